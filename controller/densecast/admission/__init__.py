@@ -1,0 +1,1 @@
+"""The paper and its rivals: which requests join a tree, and by which edges."""
