@@ -118,6 +118,10 @@ class Policy(ABC):
     def quote(self, node: Node) -> list[Outcome]:
         """What each stage would charge a request at `node` now. Nothing changes."""
 
+    def allows(self, edge: Edge) -> bool:
+        """Whether a branch may use an edge. Full links are never offered."""
+        return True
+
     def enrol(self, name: Name, node: Node, *, admitted: bool) -> None:
         """Record a request whose verdict is known."""
         self._node_of[name] = node
@@ -134,6 +138,11 @@ class Policy(ABC):
     def cut(self, edge: Edge) -> list[Edge]:
         """Lose an edge, all below it, and the stub above it. Requests keep their verdicts."""
         return self.tree.cut(edge.child) + self.tree.prune(edge.parent, self._needs)
+
+    def trim(self) -> list[Edge]:
+        """Prune every branch that no request needs."""
+        nodes = [edge.child for edge in self.tree]
+        return [edge for node in nodes for edge in self.tree.prune(node, self._needs)]
 
     @abstractmethod
     def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
@@ -166,10 +175,6 @@ class BranchPolicy(Policy):
 
     def accepts(self, branch: list[Edge], revenue: float) -> bool:
         """Whether to take the cheapest allowed branch. Never asked for a node on the tree."""
-        return True
-
-    def allows(self, edge: Edge) -> bool:
-        """Whether a branch may use an edge. Full links are never offered."""
         return True
 
     def price(self, branch: list[Edge]) -> float:

@@ -1,0 +1,127 @@
+"""A YAML file as plain values that remember their lines.
+
+Scalars stay text, for the schema to interpret: YAML 1.1 would read the node `NO` as false and
+`1:30` as 90.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from densecast.inputs.errors import InputError, quoted
+from densecast.inputs.text import MIB, read_text
+
+MAX_BYTES = 2 * MIB
+MAX_VALUES = 250_000
+MAX_DEPTH = 20
+
+Location = tuple[Any, ...]
+
+
+class Document(NamedTuple):
+    path: Path
+    content: Any
+    lines: dict[Location, int]
+
+    def error(self, location: Sequence[Any], cause: object) -> InputError:
+        """An error at the line of a key such as ("links", "ports", 0)."""
+        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)
+        key = "".join(steps).lstrip(".")
+        known = tuple(location)
+        while known and known not in self.lines:
+            known = known[:-1]
+        return InputError.at(
+            self.path, self.lines.get(known, 1), f"{key}: {cause}" if key else cause
+        )
+
+
+def read_document(path: Path) -> Document:
+    text = read_text(path, MAX_BYTES)
+    try:
+        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        return _Reader(path, events).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else None
+        tabs = "; indent with spaces, not tabs" if "\n\t" in text else ""
+        raise InputError.at(path, line, f"not valid YAML: {error.problem}{tabs}") from error
+    except yaml.YAMLError as error:
+        raise InputError.at(path, None, "not valid YAML: it holds control characters") from error
+
+
+class _Reader:
+    def __init__(self, path: Path, events: Iterator[Any]) -> None:
+        self._path = path
+        self._events = events
+        self._lines: dict[Location, int] = {}
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._values = 0
+
+    def document(self) -> Document:
+        content = None
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                found = self._value(next(self._events), ())
+                if content is not None and found is not None:
+                    raise self._error(event, "a second YAML document begins; keep one")
+                content = content if found is None else found
+        return Document(self._path, {} if content is None else content, self._lines)
+
+    def _value(self, event: Any, location: Location) -> Any:
+        self._lines.setdefault(location, _line(event))
+        if len(location) > MAX_DEPTH:
+            raise self._error(event, f"nested more than {MAX_DEPTH} deep")
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._error(event, f"the alias *{event.anchor} has no anchor before it")
+            value, size = self._anchors[event.anchor]
+            self._count(event, size)
+            return value
+
+        before = self._values
+        self._count(event, 1)
+        if isinstance(event, yaml.ScalarEvent):
+            empty = not event.style and event.value.lower() in ("", "~", "null")
+            value = None if empty else event.value.strip()
+        elif isinstance(event, yaml.SequenceStartEvent):
+            items = enumerate(self._until(yaml.SequenceEndEvent))
+            value = [self._value(item, (*location, index)) for index, item in items]
+        else:
+            value = self._mapping(location)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._values - before)
+        return value
+
+    def _mapping(self, location: Location) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for event in self._until(yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, "a key must be a plain word")
+            key = event.value.strip().lower()
+            if key in mapping:
+                first = self._lines[(*location, key)]
+                raise self._error(event, f"{quoted(key)} is already set on line {first}")
+            self._lines[(*location, key)] = _line(event)
+            mapping[key] = self._value(next(self._events), (*location, key))
+        if isinstance(mapping.get("<<"), dict):
+            mapping = mapping.pop("<<") | mapping
+        return mapping
+
+    def _until(self, end: type) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), end):
+            yield event
+
+    def _count(self, event: Any, values: int) -> None:
+        self._values += values
+        if self._values > MAX_VALUES:
+            raise self._error(event, f"more than {MAX_VALUES:,} values, with aliases expanded")
+
+    def _error(self, event: Any, cause: str) -> InputError:
+        return InputError.at(self._path, _line(event), cause)
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1

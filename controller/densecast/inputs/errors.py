@@ -1,0 +1,36 @@
+"""The one error that a user is shown without a traceback."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Bad input or a missing prerequisite. The message says where, what, and what to do."""
+
+    @classmethod
+    def at(cls, file: object, line: int | None, cause: object) -> InputError:
+        return cls(f"{file}:{line}: {cause}" if line else f"{file}: {cause}")
+
+
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.5) -> str:
+    """The end of a message that names the nearest known word, if one is near.
+
+    >>> suggestion("capcity", ["capacity", "pricing"])
+    '; did you mean "capacity"?'
+    """
+    spellings = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word[:200].casefold(), spellings, 1, cutoff)
+    return f'; did you mean "{spellings[near[0]]}"?' if near else ""
+
+
+def quoted(value: object) -> str:
+    """A value for a message: short, and with no control characters."""
+    text = str(value)
+    return '"' + printable(text[:60]) + ('…"' if len(text) > 60 else '"')
+
+
+def printable(text: str) -> str:
+    """Text that cannot steer a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

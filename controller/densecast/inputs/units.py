@@ -1,0 +1,140 @@
+"""Numbers, rates, durations and addresses as people write them. Bad ones raise ValueError."""
+
+from __future__ import annotations
+
+import math
+import re
+from ipaddress import IPv4Address, ip_address
+from typing import NamedTuple
+
+from densecast.inputs.errors import quoted
+
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_SECONDS = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e-3}
+_SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hour": 3600}
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-zA-Z/]*)")
+_SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")  # noqa: RUF001
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+
+
+def number(value: object, decimal_mark: str | None = None) -> float:
+    """A finite number. `decimal_mark` is what the rest of the file uses, if that is known.
+
+    >>> number("0,5"), number("1.234,5"), number("1,234", decimal_mark=",")
+    (0.5, 1234.5, 1.234)
+    """
+    text = _SPACED.sub("", str(value).strip()).replace("−", "-")
+    if "," in text and "." in text:
+        grouping, decimal = sorted(",.", key=text.rindex)
+        whole, _, fraction = text.rpartition(decimal)
+        if _GROUPED[grouping].fullmatch(whole):
+            text = f"{whole.replace(grouping, '')}.{fraction}"
+    else:
+        mark = "," if "," in text else "."
+        if _GROUPED[mark].fullmatch(text) and mark != (decimal_mark or "."):
+            if text.count(mark) == 1:
+                plain, decimal = text.replace(mark, ""), text.replace(mark, decimal_mark or ".")
+                raise ValueError(f"{quoted(value)} is ambiguous; write {plain} or {decimal}")
+            text = text.replace(mark, "")
+    try:
+        result = float(text.replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{quoted(value)} is not a number") from None
+    if not math.isfinite(result):
+        raise ValueError(f"{quoted(value)} is not a finite number")
+    return result
+
+
+def rate_bps(value: object, decimal_mark: str | None = None) -> int:
+    """Bits a second, with decimal prefixes.
+
+    >>> rate_bps("1Mbit"), rate_bps("2.5 Gbps"), rate_bps("500k")
+    (1000000, 2500000000, 500000)
+    """
+    amount, unit = _split(value, "a rate such as 10Mbit")
+    if not unit:
+        raise ValueError(f"{quoted(value)} has no unit; write {amount}Mbit")
+    if re.fullmatch(r"[kKMGT]?B(ps|/s)?|.?[bB]ytes?(/s)?", unit):
+        raise ValueError(f"{quoted(value)} may mean bytes; write bits, as in 10Mbit")
+    match = re.fullmatch(r"([kmgt]?)(?:(?:bits?|b)(?:/s|/sec|ps)?)?", unit.lower())
+    if not match:
+        raise ValueError(f"{quoted(value)} has an unknown unit; use bit, kbit, Mbit or Gbit")
+    rate = number(amount, decimal_mark) * _PREFIXES[match[1]]
+    if not 1 <= rate <= 1e15:
+        raise ValueError(f"{quoted(value)} must lie between 1bit and 1000Tbit")
+    return round(rate)
+
+
+def seconds(value: object, decimal_mark: str | None = None) -> float:
+    """A time of 0 or more.
+
+    >>> seconds("90"), seconds("1.5 min"), seconds("0:01:30")
+    (90.0, 90.0, 90.0)
+    """
+    if clock := re.fullmatch(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", str(value).strip()):
+        return int(clock[1]) * 3600 + int(clock[2]) * 60 + number(clock[3])
+    amount, unit = _split(value, "a time in seconds")
+    factor = _SECONDS.get(unit.lower()) or _SECONDS.get(unit.lower().removesuffix("s"))
+    if factor is None:
+        raise ValueError(f"{quoted(value)} has an unknown unit; use ms, s, min or h")
+    result = number(amount, decimal_mark) * factor
+    if not 0 <= result <= 1e12:
+        raise ValueError(f"{quoted(value)} must lie between 0 and 1e12 seconds")
+    return result
+
+
+def group_address(value: object) -> str:
+    """A multicast group that can be requested."""
+    try:
+        address = IPv4Address(str(value).strip())
+    except ValueError:
+        raise ValueError(f"{quoted(value)} is not an IPv4 address such as 239.1.0.1") from None
+    if not address.is_multicast:
+        raise ValueError(f"{address} is not a multicast address (224.0.0.0/4)")
+    if int(address) >> 8 == 0xE00000:
+        raise ValueError(f"{address} is in 224.0.0.0/24, which every host gets without asking")
+    return str(address)
+
+
+class Endpoint(NamedTuple):
+    """An address to listen on."""
+
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, value: object) -> Endpoint:
+        host, _, port = str(value).strip().rpartition(":")
+        try:
+            address = ip_address("127.0.0.1" if host == "localhost" else host.strip("[]"))
+            if not 0 < int(port) < 65536:
+                raise ValueError
+        except ValueError:
+            raise ValueError(f"{quoted(value)} is not ADDRESS:PORT, as in 127.0.0.1:6653") from None
+        return cls(str(address), int(port))
+
+    @property
+    def is_loopback(self) -> bool:
+        return ip_address(self.host).is_loopback
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def format_rate(bps: float) -> str:
+    """The form that `rate_bps` reads.
+
+    >>> format_rate(2_500_000)
+    '2.5Mbit'
+    """
+    for prefix, size in (("G", 10**9), ("M", 10**6), ("k", 10**3)):
+        if bps >= size:
+            return f"{bps / size:.12g}{prefix}bit"
+    return f"{bps:.12g}bit"
+
+
+def _split(value: object, expected: str) -> tuple[str, str]:
+    match = _WITH_UNIT.fullmatch(str(value).strip()[:200])
+    if not match:
+        raise ValueError(f"{quoted(value)} is not {expected}")
+    return match[1], match[2]
