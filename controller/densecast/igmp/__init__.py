@@ -1,0 +1,1 @@
+"""IGMP: the wire format, and the querier as a state machine."""

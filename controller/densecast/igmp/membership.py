@@ -1,0 +1,96 @@
+"""What one host wants of one group. Hosts are tracked one by one, since each brings revenue."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from densecast.igmp.wire import Change, Record
+
+
+class Filter(NamedTuple):
+    """Every source but `sources` if `exclude`; otherwise those alone."""
+
+    exclude: bool = False
+    sources: tuple[str, ...] = ()
+
+    def wants(self, source: str) -> bool:
+        return self.exclude != (source in self.sources)
+
+
+NOTHING = Filter()
+EVERYTHING = Filter(exclude=True)
+
+
+class Membership:
+    """The host wants every source outside `excluded` until `any_until`, and each source in
+    `source_until` until its time. What it gives up gets an early time, and so lingers while the
+    querier asks who else wants it."""
+
+    __slots__ = ("any_until", "excluded", "leaving", "source_until", "version")
+
+    def __init__(self) -> None:
+        self.version = 3
+        self.leaving = False
+        self.any_until: float | None = None
+        self.excluded: frozenset[str] | tuple[()] = ()
+        self.source_until: dict[str, float] = {}
+
+    @property
+    def filter(self) -> Filter:
+        if self.any_until is None:
+            return Filter(False, tuple(sorted(self.source_until)))
+        if not self.excluded:
+            return EVERYTHING
+        return Filter(True, tuple(sorted(self.excluded - self.source_until.keys())))
+
+    @property
+    def next_expiry(self) -> float:
+        first = min(self.source_until.values(), default=math.inf)
+        return first if self.any_until is None else min(first, self.any_until)
+
+    def update(self, record: Record, until: float, linger_until: float) -> bool:
+        """Apply the host's own record. True if it gave up something that it had."""
+        change, sources = record.change, record.sources
+        before = self.filter
+        if change in (Change.IS_EXCLUDE, Change.TO_EXCLUDE):
+            self.any_until, self.leaving = until, False
+            self.excluded = frozenset(sources) or ()
+            self.source_until = {s: t for s, t in self.source_until.items() if s in sources}
+            return self._give_up(sources, before, linger_until)
+        if change is Change.BLOCK:
+            if self.any_until is not None:
+                self.excluded = frozenset((*self.excluded, *sources))
+            return self._give_up(sources, before, linger_until)
+        if change is Change.ALLOW and self.any_until is not None and not self.leaving:
+            self.excluded = frozenset(self.excluded).difference(sources) or ()
+            return False
+
+        # A long IS_INCLUDE list comes in several reports, so it adds and never replaces.
+        self.source_until.update(dict.fromkeys(sources, until))
+        gave_up = False
+        if change is Change.TO_INCLUDE:
+            gave_up = self._give_up(self.source_until.keys() - sources, before, linger_until)
+        if self.any_until is not None:
+            self.any_until, self.leaving = min(self.any_until, linger_until), True
+            return True
+        return gave_up
+
+    def hurry(self, by: float) -> None:
+        """Let everything lapse at this time, unless it is reported again."""
+        if self.any_until is not None:
+            self.any_until = min(self.any_until, by)
+        self.source_until = {source: min(t, by) for source, t in self.source_until.items()}
+
+    def expire(self, now: float) -> None:
+        if self.any_until is not None and self.any_until <= now:
+            self.any_until, self.excluded = None, ()
+        if self.source_until:
+            self.source_until = {s: t for s, t in self.source_until.items() if t > now}
+
+    def _give_up(self, sources: Iterable[str], before: Filter, linger_until: float) -> bool:
+        had = [source for source in sources if before.wants(source)]
+        for source in had:
+            self.source_until[source] = min(self.source_until.get(source, math.inf), linger_until)
+        return bool(had)

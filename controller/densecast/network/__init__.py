@@ -1,0 +1,1 @@
+"""Switches and links: how they are found, how loaded they are, and what they cost."""

@@ -1,0 +1,60 @@
+"""From byte counters to rates, and from a port's rate to the traffic that is not ours."""
+
+from __future__ import annotations
+
+from collections import deque
+from statistics import median_low
+
+from densecast.network.links import IGNORED_SHARE, Link
+
+NOISE = 0.05
+"""Port and flow counters are not read at one instant. This share of the streams' rate is noise."""
+
+
+class RateGauge:
+    """The recent rates of one counter."""
+
+    __slots__ = ("_last", "samples")
+
+    def __init__(self) -> None:
+        self.samples: deque[float] = deque(maxlen=3)
+        self._last: tuple[int, float] | None = None
+
+    def read(self, byte_count: int, now: float) -> bool:
+        """True if this gave a rate. A counter that was reset or wrapped gives none."""
+        last, self._last = self._last, (byte_count, now)
+        if last is None or byte_count < last[0] or now <= last[1]:
+            return False
+        self.samples.append(8 * (byte_count - last[0]) / (now - last[1]))
+        return True
+
+    @property
+    def latest_bps(self) -> float:
+        return self.samples[-1] if self.samples else 0.0
+
+    @property
+    def typical_bps(self) -> float:
+        return median_low(self.samples) if self.samples else 0.0
+
+
+class OtherTraffic:
+    """What a port sends beyond the streams, smoothed by the median of three polls.
+
+    A median follows a real change in two polls and ignores one odd reading, such as a flow counter
+    that the switch updated late. An average would do neither.
+    """
+
+    __slots__ = ("_samples",)
+
+    def __init__(self, other_bps: int) -> None:
+        self._samples = deque([float(other_bps)] * 2, maxlen=3)
+
+    def update(self, link: Link, sent_bps: float, streams_bps: float) -> int | None:
+        """The link's new figure, or None if the old one is near enough."""
+        beyond_bps = sent_bps - streams_bps
+        self._samples.append(beyond_bps if beyond_bps > NOISE * streams_bps else 0.0)
+        other_bps = round(sorted(self._samples)[1])
+        step_bps = IGNORED_SHARE * link.capacity_bps
+        if other_bps <= step_bps:
+            return 0 if link.other_bps else None
+        return other_bps if abs(other_bps - link.other_bps) > step_bps else None
