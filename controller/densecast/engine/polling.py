@@ -1,0 +1,80 @@
+"""Port counters into link loads. Flow counters say how much of a port's rate is our own."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from densecast.engine.books.events import LoadMeasured
+from densecast.engine.context import Context
+from densecast.engine.sources import Sources
+from densecast.network.links import Port
+from densecast.network.load import OtherTraffic, RateGauge
+
+ALIVE_BPS = 8_000
+"""More than probes and a neighbour's own chatter amount to."""
+
+
+class PortCounters(NamedTuple):
+    """None stands for a counter that the switch does not keep."""
+
+    number: int
+    sent_bytes: int | None
+    received_bytes: int | None
+
+
+class _Gauges(NamedTuple):
+    sent: RateGauge
+    received: RateGauge
+    other: OtherTraffic
+
+
+class Polling:
+    def __init__(self, context: Context, sources: Sources) -> None:
+        self._context = context
+        self._sources = sources
+        self._gauges: dict[Port, _Gauges] = {}
+        self._fresh: list[Port] = []
+
+    def read(self, port: Port, counters: PortCounters) -> bool:
+        """Take a port's counters. True if they show traffic coming in over a link."""
+        context = self._context
+        link = context.network.links.get(port)
+        if link is None:
+            return False
+        gauges = self._gauges.get(port)
+        if gauges is None:
+            gauges = _Gauges(RateGauge(), RateGauge(), OtherTraffic(link.other_bps))
+            self._gauges[port] = gauges
+        if counters.sent_bytes is None:
+            name = context.name(port.switch)
+            context.note_once(f"{name} keeps no port counters; other traffic there is not seen")
+        elif gauges.sent.read(counters.sent_bytes, context.now):
+            self._fresh.append(port)
+        return (
+            counters.received_bytes is not None
+            and gauges.received.read(counters.received_bytes, context.now)
+            and gauges.received.latest_bps > ALIVE_BPS
+        )
+
+    def forget(self, port: Port) -> None:
+        self._gauges.pop(port, None)
+
+    def sent_bps(self, port: Port) -> float:
+        return self._gauges[port].sent.latest_bps if port in self._gauges else 0.0
+
+    def conclude(self) -> None:
+        """Run once the port and flow counters of one poll have both had time to arrive."""
+        context, sources = self._context, self._sources
+        sending: dict[object, float] = {
+            channel: sources.sending_bps(source) for channel, source in sources.by_channel.items()
+        }
+        loads = []
+        for port in sorted(self._gauges.keys() & self._fresh):
+            link, gauges = context.network.links[port], self._gauges[port]
+            streams_bps = sum(map(sending.__getitem__, link.reservations))
+            other_bps = gauges.other.update(link, gauges.sent.latest_bps, streams_bps)
+            if other_bps is not None:
+                loads.append((port, other_bps))
+        self._fresh.clear()
+        if loads:
+            context.book(LoadMeasured(context.now, loads))
