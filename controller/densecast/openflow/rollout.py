@@ -1,0 +1,53 @@
+"""The order in which a tree changes, so that no member sees a gap or a duplicate.
+
+A switch takes a channel from one port only, so a branch that nobody accepts is harmless. Each step
+is confirmed before the next is chosen, from whatever is wanted by then.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+from densecast.engine.forwarding import Hop
+
+Step = dict[int, "Hop | None"]
+
+
+def next_step(
+    installed: Mapping[int, Hop],
+    wanted: Mapping[int, Hop],
+    upstream: Callable[[int, int], int | None],
+) -> Step:
+    """The hops to set now; None removes one. `upstream` names the switch behind a port."""
+    changed = {switch: hop for switch, hop in wanted.items() if installed.get(switch) != hop}
+
+    # Graft last: until every switch below has confirmed, packets would be lost there.
+    if new := {switch: hop for switch, hop in changed.items() if switch not in installed}:
+        return dict(new)
+
+    turning = {s for s, hop in changed.items() if installed[s].in_port != hop.in_port}
+    if not turning:
+        return {**changed, **dict.fromkeys(installed.keys() - wanted.keys())}
+
+    # Make before break: feed the new ports while the old ones still carry the stream.
+    widened = {switch: _widened(installed[switch], hop) for switch, hop in changed.items()}
+    if grafts := {switch: hop for switch, hop in widened.items() if hop != installed[switch]}:
+        return dict(grafts)
+
+    def fed(switch: int) -> bool:
+        above: int | None = switch
+        for _ in wanted:
+            if above is None or above not in wanted or wanted[above].first:
+                break
+            above = upstream(above, wanted[above].in_port)
+            if above in turning:
+                return False
+        return True
+
+    # From the source down, since a switch can turn only to a port that is already fed.
+    ready = [switch for switch in turning if fed(switch)] or turning
+    return {switch: _widened(wanted[switch], installed[switch]) for switch in ready}
+
+
+def _widened(hop: Hop, other: Hop) -> Hop:
+    return hop._replace(outputs=tuple(sorted({*hop.outputs, *other.outputs})))

@@ -1,0 +1,1 @@
+"""The running controller: engine, switches, store and shadows, joined by a clock."""

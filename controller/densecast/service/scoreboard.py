@@ -1,0 +1,49 @@
+"""Revenue since this start, for the real policy and its shadows, over time."""
+
+from __future__ import annotations
+
+from densecast.engine.books.events import Event, Tick
+from densecast.engine.books.opening import opening_events
+from densecast.engine.context import Context
+from densecast.service.shadow import Shadow
+
+MOST_SAMPLES = 240
+
+
+class Scoreboard:
+    """Shadows start from the requests active at the start, so those count for every policy."""
+
+    def __init__(self, context: Context) -> None:
+        ledger = context.ledger
+        policies = dict.fromkeys(context.config.admission.shadow)
+        self.shadows = [Shadow(ledger.rules._replace(policy=policy)) for policy in policies]
+        self.samples: list[tuple[float, list[float]]] = []
+        self._context = context
+        self._earlier_revenue = ledger.settled.revenue
+        self._events = list(opening_events(ledger, context.now)) if self.shadows else []
+        self._tick_due = self._sample_due = context.now
+        self._sample_seconds = 1.0
+
+    def note(self, events: list[Event]) -> None:
+        if self.shadows:
+            self._events += [event for event in events if not isinstance(event, Tick)]
+
+    def step(self) -> None:
+        now = self._context.now
+        if self.shadows and now >= self._tick_due:
+            self._tick_due = max(now, self._tick_due + self._context.config.links.poll_interval)
+            self._events.append(Tick(now))
+        for shadow in self.shadows:
+            shadow.exchange(self._events)
+        self._events.clear()
+        if now >= self._sample_due:
+            real = self._context.ledger.totals(now).revenue - self._earlier_revenue
+            self.samples.append((now, [real, *(shadow.totals.revenue for shadow in self.shadows)]))
+            if len(self.samples) > MOST_SAMPLES:
+                del self.samples[1::2]
+                self._sample_seconds *= 2
+            self._sample_due = now + self._sample_seconds
+
+    def close(self) -> None:
+        for shadow in self.shadows:
+            shadow.close()

@@ -1,0 +1,61 @@
+"""The rest of the engine as rows: switches, hosts, sources and memberships."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from densecast.engine.books.events import Receiver
+from densecast.engine.engine import Engine
+from densecast.engine.hosts import Host
+from densecast.engine.members import Subscription
+from densecast.engine.sources import Source
+from densecast.igmp.membership import Filter
+from densecast.network.discovery import PortState
+from densecast.store.books import Rows
+from densecast.store.codec import decode
+
+
+class SwitchRow(NamedTuple):
+    switch: int
+    ports: dict[int, PortState]
+
+
+class MemberRow(NamedTuple):
+    """Timers are not stored. They start again, and the next query settles who is still there."""
+
+    receiver: Receiver
+    group: str
+    filter: Filter
+    version: int
+
+
+def row(engine: Engine, kind: str, key: Any) -> object:
+    """The present value under a key, or None if it is gone."""
+    if kind == "switch":
+        ports = engine.discovery.switches.get(key)
+        return None if ports is None else SwitchRow(key, ports)
+    if kind == "host":
+        return engine.hosts.by_mac.get(key)
+    if kind == "source":
+        return engine.sources.by_channel.get(key)
+    group, receiver = key
+    if kind == "subscription":
+        return engine.members.subscriptions.get(group, {}).get(receiver)
+    if receiver not in engine.members.filters.get(group, ()):
+        return None
+    membership = engine.members.queriers[receiver.port].groups[group][receiver.host]
+    return MemberRow(receiver, group, membership.filter, membership.version)
+
+
+def restore(engine: Engine, rows: Rows) -> None:
+    for text in rows.get("switch", ()):
+        engine.discovery.restore(*decode(SwitchRow, text))
+    for text in rows.get("host", ()):
+        engine.hosts.add(decode(Host, text))
+    for text in rows.get("source", ()):
+        engine.sources.add(decode(Source, text))
+    for text in rows.get("subscription", ()):
+        engine.members.file(decode(Subscription, text))
+    engine.context.output.records.clear()
+    for text in rows.get("member", ()):
+        engine.members.restore(*decode(MemberRow, text))
