@@ -1,0 +1,97 @@
+"""The Ryu app: `osken-manager densecast.app`, `ryu-manager densecast.app` or `densecast run`."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from eventlet import tpool
+
+from densecast.config import load_config
+from densecast.engine.engine import STEP_SECONDS
+from densecast.inputs.errors import InputError
+from densecast.openflow.fabric import Fabric
+from densecast.openflow.handlers import Handlers
+from densecast.openflow.listener import configure_listener, listening_socket
+from densecast.openflow.ryu import app_manager, event, hub
+from densecast.service.service import Service, steady_clock
+from densecast.web.server import serve
+
+log = logging.getLogger("densecast")
+
+MOST_BATCHED = 64
+"""Events that may share one transaction and one round of barriers, when they come in a burst."""
+
+CHECKPOINT_SECONDS = 2.0
+
+
+class EventStep(event.EventBase):  # type: ignore[misc]
+    """Time passes through Ryu's queue, so that no timer overtakes a reply that has arrived."""
+
+
+class Densecast(Handlers):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        path = Path(name) if (name := os.environ.get("DENSECAST_CONFIG")) else None
+        try:
+            config = load_config(path)
+            endpoint = configure_listener(config.openflow)
+            self._listeners = [listening_socket(config.http.listen, "http.listen")]
+            self._service = Service(config, path, steady_clock())
+        except InputError as error:
+            print(error, file=sys.stderr)
+            raise SystemExit(2) from None
+        # The lab's way out of its network namespace: a socket that was opened outside.
+        if descriptor := os.environ.get("DENSECAST_HTTP_FD"):
+            self._listeners.append(socket.socket(fileno=int(descriptor)))
+        self._batched = 0
+        self._signals: set[int] = set()
+        self.register_handler(EventStep, self._on_step)
+        log.info("OpenFlow on %s, dashboard on http://%s/", endpoint, config.http.listen)
+
+    def start(self) -> None:
+        super().start()
+        for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda number, _: self._signals.add(number))
+        serve(self._service, self._listeners)
+        hub.spawn(self._keep_time)
+        hub.spawn(self._checkpoint)
+        gc.freeze()  # Full collections need not walk the imported libraries again.
+
+    def close(self) -> None:
+        self._service.close()
+
+    def dispatch(self, method: Callable[[Fabric, Any], None], argument: Any) -> None:
+        self._service.wake()
+        method(self._service.fabric, argument)
+        self._batched += 1
+        if self.events.empty() or self._batched >= MOST_BATCHED:
+            self._batched = 0
+            self._service.flush()
+
+    def _on_step(self, _: EventStep) -> None:
+        self._service.wake()
+        if signal.SIGHUP in self._signals:
+            self._signals.remove(signal.SIGHUP)
+            with suppress(InputError):
+                self._service.reload()
+        self._service.step()
+
+    def _keep_time(self) -> None:
+        while self._signals <= {signal.SIGHUP}:
+            self.send_event(self.name, EventStep())
+            hub.sleep(STEP_SECONDS)
+        app_manager.AppManager.get_instance().close()
+
+    def _checkpoint(self) -> None:
+        while self.is_active:
+            tpool.execute(self._service.store.checkpoint)
+            hub.sleep(CHECKPOINT_SECONDS)

@@ -1,0 +1,43 @@
+"""Asking a running controller."""
+
+from __future__ import annotations
+
+import json
+from http.client import HTTPException
+from typing import Any
+from urllib.error import HTTPError, URLError
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, Request, build_opener
+
+from densecast.inputs.errors import InputError, printable
+
+
+class Client:
+    def __init__(self, url: str, token: str | None = None) -> None:
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._opener = build_opener(ProxyHandler({}))
+
+    def get(self, route: str, **query: Any) -> Any:
+        given = {key: value for key, value in query.items() if value is not None}
+        return self.call("GET", f"{route}?{urlencode(given)}")
+
+    def call(self, method: str, route: str, body: Any = None) -> Any:
+        data = None if body is None else json.dumps(body).encode()
+        try:
+            request = Request(f"{self.url}/api/v1/{route}", data, self._headers, method=method)
+            try:
+                with self._opener.open(request, timeout=10) as response:
+                    return json.loads(response.read() or "null")
+            except HTTPError as error:
+                with error:
+                    cause = printable(str(json.load(error)["error"]))
+                raise InputError(f"{self.url}: {cause}") from None
+        except OSError as error:
+            cause = error.reason if isinstance(error, URLError) else error
+            advice = "start one with densecast run, or give --url"
+            raise InputError(f"no controller answers at {self.url} ({cause}); {advice}") from error
+        except (ValueError, LookupError, TypeError, HTTPException) as error:
+            raise InputError(
+                f"{self.url} does not answer as densecast does; check --url"
+            ) from error
