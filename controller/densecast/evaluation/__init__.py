@@ -1,0 +1,1 @@
+"""Comparing policies without packets: topologies, traces, the simulator and reports."""

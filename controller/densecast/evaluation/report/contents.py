@@ -1,0 +1,34 @@
+"""A report's contents, which are also what `--json` prints."""
+
+from __future__ import annotations
+
+from densecast import __version__
+from densecast.engine.books.channel import Rules
+from densecast.evaluation.results import Result
+from densecast.evaluation.topology import Topology
+
+FORMAT_VERSION = 1
+
+
+def contents(
+    command: str, name: str, topology: Topology, rules: Rules, policies: dict[str, Result]
+) -> Result:
+    first = next(iter(policies.values()))
+    return {
+        "format": FORMAT_VERSION,
+        "version": __version__,
+        "command": command,
+        "name": name,
+        "requests": first["requests"],
+        "offered_revenue": first["offered_revenue"],
+        "switches": len(topology.sites),
+        "links": len(topology.cables),
+        "settings": {key: value for key, value in rules._asdict().items() if key != "policy"},
+        "policies": policies,
+        "topology": {
+            "name": topology.name,
+            "names": [topology.label(switch) for switch in topology.switches],
+            "positions": [site.position for site in topology.sites],
+            "cables": [cable[:2] for cable in topology.cables],
+        },
+    }

@@ -1,0 +1,177 @@
+"""A report's figures. Policies differ by line style and marker as well as by colour."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import networkx
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from densecast.evaluation.results import Result
+
+STYLE = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "densecast",
+}
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_LINES = ("-", "--", "-.", ":")
+_MOST_LABELS = 60
+
+
+def figures(report: Result) -> Iterator[tuple[str, Figure]]:
+    yield "Revenue by policy", _by_policy(report)
+    yield "Revenue over time", _over_time(report)
+    if "sweep" in report:
+        yield "Revenue against density", _against_density(report)
+    yield "Link load", _link_load(report)
+    for policy, result in report["policies"].items():
+        if result["trees"]:
+            title = f"Trees of {policy}: the largest audiences, at {result['trees_at']:.0f} s"
+            yield title, _trees(report["topology"], result["trees"])
+
+
+def _figure(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(7, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).flatten()
+
+
+def _look(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _LINES[index % len(_LINES)]}
+
+
+def _by_policy(report: Result) -> Figure:
+    policies = report["policies"]
+    figure, (axes,) = _figure(1.2 + 0.35 * len(policies))
+    early = [result["revenue_on_arrival"] for result in policies.values()]
+    late = [result["revenue_late"] for result in policies.values()]
+    axes.barh(list(policies), early, color=_COLOURS[0], label="admitted on arrival")
+    axes.barh(
+        list(policies), late, left=early, color=_COLOURS[5], hatch="///", label="admitted late"
+    )
+    axes.axvline(report["offered_revenue"], color="black", linewidth=1, label="offered")
+    if report.get("bound"):
+        axes.axvline(report["bound"]["revenue"], color=_COLOURS[1], linestyle="--", label="bound")
+    axes.invert_yaxis()
+    axes.set_xlabel("revenue")
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def _over_time(report: Result) -> Figure:
+    figure, (axes,) = _figure(2.8)
+    for index, (policy, result) in enumerate(report["policies"].items()):
+        axes.plot(*_series(result, "revenue"), label=policy, **_look(index))
+    axes.set(xlabel="time (s)", ylabel="revenue so far", ylim=(0, None))
+    axes.legend()
+    return figure
+
+
+def _link_load(report: Result) -> Figure:
+    figure, panels = _figure(2.8, columns=2, sharey=True)
+    for axes, key, title in zip(panels, ("mean_load", "highest_load"), ("mean", "fullest link")):
+        for index, (policy, result) in enumerate(report["policies"].items()):
+            times, loads = _series(result, key)
+            axes.plot(times, [100 * load for load in loads], label=policy, **_look(index))
+        axes.set(xlabel="time (s)", title=title)
+    panels[0].set(ylabel="% of capacity", ylim=(0, None))
+    panels[0].legend()
+    return figure
+
+
+def _series(result: Result, key: str) -> tuple[list[float], list[float]]:
+    return [s["time"] for s in result["timeline"]], [s[key] for s in result["timeline"]]
+
+
+def _against_density(report: Result) -> Figure:
+    loads = list(dict.fromkeys(row["load"] for row in report["sweep"]))
+    figure, panels = _figure(3.2 * len(loads), rows=len(loads))
+    for axes, load in zip(panels, loads):
+        curves: dict[str, list[Result]] = {}
+        for row in report["sweep"]:
+            if row["load"] == load:
+                gamma = "" if row["gamma"] is None else f", γ {row['gamma']}"
+                curves.setdefault(row["policy"] + gamma, []).append(row)
+        for index, (name, rows) in enumerate(curves.items()):
+            _density_curve(axes, name, rows, index)
+        axes.set(xlabel="density", ylabel="revenue", title=f"load {load:g}")
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
+
+
+def _density_curve(axes: Any, name: str, rows: list[Result], index: int) -> None:
+    look = _look(index)
+    fixed = sorted((r for r in rows if isinstance(r["density"], float)), key=lambda r: r["density"])
+    if fixed:
+        points = (
+            [row[key] or 0 for row in fixed] for key in ("density", "revenue", "revenue_ci95")
+        )
+        axes.errorbar(
+            *points, color=look["color"], marker="osD^v"[index % 5], capsize=3, label=name
+        )
+        axes.set_xscale("log")
+        axes.set_xticks([row["density"] for row in fixed], [f"{row['density']:g}" for row in fixed])
+        axes.minorticks_off()
+    for row in rows:
+        if row not in fixed:
+            label = f"{name}, auto" if row["density"] else name
+            level, margin = row["revenue"], row["revenue_ci95"] or 0
+            axes.axhline(
+                level,
+                linewidth=1,
+                label=label,
+                **_look(index) | {"linestyle": _LINES[1 + index % 3]},
+            )
+            axes.axhspan(
+                level - margin, level + margin, color=look["color"], alpha=0.12, linewidth=0
+            )
+
+
+def _trees(topology: Result, trees: list[Result]) -> Figure:
+    places = _places(topology)
+    columns = min(2, len(trees))
+    rows = -(-len(trees) // columns)
+    figure, panels = _figure(2.9 * rows + 0.3, rows, columns)
+    marks = {
+        "admitted": {"marker": "o", "color": _COLOURS[0]},
+        "unserved": {"marker": "x", "color": _COLOURS[1]},
+        "source": {"marker": "s", "color": "black"},
+    }
+    for axes in panels:
+        axes.set_axis_off()
+    for axes, tree in zip(panels, trees):
+        for pairs, colour, width in (
+            (topology["cables"], "0.8", 0.6),
+            (tree["edges"], _COLOURS[0], 1.8),
+        ):
+            lines = [(places[a], places[b]) for a, b in pairs]
+            axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=1))
+        axes.scatter(*zip(*places.values()), s=5, color="0.6")
+        for kind, mark in marks.items():
+            switches = [tree[kind]] if kind == "source" else tree[kind]
+            points = [[places[switch][axis] for switch in switches] for axis in (0, 1)]
+            axes.scatter(*points, s=22 if len(places) <= _MOST_LABELS else 10, **mark)
+        for switch, place in places.items() if len(places) <= _MOST_LABELS else ():
+            name = topology["names"][switch - 1][:16]
+            axes.annotate(name, place, (3, 3), textcoords="offset points", fontsize=5)
+        axes.set_title(f"{tree['group']} from {topology['names'][tree['source'] - 1][:30]}")
+    keys = [Line2D([], [], linestyle="", label=kind, **mark) for kind, mark in marks.items()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _places(topology: Result) -> dict[int, Any]:
+    if all(topology["positions"]):
+        return dict(enumerate(topology["positions"], 1))
+    graph = networkx.empty_graph(range(1, len(topology["names"]) + 1))
+    graph.add_edges_from(topology["cables"])
+    if len(graph) < 500:  # Beyond this networkx's spring layout needs SciPy.
+        return dict(networkx.spring_layout(graph, iterations=300, seed=1))
+    return dict(networkx.circular_layout(networkx.path_graph(networkx.dfs_preorder_nodes(graph))))

@@ -1,0 +1,132 @@
+"""The controller's own admission, driven by a trace in place of packets."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from densecast.engine.books import events
+from densecast.engine.books.channel import Rules
+from densecast.engine.books.desk import Desk
+from densecast.evaluation.results import Recorder, Result
+from densecast.evaluation.topology import Topology
+from densecast.evaluation.trace import Load, Row
+from densecast.network.links import Network, Port
+
+MEASURING_POLLS = 2
+"""A controller sees a change in other traffic this many polls late, and so does the simulator."""
+
+
+@dataclass
+class Experiment:
+    """What is held fixed while policies are compared. `rows` must be in order of time."""
+
+    topology: Topology
+    rows: Iterable[Row]
+    background: Sequence[Load] = ()
+    end: float | None = None
+    poll_interval: float = 1.0
+
+
+def simulate(
+    experiment: Experiment, rules: Rules, on_request: Callable[[], None] = lambda: None
+) -> Result:
+    """Run to `end`, or else to the last arrival or departure."""
+    desk = Desk(rules)
+    for tail, head, capacity_bps in experiment.topology.links():
+        desk.apply(events.LinkSet(0.0, tail, head, capacity_bps))
+    merged = heapq.merge(
+        _background_events(experiment, desk.ledger.network),
+        _request_events(experiment.rows),
+        key=lambda event: event.time,
+    )
+    return play(desk, _until_end(merged, experiment.end), experiment.poll_interval, on_request)
+
+
+def play(
+    desk: Desk,
+    stream: Iterable[events.Event],
+    poll_interval: float,
+    on_request: Callable[[], None] = lambda: None,
+) -> Result:
+    """Apply events, with a tick at each poll between them unless the desk is at rest."""
+    recorder = Recorder(desk.ledger)
+
+    def apply(event: events.Event) -> None:
+        recorder.sample(event.time)
+        desk.apply(event)
+        recorder.observe(desk.take_changes())
+
+    next_tick = None
+    for event in stream:
+        next_tick = event.time + poll_interval if next_tick is None else next_tick
+        while next_tick <= event.time and not desk.at_rest:
+            apply(events.Tick(next_tick))
+            next_tick += poll_interval
+        if next_tick <= event.time:
+            next_tick += poll_interval * ((event.time - next_tick) // poll_interval + 1)
+        apply(event)
+        if isinstance(event, events.Join):
+            on_request()
+    return recorder.result(desk.ledger.now)
+
+
+def _until_end(stream: Iterator[events.Event], end: float | None) -> Iterator[events.Event]:
+    """Background load that outlasts the requests does not lengthen their stay."""
+    held: list[events.Event] = []
+    for event in stream:
+        if end is not None and event.time > end:
+            break
+        held.append(event)
+        if not isinstance(event, events.LoadMeasured):
+            yield from held
+            held.clear()
+    if end is not None:
+        yield from held
+        yield events.Tick(end)
+
+
+def _request_events(rows: Iterable[Row]) -> Iterator[events.Event]:
+    """Each row is a host of its own. A channel exists while it has requests."""
+    departures: list[tuple[float, int, events.Leave]] = []
+    members: Counter[events.ChannelId] = Counter()
+
+    def depart(until: float) -> Iterator[events.Event]:
+        while departures and departures[0][0] <= until:
+            leave = heapq.heappop(departures)[2]
+            yield leave
+            members[leave.channel] -= 1
+            if not members[leave.channel]:
+                del members[leave.channel]
+                yield events.ChannelEnded(leave.time, leave.channel)
+
+    for number, row in zip(count(), rows):
+        yield from depart(row.time)
+        channel = events.ChannelId(str(row.source), row.group)
+        receiver = events.Receiver(str(number), Port(row.node, 0))
+        if channel not in members:
+            yield events.ChannelSet(row.time, channel, row.source, row.rate)
+        members[channel] += 1
+        yield events.Join(row.time, channel, receiver, row.revenue)
+        if row.duration is not None:
+            leave = events.Leave(row.time + row.duration, channel, receiver)
+            heapq.heappush(departures, (leave.time, number, leave))
+    yield from depart(math.inf)
+
+
+def _background_events(experiment: Experiment, network: Network) -> Iterator[events.Event]:
+    steps = [(load.time, load.rate, load) for load in experiment.background]
+    steps += [
+        (t + load.duration, -rate, load) for t, rate, load in steps if load.duration is not None
+    ]
+    other_bps: Counter[Port] = Counter()
+    for time, change_bps, load in sorted(steps, key=lambda step: step[0]):
+        route = network.route(load.sender, load.receiver)
+        other_bps.update({link.tail: change_bps for link in route})
+        loads = [(link.tail, min(other_bps[link.tail], link.capacity_bps)) for link in route]
+        delay = MEASURING_POLLS * experiment.poll_interval if time else 0.0
+        yield events.LoadMeasured(time + delay, loads)
