@@ -1,0 +1,45 @@
+"""Starting the controller, and checking its configuration."""
+
+from __future__ import annotations
+
+import logging
+import os
+import warnings
+from pathlib import Path
+from typing import Annotated, Optional
+
+from typer import Argument, Option
+
+
+def run(
+    config: Annotated[
+        Optional[Path], Option(metavar="FILE", envvar="DENSECAST_CONFIG", help="Optional.")
+    ] = None,
+) -> None:
+    """Run the controller. SIGHUP reloads its configuration."""
+    if config:
+        os.environ["DENSECAST_CONFIG"] = str(config)
+    os.environ["OSKEN_HUB_TYPE"] = "eventlet"
+    os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # eventlet and os-ken announce their own deprecations.
+        import eventlet
+
+        eventlet.monkey_patch()
+        from densecast.openflow.ryu import app_manager, controller
+
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("densecast").setLevel(logging.INFO)
+    controller.CONF(args=[])
+    app_manager.AppManager.run_apps(["densecast.app"])
+
+
+def check(file: Annotated[Path, Argument(help="A configuration file.")]) -> None:
+    """Validate a configuration."""
+    from densecast.config import load_config
+
+    config = load_config(file)
+    print(
+        f"{file}: ok; policy {config.admission.policy}, density {config.admission.density}, "
+        f"{len(config.channels)} channel and {len(config.subscribers)} subscriber entries"
+    )

@@ -1,0 +1,66 @@
+"""Results go to standard output, and progress to standard error. No name is read as markup."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table as RichTable
+
+from densecast.inputs.errors import printable
+
+if TYPE_CHECKING:
+    from densecast.evaluation.report.tables import Table
+
+
+def warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr)
+
+
+def progress_bar() -> Progress:
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    return Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        disable=not console.is_terminal,
+    )
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value), flush=True)
+
+
+def print_table(table: Table) -> None:
+    drawn = RichTable(title=table.title, title_justify="left", box=box.SIMPLE_HEAD)
+    for index, name in enumerate(table.header):
+        drawn.add_column(name, justify="left" if index < table.labels else "right", overflow="fold")
+    for row in table.rows:
+        drawn.add_row(*map(printable, row))
+    width = None if sys.stdout.isatty() else 200
+    Console(markup=False, highlight=False, emoji=False, width=width).print(drawn)
+
+
+def present(report: dict[str, Any], as_json: bool, out: Path | None) -> None:
+    from densecast.evaluation.report.tables import tables
+
+    if as_json:
+        print_json(report)
+    else:
+        for table in tables(report):
+            print_table(table)
+    if out:
+        from densecast.evaluation.report.page import write_report
+
+        warn([f"report: {write_report(report, out)}"])

@@ -1,0 +1,94 @@
+"""Commands that run Mininet."""
+
+from __future__ import annotations
+
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from rich.progress import Progress
+from typer import Argument, Option
+
+from densecast.cli import options
+from densecast.cli.display import present, progress_bar, warn
+from densecast.inputs.errors import printable
+
+if TYPE_CHECKING:
+    from densecast.lab.testbed import Testbed
+
+Stay = Annotated[bool, Option("--stay", help="Keep the network and dashboard up, until Ctrl-C.")]
+Prompt = Annotated[bool, Option("--cli", help="Open Mininet's prompt at the end.")]
+
+
+def demo(
+    out: options.Out = None, stay: Stay = False, cli: Prompt = False, json: options.Json = False
+) -> None:
+    """Compare the cascade with shortest-path on GÉANT, with live traffic in Mininet."""
+    scenario = Path(__file__).parent.parent / "lab" / "demo.yaml"
+    out = out or Path("densecast-demo")
+    lab(scenario, "cascade,shortest-path", out=out, stay=stay, cli=cli, json=json)
+
+
+def lab(
+    scenario: Annotated[Path, Argument(help="A scenario file.")],
+    policy: options.Policies = None,
+    density: options.Density = None,
+    seed: options.Seed = None,
+    out: options.Out = None,
+    stay: Stay = False,
+    cli: Prompt = False,
+    json: options.Json = False,
+) -> None:
+    """Run a scenario in Mininet under each policy, and count what receivers get."""
+    from densecast.evaluation.report.contents import contents
+    from densecast.evaluation.scenario import load_scenario
+    from densecast.lab.cast import Cast
+    from densecast.lab.comparison import compare
+    from densecast.lab.openvswitch import check_machine
+
+    loaded = load_scenario(scenario)
+    topology = loaded.experiment.topology
+    warn(topology.warnings)
+    rules = options.each_policy(options.rules_of(loaded.config, density=density, seed=seed), policy)
+    cast = Cast(loaded)
+    check_machine()
+    folder = out or Path("densecast-lab")
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+
+    def finish(results: dict[str, Any], testbed: Testbed) -> None:
+        bar.stop()
+        present(contents("lab", loaded.name, topology, rules[0], results), json, folder)
+        if cli:
+            from mininet.cli import CLI
+            from mininet.log import setLogLevel
+
+            setLogLevel("output")
+            CLI(testbed.mininet)
+        elif stay:
+            warn([f"{rules[0].policy} stays up for an hour; Ctrl-C ends it"])
+            with suppress(KeyboardInterrupt):
+                time.sleep(3600)
+
+    with progress_bar() as bar:
+        compare(cast, rules, folder, _Terminal(bar), finish)
+
+
+class _Terminal:
+    def __init__(self, bar: Progress) -> None:
+        self._bar = bar
+        self._task = bar.add_task("", total=None)
+
+    def stage(self, text: str, seconds: float | None = None) -> None:
+        self._bar.remove_task(self._task)
+        self._task = self._bar.add_task(text, total=seconds)
+        self.say(f"== {text}")
+
+    def elapsed(self, seconds: float) -> None:
+        self._bar.update(self._task, completed=seconds)
+
+    def say(self, text: str) -> None:
+        self._bar.console.print(printable(text), soft_wrap=True)

@@ -1,0 +1,60 @@
+"""The `densecast` command, and the one place where bad input becomes a message and exit code 2."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from densecast import __version__
+from densecast.cli import asking, controller, lab, simulation, traces
+from densecast.inputs.errors import InputError, printable
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for panel, commands in {
+    "Control": (controller.run, controller.check, asking.status, asking.explain, asking.log),
+    "Evaluate": (
+        lab.demo,
+        lab.lab,
+        simulation.simulate,
+        simulation.sweep,
+        traces.trace,
+        traces.replay,
+    ),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"densecast {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _densecast(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """An OpenFlow multicast controller that decides which receivers are worth connecting."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="densecast")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except InputError as error:
+        _refuse(str(error))
+    except OSError as error:
+        _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _refuse(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+    sys.exit(2)

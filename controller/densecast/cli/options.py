@@ -1,0 +1,73 @@
+"""Options that several commands share, and how their text is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Optional, TypeVar
+
+from typer import Option
+
+from densecast.inputs.errors import InputError
+
+if TYPE_CHECKING:
+    from densecast.config import Config
+    from densecast.engine.books.channel import Rules
+
+Value = TypeVar("Value")
+Text = Optional[str]
+
+Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+Out = Annotated[
+    Optional[Path], Option(metavar="DIR", help="Write report.html and report.json here.")
+]
+Topology = Annotated[Text, Option(help="A topohub key, a graph file, or a family such as ring:6.")]
+Policies = Annotated[
+    Text, Option(metavar="A,B", help="cascade, shortest-path, greedy, threshold or module:Class.")
+]
+Density = Annotated[Text, Option(metavar="D", help="auto, or revenue per unit of weight.")]
+Gamma = Annotated[Text, Option(metavar="G", help="The cascade's error term, between 0 and 1.")]
+Seed = Annotated[Optional[int], Option(metavar="N", help="Draws each channel's stage.")]
+
+
+def parsed(flag: str, parse: Callable[[str], Value], text: str) -> Value:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def listed(flag: str, parse: Callable[[str], Value], text: str) -> list[Value]:
+    return [parsed(flag, parse, word.strip()) for word in text.split(",")]
+
+
+def setting(key: str) -> Callable[[Any], Any]:
+    """Reads a value as the configuration's `admission` section would."""
+    from pydantic import ValidationError
+
+    from densecast.config import Admission
+    from densecast.inputs.schema import first_problem
+
+    def parse(value: Any) -> Any:
+        try:
+            return getattr(Admission.model_validate({key: value}), key)
+        except ValidationError as error:
+            raise ValueError(first_problem(error)[1]) from None
+
+    return parse
+
+
+def rules_of(config: Config, **flags: Any) -> Rules:
+    from densecast.engine.books.channel import Rules
+
+    return overridden(Rules.of(config), **flags)
+
+
+def overridden(rules: Rules, **flags: Any) -> Rules:
+    given = {key: value for key, value in flags.items() if value is not None}
+    return rules._replace(**{k: parsed(f"--{k}", setting(k), v) for k, v in given.items()})
+
+
+def each_policy(rules: Rules, policies: str | None) -> list[Rules]:
+    names = listed("--policy", setting("policy"), policies or rules.policy)
+    return [rules._replace(policy=name) for name in dict.fromkeys(names)]

@@ -1,0 +1,1 @@
+"""Real packets: Mininet and Open vSwitch in a private network namespace."""

@@ -1,0 +1,83 @@
+"""The controller as a child process, asked only through its API."""
+
+from __future__ import annotations
+
+import json
+import os
+import socket
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from densecast.evaluation.topology import Topology
+from densecast.inputs.errors import InputError
+from densecast.lab import processes
+from densecast.web.client import Client
+
+RUN = (sys.executable, "-m", "densecast", "run")
+
+
+class Controller:
+    """Its configuration, state and log are `name`.yaml, .db and .log in `folder`."""
+
+    def __init__(
+        self,
+        folder: Path,
+        settings: dict[str, Any],
+        name: str = "densecast",
+        command: Sequence[object] = RUN,
+        outside: socket.socket | None = None,
+    ) -> None:
+        self.config, self.state, self.log = (folder / f"{name}.{x}" for x in ("yaml", "db", "log"))
+        self.configure(settings)
+        http = settings.get("http", {})
+        self.api = Client(http.get("listen", "127.0.0.1:8080"), http.get("token"))
+        self._command = command
+        self._outside = [outside.fileno()] if outside else []
+        self.start()
+
+    def __enter__(self) -> Controller:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        processes.stop(self.process)
+
+    def configure(self, settings: dict[str, Any]) -> None:
+        text = json.dumps({**settings, "state": self.state.name}, indent=1, ensure_ascii=False)
+        self.config.write_text(text, encoding="utf-8")
+
+    def start(self) -> None:
+        environment = {**os.environ, "DENSECAST_CONFIG": str(self.config)}
+        if self._outside:
+            environment["DENSECAST_HTTP_FD"] = str(self._outside[0])
+        self.process = processes.start(
+            self._command, self.log, env=environment, pass_fds=self._outside
+        )
+        try:
+            processes.wait_until(self.summary, "the controller to start")
+        except BaseException:
+            processes.stop(self.process)
+            raise
+
+    def check(self) -> None:
+        if self.process.poll() is not None:
+            last_words = self.log.read_text().strip().rpartition("\n")[2]
+            raise InputError(f"the controller stopped: {last_words}")
+
+    def summary(self) -> dict[str, Any]:
+        """Empty while it is still starting."""
+        self.check()
+        try:
+            return dict(self.api.get("summary"))
+        except InputError:
+            return {}
+
+    def wait_for(self, what: str, timeout: float = 30.0, **wanted: int) -> None:
+        """Until the summary has these values, and the switches have confirmed everything."""
+        wanted["settled"] = True
+        processes.wait_until(lambda: wanted.items() <= self.summary().items(), what, timeout)
+
+    def wait_for_network(self, topology: Topology) -> None:
+        sizes = {"switches": len(topology.sites), "links": len(topology.cables)}
+        self.wait_for("every switch and link to be found", 30 + len(topology.sites), **sizes)

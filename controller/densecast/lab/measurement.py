@@ -1,0 +1,187 @@
+"""A performance in figures. The controller supplies verdicts and trees, receivers the rest."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from densecast.engine.books.desk import Desk
+from densecast.engine.books.events import Decision
+from densecast.engine.books.request import Request
+from densecast.evaluation.replay import recorded_events, recorded_rules
+from densecast.evaluation.results import Recorder, Result
+from densecast.evaluation.trace import Row
+from densecast.lab.cast import Cast
+from densecast.lab.performance import Performance
+from densecast.lab.testbed import host_address
+from densecast.lab.traffic import Listener, Stream
+
+IN_FLIGHT_SECONDS = 0.05
+"""Packets sent this shortly before a leave may still be on their way, and are not counted."""
+
+
+@dataclass
+class Reception:
+    """One request. `sent` and `received` count from its admission or, if refused, from its join."""
+
+    node: str
+    group: str
+    revenue: float
+    verdict: str
+    on_arrival: bool
+    sent: int
+    received: int
+    duplicates: int
+    join_ms: float | None
+    joined: float
+    first_packet: float | None
+    left: float
+
+    def earned(self, by: float) -> float:
+        """The share of the stay after the first packet, as the controller's books count it."""
+        if self.first_packet is None or by < self.first_packet:
+            return 0.0
+        if self.on_arrival:
+            return self.revenue
+        end = min(by, self.left)
+        return self.revenue * max(0.0, end - self.first_packet) / max(end - self.joined, 1e-9)
+
+
+def measure(cast: Cast, performance: Performance, state: Path) -> Result:
+    history = _History(cast, performance, state)
+    receptions = [_reception(cast, performance, history, index) for index in range(len(cast.rows))]
+    served = [r for r in receptions if r.verdict != "refused"]
+    early = sum(r.earned(cast.end) for r in receptions if r.on_arrival)
+    late = sum(r.earned(cast.end) for r in receptions if not r.on_arrival)
+    timeline = list(_timeline(cast, performance, receptions))
+    return {
+        "requests": len(cast.rows),
+        "offered_revenue": sum(row.revenue for row in cast.rows),
+        "revenue": early + late,
+        "revenue_on_arrival": early,
+        "revenue_late": late,
+        "revenue_booked": history.booked["revenue"],
+        "admitted": sum(r.first_packet is not None for r in receptions),
+        "loss": 1 - sum(r.received for r in served) / max(1, sum(r.sent for r in served))
+        if served
+        else 0.0,
+        "duplicates": sum(r.duplicates for r in receptions),
+        "peak_utilisation": history.booked["peak_utilisation"],
+        "delivery": {
+            verdict: _delivery([r for r in receptions if r.verdict == verdict])
+            for verdict in ("admitted", "admitted_crowded", "refused")
+        },
+        "receivers": [asdict(reception) for reception in receptions],
+        "timeline": timeline,
+        "trees": history.booked["trees"],
+        "trees_at": history.booked["trees_at"] - performance.start,
+    }
+
+
+class _History:
+    """The controller's record, replayed to learn who was served when, and over which links."""
+
+    def __init__(self, cast: Cast, performance: Performance, state: Path) -> None:
+        self.admissions: dict[tuple[str, str], list[Decision]] = {}
+        self.crowded: set[tuple[str, str, float]] = set()
+        self._cast, self._start = cast, performance.start
+        self._desk = desk = Desk(recorded_rules(state))
+        recorder = Recorder(desk.ledger)
+        for event in recorded_events(state):
+            if event.time > performance.end:
+                break
+            self._mark_crowded(desk.ledger.now, event.time)
+            recorder.sample(event.time)
+            desk.apply(event)
+            changes = desk.take_changes()
+            recorder.observe(changes)
+            for decision in changes.decisions:
+                if decision.receiver and decision.verdict == "admitted":
+                    key = (decision.receiver.host, decision.channel.group)
+                    self.admissions.setdefault(key, []).append(decision)
+        self._mark_crowded(desk.ledger.now, performance.end)
+        self.booked = recorder.result(performance.end)
+
+    def _mark_crowded(self, start: float, end: float) -> None:
+        ledger = self._desk.ledger
+        demand_bps: dict[object, int] = {}
+        for load in self._cast.scenario.experiment.background:
+            begins = self._start + load.time
+            if begins <= end and start <= begins + (load.duration or math.inf):
+                for link in ledger.network.route(load.sender, load.receiver):
+                    demand_bps[link] = demand_bps.get(link, link.reserved_bps) + load.rate
+        overfull = {
+            k.tail for k in ledger.network.links.values() if demand_bps.get(k, 0) > k.capacity_bps
+        }
+
+        def suffers(request: Request) -> bool:
+            path = ledger.channels[request.channel].policy.tree.path_to(request.switch)
+            return request.status == "admitted" and any(edge.link in overfull for edge in path)
+
+        for request in filter(suffers, ledger.requests() if overfull else ()):
+            self.crowded.add((request.receiver.host, request.channel.group, request.arrived))
+
+
+def _reception(cast: Cast, performance: Performance, history: _History, index: int) -> Reception:
+    row: Row = cast.rows[index]
+    listener: Listener = performance.listeners[index]
+    stream: Stream = performance.streams[row.source, row.group]
+    key = (host_address(cast.receivers[index]), row.group)
+    joined, left = listener.joined, min(listener.left or math.inf, performance.end)
+    # The controller's clock is not the lab's, but they agree to well within this.
+    during = (joined - 0.005, left)
+    admission = next(
+        (d for d in history.admissions.get(key, ()) if during[0] <= d.time <= during[1]), None
+    )
+    crowded = any(
+        entry[:2] == key and during[0] <= entry[2] <= during[1] for entry in history.crowded
+    )
+
+    arrivals = listener.received(stream)
+    numbers = stream.numbers(admission.time if admission else joined, left - IN_FLIGHT_SECONDS)
+    first = min((time for time in arrivals.values() if time <= left), default=None)
+    on_arrival = admission is not None and admission.cause == "join"
+    return Reception(
+        node=cast.scenario.experiment.topology.label(row.node),
+        group=row.group,
+        revenue=row.revenue,
+        verdict="refused" if not admission else "admitted_crowded" if crowded else "admitted",
+        on_arrival=on_arrival,
+        sent=len(numbers),
+        received=sum(number in arrivals for number in numbers),
+        duplicates=listener.duplicates,
+        join_ms=1000 * (first - joined) if first and on_arrival else None,
+        joined=joined - performance.start,
+        first_packet=first and first - performance.start,
+        left=left - performance.start,
+    )
+
+
+def _delivery(receptions: list[Reception]) -> Result:
+    waits = [r.join_ms for r in receptions if r.join_ms is not None]
+    return {
+        "receivers": len(receptions),
+        **{
+            key: sum(getattr(r, key) for r in receptions)
+            for key in ("sent", "received", "duplicates")
+        },
+        "join_ms": statistics.median(waits) if waits else None,
+    }
+
+
+def _timeline(
+    cast: Cast, performance: Performance, receptions: list[Reception]
+) -> Iterator[Result]:
+    links = list(cast.scenario.experiment.topology.links())
+    samples = performance.sent_bytes
+    for (then, before), (now, after) in zip(samples, samples[2:] or samples[1:]):
+        loads = [8 * (after[k] - before[k]) / (now - then) / bps for k, _, bps in links] or [0.0]
+        yield {
+            "time": now - performance.start,
+            "revenue": sum(reception.earned(now - performance.start) for reception in receptions),
+            "mean_load": statistics.fmean(loads),
+            "highest_load": max(loads),
+        }
