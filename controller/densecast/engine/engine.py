@@ -31,7 +31,9 @@ class Engine:
         self.sources = sources = Sources(context)
         self.members = members = Members(context, sources)
         self.polling = Polling(context, sources)
-        self.discovery = discovery = Discovery(context.now, lambda port: bool(hosts.on(port)))
+        self.discovery = discovery = Discovery(
+            context.now, lambda port: bool(hosts.on(port)), context.network.has_streams
+        )
         self._packets = Packets(context, probe_key, discovery, hosts, sources, members)
         self._wiring = Wiring(context, discovery, hosts, sources, members, self.polling)
         self._probe_key = probe_key
@@ -65,8 +67,7 @@ class Engine:
     def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
         for entry in counters:
             port = Port(switch, entry.number)
-            if self.polling.read(port, entry):
-                self.discovery.see_traffic(port)
+            self.discovery.see_traffic(port, self.polling.read(port, entry))
 
     def flow_counters(self, switch: int, byte_counts: Iterable[tuple[int, int | None]]) -> None:
         for number, byte_count in byte_counts:

@@ -52,11 +52,14 @@ class News:
 
 
 class Discovery:
-    def __init__(self, now: float, has_hosts: Callable[[Port], bool]) -> None:
+    def __init__(
+        self, now: float, has_hosts: Callable[[Port], bool], has_streams: Callable[[Port], bool]
+    ) -> None:
         self.switches: dict[int, dict[int, PortState]] = {}
         self.offline_since: dict[int, float] = {}
         self.news = News()
         self._has_hosts = has_hosts
+        self._has_streams = has_streams
         self._started = now
         self._rounds = 0
         self.listening: dict[Port, int] = {}
@@ -135,9 +138,9 @@ class Discovery:
             self.news.probes.append(port)
         return True
 
-    def see_traffic(self, port: Port) -> None:
+    def see_traffic(self, port: Port, arriving: bool) -> None:
         """Traffic proves a link as well as a probe does, and an overloaded link drops probes."""
-        self._receiving.add(port)
+        (self._receiving.add if arriving else self._receiving.discard)(port)
 
     def step(self) -> None:
         """Steps are counted, not timed, so a busy controller does not mistake its own delay."""
@@ -168,7 +171,6 @@ class Discovery:
                     self._expect(port, state.peer)
             elif state.role == "edge" and (self._rounds + port.switch) % EDGE_PROBE_ROUNDS == 0:
                 self.news.probes.append(port)
-        self._receiving.clear()
 
     def span(self) -> None:
         """Choose the cables that carry broadcasts. Those in use stay, so no change makes a loop."""
@@ -184,7 +186,13 @@ class Discovery:
                     self.news.switches.update((port.switch, peer.switch))
 
     def _expect(self, port: Port, peer: Port) -> None:
-        self._missed[port] = 0 if port in self._receiving else self._missed.get(port, 0) + 1
+        """No probe crosses a switch that is away, yet it may only have lost its controller. Its
+        cable stays while traffic comes out of it, or while streams go in and none is due back."""
+        one_way = not self.online(peer.switch) and self._has_streams(port) > self._has_streams(peer)
+        if port in self._receiving or one_way or not self.online(port.switch):
+            self._missed.pop(port, None)
+            return
+        self._missed[port] = self._missed.get(port, 0) + 1
         if self._missed[port] > MISSED_PROBES:
             for end in (port, peer):
                 self._unlink(end)
@@ -208,6 +216,7 @@ class Discovery:
         state.linked = state.floods = False
         self._missed.pop(port, None)
         self._heard.pop(port, None)
+        self._receiving.discard(port)
         self.news.switches.add(port.switch)
         return state
 

@@ -104,6 +104,9 @@ class Network:
             link.reservations[channel] = rate_bps
         self._reprice(link)
 
+    def has_streams(self, tail: Port) -> bool:
+        return tail in self.links and bool(self.links[tail].reservations)
+
     def hops_from(self, source: int) -> dict[int, int]:
         if source not in self._hops:
             hops = self._hops[source] = {source: 0}

@@ -23,6 +23,7 @@ CREATE TABLE state (key TEXT PRIMARY KEY, kind TEXT NOT NULL, value TEXT NOT NUL
 CREATE TABLE events (id INTEGER PRIMARY KEY, event TEXT NOT NULL);
 CREATE TABLE decisions (id INTEGER PRIMARY KEY, decision TEXT NOT NULL);
 -- A segment is a stretch of events and decisions, with the books as they stood at its start.
+-- One with no snapshot holds decisions whose events were not recorded.
 CREATE TABLE segments (
     id INTEGER PRIMARY KEY, first_event INTEGER NOT NULL, first_decision INTEGER NOT NULL
 );
@@ -95,6 +96,8 @@ def _check(path: Path, database: sqlite3.Connection) -> None:
     if version > FORMAT_VERSION:
         cause = f"has format {version}, from a newer densecast; this one reads {FORMAT_VERSION}"
         raise InputError.at(path, None, f"{cause}. It is untouched")
+    for table in ("state", "events", "decisions", "segments", "snapshots"):
+        database.execute(f"SELECT * FROM {table} LIMIT 0")
     (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":
         raise sqlite3.DatabaseError(verdict.splitlines()[-1])

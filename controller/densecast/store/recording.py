@@ -42,8 +42,9 @@ def _segments(stored: sqlite3.Connection) -> Iterator[Segment]:
             (decision, end[2]),
         )
         snapshot = stored.execute("SELECT kind, value FROM snapshots WHERE segment = ?", (id,))
-        yield Segment(
-            database.grouped(snapshot),
-            (decode_event(text) for (text,) in events),
-            (decode(Decision, text) for (text,) in decisions),
-        )
+        if rows := database.grouped(snapshot):
+            yield Segment(
+                rows,
+                (decode_event(text) for (text,) in events),
+                (decode(Decision, text) for (text,) in decisions),
+            )

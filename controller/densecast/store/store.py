@@ -29,6 +29,11 @@ HELD_DECISIONS = 50_000
 
 _TRIMMED_AT_ONCE = 5_000
 _LONGEST_LOG = 32 * 2**20
+_NEW_SEGMENT = (
+    "INSERT INTO segments SELECT NULL, (SELECT coalesce(max(id), 0) + 1 FROM events),"
+    " (SELECT coalesce(max(id), 0) + 1 FROM decisions)"
+)
+_SNAPSHOT = f"INSERT INTO snapshots SELECT ?, kind, value FROM state WHERE kind IN {books.KINDS}"
 
 
 class Secrets(NamedTuple):
@@ -140,19 +145,13 @@ class Store:
             events = [(encode_event(event),) for event in output.events]
             transaction.executemany("INSERT INTO events (event) VALUES (?)", events)
             self._in_segment += len(events)
+        elif self._decisions:
+            transaction.execute(_NEW_SEGMENT)
         decisions = [(encode(decision),) for decision in self._decisions]
         transaction.executemany("INSERT INTO decisions (decision) VALUES (?)", decisions)
         longest = self.engine.context.config.limits.history // SEGMENTS_KEPT
         if self._in_segment is None or self._in_segment >= longest:
-            segment = transaction.execute(
-                "INSERT INTO segments SELECT NULL, (SELECT coalesce(max(id), 0) + 1 FROM events),"
-                " (SELECT coalesce(max(id), 0) + 1 FROM decisions)"
-            ).lastrowid
-            transaction.execute(
-                "INSERT INTO snapshots SELECT ?, kind, value FROM state"
-                f" WHERE kind IN {books.KINDS}",
-                (segment,),
-            )
+            transaction.execute(_SNAPSHOT, (transaction.execute(_NEW_SEGMENT).lastrowid,))
             self._in_segment = 0
 
     def _row(self, kind: str, key: Any) -> object:

@@ -34,9 +34,9 @@ class Client:
                     cause = printable(str(json.load(error)["error"]))
                 raise InputError(f"{self.url}: {cause}") from None
         except OSError as error:
-            cause = error.reason if isinstance(error, URLError) else error
+            reason = error.reason if isinstance(error, URLError) else error
             advice = "start one with densecast run, or give --url"
-            raise InputError(f"no controller answers at {self.url} ({cause}); {advice}") from error
+            raise InputError(f"no controller answers at {self.url} ({reason}); {advice}") from error
         except (ValueError, LookupError, TypeError, HTTPException) as error:
             raise InputError(
                 f"{self.url} does not answer as densecast does; check --url"
