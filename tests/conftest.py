@@ -1,14 +1,16 @@
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "seeded",
     derandomize=True,
     deadline=None,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # Shrinking a whole network takes minutes.
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -27,3 +29,21 @@ def shared():
         return root / name
 
     return find
+
+
+@pytest.fixture
+def make_rig(tmp_path):
+    from tests.rig import Rig
+
+    rigs = []
+
+    def make(*arguments, **settings):
+        folder = tmp_path / f"rig{len(rigs)}"
+        folder.mkdir()
+        rigs.append(Rig(folder, *arguments, **settings))
+        return rigs[-1]
+
+    yield make
+    for rig in rigs:
+        with suppress(OSError):
+            rig.crash()

@@ -1,0 +1,168 @@
+"""Unicast and broadcast, probes, limits, and frames that make no sense."""
+
+from collections import Counter
+
+import dpkt
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from densecast.igmp.wire import Change
+from densecast.network import probes
+from tests.rig import GROUP, ports
+
+
+def test_a_broadcast_reaches_each_host_once_on_a_looped_topology(make_rig):
+    rig = make_rig("fattree:4", [7, 8, 12, 20])
+    first, *others = rig.hosts
+    rig.put(first, first.broadcast())
+    for frame in (first.broadcast(), first.datagram("224.0.0.251")):
+        assert rig.network.receivers(first, frame) == Counter(ports(*others))
+
+
+def test_unicast_is_routed_again_after_a_failure(make_rig):
+    rig = make_rig("ring:4", [1, 2])
+    sender, receiver = rig.hosts
+    rig.unicast(sender, receiver, 1000)
+    rig.network.set_up(rig.cable(1, 2), False)
+    rig.settle()
+    assert rig.reached(sender, receiver.address) == ports(receiver)
+
+
+def test_reports_never_reach_other_hosts(make_rig):
+    rig = make_rig("linear:2", [1, 1, 2])
+    host = rig.hosts[0]
+    rig.network.handed_out.clear()
+    rig.join(host)
+    assert not rig.network.handed_out
+    assert not rig.network.receivers(host, host.join(GROUP))
+
+
+def probe_seen_by(rig, host):
+    return [
+        f for port, f in rig.network.handed_out if port == host.port and f[12:14] == b"\x88\xcc"
+    ][-1]
+
+
+def test_forged_and_replayed_probes_make_no_link(make_rig):
+    rig = make_rig("linear:3", [1, 3])
+    a, b = rig.hosts
+    for here, there in ((a, b), (b, a)):
+        rig.put(here, probes.probe_frame(b"a guess", probes.Probe(there.port, rig.now)))
+        rig.put(here, probe_seen_by(rig, there))
+    assert len(rig.ledger.network.links) == 4
+    assert (rig.dropped["foreign_probe"], rig.dropped["replayed_probe"]) == (2, 2)
+
+
+def test_two_hosts_that_relay_fresh_probes_make_no_link(make_rig):
+    rig = make_rig("linear:3", [1, 3])
+    a, b = rig.hosts
+    for host in rig.hosts:
+        rig.put(host, host.broadcast())
+    for _ in range(120):
+        rig.wait(0.1)
+        rig.put(a, probe_seen_by(rig, b))
+        rig.put(b, probe_seen_by(rig, a))
+    assert len(rig.ledger.network.links) == 4
+
+
+def test_other_devices_discovery_makes_no_link(make_rig, shared):
+    rig = make_rig("linear:2", [1, 2])
+    with shared("captures/LLDP_and_CDP.pcap").open("rb") as file:
+        for _, frame in dpkt.pcap.Reader(file):
+            for host in rig.hosts:
+                rig.put(host, frame)
+    assert len(rig.ledger.network.links) == 2
+
+
+@pytest.mark.parametrize(
+    ("limit", "offence"),
+    [
+        ("groups_per_host", lambda host, n: host.join(f"239.2.0.{n}")),
+        ("hosts_per_port", lambda host, n: host._replace(address=f"10.9.0.{n}").join("239.2.0.1")),
+        ("channels_per_port", lambda host, n: host.datagram(f"239.2.0.{n}")),
+        ("channels", lambda host, n: host.datagram(f"239.2.0.{n}")),
+        ("packet_ins_per_port", lambda host, n: host.join("239.2.0.1")),
+        (
+            "sources_per_record",
+            lambda host, n: host.report((Change.ALLOW, "232.0.0.1", f"10.9.0.{n}")),
+        ),
+    ],
+)
+def test_past_a_limit_only_the_offender_is_refused(make_rig, limit, offence):
+    rig = make_rig("linear:2", [1, 2, 2], limits={limit: 10})
+    source, offender, viewer = rig.hosts
+    rig.send(source)
+    for n in range(1, 31):
+        rig.put(offender, offence(offender, n))
+    rig.join(viewer)
+    assert 20 <= rig.dropped[limit] <= 26
+    assert rig.reached(source) == ports(viewer)
+
+
+def test_a_flood_leaves_room_for_another_host_on_the_same_port(make_rig):
+    rig = make_rig("linear:2", [1, 2], limits={"packet_ins_per_port": 20})
+    source, offender = rig.hosts
+    rig.send(source)
+    for _ in range(100):
+        rig.join(offender, "239.2.0.1")
+    rig.join(offender._replace(address="10.0.0.9"))
+    assert rig.reached(source) == ports(offender)
+
+
+def test_channel_entries_restrict_senders_and_receivers(make_rig):
+    channels = [{"group": GROUP, "senders": "10.0.0.1", "receivers": ["10.0.0.3/32"]}]
+    rig = make_rig("linear:2", [1, 1, 2, 2], channels=channels)
+    source, pirate, subscriber, stranger = rig.hosts
+    for sender, receiver in ((source, subscriber), (pirate, stranger)):
+        rig.send(sender)
+        rig.join(receiver)
+    assert (rig.reached(source), rig.reached(pirate)) == (ports(subscriber), set())
+
+
+def test_a_subscriber_tied_to_a_port_cannot_be_imitated_elsewhere(make_rig):
+    rig = make_rig(
+        "linear:2", [1, 2, 2], subscribers=[{"hosts": "10.0.0.2", "switch": 2, "port": 2}]
+    )
+    source, subscriber, other = rig.hosts
+    rig.send(source)
+    rig.join(subscriber._replace(port=other.port))
+    rig.join(subscriber)
+    assert (rig.reached(source), rig.dropped["wrong_port"]) == (ports(subscriber), 1)
+
+
+def test_a_truncated_report_is_counted_and_dropped(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.put(viewer, viewer.join(GROUP)[:44])
+    assert (rig.reached(source), rig.dropped["malformed"]) == (set(), 1)
+
+
+def test_no_frame_escapes_as_an_exception(make_rig):
+    rig = make_rig("linear:2", [1, 2], limits={"packet_ins_per_port": 10**6})
+    host = rig.hosts[1]
+    seeds = [
+        b"",
+        host.join(GROUP),
+        host.datagram(GROUP),
+        host.broadcast(),
+        probe_seen_by(rig, host),
+    ]
+
+    @settings(max_examples=1500)
+    @given(
+        st.sampled_from(seeds),
+        st.integers(0, 70),
+        st.binary(max_size=60),
+        st.booleans(),
+        st.booleans(),
+    )
+    def feed(seed, at, noise, keep_tail, on_trunk):
+        frame = seed[:at] + noise + (seed[at + len(noise) :] if keep_tail else b"")
+        rig.network.punt(rig.cable(2, 1) if on_trunk else host.port, frame)
+        rig.settle()
+
+    feed()
+    assert rig.dropped["malformed"] > 100
+    assert len(rig.ledger.network.links) == 2

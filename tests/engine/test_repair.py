@@ -1,0 +1,116 @@
+import pytest
+
+from densecast.evaluation.topology import Cable, Site, Topology
+from tests.rig import GROUP, ports, worth
+
+OTHER = "239.1.0.2"
+
+
+def test_cut_off_receivers_are_reattached_without_being_judged_again(make_rig):
+    links = {"capacity": "2Mbit", "pricing": "hops"}
+    rig = make_rig("ring:6", [1, 2], admission={"density": 0.5, "gamma": 0.5}, links=links)
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.network.set_up(rig.cable(1, 2), False)
+    rig.settle()
+    assert (len(rig.route(source)), rig.reached(source)) == (5, ports(viewer))
+
+
+def test_the_highest_revenue_gets_the_last_room_and_the_rest_return_later(make_rig):
+    capacities = [{"switch": 1, "port": 2, "capacity": "1Mbit"}]
+    rig = make_rig(
+        "ring:3",
+        [1, 2, 2],
+        admission={"policy": "shortest-path"},
+        links={"capacity": "2Mbit", "ports": capacities},
+        subscribers=worth(1, 1, 5),
+    )
+    source, poor, rich = rig.hosts
+    for host, group in ((poor, GROUP), (rich, OTHER)):
+        rig.send(source, group)
+        rig.join(host, group)
+    rig.network.set_up(rig.cable(1, 2), False)
+    rig.settle()
+    assert (rig.reached(source), rig.reached(source, OTHER)) == (set(), ports(rich))
+    rig.network.set_up(rig.cable(1, 2), True)
+    rig.wait(2)
+    assert rig.reached(source) == ports(poor)
+
+
+def test_a_silent_failure_is_found_by_missed_probes(make_rig):
+    rig = make_rig("ring:3", [1, 2])
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.network.severed = {rig.cable(1, 2), rig.cable(2, 1)}
+    rig.wait(7)
+    assert rig.reached(source) == ports(viewer)
+
+
+def test_a_dead_switch_is_routed_round(make_rig):
+    rig = make_rig("ring:5", [1, 3])
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.disconnect(2)
+    rig.wait(1)
+    rig.network.severed = {rig.cable(*ends) for ends in ((1, 2), (2, 1), (2, 3), (3, 2))}
+    rig.wait(7)
+    assert rig.reached(source) == ports(viewer)
+
+
+@pytest.mark.parametrize("away", [[1], [2], [3], [1, 2, 3]])
+def test_switches_that_only_lost_their_controller_keep_their_receivers(make_rig, away):
+    rig = make_rig("linear:3", [1, 3])
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    for switch in away:
+        rig.disconnect(switch)
+    rig.wait(20)
+    for switch in away:
+        rig.connect(switch)
+    rig.wait(3)
+    assert rig.reached(source) == ports(viewer)
+    assert rig.service.verdicts["interrupted"] == 0
+
+
+def test_a_tree_leaves_an_overloaded_link_without_a_gap_and_stays_away(make_rig):
+    rig = make_rig("ring:4", [1, 2, 1, 2])
+    source, viewer, sender, sink = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    routes = [rig.route(source)]
+
+    def watch():
+        assert viewer.port in rig.network.receivers(source, source.datagram(GROUP))
+
+    rig.after_each_message = watch
+    for rate_bps in (1_800_000, 0, 1_800_000):
+        rig.unicast(sender, sink, rate_bps)
+        rig.wait(8)
+        routes.append(rig.route(source))
+    assert routes == [{(1, 2)}] + 3 * [{(1, 4), (4, 3), (3, 2)}]
+
+
+def test_a_short_burst_moves_nothing(make_rig):
+    rig = make_rig("ring:4", [1, 2, 1, 2])
+    source, viewer, sender, sink = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    for rate_bps, seconds in ((1_800_000, 1), (0, 8)):
+        rig.unicast(sender, sink, rate_bps)
+        rig.wait(seconds)
+    assert rig.route(source) == {(1, 2)}
+
+
+def test_parallel_links_count_separately(make_rig):
+    pair = Topology("pair", [Site("a"), Site("b")], [Cable(1, 2), Cable(1, 2)])
+    rig = make_rig(pair, [1, 2], admission={"policy": "greedy"}, links={"capacity": "1Mbit"})
+    source, viewer = rig.hosts
+    groups = [GROUP, OTHER, "239.1.0.3"]
+    for group in groups:
+        rig.send(source, group)
+        rig.join(viewer, group)
+    assert [bool(rig.reached(source, group)) for group in groups] == [True, True, False]

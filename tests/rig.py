@@ -1,0 +1,192 @@
+"""The whole controller, but for Ryu's sockets, on emulated switches and a clock that tests turn."""
+
+import json
+import queue
+import struct
+import warnings
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    from os_ken.ofproto import ofproto_parser
+
+    from densecast.openflow.ryu import ofp, parser
+
+from densecast.config import load_config
+from densecast.engine.engine import STEP_SECONDS
+from densecast.evaluation.topologies import load_topology
+from densecast.openflow.fabric import Fabric
+from densecast.service.service import Service
+from emulation.network import Network
+
+GROUP = "239.1.0.1"
+_METHODS = {
+    ofp.OFPT_PACKET_IN: Fabric.packet_in,
+    ofp.OFPT_PORT_STATUS: Fabric.port_status,
+    ofp.OFPT_BARRIER_REPLY: Fabric.barrier_reply,
+    ofp.OFPT_ERROR: Fabric.error,
+    ofp.OFPT_MULTIPART_REPLY: Fabric.reply_part,
+}
+
+
+class Datapath:
+    """What the controller uses of Ryu's class of this name."""
+
+    ofproto, ofproto_parser = ofp, parser
+
+    def __init__(self, switch):
+        self.switch, self.id, self.address = switch, switch.id, ("127.0.0.1", 1)
+        self.send_q, self.xid, self.closed = queue.Queue(16), 0, False
+        switch.inbox.clear()
+        switch.outbox.clear()
+        self.send(struct.pack("!BBHIH6x", 4, 18, 16, 0, ofp.OFPMP_PORT_DESC))
+        switch.step()
+        self.ports = {port.port_no: port for reply in self.messages() for port in reply.body}
+
+    def set_xid(self, message):
+        self.xid += 1
+        message.set_xid(self.xid)
+        return self.xid
+
+    def send(self, data):
+        self.switch.inbox += data
+
+    def close(self):
+        self.closed = True
+
+    def messages(self):
+        outbox = self.switch.outbox
+        while outbox:
+            header = ofproto_parser.header(outbox)
+            data = bytes(outbox[: header[2]])
+            del outbox[: header[2]]
+            yield ofproto_parser.msg(self, *header, data)
+
+
+class Rig:
+    """`hosts` has one host for each entry of `at`, on a port of its own at that switch."""
+
+    def __init__(self, folder, topology, at=(), prepare=None, **settings):
+        self.path, self.now = folder / "densecast.yaml", 1000.0
+        self.topology = load_topology(topology) if isinstance(topology, str) else topology
+        self.network = Network(self.topology)
+        self.switches = self.network.switches
+        self.hosts = [self.network.add_host(self.network.add_port(switch)) for switch in at]
+        self.streams = {}
+        self.after_each_message = lambda: None
+        self.settings = {
+            "state": "densecast.db",
+            "links": {"capacity": "2Mbit"},
+            "channels": [{"group": "224.0.0.0/4", "rate": "1Mbit"}],
+        }
+        self.configure(**settings)
+        if prepare:
+            prepare(self)
+        self.start()
+        self.wait(2)
+
+    def configure(self, **settings):
+        self.settings |= settings
+        self.settings["admission"] = {"seed": 1, **self.settings.get("admission", {})}
+        self.path.write_text(json.dumps(self.settings))
+
+    def start(self):
+        self.service = Service(load_config(self.path), self.path, lambda: self.now)
+        self.engine, self.ledger = self.service.engine, self.service.context.ledger
+        self.dropped, self.datapaths = self.service.context.dropped, {}
+        for switch in self.switches:
+            self.connect(switch)
+        self.settle()
+
+    def crash(self):
+        """As after SIGKILL: nothing more is saved or sent."""
+        self.service.scoreboard.close()
+        self.service.store.close()
+
+    def restart(self):
+        self.crash()
+        self.start()
+
+    def connect(self, switch):
+        self.datapaths[switch] = Datapath(self.switches[switch])
+        self.dispatch(Fabric.connected, self.datapaths[switch])
+
+    def disconnect(self, switch):
+        self.dispatch(Fabric.disconnected, self.datapaths.pop(switch))
+
+    def dispatch(self, method, argument):
+        self.service.wake()
+        method(self.service.fabric, argument)
+
+    def exchange(self, order=None):
+        """One round: the controller hears all that waits, and the switches act on its answer."""
+        for datapath in list(self.datapaths.values()):
+            for message in datapath.messages():
+                self.dispatch(_METHODS[message.msg_type], message)
+        self.service.flush()
+        busy = False
+        for switch in order or self.switches:
+            while switch in self.datapaths and self.switches[switch].step() is not None:
+                busy = True
+                self.after_each_message()
+        return busy or any(datapath.switch.outbox for datapath in self.datapaths.values())
+
+    def settle(self, order=None):
+        for _ in range(200):
+            if not self.exchange(order):
+                return
+        raise AssertionError("the controller and the switches never stop talking")
+
+    def wait(self, seconds):
+        for _ in range(round(seconds / STEP_SECONDS)):
+            self.now += STEP_SECONDS
+            for (host, to), rate_bps in self.streams.items():
+                self.network.carry(host.port, host.datagram(to), int(rate_bps * STEP_SECONDS / 8))
+            self.settle()
+            self.service.wake()
+            self.service.step()
+            self.settle()
+
+    def put(self, host, frame):
+        self.network.carry(host.port, frame)
+        self.settle()
+
+    def send(self, host, to=GROUP, rate_bps=1_000_000):
+        self.streams[host, to] = rate_bps
+        self.put(host, host.datagram(to))
+
+    def unicast(self, sender, receiver, rate_bps):
+        self.put(receiver, receiver.broadcast())
+        self.send(sender, receiver.address, rate_bps)
+
+    def join(self, host, group=GROUP):
+        self.put(host, host.join(group))
+
+    def leave(self, host, group=GROUP):
+        self.put(host, host.leave(group))
+
+    def reached(self, source, group=GROUP):
+        """The ports at which the switches' tables deliver a stream, each exactly once."""
+        copies = self.network.receivers(source, source.datagram(group))
+        assert set(copies.values()) <= {1}
+        return set(copies)
+
+    def route(self, source, group=GROUP):
+        """The (from, to) pairs of switches that a stream crosses."""
+        copies, peers = self.network.carry(source.port, source.datagram(group)), self.network.peers
+        return {(port.switch, peers[port].switch) for port in copies if port in peers}
+
+    def cable(self, a, b):
+        peers = self.network.peers
+        return next(port for port, peer in peers.items() if (port.switch, peer.switch) == (a, b))
+
+    def changes_sent(self):
+        return sum(switch.heard[kind] for switch in self.switches.values() for kind in (14, 15, 29))
+
+
+def ports(*hosts):
+    return {host.port for host in hosts}
+
+
+def worth(*multipliers):
+    """The `subscribers` setting that gives the rig's hosts these revenues, in order."""
+    return [{"hosts": f"10.0.0.{n}", "multiplier": m} for n, m in enumerate(multipliers, 1)]

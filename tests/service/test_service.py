@@ -1,0 +1,61 @@
+import pytest
+
+from densecast.inputs.errors import InputError
+from densecast.lab.processes import wait_until
+from tests.rig import ports, worth
+
+HOPS = {"capacity": "2Mbit", "pricing": "hops"}
+
+
+@pytest.fixture
+def rig(make_rig):
+    admission = {"density": 0.5, "gamma": 0.5, "shadow": ["greedy"]}
+    rig = make_rig(
+        "linear:3", [1, 2, 3], admission=admission, links=HOPS, subscribers=worth(1, 1, 0.25)
+    )
+    rig.send(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    rig.join(rig.hosts[2])
+    return rig
+
+
+def test_a_shadow_keeps_its_own_books_and_installs_nothing(rig):
+    (shadow,) = rig.service.scoreboard.shadows
+    wait_until(lambda: rig.wait(0.1) or shadow.totals.requests == 2, "the shadow's totals")
+    assert (shadow.totals.revenue, rig.ledger.totals(rig.now).revenue) == (1.25, 1)
+    assert rig.reached(rig.hosts[0]) == ports(rig.hosts[1])
+
+
+def test_a_shadow_that_dies_stops_nothing_else(rig):
+    (shadow,) = rig.service.scoreboard.shadows
+    shadow._process.kill()
+    wait_until(lambda: rig.wait(0.1) or not shadow.running, "the shadow to be missed")
+    rig.leave(rig.hosts[1])
+    assert rig.reached(rig.hosts[0]) == set()
+
+
+def test_reload_changes_tariffs_and_capacities_and_interrupts_nobody(rig):
+    source, served, waiting = rig.hosts
+
+    def watch():
+        assert served.port in rig.reached(source)
+
+    rig.after_each_message = watch
+    rig.configure(subscribers=worth(1, 0, 2), links={**HOPS, "capacity": "5Mbit"})
+    assert rig.service.reload() == []
+    rig.settle()
+    assert rig.reached(source) == ports(served, waiting)
+    assert {link.capacity_bps for link in rig.ledger.network.links.values()} == {5_000_000}
+
+
+def test_reload_names_what_needs_a_restart(rig):
+    rig.configure(admission={"policy": "greedy"}, links={"capacity": "2Mbit"})
+    assert rig.service.reload() == ["admission", "links.pricing"]
+
+
+def test_a_bad_file_leaves_the_old_settings(rig):
+    before = rig.service.context.config
+    rig.path.write_text("links:\n  capacity: 10\n")
+    with pytest.raises(InputError, match=r"densecast.yaml:2: links.capacity"):
+        rig.service.reload()
+    assert rig.service.context.config == before

@@ -1,0 +1,152 @@
+import logging
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from densecast.config import Config
+from densecast.evaluation import replay
+from densecast.inputs.errors import InputError
+from densecast.store.store import Store
+from tests.rig import ports, worth
+
+FIGURE_2 = {
+    "admission": {"density": 0.5, "gamma": 0.5},
+    "links": {"capacity": "2Mbit", "pricing": "hops"},
+    "subscribers": worth(0.5, 1, 1.5),
+}
+
+
+@pytest.fixture
+def rig(make_rig):
+    """Figure 2, with A and B refused."""
+    rig = make_rig("linear:4", [1, 2, 3, 4], **FIGURE_2)
+    rig.send(rig.hosts[3])
+    rig.join(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    return rig
+
+
+def test_dead_revenue_survives_a_crash(rig):
+    _, b, c, d = rig.hosts
+    rig.restart()
+    rig.join(c)
+    assert rig.reached(d) == ports(b, c)
+
+
+def test_a_restart_changes_no_table_and_earns_nothing_twice(rig):
+    rig.join(rig.hosts[2])
+    sent = rig.changes_sent()
+    rig.restart()
+    for host in rig.hosts[:3]:
+        rig.join(host)
+    rig.wait(3)
+    totals = rig.ledger.totals(rig.now)
+    assert (rig.changes_sent(), totals.requests, totals.revenue) == (sent, 3, 2.5)
+
+
+def test_a_restart_under_another_policy_keeps_promises_and_offers_the_rest_anew(rig):
+    a, b, c, d = rig.hosts
+    rig.join(c)
+    rig.configure(admission={"policy": "greedy"})
+    rig.restart()
+    assert rig.reached(d) == ports(b, c)
+    rig.wait(2)
+    assert rig.reached(d) == ports(a, b, c)
+
+
+def test_a_second_controller_is_refused(rig):
+    with pytest.raises(InputError, match="in use by another controller"):
+        Store(Config(state=rig.service.store.path), 0)
+
+
+def sql(statement):
+    def damage(path):
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute(statement)
+
+    return damage
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (sql("PRAGMA user_version = 99"), "from a newer densecast"),
+        (sql("PRAGMA application_id = 7"), "another program's"),
+        (sql("UPDATE state SET value = '[1]' WHERE kind = 'request'"), "damaged"),
+        (sql("DELETE FROM state WHERE kind = 'channel'"), "damaged"),
+        (sql("DELETE FROM state WHERE kind = 'link'"), "damaged"),
+        (sql("DROP TABLE events"), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
+        (lambda path: path.write_text("time,node\n" * 99), "damaged"),
+    ],
+)
+def test_a_bad_file_is_refused_and_left_untouched(rig, damage, cause):
+    rig.join(rig.hosts[2])
+    rig.crash()
+    path = rig.service.store.path
+    damage(path)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=cause):
+        Store(Config(state=path), 0)
+    assert path.read_bytes() == before
+
+
+def test_a_full_disk_does_not_stop_forwarding_and_loses_no_state(rig, caplog):
+    caplog.set_level(logging.INFO)
+    _, b, c, d = rig.hosts
+    database = rig.service.store._database
+    database.execute("PRAGMA max_page_count = 1")
+    while not rig.service.store.failure:
+        rig.leave(b)
+        rig.join(b)
+    rig.join(c)
+    assert rig.reached(d) == ports(b, c)
+    assert caplog.text.count("disk is full") == 1
+    database.execute("PRAGMA max_page_count = 100000")
+    rig.wait(1.5)
+    rig.restart()
+    assert rig.reached(d) == ports(b, c)
+    assert replay.verify(rig.service.store.path).different == 0
+
+
+def test_history_is_bounded_and_what_remains_replays(make_rig):
+    rig = make_rig("linear:2", [1, 2], limits={"history": 100})
+    source, viewer = rig.hosts
+    rig.send(source)
+    for _ in range(300):
+        rig.join(viewer)
+        rig.leave(viewer)
+        rig.wait(0.1)
+    rig.wait(1.1)
+    decisions, different, _ = replay.verify(rig.service.store.path)
+    assert (70 <= decisions <= 130, different) == (True, 0)
+    assert len(rig.service.store.decisions(None, None, 1000)) == decisions
+
+
+def test_replay_under_another_policy_and_as_a_trace(rig):
+    rig.wait(1)
+    path = rig.service.store.path
+    recorded = replay.recorded_rules(path)
+    assert replay.rerun(path, recorded)["revenue"] == 0
+    assert replay.rerun(path, recorded._replace(policy="greedy"))["revenue"] == 1.5
+    assert [(r.node, r.source, r.revenue) for r in replay.recorded_rows(path)] == [
+        (1, 4, 0.5),
+        (2, 4, 1),
+    ]
+
+
+def test_format_1_still_opens(tmp_path):
+    """format-1.sql is Figure 2 as the first release stored it. Never regenerate it."""
+    path = tmp_path / "old.db"
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(Path(__file__).with_name("format-1.sql").read_text())
+    assert replay.verify(path)[:2] == (4, 0)
+    config = Config.model_validate({**FIGURE_2, "state": shutil.copy(path, tmp_path / "copy.db")})
+    with closing(Store(config, 2000)) as store:
+        (channel,) = store.engine.context.ledger.channels.values()
+        assert (channel.policy.edges, channel.policy.dead_revenue) == ([(4, 3), (3, 2)], {1: 0.5})
+        assert len(store.engine.members.filters["239.1.0.1"]) == 3
+        assert len(store.decisions(None, None, 10)) == 4
