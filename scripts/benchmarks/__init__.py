@@ -1,0 +1,1 @@
+"""The measurements behind the docs. Each module's `run` yields tables."""

@@ -1,0 +1,228 @@
+"""The fragment search beside HiGHS and pcst_fast, as graphs grow, and on published instances."""
+
+from __future__ import annotations
+
+import gc
+import math
+import random
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+from unittest.mock import patch
+
+import networkx as nx
+
+from benchmarks import referee
+from benchmarks.inputs import OTHERS_DATA, WORKLOADS, steiner_instance, workload
+from densecast.admission import stage
+from densecast.admission.graph import GraphWeights
+from densecast.admission.search.fragment import DEFAULT_BUDGET, cheapest_fragment
+from densecast.engine.books.channel import Rules
+from densecast.evaluation.report.tables import Table
+from densecast.evaluation.simulator import Experiment, simulate
+from densecast.evaluation.topologies import load_topology
+from densecast.evaluation.workload import Workload
+
+SAMPLE = 150
+OPTIMA = {"D16-A": 13, "D17-A": 23, "D17-B": 23, "D15-A": 1042}
+
+
+class Search(NamedTuple):
+    seconds: float
+    exact: bool
+    accepted: bool
+    price: float
+    revenue: float
+    density: float
+    problem: referee.Problem | None
+
+
+def run() -> Iterator[Table]:
+    yield from _on_workloads()
+    yield _growth()
+    if (OTHERS_DATA / "steiner").exists():
+        yield _published()
+
+
+def searches(experiment: Experiment, keep: Callable[[], bool] = lambda: False) -> list[Search]:
+    """Every search that the cascade makes, timed where it happens. Some keep their problem."""
+    found = []
+
+    def timed(weights, tree, node, dead, density, revenue, budget):
+        start = time.perf_counter()
+        fragment = cheapest_fragment(weights, tree, node, dead, density, revenue, budget)
+        seconds, problem = time.perf_counter() - start, None
+        if keep():
+            heads = experiment.topology.switches
+            arcs = [(tail, head, w) for head in heads for tail, w, _ in weights.arcs_into(head)]
+            prizes = {holder: amount / density for holder, amount in dead.items()}
+            problem = referee.contracted(arcs, tree, prizes, node)
+        outcome = fragment.exact, bool(fragment.edges), fragment.price
+        found.append(Search(seconds, *outcome, revenue, density, problem))
+        return fragment
+
+    gc.collect()
+    gc.freeze()
+    with patch.object(stage, "cheapest_fragment", timed):
+        simulate(experiment, Rules())
+    gc.unfreeze()
+    return found
+
+
+def _on_workloads() -> Iterator[Table]:
+    against_highs, against_pcst = [], []
+    for name in list(WORKLOADS)[:5]:
+        experiment, rng = workload(name), random.Random(1)
+        every = searches(experiment)
+        share = SAMPLE / len(every)
+        kept = searches(experiment, lambda rng=rng, share=share: rng.random() < share)
+        sample = [(again, first.seconds) for first, again in zip(every, kept) if again.problem]
+        solutions = [referee.solve(search.problem) for search, _ in sample]
+        agreed = sum(_agrees(search, s.deficit) for (search, _), s in zip(sample, solutions))
+        seconds = sorted(search.seconds for search in every)
+        mean, highs = statistics.fmean(seconds), statistics.fmean(s.seconds for s in solutions)
+        against_highs.append(
+            [
+                name,
+                f"{len(every):,}",
+                f"{sum(search.exact for search in every) / len(every):.2%}",
+                f"{1000 * mean:.3f}",
+                f"{seconds[int(0.99 * len(seconds))] / mean:.1f}×",
+                f"{1000 * highs:.1f}",
+                f"{highs / statistics.fmean(ours for _, ours in sample):.0f}×",
+                f"{agreed} of {len(sample)}",
+            ]
+        )
+        against_pcst.append([name, *_beside_pcst_fast([search.problem for search, _ in sample])])
+    header = ["trace", "searches", "exact", "mean ms", "p99 / mean", "HiGHS ms", "faster", "agree"]
+    yield Table("The search beside HiGHS", header, against_highs)
+    header = ["trace", "instances", "ours ms", "ours optimal", "pcst_fast ms", "pcst_fast optimal"]
+    yield Table("The search beside pcst_fast, on symmetric weights", header, against_pcst)
+
+
+def _agrees(search: Search, deficit: float) -> bool:
+    price = max(0.0, deficit * search.density)
+    if search.accepted:
+        return math.isclose(search.price, price, rel_tol=1e-6, abs_tol=1e-9)
+    return search.revenue < search.price <= price * (1 + 1e-6)
+
+
+def _beside_pcst_fast(problems: list[referee.Problem]) -> list[str]:
+    """Each edge gets its lighter direction's weight, and both solvers must find the whole tree."""
+    import numpy
+    from pcst_fast import pcst_fast
+
+    trials = []
+    for arcs, prizes, target in problems:
+        graph = nx.empty_graph([referee.ROOT, target, *prizes])
+        for pair, cost in sorted(arcs.items(), key=lambda arc: -arc[1]):
+            graph.add_edge(*pair, weight=cost)
+        if not nx.has_path(graph, referee.ROOT, target):
+            continue
+        both_ways = graph.to_directed().edges(data="weight")
+        optimum = referee.solve(
+            referee.contracted(both_ways, {referee.ROOT}, prizes, target)
+        ).deficit
+        weights, edges = GraphWeights(graph), list(graph.edges(data="weight"))
+        index = {node: number for number, node in enumerate(graph)}
+        arrays = (
+            numpy.array([(index[a], index[b]) for a, b, _ in edges]),
+            numpy.array(
+                [graph.size("weight") + 1 if n == target else prizes.get(n, 0.0) for n in graph]
+            ),
+            numpy.array([cost for _, _, cost in edges]),
+        )
+        start = time.perf_counter()
+        fragment = cheapest_fragment(weights, {referee.ROOT}, target, prizes, 1.0)
+        middle = time.perf_counter()
+        _, chosen = pcst_fast(*arrays, 0, 1, "strong", 0)
+        end = time.perf_counter()
+        optimal = [
+            _deficit(tree, prizes, target) <= optimum + 1e-6
+            for tree in (fragment.edges, [edges[number] for number in chosen])
+        ]
+        trials.append((1000 * (middle - start), optimal[0], 1000 * (end - middle), optimal[1]))
+    means = [statistics.fmean(column) for column in zip(*trials)]
+    return [str(len(trials)), *map(format, means, [".3f", ".1%", ".3f", ".1%"])]
+
+
+def _deficit(edges: list, prizes: dict, target: object) -> float:
+    tree = nx.Graph([edge[:2] for edge in edges])
+    if not ({target, referee.ROOT} <= set(tree) and nx.is_tree(tree)):
+        raise RuntimeError("a solver gave no tree; pcst_fast needs a build for this NumPy")
+    return sum(edge[2] for edge in edges) - sum(prizes.get(node, 0.0) for node in tree)
+
+
+def _growth() -> Table:
+    names = [f"gabriel/{size}/0" for size in (50, 100, 200, 300, 500)]
+    names += map(str, OTHERS_DATA.glob("topology-zoo/Kdl.graphml"))
+    rows = []
+    for name in names:
+        topology = load_topology(name).with_capacity(4 * 10**6)
+        demand = Workload(requests=3000, channels=150, revenues=[1] * 7 + [3, 3, 10])
+        experiment = Experiment(topology, list(demand.rows(topology)))
+        every = searches(experiment)
+        seconds = sorted(search.seconds for search in every)
+        rows.append(
+            [
+                "Kdl" if "Kdl" in name else name,
+                str(len(topology.sites)),
+                f"{1000 * statistics.fmean(seconds):.2f}",
+                f"{1000 * seconds[int(0.99 * len(seconds))]:.1f}",
+                f"{1000 * seconds[-1]:.0f}",
+                f"{sum(search.exact for search in every) / len(every):.2%}",
+                f"{_peak_bytes(experiment) / 1024:.0f}",
+            ]
+        )
+    header = ["network", "nodes", "mean ms", "p99 ms", "worst ms", "exact", "peak KiB"]
+    return Table("The search as networks grow", header, rows)
+
+
+def _peak_bytes(experiment: Experiment) -> int:
+    """The most that one search allocates."""
+    peaks = [0]
+
+    def traced(*arguments):
+        tracemalloc.start()
+        fragment = cheapest_fragment(*arguments)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        return fragment
+
+    with patch.object(stage, "cheapest_fragment", traced):
+        simulate(experiment, Rules())
+    return max(peaks)
+
+
+def unrooted_optimum(graph: nx.Graph, prizes: dict, budget: int) -> tuple[float, bool]:
+    """The least edge cost plus prizes left out, and whether that is proved.
+
+    One search tries every root: each terminal hangs on a new root by an arc too dear to take twice.
+    """
+    toll, rooted = 2 * sum(prizes.values()), graph.to_directed()
+    rooted.add_weighted_edges_from([(referee.ROOT, node, toll) for node in prizes])
+    rooted.add_weighted_edges_from([(node, "target", 0) for node in prizes])
+    fragment = cheapest_fragment(
+        GraphWeights(rooted), {referee.ROOT}, "target", prizes, 1, budget=budget
+    )
+    value = _deficit(fragment.edges, prizes, "target") - toll + sum(prizes.values())
+    return value, fragment.exact
+
+
+def _published() -> Table:
+    rows = []
+    for name, optimum in OPTIMA.items():
+        graph, prizes = steiner_instance(OTHERS_DATA / "steiner" / f"{name}.stp")
+        for budget in (DEFAULT_BUDGET, 100 * DEFAULT_BUDGET):
+            start = time.perf_counter()
+            value, exact = unrooted_optimum(graph, prizes, budget)
+            figures = f"{value:g}", f"{value / optimum - 1:.2%}", "yes" if exact else "no"
+            rows.append(
+                [name, f"{budget:,}", str(optimum), *figures, f"{time.perf_counter() - start:.1f}"]
+            )
+            if exact:
+                break
+    header = ["instance", "budget", "optimum", "found", "gap", "proved", "seconds"]
+    return Table("Published prize-collecting Steiner tree instances", header, rows)
