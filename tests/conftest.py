@@ -18,6 +18,10 @@ settings.load_profile("seeded")
 REPOSITORY = Path(__file__).parent.parent
 
 
+def pytest_addoption(parser):
+    parser.addoption("--require-lab", action="store_true", help="fail where Mininet cannot run")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Finds other people's test files, which are not part of the project."""

@@ -2,10 +2,20 @@
 
     sudo mn --custom topologies/mininet_topologies.py --topo ring,6 --controller remote
 
-Start `densecast run` first. docs/lab.md says what hosts need before they can join a group.
+Start `densecast run` first.
 """
 
+from mininet.node import Host
 from mininet.topo import Topo
+
+
+class MulticastHost(Host):
+    def config(self, **parameters):
+        result = super().config(**parameters)
+        self.cmd("ip route add 224.0.0.0/4 dev", self.defaultIntf())
+        # The userspace datapath does not fill in offloaded checksums.
+        self.cmd("ethtool -K", self.defaultIntf(), "tx off")
+        return result
 
 
 class Wired(Topo):
@@ -13,7 +23,8 @@ class Wired(Topo):
 
     def wire(self, cables):
         for number in sorted({end for cable in cables for end in cable}):
-            self.addLink(self.addHost(f"h{number}"), self.addSwitch(f"s{number}"))
+            host = self.addHost(f"h{number}", cls=MulticastHost)
+            self.addLink(host, self.addSwitch(f"s{number}"))
         for a, b in cables:
             self.addLink(f"s{a}", f"s{b}")
 

@@ -22,6 +22,7 @@ class Problem(NamedTuple):
 
 class Solution(NamedTuple):
     deficit: float
+    cost: float
     seconds: float
 
 
@@ -67,5 +68,7 @@ def solve(problem: Problem) -> Solution:
     model.run()
     seconds = time.perf_counter() - start
     if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return Solution(math.inf, seconds)
-    return Solution(model.getObjectiveValue(), seconds)
+        return Solution(math.inf, math.inf, seconds)
+    taken = model.getSolution().col_value[model.getNumCol() - len(problem.arcs) :]
+    cost = sum(cost for cost, share in zip(problem.arcs.values(), taken) if share > 0.5)
+    return Solution(model.getObjectiveValue(), cost, seconds)

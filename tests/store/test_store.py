@@ -13,7 +13,7 @@ from densecast.store.store import Store
 from tests.rig import ports, worth
 
 FIGURE_2 = {
-    "admission": {"density": 0.5, "gamma": 0.5},
+    "admission": {"density": 0.5, "gamma": 0.5, "seed": 1},
     "links": {"capacity": "2Mbit", "pricing": "hops"},
     "subscribers": worth(0.5, 1, 1.5),
 }

@@ -25,7 +25,7 @@ def run(
         warnings.simplefilter("ignore")  # eventlet and os-ken announce their own deprecations.
         import eventlet
 
-        eventlet.monkey_patch()
+        eventlet.monkey_patch(thread=False)  # As the managers do.
         from densecast.openflow.ryu import app_manager, controller
 
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")

@@ -29,6 +29,9 @@ SCARCE_FROM, SCARCITY_SLOPE, SCARCITY_CAP = 0.3, 0.25, 1.0
 GROWTH_EXPONENT = 0.9
 """Demand grows more slowly than requests, since later ones share switches with earlier ones."""
 
+EVIDENCE = 4
+"""A few requests show no pace. Growth is at most the square of the active requests over this."""
+
 TURNOVER, AUDIENCE_AHEAD = 0.3, 4.0
 """The least and the most receivers to come that a channel is credited with, for each it has."""
 
@@ -134,7 +137,8 @@ class Density:
             return 1.0
         elapsed = 2 * (now - self._arrival_times_ms / self._active / 1000)
         churn = self.history.departures_per_arrival
-        return max(1.0, min(self._rules.horizon / max(elapsed, 1.0), 1 / max(churn, 1e-9)))
+        credible = (self._active / EVIDENCE) ** 2
+        return max(1.0, min(self._rules.horizon / max(elapsed, 1.0), 1 / max(churn, 1e-9), credible))
 
     def _roomy_path_weight(self, channel: Channel, request: Request) -> float:
         """Every stage can reach the request for this weight or less. 0 if no path is roomy."""

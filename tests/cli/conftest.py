@@ -1,0 +1,18 @@
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.fixture
+def densecast(tmp_path):
+    """Runs the command in an empty folder, and checks its exit code."""
+
+    def run(*words, code=0):
+        command = [sys.executable, "-m", "densecast", *map(str, words)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run

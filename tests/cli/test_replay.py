@@ -1,0 +1,31 @@
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+
+@pytest.fixture
+def state(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    rig.send(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    rig.wait(3)
+    rig.leave(rig.hosts[1])
+    return rig.service.store.path
+
+
+def test_replay_agrees_until_the_record_is_changed(densecast, state):
+    assert densecast("replay", state).stdout == "all 2 decisions are the same\n"
+    with closing(sqlite3.connect(state)) as database, database:
+        database.execute("UPDATE decisions SET decision = replace(decision, 'admitted', 'refused')")
+    assert "1 of 2 decisions differ" in densecast("replay", state, code=1).stdout
+
+
+def test_replay_under_another_policy(densecast, state):
+    report = json.loads(densecast("replay", state, "--policy", "greedy", "--json").stdout)
+    assert report["policies"]["greedy"]["revenue"] == 1
+
+
+def test_a_run_is_exported_as_a_trace(densecast, state):
+    assert densecast("trace", state).stdout.splitlines()[1:] == ["0.0,s2,239.1.0.1,s1,1Mbit,1,3.0"]

@@ -1,0 +1,101 @@
+import io
+
+import dpkt
+import pytest
+
+from densecast.evaluation.capture import read_capture
+from densecast.evaluation.topology import Site, Topology
+from densecast.evaluation.trace import Row, Trace, write_trace
+from densecast.inputs.errors import InputError
+
+TOPOLOGY = Topology("", [Site("0", "Köln"), Site("1", "Kiel"), Site("2", "=1+1")], [])
+CLEAN = """\
+time,node,group,source,rate,revenue,duration
+0,Köln,239.1.0.1,Kiel,1Mbit,2.5,
+1.5,Kiel,239.1.0.2,Köln,2.5Mbit,1,30
+"""
+ROWS = [Row(0, 1, "239.1.0.1", 2, 10**6, 2.5), Row(1.5, 2, "239.1.0.2", 1, 2_500_000, 1, 30)]
+HEADER, FIRST, SECOND = CLEAN.splitlines(keepends=True)
+SAVED_AS = {
+    "clean": CLEAN,
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "semicolons": CLEAN.replace(",", ";").replace(".5", ",5"),
+    "capitals": CLEAN.upper().replace("MBIT", "Mbit"),
+    "blank rows": f"{HEADER}\n{FIRST},,,,,,\n{SECOND}\n",
+    "title": f"Joins, Monday\n\n{CLEAN}",
+    "unsorted": HEADER + SECOND + FIRST,
+    "dates": f"{HEADER}2024-02-29T23:59:59Z{FIRST[1:]}2024-03-01T01:00:00.5+01:00{SECOND[3:]}",
+    "spaced units": CLEAN.replace("Mbit", " Mbps"),
+    "ids": CLEAN.replace("Köln", "0").replace("Kiel", "1"),
+}
+
+
+def read(folder, content):
+    path = folder / "joins.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return list(Trace(path, TOPOLOGY))
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_every_way_of_saving_gives_the_same_rows(tmp_path, way):
+    assert read(tmp_path, SAVED_AS[way]) == ROWS
+
+
+def test_absent_columns_have_defaults(tmp_path):
+    (row,) = read(tmp_path, "time,node,group,source\n3,Kiel,239.1.0.1,Köln\n")
+    assert row[4:] == (10**6, 1, None)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1.5,Kiel", "1.5,Keil", ':3: node: unknown node "Keil"; did you mean "Kiel"'),
+        ("1.5,", "01/02/2024,", ":3: time: .* is ambiguous"),
+        (",2.5,", ',"1,234",', ":2: revenue: .* is ambiguous"),
+        (",2.5,", ",-1,", ":2: revenue: "),
+        ("239.1.0.2", "10.0.0.2", ":3: group: .* not a multicast address"),
+        ("239.1.0.2,Köln", "239.1.0.1,Kiel", ":3: rate: differs from line 2"),
+        ("revenue", "revenu", ':1: unknown column "revenu"; did you mean "revenue"'),
+        (",30", ",30,5", ":3: 8 cells under 7 columns"),
+        (",30", "," + "9" * 20_000, ":3: the line is longer than"),
+    ],
+    ids=range(9),
+)
+def test_a_mistake_is_named_with_its_line(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, CLEAN.replace(old, new))
+
+
+def test_a_name_is_never_written_as_a_formula_and_reads_back(tmp_path):
+    rows, file = [Row(0, 3, "239.1.0.1", 1)], io.StringIO()
+    write_trace(file, rows, TOPOLOGY.label)
+    assert ",'=1+1," in file.getvalue()
+    assert read(tmp_path, file.getvalue()) == rows
+
+
+@pytest.mark.parametrize(
+    ("name", "joins", "ended"),
+    [
+        ("IGMP_V1", 7, set()),
+        ("IGMP_V2", 5, {"225.1.1.3", "225.1.1.4"}),
+        ("igmpv3-queries", 0, set()),
+        ("LLDP_and_CDP", 0, set()),
+    ],
+)
+def test_real_captures(shared, tmp_path, name, joins, ended):
+    pcap, pcapng = shared(f"captures/{name}.pcap"), tmp_path / "copy.pcapng"
+    with pcap.open("rb") as original, pcapng.open("wb") as copy:
+        writer = dpkt.pcapng.Writer(copy)
+        for time, frame in dpkt.pcap.Reader(original):
+            writer.writepkt(frame, time)
+    for path in (pcap, pcapng):
+        stays = read_capture(path).stays
+        assert (len(stays), {stay.group for stay in stays if stay.left}) == (joins, ended)
+
+
+def test_a_file_that_is_no_capture_is_named(tmp_path):
+    (tmp_path / "a.pcap").write_text(CLEAN)
+    with pytest.raises(InputError, match="is not a pcap or pcapng file"):
+        read_capture(tmp_path / "a.pcap")

@@ -1,0 +1,82 @@
+import codecs
+from ipaddress import IPv4Network
+
+import pytest
+
+from densecast.config import Config, load_config
+from densecast.inputs.errors import InputError
+
+EXAMPLE = """\
+# Köln
+openflow: {listen: "127.0.0.1:6653"}
+http: {listen: "127.0.0.1:8080"}
+state: densecast.db
+admission: {policy: cascade, density: auto, gamma: 0.1, late_admission: true, seed: 7}
+links:
+  capacity: 10Mbit
+  pricing: exponential
+  poll_interval: 1
+  ports: [{switch: 1, port: 2, capacity: 5Mbit}]
+channels:
+  - {group: 239.1.0.0/16, rate: 1Mbit, revenue: 1}
+subscribers:
+  - {hosts: 10.0.1.0/24, multiplier: 3}
+"""
+BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
+    f"{b}: &{b} [{', '.join(9 * [f'*{a}'])}]\n" for a, b in zip("abcdefghi", "bcdefghij")
+)
+
+
+def load(folder, content):
+    path = folder / "densecast.yaml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_config(path)
+
+
+def test_every_promised_key_is_read(tmp_path):
+    config = load(tmp_path, EXAMPLE)
+    assert (config.links.capacity, config.links.ports[0].capacity) == (10**7, 5 * 10**6)
+    assert (config.channels[0].rate, config.admission.seed) == (10**6, 7)
+    assert config.subscribers[0].hosts == IPv4Network("10.0.1.0/24")
+    assert config.state == tmp_path / "densecast.db"
+
+
+def test_an_empty_file_gives_the_defaults(tmp_path):
+    assert load(tmp_path, "# nothing yet\nlinks:\n").model_dump() == Config().model_dump()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        codecs.BOM_UTF8 + EXAMPLE.encode(),
+        EXAMPLE.encode("utf-16"),
+        EXAMPLE.encode("cp1252"),
+        EXAMPLE.replace("\n", "\r\n"),
+        EXAMPLE.replace("10Mbit", "10 Mbps").replace("links", "Links").replace("auto", "AUTO"),
+    ],
+    ids=["bom", "utf-16", "cp1252", "crlf", "spelling"],
+)
+def test_other_ways_of_saving_give_the_same(tmp_path, content):
+    assert load(tmp_path, content) == load(tmp_path, EXAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("10Mbit", "10", ':7: links.capacity: "10" has no unit; write 10Mbit'),
+        ("10Mbit", "10MB/s", ":7: links.capacity: .* may mean bytes"),
+        ("pricing", "prcing", ':8: links.prcing: unknown key; did you mean "pricing"'),
+        ("cascade", "casade", ":5: admission.policy: .* did you mean cascade"),
+        ("gamma: 0.1", "gamma: 1", ":5: admission.gamma: .* less than 1"),
+        ("density: auto", "density: -1", ":5: admission.density: .* positive"),
+        ("239.1.0.0/16", "10.1.0.0/16", r":12: channels\[0\].group: .* not multicast"),
+        ("revenue: 1", "revenue: .nan", r":12: channels\[0\].revenue"),
+        ("127.0.0.1:8080", "0.0.0.0:8080", ":3: http.listen: .* needs http.token"),
+        ("  pricing", "\tpricing", ":8: not valid YAML.* not tabs"),
+        ("  poll_interval: 1", "  pricing: hops", ':9: "pricing" is already set on line 8'),
+        ("state: densecast.db", BOMB, "more than 250,000 values"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, EXAMPLE.replace(old, new))

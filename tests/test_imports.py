@@ -1,0 +1,70 @@
+"""Imports point one way, toward `admission`, and the core does no I/O."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import REPOSITORY
+
+PACKAGE = REPOSITORY / "controller" / "densecast"
+LAYERS = [
+    *("admission", "inputs", "config", "network", "igmp", "engine"),
+    *("openflow", "store", "service", "web", "app", "evaluation", "lab", "cli"),
+]
+WORLDLY = {"asyncio", "eventlet", "logging", "os", "socket", "sqlite3", "subprocess", "time"}
+
+
+def imports(layer):
+    for path in [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module.split(".")
+
+
+def loaded_by(code):
+    code += "\nimport sys; print(*sys.modules)"
+    words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    return {word.partition(".")[0] for word in words}
+
+
+def test_every_package_has_its_place():
+    found = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "py."))}
+    assert found == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_below_it(layer):
+    used = {name[1] for name in imports(layer) if name[0] == "densecast" and name[1:]}
+    assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+@pytest.mark.parametrize("layer", ["admission", "network", "igmp", "engine"])
+def test_the_core_does_no_input_or_output_and_reads_no_clock(layer):
+    assert not {name[0] for name in imports(layer)} & WORLDLY
+
+
+def test_only_openflow_names_ryu():
+    assert not {name[0] for layer in LAYERS for name in imports(layer)} & {"ryu", "os_ken"}
+
+
+def test_the_library_loads_neither_ryu_nor_eventlet():
+    assert not loaded_by("import densecast") & {"os_ken", "ryu", "eventlet"}
+
+
+def test_help_loads_no_heavy_library():
+    code = "from densecast.cli.main import app; app(['--help'], standalone_mode=False)"
+    heavy = {
+        "os_ken",
+        "eventlet",
+        "networkx",
+        "pydantic",
+        "flask",
+        "matplotlib",
+        "numpy",
+        "mininet",
+    }
+    assert not loaded_by(code) & heavy
