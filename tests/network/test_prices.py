@@ -23,10 +23,18 @@ def weights_into(network, switch, pricing="linear", rate_bps=2 * MBIT):
 
 
 @pytest.mark.parametrize(
-    ("pricing", "weight"), [("exponential", 0.8), ("linear", 1.02), ("hops", 2)]
+    ("pricing", "weight"), [("exponential", 0.7), ("linear", 1.02), ("hops", 2)]
 )
 def test_a_stream_that_half_fills_a_link(network, pricing, weight):
     assert weights_into(network, 2, pricing) == [pytest.approx(weight)]
+
+
+def test_a_link_from_a_hub_to_a_stub_is_dearer_until_the_hub_loses_its_others(network):
+    others = [network.set_link(Port(1, n), Port(n + 1, 1), MBIT) for n in (2, 3, 4)]
+    assert weights_into(network, 2, "exponential") == [pytest.approx(2 * 0.7)]
+    for link in others:
+        network.remove(link)
+    assert weights_into(network, 2, "exponential") == [pytest.approx(0.7)]
 
 
 def test_a_stream_is_counted_once_and_in_one_direction(network):

@@ -16,6 +16,10 @@ BUSY = 0.5
 SATURATED = 0.95
 """Counters cannot show more than a link carries, so this full already means overloaded."""
 
+MOST_FUNNEL = 2.0
+"""A link from a well-connected switch to a poorly connected one will be asked for more. Its funnel
+is the square root of the ratio of their links, within this factor of 1."""
+
 
 class Port(NamedTuple):
     switch: int
@@ -30,6 +34,7 @@ class Link:
     head: Port
     capacity_bps: int
     open: bool = True
+    funnel: float = 1.0
     other_bps: int = 0
     overloaded_polls: int = 0
     reserved_bps: int = 0
@@ -75,7 +80,7 @@ class Network:
                 # Ties follow this order, which must not depend on the order of discovery.
                 links.append(link)
                 links.sort(key=lambda link: link.tail)
-            self._hops.clear()
+            self._rewire(link)
         self.room_bps -= link.room_bps
         link.capacity_bps, link.open = capacity_bps, open
         self.room_bps += link.room_bps
@@ -86,9 +91,8 @@ class Network:
         del self.links[link.tail]
         self.into[link.head.switch].remove(link)
         self.out_of[link.tail.switch].remove(link)
-        self._hops.clear()
+        self._rewire(link)
         self.room_bps -= link.room_bps
-        self.priced.pop(link.head.switch, None)
         self.busy.discard(link.tail)
 
     def measure(self, link: Link, other_bps: int) -> None:
@@ -132,6 +136,13 @@ class Network:
             path.append(link)
             switch = link.head.switch
         return path
+
+    def _rewire(self, changed: Link) -> None:
+        self._hops.clear()
+        self.priced.clear()
+        for link in (*self.out_of[changed.tail.switch], *self.into[changed.head.switch]):
+            ratio = len(self.out_of[link.tail.switch]) / len(self.into[link.head.switch])
+            link.funnel = min(MOST_FUNNEL, max(1 / MOST_FUNNEL, ratio**0.5))
 
     def _reprice(self, link: Link) -> None:
         self.priced.pop(link.head.switch, None)

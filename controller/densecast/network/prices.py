@@ -6,16 +6,16 @@ import math
 from collections.abc import Callable, Hashable
 
 from densecast.admission.graph import Arc, Weights
-from densecast.network.links import Link, Network, Port
+from densecast.network.links import MOST_FUNNEL, Link, Network, Port
 
-Curve = Callable[[float], float]
+Curve = Callable[[float, float], float]
 
 CURVES: dict[str, Curve] = {
-    "exponential": lambda utilisation: 0.2 + (16**utilisation - 1) / 15,
-    "linear": lambda utilisation: 0.01 + utilisation,
-    "hops": lambda utilisation: 1.0,
+    "exponential": lambda utilisation, funnel: funnel * (0.15 + (16**utilisation - 1) / 15),
+    "linear": lambda utilisation, funnel: 0.01 + utilisation,
+    "hops": lambda utilisation, funnel: 1.0,
 }
-HIGHEST_PRICE = max(curve(1.0) for curve in CURVES.values())
+HIGHEST_PRICE = max(curve(1.0, MOST_FUNNEL) for curve in CURVES.values())
 
 MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
@@ -26,7 +26,7 @@ def link_price(link: Link, curve: Curve, rate_bps: int, booked_bps: int = 0) -> 
     load_bps = link.load_bps + rate_bps - booked_bps
     if load_bps > link.capacity_bps or not link.open:
         return math.inf
-    return rate_bps / 1e6 * curve(load_bps / link.capacity_bps)
+    return rate_bps / 1e6 * curve(load_bps / link.capacity_bps, link.funnel)
 
 
 class ChannelWeights(Weights):

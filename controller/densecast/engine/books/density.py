@@ -23,13 +23,13 @@ MEMORY = 100
 ROOMY = 0.2
 """A path that stays below this utilisation is never refused."""
 
-SCARCE_FROM, SCARCITY_SLOPE, SCARCITY_CAP = 0.3, 0.25, 1.0
+SCARCE_FROM, SCARCITY_SLOPE, SCARCITY_CAP = 0.3, 0.23, 1.0
 """Scarcity is 0 until demand over room passes the first, then rises by the second to the third."""
 
 GROWTH_EXPONENT = 0.9
 """Demand grows more slowly than requests, since later ones share switches with earlier ones."""
 
-EVIDENCE = 4
+EVIDENCE = 2
 """A few requests show no pace. Growth is at most the square of the active requests over this."""
 
 TURNOVER, AUDIENCE_AHEAD = 0.3, 4.0
@@ -138,7 +138,9 @@ class Density:
         elapsed = 2 * (now - self._arrival_times_ms / self._active / 1000)
         churn = self.history.departures_per_arrival
         credible = (self._active / EVIDENCE) ** 2
-        return max(1.0, min(self._rules.horizon / max(elapsed, 1.0), 1 / max(churn, 1e-9), credible))
+        return max(
+            1.0, min(self._rules.horizon / max(elapsed, 1.0), 1 / max(churn, 1e-9), credible)
+        )
 
     def _roomy_path_weight(self, channel: Channel, request: Request) -> float:
         """Every stage can reach the request for this weight or less. 0 if no path is roomy."""

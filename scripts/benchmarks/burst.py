@@ -1,0 +1,50 @@
+"""A popular programme starts on a congested network: 1,000 joins at once, and one by one."""
+
+from __future__ import annotations
+
+import random
+import time
+from collections import Counter
+from collections.abc import Iterator
+
+from benchmarks.emulated import TIERS, Population, emulated
+from benchmarks.inputs import workload
+from densecast.evaluation.report.tables import Table
+from densecast.evaluation.trace import Row
+
+JOINS = 1000
+PROGRAMME = "239.9.0.1"
+
+
+def trial(at_once: bool) -> list[str]:
+    experiment, rng = workload("gabriel200-tiered"), random.Random(1)
+    topology = experiment.topology
+    viewers = [
+        Row(0, rng.choice(topology.switches), PROGRAMME, 1, revenue=rng.choice(TIERS))
+        for _ in range(JOINS)
+    ]
+    population = Population(topology, [*experiment.rows[:300], *viewers])
+    with emulated(population) as running:
+        for host, group in population.joins[:-JOINS]:
+            running.report(host, group)
+        running.confirmed()
+        start = time.perf_counter()
+        for host, group in population.joins[-JOINS:]:
+            running.report(host, group)
+            if not at_once:
+                running.decided([host.port.switch])
+        seconds = running.confirmed() - start
+        requests = running.controller.api.get("requests", group=PROGRAMME, limit=JOINS)["requests"]
+        reached, loads = running.delivery(PROGRAMME), Counter()
+        for group, row in population.channels.items():
+            loads.update({port: n * row.rate for port, n in running.delivery(group).items()})
+    served = sum(reached[host.port] for host, _ in population.joins[-JOINS:])
+    admitted = sum(request["status"] == "admitted" for request in requests)
+    fullest = max(loads[tail] / capacity_bps for tail, _, capacity_bps in topology.links())
+    counts = map(str, (len(requests), admitted, served))
+    return ["at once" if at_once else "one by one", f"{seconds:.2f}", *counts, f"{fullest:.0%}"]
+
+
+def run() -> Iterator[Table]:
+    header = ["joins", "seconds", "decided", "admitted", "reached by the tables", "fullest link"]
+    yield Table(f"{JOINS:,} joins on gabriel/200", header, [trial(True), trial(False)])

@@ -1,0 +1,204 @@
+"""A real controller process, and emulated switches in this one, over loopback TCP."""
+
+from __future__ import annotations
+
+import os
+import random
+import socket
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from densecast.evaluation.topology import Topology
+from densecast.evaluation.trace import Row
+from densecast.igmp.wire import Change
+from densecast.inputs.units import format_rate
+from densecast.lab import processes
+from densecast.lab.controller import Controller
+from emulation.network import Host, Network
+from emulation.wires import Wires
+
+TIERS = [1] * 7 + [3, 3, 10]
+_QUIET_SECONDS = 0.5
+
+
+class Population:
+    """Hosts for a trace's rows: `joins` has each row's host and group. Each has its own port."""
+
+    def __init__(self, topology: Topology, rows: Iterable[Row], groups_per_host: int = 20) -> None:
+        self.topology, self.network = topology, Network(topology)
+        self.senders = {switch: self._add(switch) for switch in topology.switches}
+        self.bystanders = {switch: self._add(switch) for switch in topology.switches}
+        self.channels: dict[str, Row] = {}
+        self.revenues: dict[Host, float] = {}
+        self.joins: list[tuple[Host, str]] = []
+        pools: dict[tuple, dict[Host, set[str]]] = {}
+        for row in rows:
+            self.channels.setdefault(row.group, row)
+            pool = pools.setdefault((row.node, row.revenue), {})
+            free = (h for h, g in pool.items() if row.group not in g and len(g) < groups_per_host)
+            host = next(free, None) or self._add(row.node)
+            pool.setdefault(host, set()).add(row.group)
+            self.revenues[host] = row.revenue
+            self.joins.append((host, row.group))
+
+    def settings(self) -> dict:
+        return {
+            "admission": {"seed": 1},
+            "links": {"capacity": format_rate(self.topology.cables[0].capacity_bps)},
+            "channels": [
+                {"group": group, "rate": format_rate(row.rate)}
+                for group, row in self.channels.items()
+            ],
+            "subscribers": [
+                {"hosts": h.address, "multiplier": m} for h, m in self.revenues.items()
+            ],
+        }
+
+    def _add(self, switch: int) -> Host:
+        return self.network.add_host(self.network.add_port(switch))
+
+
+class Emulated:
+    """Hosts answer queries, and sources' flow counters advance at their rates."""
+
+    def __init__(self, population: Population, controller: Controller, wires: Wires) -> None:
+        self.controller, self.wires, self.network = controller, wires, population.network
+        self.groups: dict[Host, set[str]] = {host: set() for host in population.revenues}
+        self._population = population
+        self._at = {host.port: host for host in self.groups}
+        self._answers: list[tuple[float, Host]] = []
+        self._rng = random.Random(1)
+
+    def report(self, host: Host, group: str, joins: bool = True) -> None:
+        (self.groups[host].add if joins else self.groups[host].discard)(group)
+        self.network.punt(host.port, host.join(group) if joins else host.leave(group))
+
+    def decided(self, switches: Iterable[int]) -> float:
+        """When the controller has dealt with all that these switches have said so far.
+
+        Each punts a unicast frame last, and the controller's packet-out for it is the sign.
+        """
+        self._answer_queries()
+        awaited = set()
+        for switch in switches:
+            sender = self._population.senders[switch]
+            awaited.add(frame := sender.datagram(self._population.bystanders[switch].address))
+            self.network.punt(sender.port, frame)
+
+        def all_back() -> bool:
+            awaited.difference_update([frame for _, frame in self.network.handed_out])
+            self._answer_queries()
+            return not awaited
+
+        self.wires.until(all_back)
+        return time.perf_counter()
+
+    def confirmed(self) -> float:
+        """When it has decided all that was said, and the last barrier has been answered."""
+        decided = self.decided(self.network.switches)
+        self.wait_for(settled=True)
+        return max(decided, self.wires.last_change)
+
+    def idle(self, seconds: float) -> None:
+        end = time.perf_counter() + seconds
+        while (left := end - time.perf_counter()) > 0:
+            self.wires.idle(min(left, 0.05))
+            self._answer_queries()
+
+    def summary(self) -> dict:
+        with ThreadPoolExecutor(1) as pool:  # The switches must go on answering meanwhile.
+            answer = pool.submit(self.controller.summary)
+            self.wires.until(answer.done)
+        return answer.result()
+
+    def wait_for(self, **wanted: object) -> None:
+        def reached() -> bool:
+            self.idle(0.1)
+            quiet = time.perf_counter() > self.wires.last_change + _QUIET_SECONDS
+            return quiet and wanted.items() <= self.summary().items()
+
+        self.wires.until(reached)
+
+    def delivery(self, group: str) -> Counter:
+        """The copies of one packet at each port, by the switches' tables."""
+        sender = self._population.senders[self._population.channels[group].source]
+        return self.network.carry(sender.port, sender.datagram(group), punts=False)
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self.controller.process.pid}/stat").read_text().split()
+        return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+
+    def warm_up(self) -> None:
+        """Until every link, host and source is known."""
+        population, network, start = self._population, self.network, time.perf_counter()
+        self.wait_for(links=len(population.topology.cables), settled=True)
+        for host in (*population.senders.values(), *population.bystanders.values(), *self.groups):
+            network.punt(host.port, host.leave("239.0.0.1"))
+        for group, row in population.channels.items():
+            sender = population.senders[row.source]
+            network.punt(sender.port, sender.datagram(group))
+        self.wait_for(channels=len(population.channels), settled=True)
+        for group, row in population.channels.items():
+            sender = population.senders[row.source]
+            network.carry(sender.port, sender.datagram(group), row.rate // 8)
+        for switch in network.switches.values():
+            switch.counter = lambda octets: round(octets * (time.perf_counter() - start))
+        self.idle(1.5)  # The first queries' time to answer.
+
+    def _answer_queries(self) -> None:
+        now = time.perf_counter()
+        for port, frame in self.network.handed_out:
+            if frame[23] == 2 and frame[12:14] == b"\x08\x00" and port in self._at:
+                self._answers.append((now + self._rng.uniform(0, frame[39] / 10), self._at[port]))
+        self.network.handed_out.clear()
+        for due, host in self._answers:
+            if due <= now and self.groups[host]:
+                records = [(Change.IS_EXCLUDE, group) for group in self.groups[host]]
+                self.network.punt(host.port, host.report(*records))
+        self._answers = [answer for answer in self._answers if answer[0] > now]
+
+
+@contextmanager
+def emulated(population: Population, **settings: object) -> Iterator[Emulated]:
+    openflow, http = free_port(), free_port()
+    settings |= {"openflow": {"listen": f"127.0.0.1:{openflow}"}}
+    settings |= {"http": {"listen": f"127.0.0.1:{http}"}}
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        controller = stack.enter_context(Controller(folder, population.settings() | settings))
+        wires = stack.enter_context(closing(Wires(population.network, openflow)))
+        running = Emulated(population, controller, wires)
+        running.warm_up()
+        running.confirmed()
+        yield running
+
+
+@contextmanager
+def floor(folder: Path, port: int, path: str = "{}") -> Iterator[None]:
+    command = [
+        Path(sys.executable).with_name("osken-manager"),
+        Path(__file__).with_name("floor.py"),
+    ]
+    command += ["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", port]
+    process = processes.start(command, folder / "floor.log", env={**os.environ, "FLOOR_PATH": path})
+    try:
+        processes.wait_until(lambda: _listening(port), "the reference app")
+        yield
+    finally:
+        processes.stop(process)
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def _listening(port: int) -> bool:
+    with socket.socket() as client:
+        return not client.connect_ex(("127.0.0.1", port))

@@ -1,0 +1,62 @@
+"""Each policy's revenue on the shipped traces, beside the best fixed density and the LP bound."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator
+from dataclasses import replace
+
+from benchmarks.inputs import WORKLOADS, workload
+from densecast.admission.catalogue import POLICIES
+from densecast.engine.books.channel import Rules
+from densecast.evaluation.bound import offline_bound
+from densecast.evaluation.report.tables import Table
+from densecast.evaluation.simulator import Experiment
+from densecast.evaluation.sweep import grid
+from densecast.evaluation.workers import run_locally
+
+SEEDS = range(1, 6)
+DENSITIES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7)
+"""As multiples of the mean revenue."""
+
+
+def shares(experiment: Experiment, policies, densities=("auto",)) -> dict[tuple, list[float]]:
+    """By policy and density: the mean shares of revenue in all, on arrival and late."""
+    points, runs = grid(policies, densities, [0.1], [1.0], SEEDS), {}
+    for point, result in run_locally(experiment, Rules(), points, None):
+        earned = [result[f"revenue{kind}"] for kind in ("", "_on_arrival", "_late")]
+        key = (point.policy, point.density or "auto")
+        runs.setdefault(key, []).append([part / result["offered_revenue"] for part in earned])
+    return {key: [statistics.fmean(column) for column in zip(*rows)] for key, rows in runs.items()}
+
+
+def run() -> Iterator[Table]:
+    by_policy, by_density, bounds, over_greedy = [], [], [], []
+    for name in WORKLOADS:
+        experiment = workload(name)
+        found = {policy: parts for (policy, _), parts in shares(experiment, POLICIES).items()}
+        ours = found["cascade"][0]
+        ratios = [ours / found[policy][0] for policy in list(POLICIES)[1:]]
+        over_greedy.append(ratios[1])
+        cells = ["{:.1%} ({:.1%} + {:.1%})".format(*found[policy]) for policy in POLICIES]
+        by_policy.append([name, *cells, ", ".join(f"{ratio:.2f}×" for ratio in ratios)])
+        by_density.append([name, *_beside_fixed_densities(experiment, ours)])
+        if name in ("geant-flat", "geant-tiered"):
+            bound = offline_bound(experiment, 900).revenue
+            earned = ours * sum(row.revenue for row in experiment.rows)
+            bounds.append([name, f"{earned:,.0f}", f"{bound:,.0f}", f"{earned / bound:.1%}"])
+    mean = statistics.geometric_mean(over_greedy[:5])
+    title = f"Share of revenue (on arrival + late); congested, {mean:.2f}× greedy in geometric mean"
+    yield Table(title, ["trace", *POLICIES, "cascade over each"], by_policy)
+    header = ["trace", "best fixed density", "its share", "auto over it", "auto, revenues × 1,000"]
+    yield Table("Automatic density", header, by_density)
+    yield Table("The offline bound", ["trace", "cascade", "LP bound", "share"], bounds)
+
+
+def _beside_fixed_densities(experiment: Experiment, auto: float) -> list[str]:
+    mean_revenue = statistics.fmean(row.revenue for row in experiment.rows)
+    fixed = shares(experiment, ["cascade"], [mean_revenue * factor for factor in DENSITIES])
+    best, density = max((parts[0], -density) for (_, density), parts in fixed.items())
+    rows = [row._replace(revenue=1000 * row.revenue) for row in experiment.rows]
+    scaled = shares(replace(experiment, rows=rows), ["cascade"])["cascade", "auto"][0]
+    return [f"{-density:.2g}", f"{best:.1%}", f"{auto / best - 1:+.1%}", f"{scaled / auto:.4f}×"]
