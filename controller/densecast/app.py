@@ -27,7 +27,7 @@ from densecast.web.server import serve
 
 log = logging.getLogger("densecast")
 
-MOST_BATCHED = 64
+MOST_BATCHED = 128
 """Events that may share one transaction and one round of barriers, when they come in a burst."""
 
 CHECKPOINT_SECONDS = 2.0
@@ -65,6 +65,7 @@ class Densecast(Handlers):
         hub.spawn(self._keep_time)
         hub.spawn(self._checkpoint)
         gc.freeze()  # Full collections need not walk the imported libraries again.
+        gc.set_threshold(20_000)  # A batch's messages should be gone before a collection sees them.
 
     def close(self) -> None:
         self._service.close()

@@ -23,7 +23,7 @@ def trial(at_once: bool) -> list[str]:
         Row(0, rng.choice(topology.switches), PROGRAMME, 1, revenue=rng.choice(TIERS))
         for _ in range(JOINS)
     ]
-    population = Population(topology, [*experiment.rows[:300], *viewers])
+    population = Population(topology, [*experiment.rows[:1200], *viewers])
     with emulated(population) as running:
         for host, group in population.joins[:-JOINS]:
             running.report(host, group)

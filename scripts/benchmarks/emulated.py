@@ -102,8 +102,12 @@ class Emulated:
     def confirmed(self) -> float:
         """When it has decided all that was said, and the last barrier has been answered."""
         decided = self.decided(self.network.switches)
-        self.wait_for(settled=True)
-        return max(decided, self.wires.last_change)
+        while True:
+            last_change = self.wires.last_change
+            for _ in range(2):  # The second collects what was sent along with the first's answers.
+                self.decided(self.network.switches)
+            if self.wires.last_change == last_change:
+                return max(decided, last_change)
 
     def idle(self, seconds: float) -> None:
         end = time.perf_counter() + seconds

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 from densecast.engine.polling import PortCounters
@@ -147,7 +148,12 @@ def _flow_mod(datapath: Any, flow: Flow, command: int, **fields: Any) -> Any:
 
 
 def _outputs(ports: tuple[int, ...]) -> list[Any]:
-    return [parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER) for port in ports]
+    return list(map(_output, ports))
+
+
+@lru_cache(4096)
+def _output(port: int) -> Any:
+    return parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER)
 
 
 def _ports(actions: list[Any]) -> tuple[int, ...]:

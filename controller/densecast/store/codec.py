@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cache
-from typing import Any, TypeVar, get_args
+from typing import TypeVar, get_args
 
-from pydantic import TypeAdapter
-from pydantic_core import to_json
+import msgspec
 
 from densecast.engine.books.events import Event
 
@@ -15,13 +13,15 @@ _EVENTS = {kind.__name__: kind for kind in get_args(Event)}
 
 
 def encode(value: object) -> str:
-    return to_json(value).decode()
+    return msgspec.json.encode(value).decode()
 
 
 def decode(kind: type[Value], text: str) -> Value:
     """Raises ValueError if the text is not of that kind."""
-    value: Value = _adapter(kind).validate_json(text)  # type: ignore[arg-type]
-    return value
+    try:
+        return msgspec.json.decode(text, type=kind)
+    except msgspec.DecodeError as error:
+        raise ValueError(error) from error
 
 
 def encode_event(event: Event) -> str:
@@ -34,8 +34,3 @@ def decode_event(text: str) -> Event:
         raise ValueError(f"unknown event {name[:40]!r}")
     event: Event = decode(_EVENTS[name], fields)
     return event
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)

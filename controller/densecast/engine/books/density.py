@@ -23,7 +23,7 @@ MEMORY = 100
 ROOMY = 0.2
 """A path that stays below this utilisation is never refused."""
 
-SCARCE_FROM, SCARCITY_SLOPE, SCARCITY_CAP = 0.3, 0.23, 1.0
+SCARCE_FROM, SCARCITY_SLOPE, SCARCITY_CAP = 0.2, 0.23, 1.0
 """Scarcity is 0 until demand over room passes the first, then rises by the second to the third."""
 
 GROWTH_EXPONENT = 0.9
