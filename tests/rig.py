@@ -36,6 +36,7 @@ class Datapath:
     def __init__(self, switch):
         self.switch, self.id, self.address = switch, switch.id, ("127.0.0.1", 1)
         self.send_q, self.xid, self.closed = queue.Queue(16), 0, False
+        self.socket = self
         switch.inbox.clear()
         switch.outbox.clear()
         self.send(struct.pack("!BBHIH6x", 4, 18, 16, 0, ofp.OFPMP_PORT_DESC))
@@ -50,7 +51,7 @@ class Datapath:
     def send(self, data):
         self.switch.inbox += data
 
-    def close(self):
+    def shutdown(self, how):
         self.closed = True
 
     def messages(self):
@@ -117,11 +118,14 @@ class Rig:
         self.service.wake()
         method(self.service.fabric, argument)
 
+    def deliver(self, message):
+        self.dispatch(_METHODS[message.msg_type], message)
+
     def exchange(self, order=None):
         """One round: the controller hears all that waits, and the switches act on its answer."""
         for datapath in list(self.datapaths.values()):
             for message in datapath.messages():
-                self.dispatch(_METHODS[message.msg_type], message)
+                self.deliver(message)
         self.service.flush()
         busy = False
         for switch in order or self.switches:

@@ -20,6 +20,8 @@ from densecast.igmp.wire import Change
 from densecast.inputs.units import format_rate
 from densecast.lab import processes
 from densecast.lab.controller import Controller
+from densecast.network.links import Port
+from densecast.openflow.layout import CHANNELS
 from emulation.network import Host, Network
 from emulation.wires import Wires
 
@@ -133,6 +135,15 @@ class Emulated:
         """The copies of one packet at each port, by the switches' tables."""
         sender = self._population.senders[self._population.channels[group].source]
         return self.network.carry(sender.port, sender.datagram(group), punts=False)
+
+    def load_links(self, rate_bps: int) -> None:
+        """Make the ports' counters advance too, as if every installed tree carried its stream."""
+        for id, switch in self.network.switches.items():
+            for flow in switch.pipeline.tables[CHANNELS].values():
+                for port in [Port(id, number) for number in switch.pipeline.ports_of(flow)]:
+                    self.network.state(port).sent += rate_bps // 8
+                    if port in self.network.peers:
+                        self.network.state(self.network.peers[port]).received += rate_bps // 8
 
     def cpu_seconds(self) -> float:
         fields = Path(f"/proc/{self.controller.process.pid}/stat").read_text().split()

@@ -26,6 +26,8 @@ def trial(switches: int) -> list[float]:
             if number % AT_ONCE == 0:
                 running.decided(topology.switches)
         loading = running.confirmed() - start
+        running.load_links(demand.rate)
+        running.idle(5)
         before, seconds = running.cpu_seconds(), Igmp().query_interval
         running.idle(seconds)
         share = (running.cpu_seconds() - before) / seconds

@@ -100,10 +100,12 @@ class Pipeline:
                 flow = max(matching, key=lambda entry: entry[0])[1]
                 flow.octets += octets
                 tables += [id for kind, id in flow.effects if kind == "goto"]
-                ports += [id for kind, id in flow.effects if kind == "output"]
-                for group in (id for kind, id in flow.effects if kind == "group"):
-                    ports += self._buckets(group)
+                ports += self.ports_of(flow)
         return [port for port in ports if port != in_port]
+
+    def ports_of(self, flow: Flow) -> Iterator[int]:
+        for kind, id in flow.effects:
+            yield from self._buckets(id) if kind == "group" else [id] if kind == "output" else []
 
     def contents(self) -> dict[Any, Any]:
         """All that it holds, to compare with another."""

@@ -34,7 +34,7 @@ class Wires:
         for key, _ in self._selector.select(0.001 if self._network.talking else timeout):
             switch, data = key.data, key.fileobj.recv(2**18)
             if not data:
-                raise RuntimeError(f"the controller dropped switch {switch.id}")
+                raise ConnectionError(f"the controller dropped switch {switch.id}")
             switch.inbox += data
             while (kind := switch.step()) is not None:
                 if kind == BARRIER or kind in CHANGES:

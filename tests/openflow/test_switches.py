@@ -8,7 +8,7 @@ import pytest
 from densecast.openflow import layout
 from densecast.openflow.fabric import Fabric
 from emulation.switch import BARRIER, Switch
-from tests.rig import Datapath, ports
+from tests.rig import GROUP, Datapath, ports
 
 
 @pytest.fixture(autouse=True)
@@ -185,3 +185,26 @@ def test_capacity_is_the_ports_speed_and_a_speed_of_0_is_named(make_rig, caplog)
     capacities = {tail.switch: k.capacity_bps for tail, k in rig.ledger.network.links.items()}
     assert capacities == {1: 10**8, 2: 10**10}
     assert "s1 port 1 reports no speed" in caplog.text
+
+
+def test_a_controller_that_falls_behind_blames_no_link_and_no_switch(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    source, receiver = rig.hosts
+    rig.send(source)
+    backlog = rig.datapaths[2]
+    rig.network.punt(receiver.port, receiver.join(GROUP))
+    for _ in range(100):  # For ten seconds, one message from s2 is read in each step.
+        for _ in range(5):
+            rig.network.punt(receiver.port, receiver.leave("239.9.9.9"))
+        rig.deliver(next(backlog.messages()))
+        rig.now += 0.1
+        rig.service.wake()
+        rig.service.step()
+        for switch in rig.switches.values():
+            while switch.step() is not None:
+                pass
+        for message in rig.datapaths[1].messages():
+            rig.deliver(message)
+    assert (backlog.closed, len(rig.ledger.network.links)) == (False, 2)
+    rig.settle()
+    assert rig.reached(source) == ports(receiver)

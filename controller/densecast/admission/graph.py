@@ -84,24 +84,39 @@ def cheapest_branch(
     allow: Callable[[Edge], bool] | None = None,
 ) -> list[Edge] | None:
     """The lightest path from `tree` to `node`, parent first, or None if there is none."""
-    onward: dict[Node, Edge | None] = {}
-    queue: list[tuple[float, int, Node, Edge | None]] = [(0.0, 0, node, None)]
+    return branch_within(math.inf, weights, tree, node, allow)[0]
+
+
+def branch_within(
+    limit: float,
+    weights: Weights,
+    tree: Container[Any],
+    node: Node,
+    allow: Callable[[Edge], bool] | None = None,
+) -> tuple[list[Edge] | None, float]:
+    """The lightest path and its weight; or None, and a lower bound that exceeds `limit`."""
+    onward: dict[Node, tuple[Node, float, Any]] = {}
+    nearest = {node: 0.0}
+    queue = [(0.0, 0, node)]
     pushed = 0
     while queue:
-        distance, _, head, edge = heapq.heappop(queue)
-        if head in onward:
+        distance, _, head = heapq.heappop(queue)
+        if distance > nearest[head]:
             continue
-        onward[head] = edge
+        if distance > limit:
+            return None, distance
         if head in tree:
             branch = []
-            while edge is not None:
-                branch.append(edge)
-                edge = onward[edge.child]
-            return branch
+            while head in onward:
+                branch.append(Edge(head, *onward[head]))
+                head = branch[-1].child
+            return branch, distance
         for tail, weight, link in weights.arcs_into(head):
-            if tail not in onward:
-                edge = Edge(tail, head, weight, link)
-                if allow is None or allow(edge):
-                    pushed += 1
-                    heapq.heappush(queue, (distance + weight, pushed, tail, edge))
-    return None
+            further = distance + weight
+            if further < nearest.get(tail, math.inf) and (
+                allow is None or allow(Edge(tail, head, weight, link))
+            ):
+                nearest[tail], onward[tail] = further, (head, weight, link)
+                pushed += 1
+                heapq.heappush(queue, (further, pushed, tail))
+    return None, math.inf

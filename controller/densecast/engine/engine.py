@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from densecast.config import Config
 from densecast.engine import forwarding
@@ -94,13 +94,14 @@ class Engine:
         for channel in sorted(self.sources.by_channel):
             self.members.reconcile_channel(channel)
 
-    def step(self) -> None:
+    def step(self, behind: Container[int]) -> None:
+        """`behind` has the switches whose messages may still be waiting to be read."""
         context, links = self.context, self.context.config.links
         self.discovery.step()
         self.members.advance(self.discovery.offline_since)
         if context.now >= self._probe_due:
             self._probe_due = context.now + links.probe_interval - STEP_SECONDS / 2
-            self.discovery.probe_round(context.now)
+            self.discovery.probe_round(context.now, behind)
             self._packets.throttle.sweep(context.now)
         if self._conclusion_due is not None and context.now >= self._conclusion_due:
             self._conclusion_due = None

@@ -46,6 +46,8 @@ class Packets:
                 raise wire.Malformed("no Ethernet header, or sent from a group address")
             if is_probe:
                 self._probe(port, frame)
+            elif frame[6:12] == probes.CONTROLLER_MAC:
+                return  # Our own query, over a cable that has yet to be found.
             elif state.role == "trunk":
                 self._forward(port, frame)
             else:

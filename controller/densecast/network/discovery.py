@@ -7,7 +7,7 @@ down, so lost probes cannot open a loop.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Optional
 
@@ -154,7 +154,8 @@ class Discovery:
                 state.role = "edge"
                 self.news.switches.add(port.switch)
 
-    def probe_round(self, now: float) -> None:
+    def probe_round(self, now: float, behind: Container[int]) -> None:
+        """A probe is not missed at a switch whose messages the controller is `behind` with."""
         self._rounds += 1
         for switch, since in list(self.offline_since.items()):
             if now - since > FORGET_SECONDS:
@@ -167,8 +168,9 @@ class Discovery:
             if state.role == "trunk":
                 if not (state.linked and state.peer in self._receiving):
                     self.news.probes.append(port)
-                if state.linked and state.peer and not awaited & {port.switch, state.peer.switch}:
-                    self._expect(port, state.peer)
+                peer = state.peer if state.linked and port.switch not in behind else None
+                if peer and not awaited & {port.switch, peer.switch}:
+                    self._expect(port, peer)
             elif state.role == "edge" and (self._rounds + port.switch) % EDGE_PROBE_ROUNDS == 0:
                 self.news.probes.append(port)
 

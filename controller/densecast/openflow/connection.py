@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
+import socket
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from densecast.openflow.ryu import ofp, parser
 
 MOST_BACKLOG = 2**20
 """Bytes held for a switch that does not read, beyond which frames for it are dropped."""
+
+DRAINED_STEPS = 3
+"""After this many steps with no message from a switch, none of its is waiting to be read."""
 
 
 class _Question(NamedTuple):
@@ -26,6 +31,8 @@ class Connection:
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self.on_error: dict[int, Callable[[Any], None]] = {}
+        self.quiet_steps = 0
+        self._latest_answer = 0
         self._backlog = bytearray()
         self._questions: dict[int, _Question] = {}
         self._barriers: dict[int, _Barrier] = {}
@@ -58,8 +65,18 @@ class Connection:
     def unanswered(self) -> int:
         return len(self._questions)
 
+    @property
+    def behind(self) -> bool:
+        """Whether the controller may have yet to read what the switch said at the last poll."""
+        return bool(self._questions) and self.quiet_steps < DRAINED_STEPS
+
     def overdue(self, now: float) -> bool:
-        return any(barrier.deadline < now for barrier in self._barriers.values())
+        """A late answer that only waits in the controller's own queue is not the switch's fault."""
+        drained = self.quiet_steps >= DRAINED_STEPS
+        return any(
+            barrier.deadline < now and (drained or xid < self._latest_answer)
+            for xid, barrier in self._barriers.items()
+        )
 
     def flush(self) -> bool:
         """False if bytes remain. Ryu would block, and so stall every switch, on a full queue."""
@@ -69,10 +86,16 @@ class Connection:
             self.datapath.send(data)
         return not self._backlog
 
+    def close(self) -> None:
+        """Ryu's own `close` posts an event, which from a handler deadlocks on a full queue."""
+        with suppress(OSError):
+            self.datapath.socket.shutdown(socket.SHUT_RDWR)
+
     def forget_questions(self) -> None:
         self._questions.clear()
 
     def receive_part(self, reply: Any) -> None:
+        self._latest_answer = reply.xid
         if question := self._questions.get(reply.xid):
             question.parts.extend(reply.body if isinstance(reply.body, list) else [reply.body])
             if not reply.flags & ofp.OFPMPF_REPLY_MORE:

@@ -79,14 +79,19 @@ class Fabric:
             if not connection.receive_error(message):
                 self._note_once(message.datapath.id, f"reports {messages.describe_error(message)}")
 
+    @property
+    def behind(self) -> set[int]:
+        return {switch for switch, connection in self.connections.items() if connection.behind}
+
     def check(self) -> None:
         """Drop switches that leave a barrier unanswered. They are read afresh when they return."""
         self.installer.retry()
         for switch, connection in list(self.connections.items()):
+            connection.quiet_steps += 1
             if connection.overdue(self._context.now):
                 self._context.drop("barrier_timeout")
                 self._note(switch, "did not answer a barrier; closing its connection")
-                connection.datapath.close()
+                connection.close()
                 self.disconnected(connection.datapath)
 
     def carry_out(self, output: Output) -> None:
@@ -153,11 +158,15 @@ class Fabric:
         self._note_once(
             connection.datapath.id, f"is connected; refused another with its id, at {host}"
         )
-        connection.datapath.close()
+        connection.close()
 
     def _of(self, datapath: Any) -> Connection | None:
+        """The connection that a message came by, unless it has been replaced or turned away."""
         connection = self.connections.get(datapath.id)
-        return connection if connection and connection.datapath is datapath else None
+        if connection is None or connection.datapath is not datapath:
+            return None
+        connection.quiet_steps = 0
+        return connection
 
     def _deadline(self) -> float:
         return self._context.now + self._context.config.openflow.barrier_timeout

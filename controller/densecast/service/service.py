@@ -63,7 +63,7 @@ class Service:
 
     def step(self) -> None:
         self.fabric.check()
-        self.engine.step()
+        self.engine.step(self.fabric.behind)
         self.flush()
         self.scoreboard.step()
         if self.context.now >= self._maintenance_due:

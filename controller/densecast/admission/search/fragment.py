@@ -8,7 +8,7 @@ from itertools import count
 from math import inf
 from typing import Any, NamedTuple
 
-from densecast.admission.graph import Edge, Node, Weights
+from densecast.admission.graph import Edge, Node, Weights, branch_within
 from densecast.admission.search.ascent import ROUNDING, ascend
 from densecast.admission.search.branching import reduce, split
 from densecast.admission.search.instance import Instance, Restriction
@@ -41,6 +41,11 @@ def cheapest_fragment(
 ) -> Fragment:
     """The fragment that joins `node` to `tree`, if `revenue` and the dead revenue pay for it."""
     in_weight = (1 + TOLERANCE) / density
+    if dead.keys() <= {node}:  # With nothing to gather on the way, it is the lightest path.
+        own = dead.get(node, 0.0)
+        path, weight = branch_within((revenue + own) * in_weight, weights, tree, node)
+        price = max(0.0, density * weight - own)
+        return Fragment(path, min(price, revenue), True) if path else Fragment([], price, True)
     instance = Instance(weights, tree)
     target = instance.number(node)
     for holder, amount in dead.items():
