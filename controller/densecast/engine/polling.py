@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.books.events import LoadMeasured
 from densecast.engine.context import Context
 from densecast.engine.sources import Sources
 from densecast.network.links import Port
-from densecast.network.load import OtherTraffic, RateGauge
+from densecast.network.load import NOISE, OtherTraffic, RateGauge
 
 ALIVE_BPS = 8_000
 """More than probes and a neighbour's own chatter amount to."""
+
+RECOUNT_POLLS = 5
+"""A port that still sends what its streams last added up to is spared the sum for this long."""
 
 
 class PortCounters(NamedTuple):
@@ -22,10 +26,13 @@ class PortCounters(NamedTuple):
     received_bytes: int | None
 
 
-class _Gauges(NamedTuple):
+@dataclass
+class _Gauges:
     sent: RateGauge
     received: RateGauge
     other: OtherTraffic
+    streams_bps: float = 0.0
+    recount_in: int = 0
 
 
 class Polling:
@@ -65,14 +72,16 @@ class Polling:
     def conclude(self) -> None:
         """Run once the port and flow counters of one poll have both had time to arrive."""
         context, sources = self._context, self._sources
-        sending: dict[object, float] = {
-            channel: sources.sending_bps(source) for channel, source in sources.by_channel.items()
-        }
+        sending_bps = {id: sources.sending_bps(source) for id, source in sources.by_channel.items()}
         loads = []
         for port in sorted(self._gauges.keys() & self._fresh):
             link, gauges = context.network.links[port], self._gauges[port]
-            streams_bps = sum(map(sending.__getitem__, link.reservations))
-            other_bps = gauges.other.update(link, gauges.sent.latest_bps, streams_bps)
+            sent_bps = gauges.sent.latest_bps
+            gauges.recount_in -= 1
+            if gauges.recount_in <= 0 or abs(sent_bps - gauges.streams_bps) > NOISE * sent_bps:
+                gauges.streams_bps = sum(map(sending_bps.__getitem__, link.reservations))
+                gauges.recount_in = RECOUNT_POLLS
+            other_bps = gauges.other.update(link, sent_bps, gauges.streams_bps)
             if other_bps is not None:
                 loads.append((port, other_bps))
         self._fresh.clear()

@@ -73,7 +73,7 @@ class Connection:
     def overdue(self, now: float) -> bool:
         """A late answer that only waits in the controller's own queue is not the switch's fault."""
         drained = self.quiet_steps >= DRAINED_STEPS
-        return any(
+        return bool(self._barriers) and any(
             barrier.deadline < now and (drained or xid < self._latest_answer)
             for xid, barrier in self._barriers.items()
         )

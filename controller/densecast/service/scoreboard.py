@@ -8,6 +8,8 @@ from densecast.engine.context import Context
 from densecast.service.shadow import Shadow
 
 MOST_SAMPLES = 240
+REQUESTS_PER_SECOND = 2000
+"""A sample adds up every active request, so with many of them samples come further apart."""
 
 
 class Scoreboard:
@@ -42,7 +44,8 @@ class Scoreboard:
             if len(self.samples) > MOST_SAMPLES:
                 del self.samples[1::2]
                 self._sample_seconds *= 2
-            self._sample_due = now + self._sample_seconds
+            active = sum([len(c.requests) for c in self._context.ledger.channels.values()])
+            self._sample_due = now + max(self._sample_seconds, active / REQUESTS_PER_SECOND)
 
     def close(self) -> None:
         for shadow in self.shadows:
