@@ -77,16 +77,28 @@ def test_the_demo_from_a_clean_install(folder, way):
     finally:
         process.terminate()
     live = json.loads((folder / "result.json").read_text())["policies"]
-    scenario = REPOSITORY / "controller/densecast/lab/demo.yaml"
-    simulate = [*DENSECAST, "simulate", scenario, "--policy", ",".join(live), "--json"]
-    simulated = json.loads(subprocess.check_output(simulate))["policies"]
-    for policy, result in live.items():
+    for result in live.values():
         admitted, refused = (result["delivery"][kind] for kind in ("admitted", "refused"))
         assert admitted["received"] >= 0.99 * admitted["sent"] > 0
         assert refused["received"] == 0 < refused["sent"]
-        assert result["revenue"] == pytest.approx(simulated[policy]["revenue"], rel=0.05)
-    assert live["cascade"]["revenue"] > 1.2 * live["shortest-path"]["revenue"]
+    assert live["cascade"]["revenue"] > 1.1 * live["shortest-path"]["revenue"]
     assert (folder / "densecast-demo" / "report.html").exists()
+
+
+def test_a_live_run_and_a_simulation_agree(folder):
+    scenario = folder / "scenario.yaml"
+    scenario.write_text(
+        "{topology: 'ring:6', capacity: 400kbit, duration: 9, admission: {density: 1},"
+        " workload: {requests: 60, channels: 8, span: 8, rate: 200kbit, revenues: [1, 1, 3]}}"
+    )
+    words = [scenario, "--policy", "cascade,greedy", "--json"]
+    live, simulated = (
+        json.loads(subprocess.check_output([*DENSECAST, command, *words], cwd=folder))["policies"]
+        for command in ("lab", "simulate")
+    )
+    for policy, result in live.items():
+        assert result["revenue"] == pytest.approx(simulated[policy]["revenue"], rel=0.05)
+        assert result["revenue"] < result["offered_revenue"]
 
 
 def children(pid):

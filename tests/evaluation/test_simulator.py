@@ -73,6 +73,12 @@ def test_the_cascade_beats_its_rivals_on_a_congested_backbone():
     assert cascade > 1.1 * earned(experiment, "greedy")
 
 
+def test_a_rush_far_shorter_than_the_horizon_does_not_price_a_large_network_out():
+    experiment = workload("gabriel200-tiered")
+    rush = replace(experiment, rows=[row._replace(time=row.time / 30) for row in experiment.rows])
+    assert earned(rush) > 0.95 * earned(rush, "greedy")
+
+
 def test_auto_is_unchanged_when_revenues_are_scaled():
     experiment = workload("geant-tiered")
     rows = [row._replace(revenue=1000 * row.revenue) for row in experiment.rows]

@@ -7,6 +7,7 @@ any revenue pays. docs/algorithm.md gives the reasons and the measurements.
 
 from __future__ import annotations
 
+import math
 import sys
 from collections import Counter
 from dataclasses import dataclass
@@ -23,8 +24,12 @@ MEMORY = 100
 ROOMY = 0.2
 """A path that stays below this utilisation is never refused."""
 
-SCARCE_FROM, SCARCITY_SLOPE, SCARCITY_CAP = 0.2, 0.23, 1.0
-"""Scarcity is 0 until demand over room passes the first, then rises by the second to the third."""
+SCARCE_FROM, SCARCITY_SLOPE = 0.2, 0.23
+"""Scarcity is 0 until demand over room passes the first, and then rises by the second."""
+
+SMALL_NETWORK = 16
+"""Up to this many switches scarcity stops at 1. Paths lengthen as the square root of the switches,
+and the ceiling falls to match, so that a wrong forecast cannot price everyone out."""
 
 GROWTH_EXPONENT = 0.9
 """Demand grows more slowly than requests, since later ones share switches with earlier ones."""
@@ -123,7 +128,8 @@ class Density:
         room_bps = sum([link.room_bps for link in self._network.out_of.get(channel.switch, ())])
         at_source = SOURCE_WEIGHT * self._out_of_bps[channel.switch] / max(1, room_bps)
         pressure = max(self._overall(), at_source) * float(growth**GROWTH_EXPONENT)
-        return min(SCARCITY_CAP, SCARCITY_SLOPE * max(0.0, pressure - SCARCE_FROM))
+        ceiling = math.sqrt(SMALL_NETWORK / max(SMALL_NETWORK, len(self._network.into)))
+        return min(ceiling, SCARCITY_SLOPE * max(0.0, pressure - SCARCE_FROM))
 
     def _overall(self) -> float:
         return self._demand_bps / max(1, self._network.room_bps)

@@ -167,9 +167,16 @@ def _trees(topology: Result, trees: list[Result]) -> Figure:
     return figure
 
 
+def _spread(values: tuple[float, ...]) -> list[float]:
+    """Mostly by rank, so that one distant site does not squeeze all the others into a corner."""
+    ranks = {value: rank / len(values) for rank, value in enumerate(sorted(values))}
+    width = max(values) - min(values) or 1
+    return [0.25 * value / width + 0.75 * ranks[value] for value in values]
+
+
 def _places(topology: Result) -> dict[int, Any]:
     if all(topology["positions"]):
-        return dict(enumerate(topology["positions"], 1))
+        return dict(enumerate(zip(*map(_spread, zip(*topology["positions"]))), 1))
     graph = networkx.empty_graph(range(1, len(topology["names"]) + 1))
     graph.add_edges_from(topology["cables"])
     if len(graph) < 500:  # Beyond this networkx's spring layout needs SciPy.

@@ -3,7 +3,7 @@
 import { svg } from "./dom.js";
 import { amount, clock } from "./format.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM, LINE_HEIGHT] = [44, 170, 10, 18, 14];
+const [LEFT, RIGHT, TOP, BOTTOM, LINE_HEIGHT] = [44, 195, 10, 18, 14];
 
 export function showChart(element, summary) {
   const samples = summary.revenue_history;

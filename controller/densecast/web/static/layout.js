@@ -7,8 +7,15 @@ export function layout({ switches, links }) {
   const points = placed
     ? switches.map(({ position: [x, y] }) => [x, -y])
     : byStress(hops(switches, links));
-  const [xs, ys] = [0, 1].map((axis) => scaled(points.map((point) => point[axis])));
+  const [xs, ys] = [0, 1].map((axis) => spread(points.map((point) => point[axis])));
   return new Map(switches.map((entry, index) => [entry.name, [xs[index], ys[index]]]));
+}
+
+// Mostly by rank, so that one distant site does not squeeze all the others into a corner.
+function spread(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  const ranks = scaled(values.map((value) => sorted.indexOf(value) + sorted.lastIndexOf(value)));
+  return scaled(values).map((value, index) => 0.25 * value + 0.75 * ranks[index]);
 }
 
 function scaled(values) {
