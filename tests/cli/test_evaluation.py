@@ -37,6 +37,12 @@ def test_a_report_needs_no_network_and_keeps_names_as_text(densecast, tmp_path):
     assert json.loads((tmp_path / "out" / "report.json").read_text())["bound"]["revenue"] == 1
 
 
+def test_output_survives_an_ascii_locale(densecast, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    (tmp_path / "net.txt").write_text("Köln Ulm\n", "utf-8")
+    assert "K\\xf6ln" in densecast("trace", "--topology", "net.txt").stdout
+
+
 def test_a_sweep_resumes_after_an_interruption(densecast, joins, tmp_path):
     whole = json.loads(densecast(*GRID).stdout)["sweep"]
     runs = tmp_path / "densecast-sweep" / "runs.csv"

@@ -58,14 +58,20 @@ def test_absent_columns_have_defaults(tmp_path):
         ("239.1.0.2", "10.0.0.2", ":3: group: .* not a multicast address"),
         ("239.1.0.2,Köln", "239.1.0.1,Kiel", ":3: rate: differs from line 2"),
         ("revenue", "revenu", ':1: unknown column "revenu"; did you mean "revenue"'),
+        ("1.5,", "#VALUE!,", ":3: time: "),
         (",30", ",30,5", ":3: 8 cells under 7 columns"),
         (",30", "," + "9" * 20_000, ":3: the line is longer than"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, CLEAN.replace(old, new))
+
+
+def test_a_stray_byte_does_not_garble_every_name(tmp_path):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read(tmp_path, CLEAN.encode() + b"# \xe9\n")
 
 
 def test_a_name_is_never_written_as_a_formula_and_reads_back(tmp_path):

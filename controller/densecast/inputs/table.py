@@ -82,6 +82,12 @@ def _header(
     raise InputError.at(path, 1, f"no header found; it should be {','.join(known)}")
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A row that opens with a spreadsheet's error, such as #VALUE!, must not vanish."""
+    error = re.fullmatch(r"#+|#[A-Z/0]+[!?]?", cells[0]) and any(cells[1:])
+    return cells[0].startswith("#") and not error
+
+
 def _rows(
     path: Path,
     lines: Iterator[str],
@@ -95,7 +101,7 @@ def _rows(
         for raw in reader:
             line = header_line + reader.line_num
             cells = [cell.strip() for cell in raw]
-            if not any(cells) or cells[0].startswith("#") or [c.lower() for c in cells] == columns:
+            if not any(cells) or _is_comment(cells) or [c.lower() for c in cells] == columns:
                 continue
             if any(cells[len(columns) :]):
                 cause = f"{len(cells)} cells under {len(columns)} columns; quote decimal commas"

@@ -65,10 +65,16 @@ def _encoding(file: IO[bytes]) -> str:
             return encoding
     if 0 in start[:2]:
         return "utf-16-le" if start[0] else "utf-16-be"
-    file.seek(0)
     try:
-        for _ in codecs.iterdecode(iter(lambda: file.read(MIB // 16), b""), "utf-8"):
-            pass
+        _holds_accents(file, "strict")
     except UnicodeDecodeError:
-        return "cp1252"
+        # UTF-8 with a stray byte is not a Windows code page, and reading it should say so.
+        return "utf-8" if _holds_accents(file, "ignore") else "cp1252"
     return "utf-8"
+
+
+def _holds_accents(file: IO[bytes], errors: str) -> bool:
+    """Whether the whole file, as UTF-8, has characters beyond ASCII."""
+    file.seek(0)
+    texts = codecs.iterdecode(iter(lambda: file.read(MIB // 16), b""), "utf-8", errors)
+    return sum(not text.isascii() for text in texts) > 0

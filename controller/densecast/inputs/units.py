@@ -52,6 +52,7 @@ def rate_bps(value: object, decimal_mark: str | None = None) -> int:
     (1000000, 2500000000, 500000)
     """
     amount, unit = _split(value, "a rate such as 10Mbit")
+    size = number(amount, decimal_mark)
     if not unit:
         raise ValueError(f"{quoted(value)} has no unit; write {amount}Mbit")
     if re.fullmatch(r"[kKMGT]?B(ps|/s)?|.?[bB]ytes?(/s)?", unit):
@@ -59,7 +60,7 @@ def rate_bps(value: object, decimal_mark: str | None = None) -> int:
     match = re.fullmatch(r"([kmgt]?)(?:(?:bits?|b)(?:/s|/sec|ps)?)?", unit.lower())
     if not match:
         raise ValueError(f"{quoted(value)} has an unknown unit; use bit, kbit, Mbit or Gbit")
-    rate = number(amount, decimal_mark) * _PREFIXES[match[1]]
+    rate = size * _PREFIXES[match[1]]
     if not 1 <= rate <= 1e15:
         raise ValueError(f"{quoted(value)} must lie between 1bit and 1000Tbit")
     return round(rate)
