@@ -166,3 +166,28 @@ def test_no_frame_escapes_as_an_exception(make_rig):
     feed()
     assert rig.dropped["malformed"] > 100
     assert len(rig.ledger.network.links) == 2
+
+
+@pytest.mark.parametrize(("topology", "links"), [("linear:2", 2), ("ring:3", 6)])
+def test_a_cable_that_lost_its_first_probes_is_found_by_the_first_broadcast(
+    make_rig, topology, links
+):
+    rig = make_rig(topology, [1, 2], lambda rig: rig.network.severed.update([(1, 1), (2, 1)]))
+    for host in rig.hosts:
+        rig.put(host, host.broadcast())
+    rig.wait(1.5)
+    rig.network.severed.clear()
+    for host in rig.hosts:
+        rig.network.carry(host.port, host.broadcast())
+    rig.wait(0.2)
+    assert len(rig.ledger.network.links) == links
+
+
+def test_a_hosts_other_frames_do_not_crowd_out_its_reports(make_rig):
+    rig = make_rig("linear:2", [1, 2], limits={"packet_ins_per_port": 20})
+    source, host = rig.hosts
+    rig.send(source)
+    for _ in range(50):
+        rig.put(host, host.datagram("10.0.9.9"))
+    rig.join(host)
+    assert rig.reached(source) == ports(host)

@@ -114,3 +114,27 @@ def test_parallel_links_count_separately(make_rig):
         rig.send(source, group)
         rig.join(viewer, group)
     assert [bool(rig.reached(source, group)) for group in groups] == [True, True, False]
+
+
+def test_members_outlast_a_long_absence_of_their_switch(make_rig):
+    rig = make_rig("linear:2", [1, 2], igmp={"query_interval": 2, "query_response_interval": 1})
+    source, receiver = rig.hosts
+    rig.send(source)
+    rig.join(receiver)
+    rig.disconnect(2)
+    rig.wait(8)
+    rig.connect(2)
+    rig.wait(1)
+    assert rig.reached(source) == ports(receiver)
+
+
+def test_a_tree_moves_even_where_the_table_has_no_room_for_both_flows(make_rig):
+    rig = make_rig("ring:3", [1, 2])
+    source, receiver = rig.hosts
+    rig.send(source)
+    rig.join(receiver)
+    pipeline = rig.switches[2].pipeline
+    pipeline.room[1] = len(pipeline.tables[1])
+    rig.unicast(source, receiver, 1_500_000)
+    rig.wait(8)
+    assert (rig.route(source), rig.reached(source)) == ({(1, 3), (3, 2)}, ports(receiver))

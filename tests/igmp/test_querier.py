@@ -45,7 +45,7 @@ class Segment:
                 self.queries.append((self.now, output))
             elif isinstance(output, Wants) and output.filter == NOTHING:
                 del self.wants[output.host]
-            else:
+            elif isinstance(output, Wants):
                 self.wants[output.host] = output.filter
 
 
@@ -175,3 +175,49 @@ def test_a_non_querier_follows_the_queriers_specific_query(port):
     port.hear(Query("10.0.0.4", 2, GROUP, 1.0))
     port.wait(2.1)
     assert (port.wants, port.asked(GROUP)) == ({}, [])
+
+
+@pytest.mark.parametrize("version", [1, 3])
+def test_a_v2_leave_is_ignored_where_no_query_would_follow(version):
+    port = Segment(version=version)
+    if version == 3:
+        port.hear(Query("10.0.0.4", 2))
+    port.join(A, 2)
+    port.join(B, 2)
+    port.leave(A, 2)
+    port.wait(20)
+    assert B in port.wants
+
+
+def test_a_v2_report_does_not_speak_for_a_v1_host(port):
+    port.join(A, 1)
+    for _ in range(3):
+        port.wait(125)
+        port.join(B, 2)
+    assert set(port.wants) == {B}
+
+
+def test_one_source_too_many_costs_a_host_none_of_the_others(port):
+    sources = [f"10.9.0.{n}" for n in range(65)]
+    port.report(A, Change.ALLOW, *sources[:64])
+    for _ in range(3):
+        port.wait(125)
+        port.report(A, Change.IS_INCLUDE, *sources)
+    assert set(port.wants[A].sources) == set(sources[:64])
+
+
+@pytest.mark.parametrize("change", Change)
+def test_sources_cannot_pile_up_while_a_leave_lingers(change):
+    port = Segment(immediate_leave=False)
+    port.join(A)
+    port.leave(A)
+    for block in range(20):
+        port.report(A, change, *(f"10.9.{block}.{n}" for n in range(64)))
+    assert len(port.querier.groups[GROUP][A].source_until) <= 128
+
+
+def test_unnumbered_hosts_do_not_cancel_each_other(port):
+    port.join(ANY)
+    port.report(ANY, Change.IS_INCLUDE, S)
+    port.wait(10)
+    assert (port.wants, port.asked(GROUP)) == ({ANY: EVERYTHING}, [])

@@ -32,7 +32,7 @@ class Engine:
         self.members = members = Members(context, sources)
         self.polling = Polling(context, sources)
         self.discovery = discovery = Discovery(
-            context.now, lambda port: bool(hosts.on(port)), context.network.has_streams
+            context.now, hosts.has_its_own, context.network.has_streams
         )
         self._packets = Packets(context, probe_key, discovery, hosts, sources, members)
         self._wiring = Wiring(context, discovery, hosts, sources, members, self.polling)
@@ -47,6 +47,7 @@ class Engine:
 
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
         self.discovery.connect(switch, ports)
+        self.members.resume(Port(switch, description.number) for description in ports)
         self._wiring.follow()
 
     def switch_down(self, switch: int) -> None:

@@ -26,6 +26,7 @@ class Host:
     heard: float
     address: Optional[str] = None
     routed_from: list[int] = field(default_factory=list)
+    moved: bool = False
 
 
 class Hosts:
@@ -37,6 +38,10 @@ class Hosts:
 
     def on(self, port: Port) -> dict[str, Host]:
         return self.at.get(port.switch, {}).get(port.number, {})
+
+    def has_its_own(self, port: Port) -> bool:
+        """A host that moved here may only have been heard over a cable that is not yet found."""
+        return any(not host.moved for host in self.on(port).values())
 
     def find(self, address: str) -> Host | None:
         hosts = (host for host in self.by_mac.values() if host.address == address)
@@ -57,9 +62,10 @@ class Hosts:
             if not self._make_room(port):
                 context.drop("hosts_per_port")
                 return None
-            if host:
-                self._remove(host)
-            host = Host(mac, port, context.now, context.now, host.address if host else None)
+            before, host = host, Host(mac, port, context.now, context.now)
+            if before:
+                self._remove(before)
+                host.address, host.moved = before.address, True
             self.add(host)
         host.heard = context.now
         if address and address != host.address:

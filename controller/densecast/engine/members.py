@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from typing import NamedTuple, Optional, TypeVar
 
 from densecast.engine.books.events import ChannelId, Join, Leave, Receiver
@@ -46,11 +46,15 @@ class Members:
         self._act(port, self.querier(port).receive(message, self._context.now))
 
     def advance(self, offline: Container[int]) -> None:
-        """Hosts cannot answer while their switch is away, so its timers wait."""
+        """Hosts cannot answer while their switch is away, so its timers are not run."""
         now = self._context.now
         for port, querier in self.queriers.items():
             if querier.due <= now and port.switch not in offline:
                 self._act(port, querier.advance(now))
+
+    def resume(self, ports: Iterable[Port]) -> None:
+        for port in self.queriers.keys() & ports:
+            self.queriers[port].resume(self._context.now)
 
     def close(self, port: Port) -> None:
         """The port is down, or faces a switch. Subscriptions stay until they are ended."""

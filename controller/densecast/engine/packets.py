@@ -47,7 +47,7 @@ class Packets:
             if is_probe:
                 self._probe(port, frame)
             elif frame[6:12] == probes.CONTROLLER_MAC:
-                return  # Our own query, over a cable that has yet to be found.
+                self._discovery.news.probes.append(port)  # Our own query: there is a cable here.
             elif state.role == "trunk":
                 self._forward(port, frame)
             else:
@@ -56,7 +56,7 @@ class Packets:
             self._context.drop("malformed")
 
     def _within_limit(self, port: Port, frame: bytes) -> bool:
-        if not self.throttle.allows(port, frame[6:12], self._context.now):
+        if not self.throttle.allows(*_sender(port, frame), self._context.now):
             self._context.drop("packet_ins_per_port")
             return False
         self._charge(port, frame, 1)
@@ -64,7 +64,7 @@ class Packets:
 
     def _charge(self, port: Port, frame: bytes, packets: int) -> None:
         limit = self._context.config.limits.packet_ins_per_port
-        self.throttle.charge(port, frame[6:12], packets, limit, self._context.now)
+        self.throttle.charge(*_sender(port, frame), packets, limit, self._context.now)
 
     def _probe(self, port: Port, frame: bytes) -> None:
         probe = probes.read_probe(self._key, frame)
@@ -90,14 +90,20 @@ class Packets:
             channel = ChannelId(packet.source, packet.destination)
             if self._learn(port, frame, packet.source) and self._sources.hear(channel, port):
                 self._members.reconcile_channel(channel)
-        elif self._learn(port, frame, packet.source if packet else _arp_sender(frame)):
-            self._forward(port, frame)
+        elif host := self._learn(port, frame, packet.source if packet else _arp_sender(frame)):
+            # The frame that shows a move may be one that has come round over an unseen cable.
+            just_moved = host.moved and host.arrived == self._context.now
+            if not just_moved:
+                self._forward(port, frame)
 
     def _learn(self, port: Port, frame: bytes, address: str | None) -> Host | None:
         mac = frame[6:12].hex(":")
         before = self._hosts.by_mac.get(mac)
         host = self._hosts.learn(mac, None if address == wire.ANY else address, port)
-        if host and before and before.port != port:
+        if before is None or before.port == port:
+            return host
+        self._discovery.news.probes.append(port)  # It may have come over a cable.
+        if host:
             # An address can be forged, so ask at both ports and let the answers decide.
             self._members.querier(before.port).doubt(before.address, self._context.now)
             self._members.querier(port).doubt(None, self._context.now)
@@ -118,6 +124,11 @@ class Packets:
             for switch in discovery.switches:
                 edges = tuple(n for n in discovery.ports(switch, "edge") if (switch, n) != port)
                 frames.append(Frame(switch, edges, frame))
+
+
+def _sender(port: Port, frame: bytes) -> tuple[tuple[Port, bool], bytes]:
+    """IGMP is counted apart, so that a host's other frames cannot cost it its memberships."""
+    return (port, frame[12:14] + frame[23:24] == b"\x08\x00\x02"), frame[6:12]
 
 
 def _arp_sender(frame: bytes) -> str | None:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from densecast.network.links import Port
-
 BURST_SECONDS = 1.0
 
 
@@ -15,11 +13,11 @@ class Throttle:
     def __init__(self) -> None:
         self._full_at: dict[Hashable, float] = {}
 
-    def allows(self, port: Port, mac: bytes, now: float) -> bool:
+    def allows(self, port: Hashable, mac: bytes, now: float) -> bool:
         latest = now + BURST_SECONDS
         return self._full_at.get((port, mac), 0.0) < latest > self._full_at.get(port, 0.0)
 
-    def charge(self, port: Port, mac: bytes, packets: int, per_second: int, now: float) -> None:
+    def charge(self, port: Hashable, mac: bytes, packets: int, per_second: int, now: float) -> None:
         for key, share in ((port, 1), ((port, mac), 2)):
             self._full_at[key] = (
                 max(self._full_at.get(key, 0.0), now) + packets * share / per_second

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from densecast.igmp.wire import Change, Record
@@ -79,15 +79,22 @@ class Membership:
 
     def hurry(self, by: float) -> None:
         """Let everything lapse at this time, unless it is reported again."""
-        if self.any_until is not None:
-            self.any_until = min(self.any_until, by)
-        self.source_until = {source: min(t, by) for source, t in self.source_until.items()}
+        self._move_timers(min, by)
+
+    def spare(self, until: float) -> None:
+        """Let nothing lapse before this time."""
+        self._move_timers(max, until)
 
     def expire(self, now: float) -> None:
         if self.any_until is not None and self.any_until <= now:
             self.any_until, self.excluded = None, ()
         if self.source_until:
             self.source_until = {s: t for s, t in self.source_until.items() if t > now}
+
+    def _move_timers(self, choose: Callable[[float, float], float], time: float) -> None:
+        if self.any_until is not None:
+            self.any_until = choose(self.any_until, time)
+        self.source_until = {source: choose(t, time) for source, t in self.source_until.items()}
 
     def _give_up(self, sources: Iterable[str], before: Filter, linger_until: float) -> bool:
         had = [source for source in sources if before.wants(source)]

@@ -74,6 +74,14 @@ class Querier:
             if host in members:
                 slow = 1 in (members[host].version, self._settings.version)
                 members[host].hurry(now + (V1_RESPONSE if slow else 0) + 3 * FIRST_RESPONSE)
+                members[host].leaving |= members[host].version < 3
+
+    def resume(self, now: float) -> None:
+        """The port was out of earshot. Nobody lapses before having had one more query to answer."""
+        for members in self.groups.values():
+            for member in members.values():
+                if not member.leaving:
+                    member.spare(now + self._interval + self._settings.query_response_interval)
 
     def advance(self, now: float) -> list[Output]:
         """Run the timers. Needed only once `due` has come."""
@@ -88,6 +96,11 @@ class Querier:
                 self.due = min(self.due, member.next_expiry)
         return outputs
 
+    @property
+    def _asks(self) -> bool:
+        """Whether this end sends the group-specific queries."""
+        return self._other_querier_until is None and self._settings.version > 1
+
     def _apply(self, report: Report, record: Record, now: float) -> Iterator[Output]:
         host, group = report.sender, record.group
         excludes = record.change in (Change.IS_EXCLUDE, Change.TO_EXCLUDE)
@@ -95,11 +108,15 @@ class Querier:
             return
         if wire.is_source_specific(group) and (excludes or report.version < 3):
             return  # RFC 4604, section 3.
+        if report.version == 2 and not excludes and not self._asks:
+            return  # RFC 2236, sections 3 and 4: a leave counts only where a query follows it.
         members = self.groups.get(group, {})
         member = members.get(host)
         if limit := self._exceeded(host, member, record):
             yield OverLimit(limit)
-            return
+            if member is None or record.change is not Change.IS_INCLUDE:
+                return
+            record = record._replace(sources=tuple(member.source_until.keys() & record.sources))
         if member is None:
             if not excludes and (record.change is Change.BLOCK or not record.sources):
                 return
@@ -111,15 +128,19 @@ class Querier:
         until = now + self._robustness * self._interval + self._settings.query_response_interval
         known = self._all_known(members, now)
         linger = self._robustness * self._settings.last_member_query_interval
-        gave_up = member.update(record, until, now if known else now + linger)
-        if report.version < 3 and excludes:
-            # Older hosts that heard this report keep silent, so it speaks for them too.
+        if host == ANY and record.change is Change.IS_INCLUDE:
+            # Several hosts may be behind this address, so one's answer takes nothing from another.
+            member.source_until.update(dict.fromkeys(record.sources, until))
+        else:
+            gave_up = member.update(record, until, now if known else now + linger)
+            if gave_up and self._asks and not known and group not in self._asking:
+                self._hurry(members, (2,), now + linger)
+                yield from self._ask(group, self._robustness, now)
+        if excludes and report.version < 3:
+            # Older hosts that understood this report keep silent, so it speaks for them too.
             for other in members.values():
-                if other.version < 3 and not other.leaving:
+                if report.version <= other.version < 3 and other.any_until and not other.leaving:
                     other.any_until = until
-        if gave_up and not known and group not in self._asking:
-            self._hurry(members, (2,), now + linger)
-            yield from self._ask(group, self._robustness, now)
         yield from self._settle(host, group, before, now)
 
     def _exceeded(self, host: str, member: Membership | None, record: Record) -> str | None:
@@ -129,7 +150,9 @@ class Querier:
                 sources.update(member.source_until)
         elif member and record.change is Change.BLOCK:
             sources.update(member.excluded)
-        if len(sources) > self.limits.sources_per_record:
+        # Sources that were given up linger a while, and get as much room again.
+        lingering = {*sources, *member.source_until} if member else sources
+        if max(len(sources), len(lingering) / 2) > self.limits.sources_per_record:
             return "sources_per_record"
         if member is None and self.groups_of[host] >= self.limits.groups_per_host:
             return "groups_per_host"
@@ -174,7 +197,7 @@ class Querier:
         if times > 1:
             self._asking[group] = (now + interval, times - 1)
             self.due = min(self.due, now + interval)
-        if self._other_querier_until is None and self._settings.version > 1:
+        if self._asks:
             answered = all(not m.leaving for m in self.groups.get(group, {}).values())
             yield self._query(group, interval)._replace(suppress=answered and times == 1)
 

@@ -15,7 +15,7 @@ from densecast.openflow.ryu import ofp, parser
 
 @dataclass
 class Receipt:
-    """A confirmed batch. Owners in `retry` lost a group or meter, and can do without it."""
+    """A confirmed batch. Owners in `retry` were refused something, and may do better at once."""
 
     owners: list[int]
     retry: set[int] = field(default_factory=set)
@@ -72,11 +72,16 @@ class Tables:
         if xids and len(xids) < len(writes):
             connection.barrier()  # A switch may reorder, and a flow must not precede its group.
         xids += [self._write(*write, receipt) for write in writes if isinstance(write[1], Flow)]
-        self._delete([entry for entry in stale if isinstance(entry[1], Flow)])
+        old_flows = [entry for entry in stale if isinstance(entry[1], Flow)]
+        if xids and old_flows:
+            connection.barrier()  # Nor may a flow go before the one that replaces it has come.
+        self._delete(old_flows)
 
         def confirmed() -> None:
             for xid in xids:
                 connection.on_error.pop(xid, None)
+            # A table that was full has room now that the old flows are gone.
+            receipt.retry |= receipt.refused & {owner for owner, _ in old_flows}
             # Deleting a group or meter deletes the flows that use it, so these waited until now.
             failed = receipt.retry | receipt.refused
             if self._delete(
