@@ -10,7 +10,7 @@ from benchmarks.live import live, next_packets
 from densecast.evaluation.report.tables import Table
 from densecast.inputs.errors import InputError
 
-SIZES = (50, 100, 200, 300)
+SIZES = (100, 300, 500)
 STREAMS = 10
 
 

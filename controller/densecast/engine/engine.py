@@ -68,7 +68,8 @@ class Engine:
     def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
         for entry in counters:
             port = Port(switch, entry.number)
-            self.discovery.see_traffic(port, self.polling.read(port, entry))
+            if port in self.context.network.links:
+                self.discovery.see_traffic(port, self.polling.read(port, entry))
 
     def flow_counters(self, switch: int, byte_counts: Iterable[tuple[int, int | None]]) -> None:
         for number, byte_count in byte_counts:

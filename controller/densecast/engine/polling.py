@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from densecast.engine.books.events import LoadMeasured
@@ -43,11 +44,9 @@ class Polling:
         self._fresh: list[Port] = []
 
     def read(self, port: Port, counters: PortCounters) -> bool:
-        """Take a port's counters. True if they show traffic coming in over a link."""
+        """Take a link's counters. True if they show traffic coming in over a link."""
         context = self._context
-        link = context.network.links.get(port)
-        if link is None:
-            return False
+        link = context.network.links[port]
         gauges = self._gauges.get(port)
         if gauges is None:
             gauges = _Gauges(RateGauge(), RateGauge(), OtherTraffic(link.other_bps))
@@ -72,14 +71,14 @@ class Polling:
     def conclude(self) -> None:
         """Run once the port and flow counters of one poll have both had time to arrive."""
         context, sources = self._context, self._sources
-        sending_bps = {id: sources.sending_bps(source) for id, source in sources.by_channel.items()}
+        sending_bps = cache(lambda channel: sources.sending_bps(sources.by_channel[channel]))
         loads = []
         for port in sorted(self._gauges.keys() & self._fresh):
             link, gauges = context.network.links[port], self._gauges[port]
             sent_bps = gauges.sent.latest_bps
             gauges.recount_in -= 1
             if gauges.recount_in <= 0 or abs(sent_bps - gauges.streams_bps) > NOISE * sent_bps:
-                gauges.streams_bps = sum(map(sending_bps.__getitem__, link.reservations))
+                gauges.streams_bps = sum(map(sending_bps, link.reservations))
                 gauges.recount_in = RECOUNT_POLLS
             other_bps = gauges.other.update(link, sent_bps, gauges.streams_bps)
             if other_bps is not None:

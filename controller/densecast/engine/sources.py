@@ -18,6 +18,9 @@ ASSUMED_RATE_BPS = 1_000_000
 POLICING_SLACK = 1.05
 """Senders often state their rate without headers, which a meter counts."""
 
+AT_RATE = 0.9
+"""A source that sends this share of what its meter allows is at its declared rate."""
+
 RETIRED_SECONDS = 30.0
 """A channel's number is not given out again while its flows may still be on their way out."""
 
@@ -41,6 +44,8 @@ class Sources:
         self._gauges: dict[int, RateGauge] = {}
         self._heard: dict[int, float] = {}
         self._retired: dict[int, float] = {}
+        self._at_rate: set[int] = set()
+        self._polls = 0
 
     def hear(self, channel: ChannelId, port: Port) -> bool:
         """A stream's packet matched no flow. True if it starts a channel."""
@@ -68,16 +73,31 @@ class Sources:
         self._heard[source.number] = self._context.now
         self._context.output.records.add(("source", source.channel))
 
+    def due(self) -> set[int]:
+        """The switches whose sources this poll should read.
+
+        Flow counters are most of a poll's cost. A source at its declared rate can only slow down,
+        which does no harm if it is seen late, so it is read at every second poll.
+        """
+        self._polls += 1
+        return {
+            source.port.switch
+            for number, source in self.by_number.items()
+            if (self._polls + source.port.switch) % 2 or number not in self._at_rate
+        }
+
     def count(self, switch: int, number: int, byte_count: int | None) -> None:
         """Read a source's counter. One that the switch does not keep never shows it silent."""
         source = self.by_number.get(number)
         if source is None or source.port.switch != switch:
             return
-        gauge = self._gauges[number]
+        gauge, policed_bps = self._gauges[number], self.policed_bps(source)
         if byte_count is None or (gauge.read(byte_count, self._context.now) and gauge.latest_bps):
             self._heard[number] = self._context.now
-            if len(gauge.samples) > 1 and not self.policed_bps(source):
+            if len(gauge.samples) > 1 and not policed_bps:
                 self._follow(source, gauge)
+        at_rate = gauge.latest_bps >= AT_RATE * policed_bps > 0
+        (self._at_rate.add if at_rate else self._at_rate.discard)(number)
 
     def policed_bps(self, source: Source) -> int:
         """The rate that a meter holds the source to, or 0 if none is declared."""
@@ -135,7 +155,7 @@ class Sources:
         if not context.tariffs.may_send(channel, port):
             return "sender_not_allowed"
         # A source has moved only if it fell silent where it was. Otherwise this is an impostor.
-        quiet = 2 * context.config.links.poll_interval
+        quiet = 3 * context.config.links.poll_interval
         if known and context.now - self._heard[known.number] < quiet:
             return "duplicate_source"
         if self.per_port[port] >= limits.channels_per_port:
@@ -156,6 +176,7 @@ class Sources:
         number, group = source.number, source.channel.group
         del self.by_channel[source.channel], self.by_number[number]
         del self._gauges[number], self._heard[number]
+        self._at_rate.discard(number)
         self.by_group[group].remove(source)
         if not self.by_group[group]:
             del self.by_group[group]

@@ -123,7 +123,7 @@ class Fabric:
         self._unflushed.add(switch)
 
     def _poll(self) -> None:
-        with_sources = {port.switch for port in self._engine.sources.per_port}
+        with_sources = self._engine.sources.due()
         for switch in self.installer.tables:
             connection = self.connections[switch]
             datapath = connection.datapath

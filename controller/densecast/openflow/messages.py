@@ -13,6 +13,7 @@ from densecast.openflow.layout import CHANNELS
 from densecast.openflow.ryu import ofp, parser
 
 _ALL_ONES = 2**64 - 1
+_ANY_FLOW = parser.OFPMatch()
 _SPEEDS = {
     ofp.OFPPF_1TB_FD: 10**12,
     ofp.OFPPF_100GB_FD: 10**11,
@@ -64,7 +65,7 @@ def packet_out(datapath: Any, ports: tuple[int, ...], data: bytes) -> Any:
 
 def source_counters_request(datapath: Any) -> Any:
     return parser.OFPFlowStatsRequest(
-        datapath, table_id=CHANNELS, cookie=FIRST_HOP, cookie_mask=FIRST_HOP
+        datapath, table_id=CHANNELS, cookie=FIRST_HOP, cookie_mask=FIRST_HOP, match=_ANY_FLOW
     )
 
 
