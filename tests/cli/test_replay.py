@@ -29,3 +29,7 @@ def test_replay_under_another_policy(densecast, state):
 
 def test_a_run_is_exported_as_a_trace(densecast, state):
     assert densecast("trace", state).stdout.splitlines()[1:] == ["0.0,s2,239.1.0.1,s1,1Mbit,1,3.0"]
+
+
+def test_options_keep_their_help_on_every_python(densecast):
+    assert "state file" in densecast("replay", "--help").stdout

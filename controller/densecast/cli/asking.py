@@ -1,7 +1,5 @@
 """Commands that ask a running controller."""
 
-from __future__ import annotations
-
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Optional
@@ -84,7 +82,7 @@ def log(
         page = client.get("decisions", after=page["next"], limit=1000)
 
 
-def _client(url: str | None, token: str | None, path: Path | None) -> Client:
+def _client(url: Optional[str], token: Optional[str], path: Optional[Path]) -> "Client":
     from densecast.config import load_config
     from densecast.web.client import Client
 

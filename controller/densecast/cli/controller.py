@@ -1,7 +1,5 @@
 """Starting the controller, and checking its configuration."""
 
-from __future__ import annotations
-
 import logging
 import os
 import warnings

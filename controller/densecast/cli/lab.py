@@ -1,7 +1,5 @@
 """Commands that run Mininet."""
 
-from __future__ import annotations
-
 import signal
 import time
 from contextlib import suppress
@@ -59,7 +57,7 @@ def lab(
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
 
-    def finish(results: dict[str, Any], testbed: Testbed) -> None:
+    def finish(results: dict[str, Any], testbed: "Testbed") -> None:
         bar.stop()
         present(contents("lab", loaded.name, topology, rules[0], results), json, folder)
         if cli:

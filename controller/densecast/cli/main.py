@@ -1,7 +1,5 @@
 """The `densecast` command, and the one place where bad input becomes a message and exit code 2."""
 
-from __future__ import annotations
-
 import io
 import os
 import sys

@@ -1,7 +1,5 @@
 """Commands that simulate."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -144,11 +142,11 @@ def _load_factor(text: str) -> float:
 
 def _load(
     path: Path,
-    topology: str | None,
-    capacity: str | None,
-    background: Path | None,
-    config: Path | None,
-) -> Scenario:
+    topology: Optional[str],
+    capacity: Optional[str],
+    background: Optional[Path],
+    config: Optional[Path],
+) -> "Scenario":
     from densecast.config import load_config
     from densecast.evaluation.scenario import Scenario, load_scenario
     from densecast.evaluation.simulator import Experiment

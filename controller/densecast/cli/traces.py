@@ -1,7 +1,5 @@
 """Commands that make traces, and that decide a recorded run again."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
