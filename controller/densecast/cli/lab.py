@@ -4,7 +4,7 @@ import signal
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 from rich.progress import Progress
 from typer import Argument, Option
@@ -80,7 +80,7 @@ class _Terminal:
         self._bar = bar
         self._task = bar.add_task("", total=None)
 
-    def stage(self, text: str, seconds: float | None = None) -> None:
+    def stage(self, text: str, seconds: Optional[float] = None) -> None:
         self._bar.remove_task(self._task)
         self._task = self._bar.add_task(text, total=seconds)
         self.say(f"== {text}")
