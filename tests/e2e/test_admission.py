@@ -38,6 +38,8 @@ def test_figure_2(start, name):
     next_packets(stream)
     assert a.received(stream) == b.received(stream) == {}
     c = lab.join(lab.hosts[2])
+    for listener in (b, c):  # Open vSwitch's caches follow a barrier by some milliseconds.
+        first_packet(listener, stream)
     sent = set(next_packets(stream))
     assert sent <= b.received(stream).keys() & c.received(stream).keys()
     assert a.received(stream) == {}
@@ -77,6 +79,7 @@ def test_a_tree_goes_round_a_link_that_unicast_fills(start):
     stream = lab.send(lab.hosts[0])
     load(lab, *lab.hosts)
     listener, before = lab.join(lab.hosts[1]), lab.testbed.sent_bytes()
+    first_packet(listener, stream)
     assert set(next_packets(stream)) <= listener.received(stream).keys()
     assert lab.testbed.sent_bytes()[3, 1] - before[3, 1] >= 100_000
 

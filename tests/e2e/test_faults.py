@@ -14,6 +14,8 @@ def test_a_failed_link_is_repaired_and_receivers_elsewhere_lose_nothing(start):
     next_packets(stream, 25)
     run("ip", "link", "set", interface(Port(1, 1)), "down")
     lab.controller.wait_for("the repair", links=3)
+    latest = len(stream.sent_at)
+    wait_until(lambda: max(cut_off.received(stream)) > latest, "the stream to return")
     assert set(next_packets(stream)) <= cut_off.received(stream).keys()
     assert (gaps(elsewhere, stream), elsewhere.duplicates, cut_off.duplicates) == (set(), 0, 0)
 
