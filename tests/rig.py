@@ -17,6 +17,7 @@ from densecast.evaluation.topologies import load_topology
 from densecast.openflow.fabric import Fabric
 from densecast.service.service import Service
 from emulation.network import Network
+from emulation.switch import CHANGES
 
 GROUP = "239.1.0.1"
 _METHODS = {
@@ -184,7 +185,7 @@ class Rig:
         return next(port for port, peer in peers.items() if (port.switch, peer.switch) == (a, b))
 
     def changes_sent(self):
-        return sum(switch.heard[kind] for switch in self.switches.values() for kind in (14, 15, 29))
+        return sum(switch.heard[kind] for switch in self.switches.values() for kind in CHANGES)
 
 
 def ports(*hosts):

@@ -7,8 +7,8 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
-from benchmarks.emulated import TIERS, Population, emulated
-from benchmarks.inputs import workload
+from benchmarks.emulated import Population, emulated
+from benchmarks.inputs import TIERS, workload
 from densecast.evaluation.report.tables import Table
 from densecast.evaluation.trace import Row
 

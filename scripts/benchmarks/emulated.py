@@ -25,7 +25,6 @@ from densecast.openflow.layout import CHANNELS
 from emulation.network import Host, Network
 from emulation.wires import Wires
 
-TIERS = [1] * 7 + [3, 3, 10]
 _QUIET_SECONDS = 0.5
 
 

@@ -23,6 +23,9 @@ WORKLOADS = {
 }
 """Each trace's topology, and its links' capacity in Mbit/s."""
 
+TIERS = [1] * 7 + [3, 3, 10]
+"""The revenues of generated requests, drawn with equal chance."""
+
 
 def workload(name: str) -> Experiment:
     key, capacity = WORKLOADS[name]

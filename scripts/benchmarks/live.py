@@ -13,7 +13,7 @@ from densecast.inputs.units import rate_bps
 from densecast.lab import processes
 from densecast.lab.controller import RUN, Controller
 from densecast.lab.namespaces import network_of
-from densecast.lab.testbed import CONTROLLER, Host, Testbed, connect_switches, running_testbed
+from densecast.lab.testbed import Host, Testbed, connect_switches, running_testbed
 from densecast.lab.traffic import Listener, Stream, Traffic
 
 GROUP = "239.1.0.1"
@@ -48,7 +48,6 @@ def live(
     at: Sequence[int],
     capacity: str = "10Mbit",
     command: Sequence[object] = RUN,
-    target: str = CONTROLLER,
     **settings: object,
 ) -> Iterator[Live]:
     """There is one host at each entry of `at`."""
@@ -61,7 +60,7 @@ def live(
         Controller(testbed.folder, settings, command=command) as controller,
         Traffic() as traffic,
     ):
-        connect_switches(network, target)
+        connect_switches(network)
         controller.wait_for_network(network)
         yield Live(testbed, controller, traffic)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 
-from benchmarks.emulated import TIERS, Population, emulated
+from benchmarks.emulated import Population, emulated
+from benchmarks.inputs import TIERS
 from benchmarks.live import resident_bytes
 from densecast.config import Igmp
 from densecast.evaluation.report.tables import Table

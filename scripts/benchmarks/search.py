@@ -15,7 +15,7 @@ from unittest.mock import patch
 import networkx as nx
 
 from benchmarks import referee
-from benchmarks.inputs import OTHERS_DATA, WORKLOADS, steiner_instance, workload
+from benchmarks.inputs import OTHERS_DATA, TIERS, WORKLOADS, steiner_instance, workload
 from densecast.admission import stage
 from densecast.admission.graph import GraphWeights
 from densecast.admission.search.fragment import DEFAULT_BUDGET, cheapest_fragment
@@ -161,7 +161,7 @@ def _growth() -> Table:
     rows = []
     for name in names:
         topology = load_topology(name).with_capacity(4 * 10**6)
-        demand = Workload(requests=3000, channels=150, revenues=[1] * 7 + [3, 3, 10])
+        demand = Workload(requests=3000, channels=150, revenues=TIERS)
         experiment = Experiment(topology, list(demand.rows(topology)))
         every = searches(experiment)
         seconds = sorted(search.seconds for search in every)

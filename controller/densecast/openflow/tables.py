@@ -17,7 +17,6 @@ from densecast.openflow.ryu import ofp, parser
 class Receipt:
     """A confirmed batch. Owners in `retry` were refused something, and may do better at once."""
 
-    owners: list[int]
     retry: set[int] = field(default_factory=set)
     refused: set[int] = field(default_factory=set)
 
@@ -59,7 +58,7 @@ class Tables:
         self, wanted: dict[int, Entries], deadline: float, then: Callable[[Receipt], None]
     ) -> None:
         """Make each owner's entries these. An owner must have no other batch unconfirmed."""
-        connection, receipt = self._connection, Receipt(list(wanted))
+        connection, receipt = self._connection, Receipt()
         writes: list[tuple[int, Entry]] = []
         stale: list[tuple[int, Entry]] = []
         for owner, entries in wanted.items():
