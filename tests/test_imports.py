@@ -10,7 +10,7 @@ from tests.conftest import REPOSITORY
 
 PACKAGE = REPOSITORY / "controller" / "densecast"
 LAYERS = [
-    *("admission", "inputs", "config", "network", "igmp", "engine"),
+    *("admission", "inputs", "config", "network", "igmp", "ledger", "engine"),
     *("openflow", "store", "service", "web", "app", "evaluation", "lab", "cli"),
 ]
 WORLDLY = {"asyncio", "eventlet", "logging", "os", "socket", "sqlite3", "subprocess", "time"}
@@ -42,7 +42,7 @@ def test_a_layer_imports_only_those_below_it(layer):
     assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
 
 
-@pytest.mark.parametrize("layer", ["admission", "network", "igmp", "engine"])
+@pytest.mark.parametrize("layer", ["admission", "network", "igmp", "ledger", "engine"])
 def test_the_core_does_no_input_or_output_and_reads_no_clock(layer):
     assert not {name[0] for name in imports(layer)} & WORLDLY
 

@@ -19,11 +19,11 @@ from benchmarks.inputs import OTHERS_DATA, TIERS, WORKLOADS, steiner_instance, w
 from densecast.admission import stage
 from densecast.admission.graph import GraphWeights
 from densecast.admission.search.fragment import DEFAULT_BUDGET, cheapest_fragment
-from densecast.engine.books.channel import Rules
 from densecast.evaluation.report.tables import Table
 from densecast.evaluation.simulator import Experiment, simulate
 from densecast.evaluation.topologies import load_topology
 from densecast.evaluation.workload import Workload
+from densecast.ledger.channel import Rules
 
 SAMPLE = 150
 OPTIMA = {"D16-A": 13, "D17-A": 23, "D17-B": 23, "D15-A": 1042}

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.live import resident_bytes
-from densecast.engine.books.channel import Rules
 from densecast.evaluation.report.tables import Table
 from densecast.evaluation.simulator import Experiment, simulate
 from densecast.evaluation.topologies import load_topology
 from densecast.evaluation.trace import Trace, write_trace
 from densecast.evaluation.workload import Workload
+from densecast.ledger.channel import Rules
 
 
 def run() -> Iterator[Table]:

@@ -9,9 +9,9 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
-from densecast.engine.books.events import ChannelId
 from densecast.evaluation import replay
 from densecast.evaluation.topology import Cable, Site, Topology
+from densecast.ledger.events import ChannelId
 from densecast.openflow import layout, messages
 from emulation.pipeline import Pipeline
 from emulation.switch import Switch

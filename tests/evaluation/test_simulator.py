@@ -4,7 +4,6 @@ import pytest
 
 from benchmarks.inputs import workload
 from densecast.admission.catalogue import POLICIES
-from densecast.engine.books.channel import Rules
 from densecast.evaluation.bound import offline_bound
 from densecast.evaluation.scenario import load_scenario
 from densecast.evaluation.simulator import Experiment, simulate
@@ -12,6 +11,7 @@ from densecast.evaluation.sweep import half_width
 from densecast.evaluation.topologies import load_topology
 from densecast.evaluation.trace import Load, Row
 from densecast.evaluation.workload import Workload
+from densecast.ledger.channel import Rules
 from tests.conftest import REPOSITORY
 
 MBIT = 10**6

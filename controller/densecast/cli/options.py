@@ -12,7 +12,7 @@ from densecast.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from densecast.config import Config
-    from densecast.engine.books.channel import Rules
+    from densecast.ledger.channel import Rules
 
 Value = TypeVar("Value")
 Text = Optional[str]
@@ -58,7 +58,7 @@ def setting(key: str) -> Callable[[Any], Any]:
 
 
 def rules_of(config: Config, **flags: Any) -> Rules:
-    from densecast.engine.books.channel import Rules
+    from densecast.ledger.channel import Rules
 
     return overridden(Rules.of(config), **flags)
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from densecast.config import Config
-from densecast.engine.books.desk import Desk
-from densecast.engine.books.events import Event
-from densecast.engine.books.ledger import Changes
 from densecast.engine.tariffs import Tariffs
+from densecast.ledger.desk import Desk
+from densecast.ledger.events import Event
+from densecast.ledger.ledger import Changes
 
 
 class Frame(NamedTuple):

@@ -6,8 +6,6 @@ from collections.abc import Container, Iterable
 
 from densecast.config import Config
 from densecast.engine import forwarding
-from densecast.engine.books.desk import Desk
-from densecast.engine.books.events import Tick, Undo
 from densecast.engine.context import Context, Frame, Output
 from densecast.engine.forwarding import Hop, SwitchPlan
 from densecast.engine.hosts import Hosts
@@ -16,6 +14,8 @@ from densecast.engine.packets import Packets
 from densecast.engine.polling import Polling, PortCounters
 from densecast.engine.sources import Sources
 from densecast.engine.wiring import Wiring
+from densecast.ledger.desk import Desk
+from densecast.ledger.events import Tick, Undo
 from densecast.network.discovery import Discovery, PortDescription
 from densecast.network.links import Port
 from densecast.network.probes import Probe, probe_frame

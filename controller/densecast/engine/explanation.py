@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from densecast.engine.books.channel import Channel
-from densecast.engine.books.events import Receiver
-from densecast.engine.books.ledger import finite
-from densecast.engine.books.request import Request
 from densecast.engine.context import Context
 from densecast.engine.engine import Engine
 from densecast.inputs.units import format_rate
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import Receiver
+from densecast.ledger.ledger import finite
+from densecast.ledger.request import Request
 from densecast.network.links import BUSY, Link
 
 MOST_LINKS = 8

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from densecast.engine.books.channel import Channel
-from densecast.engine.books.events import ChannelId
 from densecast.engine.sources import Source
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import ChannelId
 
 
 class Hop(NamedTuple):

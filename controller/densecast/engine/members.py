@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Container, Iterable
 from typing import NamedTuple, Optional, TypeVar
 
-from densecast.engine.books.events import ChannelId, Join, Leave, Receiver
 from densecast.engine.context import Context, Frame
 from densecast.engine.sources import Sources
 from densecast.igmp import wire
 from densecast.igmp.membership import NOTHING, Filter
 from densecast.igmp.querier import Output, Querier, Wants
+from densecast.ledger.events import ChannelId, Join, Leave, Receiver
 from densecast.network.links import Port
 from densecast.network.probes import CONTROLLER_MAC
 

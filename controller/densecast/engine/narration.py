@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from densecast.engine.books.events import Decision
+from densecast.ledger.events import Decision
 
 _VERDICTS = {
     ("admitted", "late"): "admitted late",

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from densecast.engine.books.events import ChannelId
 from densecast.engine.context import Context, Frame
 from densecast.engine.hosts import Host, Hosts
 from densecast.engine.members import Members
 from densecast.engine.sources import Sources
 from densecast.engine.throttle import Throttle
 from densecast.igmp import wire
+from densecast.ledger.events import ChannelId
 from densecast.network import probes
 from densecast.network.discovery import Discovery
 from densecast.network.links import Port

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-from densecast.engine.books.events import LoadMeasured
 from densecast.engine.context import Context
 from densecast.engine.sources import Sources
+from densecast.ledger.events import LoadMeasured
 from densecast.network.links import Port
 from densecast.network.load import NOISE, OtherTraffic, RateGauge
 

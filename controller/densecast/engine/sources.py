@@ -7,8 +7,8 @@ from collections.abc import Container
 from dataclasses import dataclass
 from itertools import count
 
-from densecast.engine.books.events import ChannelEnded, ChannelId, ChannelSet
 from densecast.engine.context import Context
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet
 from densecast.network.links import Port
 from densecast.network.load import RateGauge
 

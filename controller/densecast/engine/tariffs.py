@@ -8,7 +8,7 @@ from ipaddress import IPv4Address, IPv4Network
 from typing import Generic, TypeVar
 
 from densecast.config import EVERYONE, Channel, Config, Subscriber
-from densecast.engine.books.events import ChannelId, Receiver
+from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
 
 Entry = TypeVar("Entry")

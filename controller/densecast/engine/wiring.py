@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from densecast.engine.books.events import LinkSet, LinksLost
 from densecast.engine.context import Context
 from densecast.engine.hosts import Hosts
 from densecast.engine.members import Members
 from densecast.engine.polling import Polling
 from densecast.engine.sources import Sources
 from densecast.inputs.units import format_rate
+from densecast.ledger.events import LinkSet, LinksLost
 from densecast.network.discovery import Discovery, PortState
 from densecast.network.links import Port
 

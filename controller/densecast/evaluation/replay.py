@@ -7,13 +7,13 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from densecast.engine.books import events
-from densecast.engine.books.channel import Rules
-from densecast.engine.books.desk import Desk
-from densecast.engine.books.opening import opening_events
 from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import play
 from densecast.evaluation.trace import Row
+from densecast.ledger import events
+from densecast.ledger.channel import Rules
+from densecast.ledger.desk import Desk
+from densecast.ledger.opening import opening_events
 from densecast.store import books
 from densecast.store.recording import open_recording
 

@@ -6,7 +6,7 @@ import heapq
 from dataclasses import asdict
 from typing import Any
 
-from densecast.engine.books.ledger import Changes, Ledger
+from densecast.ledger.ledger import Changes, Ledger
 
 Result = dict[str, Any]
 

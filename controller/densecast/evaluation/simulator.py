@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from densecast.engine.books import events
-from densecast.engine.books.channel import Rules
-from densecast.engine.books.desk import Desk
 from densecast.evaluation.results import Recorder, Result
 from densecast.evaluation.topology import Topology
 from densecast.evaluation.trace import Load, Row
+from densecast.ledger import events
+from densecast.ledger.channel import Rules
+from densecast.ledger.desk import Desk
 from densecast.network.links import Network, Port
 
 MEASURING_POLLS = 2

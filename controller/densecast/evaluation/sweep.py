@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from densecast.config import Density
-from densecast.engine.books.channel import Rules
 from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import Experiment, simulate
 from densecast.inputs.errors import InputError
+from densecast.ledger.channel import Rules
 
 FORMAT_VERSION = 1
 MEASURES = ("offered_revenue", "revenue", "revenue_on_arrival", "revenue_late", "admitted")

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 
-from densecast.engine.books.channel import Rules
 from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import Experiment
 from densecast.evaluation.sweep import Point, run_point
 from densecast.inputs.errors import InputError
+from densecast.ledger.channel import Rules
 
 Finished = Iterator[tuple[Point, Result]]
 

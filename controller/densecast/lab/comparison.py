@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from densecast.engine.books.channel import Rules
 from densecast.evaluation.results import Result
 from densecast.inputs.errors import InputError
 from densecast.lab.cast import Cast
@@ -16,6 +15,7 @@ from densecast.lab.measurement import measure
 from densecast.lab.performance import Audience, perform
 from densecast.lab.testbed import Testbed, connect_switches, running_testbed
 from densecast.lab.traffic import Traffic
+from densecast.ledger.channel import Rules
 
 USUAL_PORT = 8080
 

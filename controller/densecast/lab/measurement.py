@@ -8,9 +8,6 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from densecast.engine.books.desk import Desk
-from densecast.engine.books.events import Decision
-from densecast.engine.books.request import Request
 from densecast.evaluation.replay import recorded_events, recorded_rules
 from densecast.evaluation.results import Recorder, Result
 from densecast.evaluation.trace import Row
@@ -18,6 +15,9 @@ from densecast.lab.cast import Cast
 from densecast.lab.performance import Performance
 from densecast.lab.testbed import host_address
 from densecast.lab.traffic import Listener, Stream
+from densecast.ledger.desk import Desk
+from densecast.ledger.events import Decision
+from densecast.ledger.request import Request
 
 IN_FLIGHT_SECONDS = 0.05
 """Packets sent this shortly before a leave may still be on their way, and are not counted."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from densecast.engine.books.events import Event, Tick
-from densecast.engine.books.opening import opening_events
 from densecast.engine.context import Context
+from densecast.ledger.events import Event, Tick
+from densecast.ledger.opening import opening_events
 from densecast.service.shadow import Shadow
 
 MOST_SAMPLES = 240

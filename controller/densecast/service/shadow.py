@@ -10,10 +10,10 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 
-from densecast.engine.books.channel import Rules
-from densecast.engine.books.desk import Desk
-from densecast.engine.books.events import Event, Tick
-from densecast.engine.books.request import Totals
+from densecast.ledger.channel import Rules
+from densecast.ledger.desk import Desk
+from densecast.ledger.events import Event, Tick
+from densecast.ledger.request import Totals
 from densecast.store.codec import decode, decode_event, encode, encode_event
 
 log = logging.getLogger("densecast")

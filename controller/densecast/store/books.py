@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, Optional
 
 from densecast.admission.graph import Edge
-from densecast.engine.books.channel import Channel, Rules
-from densecast.engine.books.density import History
-from densecast.engine.books.desk import Desk
-from densecast.engine.books.events import ChannelId
-from densecast.engine.books.ledger import Changes
-from densecast.engine.books.request import Request, Totals
+from densecast.ledger.channel import Channel, Rules
+from densecast.ledger.density import History
+from densecast.ledger.desk import Desk
+from densecast.ledger.events import ChannelId
+from densecast.ledger.ledger import Changes
+from densecast.ledger.request import Request, Totals
 from densecast.network.links import Port
 from densecast.store.codec import decode
 

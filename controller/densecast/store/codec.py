@@ -6,7 +6,7 @@ from typing import TypeVar, get_args
 
 import msgspec
 
-from densecast.engine.books.events import Event
+from densecast.ledger.events import Event
 
 Value = TypeVar("Value")
 _EVENTS = {kind.__name__: kind for kind in get_args(Event)}

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from densecast.engine.books.events import Decision, Event
 from densecast.inputs.errors import InputError
+from densecast.ledger.events import Decision, Event
 from densecast.store import database
 from densecast.store.books import Rows
 from densecast.store.codec import decode, decode_event

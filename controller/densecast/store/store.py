@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from densecast.config import Config
-from densecast.engine.books.channel import Rules
-from densecast.engine.books.desk import Desk
-from densecast.engine.books.events import Decision
 from densecast.engine.context import Output
 from densecast.engine.engine import Engine
 from densecast.inputs.errors import InputError
+from densecast.ledger.channel import Rules
+from densecast.ledger.desk import Desk
+from densecast.ledger.events import Decision
 from densecast.store import books, database, surroundings
 from densecast.store.codec import decode, encode, encode_event
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from densecast.engine.books.events import Receiver
 from densecast.engine.engine import Engine
 from densecast.engine.hosts import Host
 from densecast.engine.members import Subscription
 from densecast.engine.sources import Source
 from densecast.igmp.membership import Filter
+from densecast.ledger.events import Receiver
 from densecast.network.discovery import PortState
 from densecast.store.books import Rows
 from densecast.store.codec import decode

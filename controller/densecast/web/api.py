@@ -14,11 +14,11 @@ from flask import Blueprint, abort, request
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from densecast.config import PortNumber
-from densecast.engine.books.events import ChannelId, Receiver
 from densecast.engine.explanation import explain
 from densecast.engine.members import Subscription
 from densecast.inputs.errors import InputError, quoted
 from densecast.inputs.schema import Group, Model, Revenue, Section, first_problem
+from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
 from densecast.service.service import Service
 from densecast.web import views

@@ -6,12 +6,12 @@ from dataclasses import asdict
 from typing import Any
 
 from densecast import __version__
-from densecast.engine.books.channel import Channel
-from densecast.engine.books.events import Decision
-from densecast.engine.books.ledger import finite
-from densecast.engine.books.request import Request, Totals
 from densecast.engine.context import Context
 from densecast.engine.narration import narrate
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import Decision
+from densecast.ledger.ledger import finite
+from densecast.ledger.request import Request, Totals
 from densecast.network.links import Port
 from densecast.network.prices import CURVES, link_price
 from densecast.service.service import Service

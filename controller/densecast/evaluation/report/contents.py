@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from densecast import __version__
-from densecast.engine.books.channel import Rules
 from densecast.evaluation.results import Result
 from densecast.evaluation.topology import Topology
+from densecast.ledger.channel import Rules
 
 FORMAT_VERSION = 1
 

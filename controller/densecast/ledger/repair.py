@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from densecast.engine.books.channel import Channel
-from densecast.engine.books.events import Decision
-from densecast.engine.books.ledger import Ledger
-from densecast.engine.books.request import dearest_first
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import Decision
+from densecast.ledger.ledger import Ledger
+from densecast.ledger.request import dearest_first
 from densecast.network.links import Link, Port
 
 OVERLOADED_POLLS = 3

@@ -5,9 +5,9 @@ from __future__ import annotations
 import heapq
 import math
 
-from densecast.engine.books.channel import Channel
-from densecast.engine.books.ledger import Ledger
-from densecast.engine.books.request import Request, dearest_first
+from densecast.ledger.channel import Channel
+from densecast.ledger.ledger import Ledger
+from densecast.ledger.request import Request, dearest_first
 from densecast.network.prices import MATERIAL
 
 LOOKS_PER_OFFER = 4

@@ -13,8 +13,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from densecast.admission.graph import Edge, cheapest_branch
-from densecast.engine.books.channel import Channel, Rules
-from densecast.engine.books.request import Request
+from densecast.ledger.channel import Channel, Rules
+from densecast.ledger.request import Request
 from densecast.network.links import Network
 from densecast.network.prices import HIGHEST_PRICE, MATERIAL
 

@@ -10,16 +10,16 @@ from typing import Any
 
 from densecast.admission.graph import Edge
 from densecast.admission.policy import Outcome
-from densecast.engine.books.channel import Channel, Rules
-from densecast.engine.books.density import Density
-from densecast.engine.books.events import (
+from densecast.ledger.channel import Channel, Rules
+from densecast.ledger.density import Density
+from densecast.ledger.events import (
     Cause,
     ChannelId,
     Decision,
     StageVerdict,
     Verdict,
 )
-from densecast.engine.books.request import Request, Totals
+from densecast.ledger.request import Request, Totals
 from densecast.network.links import Network, Port
 
 

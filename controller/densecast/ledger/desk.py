@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from densecast.engine.books import events, repair
-from densecast.engine.books.channel import Channel, Rules
-from densecast.engine.books.ledger import Changes, Ledger
-from densecast.engine.books.request import Request, dearest_first
-from densecast.engine.books.review import Review
+from densecast.ledger import events, repair
+from densecast.ledger.channel import Channel, Rules
+from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.request import Request, dearest_first
+from densecast.ledger.review import Review
 
 
 class Desk:

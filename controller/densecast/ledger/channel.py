@@ -13,8 +13,8 @@ from densecast.admission.resurrection import GreedyResurrection
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.admission.stage import Stage
 from densecast.config import Config, Density
-from densecast.engine.books.events import ChannelId, Receiver
-from densecast.engine.books.request import Request
+from densecast.ledger.events import ChannelId, Receiver
+from densecast.ledger.request import Request
 from densecast.network.links import Network, Port
 from densecast.network.prices import CURVES, ChannelWeights
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Optional
 
-from densecast.engine.books.events import ChannelId, Decision, Receiver, Verdict
+from densecast.ledger.events import ChannelId, Decision, Receiver, Verdict
 
 
 @dataclass(eq=False)

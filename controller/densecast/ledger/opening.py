@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from densecast.engine.books import events
-from densecast.engine.books.ledger import Ledger
+from densecast.ledger import events
+from densecast.ledger.ledger import Ledger
 
 
 def opening_events(ledger: Ledger, now: float) -> Iterator[events.Event]:
