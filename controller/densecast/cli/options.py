@@ -23,9 +23,11 @@ Out = Annotated[
 ]
 Topology = Annotated[Text, Option(help="A topohub key, a graph file, or a family such as ring:6.")]
 Policies = Annotated[
-    Text, Option(metavar="A,B", help="cascade, shortest-path, greedy, threshold or module:Class.")
+    Optional[list[str]],
+    Option(metavar="A,B", help="cascade, shortest-path, greedy, threshold or module:Class."),
 ]
-Density = Annotated[Text, Option(metavar="D", help="auto, or revenue per unit of weight.")]
+DensityOption = Annotated[Text, Option(metavar="D", help="auto, or revenue per unit of weight.")]
+Density = DensityOption
 Gamma = Annotated[Text, Option(metavar="G", help="The cascade's error term, between 0 and 1.")]
 Seed = Annotated[Optional[int], Option(metavar="N", help="Draws each channel's stage.")]
 
@@ -37,7 +39,9 @@ def parsed(flag: str, parse: Callable[[str], Value], text: str) -> Value:
         raise InputError(f"{flag}: {error}") from None
 
 
-def listed(flag: str, parse: Callable[[str], Value], text: str) -> list[Value]:
+def listed(flag: str, parse: Callable[[str], Value], texts: str | list[str]) -> list[Value]:
+    """The values of a flag that takes commas, and may be repeated."""
+    text = texts if isinstance(texts, str) else ",".join(texts)
     return [parsed(flag, parse, word.strip()) for word in text.split(",")]
 
 
@@ -68,6 +72,7 @@ def overridden(rules: Rules, **flags: Any) -> Rules:
     return rules._replace(**{k: parsed(f"--{k}", setting(k), v) for k, v in given.items()})
 
 
-def each_policy(rules: Rules, policies: str | None) -> list[Rules]:
+def each_policy(rules: Rules, policies: str | list[str] | None) -> list[Rules]:
+    """The rules under each policy named, whether with commas or with a repeated flag."""
     names = listed("--policy", setting("policy"), policies or rules.policy)
     return [rules._replace(policy=name) for name in dict.fromkeys(names)]

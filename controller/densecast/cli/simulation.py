@@ -31,7 +31,7 @@ def simulate(
     topology: options.Topology = None,
     capacity: Capacity = None,
     policy: options.Policies = None,
-    density: options.Density = None,
+    density: options.DensityOption = None,
     gamma: options.Gamma = None,
     seed: options.Seed = None,
     background: Background = None,
@@ -71,7 +71,7 @@ def sweep(
     trace: Demand,
     topology: options.Topology = None,
     capacity: Capacity = None,
-    policy: options.Policies = "cascade,shortest-path,greedy,threshold",
+    policy: options.Policies = None,
     density: Annotated[Text, Option(metavar="D,…", help="Densities, and auto.")] = None,
     gamma: Annotated[Text, Option(metavar="G,…", help="Values of γ.")] = None,
     load: Annotated[str, Option(metavar="L,…", help="Factors on every stream's rate.")] = "1",
@@ -98,7 +98,7 @@ def sweep(
     experiment = replace(experiment, rows=list(experiment.rows))
     rules = options.rules_of(settings)
     points = grid(
-        listed("--policy", setting("policy"), policy or rules.policy),
+        listed("--policy", setting("policy"), policy or "cascade,shortest-path,greedy,threshold"),
         listed("--density", setting("density"), density or str(rules.density)),
         listed("--gamma", setting("gamma"), gamma or str(rules.gamma)),
         listed("--load", _load_factor, load),

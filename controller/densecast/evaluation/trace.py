@@ -35,6 +35,8 @@ class Row(NamedTuple):
     rate: int = DEFAULT_RATE_BPS
     revenue: float = 1.0
     duration: float | None = None
+    priority: int = 0
+    vlan: int = 0
 
 
 class Load(NamedTuple):
@@ -54,12 +56,12 @@ class Trace:
         self._store = sqlite3.connect("")
         weakref.finalize(self, self._store.close)
         self._store.execute(
-            "CREATE TABLE rows (line, time, node, grp, source, rate, revenue, stay)"
+            "CREATE TABLE rows (line, time, node, grp, source, rate, revenue, stay, priority, vlan)"
         )
         clock = _Clock()
         rows = _read(path, topology, clock, Row._fields[:4], Row._fields[4:])
         self._store.executemany(
-            "INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             ((line, *Row(**cells)) for line, cells in rows),
         )
         if clock.dated:
@@ -102,8 +104,8 @@ def read_background(path: Path, topology: Topology) -> list[Load]:
 
 def write_trace(file: IO[str], rows: Iterable[Row], label: Callable[[int], str]) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(Row._fields)
-    for time, node, group, source, rate, revenue, duration in rows:
+    writer.writerow(Row._fields[:7])
+    for time, node, group, source, rate, revenue, duration, *_ in rows:
         places = as_text(label(node)), group, as_text(label(source))
         stay = "" if duration is None else round(duration, 6)
         writer.writerow((round(time, 6), *places, units.format_rate(rate), f"{revenue:.15g}", stay))
@@ -118,6 +120,8 @@ def _read(
             "group": lru_cache(4096)(units.group_address),
             "rate": lru_cache(256)(partial(units.rate_bps, decimal_mark=mark)),
             "revenue": partial(_revenue, decimal_mark=mark),
+            "priority": int,
+            "vlan": int,
             "duration": partial(units.seconds, decimal_mark=mark),
         }
         for line, row in rows:

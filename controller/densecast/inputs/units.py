@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from ipaddress import IPv4Address, ip_address
+from ipaddress import ip_address
 from typing import NamedTuple
 
 from densecast.inputs.errors import quoted
@@ -85,15 +85,25 @@ def seconds(value: object, decimal_mark: str | None = None) -> float:
 
 
 def group_address(value: object) -> str:
-    """A multicast group that can be requested."""
+    """The canonical spelling of a multicast group, IPv4 or IPv6, that can be requested.
+
+    >>> group_address("FF05:0:0:0:0:0:0:0001"), group_address("[ff3e::8000:1]")
+    ('ff05::1', 'ff3e::8000:1')
+    """
+    text = str(value).strip()
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
     try:
-        address = IPv4Address(str(value).strip())
+        address = ip_address(text.partition("%")[0] if ":" in text else text)
     except ValueError:
-        raise ValueError(f"{quoted(value)} is not an IPv4 address such as 239.1.0.1") from None
-    if not address.is_multicast:
-        raise ValueError(f"{address} is not a multicast address (224.0.0.0/4)")
-    if int(address) >> 8 == 0xE00000:
+        cause = "is not a group address such as 239.1.0.1 or ff05::1"
+        raise ValueError(f"{quoted(value)} {cause}") from None
+    if not address.is_multicast or (address.version == 6 and address.packed[0] != 0xFF):
+        raise ValueError(f"{address} is not a multicast address (224.0.0.0/4 or ff00::/8)")
+    if address.version == 4 and int(address) >> 8 == 0xE00000:
         raise ValueError(f"{address} is in 224.0.0.0/24, which every host gets without asking")
+    if address.version == 6 and address.packed[1] & 0xF <= 2:
+        raise ValueError(f"{address} has link scope or less, so it is never requested")
     return str(address)
 
 
