@@ -1,4 +1,4 @@
-"""Commands that make traces, and that decide a recorded run again."""
+"""The commands `trace`, which makes a trace, and `replay`, which decides a recorded run again."""
 
 import sys
 from collections.abc import Callable
@@ -25,9 +25,31 @@ def trace(
     channels: Annotated[Number, Option(help="How many to choose from; default 100.")] = None,
     span: Annotated[Text, Option(help="Seconds over which they arrive; default 1000.")] = None,
     stay: Annotated[Text, Option(help="Their mean stay; default for ever.")] = None,
+    load: Annotated[
+        Text, Option(help="Set the stay so that serving all needs this many times the capacity.")
+    ] = None,
+    capacity: Annotated[Text, Option(metavar="RATE", help="Each link's, for --load.")] = None,
+    spread: Annotated[
+        Text, Option(help="Make stays lognormal, with this sigma; default exponential.")
+    ] = None,
     rate: Annotated[Text, Option(help="Each stream's rate; default 1Mbit.")] = None,
+    rates: Annotated[
+        Text, Option(metavar="RATE,…", help="Mixed rates; revenue grows as their square root.")
+    ] = None,
     revenues: Annotated[Text, Option(metavar="R,…", help="Drawn with equal chance.")] = None,
     zipf: Annotated[Text, Option(help="The skew of popularity; default 0.8.")] = None,
+    peak: Annotated[Text, Option(help="A daily peak, this many times the quietest pace.")] = None,
+    flash: Annotated[Text, Option(help="The share of requests that come as one crowd.")] = None,
+    zapping: Annotated[Text, Option(help="The share of stays that last a few seconds.")] = None,
+    zap_revenue: Annotated[
+        Text, Option(help="A zap's share of the usual revenue; default 0.1.")
+    ] = None,
+    head_ends: Annotated[
+        Number, Option(help="Put every source at this many best-connected switches.")
+    ] = None,
+    edge: Annotated[
+        bool, Option("--edge", help="Put hosts only at the switches with the fewest links.")
+    ] = False,
     seed: Annotated[Number, Option(help="Default 1.")] = None,
     out: Annotated[Optional[Path], Option(metavar="FILE", help="Default: standard output.")] = None,
 ) -> None:
@@ -38,20 +60,25 @@ def trace(
     from densecast.evaluation.trace import write_trace
     from densecast.evaluation.workload import Workload
     from densecast.inputs.schema import first_problem
+    from densecast.inputs.units import rate_bps
 
     given: dict[str, Any] = {"requests": requests, "channels": channels, "span": span, "stay": stay}
-    given |= {
-        "rate": rate,
-        "revenues": revenues and revenues.split(","),
-        "zipf": zipf,
-        "seed": seed,
-    }
+    given |= {"load": load, "spread": spread, "zipf": zipf, "peak": peak, "flash": flash}
+    given |= {"zapping": zapping, "zap_revenue": zap_revenue, "head_ends": head_ends}
+    given |= {"edge": edge or None, "rate": rate, "rates": rates and rates.split(",")}
+    given |= {"revenues": revenues and revenues.split(","), "seed": seed}
+    if file is not None:
+        _refuse_unused(file, given | {"topology": topology, "capacity": capacity})
+    if capacity is not None and load is None:
+        raise InputError("--capacity: only --load uses it; a trace holds no capacities")
     try:
         workload = Workload.model_validate(given)
     except ValidationError as error:
         location, cause = first_problem(error)
-        raise InputError(f"--{location[0]}: {cause}") from None
+        raise InputError(f"{_flag(str(location[0]))}: {cause}") from None
     network = load_topology(topology) if topology else None
+    if network and capacity is not None:
+        network = network.with_capacity(options.parsed("--capacity", rate_bps, capacity))
 
     label: Callable[[int], str]
     if file is None:
@@ -77,7 +104,7 @@ def trace(
 def replay(
     state: Annotated[Path, Argument(help="A controller's state file.")] = Path("densecast.db"),
     policy: options.Policies = None,
-    density: options.Density = None,
+    density: options.DensityOption = None,
     gamma: options.Gamma = None,
     seed: options.Seed = None,
     json: options.Json = False,
@@ -107,6 +134,18 @@ def replay(
     else:
         print(f"all {decisions} decisions are the same")
     raise Exit(1 if different else 0)
+
+
+def _refuse_unused(file: Path, given: dict[str, Any]) -> None:
+    """Raise InputError for a flag that has no effect on this file."""
+    used = () if _is_database(file) else ("topology", "rate", "revenues", "seed")
+    for key, value in given.items():
+        if value is not None and key not in used:
+            raise InputError(f"{_flag(key)} has no effect on a trace read from {file}")
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
 
 
 def _is_database(path: Path) -> bool:
