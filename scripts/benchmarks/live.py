@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import json
+import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from subprocess import Popen
 from typing import NamedTuple
 
 from densecast.evaluation.topologies import load_topology
@@ -13,10 +16,11 @@ from densecast.inputs.units import rate_bps
 from densecast.lab import processes
 from densecast.lab.controller import RUN, Controller
 from densecast.lab.namespaces import network_of
+from densecast.lab.openvswitch import private_openvswitch
 from densecast.lab.testbed import Host, Testbed, connect_switches, running_testbed
 from densecast.lab.traffic import Listener, Stream, Traffic
 
-GROUP = "239.1.0.1"
+GROUP, GROUP6 = "239.1.0.1", "ff05::1234"
 
 
 class Live(NamedTuple):
@@ -28,18 +32,24 @@ class Live(NamedTuple):
     def hosts(self) -> list[Host]:
         return self.testbed.hosts
 
-    def send(self, host: Host, group: str = GROUP, rate: str = "1Mbit") -> Stream:
+    def send(self, host: Host, group: str = GROUP, rate: str = "1Mbit", burst: int = 1) -> Stream:
+        """Start a stream, and return once the controller has found its source."""
         channels = self.controller.summary()["channels"]
-        stream = self.traffic.send(host, group, rate_bps(rate))
+        stream = self.traffic.send(host, group, rate_bps(rate), burst)
         self.controller.wait_for("the source to be found", channels=channels + 1)
         return stream
 
     def join(self, host: Host, group: str = GROUP) -> Listener:
-        """Returns once the controller has decided, and the switches have confirmed."""
+        """Join, and return once the controller has decided and the switches have confirmed."""
         requests = self.controller.summary()["requests"]
         listener = self.traffic.join(host, group)
         self.controller.wait_for("the join to be decided", requests=requests + 1)
         return listener
+
+    def reload(self, **settings: object) -> None:
+        """Replace these sections of the configuration, and send SIGHUP."""
+        self.controller.configure(json.loads(self.controller.config.read_text()) | settings)
+        self.controller.process.send_signal(signal.SIGHUP)
 
 
 @contextmanager
@@ -48,31 +58,35 @@ def live(
     at: Sequence[int],
     capacity: str = "10Mbit",
     command: Sequence[object] = RUN,
+    ipv6: bool = False,
     **settings: object,
 ) -> Iterator[Live]:
-    """There is one host at each entry of `at`."""
+    """Start a controller and a Mininet, with one host at each entry of `at`."""
     network = load_topology(topology).with_capacity(rate_bps(capacity))
-    settings = {"channels": [{"group": "239.0.0.0/8", "rate": "1Mbit"}], **settings}
+    groups = ["239.0.0.0/8", *["ff05::/16"] * ipv6]
+    settings = {"channels": [{"group": group, "rate": "1Mbit"} for group in groups], **settings}
     settings["links"] = {"capacity": capacity, **settings.get("links", {})}
     settings["admission"] = {"seed": 1, **settings.get("admission", {})}
     with (
-        running_testbed(network, at) as testbed,
-        Controller(testbed.folder, settings, command=command) as controller,
+        private_openvswitch() as folder,
+        Controller(folder, settings, command=command, wait=False) as controller,
+        running_testbed(folder, network, at, ipv6) as testbed,
         Traffic() as traffic,
     ):
+        controller.wait_for_start()
         connect_switches(network)
         controller.wait_for_network(network)
         yield Live(testbed, controller, traffic)
 
 
 def first_packet(listener: Listener, stream: Stream, timeout: float = 20) -> float:
-    """Waits for it, and gives the seconds from the join."""
+    """Wait for a listener's first packet, and return the seconds from its join."""
     arrivals = processes.wait_until(lambda: listener.received(stream), "a first packet", timeout)
     return min(arrivals.values()) - listener.joined
 
 
 def next_packets(stream: Stream, count: int = 100) -> range:
-    """The numbers of the next packets, once they have been sent and have had time to arrive."""
+    """Wait until the next packets have been sent and had time to arrive. Return their numbers."""
     first = len(stream.sent_at)
     end = first + count + round(0.25 / stream.interval)
     processes.wait_until(
@@ -82,23 +96,32 @@ def next_packets(stream: Stream, count: int = 100) -> range:
 
 
 def gaps(listener: Listener, stream: Stream) -> set[int]:
-    """The packets missing between a listener's first and the ones sent just now."""
+    """Return the packets missing between a listener's first and the ones sent just now."""
     end = next_packets(stream, 25).stop
     arrivals = listener.received(stream)
     return set(range(min(arrivals), end)) - arrivals.keys()
 
 
+def share(listener: Listener, stream: Stream, numbers: Sequence[int]) -> float:
+    """Return the share of these packets that a listener has received."""
+    return len(listener.received(stream).keys() & numbers) / len(numbers)
+
+
 @contextmanager
-def flood(testbed: Testbed, host: Host, per_second: int, seconds: float) -> Iterator:
-    """A process on a host that sends IGMP reports, and ends by itself."""
-    script = Path(__file__).with_name("flooder.py")
-    command = [sys.executable, script, per_second, seconds]
+def running_on(testbed: Testbed, host: Host, *command: object, log: str) -> Iterator[Popen]:
+    """Run a command on a host until the block ends. `log` names a file in the testbed's folder."""
     with network_of(host.pid):
-        process = processes.start(command, testbed.folder / "flood.log")
+        process = processes.start(command, testbed.folder / log)
     try:
         yield process
     finally:
         processes.stop(process)
+
+
+def flood(testbed: Testbed, host: Host, per_second: int, seconds: float) -> AbstractContextManager:
+    """Run a process on a host that sends IGMP reports, and ends by itself."""
+    script = Path(__file__).with_name("flooder.py")
+    return running_on(testbed, host, sys.executable, script, per_second, seconds, log="flood.log")
 
 
 def resident_bytes(pid: int, field: str = "VmRSS") -> int:

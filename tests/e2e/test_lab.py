@@ -25,7 +25,13 @@ def launch(command, folder):
     with progress.open("w") as errors, (folder / "result.json").open("w") as output:
         environment = {**os.environ, "TMPDIR": str(folder)}
         process = subprocess.Popen(
-            command, cwd=folder, env=environment, stdout=output, stderr=errors
+            command,
+            cwd=folder,
+            env=environment,
+            stdout=output,
+            stderr=errors,
+            # A shell starts background jobs with SIGINT ignored, and children inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
     try:
         wait_until(lambda: "revenue" in progress.read_text() or process.poll(), "a decision", 120)

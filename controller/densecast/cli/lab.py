@@ -26,13 +26,13 @@ def demo(
     """Compare the cascade with shortest-path on GÉANT, with live traffic in Mininet."""
     scenario = Path(__file__).parent.parent / "lab" / "demo.yaml"
     out = out or Path("densecast-demo")
-    lab(scenario, "cascade,shortest-path", out=out, stay=stay, cli=cli, json=json)
+    lab(scenario, ["cascade", "shortest-path"], out=out, stay=stay, cli=cli, json=json)
 
 
 def lab(
     scenario: Annotated[Path, Argument(help="A scenario file.")],
     policy: options.Policies = None,
-    density: options.Density = None,
+    density: options.DensityOption = None,
     seed: options.Seed = None,
     out: options.Out = None,
     stay: Stay = False,
@@ -42,15 +42,15 @@ def lab(
     """Run a scenario in Mininet under each policy, and count what receivers get."""
     from densecast.evaluation.report.contents import contents
     from densecast.evaluation.scenario import load_scenario
-    from densecast.lab.cast import Cast
     from densecast.lab.comparison import compare
+    from densecast.lab.host_plan import HostPlan
     from densecast.lab.openvswitch import check_machine
 
     loaded = load_scenario(scenario)
     topology = loaded.experiment.topology
     warn(topology.warnings)
     rules = options.each_policy(options.rules_of(loaded.config, density=density, seed=seed), policy)
-    cast = Cast(loaded)
+    plan = HostPlan(loaded)
     check_machine()
     folder = out or Path("densecast-lab")
     folder.mkdir(parents=True, exist_ok=True)
@@ -72,7 +72,7 @@ def lab(
                 time.sleep(3600)
 
     with progress_bar() as bar:
-        compare(cast, rules, folder, _Terminal(bar), finish)
+        compare(plan, rules, folder, _Terminal(bar), finish)
 
 
 class _Terminal:

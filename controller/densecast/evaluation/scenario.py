@@ -17,7 +17,7 @@ from densecast.inputs.document import Location, read_document
 from densecast.inputs.errors import InputError
 from densecast.inputs.schema import (
     BadKey,
-    Group,
+    GroupAddress,
     Interval,
     Rate,
     Revenue,
@@ -33,7 +33,7 @@ TAIL_SECONDS = 5.0
 class RequestEntry(Section):
     time: Seconds = 0.0
     node: str
-    group: Group
+    group: GroupAddress
     source: str
     rate: Rate = DEFAULT_RATE_BPS
     revenue: Revenue = 1.0

@@ -1,1 +1,1 @@
-"""Real packets: Mininet and Open vSwitch in a private network namespace."""
+"""Runs scenarios with real packets, on Mininet and Open vSwitch in a private namespace."""

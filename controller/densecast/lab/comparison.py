@@ -1,4 +1,4 @@
-"""One scenario under each policy in turn, on one Mininet."""
+"""Runs one scenario under each policy in turn, on one Mininet."""
 
 from __future__ import annotations
 
@@ -9,57 +9,62 @@ from pathlib import Path
 
 from densecast.evaluation.results import Result
 from densecast.inputs.errors import InputError
-from densecast.lab.cast import Cast
 from densecast.lab.controller import Controller
+from densecast.lab.host_plan import HostPlan
 from densecast.lab.measurement import measure
-from densecast.lab.performance import Audience, perform
+from densecast.lab.openvswitch import private_openvswitch
 from densecast.lab.testbed import Testbed, connect_switches, running_testbed
 from densecast.lab.traffic import Traffic
+from densecast.lab.trial import Display, run_trial
 from densecast.ledger.channel import Rules
 
 USUAL_PORT = 8080
 
 
 def compare(
-    cast: Cast,
+    plan: HostPlan,
     rules: list[Rules],
     folder: Path,
-    audience: Audience,
+    display: Display,
     finish: Callable[[dict[str, Result], Testbed], None],
 ) -> None:
-    """`finish` gets the results while the first policy's network is still up, to be explored.
+    """Run one trial for each policy, and pass the results to `finish`.
 
-    So the first policy runs last.
+    The first policy runs last, and its network is still up during `finish`, to be explored.
     """
-    topology, shadows = cast.scenario.experiment.topology, cast.scenario.config.admission.shadow
+    topology, shadows = plan.scenario.experiment.topology, plan.scenario.config.admission.shadow
     results: dict[str, Result] = {}
     with ExitStack() as stack:
         outside = stack.enter_context(_dashboard_socket())
-        audience.stage(f"starting {len(topology.sites)} switches and {len(cast.switches)} hosts")
-        testbed = stack.enter_context(running_testbed(topology, cast.switches))
-        audience.say(f"dashboard: http://127.0.0.1:{outside.getsockname()[1]}/")
+        display.stage(f"starting {len(topology.sites)} switches and {len(plan.switches)} hosts")
+        temporary = stack.enter_context(private_openvswitch())
+        testbed = stack.enter_context(running_testbed(temporary, topology, plan.switches))
+        display.say(f"dashboard: http://127.0.0.1:{outside.getsockname()[1]}/")
         for each in reversed(rules):
             name = each.policy.replace(":", ".")
             for suffix in ("db", "db-wal", "db-shm", "log"):
                 (folder / f"{name}.{suffix}").unlink(missing_ok=True)
             admission = {key: value for key, value in each._asdict().items() if key != "pricing"}
-            settings = cast.settings({**admission, "shadow": shadows})
-            audience.stage(f"{each.policy}: finding switches, links and sources")
+            settings = plan.settings({**admission, "shadow": shadows})
+            display.stage(f"{each.policy}: finding switches, links and sources")
             with (
                 Controller(folder, settings, name, outside=outside) as controller,
                 Traffic() as traffic,
             ):
                 connect_switches(topology)
                 controller.wait_for_network(topology)
-                audience.stage(each.policy, cast.end)
-                performance = perform(cast, testbed, controller, traffic, audience)
-                results[each.policy] = measure(cast, performance, controller.state)
+                display.stage(each.policy, plan.end)
+                trial = run_trial(plan, testbed, controller, traffic, display)
+                results[each.policy] = measure(plan, trial, controller.state)
                 if len(results) == len(rules):
                     finish({each.policy: results[each.policy] for each in rules}, testbed)
 
 
 def _dashboard_socket() -> socket.socket:
-    """Opened before the lab enters its namespace, so that the user's own browser can reach it."""
+    """Listen on loopback for the dashboard, on the usual port or else on a free one.
+
+    Call it before entering the lab's namespace, so that the user's own browser can reach it.
+    """
     for port in (USUAL_PORT, 0):
         try:
             return socket.create_server(("127.0.0.1", port))

@@ -1,4 +1,4 @@
-"""The controller as a child process, asked only through its API."""
+"""Runs the controller as a child process, and reads its state through the HTTP API."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ RUN = (sys.executable, "-m", "densecast", "run")
 
 
 class Controller:
-    """Its configuration, state and log are `name`.yaml, .db and .log in `folder`."""
+    """A controller process, with `name`.yaml, .db and .log in `folder` as its files."""
 
     def __init__(
         self,
@@ -28,6 +28,7 @@ class Controller:
         name: str = "densecast",
         command: Sequence[object] = RUN,
         outside: socket.socket | None = None,
+        wait: bool = True,
     ) -> None:
         self.config, self.state, self.log = (folder / f"{name}.{x}" for x in ("yaml", "db", "log"))
         self.configure(settings)
@@ -35,7 +36,7 @@ class Controller:
         self.api = Client(http.get("listen", "127.0.0.1:8080"), http.get("token"))
         self._command = command
         self._outside = [outside.fileno()] if outside else []
-        self.start()
+        self.start(wait)
 
     def __enter__(self) -> Controller:
         return self
@@ -44,16 +45,22 @@ class Controller:
         processes.stop(self.process)
 
     def configure(self, settings: dict[str, Any]) -> None:
+        """Write the configuration file. A running controller reads it on SIGHUP."""
         text = json.dumps({**settings, "state": self.state.name}, indent=1, ensure_ascii=False)
         self.config.write_text(text, encoding="utf-8")
 
-    def start(self) -> None:
+    def start(self, wait: bool = True) -> None:
+        """Start the process and, with `wait`, return once its API answers."""
         environment = {**os.environ, "DENSECAST_CONFIG": str(self.config)}
         if self._outside:
             environment["DENSECAST_HTTP_FD"] = str(self._outside[0])
         self.process = processes.start(
             self._command, self.log, env=environment, pass_fds=self._outside
         )
+        if wait:
+            self.wait_for_start()
+
+    def wait_for_start(self) -> None:
         try:
             processes.wait_until(self.summary, "the controller to start")
         except BaseException:
@@ -61,12 +68,13 @@ class Controller:
             raise
 
     def check(self) -> None:
+        """Raise InputError, with the last line of the log, if the process has ended."""
         if self.process.poll() is not None:
             last_words = self.log.read_text().strip().rpartition("\n")[2]
             raise InputError(f"the controller stopped: {last_words}")
 
     def summary(self) -> dict[str, Any]:
-        """Empty while it is still starting."""
+        """Return the API's summary, or an empty one while the controller is starting."""
         self.check()
         try:
             return dict(self.api.get("summary"))
@@ -74,7 +82,7 @@ class Controller:
             return {}
 
     def wait_for(self, what: str, timeout: float = 30.0, **wanted: int) -> None:
-        """Until the summary has these values, and the switches have confirmed everything."""
+        """Wait until the summary has these values, and the switches have confirmed all changes."""
         wanted["settled"] = True
         processes.wait_until(lambda: wanted.items() <= self.summary().items(), what, timeout)
 

@@ -1,4 +1,4 @@
-"""A performance in figures. The controller supplies verdicts and trees, receivers the rest."""
+"""Turns a trial into results, from the controller's recording and the receivers' counts."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from pathlib import Path
 from densecast.evaluation.replay import recorded_events, recorded_rules
 from densecast.evaluation.results import Recorder, Result
 from densecast.evaluation.trace import Row
-from densecast.lab.cast import Cast
-from densecast.lab.performance import Performance
+from densecast.lab.host_plan import HostPlan
 from densecast.lab.testbed import host_address
 from densecast.lab.traffic import Listener, Stream
+from densecast.lab.trial import Trial
 from densecast.ledger.desk import Desk
 from densecast.ledger.events import Decision
 from densecast.ledger.request import Request
@@ -25,7 +25,7 @@ IN_FLIGHT_SECONDS = 0.05
 
 @dataclass
 class Reception:
-    """One request. `sent` and `received` count from its admission or, if refused, from its join."""
+    """What one request received, counted from its admission or, if refused, from its join."""
 
     node: str
     group: str
@@ -41,7 +41,7 @@ class Reception:
     left: float
 
     def earned(self, by: float) -> float:
-        """The share of the stay after the first packet, as the controller's books count it."""
+        """Return the revenue earned by a time. A late request earns only the share served."""
         if self.first_packet is None or by < self.first_packet:
             return 0.0
         if self.on_arrival:
@@ -50,16 +50,16 @@ class Reception:
         return self.revenue * max(0.0, end - self.first_packet) / max(end - self.joined, 1e-9)
 
 
-def measure(cast: Cast, performance: Performance, state: Path) -> Result:
-    history = _History(cast, performance, state)
-    receptions = [_reception(cast, performance, history, index) for index in range(len(cast.rows))]
+def measure(plan: HostPlan, trial: Trial, state: Path) -> Result:
+    history = _History(plan, trial, state)
+    receptions = [_reception(plan, trial, history, index) for index in range(len(plan.rows))]
     served = [r for r in receptions if r.verdict != "refused"]
-    early = sum(r.earned(cast.end) for r in receptions if r.on_arrival)
-    late = sum(r.earned(cast.end) for r in receptions if not r.on_arrival)
-    timeline = list(_timeline(cast, performance, receptions))
+    early = sum(r.earned(plan.end) for r in receptions if r.on_arrival)
+    late = sum(r.earned(plan.end) for r in receptions if not r.on_arrival)
+    timeline = list(_timeline(plan, trial, receptions))
     return {
-        "requests": len(cast.rows),
-        "offered_revenue": sum(row.revenue for row in cast.rows),
+        "requests": len(plan.rows),
+        "offered_revenue": sum(row.revenue for row in plan.rows),
         "revenue": early + late,
         "revenue_on_arrival": early,
         "revenue_late": late,
@@ -77,21 +77,21 @@ def measure(cast: Cast, performance: Performance, state: Path) -> Result:
         "receivers": [asdict(reception) for reception in receptions],
         "timeline": timeline,
         "trees": history.booked["trees"],
-        "trees_at": history.booked["trees_at"] - performance.start,
+        "trees_at": history.booked["trees_at"] - trial.start,
     }
 
 
 class _History:
-    """The controller's record, replayed to learn who was served when, and over which links."""
+    """Replays the controller's recording, to learn who was served when, and over which links."""
 
-    def __init__(self, cast: Cast, performance: Performance, state: Path) -> None:
+    def __init__(self, plan: HostPlan, trial: Trial, state: Path) -> None:
         self.admissions: dict[tuple[str, str], list[Decision]] = {}
         self.crowded: set[tuple[str, str, float]] = set()
-        self._cast, self._start = cast, performance.start
+        self._plan, self._start = plan, trial.start
         self._desk = desk = Desk(recorded_rules(state))
         recorder = Recorder(desk.ledger)
         for event in recorded_events(state):
-            if event.time > performance.end:
+            if event.time > trial.end:
                 break
             self._mark_crowded(desk.ledger.now, event.time)
             recorder.sample(event.time)
@@ -102,13 +102,13 @@ class _History:
                 if decision.receiver and decision.verdict == "admitted":
                     key = (decision.receiver.host, decision.channel.group)
                     self.admissions.setdefault(key, []).append(decision)
-        self._mark_crowded(desk.ledger.now, performance.end)
-        self.booked = recorder.result(performance.end)
+        self._mark_crowded(desk.ledger.now, trial.end)
+        self.booked = recorder.result(trial.end)
 
     def _mark_crowded(self, start: float, end: float) -> None:
         ledger = self._desk.ledger
         demand_bps: dict[object, int] = {}
-        for load in self._cast.scenario.experiment.background:
+        for load in self._plan.scenario.experiment.background:
             begins = self._start + load.time
             if begins <= end and start <= begins + (load.duration or math.inf):
                 for link in ledger.network.route(load.sender, load.receiver):
@@ -125,12 +125,12 @@ class _History:
             self.crowded.add((request.receiver.host, request.channel.group, request.arrived))
 
 
-def _reception(cast: Cast, performance: Performance, history: _History, index: int) -> Reception:
-    row: Row = cast.rows[index]
-    listener: Listener = performance.listeners[index]
-    stream: Stream = performance.streams[row.source, row.group]
-    key = (host_address(cast.receivers[index]), row.group)
-    joined, left = listener.joined, min(listener.left or math.inf, performance.end)
+def _reception(plan: HostPlan, trial: Trial, history: _History, index: int) -> Reception:
+    row: Row = plan.rows[index]
+    listener: Listener = trial.listeners[index]
+    stream: Stream = trial.streams[row.source, row.group]
+    key = (host_address(plan.receivers[index]), row.group)
+    joined, left = listener.joined, min(listener.left or math.inf, trial.end)
     # The controller's clock is not the lab's, but they agree to well within this.
     during = (joined - 0.005, left)
     admission = next(
@@ -145,7 +145,7 @@ def _reception(cast: Cast, performance: Performance, history: _History, index: i
     first = min((time for time in arrivals.values() if time <= left), default=None)
     on_arrival = admission is not None and admission.cause == "join"
     return Reception(
-        node=cast.scenario.experiment.topology.label(row.node),
+        node=plan.scenario.experiment.topology.label(row.node),
         group=row.group,
         revenue=row.revenue,
         verdict="refused" if not admission else "admitted_crowded" if crowded else "admitted",
@@ -154,9 +154,9 @@ def _reception(cast: Cast, performance: Performance, history: _History, index: i
         received=sum(number in arrivals for number in numbers),
         duplicates=listener.duplicates,
         join_ms=1000 * (first - joined) if first and on_arrival else None,
-        joined=joined - performance.start,
-        first_packet=first and first - performance.start,
-        left=left - performance.start,
+        joined=joined - trial.start,
+        first_packet=first and first - trial.start,
+        left=left - trial.start,
     )
 
 
@@ -172,16 +172,14 @@ def _delivery(receptions: list[Reception]) -> Result:
     }
 
 
-def _timeline(
-    cast: Cast, performance: Performance, receptions: list[Reception]
-) -> Iterator[Result]:
-    links = list(cast.scenario.experiment.topology.links())
-    samples = performance.sent_bytes
+def _timeline(plan: HostPlan, trial: Trial, receptions: list[Reception]) -> Iterator[Result]:
+    links = list(plan.scenario.experiment.topology.links())
+    samples = trial.sent_bytes
     for (then, before), (now, after) in zip(samples, samples[2:] or samples[1:]):
         loads = [8 * (after[k] - before[k]) / (now - then) / bps for k, _, bps in links] or [0.0]
         yield {
-            "time": now - performance.start,
-            "revenue": sum(reception.earned(now - performance.start) for reception in receptions),
+            "time": now - trial.start,
+            "revenue": sum(reception.earned(now - trial.start) for reception in receptions),
             "mean_load": statistics.fmean(loads),
             "highest_load": max(loads),
         }

@@ -1,4 +1,4 @@
-"""Moving the calling thread between network namespaces. Its sockets and children stay behind."""
+"""Moves the calling thread between network namespaces. Sockets and children stay where made."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _CLONE_NEWNET = 0x40000000
 
 @contextmanager
 def private_network() -> Iterator[None]:
-    """A new namespace with only loopback. All made in it vanishes with its last process."""
+    """Enter a new namespace that has only loopback, and that ends with its last process."""
     with _returning():
         if ctypes.CDLL(None, use_errno=True).unshare(_CLONE_NEWNET):
             cause = os.strerror(ctypes.get_errno())
@@ -30,13 +30,14 @@ def private_network() -> Iterator[None]:
 
 @contextmanager
 def network_of(pid: int) -> Iterator[None]:
+    """Enter the network namespace of a process."""
     with _returning(), open(f"/proc/{pid}/ns/net", "rb") as namespace:
         _enter(namespace.fileno())
         yield
 
 
 def disable_ipv6() -> None:
-    """In this namespace only. Its chatter would count as other traffic."""
+    """Turn IPv6 off in the current namespace, where its chatter would count as other traffic."""
     for scope in ("all", "default"):
         setting = Path(f"/proc/sys/net/ipv6/conf/{scope}/disable_ipv6")
         if setting.exists():

@@ -1,4 +1,4 @@
-"""A private Open vSwitch. The machine's own switches, ports and database are never touched."""
+"""Runs private Open vSwitch daemons, leaving the machine's own switches untouched."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _SYSTEM_PATH = ":/usr/local/sbin:/usr/sbin:/sbin"
 
 
 def check_machine() -> None:
-    """Raises InputError with what is missing."""
+    """Raise InputError, naming what is missing, unless this machine can run the lab."""
     if sys.platform != "linux":
         raise InputError("the lab needs Linux; densecast simulate works anywhere")
     if os.geteuid():
@@ -52,7 +52,10 @@ def datapath() -> str:
 
 @contextmanager
 def private_openvswitch() -> Iterator[Path]:
-    """Within, `ovs-vsctl` and its kin reach the private daemons. Gives a temporary folder."""
+    """Start the daemons in a new network namespace, and yield their temporary folder.
+
+    Inside the block, `ovs-vsctl` and `ovs-ofctl` reach these daemons.
+    """
     if sys.platform == "linux" and not os.geteuid() and shutil.which("modprobe"):
         subprocess.run(["modprobe", "-q", "openvswitch"], capture_output=True, check=False)
     check_machine()

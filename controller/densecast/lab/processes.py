@@ -1,4 +1,4 @@
-"""Child processes that cannot outlive the lab, and waiting on conditions."""
+"""Starts child processes that cannot outlive the lab, and waits on conditions."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ Value = TypeVar("Value")
 
 
 def start(command: Sequence[object], log: Path, **options: Any) -> subprocess.Popen[bytes]:
-    """The kernel kills it if this process dies, even by SIGKILL. Ctrl-C does not reach it."""
+    """Start a command that logs to a file, is out of Ctrl-C's reach, and dies with this process."""
     with log.open("ab") as output:
         return subprocess.Popen(
             ["setpriv", "--pdeathsig", "KILL", *map(str, command)],
@@ -36,6 +36,7 @@ def stop(process: subprocess.Popen[bytes]) -> None:
 
 
 def run(*command: object, input: str | None = None) -> str:
+    """Run a command to its end and return its output, or raise InputError with its errors."""
     words = [str(word) for word in command]
     done = subprocess.run(words, input=input, capture_output=True, text=True, timeout=60)
     if done.returncode:
@@ -44,6 +45,7 @@ def run(*command: object, input: str | None = None) -> str:
 
 
 def wait_until(condition: Callable[[], Value | None], what: str, timeout: float = 30.0) -> Value:
+    """Return the first true value of `condition`, or raise InputError after `timeout`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         if time.monotonic() > deadline:

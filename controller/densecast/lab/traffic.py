@@ -1,4 +1,4 @@
-"""Numbered UDP streams, and receivers that join through their host's own kernel.
+"""Sends numbered UDP streams, and counts them at receivers that join through their own kernel.
 
 The sockets live in the hosts' namespaces, but two threads here serve them all. A process for each
 host would make the processor the bottleneck.
@@ -14,6 +14,7 @@ import threading
 import time
 from bisect import bisect_left
 from contextlib import suppress
+from ipaddress import ip_address
 from itertools import count
 
 from densecast.lab.namespaces import network_of
@@ -21,65 +22,88 @@ from densecast.lab.testbed import Host
 
 FRAME_BYTES = 1000
 LONGEST_SECONDS = 3700.0
-_PORT, _DISCARD_PORT = 5004, 9
-_HEADER = struct.Struct("!II")
-_PAYLOAD_BYTES = FRAME_BYTES - 14 - 20 - 8
-_IP_ADD_SOURCE_MEMBERSHIP, _SO_TIMESTAMP = 39, 29
+STREAM_PORT = 5004
+NUMBERING = struct.Struct("!II")
+"""What each payload starts with: the stream's id, and the packet's number."""
+
+_MCAST_JOIN_GROUP, _MCAST_JOIN_SOURCE_GROUP, _SO_TIMESTAMP, _SO_RCVBUFFORCE = 42, 46, 29, 33
 _GOLDEN = 0.6180339887
+_STREAM_IDS = count(1)
 
 
 class Stream:
-    """`rate_bps` counts whole Ethernet frames, as the switches do."""
+    """Numbered packets from a host, `burst` at a time. `rate_bps` counts whole Ethernet frames."""
 
-    def __init__(self, id: int, host: Host, destination: str, rate_bps: int) -> None:
-        self.id = id
+    def __init__(self, host: Host, destination: str, rate_bps: int, burst: int = 1) -> None:
+        self.id = next(_STREAM_IDS)
         self.interval = 8 * FRAME_BYTES / rate_bps
+        self.burst = burst
         self.sent_at: list[float] = []
         self.until = time.time() + LONGEST_SECONDS
-        self.socket = _socket(host)
-        multicast = socket.inet_aton(destination)[0] >= 224
-        self._destination = (destination, _PORT if multicast else _DISCARD_PORT)
+        self.destination = destination
+        self.socket = self._open(host)
+        self._payload_bytes = FRAME_BYTES - 14 - (40 if ":" in destination else 20) - 8
 
     def stop(self) -> None:
         self.until = 0.0
 
     def numbers(self, start: float, end: float) -> range:
-        """The packets sent between two times."""
+        """Return the numbers of the packets sent between two times."""
         return range(bisect_left(self.sent_at, start), bisect_left(self.sent_at, end))
 
     def emit(self) -> None:
-        payload = _HEADER.pack(self.id, len(self.sent_at)).ljust(_PAYLOAD_BYTES, b"\0")
-        self.sent_at.append(time.time())
-        with suppress(OSError):  # A host whose link is down still counts the packet as sent.
-            self.socket.sendto(payload, self._destination)
+        """Send the next burst."""
+        for _ in range(self.burst):
+            payload = NUMBERING.pack(self.id, len(self.sent_at)).ljust(self._payload_bytes, b"\0")
+            self.sent_at.append(time.time())
+            with suppress(OSError):  # A host whose link is down still counts the packet as sent.
+                self._transmit(payload)
+
+    def _open(self, host: Host) -> socket.socket:
+        return udp_socket(host, self.destination)[0]
+
+    def _transmit(self, payload: bytes) -> None:
+        self.socket.sendto(payload, (self.destination, STREAM_PORT))
 
 
 class Listener:
-    """One membership, with the arrival time of every packet, by stream and number."""
+    """Notes when each packet to a group, or to the host's own address, arrives.
 
-    def __init__(self, host: Host, group: str, source: Host | None) -> None:
+    For a group it joins, to all sources or to one, and stays a member until its socket is closed.
+    """
+
+    def __init__(self, host: Host, destination: str, source: Host | None = None) -> None:
         self.arrivals: dict[int, dict[int, float]] = {}
         self.duplicates = 0
         self.left: float | None = None
-        self.socket = _socket(host)
+        self.socket, interface = udp_socket(host, destination)
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
-        self.socket.bind((group, _PORT))
-        addresses = [group, host.address, *([source.address] if source else [])]
-        option = _IP_ADD_SOURCE_MEMBERSHIP if source else socket.IP_ADD_MEMBERSHIP
+        with suppress(PermissionError):  # Room for a burst, where the kernel allows it.
+            self.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 2**21)
+        ipv6 = self.socket.family == socket.AF_INET6
+        self.socket.bind((destination, STREAM_PORT, *((0, interface) if ipv6 else ())))
         self.joined = time.time()
-        self.socket.setsockopt(
-            socket.IPPROTO_IP, option, b"".join(map(socket.inet_aton, addresses))
-        )
+        if ip_address(destination).is_multicast:
+            request = struct.pack("I0P", interface) + _socket_address(destination)
+            if source:
+                request += _socket_address(source.address6 if ipv6 else source.address)
+            self.socket.setsockopt(
+                socket.IPPROTO_IPV6 if ipv6 else socket.IPPROTO_IP,
+                _MCAST_JOIN_SOURCE_GROUP if source else _MCAST_JOIN_GROUP,
+                request,
+            )
 
     def received(self, stream: Stream) -> dict[int, float]:
+        """Return the arrival time of each packet of a stream, by its number."""
         return self.arrivals.get(stream.id, {}).copy()
 
     def read(self) -> None:
+        """Take in the packets that are waiting at the socket."""
         with suppress(OSError, struct.error):
             while True:
-                payload, notes, _, _ = self.socket.recvmsg(_HEADER.size, 64)
-                stream, number = _HEADER.unpack(payload)
+                payload, notes, _, _ = self.socket.recvmsg(NUMBERING.size, 64)
+                stream, number = NUMBERING.unpack(payload)
                 seconds, microseconds = struct.unpack("ll", notes[0][2])
                 arrivals = self.arrivals.setdefault(stream, {})
                 self.duplicates += number in arrivals
@@ -87,12 +111,11 @@ class Listener:
 
 
 class Traffic:
-    """Leaving the `with` block stops every stream and ends every membership."""
+    """Runs streams and listeners in the background, and ends them all with the `with` block."""
 
     def __init__(self) -> None:
-        self._ids = count(1)
+        self.sinks: dict[Host, Listener] = {}
         self._due: list[tuple[float, int, Stream]] = []
-        self._sinks: dict[Host, socket.socket] = {}
         self._selector = selectors.DefaultSelector()
         self._schedule = threading.Condition()
         self._reading = threading.Lock()
@@ -110,12 +133,12 @@ class Traffic:
             thread.join()
         for key in list(self._selector.get_map().values()):
             self.leave(key.data)
-        for open_socket in (*self._sinks.values(), *(stream.socket for _, _, stream in self._due)):
-            open_socket.close()
+        for entry in self._due:
+            entry[2].socket.close()
         self._selector.close()
 
-    def send(self, host: Host, destination: str, rate_bps: int) -> Stream:
-        stream = Stream(next(self._ids), host, destination, rate_bps)
+    def start(self, stream: Stream) -> Stream:
+        """Send a stream until it is stopped."""
         # Streams of one rate would otherwise send in step, and overflow the short queues.
         start = time.time() + stream.interval * (stream.id * _GOLDEN % 1)
         with self._schedule:
@@ -123,10 +146,13 @@ class Traffic:
             self._schedule.notify()
         return stream
 
+    def send(self, host: Host, destination: str, rate_bps: int, burst: int = 1) -> Stream:
+        return self.start(Stream(host, destination, rate_bps, burst))
+
     def unicast(self, sender: Host, receiver: Host, rate_bps: int) -> Stream:
-        if receiver not in self._sinks:  # With no socket there, ICMP errors would flow back.
-            self._sinks[receiver] = _socket(receiver)
-            self._sinks[receiver].bind(("", _DISCARD_PORT))
+        """Send a stream to a host's IPv4 address, where `sinks[receiver]` counts it."""
+        if receiver not in self.sinks:
+            self.sinks[receiver] = self.join(receiver, receiver.address)
         return self.send(sender, receiver.address, rate_bps)
 
     def join(self, host: Host, group: str, source: Host | None = None) -> Listener:
@@ -154,7 +180,7 @@ class Traffic:
                     stream.socket.close()
                     continue
                 # After a stall, catch up by a few packets at most: a burst would be dropped.
-                due = max(due + stream.interval, now - 3 * stream.interval)
+                due = max(due + stream.burst * stream.interval, now - 3 * stream.interval)
                 heapq.heappush(self._due, (due, id, stream))
             stream.emit()
 
@@ -166,8 +192,18 @@ class Traffic:
                     key.data.read()
 
 
-def _socket(host: Host) -> socket.socket:
+def udp_socket(host: Host, destination: str) -> tuple[socket.socket, int]:
+    """Open a socket on a host, of the destination's family. Also return the interface's index."""
+    family = socket.AF_INET6 if ":" in destination else socket.AF_INET
     with network_of(host.pid):
-        opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        opened = socket.socket(family, socket.SOCK_DGRAM)
+        interface = socket.if_nametoindex(host.interface)
     opened.setblocking(False)
-    return opened
+    opened.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+    return opened, interface
+
+
+def _socket_address(address: str) -> bytes:
+    """Pack an address as the kernel's `sockaddr_storage`."""
+    family, layout = (socket.AF_INET6, "H6x") if ":" in address else (socket.AF_INET, "H2x")
+    return (struct.pack(layout, family) + socket.inet_pton(family, address)).ljust(128, b"\0")

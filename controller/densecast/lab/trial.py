@@ -1,4 +1,4 @@
-"""Playing a scenario once, on live packets, under a running controller."""
+"""Runs a scenario once under a running controller, with real joins and packets."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from functools import partial
 from typing import Protocol
 
 from densecast.evaluation.trace import Load, Row
-from densecast.lab.cast import Cast
 from densecast.lab.controller import Controller
+from densecast.lab.host_plan import HostPlan
 from densecast.lab.testbed import Testbed
 from densecast.lab.traffic import Listener, Stream, Traffic
 from densecast.network.links import Port
@@ -21,8 +21,8 @@ WARM_UP_SECONDS = 2.0
 """Time for the first polls, and for hosts to answer the first query, before anything counts."""
 
 
-class Audience(Protocol):
-    """Whoever watches the lab."""
+class Display(Protocol):
+    """Shows the lab's progress to the user."""
 
     def stage(self, text: str, seconds: float | None = None) -> None: ...
     def elapsed(self, seconds: float) -> None: ...
@@ -30,8 +30,8 @@ class Audience(Protocol):
 
 
 @dataclass
-class Performance:
-    """`listeners` is by the index of the row."""
+class Trial:
+    """What was sent and received in one run. `listeners` is keyed by the request's index."""
 
     start: float = 0.0
     end: float = 0.0
@@ -40,21 +40,24 @@ class Performance:
     sent_bytes: list[tuple[float, dict[Port, int]]] = field(default_factory=list)
 
 
-def perform(
-    cast: Cast, testbed: Testbed, controller: Controller, traffic: Traffic, audience: Audience
-) -> Performance:
-    """Streams and memberships that outlast the scenario are left running."""
-    hosts, performance = testbed.hosts, Performance()
-    sender = {switch: hosts[index] for switch, index in cast.sender_at.items()}
+def run_trial(
+    plan: HostPlan, testbed: Testbed, controller: Controller, traffic: Traffic, display: Display
+) -> Trial:
+    """Start the sources, then join, leave and load links at the scenario's times.
+
+    Streams and memberships that outlast the scenario are left running.
+    """
+    hosts, trial = testbed.hosts, Trial()
+    sender = {switch: hosts[index] for switch, index in plan.sender_at.items()}
     background: dict[int, Stream] = {}
-    loads = cast.scenario.experiment.background
+    loads = plan.scenario.experiment.background
 
     def join(index: int) -> None:
-        row, host = cast.rows[index], hosts[cast.receivers[index]]
-        performance.listeners[index] = traffic.join(host, row.group, sender[row.source])
+        row, host = plan.rows[index], hosts[plan.receivers[index]]
+        trial.listeners[index] = traffic.join(host, row.group, sender[row.source])
 
     def leave(index: int) -> None:
-        traffic.leave(performance.listeners[index])
+        traffic.leave(trial.listeners[index])
 
     def start_load(index: int) -> None:
         load = loads[index]
@@ -66,33 +69,33 @@ def perform(
     with controller.log.open(errors="replace") as log:
 
         def sample() -> None:
-            performance.sent_bytes.append((time.time(), testbed.sent_bytes()))
+            trial.sent_bytes.append((time.time(), testbed.sent_bytes()))
             controller.check()
-            audience.elapsed(time.time() - performance.start)
+            display.elapsed(time.time() - trial.start)
             for line in log.readlines():
-                audience.say(line.rstrip())
+                display.say(line.rstrip())
 
         cues: list[tuple[float, Callable[[], None]]] = []
-        for entries, begin, finish in ((cast.rows, join, leave), (loads, start_load, stop_load)):
+        for entries, begin, finish in ((plan.rows, join, leave), (loads, start_load, stop_load)):
             for index, (moment, duration) in enumerate(_spans(entries)):
                 cues.append((moment, partial(begin, index)))
                 if duration is not None:
                     cues.append((moment + duration, partial(finish, index)))
-        cues += [(n * SAMPLE_SECONDS, sample) for n in range(int(cast.end / SAMPLE_SECONDS))]
-        cues = sorted([cue for cue in cues if cue[0] < cast.end], key=lambda cue: cue[0])
+        cues += [(n * SAMPLE_SECONDS, sample) for n in range(int(plan.end / SAMPLE_SECONDS))]
+        cues = sorted([cue for cue in cues if cue[0] < plan.end], key=lambda cue: cue[0])
 
-        for (switch, group), rate_bps in cast.rates.items():
-            performance.streams[switch, group] = traffic.send(sender[switch], group, rate_bps)
-        controller.wait_for("every source to be found", channels=len(cast.rates))
+        for (switch, group), rate_bps in plan.rates.items():
+            trial.streams[switch, group] = traffic.send(sender[switch], group, rate_bps)
+        controller.wait_for("every source to be found", channels=len(plan.rates))
         time.sleep(WARM_UP_SECONDS)
         log.read()
-        performance.start = time.time()
-        for moment, action in (*cues, (cast.end, sample)):
-            time.sleep(max(0.0, performance.start + moment - time.time()))
+        trial.start = time.time()
+        for moment, action in (*cues, (plan.end, sample)):
+            time.sleep(max(0.0, trial.start + moment - time.time()))
             action()
-    performance.end = performance.start + cast.end
+    trial.end = trial.start + plan.end
     time.sleep(DRAIN_SECONDS)
-    return performance
+    return trial
 
 
 def _spans(entries: Sequence[Row | Load]) -> list[tuple[float, float | None]]:

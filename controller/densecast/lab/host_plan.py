@@ -1,4 +1,4 @@
-"""Which hosts play a scenario, and the configuration under which each brings its revenue."""
+"""Plans the hosts that a scenario needs, and writes the controller's settings for them."""
 
 from __future__ import annotations
 
@@ -16,11 +16,14 @@ MOST_NODES = 1000
 MOST_SECONDS = 3600
 MOST_PACKETS_PER_SECOND = 20_000
 REJOIN_SECONDS = 3.0
-"""A host rests this long before it joins a group again, so that its two stays cannot merge."""
+"""How long a host waits before it joins a group again, so that its two stays cannot merge."""
 
 
-class Cast:
-    """Hosts are given by their index. A tariff is by host, so each revenue has its own hosts."""
+class HostPlan:
+    """Assigns a host, by its index, to each sender and each request of a scenario.
+
+    The controller sets revenue by host, so requests of different revenue never share one.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -49,6 +52,7 @@ class Cast:
         self._check_load()
 
     def settings(self, admission: dict[str, Any]) -> dict[str, Any]:
+        """Return a configuration with the scenario's capacities, rates and revenues."""
         topology, links = self.scenario.experiment.topology, self.scenario.config.links
         capacities = Counter(cable.capacity_bps for cable in topology.cables)
         usual_bps = max(capacities, key=capacities.__getitem__, default=None)
