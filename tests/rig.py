@@ -4,29 +4,30 @@ import json
 import queue
 import struct
 import warnings
+from collections import Counter
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     from os_ken.ofproto import ofproto_parser
 
-    from densecast.openflow.ryu import ofp, parser
+    from densecast.openflow.handlers import Handlers
+    from densecast.openflow.ryu import ofp, ofp_event, parser
 
 from densecast.config import load_config
 from densecast.engine.engine import STEP_SECONDS
 from densecast.evaluation.topologies import load_topology
 from densecast.openflow.fabric import Fabric
 from densecast.service.service import Service
+from emulation.frames import untagged
 from emulation.network import Network
 from emulation.switch import CHANGES
 
 GROUP = "239.1.0.1"
-_METHODS = {
-    ofp.OFPT_PACKET_IN: Fabric.packet_in,
-    ofp.OFPT_PORT_STATUS: Fabric.port_status,
-    ofp.OFPT_BARRIER_REPLY: Fabric.barrier_reply,
-    ofp.OFPT_ERROR: Fabric.error,
-    ofp.OFPT_MULTIPART_REPLY: Fabric.reply_part,
+GROUP6 = "ff05::1234"
+_HANDLERS = {
+    event: method for method in vars(Handlers).values() for event in getattr(method, "callers", ())
 }
+"""As under Ryu, a message for which the app has registered no handler is lost."""
 
 
 class Datapath:
@@ -38,8 +39,10 @@ class Datapath:
         self.switch, self.id, self.address = switch, switch.id, ("127.0.0.1", 1)
         self.send_q, self.xid, self.closed = queue.Queue(16), 0, False
         self.socket = self
-        switch.inbox.clear()
-        switch.outbox.clear()
+        switch.hang_up()
+        self.send(struct.pack("!BBHI", 4, ofp.OFPT_FEATURES_REQUEST, 8, 0))
+        switch.step()
+        (self.features,) = self.messages()
         self.send(struct.pack("!BBHIH6x", 4, 18, 16, 0, ofp.OFPMP_PORT_DESC))
         switch.step()
         self.ports = {port.port_no: port for reply in self.messages() for port in reply.body}
@@ -65,12 +68,15 @@ class Datapath:
 
 
 class Rig:
-    """`hosts` has one host for each entry of `at`, on a port of its own at that switch."""
+    """`hosts` has one host for each entry of `at`, on a port of its own at that switch.
 
-    def __init__(self, folder, topology, at=(), prepare=None, **settings):
+    `seed` decides how switches reorder messages, and when hosts answer queries.
+    """
+
+    def __init__(self, folder, topology, at=(), prepare=None, seed=0, **settings):
         self.path, self.now = folder / "densecast.yaml", 1000.0
         self.topology = load_topology(topology) if isinstance(topology, str) else topology
-        self.network = Network(self.topology)
+        self.network = Network(self.topology, lambda: self.now, seed)
         self.switches = self.network.switches
         self.hosts = [self.network.add_host(self.network.add_port(switch)) for switch in at]
         self.streams = {}
@@ -110,6 +116,7 @@ class Rig:
 
     def connect(self, switch):
         self.datapaths[switch] = Datapath(self.switches[switch])
+        self.deliver(self.datapaths[switch].features)
         self.dispatch(Fabric.connected, self.datapaths[switch])
 
     def disconnect(self, switch):
@@ -120,7 +127,9 @@ class Rig:
         method(self.service.fabric, argument)
 
     def deliver(self, message):
-        self.dispatch(_METHODS[message.msg_type], message)
+        event = ofp_event.ofp_msg_to_ev(message)
+        if type(event) in _HANDLERS:
+            _HANDLERS[type(event)](self, event)
 
     def exchange(self, order=None):
         """One round: the controller hears all that waits, and the switches act on its answer."""
@@ -145,7 +154,12 @@ class Rig:
         for _ in range(round(seconds / STEP_SECONDS)):
             self.now += STEP_SECONDS
             for (host, to), rate_bps in self.streams.items():
-                self.network.carry(host.port, host.datagram(to), int(rate_bps * STEP_SECONDS / 8))
+                if octets := round(rate_bps * STEP_SECONDS / 8):
+                    self.network.carry(host.port, host.datagram(to), octets, seconds=STEP_SECONDS)
+            for switch in self.switches.values():
+                switch.tick()
+            for port, report in self.network.memberships.answers(self.now + STEP_SECONDS):
+                self.network.carry(port, report)
             self.settle()
             self.service.wake()
             self.service.step()
@@ -154,6 +168,20 @@ class Rig:
     def put(self, host, frame):
         self.network.carry(host.port, frame)
         self.settle()
+
+    def copies(self, host, frame):
+        """Send one frame, and count those like it at hosts' ports, by tables or by controller."""
+        self.network.arrived.clear()
+        self.put(host, frame)
+        copies = Counter()
+        for (port, arrival), packets in self.network.arrived.items():
+            if untagged(arrival) == untagged(frame):
+                copies[port] += packets
+        return copies
+
+    def silence(self, *hosts):
+        """These hosts answer no more queries, as if unplugged behind another switch."""
+        self.network.memberships.silent.update(hosts)
 
     def send(self, host, to=GROUP, rate_bps=1_000_000):
         self.streams[host, to] = rate_bps
@@ -177,7 +205,8 @@ class Rig:
 
     def route(self, source, group=GROUP):
         """The (from, to) pairs of switches that a stream crosses."""
-        copies, peers = self.network.carry(source.port, source.datagram(group)), self.network.peers
+        copies = self.network.carry(source.port, source.datagram(group), punts=False)
+        peers = self.network.peers
         return {(port.switch, peers[port].switch) for port in copies if port in peers}
 
     def cable(self, a, b):

@@ -133,7 +133,7 @@ class Controller(RuleBasedStateMachine):
     @invariant()
     def each_member_is_one_request(self):
         requests = [(*r.receiver, r.channel.group) for r in self.rig.ledger.requests()]
-        assert sorted(requests) == sorted((*host, group) for host, group in self.members)
+        assert sorted(requests) == sorted((*host[:2], group) for host, group in self.members)
 
     @invariant()
     def trees_reach_exactly_their_admitted_receivers(self):

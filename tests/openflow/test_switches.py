@@ -109,6 +109,7 @@ def test_a_reconnecting_switch_is_read_in_parts_and_only_differences_are_sent(ma
     wanted = pipeline.contents()
     rig.disconnect(2)
     _, flow = pipeline.tables[layout.PUNT].popitem()
+    flow.table, flow.priority = 9, 7
     pipeline.tables[9] = {(7, flow.match): flow}
     rig.connect(2)
     rig.settle()
