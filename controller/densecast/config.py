@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Optional, Union
 
@@ -46,11 +46,33 @@ def density_value(value: object) -> Union[float, Literal["auto"]]:
     return density
 
 
-def _prefix(value: object) -> IPv4Network:
+def _prefix(value: object) -> Union[IPv4Network, IPv6Network]:
+    text = str(value).strip()
     try:
-        return IPv4Network(str(value))
+        return IPv6Network(text) if ":" in text else IPv4Network(text)
     except ValueError as error:
-        raise ValueError(f"{quoted(value)} is not a prefix such as 10.0.1.0/24: {error}") from None
+        example = "2001:db8::/32" if ":" in text else "10.0.1.0/24"
+        raise ValueError(f"{quoted(value)} is not a prefix such as {example}: {error}") from None
+
+
+def _multicast(prefix: Union[IPv4Network, IPv6Network]) -> Union[IPv4Network, IPv6Network]:
+    if not prefix.is_multicast:
+        raise ValueError(f"{prefix} is not multicast (224.0.0.0/4 or ff00::/8)")
+    return prefix
+
+
+def _port_number(value: Any) -> int:
+    if str(value).lower() in ("local", str(LOCAL_PORT)):
+        return LOCAL_PORT
+    if not (str(value).isdecimal() and 1 <= int(value) <= 0xFFFFFF00):
+        raise ValueError(f"{quoted(value)} is not a port; write a number from 1, or local")
+    return int(value)
+
+
+def _vlan_id(value: Any) -> int:
+    if not (str(value).isdecimal() and 1 <= int(value) <= 4094):
+        raise ValueError(f"{quoted(value)} is not a VLAN id, which runs from 1 to 4094")
+    return int(value)
 
 
 def _refuse_repeats(key: str, entries: list[Any]) -> None:
@@ -64,14 +86,27 @@ def _datapath_id(value: Any) -> Any:
     return int(value, 16) if str(value).lower().startswith("0x") else value
 
 
-Prefix = Annotated[IPv4Network, PlainValidator(_prefix)]
+Prefix = Annotated[Union[IPv4Network, IPv6Network], PlainValidator(_prefix)]
+GroupPrefix = Annotated[Prefix, AfterValidator(_multicast)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+VlanId = Annotated[int, BeforeValidator(_vlan_id)]
 Listen = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
 PolicyName = Annotated[str, AfterValidator(policy_name)]
-Density = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
+DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
 Pricing = Annotated[Literal["exponential", "linear", "hops"], Lowercase]
 SwitchId = Annotated[int, BeforeValidator(_datapath_id), Field(ge=0, lt=2**64)]
-PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
-EVERYONE = IPv4Network("0.0.0.0/0")
+PortNumber = Annotated[int, BeforeValidator(_port_number)]
+
+LOCAL_PORT = 0xFFFFFFFE
+"""OpenFlow's number for the port that leads to the switch's own network stack."""
+
+DISCOVERY_GROUPS = (
+    *("239.255.255.250", "ff05::c", "ff08::c"),  # SSDP and WS-Discovery
+    *("239.255.255.253", "224.0.1.22", "224.0.1.35"),  # SLP
+    *("224.2.127.254", "239.195.255.255", "239.255.255.255", "ff05::2:7ffe"),  # SAP
+    *("224.0.1.187", "ff05::fd"),  # CoAP
+    "ff05::1:3",  # DHCPv6 servers
+)
 
 
 class Tls(Section):
@@ -89,12 +124,15 @@ class OpenFlow(Section):
 class Http(Section):
     listen: Listen = Endpoint("127.0.0.1", 8080)
     token: Optional[str] = Field(default=None, repr=False)
+    token_for_reads: bool = False
     names: Annotated[list[str], OneOrMany] = []
 
     @model_validator(mode="after")
     def _guarded(self) -> Http:
         if self.token is None and not self.listen.is_loopback:
             raise BadKey("an address beyond loopback needs http.token", "listen")
+        if self.token is None and self.token_for_reads:
+            raise BadKey("needs http.token", "token_for_reads")
         if self.token is not None and not (self.token.isascii() and self.token.isprintable()):
             raise BadKey("must be printable ASCII", "token")
         if self.token == "":
@@ -104,24 +142,37 @@ class Http(Section):
 
 class Admission(Section):
     policy: PolicyName = "cascade"
-    density: Density = "auto"
+    density: DensitySetting = "auto"
     horizon: Interval = 900.0
     gamma: Annotated[Number, Field(ge=1e-6, lt=1)] = 0.1
     late_admission: bool = True
+    replan: Optional[bool] = None
     seed: Optional[int] = None
     shadow: Annotated[list[PolicyName], OneOrMany] = []
     budget: Annotated[int, Field(ge=0)] = DEFAULT_BUDGET
     reoffers_per_poll: Count = 20
 
 
-class PortCapacity(Section):
+class SwitchPort(Section):
     switch: SwitchId
     port: PortNumber
-    capacity: Rate
+
+
+class PortCapacity(SwitchPort):
+    capacity: Optional[Rate] = None
+    stream_share: Optional[Share] = None
+
+    @model_validator(mode="after")
+    def _sets_something(self) -> PortCapacity:
+        if self.capacity is None and self.stream_share is None:
+            raise BadKey("is required, unless stream_share is given", "capacity")
+        return self
 
 
 class Links(Section):
     capacity: Optional[Rate] = None
+    stream_share: Share = 0.0
+    stream_queue: Optional[Annotated[int, Field(ge=0, lt=2**32 - 1)]] = None
     pricing: Pricing = "exponential"
     poll_interval: Annotated[Interval, Field(ge=0.1)] = 1.0
     probe_interval: Annotated[Interval, Field(ge=0.1)] = 1.0
@@ -133,23 +184,31 @@ class Links(Section):
         return self
 
 
-class Channel(Section):
-    group: Prefix
-    source: Prefix = EVERYONE
+class Tariff(Section):
+    """An entry of `channels`: the terms for every channel that it matches."""
+
+    group: GroupPrefix
+    source: Optional[Prefix] = None
+    vlan: Optional[VlanId] = None
     rate: Optional[Rate] = None
+    burst: Annotated[Interval, Field(le=60)] = 1.0
     revenue: Revenue = 1.0
-    senders: Annotated[list[Prefix], OneOrMany] = [EVERYONE]
-    receivers: Annotated[list[Prefix], OneOrMany] = [EVERYONE]
+    priority: Annotated[int, Field(ge=-(10**9), le=10**9)] = 0
+    senders: Optional[Annotated[list[Prefix], OneOrMany]] = None
+    receivers: Optional[Annotated[list[Prefix], OneOrMany]] = None
 
     @model_validator(mode="after")
-    def _multicast(self) -> Channel:
-        if not self.group.is_multicast:
-            raise BadKey(f"{self.group} is not multicast (224.0.0.0/4)", "group")
+    def _consistent(self) -> Tariff:
+        if self.source and self.source.version != self.group.version:
+            raise BadKey(f"must be IPv{self.group.version}, as the group is", "source")
+        if "burst" in self.model_fields_set and self.rate is None:
+            raise BadKey("needs a rate beside it, since only a declared rate is policed", "burst")
         return self
 
 
 class Subscriber(Section):
     hosts: Prefix
+    vlan: Optional[VlanId] = None
     multiplier: Revenue = 1.0
     switch: Optional[SwitchId] = None
     port: Optional[PortNumber] = None
@@ -159,6 +218,27 @@ class Subscriber(Section):
         if self.port is not None and self.switch is None:
             raise BadKey("needs a switch beside it", "port")
         return self
+
+
+class Vlan(Section):
+    id: VlanId
+    tagged: list[SwitchPort] = []
+    untagged: list[SwitchPort] = []
+
+
+class RouterPort(SwitchPort):
+    vlan: Optional[VlanId] = None
+
+
+class RouterSettings(Section):
+    detect: bool = True
+    ports: list[RouterPort] = []
+    revenue: Optional[Revenue] = None
+
+
+class DiscoveryGroups(Section):
+    groups: Annotated[list[GroupPrefix], OneOrMany] = list(map(ip_network, DISCOVERY_GROUPS))
+    rate: Rate = 256_000
 
 
 class Switch(Section):
@@ -186,6 +266,19 @@ class Igmp(Section):
         return self
 
 
+class Mld(Section):
+    """MLD shares its timers with IGMP."""
+
+    version: Annotated[int, Field(ge=1, le=2)] = 2
+    address: IPv6Address = IPv6Address("fe80::ffff:ffff:ffff:ffff")
+
+    @model_validator(mode="after")
+    def _link_local(self) -> Mld:
+        if not self.address.is_link_local:
+            raise BadKey("must be link-local (fe80::/10), or hosts ignore the queries", "address")
+        return self
+
+
 class Limits(Section):
     packet_ins_per_port: Count = 1000
     groups_per_host: Count = 256
@@ -202,19 +295,48 @@ class Config(Section):
     state: Path = Path("densecast.db")
     admission: Admission = Admission()
     links: Links = Links()
-    channels: list[Channel] = []
+    channels: list[Tariff] = []
     subscribers: list[Subscriber] = []
     switches: list[Switch] = []
+    vlans: list[Vlan] = []
+    routers: RouterSettings = RouterSettings()
+    discovery: DiscoveryGroups = DiscoveryGroups()
     source_timeout: Interval = 60.0
     igmp: Igmp = Igmp()
+    mld: Mld = Mld()
     limits: Limits = Limits()
 
     @model_validator(mode="after")
     def _unambiguous(self) -> Config:
-        _refuse_repeats("channels", [(entry.group, entry.source) for entry in self.channels])
-        _refuse_repeats("subscribers", [entry.hosts for entry in self.subscribers])
+        _refuse_repeats("channels", [(e.group, e.source, e.vlan) for e in self.channels])
+        _refuse_repeats("subscribers", [(entry.hosts, entry.vlan) for entry in self.subscribers])
         _refuse_repeats("switches", [entry.switch for entry in self.switches])
         _refuse_repeats("switches", [entry.name for entry in self.switches])
+        _refuse_repeats("vlans", [entry.id for entry in self.vlans])
+        return self
+
+    @model_validator(mode="after")
+    def _vlans_agree(self) -> Config:
+        native: dict[SwitchPort, int] = {}
+        for index, vlan in enumerate(self.vlans):
+            for place, port in enumerate(vlan.untagged):
+                first = native.setdefault(port, vlan.id)
+                if first != vlan.id or port in vlan.tagged:
+                    also = "tagged in it" if first == vlan.id else f"in VLAN {first}"
+                    where = f"switch {port.switch} port {port.port}"
+                    cause = f"{where} is untagged in VLAN {vlan.id} and also {also}; keep one"
+                    raise BadKey(cause, "vlans", index, "untagged", place)
+        known = {None, *(vlan.id for vlan in self.vlans)}
+        naming: dict[str, list[Any]] = {
+            "channels": self.channels,
+            "subscribers": self.subscribers,
+            "routers.ports": self.routers.ports,
+        }
+        for key, entries in naming.items() if self.vlans else ():
+            for index, entry in enumerate(entries):
+                if entry.vlan not in known:
+                    cause = f"VLAN {entry.vlan} is not listed under vlans"
+                    raise BadKey(cause, *key.split("."), index, "vlan")
         return self
 
 

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address
 from typing import Generic, TypeVar
 
-from densecast.config import EVERYONE, Channel, Config, Subscriber
+from densecast.config import Config, Prefix, Subscriber, Tariff
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
 
 Entry = TypeVar("Entry")
-_ANY_CHANNEL = Channel.model_validate({"group": "224.0.0.0/4"})
-_ANY_SUBSCRIBER = Subscriber(hosts=EVERYONE)
+_ANY_CHANNEL = Tariff.model_validate({"group": "224.0.0.0/4"})
+_ANY_SUBSCRIBER = Subscriber.model_validate({"hosts": "0.0.0.0/0"})
 
 
 class Tariffs:
     def __init__(self, config: Config) -> None:
-        by_source = sorted(config.channels, key=lambda entry: -entry.source.prefixlen)
+        by_source = sorted(
+            config.channels, key=lambda entry: -entry.source.prefixlen if entry.source else 0
+        )
         self._channels = _PrefixTable((entry.group, entry) for entry in by_source)
         self._subscribers = _PrefixTable((entry.hosts, entry) for entry in config.subscribers)
         self.channel = lru_cache(4096)(self._channel)
@@ -40,17 +42,19 @@ class Tariffs:
         entry = self._subscriber(host)
         return entry.switch in (None, port.switch) and entry.port in (None, port.number)
 
-    def _channel(self, channel: ChannelId) -> Channel:
+    def _channel(self, channel: ChannelId) -> Tariff:
         source = IPv4Address(channel.source)
         entries = self._channels.matching(channel.group)
-        return next((entry for entry in entries if source in entry.source), _ANY_CHANNEL)
+        return next(
+            (entry for entry in entries if not entry.source or source in entry.source), _ANY_CHANNEL
+        )
 
     def _find_subscriber(self, host: str) -> Subscriber:
         return next(self._subscribers.matching(host), _ANY_SUBSCRIBER)
 
 
 class _PrefixTable(Generic[Entry]):
-    def __init__(self, entries: Iterable[tuple[IPv4Network, Entry]]) -> None:
+    def __init__(self, entries: Iterable[tuple[Prefix, Entry]]) -> None:
         self._entries: dict[tuple[int, int], list[Entry]] = {}
         for prefix, entry in entries:
             key = (int(prefix.netmask), int(prefix.network_address))
@@ -63,5 +67,5 @@ class _PrefixTable(Generic[Entry]):
             yield from self._entries.get((mask, int(IPv4Address(address)) & mask), ())
 
 
-def _within(address: str, prefixes: list[IPv4Network]) -> bool:
-    return EVERYONE in prefixes or any(IPv4Address(address) in prefix for prefix in prefixes)
+def _within(address: str, prefixes: list[Prefix] | None) -> bool:
+    return prefixes is None or any(IPv4Address(address) in prefix for prefix in prefixes)

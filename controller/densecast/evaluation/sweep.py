@@ -14,7 +14,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from densecast.config import Density
+from densecast.config import DensitySetting
 from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import Experiment, simulate
 from densecast.inputs.errors import InputError
@@ -33,7 +33,7 @@ class Point(NamedTuple):
     """None marks a setting that the policy ignores. `load` multiplies every stream's rate."""
 
     policy: str
-    density: Density | None
+    density: DensitySetting | None
     gamma: float | None
     load: float
     seed: int | None

@@ -12,7 +12,7 @@ from densecast.admission.policy import Name, Outcome, Policy
 from densecast.admission.resurrection import GreedyResurrection
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.admission.stage import Stage
-from densecast.config import Config, Density
+from densecast.config import Config, DensitySetting
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.request import Request
 from densecast.network.links import Network, Port
@@ -23,7 +23,7 @@ class Rules(NamedTuple):
     """The settings that decisions depend on."""
 
     policy: str = "cascade"
-    density: Density = "auto"
+    density: DensitySetting = "auto"
     gamma: float = 0.1
     late_admission: bool = True
     seed: int = 1
@@ -34,7 +34,7 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(cls, config: Config, default_seed: int = 1) -> Rules:
-        settings = config.admission.model_dump(exclude={"shadow"}, exclude_none=True)
+        settings = config.admission.model_dump(exclude={"shadow", "replan"}, exclude_none=True)
         return cls(**{"seed": default_seed, **settings}, pricing=config.links.pricing)
 
 
