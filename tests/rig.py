@@ -1,6 +1,7 @@
 """The whole controller, but for Ryu's sockets, on emulated switches and a clock that tests turn."""
 
 import json
+import math
 import queue
 import struct
 import warnings
@@ -19,7 +20,7 @@ from densecast.evaluation.topologies import load_topology
 from densecast.openflow.fabric import Fabric
 from densecast.service.service import Service
 from emulation.frames import untagged
-from emulation.network import Network
+from emulation.network import PACKET_OCTETS, Network
 from emulation.switch import CHANGES
 
 GROUP = "239.1.0.1"
@@ -114,6 +115,12 @@ class Rig:
         self.crash()
         self.start()
 
+    def reload(self, **settings):
+        self.configure(**settings)
+        self.service.wake()
+        self.service.reload()
+        self.settle()
+
     def connect(self, switch):
         self.datapaths[switch] = Datapath(self.switches[switch])
         self.deliver(self.datapaths[switch].features)
@@ -197,6 +204,19 @@ class Rig:
     def leave(self, host, group=GROUP):
         self.put(host, host.leave(group))
 
+    def received_bps(self, seconds):
+        """Wait, and give the rate at which each (sender, destination) reached each host's port."""
+        self.network.arrived.clear()
+        self.wait(seconds)
+        rates = Counter()
+        for (host, to), rate_bps in self.streams.items():
+            frame, step_bits = untagged(host.datagram(to)), rate_bps * STEP_SECONDS
+            for (port, arrival), packets in self.network.arrived.items():
+                if step_bits and untagged(arrival) == frame:
+                    packet_bits = step_bits / math.ceil(round(step_bits / 8) / PACKET_OCTETS)
+                    rates[host, to, port] += packets * packet_bits / seconds
+        return rates
+
     def reached(self, source, group=GROUP):
         """The ports at which the switches' tables deliver a stream, each exactly once."""
         copies = self.network.receivers(source, source.datagram(group))
@@ -212,6 +232,9 @@ class Rig:
     def cable(self, a, b):
         peers = self.network.peers
         return next(port for port, peer in peers.items() if (port.switch, peer.switch) == (a, b))
+
+    def refusals(self):
+        return [refusal for switch in self.switches.values() for refusal in switch.refusals]
 
     def changes_sent(self):
         return sum(switch.heard[kind] for switch in self.switches.values() for kind in CHANGES)

@@ -13,7 +13,7 @@ from emulation.pipeline import Flow, Pipeline
 
 
 class Exit(NamedTuple):
-    """A frame as it leaves, what is left of its traffic, and the last flow that it matched."""
+    """A frame as it leaves, what is left of its traffic, and the meters and last flow it met."""
 
     port: int
     frame: bytes
@@ -21,6 +21,7 @@ class Exit(NamedTuple):
     queue: int = 0
     flow: Flow | None = None
     metadata: int = 0
+    meters: tuple[int, ...] = ()
 
 
 class Passage:
@@ -35,6 +36,7 @@ class Passage:
         self._tags = int(frames.vlan_of(frame) is not None)
         self._queue = self._metadata = 0
         self._flow: Flow | None = None
+        self._meters: tuple[int, ...] = ()
 
     def through_tables(self) -> list[Exit]:
         fixed = frame_bits(self._frame) & ~(0x1FFF << VLAN_VID) | self._in_port
@@ -46,8 +48,9 @@ class Passage:
             flow = self._lookup(table, fixed | vlan << VLAN_VID | self._metadata << METADATA)
             if flow is None or (self._traffic.packets and not self._count(flow)):
                 return self.exits
-            _, apply, clear, write, (value, mask), table = flow.effects
+            meter, apply, clear, write, (value, mask), table = flow.effects
             self._flow = flow
+            self._meters += () if meter is None else (meter,)
             self.run(apply)
             written = write if clear else written + write
             self._metadata = self._metadata & ~mask | value & mask
@@ -101,9 +104,8 @@ class Passage:
             self.exits += again.through_tables()
         elif port != self._in_port:
             port = self._in_port if port == IN_PORT else port
-            self.exits.append(
-                Exit(port, self._frame, self._traffic, self._queue, self._flow, self._metadata)
-            )
+            marks = self._queue, self._flow, self._metadata, self._meters
+            self.exits.append(Exit(port, self._frame, self._traffic, *marks))
 
     def _retag(self, kind: str, value: int) -> None:
         frame = self._frame

@@ -1,6 +1,7 @@
 import pytest
 
 from densecast.evaluation.topology import Cable, Site, Topology
+from densecast.openflow import layout
 from tests.rig import GROUP, ports, worth
 
 OTHER = "239.1.0.2"
@@ -138,3 +139,42 @@ def test_a_tree_moves_even_where_the_table_has_no_room_for_both_flows(make_rig):
     rig.unicast(source, receiver, 1_500_000)
     rig.wait(8)
     assert (rig.route(source), rig.reached(source)) == ({(1, 3), (3, 2)}, ports(receiver))
+
+
+def test_a_request_earns_nothing_while_it_is_interrupted(make_rig):
+    rig = make_rig("linear:2", [1, 2], subscribers=worth(1, 8))
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.wait(1)
+    rig.network.set_up(rig.cable(1, 2), False)
+    rig.settle()
+    rig.wait(3)
+    assert rig.ledger.totals(rig.now).revenue == pytest.approx(2)
+
+
+def test_a_moved_tree_stays_put_for_30_seconds_though_its_new_way_fills(make_rig):
+    rig = make_rig("ring:3", [1, 2, 1, 2, 3], admission={"policy": "shortest-path"})
+    source, viewer, sender, near, far = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.unicast(sender, near, 1_800_000)
+    rig.wait(8)
+    rig.unicast(sender, near, 0)
+    rig.unicast(sender, far, 1_800_000)
+    rig.wait(20)
+    assert rig.route(source) == {(1, 3), (3, 2)}
+    rig.wait(15)
+    assert rig.route(source) == {(1, 2)}
+
+
+def test_a_link_that_a_switch_refused_is_still_avoided_after_a_restart(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.switches[2].pipeline.room[layout.CHANNELS] = 0
+    rig.join(viewer)
+    refusals = len(rig.refusals())
+    rig.restart()
+    rig.wait(5)
+    assert len(rig.refusals()) == refusals > 0
