@@ -13,8 +13,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from eventlet import tpool
-
 from densecast.config import load_config
 from densecast.engine.engine import STEP_SECONDS
 from densecast.inputs.errors import InputError
@@ -30,14 +28,14 @@ log = logging.getLogger("densecast")
 MOST_BATCHED = 128
 """Events that may share one transaction and one round of barriers, when they come in a burst."""
 
-CHECKPOINT_SECONDS = 2.0
-
 
 class EventStep(event.EventBase):  # type: ignore[misc]
-    """Time passes through Ryu's queue, so that no timer overtakes a reply that has arrived."""
+    """Asks for a step. It waits in Ryu's queue, so that no timer overtakes an arrived reply."""
 
 
 class Densecast(Handlers):
+    """Runs the service on Ryu's events, with a timer, signals and the HTTP server."""
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         path = Path(name) if (name := os.environ.get("DENSECAST_CONFIG")) else None
@@ -53,6 +51,7 @@ class Densecast(Handlers):
         if descriptor := os.environ.get("DENSECAST_HTTP_FD"):
             self._listeners.append(socket.socket(fileno=int(descriptor)))
         self._batched = 0
+        self._closed = False
         self._signals: set[int] = set()
         self.register_handler(EventStep, self._on_step)
         log.info("OpenFlow on %s, dashboard on http://%s/", endpoint, config.http.listen)
@@ -63,36 +62,37 @@ class Densecast(Handlers):
             signal.signal(number, lambda number, _: self._signals.add(number))
         serve(self._service, self._listeners)
         hub.spawn(self._keep_time)
-        hub.spawn(self._checkpoint)
         gc.freeze()  # Full collections need not walk the imported libraries again.
         gc.set_threshold(20_000)  # A batch's messages should be gone before a collection sees them.
 
     def close(self) -> None:
-        self._service.close()
+        # The turn is never given back, so that nothing uses the service once it is closed.
+        if not self._closed:
+            self._closed = True
+            self._service.turn.acquire()
+            self._service.close()
 
     def dispatch(self, method: Callable[[Fabric, Any], None], argument: Any) -> None:
-        self._service.wake()
-        method(self._service.fabric, argument)
-        self._batched += 1
-        if self.events.empty() or self._batched >= MOST_BATCHED:
-            self._batched = 0
-            self._service.flush()
+        """Hand a switch's event to the fabric, and flush unless more events are waiting."""
+        with self._service.turn:
+            self._service.wake()
+            method(self._service.fabric, argument)
+            self._batched += 1
+            if self.events.empty() or self._batched >= MOST_BATCHED:
+                self._batched = 0
+                self._service.flush()
 
     def _on_step(self, _: EventStep) -> None:
-        self._service.wake()
-        if signal.SIGHUP in self._signals:
-            self._signals.remove(signal.SIGHUP)
-            with suppress(InputError):
-                self._service.reload()
-        self._service.step()
+        with self._service.turn:
+            self._service.wake()
+            if signal.SIGHUP in self._signals:
+                self._signals.remove(signal.SIGHUP)
+                with suppress(InputError):
+                    self._service.reload()
+            self._service.step()
 
     def _keep_time(self) -> None:
         while self._signals <= {signal.SIGHUP}:
             self.send_event(self.name, EventStep())
             hub.sleep(STEP_SECONDS)
         app_manager.AppManager.get_instance().close()
-
-    def _checkpoint(self) -> None:
-        while self.is_active:
-            tpool.execute(self._service.store.checkpoint)
-            hub.sleep(CHECKPOINT_SECONDS)

@@ -148,3 +148,17 @@ def test_metrics_are_prefixed_and_name_no_host(client):
     assert "10.0.0" not in text
     assert values["densecast_active_requests", "waiting"] == 1
     assert values["densecast_offered_revenue_total",] == 1.25
+
+
+@pytest.mark.parametrize("named", [{}, {"source": "10.0.0.1"}])
+def test_a_request_that_the_configuration_forbids_is_refused(make_rig, named):
+    channels = [{"group": GROUP, "rate": "1Mbit", "receivers": "10.0.0.3"}]
+    rig = make_rig("linear:2", [1, 2, 2], http={"token": "secret"}, channels=channels)
+    rig.send(rig.hosts[0])
+    client = create_app(rig.service).test_client()
+    for host, status in zip(rig.hosts[1:], (403, 201)):
+        rig.put(host, host.broadcast())
+        body = {"host": host.address, "group": GROUP, "revenue": 5, **named}
+        assert client.post("/api/v1/requests", json=body, headers=TOKEN).status_code == status
+    rig.settle()
+    assert rig.reached(rig.hosts[0]) == ports(rig.hosts[2])

@@ -28,7 +28,7 @@ class Verification(NamedTuple):
 
 def verify(path: Path) -> Verification:
     total, different, first = 0, 0, None
-    with open_recording(path) as segments:
+    with open_recording(path, books.KINDS) as segments:
         for segment in segments:
             desk = books.restore(segment.snapshot, books.stored_rules(segment.snapshot))
             for recorded, replayed in zip_longest(segment.decisions, _decide(desk, segment.events)):
@@ -40,13 +40,13 @@ def verify(path: Path) -> Verification:
 
 
 def recorded_rules(path: Path) -> Rules:
-    with open_recording(path) as segments:
+    with open_recording(path, books.KINDS) as segments:
         return [books.stored_rules(segment.snapshot) for segment in segments][-1]
 
 
 def recorded_events(path: Path) -> Iterator[events.Event]:
     """All that is retained, as one run from empty books."""
-    with open_recording(path) as segments:
+    with open_recording(path, books.KINDS) as segments:
         for segment in segments:
             ledger = books.restore(segment.snapshot, books.stored_rules(segment.snapshot)).ledger
             # A later snapshot repeats what is known, which adds nothing, or fills in after a gap.

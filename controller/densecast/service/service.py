@@ -8,29 +8,44 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+from eventlet import sleep
+from eventlet.semaphore import Semaphore
+
 from densecast.config import Config, load_config
+from densecast.engine.context import Output
 from densecast.engine.narration import narrate
 from densecast.inputs.errors import InputError
 from densecast.openflow.fabric import Fabric
+from densecast.service import state
 from densecast.service.scoreboard import Scoreboard
 from densecast.store.store import Store
 
 log = logging.getLogger("densecast")
 
-FIXED_AT_START = ("openflow", "http", "state", "admission", "igmp")
+FIXED_AT_START = ("openflow", "http", "state", "admission", "igmp", "mld")
+MAINTENANCE_SECONDS = 2.0
 
 
 def steady_clock() -> Callable[[], float]:
-    """The time of day, but never set back or forward while running."""
+    """Make a clock that tells the time of day, but is never set back or forward."""
     offset = time.time() - time.monotonic()
     return lambda: offset + time.monotonic()
 
 
 class Service:
+    """The running controller, without its sockets.
+
+    A slow save lets other green threads run, so each holds `turn` while it uses the service.
+    """
+
     def __init__(self, config: Config, path: Path | None, clock: Callable[[], float]) -> None:
         self.started = clock()
-        self.store = Store(config, self.started)
-        self.engine = self.store.engine
+        self.turn = Semaphore()
+        self.store = Store(config.state, config.limits.history, pause=sleep)
+        with self.store.opening(state.KINDS, state.key_of) as records:
+            self._state = state.State(config, records, self.started)
+        self.engine = self._state.engine
+        self.engine.configure(config)
         self.context = self.engine.context
         self.fabric = Fabric(self.engine)
         self.verdicts: Counter[str] = Counter()
@@ -39,18 +54,19 @@ class Service:
         ahead = self.context.now - self.started
         self._clock: Callable[[], float] = lambda: clock() + ahead
         self._maintenance_due = self.context.now
-        self.store.save(self.engine.drain())
+        self._save(self.engine.drain())
         self.scoreboard = Scoreboard(self.context)
 
     def wake(self) -> None:
-        """Call before anything touches the engine."""
+        """Set the engine's time from the clock. Call before anything touches the engine."""
         self.engine.at(self._clock())
 
     def flush(self) -> None:
-        """Call after, at the latest when no other event is waiting."""
+        """Save the pending changes, then send their rules to the switches, then log them."""
         while True:
             output = self.engine.drain()
-            self.store.save(output)
+            self._save(output)
+            self.wake()  # Deadlines count from now, however long the disk took.
             self.fabric.carry_out(output)
             self.scoreboard.note(output.events)
             for note in output.notes:
@@ -62,12 +78,13 @@ class Service:
                 return
 
     def step(self) -> None:
+        """Run the timers that are due. Call every `STEP_SECONDS`."""
         self.fabric.check()
         self.engine.step(self.fabric.behind)
         self.flush()
         self.scoreboard.step()
         if self.context.now >= self._maintenance_due:
-            self._maintenance_due = self.context.now + 1
+            self._maintenance_due = self.context.now + MAINTENANCE_SECONDS
             self.store.maintain()
 
     def reload(self) -> list[str]:
@@ -85,6 +102,7 @@ class Service:
         if config.links.pricing != old.links.pricing:
             needs_restart.append("links.pricing")
         links = config.links.model_copy(update={"pricing": old.links.pricing})
+        self.store.history = config.limits.history
         self.engine.configure(config.model_copy(update={**kept, "links": links}))
         self.flush()
         waiting = f"; changes to {', '.join(needs_restart)} need a restart" if needs_restart else ""
@@ -92,6 +110,11 @@ class Service:
         return needs_restart
 
     def close(self) -> None:
+        """Save what is pending, stop the shadows, and release the state file."""
         self.flush()
+        self.store.maintain()
         self.scoreboard.close()
         self.store.close()
+
+    def _save(self, output: Output) -> None:
+        self.store.save(self._state.changes(output), output.events, output.changes.decisions)

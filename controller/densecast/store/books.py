@@ -13,11 +13,9 @@ from densecast.ledger.events import ChannelId
 from densecast.ledger.ledger import Changes
 from densecast.ledger.request import Request, Totals
 from densecast.network.links import Port
-from densecast.store.codec import decode
 
-KINDS = ("desk", "link", "channel", "request")
 _SHAPING = ("policy", "gamma", "seed", "late_admission")
-Rows = dict[str, list[str]]
+Rows = dict[str, list[Any]]
 StoredEdge = tuple[int, int, float, Port]
 
 
@@ -61,17 +59,31 @@ class RequestRow(NamedTuple):
     stakes: list[Optional[float]]
 
 
+KINDS: dict[str, type] = {
+    "ledger": DeskRow,
+    "link": LinkRow,
+    "channel": ChannelRow,
+    "request": RequestRow,
+}
+
+
+def key_of(kind: str, value: Any) -> object:
+    if kind == "request":
+        return value.request.channel, value.request.receiver
+    return () if kind == "ledger" else value[0]
+
+
 def stale_keys(changes: Changes) -> Iterator[tuple[str, Any]]:
-    yield "desk", ()
+    yield "ledger", ()
     yield from (("link", tail) for tail in changes.links)
     yield from (("channel", id) for id in changes.channels)
     yield from (("request", (request.channel, request.receiver)) for request in changes.requests)
 
 
-def row(desk: Desk, kind: str, key: Any) -> object:
+def record(desk: Desk, kind: str, key: Any) -> object:
     """The present value under a key, or None if it is gone."""
     ledger, review = desk.ledger, desk.review
-    if kind == "desk":
+    if kind == "ledger":
         state = ledger.rules, ledger.now, ledger.settled, ledger.density.history
         return DeskRow(*state, ledger.prices_fell, review.round, review.under_way)
     if kind == "link":
@@ -88,28 +100,27 @@ def row(desk: Desk, kind: str, key: Any) -> object:
 
 
 def stored_rules(rows: Rows) -> Rules:
-    return decode(DeskRow, rows["desk"][0]).rules
+    rules: Rules = rows["ledger"][0].rules
+    return rules
 
 
 def restore(rows: Rows, rules: Rules) -> Desk:
     """Under another policy or other stages, promises stand and the rest is offered anew."""
     desk = Desk(rules)
     ledger = desk.ledger
-    stored = decode(DeskRow, rows["desk"][0])
+    stored = rows["ledger"][0]
     ledger.now, ledger.settled, ledger.density.history = stored[1:4]
     ledger.prices_fell, desk.review.round, desk.review.under_way = stored[4:]
     ledger.prices_fell |= rules != stored.rules
     alike = all(getattr(rules, n) == getattr(stored.rules, n) for n in _SHAPING)
 
-    for text in rows.get("link", ()):
-        link_row = decode(LinkRow, text)
+    for link_row in rows.get("link", ()):
         link = ledger.network.set_link(*link_row[:4])
         ledger.network.measure(link, link_row.other_bps)
         link.overloaded_polls = link_row.overloaded_polls
-    for text in rows.get("channel", ()):
-        _restore_channel(desk, decode(ChannelRow, text), alike)
-    for text in rows.get("request", ()):
-        request, stakes = decode(RequestRow, text)
+    for row in rows.get("channel", ()):
+        _restore_channel(desk, row, alike)
+    for request, stakes in rows.get("request", ()):
         channel = ledger.channels[request.channel]
         request.withdrawn |= request.status == "waiting" and not alike
         if not request.withdrawn:

@@ -1,4 +1,4 @@
-"""The state file: its schema, its version, and the checks made before anything is written."""
+"""Opening the state file: locking it, checking it, and connecting to read or to write."""
 
 from __future__ import annotations
 
@@ -10,30 +10,14 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from densecast.inputs.errors import InputError
-from densecast.store.books import Rows
-
-FORMAT_VERSION = 1
-APPLICATION_ID = int.from_bytes(b"DNSC", "big")
-
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE state (key TEXT PRIMARY KEY, kind TEXT NOT NULL, value TEXT NOT NULL);
-CREATE TABLE events (id INTEGER PRIMARY KEY, event TEXT NOT NULL);
-CREATE TABLE decisions (id INTEGER PRIMARY KEY, decision TEXT NOT NULL);
--- A segment is a stretch of events and decisions, with the books as they stood at its start.
--- One with no snapshot holds decisions whose events were not recorded.
-CREATE TABLE segments (
-    id INTEGER PRIMARY KEY, first_event INTEGER NOT NULL, first_decision INTEGER NOT NULL
-);
-CREATE TABLE snapshots (segment INTEGER NOT NULL, kind TEXT NOT NULL, value TEXT NOT NULL);
-COMMIT;
-"""
+from densecast.store.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, format_of
 
 
 def lock(path: Path) -> int:
-    """Claim the file for this process. It holds the probes' key, so only its owner may read it."""
+    """Claim the file for this process, and return the descriptor that holds the claim.
+
+    A new file is readable by its owner alone, since it holds the key that signs probes.
+    """
     try:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
     except OSError as error:
@@ -49,7 +33,10 @@ def lock(path: Path) -> int:
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """A checked, read-only view of one moment. Whatever fails to decode within counts as damage."""
+    """Check the file and give a read-only view of one moment.
+
+    Whatever fails to decode or to fit together within the block is reported as damage.
+    """
     if not path.is_file():
         raise InputError.at(path, None, "is not a file")
     try:
@@ -58,45 +45,46 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
             _check(path, database)
             yield database
     except (sqlite3.Error, ValueError, LookupError) as error:
-        detail = str(error).splitlines()[0]
+        detail = str(error).partition("\n")[0]
         cause = f"is damaged ({detail}); it is untouched. Restore a copy, or move it away"
         raise InputError.at(path, None, cause) from error
 
 
-def is_empty(database: sqlite3.Connection) -> bool:
-    return database.execute("SELECT 1 FROM sqlite_master").fetchone() is None
-
-
 def writing(path: Path) -> sqlite3.Connection:
-    """Commits reach the operating system at once, which survives a crash of this process. They
-    reach the disk at checkpoints, which the caller runs where waiting does no harm."""
+    """Open the one connection that writes and checkpoints.
+
+    A commit reaches the operating system at once, which survives a crash of this process. It
+    reaches the disk at the next `checkpoint`.
+    """
     database = sqlite3.connect(path, timeout=0.05)
-    database.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0;"
-        "PRAGMA journal_size_limit = 16000000;"
-    )
-    if is_empty(database):
-        database.executescript(_SCHEMA)
+    try:
+        database.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0;"
+            "PRAGMA journal_size_limit = 16000000; PRAGMA cache_size = -16000;"
+        )
+    except sqlite3.Error:
+        database.close()
+        raise
     return database
 
 
-def grouped(pairs: sqlite3.Cursor) -> Rows:
-    rows: Rows = {}
-    for kind, value in pairs:
-        rows.setdefault(kind, []).append(value)
-    return rows
+def checkpoint(database: sqlite3.Connection) -> None:
+    """Copy the write-ahead log into the file, and wait for the disk."""
+    database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+    # The next write restarts the log, which waits for the disk once more. Spare a join that wait.
+    database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def _check(path: Path, database: sqlite3.Connection) -> None:
-    if is_empty(database):
+    if database.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
         return
     if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         raise InputError.at(path, None, "is another program's database; it is untouched")
-    (version,) = database.execute("PRAGMA user_version").fetchone()
+    version = format_of(database)
     if version > FORMAT_VERSION:
         cause = f"has format {version}, from a newer densecast; this one reads {FORMAT_VERSION}"
         raise InputError.at(path, None, f"{cause}. It is untouched")
-    for table in ("state", "events", "decisions", "segments", "snapshots"):
+    for table in TABLES[version]:
         database.execute(f"SELECT * FROM {table} LIMIT 0")
     (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":

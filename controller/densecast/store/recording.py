@@ -1,4 +1,4 @@
-"""A state file read as the record of a run. The controller may still be writing it."""
+"""Reading a state file of any format as the recording of a run, even while it is being written."""
 
 from __future__ import annotations
 
@@ -10,29 +10,30 @@ from typing import NamedTuple
 
 from densecast.inputs.errors import InputError
 from densecast.ledger.events import Decision, Event
-from densecast.store import database
-from densecast.store.books import Rows
-from densecast.store.codec import decode, decode_event
+from densecast.store import database, schema
+from densecast.store.codec import Kinds, Records, decode, decode_event, decode_records
 
 
 class Segment(NamedTuple):
-    """The books at one moment, the events that followed, and the decisions that those caused."""
+    """The records at one moment, the events that followed, and the decisions that those caused."""
 
-    snapshot: Rows
+    snapshot: Records
     events: Iterator[Event]
     decisions: Iterator[Decision]
 
 
 @contextmanager
-def open_recording(path: Path) -> Iterator[Iterator[Segment]]:
+def open_recording(path: Path, kinds: Kinds) -> Iterator[Iterator[Segment]]:
+    """Give the segments that can be replayed, oldest first, with records of the given kinds."""
     with database.reading(path) as stored:
-        if database.is_empty(stored) or not stored.execute("SELECT 1 FROM segments").fetchone():
+        if not schema.format_of(stored) or not stored.execute("SELECT 1 FROM segments").fetchone():
             raise InputError.at(path, None, "holds no recorded run")
-        yield _segments(stored)
+        yield _segments(stored, kinds)
 
 
-def _segments(stored: sqlite3.Connection) -> Iterator[Segment]:
-    segments = stored.execute("SELECT * FROM segments ORDER BY id").fetchall()
+def _segments(stored: sqlite3.Connection, kinds: Kinds) -> Iterator[Segment]:
+    query = "SELECT id, first_event, first_decision FROM segments ORDER BY id"
+    segments = stored.execute(query).fetchall()
     for (id, event, decision), end in zip(segments, [*segments[1:], (0, 2**62, 2**62)]):
         events = stored.execute(
             "SELECT event FROM events WHERE id >= ? AND id < ? ORDER BY id", (event, end[1])
@@ -41,10 +42,9 @@ def _segments(stored: sqlite3.Connection) -> Iterator[Segment]:
             "SELECT decision FROM decisions WHERE id >= ? AND id < ? ORDER BY id",
             (decision, end[2]),
         )
-        snapshot = stored.execute("SELECT kind, value FROM snapshots WHERE segment = ?", (id,))
-        if rows := database.grouped(snapshot):
+        if rows := schema.starting_rows(stored, id, list(kinds)):
             yield Segment(
-                rows,
+                decode_records(kinds, rows),
                 (decode_event(text) for (text,) in events),
                 (decode(Decision, text) for (text,) in decisions),
             )

@@ -12,7 +12,6 @@ from densecast.igmp.membership import Filter
 from densecast.ledger.events import Receiver
 from densecast.network.discovery import PortState
 from densecast.store.books import Rows
-from densecast.store.codec import decode
 
 
 class SwitchRow(NamedTuple):
@@ -29,7 +28,22 @@ class MemberRow(NamedTuple):
     version: int
 
 
-def row(engine: Engine, kind: str, key: Any) -> object:
+KINDS: dict[str, type] = {
+    "switch": SwitchRow,
+    "host": Host,
+    "source": Source,
+    "subscription": Subscription,
+    "member": MemberRow,
+}
+
+
+def key_of(kind: str, value: Any) -> object:
+    if kind in ("subscription", "member"):
+        return value.group, value.receiver
+    return getattr(value, {"switch": "switch", "host": "mac", "source": "channel"}[kind])
+
+
+def record(engine: Engine, kind: str, key: Any) -> object:
     """The present value under a key, or None if it is gone."""
     if kind == "switch":
         ports = engine.discovery.switches.get(key)
@@ -48,14 +62,14 @@ def row(engine: Engine, kind: str, key: Any) -> object:
 
 
 def restore(engine: Engine, rows: Rows) -> None:
-    for text in rows.get("switch", ()):
-        engine.discovery.restore(*decode(SwitchRow, text))
-    for text in rows.get("host", ()):
-        engine.hosts.add(decode(Host, text))
-    for text in rows.get("source", ()):
-        engine.sources.add(decode(Source, text))
-    for text in rows.get("subscription", ()):
-        engine.members.file(decode(Subscription, text))
+    for value in rows.get("switch", ()):
+        engine.discovery.restore(*value)
+    for value in rows.get("host", ()):
+        engine.hosts.add(value)
+    for value in rows.get("source", ()):
+        engine.sources.add(value)
+    for value in rows.get("subscription", ()):
+        engine.members.file(value)
     engine.context.output.records.clear()
-    for text in rows.get("member", ()):
-        engine.members.restore(*decode(MemberRow, text))
+    for value in rows.get("member", ()):
+        engine.members.restore(*value)

@@ -17,7 +17,7 @@ from densecast.config import PortNumber
 from densecast.engine.explanation import explain
 from densecast.engine.members import Subscription
 from densecast.inputs.errors import InputError, quoted
-from densecast.inputs.schema import Group, Model, Revenue, Section, first_problem
+from densecast.inputs.schema import GroupAddress, Model, Revenue, Section, first_problem
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
 from densecast.service.service import Service
@@ -34,7 +34,7 @@ class Page(Section):
 
 class ChannelQuery(Page):
     offset: Position = 0
-    group: Optional[Group] = None
+    group: Optional[GroupAddress] = None
     source: Optional[Address] = None
 
 
@@ -50,7 +50,7 @@ class DecisionQuery(Page):
 
 class Member(Section):
     host: Address
-    group: Group
+    group: GroupAddress
 
 
 class NewRequest(Member):

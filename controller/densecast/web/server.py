@@ -1,22 +1,19 @@
-"""The HTTP server, and who may use it."""
+"""The HTTP server."""
 
 from __future__ import annotations
 
-import hmac
 import logging
 import socket
-from ipaddress import ip_address
 from typing import Any
-from urllib.parse import urlsplit
 
 import eventlet
 import eventlet.wsgi
-from flask import Flask, Response, abort, jsonify, request
+from flask import Flask, Response, abort, g, jsonify, request
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from werkzeug.exceptions import HTTPException
 
-from densecast.config import Http
 from densecast.service.service import Service
+from densecast.web.access import check_access
 from densecast.web.api import blueprint
 from densecast.web.metrics import Metrics
 
@@ -31,7 +28,7 @@ _HEADERS = {
 
 
 def serve(service: Service, listeners: list[socket.socket]) -> None:
-    """Each client has its own green thread, so one that stalls holds up nothing else."""
+    """Serve HTTP on each listener. A client has its own green thread, and may stall alone."""
     app = create_app(service)
     quiet = logging.getLogger("densecast.http")
     quiet.setLevel(logging.WARNING)
@@ -48,6 +45,7 @@ def serve(service: Service, listeners: list[socket.socket]) -> None:
 
 
 def create_app(service: Service) -> Flask:
+    """Build the WSGI application: the API, the dashboard, metrics and health."""
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MOST_BODY_BYTES
     app.register_blueprint(blueprint(service))
@@ -56,13 +54,20 @@ def create_app(service: Service) -> Flask:
 
     @app.before_request
     def guard() -> None:
-        _admit(service.context.config.http)
-        # Wait for the whole body first: from here on, nothing may yield to another thread.
+        check_access(service.context.config.http)
+        # Read the whole body first, so that a slow client never holds the service's turn.
         if len(request.get_data()) >= MOST_BODY_BYTES:
             abort(413)
         eventlet.sleep(0)
+        service.turn.acquire()
+        g.has_turn = True
         service.wake()
         service.flush()
+
+    @app.teardown_request
+    def end_turn(_: BaseException | None) -> None:
+        if g.pop("has_turn", False):
+            service.turn.release()
 
     @app.after_request
     def harden(response: Response) -> Response:
@@ -91,31 +96,3 @@ def create_app(service: Service) -> Flask:
         return {"status": "ok"}, 200
 
     return app
-
-
-def _admit(settings: Http) -> None:
-    if not _is_ours(request.headers.get("Host", ""), settings):
-        abort(403, "unknown Host header; list this name under http.names")
-    reading = request.method in ("GET", "HEAD")
-    # The page's own files hold no data, and a browser cannot send a token when it loads them.
-    if reading and (settings.listen.is_loopback or request.endpoint in ("dashboard", "static")):
-        return
-    if settings.token is None:
-        abort(401, "writes need a bearer token, and none is set; set http.token")
-    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    if scheme.lower() != "bearer" or not hmac.compare_digest(
-        token.encode(), settings.token.encode()
-    ):
-        abort(401, "send the header Authorization: Bearer, with http.token")
-
-
-def _is_ours(header: str, settings: Http) -> bool:
-    """Another site's name that resolves here must not let its pages read the API."""
-    try:
-        name = urlsplit(f"//{header}").hostname or ""
-        if name == "localhost" or name in map(str.lower, settings.names):
-            return True
-        address, ours = ip_address(name), ip_address(settings.listen.host)
-    except ValueError:
-        return False
-    return address.is_loopback or address == ours or ours.is_unspecified

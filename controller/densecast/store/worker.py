@@ -1,0 +1,59 @@
+"""The thread on which the state file is written, so that a slow disk stalls no event loop."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+PATIENCE_SECONDS = 0.002
+"""How long a caller blocks before it lets other work run. Most commits take a tenth of this, and
+are then spared a turn of the event loop."""
+
+
+class Worker:
+    """Runs jobs one at a time, in order. `pause` lets the caller's other green threads run."""
+
+    def __init__(self, pause: Callable[[], object]) -> None:
+        self._pause = pause
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._thread = threading.Thread(target=self._run, name="densecast-store", daemon=True)
+        self._thread.start()
+
+    def call(self, job: Callable[..., Result], *arguments: Any) -> Result:
+        """Run a job after those already posted, and return its result or raise its exception."""
+        done = threading.Lock()
+        results: list[Result] = []
+        errors: list[Exception] = []
+
+        def run() -> None:
+            try:
+                results.append(job(*arguments))
+            except Exception as error:
+                errors.append(error)
+            finally:
+                done.release()
+
+        done.acquire()
+        self._jobs.put(run)
+        while not done.acquire(timeout=PATIENCE_SECONDS):
+            self._pause()
+        if errors:
+            raise errors[0]
+        return results[0]
+
+    def post(self, job: Callable[[], None]) -> None:
+        """Queue a job without waiting for it. It must not raise."""
+        self._jobs.put(job)
+
+    def stop(self) -> None:
+        """Finish the jobs that are queued now, and end the thread."""
+        self._jobs.put(None)
+        self._thread.join()
+
+    def _run(self) -> None:
+        while job := self._jobs.get():
+            job()

@@ -1,0 +1,55 @@
+"""The order of a flush, and what others may do while it waits for the disk."""
+
+import sqlite3
+import threading
+from contextlib import closing
+
+import eventlet
+import pytest
+
+from densecast.web.server import create_app
+from tests.rig import ports
+
+
+@pytest.fixture
+def rig(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    rig.send(rig.hosts[0])
+    return rig
+
+
+def test_a_join_is_saved_before_any_switch_is_sent_it(rig):
+    saved = []
+
+    def watched(send):
+        def send_and_look(data):
+            with closing(sqlite3.connect(rig.service.store.path)) as database:
+                query = "SELECT count(*) FROM state WHERE kind = 'request'"
+                saved.append(database.execute(query).fetchone()[0])
+            send(data)
+
+        return send_and_look
+
+    for datapath in rig.datapaths.values():
+        datapath.send = watched(datapath.send)
+    rig.join(rig.hosts[1])
+    assert (rig.reached(rig.hosts[0]), set(saved)) == (ports(rig.hosts[1]), {1})
+
+
+def test_http_waits_for_a_flush_that_waits_for_the_disk_but_other_threads_run(rig):
+    service, disk = rig.service, threading.Event()
+    client = create_app(service).test_client()
+    service.store._worker.post(lambda: disk.wait(10))
+
+    def join():
+        with service.turn:
+            rig.join(rig.hosts[1])
+
+    joining = eventlet.spawn(join)
+    asking = eventlet.spawn(client.get, "/api/v1/summary")
+    for _ in range(20):
+        eventlet.sleep(0)
+    assert (joining.dead, asking.dead, service.turn.balance) == (False, False, -1)
+    disk.set()
+    assert asking.wait().json["active"]["admitted"] == 1
+    assert not service.turn.locked()
