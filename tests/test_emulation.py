@@ -129,8 +129,11 @@ def test_the_action_set_runs_last_and_each_bucket_tags_its_own_copy(bench):
     first = apply(parser.OFPActionPopVlan()), write(parser.OFPActionGroup(1)), mark, goto(1)
     bench.tell(bench.flow(*first, match=TAGGED))
     frame = bench.host.datagram(GROUP)
+    bench.tell(bench.flow(parser.OFPInstructionActions(ofp.OFPIT_CLEAR_ACTIONS, []), table_id=1))
     assert bench.out(tagged(frame, 10)) == []
-    bench.tell(bench.flow(table_id=1, match={"metadata": 5, "vlan_vid": 0, **IP}))
+    bench.tell(
+        bench.flow(table_id=1, priority=2**16 - 1, match={"metadata": 5, "vlan_vid": 0, **IP})
+    )
     assert bench.out(tagged(frame, 10)) == [(3, tagged(frame, 20)), (4, frame)]
     assert bench.out(frame) == bench.out(tagged(tagged(frame, 30), 10)) == []
 

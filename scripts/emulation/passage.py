@@ -46,7 +46,9 @@ class Passage:
             # Open vSwitch does not read the frame again, so a pop does not reveal a second tag.
             vlan = frames.PRESENT | frames.vlan_of(self._frame) if self._tags else 0
             flow = self._lookup(table, fixed | vlan << VLAN_VID | self._metadata << METADATA)
-            if flow is None or (self._traffic.packets and not self._count(flow)):
+            if flow is None:
+                break  # Open vSwitch runs the action set even after a table miss.
+            if self._traffic.packets and not self._count(flow):
                 return self.exits
             meter, apply, clear, write, (value, mask), table = flow.effects
             self._flow = flow
@@ -109,7 +111,9 @@ class Passage:
 
     def _retag(self, kind: str, value: int) -> None:
         frame = self._frame
-        if kind == "push_vlan":
+        if kind == "set_vlan" and not self._tags:  # Only a bucket can ask for this.
+            self._frame, self._tags = frames.tagged(frame, value), 1
+        elif kind == "push_vlan":
             vlan = frames.vlan_of(frame) if self._tags else 0
             self._frame, self._tags = frames.tagged(frame, vlan, value), self._tags + 1
         elif self._tags and kind == "pop_vlan":
