@@ -1,1 +1,1 @@
-"""IGMP: the wire format, and the querier as a state machine."""
+"""IGMP and MLD: two wire formats, and one set of state machines for both."""

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from densecast.igmp.wire import Change, Record
+from densecast.igmp.messages import Change, Record
 
 
 class Filter(NamedTuple):
-    """Every source but `sources` if `exclude`; otherwise those alone."""
+    """The sources wanted of a group: all but `sources` if `exclude`; otherwise those alone."""
 
     exclude: bool = False
     sources: tuple[str, ...] = ()
@@ -24,9 +24,12 @@ EVERYTHING = Filter(exclude=True)
 
 
 class Membership:
-    """The host wants every source outside `excluded` until `any_until`, and each source in
+    """One host's filter for one group, with its timers.
+
+    The host wants every source outside `excluded` until `any_until`, and each source in
     `source_until` until its time. What it gives up gets an early time, and so lingers while the
-    querier asks who else wants it."""
+    querier asks who else wants it.
+    """
 
     __slots__ = ("any_until", "excluded", "leaving", "source_until", "version")
 
@@ -67,8 +70,11 @@ class Membership:
             self.excluded = frozenset(self.excluded).difference(sources) or ()
             return False
 
-        # A long IS_INCLUDE list comes in several reports, so it adds and never replaces.
         self.source_until.update(dict.fromkeys(sources, until))
+        if change is Change.IS_INCLUDE:
+            # It adds, and never changes the mode (RFC 3376, section 6.4.1): a long list comes in
+            # several reports, and several hosts may be behind one address.
+            return False
         gave_up = False
         if change is Change.TO_INCLUDE:
             gave_up = self._give_up(self.source_until.keys() - sources, before, linger_until)
@@ -86,6 +92,7 @@ class Membership:
         self._move_timers(max, until)
 
     def expire(self, now: float) -> None:
+        """Drop whatever has lapsed."""
         if self.any_until is not None and self.any_until <= now:
             self.any_until, self.excluded = None, ()
         if self.source_until:
@@ -97,6 +104,7 @@ class Membership:
         self.source_until = {source: choose(t, time) for source, t in self.source_until.items()}
 
     def _give_up(self, sources: Iterable[str], before: Filter, linger_until: float) -> bool:
+        """Let these sources linger and then lapse. True if the host had any of them."""
         had = [source for source in sources if before.wants(source)]
         for source in had:
             self.source_until[source] = min(self.source_until.get(source, math.inf), linger_until)
