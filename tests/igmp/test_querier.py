@@ -2,19 +2,20 @@
 
 import pytest
 
-from densecast.config import Igmp, Limits
+from densecast.config import Igmp, Limits, Mld
 from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
 from densecast.igmp.querier import Querier, Wants
-from densecast.igmp.wire import ANY, Change, Query, Record, Report
+from densecast.igmp.addresses import ANY
+from densecast.igmp.messages import Change, Query, Record, Report
 
 GROUP, SSM = "239.1.0.1", "232.1.0.1"
 A, B, S, T = "10.0.0.1", "10.0.0.2", "10.9.0.1", "10.9.0.2"
 
 
 class Segment:
-    def __init__(self, **settings):
+    def __init__(self, mld=None, **settings):
         self.now, self.wants, self.queries = 0.0, {}, []
-        self.querier = Querier(Igmp(**settings), Limits(), 0.0)
+        self.querier = Querier(Igmp(**settings), Limits(), 0.0, mld)
         self.wait(5)
 
     def hear(self, message):
@@ -221,3 +222,53 @@ def test_unnumbered_hosts_do_not_cancel_each_other(port):
     port.report(ANY, Change.IS_INCLUDE, S)
     port.wait(10)
     assert (port.wants, port.asked(GROUP)) == ({ANY: EVERYTHING}, [])
+
+
+def test_a_current_state_record_does_not_change_the_mode(port):
+    port.join(A)
+    port.report(A, Change.IS_INCLUDE, S)
+    port.wait(10)
+    assert (port.wants, port.asked(GROUP)) == ({A: EVERYTHING}, [])
+
+
+def test_a_current_state_record_takes_its_sources_off_the_excluded(port):
+    port.report(A, Change.TO_EXCLUDE, S, T)
+    port.wait(100)
+    port.report(A, Change.IS_INCLUDE, S)
+    assert port.wants == {A: Filter(True, (T,))}
+    port.wait(161)
+    assert port.wants == {A: Filter(False, (S,))}
+
+
+def test_a_recheck_asks_twice_and_drops_only_the_host_that_stays_silent(port):
+    port.join(A)
+    port.join(B)
+    port.querier.recheck(A, port.now)
+    port.wait(3.1)
+    assert (port.asked(ANY), set(port.wants)) == ([0, 5, 6], {B})
+
+
+def test_a_recheck_does_not_take_the_election_back(port):
+    port.hear(Query("10.0.0.4", 2))
+    port.querier.recheck(None, port.now)
+    port.wait(250)
+    assert [(time, query.version) for time, query in port.queries[1:]] == [(5, 2), (6, 2)]
+
+
+@pytest.mark.parametrize(("version", "spoken"), [(1, 2), (2, 3)])
+def test_mld_has_the_same_querier(version, spoken):
+    port = Segment(Mld(version=version))
+    assert port.queries[0][1][:3] == ("fe80::ffff:ffff:ffff:ffff", spoken, "::")
+    for group in ("ff02::fb", "ff12::1", "ff3e::8000:1"):
+        port.join("fe80::1", group=group)
+    assert port.wants == {}
+    port.join("fe80::1", group="ff3e:30:2001:db8::1")
+    assert port.wants == {"fe80::1": EVERYTHING}
+
+
+@pytest.mark.parametrize(("other", "yields"), [("fe80::9", True), ("fe80::11", False), (A, False)])
+def test_the_mld_election_compares_addresses_as_numbers(other, yields):
+    port = Segment(Mld(address="fe80::10"))
+    port.hear(Query(other, 3, "::"))
+    port.wait(256)
+    assert port.asked("::")[1] == (5 + 255 if yields else 31.25)

@@ -68,7 +68,7 @@ class Election:
         patience = self.robustness * self.interval + settings.query_response_interval / 2
         self._regular_due = now + patience
         if query.is_general:
-            self._urgent = self._urgent[:1] if self.due <= now else []
+            self._urgent = []
         return True
 
     def advance(self, now: float) -> Iterator[Query]:
@@ -91,4 +91,6 @@ class Election:
     def query(self, group: str, response: float) -> Query:
         """A query of ours, about one group or all."""
         version = self._version_in_use
-        return Query(self.address, version, group, response, (), False, self.robustness, self.interval)
+        return Query(
+            self.address, version, group, response, (), False, self.robustness, self.interval
+        )

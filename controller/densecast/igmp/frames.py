@@ -63,7 +63,9 @@ def read(frame: bytes) -> Contents:
     packet = _ipv4(payload) if ethertype == IPV4 else _ipv6(payload) if ethertype == IPV6 else None
     if start == 14:
         return Contents(0, 0, ethertype, payload, packet)
-    return Contents((frame[14] & 15) << 8 | frame[15], (start - 14) // 4, ethertype, payload, packet)
+    return Contents(
+        (frame[14] & 15) << 8 | frame[15], (start - 14) // 4, ethertype, payload, packet
+    )
 
 
 def add_tag(frame: bytes, vlan: int) -> bytes:

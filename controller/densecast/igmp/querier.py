@@ -1,20 +1,19 @@
-"""The querier of one port. Reports never cross the fabric, so each port is a segment of its own."""
+"""The querier of one port, VLAN and family: who there wants what, and when to ask them."""
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Iterator
-from ipaddress import IPv4Address
 from typing import NamedTuple, Union
 
-from densecast.config import Igmp, Limits
-from densecast.igmp import wire
+from densecast.config import Igmp, Limits, Mld
+from densecast.igmp.addresses import ANY, is_link_local, is_source_specific
+from densecast.igmp.election import FIRST_RESPONSE, Election
 from densecast.igmp.membership import NOTHING, Filter, Membership
-from densecast.igmp.wire import ANY, Change, Query, Record, Report
+from densecast.igmp.messages import Change, Message, Query, Record, Report
 
-FIRST_RESPONSE = 1.0
-"""Hosts that joined before the port was known get this long to say so."""
+RETURN_RESPONSE = 2.0
+"""Hosts get this long to answer when their switch is back, since all its ports are asked."""
 
 V1_RESPONSE = 10.0
 """A v1 host takes this long, whatever the query says."""
@@ -29,84 +28,93 @@ class Wants(NamedTuple):
 
 
 class OverLimit(NamedTuple):
+    """A record was refused, under this key of `limits`."""
+
     limit: str
 
 
-Output = Union[Wants, Query, OverLimit]
+Effect = Union[Wants, Query, OverLimit]
+Output = Effect
 
 
 class Querier:
-    """Messages and time go in; changed filters, and queries to send, come out."""
+    """Messages and time go in; changed filters, and queries to send, come out.
 
-    def __init__(self, settings: Igmp, limits: Limits, now: float) -> None:
+    It speaks IGMP, or MLD if given `mld`. The timers are those of `settings` either way.
+    """
+
+    def __init__(self, settings: Igmp, limits: Limits, now: float, mld: Mld | None = None) -> None:
         self.limits = limits
         self.groups: dict[str, dict[str, Membership]] = {}
         self.groups_of: Counter[str] = Counter()
+        self.election = Election(settings, mld, now)
         self.due = now
         self._settings = settings
-        self._robustness = settings.robustness
-        self._interval = settings.query_interval
-        self._general_due = now
-        self._startup_queries = settings.robustness
-        self._other_querier_until: float | None = None
-        self._all_known_from = now + FIRST_RESPONSE
-        self._urgent = True
         self._asking: dict[str, tuple[float, int]] = {}
 
-    def receive(self, message: wire.Message, now: float) -> list[Output]:
+    def receive(self, message: Message, now: float) -> list[Effect]:
+        """Take a host's report, or another querier's query."""
+        if isinstance(message, Report):
+            return [out for record in message.records for out in self._apply(message, record, now)]
         if isinstance(message, Query):
             self._hear_querier(message, now)
-            return []
-        return [out for record in message.records for out in self._apply(message, record, now)]
+        return []
 
     def restore(self, wants: Wants, version: int, now: float) -> None:
         """Take up a stored membership, as if it had just been reported."""
         change = Change.IS_EXCLUDE if wants.filter.exclude else Change.IS_INCLUDE
         record = Record(change, wants.group, wants.filter.sources)
         self.receive(Report(wants.host, version, (record,)), now)
-        self._urgent = False
+        self.election.relax()
 
     def doubt(self, host: str | None, now: float) -> None:
-        """A host has moved to or from here. Ask at once, and let `host` lapse unless it answers."""
-        self._general_due = self.due = now
-        self._urgent = True
+        self.recheck(host, now)
+
+    def recheck(self, host: str | None, now: float) -> None:
+        """Query the port at once, and let `host`, which may have gone, lapse unless it answers."""
+        self.election.ask_now(now, FIRST_RESPONSE)
+        self.due = now
         for members in self.groups.values():
             if host in members:
-                slow = 1 in (members[host].version, self._settings.version)
+                slow = 1 in (members[host].version, self.election.version)
                 members[host].hurry(now + (V1_RESPONSE if slow else 0) + 3 * FIRST_RESPONSE)
                 members[host].leaving |= members[host].version < 3
 
     def resume(self, now: float) -> None:
-        """The port was out of earshot. Nobody lapses before having had one more query to answer."""
+        """Query a port whose switch is back, and give every member time to answer."""
+        self.election.ask_now(now, RETURN_RESPONSE)
+        self.due = now
+        until = now + self.election.interval + self._settings.query_response_interval
         for members in self.groups.values():
             for member in members.values():
                 if not member.leaving:
-                    member.spare(now + self._interval + self._settings.query_response_interval)
+                    member.spare(until)
 
-    def advance(self, now: float) -> list[Output]:
+    def advance(self, now: float) -> list[Effect]:
         """Run the timers. Needed only once `due` has come."""
-        outputs: list[Output] = [*self._general_query(now)]
+        effects: list[Effect] = [*self.election.advance(now)]
         for group in [group for group, (due, _) in self._asking.items() if due <= now]:
-            outputs += self._ask(group, self._asking.pop(group)[1], now)
-        self.due = min([self._general_due, *(due for due, _ in self._asking.values())])
+            effects += self._ask(group, self._asking.pop(group)[1], now)
+        self.due = min([self.election.due, *(due for due, _ in self._asking.values())])
         for group, members in list(self.groups.items()):
             for host, member in list(members.items()):
                 if member.next_expiry <= now:
-                    outputs += self._settle(host, group, member.filter, now)
+                    effects += self._settle(host, group, member.filter, now)
                 self.due = min(self.due, member.next_expiry)
-        return outputs
+        return effects
 
     @property
     def _asks(self) -> bool:
         """Whether this end sends the group-specific queries."""
-        return self._other_querier_until is None and self._settings.version > 1
+        return self.election.elected and self.election.version > 1
 
-    def _apply(self, report: Report, record: Record, now: float) -> Iterator[Output]:
+    def _apply(self, report: Report, record: Record, now: float) -> Iterator[Effect]:
+        """Update the sender's membership by one record, and ask who else wants what it gave up."""
         host, group = report.sender, record.group
         excludes = record.change in (Change.IS_EXCLUDE, Change.TO_EXCLUDE)
-        if wire.is_link_local(group):
+        if is_link_local(group):
             return
-        if wire.is_source_specific(group) and (excludes or report.version < 3):
+        if is_source_specific(group) and (excludes or report.version < 3):
             return  # RFC 4604, section 3.
         if report.version == 2 and not excludes and not self._asks:
             return  # RFC 2236, sections 3 and 4: a leave counts only where a query follows it.
@@ -125,17 +133,14 @@ class Querier:
             self.groups_of[host] += 1
 
         before, member.version = member.filter, report.version
-        until = now + self._robustness * self._interval + self._settings.query_response_interval
+        robustness = self.election.robustness
+        until = now + robustness * self.election.interval + self._settings.query_response_interval
         known = self._all_known(members, now)
-        linger = self._robustness * self._settings.last_member_query_interval
-        if host == ANY and record.change is Change.IS_INCLUDE:
-            # Several hosts may be behind this address, so one's answer takes nothing from another.
-            member.source_until.update(dict.fromkeys(record.sources, until))
-        else:
-            gave_up = member.update(record, until, now if known else now + linger)
-            if gave_up and self._asks and not known and group not in self._asking:
-                self._hurry(members, (2,), now + linger)
-                yield from self._ask(group, self._robustness, now)
+        linger = robustness * self._settings.last_member_query_interval
+        gave_up = member.update(record, until, now if known else now + linger)
+        if gave_up and self._asks and not known and group not in self._asking:
+            self._hurry(members, (2,), now + linger)
+            yield from self._ask(group, robustness, now)
         if excludes and report.version < 3:
             # Older hosts that understood this report keep silent, so it speaks for them too.
             for other in members.values():
@@ -144,6 +149,7 @@ class Querier:
         yield from self._settle(host, group, before, now)
 
     def _exceeded(self, host: str, member: Membership | None, record: Record) -> str | None:
+        """The name of the limit that a record would break, if any."""
         sources = {*record.sources}
         if member and member.any_until is None:
             if record.change in (Change.ALLOW, Change.IS_INCLUDE):
@@ -161,12 +167,16 @@ class Querier:
         return None
 
     def _all_known(self, members: dict[str, Membership], now: float) -> bool:
-        """Older hosts hide behind each other's reports, and unnumbered ones behind one address."""
-        if not self._settings.immediate_leave or now < self._all_known_from or ANY in members:
+        """Whether a group's members are all known by name, so that a leave needs no query.
+
+        Older hosts hide behind each other's reports, and unnumbered ones behind one address.
+        """
+        if not self._settings.immediate_leave or now < self.election.answered_by or ANY in members:
             return False
         return all(member.version == 3 for member in members.values())
 
     def _settle(self, host: str, group: str, before: Filter, now: float) -> Iterator[Wants]:
+        """Drop what has lapsed of a membership, and give its filter if that has changed."""
         member = self.groups[group][host]
         member.expire(now)
         self.due = min(self.due, member.next_expiry)
@@ -185,51 +195,27 @@ class Querier:
             del self.groups_of[host]
 
     def _hurry(self, members: dict[str, Membership], versions: tuple[int, ...], by: float) -> None:
-        """These members must answer a group-specific query. A v1 host cannot, in time."""
+        """Let the members of these versions lapse at `by`, unless they report again."""
         for member in members.values():
             if member.version in versions:
                 member.hurry(by)
                 self.due = min(self.due, by)
 
     def _ask(self, group: str, times: int, now: float) -> Iterator[Query]:
-        """A v3 host answers a group-specific query with its sources, so one kind serves."""
+        """Send a group-specific query, the first of `times`. v3 hosts answer with their sources."""
         interval = self._settings.last_member_query_interval
         if times > 1:
             self._asking[group] = (now + interval, times - 1)
             self.due = min(self.due, now + interval)
         if self._asks:
             answered = all(not m.leaving for m in self.groups.get(group, {}).values())
-            yield self._query(group, interval)._replace(suppress=answered and times == 1)
-
-    def _general_query(self, now: float) -> Iterator[Query]:
-        if now < self._general_due:
-            return
-        settings = self._settings
-        self._other_querier_until = None
-        self._robustness, self._interval = settings.robustness, settings.query_interval
-        response = settings.query_response_interval
-        if self._urgent:
-            response, self._urgent = min(response, FIRST_RESPONSE), False
-            self._all_known_from = now + response
-        self._startup_queries = max(0, self._startup_queries - 1)
-        self._general_due = now + self._interval / (4 if self._startup_queries else 1)
-        yield self._query(ANY, response)
-
-    def _query(self, group: str, response: float) -> Query:
-        address, version = str(self._settings.address), self._settings.version
-        return Query(address, version, group, response, (), False, self._robustness, self._interval)
+            yield self.election.query(group, interval)._replace(suppress=answered and times == 1)
 
     def _hear_querier(self, query: Query, now: float) -> None:
-        """The lowest address wins, but 0.0.0.0 marks a proxy, which never does (RFC 4541)."""
-        ours = int(self._settings.address) or math.inf
-        if not 0 < int(IPv4Address(query.sender)) < ours:
+        """If the sender wins the election, let its group-specific queries time members out."""
+        if not self.election.hear(query, now):
             return
-        self._robustness = query.robustness or self._settings.robustness
-        self._interval = query.interval or self._settings.query_interval
-        patience = self._robustness * self._interval + self._settings.query_response_interval / 2
-        self._other_querier_until = self._general_due = now + patience
-        self.due = min(self.due, self._general_due)
-        self._startup_queries = 0
+        self.due = min(self.due, self.election.due)
         if query.group in self.groups and not query.suppress and not query.sources:
             wait = max(query.max_response, self._settings.last_member_query_interval)
-            self._hurry(self.groups[query.group], (2, 3), now + self._robustness * wait)
+            self._hurry(self.groups[query.group], (2, 3), now + self.election.robustness * wait)
