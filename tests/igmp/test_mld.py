@@ -96,7 +96,8 @@ def test_our_query_is_laid_out_as_in_rfc_3810():
 
 
 @pytest.mark.parametrize(
-    ("sender", "group", "source"), [(HOST, GROUP, "fd00::{:x}"), ("10.0.0.1", "239.1.1.1", "10.0.1.{}")]
+    ("sender", "group", "source"),
+    [(HOST, GROUP, "fd00::{:x}"), ("10.0.0.1", "239.1.1.1", "10.0.1.{}")],
 )
 def test_a_long_report_is_split_into_frames_that_fit(sender, group, source):
     sources = tuple(source.format(number) for number in range(1, 250))
@@ -126,7 +127,12 @@ def test_a_pim_hello_gives_its_hold_time(stated, hold):
 
 @pytest.mark.parametrize(
     ("tags", "vlan", "double"),
-    [("", 0, False), ("8100a000", 0, False), ("8100a00a", 10, False), ("88a8000a81000014", 10, True)],
+    [
+        ("", 0, False),
+        ("8100a000", 0, False),
+        ("8100a00a", 10, False),
+        ("88a8000a81000014", 10, True),
+    ],
 )
 def test_tags_are_read(tags, vlan, double):
     plain = framed(short(131), GROUP)

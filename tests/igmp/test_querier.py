@@ -3,10 +3,10 @@
 import pytest
 
 from densecast.config import Igmp, Limits, Mld
-from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
-from densecast.igmp.querier import Querier, Wants
 from densecast.igmp.addresses import ANY
+from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
 from densecast.igmp.messages import Change, Query, Record, Report
+from densecast.igmp.querier import Querier, Wants
 
 GROUP, SSM = "239.1.0.1", "232.1.0.1"
 A, B, S, T = "10.0.0.1", "10.0.0.2", "10.9.0.1", "10.9.0.2"
