@@ -16,8 +16,8 @@ FIRST_RESPONSE = 1.0
 class Election:
     """Sends general queries, unless a querier with a lower address has been heard lately.
 
-    `robustness` and `interval` are those of whoever is querier. `answered_by` is when every host
-    will have answered our latest urgent query, and `alone_since` when we last heard any querier.
+    `robustness` and `interval` are those of whoever is querier. `alone_since` is when any other
+    querier was last heard.
     """
 
     def __init__(self, settings: Igmp, mld: Mld | None, now: float) -> None:
@@ -26,7 +26,6 @@ class Election:
         self.elected = True
         self.robustness = settings.robustness
         self.interval = settings.query_interval
-        self.answered_by = now + FIRST_RESPONSE
         self.alone_since = now
         self._settings = settings
         self._general = ANY6 if mld else ANY
@@ -80,7 +79,6 @@ class Election:
         if self._urgent and self._urgent[0] <= now:
             del self._urgent[0]
             response = min(response, self._urgent_response)
-            self.answered_by = now + response
         if self._regular_due <= now:
             self.elected, self._version_in_use = True, self.version
             self.robustness, self.interval = settings.robustness, settings.query_interval

@@ -50,6 +50,7 @@ class Querier:
         self.election = Election(settings, mld, now)
         self.due = now
         self._settings = settings
+        self._all_known_from = now + FIRST_RESPONSE
         self._asking: dict[str, tuple[float, int]] = {}
 
     def receive(self, message: Message, now: float) -> list[Effect]:
@@ -171,7 +172,7 @@ class Querier:
 
         Older hosts hide behind each other's reports, and unnumbered ones behind one address.
         """
-        if not self._settings.immediate_leave or now < self.election.answered_by or ANY in members:
+        if not self._settings.immediate_leave or now < self._all_known_from or ANY in members:
             return False
         return all(member.version == 3 for member in members.values())
 
