@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from densecast import __version__
-from densecast.cli import asking, controller, lab, simulation, traces
+from densecast.cli import asking, controller, lab, simulation, topology, traces
 from densecast.inputs.errors import InputError, printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -20,6 +20,7 @@ for panel, commands in {
         lab.lab,
         simulation.simulate,
         simulation.sweep,
+        topology.topology,
         traces.trace,
         traces.replay,
     ),

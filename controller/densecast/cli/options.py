@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional, TypeVar
 from typer import Option
 
 from densecast.inputs.errors import InputError
+from densecast.inputs.units import rate_bps
 
 if TYPE_CHECKING:
     from densecast.config import Config
@@ -22,6 +23,9 @@ Out = Annotated[
     Optional[Path], Option(metavar="DIR", help="Write report.html and report.json here.")
 ]
 Topology = Annotated[Text, Option(help="A topohub key, a graph file, or a family such as ring:6.")]
+CapacityUnit = Annotated[
+    Text, Option(metavar="UNIT", help="For a file whose capacities have no unit, as in Mbit.")
+]
 Policies = Annotated[
     Optional[list[str]],
     Option(metavar="A,B", help="cascade, shortest-path, greedy, threshold or module:Class."),
@@ -43,6 +47,13 @@ def listed(flag: str, parse: Callable[[str], Value], texts: str | list[str]) -> 
     """The values of a flag that takes commas, and may be repeated."""
     text = texts if isinstance(texts, str) else ",".join(texts)
     return [parsed(flag, parse, word.strip()) for word in text.split(",")]
+
+
+def rate_unit(text: str | None) -> str:
+    """Check the value of --capacity-unit, and give "" for none."""
+    if text is not None:
+        parsed("--capacity-unit", lambda unit: rate_bps(f"1 {unit}"), text)
+    return text or ""
 
 
 def setting(key: str) -> Callable[[Any], Any]:

@@ -170,6 +170,7 @@ def _load(
         scenario = Scenario(path.stem, experiment, settings)
     warn(scenario.experiment.topology.warnings)
     if background:
-        loads = read_background(background, scenario.experiment.topology)
+        loads, warnings = read_background(background, scenario.experiment.topology)
+        warn(warnings)
         scenario.experiment.background = [*scenario.experiment.background, *loads]
     return scenario

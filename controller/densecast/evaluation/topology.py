@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -10,16 +9,21 @@ from functools import cached_property
 from typing import NamedTuple
 
 from densecast.inputs.errors import InputError, printable, quoted, suggestion
+from densecast.inputs.names import folded
 from densecast.network.links import Port
 
 
 class Site(NamedTuple):
+    """A switch's names and its place on a map."""
+
     id: str
     label: str = ""
     position: tuple[float, float] | None = None
 
 
 class Cable(NamedTuple):
+    """A full-duplex link. `capacity_bps` is from `a` to `b`, and None where it is not known."""
+
     a: int
     b: int
     capacity_bps: int | None = None
@@ -27,10 +31,14 @@ class Cable(NamedTuple):
 
 @dataclass
 class Topology:
+    """`return_bps` has, by a cable's index, its capacity from `b` to `a` where that differs."""
+
     name: str
     sites: list[Site]
     cables: list[Cable]
     warnings: list[str] = field(default_factory=list)
+    return_bps: dict[int, int] = field(default_factory=dict)
+    format: str = ""
 
     @property
     def switches(self) -> range:
@@ -38,7 +46,7 @@ class Topology:
 
     def switch(self, name: str) -> int:
         """The switch with this label or, failing that, this id. Letter case decides only ties."""
-        for spelling in (name, _folded(name)):
+        for spelling in (name, folded(name)):
             found = self._by_name.get(spelling, [])
             if len(found) == 1:
                 return found[0]
@@ -53,34 +61,68 @@ class Topology:
         site = self.sites[switch - 1]
         return site.label if self._by_name.get(site.label) == [switch] else site.id
 
-    def with_capacity(self, capacity_bps: int | None) -> Topology:
-        """Give every cable this capacity or, with None, check that each has its own."""
+    def with_capacity(self, capacity_bps: int | None, default_bps: int | None = None) -> Topology:
+        """Give `capacity_bps` to every cable, or else `default_bps` to those that have none.
+
+        It is an error if a cable is left with no capacity.
+        """
         if capacity_bps is not None:
-            return replace(self, cables=[Cable(a, b, capacity_bps) for a, b, _ in self.cables])
-        unknown = [cable for cable in self.cables if cable.capacity_bps is None]
+            cables = [Cable(a, b, capacity_bps) for a, b, _ in self.cables]
+            return replace(self, cables=cables, return_bps={})
+        cables = [Cable(a, b, own_bps or default_bps) for a, b, own_bps in self.cables]
+        unknown = [cable for cable in cables if cable.capacity_bps is None]
         if unknown:
             ends = " to ".join(quoted(self.label(switch)) for switch in unknown[0][:2])
-            cause = f"{len(unknown)} links have no speed, the first from {ends}; give a capacity"
+            cause = (
+                f"{len(unknown)} links have no speed, the first from {ends}; give a capacity, as in"
+                " --default-capacity 10Mbit for these links or --capacity 10Mbit for all"
+            )
             raise InputError.at(self.name, None, cause)
-        return self
+        return replace(self, cables=cables)
+
+    def hops_from(self, source: int) -> dict[int, int]:
+        """The fewest hops from a switch to each one that it can reach."""
+        hops, queue = {source: 0}, [source]
+        for switch in queue:
+            for neighbour in self._neighbours[switch]:
+                if neighbour not in hops:
+                    hops[neighbour] = hops[switch] + 1
+                    queue.append(neighbour)
+        return hops
+
+    def components(self) -> dict[int, int]:
+        """Maps each switch to the lowest one that it can reach."""
+        lowest: dict[int, int] = {}
+        for switch in self.switches:
+            if switch not in lowest:
+                lowest |= dict.fromkeys(self.hops_from(switch), switch)
+        return lowest
 
     def wiring(self) -> Iterator[tuple[Port, Port, int]]:
-        """Each cable's two ports and its capacity. The lab and the simulator number alike."""
+        """Each cable's two ports, and its capacity from the first to the second."""
         used: Counter[int] = Counter()
         for a, b, capacity_bps in self.cables:
             used.update((a, b))
             yield Port(a, used[a]), Port(b, used[b]), capacity_bps or 0
 
     def links(self) -> Iterator[tuple[Port, Port, int]]:
-        """Both directions of every cable."""
-        for a, b, capacity_bps in self.wiring():
+        """Both directions of every cable, each with its own capacity."""
+        for index, (a, b, capacity_bps) in enumerate(self.wiring()):
             yield a, b, capacity_bps
-            yield b, a, capacity_bps
+            yield b, a, self.return_bps.get(index, capacity_bps)
+
+    @cached_property
+    def _neighbours(self) -> dict[int, list[int]]:
+        neighbours: dict[int, list[int]] = {switch: [] for switch in self.switches}
+        for a, b, _ in self.cables:
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+        return neighbours
 
     @cached_property
     def _by_name(self) -> dict[str, list[int]]:
         by_name: dict[str, list[int]] = {}
-        for spell in (_folded, str):
+        for spell in (folded, str):
             for names in ([s.id for s in self.sites], [s.label for s in self.sites]):
                 found: dict[str, list[int]] = {}
                 for switch, name in enumerate(names, 1):
@@ -88,7 +130,3 @@ class Topology:
                         found.setdefault(spell(name), []).append(switch)
                 by_name |= found
         return by_name
-
-
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -1,32 +1,38 @@
-"""Traces of requests, and of background load, as CSV."""
+"""Reads and writes traces of requests, and reads background load, as CSV."""
 
 from __future__ import annotations
 
 import csv
-import re
 import sqlite3
+import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime, timedelta
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from ipaddress import IPv4Network
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from densecast.evaluation.cells import BACKGROUND, TRACE, ChannelName, read_cells
 from densecast.evaluation.topology import Topology
 from densecast.inputs import units
-from densecast.inputs.errors import InputError, quoted
+from densecast.inputs.clock import Clock
+from densecast.inputs.columns import Choices
+from densecast.inputs.errors import InputError
+from densecast.inputs.names import folded
 from densecast.inputs.table import as_text, open_table
 
 DEFAULT_RATE_BPS = 1_000_000
-_ISO_8601 = re.compile(
-    r"(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?"
-    r"\s*(Z|UTC|([+-])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
-)
+NAMED_GROUPS = IPv4Network("239.192.0.0/10")
+"""Channels that a trace gives by name get addresses from here."""
+
+_UNIX_TIMES_FROM = 1e9
+
+Defaults = Callable[[str, int], Mapping[str, Any]]
+"""Gives, for a group and a VLAN, the values of the cells that a row leaves empty."""
 
 
 class Row(NamedTuple):
-    """One request. With no `duration` it never leaves."""
+    """One request. With no `duration` it never leaves. `name` is its channel's, if it has one."""
 
     time: float
     node: int
@@ -37,6 +43,11 @@ class Row(NamedTuple):
     duration: float | None = None
     priority: int = 0
     vlan: int = 0
+    name: str = ""
+
+
+COLUMNS = Row._fields[:-1]
+_ALWAYS_WRITTEN = 7
 
 
 class Load(NamedTuple):
@@ -50,28 +61,40 @@ class Load(NamedTuple):
 
 
 class Trace:
-    """Rows in order of time. They are kept on disk, so a long trace takes no more memory."""
+    """A file's rows in order of time. They are kept on disk, so a long one takes no more memory."""
 
-    def __init__(self, path: Path, topology: Topology) -> None:
+    def __init__(
+        self,
+        path: Path,
+        topology: Topology,
+        choices: Choices = (),
+        defaults: Defaults = lambda group, vlan: {},
+    ) -> None:
         self._store = sqlite3.connect("")
         weakref.finalize(self, self._store.close)
         self._store.execute(
-            "CREATE TABLE rows (line, time, node, grp, source, rate, revenue, stay, priority, vlan)"
+            "CREATE TABLE rows"
+            " (line, time, node, grp, source, rate, revenue, stay, priority, vlan, name)"
         )
-        clock = _Clock()
-        rows = _read(path, topology, clock, Row._fields[:4], Row._fields[4:])
-        self._store.executemany(
-            "INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            ((line, *Row(**cells)) for line, cells in rows),
-        )
-        if clock.dated:
-            self._store.execute(
-                "UPDATE rows SET time = round(time - (SELECT min(time) FROM rows), 6)"
+        clock = Clock()
+        with open_table(path, TRACE, choices) as table:
+            self.warnings = table.warnings
+            self.columns = set(table.units)
+            self._store.executemany(
+                "INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (
+                    (line, *_row(cells, defaults))
+                    for line, cells in read_cells(path, table, topology, clock)
+                ),
             )
-        self._length: int = self._store.execute("SELECT count(*) FROM rows").fetchone()[0]
-        if not self._length:
+        length, start = self._store.execute("SELECT count(*), min(time) FROM rows").fetchone()
+        self._length: int = length
+        if not length:
             raise InputError.at(path, None, "has a header but no requests")
+        if clock.dated or start >= _UNIX_TIMES_FROM:
+            self._store.execute("UPDATE rows SET time = round(time - ?, 6)", (start,))
         self._check_rates(path)
+        self._address_named_channels()
 
     def __len__(self) -> int:
         return self._length
@@ -82,9 +105,9 @@ class Trace:
 
     def _check_rates(self, path: Path) -> None:
         conflict = self._store.execute(
-            "SELECT line, grp, first FROM (SELECT *, first_value(rate) OVER w AS first_rate,"
-            " first_value(line) OVER w AS first FROM rows"
-            " WINDOW w AS (PARTITION BY source, grp ORDER BY line))"
+            "SELECT line, coalesce(nullif(name, ''), grp), first FROM (SELECT *,"
+            " first_value(rate) OVER w AS first_rate, first_value(line) OVER w AS first FROM rows"
+            " WINDOW w AS (PARTITION BY source, grp, vlan ORDER BY line))"
             " WHERE rate != first_rate ORDER BY line LIMIT 1"
         ).fetchone()
         if conflict:
@@ -92,82 +115,49 @@ class Trace:
             cause = f"rate: differs from line {first}; one source sends {group} at one rate"
             raise InputError.at(path, line, cause)
 
+    def _address_named_channels(self) -> None:
+        """Give each name an address that no row uses, in the order of first mention."""
+        query = "SELECT grp FROM rows WHERE name {} '' GROUP BY grp ORDER BY min(line)"
+        if names := [name for (name,) in self._store.execute(query.format("!="))]:
+            taken = {group for (group,) in self._store.execute(query.format("="))}
+            free = (group for group in map(str, NAMED_GROUPS.hosts()) if group not in taken)
+            self._store.create_function("address", 1, dict(zip(names, free)).get)
+            self._store.execute("UPDATE rows SET grp = address(grp) WHERE name != ''")
 
-def read_background(path: Path, topology: Topology) -> list[Load]:
-    clock = _Clock()
-    rows = _read(path, topology, clock, ("time", "from", "to", "rate"), ("duration",))
-    loads = [Load(c["time"], c["from"], c["to"], c["rate"], c.get("duration")) for _, c in rows]
-    if clock.dated:
+
+def read_background(path: Path, topology: Topology) -> tuple[list[Load], list[str]]:
+    """The loads in a file, and warnings about it."""
+    clock = Clock()
+    with open_table(path, BACKGROUND) as table:
+        rows = (cells for _, cells in read_cells(path, table, topology, clock))
+        loads = [Load(c["time"], c["from"], c["to"], c["rate"], c.get("duration")) for c in rows]
+    if clock.dated or any(load.time >= _UNIX_TIMES_FROM for load in loads):
         raise InputError.at(path, None, "time: write seconds from the trace's start, not dates")
-    return loads
+    return loads, table.warnings
 
 
 def write_trace(file: IO[str], rows: Iterable[Row], label: Callable[[int], str]) -> None:
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(Row._fields[:7])
-    for time, node, group, source, rate, revenue, duration, *_ in rows:
-        places = as_text(label(node)), group, as_text(label(source))
-        stay = "" if duration is None else round(duration, 6)
-        writer.writerow((round(time, 6), *places, units.format_rate(rate), f"{revenue:.15g}", stay))
+    """Write rows as CSV, with columns for priority and VLAN only if some row has one."""
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
+        spooler, width = csv.writer(spool), _ALWAYS_WRITTEN
+        for row in rows:
+            spooler.writerow(cells_of(row, label))
+            width = len(COLUMNS) if row.priority or row.vlan else width
+        spool.seek(0)
+        lines = chain([COLUMNS], csv.reader(spool))
+        csv.writer(file, lineterminator="\n").writerows(cells[:width] for cells in lines)
 
 
-def _read(
-    path: Path, topology: Topology, clock: _Clock, required: Any, optional: Any
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    with open_table(path, required, optional) as (rows, mark):
-        parsers: dict[str, Callable[[str], Any]] = {
-            "time": partial(clock.read, decimal_mark=mark),
-            "group": lru_cache(4096)(units.group_address),
-            "rate": lru_cache(256)(partial(units.rate_bps, decimal_mark=mark)),
-            "revenue": partial(_revenue, decimal_mark=mark),
-            "priority": int,
-            "vlan": int,
-            "duration": partial(units.seconds, decimal_mark=mark),
-        }
-        for line, row in rows:
-            cells = {}
-            for column in (*required, *optional):
-                if column in row:
-                    try:
-                        cells[column] = parsers.get(column, topology.switch)(row[column])
-                    except ValueError as error:
-                        raise InputError.at(path, line, f"{column}: {error}") from None
-            yield line, cells
+def cells_of(row: Row, label: Callable[[int], str]) -> tuple[object, ...]:
+    """A row's cells under `COLUMNS`, safe to open in a spreadsheet."""
+    names = map(as_text, (label(row.node), row.name or row.group, label(row.source)))
+    stay = "" if row.duration is None else round(row.duration, 6)
+    terms = units.format_rate(row.rate), f"{row.revenue:.15g}", stay, row.priority, row.vlan
+    return round(row.time, 6), *names, *terms
 
 
-def _revenue(text: str, decimal_mark: str | None) -> float:
-    revenue = units.number(text, decimal_mark)
-    if not 0 <= revenue <= 1e15:
-        raise ValueError(f"{quoted(text)} must lie between 0 and 1e15")
-    return revenue
-
-
-class _Clock:
-    """Reads times, all in one style: seconds, local dates, or dates with a zone."""
-
-    def __init__(self) -> None:
-        self._style: str | None = None
-        self._origin: datetime | None = None
-
-    @property
-    def dated(self) -> bool:
-        return self._origin is not None
-
-    def read(self, text: str, decimal_mark: str | None) -> float:
-        match = _ISO_8601.fullmatch(text)
-        style = "a date with a zone" if match and match[7] else "a date" if match else "seconds"
-        self._style = self._style or style
-        if not match and re.match(r"\d+[/.-]\d+[/.-]\d+", text):
-            raise ValueError(f"{quoted(text)} is ambiguous; write ISO 8601, as in 2024-02-01T12:00")
-        time = self._since_origin(match) if match else units.seconds(text, decimal_mark)
-        if style != self._style:
-            raise ValueError(f"{quoted(text)} is {style}, but the first row has {self._style}")
-        return time
-
-    def _since_origin(self, match: re.Match[str]) -> float:
-        year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
-        moment = datetime(year, month, day, hour, minute)
-        self._origin = self._origin or moment
-        zone = timedelta(hours=int(match[9] or 0), minutes=int(match[10] or 0))
-        elapsed = moment - self._origin - (-zone if match[8] == "-" else zone)
-        return elapsed.total_seconds() + float((match[6] or "0").replace(",", "."))
+def _row(cells: dict[str, Any], defaults: Defaults) -> Row:
+    group = cells["group"]
+    if isinstance(group, ChannelName):
+        return Row(**cells)._replace(group=folded(group), name=str(group))
+    return Row(**{**defaults(group, cells.get("vlan", 0)), **cells})

@@ -1,4 +1,4 @@
-"""CSV as spreadsheets save it, and as it must be written for a spreadsheet to open safely."""
+"""Reads CSV as spreadsheets save it, and guards text that a spreadsheet will open."""
 
 from __future__ import annotations
 
@@ -10,11 +10,15 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from densecast.inputs.errors import InputError, quoted, suggestion
+from densecast.inputs.columns import Choices, Layout, Match, check, match
+from densecast.inputs.errors import InputError
 from densecast.inputs.text import MIB, open_text
 
 MAX_BYTES = 1024 * MIB
 MAX_LINE = 10_000
+MAX_EMPTY_ROWS = 2_000_000
+"""A spreadsheet may save all of its million rows."""
+
 _HEADER_WITHIN = 30
 _SAMPLE = 2000
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -25,23 +29,42 @@ class Table(NamedTuple):
 
     rows: Iterator[tuple[int, dict[str, str]]]
     decimal_mark: str | None
+    units: dict[str, str]
+    warnings: list[str]
+
+
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    titles: list[str]
+    found: Match
 
 
 @contextmanager
-def open_table(path: Path, required: Sequence[str], optional: Sequence[str]) -> Iterator[Table]:
+def open_table(path: Path, layout: Layout, choices: Choices = ()) -> Iterator[Table]:
+    """Open a table whose header may come below a title, and name its columns in other words."""
     with open_text(path, MAX_BYTES) as file:
         lines = _lines(path, file)
-        line, delimiter, columns = _header(path, lines, required, optional)
-        rows = _rows(path, lines, line, delimiter, columns, required)
+        header = _header(path, lines, layout, choices)
+        try:
+            warnings = check(header.titles, header.found, layout, choices)
+        except ValueError as error:
+            raise InputError.at(path, header.line, error) from None
+        rows = _rows(path, lines, header, layout.required)
         sample = list(islice(rows, _SAMPLE))
-        commas = r"\d+,\d+" if delimiter == ";" else r"0,\d+|\d+,(\d\d?|\d{4,})"
-        pattern = re.compile(rf"({commas})\s*[a-zA-Z/]*")
+        commas = r"\d+,\d+" if header.delimiter == ";" else r"0,\d+|\d+,(\d\d?|\d{4,})"
+        pattern = re.compile(rf"({commas})\s*[a-zA-Z/€]*")
         uses_commas = any(pattern.fullmatch(cell) for _, row in sample for cell in row.values())
-        yield Table(chain(sample, rows), "," if uses_commas else None)
+        yield Table(
+            chain(sample, rows),
+            "," if uses_commas else None,
+            {column: unit for column, (_, unit) in header.found.columns.items()},
+            [f"{path}:{header.line}: {warning}" for warning in warnings],
+        )
 
 
 def as_text(cell: str) -> str:
-    """A name that a spreadsheet will not run as a formula. Reading undoes this.
+    """Mark a name so that a spreadsheet will not run it as a formula. Reading undoes this.
 
     >>> as_text("=1+1"), as_text("Kiel")
     ("'=1+1", 'Kiel')
@@ -58,62 +81,58 @@ def _lines(path: Path, file: IO[str]) -> Iterator[str]:
         yield line.rstrip("\x1a")
 
 
-def _header(
-    path: Path, lines: Iterator[str], required: Sequence[str], optional: Sequence[str]
-) -> tuple[int, str, list[str]]:
-    known = [*required, *optional]
+def _header(path: Path, lines: Iterator[str], layout: Layout, choices: Choices) -> _Header:
+    """The first line that names every required column or, failing that, the nearest to it."""
+    candidates = []
     for number, line in enumerate(islice(lines, _HEADER_WITHIN), 1):
-        for delimiter in ",;\t|":
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            columns = [cell.strip().lower() for cell in cells]
-            if sum(column in known for column in columns) < 2:
-                continue
-            missing = [name for name in known if name not in columns]
-            for column in columns:
-                if column in known and columns.count(column) > 1:
-                    raise InputError.at(path, number, f"the column {quoted(column)} appears twice")
-                # Other columns are ignored, but a misspelt one must not fall back to its default.
-                if column not in known and (hint := suggestion(column, missing, 0.65)):
-                    raise InputError.at(path, number, f"unknown column {quoted(column)}{hint}")
-            for name in required:
-                if name in missing:
-                    raise InputError.at(path, number, f'the column "{name}" is missing')
-            return number, delimiter, columns
-    raise InputError.at(path, 1, f"no header found; it should be {','.join(known)}")
+        for delimiter in ",;\t| ":
+            text = re.sub(r" (?=[(\[])", "", line.lstrip("# ")) if delimiter == " " else line
+            cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+            titles = [cell.strip() for cell in cells]
+            header = _Header(number, delimiter, titles, match(titles, layout, choices))
+            prose = delimiter == " " and re.search("[,;:]", line)
+            if len(header.found.columns) > 1 and not prose:
+                if all(column in header.found.columns for column in layout.required):
+                    return header
+                candidates.append(header)
+    if not candidates:
+        cause = f"no header found; it needs the columns {','.join(layout.required)}"
+        raise InputError.at(path, 1, cause)
+    return max(candidates, key=lambda header: len(header.found.columns))
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """A row that opens with a spreadsheet's error, such as #VALUE!, must not vanish."""
-    error = re.fullmatch(r"#+|#[A-Z/0]+[!?]?", cells[0]) and any(cells[1:])
-    return cells[0].startswith("#") and not error
+    """Whether a row opens with #, other than for a spreadsheet's error such as #VALUE!."""
+    if not cells[0].startswith("#"):
+        return False
+    return not (re.fullmatch(r"#{2,}|#[A-Z/0]+[!?]?|#\d+", cells[0]) and any(cells[1:]))
 
 
 def _rows(
-    path: Path,
-    lines: Iterator[str],
-    header_line: int,
-    delimiter: str,
-    columns: list[str],
-    required: Sequence[str],
+    path: Path, lines: Iterator[str], header: _Header, required: Sequence[str]
 ) -> Iterator[tuple[int, dict[str, str]]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
+    places = [(column, place) for column, (place, _) in header.found.columns.items()]
+    width, skipped = len(header.titles), 0
     try:
         for raw in reader:
-            line = header_line + reader.line_num
+            line = header.line + reader.line_num
             cells = [cell.strip() for cell in raw]
-            if not any(cells) or _is_comment(cells) or [c.lower() for c in cells] == columns:
+            if not any(cells) or _is_comment(cells) or cells == header.titles:
+                if (skipped := skipped + 1) > MAX_EMPTY_ROWS:
+                    raise InputError.at(path, line, f"more than {MAX_EMPTY_ROWS:,} rows are empty")
                 continue
-            if any(cells[len(columns) :]):
-                cause = f"{len(cells)} cells under {len(columns)} columns; quote decimal commas"
+            if any(cells[width:]):
+                cause = f"{len(cells)} cells under {width} columns; quote decimal commas"
                 raise InputError.at(path, line, cause)
             row = {
                 column: cell[1:] if cell[0] == "'" and cell[1:].startswith(_FORMULA) else cell
-                for column, cell in zip(columns, cells)
-                if cell
+                for column, place in places
+                if place < len(cells) and (cell := cells[place])
             }
             for name in required:
                 if name not in row:
                     raise InputError.at(path, line, f"{name}: is empty")
             yield line, row
     except csv.Error as error:
-        raise InputError.at(path, header_line + reader.line_num, error) from error
+        raise InputError.at(path, header.line + reader.line_num, error) from error

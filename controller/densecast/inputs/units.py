@@ -1,4 +1,4 @@
-"""Numbers, rates, durations and addresses as people write them. Bad ones raise ValueError."""
+"""Parses numbers, rates, times and addresses as people write them, or raises ValueError."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from densecast.inputs.errors import quoted
 
 _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _SECONDS = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e-3}
-_SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hour": 3600}
-_WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-zA-Z/]*)")
+_SECONDS |= {"msec": 1e-3, "milli": 1e-3, "millisecond": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+_SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-zA-Zµ/]*)")
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")  # noqa: RUF001
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
@@ -57,7 +58,7 @@ def rate_bps(value: object, decimal_mark: str | None = None) -> int:
         raise ValueError(f"{quoted(value)} has no unit; write {amount}Mbit")
     if re.fullmatch(r"[kKMGT]?B(ps|/s)?|.?[bB]ytes?(/s)?", unit):
         raise ValueError(f"{quoted(value)} may mean bytes; write bits, as in 10Mbit")
-    match = re.fullmatch(r"([kmgt]?)(?:(?:bits?|b)(?:/s|/sec|ps)?)?", unit.lower())
+    match = re.fullmatch(r"([kmgt]?)(?:(?:bits?|b)(?:/s|/sec|ps)?|(?<=g)b?e)?", unit.lower())
     if not match:
         raise ValueError(f"{quoted(value)} has an unknown unit; use bit, kbit, Mbit or Gbit")
     rate = size * _PREFIXES[match[1]]

@@ -1,6 +1,9 @@
-"""A report's contents, which are also what `--json` prints."""
+"""Gathers a report's contents, which are also what `--json` prints."""
 
 from __future__ import annotations
+
+import shlex
+import sys
 
 from densecast import __version__
 from densecast.evaluation.results import Result
@@ -13,11 +16,13 @@ FORMAT_VERSION = 1
 def contents(
     command: str, name: str, topology: Topology, rules: Rules, policies: dict[str, Result]
 ) -> Result:
+    """The report of one command, with the command line, version and settings that made it."""
     first = next(iter(policies.values()))
     return {
         "format": FORMAT_VERSION,
         "version": __version__,
         "command": command,
+        "command_line": shlex.join(["densecast", *sys.argv[1:]]),
         "name": name,
         "requests": first["requests"],
         "offered_revenue": first["offered_revenue"],
@@ -25,10 +30,15 @@ def contents(
         "links": len(topology.cables),
         "settings": {key: value for key, value in rules._asdict().items() if key != "policy"},
         "policies": policies,
-        "topology": {
-            "name": topology.name,
-            "names": [topology.label(switch) for switch in topology.switches],
-            "positions": [site.position for site in topology.sites],
-            "cables": [cable[:2] for cable in topology.cables],
-        },
+        "topology": outline(topology),
+    }
+
+
+def outline(topology: Topology) -> Result:
+    """What a map needs of a topology."""
+    return {
+        "name": topology.name,
+        "names": [topology.label(switch) for switch in topology.switches],
+        "positions": [site.position for site in topology.sites],
+        "cables": [cable[:2] for cable in topology.cables],
     }

@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-import networkx
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
+from densecast.evaluation.report.maps import tree_maps
 from densecast.evaluation.results import Result
 
 STYLE = {
@@ -23,7 +21,6 @@ STYLE = {
 }
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _LINES = ("-", "--", "-.", ":")
-_MOST_LABELS = 60
 
 
 def figures(report: Result) -> Iterator[tuple[str, Figure]]:
@@ -35,7 +32,7 @@ def figures(report: Result) -> Iterator[tuple[str, Figure]]:
     for policy, result in report["policies"].items():
         if result["trees"]:
             title = f"Trees of {policy}: the largest audiences, at {result['trees_at']:.0f} s"
-            yield title, _trees(report["topology"], result["trees"])
+            yield title, tree_maps(report["topology"], result["trees"])
 
 
 def _figure(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
@@ -132,53 +129,3 @@ def _density_curve(axes: Any, name: str, rows: list[Result], index: int) -> None
             axes.axhspan(
                 level - margin, level + margin, color=look["color"], alpha=0.12, linewidth=0
             )
-
-
-def _trees(topology: Result, trees: list[Result]) -> Figure:
-    places = _places(topology)
-    columns = min(2, len(trees))
-    rows = -(-len(trees) // columns)
-    figure, panels = _figure(2.9 * rows + 0.3, rows, columns)
-    marks = {
-        "admitted": {"marker": "o", "color": _COLOURS[0]},
-        "unserved": {"marker": "x", "color": _COLOURS[1]},
-        "source": {"marker": "s", "color": "black"},
-    }
-    for axes in panels:
-        axes.set_axis_off()
-    for axes, tree in zip(panels, trees):
-        for pairs, colour, width in (
-            (topology["cables"], "0.8", 0.6),
-            (tree["edges"], _COLOURS[0], 1.8),
-        ):
-            lines = [(places[a], places[b]) for a, b in pairs]
-            axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, zorder=1))
-        axes.scatter(*zip(*places.values()), s=5, color="0.6")
-        for kind, mark in marks.items():
-            switches = [tree[kind]] if kind == "source" else tree[kind]
-            points = [[places[switch][axis] for switch in switches] for axis in (0, 1)]
-            axes.scatter(*points, s=22 if len(places) <= _MOST_LABELS else 10, **mark)
-        for switch, place in places.items() if len(places) <= _MOST_LABELS else ():
-            name = topology["names"][switch - 1][:16]
-            axes.annotate(name, place, (3, 3), textcoords="offset points", fontsize=5)
-        axes.set_title(f"{tree['group']} from {topology['names'][tree['source'] - 1][:30]}")
-    keys = [Line2D([], [], linestyle="", label=kind, **mark) for kind, mark in marks.items()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
-    return figure
-
-
-def _spread(values: tuple[float, ...]) -> list[float]:
-    """Mostly by rank, so that one distant site does not squeeze all the others into a corner."""
-    ranks = {value: rank / len(values) for rank, value in enumerate(sorted(values))}
-    width = max(values) - min(values) or 1
-    return [0.25 * value / width + 0.75 * ranks[value] for value in values]
-
-
-def _places(topology: Result) -> dict[int, Any]:
-    if all(topology["positions"]):
-        return dict(enumerate(zip(*map(_spread, zip(*topology["positions"]))), 1))
-    graph = networkx.empty_graph(range(1, len(topology["names"]) + 1))
-    graph.add_edges_from(topology["cables"])
-    if len(graph) < 500:  # Beyond this networkx's spring layout needs SciPy.
-        return dict(networkx.spring_layout(graph, iterations=300, seed=1))
-    return dict(networkx.circular_layout(networkx.path_graph(networkx.dfs_preorder_nodes(graph))))
