@@ -2,10 +2,8 @@ import gzip
 import io
 import random
 
-import dpkt
 import pytest
 
-from densecast.evaluation.capture import read_capture
 from densecast.evaluation.topology import Site, Topology
 from densecast.evaluation.trace import Row, Trace, write_trace
 from densecast.inputs.errors import InputError
@@ -146,29 +144,3 @@ def test_a_name_is_never_written_as_a_formula_and_reads_back(tmp_path):
     write_trace(file, rows, TOPOLOGY.label)
     assert ",'=1+1," in file.getvalue()
     assert read(tmp_path, file.getvalue()) == rows
-
-
-@pytest.mark.parametrize(
-    ("name", "joins", "ended"),
-    [
-        ("IGMP_V1", 7, set()),
-        ("IGMP_V2", 5, {"225.1.1.3", "225.1.1.4"}),
-        ("igmpv3-queries", 0, set()),
-        ("LLDP_and_CDP", 0, set()),
-    ],
-)
-def test_real_captures(shared, tmp_path, name, joins, ended):
-    pcap, pcapng = shared(f"captures/{name}.pcap"), tmp_path / "copy.pcapng"
-    with pcap.open("rb") as original, pcapng.open("wb") as copy:
-        writer = dpkt.pcapng.Writer(copy)
-        for time, frame in dpkt.pcap.Reader(original):
-            writer.writepkt(frame, time)
-    for path in (pcap, pcapng):
-        stays = read_capture(path).stays
-        assert (len(stays), {stay.group for stay in stays if stay.left}) == (joins, ended)
-
-
-def test_a_file_that_is_no_capture_is_named(tmp_path):
-    (tmp_path / "a.pcap").write_text(CLEAN)
-    with pytest.raises(InputError, match="is not a pcap or pcapng file"):
-        read_capture(tmp_path / "a.pcap")

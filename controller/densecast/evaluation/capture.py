@@ -1,56 +1,37 @@
-"""The joins in a pcap or pcapng file, as the controller's own querier reads them."""
+"""Turns the IGMP and MLD in a packet capture into requests."""
 
 from __future__ import annotations
 
+import math
 import random
-import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from densecast.config import Igmp, Limits
+from densecast.evaluation.capture_files import read_frames
+from densecast.evaluation.stays import Observer, Stay
 from densecast.evaluation.topology import Topology
 from densecast.evaluation.trace import Row
 from densecast.evaluation.workload import Workload
-from densecast.igmp import wire
-from densecast.igmp.membership import NOTHING, Filter
-from densecast.igmp.querier import Querier, Wants
+from densecast.igmp import frames, wire
+from densecast.igmp.messages import Query, Report
 from densecast.inputs.errors import InputError
-from densecast.inputs.text import MIB, open_bytes
 
-MAX_BYTES = 4096 * MIB
-_NO_LIMITS = Limits(groups_per_host=10**6, hosts_per_port=10**6, sources_per_record=10**6)
-_PADDING = bytes(12)
-_AS_ETHERNET: dict[int, Callable[[bytes], bytes]] = {
-    1: lambda data: data,
-    101: lambda data: _PADDING + b"\x08\x00" + data if data[:1] < b"\x50" else b"",
-    113: lambda data: data[2:],  # Linux cooked, as from `tcpdump -i any`.
-    228: lambda data: _PADDING + b"\x08\x00" + data,
-    276: lambda data: _PADDING + data[:2] + data[20:],
-}
-
-
-@dataclass
-class Stay:
-    """`source` is None where the host named none."""
-
-    host: str
-    group: str
-    source: str | None
-    joined: float
-    left: float | None = None
+MAX_MESSAGES = 1_000_000
 
 
 @dataclass
 class Capture:
+    """`senders` has the first source that was seen sending to each VLAN and group."""
+
     stays: list[Stay] = field(default_factory=list)
-    senders: dict[str, str] = field(default_factory=dict)
+    senders: dict[tuple[int, str], str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def rows(
         self, workload: Workload, topology: Topology | None
     ) -> tuple[Iterator[Row], Callable[[int], str]]:
-        """A capture has no topology: nodes are addresses, or switches drawn for each address."""
+        """The stays as requests, and their nodes' names: addresses, or a switch drawn for each."""
         rng = random.Random(workload.seed)
         nodes: dict[str, int] = {}
 
@@ -64,10 +45,11 @@ class Capture:
                 time=stay.joined,
                 node=node(stay.host),
                 group=stay.group,
-                source=node(stay.source or self.senders.get(stay.group, "source")),
+                source=node(stay.source or self.senders.get((stay.vlan, stay.group), "source")),
                 rate=workload.rate,
                 revenue=rng.choice(workload.revenues),
                 duration=None if stay.left is None else stay.left - stay.joined,
+                vlan=stay.vlan,
             )
             for stay in self.stays
         ]
@@ -75,63 +57,40 @@ class Capture:
 
 
 def read_capture(path: Path) -> Capture:
-    """Times count from the first packet. `senders` has the first source seen for each group."""
+    """Read a pcap or pcapng file. Times count from its earliest packet."""
     capture = Capture()
-    querier = Querier(Igmp(), _NO_LIMITS, 0.0)
-    open_stays: dict[tuple[str, str], dict[str | None, Stay]] = {}
-    start, now, malformed = None, 0.0, 0
-
-    def note(outputs: list[object], time: float) -> None:
-        for wants in outputs:
-            if isinstance(wants, Wants):
-                stays = open_stays.setdefault((wants.host, wants.group), {})
-                sources = _sources(wants.filter)
-                for source in stays.keys() - sources:
-                    stays.pop(source).left = time
-                for source in sources:
-                    if source not in stays:
-                        stays[source] = Stay(wants.host, wants.group, source, time)
-                        capture.stays.append(stays[source])
-
-    for timestamp, frame in _frames(path, capture.warnings):
-        start = timestamp if start is None else start
-        now = max(now, timestamp - start)
-        while querier.groups and (due := querier.due) <= now:
-            note([*querier.advance(due)], due)
+    heard: list[tuple[float, int, int, Report | Query]] = []
+    start, end, malformed, doubly_tagged = math.inf, -math.inf, 0, 0
+    for time, frame in read_frames(path, capture.warnings):
+        start, end = min(start, time), max(end, time)
         try:
-            packet = wire.ipv4(frame)
-            if packet and packet.protocol != 2 and packet.header[16] >> 4 == 0xE:
-                capture.senders.setdefault(packet.destination, packet.source)
-            elif packet and packet.protocol == 2 and (message := wire.parse(packet)):
-                note([*querier.receive(message, now)], now)
-        except wire.Malformed:
+            contents = frames.read(frame)
+            if (packet := contents.packet) is None:
+                continue
+            if not wire.is_membership(packet):
+                if packet.is_multicast:
+                    capture.senders.setdefault((contents.vlan, packet.destination), packet.source)
+            elif isinstance(message := wire.parse(packet), (Report, Query)):
+                heard.append((time, contents.vlan, packet.family, message))
+                doubly_tagged += contents.doubly_tagged
+        except frames.Malformed:
             malformed += 1
-    # A leave in the last moments is still a leave, though its waiting time runs past the end.
-    linger_end = now + Igmp().robustness * Igmp().last_member_query_interval
-    note([*querier.advance(linger_end)], linger_end)
+        if len(heard) > MAX_MESSAGES:
+            cause = f"exceeds the limit of {MAX_MESSAGES:,} IGMP and MLD messages"
+            raise InputError.at(path, None, cause)
+
+    observers: dict[tuple[int, int], Observer] = {}
+    # Each interface's packets are in order, but a file may hold one interface after another.
+    for time, vlan, family, message in sorted(heard, key=lambda each: each[0]):
+        if (vlan, family) not in observers:
+            observers[vlan, family] = Observer(vlan, capture.stays)
+        observers[vlan, family].hear(message, time - start)
+    for observer in observers.values():
+        observer.finish(end - start)
     if malformed:
         capture.warnings.append(f"{path}: skipped {malformed} malformed packets")
+    if doubly_tagged:
+        capture.warnings.append(f"{path}: {doubly_tagged} messages have two tags; took the outer")
+    if not capture.stays:
+        capture.warnings.append(f"{path}: holds no join of a group beyond link scope")
     return capture
-
-
-def _sources(filter: Filter) -> list[str | None]:
-    return [] if filter == NOTHING else [None] if filter.exclude else [*filter.sources]
-
-
-def _frames(path: Path, warnings: list[str]) -> Iterator[tuple[float, bytes]]:
-    import dpkt
-
-    unreadable = (dpkt.Error, ValueError, struct.error, OverflowError, MemoryError)
-    with open_bytes(path, MAX_BYTES) as file:
-        try:
-            reader = dpkt.pcap.UniversalReader(file)
-        except unreadable:
-            raise InputError.at(path, None, "is not a pcap or pcapng file") from None
-        if reader.datalink() not in _AS_ETHERNET:
-            cause = f"has link type {reader.datalink()}; capture Ethernet, raw IP or Linux cooked"
-            raise InputError.at(path, None, cause)
-        try:
-            for timestamp, data in reader:
-                yield float(timestamp), _AS_ETHERNET[reader.datalink()](data)
-        except unreadable:
-            warnings.append(f"{path}: is cut short or damaged; read as far as it goes")
