@@ -13,7 +13,7 @@ from densecast.evaluation.report.tables import Table
 from densecast.evaluation.simulator import Experiment
 from densecast.evaluation.sweep import grid
 from densecast.evaluation.workers import run_locally
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 
 SEEDS = range(1, 6)
 DENSITIES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7)

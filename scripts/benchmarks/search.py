@@ -23,7 +23,7 @@ from densecast.evaluation.report.tables import Table
 from densecast.evaluation.simulator import Experiment, simulate
 from densecast.evaluation.topologies import load_topology
 from densecast.evaluation.workload import Workload
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 
 SAMPLE = 150
 OPTIMA = {"D16-A": 13, "D17-A": 23, "D17-B": 23, "D15-A": 1042}

@@ -15,7 +15,7 @@ from densecast.evaluation.simulator import Experiment, simulate
 from densecast.evaluation.topologies import load_topology
 from densecast.evaluation.trace import Trace, write_trace
 from densecast.evaluation.workload import Workload
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 
 
 def run() -> Iterator[Table]:

@@ -11,7 +11,7 @@ from densecast.evaluation.sweep import half_width
 from densecast.evaluation.topologies import load_topology
 from densecast.evaluation.trace import Load, Row
 from densecast.evaluation.workload import Workload
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 from tests.conftest import REPOSITORY
 
 MBIT = 10**6

@@ -40,7 +40,7 @@ def test_a_link_from_a_hub_to_a_stub_is_dearer_until_the_hub_loses_its_others(ne
 def test_a_stream_is_counted_once_and_in_one_direction(network):
     channel = ChannelWeights(network, CURVES["linear"], "channel", 2 * MBIT)
     before = channel.price(network.links[1, 1])
-    channel.book(Port(1, 1))
+    network.reserve(network.links[1, 1], "channel", 2 * MBIT)
     assert [channel.price(link) for link in network.links.values()] == [before, before]
 
 

@@ -196,5 +196,34 @@ class BranchPolicy(Policy):
         return offer
 
 
+def impose(
+    policy: Policy, add: Iterable[Edge], drop: Iterable[Edge], admitted: Iterable[Name]
+) -> None:
+    """Tell a policy of a change that was decided without it. None of a subclass's code runs."""
+    tree = policy.tree
+    for edge in drop:
+        if tree.edge_to(edge.child) == edge:
+            tree.remove(edge.child)
+    tree.graft([edge for edge in add if tree.edge_to(edge.child) != edge])
+    for name in admitted:
+        node = policy._node_of[name]
+        if name in (waiting := policy._waiting.get(node, [])):
+            waiting.remove(name)
+            if not waiting:
+                del policy._waiting[node]
+        policy._admitted.setdefault(node, set()).add(name)
+
+
+def reinstate(policy: Policy, tree: Tree, requests: Iterable[tuple[Name, Node, bool]]) -> None:
+    """Give a policy a copy of `tree` and these requests, each with whether it was admitted.
+
+    Whatever the policy held before is replaced, so this also undoes a call that failed half-way.
+    """
+    policy.tree = tree.copy()
+    policy._node_of, policy._admitted, policy._waiting = {}, {}, {}
+    for name, node, admitted in requests:
+        Policy.enrol(policy, name, node, admitted=admitted)
+
+
 def _pairs(edges: Iterable[Edge]) -> list[tuple[Node, Node]]:
     return [(edge.parent, edge.child) for edge in edges]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from densecast.admission.graph import Edge, Node
 
@@ -14,10 +14,7 @@ class Tree:
     __slots__ = ("_children", "_edge_to", "source")
 
     def __init__(self, source: Node, edges: Iterable[Edge] = ()) -> None:
-        self.source = source
-        self._edge_to: dict[Node, Edge] = {}
-        self._children: dict[Node, int] = {}
-        self.graft(edges)
+        self.replant(source, edges)
 
     def __contains__(self, node: object) -> bool:
         return node in self._edge_to or node == self.source
@@ -30,6 +27,15 @@ class Tree:
         """The sum of the edges' weights, each as it was when the edge was taken."""
         return math.fsum(edge.weight for edge in self)
 
+    def copy(self) -> Tree:
+        return Tree(self.source, self)
+
+    def edge_to(self, node: Node) -> Edge | None:
+        return self._edge_to.get(node)
+
+    def children(self, node: Node) -> Sequence[Node]:
+        return self._children.get(node, ())
+
     def path_to(self, node: Node) -> list[Edge]:
         """The edges from the source down to `node`."""
         path = []
@@ -38,31 +44,49 @@ class Tree:
             node = edge.parent
         return path[::-1]
 
+    def below(self, node: Node) -> list[Node]:
+        """`node` and all that hangs on it, parents first."""
+        nodes = [node]
+        for parent in nodes:
+            nodes += self._children.get(parent, ())
+        return nodes
+
+    def difference(self, other: Tree) -> list[Edge]:
+        """The edges that this tree has and `other` lacks."""
+        theirs = other._edge_to
+        return [edge for child, edge in self._edge_to.items() if theirs.get(child) != edge]
+
+    def replant(self, source: Node, edges: Iterable[Edge] = ()) -> None:
+        """Become another tree."""
+        self.source = source
+        self._edge_to: dict[Node, Edge] = {}
+        self._children: dict[Node, list[Node]] = {}
+        self.graft(edges)
+
     def graft(self, edges: Iterable[Edge]) -> None:
-        """Add edges, each parent before its children."""
+        """Add edges. One that leads to a node on the tree replaces that node's edge."""
         for edge in edges:
+            if edge.child in self._edge_to:
+                self.remove(edge.child)
             self._edge_to[edge.child] = edge
-            self._children[edge.parent] = self._children.get(edge.parent, 0) + 1
+            self._children.setdefault(edge.parent, []).append(edge.child)
 
     def prune(self, node: Node, needed: Callable[[Node], bool]) -> list[Edge]:
         """Remove the branch that ends at `node`, up to the first fork or needed node."""
         removed = []
         while node in self._edge_to and node not in self._children and not needed(node):
-            removed.append(self._remove(node))
+            removed.append(self.remove(node))
             node = removed[-1].parent
         return removed
 
     def cut(self, node: Node) -> list[Edge]:
         """Remove the edge into `node` and everything below it."""
-        below = {node}
-        for edge in self:  # In the order of grafting, so parents come first.
-            if edge.parent in below:
-                below.add(edge.child)
-        return [self._remove(edge.child) for edge in list(self) if edge.child in below]
+        return [self.remove(child) for child in self.below(node) if child in self._edge_to]
 
-    def _remove(self, node: Node) -> Edge:
+    def remove(self, node: Node) -> Edge:
+        """Remove the edge into `node` alone."""
         edge = self._edge_to.pop(node)
-        self._children[edge.parent] -= 1
+        self._children[edge.parent].remove(node)
         if not self._children[edge.parent]:
             del self._children[edge.parent]
         return edge

@@ -13,7 +13,7 @@ from densecast.inputs.units import rate_bps
 
 if TYPE_CHECKING:
     from densecast.config import Config
-    from densecast.ledger.channel import Rules
+    from densecast.ledger.rules import Rules
 
 Value = TypeVar("Value")
 Text = Optional[str]
@@ -73,7 +73,7 @@ def setting(key: str) -> Callable[[Any], Any]:
 
 
 def rules_of(config: Config, **flags: Any) -> Rules:
-    from densecast.ledger.channel import Rules
+    from densecast.ledger.rules import Rules
 
     return overridden(Rules.of(config), **flags)
 

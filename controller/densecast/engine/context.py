@@ -1,4 +1,4 @@
-"""What the engine's parts share: the settings, the desk, and the output being gathered."""
+"""What the engine's parts share: the settings, the ledger, and the output being gathered."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 from densecast.config import Config
 from densecast.engine.tariffs import Tariffs
-from densecast.ledger.desk import Desk
 from densecast.ledger.events import Event
-from densecast.ledger.ledger import Changes
+from densecast.ledger.ledger import Changes, Ledger
 
 
 class Frame(NamedTuple):
@@ -34,10 +33,9 @@ class Output:
 
 
 class Context:
-    def __init__(self, config: Config, desk: Desk, now: float) -> None:
-        self.desk = desk
-        self.ledger = desk.ledger
-        self.network = desk.ledger.network
+    def __init__(self, config: Config, ledger: Ledger, now: float) -> None:
+        self.ledger = ledger
+        self.network = ledger.network
         self.now = max(now, self.ledger.now)
         self.output = Output()
         self.dropped: Counter[str] = Counter()
@@ -54,7 +52,7 @@ class Context:
         return self._names.get(switch) or f"s{switch}"
 
     def book(self, event: Event) -> None:
-        self.desk.apply(event)
+        self.ledger.apply(event)
         self.output.events.append(event)
 
     def note_once(self, text: str) -> None:

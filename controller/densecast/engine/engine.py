@@ -14,8 +14,8 @@ from densecast.engine.packets import Packets
 from densecast.engine.polling import Polling, PortCounters
 from densecast.engine.sources import Sources
 from densecast.engine.wiring import Wiring
-from densecast.ledger.desk import Desk
 from densecast.ledger.events import Tick, Undo
+from densecast.ledger.ledger import Ledger
 from densecast.network.discovery import Discovery, PortDescription
 from densecast.network.links import Port
 from densecast.network.probes import Probe, probe_frame
@@ -25,8 +25,8 @@ STEP_SECONDS = 0.1
 
 
 class Engine:
-    def __init__(self, config: Config, desk: Desk, probe_key: bytes, now: float) -> None:
-        self.context = context = Context(config, desk, now)
+    def __init__(self, config: Config, ledger: Ledger, probe_key: bytes, now: float) -> None:
+        self.context = context = Context(config, ledger, now)
         self.hosts = hosts = Hosts(context)
         self.sources = sources = Sources(context)
         self.members = members = Members(context, sources)
@@ -109,7 +109,7 @@ class Engine:
             self._conclusion_due = None
             self.polling.conclude()
             self.sources.expire(self.discovery.offline_since)
-            if not context.desk.at_rest:
+            if not context.ledger.at_rest:
                 context.book(Tick(context.now))
         if context.now >= self._poll_due and self._conclusion_due is None:
             self._poll_due = context.now + links.poll_interval - STEP_SECONDS / 2
@@ -125,7 +125,7 @@ class Engine:
             data = probe_frame(self._probe_key, Probe(port, context.now))
             output.frames.append(Frame(port.switch, (port.number,), data))
         news.probes.clear()
-        output.changes = context.desk.take_changes()
+        output.changes = context.ledger.take_changes()
         sources = self.sources.by_channel
         output.channels.update(
             sources[id].number for id in output.changes.channels if id in sources
@@ -148,7 +148,7 @@ class Engine:
         return [
             source.number
             for id, source in self.sources.by_channel.items()
-            if switch in channels[id].policy.tree
+            if switch in channels[id].tree
         ]
 
     def plan(self, switch: int) -> SwitchPlan:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+from densecast.admission.graph import cheapest_branch
 from densecast.engine.context import Context
 from densecast.engine.engine import Engine
 from densecast.inputs.units import format_rate
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Receiver
-from densecast.ledger.ledger import finite
+from densecast.ledger.offers import finite
 from densecast.ledger.request import Request
 from densecast.network.links import BUSY, Link
 
@@ -60,7 +61,7 @@ def _facts(context: Context, request: Request) -> dict[str, Any]:
     decision, name = request.decision, context.name
     helped = dict(decision.resurrected if decision else ())
     needed = None
-    tails = [edge.link for edge in channel.policy.tree.path_to(request.switch)]
+    tails = [edge.link for edge in channel.tree.path_to(request.switch)]
     if not request.promised:
         channel.policy.density = context.ledger.density.for_request(channel, request, context.now)
         quotes = channel.policy.quote(request.switch)
@@ -95,7 +96,11 @@ def _dear(context: Context, channel: Channel, request: Request, offered: list[Li
     if request.status != "admitted":
         links += network.route(channel.switch, request.switch)
         # With no way in at all, the full links that fence the switch off.
-        fenced = [request.switch] if channel.branch_to(request.switch) is None else []
+        fenced = (
+            [request.switch]
+            if cheapest_branch(channel.weights, channel.tree, request.node) is None
+            else []
+        )
         for switch in fenced:
             for link in network.into.get(switch, ()):
                 if finite(channel.weights.price(link)) is None:

@@ -32,7 +32,7 @@ class SwitchPlan(NamedTuple):
 
 def hops(source: Source, channel: Channel, policed_bps: int) -> dict[int, Hop]:
     """A channel's tree, by switch. With no receivers it is one hop with no outputs: a drop."""
-    links = channel.weights.booked
+    links = channel.links
     outputs: dict[int, list[int]] = {}
     for switch, number in (*channel.ports, *[link.tail for link in links.values()]):
         outputs.setdefault(switch, []).append(number)

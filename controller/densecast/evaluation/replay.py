@@ -10,11 +10,10 @@ from typing import NamedTuple
 from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import play
 from densecast.evaluation.trace import Row
-from densecast.ledger import events
-from densecast.ledger.channel import Rules
-from densecast.ledger.desk import Desk
-from densecast.ledger.opening import opening_events
-from densecast.store import books
+from densecast.ledger import events, records
+from densecast.ledger.catch_up import catch_up_events
+from densecast.ledger.ledger import Ledger
+from densecast.ledger.rules import Rules
 from densecast.store.recording import open_recording
 
 
@@ -28,10 +27,12 @@ class Verification(NamedTuple):
 
 def verify(path: Path) -> Verification:
     total, different, first = 0, 0, None
-    with open_recording(path, books.KINDS) as segments:
+    with open_recording(path, records.KINDS) as segments:
         for segment in segments:
-            desk = books.restore(segment.snapshot, books.stored_rules(segment.snapshot))
-            for recorded, replayed in zip_longest(segment.decisions, _decide(desk, segment.events)):
+            ledger = records.restore(segment.snapshot)
+            for recorded, replayed in zip_longest(
+                segment.decisions, _decide(ledger, segment.events)
+            ):
                 total += 1
                 if recorded != replayed:
                     different += 1
@@ -40,25 +41,26 @@ def verify(path: Path) -> Verification:
 
 
 def recorded_rules(path: Path) -> Rules:
-    with open_recording(path, books.KINDS) as segments:
-        return [books.stored_rules(segment.snapshot) for segment in segments][-1]
+    with open_recording(path, records.KINDS) as segments:
+        rules: Rules = [segment.snapshot["ledger"][0].rules for segment in segments][-1]
+        return rules
 
 
 def recorded_events(path: Path) -> Iterator[events.Event]:
-    """All that is retained, as one run from empty books."""
-    with open_recording(path, books.KINDS) as segments:
+    """All that is retained, as one run from an empty ledger."""
+    with open_recording(path, records.KINDS) as segments:
         for segment in segments:
-            ledger = books.restore(segment.snapshot, books.stored_rules(segment.snapshot)).ledger
+            ledger = records.restore(segment.snapshot)
             # A later snapshot repeats what is known, which adds nothing, or fills in after a gap.
             if ledger.now:
-                yield from opening_events(ledger, ledger.now)
+                yield from catch_up_events(ledger, ledger.now)
             yield from segment.events
 
 
 def rerun(path: Path, rules: Rules) -> Result:
     """Another policy needs ticks when the recorded one did not, so they come once a second."""
     stream = (event for event in recorded_events(path) if not isinstance(event, events.Tick))
-    return play(Desk(rules), stream, poll_interval=1.0)
+    return play(Ledger(rules), stream, poll_interval=1.0)
 
 
 def recorded_rows(path: Path) -> list[Row]:
@@ -92,7 +94,7 @@ def recorded_rows(path: Path) -> list[Row]:
     ]
 
 
-def _decide(desk: Desk, stream: Iterator[events.Event]) -> Iterator[events.Decision]:
+def _decide(ledger: Ledger, stream: Iterator[events.Event]) -> Iterator[events.Decision]:
     for event in stream:
-        desk.apply(event)
-        yield from desk.take_changes().decisions
+        ledger.apply(event)
+        yield from ledger.take_changes().decisions

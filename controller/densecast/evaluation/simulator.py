@@ -13,8 +13,8 @@ from densecast.evaluation.results import Recorder, Result
 from densecast.evaluation.topology import Topology
 from densecast.evaluation.trace import Load, Row
 from densecast.ledger import events
-from densecast.ledger.channel import Rules
-from densecast.ledger.desk import Desk
+from densecast.ledger.ledger import Ledger
+from densecast.ledger.rules import Rules
 from densecast.network.links import Network, Port
 
 MEASURING_POLLS = 2
@@ -36,35 +36,35 @@ def simulate(
     experiment: Experiment, rules: Rules, on_request: Callable[[], None] = lambda: None
 ) -> Result:
     """Run to `end`, or else to the last arrival or departure."""
-    desk = Desk(rules)
+    ledger = Ledger(rules)
     for tail, head, capacity_bps in experiment.topology.links():
-        desk.apply(events.LinkSet(0.0, tail, head, capacity_bps))
+        ledger.apply(events.LinkSet(0.0, tail, head, capacity_bps))
     merged = heapq.merge(
-        _background_events(experiment, desk.ledger.network),
+        _background_events(experiment, ledger.network),
         _request_events(experiment.rows),
         key=lambda event: event.time,
     )
-    return play(desk, _until_end(merged, experiment.end), experiment.poll_interval, on_request)
+    return play(ledger, _until_end(merged, experiment.end), experiment.poll_interval, on_request)
 
 
 def play(
-    desk: Desk,
+    ledger: Ledger,
     stream: Iterable[events.Event],
     poll_interval: float,
     on_request: Callable[[], None] = lambda: None,
 ) -> Result:
-    """Apply events, with a tick at each poll between them unless the desk is at rest."""
-    recorder = Recorder(desk.ledger)
+    """Apply events, with a tick at each poll between them unless the ledger is at rest."""
+    recorder = Recorder(ledger)
 
     def apply(event: events.Event) -> None:
         recorder.sample(event.time)
-        desk.apply(event)
-        recorder.observe(desk.take_changes())
+        ledger.apply(event)
+        recorder.observe(ledger.take_changes())
 
     next_tick = None
     for event in stream:
         next_tick = event.time + poll_interval if next_tick is None else next_tick
-        while next_tick <= event.time and not desk.at_rest:
+        while next_tick <= event.time and not ledger.at_rest:
             apply(events.Tick(next_tick))
             next_tick += poll_interval
         if next_tick <= event.time:
@@ -72,7 +72,7 @@ def play(
         apply(event)
         if isinstance(event, events.Join):
             on_request()
-    return recorder.result(desk.ledger.now)
+    return recorder.result(ledger.now)
 
 
 def _until_end(stream: Iterator[events.Event], end: float | None) -> Iterator[events.Event]:

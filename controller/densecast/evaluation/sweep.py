@@ -18,7 +18,7 @@ from densecast.config import DensitySetting
 from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import Experiment, simulate
 from densecast.inputs.errors import InputError
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 
 FORMAT_VERSION = 1
 MEASURES = ("offered_revenue", "revenue", "revenue_on_arrival", "revenue_late", "admitted")

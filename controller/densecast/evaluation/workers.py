@@ -12,7 +12,7 @@ from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import Experiment
 from densecast.evaluation.sweep import Point, run_point
 from densecast.inputs.errors import InputError
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 
 Finished = Iterator[tuple[Point, Result]]
 

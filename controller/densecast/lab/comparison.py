@@ -16,7 +16,7 @@ from densecast.lab.openvswitch import private_openvswitch
 from densecast.lab.testbed import Testbed, connect_switches, running_testbed
 from densecast.lab.traffic import Traffic
 from densecast.lab.trial import Display, run_trial
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 
 USUAL_PORT = 8080
 

@@ -15,8 +15,8 @@ from densecast.lab.host_plan import HostPlan
 from densecast.lab.testbed import host_address
 from densecast.lab.traffic import Listener, Stream
 from densecast.lab.trial import Trial
-from densecast.ledger.desk import Desk
 from densecast.ledger.events import Decision
+from densecast.ledger.ledger import Ledger
 from densecast.ledger.request import Request
 
 IN_FLIGHT_SECONDS = 0.05
@@ -88,25 +88,25 @@ class _History:
         self.admissions: dict[tuple[str, str], list[Decision]] = {}
         self.crowded: set[tuple[str, str, float]] = set()
         self._plan, self._start = plan, trial.start
-        self._desk = desk = Desk(recorded_rules(state))
-        recorder = Recorder(desk.ledger)
+        self._ledger = ledger = Ledger(recorded_rules(state))
+        recorder = Recorder(ledger)
         for event in recorded_events(state):
             if event.time > trial.end:
                 break
-            self._mark_crowded(desk.ledger.now, event.time)
+            self._mark_crowded(ledger.now, event.time)
             recorder.sample(event.time)
-            desk.apply(event)
-            changes = desk.take_changes()
+            ledger.apply(event)
+            changes = ledger.take_changes()
             recorder.observe(changes)
             for decision in changes.decisions:
                 if decision.receiver and decision.verdict == "admitted":
                     key = (decision.receiver.host, decision.channel.group)
                     self.admissions.setdefault(key, []).append(decision)
-        self._mark_crowded(desk.ledger.now, trial.end)
+        self._mark_crowded(ledger.now, trial.end)
         self.booked = recorder.result(trial.end)
 
     def _mark_crowded(self, start: float, end: float) -> None:
-        ledger = self._desk.ledger
+        ledger = self._ledger
         demand_bps: dict[object, int] = {}
         for load in self._plan.scenario.experiment.background:
             begins = self._start + load.time
@@ -118,7 +118,7 @@ class _History:
         }
 
         def suffers(request: Request) -> bool:
-            path = ledger.channels[request.channel].policy.tree.path_to(request.switch)
+            path = ledger.channels[request.channel].tree.path_to(request.switch)
             return request.status == "admitted" and any(edge.link in overfull for edge in path)
 
         for request in filter(suffers, ledger.requests() if overfull else ()):

@@ -1,1 +1,1 @@
-"""Admission for a whole network, as the controller, simulator, shadows and replay run it."""
+"""Requests, trees, reservations and earnings. Proposers read them; one commit changes them."""

@@ -1,153 +1,147 @@
-"""One channel's policy and requests. Every edge of its tree has a reservation, and no other."""
+"""One channel in the ledger: its tree, its requests, and the policy that judges them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Literal, Optional
 
 from densecast.admission.cascade import Cascade
 from densecast.admission.catalogue import policy_class
-from densecast.admission.graph import Edge, cheapest_branch
-from densecast.admission.policy import Name, Outcome, Policy
+from densecast.admission.graph import Node
+from densecast.admission.policy import Name, Outcome, Policy, reinstate
 from densecast.admission.resurrection import GreedyResurrection
-from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.admission.stage import Stage
-from densecast.config import Config, DensitySetting
+from densecast.admission.tree import Tree
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.request import Request
-from densecast.network.links import Network, Port
+from densecast.ledger.rules import Rules
+from densecast.network.links import Link, Network, Port
 from densecast.network.prices import CURVES, ChannelWeights
 
+POLICY_FAILURES = (Exception, SystemExit)
+"""What a user's policy may raise without stopping the controller."""
 
-class Rules(NamedTuple):
-    """The settings that decisions depend on."""
-
-    policy: str = "cascade"
-    density: DensitySetting = "auto"
-    gamma: float = 0.1
-    late_admission: bool = True
-    seed: int = 1
-    pricing: str = "exponential"
-    budget: int = DEFAULT_BUDGET
-    reoffers_per_poll: int = 20
-    horizon: float = 900.0
-
-    @classmethod
-    def of(cls, config: Config, default_seed: int = 1) -> Rules:
-        settings = config.admission.model_dump(exclude={"shadow", "replan"}, exclude_none=True)
-        return cls(**{"seed": default_seed, **settings}, pricing=config.links.pricing)
+RepairDue = Optional[Literal["failure", "room"]]
 
 
 class Channel:
+    """`tree` is the ledger's, and changes only in a commit. The policy works on its own copy.
+
+    `links` has the link reserved into each node of the tree, and `lost` the nodes whose link has
+    failed and is not yet repaired. `ports` counts the admitted requests at each port, and `at` has
+    all requests by node. `quoted` is the price at which a node's requests were last refused.
+    """
+
     def __init__(
-        self, id: ChannelId, switch: int, rate_bps: int, network: Network, rules: Rules
+        self, id: ChannelId, port: Port, rate_bps: int, network: Network, rules: Rules
     ) -> None:
         self.id = id
-        self.weights = ChannelWeights(network, CURVES[rules.pricing], id, rate_bps)
-        self.policy = self._new_policy(switch, rules)
+        self.port = port
+        self.idle = False
+        self.tree = Tree(network.node_at(port))
+        self.links: dict[int, Link] = {}
+        self.lost: set[int] = set()
+        self.weights = ChannelWeights(network, CURVES[rules.pricing], id, rate_bps, self.links)
         self.requests: dict[Receiver, Request] = {}
+        self.at: dict[Node, list[Request]] = {}
         self.waiting: set[Request] = set()
+        self.interrupted: set[Request] = set()
         self.ports: dict[Port, int] = {}
         self.audience: dict[int, int] = {}
-        self.asked: dict[int, float] = {}
+        self.quoted: dict[int, float] = {}
         self.reviewed = 0
+        self.repair_due: RepairDue = None
         self.moved_at: float | None = None
+        self.grew_at = 0.0
+        self.start_policy(rules)
 
     @property
     def switch(self) -> int:
-        source: int = self.policy.tree.source  # type: ignore[assignment]
-        return source
+        return self.port.switch
+
+    @property
+    def root(self) -> int:
+        root: int = self.tree.source  # type: ignore[assignment]
+        return root
 
     @property
     def rate_bps(self) -> int:
         return self.weights.rate_bps
 
     @property
+    def reserved_bps(self) -> int:
+        """What it takes of each link on its tree."""
+        return 0 if self.idle else self.weights.rate_bps
+
+    @property
     def stages(self) -> list[Stage]:
         return self.policy.stages if isinstance(self.policy, GreedyResurrection) else []
 
-    def offer(self, request: Request, density: float) -> Outcome:
-        self.policy.density = density
-        outcome = self.policy.request(request.switch, request.revenue, request.receiver)
-        self._book(outcome.branch)
-        return outcome
+    def serves(self, node: Node) -> bool:
+        """Whether a node has an admitted request."""
+        return any(request.status == "admitted" for request in self.at.get(node, ()))
 
-    def withdraw(self, request: Request) -> list[Edge]:
-        return self._release(self.policy.leave(request.receiver))
+    def served_below(self, node: Node) -> list[Request]:
+        """The admitted requests that depend on the edge into `node`."""
+        nodes = self.tree.below(node)
+        return [r for below in nodes for r in self.at.get(below, ()) if r.status == "admitted"]
 
-    def branch_to(
-        self, switch: int, allow: Callable[[Edge], bool] | None = None
-    ) -> list[Edge] | None:
-        return cheapest_branch(self.weights, self.policy.tree, switch, allow)
+    def without(self, nodes: Iterable[Node]) -> Tree:
+        """The tree less the edges into these nodes, all below them, and the stubs above them."""
+        tree = self.tree.copy()
+        for node in nodes:
+            if edge := tree.edge_to(node):
+                tree.cut(node)
+                tree.prune(edge.parent, self.serves)
+        return tree
 
-    def graft(self, branch: list[Edge]) -> list[Name]:
-        self._book(branch)
-        return self.policy.graft(branch)
+    def start_policy(self, rules: Rules) -> None:
+        """Make a new policy, which knows the tree and every request that is not withdrawn."""
+        try:
+            self.policy = self._new_policy(rules)
+        except POLICY_FAILURES as error:
+            self.policy = _Unmade(self.weights, self.root, error)
+        self.quoted.clear()
+        if self.requests or self.links:
+            self.reset_policy()
 
-    def cut(self, tail: Port) -> list[Edge]:
-        """Lose the tree's edge over a link, if it has one, and all that hangs on it."""
-        for edge in self.policy.tree:
-            if edge.link == tail:
-                return self._release(self.policy.cut(edge))
-        return []
+    def reset_policy(self) -> None:
+        """Put the policy back in step with the ledger, after a proposal that was not committed."""
+        known = {r.receiver: r for r in self.requests.values() if not r.withdrawn}
+        reinstate(self.policy, self.tree, [(n, r.node, r.promised) for n, r in known.items()])
+        for stage in self.stages:
+            for node, stakes in list(stage.stakes.items()):
+                for name in stakes.keys() - known.keys():
+                    stage.withdraw(node, name)
+        for stage in self.stages[:-1]:
+            for edge in list(stage.tree):
+                stage.tree.prune(edge.child, stage.stakes.__contains__)
+        if self.stages:
+            self.stages[-1].tree = self.policy.tree
 
-    def reroute(self, tail: Port, allow: Callable[[Edge], bool]) -> list[list[Edge]] | None:
-        """Cut the tree at a link and plan branches to all it served, or leave it as it was."""
-        before = list(self.policy.tree)
-        lost = {edge.child for edge in self.cut(tail)}
-        branches = []
-        for switch in sorted(lost & {port.switch for port in self.ports}):
-            branch = self.branch_to(switch, allow)
-            if branch is None:
-                break
-            branches.append(branch)
-            self.policy.tree.graft(branch)
-        else:
-            self._uproot(branches)
-            return branches
-        self._uproot(branches)
-        self.graft([edge for edge in before if edge.child in lost])
-        return None
-
-    def trim(self) -> None:
-        self._release(self.policy.trim())
-
-    def set_rate(self, rate_bps: int) -> None:
-        self.weights.rate_bps = rate_bps
-        self._book(list(self.policy.tree))
-
-    def replant(self, switch: int, rules: Rules) -> None:
-        """Start a new tree at `switch`. Only the promised requests are carried over."""
-        self._release(list(self.policy.tree))
-        self.policy = self._new_policy(switch, rules)
-        self.asked.clear()
-        for request in self.requests.values():
-            if request.status != "waiting":
-                self.policy.enrol(request.receiver, request.switch, admitted=request.promised)
-
-    def _uproot(self, branches: list[list[Edge]]) -> None:
-        for branch in reversed(branches):
-            if branch:
-                self.policy.tree.cut(branch[0].child)
-
-    def _book(self, edges: list[Edge]) -> None:
-        for edge in edges:
-            self.weights.book(edge.link)
-
-    def _release(self, edges: list[Edge]) -> list[Edge]:
-        for edge in edges:
-            self.weights.release(edge.child)
-        return edges
-
-    def _new_policy(self, switch: int, rules: Rules) -> Policy:
+    def _new_policy(self, rules: Rules) -> Policy:
         kind = policy_class(rules.policy)
         if not issubclass(kind, Cascade):
-            return kind(self.weights, switch, late_admission=rules.late_admission)
+            return kind(self.weights, self.root, late_admission=rules.late_admission)
         return kind(
             self.weights,
-            switch,
+            self.root,
             gamma=rules.gamma,
-            seed=f"{rules.seed} {switch} {self.id.group}",
+            seed=f"{rules.seed} {self.switch} {self.id.group}",
             late_admission=rules.late_admission,
             budget=rules.budget,
         )
+
+
+class _Unmade(Policy):
+    """Stands in for a policy whose constructor raised, and raises the same for every request."""
+
+    def __init__(self, weights: ChannelWeights, root: int, error: BaseException) -> None:
+        super().__init__(weights, root)
+        self._error = error
+
+    def quote(self, node: Node) -> list[Outcome]:
+        raise self._error.with_traceback(None)
+
+    def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
+        raise self._error.with_traceback(None)

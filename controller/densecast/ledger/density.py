@@ -13,8 +13,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from densecast.admission.graph import Edge, cheapest_branch
-from densecast.ledger.channel import Channel, Rules
+from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
+from densecast.ledger.rules import Rules
 from densecast.network.links import Network
 from densecast.network.prices import HIGHEST_PRICE, MATERIAL
 
@@ -100,9 +101,10 @@ class Density:
         network, past = self._network, self.history
         growth = self._growth(now)
         scarcity = self._scarcity(channel, growth)
-        switches = max(1, len(network.into))
+        switches = max(1, len(network.switches))
         if not scarcity or not past.mean_revenue:
-            return _payable(channel, request, switches * HIGHEST_PRICE * channel.rate_bps / 1e6)
+            longest = switches + 2 * bool(network.limited)
+            return _payable(channel, request, longest * HIGHEST_PRICE * channel.rate_bps / 1e6)
         to_come = len(channel.requests) / switches * min(AUDIENCE_AHEAD, growth - 1 + TURNOVER)
         density = past.mean_revenue / (past.mean_rate_bps / 1e6) * scarcity / (1 + to_come)
         if weight := self._roomy_path_weight(channel, request):
@@ -125,10 +127,11 @@ class Density:
         """By demand over room in the whole network or, for a head-end, on its own links."""
         if not self._network.busy:
             return 0.0
-        room_bps = sum([link.room_bps for link in self._network.out_of.get(channel.switch, ())])
+        links = self._network.out_of.get(channel.switch, ())
+        room_bps = sum([link.room_bps for link in links if not link.faces_host])
         at_source = SOURCE_WEIGHT * self._out_of_bps[channel.switch] / max(1, room_bps)
         pressure = max(self._overall(), at_source) * float(growth**GROWTH_EXPONENT)
-        ceiling = math.sqrt(SMALL_NETWORK / max(SMALL_NETWORK, len(self._network.into)))
+        ceiling = math.sqrt(SMALL_NETWORK / max(SMALL_NETWORK, len(self._network.switches)))
         return min(ceiling, SCARCITY_SLOPE * max(0.0, pressure - SCARCE_FROM))
 
     def _overall(self) -> float:
@@ -156,7 +159,7 @@ class Density:
             added_bps = 0 if channel.id in link.reservations else channel.rate_bps
             return link.load_bps + added_bps < ROOMY * link.capacity_bps
 
-        path = cheapest_branch(channel.weights, {channel.switch}, request.switch, roomy)
+        path = cheapest_branch(channel.weights, {channel.root}, request.node, roomy)
         return sum([edge.weight for edge in path or ()])
 
 

@@ -1,4 +1,4 @@
-"""All that admission ever learns, and what it answers. The same events give the same decisions.
+"""All that the ledger ever learns, and what it answers. The same events give the same decisions.
 
 Events and decisions are stored as lists of their fields, so a new field goes last, with a default.
 """
@@ -11,8 +11,11 @@ from densecast.network.links import Port
 
 
 class ChannelId(NamedTuple):
+    """The ledger only compares these. VLAN 0 is the untagged segment."""
+
     source: str
     group: str
+    vlan: int = 0
 
 
 class Receiver(NamedTuple):
@@ -30,11 +33,21 @@ class LinkSet(NamedTuple):
     head: Port
     capacity_bps: int
     open: bool = True
+    stream_share: float = 0.0
 
 
 class LinksLost(NamedTuple):
     time: float
     tails: list[Port]
+
+
+class PortLimitSet(NamedTuple):
+    """A host port was given a capacity, each way. A capacity of 0 lifts the limit."""
+
+    time: float
+    port: Port
+    capacity_bps: int
+    stream_share: float = 0.0
 
 
 class LoadMeasured(NamedTuple):
@@ -45,12 +58,22 @@ class LoadMeasured(NamedTuple):
 
 
 class ChannelSet(NamedTuple):
-    """A source started, moved, or changed its rate."""
+    """A source started, moved, changed its rate, fell `idle` or resumed."""
 
     time: float
     channel: ChannelId
     switch: int
     rate_bps: int
+    port: int = 0
+    idle: bool = False
+
+
+class PrioritySet(NamedTuple):
+    """All of a channel's present requests have this priority from now on."""
+
+    time: float
+    channel: ChannelId
+    priority: int
 
 
 class ChannelEnded(NamedTuple):
@@ -63,6 +86,7 @@ class Join(NamedTuple):
     channel: ChannelId
     receiver: Receiver
     revenue: float
+    priority: int = 0
 
 
 class Leave(NamedTuple):
@@ -85,9 +109,46 @@ class Tick(NamedTuple):
     time: float
 
 
-Event = Union[LinkSet, LinksLost, LoadMeasured, ChannelSet, ChannelEnded, Join, Leave, Undo, Tick]
+class Resume(NamedTuple):
+    """There is time for the next slice of an unfinished repair."""
+
+    time: float
+
+
+class Restarted(NamedTuple):
+    """The controller has started again, perhaps with a policy that has been mended."""
+
+    time: float
+
+
+Event = Union[
+    LinkSet,
+    LinksLost,
+    PortLimitSet,
+    LoadMeasured,
+    ChannelSet,
+    PrioritySet,
+    ChannelEnded,
+    Join,
+    Leave,
+    Undo,
+    Tick,
+    Resume,
+    Restarted,
+]
 Verdict = Literal["admitted", "waiting", "refused", "interrupted", "left", "moved"]
-Cause = Literal["join", "late", "reoffer", "repair", "failure", "overload", "leave"]
+Cause = Literal[
+    "join",
+    "late",
+    "reoffer",
+    "repair",
+    "failure",
+    "overload",
+    "leave",
+    "shed",
+    "preempted",
+    "replan",
+]
 
 
 class StageVerdict(NamedTuple):
@@ -98,7 +159,11 @@ class StageVerdict(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What became of a request. A moved tree has no `receiver`."""
+    """What became of a request. A moved tree has no `receiver`.
+
+    `error` says how the policy failed. `full_link` is the link that a request was shed from, and
+    `displaced_by` the channel that it made way for. `by_priority` overruled the policy.
+    """
 
     time: float
     channel: ChannelId
@@ -111,3 +176,7 @@ class Decision(NamedTuple):
     links: tuple[tuple[Port, Port], ...] = ()
     stages: tuple[StageVerdict, ...] = ()
     resurrected: tuple[tuple[int, float], ...] = ()
+    error: Optional[str] = None
+    full_link: Optional[tuple[Port, Port]] = None
+    displaced_by: Optional[ChannelId] = None
+    by_priority: bool = False

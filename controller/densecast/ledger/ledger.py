@@ -1,170 +1,291 @@
-"""The books: every channel and request, and the one place where a request's status changes."""
+"""The ledger: every channel and request, and the one step that changes a tree or a status."""
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from densecast.admission.graph import Edge
-from densecast.admission.policy import Outcome
-from densecast.ledger.channel import Channel, Rules
+from densecast.admission.policy import impose
+from densecast.ledger.channel import Channel
 from densecast.ledger.density import Density
-from densecast.ledger.events import (
-    Cause,
-    ChannelId,
-    Decision,
-    StageVerdict,
-    Verdict,
-)
-from densecast.ledger.request import Request, Totals
+from densecast.ledger.earnings import Accruing, Totals
+from densecast.ledger.events import Cause, ChannelId, Decision, Event
+from densecast.ledger.handlers import HANDLERS
+from densecast.ledger.proposal import Change, Proposal, Ruling, check
+from densecast.ledger.request import Request, dearest_first
+from densecast.ledger.review import Review
+from densecast.ledger.rules import Rules
 from densecast.network.links import Network, Port
+
+RETRY_SECONDS = 30.0
+"""How long a request that made its policy fail waits before it is offered again."""
 
 
 @dataclass
 class Changes:
-    """What events touched, for whoever forwards, stores or logs."""
+    """What events touched, for whoever forwards, stores or logs.
+
+    `links` changed in themselves, and `reservations` names the links whose reservations did.
+    """
 
     decisions: list[Decision] = field(default_factory=list)
     channels: set[ChannelId] = field(default_factory=set)
     requests: set[Request] = field(default_factory=set)
     links: set[Port] = field(default_factory=set)
+    reservations: set[Port] = field(default_factory=set)
 
 
 class Ledger:
+    """Give it events with `apply`, and collect what they caused with `take_changes`."""
+
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.now = 0.0
         self.network = Network()
         self.density = Density(rules, self.network)
+        self.review = Review()
         self.channels: dict[ChannelId, Channel] = {}
-        self.interrupted: set[Request] = set()
-        self.withdrawn: set[Request] = set()
         self.settled = Totals()
-        self.prices_fell = False
         self.changes = Changes()
+        self.prices_fell = False
+        self.room_grew = False
+        # Indexes of what a tick has to look at.
+        self.withdrawn: set[Request] = set()
+        self.failed: set[Request] = set()
+        self.with_waiting: set[Channel] = set()
+        self.with_interrupted: set[Channel] = set()
+        self.with_bars: set[Channel] = set()
+        self.in_repair: set[Channel] = set()
+        self.counting_overload: set[Port] = set()
+        self.admitted_priorities: Counter[int] = Counter()
+        self._census: Counter[str] = Counter()
+        self._accruing = Accruing()
+
+    def apply(self, event: Event) -> None:
+        self.now = max(self.now, event.time)
+        HANDLERS[type(event)](self, event)
+
+    def take_changes(self) -> Changes:
+        """All that changed since the last call."""
+        changes, self.changes = self.changes, Changes()
+        return changes
+
+    @property
+    def at_rest(self) -> bool:
+        """True if a tick would change nothing."""
+        return not (
+            self.prices_fell
+            or self.room_grew
+            or self.review.under_way
+            or self.withdrawn
+            or self.failed
+            or self.in_repair
+            or self.with_bars
+            or self.network.strained
+            or self.counting_overload
+            or self.density.drifting(self.now)
+        )
 
     def requests(self) -> Iterator[Request]:
         for channel in self.channels.values():
             yield from channel.requests.values()
 
     def totals(self, now: float) -> Totals:
-        return self.settled.including(self.requests(), max(now, self.now))
+        """The totals if every active request ended now."""
+        return self._accruing.on_top_of(self.settled, max(now, self.now))
 
     def census(self) -> dict[str, int]:
         """The number of active requests of each status."""
-        counts = Counter([request.status for request in self.requests()])
-        return {
-            status: counts[status] for status in ("admitted", "waiting", "refused", "interrupted")
-        }
+        return {s: self._census[s] for s in ("admitted", "waiting", "refused", "interrupted")}
 
-    def enter(self, request: Request) -> None:
-        """File a request under its status."""
-        channel = self.channels[request.channel]
+    def commit(self, proposal: Proposal) -> None:
+        """Change trees, reservations, requests and log together, or raise Rejected and do nothing.
+
+        No code of a policy's runs here, so nothing can fail once the check has passed.
+        """
+        check(proposal, self.network)
+        for change in proposal.changes:
+            unreached, reached = self._reshape(change)
+            self._rule_on(change, unreached, reached)
+
+    def set_rate(self, channel: Channel, rate_bps: int, idle: bool) -> None:
+        """Take a source's new rate. It is a fact and no proposal, so it may overbook links."""
+        before_bps, links = channel.reserved_bps, list(channel.links.values())
+        for link in links:
+            self.release(channel, link.head.switch)
+        channel.weights.rate_bps, channel.idle = rate_bps, idle
+        for link in links:
+            self.reserve(channel, link.tail)
+        if channel.reserved_bps > before_bps:
+            channel.grew_at = self.now
+
+    def reserve(self, channel: Channel, tail: Port) -> None:
+        link = self.network.links[tail]
+        channel.links[link.head.switch] = link
+        self.network.reserve(link, channel.id, channel.rate_bps, channel.idle)
+        self.changes.reservations.add(tail)
+
+    def release(self, channel: Channel, node: int) -> None:
+        """End a channel's reservation on the link into `node`."""
+        link = channel.links.pop(node)
+        self.network.release(link, channel.id, channel.rate_bps)
+        self.changes.reservations.add(link.tail)
+        self.prices_fell = self.room_grew = True
+
+    def file(self, request: Request) -> None:
+        """Enter a request in the indexes, by its status."""
+        channel, port = self.channels[request.channel], request.receiver.port
         channel.requests[request.receiver] = request
+        channel.at.setdefault(request.node, []).append(request)
         if request.status == "admitted":
-            channel.ports[request.receiver.port] = channel.ports.get(request.receiver.port, 0) + 1
+            channel.ports[port] = channel.ports.get(port, 0) + 1
+            self.admitted_priorities[request.priority] += 1
         elif request.status == "interrupted":
-            self.interrupted.add(request)
+            channel.interrupted.add(request)
+            self.with_interrupted.add(channel)
+        elif request.withdrawn:
+            (self.withdrawn if request.retry_at is None else self.failed).add(request)
         elif request.status == "waiting":
-            (self.withdrawn if request.withdrawn else channel.waiting).add(request)
+            channel.waiting.add(request)
+            self.with_waiting.add(channel)
+        self._census[request.status] += 1
+        self._accruing.add(request)
         self.changes.channels.add(channel.id)
         self.changes.requests.add(request)
 
-    def offer(self, request: Request, cause: Cause) -> None:
-        """Put a request before its channel's policy."""
+    def unfile(self, request: Request) -> None:
+        """Take a request out of the indexes, before any of its fields is changed."""
         channel = self.channels[request.channel]
-        outcome = channel.offer(request, self.density.for_request(channel, request, self.now))
-        self.settled.inexact += not outcome.exact
-        if outcome.accepted:
-            self.settled.live_revenue += outcome.live_revenue
-            self.serve(request, cause, **self._details(outcome))
-            self.serve_late(channel, outcome.admitted_late)
-            return
-        if outcome.price == math.inf:
-            channel.asked.pop(request.switch, None)
-        verdict: Verdict = "waiting" if self.rules.late_admission else "refused"
-        self._set(request, verdict, cause, quiet=cause == "reoffer", **self._details(outcome))
+        channel.at[request.node].remove(request)
+        if not channel.at[request.node]:
+            del channel.at[request.node]
+        if request.status == "admitted":
+            _count_down(channel.ports, request.receiver.port)
+            _count_down(self.admitted_priorities, request.priority)
+        else:
+            for requests in (channel.waiting, channel.interrupted, self.withdrawn, self.failed):
+                requests.discard(request)
+            if not channel.waiting:
+                self.with_waiting.discard(channel)
+            if not channel.interrupted:
+                self.with_interrupted.discard(channel)
+        self._census[request.status] -= 1
+        self._accruing.remove(request)
 
-    def withdraw(self, request: Request) -> None:
-        """Take a waiting request away from its policy, until it is offered again."""
-        self._unfile(request)
-        self.channels[request.channel].withdraw(request)
-        request.withdrawn = True
-        self.enter(request)
+    def _reshape(self, change: Change) -> tuple[list[Request], list[Request]]:
+        """Change a tree and its reservations. Returns the requests at the nodes lost and gained."""
+        channel, tree = change.channel, change.channel.tree
+        before, after = {edge.child for edge in change.drop}, {edge.child for edge in change.add}
+        for edge in change.drop:
+            tree.remove(edge.child)
+            if edge.child in channel.lost:
+                channel.lost.remove(edge.child)
+            else:
+                self.release(channel, edge.child)
+        if change.root is not None:
+            before.add(tree.source)
+            after.add(change.root)
+            tree.source = change.root
+        tree.graft(change.add)
+        for edge in change.add:
+            self.reserve(channel, edge.link)
+        self.changes.channels.add(channel.id)
+        return (
+            [request for node in before - after for request in channel.at.get(node, ())],
+            [request for node in after - before for request in channel.at.get(node, ())],
+        )
 
-    def serve(self, request: Request, cause: Cause, **details: Any) -> None:
-        if not request.promised:
-            request.on_arrival = cause == "join"
-            self.settled.admitted += 1
-            self.settled.admitted_on_arrival += request.on_arrival
-        request.served_since = self.now
-        self._set(request, "admitted", cause, **details)
-        if request.receiver.port in self.channels[request.channel].weights.barred_until:
-            self.interrupt(request)
-
-    def serve_late(self, channel: Channel, receivers: Iterable[Any]) -> None:
-        for receiver in sorted(receivers):
-            self.serve(channel.requests[receiver], "late")
-
-    def interrupt(self, request: Request) -> None:
-        """An admitted request lost its stream. The promise stands, but it earns nothing."""
-        if request.served_since is not None:
-            request.served_before += self.now - request.served_since
-            request.served_since = None
-        self._set(request, "interrupted", "failure")
-
-    def end(self, request: Request) -> None:
-        channel = self.channels[request.channel]
-        if not request.withdrawn and channel.withdraw(request):
-            self.prices_fell = True
-        self.settled.settle(request, self.now)
-        self.density.depart(channel, request)
-        self._set(request, "left", "leave")
-        del channel.requests[request.receiver]
-        if not channel.waiting:
-            channel.asked.clear()
-
-    def cables(self, branch: Iterable[Edge]) -> tuple[tuple[Port, Port], ...]:
-        return tuple([(edge.link, self.network.links[edge.link].head) for edge in branch])
+    def _rule_on(self, change: Change, unreached: list[Request], reached: list[Request]) -> None:
+        """Carry out a change's rulings, and make every other request follow the tree."""
+        channel, cause = change.channel, change.cause
+        links = self._cables(change.add)
+        if change.moves:
+            channel.moved_at = self.now
+            decision = Decision(self.now, channel.id, None, "moved", cause, links=links)
+            self.changes.decisions.append(decision)
+            links = ()
+        for ruling in change.rulings:
+            self._set(channel, ruling, cause, links if ruling.verdict == "admitted" else ())
+        for request in sorted(unreached, key=dearest_first):
+            if request.status == "admitted":
+                self._set(channel, Ruling(request, "interrupted", change.details), cause)
+        for request in sorted(reached, key=lambda request: request.receiver):
+            barred = request.receiver.port in channel.weights.barred_until
+            if request in channel.waiting:
+                self._set(channel, Ruling(request, "admitted"), "late")
+            elif request.status == "interrupted" and not barred:
+                self._set(channel, Ruling(request, "admitted"), "repair")
+        if change.root is not None:
+            channel.start_policy(self.rules)
+        else:
+            ruled = (*(ruling.request for ruling in change.rulings), *reached)
+            impose(
+                channel.policy, change.add, change.drop, [r.receiver for r in ruled if r.promised]
+            )
 
     def _set(
-        self, request: Request, verdict: Verdict, cause: Cause, quiet: bool = False, **details: Any
+        self,
+        channel: Channel,
+        ruling: Ruling,
+        cause: Cause,
+        links: tuple[tuple[Port, Port], ...] = (),
     ) -> None:
-        self._unfile(request)
-        request.status, request.withdrawn = verdict, False
-        request.decision = Decision(
-            self.now, request.channel, request.receiver, verdict, cause, request.revenue, **details
+        """Give a request its new status, and log the decision unless it repeats the last."""
+        request, verdict, settled = ruling.request, ruling.verdict, self.settled
+        before, name = request.decision, request.receiver
+        if before is not None:
+            self.unfile(request)
+        else:
+            settled.requests += 1
+            settled.offered_revenue += request.revenue
+        decision = Decision(
+            self.now,
+            channel.id,
+            name,
+            verdict,
+            cause,
+            request.revenue,
+            links=links,
+            **ruling.details,
         )
-        self.enter(request)
-        if not quiet:
-            self.changes.decisions.append(request.decision)
+        if verdict == "admitted":
+            if not request.promised:
+                request.on_arrival = cause == "join"
+                settled.admitted += 1
+                settled.admitted_on_arrival += request.on_arrival
+            request.served_since = self.now
+        elif verdict == "left":
+            settled.settle(request, self.now)
+        elif request.served_since is not None:
+            request.served_before += self.now - request.served_since
+            request.served_since = None
+        settled.live_revenue += ruling.live_revenue
+        settled.inexact += not decision.exact
+        settled.policy_errors += decision.error is not None
+        request.status, request.decision = verdict, decision
+        request.withdrawn = verdict == "waiting" and decision.error is not None
+        request.retry_at = self.now + RETRY_SECONDS if request.withdrawn else None
 
-    def _unfile(self, request: Request) -> None:
-        channel = self.channels[request.channel]
-        if request.status == "admitted":
-            channel.ports[request.receiver.port] -= 1
-            if not channel.ports[request.receiver.port]:
-                del channel.ports[request.receiver.port]
-        for requests in (channel.waiting, self.withdrawn, self.interrupted):
-            requests.discard(request)
+        if verdict == "left":
+            del channel.requests[name]
+            self.changes.requests.add(request)
+        else:
+            self.file(request)
+        unchanged = before and (before.verdict, before.error) == (verdict, decision.error)
+        if not (unchanged and verdict == "waiting"):
+            self.changes.decisions.append(decision)
+        if verdict == "admitted" and name.port in channel.weights.barred_until:
+            self._set(channel, Ruling(request, "interrupted"), "failure")
 
-    def _details(self, outcome: Outcome) -> dict[str, Any]:
-        """The price is what all stages asked together, and so compares with the revenue."""
-        stages = outcome.stages or [outcome]
-        price = sum([stage.price for stage in stages])
-        free = outcome.accepted and not stages[-1].accepted
-        return {
-            "price": 0.0 if free else finite(price),
-            "exact": outcome.exact,
-            "links": self.cables(outcome.branch),
-            "stages": tuple([StageVerdict(s.accepted, finite(s.price)) for s in stages]),
-            "resurrected": tuple(outcome.resurrected.items()),
-        }
+    def _cables(self, edges: Iterable[Edge]) -> tuple[tuple[Port, Port], ...]:
+        links = [self.network.links[edge.link] for edge in edges]
+        return tuple([(link.tail, link.head) for link in links if not link.faces_host])
 
 
-def finite(price: float) -> float | None:
-    """JSON has no infinity."""
-    return price if price < math.inf else None
+def _count_down(counts: dict[Any, int], key: object) -> None:
+    counts[key] -= 1
+    if not counts[key]:
+        del counts[key]

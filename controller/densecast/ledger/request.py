@@ -1,9 +1,8 @@
-"""A request and what it earns: its revenue, times the share of its stay that was served."""
+"""One receiver's request for one channel."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Optional
 
 from densecast.ledger.events import ChannelId, Decision, Receiver, Verdict
@@ -11,6 +10,12 @@ from densecast.ledger.events import ChannelId, Decision, Receiver, Verdict
 
 @dataclass(eq=False)
 class Request:
+    """A waiting request that is `withdrawn` is unknown to its policy, and due to be offered again.
+
+    One with a `retry_at` made its policy fail, and is not offered before that time. `node` is its
+    switch, or its port where that has a capacity.
+    """
+
     channel: ChannelId
     receiver: Receiver
     revenue: float
@@ -21,6 +26,9 @@ class Request:
     served_before: float = 0.0
     withdrawn: bool = False
     decision: Optional[Decision] = None
+    priority: int = 0
+    retry_at: Optional[float] = None
+    node: int = 0
 
     @property
     def switch(self) -> int:
@@ -28,10 +36,11 @@ class Request:
 
     @property
     def promised(self) -> bool:
+        """Whether it has been admitted, even if it has no stream just now."""
         return self.status in ("admitted", "interrupted")
 
     def earned(self, now: float) -> float:
-        """What it would have earned if it left now."""
+        """Its revenue, times the share of its stay so far that was served."""
         if self.served_since == self.arrived:
             return self.revenue
         served = self.served_before
@@ -40,36 +49,6 @@ class Request:
         return self.revenue * served / (now - self.arrived) if served else 0.0
 
 
-def dearest_first(request: Request) -> tuple[float, float, ChannelId, Receiver]:
-    """A total order, so that a replay takes requests as the live run did."""
-    return (-request.revenue, request.arrived, request.channel, request.receiver)
-
-
-@dataclass
-class Totals:
-    requests: int = 0
-    offered_revenue: float = 0.0
-    admitted: int = 0
-    admitted_on_arrival: int = 0
-    revenue_on_arrival: float = 0.0
-    revenue_late: float = 0.0
-    live_revenue: float = 0.0
-    inexact: int = 0
-
-    @property
-    def revenue(self) -> float:
-        return self.revenue_on_arrival + self.revenue_late
-
-    def settle(self, request: Request, now: float) -> None:
-        """Count a request's earnings, once, when it ends."""
-        if request.on_arrival:
-            self.revenue_on_arrival += request.earned(now)
-        else:
-            self.revenue_late += request.earned(now)
-
-    def including(self, active: Iterable[Request], now: float) -> Totals:
-        """The totals if every active request ended now."""
-        totals = replace(self)
-        for request in active:
-            totals.settle(request, now)
-        return totals
+def dearest_first(request: Request) -> tuple[int, float, float, ChannelId, Receiver]:
+    """A sort key: by priority, then revenue. It has no ties, so a replay keeps the order."""
+    return (-request.priority, -request.revenue, request.arrived, request.channel, request.receiver)

@@ -1,7 +1,12 @@
-"""Directed links, each with its capacity, its reservations and the other traffic measured on it."""
+"""Directed links, each with its capacity, its reservations and the other traffic measured on it.
+
+A host port that has a capacity is a node of its own, with a link each way to its switch. So it is
+priced, reserved and shed by the same code as any link.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,92 +31,145 @@ class Port(NamedTuple):
     number: int
 
 
+def host_node(port: Port) -> int:
+    """The node that stands for the hosts behind a port. It is negative, which no switch is."""
+    return ~(port.switch << 32 | port.number)
+
+
+def host_port(node: int) -> Port | None:
+    """The port that a node stands for, or None if the node is a switch."""
+    return Port(*divmod(~node, 2**32)) if node < 0 else None
+
+
+def switch_of(node: int) -> int:
+    return ~node >> 32 if node < 0 else node
+
+
 @dataclass(eq=False)
 class Link:
-    """One direction of a cable, named by the port that sends."""
+    """One direction of a cable, named by the port that sends.
+
+    `load_bps` is what admission counts: the reservations, and the other traffic that streams may
+    not push aside. `lent_bps` is the rate of the idle channels here, which reserve nothing.
+    """
 
     tail: Port
     head: Port
     capacity_bps: int
     open: bool = True
+    stream_share: float = 0.0
     funnel: float = 1.0
     other_bps: int = 0
     overloaded_polls: int = 0
     reserved_bps: int = 0
+    lent_bps: int = 0
+    load_bps: float = 0.0
     reservations: dict[Any, int] = field(default_factory=dict)
 
     @property
-    def load_bps(self) -> float:
-        return self.reserved_bps + max(0.0, self.other_bps - IGNORED_SHARE * self.capacity_bps)
+    def faces_host(self) -> bool:
+        return self.tail.switch < 0 or self.head.switch < 0
 
     @property
     def room_bps(self) -> int:
-        """What other traffic leaves for streams, reserved or not."""
-        return max(0, self.capacity_bps - self.other_bps)
+        """What streams may have in all, reserved or not."""
+        return max(round(self.stream_share * self.capacity_bps), self.capacity_bps - self.other_bps)
 
     def overloaded(self, with_bps: int = 0) -> bool:
-        """Whether streams here would lose packets. Reservations alone may fill a link exactly."""
+        """Whether more is offered than the link carries. Reservations alone may fill it exactly."""
         load_bps = self.load_bps + with_bps
-        crowded = self.other_bps > (1 - SATURATED) * self.capacity_bps
+        crowded = self.capacity_bps - self.room_bps > (1 - SATURATED) * self.capacity_bps
         return load_bps > (SATURATED if crowded else 1) * self.capacity_bps
 
 
 class Network:
-    """All links. Change them only through these methods, which keep the cached prices true."""
+    """All links. Change them only through these methods, which keep the indexes and prices true.
+
+    `switches` counts each switch's links to other switches. `strained` has the links that carry
+    streams and are overloaded, and `overbooked` those with more reserved than they can carry.
+    """
 
     def __init__(self) -> None:
         self.links: dict[Port, Link] = {}
         self.into: dict[int, list[Link]] = {}
         self.out_of: dict[int, list[Link]] = {}
+        self.switches: dict[int, int] = {}
+        self.limited: set[Port] = set()
         self.busy: set[Port] = set()
+        self.strained: set[Port] = set()
+        self.overbooked: set[Port] = set()
         self.room_bps = 0
         self.priced: dict[int, tuple[int, list[Arc]]] = {}
         self._hops: dict[int, dict[int, int]] = {}
+        self._components: dict[int, int] = {}
 
-    def set_link(self, tail: Port, head: Port, capacity_bps: int, open: bool = True) -> Link:
+    def between_switches(self) -> Iterator[Link]:
+        return (link for link in self.links.values() if not link.faces_host)
+
+    def node_at(self, port: Port) -> int:
+        """The node of the hosts on a port: their switch, unless the port has a capacity."""
+        return host_node(port) if port in self.limited else port.switch
+
+    def set_link(
+        self, tail: Port, head: Port, capacity_bps: int, open: bool = True, share: float = 0.0
+    ) -> Link:
         """Add a link, or change one. A link that is not `open` takes no new stream."""
         link = self.links.get(tail)
         if link is None:
             link = self.links[tail] = Link(tail, head, 0)
-            for links in (
-                self.into.setdefault(head.switch, []),
-                self.out_of.setdefault(tail.switch, []),
-            ):
+            for index, node in ((self.into, head.switch), (self.out_of, tail.switch)):
                 # Ties follow this order, which must not depend on the order of discovery.
-                links.append(link)
-                links.sort(key=lambda link: link.tail)
+                index[node] = sorted([*index.get(node, ()), link], key=lambda link: link.tail)
+            if head.switch < 0:
+                self.limited.add(tail)
             self._rewire(link)
-        self.room_bps -= link.room_bps
-        link.capacity_bps, link.open = capacity_bps, open
-        self.room_bps += link.room_bps
+        self._count_room(link, -1)
+        link.capacity_bps, link.open, link.stream_share = capacity_bps, open, share
+        self._count_room(link, +1)
         self._reprice(link)
         return link
 
     def remove(self, link: Link) -> None:
         del self.links[link.tail]
-        self.into[link.head.switch].remove(link)
-        self.out_of[link.tail.switch].remove(link)
+        for index, node in ((self.into, link.head.switch), (self.out_of, link.tail.switch)):
+            index[node].remove(link)
+            if not index[node]:
+                del index[node]
         self._rewire(link)
-        self.room_bps -= link.room_bps
-        self.busy.discard(link.tail)
+        self._count_room(link, -1)
+        for tails in (self.limited, self.busy, self.strained, self.overbooked):
+            tails.discard(link.tail)
 
     def measure(self, link: Link, other_bps: int) -> None:
-        self.room_bps -= link.room_bps
+        """Set the other traffic on a link."""
+        self._count_room(link, -1)
         link.other_bps = other_bps
-        self.room_bps += link.room_bps
+        self._count_room(link, +1)
         self._reprice(link)
 
-    def reserve(self, link: Link, channel: object, rate_bps: int) -> None:
-        """Set a channel's reservation. A rate of 0 ends it."""
-        link.reserved_bps += rate_bps - link.reservations.pop(channel, 0)
-        if rate_bps:
-            link.reservations[channel] = rate_bps
+    def reserve(self, link: Link, channel: object, rate_bps: int, idle: bool = False) -> None:
+        """Give a channel a reservation. An idle one keeps its place, but lends its room out."""
+        link.reservations[channel] = 0 if idle else rate_bps
+        link.reserved_bps += 0 if idle else rate_bps
+        link.lent_bps += rate_bps if idle else 0
+        self._reprice(link)
+
+    def release(self, link: Link, channel: object, rate_bps: int) -> None:
+        """End the reservation that `reserve` made at this rate."""
+        held_bps = link.reservations.pop(channel)
+        link.reserved_bps -= held_bps
+        link.lent_bps -= rate_bps - held_bps
         self._reprice(link)
 
     def has_streams(self, tail: Port) -> bool:
-        return tail in self.links and bool(self.links[tail].reservations)
+        return tail in self.links and self.links[tail].reserved_bps > 0
+
+    def connected(self, one: int, other: int) -> bool:
+        """Whether any links join two nodes, whatever their direction and load."""
+        return self._component(one) == self._component(other)
 
     def hops_from(self, source: int) -> dict[int, int]:
+        """The fewest hops to each node that can be reached."""
         if source not in self._hops:
             hops = self._hops[source] = {source: 0}
             queue = [source]
@@ -137,16 +195,55 @@ class Network:
             switch = link.head.switch
         return path
 
+    def _component(self, start: int) -> int:
+        if start not in self._components:
+            self._components[start] = start
+            queue = [start]
+            for node in queue:
+                for link in (*self.out_of.get(node, ()), *self.into.get(node, ())):
+                    for end in (link.tail.switch, link.head.switch):
+                        if end not in self._components:
+                            self._components[end] = start
+                            queue.append(end)
+        return self._components[start]
+
+    def _count_room(self, link: Link, sign: int) -> None:
+        if not link.faces_host:
+            self.room_bps += sign * link.room_bps
+
     def _rewire(self, changed: Link) -> None:
-        self._hops.clear()
-        self.priced.clear()
-        for link in (*self.out_of[changed.tail.switch], *self.into[changed.head.switch]):
-            ratio = len(self.out_of[link.tail.switch]) / len(self.into[link.head.switch])
+        """Forget what was worked out from the topology, and set the funnels near a change."""
+        for cache in (self._hops, self._components, self.priced):
+            cache.clear()
+        if changed.faces_host:
+            return
+        tail, head = changed.tail.switch, changed.head.switch
+        self.switches[head] = len(_cabled(self.into, head))
+        if not self.switches[head]:
+            del self.switches[head]
+        for link in (*_cabled(self.out_of, tail), *_cabled(self.into, head)):
+            ratio = len(_cabled(self.out_of, link.tail.switch)) / self.switches[link.head.switch]
             link.funnel = min(MOST_FUNNEL, max(1 / MOST_FUNNEL, ratio**0.5))
 
     def _reprice(self, link: Link) -> None:
+        capacity_bps, tail = link.capacity_bps, link.tail
+        link.load_bps = link.reserved_bps
+        if link.other_bps:
+            counted_bps = max(0.0, link.other_bps - IGNORED_SHARE * capacity_bps)
+            link.load_bps += min(counted_bps, round((1 - link.stream_share) * capacity_bps))
         self.priced.pop(link.head.switch, None)
-        if link.load_bps >= BUSY * link.capacity_bps:
-            self.busy.add(link.tail)
-        else:
-            self.busy.discard(link.tail)
+        if link.load_bps >= BUSY * capacity_bps:
+            self.busy.add(tail)
+            _include(self.strained, tail, link.reserved_bps > 0 and link.overloaded())
+            _include(self.overbooked, tail, link.reserved_bps > capacity_bps)
+        elif tail in self.busy:
+            for tails in (self.busy, self.strained, self.overbooked):
+                tails.discard(tail)
+
+
+def _cabled(index: dict[int, list[Link]], switch: int) -> list[Link]:
+    return [link for link in index.get(switch, ()) if not link.faces_host]
+
+
+def _include(tails: set[Port], tail: Port, included: bool) -> None:
+    (tails.add if included else tails.discard)(tail)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 
 from densecast.admission.graph import Arc, Weights
 from densecast.network.links import MOST_FUNNEL, Link, Network, Port
@@ -21,9 +21,9 @@ MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
 
 
-def link_price(link: Link, curve: Curve, rate_bps: int, booked_bps: int = 0) -> float:
-    """Infinite where the stream does not fit. `booked_bps` is what it already has here."""
-    load_bps = link.load_bps + rate_bps - booked_bps
+def link_price(link: Link, curve: Curve, rate_bps: int, held_bps: int = 0) -> float:
+    """A link's weight for a stream that has `held_bps` there already; infinite if it cannot fit."""
+    load_bps = link.load_bps + rate_bps - held_bps
     if load_bps > link.capacity_bps or not link.open:
         return math.inf
     return rate_bps / 1e6 * curve(load_bps / link.capacity_bps, link.funnel)
@@ -32,10 +32,18 @@ def link_price(link: Link, curve: Curve, rate_bps: int, booked_bps: int = 0) -> 
 class ChannelWeights(Weights):
     """The network as one channel sees it. An arc's link is the port that sends."""
 
-    def __init__(self, network: Network, curve: Curve, channel: Hashable, rate_bps: int) -> None:
+    def __init__(
+        self,
+        network: Network,
+        curve: Curve,
+        channel: Hashable,
+        rate_bps: int,
+        reserved: Container[int] = (),
+    ) -> None:
+        """`reserved` has the nodes into which the channel holds a reservation."""
         self.rate_bps = rate_bps
-        self.booked: dict[int, Link] = {}
         self.barred_until: dict[Port, float] = {}
+        self._reserved = reserved
         self._network = network
         self._curve = curve
         self._channel = channel
@@ -44,7 +52,7 @@ class ChannelWeights(Weights):
         return True  # A switch with no links is unreachable, not unknown.
 
     def arcs_into(self, node: int) -> list[Arc]:
-        if node in self.booked or self.barred_until:
+        if node in self._reserved or self.barred_until:
             return self._arcs(node)
         cached = self._network.priced.get(node)
         if cached is None or cached[0] != self.rate_bps:
@@ -57,17 +65,12 @@ class ChannelWeights(Weights):
     def price(self, link: Link) -> float:
         if link.tail in self.barred_until:
             return math.inf
-        booked_bps = link.reservations.get(self._channel, 0)
-        return link_price(link, self._curve, self.rate_bps, booked_bps)
+        held_bps = link.reservations.get(self._channel, 0)
+        return link_price(link, self._curve, self.rate_bps, held_bps)
 
-    def book(self, tail: Port) -> None:
-        link = self._network.links[tail]
-        self.booked[link.head.switch] = link
-        self._network.reserve(link, self._channel, self.rate_bps)
-
-    def release(self, switch: int) -> None:
-        """End the reservation on the link into `switch`."""
-        self._network.reserve(self.booked.pop(switch), self._channel, 0)
+    def may_use(self, link: Link) -> bool:
+        """Whether the channel could be installed on a link, if there were room."""
+        return link.open and link.tail not in self.barred_until
 
     def _arcs(self, node: int) -> list[Arc]:
         return [
@@ -75,3 +78,21 @@ class ChannelWeights(Weights):
             for link in self._network.into.get(node, ())
             if (price := self.price(link)) < math.inf
         ]
+
+
+class PromisedWeights(ChannelWeights):
+    """A channel's weights for keeping a promise, for which other traffic has to give way."""
+
+    def __init__(self, weights: ChannelWeights) -> None:
+        super().__init__(weights._network, weights._curve, weights._channel, weights.rate_bps)
+        self.barred_until = weights.barred_until
+
+    def arcs_into(self, node: int) -> list[Arc]:
+        return self._arcs(node)
+
+    def price(self, link: Link) -> float:
+        added_bps = self.rate_bps - link.reservations.get(self._channel, 0)
+        if link.reserved_bps + added_bps > link.capacity_bps or not self.may_use(link):
+            return math.inf
+        utilisation = min(1.0, (link.load_bps + added_bps) / link.capacity_bps)
+        return self.rate_bps / 1e6 * self._curve(utilisation, link.funnel)

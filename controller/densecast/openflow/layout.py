@@ -62,6 +62,6 @@ def hop_entries(number: int, hop: Hop, supports: Supports) -> Iterator[Entry]:
     if kbps and hop.outputs and supports(meter := Meter(2 * number, kbps, max(64, kbps // 4))):
         yield meter
         meter_id = meter.id
-    source, address = hop.channel
+    source, address, _ = hop.channel
     fields = match(in_port=hop.in_port, eth_type=_IPV4, ipv4_src=source, ipv4_dst=address)
     yield Flow(CHANNELS, 2, fields, number | FIRST_HOP * hop.first, outputs, group_id, meter_id)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from densecast.engine.context import Context
+from densecast.ledger.catch_up import catch_up_events
 from densecast.ledger.events import Event, Tick
-from densecast.ledger.opening import opening_events
 from densecast.service.shadow import Shadow
 
 MOST_SAMPLES = 240
@@ -22,7 +22,7 @@ class Scoreboard:
         self.samples: list[tuple[float, list[float]]] = []
         self._context = context
         self._earlier_revenue = ledger.settled.revenue
-        self._events = list(opening_events(ledger, context.now)) if self.shadows else []
+        self._events = list(catch_up_events(ledger, context.now)) if self.shadows else []
         self._tick_due = self._sample_due = context.now
         self._sample_seconds = 1.0
 

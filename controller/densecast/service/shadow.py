@@ -10,10 +10,10 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 
-from densecast.ledger.channel import Rules
-from densecast.ledger.desk import Desk
+from densecast.ledger.earnings import Totals
 from densecast.ledger.events import Event, Tick
-from densecast.ledger.request import Totals
+from densecast.ledger.ledger import Ledger
+from densecast.ledger.rules import Rules
 from densecast.store.codec import decode, decode_event, encode, encode_event
 
 log = logging.getLogger("densecast")
@@ -69,17 +69,17 @@ class Shadow:
 
 
 def _follow(rules: Rules, descriptor: int) -> None:
-    desk = Desk(rules)
+    ledger = Ledger(rules)
     with socket.socket(fileno=descriptor) as controller, suppress(ConnectionError):
         controller.setblocking(True)
         for line in controller.makefile():
             if not line.endswith("\n"):
                 break
             event = decode_event(line)
-            desk.apply(event)
-            desk.take_changes()
+            ledger.apply(event)
+            ledger.take_changes()
             if isinstance(event, Tick):
-                controller.sendall(encode(desk.ledger.totals(event.time)).encode() + b"\n")
+                controller.sendall(encode(ledger.totals(event.time)).encode() + b"\n")
 
 
 if __name__ == "__main__":

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from densecast.config import Config
+from densecast.engine import records as engine_records
 from densecast.engine.context import Output
 from densecast.engine.engine import Engine
-from densecast.ledger.channel import Rules
-from densecast.ledger.desk import Desk
-from densecast.store import books as ledger_records
-from densecast.store import surroundings as engine_records
+from densecast.ledger import records as ledger_records
+from densecast.ledger.ledger import Ledger
+from densecast.ledger.rules import Rules
 from densecast.store.codec import Records
 from densecast.store.store import Change
 
@@ -42,7 +42,7 @@ class State:
         drawn = Secrets(secrets.token_hex(32), secrets.randbelow(2**31))
         self._secrets: Secrets = drawn if new else records["secrets"][0]
         rules = Rules.of(config, default_seed=self._secrets.seed)
-        self._ledger = Desk(rules) if new else ledger_records.restore(records, rules)
+        self._ledger = Ledger(rules) if new else ledger_records.restore(records, rules)
         self.engine = Engine(config, self._ledger, bytes.fromhex(self._secrets.probe_key), now)
         engine_records.restore(self.engine, records)
         self._saved_once = False

@@ -162,6 +162,7 @@ components:
           revenue_late: *number
           live_revenue: {type: number, description: The paper's live revenue.}
           inexact: {type: integer, description: Decisions whose search ran out of budget.}
+          policy_errors: {type: integer, description: Decisions in which the policy raised or was rejected.}
         version: *text
         time: *number
         policy: *text

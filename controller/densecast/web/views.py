@@ -9,9 +9,10 @@ from densecast import __version__
 from densecast.engine.context import Context
 from densecast.engine.narration import narrate
 from densecast.ledger.channel import Channel
+from densecast.ledger.earnings import Totals
 from densecast.ledger.events import Decision
-from densecast.ledger.ledger import finite
-from densecast.ledger.request import Request, Totals
+from densecast.ledger.offers import finite
+from densecast.ledger.request import Request
 from densecast.network.links import Port
 from densecast.network.prices import CURVES, link_price
 from densecast.service.service import Service
@@ -83,7 +84,7 @@ def topology(service: Service) -> Json:
 
 def channel(context: Context, channel: Channel) -> Json:
     dead: dict[Any, float] = channel.policy.dead_revenue
-    links = channel.weights.booked.values()
+    links = channel.links.values()
     return {
         **channel.id._asdict(),
         "switch": context.name(channel.switch),

@@ -8,7 +8,7 @@ import sys
 from densecast import __version__
 from densecast.evaluation.results import Result
 from densecast.evaluation.topology import Topology
-from densecast.ledger.channel import Rules
+from densecast.ledger.rules import Rules
 
 FORMAT_VERSION = 1
 

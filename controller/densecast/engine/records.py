@@ -10,8 +10,8 @@ from densecast.engine.members import Subscription
 from densecast.engine.sources import Source
 from densecast.igmp.membership import Filter
 from densecast.ledger.events import Receiver
+from densecast.ledger.records import Records
 from densecast.network.discovery import PortState
-from densecast.store.books import Rows
 
 
 class SwitchRow(NamedTuple):
@@ -61,7 +61,7 @@ def record(engine: Engine, kind: str, key: Any) -> object:
     return MemberRow(receiver, group, membership.filter, membership.version)
 
 
-def restore(engine: Engine, rows: Rows) -> None:
+def restore(engine: Engine, rows: Records) -> None:
     for value in rows.get("switch", ()):
         engine.discovery.restore(*value)
     for value in rows.get("host", ()):

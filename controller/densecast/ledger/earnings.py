@@ -1,0 +1,66 @@
+"""What requests have earned, kept up to date so that asking costs little."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from densecast.ledger.request import Request
+
+_SCALE = 2.0**128
+"""Revenues are summed as whole multiples of one over this, so that the sum never drifts."""
+
+
+@dataclass
+class Totals:
+    requests: int = 0
+    offered_revenue: float = 0.0
+    admitted: int = 0
+    admitted_on_arrival: int = 0
+    revenue_on_arrival: float = 0.0
+    revenue_late: float = 0.0
+    live_revenue: float = 0.0
+    inexact: int = 0
+    policy_errors: int = 0
+
+    @property
+    def revenue(self) -> float:
+        return self.revenue_on_arrival + self.revenue_late
+
+    def settle(self, request: Request, now: float) -> None:
+        """Add what a request has earned."""
+        if request.on_arrival:
+            self.revenue_on_arrival += request.earned(now)
+        else:
+            self.revenue_late += request.earned(now)
+
+
+class Accruing:
+    """The earnings of the active requests.
+
+    One that has been served since it arrived earns its whole revenue whenever it leaves, so those
+    are kept as one sum. Only the rest are added up when asked.
+    """
+
+    def __init__(self) -> None:
+        self._whole = 0
+        self._partial: dict[Request, None] = {}
+
+    def add(self, request: Request) -> None:
+        if request.on_arrival and request.served_since == request.arrived:
+            self._whole += int(request.revenue * _SCALE)
+        elif request.promised:
+            self._partial[request] = None
+
+    def remove(self, request: Request) -> None:
+        if request in self._partial:
+            del self._partial[request]
+        elif request.promised:
+            self._whole -= int(request.revenue * _SCALE)
+
+    def on_top_of(self, settled: Totals, now: float) -> Totals:
+        """The totals if every active request ended now."""
+        totals = replace(settled)
+        totals.revenue_on_arrival += self._whole / _SCALE
+        for request in self._partial:
+            totals.settle(request, now)
+        return totals

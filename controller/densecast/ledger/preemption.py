@@ -1,0 +1,102 @@
+"""Pre-emption: clearing a path of requests that are worth less, at the least revenue lost."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import count
+from typing import TYPE_CHECKING, NamedTuple
+
+from densecast.admission.graph import Edge
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import Cause
+from densecast.ledger.losses import Loss, changes_for, enough_of, losses_on, revenue_of
+from densecast.ledger.proposal import Change, Proposal, Ruling
+from densecast.ledger.request import Request
+
+if TYPE_CHECKING:
+    from densecast.ledger.ledger import Ledger
+
+MOST_WAYS = 16
+"""How many ways to clear one link, and to reach one node, are followed up.
+
+One victim can free several links, which makes the problem hard. Past this many, a path is still
+found if there is one, but it may not be the cheapest.
+"""
+
+
+class Clearing(NamedTuple):
+    """A branch, parents first, with what has to be dropped to make room for it."""
+
+    branch: tuple[Edge, ...] = ()
+    losses: tuple[Loss, ...] = ()
+    dropped: frozenset[Request] = frozenset()
+
+
+def outranks_some(ledger: Ledger, priority: int) -> bool:
+    """Whether a request of this priority could be admitted against its policy's verdict."""
+    return priority > 0 or priority > min(ledger.admitted_priorities, default=priority)
+
+
+def for_request(ledger: Ledger, request: Request, cause: Cause) -> Proposal | None:
+    """Admit a request by its priority, if a path is free or can be cleared of lower ones.
+
+    The default priority is above a negative one, but where it displaces nobody it pays the price.
+    """
+    if not outranks_some(ledger, request.priority):
+        return None
+    channel = ledger.channels[request.channel]
+    found = clear_path(ledger, channel, request.node, lambda loss: loss.priority < request.priority)
+    if found is None or not (found.losses or request.priority > 0):
+        return None
+    ruling = Ruling(request, "admitted", {"by_priority": True})
+    victims = changes_for(found.losses, "preempted", displaced_by=channel.id)
+    return Proposal([*victims, Change(channel, cause, found.branch, rulings=[ruling])])
+
+
+def clear_path(
+    ledger: Ledger,
+    channel: Channel,
+    node: int,
+    may_drop: Callable[[Loss], bool],
+    keeps_promise: bool = False,
+) -> Clearing | None:
+    """The branch to `node` that loses the least revenue, and of those the least loaded."""
+    network, rate_bps = ledger.network, channel.rate_bps
+    droppable = cache(lambda link: list(filter(may_drop, losses_on(ledger, link))))
+    reached: dict[int, list[frozenset[Request]]] = {}
+    order = count()
+    queue = [(0.0, 0, 0.0, next(order), node, Clearing())]
+    while queue:
+        *_, weight, _, head, so_far = heapq.heappop(queue)
+        if head in channel.tree:
+            return so_far
+        earlier = reached.setdefault(head, [])
+        if len(earlier) >= MOST_WAYS or any(dropped <= so_far.dropped for dropped in earlier):
+            continue
+        earlier.append(so_far.dropped)
+        for link in filter(channel.weights.may_use, network.into.get(head, ())):
+            used_bps = link.reserved_bps if keeps_promise else link.load_bps
+            lacking_bps = used_bps + rate_bps - link.capacity_bps
+            load = min(1.0, (link.load_bps + rate_bps) / link.capacity_bps)
+            edge = Edge(link.tail.switch, head, rate_bps / 1e6 * (1 + load), link.tail)
+            ways = _ways(droppable(link), lacking_bps, so_far) if lacking_bps > 0 else [[]]
+            for losses in ways:
+                dropped = so_far.dropped.union(*[loss.requests for loss in losses])
+                further = Clearing((edge, *so_far.branch), (*so_far.losses, *losses), dropped)
+                cost = revenue_of(dropped), len(dropped), weight + edge.weight
+                heapq.heappush(queue, (*cost, next(order), edge.parent, further))
+    return None
+
+
+def _ways(losses: list[Loss], lacking_bps: float, so_far: Clearing) -> Iterator[list[Loss]]:
+    """Sets of losses that free enough of one link: for each cheap loss, the best that has it."""
+    extra = {loss: revenue_of(loss.requests - so_far.dropped) for loss in losses}
+    by_density = sorted(losses, key=lambda loss: extra[loss] / loss.freed_bps)
+    for first in sorted(losses, key=extra.__getitem__)[:MOST_WAYS]:
+        others = [loss for loss in by_density if loss is not first]
+        rest = enough_of(others, lacking_bps - first.freed_bps)
+        if rest is None:
+            return
+        yield [first, *rest]

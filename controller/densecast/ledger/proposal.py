@@ -1,0 +1,124 @@
+"""A proposed change of trees, and the check that it must pass before the ledger commits it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from densecast.admission.graph import Edge, Node
+from densecast.admission.tree import Tree
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import Cause, Verdict
+from densecast.ledger.request import Request
+from densecast.network.links import Link, Network
+
+
+class Rejected(Exception):
+    """A proposal gives no tree, or does not fit. Nothing has changed."""
+
+
+class Ruling(NamedTuple):
+    """A request's new status. `details` are further fields of its decision."""
+
+    request: Request
+    verdict: Verdict
+    details: Mapping[str, Any] = {}
+    live_revenue: float = 0.0
+
+
+@dataclass
+class Change:
+    """Edges to add to one channel's tree and to drop from it, and rulings on its requests.
+
+    Requests with no ruling follow the tree. Those that it no longer reaches are interrupted, with
+    this `cause` and these `details`, and those that it newly reaches are served. A change that
+    `moves` the tree is itself logged. A `root` replaces the old one.
+    """
+
+    channel: Channel
+    cause: Cause
+    add: Sequence[Edge] = ()
+    drop: Sequence[Edge] = ()
+    rulings: Sequence[Ruling] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+    moves: bool = False
+    root: int | None = None
+
+    @classmethod
+    def to(cls, tree: Tree, channel: Channel, cause: Cause, **rest: Any) -> Change:
+        """The change that gives a channel this tree."""
+        old = channel.tree
+        return cls(channel, cause, tree.difference(old), old.difference(tree), **rest)
+
+
+class Proposal(NamedTuple):
+    """Changes to commit together, one for each channel at most.
+
+    One that `keeps_promise` serves requests that were admitted before, so it may take the room
+    that other traffic is using.
+    """
+
+    changes: Sequence[Change]
+    keeps_promise: bool = False
+
+
+def check(proposal: Proposal, network: Network) -> None:
+    """Raise Rejected unless every result is a tree that fits and reaches whom it admits."""
+    growth_bps: dict[Link, int] = {}
+    for change in proposal.changes:
+        channel = change.channel
+        for edge in change.add:
+            link = _link_of(edge, network)
+            if channel.id not in link.reservations and not channel.weights.may_use(link):
+                raise Rejected(f"the link from {edge.parent} to {edge.child} is closed")
+            growth_bps[link] = growth_bps.get(link, 0) + channel.reserved_bps
+        for edge in change.drop:
+            if channel.tree.edge_to(edge.child) != edge:
+                raise Rejected(f"the edge from {edge.parent} to {edge.child} is not on the tree")
+            if held := channel.links.get(edge.child):
+                growth_bps[held] = growth_bps.get(held, 0) - channel.reserved_bps
+        _check_tree(change)
+    for link, added_bps in growth_bps.items():
+        used_bps = link.reserved_bps if proposal.keeps_promise else link.load_bps
+        if added_bps > 0 and used_bps + added_bps > link.capacity_bps:
+            raise Rejected(f"the link from {link.tail.switch} to {link.head.switch} has no room")
+
+
+def _link_of(edge: Edge, network: Network) -> Link:
+    link = network.links.get(edge.link)
+    if link is None or (link.tail.switch, link.head.switch) != (edge.parent, edge.child):
+        raise Rejected(f"the edge from {edge.parent} to {edge.child} names no link between them")
+    if not (isinstance(edge.weight, (int, float)) and math.isfinite(edge.weight)):
+        raise Rejected(f"the edge from {edge.parent} to {edge.child} has no finite weight")
+    return link
+
+
+def _check_tree(change: Change) -> None:
+    """Walk up from every node that the change touches: each must come to the root."""
+    tree = change.channel.tree
+    root = tree.source if change.root is None else change.root
+    dropped = {edge.child for edge in change.drop}
+    added: dict[Node, Edge] = {}
+    for edge in change.add:
+        kept = tree.edge_to(edge.child) and edge.child not in dropped
+        if kept or edge.child in added or edge.child == root:
+            raise Rejected(f"it is no tree: {edge.child} would get the stream twice")
+        added[edge.child] = edge
+
+    orphans = [child for node in dropped for child in tree.children(node) if child not in dropped]
+    if root != tree.source:
+        orphans += [child for child in tree.children(tree.source) if child not in dropped]
+    admitted = [ruling.request.node for ruling in change.rulings if ruling.verdict == "admitted"]
+    intact = not dropped and root == tree.source
+    rooted = {root}
+    for start in (*added, *orphans, *admitted):
+        node, walked = start, set()
+        while node not in rooted and not (intact and node in tree):
+            above = added.get(node) or (None if node in dropped else tree.edge_to(node))
+            if above is None or node in walked:
+                raise Rejected(f"it is no tree: {start} is not joined to the source")
+            walked.add(node)
+            node = above.parent
+        rooted |= walked

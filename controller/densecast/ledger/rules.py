@@ -1,0 +1,31 @@
+"""The settings that decisions depend on."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Optional
+
+from densecast.admission.search.fragment import DEFAULT_BUDGET
+from densecast.config import Config, DensitySetting
+
+RULES_VERSION = 2
+"""Raised by every release after which the same events and settings can give other decisions."""
+
+
+class Rules(NamedTuple):
+    """Stored as a list of its fields, so a new field goes last, with a default."""
+
+    policy: str = "cascade"
+    density: DensitySetting = "auto"
+    gamma: float = 0.1
+    late_admission: bool = True
+    seed: int = 1
+    pricing: str = "exponential"
+    budget: int = DEFAULT_BUDGET
+    reoffers_per_poll: int = 20
+    horizon: float = 900.0
+    replan: Optional[bool] = None
+
+    @classmethod
+    def of(cls, config: Config, default_seed: int = 1) -> Rules:
+        settings = config.admission.model_dump(exclude={"shadow"}, exclude_none=True)
+        return cls(**{"seed": default_seed, **settings}, pricing=config.links.pricing)
