@@ -18,7 +18,6 @@ from densecast.ledger.events import Tick, Undo
 from densecast.ledger.ledger import Ledger
 from densecast.network.discovery import Discovery, PortDescription
 from densecast.network.links import Port
-from densecast.network.probes import Probe, probe_frame
 
 STEP_SECONDS = 0.1
 """How often `step` should be called."""
@@ -32,7 +31,7 @@ class Engine:
         self.members = members = Members(context, sources)
         self.polling = Polling(context, sources)
         self.discovery = discovery = Discovery(
-            context.now, hosts.has_its_own, context.network.has_streams
+            context.now, hosts.settled_at, context.network.has_streams
         )
         self._packets = Packets(context, probe_key, discovery, hosts, sources, members)
         self._wiring = Wiring(context, discovery, hosts, sources, members, self.polling)
@@ -121,10 +120,8 @@ class Engine:
         if news.switches:
             self._wiring.follow()
         output, context.output = context.output, Output()
-        for port in dict.fromkeys(news.probes):
-            data = probe_frame(self._probe_key, Probe(port, context.now))
+        for port, data in self.discovery.take_frames(self._probe_key, context.now):
             output.frames.append(Frame(port.switch, (port.number,), data))
-        news.probes.clear()
         output.changes = context.ledger.take_changes()
         sources = self.sources.by_channel
         output.channels.update(
@@ -157,6 +154,7 @@ class Engine:
         return SwitchPlan(
             edges=edges,
             trunks=self.discovery.ports(switch, "trunk"),
+            blocked=self.discovery.ports(switch, "blocked"),
             flooding_trunks=tuple(sorted(n for n, state in ports.items() if state.floods)),
             senders={mac: number for number in edges for mac in hosts.get(number, ())},
             next_hops=self.hosts.next_hops.get(switch, {}),

@@ -24,6 +24,7 @@ class SwitchPlan(NamedTuple):
 
     edges: tuple[int, ...]
     trunks: tuple[int, ...]
+    blocked: tuple[int, ...]
     flooding_trunks: tuple[int, ...]
     senders: dict[str, int]
     next_hops: dict[str, int]

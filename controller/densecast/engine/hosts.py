@@ -5,6 +5,7 @@ Routes are made on demand. Each switch has one next hop to a host, always nearer
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Optional
 
@@ -39,9 +40,14 @@ class Hosts:
     def on(self, port: Port) -> dict[str, Host]:
         return self.at.get(port.switch, {}).get(port.number, {})
 
-    def has_its_own(self, port: Port) -> bool:
-        """A host that moved here may only have been heard over a cable that is not yet found."""
-        return any(not host.moved for host in self.on(port).values())
+    def settled_at(self, port: Port) -> Iterator[str]:
+        """The MACs of the hosts first seen at a port that have used more than a link-local address.
+
+        Any other may have been heard over a cable that is not yet found, or be that cable's end.
+        """
+        for mac, host in self.on(port).items():
+            if host.address and not (host.moved or host.address.startswith(("169.254.", "fe80:"))):
+                yield mac
 
     def find(self, address: str) -> Host | None:
         hosts = (host for host in self.by_mac.values() if host.address == address)

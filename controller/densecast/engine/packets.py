@@ -39,6 +39,8 @@ class Packets:
         if state is None or state.role == "down":
             return
         is_probe = frame[12:14] == _LLDP
+        if state.role == "blocked" and not is_probe:
+            return
         if not (is_probe and state.role == "trunk") and not self._within_limit(port, frame):
             return
         try:
@@ -47,8 +49,10 @@ class Packets:
             if is_probe:
                 self._probe(port, frame)
             elif frame[6:12] == probes.CONTROLLER_MAC:
-                self._discovery.news.probes.append(port)  # Our own query: there is a cable here.
+                self._discovery.see_stray(port, self._context.now)
             elif state.role == "trunk":
+                if _sender(port, frame)[0][1]:
+                    self._discovery.see_host_on_link(port)
                 self._forward(port, frame)
             else:
                 self._from_host(port, frame, listening=state.role == "listening")
@@ -102,7 +106,7 @@ class Packets:
         host = self._hosts.learn(mac, None if address == wire.ANY else address, port)
         if before is None or before.port == port:
             return host
-        self._discovery.news.probes.append(port)  # It may have come over a cable.
+        self._discovery.see_stray(port, self._context.now)
         if host:
             # An address can be forged, so ask at both ports and let the answers decide.
             self._members.querier(before.port).doubt(before.address, self._context.now)

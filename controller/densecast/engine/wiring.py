@@ -70,9 +70,27 @@ class Wiring:
             if (state := discovery.state(port)) and state.role == "trunk":
                 self._sources.close(port)
         discovery.news.unplugged.clear()
+        self._report_segments()
         for switch in switches:
             for number in discovery.ports(switch, "edge"):
                 self._members.querier(Port(switch, number))
+
+    def _report_segments(self) -> None:
+        """Log the ports that have been blocked, and the links on which hosts sit."""
+        context, news = self._context, self._discovery.news
+        for port in news.blocked:
+            if (state := self._discovery.state(port)) and state.shares_with:
+                context.output.notes.append(
+                    f"{self._place(port)} shares a segment with "
+                    f"{self._place(state.shares_with)}, and is blocked"
+                )
+                self._members.resume([state.shares_with])
+        for port in sorted(news.with_hosts):
+            if (state := self._discovery.state(port)) and state.peer:
+                ends = " and ".join(map(self._place, sorted((port, state.peer))))
+                context.note_once(f"a host sits on the link between {ends}; it is not served there")
+        news.blocked.clear()
+        news.with_hosts.clear()
 
     def _set_link(self, tail: Port, head: Port, state: PortState) -> None:
         context = self._context

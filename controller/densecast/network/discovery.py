@@ -1,238 +1,225 @@
-"""Which ports face hosts and which face switches, learned from probes alone.
+"""Learning from probes which ports face hosts, which face switches, and which share a segment.
 
-A new port listens, and carries nothing, until probes have had time to show a cable. A cable needs
-a fresh probe in each direction. A port once seen to face a switch stays a trunk until it goes
-down, so lost probes cannot open a loop.
+A cable needs a fresh probe in each direction. Hosts could pass each other their probes, so between
+two edge ports ordinary frames must cross too, and two ports that both have hosts never make a link.
+A segment is used through one link or one edge port. Any other port on it is blocked.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Optional
+from collections.abc import Callable, Container, Iterable
 
-from networkx.utils import UnionFind
-
+from densecast.network.cabling import Cabling
 from densecast.network.links import Port
-from densecast.network.probes import Probe
+from densecast.network.ports import PortDescription, PortState
+from densecast.network.probes import TEST_FRAME, Probe, probe_frame
 
-LISTENING_STEPS = 3
+__all__ = ["Discovery", "PortDescription", "PortState"]
+
 MISSED_PROBES = 3
-EDGE_PROBE_ROUNDS = 20
 FRESH_SECONDS = 1.0
 FORGET_SECONDS = 300.0
+
+EMPTY_PORT_ROUNDS = 2
+"""An edge port with no host may be a cable that does not forward yet. It is probed this often."""
+
+EVERY_PORT_ROUNDS = 20
+
 RECONNECT_SECONDS = 20.0
 """After a restart, switches get this long to come back. Open vSwitch waits up to 8 s."""
 
 
-class PortDescription(NamedTuple):
-    number: int
-    mac: str
-    name: str = ""
-    up: bool = True
-    speed_bps: int = 0
+class Discovery(Cabling):
+    """`hosts_at` gives the MAC addresses of the hosts that show a port to be an edge."""
 
-
-@dataclass
-class PortState:
-    description: PortDescription
-    role: Literal["down", "listening", "edge", "trunk"] = "down"
-    peer: Optional[Port] = None
-    linked: bool = False
-    floods: bool = False
-
-
-@dataclass
-class News:
-    """Switches whose ports changed, ports that lost their hosts, and ports due a probe."""
-
-    switches: set[int] = field(default_factory=set)
-    unplugged: set[Port] = field(default_factory=set)
-    probes: list[Port] = field(default_factory=list)
-
-
-class Discovery:
     def __init__(
-        self, now: float, has_hosts: Callable[[Port], bool], has_streams: Callable[[Port], bool]
+        self,
+        now: float,
+        hosts_at: Callable[[Port], Iterable[str]],
+        has_streams: Callable[[Port], bool],
     ) -> None:
-        self.switches: dict[int, dict[int, PortState]] = {}
-        self.offline_since: dict[int, float] = {}
-        self.news = News()
-        self._has_hosts = has_hosts
+        super().__init__()
+        self._hosts_at = hosts_at
         self._has_streams = has_streams
         self._started = now
         self._rounds = 0
-        self.listening: dict[Port, int] = {}
-        self._heard: dict[Port, Probe] = {}
+        self._heard: dict[Port, dict[Port, float]] = {}
+        self._strays: dict[Port, float] = {}
         self._missed: dict[Port, int] = {}
         self._receiving: set[Port] = set()
-
-    def state(self, port: Port) -> PortState | None:
-        return self.switches.get(port.switch, {}).get(port.number)
-
-    def online(self, switch: int) -> bool:
-        return switch in self.switches and switch not in self.offline_since
-
-    def ports(self, switch: int, role: str) -> tuple[int, ...]:
-        ports = self.switches.get(switch, {})
-        return tuple(sorted(number for number, state in ports.items() if state.role == role))
+        self._with_hosts: set[Port] = set()
 
     def restore(self, switch: int, ports: dict[int, PortState]) -> None:
+        """Take a stored switch, which is away until it connects."""
         self.switches[switch] = ports
         self.offline_since[switch] = self._started
-
-    def connect(self, switch: int, descriptions: list[PortDescription]) -> None:
-        self.offline_since.pop(switch, None)
-        ports = self.switches.setdefault(switch, {})
-        for number in ports.keys() - {description.number for description in descriptions}:
-            self.remove_port(Port(switch, number))
-        for description in descriptions:
-            self.describe_port(switch, description)
-        self._touch(switch)
-
-    def disconnect(self, switch: int, now: float) -> None:
-        if self.online(switch):
-            self.offline_since[switch] = now
-            self._touch(switch)
-
-    def describe_port(self, switch: int, description: PortDescription) -> None:
-        port = Port(switch, description.number)
-        state = self.switches[switch].setdefault(port.number, PortState(description))
-        # Another address means another interface: a new network that reuses old numbers.
-        if not description.up or description.mac != state.description.mac:
-            self._unplug(port, state)
-            state.role = "down"
-        state.description = description
-        if description.up and state.role in ("down", "listening"):
-            state.role = "listening"
-            self.listening[port] = LISTENING_STEPS
-            self.news.probes.append(port)
-        self.news.switches.add(switch)
-
-    def remove_port(self, port: Port) -> None:
-        if state := self.state(port):
-            self._unplug(port, state)
-            del self.switches[port.switch][port.number]
+        for number, state in ports.items():
+            self._port_macs[state.description.mac] += 1
+            if state.linked:
+                self._flood_tree.add(Port(switch, number), state)
 
     def hear(self, probe: Probe, port: Port, now: float) -> bool:
         """Take a genuine probe that arrived at `port`. False if it must have been replayed."""
-        here, there = self.state(port), self.state(probe.port)
-        last = self._heard.get(port)
-        if not here or not there or probe.port == port or "down" in (here.role, there.role):
+        sender = probe.port
+        here, there = self.state(port), self.state(sender)
+        if not here or not there or sender == port or "down" in (here.role, there.role):
             return False
-        if last and last.port == probe.port and probe.time <= last.time:
+        expected = sender in (here.peer, here.shares_with)
+        if not expected and not 0 <= now - probe.time <= FRESH_SECONDS:
             return False
-        if here.peer != probe.port:
-            # Two hosts can pass each other their probes, so two ports with hosts make no cable.
-            relayed = self._has_hosts(port) and self._has_hosts(probe.port)
-            if relayed or not 0 <= now - probe.time <= FRESH_SECONDS:
-                return False
-        self._heard[port] = probe
-        self._missed.pop(port, None)
-        if here.peer == probe.port and here.linked:
-            return True
-        back = self._heard.get(probe.port)
-        if back and back.port == port and now - back.time <= FRESH_SECONDS:
-            self._plug(port, probe.port)
+        heard = self._heard.setdefault(port, {})
+        if sender in heard and probe.time <= heard[sender]:
+            return False
+        heard[sender] = probe.time
+        if here.linked and here.peer == sender:
+            self._missed.pop(port, None)
         else:
-            self.news.probes.append(port)
+            self._weigh(port, sender, now)
         return True
 
+    def see_stray(self, port: Port, now: float) -> None:
+        """Take note of a frame that may have come over a cable: ours, or another port's host's."""
+        self._strays[port] = now
+        self.news.probes.append(port)
+        for sender in self._senders(port, now):
+            if self._known(port).role in ("listening", "edge"):
+                self._weigh(port, sender, now)
+
+    def see_host_on_link(self, port: Port) -> None:
+        """Take note of IGMP or MLD at a trunk. No switch passes it on, so a host sits there."""
+        if port not in self._with_hosts:
+            self._with_hosts.add(port)
+            self.news.with_hosts.add(port)
+            self.news.switches.add(port.switch)
+
     def see_traffic(self, port: Port, arriving: bool) -> None:
-        """Traffic proves a link as well as a probe does, and an overloaded link drops probes."""
+        """Note whether traffic arrives over a link. It stands in for probes lost to overload."""
         (self._receiving.add if arriving else self._receiving.discard)(port)
 
-    def step(self) -> None:
-        """Steps are counted, not timed, so a busy controller does not mistake its own delay."""
-        for port, steps in list(self.listening.items()):
-            state = self.switches[port.switch][port.number]
-            if steps:
-                self.listening[port] = steps - 1
-                self.news.probes.append(port)
-            else:
-                del self.listening[port]
-                state.role = "edge"
-                self.news.switches.add(port.switch)
+    def silent_switches(self) -> set[int]:
+        """The switches that have not passed on the last probe sent to one of their links."""
+        return {port.switch for port, missed in self._missed.items() if missed > 1}
 
     def probe_round(self, now: float, behind: Container[int]) -> None:
-        """A probe is not missed at a switch whose messages the controller is `behind` with."""
+        """Choose the ports to probe, and give up on those that have missed too many probes.
+
+        No probe is counted as missed at a switch whose messages the controller is `behind` with.
+        """
         self._rounds += 1
+        awaited = set()
         for switch, since in list(self.offline_since.items()):
             if now - since > FORGET_SECONDS:
-                self._forget(switch)
-        patient = now < self._started + RECONNECT_SECONDS
-        awaited = {
-            s for s, since in self.offline_since.items() if patient and since == self._started
-        }
-        for port, state in self._all_ports():
-            if state.role == "trunk":
-                if not (state.linked and state.peer in self._receiving):
-                    self.news.probes.append(port)
-                peer = state.peer if state.linked and port.switch not in behind else None
-                if peer and not awaited & {port.switch, peer.switch}:
-                    self._expect(port, peer)
-            elif state.role == "edge" and (self._rounds + port.switch) % EDGE_PROBE_ROUNDS == 0:
-                self.news.probes.append(port)
+                self._remove_switch(switch)
+            elif since == self._started and now < since + RECONNECT_SECONDS:
+                awaited.add(switch)
+        due = self.news.probes
+        for switch, ports in self.switches.items():
+            every_port = (self._rounds + switch) % EVERY_PORT_ROUNDS == 0
+            empty_ports = (self._rounds + switch) % EMPTY_PORT_ROUNDS == 0
+            counting = switch not in behind and switch not in awaited
+            for number, state in ports.items():
+                if state.role == "edge":
+                    if every_port or (empty_ports and not self._has_hosts(Port(switch, number))):
+                        due.append(Port(switch, number))
+                elif state.role in ("trunk", "blocked"):
+                    port, peer = Port(switch, number), state.peer if state.linked else None
+                    if every_port or peer not in self._receiving:
+                        due.append(port)
+                    if counting and peer and peer.switch not in awaited:
+                        self._expect_over_link(port, peer)
+                    elif counting and state.shares_with:
+                        self._expect_on_segment(port, state.shares_with)
 
-    def span(self) -> None:
-        """Choose the cables that carry broadcasts. Those in use stay, so no change makes a loop."""
-        cables = [
-            (p, s, s.peer) for p, s in self._all_ports() if s.linked and s.peer and p < s.peer
-        ]
-        joined: UnionFind[int] = UnionFind()
-        for port, state, peer in sorted(cables, key=lambda cable: (not cable[1].floods, cable[0])):
-            if joined[port.switch] != joined[peer.switch]:
-                joined.union(port.switch, peer.switch)
-                if not state.floods:
-                    state.floods = self.switches[peer.switch][peer.number].floods = True
-                    self.news.switches.update((port.switch, peer.switch))
+    def take_frames(self, key: bytes, now: float) -> list[tuple[Port, bytes]]:
+        """Build the probes and test frames that are due, each with the port to send it from."""
+        news = self.news
+        frames = [(port, probe_frame(key, Probe(port, now))) for port in dict.fromkeys(news.probes)]
+        frames += [(port, TEST_FRAME) for port in dict.fromkeys(news.tests)]
+        news.probes.clear()
+        news.tests.clear()
+        return frames
 
-    def _expect(self, port: Port, peer: Port) -> None:
-        """No probe crosses a switch that is away, yet it may only have lost its controller. Its
-        cable stays while traffic comes out of it, or while streams go in and none is due back."""
-        one_way = not self.online(peer.switch) and self._has_streams(port) > self._has_streams(peer)
-        if port in self._receiving or one_way or not self.online(port.switch):
+    def _weigh(self, port: Port, sender: Port, now: float) -> None:
+        """Act on a probe that reached `port` from a port that it has no link with."""
+        here, there = self._known(port), self._known(sender)
+        if there.linked and not (here.linked and self._rank(port) < self._rank(sender)):
+            self._block(port, sender)
             self._missed.pop(port, None)
+        elif here.role == there.role == "blocked":
             return
-        self._missed[port] = self._missed.get(port, 0) + 1
-        if self._missed[port] > MISSED_PROBES:
+        elif here.linked or port not in self._senders(sender, now):
+            self.news.probes.append(port)  # The sender has yet to hear this port.
+        else:
+            self._meet(min(port, sender), max(port, sender), now)
+
+    def _meet(self, a: Port, b: Port, now: float) -> None:
+        """Link two ports whose probes have crossed both ways, or block one of them."""
+        for end in (a, b):
+            for sender in self._senders(end, now):
+                if self._known(sender).linked:
+                    self._block(end, sender)
+                    return
+        if self._known(a).role == "blocked":
+            a, b = b, a
+        first, second = self._known(a), self._known(b)
+        blocked = second.role == "blocked"
+        hosts = (blocked and second.had_hosts) or all(
+            self._known(end).had_hosts or self._has_hosts(end) for end in (a, b)
+        )
+        crossed = any(now - FRESH_SECONDS <= self._strays[e] for e in self._strays.keys() & (a, b))
+        if (hosts or first.role == second.role == "edge") and not (crossed or blocked):
+            self.news.tests += (a, b)
+        elif hosts or a.switch == b.switch:
+            second.had_hosts = hosts
+            self._block(b, a)
+            self._missed.pop(b, None)
+        else:
+            self._plug(a, b)
+
+    def _rank(self, end: Port) -> Port:
+        """Of two links on one segment, the one with the lowest port stays."""
+        return min(end, self._known(end).peer or end)
+
+    def _senders(self, port: Port, now: float) -> list[Port]:
+        """The working ports whose probes have just reached `port`."""
+        fresh = [s for s, sent in self._heard.get(port, {}).items() if now - sent <= FRESH_SECONDS]
+        return [end for end in fresh if (state := self.state(end)) and state.role != "down"]
+
+    def _has_hosts(self, port: Port) -> bool:
+        """Whether a port has hosts, not counting the network stacks of the switches' own ports."""
+        return not all(map(self._port_macs.__contains__, self._hosts_at(port)))
+
+    def _expect_over_link(self, port: Port, peer: Port) -> None:
+        """Count a missed probe and drop the link after too many, unless traffic shows it works.
+
+        No probe crosses a switch that is away. Its cable stays while traffic comes out of it, or
+        while streams go in and none is due back.
+        """
+        away = self.offline_since
+        one_way = peer.switch in away and self._has_streams(port) > self._has_streams(peer)
+        if self._miss(port, excused=port in self._receiving or one_way or port.switch in away):
             for end in (port, peer):
                 self._unlink(end)
 
-    def _plug(self, a: Port, b: Port) -> None:
-        for port, peer in ((a, b), (b, a)):
-            state = self.switches[port.switch][port.number]
-            if state.peer != peer:
-                self._unplug(port, state)
-            state.role, state.peer, state.linked = "trunk", peer, True
-            self.news.switches.add(port.switch)
+    def _expect_on_segment(self, port: Port, other: Port) -> None:
+        """Count a missed probe, and unblock a port that no longer hears the rest of its segment."""
+        away = self.offline_since
+        if self._miss(port, excused=port.switch in away or other.switch in away):
+            del self._missed[port]
+            self._listen(port, self._known(port))
 
-    def _unplug(self, port: Port, state: PortState) -> None:
-        self.listening.pop(port, None)
-        self.news.unplugged.add(port)
-        for end in (port, state.peer) if state.peer else (port,):
-            self._unlink(end).peer = None
+    def _miss(self, port: Port, excused: bool) -> bool:
+        """Count a round in which `port` has yet to hear a probe. True once there are too many."""
+        if excused:
+            self._missed.pop(port, None)
+            return False
+        missed = self._missed[port] = self._missed.get(port, 0) + 1
+        return missed > MISSED_PROBES
 
     def _unlink(self, port: Port) -> PortState:
-        state = self.switches[port.switch][port.number]
-        state.linked = state.floods = False
+        """Take one end of a cable out of use, and forget all that it has heard."""
         self._missed.pop(port, None)
         self._heard.pop(port, None)
+        self._strays.pop(port, None)
         self._receiving.discard(port)
-        self.news.switches.add(port.switch)
-        return state
-
-    def _forget(self, switch: int) -> None:
-        for number in list(self.switches[switch]):
-            self.remove_port(Port(switch, number))
-        del self.switches[switch], self.offline_since[switch]
-        self.news.switches.add(switch)
-
-    def _touch(self, switch: int) -> None:
-        peers = (state.peer for state in self.switches[switch].values())
-        self.news.switches.update((switch, *(peer.switch for peer in peers if peer)))
-
-    def _all_ports(self) -> Iterator[tuple[Port, PortState]]:
-        for switch, ports in self.switches.items():
-            for number, state in ports.items():
-                yield Port(switch, number), state
+        return super()._unlink(port)

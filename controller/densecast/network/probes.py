@@ -1,31 +1,49 @@
-"""Link probes: LLDP frames that name the sending port and the time, under a keyed MAC."""
+"""The frames that look for cables: signed probes, and a plain frame that tests a suspected one."""
 
 from __future__ import annotations
 
 import hmac
 import struct
+import zlib
 from typing import NamedTuple
 
 from densecast.network.links import Port
 
 ETHERTYPE = 0x88CC
 CONTROLLER_MAC = bytes.fromhex("02dcdcdcdcdc")
-_ETHERNET = bytes.fromhex("0180c200000e") + CONTROLLER_MAC + struct.pack("!H", ETHERTYPE)
+
+_GROUP_ADDRESS = bytes.fromhex("03dcdcdcdcdc")
+"""A locally administered group address. Bridges forward it, whereas they consume LLDP's own."""
+
 # Chassis, port and time to live, as IEEE 802.1AB requires; then our time, under a local OUI.
-_SIGNED = struct.Struct("!14s 3sQ 3sI 4s 6sd")
+_SIGNED = struct.Struct("!8sIH 3sQ 3sI 4s 6sd")
 _TAG = 16
+
+TEST_FRAME = (
+    b"\xff" * 6
+    + CONTROLLER_MAC
+    + struct.pack("!HHHBBH6s", 0x0806, 1, 0x0800, 6, 4, 1, CONTROLLER_MAC)
+).ljust(60, b"\0")
+"""An ARP request for no address. A cable carries it; hosts that only pass on probes do not."""
 
 
 class Probe(NamedTuple):
+    """The port that a probe was sent from, and when."""
+
     port: Port
     time: float
 
 
 def probe_frame(key: bytes, probe: Probe) -> bytes:
+    """Build an LLDP frame that names the probe's port and time, signed with `key`.
+
+    Each port has its own source address, so that a bridge does not see one address keep moving.
+    """
+    switch, number = probe.port
     signed = _SIGNED.pack(
-        _ETHERNET,
-        *(b"\x02\x09\x07", probe.port.switch),
-        *(b"\x04\x05\x07", probe.port.number),
+        *(_GROUP_ADDRESS + b"\x06\xdc", zlib.crc32(b"%d/%d" % (switch, number)), ETHERTYPE),
+        *(b"\x02\x09\x07", switch),
+        *(b"\x04\x05\x07", number),
         b"\x06\x02\x00\x78",
         *(b"\xfe\x1c\x02\xdc\xdc\x01", probe.time),
     )
@@ -33,9 +51,9 @@ def probe_frame(key: bytes, probe: Probe) -> bytes:
 
 
 def read_probe(key: bytes, frame: bytes) -> Probe | None:
-    """None for a frame that this controller did not make."""
+    """Check a frame's signature and read it. None if this controller did not make it."""
     signed, tag = frame[: _SIGNED.size], frame[_SIGNED.size : _SIGNED.size + _TAG]
     if not hmac.compare_digest(tag, hmac.digest(key, signed, "sha256")[:_TAG]):
         return None
-    _, _, switch, _, number, _, _, time = _SIGNED.unpack(signed)
+    *_, switch, _, number, _, _, time = _SIGNED.unpack(signed)
     return Probe(Port(switch, number), time)

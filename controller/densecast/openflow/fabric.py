@@ -11,6 +11,7 @@ from densecast.network.links import Port
 from densecast.openflow import messages
 from densecast.openflow.connection import Connection
 from densecast.openflow.installer import Installer
+from densecast.openflow.ports import read_port, read_port_counters
 from densecast.openflow.ryu import ofp, parser
 from densecast.openflow.tables import Tables
 
@@ -58,7 +59,7 @@ class Fabric:
             self._engine.packet(port, bytes(message.data))
 
     def port_status(self, message: Any) -> None:
-        switch, description = message.datapath.id, messages.read_port(message.desc)
+        switch, description = message.datapath.id, read_port(message.desc)
         if description and self._of(message.datapath) and switch in self.installer.tables:
             if message.reason == ofp.OFPPR_DELETE:
                 self._engine.port_removed(Port(switch, description.number))
@@ -114,7 +115,7 @@ class Fabric:
         tables = Tables(connection, partial(self._note_once, switch))
 
         def ready() -> None:
-            ports = map(messages.read_port, connection.datapath.ports.values())
+            ports = map(read_port, connection.datapath.ports.values())
             self._engine.switch_up(switch, [port for port in ports if port])
             self.installer.attach(switch, tables)
             self._note(switch, f"connected from {connection.address}")
@@ -140,7 +141,7 @@ class Fabric:
     def _port_counters(self, switch: int, bodies: list[Any] | None) -> None:
         if bodies is None:
             self._note_once(switch, "gives no port counters; other traffic there is not seen")
-        self._engine.port_counters(switch, map(messages.read_port_counters, bodies or ()))
+        self._engine.port_counters(switch, map(read_port_counters, bodies or ()))
 
     def _source_counters(self, switch: int, bodies: list[Any] | None) -> None:
         counters = dict(map(messages.read_source_counter, bodies or ()))

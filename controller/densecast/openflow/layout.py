@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 from densecast.engine.forwarding import Hop, SwitchPlan
+from densecast.network.ports import LOCAL
 from densecast.network.probes import ETHERTYPE
 from densecast.openflow.entries import FIRST_HOP, Entry, Flow, Group, Meter, match
 
@@ -33,6 +34,9 @@ Supports = Callable[[Entry], bool]
 
 def base_entries(plan: SwitchPlan, supports: Supports) -> Iterator[Entry]:
     yield from _FIXED
+    for port in plan.blocked:
+        yield Flow(CHANNELS, 1, match(in_port=port))
+        yield Flow(SENDERS, 1, match(in_port=port))
     for port in plan.trunks:
         yield Flow(CHANNELS, 1, match(in_port=port))
         yield Flow(SENDERS, 1, match(in_port=port), goto=DESTINATIONS)
@@ -47,7 +51,7 @@ def base_entries(plan: SwitchPlan, supports: Supports) -> Iterator[Entry]:
         yield Flow(DESTINATIONS, 1, match(eth_dst=mac), outputs=(port,))
     rate = min(BACKSTOP * plan.packet_ins_per_port, 10**6)
     for port in plan.edges:
-        if supports(meter := Meter(2 * port - 1, rate, rate)):
+        if supports(meter := Meter(1 if port == LOCAL else 2 * port + 1, rate, rate)):
             yield meter
             yield Flow(PUNT, 1, match(in_port=port), outputs=(CONTROLLER,), meter=meter.id)
 

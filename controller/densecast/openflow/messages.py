@@ -5,24 +5,12 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import Any
 
-from densecast.engine.polling import PortCounters
-from densecast.inputs.errors import printable
-from densecast.network.discovery import PortDescription
 from densecast.openflow.entries import FIRST_HOP, Entry, Flow, Group, Meter, match
 from densecast.openflow.layout import CHANNELS
 from densecast.openflow.ryu import ofp, parser
 
 _ALL_ONES = 2**64 - 1
 _ANY_FLOW = parser.OFPMatch()
-_SPEEDS = {
-    ofp.OFPPF_1TB_FD: 10**12,
-    ofp.OFPPF_100GB_FD: 10**11,
-    ofp.OFPPF_40GB_FD: 4 * 10**10,
-    ofp.OFPPF_10GB_FD: 10**10,
-    ofp.OFPPF_1GB_FD | ofp.OFPPF_1GB_HD: 10**9,
-    ofp.OFPPF_100MB_FD | ofp.OFPPF_100MB_HD: 10**8,
-    ofp.OFPPF_10MB_FD | ofp.OFPPF_10MB_HD: 10**7,
-}
 
 
 def write(datapath: Any, entry: Entry, exists: bool) -> Any:
@@ -102,22 +90,6 @@ def read_meter(stats: Any) -> Meter:
         return Meter(stats.meter_id, 0, 0, foreign=True)
     meter = Meter(stats.meter_id, stats.bands[0].rate, stats.bands[0].burst_size)
     return meter._replace(foreign=stats.flags & ~ofp.OFPMF_STATS != meter_flags(meter))
-
-
-def read_port(port: Any) -> PortDescription | None:
-    """None for a reserved port, such as the switch's own."""
-    if not 0 < port.port_no <= ofp.OFPP_MAX:
-        return None
-    up = not (port.config & ofp.OFPPC_PORT_DOWN or port.state & ofp.OFPPS_LINK_DOWN)
-    by_features = next((bps for bits, bps in _SPEEDS.items() if port.curr & bits), 0)
-    name = printable(bytes(port.name).decode(errors="replace"))
-    return PortDescription(
-        port.port_no, port.hw_addr, name, up, 1000 * port.curr_speed or by_features
-    )
-
-
-def read_port_counters(stats: Any) -> PortCounters:
-    return PortCounters(stats.port_no, _counter(stats.tx_bytes), _counter(stats.rx_bytes))
 
 
 def read_source_counter(stats: Any) -> tuple[int, int | None]:

@@ -1,0 +1,173 @@
+"""The ports of every switch and the cables between them, with a record of what has changed."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from densecast.network.flooding import FloodTree
+from densecast.network.links import Port
+from densecast.network.ports import LOCAL, PortDescription, PortState
+
+LISTENING_STEPS = 3
+
+
+@dataclass
+class News:
+    """What the engine has yet to act on."""
+
+    switches: set[int] = field(default_factory=set)
+    """Switches whose ports have changed."""
+    unplugged: set[Port] = field(default_factory=set)
+    """Ports that have lost their hosts."""
+    blocked: list[Port] = field(default_factory=list)
+    """Ports that have just been blocked."""
+    with_hosts: set[Port] = field(default_factory=set)
+    """Ends of links on which a host has been heard."""
+    probes: list[Port] = field(default_factory=list)
+    tests: list[Port] = field(default_factory=list)
+    """Ports that are due the test frame."""
+
+
+class Cabling:
+    """Changes ports' roles as it is told. `Discovery` decides when."""
+
+    def __init__(self) -> None:
+        self.switches: dict[int, dict[int, PortState]] = {}
+        self.offline_since: dict[int, float] = {}
+        self.listening: dict[Port, int] = {}
+        self.news = News()
+        self._port_macs: Counter[str] = Counter()
+        self._flood_tree = FloodTree()
+
+    def state(self, port: Port) -> PortState | None:
+        ports = self.switches.get(port.switch)
+        return ports.get(port.number) if ports else None
+
+    def online(self, switch: int) -> bool:
+        return switch in self.switches and switch not in self.offline_since
+
+    def ports(self, switch: int, role: str) -> tuple[int, ...]:
+        """The numbers of a switch's ports that have this role, in order."""
+        ports = self.switches.get(switch, {})
+        return tuple(sorted([number for number, state in ports.items() if state.role == role]))
+
+    def connect(self, switch: int, descriptions: list[PortDescription]) -> None:
+        """Take a switch that has connected, with all its ports."""
+        self.offline_since.pop(switch, None)
+        ports = self.switches.setdefault(switch, {})
+        for number in ports.keys() - {description.number for description in descriptions}:
+            self.remove_port(Port(switch, number))
+        for description in descriptions:
+            self.describe_port(switch, description)
+        self._mark_with_neighbours(switch)
+
+    def disconnect(self, switch: int, now: float) -> None:
+        """Mark a switch as away. Its cables stay, since it may only have lost its controller."""
+        if self.online(switch):
+            self.offline_since[switch] = now
+            self._mark_with_neighbours(switch)
+
+    def describe_port(self, switch: int, description: PortDescription) -> None:
+        """Take a port that is new or has changed. A LOCAL port counts only once it has been up."""
+        port = Port(switch, description.number)
+        state = self.state(port)
+        if state is not None:
+            self._forget_mac(state)
+        elif port.number == LOCAL and not description.up:
+            return
+        else:
+            state = self.switches[switch][port.number] = PortState(description)
+        self._port_macs[description.mac] += 1
+        # Another address means another interface: a new network that reuses old numbers. A
+        # bridge's own address changes as ports are added to it.
+        replaced = description.mac != state.description.mac and port.number != LOCAL
+        works = state.describe(description)
+        if replaced or not works:
+            self._unplug(port, state)
+            state.role = "down"
+        if works and state.role in ("down", "listening"):
+            self._listen(port, state)
+        self.news.switches.add(switch)
+
+    def remove_port(self, port: Port) -> None:
+        if state := self.state(port):
+            self._unplug(port, state)
+            self._forget_mac(state)
+            del self.switches[port.switch][port.number]
+
+    def step(self) -> None:
+        """Probe the listening ports again, and make edges of those that have listened enough.
+
+        Steps are counted, not timed, so that a busy controller is not misled by its own delay.
+        """
+        for port, steps in list(self.listening.items()):
+            if steps:
+                self.listening[port] = steps - 1
+                self.news.probes.append(port)
+            else:
+                del self.listening[port]
+                self._known(port).role = "edge"
+                self.news.switches.add(port.switch)
+
+    def span(self) -> None:
+        """Choose cables for broadcasts, until they reach every switch that they can."""
+        self.news.switches.update(self._flood_tree.grow())
+
+    def _known(self, port: Port) -> PortState:
+        return self.switches[port.switch][port.number]
+
+    def _listen(self, port: Port, state: PortState) -> None:
+        state.role, state.shares_with = "listening", None
+        self.listening[port] = LISTENING_STEPS
+        self.news.probes.append(port)
+        self.news.switches.add(port.switch)
+
+    def _plug(self, a: Port, b: Port) -> None:
+        """Make two ports the ends of a link."""
+        for port, peer in ((a, b), (b, a)):
+            state = self._known(port)
+            if state.peer != peer:
+                self._unplug(port, state)
+            state.role, state.peer, state.linked = "trunk", peer, True
+            self._flood_tree.add(port, state)
+            self.news.switches.add(port.switch)
+
+    def _block(self, port: Port, shares_with: Port) -> None:
+        state = self._known(port)
+        if state.role != "blocked":
+            self._unplug(port, state)
+            state.role, state.shares_with = "blocked", shares_with
+            self.news.blocked.append(port)
+
+    def _unplug(self, port: Port, state: PortState) -> None:
+        """Forget what a port faces. Its peer stays a trunk, so that no loop can open."""
+        self.listening.pop(port, None)
+        self.news.unplugged.add(port)
+        state.shares_with = None
+        for end in (port, state.peer) if state.peer else (port,):
+            self._unlink(end).peer = None
+
+    def _unlink(self, port: Port) -> PortState:
+        """Take one end of a cable out of use."""
+        state = self._known(port)
+        self._flood_tree.remove(port)
+        state.linked = state.floods = False
+        self.news.switches.add(port.switch)
+        return state
+
+    def _remove_switch(self, switch: int) -> None:
+        for number in list(self.switches[switch]):
+            self.remove_port(Port(switch, number))
+        del self.switches[switch], self.offline_since[switch]
+        self.news.switches.add(switch)
+
+    def _forget_mac(self, state: PortState) -> None:
+        mac = state.description.mac
+        self._port_macs[mac] -= 1
+        if not self._port_macs[mac]:
+            del self._port_macs[mac]
+
+    def _mark_with_neighbours(self, switch: int) -> None:
+        peers = (state.peer for state in self.switches[switch].values())
+        self.news.switches.update((switch, *(peer.switch for peer in peers if peer)))

@@ -1,0 +1,48 @@
+"""The spanning tree that carries broadcasts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from networkx.utils import UnionFind
+
+from densecast.network.links import Port
+from densecast.network.ports import PortState
+
+
+class FloodTree:
+    """Sets `floods` on the ends of its cables. Those in use stay, so no change makes a loop."""
+
+    def __init__(self) -> None:
+        self._ends: dict[Port, PortState] = {}
+        self._untried: list[Port] = []
+        self._joined: UnionFind[int] | None = None
+
+    def add(self, port: Port, state: PortState) -> None:
+        """Take one end of a working cable."""
+        self._ends[port] = state
+        self._untried.append(port)
+        if state.floods:
+            self._joined = None
+
+    def remove(self, port: Port) -> None:
+        state = self._ends.pop(port, None)
+        if state and state.floods:
+            state.floods, self._joined = False, None
+
+    def grow(self) -> Iterator[int]:
+        """Add the cables that join separate parts, and yield the switches at their ends.
+
+        Only new cables are looked at, unless the tree has lost one.
+        """
+        untried, self._untried = self._untried, []
+        if self._joined is None:
+            self._joined, untried = UnionFind(), list(self._ends)
+        joined, ends = self._joined, self._ends
+        for _, port in sorted((not ends[port].floods, port) for port in untried if port in ends):
+            state, peer = ends[port], ends[port].peer
+            if peer and port < peer and joined[port.switch] != joined[peer.switch]:
+                joined.union(port.switch, peer.switch)
+                if not state.floods:
+                    state.floods = ends[peer].floods = True
+                    yield from (port.switch, peer.switch)
