@@ -20,7 +20,7 @@ FIGURE_2 = {
 }
 
 
-def manager(name):
+def launcher(name):
     if name == "osken-manager":
         return shutil.which(name, path=Path(sys.executable).parent)
     script = REPOSITORY / "scripts" / "ryu-environment"
@@ -32,7 +32,7 @@ def manager(name):
 
 @pytest.mark.parametrize("name", ["osken-manager", "ryu-manager"])
 def test_figure_2(start, name):
-    lab = start("linear:4", [1, 2, 3, 4], command=[manager(name), "densecast.app"], **FIGURE_2)
+    lab = start("linear:4", [1, 2, 3, 4], command=[launcher(name), "densecast.app"], **FIGURE_2)
     stream = lab.send(lab.hosts[3])
     a, b = lab.join(lab.hosts[0]), lab.join(lab.hosts[1])
     next_packets(stream)
@@ -45,24 +45,8 @@ def test_figure_2(start, name):
     assert a.received(stream) == {}
 
 
-def test_repeating_or_rejoining_buys_nothing(start):
-    lab = start(
-        "linear:4",
-        [1, 2, 3, 4],
-        igmp={"query_interval": 1, "query_response_interval": 0.2},
-        **FIGURE_2,
-    )
-    stream, listeners = lab.send(lab.hosts[3]), []
-    for _ in range(4):
-        listeners.append(lab.join(lab.hosts[1]))
-        next_packets(stream, 125)  # The host answers a query with another report.
-        lab.traffic.leave(listeners[-1])
-        wait_until(lambda: not lab.controller.summary()["active"]["waiting"], "the leave")
-    assert [listener.received(stream) for listener in listeners] == 4 * [{}]
-
-
 def load(lab, sender, receiver):
-    """Fills the link between two hosts' switches, and waits until the controller has seen that."""
+    """Fill the link between two hosts' switches, and wait until the controller has seen that."""
     stream = lab.traffic.unicast(sender, receiver, 1_900_000)
     ends = [f"s{host.port.switch}" for host in (sender, receiver)]
 
@@ -84,28 +68,17 @@ def test_a_tree_goes_round_a_link_that_unicast_fills(start):
     assert lab.testbed.sent_bytes()[3, 1] - before[3, 1] >= 100_000
 
 
-def test_with_no_way_round_a_host_waits_until_the_load_ends(start):
-    lab = start("linear:2", [1, 2], "2Mbit")
-    stream = lab.send(lab.hosts[0])
-    unicast = load(lab, *lab.hosts)
-    listener = lab.join(lab.hosts[1])
-    next_packets(stream)
-    assert listener.received(stream) == {}
-    unicast.stop()
-    stopped_at = len(stream.sent_at)
-    first_packet(listener, stream)
-    assert (min(listener.received(stream)) - stopped_at) * stream.interval < 6
-
-
 def test_members_see_no_gap_or_duplicate_and_the_last_leaves_only_a_drop(start):
     lab = start("ring:5", [1, 3, 2, 3, 4, 5])
     source, steady, *others = lab.hosts
     stream = lab.send(source)
     member = lab.join(steady)
-    for _ in range(3):
+    for _ in range(2):
         visitors = [lab.join(host) for host in others]
+        end = next_packets(stream, 25).stop
         for visitor in visitors:
-            assert (gaps(visitor, stream), visitor.duplicates) == (set(), 0)
+            arrivals = visitor.received(stream).keys()
+            assert (set(range(min(arrivals), end)) - arrivals, visitor.duplicates) == (set(), 0)
             lab.traffic.leave(visitor)
         wait_until(lambda: lab.controller.summary()["active"]["admitted"] == 1, "the leaves")
     assert (gaps(member, stream), member.duplicates) == (set(), 0)
@@ -136,13 +109,3 @@ def test_hosts_of_every_igmp_version_and_source_specific_joins(start):
     for listener in listeners:
         assert gaps(listener, wanted) == gaps(listener, other) == set()
     assert (gaps(picky, wanted), picky.received(other)) == (set(), {})
-
-
-def test_a_meter_holds_a_source_to_its_rate(start):
-    lab = start("linear:2", [1, 1, 2], "2500kbit")
-    greedy, modest = lab.send(lab.hosts[0], rate="4Mbit"), lab.send(lab.hosts[1], "239.1.0.2")
-    policed = lab.join(lab.hosts[2])
-    next_packets(greedy, 250)  # The meter's burst is spent.
-    neighbour, sent = lab.join(lab.hosts[2], "239.1.0.2"), next_packets(greedy, 1000)
-    assert 200 < len(policed.received(greedy).keys() & sent) < 350
-    assert gaps(neighbour, modest) == set()

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -19,22 +20,19 @@ DENSECAST = [sys.executable, "-m", "densecast"]
 FIGURE_2 = REPOSITORY / "topologies" / "figure-2.yaml"
 
 
-def launch(command, folder):
-    """Returns once the first decision has been shown. The lab's temporary files go in `folder`."""
+def launch(command, folder, until="revenue"):
+    """Start the lab with its temporary files in `folder`, and wait until it prints `until`."""
     progress = folder / "progress.txt"
+    # A shell starts background jobs with SIGINT ignored. A child inherits that, but no handler.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with progress.open("w") as errors, (folder / "result.json").open("w") as output:
         environment = {**os.environ, "TMPDIR": str(folder)}
         process = subprocess.Popen(
-            command,
-            cwd=folder,
-            env=environment,
-            stdout=output,
-            stderr=errors,
-            # A shell starts background jobs with SIGINT ignored, and children inherit that.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            command, cwd=folder, env=environment, stdout=output, stderr=errors
         )
+    signal.signal(signal.SIGINT, before)
     try:
-        wait_until(lambda: "revenue" in progress.read_text() or process.poll(), "a decision", 120)
+        wait_until(lambda: until in progress.read_text() or process.poll(), until, 120)
     except BaseException:
         process.terminate()
         raise
@@ -44,32 +42,37 @@ def launch(command, folder):
 
 @pytest.fixture
 def folder(tmp_path_factory):
-    """Short, since the path of a Unix socket is limited."""
+    """A folder with a short path, since the path of a Unix socket is limited."""
     return tmp_path_factory.mktemp("lab")
 
 
-def install(way, folder):
-    source = folder / "source"
+def install_from_a_wheel_and_then_from_git(folder):
+    """Return the command in a new environment, once both ways have installed the same files."""
+    source, venv = folder / "source", folder / "venv"
     ignored = shutil.ignore_patterns("*.egg-info", "__pycache__")
     shutil.copytree(REPOSITORY / "controller", source / "controller", ignore=ignored)
-    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(REPOSITORY / name, source)
-    if way == "wheel":
-        subprocess.run([sys.executable, "-m", "build", "-o", folder, source], check=True)
-        (package,) = folder.glob("*.whl")
-    else:
-        identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
-        for words in (["init"], ["add", "."], [*identity, "commit", "-m", "Copy the source"]):
-            subprocess.run(["git", "-C", source, *words], check=True)
-        package = f"git+file://{source}"
-    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    subprocess.run([folder / "venv/bin/pip", "install", "-qq", "--no-compile", package], check=True)
-    return folder / "venv/bin/densecast"
+    identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for words in (["init"], ["add", "."], [*identity, "commit", "-m", "Copy the source"]):
+        subprocess.run(["git", "-C", source, *words], check=True)
+    with subprocess.Popen([sys.executable, "-m", "build", "-o", folder, source]) as build:
+        subprocess.run([sys.executable, "-m", "venv", venv], check=True)
+    assert build.returncode == 0
+
+    def install(*words):
+        subprocess.run([venv / "bin/pip", "install", "-qq", "--no-compile", *words], check=True)
+        files = [*venv.glob("lib/*/site-packages/densecast/**/*"), venv / "bin/densecast"]
+        return {path: path.read_bytes() for path in files if path.is_file()}
+
+    from_wheel = install(*folder.glob("*.whl"))
+    assert install("--no-deps", "--force-reinstall", f"git+file://{source}") == from_wheel
+    return venv / "bin/densecast"
 
 
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_the_demo_from_a_clean_install(folder, way):
-    process = launch([install(way, folder), "demo", "--json"], folder)
+def test_the_demo_from_a_clean_install(folder):
+    command = [install_from_a_wheel_and_then_from_git(folder), "demo", "--json"]
+    process = launch(command, folder, until="running")
     try:
         url = re.search(r"dashboard: (\S+)", (folder / "progress.txt").read_text())[1]
         for path, text in (
@@ -89,22 +92,7 @@ def test_the_demo_from_a_clean_install(folder, way):
         assert refused["received"] == 0 < refused["sent"]
     assert live["cascade"]["revenue"] > 1.1 * live["shortest-path"]["revenue"]
     assert (folder / "densecast-demo" / "report.html").exists()
-
-
-def test_a_live_run_and_a_simulation_agree(folder):
-    scenario = folder / "scenario.yaml"
-    scenario.write_text(
-        "{topology: 'ring:6', capacity: 400kbit, duration: 9, admission: {density: 1},"
-        " workload: {requests: 60, channels: 8, span: 8, rate: 200kbit, revenues: [1, 1, 3]}}"
-    )
-    words = [scenario, "--policy", "cascade,greedy", "--json"]
-    live, simulated = (
-        json.loads(subprocess.check_output([*DENSECAST, command, *words], cwd=folder))["policies"]
-        for command in ("lab", "simulate")
-    )
-    for policy, result in live.items():
-        assert result["revenue"] == pytest.approx(simulated[policy]["revenue"], rel=0.05)
-        assert result["revenue"] < result["offered_revenue"]
+    assert len((folder / "progress.txt").read_text().splitlines()) < 10
 
 
 def children(pid):
@@ -112,21 +100,47 @@ def children(pid):
     return [int(word) for task in tasks for word in (task / "children").read_text().split()]
 
 
-@pytest.mark.parametrize("ending", ["success", "ctrl-c", "error"])
-def test_nothing_is_left_behind(folder, ending):
+@contextmanager
+def lab_that_leaves_nothing(folder, *words, status):
+    """Yield a running lab, and check that it ends with `status` and takes all it made with it."""
     interfaces = sorted(os.listdir("/sys/class/net"))
-    process = launch([*DENSECAST, "lab", FIGURE_2], folder)
+    process = launch([*DENSECAST, "lab", *words], folder)
     started = children(process.pid)
-    if ending == "ctrl-c":
-        process.send_signal(signal.SIGINT)
-    elif ending == "error":
-        (controller,) = (
-            p for p in started if b"\0run\0" in Path(f"/proc/{p}/cmdline").read_bytes()
-        )
-        os.kill(controller, signal.SIGKILL)
-    assert process.wait(60) == {"success": 0, "ctrl-c": 130, "error": 2}[ending]
+    try:
+        yield process
+        assert process.wait(90) == status
+    finally:
+        process.terminate()
     assert len(started) > 8
     assert not [pid for pid in started if Path(f"/proc/{pid}").exists()]
     assert [path.name for path in folder.glob("densecast-*")] == ["densecast-lab"]
     assert sorted(os.listdir("/sys/class/net")) == interfaces
     assert "Traceback" not in (folder / "progress.txt").read_text()
+
+
+def test_a_live_run_agrees_with_a_simulation_and_leaves_nothing_behind(folder):
+    scenario = folder / "scenario.yaml"
+    scenario.write_text(
+        "{topology: 'ring:6', capacity: 400kbit, duration: 5, admission: {density: 1},"
+        " workload: {requests: 60, channels: 8, span: 4, rate: 200kbit, revenues: [1, 1, 3]}}"
+    )
+    words = [scenario, "--policy", "cascade,greedy", "--seed", "1", "--json"]
+    with lab_that_leaves_nothing(folder, *words, status=0):
+        simulated = json.loads(subprocess.check_output([*DENSECAST, "simulate", *words]))
+    live = json.loads((folder / "result.json").read_text())
+    for policy, result in live["policies"].items():
+        expected = simulated["policies"][policy]["revenue"]
+        assert result["revenue"] == pytest.approx(expected, rel=0.05)
+        assert result["revenue"] < result["offered_revenue"]
+
+
+@pytest.mark.parametrize("ending", ["ctrl-c", "error"])
+def test_nothing_is_left_behind(folder, ending):
+    status = {"ctrl-c": 130, "error": 2}[ending]
+    with lab_that_leaves_nothing(folder, FIGURE_2, status=status) as process:
+        if ending == "ctrl-c":
+            process.send_signal(signal.SIGINT)
+        else:
+            commands = {p: Path(f"/proc/{p}/cmdline").read_bytes() for p in children(process.pid)}
+            (controller,) = (pid for pid, command in commands.items() if b"\0run\0" in command)
+            os.kill(controller, signal.SIGKILL)

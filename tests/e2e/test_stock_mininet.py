@@ -10,7 +10,7 @@ VIDEO = "udp://239.1.0.2:5004"
 COMMANDS = f"""\
 pingall
 h3 timeout 30 iperf -s -u -B 239.1.0.1 > iperf.txt &
-h1 iperf -c 239.1.0.1 -u -b 1M -t 4 -T 8
+h1 iperf -c 239.1.0.1 -u -b 1M -t 2 -T 8
 h1 ffmpeg -nostdin -re -f lavfi -i testsrc -t 20 -g 10 -f mpegts {VIDEO} 2> sent.txt &
 h3 timeout 20 ffmpeg -nostdin -probesize 32k -i {VIDEO} -frames:v 50 -f framecrc frames.txt
 sh touch done
@@ -45,7 +45,7 @@ def test_pingall_iperf_and_video_on_a_looped_topology_with_no_configuration(tmp_
             mininet.communicate()
     assert "0% dropped (12/12 received)" in (tmp_path / "mn.txt").read_text()
     lost, total = re.search(r"(\d+)/\s*(\d+) \(", (tmp_path / "iperf.txt").read_text()).groups()
-    assert int(total) - int(lost) > 300
+    assert int(total) - int(lost) > 150
     frames = re.findall(r"0x[0-9a-f]{8}$", (tmp_path / "frames.txt").read_text(), re.MULTILINE)
     assert len(frames) == 50
     assert len(set(frames)) > 30

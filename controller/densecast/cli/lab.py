@@ -4,7 +4,7 @@ import signal
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Optional
+from typing import TYPE_CHECKING, Annotated, Any
 
 from rich.progress import Progress
 from typer import Argument, Option
@@ -18,15 +18,28 @@ if TYPE_CHECKING:
 
 Stay = Annotated[bool, Option("--stay", help="Keep the network and dashboard up, until Ctrl-C.")]
 Prompt = Annotated[bool, Option("--cli", help="Open Mininet's prompt at the end.")]
+Verbose = Annotated[bool, Option("--verbose/--quiet", help="Print each decision as it is made.")]
 
 
 def demo(
-    out: options.Out = None, stay: Stay = False, cli: Prompt = False, json: options.Json = False
+    out: options.Out = None,
+    stay: Stay = False,
+    cli: Prompt = False,
+    json: options.Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Compare the cascade with shortest-path on GÉANT, with live traffic in Mininet."""
     scenario = Path(__file__).parent.parent / "lab" / "demo.yaml"
     out = out or Path("densecast-demo")
-    lab(scenario, ["cascade", "shortest-path"], out=out, stay=stay, cli=cli, json=json)
+    lab(
+        scenario,
+        ["cascade", "shortest-path"],
+        out=out,
+        stay=stay,
+        cli=cli,
+        json=json,
+        verbose=verbose,
+    )
 
 
 def lab(
@@ -38,6 +51,7 @@ def lab(
     stay: Stay = False,
     cli: Prompt = False,
     json: options.Json = False,
+    verbose: Verbose = True,
 ) -> None:
     """Run a scenario in Mininet under each policy, and count what receivers get."""
     from densecast.evaluation.report.contents import contents
@@ -72,21 +86,30 @@ def lab(
                 time.sleep(3600)
 
     with progress_bar() as bar:
-        compare(plan, rules, folder, _Terminal(bar), finish)
+        compare(plan, rules, folder, _Terminal(bar, len(rules) * plan.end, verbose), finish)
 
 
 class _Terminal:
-    def __init__(self, bar: Progress) -> None:
-        self._bar = bar
-        self._task = bar.add_task("", total=None)
+    """Shows all the trials on one progress bar. Off a terminal, each stage gets a line instead."""
 
-    def stage(self, text: str, seconds: Optional[float] = None) -> None:
-        self._bar.remove_task(self._task)
-        self._task = self._bar.add_task(text, total=seconds)
-        self.say(f"== {text}")
+    def __init__(self, bar: Progress, seconds: float, verbose: bool) -> None:
+        self._bar, self._verbose = bar, verbose
+        self._task = bar.add_task("", total=seconds)
+        self._before = self._done = 0.0
+
+    def stage(self, text: str) -> None:
+        self._before = self._done
+        self._bar.update(self._task, description=printable(text))
+        if self._verbose or self._bar.disable:
+            self.say(f"== {text}")
 
     def elapsed(self, seconds: float) -> None:
-        self._bar.update(self._task, completed=seconds)
+        self._done = self._before + seconds
+        self._bar.update(self._task, completed=self._done)
 
     def say(self, text: str) -> None:
         self._bar.console.print(printable(text), soft_wrap=True)
+
+    def log(self, line: str) -> None:
+        if self._verbose:
+            self.say(line)

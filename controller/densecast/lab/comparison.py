@@ -53,7 +53,7 @@ def compare(
             ):
                 connect_switches(topology)
                 controller.wait_for_network(topology)
-                display.stage(each.policy, plan.end)
+                display.stage(f"{each.policy}: running for {plan.end:g} s")
                 trial = run_trial(plan, testbed, controller, traffic, display)
                 results[each.policy] = measure(plan, trial, controller.state)
                 if len(results) == len(rules):

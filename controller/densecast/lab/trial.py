@@ -24,9 +24,17 @@ WARM_UP_SECONDS = 2.0
 class Display(Protocol):
     """Shows the lab's progress to the user."""
 
-    def stage(self, text: str, seconds: float | None = None) -> None: ...
-    def elapsed(self, seconds: float) -> None: ...
-    def say(self, text: str) -> None: ...
+    def stage(self, text: str) -> None:
+        """Name the step that is beginning."""
+
+    def elapsed(self, seconds: float) -> None:
+        """Show how far the current step has run through the scenario."""
+
+    def say(self, text: str) -> None:
+        """Print a line that the user needs."""
+
+    def log(self, line: str) -> None:
+        """Print a line of the controller's log, if the user asked for those."""
 
 
 @dataclass
@@ -73,7 +81,7 @@ def run_trial(
             controller.check()
             display.elapsed(time.time() - trial.start)
             for line in log.readlines():
-                display.say(line.rstrip())
+                display.log(line.rstrip())
 
         cues: list[tuple[float, Callable[[], None]]] = []
         for entries, begin, finish in ((plan.rows, join, leave), (loads, start_load, stop_load)):
