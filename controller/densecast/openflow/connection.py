@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import socket
+import struct
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from densecast.openflow.ryu import ofp, parser
+from densecast.openflow.incoming import MULTIPART_BODY
+from densecast.openflow.ryu import ofp
 
 MOST_BACKLOG = 2**20
 """Bytes held for a switch that does not read, beyond which frames for it are dropped."""
@@ -16,10 +19,29 @@ MOST_BACKLOG = 2**20
 DRAINED_STEPS = 3
 """After this many steps with no message from a switch, none of its is waiting to be read."""
 
+_HEADER = struct.Struct("!BBHI")
+_CHANGES = frozenset((ofp.OFPT_FLOW_MOD, ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD))
+
+Answer = Callable[["list[Any] | None"], None]
+
+
+class Packed(NamedTuple):
+    """A message as its type and the bytes after its header. It can be sent many times."""
+
+    kind: int
+    body: bytes = b""
+
+
+def pack(message: Any) -> Packed:
+    """Serialise one of Ryu's messages."""
+    message.serialize()
+    return Packed(message.msg_type, bytes(message.buf[_HEADER.size :]))
+
 
 class _Question(NamedTuple):
     parts: list[Any]
-    on_answer: Callable[[list[Any] | None], None]
+    on_answer: Answer
+    raw: bool
 
 
 class _Barrier(NamedTuple):
@@ -28,10 +50,16 @@ class _Barrier(NamedTuple):
 
 
 class Connection:
+    """Queues messages for a switch, and calls back when it answers.
+
+    `changes_sent` counts the messages that change its tables.
+    """
+
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self.on_error: dict[int, Callable[[Any], None]] = {}
         self.quiet_steps = 0
+        self.changes_sent = 0
         self._latest_answer = 0
         self._backlog = bytearray()
         self._questions: dict[int, _Question] = {}
@@ -45,22 +73,6 @@ class Connection:
     def congested(self) -> bool:
         return len(self._backlog) > MOST_BACKLOG
 
-    def send(self, message: Any) -> int:
-        """Queue a message until `flush`, and return its id."""
-        xid: int = self.datapath.set_xid(message)
-        message.serialize()
-        self._backlog += message.buf
-        return xid
-
-    def ask(self, request: Any, on_answer: Callable[[list[Any] | None], None]) -> None:
-        """The answer is the bodies of all its parts, or None if the switch refuses to say."""
-        self._questions[self.send(request)] = _Question([], on_answer)
-
-    def barrier(self, deadline: float = math.inf, then: Callable[[], None] | None = None) -> None:
-        xid = self.send(parser.OFPBarrierRequest(self.datapath))
-        if then:
-            self._barriers[xid] = _Barrier(deadline, then)
-
     @property
     def unanswered(self) -> int:
         return len(self._questions)
@@ -70,16 +82,44 @@ class Connection:
         """Whether the controller may have yet to read what the switch said at the last poll."""
         return bool(self._questions) and self.quiet_steps < DRAINED_STEPS
 
+    def send(self, message: Any) -> int:
+        """Queue a message, Ryu's or `Packed`, until `flush`. Returns its transaction id."""
+        kind, body = message if isinstance(message, Packed) else pack(message)
+        xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
+        self.datapath.xid = xid
+        self._backlog += _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
+        self.changes_sent += kind in _CHANGES
+        return xid
+
+    def send_frame(self, ports: tuple[int, ...], frame: bytes) -> None:
+        """Queue a packet-out that sends a frame, as it is, from these ports."""
+        self.send(Packed(ofp.OFPT_PACKET_OUT, _packet_out_start(ports) + frame))
+
+    def ask(self, request: Any, on_answer: Answer, raw: bool = False) -> None:
+        """Request statistics. The answer is None if the switch refuses to give them.
+
+        Otherwise it lists the entries of all the reply's parts, or with `raw` each part's bytes.
+        """
+        self._questions[self.send(request)] = _Question([], on_answer, raw)
+
+    def barrier(self, deadline: float = math.inf, then: Callable[[], None] | None = None) -> None:
+        """Queue a barrier. If `then` waits for its answer, it is `overdue` after `deadline`."""
+        xid = self.send(_BARRIER)
+        if then:
+            self._barriers[xid] = _Barrier(deadline, then)
+
     def overdue(self, now: float) -> bool:
-        """A late answer that only waits in the controller's own queue is not the switch's fault."""
+        """Whether a barrier is late, and its answer cannot be in the controller's own queue."""
+        if not self._barriers:
+            return False
         drained = self.quiet_steps >= DRAINED_STEPS
-        return bool(self._barriers) and any(
+        return any(
             barrier.deadline < now and (drained or xid < self._latest_answer)
             for xid, barrier in self._barriers.items()
         )
 
     def flush(self) -> bool:
-        """False if bytes remain. Ryu would block, and so stall every switch, on a full queue."""
+        """Hand what is queued to Ryu, unless that would block. False if bytes remain."""
         queue = self.datapath.send_q
         if self._backlog and queue is not None and queue.qsize() < queue.maxsize // 2:
             data, self._backlog = self._backlog, bytearray()
@@ -87,7 +127,7 @@ class Connection:
         return not self._backlog
 
     def close(self) -> None:
-        """Ryu's own `close` posts an event, which from a handler deadlocks on a full queue."""
+        """Shut the socket. Ryu's own `close` posts an event, which can deadlock a handler."""
         with suppress(OSError):
             self.datapath.socket.shutdown(socket.SHUT_RDWR)
 
@@ -95,9 +135,11 @@ class Connection:
         self._questions.clear()
 
     def receive_part(self, reply: Any) -> None:
+        """Take one part of a reply, and call back if it is the last."""
         self._latest_answer = reply.xid
         if question := self._questions.get(reply.xid):
-            question.parts.extend(reply.body if isinstance(reply.body, list) else [reply.body])
+            body = bytes(reply.buf[MULTIPART_BODY:]) if question.raw else reply.body
+            question.parts.extend(body if isinstance(body, list) else [body])
             if not reply.flags & ofp.OFPMPF_REPLY_MORE:
                 self._questions.pop(reply.xid).on_answer(question.parts)
 
@@ -106,7 +148,7 @@ class Connection:
             barrier.on_answer()
 
     def receive_error(self, error: Any) -> bool:
-        """False if nothing was waiting on the message that failed."""
+        """Tell whatever waits on the message that failed. False if nothing does."""
         if error.xid in self._questions:
             self._questions.pop(error.xid).on_answer(None)
         elif error.xid in self.on_error:
@@ -114,3 +156,15 @@ class Connection:
         else:
             return False
         return True
+
+
+_BARRIER = Packed(ofp.OFPT_BARRIER_REQUEST)
+
+
+@lru_cache(4096)
+def _packet_out_start(ports: tuple[int, ...]) -> bytes:
+    """All of a packet-out's body but its frame."""
+    actions = b"".join(
+        struct.pack("!HHIH6x", ofp.OFPAT_OUTPUT, 16, port, ofp.OFPCML_NO_BUFFER) for port in ports
+    )
+    return struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions)) + actions

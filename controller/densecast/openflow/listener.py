@@ -13,7 +13,7 @@ from densecast.openflow.ryu import PACKAGE, controller
 
 
 def listening_socket(endpoint: Endpoint, key: str) -> socket.socket:
-    """`key` is the setting that names the address."""
+    """Open a listening socket, or raise InputError. `key` is the setting for its address."""
     family = socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET
     listener = socket.socket(family)
     try:
@@ -27,7 +27,10 @@ def listening_socket(endpoint: Endpoint, key: str) -> socket.socket:
 
 
 def configure_listener(settings: OpenFlow) -> Endpoint:
-    """The manager's own listen flags count where the configuration names no address."""
+    """Give Ryu its address and TLS files, and return the address.
+
+    The manager's own listen flags count where the configuration names no address.
+    """
     options, endpoint = controller.CONF, settings.listen
     if "listen" not in settings.model_fields_set:
         host = options.ofp_listen_host
@@ -50,6 +53,7 @@ def configure_listener(settings: OpenFlow) -> Endpoint:
 
 
 def _check(tls: Tls) -> None:
+    """Raise InputError unless the certificate, key and authority can be loaded."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
         context.load_cert_chain(tls.certificate, tls.key, password=lambda: "")
@@ -62,6 +66,7 @@ def _check(tls: Tls) -> None:
 
 
 def _reword(record: logging.LogRecord) -> bool:
+    """Shorten Ryu's log records for a wrong OpenFlow version and a failed TLS handshake."""
     arguments = record.args if isinstance(record.args, tuple) else ()
     if record.msg == "%s on datapath %s":
         record.msg = "the switch at %s does not offer OpenFlow 1.3; enable it there"

@@ -1,0 +1,128 @@
+"""The shortcut past Ryu's parser, against that parser; and auxiliary connections."""
+
+import random
+import socket
+import struct
+from types import SimpleNamespace
+
+import pytest
+
+from tests.rig import GROUP, Datapath, Handlers, ofp, ofproto_parser, parser, ports
+
+# The rig imports Ryu first, with its warnings hidden.
+from densecast.openflow import incoming, shortcut  # isort: skip
+from densecast.openflow.connection import Connection  # isort: skip
+from densecast.openflow.ryu import handler, hub  # isort: skip
+from emulation.switch import ECHO, Switch  # isort: skip
+
+
+def chatter(rig):
+    """One of each common message from switch 1, and a rare one, as the bytes of each."""
+    switch, connection = rig.switches[1], Connection(rig.datapaths[1])
+    switch.packet_in(2, b"frame")
+    switch.packet_in(0xFFFFFFFE, bytes(range(200)), metadata=7)
+    switch.announce(1)
+    connection.send(parser.OFPPortStatsRequest(connection.datapath, 0, ofp.OFPP_ANY))
+    connection.send(parser.OFPFlowStatsRequest(connection.datapath))
+    connection.barrier()
+    connection.flush()
+    while switch.step() is not None:
+        pass
+    return [bytes(message.buf) for message in rig.datapaths[1].messages()]
+
+
+def test_messages_are_read_as_ryu_reads_them(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    rig.unicast(*rig.hosts, 500_000)
+    rig.wait(1)
+    datapath, kinds = rig.datapaths[1], []
+    for data in chatter(rig):
+        ours = incoming.read(datapath, data)
+        theirs = ofproto_parser.msg(datapath, *ofproto_parser.header(data), data)
+        kinds.append(type(ours).__name__)
+        if isinstance(ours, incoming.PacketIn):
+            assert (ours.match["in_port"], ours.data) == (theirs.match["in_port"], theirs.data)
+        elif isinstance(ours, incoming.ReplyPart) and ours.type == ofp.OFPMP_PORT_STATS:
+            assert ours.body == [(p.port_no, p.rx_bytes, p.tx_bytes) for p in theirs.body]
+            assert ours.body[0].tx_bytes > ours.body[0].rx_bytes
+        elif isinstance(ours, incoming.ReplyPart):
+            assert (str(ours.body), ours.flags) == (str(theirs.body), theirs.flags)
+        elif ours:
+            assert ours.xid == theirs.xid
+    assert kinds == [*2 * ["PacketIn"], "NoneType", *2 * ["ReplyPart"], "BarrierReply"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_message_comes_out_once_and_in_order_however_the_bytes_arrive(make_rig, seed):
+    rng = random.Random(seed)
+    truncated = struct.pack("!BBHI", 4, ofp.OFPT_PACKET_IN, 12, 0) + bytes(4)
+    echo = struct.pack("!BBHI", 4, ECHO, 8, 0)
+    *common, last = chatter(make_rig("linear:2", []))
+    sent = rng.choices([*common, last, truncated, echo], k=60) + 40 * [last]
+    stream = bytearray(b"".join(sent))
+
+    def recv(size):
+        piece = bytes(stream[: rng.choice([1, 7, 100, size // 64])])
+        del stream[: len(piece)]
+        return piece
+
+    datapath = SimpleNamespace(socket=SimpleNamespace(recv=recv), state=handler.MAIN_DISPATCHER)
+    received = []
+    sieve = shortcut.Sieve(datapath, received.extend)
+    while message := sieve.recv(8):
+        received.append(message)
+    assert received == [incoming.read(datapath, data) or data for data in sent]
+
+
+def test_bytes_stay_in_order_when_a_switch_is_slow_to_read():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        ours = shortcut.GreenSocket(socket.create_connection(server.getsockname()))
+        theirs = shortcut.GreenSocket(server.accept()[0])
+    ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    datapath = shortcut.Datapath(ours, ("127.0.0.1", 1), None)
+    sender = hub.spawn(datapath._send_loop)
+    pieces = [random.Random(n).randbytes(size) for n, size in enumerate([10, 10**6, 10, 999, 10])]
+    for piece in pieces:
+        hub.sleep(0)
+        datapath.send(piece)
+    with ours, theirs, theirs.makefile("rb") as reader:
+        assert reader.read(sum(map(len, pieces))) == b"".join(pieces)
+        hub.kill(sender)
+
+
+def auxiliary_connection(rig, host):
+    switch = Switch(2, None)
+    switch.auxiliary_id = 1
+    datapath = Datapath(switch)
+    datapath.address = host, 2
+    rig.deliver(datapath.features)
+    change_state(rig, datapath, handler.MAIN_DISPATCHER)
+    return datapath
+
+
+def change_state(rig, datapath, state):
+    Handlers.on_state_change(rig, SimpleNamespace(datapath=datapath, state=state))
+
+
+@pytest.mark.parametrize(("host", "heard"), [("127.0.0.1", True), ("192.0.2.9", False)])
+def test_an_auxiliary_connection_brings_frames_and_is_not_the_switch(make_rig, host, heard):
+    rig = make_rig("linear:2", [1, 2])
+    source, viewer = rig.hosts
+    rig.send(source)
+    auxiliary = auxiliary_connection(rig, host)
+    auxiliary.switch.packet_in(viewer.port.number, viewer.join(GROUP))
+    for message in auxiliary.messages():
+        rig.deliver(message)
+    rig.wait(1.5)
+    change_state(rig, auxiliary, handler.DEAD_DISPATCHER)
+    rig.settle()
+    assert (auxiliary.closed, auxiliary.switch.inbox) == (False, b"")
+    assert rig.engine.discovery.online(2)
+    assert rig.reached(source) == (ports(viewer) if heard else set())
+
+
+def test_an_auxiliary_connection_does_not_stand_in_for_a_switch_that_is_away(make_rig):
+    rig = make_rig("linear:2", [])
+    rig.disconnect(2)
+    auxiliary_connection(rig, "127.0.0.1")
+    assert list(rig.service.fabric.connections) == [1]
