@@ -139,6 +139,8 @@ def test_an_old_recording_is_exported_and_left_as_it_is(tmp_path):
     assert [[round(r.time, 3), r.node, r.group, r.source, r.revenue] for r in rows] == FACTS[
         "trace"
     ]
+    again = replay.rerun(path, replay.recorded_rules(path)._replace(policy="greedy"))
+    assert again["offered_revenue"] == pytest.approx(FACTS["offered_revenue"])
     assert (replay.verify(path).different, path.read_bytes()) == (0, before)
 
 

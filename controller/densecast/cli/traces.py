@@ -112,6 +112,7 @@ def replay(
     """Decide a recorded run again: to check it, or under other settings. Exits 1 if it differs."""
     from densecast.engine.narration import narrate
     from densecast.evaluation import replay
+    from densecast.ledger.rules import RULES_VERSION
 
     if (policy, density, gamma, seed) != (None,) * 4:
         rules = options.overridden(
@@ -126,13 +127,21 @@ def replay(
         return
     decisions, different, difference = replay.verify(state)
     first_pair = [d and narrate(d, "s{}".format) for d in difference or ()]
+    unchecked = replay.under_other_rules(state)
     if json:
-        print_json({"decisions": decisions, "different": different, "first_difference": first_pair})
-    elif different:
+        found = {"decisions": decisions, "different": different, "first_difference": first_pair}
+        print_json({**found, "rules_differ": bool(unchecked), "unchecked": sum(unchecked.values())})
+        raise Exit(1 if different else 0)
+    for version, count in unchecked.items():
+        print(
+            f"the rules differ: {count} decisions were made under version {version} of the decision"
+            f" rules, and this is version {RULES_VERSION}, so they are not checked"
+        )
+    if different:
         print(f"{different} of {decisions} decisions differ. The first, recorded then replayed:")
         print(*first_pair, sep="\n")
-    else:
-        print(f"all {decisions} decisions are the same")
+    elif decisions or not unchecked:
+        print(f"all {decisions} {'other ' * bool(unchecked)}decisions are the same")
     raise Exit(1 if different else 0)
 
 

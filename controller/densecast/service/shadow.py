@@ -1,4 +1,4 @@
-"""A shadow policy: the same events, its own books, and its own process, so it delays nothing."""
+"""A shadow policy. It gets the same events in a process of its own, and so delays nothing."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from densecast.ledger.earnings import Totals
-from densecast.ledger.events import Event, Tick
+from densecast.ledger.events import Event, Resume, Tick
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
 from densecast.store.codec import decode, decode_event, encode, encode_event
@@ -22,7 +22,7 @@ MOST_BACKLOG = 64 * 2**20
 
 
 class Shadow:
-    """The controller's end. No call waits for the other process."""
+    """Starts a shadow's process and talks to it, without ever waiting for it."""
 
     def __init__(self, rules: Rules) -> None:
         self.policy = rules.policy
@@ -61,6 +61,7 @@ class Shadow:
             self.close()
 
     def close(self) -> None:
+        """End the process. Its last totals stay."""
         self.running = False
         self._outgoing.clear()
         self._socket.close()
@@ -69,6 +70,7 @@ class Shadow:
 
 
 def _follow(rules: Rules, descriptor: int) -> None:
+    """Run the shadow's ledger on the events from a socket, and answer each tick with totals."""
     ledger = Ledger(rules)
     with socket.socket(fileno=descriptor) as controller, suppress(ConnectionError):
         controller.setblocking(True)
@@ -77,6 +79,8 @@ def _follow(rules: Rules, descriptor: int) -> None:
                 break
             event = decode_event(line)
             ledger.apply(event)
+            while ledger.in_repair:
+                ledger.apply(Resume(event.time))
             ledger.take_changes()
             if isinstance(event, Tick):
                 controller.sendall(encode(ledger.totals(event.time)).encode() + b"\n")

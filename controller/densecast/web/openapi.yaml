@@ -162,6 +162,7 @@ components:
           revenue_late: *number
           live_revenue: {type: number, description: The paper's live revenue.}
           inexact: {type: integer, description: Decisions whose search ran out of budget.}
+          policy_errors: {type: integer, description: Offers at which the policy raised an exception.}
           policy_errors: {type: integer, description: Decisions in which the policy raised or was rejected.}
         version: *text
         time: *number
@@ -219,6 +220,7 @@ components:
       properties:
         source: *address
         group: *address
+        vlan: *count
         switch: *text
         rate_bps: *count
         requests: *count
@@ -235,6 +237,7 @@ components:
         port: *count
         source: *address
         group: *address
+        vlan: *count
         revenue: *number
         earned: *number
         status: *status
@@ -248,8 +251,9 @@ components:
         switch: *text_or_null
         source: *address
         group: *address
+        vlan: *count
         verdict: {enum: [admitted, waiting, refused, interrupted, left, moved]}
-        cause: {enum: [join, late, reoffer, repair, failure, overload, leave]}
+        cause: {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan]}
         revenue: *number
         price: *price
         exact: *flag
