@@ -1,5 +1,7 @@
 """The lab's commands, as a user runs them."""
 
+import csv
+import html
 import json
 import os
 import re
@@ -118,6 +120,10 @@ def lab_that_leaves_nothing(folder, *words, status):
     assert "Traceback" not in (folder / "progress.txt").read_text()
 
 
+def sheet(folder, name):
+    return list(csv.DictReader((folder / "densecast-lab" / f"{name}.csv").read_text().splitlines()))
+
+
 def test_a_live_run_agrees_with_a_simulation_and_leaves_nothing_behind(folder):
     scenario = folder / "scenario.yaml"
     scenario.write_text(
@@ -132,6 +138,13 @@ def test_a_live_run_agrees_with_a_simulation_and_leaves_nothing_behind(folder):
         expected = simulated["policies"][policy]["revenue"]
         assert result["revenue"] == pytest.approx(expected, rel=0.05)
         assert result["revenue"] < result["offered_revenue"]
+        rows = [row for row in sheet(folder, "requests") if row["policy"] == policy]
+        assert len(rows) == 60
+        assert sum(float(row["earned"]) for row in rows) == pytest.approx(result["revenue"])
+    assert max(float(row["peak_utilisation"]) for row in sheet(folder, "links")) == 1
+    page = html.unescape((folder / "densecast-lab" / "report.html").read_text())
+    assert f"densecast lab {scenario} --policy cascade,greedy --seed 1" in page
+    assert live["version"] in page
 
 
 @pytest.mark.parametrize("ending", ["ctrl-c", "error"])

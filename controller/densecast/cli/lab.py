@@ -55,6 +55,7 @@ def lab(
 ) -> None:
     """Run a scenario in Mininet under each policy, and count what receivers get."""
     from densecast.evaluation.report.contents import contents
+    from densecast.evaluation.report.sheets import write_sheets
     from densecast.evaluation.scenario import load_scenario
     from densecast.lab.comparison import compare
     from densecast.lab.host_plan import HostPlan
@@ -71,8 +72,9 @@ def lab(
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
 
-    def finish(results: dict[str, Any], testbed: "Testbed") -> None:
+    def finish(results: dict[str, Any], details: dict[str, Any], testbed: "Testbed") -> None:
         bar.stop()
+        write_sheets(folder, topology, details)
         present(contents("lab", loaded.name, topology, rules[0], results), json, folder)
         if cli:
             from mininet.cli import CLI

@@ -1,14 +1,15 @@
-"""A scenario file: a topology, its requests and its background load, for the lab or simulator."""
+"""Reads a scenario file, for the lab or the simulator: a topology, requests and background load."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, NamedTuple, Optional
 
 from pydantic import Field, model_validator
 
-from densecast.config import Admission, Config, Links, Pricing
+from densecast.config import Admission, Config, Links, Pricing, Share
 from densecast.evaluation.simulator import Experiment
 from densecast.evaluation.topologies import load_topology
 from densecast.evaluation.trace import DEFAULT_RATE_BPS, Load, Row, Trace
@@ -27,7 +28,7 @@ from densecast.inputs.schema import (
 )
 
 TAIL_SECONDS = 5.0
-"""With no duration given, a scenario goes on this long after its last arrival or departure."""
+"""How long a scenario with no duration goes on after its last arrival or departure."""
 
 
 class RequestEntry(Section):
@@ -38,6 +39,8 @@ class RequestEntry(Section):
     rate: Rate = DEFAULT_RATE_BPS
     revenue: Revenue = 1.0
     duration: Optional[Seconds] = None
+    priority: Annotated[int, Field(ge=-(10**9), le=10**9)] = 0
+    vlan: Annotated[int, Field(ge=0, le=4094)] = 0
 
 
 class LoadEntry(Section):
@@ -56,6 +59,7 @@ class ScenarioFile(Section):
     admission: Admission = Admission()
     pricing: Pricing = "exponential"
     poll_interval: Annotated[Interval, Field(ge=0.1)] = 1.0
+    stream_share: Share = 0.0
     requests: list[RequestEntry] = []
     trace: Optional[Path] = None
     workload: Optional[Workload] = None
@@ -70,16 +74,23 @@ class ScenarioFile(Section):
 
 
 class Scenario(NamedTuple):
+    """A scenario as read. Its topology's warnings include those about its trace."""
+
     name: str
     experiment: Experiment
     config: Config
 
 
-def load_scenario(path: Path) -> Scenario:
+def load_scenario(
+    path: Path, capacity_bps: int | None = None, default_capacity_bps: int | None = None
+) -> Scenario:
+    """Read a file. `capacity_bps` overrides its capacities, and the default fills any gaps."""
     document = read_document(path)
     file = validate(ScenarioFile, document)
     try:
-        topology = load_topology(file.topology, path.parent).with_capacity(file.capacity)
+        topology = load_topology(file.topology, path.parent).with_capacity(
+            capacity_bps or file.capacity, default_capacity_bps
+        )
     except InputError as error:
         raise document.error(("topology",), error) from error
 
@@ -92,6 +103,7 @@ def load_scenario(path: Path) -> Scenario:
     rows: Iterable[Row]
     if file.trace:
         rows = Trace(path.parent / file.trace, topology)
+        topology = replace(topology, warnings=[*topology.warnings, *rows.warnings])
     elif file.workload:
         rows = list(file.workload.rows(topology))
     else:
@@ -120,7 +132,9 @@ def load_scenario(path: Path) -> Scenario:
     end = file.duration or TAIL_SECONDS + max(row.time + (row.duration or 0) for row in rows)
     if next(iter(rows)).time >= end:
         raise document.error(("duration",), "ends before the first request")
-    links = Links(pricing=file.pricing, poll_interval=file.poll_interval)
+    links = Links(
+        pricing=file.pricing, poll_interval=file.poll_interval, stream_share=file.stream_share
+    )
     return Scenario(
         file.name or path.stem,
         Experiment(topology, rows, background, end, file.poll_interval),
@@ -129,8 +143,9 @@ def load_scenario(path: Path) -> Scenario:
 
 
 def _second_rate(rows: list[Row]) -> Location | None:
-    rates: dict[tuple[int, str], int] = {}
+    """Find the first request whose rate differs from an earlier one for its channel."""
+    rates: dict[tuple[int, str, int], int] = {}
     for index, row in enumerate(rows):
-        if rates.setdefault((row.source, row.group), row.rate) != row.rate:
+        if rates.setdefault((row.source, row.group, row.vlan), row.rate) != row.rate:
             return ("requests", index, "rate")
     return None

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from densecast.evaluation.details import Details
 from densecast.evaluation.results import Result
 from densecast.inputs.errors import InputError
 from densecast.lab.controller import Controller
@@ -26,19 +27,21 @@ def compare(
     rules: list[Rules],
     folder: Path,
     display: Display,
-    finish: Callable[[dict[str, Result], Testbed], None],
+    finish: Callable[[dict[str, Result], dict[str, Details], Testbed], None],
 ) -> None:
     """Run one trial for each policy, and pass the results to `finish`.
 
     The first policy runs last, and its network is still up during `finish`, to be explored.
     """
     topology, shadows = plan.scenario.experiment.topology, plan.scenario.config.admission.shadow
-    results: dict[str, Result] = {}
+    measured: dict[str, tuple[Result, Details]] = {}
     with ExitStack() as stack:
         outside = stack.enter_context(_dashboard_socket())
         display.stage(f"starting {len(topology.sites)} switches and {len(plan.switches)} hosts")
         temporary = stack.enter_context(private_openvswitch())
-        testbed = stack.enter_context(running_testbed(temporary, topology, plan.switches))
+        testbed = stack.enter_context(
+            running_testbed(temporary, topology, plan.switches, plan.ipv6)
+        )
         display.say(f"dashboard: http://127.0.0.1:{outside.getsockname()[1]}/")
         for each in reversed(rules):
             name = each.policy.replace(":", ".")
@@ -55,9 +58,11 @@ def compare(
                 controller.wait_for_network(topology)
                 display.stage(f"{each.policy}: running for {plan.end:g} s")
                 trial = run_trial(plan, testbed, controller, traffic, display)
-                results[each.policy] = measure(plan, trial, controller.state)
-                if len(results) == len(rules):
-                    finish({each.policy: results[each.policy] for each in rules}, testbed)
+                measured[each.policy] = measure(plan, trial, testbed.hosts, controller.state)
+                if len(measured) == len(rules):
+                    results = {r.policy: measured[r.policy][0] for r in rules}
+                    details = {r.policy: measured[r.policy][1] for r in rules}
+                    finish(results, details, testbed)
 
 
 def _dashboard_socket() -> socket.socket:

@@ -9,7 +9,7 @@ from typing import Any
 from densecast.evaluation.scenario import Scenario
 from densecast.inputs.errors import InputError
 from densecast.inputs.units import format_rate
-from densecast.lab.testbed import host_address
+from densecast.lab.testbed import IPV4_NETWORK, IPV6_NETWORK, host_address
 from densecast.lab.traffic import FRAME_BYTES
 
 MOST_NODES = 1000
@@ -31,6 +31,9 @@ class HostPlan:
         self.end = experiment.end or 0.0
         self.rows = [row for row in experiment.rows if row.time < self.end]
         self.rates = {(row.source, row.group): row.rate for row in self.rows}
+        self.ipv6 = any(":" in group for _, group in self.rates)
+        self._priorities = {(row.source, row.group): row.priority for row in self.rows}
+        self._check_requests()
         self.switches: list[int] = []
         self._multipliers: dict[int, float] = {}
         senders = {source for source, _ in self.rates}
@@ -51,6 +54,10 @@ class HostPlan:
             self.receivers.append(host)
         self._check_load()
 
+    def source_address(self, switch: int, group: str) -> str:
+        """Return the address from which a switch's sender sends to a group."""
+        return host_address(self.sender_at[switch], IPV6_NETWORK if ":" in group else IPV4_NETWORK)
+
     def settings(self, admission: dict[str, Any]) -> dict[str, Any]:
         """Return a configuration with the scenario's capacities, rates and revenues."""
         topology, links = self.scenario.experiment.topology, self.scenario.config.links
@@ -62,6 +69,7 @@ class HostPlan:
                 "capacity": usual_bps and format_rate(usual_bps),
                 "pricing": links.pricing,
                 "poll_interval": links.poll_interval,
+                "stream_share": links.stream_share,
                 "ports": [
                     {"switch": tail.switch, "port": tail.number, "capacity": format_rate(bps)}
                     for tail, _, bps in topology.links()
@@ -71,15 +79,18 @@ class HostPlan:
             "channels": [
                 {
                     "group": group,
-                    "source": host_address(self.sender_at[at]),
+                    "source": self.source_address(at, group),
                     "rate": format_rate(bps),
+                    "priority": self._priorities[at, group],
                 }
                 for (at, group), bps in self.rates.items()
             ],
             "subscribers": [
-                {"hosts": host_address(host), "multiplier": multiplier}
+                {"hosts": host_address(host, network), "multiplier": multiplier}
                 for host, multiplier in self._multipliers.items()
+                for network in (IPV4_NETWORK, *[IPV6_NETWORK] * self.ipv6)
             ],
+            "discovery": {"groups": []},  # Every group of a scenario is a channel.
             "switches": [
                 {"switch": switch, "name": topology.label(switch), "position": site.position}
                 for switch, site in enumerate(topology.sites, 1)
@@ -91,6 +102,17 @@ class HostPlan:
         if len(self.switches) + len(self.scenario.experiment.topology.sites) > MOST_NODES:
             raise self._too_large(f"needs more than {MOST_NODES} switches and hosts")
         return len(self.switches) - 1
+
+    def _check_requests(self) -> None:
+        """Refuse what the simulator can run and real hosts cannot."""
+        for row in self.rows:
+            if row.vlan:
+                cause = f"is on VLAN {row.vlan}, and the lab's hosts are untagged"
+            elif row.priority != self._priorities[row.source, row.group]:
+                cause = "has requests of different priorities, and a live channel has only one"
+            else:
+                continue
+            raise InputError(f"{self.scenario.name}: {row.group} {cause}; simulate it instead")
 
     def _check_load(self) -> None:
         loads = self.scenario.experiment.background

@@ -8,24 +8,27 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from densecast.evaluation.replay import recorded_events, recorded_rules
-from densecast.evaluation.results import Recorder, Result
-from densecast.evaluation.trace import Row
+from densecast.evaluation.details import Details, RequestOutcome
+from densecast.evaluation.results import Result
+from densecast.lab.history import History, Stay
 from densecast.lab.host_plan import HostPlan
-from densecast.lab.testbed import host_address
-from densecast.lab.traffic import Listener, Stream
+from densecast.lab.testbed import Host
+from densecast.lab.traffic import Stream
 from densecast.lab.trial import Trial
-from densecast.ledger.events import Decision
-from densecast.ledger.ledger import Ledger
-from densecast.ledger.request import Request
+from densecast.ledger.events import ChannelId
 
 IN_FLIGHT_SECONDS = 0.05
 """Packets sent this shortly before a leave may still be on their way, and are not counted."""
 
+VERDICTS = ("admitted", "admitted_crowded", "admitted_interrupted", "refused")
+
 
 @dataclass
 class Reception:
-    """What one request received, counted from its admission or, if refused, from its join."""
+    """What one request received, counted from its admission or, if refused, from its join.
+
+    `served` has each time for which it was admitted and packets came. Times count from the start.
+    """
 
     node: str
     group: str
@@ -39,25 +42,37 @@ class Reception:
     joined: float
     first_packet: float | None
     left: float
+    served: list[tuple[float, float]]
 
     def earned(self, by: float) -> float:
-        """Return the revenue earned by a time. A late request earns only the share served."""
+        """Return its revenue, times the share of its stay up to a time that was served."""
         if self.first_packet is None or by < self.first_packet:
             return 0.0
-        if self.on_arrival:
-            return self.revenue
-        end = min(by, self.left)
-        return self.revenue * max(0.0, end - self.first_packet) / max(end - self.joined, 1e-9)
+        now = min(by, self.left)
+        served = sum(max(0.0, min(now, end) - start) for start, end in self.served)
+        return self.revenue * served / max(now - self.joined, 1e-9)
 
 
-def measure(plan: HostPlan, trial: Trial, state: Path) -> Result:
-    history = _History(plan, trial, state)
-    receptions = [_reception(plan, trial, history, index) for index in range(len(plan.rows))]
+def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tuple[Result, Details]:
+    """Return a trial's totals for the report, and its rows for requests.csv and links.csv."""
+    history = History(plan.scenario.experiment, trial, state)
+    receptions, outcomes = [], []
+    for index, row in enumerate(plan.rows):
+        listener = trial.listeners[index]
+        channel = ChannelId(plan.source_address(row.source, row.group), row.group)
+        left = min(listener.left or math.inf, trial.end)
+        stay = history.stay(channel, hosts[plan.receivers[index]].port, listener.joined, left)
+        receptions.append(reception := _reception(plan, trial, index, stay, left))
+        waited = reception.served[0][0] - reception.joined if reception.served else None
+        earned = reception.earned(plan.end)
+        outcomes.append(RequestOutcome(row, stay.status, waited, stay.hops, earned))
+
     served = [r for r in receptions if r.verdict != "refused"]
+    sent = sum(r.sent for r in served)
     early = sum(r.earned(plan.end) for r in receptions if r.on_arrival)
     late = sum(r.earned(plan.end) for r in receptions if not r.on_arrival)
-    timeline = list(_timeline(plan, trial, receptions))
-    return {
+    delivery = {kind: _delivery([r for r in receptions if r.verdict == kind]) for kind in VERDICTS}
+    result = {
         "requests": len(plan.rows),
         "offered_revenue": sum(row.revenue for row in plan.rows),
         "revenue": early + late,
@@ -65,99 +80,58 @@ def measure(plan: HostPlan, trial: Trial, state: Path) -> Result:
         "revenue_late": late,
         "revenue_booked": history.booked["revenue"],
         "admitted": sum(r.first_packet is not None for r in receptions),
-        "loss": 1 - sum(r.received for r in served) / max(1, sum(r.sent for r in served))
-        if served
-        else 0.0,
+        "loss": 1 - sum(r.received for r in served) / sent if sent else 0.0,
         "duplicates": sum(r.duplicates for r in receptions),
         "peak_utilisation": history.booked["peak_utilisation"],
-        "delivery": {
-            verdict: _delivery([r for r in receptions if r.verdict == verdict])
-            for verdict in ("admitted", "admitted_crowded", "refused")
-        },
+        "delivery": delivery | {"background": _background(trial)},
         "receivers": [asdict(reception) for reception in receptions],
-        "timeline": timeline,
+        "timeline": list(_timeline(plan, trial, receptions)),
         "trees": history.booked["trees"],
         "trees_at": history.booked["trees_at"] - trial.start,
     }
+    return result, Details(outcomes, history.links())
 
 
-class _History:
-    """Replays the controller's recording, to learn who was served when, and over which links."""
-
-    def __init__(self, plan: HostPlan, trial: Trial, state: Path) -> None:
-        self.admissions: dict[tuple[str, str], list[Decision]] = {}
-        self.crowded: set[tuple[str, str, float]] = set()
-        self._plan, self._start = plan, trial.start
-        self._ledger = ledger = Ledger(recorded_rules(state))
-        recorder = Recorder(ledger)
-        for event in recorded_events(state):
-            if event.time > trial.end:
-                break
-            self._mark_crowded(ledger.now, event.time)
-            recorder.sample(event.time)
-            ledger.apply(event)
-            changes = ledger.take_changes()
-            recorder.observe(changes)
-            for decision in changes.decisions:
-                if decision.receiver and decision.verdict == "admitted":
-                    key = (decision.receiver.host, decision.channel.group)
-                    self.admissions.setdefault(key, []).append(decision)
-        self._mark_crowded(ledger.now, trial.end)
-        self.booked = recorder.result(trial.end)
-
-    def _mark_crowded(self, start: float, end: float) -> None:
-        ledger = self._ledger
-        demand_bps: dict[object, int] = {}
-        for load in self._plan.scenario.experiment.background:
-            begins = self._start + load.time
-            if begins <= end and start <= begins + (load.duration or math.inf):
-                for link in ledger.network.route(load.sender, load.receiver):
-                    demand_bps[link] = demand_bps.get(link, link.reserved_bps) + load.rate
-        overfull = {
-            k.tail for k in ledger.network.links.values() if demand_bps.get(k, 0) > k.capacity_bps
-        }
-
-        def suffers(request: Request) -> bool:
-            path = ledger.channels[request.channel].tree.path_to(request.switch)
-            return request.status == "admitted" and any(edge.link in overfull for edge in path)
-
-        for request in filter(suffers, ledger.requests() if overfull else ()):
-            self.crowded.add((request.receiver.host, request.channel.group, request.arrived))
-
-
-def _reception(plan: HostPlan, trial: Trial, history: _History, index: int) -> Reception:
-    row: Row = plan.rows[index]
-    listener: Listener = trial.listeners[index]
-    stream: Stream = trial.streams[row.source, row.group]
-    key = (host_address(plan.receivers[index]), row.group)
-    joined, left = listener.joined, min(listener.left or math.inf, trial.end)
-    # The controller's clock is not the lab's, but they agree to well within this.
-    during = (joined - 0.005, left)
-    admission = next(
-        (d for d in history.admissions.get(key, ()) if during[0] <= d.time <= during[1]), None
-    )
-    crowded = any(
-        entry[:2] == key and during[0] <= entry[2] <= during[1] for entry in history.crowded
-    )
-
+def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float) -> Reception:
+    row, listener = plan.rows[index], trial.listeners[index]
+    stream, joined = trial.streams[row.source, row.group], listener.joined
     arrivals = listener.received(stream)
-    numbers = stream.numbers(admission.time if admission else joined, left - IN_FLIGHT_SECONDS)
-    first = min((time for time in arrivals.values() if time <= left), default=None)
-    on_arrival = admission is not None and admission.cause == "join"
+    times = sorted(time for time in arrivals.values() if time <= left)
+    numbers = _due(stream, stay.served[0][0] if stay.served else joined, left)
+    served: list[tuple[float, float]] = []
+    for start, end in stay.served:
+        first = next((time for time in times if start <= time <= end), None)
+        if first is not None:
+            began = joined if stay.on_arrival and start == stay.began else first
+            served.append((began - trial.start, min(end, left) - trial.start))
     return Reception(
         node=plan.scenario.experiment.topology.label(row.node),
         group=row.group,
         revenue=row.revenue,
-        verdict="refused" if not admission else "admitted_crowded" if crowded else "admitted",
-        on_arrival=on_arrival,
+        verdict=_verdict(stay),
+        on_arrival=stay.on_arrival,
         sent=len(numbers),
         received=sum(number in arrivals for number in numbers),
         duplicates=listener.duplicates,
-        join_ms=1000 * (first - joined) if first and on_arrival else None,
+        join_ms=1000 * (times[0] - joined) if times and stay.on_arrival else None,
         joined=joined - trial.start,
-        first_packet=first and first - trial.start,
+        first_packet=times[0] - trial.start if times else None,
         left=left - trial.start,
+        served=served,
     )
+
+
+def _due(stream: Stream, start: float, end: float) -> range:
+    """Return the packets that should have arrived between two times."""
+    return stream.numbers(start, end - IN_FLIGHT_SECONDS)
+
+
+def _verdict(stay: Stay) -> str:
+    if not stay.served:
+        return "refused"
+    if stay.interrupted:
+        return "admitted_interrupted"
+    return "admitted_crowded" if stay.crowded else "admitted"
 
 
 def _delivery(receptions: list[Reception]) -> Result:
@@ -169,6 +143,19 @@ def _delivery(receptions: list[Reception]) -> Result:
             for key in ("sent", "received", "duplicates")
         },
         "join_ms": statistics.median(waits) if waits else None,
+    }
+
+
+def _background(trial: Trial) -> Result:
+    """Count the background load's packets, in the form of `_delivery`."""
+    loads = [(_due(s, trial.start, trial.end), k.received(s)) for s, k in trial.loads.values()]
+    sinks = {sink for _, sink in trial.loads.values()}
+    return {
+        "receivers": len(sinks),
+        "sent": sum(len(due) for due, _ in loads),
+        "received": sum(len(arrivals.keys() & due) for due, arrivals in loads),
+        "duplicates": sum(sink.duplicates for sink in sinks),
+        "join_ms": None,
     }
 
 

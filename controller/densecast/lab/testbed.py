@@ -18,6 +18,7 @@ from densecast.lab.openvswitch import datapath
 from densecast.network.links import Port
 
 CONTROLLER = "tcp:127.0.0.1:6653"
+IPV4_NETWORK, IPV6_NETWORK, LINK_LOCAL_NETWORK = "10.0.0.0", "fd00::", "fe80::"
 
 QUEUE_PACKETS = 8
 """The length of each link's queue. The userspace datapath's links share one socket buffer, so with
@@ -51,11 +52,11 @@ class Host(NamedTuple):
 
     @property
     def address6(self) -> str:
-        return host_address(self.number - 1, "fd00::")
+        return host_address(self.number - 1, IPV6_NETWORK)
 
     @property
     def link_local(self) -> str:
-        return host_address(self.number - 1, "fe80::")
+        return host_address(self.number - 1, LINK_LOCAL_NETWORK)
 
 
 class Testbed(NamedTuple):
@@ -77,7 +78,7 @@ def interface(port: Port) -> str:
     return f"s{port.switch}-eth{port.number}"
 
 
-def host_address(index: int, network: str = "10.0.0.0") -> str:
+def host_address(index: int, network: str = IPV4_NETWORK) -> str:
     """Return the address that the host at an index has in a network, of either family."""
     return str(ip_address(network) + index + 1)
 

@@ -39,12 +39,16 @@ class Display(Protocol):
 
 @dataclass
 class Trial:
-    """What was sent and received in one run. `listeners` is keyed by the request's index."""
+    """What was sent and received in one run.
+
+    `listeners` is keyed by the request's index, and `loads` by the background load's.
+    """
 
     start: float = 0.0
     end: float = 0.0
     streams: dict[tuple[int, str], Stream] = field(default_factory=dict)
     listeners: dict[int, Listener] = field(default_factory=dict)
+    loads: dict[int, tuple[Stream, Listener]] = field(default_factory=dict)
     sent_bytes: list[tuple[float, dict[Port, int]]] = field(default_factory=list)
 
 
@@ -57,7 +61,6 @@ def run_trial(
     """
     hosts, trial = testbed.hosts, Trial()
     sender = {switch: hosts[index] for switch, index in plan.sender_at.items()}
-    background: dict[int, Stream] = {}
     loads = plan.scenario.experiment.background
 
     def join(index: int) -> None:
@@ -68,11 +71,12 @@ def run_trial(
         traffic.leave(trial.listeners[index])
 
     def start_load(index: int) -> None:
-        load = loads[index]
-        background[index] = traffic.unicast(sender[load.sender], sender[load.receiver], load.rate)
+        load, receiver = loads[index], sender[loads[index].receiver]
+        stream = traffic.unicast(sender[load.sender], receiver, load.rate)
+        trial.loads[index] = (stream, traffic.sinks[receiver])
 
     def stop_load(index: int) -> None:
-        background[index].stop()
+        trial.loads[index][0].stop()
 
     with controller.log.open(errors="replace") as log:
 
