@@ -28,6 +28,10 @@ log = logging.getLogger("densecast")
 MOST_BATCHED = 128
 """Events that may share one transaction and one round of barriers, when they come in a burst."""
 
+GC_THRESHOLDS = (20_000, 4, 50)
+"""A batch's messages are gone before a collection sees them. Collections of the young are short,
+and a full one, which stops everything, comes only after five million new objects."""
+
 
 class EventStep(event.EventBase):  # type: ignore[misc]
     """Asks for a step. It waits in Ryu's queue, so that no timer overtakes an arrived reply."""
@@ -38,6 +42,7 @@ class Densecast(Handlers):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        gc.disable()  # Until `start`: collections would double the time that a large state takes.
         path = Path(name) if (name := os.environ.get("DENSECAST_CONFIG")) else None
         try:
             config = load_config(path)
@@ -62,8 +67,9 @@ class Densecast(Handlers):
             signal.signal(number, lambda number, _: self._signals.add(number))
         serve(self._service, self._listeners)
         hub.spawn(self._keep_time)
-        gc.freeze()  # Full collections need not walk the imported libraries again.
-        gc.set_threshold(20_000)  # A batch's messages should be gone before a collection sees them.
+        gc.freeze()  # Full collections need not walk the libraries and the loaded state again.
+        gc.set_threshold(*GC_THRESHOLDS)
+        gc.enable()
 
     def close(self) -> None:
         # The turn is never given back, so that nothing uses the service once it is closed.

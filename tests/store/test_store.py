@@ -68,6 +68,16 @@ def sql(statement):
     return damage
 
 
+def spoil_the_log(path):
+    """Overwrite a page that loading the state never reads."""
+    with closing(sqlite3.connect(path)) as database:
+        query = "SELECT rootpage FROM sqlite_master WHERE name = 'decisions'"
+        (page,), (size,) = [database.execute(q).fetchone() for q in (query, "PRAGMA page_size")]
+    with path.open("r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(b"\xff" * size)
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
@@ -81,6 +91,7 @@ def sql(statement):
         (sql("PRAGMA user_version = 0"), "damaged"),
         (sql("DROP TABLE events"), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
+        (spoil_the_log, "damaged"),
         (lambda path: path.write_text("time,node\n" * 99), "damaged"),
     ],
 )

@@ -33,7 +33,7 @@ def lock(path: Path) -> int:
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """Check the file and give a read-only view of one moment.
+    """Check the file's format and give a read-only view of one moment.
 
     Whatever fails to decode or to fit together within the block is reported as damage.
     """
@@ -48,6 +48,14 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         detail = str(error).partition("\n")[0]
         cause = f"is damaged ({detail}); it is untouched. Restore a copy, or move it away"
         raise InputError.at(path, None, cause) from error
+
+
+def check_pages(path: Path) -> None:
+    """Read every page of the file, and raise InputError if one is damaged."""
+    with reading(path) as database:
+        (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise sqlite3.DatabaseError(verdict.splitlines()[-1])
 
 
 def writing(path: Path) -> sqlite3.Connection:
@@ -86,6 +94,3 @@ def _check(path: Path, database: sqlite3.Connection) -> None:
         raise InputError.at(path, None, f"{cause}. It is untouched")
     for table in TABLES[version]:
         database.execute(f"SELECT * FROM {table} LIMIT 0")
-    (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
-    if verdict != "ok":
-        raise sqlite3.DatabaseError(verdict.splitlines()[-1])

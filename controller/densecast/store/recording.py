@@ -25,6 +25,7 @@ class Segment(NamedTuple):
 @contextmanager
 def open_recording(path: Path, kinds: Kinds) -> Iterator[Iterator[Segment]]:
     """Give the segments that can be replayed, oldest first, with records of the given kinds."""
+    database.check_pages(path)
     with database.reading(path) as stored:
         if not schema.format_of(stored) or not stored.execute("SELECT 1 FROM segments").fetchone():
             raise InputError.at(path, None, "holds no recorded run")

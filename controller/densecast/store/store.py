@@ -59,10 +59,12 @@ class Store:
         self._worker = Worker(self._pause)
         try:
             with database.reading(self.path) as stored:
+                wait_for_check = self._worker.begin(database.check_pages, self.path)
                 rows = schema.present_rows(stored)
                 if unknown := {kind for kind, _ in rows} - kinds.keys():
                     raise ValueError(f"unknown kind of record {min(map(str, unknown))[:40]!r}")
                 yield decode_records(kinds, rows)
+            wait_for_check()
             try:
                 self._writer = self._worker.call(Writer, self.path, key_of_row)
             except sqlite3.Error as error:

@@ -24,7 +24,11 @@ class Worker:
         self._thread.start()
 
     def call(self, job: Callable[..., Result], *arguments: Any) -> Result:
-        """Run a job after those already posted, and return its result or raise its exception."""
+        """Run a job after those already queued, and return its result or raise its exception."""
+        return self.begin(job, *arguments)()
+
+    def begin(self, job: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+        """Queue a job, and return a function that waits for its result."""
         done = threading.Lock()
         results: list[Result] = []
         errors: list[Exception] = []
@@ -37,13 +41,16 @@ class Worker:
             finally:
                 done.release()
 
+        def wait() -> Result:
+            while not done.acquire(timeout=PATIENCE_SECONDS):
+                self._pause()
+            if errors:
+                raise errors[0]
+            return results[0]
+
         done.acquire()
         self._jobs.put(run)
-        while not done.acquire(timeout=PATIENCE_SECONDS):
-            self._pause()
-        if errors:
-            raise errors[0]
-        return results[0]
+        return wait
 
     def post(self, job: Callable[[], None]) -> None:
         """Queue a job without waiting for it. It must not raise."""
