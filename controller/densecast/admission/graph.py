@@ -1,11 +1,11 @@
-"""What admission needs of a graph: the arcs into a node, at the weights of this moment."""
+"""A weighted graph as admission reads it, by the arcs into each node, and its lightest paths."""
 
 from __future__ import annotations
 
-import heapq
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
 Node = Hashable
@@ -84,39 +84,70 @@ def cheapest_branch(
     allow: Callable[[Edge], bool] | None = None,
 ) -> list[Edge] | None:
     """The lightest path from `tree` to `node`, parent first, or None if there is none."""
-    return branch_within(math.inf, weights, tree, node, allow)[0]
+    return Paths(weights, node, allow).branch_from(tree)[0]
 
 
-def branch_within(
-    limit: float,
-    weights: Weights,
-    tree: Container[Any],
-    node: Node,
-    allow: Callable[[Edge], bool] | None = None,
-) -> tuple[list[Edge] | None, float]:
-    """The lightest path and its weight; or None, and a lower bound that exceeds `limit`."""
-    onward: dict[Node, tuple[Node, float, Any]] = {}
-    nearest = {node: 0.0}
-    queue = [(0.0, 0, node)]
-    pushed = 0
-    while queue:
-        distance, _, head = heapq.heappop(queue)
-        if distance > nearest[head]:
-            continue
+class Paths:
+    """The lightest paths to one node, found by Dijkstra's algorithm only as far out as asked.
+
+    Several trees can ask, as the cascade's stages do, so long as no weight changes meanwhile.
+    """
+
+    __slots__ = ("_allow", "_nearest", "_onward", "_pushed", "_queue", "_settled", "_weights")
+
+    def __init__(
+        self, weights: Weights, node: Node, allow: Callable[[Edge], bool] | None = None
+    ) -> None:
+        self._weights = weights
+        self._allow = allow
+        self._nearest = {node: 0.0}
+        self._onward: dict[Node, tuple[Node, Arc]] = {}
+        self._settled: list[Node] = []
+        self._queue = [(0.0, 0, node)]
+        self._pushed = 0
+
+    def branch_from(
+        self, tree: Container[Any], limit: float = math.inf
+    ) -> tuple[list[Edge] | None, float]:
+        """The lightest path and its weight; or None, and a lower bound that exceeds `limit`."""
+        for node in self._settled:
+            if self._nearest[node] > limit or node in tree:
+                break
+        else:
+            if not self._extend(tree, limit):
+                return None, math.inf
+            node = self._queue[0][2]
+        distance = self._nearest[node]
         if distance > limit:
             return None, distance
-        if head in tree:
-            branch = []
-            while head in onward:
-                branch.append(Edge(head, *onward[head]))
-                head = branch[-1].child
-            return branch, distance
-        for tail, weight, link in weights.arcs_into(head):
-            further = distance + weight
-            if further < nearest.get(tail, math.inf) and (
-                allow is None or allow(Edge(tail, head, weight, link))
-            ):
-                nearest[tail], onward[tail] = further, (head, weight, link)
-                pushed += 1
-                heapq.heappush(queue, (further, pushed, tail))
-    return None, math.inf
+        branch = []
+        while node in self._onward:
+            child, (_, weight, link) = self._onward[node]
+            branch.append(Edge(node, child, weight, link))
+            node = child
+        return branch, distance
+
+    def _extend(self, tree: Container[Any], limit: float) -> bool:
+        """Settle nodes until the next is on `tree` or beyond `limit`. False if none is left."""
+        queue, nearest, onward, settled = self._queue, self._nearest, self._onward, self._settled
+        arcs_into, allow, pushed = self._weights.arcs_into, self._allow, self._pushed
+        while queue:
+            distance, _, head = queue[0]
+            if distance > nearest[head]:
+                heappop(queue)
+                continue
+            if distance > limit or head in tree:
+                break
+            heappop(queue)
+            settled.append(head)
+            for arc in arcs_into(head):
+                tail, further = arc[0], distance + arc[1]
+                if (tail not in nearest or further < nearest[tail]) and (
+                    allow is None or allow(Edge(tail, head, arc[1], arc[2]))
+                ):
+                    nearest[tail] = further
+                    onward[tail] = head, arc
+                    pushed += 1
+                    heappush(queue, (further, pushed, tail))
+        self._pushed = pushed
+        return bool(queue)

@@ -1,18 +1,17 @@
-"""Branch and bound for the fragment: the tree of least deficit, and of those the richest."""
+"""The search for the fragment: the tree of least deficit, and of those the richest."""
 
 from __future__ import annotations
 
 from collections.abc import Container, Mapping
-from heapq import heappop, heappush
-from itertools import count
 from math import inf
 from typing import Any, NamedTuple
 
-from densecast.admission.graph import Edge, Node, Weights, branch_within
-from densecast.admission.search.ascent import ROUNDING, ascend
-from densecast.admission.search.branching import reduce, split
-from densecast.admission.search.instance import Instance, Restriction
-from densecast.admission.search.primal import Candidate, candidates
+from densecast.admission.graph import Edge, Node, Paths, Weights
+from densecast.admission.search.branching import Solver
+from densecast.admission.search.budget import ROUNDING, Budget, OverBudget
+from densecast.admission.search.primal import earliest_first
+from densecast.admission.search.region import region
+from densecast.admission.search.sweep import Sweep
 
 DEFAULT_BUDGET = 200_000
 """Arc visits after which a search settles for the best tree it has found."""
@@ -38,62 +37,83 @@ def cheapest_fragment(
     density: float,
     revenue: float = inf,
     budget: int = DEFAULT_BUDGET,
+    paths: Paths | None = None,
 ) -> Fragment:
-    """The fragment that joins `node` to `tree`, if `revenue` and the dead revenue pay for it."""
-    in_weight = (1 + TOLERANCE) / density
-    if dead.keys() <= {node}:  # With nothing to gather on the way, it is the lightest path.
-        own = dead.get(node, 0.0)
-        path, weight = branch_within((revenue + own) * in_weight, weights, tree, node)
-        price = max(0.0, density * weight - own)
-        return Fragment(path, min(price, revenue), True) if path else Fragment([], price, True)
-    instance = Instance(weights, tree)
-    target = instance.number(node)
-    for holder, amount in dead.items():
-        instance.prize[target if holder == node else instance.number(holder)] = amount * in_weight
+    """The fragment that joins `node` to `tree`, if `revenue` and the dead revenue pay for it.
 
-    best, bound, exact = _solve(instance, target, revenue * in_weight, budget)
-    if best is None or best.deficit > revenue * in_weight:
-        return Fragment([], max(0.0, bound * density), exact)
-    edges = _without_bare_leaves([instance.edge(arc) for arc in best.arcs], {node, *dead})
-    deficit = density * best.cost - sum([dead.get(edge.child, 0.0) for edge in edges])
+    Past its `budget` the search only ends the step it is in, and finds one path to `node`.
+    Searches for one node at the same weights go faster if they share its `paths`.
+    """
+    in_weight = (1 + TOLERANCE) / density
+    own = dead.get(node, 0.0)
+    affordable = (revenue + own) * in_weight
+    prizes = {holder: amount * in_weight for holder, amount in dead.items() if holder != node}
+    if prizes:
+        edges, bound, exact = _gather(weights, tree, node, prizes, affordable, Budget(budget))
+    else:  # With nothing to gather on the way, it is the lightest path.
+        edges, bound = (paths or Paths(weights, node)).branch_from(tree, affordable)
+        exact = True
+    if not edges:
+        return Fragment([], max(0.0, density * bound - own), exact)
+    gathered = sum([dead.get(edge.child, 0.0) for edge in edges])
+    deficit = density * sum([edge.weight for edge in edges]) - gathered
     return Fragment(edges, min(max(0.0, deficit), revenue), exact)
 
 
-def _solve(
-    instance: Instance, target: int, affordable: float, budget: int
-) -> tuple[Candidate | None, float, bool]:
-    """The best tree found, a bound on every tree's deficit, and whether the search finished."""
-    best: Candidate | None = None
-    to_beat = inf
-    order = count()
-    queue = [(-inf, next(order), Restriction(frozenset({target})))]
-    too_dear = inf
-    while queue and queue[0][0] < to_beat:
-        if best is not None and instance.work > budget:
-            return best, min(queue[0][0], too_dear), False
-        inherited, _, restriction = heappop(queue)
-        dual = ascend(instance, restriction, min(to_beat, affordable))
-        bound = max(inherited, dual.bound)
-        if bound > affordable or bound >= to_beat:
-            too_dear = min(too_dear, bound)
-            continue
-        for tree in candidates(instance, dual, restriction.required):
-            if tree.deficit < to_beat:
-                best, to_beat = tree, tree.deficit - ROUNDING * (tree.cost + tree.prize)
-            if bound >= to_beat:
-                break
+def _gather(
+    weights: Weights,
+    tree: Container[Any],
+    node: Node,
+    prizes: Mapping[Node, float],
+    affordable: float,
+    budget: Budget,
+) -> tuple[list[Edge] | None, float, bool]:
+    """The best affordable tree found, a bound on every deficit, and whether the search finished."""
+    sweep = Sweep(weights, tree, budget)
+    sweep.spend(prizes)
+    bound, within_reach = sweep.reach(node, affordable)
+    if not within_reach:
+        return None, bound, True
+    edges = _pruned(sweep.edges(), node, prizes)
+    cost, prize = _totals(edges, prizes)
+    noise, exact = ROUNDING * (cost + prize + sum(sweep.unspent.values())), True
+    if cost - prize > bound + noise:
+        solver = Solver(cost - prize, affordable, noise, budget)
+        try:
+            problem, arcs = region(sweep, node, prizes, cost - prize - bound + noise, budget)
+            solver.solve(problem)
+            bound = min(solver.too_dear, solver.deficit)
+        except OverBudget:
+            exact = False
+        if solver.labels:
+            edges = _pruned(_grown([arcs[label] for label in solver.labels], tree), node, prizes)
+            cost, prize = _totals(edges, prizes)
+    else:
+        bound = cost - prize
+    return edges if cost - prize <= affordable else None, bound, exact
+
+
+def _totals(edges: list[Edge], prizes: Mapping[Node, float]) -> tuple[float, float]:
+    return sum([e.weight for e in edges]), sum([prizes.get(e.child, 0.0) for e in edges])
+
+
+def _grown(edges: list[Edge], tree: Container[Any]) -> list[Edge]:
+    """The branches that grow from `tree` if earlier edges are preferred. Parents come first."""
+    roots = [edge.parent for edge in edges if edge.parent in tree]
+    return [edges[index] for index in earliest_first([edge[:2] for edge in edges], roots)]
+
+
+def _pruned(edges: list[Edge], node: Node, prizes: Mapping[Node, float]) -> list[Edge]:
+    """Drop every subtree that neither leads to `node` nor pays for itself."""
+    below = {node: inf}
+    dropped = set()
+    for parent, child, weight, _ in reversed(edges):
+        gain = below.get(child, 0.0) + prizes.get(child, 0.0) - weight
+        if gain > 0:
+            below[parent] = below.get(parent, 0.0) + gain
         else:
-            reduced = reduce(instance, restriction, dual, to_beat - dual.bound)
-            for part in split(instance, reduced, tree):
-                heappush(queue, (bound, next(order), part))
-    return best, min(too_dear, inf if best is None else best.deficit), True
-
-
-def _without_bare_leaves(edges: list[Edge], needed: set[Node]) -> list[Edge]:
-    """Branching can force in a node that leads nowhere."""
-    kept = []
-    for edge in reversed(edges):
-        if edge.child in needed:
-            needed.add(edge.parent)
-            kept.append(edge)
-    return kept[::-1]
+            dropped.add(child)
+    for edge in edges:
+        if edge.parent in dropped:
+            dropped.add(edge.child)
+    return [edge for edge in edges if edge.child not in dropped]

@@ -1,102 +1,102 @@
-"""The primal heuristic: good trees on the arcs that dual ascent saturated."""
+"""The primal heuristics: good trees on the arcs that dual ascent saturated."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from heapq import heappop, heappush
-from typing import NamedTuple
+from math import inf
+from typing import NamedTuple, TypeVar
 
 from densecast.admission.search.ascent import Dual
-from densecast.admission.search.instance import ROOT, Instance
+from densecast.admission.search.budget import Budget
+from densecast.admission.search.problem import ROOT, Problem
 
-Outgoing = dict[int, list[tuple[int, int]]]
+N = TypeVar("N")
 
 
 class Candidate(NamedTuple):
-    """A tree as its arcs, parents first."""
+    """A tree, as each node's parent. Parents come first."""
 
-    arcs: list[int]
-    cost: float
-    prize: float
-
-    @property
-    def deficit(self) -> float:
-        return self.cost - self.prize
+    deficit: float
+    parents: dict[int, int]
 
 
-def candidates(instance: Instance, dual: Dual, required: frozenset[int]) -> Iterator[Candidate]:
+def candidates(problem: Problem, dual: Dual, budget: Budget) -> Iterator[Candidate]:
     """Trees that hold the required nodes, the one most often optimal first."""
-    outgoing: Outgoing = {}
-    for rank, arc in enumerate(dual.saturated):
-        outgoing.setdefault(instance.tail[arc], []).append((rank, arc))
-    yield _pruned(instance, _earliest_first(instance, outgoing), required)
-    wanted = required | {node for node, prize in dual.unspent.items() if prize}
-    yield _pruned(instance, _nearest_first(instance, outgoing, wanted), required)
+    arcs = [(dual.tail[arc], dual.head[arc]) for arc in dual.saturated]
+    budget.spend(len(arcs))
+    yield _pruned(problem, {arcs[i][1]: arcs[i][0] for i in earliest_first(arcs, [ROOT])})
+    budget.spend(2 * len(arcs))
+    wanted = {node for node, prize in dual.unspent.items() if prize}
+    yield _pruned(problem, _nearest_first(problem, arcs, wanted))
 
 
-def _earliest_first(instance: Instance, outgoing: Outgoing) -> dict[int, int]:
-    """Grow by the arc that saturated first, which tends to enter each moat only once."""
-    arc_to: dict[int, int] = {}
-    queue = outgoing[ROOT][:]
+def earliest_first(arcs: list[tuple[N, N]], roots: Iterable[N]) -> list[int]:
+    """Grow a tree, always by the earliest of `arcs` that extends it. Returns their indices.
+
+    With arcs in the order of saturation or of contraction, this tends to enter each moat once,
+    and always enters each contracted node once.
+    """
+    outgoing: dict[N, list[int]] = {}
+    for index, (tail, _) in enumerate(arcs):
+        outgoing.setdefault(tail, []).append(index)
+    reached, taken = set(roots), []
+    queue = sorted([index for root in reached for index in outgoing.get(root, ())])
     while queue:
-        _, arc = heappop(queue)
-        node = instance.head[arc]
-        if node not in arc_to:
-            arc_to[node] = arc
-            for entry in outgoing.get(node, ()):
-                heappush(queue, entry)
-    return arc_to
+        index = heappop(queue)
+        head = arcs[index][1]
+        if head not in reached:
+            reached.add(head)
+            taken.append(index)
+            for onward in outgoing.get(head, ()):
+                heappush(queue, onward)
+    return taken
 
 
 def _nearest_first(
-    instance: Instance, outgoing: Outgoing, wanted: frozenset[int]
+    problem: Problem, arcs: list[tuple[int, int]], wanted: set[int]
 ) -> dict[int, int]:
-    """Attach the nearest wanted node, again and again. Prizes on the way shorten a path."""
-    arc_to: dict[int, int] = {}
-    reached_by: dict[int, int] = {}
+    """Attach the nearest wanted node, again and again."""
+    outgoing: dict[int, list[int]] = {}
+    for tail, head in arcs:
+        outgoing.setdefault(tail, []).append(head)
+    parents: dict[int, int] = {}
+    reached_from: dict[int, int] = {}
     distance = {ROOT: 0.0}
     queue = [(0.0, ROOT)]
     while queue:
         so_far, node = heappop(queue)
         if so_far > distance[node]:
             continue
-        if node in wanted and node not in arc_to:
+        if node in wanted and node != ROOT and node not in parents:
             path = []
-            while node != ROOT and node not in arc_to:
+            while node != ROOT and node not in parents:
                 path.append(node)
-                node = instance.tail[reached_by[node]]
+                node = reached_from[node]
             for node in reversed(path):
-                arc_to[node], distance[node] = reached_by[node], 0.0
+                parents[node], distance[node] = reached_from[node], 0.0
                 heappush(queue, (0.0, node))
             continue
-        for _, arc in outgoing.get(node, ()):
-            head = instance.head[arc]
-            length = so_far + max(0.0, instance.cost[arc] - instance.prize.get(head, 0.0))
-            if head not in distance or length < distance[head]:
-                distance[head], reached_by[head] = length, arc
+        for head in outgoing.get(node, ()):
+            length = so_far + problem.cost[head][node]
+            if length < distance.get(head, inf):
+                distance[head], reached_from[head] = length, node
                 heappush(queue, (length, head))
-    return arc_to
+    return parents
 
 
-def _pruned(instance: Instance, arc_to: dict[int, int], required: frozenset[int]) -> Candidate:
-    """Drop every subtree that holds no required node and does not pay for itself."""
-    tail, cost = instance.tail, instance.cost
-    worth = dict(instance.prize)
-    needed = set(required)
-    paying = set()
-    for node, arc in reversed(arc_to.items()):
-        gain = worth.get(node, 0.0) - cost[arc]
-        if node in needed:
-            needed.add(tail[arc])
-        elif gain > 0:
-            paying.add(node)
-            worth[tail[arc]] = worth.get(tail[arc], 0.0) + gain
-
-    kept = {ROOT}
-    arcs = []
-    for node, arc in arc_to.items():
-        if tail[arc] in kept and (node in needed or node in paying):
-            kept.add(node)
-            arcs.append(arc)
-    prizes = sum([prize for node, prize in instance.prize.items() if node in kept])
-    return Candidate(arcs, sum([cost[arc] for arc in arcs]), prizes)
+def _pruned(problem: Problem, parents: Mapping[int, int]) -> Candidate:
+    """Drop every subtree that does not pay for itself."""
+    worth = problem.prize.copy()
+    for node, parent in reversed(list(parents.items())):
+        worth[node] -= problem.cost[node][parent]
+        if worth[node] > 0:
+            worth[parent] += worth[node]
+    kept: dict[int, int] = {}
+    deficit = problem.offset
+    for node, parent in parents.items():
+        if worth[node] > 0 and (parent == ROOT or parent in kept):
+            kept[node] = parent
+            prize = problem.prize[node]
+            deficit += problem.cost[node][parent] - (prize if prize < inf else 0.0)
+    return Candidate(deficit, kept)
