@@ -1,12 +1,17 @@
 import csv
 import json
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+import yaml
 
+from densecast import __version__
 from densecast.lab.processes import wait_until
+from tests.conftest import REPOSITORY
 
 RING = ("joins.csv", "--topology", "ring:6", "--capacity", "2Mbit")
 GRID = ("sweep", *RING, "--density", "0.1,auto", "--load", "1,2", "--seeds", "2", "--json")
@@ -18,7 +23,9 @@ def joins(densecast):
 
 
 def test_simulate_prints_the_promised_json(densecast, joins):
-    report = json.loads(densecast("simulate", *RING, "--policy", "cascade,greedy", "--json").stdout)
+    report = json.loads(
+        densecast("simulate", *RING, "--policy", "cascade", "--policy", "greedy", "--json").stdout
+    )
     sizes = [report[key] for key in ("requests", "offered_revenue", "switches", "links")]
     assert (sizes, list(report["policies"])) == ([80, 80, 6, 6], ["cascade", "greedy"])
     promised = {"revenue", "revenue_on_arrival", "admitted", "peak_utilisation"}
@@ -35,6 +42,98 @@ def test_a_report_needs_no_network_and_keeps_names_as_text(densecast, tmp_path):
     assert "&lt;b&gt;" in page
     assert {url[:5] for url in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
     assert json.loads((tmp_path / "out" / "report.json").read_text())["bound"]["revenue"] == 1
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def test_own_files_go_in_and_sheets_and_figures_come_out(densecast, tmp_path):
+    (tmp_path / "net.csv").write_text("src,dst,Speed (Mbps)\n=a,b,1\nb,c,\nx,y,1\n")
+    (tmp_path / "log.csv").write_text(
+        "timestamp,receiver,channel,source,stay,Preis,note\n"
+        "0,c,+News,=a,10,2\n0,b,Sport,=a,20,4\n1,x,Sport,=a,5,8\n"
+    )
+    shown = json.loads(densecast("topology", "net.csv", "--json").stdout)
+    assert [shown[key] for key in ("switches", "links", "components")] == [5, 3, 2]
+
+    words = "simulate log.csv --topology net.csv --default-capacity 5Mbit --column revenue=Preis"
+    words += " --policy greedy --no-replan --horizon 1min --set budget=7 --json --out out"
+    done = densecast(*words.split())
+    assert "1 request cannot reach" in done.stderr
+    assert 'ignored the column "note"' in done.stderr
+    report, requests = json.loads(done.stdout), table(tmp_path / "out" / "requests.csv")
+    assert [report["settings"][key] for key in ("replan", "horizon", "budget")] == [False, 60, 7]
+    assert [(r["group"], r["source"], r["status"], r["hops"], r["earned"]) for r in requests] == [
+        ("'+News", "'=a", "admitted", "2", "2"),
+        ("Sport", "'=a", "admitted", "1", "1.8"),
+        ("Sport", "'=a", "unreachable", "", "0"),
+    ]
+    assert report["policies"]["greedy"]["revenue"] == pytest.approx(3.8)
+    links = {(k["from"], k["to"]): k for k in table(tmp_path / "out" / "links.csv")}
+    assert (len(links), links["b", "c"]["mean_utilisation"]) == (6, "0.1")
+    assert f"densecast {words}" in (tmp_path / "out" / "report.html").read_text()
+    assert (tmp_path / "out/figures/revenue-by-policy.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_configuration_is_applied_or_else_says_why_not(densecast, tmp_path):
+    (tmp_path / "log.csv").write_text(
+        "time,node,group,source\n0,s2,ff05::1,s1\n0,s2,239.1.1.1,s1\n"
+    )
+    (tmp_path / "c.yaml").write_text(
+        "links:\n  capacity: 10Mbit\n"
+        "  ports: [{switch: 1, port: 1, capacity: 2Mbit}, {switch: 1, port: 9, capacity: 1Mbit}]\n"
+        "channels: [{group: 'ff05::/16', rate: 2Mbit, revenue: 7}]\n"
+        "subscribers: [{hosts: 10.0.0.0/8, multiplier: 2}]\nigmp: {version: 2}\n"
+    )
+    done = densecast(
+        "simulate", "log.csv", "--topology", "linear:2", "--config", "c.yaml", "--json"
+    )
+    result = json.loads(done.stdout)["policies"]["cascade"]
+    assert (result["offered_revenue"], result["revenue"]) == (8, 7)
+    causes = [line.split()[1] for line in done.stderr.splitlines()]
+    assert (causes, done.stderr.endswith("igmp\n")) == (
+        ["links.ports[1]", "subscribers", "not"],
+        True,
+    )
+
+
+def test_capacity_applies_beside_a_scenario(densecast, tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "topology: linear:2\ncapacity: 5Mbit\nrequests: [{node: s2, group: 239.1.1.1, source: s1}]"
+    )
+    report = json.loads(densecast("simulate", "s.yaml", "--capacity", "10kbit", "--json").stdout)
+    assert report["policies"]["cascade"]["admitted"] == 0
+
+
+def test_a_policy_that_raises_exits_1_and_is_named(densecast, tmp_path):
+    (tmp_path / "joins.csv").write_text("time,node,group,source\n0,s1,239.1.0.1,s2\n")
+    (tmp_path / "bad.py").write_text(
+        "from densecast import BranchPolicy\n"
+        "class Bad(BranchPolicy):\n    def accepts(self, branch, revenue): return 1 / 0\n"
+    )
+    assert "ZeroDivisionError" in densecast("simulate", *RING, "--policy", "bad:Bad", code=1).stderr
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((REPOSITORY / "CITATION.cff").read_text())["version"] == __version__
+
+
+def test_a_sweep_of_the_first_release_resumes_and_widens(densecast, tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("sweep-43a6da8"), tmp_path / "old")
+    before = json.loads((folder / "report.json").read_text())
+    words = "sweep old/joins.csv --topology ring:4 --capacity 1Mbit --policy cascade,greedy"
+    words += " --seeds 2 --set late_admission=on,off --jobs 1 --out old --json"
+    done = densecast(*words.split())
+    assert "6 runs, of which 3 are already" in done.stderr
+    assert "3 of these runs are from an earlier release" in done.stderr
+    after = json.loads(done.stdout)
+    assert before.keys() <= after.keys()
+    assert before["policies"]["cascade"].keys() <= after["policies"]["cascade"].keys()
+    kept = [row for row in after["sweep"] if row["late_admission"]]
+    assert [{key: row[key] for key in before["sweep"][0]} for row in kept] == before["sweep"]
+    assert [row["revenue_late"] for row in after["sweep"] if not row["late_admission"]] == [0, 0]
+    assert (folder / "figures" / "revenue-against-offered-load.svg").exists()
 
 
 def test_output_survives_an_ascii_locale(densecast, tmp_path, monkeypatch):
@@ -82,6 +181,8 @@ def test_a_sweep_on_dask_gives_the_same(densecast, joins, tmp_path):
         (("simulate", *RING[:4], "2"), '--capacity: "2" has no unit'),
         (("simulate", *RING, "--policy", "gredy"), "did you mean greedy"),
         (("simulate", *RING, "--policy", "nowhere:Policy"), "cannot import"),
+        (("simulate", *RING, "--time-limit", "5"), "no effect without --bound"),
+        (("simulate", *RING, "--set", "shadow=greedy"), "is not one of policy, density"),
         (("check", "joins.csv"), "joins.csv:1: "),
         (("replay", "joins.csv"), "joins.csv: is damaged"),
         (("lab", "joins.csv"), "joins.csv:1: "),

@@ -77,6 +77,8 @@ FORMS = {
         + edges("{a};{b};120,5;0,01\n;;;"),
         TEN,
     ),
+    "a note of two lines": ("from,to,note\n" + edges('{a},{b},"laid in\n1999, by us"'), None),
+    "pandas with its index": (",source,target\n" + edges("{n},{i},{j}"), None),
     "markdown": ("| From | To |\n| --- | --- |\n" + edges("| {a} | {b} |"), None),
     "edgelist": (written(nx.generate_edgelist, weight=10), None),
     "edgelist with bw": (written(nx.generate_edgelist, bw=10, delay="1ms"), TEN),
@@ -244,6 +246,17 @@ def test_a_capacity_with_no_unit_needs_one_and_a_weight_never_takes_it(read):
     weighted = read(FORMS["gephi"][0], capacity_unit="Mbit")
     assert weighted.cables[0].capacity_bps is None
     assert "no effect" in weighted.warnings[-1]
+
+
+def test_a_matrix_is_read_by_its_names(read):
+    assert read(",c,a,b\na,0,0,1\nb,1,1,0\nc,0,0,1\n").cables == [(1, 2, None), (2, 3, None)]
+    with pytest.raises(InputError, match='"total" is not both a row and a column'):
+        read(",a,b\na,0,1\nb,1,0\nTotal,1,1\n")
+
+
+def test_another_code_page_is_refused_and_not_garbled(read):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read("Київ Львів\n".encode("cp1251"))
 
 
 def test_a_merged_spelling_is_named(read):

@@ -35,6 +35,7 @@ SAVED_AS = {
     f"1700000000{FIRST[1:]}1700000001.5{SECOND[3:-3]}1700000031.5\n",
     "date beside time": f"date,{HEADER}2024-02-29,23:59:59{FIRST[1:]}"
     f"2024-03-01,0:00:00.5{SECOND[3:]}",
+    "a row of units": f"{HEADER}[s],,,,Mbit/s,EUR,s\n{FIRST}{SECOND}".replace("Mbit,", ","),
     "spaces": CLEAN.replace(",", " "),
     "a comment that names columns": f"# time, node and more\n{CLEAN}",
     "gzip": gzip.compress(CLEAN.encode()),

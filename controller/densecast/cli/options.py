@@ -1,14 +1,14 @@
-"""Options that several commands share, and how their text is read."""
+"""Declares the options that several commands share, and parses their text."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional, TypeVar
 
 from typer import Option
 
-from densecast.inputs.errors import InputError
+from densecast.inputs.errors import InputError, quoted
 from densecast.inputs.units import rate_bps
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ Text = Optional[str]
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Out = Annotated[
-    Optional[Path], Option(metavar="DIR", help="Write report.html and report.json here.")
+    Optional[Path], Option(metavar="DIR", help="Write the report, its figures and CSV files here.")
 ]
 Topology = Annotated[Text, Option(help="A topohub key, a graph file, or a family such as ring:6.")]
 CapacityUnit = Annotated[
@@ -31,7 +31,6 @@ Policies = Annotated[
     Option(metavar="A,B", help="cascade, shortest-path, greedy, threshold or module:Class."),
 ]
 DensityOption = Annotated[Text, Option(metavar="D", help="auto, or revenue per unit of weight.")]
-Density = DensityOption
 Gamma = Annotated[Text, Option(metavar="G", help="The cascade's error term, between 0 and 1.")]
 Seed = Annotated[Optional[int], Option(metavar="N", help="Draws each channel's stage.")]
 
@@ -56,16 +55,33 @@ def rate_unit(text: str | None) -> str:
     return text or ""
 
 
+def flag_of(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def assignment(text: str, keys: Sequence[str]) -> tuple[str, str]:
+    """Split the KEY=VALUE of --set. The key may have its section, as in admission.replan."""
+    key, equals, value = text.partition("=")
+    key = key.strip().lower().replace("-", "_").removeprefix("admission.").removeprefix("links.")
+    if not equals:
+        raise InputError(f"--set: {quoted(text)} is not KEY=VALUE, as in horizon=60s")
+    if key not in keys:
+        raise InputError(f"--set: {quoted(key)} is not one of {', '.join(keys)}")
+    return key, value.strip()
+
+
 def setting(key: str) -> Callable[[Any], Any]:
-    """Reads a value as the configuration's `admission` section would."""
+    """The parser of one admission setting, which reads it as the configuration would."""
     from pydantic import ValidationError
 
-    from densecast.config import Admission
+    from densecast.config import Admission, Links
     from densecast.inputs.schema import first_problem
+
+    section = Links if key == "pricing" else Admission
 
     def parse(value: Any) -> Any:
         try:
-            return getattr(Admission.model_validate({key: value}), key)
+            return getattr(section.model_validate({key: value}), key)
         except ValidationError as error:
             raise ValueError(first_problem(error)[1]) from None
 
@@ -80,7 +96,7 @@ def rules_of(config: Config, **flags: Any) -> Rules:
 
 def overridden(rules: Rules, **flags: Any) -> Rules:
     given = {key: value for key, value in flags.items() if value is not None}
-    return rules._replace(**{k: parsed(f"--{k}", setting(k), v) for k, v in given.items()})
+    return rules._replace(**{k: parsed(flag_of(k), setting(k), v) for k, v in given.items()})
 
 
 def each_policy(rules: Rules, policies: str | list[str] | None) -> list[Rules]:

@@ -1,17 +1,18 @@
-"""The controller's own admission, driven by a trace in place of packets."""
+"""Runs the controller's own ledger on a trace, in place of packets."""
 
 from __future__ import annotations
 
 import heapq
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 
+from densecast.evaluation.outcomes import OutcomeLog
 from densecast.evaluation.results import Recorder, Result
 from densecast.evaluation.topology import Topology
-from densecast.evaluation.trace import Load, Row
+from densecast.evaluation.trace import Load, Row, Trace
 from densecast.ledger import events
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
@@ -30,21 +31,43 @@ class Experiment:
     background: Sequence[Load] = ()
     end: float | None = None
     poll_interval: float = 1.0
+    stream_shares: Mapping[Port, float] = field(default_factory=dict)
+
+    def warnings(self) -> list[str]:
+        """What a user should know of the inputs before trusting the results."""
+        warnings = [*self.topology.warnings]
+        warnings += self.rows.warnings if isinstance(self.rows, Trace) else []
+        component = self.topology.components()
+        if (parts := len(set(component.values()))) > 1:
+            cut_off = sum(component[row.node] != component[row.source] for row in self.rows)
+            if cut_off:
+                warnings.append(
+                    f"{cut_off} request{'s' * (cut_off > 1)} cannot reach the source under any"
+                    f" policy: {self.topology.name} is in {parts} separate parts"
+                )
+        if self.end is not None and (late := sum(row.time > self.end for row in self.rows)):
+            warnings.append(f"left out {late} requests that come after the end, at {self.end:g} s")
+        return list(dict.fromkeys(warnings))
 
 
 def simulate(
-    experiment: Experiment, rules: Rules, on_request: Callable[[], None] = lambda: None
+    experiment: Experiment,
+    rules: Rules,
+    on_request: Callable[[], None] = lambda: None,
+    log: OutcomeLog | None = None,
 ) -> Result:
-    """Run to `end`, or else to the last arrival or departure."""
+    """Run to `end`, or else to the last arrival or departure. `log` gets each request's outcome."""
     ledger = Ledger(rules)
     for tail, head, capacity_bps in experiment.topology.links():
-        ledger.apply(events.LinkSet(0.0, tail, head, capacity_bps))
+        share = experiment.stream_shares.get(tail, 0.0)
+        ledger.apply(events.LinkSet(0.0, tail, head, capacity_bps, stream_share=share))
     merged = heapq.merge(
         _background_events(experiment, ledger.network),
         _request_events(experiment.rows),
         key=lambda event: event.time,
     )
-    return play(ledger, _until_end(merged, experiment.end), experiment.poll_interval, on_request)
+    stream = _until_end(merged, experiment.end)
+    return play(ledger, stream, experiment.poll_interval, on_request, log)
 
 
 def play(
@@ -52,13 +75,16 @@ def play(
     stream: Iterable[events.Event],
     poll_interval: float,
     on_request: Callable[[], None] = lambda: None,
+    log: OutcomeLog | None = None,
 ) -> Result:
     """Apply events, with a tick at each poll between them unless the ledger is at rest."""
-    recorder = Recorder(ledger)
+    recorder = Recorder(ledger, log)
 
     def apply(event: events.Event) -> None:
         recorder.sample(event.time)
         ledger.apply(event)
+        while ledger.in_repair:
+            ledger.apply(events.Resume(ledger.now))
         recorder.observe(ledger.take_changes())
 
     next_tick = None
@@ -76,7 +102,7 @@ def play(
 
 
 def _until_end(stream: Iterator[events.Event], end: float | None) -> Iterator[events.Event]:
-    """Background load that outlasts the requests does not lengthen their stay."""
+    """The events up to `end` or, with none, up to the last that is not background load."""
     held: list[events.Event] = []
     for event in stream:
         if end is not None and event.time > end:
@@ -91,7 +117,7 @@ def _until_end(stream: Iterator[events.Event], end: float | None) -> Iterator[ev
 
 
 def _request_events(rows: Iterable[Row]) -> Iterator[events.Event]:
-    """Each row is a host of its own. A channel exists while it has requests."""
+    """The rows as joins and leaves, each of a host of its own. A channel ends when it is empty."""
     departures: list[tuple[float, int, events.Leave]] = []
     members: Counter[events.ChannelId] = Counter()
 
@@ -106,12 +132,12 @@ def _request_events(rows: Iterable[Row]) -> Iterator[events.Event]:
 
     for number, row in zip(count(), rows):
         yield from depart(row.time)
-        channel = events.ChannelId(str(row.source), row.group)
+        channel = events.ChannelId(str(row.source), row.group, row.vlan)
         receiver = events.Receiver(str(number), Port(row.node, 0))
         if channel not in members:
             yield events.ChannelSet(row.time, channel, row.source, row.rate)
         members[channel] += 1
-        yield events.Join(row.time, channel, receiver, row.revenue)
+        yield events.Join(row.time, channel, receiver, row.revenue, row.priority)
         if row.duration is not None:
             leave = events.Leave(row.time + row.duration, channel, receiver)
             heapq.heappush(departures, (leave.time, number, leave))
@@ -119,6 +145,7 @@ def _request_events(rows: Iterable[Row]) -> Iterator[events.Event]:
 
 
 def _background_events(experiment: Experiment, network: Network) -> Iterator[events.Event]:
+    """The background load as the measurements that a controller would make of it."""
     steps = [(load.time, load.rate, load) for load in experiment.background]
     steps += [
         (t + load.duration, -rate, load) for t, rate, load in steps if load.duration is not None

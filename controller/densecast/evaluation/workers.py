@@ -1,4 +1,4 @@
-"""Running a sweep's points: in local processes, or on a Dask cluster."""
+"""Runs a sweep's points: in local processes, or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -12,20 +12,17 @@ from densecast.evaluation.results import Result
 from densecast.evaluation.simulator import Experiment
 from densecast.evaluation.sweep import Point, run_point
 from densecast.inputs.errors import InputError
-from densecast.ledger.rules import Rules
 
 Finished = Iterator[tuple[Point, Result]]
 
 
-def run_locally(
-    experiment: Experiment, rules: Rules, points: list[Point], jobs: int | None
-) -> Finished:
-    """`experiment` must hold its rows in a list, so that it can be sent to a worker."""
+def run_locally(experiment: Experiment, points: list[Point], jobs: int | None) -> Finished:
+    """Run points in a pool of processes. The experiment's rows must be a list, to be sent."""
     pool = ProcessPoolExecutor(
         jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
     )
     try:
-        futures = {pool.submit(run_point, experiment, rules, point): point for point in points}
+        futures = {pool.submit(run_point, experiment, point): point for point in points}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     except BrokenProcessPool as error:
@@ -34,9 +31,7 @@ def run_locally(
         pool.shutdown(cancel_futures=True)
 
 
-def run_on_dask(
-    experiment: Experiment, rules: Rules, points: list[Point], address: str
-) -> Finished:
+def run_on_dask(experiment: Experiment, points: list[Point], address: str) -> Finished:
     try:
         import distributed
     except ImportError:
@@ -50,6 +45,6 @@ def run_on_dask(
             (shared,) = client.scatter([experiment], timeout=30)
         except (TimeoutError, distributed.TimeoutError) as error:
             raise InputError(f"the Dask scheduler at {address} has no workers") from error
-        futures = {client.submit(run_point, shared, rules, point): point for point in points}
+        futures = {client.submit(run_point, shared, point): point for point in points}
         for future in distributed.as_completed(futures, loop=client.loop):
             yield futures.pop(future), future.result()

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
 _RATE = r"[kmgt]?(?:bits?|bytes?|b)(?:/s|/sec|ps|_s|_per_s)|[kmgt]?bits?|[kmg]b|bytes?"
-_TIME = r"s|secs?|seconds?|ms|msec|millis|milliseconds|us|µs|ns|mins?|minutes?|h|hrs?|hours?"
+_TIME = r"s|secs?|seconds?|ms|msec|millis|milliseconds|us|ns|mins?|minutes?|h|hrs?|hours?"
 _SUFFIXED = re.compile(rf"(.+?)(?:[\s_,-]+(?:in[\s_])?|\s*/\s*)({_RATE}|{_TIME})", re.IGNORECASE)
 _CAMEL = re.compile(r"(.*[a-z])([KMG]bps|[KMG]bits?|Bps|Ms|Secs?|Seconds|Minutes|Hours)")
 
@@ -27,7 +28,7 @@ def heading(text: str) -> Heading:
     >>> heading("Bandwidth (Mbps)"), heading("holding_time_min")
     (Heading(name='bandwidth', unit='Mbps'), Heading(name='holdingtime', unit='min'))
     """
-    text = text.strip()[:100]
+    text = unicodedata.normalize("NFKC", text[:100]).replace("μ", "u").strip()
     match = _BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text) or _CAMEL.fullmatch(text)
     name, unit = (match[1], match[2].strip()) if match else (text, "")
     unit = re.sub(

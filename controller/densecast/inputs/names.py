@@ -18,3 +18,13 @@ def folded(name: str) -> str:
     if _WHOLE_FLOAT.fullmatch(text) and float(text).is_integer():
         return str(int(float(text)))
     return text
+
+
+def bare(name: str) -> str:
+    """A folded name without accents or closing punctuation. Two that match may be one, mistyped.
+
+    >>> bare("Köln.")
+    'koln'
+    """
+    letters = unicodedata.normalize("NFKD", folded(name))
+    return "".join(c for c in letters if not unicodedata.combining(c)).rstrip(".,;:")

@@ -24,7 +24,6 @@ Seconds = Annotated[float, BeforeValidator(lambda value: units.seconds(value))]
 Interval = Annotated[Seconds, Field(gt=0)]
 Count = Annotated[int, Field(ge=1, le=10**9)]
 GroupAddress = Annotated[str, BeforeValidator(units.group_address)]
-Group = GroupAddress
 Rate = Annotated[
     int, BeforeValidator(lambda value: units.rate_bps(value)), PlainSerializer(units.format_rate)
 ]

@@ -12,6 +12,7 @@ from typing import IO, NamedTuple
 
 from densecast.inputs.columns import Choices, Layout, Match, check, match
 from densecast.inputs.errors import InputError
+from densecast.inputs.headings import heading
 from densecast.inputs.text import MIB, open_text
 
 MAX_BYTES = 1024 * MIB
@@ -39,6 +40,16 @@ class _Header(NamedTuple):
     titles: list[str]
     found: Match
 
+    def take_units(self, line: str) -> bool:
+        """If the line below the header holds only units, give them to their columns."""
+        raw = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
+        cells = [cell.strip(" ()[]\n") for cell in raw]
+        if re.search(r"\d", line) or not any(heading(f"x {cell}").unit for cell in cells):
+            return False
+        for column, (place, unit) in self.found.columns.items():
+            self.found.columns[column] = place, unit or "".join(cells[place : place + 1])
+        return True
+
 
 @contextmanager
 def open_table(path: Path, layout: Layout, choices: Choices = ()) -> Iterator[Table]:
@@ -50,7 +61,10 @@ def open_table(path: Path, layout: Layout, choices: Choices = ()) -> Iterator[Ta
             warnings = check(header.titles, header.found, layout, choices)
         except ValueError as error:
             raise InputError.at(path, header.line, error) from None
-        rows = _rows(path, lines, header, layout.required)
+        below = next(lines, "")
+        if header.take_units(below):
+            below = ""
+        rows = _rows(path, chain([below], lines), header, layout.required)
         sample = list(islice(rows, _SAMPLE))
         commas = r"\d+,\d+" if header.delimiter == ";" else r"0,\d+|\d+,(\d\d?|\d{4,})"
         pattern = re.compile(rf"({commas})\s*[a-zA-Z/€]*")

@@ -101,8 +101,12 @@ def _encoding(file: IO[bytes]) -> str:
     try:
         _holds_accents(file, "strict")
     except UnicodeDecodeError:
-        # UTF-8 with a stray byte is not a Windows code page, and reading it should say so.
-        return _declared(start) or ("utf-8" if _holds_accents(file, "ignore") else "cp1252")
+        if declared := _declared(start):
+            return declared
+        file.seek(0)
+        # Windows-1252 would garble other alphabets, or UTF-8 with a stray byte. Let reading fail.
+        foreign = re.search(rb"[\xa1-\xff]{4}", file.read(32 * MIB))
+        return "utf-8" if foreign or _holds_accents(file, "ignore") else "cp1252"
     return "utf-8"
 
 

@@ -8,7 +8,7 @@ from io import StringIO
 from typing import Any, NamedTuple
 
 from densecast.inputs.errors import quoted
-from densecast.inputs.names import folded
+from densecast.inputs.names import bare, folded
 
 MAX_SWITCHES = 10_000
 MAX_CABLES = 100_000
@@ -50,6 +50,7 @@ class Drawing:
     edges: list[Edge] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _ids: dict[str, str] = field(default_factory=dict)
+    _bare_names: dict[str, str] = field(default_factory=dict)
     _respelt: dict[str, str] = field(default_factory=dict)
 
     def declare(self, id: object, attributes: Mapping[Any, Any], line: int | None = None) -> None:
@@ -66,6 +67,8 @@ class Drawing:
         """Add a node at its first mention, and return its id. Letter case makes no new node."""
         if (id := self._find(name)) is None:
             self.declare(name, {})
+            if (other := self._bare_names.setdefault(bare(name), name)) != name:
+                self.warnings.append(f"read {quoted(other)} and {quoted(name)} as two nodes")
         return name.strip() if id is None else id
 
     def connect(

@@ -10,8 +10,9 @@ from typing import NamedTuple
 from densecast.evaluation.formats.drawing import MAX_VALUES, BadGraph, check_size, numbered_lines
 
 SAMPLE = 200
-_COMMENT = re.compile(r"\s*(#|%|//)")
+_COMMENT = re.compile(r"\s*(#|%|//|```)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
 _ARROW = re.compile(r"(?<=\S) (?:<?-+>|--|[–→↔]) (?=\S)")
 _DECIMAL_COMMA = re.compile(r"\s*[^,\s]+ +[^,\s]+( +[^,\s]+)* +\d+,\d+ ?[a-zA-Z/]*( .*)?")
 _UNIT = re.compile(r"(?i)([kmg]?(bits?|b)(/s|/sec|ps)|[kmg](bits?|b|be)|km|ms)|[(\[].*[)\]]")
@@ -46,10 +47,15 @@ def split_rows(text: str) -> Rows:
     separator = _separator([_bare(line[:2000])[0] for _, line in sample])
     rows: list[Line] = []
     cells = 0
-    for number, line in chain(sample, body):
+    rest = chain(sample, body)
+    for number, line in rest:
         check_size(
             edges=len(rows) - SAMPLE, values=max(cells, len(line) if len(line) > MAX_VALUES else 0)
         )
+        while separator and line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            if (more := next(rest, None)) is None or len(line) > 10_000:
+                raise BadGraph("a quotation mark is never closed", number)
+            line += f" {more[1]}"
         row = _split(number, line, separator)
         cells += len(row.cells)
         if any(cell.strip("-=:+") for cell in row.cells):

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import shlex
 import sys
+from collections.abc import Sequence
 
 from densecast import __version__
 from densecast.evaluation.results import Result
 from densecast.evaluation.topology import Topology
-from densecast.ledger.rules import Rules
+from densecast.ledger.rules import RULES_VERSION, Rules
 
 FORMAT_VERSION = 1
 
 
 def contents(
-    command: str, name: str, topology: Topology, rules: Rules, policies: dict[str, Result]
+    command: str,
+    name: str,
+    topology: Topology,
+    rules: Rules,
+    policies: dict[str, Result],
+    warnings: Sequence[str] = (),
 ) -> Result:
     """The report of one command, with the command line, version and settings that made it."""
     first = next(iter(policies.values()))
@@ -23,12 +29,15 @@ def contents(
         "version": __version__,
         "command": command,
         "command_line": shlex.join(["densecast", *sys.argv[1:]]),
+        "rules_version": RULES_VERSION,
+        "seed": rules.seed,
         "name": name,
         "requests": first["requests"],
         "offered_revenue": first["offered_revenue"],
         "switches": len(topology.sites),
         "links": len(topology.cables),
         "settings": {key: value for key, value in rules._asdict().items() if key != "policy"},
+        "warnings": list(warnings),
         "policies": policies,
         "topology": outline(topology),
     }

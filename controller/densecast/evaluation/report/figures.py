@@ -1,4 +1,4 @@
-"""A report's figures. Policies differ by line style and marker as well as by colour."""
+"""Draws a report's figures. Policies differ by line style and marker as well as by colour."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from densecast.evaluation.report.maps import tree_maps
+from densecast.evaluation.report.tables import setting_text, varied
 from densecast.evaluation.results import Result
 
 STYLE = {
@@ -20,14 +21,20 @@ STYLE = {
     "svg.hashsalt": "densecast",
 }
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = "osD^v"
 _LINES = ("-", "--", "-.", ":")
 
 
 def figures(report: Result) -> Iterator[tuple[str, Figure]]:
+    """Each figure, with its title."""
+    if rows := report.get("sweep"):
+        yield "Revenue against offered load", _against_load(rows, "revenue")
+        if all(row.get("blocking_probability") is not None for row in rows):
+            yield "Blocking against offered load", _against_load(rows, "blocking_probability")
+        if any(isinstance(row["density"], float) for row in rows):
+            yield "Revenue against density", _against_density(report)
     yield "Revenue by policy", _by_policy(report)
     yield "Revenue over time", _over_time(report)
-    if "sweep" in report:
-        yield "Revenue against density", _against_density(report)
     yield "Link load", _link_load(report)
     for policy, result in report["policies"].items():
         if result["trees"]:
@@ -87,17 +94,43 @@ def _series(result: Result, key: str) -> tuple[list[float], list[float]]:
     return [s["time"] for s in result["timeline"]], [s[key] for s in result["timeline"]]
 
 
+def _curves(rows: list[Result], apart_from: tuple[str, ...]) -> dict[str, list[Result]]:
+    """A sweep's rows by their policy and the settings that vary, each named for a legend."""
+    axes = [axis for axis in varied(rows) if axis not in apart_from]
+    curves: dict[str, list[Result]] = {}
+    for row in rows:
+        settings = [f"{axis} {setting_text(row[axis])}" for axis in axes if row[axis] is not None]
+        curves.setdefault(", ".join([row["policy"], *settings]), []).append(row)
+    return curves
+
+
+def _against_load(rows: list[Result], measure: str) -> Figure:
+    curves = _curves(rows, apart_from=("load",))
+    figure, (axes,) = _figure(3.4 + 0.1 * len(curves))
+    for index, (name, curve) in enumerate(curves.items()):
+        curve = sorted(curve, key=lambda row: row["load"])
+        points = ([row[key] or 0 for row in curve] for key in ("load", measure, f"{measure}_ci95"))
+        marker = _MARKERS[index % len(_MARKERS)]
+        axes.errorbar(*points, marker=marker, markersize=4, capsize=3, label=name, **_look(index))
+    loads = sorted({row["load"] for row in rows})
+    axes.set_xscale("log" if loads[-1] > 10 * loads[0] else "linear")
+    if len(loads) <= 10:
+        axes.set_xticks(loads, [f"{load:g}" for load in loads])
+        axes.minorticks_off()
+    axes.set(
+        xlabel="offered load (× the trace's)", ylabel=measure.replace("_", " "), ylim=(0, None)
+    )
+    figure.legend(loc="outside upper center", ncols=4 if max(map(len, curves)) < 16 else 2)
+    return figure
+
+
 def _against_density(report: Result) -> Figure:
     loads = list(dict.fromkeys(row["load"] for row in report["sweep"]))
+    curves = _curves(report["sweep"], apart_from=("load", "density"))
     figure, panels = _figure(3.2 * len(loads), rows=len(loads))
     for axes, load in zip(panels, loads):
-        curves: dict[str, list[Result]] = {}
-        for row in report["sweep"]:
-            if row["load"] == load:
-                gamma = "" if row["gamma"] is None else f", γ {row['gamma']}"
-                curves.setdefault(row["policy"] + gamma, []).append(row)
         for index, (name, rows) in enumerate(curves.items()):
-            _density_curve(axes, name, rows, index)
+            _density_curve(axes, name, [row for row in rows if row["load"] == load], index)
         axes.set(xlabel="density", ylabel="revenue", title=f"load {load:g}")
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
@@ -111,7 +144,7 @@ def _density_curve(axes: Any, name: str, rows: list[Result], index: int) -> None
             [row[key] or 0 for row in fixed] for key in ("density", "revenue", "revenue_ci95")
         )
         axes.errorbar(
-            *points, color=look["color"], marker="osD^v"[index % 5], capsize=3, label=name
+            *points, color=look["color"], marker=_MARKERS[index % 5], capsize=3, label=name
         )
         axes.set_xscale("log")
         axes.set_xticks([row["density"] for row in fixed], [f"{row['density']:g}" for row in fixed])
