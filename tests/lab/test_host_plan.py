@@ -37,5 +37,5 @@ def test_a_traces_ignored_column_is_passed_on_and_a_capacity_overrides_the_files
     (tmp_path / "trace.csv").write_text("time,node,group,source,colour\n0,s2,239.1.0.1,s1,red\n")
     (tmp_path / "scenario.yaml").write_text("{topology: 'linear:2', trace: trace.csv}")
     scenario = load_scenario(tmp_path / "scenario.yaml", 3_000_000)
-    assert "colour" in " ".join(scenario.experiment.topology.warnings)
+    assert "colour" in " ".join(scenario.experiment.warnings())
     assert {bps for _, _, bps in scenario.experiment.topology.links()} == {3_000_000}

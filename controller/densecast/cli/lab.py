@@ -63,7 +63,7 @@ def lab(
 
     loaded = load_scenario(scenario)
     topology = loaded.experiment.topology
-    warn(topology.warnings)
+    warn(warnings := loaded.experiment.warnings())
     rules = options.each_policy(options.rules_of(loaded.config, density=density, seed=seed), policy)
     plan = HostPlan(loaded)
     check_machine()
@@ -75,7 +75,7 @@ def lab(
     def finish(results: dict[str, Any], details: dict[str, Any], testbed: "Testbed") -> None:
         bar.stop()
         write_sheets(folder, topology, details)
-        present(contents("lab", loaded.name, topology, rules[0], results), json, folder)
+        present(contents("lab", loaded.name, topology, rules[0], results, warnings), json, folder)
         if cli:
             from mininet.cli import CLI
             from mininet.log import setLogLevel

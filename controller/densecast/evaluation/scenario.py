@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, NamedTuple, Optional
 
@@ -74,8 +73,6 @@ class ScenarioFile(Section):
 
 
 class Scenario(NamedTuple):
-    """A scenario as read. Its topology's warnings include those about its trace."""
-
     name: str
     experiment: Experiment
     config: Config
@@ -103,7 +100,6 @@ def load_scenario(
     rows: Iterable[Row]
     if file.trace:
         rows = Trace(path.parent / file.trace, topology)
-        topology = replace(topology, warnings=[*topology.warnings, *rows.warnings])
     elif file.workload:
         rows = list(file.workload.rows(topology))
     else:

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from densecast.evaluation.details import Details, RequestOutcome
-from densecast.evaluation.results import Result
+from densecast.evaluation.results import SERVICE_MEASURES, Result
 from densecast.lab.history import History, Stay
 from densecast.lab.host_plan import HostPlan
 from densecast.lab.testbed import Host
@@ -72,6 +72,7 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
     early = sum(r.earned(plan.end) for r in receptions if r.on_arrival)
     late = sum(r.earned(plan.end) for r in receptions if not r.on_arrival)
     delivery = {kind: _delivery([r for r in receptions if r.verdict == kind]) for kind in VERDICTS}
+    links = history.links()
     result = {
         "requests": len(plan.rows),
         "offered_revenue": sum(row.revenue for row in plan.rows),
@@ -82,6 +83,9 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
         "admitted": sum(r.first_packet is not None for r in receptions),
         "loss": 1 - sum(r.received for r in served) / sent if sent else 0.0,
         "duplicates": sum(r.duplicates for r in receptions),
+        **{key: history.booked[key] for key in SERVICE_MEASURES},
+        # The recording's own mean would take in the time before the start.
+        "mean_utilisation": sum(k.mean_bps / k.capacity_bps for k in links) / max(1, len(links)),
         "peak_utilisation": history.booked["peak_utilisation"],
         "delivery": delivery | {"background": _background(trial)},
         "receivers": [asdict(reception) for reception in receptions],
@@ -89,7 +93,7 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
         "trees": history.booked["trees"],
         "trees_at": history.booked["trees_at"] - trial.start,
     }
-    return result, Details(outcomes, history.links())
+    return result, Details(outcomes, links)
 
 
 def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float) -> Reception:
