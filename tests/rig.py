@@ -100,8 +100,8 @@ class Rig:
 
     def start(self):
         self.service = Service(load_config(self.path), self.path, lambda: self.now)
-        self.engine, self.ledger = self.service.engine, self.service.context.ledger
-        self.dropped, self.datapaths = self.service.context.dropped, {}
+        self.engine, self.ledger = self.service.engine, self.service.engine.ledger
+        self.dropped, self.datapaths = self.service.engine.notices.dropped, {}
         for switch in self.switches:
             self.connect(switch)
         self.settle()

@@ -251,7 +251,7 @@ class Igmp(Section):
     """The defaults are those of RFC 3376, section 8."""
 
     version: Annotated[int, Field(ge=1, le=3)] = 3
-    address: IPv4Address = IPv4Address("0.0.0.0")
+    address: IPv4Address = IPv4Address("223.255.255.254")
     robustness: Annotated[int, Field(ge=1, le=7)] = 2
     query_interval: Annotated[Interval, Field(ge=1, le=31744)] = 125.0
     query_response_interval: Annotated[Interval, Field(ge=0.1, le=3174)] = 10.0

@@ -1,5 +1,6 @@
 """Joins, leaves, load, failures, switch errors and restarts in any order, on emulated switches."""
 
+import struct
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -13,6 +14,7 @@ from densecast.evaluation import replay
 from densecast.evaluation.topology import Cable, Site, Topology
 from densecast.ledger.events import ChannelId
 from densecast.openflow import layout, messages
+from densecast.openflow.connection import Packed, pack
 from emulation.pipeline import Pipeline
 from emulation.switch import Switch
 from tests.rig import Rig, worth
@@ -157,17 +159,19 @@ class Controller(RuleBasedStateMachine):
 
     @invariant()
     def tables_hold_what_is_wanted_and_nothing_else(self):
-        engine = self.rig.engine
+        engine = self.rig.engine.forwarding
         for id, switch in self.rig.switches.items():
-            supports = self.rig.service.fabric.installer.tables[id].supports
+            supports = self.rig.service.fabric.installer.tables[id].features
             entries = list(layout.base_entries(engine.plan(id), supports))
+            for host in engine.hosts_at(id):
+                entries += layout.host_entries(host, engine.host(id, host), supports)
             for number in engine.channels_at(id):
                 entries += layout.hop_entries(number, engine.hops(number)[id], supports)
             fresh = Switch(id, None)
             for entry in entries:
                 message = messages.write(self.rig.datapaths[id], entry, exists=False)
-                message.serialize()
-                fresh.inbox += message.buf
+                kind, body = message if isinstance(message, Packed) else pack(message)
+                fresh.inbox += struct.pack("!BBHI", 4, kind, 8 + len(body), 0) + body
                 fresh.step()
             assert switch.pipeline.contents() == fresh.pipeline.contents()
 

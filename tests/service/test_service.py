@@ -54,8 +54,8 @@ def test_reload_names_what_needs_a_restart(rig):
 
 
 def test_a_bad_file_leaves_the_old_settings(rig):
-    before = rig.service.context.config
+    before = rig.service.engine.settings.config
     rig.path.write_text("links:\n  capacity: 10\n")
     with pytest.raises(InputError, match=r"densecast.yaml:2: links.capacity"):
         rig.service.reload()
-    assert rig.service.context.config == before
+    assert rig.service.engine.settings.config == before

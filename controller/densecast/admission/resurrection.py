@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from densecast.admission.graph import Node
+from densecast.admission.graph import Node, Paths
 from densecast.admission.policy import Name, Outcome, Policy
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.admission.stage import Stage
@@ -55,17 +55,18 @@ class GreedyResurrection(Policy):
         return total
 
     def quote(self, node: Node) -> list[Outcome]:
-        return [self._judge(stage, node, math.inf) for stage in self.stages]
+        paths = Paths(self.weights, node)
+        return [self._judge(stage, node, math.inf, paths) for stage in self.stages]
 
     def _prepend_stages(self, count: int) -> None:
         self.stages[:0] = [Stage(Tree(self.tree.source)) for _ in range(count)]
 
     def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
         # Judge in every stage before recording in any: a bad weight must leave no trace.
-        verdicts = []
+        verdicts, paths = [], Paths(self.weights, node)
         offered = revenue
         for stage in self.stages:
-            verdicts.append(self._judge(stage, node, offered))
+            verdicts.append(self._judge(stage, node, offered, paths))
             if not verdicts[-1].accepted:
                 break
             offered = verdicts[-1].live_revenue
@@ -81,9 +82,9 @@ class GreedyResurrection(Policy):
             accepted, last.price, last.live_revenue, exact, last.branch, last.resurrected, verdicts
         )
 
-    def _judge(self, stage: Stage, node: Node, revenue: float) -> Outcome:
+    def _judge(self, stage: Stage, node: Node, revenue: float, paths: Paths) -> Outcome:
         density = self._STAGE_DENSITY * self.density
-        return stage.judge(self.weights, node, revenue, density, self.budget)
+        return stage.judge(self.weights, node, revenue, density, self.budget, paths)
 
     def _withdraw(self, node: Node, name: Name) -> None:
         for stage in self.stages:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from densecast.admission.graph import Node, Weights
+from densecast.admission.graph import Node, Paths, Weights
 from densecast.admission.policy import Name, Outcome
 from densecast.admission.search.fragment import cheapest_fragment
 from densecast.admission.tree import Tree
@@ -28,13 +28,21 @@ class Stage:
         }
 
     def judge(
-        self, weights: Weights, node: Node, revenue: float, density: float, budget: int
+        self,
+        weights: Weights,
+        node: Node,
+        revenue: float,
+        density: float,
+        budget: int,
+        paths: Paths | None = None,
     ) -> Outcome:
         """Accept `node` if its revenue, with the dead revenue near it, pays for a fragment."""
         if node in self.tree:
             return Outcome(True, live_revenue=revenue)
         dead = self.dead_revenue
-        fragment = cheapest_fragment(weights, self.tree, node, dead, density, revenue, budget)
+        fragment = cheapest_fragment(
+            weights, self.tree, node, dead, density, revenue, budget, paths
+        )
         if not fragment.edges:
             return Outcome(False, fragment.price, exact=fragment.exact)
         resurrected = {e.child: dead[e.child] for e in fragment.edges if e.child in dead}

@@ -5,16 +5,21 @@ from __future__ import annotations
 from collections.abc import Container, Iterable
 
 from densecast.config import Config
-from densecast.engine import forwarding
-from densecast.engine.context import Context, Frame, Output
-from densecast.engine.forwarding import Hop, SwitchPlan
+from densecast.engine.clock import Clock
+from densecast.engine.delivery import Delivery
+from densecast.engine.forwarding import Forwarding, Hop
 from densecast.engine.hosts import Hosts
 from densecast.engine.members import Members
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, Output
 from densecast.engine.packets import Packets
+from densecast.engine.policing import Policing
 from densecast.engine.polling import Polling, PortCounters
+from densecast.engine.protection import Protection
+from densecast.engine.settings import Settings
 from densecast.engine.sources import Sources
 from densecast.engine.wiring import Wiring
-from densecast.ledger.events import Tick, Undo
+from densecast.ledger.events import ChannelId, Event, Restarted, Resume, Tick, Undo
 from densecast.ledger.ledger import Ledger
 from densecast.network.discovery import Discovery, PortDescription
 from densecast.network.links import Port
@@ -24,24 +29,74 @@ STEP_SECONDS = 0.1
 
 
 class Engine:
+    """Builds the parts, gives each what it uses, and passes events to the right one."""
+
     def __init__(self, config: Config, ledger: Ledger, probe_key: bytes, now: float) -> None:
-        self.context = context = Context(config, ledger, now)
-        self.hosts = hosts = Hosts(context)
-        self.sources = sources = Sources(context)
-        self.members = members = Members(context, sources)
-        self.polling = Polling(context, sources)
-        self.discovery = discovery = Discovery(
-            context.now, hosts.settled_at, context.network.has_streams
+        network, channels, submit = ledger.network, ledger.channels, self._submit
+        self.ledger = ledger
+        self.clock = clock = Clock(max(now, ledger.now))
+        self.settings = settings = Settings(config)
+        self.output = output = Output()
+        self.notices = notices = Notices(output)
+        self.hosts = hosts = Hosts(clock, settings, network, output, notices)
+        self.discovery = discovery = Discovery(clock.now, hosts.settled_at, network.has_streams)
+        self.sources = sources = Sources(clock, settings, channels, submit, output, notices)
+        self.members = members = Members(
+            clock, settings, channels, hosts, sources, submit, output, notices
         )
-        self._packets = Packets(context, probe_key, discovery, hosts, sources, members)
-        self._wiring = Wiring(context, discovery, hosts, sources, members, self.polling)
+        self.policing = Policing(settings, channels, sources, output)
+        self.protection = Protection(network, output)
+        self.polling = polling = Polling(
+            clock, settings, network, self._passing_bps, submit, notices
+        )
+        self.forwarding = Forwarding(
+            settings, channels, network, discovery, hosts, sources, self.policing, self.protection
+        )
+        delivery = Delivery(settings, discovery, hosts, output)
+        self._packets = Packets(
+            clock,
+            settings,
+            probe_key,
+            channels,
+            discovery,
+            hosts,
+            sources,
+            members,
+            delivery,
+            notices,
+        )
+        self._wiring = Wiring(
+            clock,
+            settings,
+            network,
+            discovery,
+            hosts,
+            sources,
+            members,
+            polling,
+            submit,
+            output,
+            notices,
+        )
         self._probe_key = probe_key
-        self._probe_due = self._poll_due = context.now
+        self._probe_due = self._poll_due = clock.now
         self._conclusion_due: float | None = None
+        self.protection.follow(network.links)
+        if ledger.failed:
+            submit(Restarted(clock.now))
+
+    @property
+    def now(self) -> float:
+        return self.clock.now
+
+    @property
+    def unfinished(self) -> bool:
+        """Whether a repair has slices left. Call `resume` as soon as waiting events allow."""
+        return bool(self.ledger.in_repair)
 
     def at(self, now: float) -> Engine:
         """Set the time for the calls that follow."""
-        self.context.now = max(self.context.now, now)
+        self.clock.now = max(self.clock.now, now)
         return self
 
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
@@ -50,7 +105,7 @@ class Engine:
         self._wiring.follow()
 
     def switch_down(self, switch: int) -> None:
-        self.discovery.disconnect(switch, self.context.now)
+        self.discovery.disconnect(switch, self.now)
         self._wiring.follow()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:
@@ -61,102 +116,91 @@ class Engine:
         self.discovery.remove_port(port)
         self._wiring.follow()
 
-    def packet(self, port: Port, frame: bytes) -> None:
-        self._packets.receive(port, frame)
+    def packet(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
+        self._packets.receive(port, frame, is_copy)
 
     def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
+        links = self.ledger.network.links
         for entry in counters:
-            port = Port(switch, entry.number)
-            if port in self.context.network.links:
-                self.discovery.see_traffic(port, self.polling.read(port, entry))
+            if link := links.get(Port(switch, entry.number)):
+                arriving = self.polling.read(link.tail, entry)
+                self.discovery.see_traffic(link.tail, arriving and not link.faces_host)
 
     def flow_counters(self, switch: int, byte_counts: Iterable[tuple[int, int | None]]) -> None:
+        """Take the byte counts of sources' flows, by channel number."""
         for number, byte_count in byte_counts:
-            self.sources.count(switch, number, byte_count)
+            if source := self.sources.at_switch.get(switch, {}).get(number):
+                self.sources.count(source, byte_count)
+                self.policing.judge(source)
+
+    def meters_due(self) -> set[int]:
+        """The switches whose meters this poll should read."""
+        return self.policing.due() | self.polling.contended_switches()
 
     def hop_refused(self, switch: int, hop: Hop, kept: Hop | None) -> bool:
         """Undo what a switch would not install over `kept`. False if there was nothing to undo."""
         ports = [Port(switch, n) for n in hop.outputs if not (kept and n in kept.outputs)]
-        inward = self.discovery.state(Port(switch, hop.in_port))
-        if inward and inward.peer and not kept:
-            ports = [inward.peer]
+        if not kept and (feeding := self.forwarding.upstream(switch, hop.in_port)):
+            ports = [feeding]
         if ports:
-            self.context.book(Undo(self.context.now, hop.channel, ports))
+            self._submit(Undo(self.now, hop.channel, ports))
         return bool(ports)
 
     def configure(self, config: Config) -> None:
-        """Take new tariffs, capacities and limits."""
-        self.context.configure(config)
+        """Take new tariffs, capacities, VLANs and limits, and shed what no longer fits."""
+        self.settings.update(config)
+        self.hosts.apply_vlans()
+        self.sources.apply_settings()
         self.discovery.news.switches.update(self.discovery.switches)
         self._wiring.follow()
-        self.sources.apply_tariffs()
-        for querier in self.members.queriers.values():
-            querier.limits = config.limits
-        for channel in sorted(self.sources.by_channel):
-            self.members.reconcile_channel(channel)
+        self.members.apply_settings()
+        if self.ledger.network.overbooked:
+            self._submit(Tick(self.now))
+
+    def resume(self) -> None:
+        """Do the next slice of an unfinished repair."""
+        if self.unfinished:
+            self._submit(Resume(self.now))
 
     def step(self, behind: Container[int]) -> None:
-        """`behind` has the switches whose messages may still be waiting to be read."""
-        context, links = self.context, self.context.config.links
+        """Run the timers. `behind` has the switches whose messages may still wait to be read."""
+        now, links = self.now, self.settings.config.links
+        self.resume()
         self.discovery.step()
         self.members.advance(self.discovery.offline_since)
-        if context.now >= self._probe_due:
-            self._probe_due = context.now + links.probe_interval - STEP_SECONDS / 2
-            self.discovery.probe_round(context.now, behind)
-            self._packets.throttle.sweep(context.now)
-        if self._conclusion_due is not None and context.now >= self._conclusion_due:
+        if now >= self._probe_due:
+            self._probe_due = now + links.probe_interval - STEP_SECONDS / 2
+            self.discovery.probe_round(now, behind)
+            self._packets.throttle.sweep(now)
+        if self._conclusion_due is not None and now >= self._conclusion_due:
             self._conclusion_due = None
             self.polling.conclude()
+            self.protection.loosen(behind)
             self.sources.expire(self.discovery.offline_since)
-            if not context.ledger.at_rest:
-                context.book(Tick(context.now))
-        if context.now >= self._poll_due and self._conclusion_due is None:
-            self._poll_due = context.now + links.poll_interval - STEP_SECONDS / 2
-            self._conclusion_due = context.now + min(0.25, links.poll_interval / 2)
-            context.output.poll = True
+            if not self.ledger.at_rest:
+                self._submit(Tick(now))
+        if now >= self._poll_due and self._conclusion_due is None:
+            self._poll_due = now + links.poll_interval - STEP_SECONDS / 2
+            self._conclusion_due = now + min(0.25, links.poll_interval / 2)
+            self.output.poll = True
 
     def drain(self) -> Output:
-        context, news = self.context, self.discovery.news
-        if news.switches:
+        """Take all the work that has gathered since the last call."""
+        if self.discovery.news.switches:
             self._wiring.follow()
-        output, context.output = context.output, Output()
-        for port, data in self.discovery.take_frames(self._probe_key, context.now):
+        changes = self.ledger.take_changes()
+        self.protection.follow(changes.reservations | changes.links)
+        output, sources = self.output.take(), self.sources.by_channel
+        for port, data in self.discovery.take_frames(self._probe_key, self.now):
             output.frames.append(Frame(port.switch, (port.number,), data))
-        output.changes = context.ledger.take_changes()
-        sources = self.sources.by_channel
-        output.channels.update(
-            sources[id].number for id in output.changes.channels if id in sources
-        )
+        output.changes = changes
+        output.channels.update(sources[id].number for id in changes.channels if id in sources)
         return output
 
-    def hops(self, number: int) -> dict[int, Hop]:
-        source = self.sources.by_number.get(number)
-        if source is None:
-            return {}
-        channel = self.context.ledger.channels[source.channel]
-        return forwarding.hops(source, channel, self.sources.policed_bps(source))
+    def _submit(self, event: Event) -> None:
+        """Give the ledger an event, and keep it for the recording."""
+        self.ledger.apply(event)
+        self.output.events.append(event)
 
-    def hop(self, number: int, switch: int) -> Hop:
-        return self.hops(number)[switch]
-
-    def channels_at(self, switch: int) -> list[int]:
-        """The numbers of the channels that start at a switch or pass through it."""
-        channels = self.context.ledger.channels
-        return [
-            source.number
-            for id, source in self.sources.by_channel.items()
-            if switch in channels[id].tree
-        ]
-
-    def plan(self, switch: int) -> SwitchPlan:
-        ports = self.discovery.switches.get(switch, {})
-        edges, hosts = self.discovery.ports(switch, "edge"), self.hosts.at.get(switch, {})
-        return SwitchPlan(
-            edges=edges,
-            trunks=self.discovery.ports(switch, "trunk"),
-            blocked=self.discovery.ports(switch, "blocked"),
-            flooding_trunks=tuple(sorted(n for n, state in ports.items() if state.floods)),
-            senders={mac: number for number in edges for mac in hosts.get(number, ())},
-            next_hops=self.hosts.next_hops.get(switch, {}),
-            packet_ins_per_port=self.context.config.limits.packet_ins_per_port,
-        )
+    def _passing_bps(self, channel: ChannelId) -> float:
+        return self.policing.passing_bps(self.sources.by_channel[channel])

@@ -1,172 +1,160 @@
-"""Why a host has, or lacks, a stream: the facts, and the same in plain words."""
+"""Why a host has, or lacks, a stream: the facts. `phrasing` puts them into words."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 from densecast.admission.graph import cheapest_branch
-from densecast.engine.context import Context
 from densecast.engine.engine import Engine
-from densecast.inputs.units import format_rate
-from densecast.ledger.channel import Channel
+from densecast.engine.narration import link_name
+from densecast.engine.phrasing import phrase
+from densecast.engine.policing import Drops
+from densecast.ledger.channel import POLICY_FAILURES, Channel
 from densecast.ledger.events import Receiver
-from densecast.ledger.offers import finite
+from densecast.ledger.offers import describe, finite
 from densecast.ledger.request import Request
-from densecast.network.links import BUSY, Link
+from densecast.network.links import BUSY, Link, Network
 
 MOST_LINKS = 8
 
 
-def explain(engine: Engine, host: str, group: str) -> dict[str, Any]:
-    context = engine.context
+def explain(engine: Engine, host: str, group: str, vlan: int | None = None) -> dict[str, Any]:
+    """The facts about a host's requests for a group, in one VLAN or all, and the same as text."""
     requests = [
         request
-        for source in engine.sources.by_group.get(group, ())
-        for request in context.ledger.channels[source.channel].requests.values()
-        if request.receiver.host == host
+        for (address, on), sources in engine.sources.by_group.items()
+        if address == group and vlan in (None, on)
+        for source in sources
+        for request in engine.ledger.channels[source.channel].requests.values()
+        if _is_host(engine, request.receiver, on, host)
     ]
-    facts = [_facts(context, request) for request in requests]
-    text = [line for entry in facts for line in entry.pop("text")]
+    facts = [_facts(engine, request) for request in requests]
+    name = engine.settings.name
+    text = [line for entry in zip(requests, facts) for line in phrase(*entry, name)]
     return {
         "host": host,
         "group": group,
         "requests": facts,
-        "text": text or [_no_request(engine, host, group)],
+        "text": text or [_no_request(engine, host, group, vlan)],
     }
 
 
-def _no_request(engine: Engine, host: str, group: str) -> str:
+def _is_host(engine: Engine, receiver: Receiver, vlan: int, address: str) -> bool:
+    """Whether a receiver has an address. One that joined by MLD is known by any of its own."""
+    return address in engine.hosts.identities(*receiver, vlan)
+
+
+def _no_request(engine: Engine, host: str, group: str, vlan: int | None) -> str:
     members = engine.members
-    joined: list[Receiver] = [
-        *members.filters.get(group, ()),
-        *members.subscriptions.get(group, ()),
+    joined = [
+        (receiver, on)
+        for memberships in (members.filters, members.subscriptions)
+        for (address, on), receivers in memberships.items()
+        if address == group and vlan in (None, on)
+        for receiver in receivers
+        if _is_host(engine, receiver, on, host)
     ]
-    receiver = next((receiver for receiver in joined if receiver.host == host), None)
-    sources = engine.sources.by_group.get(group, [])
-    if receiver is None and engine.hosts.find(host) is None:
+    if engine.settings.tariffs.is_discovery(group):
+        return f"{group} is a discovery group: every host gets it, and it is never a request."
+    if not joined and engine.hosts.find(host, vlan) is None:
         return f"No packet from {host} has been accepted, so it has not joined {group}."
-    if receiver is None:
+    if not joined:
         return f"{host} has not joined {group}: no report for it was accepted, or it has left."
+    receiver, vlan = joined[0]
+    sources = engine.sources.by_group.get((group, vlan), [])
+    has_joined = f"{host} has joined {group}{f' on VLAN {vlan}' if vlan else ''}"
     if not sources:
-        return f"{host} has joined {group}, but no source is sending to that group yet."
+        return f"{has_joined}, but no source is sending to that group yet."
+    if not any(members.may_join(source.channel, receiver) for source in sources):
+        return f"{has_joined}, but the configuration does not allow it to receive it."
     names = ", ".join(source.channel.source for source in sources)
-    if not any(engine.context.tariffs.may_join(source.channel, receiver) for source in sources):
-        return f"{host} has joined {group}, but the configuration does not allow it to receive it."
-    return f"{host} has joined {group}, but its source filter leaves out the senders: {names}."
+    return f"{has_joined}, but its source filter leaves out the senders: {names}."
 
 
-def _facts(context: Context, request: Request) -> dict[str, Any]:
-    channel = context.ledger.channels[request.channel]
-    decision, name = request.decision, context.name
-    helped = dict(decision.resurrected if decision else ())
-    needed = None
-    tails = [edge.link for edge in channel.tree.path_to(request.switch)]
-    if not request.promised:
-        channel.policy.density = context.ledger.density.for_request(channel, request, context.now)
-        quotes = channel.policy.quote(request.switch)
-        helped = {node: dead for quote in quotes for node, dead in quote.resurrected.items()}  # type: ignore[misc]
-        # What the request has staked already lowers the quote.
-        staked = request.revenue if channel.stages and not request.withdrawn else 0.0
-        needed = finite(staked + sum(quote.price for quote in quotes))
-        tails = [edge.link for quote in quotes for edge in quote.branch]
-    links = [context.network.links[tail] for tail in dict.fromkeys(tails)]
-    facts = {
+def _facts(engine: Engine, request: Request) -> dict[str, Any]:
+    ledger, name = engine.ledger, engine.settings.name
+    channel, decision = ledger.channels[request.channel], request.decision
+    helped: dict[Any, float] = dict(decision.resurrected if decision else ())
+    needed, error = None, decision.error if decision else None
+    links = [
+        channel.links[e.child]
+        for e in channel.tree.path_to(request.node)
+        if e.child in channel.links
+    ]
+    if not request.promised and not error:
+        try:
+            channel.policy.density = ledger.density.for_request(channel, request, engine.now)
+            quotes = channel.policy.quote(request.node)
+            helped = {node: dead for quote in quotes for node, dead in quote.resurrected.items()}
+            # What the request has staked already lowers the quote.
+            staked = request.revenue if channel.stages and not request.withdrawn else 0.0
+            needed = finite(staked + sum(quote.price for quote in quotes))
+            links = [ledger.network.links[edge.link] for quote in quotes for edge in quote.branch]
+        except POLICY_FAILURES as failure:
+            error = describe(failure)
+    path = [channel.switch, *(link.head.switch for link in links if not link.faces_host)]
+    drops = engine.policing.drops.get(engine.sources.by_channel[channel.id].number, Drops())
+    return {
         "source": request.channel.source,
+        "vlan": request.channel.vlan,
         "switch": name(request.switch),
         "status": request.status,
+        "cause": decision.cause if decision else "join",
         "revenue": request.revenue,
+        "priority": request.priority,
+        "error": error,
+        "source_idle": channel.idle,
+        "policer_dropped_packets": drops.packets,
         "stages": [stage._asdict() for stage in (decision.stages if decision else ())],
-        "dead_revenue": {name(switch): revenue for switch, revenue in helped.items()},
+        "dead_revenue": {name(node): revenue for node, revenue in helped.items()},
         "revenue_needed": needed,
-        "path": [name(channel.switch), *(name(link.head.switch) for link in links)]
-        if request.status == "admitted"
-        else [],
+        "path": list(map(name, path)) if request.status == "admitted" else [],
         "links": [
-            _link(context, channel, link) for link in _dear(context, channel, request, links)
+            _link(engine, channel, link) for link in _dear(ledger.network, channel, request, links)
         ],
     }
-    return {**facts, "text": list(_words(request, facts))}
 
 
-def _dear(context: Context, channel: Channel, request: Request, offered: list[Link]) -> list[Link]:
+def _dear(network: Network, channel: Channel, request: Request, offered: list[Link]) -> list[Link]:
     """The busy links on the way, and the full ones that would have been a shorter way."""
-    network = context.network
-    links = list(offered)
+    links, price = list(offered), channel.weights.price
     if request.status != "admitted":
-        links += network.route(channel.switch, request.switch)
+        links += network.route(channel.root, request.node)
         # With no way in at all, the full links that fence the switch off.
-        fenced = (
-            [request.switch]
-            if cheapest_branch(channel.weights, channel.tree, request.node) is None
-            else []
-        )
-        for switch in fenced:
-            for link in network.into.get(switch, ()):
-                if finite(channel.weights.price(link)) is None:
+        no_way = cheapest_branch(channel.weights, channel.tree, request.node) is None
+        fenced = [request.node] if no_way else []
+        for node in fenced:
+            for link in network.into.get(node, ()):
+                if link.tail.switch < 0 and link.tail.switch != channel.root:
+                    continue
+                if finite(price(link)) is None:
                     links.append(link)
                 elif link.tail.switch not in fenced:
                     fenced.append(link.tail.switch)
     busy = [
         link
         for link in dict.fromkeys(links)
-        if link.load_bps >= BUSY * link.capacity_bps or finite(channel.weights.price(link)) is None
+        if link.load_bps >= BUSY * link.capacity_bps or finite(price(link)) is None
     ]
-    return sorted(busy, key=lambda link: -channel.weights.price(link))[:MOST_LINKS]
+    return sorted(busy, key=lambda link: -price(link))[:MOST_LINKS]
 
 
-def _link(context: Context, channel: Channel, link: Link) -> dict[str, Any]:
-    price = finite(channel.weights.price(link))
-    state = "full" if price is None else "dear"
-    if not link.open or link.tail in channel.weights.barred_until:
+def _link(engine: Engine, channel: Channel, link: Link) -> dict[str, Any]:
+    name, price = engine.settings.name, finite(channel.weights.price(link))
+    held = channel.id in link.reservations
+    state = "dear" if price is not None else "busy, but its room there is kept" if held else "full"
+    if not channel.weights.may_use(link):
         state = "closed, since a switch is away or refused a flow"
+    would_fit = link.reserved_bps + channel.rate_bps <= link.capacity_bps
     return {
-        "from": context.name(link.tail.switch),
-        "to": context.name(link.head.switch),
+        "from": name(link.tail.switch),
+        "to": name(link.head.switch),
+        "name": link_name(link.tail, link.head, name),
         "state": state,
         "price": price,
         "capacity_bps": link.capacity_bps,
         "reserved_bps": link.reserved_bps,
         "other_bps": link.other_bps,
+        "stream_share": link.stream_share,
+        "other_traffic_in_the_way": would_fit and not held and link.load_bps > link.reserved_bps,
     }
-
-
-def _words(request: Request, facts: dict[str, Any]) -> Iterator[str]:
-    channel, cause = request.channel, request.decision.cause if request.decision else "join"
-    stream = f"{channel.group} from {channel.source}"
-    who = f"{request.receiver.host}, at {facts['switch']} with revenue {request.revenue:g},"
-    how = {
-        "late": "once another request brought the tree to its switch",
-        "reoffer": "once prices had fallen",
-        "repair": "again, after a failure",
-    }.get(cause, "on arrival")
-    yield {
-        "admitted": f"{who} was admitted to {stream} {how}.",
-        "waiting": f"{who} is waiting for {stream}. It need not join again.",
-        "refused": f"{who} was refused {stream}. Late admission is off, so that is final.",
-        "interrupted": f"{who} lost {stream} in a failure. It returns when there is a way.",
-    }[request.status]
-    for number, stage in enumerate(facts["stages"], 1):
-        if stage["price"] is None:
-            yield f"Stage {number} found no path with room."
-        elif stage["accepted"]:
-            yield f"Stage {number} accepted it, at a price of {stage['price']:.3g}."
-        else:
-            yield f"Stage {number} refused it: the price was at least {stage['price']:.3g}."
-    if dead := ", ".join(f"{v:.3g} at {name}" for name, v in facts["dead_revenue"].items()):
-        yield f"Dead revenue that {'helped' if request.promised else 'helps'} to pay: {dead}."
-    for link in facts["links"]:
-        capacity, reserved, other = (
-            format_rate(float(f"{link[key]:.3g}"))
-            for key in ("capacity_bps", "reserved_bps", "other_bps")
-        )
-        load = f"of {capacity}, streams have {reserved} and other traffic {other}"
-        yield f"The link from {link['from']} to {link['to']} is {link['state']}: {load}."
-    if facts["path"]:
-        yield f"The stream comes by {' > '.join(facts['path'])}."
-    elif facts["revenue_needed"] is None:
-        yield "No revenue would admit it now: no path has room, or there is none."
-    elif facts["revenue_needed"] <= request.revenue:
-        yield "At today's prices its revenue is enough, if its policy is asked again."
-    else:
-        yield f"A revenue of {1.005 * facts['revenue_needed']:.3g} would be admitted now."

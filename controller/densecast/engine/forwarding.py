@@ -1,47 +1,178 @@
-"""Wanted forwarding, in terms that know nothing of OpenFlow."""
+"""Wanted forwarding, in terms that know nothing of OpenFlow. It follows from the engine's state."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from densecast.engine.sources import Source
+from densecast.config import Prefix
+from densecast.engine.hosts import Hosts
+from densecast.engine.output import HostId
+from densecast.engine.policing import Policer, Policing
+from densecast.engine.protection import Limit, Protection
+from densecast.engine.settings import Settings
+from densecast.engine.sources import Sources
+from densecast.engine.vlans import PortVlans
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
+from densecast.network.discovery import Discovery
+from densecast.network.links import Network, Port
+
+LEAST_OPEN_BPS = 10**10
 
 
 class Hop(NamedTuple):
-    """One channel at one switch. At its `first` switch it is counted, and may be policed."""
+    """One channel at one switch. At its `first` switch it is counted, and may be policed.
+
+    `untagged` has those of its `outputs` at which it loses its tag.
+    """
 
     channel: ChannelId
     in_port: int
     outputs: tuple[int, ...]
     first: bool = False
-    policed_bps: int = 0
+    policer: Policer | None = None
+    untagged: tuple[int, ...] = ()
+    queue: int | None = None
+
+
+class HostPlan(NamedTuple):
+    """One host at one switch: the port that it sends from, and the port that leads to it."""
+
+    in_port: int | None
+    out_port: int | None
+    untagged: bool
+
+
+class SwitchLimits(NamedTuple):
+    """The rates of other traffic at a switch. `open_bps` is more than any of its ports can send."""
+
+    by_port: Mapping[int, Limit]
+    discovery_bps: int
+    open_bps: int
 
 
 class SwitchPlan(NamedTuple):
-    """Everything at a switch but channels. `senders` and `next_hops` map addresses to ports."""
+    """Everything at a switch but channels and hosts.
+
+    `metered` has the ports on which streams can be reserved. With no `vlans` configured, tags are
+    kept as they come. A switch that `learns_ipv6` shows the controller its hosts' addresses.
+    """
 
     edges: tuple[int, ...]
     trunks: tuple[int, ...]
     blocked: tuple[int, ...]
     flooding_trunks: tuple[int, ...]
-    senders: dict[str, int]
-    next_hops: dict[str, int]
+    metered: tuple[int, ...]
+    limits: SwitchLimits
+    vlans: tuple[int, ...]
+    port_vlans: Mapping[int, PortVlans]
+    discovery_groups: tuple[Prefix, ...]
+    learns_ipv6: bool
     packet_ins_per_port: int
 
 
-def hops(source: Source, channel: Channel, policed_bps: int) -> dict[int, Hop]:
-    """A channel's tree, by switch. With no receivers it is one hop with no outputs: a drop."""
-    links = channel.links
-    outputs: dict[int, list[int]] = {}
-    for switch, number in (*channel.ports, *[link.tail for link in links.values()]):
-        outputs.setdefault(switch, []).append(number)
-    wanted = {
-        switch: Hop(channel.id, link.head.number, tuple(sorted(outputs.get(switch, ()))))
-        for switch, link in links.items()
-    }
-    switch, in_port = source.port
-    onward = tuple(sorted({*outputs.get(switch, ())} - {in_port}))
-    wanted[switch] = Hop(channel.id, in_port, onward, True, policed_bps)
-    return wanted
+class Forwarding:
+    def __init__(
+        self,
+        settings: Settings,
+        channels: Mapping[ChannelId, Channel],
+        network: Network,
+        discovery: Discovery,
+        hosts: Hosts,
+        sources: Sources,
+        policing: Policing,
+        protection: Protection,
+    ) -> None:
+        self._settings = settings
+        self._channels = channels
+        self._network = network
+        self._discovery = discovery
+        self._hosts = hosts
+        self._sources = sources
+        self._policing = policing
+        self._protection = protection
+
+    def hops(self, number: int, only: int | None = None) -> dict[int, Hop]:
+        """A channel's tree by switch, or `only` one switch's part of it.
+
+        With no receivers it is one hop with no outputs: a drop.
+        """
+        source = self._sources.by_number.get(number)
+        if source is None:
+            return {}
+        id, channel = source.channel, self._channels[source.channel]
+        links = [link for link in channel.links.values() if not link.faces_host]
+        inputs = dict([link.head for link in links] + [source.port])
+        outputs: dict[int, list[int]] = {}
+        for switch, port in (*channel.ports, *[link.tail for link in links]):
+            if port != inputs.get(switch):
+                outputs.setdefault(switch, []).append(port)
+        queue = self._settings.config.links.stream_queue
+        hops = {}
+        for switch in inputs if only is None else inputs.keys() & {only}:
+            out = tuple(sorted(outputs.get(switch, ())))
+            plain = tuple([n for n in out if id.vlan and self._untags(Port(switch, n), id.vlan)])
+            first = switch == source.port.switch
+            policer = self._policing.policer(source) if first else None
+            hops[switch] = Hop(id, inputs[switch], out, first, policer, plain, queue)
+        return hops
+
+    def channels_at(self, switch: int) -> list[int]:
+        """The numbers of the channels that start at a switch or pass through it."""
+        into = [link for link in self._network.into.get(switch, ()) if not link.faces_host]
+        passing = [self._sources.by_channel[id].number for link in into for id in link.reservations]
+        return sorted({*passing, *self._sources.at_switch.get(switch, ())})
+
+    def host(self, switch: int, id: HostId) -> HostPlan:
+        host, in_port = self._hosts.by_id.get(id), None
+        if host and host.port.switch == switch:
+            state = self._discovery.state(host.port)
+            in_port = host.port.number if state and state.role == "edge" else None
+        out_port = self._hosts.next_hops.get(switch, {}).get(id)
+        untagged = out_port is not None and self._untags(Port(switch, out_port), id.vlan)
+        return HostPlan(in_port, out_port, untagged)
+
+    def hosts_at(self, switch: int) -> set[HostId]:
+        """The hosts that are on a switch, or are routed through it."""
+        ports = self._discovery.switches.get(switch, ())
+        local = {id for number in ports for id in self._hosts.on(Port(switch, number))}
+        return local | self._hosts.next_hops.get(switch, {}).keys()
+
+    def limits(self, switch: int) -> SwitchLimits:
+        states = self._discovery.switches.get(switch, {}).values()
+        speeds = [state.description.speed_bps for state in states]
+        speeds += [link.capacity_bps for link in self._network.out_of.get(switch, ())]
+        open_bps = 2 * max([LEAST_OPEN_BPS, *speeds])
+        return SwitchLimits(
+            self._protection.limits(switch), self._settings.config.discovery.rate, open_bps
+        )
+
+    def plan(self, switch: int) -> SwitchPlan:
+        settings, ports = self._settings, self._discovery.ports
+        states = self._discovery.switches.get(switch, {})
+        edges, trunks = ports(switch, "edge"), ports(switch, "trunk")
+        limited = [n for n in edges if (switch, n) in settings.port_capacities]
+        listed = settings.vlans.listed.get(switch, {})
+        return SwitchPlan(
+            edges=edges,
+            trunks=trunks,
+            blocked=ports(switch, "blocked"),
+            flooding_trunks=tuple(sorted(n for n, state in states.items() if state.floods)),
+            metered=(*trunks, *limited),
+            limits=self.limits(switch),
+            vlans=settings.vlans.ids,
+            port_vlans={n: vlans for n, vlans in listed.items() if n not in trunks},
+            discovery_groups=settings.tariffs.discovery_groups,
+            learns_ipv6=bool(settings.tariffs.ipv6_hosts),
+            packet_ins_per_port=settings.config.limits.packet_ins_per_port,
+        )
+
+    def upstream(self, switch: int, in_port: int) -> Port | None:
+        """The port of another switch that feeds this one, if any."""
+        state = self._discovery.state(Port(switch, in_port))
+        return state.peer if state else None
+
+    def _untags(self, port: Port, vlan: int) -> bool:
+        """Whether a port takes a VLAN's tag off. A link never does, even if it is listed."""
+        return self._settings.vlans.untags(port, vlan) and self.upstream(*port) is None

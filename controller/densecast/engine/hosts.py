@@ -9,8 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Optional
 
-from densecast.engine.context import Context
-from densecast.network.links import Port
+from densecast.engine.clock import Clock
+from densecast.engine.notices import Notices
+from densecast.engine.output import HostId, Output
+from densecast.engine.settings import Settings
+from densecast.igmp.addresses import family
+from densecast.network.links import Network, Port
 
 SETTLE_SECONDS = 1.0
 """A host cannot move twice within this, which stops a frame that circles over an unseen cable."""
@@ -18,9 +22,14 @@ SETTLE_SECONDS = 1.0
 STALE_SECONDS = 300.0
 """On a full port, a host not heard for this long gives up its place."""
 
+MOST_IPV6_ADDRESSES = 8
+_LINK_LOCAL = ("169.254.", "fe80:")
+
 
 @dataclass
 class Host:
+    """`address` is its IPv4 address. `addresses6` has its IPv6 ones, the oldest first."""
+
     mac: str
     port: Port
     arrived: float
@@ -28,105 +37,183 @@ class Host:
     address: Optional[str] = None
     routed_from: list[int] = field(default_factory=list)
     moved: bool = False
+    vlan: int = 0
+    addresses6: list[str] = field(default_factory=list)
+
+    @property
+    def id(self) -> HostId:
+        return HostId(self.mac, self.vlan)
+
+    @property
+    def addresses(self) -> list[str]:
+        """All its addresses: global IPv6, then link-local, then IPv4."""
+        ipv6 = sorted(self.addresses6, key=lambda address: address.startswith(_LINK_LOCAL))
+        return [*ipv6, self.address] if self.address else ipv6
 
 
 class Hosts:
-    def __init__(self, context: Context) -> None:
-        self.by_mac: dict[str, Host] = {}
-        self.at: dict[int, dict[int, dict[str, Host]]] = {}
-        self.next_hops: dict[int, dict[str, int]] = {}
-        self._context = context
+    def __init__(
+        self, clock: Clock, settings: Settings, network: Network, output: Output, notices: Notices
+    ) -> None:
+        self.by_id: dict[HostId, Host] = {}
+        self.next_hops: dict[int, dict[HostId, int]] = {}
+        self._on: dict[Port, dict[HostId, Host]] = {}
+        self._by_address: dict[str, dict[HostId, Host]] = {}
+        self._routed: dict[HostId, set[int]] = {}
+        self._clock = clock
+        self._settings = settings
+        self._network = network
+        self._output = output
+        self._notices = notices
 
-    def on(self, port: Port) -> dict[str, Host]:
-        return self.at.get(port.switch, {}).get(port.number, {})
+    def on(self, port: Port) -> dict[HostId, Host]:
+        return self._on.get(port, {})
 
     def settled_at(self, port: Port) -> Iterator[str]:
         """The MACs of the hosts first seen at a port that have used more than a link-local address.
 
         Any other may have been heard over a cable that is not yet found, or be that cable's end.
         """
-        for mac, host in self.on(port).items():
-            if host.address and not (host.moved or host.address.startswith(("169.254.", "fe80:"))):
-                yield mac
+        for host in self.on(port).values():
+            if not host.moved and not all(a.startswith(_LINK_LOCAL) for a in host.addresses):
+                yield host.mac
 
-    def find(self, address: str) -> Host | None:
-        hosts = (host for host in self.by_mac.values() if host.address == address)
-        return max(hosts, key=lambda host: host.heard, default=None)
+    def using(self, address: str, vlan: int | None = None) -> list[Host]:
+        """The hosts that have an address, in one VLAN or in any, the last heard first."""
+        hosts = [h for h in self._by_address.get(address, {}).values() if vlan in (None, h.vlan)]
+        return sorted(hosts, key=lambda host: -host.heard)
 
-    def learn(self, mac: str, address: str | None, port: Port) -> Host | None:
-        """Note a frame's sender. None if the frame should be dropped."""
-        context = self._context
-        host = self.by_mac.get(mac)
-        for claimed in (address, host and host.address):
-            if claimed and not context.tariffs.belongs(claimed, port):
-                context.drop("wrong_port")
-                return None
+    def find(self, address: str, vlan: int | None = None) -> Host | None:
+        return next(iter(self.using(address, vlan)), None)
+
+    def identities(self, address: str, port: Port, vlan: int) -> list[str]:
+        """The addresses by which tariffs know a receiver: for IPv6, all that its host has."""
+        for host in self.using(address, vlan) if family(address) == 6 else ():
+            if host.port == port:
+                return host.addresses
+        return [address]
+
+    def may_claim(self, id: HostId, address: str | None, port: Port) -> bool:
+        """False if a frame's address, or one that its sender has, is tied to another port."""
+        host = self.by_id.get(id)
+        claimed = host.addresses if host and host.port != port else []
+        belongs = self._settings.tariffs.belongs
+        if all(belongs(a, port, id.vlan) for a in (address, *claimed) if a):
+            return True
+        self._notices.drop("wrong_port")
+        return False
+
+    def learn(self, id: HostId, port: Port) -> Host | None:
+        """Note where a frame's sender is. None if the frame should be dropped."""
+        now, host = self._clock.now, self.by_id.get(id)
         if host is None or host.port != port:
-            if host and context.now < host.arrived + SETTLE_SECONDS:
-                context.drop("moving_host")
+            if host and now < host.arrived + SETTLE_SECONDS:
+                self._notices.drop("moving_host")
                 return None
             if not self._make_room(port):
-                context.drop("hosts_per_port")
+                self._notices.drop("hosts_per_port")
                 return None
-            before, host = host, Host(mac, port, context.now, context.now)
+            before, host = host, Host(id.mac, port, now, now, vlan=id.vlan)
             if before:
                 self._remove(before)
-                host.address, host.moved = before.address, True
+                host.address, host.addresses6, host.moved = before.address, before.addresses6, True
             self.add(host)
-        host.heard = context.now
-        if address and address != host.address:
-            host.address = address
-            context.output.records.add(("host", mac))
+        host.heard = now
         return host
 
+    def name(self, host: Host, address: str, certain: bool) -> bool:
+        """Give a host an address that it has used. True if that is new.
+
+        A router forwards from many, so one that is not `certain` only ever fills a gap.
+        """
+        if family(address) == 4:
+            if address == host.address or (host.address and not certain):
+                return False
+            replaced, host.address = host.address, address
+        else:
+            scope = address.startswith(_LINK_LOCAL)
+            alike = [a for a in host.addresses6 if a.startswith(_LINK_LOCAL) == scope]
+            if address in alike or (alike and not certain):
+                return False
+            replaced = alike[0] if len(alike) >= MOST_IPV6_ADDRESSES else None
+            host.addresses6 = [a for a in (*host.addresses6, address) if a != replaced]
+        if replaced:
+            self._unlist(host, replaced)
+        self._by_address.setdefault(address, {})[host.id] = host
+        self._output.records.add(("host", host.id))
+        return True
+
     def add(self, host: Host) -> None:
-        self.by_mac[host.mac] = host
-        self.at.setdefault(host.port.switch, {}).setdefault(host.port.number, {})[host.mac] = host
+        id = host.id
+        self.by_id[id] = self._on.setdefault(host.port, {})[id] = host
+        for address in host.addresses:
+            self._by_address.setdefault(address, {})[id] = host
         self._lay_routes(host)
-        self._context.output.switches.add(host.port.switch)
-        self._context.output.records.add(("host", host.mac))
+        self._output.hosts.add((host.port.switch, id))
+        self._output.records.add(("host", id))
 
     def route(self, switch: int, host: Host) -> None:
+        """Make sure that unicast finds its way from a switch to a host."""
         if switch not in host.routed_from:
             host.routed_from.append(switch)
             self._lay_routes(host)
-            self._context.output.records.add(("host", host.mac))
+            self._output.records.add(("host", host.id))
 
     def close(self, port: Port) -> None:
+        """Forget the hosts on a port."""
         for host in list(self.on(port).values()):
             self._remove(host)
 
     def reroute(self) -> None:
-        """The links have changed."""
-        self._context.output.switches.update(self.next_hops)
-        self.next_hops = {}
-        for host in self.by_mac.values():
-            self._lay_routes(host)
+        """Lay every route again, after the links have changed."""
+        for id in list(self._routed):
+            self._lift_routes(id)
+            self._lay_routes(self.by_id[id])
+
+    def apply_vlans(self) -> None:
+        """Forget the hosts whose port has left their VLAN, and have the others' tags set anew."""
+        for host in list(self.by_id.values()):
+            if not self._settings.vlans.carries(host.port, host.vlan):
+                self._remove(host)
+            elif host.vlan:
+                self._output.hosts.add((host.port.switch, host.id))
 
     def _lay_routes(self, host: Host) -> None:
+        id = host.id
         for switch in host.routed_from:
-            route = self._context.network.route(switch, host.port.switch)
+            route = self._network.route(switch, host.port.switch)
             for port in (*(link.tail for link in route), host.port):
                 next_hops = self.next_hops.setdefault(port.switch, {})
-                if host.mac not in next_hops:
-                    next_hops[host.mac] = port.number
-                    self._context.output.switches.add(port.switch)
+                if id not in next_hops:
+                    next_hops[id] = port.number
+                    self._routed.setdefault(id, set()).add(port.switch)
+                    self._output.hosts.add((port.switch, id))
+
+    def _lift_routes(self, id: HostId) -> None:
+        for switch in self._routed.pop(id, ()):
+            del self.next_hops[switch][id]
+            self._output.hosts.add((switch, id))
 
     def _make_room(self, port: Port) -> bool:
         hosts = self.on(port)
-        if len(hosts) < self._context.config.limits.hosts_per_port:
+        if len(hosts) < self._settings.config.limits.hosts_per_port:
             return True
         oldest = min(hosts.values(), key=lambda host: host.heard)
-        if self._context.now - oldest.heard < STALE_SECONDS:
+        if self._clock.now - oldest.heard < STALE_SECONDS:
             return False
         self._remove(oldest)
         return True
 
     def _remove(self, host: Host) -> None:
-        output = self._context.output
-        del self.by_mac[host.mac], self.on(host.port)[host.mac]
-        output.switches.add(host.port.switch)
-        output.records.add(("host", host.mac))
-        for switch, next_hops in self.next_hops.items() if host.routed_from else ():
-            if next_hops.pop(host.mac, None):
-                output.switches.add(switch)
+        id = host.id
+        del self.by_id[id], self._on[host.port][id]
+        for address in host.addresses:
+            self._unlist(host, address)
+        self._lift_routes(id)
+        self._output.hosts.add((host.port.switch, id))
+        self._output.records.add(("host", id))
+
+    def _unlist(self, host: Host, address: str) -> None:
+        del self._by_address[address][host.id]
+        if not self._by_address[address]:
+            del self._by_address[address]

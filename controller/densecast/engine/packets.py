@@ -1,143 +1,167 @@
-"""A frame that a switch could not handle: a probe, IGMP, a new stream, or unrouted unicast."""
+"""A frame that came to the controller: a probe, IGMP or MLD, a new stream, or unrouted unicast."""
 
 from __future__ import annotations
 
-from densecast.engine.context import Context, Frame
+from collections.abc import Mapping
+
+from densecast.engine.clock import Clock
+from densecast.engine.delivery import Delivery
 from densecast.engine.hosts import Host, Hosts
 from densecast.engine.members import Members
+from densecast.engine.notices import Notices
+from densecast.engine.output import HostId
+from densecast.engine.senders import sender_of
+from densecast.engine.settings import Settings
 from densecast.engine.sources import Sources
 from densecast.engine.throttle import Throttle
-from densecast.igmp import wire
+from densecast.igmp import frames, wire
+from densecast.igmp.addresses import is_link_local
+from densecast.igmp.frames import Contents, Malformed, Packet
+from densecast.igmp.messages import Report
+from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
 from densecast.network import probes
 from densecast.network.discovery import Discovery
 from densecast.network.links import Port
 
-_LLDP, _ARP, _IGMP = probes.ETHERTYPE.to_bytes(2, "big"), b"\x08\x06", 2
+_LLDP = probes.ETHERTYPE.to_bytes(2, "big")
+_BRIDGE_ADDRESSES = bytes.fromhex("0180c20000")
 
 
 class Packets:
     def __init__(
         self,
-        context: Context,
-        key: bytes,
+        clock: Clock,
+        settings: Settings,
+        probe_key: bytes,
+        channels: Mapping[ChannelId, Channel],
         discovery: Discovery,
         hosts: Hosts,
         sources: Sources,
         members: Members,
+        delivery: Delivery,
+        notices: Notices,
     ) -> None:
         self.throttle = Throttle()
-        self._context = context
-        self._key = key
+        self._clock = clock
+        self._settings = settings
+        self._probe_key = probe_key
+        self._channels = channels
         self._discovery = discovery
         self._hosts = hosts
         self._sources = sources
         self._members = members
+        self._delivery = delivery
+        self._notices = notices
 
-    def receive(self, port: Port, frame: bytes) -> None:
+    def receive(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
+        """Act on a frame. Of one that `is_copy`, the switch has forwarded the original."""
         state = self._discovery.state(port)
         if state is None or state.role == "down":
             return
-        is_probe = frame[12:14] == _LLDP
-        if state.role == "blocked" and not is_probe:
-            return
-        if not (is_probe and state.role == "trunk") and not self._within_limit(port, frame):
-            return
-        try:
-            if len(frame) < 14 or frame[6] & 1:
-                raise wire.Malformed("no Ethernet header, or sent from a group address")
-            if is_probe:
+        if frame[12:14] == _LLDP:
+            if state.role == "trunk" or self._within_limit(port, frame, False):
                 self._probe(port, frame)
-            elif frame[6:12] == probes.CONTROLLER_MAC:
-                self._discovery.see_stray(port, self._context.now)
-            elif state.role == "trunk":
-                if _sender(port, frame)[0][1]:
-                    self._discovery.see_host_on_link(port)
-                self._forward(port, frame)
-            else:
-                self._from_host(port, frame, listening=state.role == "listening")
-        except wire.Malformed:
-            self._context.drop("malformed")
+        elif state.role != "blocked":
+            try:
+                self._receive(port, state.role, frame, is_copy)
+            except Malformed:
+                self._notices.drop("malformed")
 
-    def _within_limit(self, port: Port, frame: bytes) -> bool:
-        if not self.throttle.allows(*_sender(port, frame), self._context.now):
-            self._context.drop("packet_ins_per_port")
-            return False
-        self._charge(port, frame, 1)
-        return True
-
-    def _charge(self, port: Port, frame: bytes, packets: int) -> None:
-        limit = self._context.config.limits.packet_ins_per_port
-        self.throttle.charge(*_sender(port, frame), packets, limit, self._context.now)
-
-    def _probe(self, port: Port, frame: bytes) -> None:
-        probe = probes.read_probe(self._key, frame)
-        if probe is None:
-            self._context.drop("foreign_probe")
-        elif not self._discovery.hear(probe, port, self._context.now):
-            self._context.drop("replayed_probe")
-
-    def _from_host(self, port: Port, frame: bytes, listening: bool) -> None:
-        packet = wire.ipv4(frame)
-        if packet and packet.protocol == _IGMP:
-            # IGMP never crosses a link, so even on a listening port it comes from a host.
-            message = wire.parse(packet)
-            if message and self._learn(port, frame, packet.source):
-                if isinstance(message, wire.Report) and len(message.records) > 1:
-                    self._charge(port, frame, len(message.records) - 1)
-                self._members.receive(port, message)
-        elif listening:
+    def _receive(self, port: Port, role: str, frame: bytes, is_copy: bool) -> None:
+        contents = frames.read(frame)
+        is_membership = contents.packet is not None and wire.is_membership(contents.packet)
+        if not self._within_limit(port, frame, is_membership):
             return
-        elif (
-            packet and packet.header[16] >> 4 == 0xE and not wire.is_link_local(packet.destination)
-        ):
-            channel = ChannelId(packet.source, packet.destination)
-            if self._learn(port, frame, packet.source) and self._sources.hear(channel, port):
-                self._members.reconcile_channel(channel)
-        elif host := self._learn(port, frame, packet.source if packet else _arp_sender(frame)):
-            # The frame that shows a move may be one that has come round over an unseen cable.
-            just_moved = host.moved and host.arrived == self._context.now
-            if not just_moved:
-                self._forward(port, frame)
+        if frame[6] & 1:
+            raise Malformed("sent from a group address")
+        if frame[6:12] == probes.CONTROLLER_MAC:
+            self._discovery.see_stray(port, self._clock.now)
+        elif frame[:5] == _BRIDGE_ADDRESSES and frame[5] < 16:
+            return
+        elif role == "trunk":
+            if is_membership:
+                self._discovery.see_host_on_link(port)
+            elif not is_copy:
+                self._delivery.forward(port, contents.vlan, frames.strip_tag(frame))
+        elif (vlan := self._vlan_of(port, contents)) is None:
+            self._notices.drop("wrong_vlan")
+        elif contents.packet and is_membership:
+            # IGMP and MLD never cross a link, so even on a listening port they come from a host.
+            self._membership(port, vlan, frame, contents, contents.packet)
+        elif role == "edge" and (host := self._learn(port, vlan, frame, contents)) and not is_copy:
+            self._from_host(host, frames.strip_tag(frame), contents.packet)
 
-    def _learn(self, port: Port, frame: bytes, address: str | None) -> Host | None:
-        mac = frame[6:12].hex(":")
-        before = self._hosts.by_mac.get(mac)
-        host = self._hosts.learn(mac, None if address == wire.ANY else address, port)
-        if before is None or before.port == port:
-            return host
-        self._discovery.see_stray(port, self._context.now)
-        if host:
-            # An address can be forged, so ask at both ports and let the answers decide.
-            self._members.querier(before.port).doubt(before.address, self._context.now)
-            self._members.querier(port).doubt(None, self._context.now)
+    def _vlan_of(self, port: Port, contents: Contents) -> int | None:
+        """The VLAN that a host's frame is in, or None if the port may not send it."""
+        if contents.doubly_tagged and (self._settings.vlans.ids or not contents.vlan):
+            return None
+        return self._settings.vlans.classify(port, contents.vlan)
+
+    def _membership(
+        self, port: Port, vlan: int, frame: bytes, contents: Contents, packet: Packet
+    ) -> None:
+        message = wire.parse(packet)
+        if message and self._learn(port, vlan, frame, contents):
+            if isinstance(message, Report) and len(message.records) > 1:
+                self._charge(port, frame, True, len(message.records) - 1)
+            self._members.receive(port, vlan, message)
+
+    def _from_host(self, host: Host, frame: bytes, packet: Packet | None) -> None:
+        port, vlan = host.port, host.vlan
+        if packet and packet.is_multicast and self._is_channel(packet.destination):
+            self._stream(ChannelId(packet.source, packet.destination, vlan), port, frame)
+        elif host.moved and host.arrived == self._clock.now:
+            return  # The frame that shows a move may have come round over an unseen cable.
+        elif packet and packet.protocol == frames.PIM and packet.is_multicast:
+            self._delivery.to_all_hosts(port, vlan, frame)  # No switch floods PIM by itself.
+        elif frame[:6] != probes.CONTROLLER_MAC:
+            self._delivery.forward(port, vlan, frame)
+
+    def _is_channel(self, group: str) -> bool:
+        return not (is_link_local(group) or self._settings.tariffs.is_discovery(group))
+
+    def _stream(self, id: ChannelId, port: Port, frame: bytes) -> None:
+        """Take a datagram that came before its channel's flows, and pass it to those admitted."""
+        if self._sources.hear(id, port):
+            self._members.reconcile_channel(id)
+        if (channel := self._channels.get(id)) and channel.port == port:
+            self._delivery.to_ports(port, id.vlan, frame, channel.ports)
+
+    def _learn(self, port: Port, vlan: int, frame: bytes, contents: Contents) -> Host | None:
+        """Note a frame's sender, and its address. None if the frame should be dropped."""
+        id, (address, certain) = HostId(frame[6:12].hex(":"), vlan), sender_of(contents)
+        if not self._hosts.may_claim(id, address, port):
+            return None
+        before = self._hosts.by_id.get(id)
+        host = self._hosts.learn(id, port)
+        if before and before.port != port:
+            self._discovery.see_stray(port, self._clock.now)
+        if host is None:
+            return None
+        if address and self._hosts.name(host, address, certain):
+            self._members.identified(host)
+        if before and before.port != port:
+            self._members.moved(host, before.port)
+        elif vlan and before is None:
+            self._members.open(port, [vlan])
         return host
 
-    def _forward(self, port: Port, frame: bytes) -> None:
-        discovery, frames = self._discovery, self._context.output.frames
-        if frame[0] & 1:
-            ports = discovery.switches[port.switch]
-            if ports[port.number].role == "edge":
-                out = (n for n, s in ports.items() if s.role == "edge" or s.floods)
-                frames.append(Frame(port.switch, tuple(n for n in out if n != port.number), frame))
-        elif host := self._hosts.by_mac.get(frame[:6].hex(":")):
-            self._hosts.route(port.switch, host)
-            if host.port != port:
-                frames.append(Frame(host.port.switch, (host.port.number,), frame))
-        else:
-            for switch in discovery.switches:
-                edges = tuple(n for n in discovery.ports(switch, "edge") if (switch, n) != port)
-                frames.append(Frame(switch, edges, frame))
+    def _probe(self, port: Port, frame: bytes) -> None:
+        probe = probes.read_probe(self._probe_key, frame)
+        if probe is None:
+            self._notices.drop("foreign_probe")
+        elif not self._discovery.hear(probe, port, self._clock.now):
+            self._notices.drop("replayed_probe")
 
+    def _within_limit(self, port: Port, frame: bytes, is_membership: bool) -> bool:
+        """Count a frame against its port. Reports have their own limit, so floods spare them."""
+        if not self.throttle.allows((port, is_membership), frame[6:12], self._clock.now):
+            self._notices.drop("packet_ins_per_port")
+            return False
+        self._charge(port, frame, is_membership, 1)
+        return True
 
-def _sender(port: Port, frame: bytes) -> tuple[tuple[Port, bool], bytes]:
-    """IGMP is counted apart, so that a host's other frames cannot cost it its memberships."""
-    return (port, frame[12:14] + frame[23:24] == b"\x08\x00\x02"), frame[6:12]
-
-
-def _arp_sender(frame: bytes) -> str | None:
-    if frame[12:14] != _ARP:
-        return None
-    if len(frame) < 42:
-        raise wire.Malformed("truncated")
-    return wire.dotted(frame[28:32])
+    def _charge(self, port: Port, frame: bytes, is_membership: bool, packets: int) -> None:
+        limit = self._settings.config.limits.packet_ins_per_port
+        self.throttle.charge((port, is_membership), frame[6:12], packets, limit, self._clock.now)

@@ -1,16 +1,18 @@
-"""Port counters into link loads. Flow counters say how much of a port's rate is our own."""
+"""Port and meter counters into link loads. Flow counters say how much of a port's rate is ours."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from densecast.engine.context import Context
-from densecast.engine.sources import Sources
-from densecast.ledger.events import LoadMeasured
-from densecast.network.links import Port
-from densecast.network.load import NOISE, OtherTraffic, RateGauge
+from densecast.engine.clock import Clock
+from densecast.engine.notices import Notices
+from densecast.engine.settings import Settings
+from densecast.ledger.events import ChannelId, Event, LoadMeasured
+from densecast.network.links import Network, Port
+from densecast.network.load import NOISE, Increase, OtherTraffic, RateGauge
 
 ALIVE_BPS = 8_000
 """More than probes and a neighbour's own chatter amount to."""
@@ -29,60 +31,98 @@ class PortCounters(NamedTuple):
 
 @dataclass
 class _Gauges:
-    sent: RateGauge
-    received: RateGauge
     other: OtherTraffic
+    sent: RateGauge = field(default_factory=RateGauge)
+    received: RateGauge = field(default_factory=RateGauge)
     streams_bps: float = 0.0
     recount_in: int = 0
+    drops: Increase = field(default_factory=Increase)
+    drops_read: float | None = None
+    dropped_bps: float = 0.0
 
 
 class Polling:
-    def __init__(self, context: Context, sources: Sources) -> None:
-        self._context = context
-        self._sources = sources
+    """`passing_bps` gives the rate that a channel puts on its links."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        settings: Settings,
+        network: Network,
+        passing_bps: Callable[[ChannelId], float],
+        submit: Callable[[Event], None],
+        notices: Notices,
+    ) -> None:
+        self._clock = clock
+        self._settings = settings
+        self._network = network
+        self._passing_bps = passing_bps
+        self._submit = submit
+        self._notices = notices
         self._gauges: dict[Port, _Gauges] = {}
         self._fresh: list[Port] = []
+        self._contended: set[Port] = set()
 
     def read(self, port: Port, counters: PortCounters) -> bool:
-        """Take a link's counters. True if they show traffic coming in over a link."""
-        context = self._context
-        link = context.network.links[port]
-        gauges = self._gauges.get(port)
+        """Take a link's counters. True if they show traffic coming in over it."""
+        now, gauges = self._clock.now, self._gauges.get(port)
         if gauges is None:
-            gauges = _Gauges(RateGauge(), RateGauge(), OtherTraffic(link.other_bps))
-            self._gauges[port] = gauges
+            gauges = self._gauges[port] = _Gauges(OtherTraffic(self._network.links[port].other_bps))
         if counters.sent_bytes is None:
-            name = context.name(port.switch)
-            context.note_once(f"{name} keeps no port counters; other traffic there is not seen")
-        elif gauges.sent.read(counters.sent_bytes, context.now):
+            name = self._settings.name(port.switch)
+            self._notices.note_once(
+                f"{name} keeps no port counters; other traffic there is not seen"
+            )
+        elif gauges.sent.read(counters.sent_bytes, now):
             self._fresh.append(port)
         return (
             counters.received_bytes is not None
-            and gauges.received.read(counters.received_bytes, context.now)
+            and gauges.received.read(counters.received_bytes, now)
             and gauges.received.latest_bps > ALIVE_BPS
         )
 
+    def read_drops(self, port: Port, dropped_bytes: int) -> None:
+        """Take the counter of the meter that limits a link's other traffic."""
+        if port in self._contended and (gauges := self._gauges.get(port)):
+            now, bits = self._clock.now, 8 * gauges.drops.read(dropped_bytes)
+            if gauges.drops_read is not None and now > gauges.drops_read:
+                gauges.dropped_bps = bits / (now - gauges.drops_read)
+            gauges.drops_read = now
+
+    def contended_switches(self) -> set[int]:
+        """The switches whose meters may be dropping other traffic, and so should be read."""
+        return {port.switch for port in self._contended}
+
     def forget(self, port: Port) -> None:
         self._gauges.pop(port, None)
+        self._contended.discard(port)
 
     def sent_bps(self, port: Port) -> float:
         return self._gauges[port].sent.latest_bps if port in self._gauges else 0.0
 
+    def dropped_bps(self, port: Port) -> float:
+        """The other traffic that a link's meter is dropping."""
+        return self._gauges[port].dropped_bps if port in self._gauges else 0.0
+
     def conclude(self) -> None:
-        """Run once the port and flow counters of one poll have both had time to arrive."""
-        context, sources = self._context, self._sources
-        sending_bps = cache(lambda channel: sources.sending_bps(sources.by_channel[channel]))
-        loads = []
+        """Tell the ledger of changed loads. Call once one poll's counters have had time to come."""
+        passing_bps, loads = cache(self._passing_bps), []
         for port in sorted(self._gauges.keys() & self._fresh):
-            link, gauges = context.network.links[port], self._gauges[port]
+            link, gauges = self._network.links[port], self._gauges[port]
             sent_bps = gauges.sent.latest_bps
             gauges.recount_in -= 1
             if gauges.recount_in <= 0 or abs(sent_bps - gauges.streams_bps) > NOISE * sent_bps:
-                gauges.streams_bps = sum(map(sending_bps, link.reservations))
+                gauges.streams_bps = sum(map(passing_bps, link.reservations))
                 gauges.recount_in = RECOUNT_POLLS
-            other_bps = gauges.other.update(link, sent_bps, gauges.streams_bps)
+            # What the meter drops was offered all the same, and prices follow offered load.
+            other_bps = gauges.other.update(link, sent_bps + gauges.dropped_bps, gauges.streams_bps)
             if other_bps is not None:
                 loads.append((port, other_bps))
+            if link.reservations and (other_bps or link.other_bps or gauges.dropped_bps):
+                self._contended.add(port)
+            elif port in self._contended:
+                self._contended.remove(port)
+                gauges.drops_read, gauges.dropped_bps = None, 0.0
         self._fresh.clear()
         if loads:
-            context.book(LoadMeasured(context.now, loads))
+            self._submit(LoadMeasured(self._clock.now, loads))

@@ -1,4 +1,7 @@
-"""The rest of the engine as rows: switches, hosts, sources and memberships."""
+"""The engine as plain records: switches, hosts, sources and memberships.
+
+A record may be stored as a list of its fields, so a new field goes last, with a default.
+"""
 
 from __future__ import annotations
 
@@ -8,68 +11,72 @@ from densecast.engine.engine import Engine
 from densecast.engine.hosts import Host
 from densecast.engine.members import Subscription
 from densecast.engine.sources import Source
+from densecast.igmp.addresses import family
 from densecast.igmp.membership import Filter
 from densecast.ledger.events import Receiver
 from densecast.ledger.records import Records
 from densecast.network.discovery import PortState
 
 
-class SwitchRow(NamedTuple):
+class SwitchRecord(NamedTuple):
     switch: int
     ports: dict[int, PortState]
 
 
-class MemberRow(NamedTuple):
+class MemberRecord(NamedTuple):
     """Timers are not stored. They start again, and the next query settles who is still there."""
 
     receiver: Receiver
     group: str
     filter: Filter
     version: int
+    vlan: int = 0
 
 
 KINDS: dict[str, type] = {
-    "switch": SwitchRow,
+    "switch": SwitchRecord,
     "host": Host,
     "source": Source,
     "subscription": Subscription,
-    "member": MemberRow,
+    "member": MemberRecord,
 }
 
 
 def key_of(kind: str, value: Any) -> object:
     if kind in ("subscription", "member"):
-        return value.group, value.receiver
-    return getattr(value, {"switch": "switch", "host": "mac", "source": "channel"}[kind])
+        return (value.group, value.vlan), value.receiver
+    return getattr(value, {"switch": "switch", "host": "id", "source": "channel"}[kind])
 
 
 def record(engine: Engine, kind: str, key: Any) -> object:
-    """The present value under a key, or None if it is gone."""
+    """The present record under a key, or None if it is gone."""
     if kind == "switch":
         ports = engine.discovery.switches.get(key)
-        return None if ports is None else SwitchRow(key, ports)
+        return None if ports is None else SwitchRecord(key, ports)
     if kind == "host":
-        return engine.hosts.by_mac.get(key)
+        return engine.hosts.by_id.get(key)
     if kind == "source":
         return engine.sources.by_channel.get(key)
-    group, receiver = key
+    (group, vlan), receiver = key
     if kind == "subscription":
-        return engine.members.subscriptions.get(group, {}).get(receiver)
-    if receiver not in engine.members.filters.get(group, ()):
+        return engine.members.subscriptions.get((group, vlan), {}).get(receiver)
+    if receiver not in engine.members.filters.get((group, vlan), ()):
         return None
-    membership = engine.members.queriers[receiver.port].groups[group][receiver.host]
-    return MemberRow(receiver, group, membership.filter, membership.version)
+    querier = engine.members.queriers[receiver.port][vlan, family(group)]
+    membership = querier.groups[group][receiver.host]
+    return MemberRecord(receiver, group, membership.filter, membership.version, vlan)
 
 
-def restore(engine: Engine, rows: Records) -> None:
-    for value in rows.get("switch", ()):
-        engine.discovery.restore(*value)
-    for value in rows.get("host", ()):
-        engine.hosts.add(value)
-    for value in rows.get("source", ()):
-        engine.sources.add(value)
-    for value in rows.get("subscription", ()):
-        engine.members.file(value)
-    engine.context.output.records.clear()
-    for value in rows.get("member", ()):
-        engine.members.restore(*value)
+def restore(engine: Engine, records: Records) -> None:
+    """Give a new engine the state that these records came from."""
+    for switch in records.get("switch", ()):
+        engine.discovery.restore(*switch)
+    for host in records.get("host", ()):
+        engine.hosts.add(host)
+    for source in records.get("source", ()):
+        engine.sources.add(source)
+    for subscription in records.get("subscription", ()):
+        engine.members.file(subscription)
+    engine.output.records.clear()
+    for member in records.get("member", ()):
+        engine.members.restore(*member)

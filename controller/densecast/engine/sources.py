@@ -2,32 +2,43 @@
 
 from __future__ import annotations
 
+import heapq
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass
-from itertools import count
 
-from densecast.engine.context import Context
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet
+from densecast.engine.activity import Activity
+from densecast.engine.clock import Clock
+from densecast.engine.notices import Notices
+from densecast.engine.output import Output
+from densecast.engine.settings import Settings
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, Event, PrioritySet
 from densecast.network.links import Port
 from densecast.network.load import RateGauge
 
 ASSUMED_RATE_BPS = 1_000_000
 """Reserved for a channel with no declared rate, until it has been measured."""
 
-POLICING_SLACK = 1.05
-"""Senders often state their rate without headers, which a meter counts."""
+RISE, FALL = 1.05, 0.8
+"""A measured rate changes the reservation once it is outside these shares of it."""
+
+PEAK_SECONDS, SHED_PEAK_SECONDS = 6.0, 30.0
+"""How long a reservation that has risen stays up; longer if requests wait for it, or they flap."""
 
 AT_RATE = 0.9
-"""A source that sends this share of what its meter allows is at its declared rate."""
+"""A source that sends this share of its declared rate is at it."""
 
 RETIRED_SECONDS = 30.0
 """A channel's number is not given out again while its flows may still be on their way out."""
 
+VlanGroup = tuple[str, int]
+"""A group in one VLAN."""
+
 
 @dataclass
 class Source:
-    """`number` names the channel's flows, groups and meter in every switch."""
+    """`number` names the channel's flows and groups in every switch."""
 
     channel: ChannelId
     number: int
@@ -35,43 +46,62 @@ class Source:
 
 
 class Sources:
-    def __init__(self, context: Context) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        settings: Settings,
+        channels: dict[ChannelId, Channel],
+        submit: Callable[[Event], None],
+        output: Output,
+        notices: Notices,
+    ) -> None:
         self.by_channel: dict[ChannelId, Source] = {}
         self.by_number: dict[int, Source] = {}
-        self.by_group: dict[str, list[Source]] = {}
+        self.by_group: dict[VlanGroup, list[Source]] = {}
+        self.at_switch: dict[int, dict[int, Source]] = {}
         self.per_port: Counter[Port] = Counter()
-        self._context = context
-        self._gauges: dict[int, RateGauge] = {}
-        self._heard: dict[int, float] = {}
-        self._retired: dict[int, float] = {}
+        self.activity: dict[int, Activity] = {}
+        self._clock = clock
+        self._settings = settings
+        self._channels = channels
+        self._submit = submit
+        self._output = output
+        self._notices = notices
+        self._unmeasured: set[int] = set()
         self._at_rate: set[int] = set()
+        self._retired: dict[int, float] = {}
+        self._free: list[int] = []
+        self._highest = 0
         self._polls = 0
 
     def hear(self, channel: ChannelId, port: Port) -> bool:
-        """A stream's packet matched no flow. True if it starts a channel."""
-        context = self._context
+        """Take note of a stream's packet that matched no flow. True if it starts a channel."""
         source = self.by_channel.get(channel)
         if source and source.port == port:
             return False
         if reason := self._objection(channel, port, source):
-            context.drop(reason)
+            self._notices.drop(reason)
             return False
         if source:
             self._unlist(source)
         number = source.number if source else self._free_number()
-        self.add(Source(channel, number, port))
-        rate_bps = context.ledger.channels[channel].rate_bps if source else ASSUMED_RATE_BPS
-        rate_bps = context.tariffs.channel(channel).rate or rate_bps
-        context.book(ChannelSet(context.now, channel, port.switch, rate_bps))
+        self.add(Source(channel, number, port), is_new=True)
+        declared_bps = self._settings.tariffs.channel(channel).rate
+        if not (source or declared_bps):
+            self._unmeasured.add(number)
+        rate_bps = self._channels[channel].rate_bps if source else ASSUMED_RATE_BPS
+        self._set(self.by_number[number], declared_bps or rate_bps, idle=False)
         return source is None
 
-    def add(self, source: Source) -> None:
+    def add(self, source: Source, is_new: bool = False) -> None:
+        """List a source. The counter of one that `is_new` is known to start at 0."""
         self.by_channel[source.channel] = self.by_number[source.number] = source
-        self.by_group.setdefault(source.channel.group, []).append(source)
+        self.by_group.setdefault(source.channel[1:], []).append(source)
+        self.at_switch.setdefault(source.port.switch, {})[source.number] = source
         self.per_port[source.port] += 1
-        self._gauges[source.number] = RateGauge()
-        self._heard[source.number] = self._context.now
-        self._context.output.records.add(("source", source.channel))
+        self.activity[source.number] = Activity(self._clock.now, is_new)
+        self._highest = max(self._highest, source.number)
+        self._output.records.add(("source", source.channel))
 
     def due(self) -> set[int]:
         """The switches whose sources this poll should read.
@@ -81,106 +111,138 @@ class Sources:
         """
         self._polls += 1
         return {
-            source.port.switch
-            for number, source in self.by_number.items()
-            if (self._polls + source.port.switch) % 2 or number not in self._at_rate
+            switch
+            for switch, sources in self.at_switch.items()
+            if (self._polls + switch) % 2 or not self._at_rate.issuperset(sources)
         }
 
-    def count(self, switch: int, number: int, byte_count: int | None) -> None:
+    def count(self, source: Source, byte_count: int | None) -> None:
         """Read a source's counter. One that the switch does not keep never shows it silent."""
-        source = self.by_number.get(number)
-        if source is None or source.port.switch != switch:
+        now, activity = self._clock.now, self.activity[source.number]
+        if byte_count is None:
+            activity.heard = now
             return
-        gauge, policed_bps = self._gauges[number], self.policed_bps(source)
-        if byte_count is None or (gauge.read(byte_count, self._context.now) and gauge.latest_bps):
-            self._heard[number] = self._context.now
-            if len(gauge.samples) > 1 and not policed_bps:
-                self._follow(source, gauge)
-        at_rate = gauge.latest_bps >= AT_RATE * policed_bps > 0
-        (self._at_rate.add if at_rate else self._at_rate.discard)(number)
-
-    def policed_bps(self, source: Source) -> int:
-        """The rate that a meter holds the source to, or 0 if none is declared."""
-        return round(POLICING_SLACK * (self._context.tariffs.channel(source.channel).rate or 0))
+        channel = self._channels[source.channel]
+        declared_bps = self._settings.tariffs.channel(source.channel).rate
+        sampled = activity.read(byte_count, now)
+        unmeasured = source.number in self._unmeasured
+        if channel.idle:
+            self._wake(source, activity, declared_bps)
+        elif activity.has_stopped(now) or (
+            unmeasured and activity.is_chatter(channel.rate_bps, now)
+        ):
+            self._set(source, channel.rate_bps, idle=True)
+        elif sampled and not declared_bps and len(activity.gauge.samples) > 1:
+            self._follow(source, activity.gauge)
+        at_rate = activity.bits and activity.gauge.latest_bps >= AT_RATE * (declared_bps or 0) > 0
+        (self._at_rate.add if at_rate else self._at_rate.discard)(source.number)
 
     def sending_bps(self, source: Source) -> float:
-        """What it puts on its links now. In doubt, more: the rest counts as other traffic."""
-        gauge = self._gauges[source.number]
-        if not gauge.samples:
-            return self._context.ledger.channels[source.channel].rate_bps
-        rate_bps = max(gauge.latest_bps, gauge.typical_bps)
-        return min(rate_bps, self.policed_bps(source) or rate_bps)
+        """What a source sends now. In doubt, more, since the rest counts as other traffic."""
+        gauge, channel = self.activity[source.number].gauge, self._channels[source.channel]
+        if channel.idle or not gauge.samples:
+            return channel.reserved_bps
+        return max(gauge.latest_bps, gauge.typical_bps)
 
     def expire(self, offline: Container[int]) -> None:
-        """End silent channels. A switch that is away cannot say whether its sources are."""
-        context = self._context
-        patience = max(context.config.source_timeout, 3 * context.config.links.poll_interval)
-        for number in [n for n, heard in self._heard.items() if context.now - heard > patience]:
+        """End the channels that have long been silent, unless their switch is away."""
+        now, config = self._clock.now, self._settings.config
+        patience = max(config.source_timeout, 3 * config.links.poll_interval)
+        for number in [n for n, seen in self.activity.items() if now - seen.heard > patience]:
             if self.by_number[number].port.switch not in offline:
                 self._end(self.by_number[number])
             else:
-                self._heard[number] = context.now - patience / 2
-        self._retired = {n: until for n, until in self._retired.items() if until > context.now}
+                self.activity[number].heard = now - patience / 2
+        for number in [n for n, until in self._retired.items() if until <= now]:
+            del self._retired[number]
+            heapq.heappush(self._free, number)
 
     def close(self, port: Port) -> None:
-        """The port turned out to face a switch."""
-        if port in self.per_port:
-            for source in [source for source in self.by_number.values() if source.port == port]:
-                self._end(source)
+        """End the channels of a port that has turned out to face a switch."""
+        for source in [s for s in self.at_switch.get(port.switch, {}).values() if s.port == port]:
+            self._end(source)
 
-    def apply_tariffs(self) -> None:
-        context = self._context
+    def apply_settings(self) -> None:
+        """End the channels that are now forbidden, and give the others their rate and priority."""
+        tariffs, vlans = self._settings.tariffs, self._settings.vlans
         for source in list(self.by_number.values()):
-            context.output.channels.add(source.number)
-            if not context.tariffs.may_send(source.channel, source.port):
+            id, port = source.channel, source.port
+            self._output.channels.add(source.number)
+            allowed = tariffs.may_send(id, port) and vlans.carries(port, id.vlan)
+            if not allowed or tariffs.is_discovery(id.group):
                 self._end(source)
-            elif declared_bps := context.tariffs.channel(source.channel).rate:
-                self._set_rate(source, declared_bps)
+                continue
+            channel, tariff = self._channels[id], tariffs.channel(id)
+            self._set(source, tariff.rate or channel.rate_bps, channel.idle)
+            if any(request.priority != tariff.priority for request in channel.requests.values()):
+                self._submit(PrioritySet(self._clock.now, id, tariff.priority))
+
+    def _wake(self, source: Source, activity: Activity, declared_bps: int | None) -> None:
+        """Take the room back for an idle source that has resumed. A lone datagram needs none."""
+        rate_bps = self._channels[source.channel].rate_bps
+        poll_interval = self._settings.config.links.poll_interval
+        if not activity.is_streaming(rate_bps, poll_interval):
+            if not activity.is_steady(poll_interval):
+                return
+            rate_bps = declared_bps or round(activity.bits / max(1.0, activity.gap)) or 1
+        self._unmeasured.discard(source.number)
+        activity.gauge.samples.clear()
+        self._set(source, rate_bps, idle=False)
 
     def _follow(self, source: Source, gauge: RateGauge) -> None:
-        """Rise at once and fall reluctantly, since a video's rate swings."""
-        reserved_bps = self._context.ledger.channels[source.channel].rate_bps
-        if gauge.typical_bps > POLICING_SLACK * reserved_bps:
-            self._set_rate(source, round(gauge.typical_bps))
-        elif max(gauge.samples) < 0.8 * reserved_bps:
-            self._set_rate(source, max(1, round(max(gauge.samples))))
+        """Set an undeclared rate from its samples. It rises at once, and falls reluctantly."""
+        channel = self._channels[source.channel]
+        hold = SHED_PEAK_SECONDS if channel.interrupted else PEAK_SECONDS
+        self._unmeasured.discard(source.number)
+        if gauge.typical_bps > RISE * channel.rate_bps:
+            self._set(source, round(gauge.typical_bps), idle=False)
+        elif max(gauge.samples) < FALL * channel.rate_bps and (
+            self._clock.now > channel.grew_at + hold
+        ):
+            self._set(source, max(1, round(max(gauge.samples))), idle=False)
 
-    def _set_rate(self, source: Source, rate_bps: int) -> None:
-        context = self._context
-        if rate_bps != context.ledger.channels[source.channel].rate_bps:
-            context.book(ChannelSet(context.now, source.channel, source.port.switch, rate_bps))
+    def _set(self, source: Source, rate_bps: int, idle: bool) -> None:
+        channel, (switch, number) = self._channels.get(source.channel), source.port
+        wanted = (source.port, rate_bps, idle)
+        if channel is None or (channel.port, channel.rate_bps, channel.idle) != wanted:
+            self._submit(
+                ChannelSet(self._clock.now, source.channel, switch, rate_bps, number, idle)
+            )
 
     def _objection(self, channel: ChannelId, port: Port, known: Source | None) -> str | None:
-        context, limits = self._context, self._context.config.limits
-        if not context.tariffs.may_send(channel, port):
+        """The reason to refuse a source at this port, if there is one."""
+        config = self._settings.config
+        if not self._settings.tariffs.may_send(channel, port):
             return "sender_not_allowed"
         # A source has moved only if it fell silent where it was. Otherwise this is an impostor.
-        quiet = 3 * context.config.links.poll_interval
-        if known and context.now - self._heard[known.number] < quiet:
+        quiet = 3 * max(1.0, config.links.poll_interval)
+        if known and self._clock.now - self.activity[known.number].heard < quiet:
             return "duplicate_source"
-        if self.per_port[port] >= limits.channels_per_port:
+        if self.per_port[port] >= config.limits.channels_per_port:
             return "channels_per_port"
-        return "channels" if not known and len(self.by_number) >= limits.channels else None
+        return "channels" if not known and len(self.by_number) >= config.limits.channels else None
 
     def _free_number(self) -> int:
-        return next(n for n in count(1) if n not in self.by_number and n not in self._retired)
+        return heapq.heappop(self._free) if self._free else self._highest + 1
 
     def _end(self, source: Source) -> None:
-        context = self._context
         self._unlist(source)
-        self._retired[source.number] = context.now + RETIRED_SECONDS
-        context.book(ChannelEnded(context.now, source.channel))
-        context.output.channels.add(source.number)
+        self._retired[source.number] = self._clock.now + RETIRED_SECONDS
+        self._submit(ChannelEnded(self._clock.now, source.channel))
+        self._output.channels.add(source.number)
 
     def _unlist(self, source: Source) -> None:
-        number, group = source.number, source.channel.group
+        number, group, switch = source.number, source.channel[1:], source.port.switch
         del self.by_channel[source.channel], self.by_number[number]
-        del self._gauges[number], self._heard[number]
+        del self.activity[number], self.at_switch[switch][number]
         self._at_rate.discard(number)
+        self._unmeasured.discard(number)
         self.by_group[group].remove(source)
+        self.per_port[source.port] -= 1
         if not self.by_group[group]:
             del self.by_group[group]
-        self.per_port[source.port] -= 1
+        if not self.at_switch[switch]:
+            del self.at_switch[switch]
         if not self.per_port[source.port]:
             del self.per_port[source.port]
-        self._context.output.records.add(("source", source.channel))
+        self._output.records.add(("source", source.channel))

@@ -1,71 +1,102 @@
-"""Who may send and join, and what a join is worth. The most specific entry wins."""
+"""Who may send and join, and what a join is worth. The most specific entry wins.
+
+A receiver is given by all the addresses that identify it, best first, since an MLD report shows
+only a link-local one.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from ipaddress import IPv4Address
-from typing import Generic, TypeVar
+from ipaddress import collapse_addresses, ip_address
+from typing import Any, Generic, TypeVar
 
 from densecast.config import Config, Prefix, Subscriber, Tariff
-from densecast.ledger.events import ChannelId, Receiver
+from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
 
 Entry = TypeVar("Entry")
 _ANY_CHANNEL = Tariff.model_validate({"group": "224.0.0.0/4"})
 _ANY_SUBSCRIBER = Subscriber.model_validate({"hosts": "0.0.0.0/0"})
+_address = lru_cache(8192)(ip_address)
 
 
 class Tariffs:
-    def __init__(self, config: Config) -> None:
-        by_source = sorted(
-            config.channels, key=lambda entry: -entry.source.prefixlen if entry.source else 0
-        )
-        self._channels = _PrefixTable((entry.group, entry) for entry in by_source)
-        self._subscribers = _PrefixTable((entry.hosts, entry) for entry in config.subscribers)
-        self.channel = lru_cache(4096)(self._channel)
-        self._subscriber = lru_cache(4096)(self._find_subscriber)
+    """`ipv6_hosts` has the prefixes by which the configuration tells IPv6 receivers apart."""
 
-    def revenue(self, channel: ChannelId, host: str) -> float:
-        return self.channel(channel).revenue * self._subscriber(host).multiplier
+    def __init__(self, config: Config) -> None:
+        channels = sorted(
+            config.channels, key=lambda e: (-e.source.prefixlen if e.source else 0, e.vlan is None)
+        )
+        subscribers = sorted(config.subscribers, key=lambda entry: entry.vlan is None)
+        self._channels = _PrefixTable((entry.group, entry) for entry in channels)
+        self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
+        self.channel = lru_cache(8192)(self._channel)
+        self._subscriber = lru_cache(8192)(self._find_subscriber)
+        self.discovery_groups = _discovery_groups(config)
+        named = [entry.hosts for entry in subscribers]
+        named += [prefix for entry in channels for prefix in entry.receivers or ()]
+        self.ipv6_hosts = [p for p in named if p.version == 6 and not p.is_link_local]
+
+    def is_discovery(self, group: str) -> bool:
+        """Whether a group is flooded to every host, and so is never a channel."""
+        return _within([group], self.discovery_groups)
+
+    def revenue(self, channel: ChannelId, addresses: Sequence[str]) -> float:
+        entries = (self._subscriber(address, channel.vlan) for address in addresses)
+        subscriber = next((e for e in entries if e is not _ANY_SUBSCRIBER), _ANY_SUBSCRIBER)
+        return self.channel(channel).revenue * subscriber.multiplier
 
     def may_send(self, channel: ChannelId, port: Port) -> bool:
-        allowed = _within(channel.source, self.channel(channel).senders)
-        return allowed and self.belongs(channel.source, port)
+        allowed = _within([channel.source], self.channel(channel).senders)
+        return allowed and self.belongs(channel.source, port, channel.vlan)
 
-    def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
-        allowed = _within(receiver.host, self.channel(channel).receivers)
-        return allowed and self.belongs(*receiver)
+    def may_join(self, channel: ChannelId, addresses: Sequence[str], port: Port) -> bool:
+        allowed = _within(addresses, self.channel(channel).receivers)
+        return allowed and all(self.belongs(address, port, channel.vlan) for address in addresses)
 
-    def belongs(self, host: str, port: Port) -> bool:
+    def belongs(self, address: str, port: Port, vlan: int) -> bool:
         """False for an address that is tied to another switch or port."""
-        entry = self._subscriber(host)
+        entry = self._subscriber(address, vlan)
         return entry.switch in (None, port.switch) and entry.port in (None, port.number)
 
     def _channel(self, channel: ChannelId) -> Tariff:
-        source = IPv4Address(channel.source)
-        entries = self._channels.matching(channel.group)
-        return next(
-            (entry for entry in entries if not entry.source or source in entry.source), _ANY_CHANNEL
-        )
+        for entry in self._channels.matching(channel.group):
+            sends = entry.source is None or _address(channel.source) in entry.source
+            if sends and entry.vlan in (None, channel.vlan):
+                return entry
+        return _ANY_CHANNEL
 
-    def _find_subscriber(self, host: str) -> Subscriber:
-        return next(self._subscribers.matching(host), _ANY_SUBSCRIBER)
+    def _find_subscriber(self, address: str, vlan: int) -> Subscriber:
+        entries = self._subscribers.matching(address)
+        return next((entry for entry in entries if entry.vlan in (None, vlan)), _ANY_SUBSCRIBER)
 
 
 class _PrefixTable(Generic[Entry]):
     def __init__(self, entries: Iterable[tuple[Prefix, Entry]]) -> None:
-        self._entries: dict[tuple[int, int], list[Entry]] = {}
+        self._entries: dict[tuple[int, int, int], list[Entry]] = {}
         for prefix, entry in entries:
-            key = (int(prefix.netmask), int(prefix.network_address))
+            key = (prefix.version, int(prefix.netmask), int(prefix.network_address))
             self._entries.setdefault(key, []).append(entry)
-        self._masks = sorted({mask for mask, _ in self._entries}, reverse=True)
+        self._masks = sorted({key[:2] for key in self._entries}, reverse=True)
 
-    def matching(self, address: str) -> Iterator[Entry]:
-        """The longest prefix first."""
-        for mask in self._masks:
-            yield from self._entries.get((mask, int(IPv4Address(address)) & mask), ())
+    def matching(self, text: str) -> Iterator[Entry]:
+        """The entries whose prefix holds an address, the longest prefix first."""
+        for version, mask in self._masks:
+            if (address := _address(text)).version == version:
+                yield from self._entries.get((version, mask, int(address) & mask), ())
 
 
-def _within(address: str, prefixes: list[Prefix] | None) -> bool:
-    return prefixes is None or any(IPv4Address(address) in prefix for prefix in prefixes)
+def _within(addresses: Sequence[str], prefixes: Sequence[Prefix] | None) -> bool:
+    """Whether any address is in any prefix. No list at all means anyone."""
+    return prefixes is None or any(_address(a) in prefix for a in addresses for prefix in prefixes)
+
+
+def _discovery_groups(config: Config) -> tuple[Prefix, ...]:
+    """The discovery groups without overlaps. A default one that `channels` names is a channel."""
+    groups: list[Any] = list(config.discovery.groups)
+    if "groups" not in config.discovery.model_fields_set:
+        named = {entry.group for entry in config.channels}
+        groups = [group for group in groups if group not in named]
+    families = ([group for group in groups if group.version == version] for version in (4, 6))
+    return tuple(prefix for family in families for prefix in collapse_addresses(family))

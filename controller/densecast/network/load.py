@@ -58,3 +58,16 @@ class OtherTraffic:
         if other_bps <= step_bps:
             return 0 if link.other_bps else None
         return other_bps if abs(other_bps - link.other_bps) > step_bps else None
+
+
+class Increase:
+    """How much a counter has grown since it was last read. Changing a meter restarts its own."""
+
+    __slots__ = ("_last",)
+
+    def __init__(self) -> None:
+        self._last = 0
+
+    def read(self, count: int) -> int:
+        last, self._last = self._last, count
+        return count - last if count >= last else count

@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from densecast.engine.context import Output
 from densecast.engine.engine import Engine
+from densecast.engine.output import Output
 from densecast.network.links import Port
-from densecast.openflow import messages
+from densecast.openflow import layout, messages, meters, replies
 from densecast.openflow.connection import Connection
 from densecast.openflow.installer import Installer
 from densecast.openflow.ports import read_port, read_port_counters
@@ -26,7 +26,6 @@ class Fabric:
         self.installer = Installer(engine)
         self.connections: dict[int, Connection] = {}
         self._engine = engine
-        self._context = engine.context
         self._contenders: dict[int, Connection] = {}
         self._unflushed = self.installer.touched
 
@@ -38,7 +37,7 @@ class Fabric:
             self._turn_away(Connection(datapath))
         else:
             self._contenders[switch] = Connection(datapath)
-            holder.barrier(self._context.now + CHALLENGE_SECONDS, partial(self._upheld, switch))
+            holder.barrier(self._engine.now + CHALLENGE_SECONDS, partial(self._upheld, switch))
             self._unflushed.add(switch)
 
     def disconnected(self, datapath: Any) -> None:
@@ -56,7 +55,7 @@ class Fabric:
     def packet_in(self, message: Any) -> None:
         if self._of(message.datapath):
             port = Port(message.datapath.id, message.match.get("in_port", 0))
-            self._engine.packet(port, bytes(message.data))
+            self._engine.packet(port, bytes(message.data), message.table_id == layout.CHANNELS)
 
     def port_status(self, message: Any) -> None:
         switch, description = message.datapath.id, read_port(message.desc)
@@ -76,9 +75,9 @@ class Fabric:
 
     def error(self, message: Any) -> None:
         if connection := self._of(message.datapath):
-            self._context.drop("switch_error")
+            self._engine.notices.drop("switch_error")
             if not connection.receive_error(message):
-                self._note_once(message.datapath.id, f"reports {messages.describe_error(message)}")
+                self._note_once(message.datapath.id, f"reports {replies.describe_error(message)}")
 
     @property
     def behind(self) -> set[int]:
@@ -89,19 +88,19 @@ class Fabric:
         self.installer.retry()
         for switch, connection in list(self.connections.items()):
             connection.quiet_steps += 1
-            if connection.overdue(self._context.now):
-                self._context.drop("barrier_timeout")
+            if connection.overdue(self._engine.now):
+                self._engine.notices.drop("barrier_timeout")
                 self._note(switch, "did not answer a barrier; closing its connection")
                 connection.close()
                 self.disconnected(connection.datapath)
 
     def carry_out(self, output: Output) -> None:
-        self.installer.mark(output.switches, output.channels)
+        self.installer.mark(output)
         self.installer.advance()
         for switch, ports, data in output.frames:
             connection = self.connections.get(switch)
             if connection and ports and not connection.congested:
-                connection.send(messages.packet_out(connection.datapath, ports, data))
+                connection.send(messages.packet_out(ports, data))
                 self._unflushed.add(switch)
         if output.poll:
             self._poll()
@@ -124,8 +123,8 @@ class Fabric:
         self._unflushed.add(switch)
 
     def _poll(self) -> None:
-        with_sources = self._engine.sources.due()
-        for switch in self.installer.tables:
+        with_sources, with_drops = self._engine.sources.due(), self._engine.meters_due()
+        for switch, tables in self.installer.tables.items():
             connection = self.connections[switch]
             datapath = connection.datapath
             if connection.unanswered > MOST_UNANSWERED:
@@ -134,8 +133,11 @@ class Fabric:
             request = parser.OFPPortStatsRequest(datapath, 0, ofp.OFPP_ANY)
             connection.ask(request, partial(self._port_counters, switch))
             if switch in with_sources:
-                request = messages.source_counters_request(datapath)
+                request = messages.source_counters_request(datapath, layout.CHANNELS)
                 connection.ask(request, partial(self._source_counters, switch))
+            if switch in with_drops and tables.features.meter_ids:
+                request = parser.OFPMeterStatsRequest(datapath, 0, ofp.OFPM_ALL)
+                connection.ask(request, partial(self._meter_counters, switch, tables))
             self._unflushed.add(switch)
 
     def _port_counters(self, switch: int, bodies: list[Any] | None) -> None:
@@ -144,17 +146,26 @@ class Fabric:
         self._engine.port_counters(switch, map(read_port_counters, bodies or ()))
 
     def _source_counters(self, switch: int, bodies: list[Any] | None) -> None:
-        counters = dict(map(messages.read_source_counter, bodies or ()))
+        counters = dict(map(replies.read_source_counter, bodies or ()))
         if bodies is None:
-            counters = dict.fromkeys(self._engine.sources.by_number)
+            counters = dict.fromkeys(self._engine.sources.at_switch.get(switch, ()))
         self._engine.flow_counters(switch, counters.items())
+
+    def _meter_counters(self, switch: int, tables: Tables, bodies: list[Any] | None) -> None:
+        for stats in bodies or ():
+            kind, number = tables.features.meter_names.get(stats.meter_id, ("", 0))
+            packets, octets = replies.read_meter_drops(stats)
+            if kind == meters.CHANNEL:
+                self._engine.policing.count(number, packets, octets)
+            elif kind == meters.LINK:
+                self._engine.polling.read_drops(Port(switch, number), octets)
 
     def _upheld(self, switch: int) -> None:
         if switch in self._contenders:
             self._turn_away(self._contenders.pop(switch))
 
     def _turn_away(self, connection: Connection) -> None:
-        self._context.drop("duplicate_datapath_id")
+        self._engine.notices.drop("duplicate_datapath_id")
         host = connection.datapath.address[0]
         self._note_once(
             connection.datapath.id, f"is connected; refused another with its id, at {host}"
@@ -170,10 +181,10 @@ class Fabric:
         return connection
 
     def _deadline(self) -> float:
-        return self._context.now + self._context.config.openflow.barrier_timeout
+        return self._engine.now + self._engine.settings.config.openflow.barrier_timeout
 
     def _note(self, switch: int, text: str) -> None:
-        self._context.output.notes.append(f"{self._context.name(switch)} {text}")
+        self._engine.notices.note(f"{self._engine.settings.name(switch)} {text}")
 
     def _note_once(self, switch: int, text: str) -> None:
-        self._context.note_once(f"{self._context.name(switch)} {text}")
+        self._engine.notices.note_once(f"{self._engine.settings.name(switch)} {text}")

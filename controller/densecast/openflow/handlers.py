@@ -104,7 +104,7 @@ def _packet_in(fabric: Fabric, message: Any) -> None:
         main = fabric.connections.get(datapath.id)
         if main is None or main.datapath.address[0] != datapath.address[0]:
             return
-        message = PacketIn(main.datapath, message.match, message.data)
+        message = PacketIn(main.datapath, message.match, message.data, message.table_id)
     fabric.packet_in(message)
 
 

@@ -24,6 +24,7 @@ class PacketIn(NamedTuple):
     datapath: Any
     match: dict[str, int]
     data: bytes
+    table_id: int
 
 
 class BarrierReply(NamedTuple):
@@ -64,7 +65,7 @@ def read(datapath: Any, data: bytes) -> Message | None:
         match_length, field, in_port = _FIRST_FIELD.unpack_from(data)
         frame = 24 + (match_length + 7) // 8 * 8 + 2
         if field == _IN_PORT and match_length >= 12 and frame <= length:
-            return PacketIn(datapath, {"in_port": in_port}, data[frame:])
+            return PacketIn(datapath, {"in_port": in_port}, data[frame:], data[15])
     elif kind == ofp.OFPT_BARRIER_REPLY:
         return BarrierReply(datapath, *_XID.unpack_from(data))
     elif kind == ofp.OFPT_MULTIPART_REPLY and length >= MULTIPART_BODY:

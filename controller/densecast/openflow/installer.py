@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import partial
 
 from densecast.engine.engine import Engine
 from densecast.engine.forwarding import Hop
+from densecast.engine.output import HostId, Output
 from densecast.network.links import Port
-from densecast.openflow import layout
-from densecast.openflow.entries import BASE, Entries, by_key
+from densecast.openflow import layout, meters
+from densecast.openflow.entries import BASE, Entries, Owner, by_key
 from densecast.openflow.rollout import Step, next_step
 from densecast.openflow.tables import Receipt, Tables
 
@@ -22,54 +22,80 @@ class Installer:
         self.tables: dict[int, Tables] = {}
         self.touched: set[int] = set()
         self._engine = engine
+        self._forwarding = engine.forwarding
         self._installed: dict[int, dict[int, Hop]] = {}
         self._awaited: dict[int, set[int]] = {}
         self._stale_channels: set[int] = set()
-        self._stale_switches: set[int] = set()
-        self._retries: dict[tuple[int, int], float] = {}
+        self._stale_owners: dict[int, set[Owner]] = {}
+        self._retries: dict[tuple[Owner, int], float] = {}
 
     @property
     def has_work(self) -> bool:
-        return bool(self._stale_channels) or any(map(self._base_is_free, self._stale_switches))
+        return bool(self._stale_channels) or any(map(self._free_owners, self._stale_owners))
 
     @property
     def settled(self) -> bool:
         """Whether every switch has confirmed all that is wanted of it."""
         unconfirmed = any(tables.unconfirmed for tables in self.tables.values())
-        return not (unconfirmed or self._stale_channels or self._stale_switches or self._retries)
+        return not (unconfirmed or self._stale_channels or self._stale_owners or self._retries)
 
     def attach(self, switch: int, tables: Tables) -> None:
         """Take on a switch whose tables have been read, changing only what differs."""
         self.tables[switch] = tables
-        self._stale_switches.add(switch)
-        step: Step = dict.fromkeys(tables.owned.keys() - {BASE})
-        for number in self._engine.channels_at(switch):
-            step[number] = self._engine.hop(number, switch)
+        hosts = {owner for owner in tables.owned if isinstance(owner, HostId)}
+        self._stale_owners[switch] = {BASE, *hosts, *self._forwarding.hosts_at(switch)}
+        step: Step = {n: None for n in tables.owned if isinstance(n, int) and n != BASE}
+        for number in self._forwarding.channels_at(switch):
+            step[number] = self._forwarding.hops(number, only=switch).get(switch)
         self._send(switch, step)
 
     def detach(self, switch: int) -> None:
         if self.tables.pop(switch, None):
-            self._stale_switches.discard(switch)
+            self._stale_owners.pop(switch, None)
             for number in list(self._installed.keys() | self._awaited.keys()):
                 self._record(number, switch, None)
                 self._arrived(number, switch)
 
-    def mark(self, switches: Iterable[int], channels: Iterable[int]) -> None:
-        self._stale_switches.update(self.tables.keys() & switches)
-        self._stale_channels.update(channels)
+    def protects(self, port: Port) -> bool:
+        """Whether a meter holds back the other traffic that a port sends."""
+        tables = self.tables.get(port.switch)
+        return tables is not None and (meters.LINK, port.number) in tables.features.meter_ids
+
+    def mark(self, output: Output) -> None:
+        """Note what has become stale. Limits change at once, so that they precede any graft."""
+        for switch in output.switches:
+            self._mark(switch, BASE)
+        for switch, host in output.hosts:
+            self._mark(switch, host)
+        self._stale_channels.update(output.channels)
+        for port in filter(self.protects, output.limits):
+            tables, limits = self.tables[port.switch], self._forwarding.limits(port.switch)
+            tables.retune(meters.protection_meters(limits, port[1:], tables.features).values())
+            self.touched.add(port.switch)
 
     def retry(self) -> None:
-        now = self._engine.context.now
+        """Ask again for what switches refused a while ago."""
+        now = self._engine.now
         for owner, switch in [key for key, due in self._retries.items() if due <= now]:
             del self._retries[owner, switch]
-            self.mark(*(([switch], []) if owner == BASE else ([], [owner])))
+            if isinstance(owner, int) and owner != BASE:
+                self._stale_channels.add(owner)
+            else:
+                self._mark(switch, owner)
 
     def advance(self) -> None:
         """Send the next step of all that is stale and not waiting for a switch."""
+        for switch in list(self._stale_owners):
+            if owners := self._free_owners(switch):
+                self._stale_owners[switch] -= owners
+                if not self._stale_owners[switch]:
+                    del self._stale_owners[switch]
+                self._apply(switch, {owner: self._entries(switch, owner) for owner in owners}, {})
+
         steps: dict[int, Step] = {}
         channels, self._stale_channels = self._stale_channels, set()
         for number in channels - self._awaited.keys():
-            wanted = self._engine.hops(number)
+            wanted = self._forwarding.hops(number)
             if not wanted.keys() <= self.tables.keys():
                 wanted = {switch: hop for switch, hop in wanted.items() if switch in self.tables}
             step = next_step(self._installed.get(number, {}), wanted, self._upstream)
@@ -78,34 +104,42 @@ class Installer:
         for switch, step in steps.items():
             self._send(switch, step)
 
-        for switch in list(filter(self._base_is_free, self._stale_switches)):
-            self._stale_switches.remove(switch)
-            entries = layout.base_entries(self._engine.plan(switch), self.tables[switch].supports)
-            self._apply(switch, {BASE: by_key(entries)}, {})
+    def _mark(self, switch: int, owner: Owner) -> None:
+        if switch in self.tables:
+            self._stale_owners.setdefault(switch, set()).add(owner)
 
-    def _base_is_free(self, switch: int) -> bool:
-        return BASE not in self.tables[switch].unconfirmed
+    def _free_owners(self, switch: int) -> set[Owner]:
+        """The stale owners at a switch that have no batch unconfirmed."""
+        return self._stale_owners[switch] - self.tables[switch].unconfirmed.keys()
+
+    def _entries(self, switch: int, owner: Owner) -> Entries:
+        """What a switch should hold for a host, or as its base."""
+        features = self.tables[switch].features
+        if isinstance(owner, HostId):
+            return by_key(
+                layout.host_entries(owner, self._forwarding.host(switch, owner), features)
+            )
+        return by_key(layout.base_entries(self._forwarding.plan(switch), features))
 
     def _send(self, switch: int, step: Step) -> None:
-        supports = self.tables[switch].supports
-        wanted = {}
+        features = self.tables[switch].features
+        wanted: dict[Owner, Entries] = {}
         for number, hop in step.items():
-            wanted[number] = by_key(layout.hop_entries(number, hop, supports)) if hop else {}
+            wanted[number] = by_key(layout.hop_entries(number, hop, features)) if hop else {}
             self._awaited.setdefault(number, set()).add(switch)
         self._apply(switch, wanted, step)
 
-    def _apply(self, switch: int, wanted: dict[int, Entries], step: Step) -> None:
-        context = self._engine.context
-        deadline = context.now + context.config.openflow.barrier_timeout
+    def _apply(self, switch: int, wanted: dict[Owner, Entries], step: Step) -> None:
         self.touched.add(switch)
-        self.tables[switch].apply(wanted, deadline, partial(self._confirmed, switch, step))
+        self.tables[switch].apply(wanted, self._deadline(), partial(self._confirmed, switch, step))
 
     def _confirmed(self, switch: int, step: Step, receipt: Receipt) -> None:
         self.touched.add(switch)
-        if BASE in receipt.retry:
-            self._stale_switches.add(switch)
-        elif BASE in receipt.refused:
-            self._retry_later(BASE, switch)
+        for owner in (receipt.retry | receipt.refused) - step.keys():
+            if owner in receipt.retry:
+                self._mark(switch, owner)
+            else:
+                self._retry_later(owner, switch)
         if again := {number: hop for number, hop in step.items() if number in receipt.retry}:
             self._send(switch, again)
         for number, hop in step.items():
@@ -123,8 +157,7 @@ class Installer:
         undone = self._engine.hop_refused(switch, hop, kept)
         # Put the switch back as it was, which also clears a group made for the refused flow.
         tables = self.tables[switch]
-        entries = by_key(layout.hop_entries(number, kept, tables.supports)) if kept else {}
-        context = self._engine.context
+        entries = by_key(layout.hop_entries(number, kept, tables.features)) if kept else {}
 
         def restored(receipt: Receipt) -> None:
             self.touched.add(switch)
@@ -133,12 +166,13 @@ class Installer:
             if not undone:
                 self._retry_later(number, switch)
 
-        tables.apply(
-            {number: entries}, context.now + context.config.openflow.barrier_timeout, restored
-        )
+        tables.apply({number: entries}, self._deadline(), restored)
 
-    def _retry_later(self, owner: int, switch: int) -> None:
-        self._retries[owner, switch] = self._engine.context.now + RETRY_SECONDS
+    def _deadline(self) -> float:
+        return self._engine.now + self._engine.settings.config.openflow.barrier_timeout
+
+    def _retry_later(self, owner: Owner, switch: int) -> None:
+        self._retries[owner, switch] = self._engine.now + RETRY_SECONDS
 
     def _record(self, number: int, switch: int, hop: Hop | None) -> None:
         installed = self._installed.setdefault(number, {})
@@ -158,5 +192,5 @@ class Installer:
                 self._stale_channels.add(number)
 
     def _upstream(self, switch: int, in_port: int) -> int | None:
-        state = self._engine.discovery.state(Port(switch, in_port))
-        return state.peer.switch if state and state.peer else None
+        port = self._forwarding.upstream(switch, in_port)
+        return port.switch if port else None

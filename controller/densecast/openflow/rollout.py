@@ -21,11 +21,17 @@ def next_step(
     """The hops to set now; None removes one. `upstream` names the switch behind a port."""
     changed = {switch: hop for switch, hop in wanted.items() if installed.get(switch) != hop}
 
-    # Graft last: until every switch below has confirmed, packets would be lost there.
-    if new := {switch: hop for switch, hop in changed.items() if switch not in installed}:
+    new = {switch: hop for switch, hop in changed.items() if switch not in installed}
+    turning = {s for s in changed.keys() - new.keys() if installed[s].in_port != changed[s].in_port}
+    if new:
+        # A new source's flow comes last. Until then the controller delivers its datagrams.
+        if below := {switch: hop for switch, hop in new.items() if not hop.first}:
+            only_grows = not turning and installed.keys() <= wanted.keys() and below == new
+            # A branch of new switches serves only new members, so its order cannot be seen. A move
+            # must wait until the switches below have confirmed, or packets would be lost there.
+            return dict(changed if only_grows else below)
         return dict(new)
 
-    turning = {s for s, hop in changed.items() if installed[s].in_port != hop.in_port}
     if not turning:
         return {**changed, **dict.fromkeys(installed.keys() - wanted.keys())}
 
@@ -50,4 +56,7 @@ def next_step(
 
 
 def _widened(hop: Hop, other: Hop) -> Hop:
-    return hop._replace(outputs=tuple(sorted({*hop.outputs, *other.outputs})))
+    """A hop that also feeds the outputs of another."""
+    extra = set(other.outputs) - set(hop.outputs)
+    untagged = tuple(sorted({*hop.untagged, *extra.intersection(other.untagged)}))
+    return hop._replace(outputs=tuple(sorted({*hop.outputs, *extra})), untagged=untagged)

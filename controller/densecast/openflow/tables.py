@@ -2,65 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from densecast.openflow import messages
+from densecast.openflow import layout, messages, meters, replies
 from densecast.openflow.connection import Connection
-from densecast.openflow.entries import Entries, Entry, Flow, Group, Meter
-from densecast.openflow.ryu import ofp, parser
+from densecast.openflow.entries import BASE, Entries, Entry, Flow, Group, Meter, Owner
+from densecast.openflow.features import Features
+from densecast.openflow.ryu import parser
 
 
 @dataclass
 class Receipt:
     """A confirmed batch. Owners in `retry` were refused something, and may do better at once."""
 
-    retry: set[int] = field(default_factory=set)
-    refused: set[int] = field(default_factory=set)
+    retry: set[Owner] = field(default_factory=set)
+    refused: set[Owner] = field(default_factory=set)
 
 
 class Tables:
     def __init__(self, connection: Connection, note: Callable[[str], None]) -> None:
-        self.owned: dict[int, Entries] = {}
-        self.unconfirmed: dict[int, Receipt] = {}
+        self.owned: dict[Owner, Entries] = {}
+        self.unconfirmed: dict[Owner, Receipt] = {}
+        self.features = Features(note)
         self._connection = connection
         self._note = note
-        self._has_groups = True
-        self._meter_ids = 0
-        self._meter_flags = 0
-        self._unavailable: set[Hashable] = set()
 
     def read(self, deadline: float, then: Callable[[], None]) -> None:
         """Learn what the switch can do, and what it holds."""
         connection, datapath = self._connection, self._connection.datapath
-        connection.ask(parser.OFPGroupFeaturesStatsRequest(datapath), self._group_features)
-        connection.ask(parser.OFPMeterFeaturesStatsRequest(datapath), self._meter_features)
-        for request, reader in (
-            (parser.OFPGroupDescStatsRequest, messages.read_group),
-            (parser.OFPMeterConfigStatsRequest, messages.read_meter),
-            (parser.OFPFlowStatsRequest, messages.read_flow),
-        ):
-            connection.ask(request(datapath), partial(self._mirror, reader))
-        connection.barrier(deadline, then)
+        held: list[Entry] = []
 
-    def supports(self, entry: Entry) -> bool:
-        if entry.key in self._unavailable:
-            return False
-        if isinstance(entry, Meter):
-            return (
-                entry.id <= self._meter_ids and not messages.meter_flags(entry) & ~self._meter_flags
-            )
-        return self._has_groups
+        def gather(reader: Callable[[Any], Entry], bodies: list[Any] | None) -> None:
+            held.extend(map(reader, bodies or ()))
+
+        def finish() -> None:
+            self._mirror(held)
+            then()
+
+        connection.ask(parser.OFPGroupFeaturesStatsRequest(datapath), self.features.read_groups)
+        connection.ask(parser.OFPMeterFeaturesStatsRequest(datapath), self.features.read_meters)
+        for request, reader in (
+            (parser.OFPGroupDescStatsRequest, replies.read_group),
+            (parser.OFPMeterConfigStatsRequest, replies.read_meter),
+            (parser.OFPFlowStatsRequest, replies.read_flow),
+        ):
+            connection.ask(request(datapath), partial(gather, reader))
+        connection.barrier(deadline, finish)
+
+    def retune(self, wanted: Iterable[Meter]) -> None:
+        """Change the rates of installed base meters, ahead of whatever is sent next."""
+        connection, held = self._connection, self.owned.get(BASE, {})
+        changed = [meter for meter in wanted if held.get(meter.key, meter) != meter]
+        for meter in changed:
+            held[meter.key] = meter
+            connection.send(messages.write(connection.datapath, meter, exists=True))
+        if changed:
+            connection.barrier()
 
     def apply(
-        self, wanted: dict[int, Entries], deadline: float, then: Callable[[Receipt], None]
+        self, wanted: dict[Owner, Entries], deadline: float, then: Callable[[Receipt], None]
     ) -> None:
         """Make each owner's entries these. An owner must have no other batch unconfirmed."""
         connection, receipt = self._connection, Receipt()
-        writes: list[tuple[int, Entry]] = []
-        stale: list[tuple[int, Entry]] = []
+        writes: list[tuple[Owner, Entry]] = []
+        stale: list[tuple[Owner, Entry]] = []
         for owner, entries in wanted.items():
             held = self.owned.setdefault(owner, {})
             writes += [(owner, entry) for key, entry in entries.items() if held.get(key) != entry]
@@ -98,50 +106,51 @@ class Tables:
         else:
             confirmed()
 
-    def _write(self, owner: int, entry: Entry, receipt: Receipt) -> int:
+    def _write(self, owner: Owner, entry: Entry, receipt: Receipt) -> int:
         held, connection = self.owned[owner], self._connection
         before = held.get(entry.key)
         held[entry.key] = entry
         xid = connection.send(messages.write(connection.datapath, entry, before is not None))
-        connection.on_error[xid] = partial(self._refused, entry, before, receipt)
+        connection.on_error[xid] = partial(self._refused, owner, entry, before, receipt)
         return xid
 
-    def _refused(self, entry: Entry, before: Entry | None, receipt: Receipt, error: Any) -> None:
-        held, cause = self.owned[entry.owner], messages.describe_error(error)
+    def _refused(
+        self, owner: Owner, entry: Entry, before: Entry | None, receipt: Receipt, error: Any
+    ) -> None:
+        held, cause = self.owned[owner], replies.describe_error(error)
         if before is None:
             del held[entry.key]
         else:
             held[entry.key] = before
         if not isinstance(entry, Flow):
-            self._unavailable.add(entry.key)
-            receipt.retry.add(entry.owner)
+            self.features.refuse(entry, installed=before is not None)
+            receipt.retry.add(owner)
             kind = "group" if isinstance(entry, Group) else "meter"
             self._note(f"refused a {kind} ({cause}); doing without it")
-        elif entry.owner not in receipt.retry:
-            receipt.refused.add(entry.owner)
+        elif owner not in receipt.retry:
+            receipt.refused.add(owner)
             self._note(f"refused a flow for table {entry.table} ({cause})")
 
-    def _delete(self, entries: list[tuple[int, Entry]]) -> bool:
+    def _delete(self, entries: list[tuple[Owner, Entry]]) -> bool:
         for owner, entry in entries:
             del self.owned[owner][entry.key]
             self._connection.send(messages.delete(self._connection.datapath, entry))
+            if isinstance(entry, Meter):
+                self.features.release(entry.id)
         return bool(entries)
 
-    def _mirror(self, reader: Callable[[Any], Entry], bodies: list[Any] | None) -> None:
-        for entry in map(reader, bodies or ()):
-            self.owned.setdefault(entry.owner, {})[entry.key] = entry
-
-    def _group_features(self, bodies: list[Any] | None) -> None:
-        self._has_groups = any(
-            body.types & 1 << ofp.OFPGT_ALL and body.max_groups[ofp.OFPGT_ALL]
-            for body in bodies or ()
-        )
-        if not self._has_groups:
-            self._note("has no ALL groups; replicating with plain output actions")
-
-    def _meter_features(self, bodies: list[Any] | None) -> None:
-        for body in bodies or ():
-            if body.band_types & 1 << ofp.OFPMBT_DROP:
-                self._meter_ids, self._meter_flags = body.max_meter, body.capabilities
-        if not self.supports(Meter(2, 1, 1)):
-            self._note("has no meters; its sources are not held to their rates")
+    def _mirror(self, entries: list[Entry]) -> None:
+        """File what the switch holds under its owners. A meter's flows say whose it is."""
+        users = [entry for entry in entries if isinstance(entry, Flow) and entry.meter]
+        names = {f.meter: name for f in users if (name := layout.meter_name(f))}
+        for entry in entries:
+            owner: Owner
+            if isinstance(entry, Meter):
+                name = names.get(entry.id)
+                if name is None or name in self.features.meter_ids:
+                    name = ("stray", entry.id)
+                self.features.adopt(name, entry.id)
+                owner = name[1] if name[0] == meters.CHANNEL else BASE
+            else:
+                owner = entry.id if isinstance(entry, Group) else entry.owner
+            self.owned.setdefault(owner, {})[entry.key] = entry

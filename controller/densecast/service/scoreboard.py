@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from densecast.engine.context import Context
+from densecast.engine.engine import Engine
 from densecast.ledger.catch_up import catch_up_events
 from densecast.ledger.events import Event, Tick
 from densecast.service.shadow import Shadow
@@ -15,15 +15,15 @@ REQUESTS_PER_SECOND = 2000
 class Scoreboard:
     """Shadows start from the requests active at the start, so those count for every policy."""
 
-    def __init__(self, context: Context) -> None:
-        ledger = context.ledger
-        policies = dict.fromkeys(context.config.admission.shadow)
+    def __init__(self, engine: Engine) -> None:
+        ledger = engine.ledger
+        policies = dict.fromkeys(engine.settings.config.admission.shadow)
         self.shadows = [Shadow(ledger.rules._replace(policy=policy)) for policy in policies]
         self.samples: list[tuple[float, list[float]]] = []
-        self._context = context
+        self._engine = engine
         self._earlier_revenue = ledger.settled.revenue
-        self._events = list(catch_up_events(ledger, context.now)) if self.shadows else []
-        self._tick_due = self._sample_due = context.now
+        self._events = list(catch_up_events(ledger, engine.now)) if self.shadows else []
+        self._tick_due = self._sample_due = engine.now
         self._sample_seconds = 1.0
 
     def note(self, events: list[Event]) -> None:
@@ -31,20 +31,22 @@ class Scoreboard:
             self._events += [event for event in events if not isinstance(event, Tick)]
 
     def step(self) -> None:
-        now = self._context.now
+        now = self._engine.now
         if self.shadows and now >= self._tick_due:
-            self._tick_due = max(now, self._tick_due + self._context.config.links.poll_interval)
+            self._tick_due = max(
+                now, self._tick_due + self._engine.settings.config.links.poll_interval
+            )
             self._events.append(Tick(now))
         for shadow in self.shadows:
             shadow.exchange(self._events)
         self._events.clear()
         if now >= self._sample_due:
-            real = self._context.ledger.totals(now).revenue - self._earlier_revenue
+            real = self._engine.ledger.totals(now).revenue - self._earlier_revenue
             self.samples.append((now, [real, *(shadow.totals.revenue for shadow in self.shadows)]))
             if len(self.samples) > MOST_SAMPLES:
                 del self.samples[1::2]
                 self._sample_seconds *= 2
-            active = sum([len(c.requests) for c in self._context.ledger.channels.values()])
+            active = sum([len(c.requests) for c in self._engine.ledger.channels.values()])
             self._sample_due = now + max(self._sample_seconds, active / REQUESTS_PER_SECOND)
 
     def close(self) -> None:

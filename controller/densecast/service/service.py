@@ -12,8 +12,8 @@ from eventlet import sleep
 from eventlet.semaphore import Semaphore
 
 from densecast.config import Config, load_config
-from densecast.engine.context import Output
 from densecast.engine.narration import narrate
+from densecast.engine.output import Output
 from densecast.inputs.errors import InputError
 from densecast.openflow.fabric import Fabric
 from densecast.service import state
@@ -46,16 +46,15 @@ class Service:
             self._state = state.State(config, records, self.started)
         self.engine = self._state.engine
         self.engine.configure(config)
-        self.context = self.engine.context
         self.fabric = Fabric(self.engine)
         self.verdicts: Counter[str] = Counter()
         self._path = path
         # If the time of day was set back since the last run, carry on from the stored time.
-        ahead = self.context.now - self.started
+        ahead = self.engine.now - self.started
         self._clock: Callable[[], float] = lambda: clock() + ahead
-        self._maintenance_due = self.context.now
+        self._maintenance_due = self.engine.now
         self._save(self.engine.drain())
-        self.scoreboard = Scoreboard(self.context)
+        self.scoreboard = Scoreboard(self.engine)
 
     def wake(self) -> None:
         """Set the engine's time from the clock. Call before anything touches the engine."""
@@ -73,7 +72,7 @@ class Service:
                 log.info("%s", note)
             for decision in output.changes.decisions:
                 self.verdicts[decision.verdict] += 1
-                log.info("%s", narrate(decision, self.context.name))
+                log.info("%s", narrate(decision, self.engine.settings.name))
             if not self.fabric.installer.has_work:
                 return
 
@@ -83,8 +82,8 @@ class Service:
         self.engine.step(self.fabric.behind)
         self.flush()
         self.scoreboard.step()
-        if self.context.now >= self._maintenance_due:
-            self._maintenance_due = self.context.now + MAINTENANCE_SECONDS
+        if self.engine.now >= self._maintenance_due:
+            self._maintenance_due = self.engine.now + MAINTENANCE_SECONDS
             self.store.maintain()
 
     def reload(self) -> list[str]:
@@ -96,7 +95,7 @@ class Service:
         except InputError as error:
             log.error("%s; the old settings stay", error)
             raise
-        old = self.context.config
+        old = self.engine.settings.config
         kept = {key: getattr(old, key) for key in FIXED_AT_START}
         needs_restart = [key for key in kept if getattr(config, key) != kept[key]]
         if config.links.pricing != old.links.pricing:

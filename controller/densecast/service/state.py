@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from densecast.config import Config
 from densecast.engine import records as engine_records
-from densecast.engine.context import Output
 from densecast.engine.engine import Engine
+from densecast.engine.output import Output
 from densecast.ledger import records as ledger_records
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules

@@ -62,12 +62,12 @@ class NewRequest(Member):
 
 def blueprint(service: Service) -> Blueprint:
     api = Blueprint("api", __name__, url_prefix="/api/v1")
-    engine, context = service.engine, service.context
+    engine = service.engine
 
     def channels_for(query: ChannelQuery) -> list[Any]:
         return [
             channel
-            for id, channel in context.ledger.channels.items()
+            for id, channel in engine.ledger.channels.items()
             if query.group in (None, id.group) and query.source in (None, id.source)
         ]
 
@@ -88,7 +88,7 @@ def blueprint(service: Service) -> Blueprint:
         query = _parsed(ChannelQuery, request.args.to_dict())
         found = channels_for(query)
         page = _page(found, query, lambda channel: (-len(channel.requests), channel.id))
-        return {"total": len(found), "channels": [views.channel(context, c) for c in page]}
+        return {"total": len(found), "channels": [views.channel(engine, c) for c in page]}
 
     @api.get("/requests")
     def requests() -> Json:
@@ -100,15 +100,15 @@ def blueprint(service: Service) -> Blueprint:
             if query.host in (None, entry.receiver.host) and query.status in (None, entry.status)
         ]
         page = _page(found, query, lambda entry: -entry.arrived)
-        return {"total": len(found), "requests": [views.request(context, r) for r in page]}
+        return {"total": len(found), "requests": [views.request(engine, r) for r in page]}
 
     @api.post("/requests")
     def make_request() -> tuple[Json, int]:
         new = _parsed(NewRequest, _body())
         receiver = Receiver(new.host, _port_of(service, new))
-        sources = [source.channel for source in engine.sources.by_group.get(new.group, ())]
+        sources = [source.channel for source in engine.sources.by_group.get((new.group, 0), ())]
         named = [ChannelId(new.source, new.group)] if new.source else sources
-        if named and not any(context.tariffs.may_join(channel, receiver) for channel in named):
+        if named and not any(engine.members.may_join(channel, receiver) for channel in named):
             abort(403, f"the configuration does not allow {new.host} to join {new.group} there")
         subscription = Subscription(receiver, new.group, new.source, new.revenue)
         if not engine.members.subscribe(subscription):
@@ -134,7 +134,7 @@ def blueprint(service: Service) -> Blueprint:
         query = _parsed(DecisionQuery, request.args.to_dict())
         found = service.store.decisions(query.after, query.before, query.limit)
         return {
-            "decisions": [views.decision(context, id, decision) for id, decision in found],
+            "decisions": [views.decision(engine, id, decision) for id, decision in found],
             "next": found[-1][0] if found else query.after or 0,
         }
 
@@ -175,7 +175,7 @@ def _port_of(service: Service, new: NewRequest) -> Port:
     if new.switch is None or new.port is None:
         abort(400, "give switch and port together")
     for switch in engine.discovery.switches:
-        named = new.switch in (service.context.name(switch), str(switch))
+        named = new.switch in (service.engine.settings.name(switch), str(switch))
         if named and new.port in engine.discovery.ports(switch, "edge"):
             return Port(switch, new.port)
     return abort(422, f"switch {quoted(new.switch)} has no port {new.port} that faces hosts")

@@ -16,13 +16,13 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         service = self._service
-        context, ledger = service.context, service.context.ledger
-        totals, links = ledger.totals(context.now), context.network.links.values()
+        engine, ledger = service.engine, service.engine.ledger
+        totals, links = ledger.totals(engine.now), engine.ledger.network.links.values()
         fullest = max((link.load_bps / link.capacity_bps for link in links), default=0.0)
         for name, text, value in (
             ("switches", "Connected switches", len(service.fabric.installer.tables)),
             ("links", "Links between switches", len(links) // 2),
-            ("hosts", "Known hosts", len(service.engine.hosts.by_mac)),
+            ("hosts", "Known hosts", len(service.engine.hosts.by_id)),
             ("channels", "Active channels", len(ledger.channels)),
             ("link_utilisation_max", "Load over capacity on the fullest link", fullest),
             ("reserved_bits_per_second", "Over all links", sum(k.reserved_bps for k in links)),
@@ -43,7 +43,9 @@ class Metrics(Collector):
         yield _by("admitted", revenue, gauge, "revenue", "Earned, if every request ended now")
         yield _by("policy", shadows, gauge, "shadow_revenue", "Earned since this start")
         yield _by("verdict", service.verdicts, counter, "decisions", "Decisions since this start")
-        yield _by("reason", context.dropped, counter, "dropped", "Packets and changes refused")
+        yield _by(
+            "reason", engine.notices.dropped, counter, "dropped", "Packets and changes refused"
+        )
 
 
 def _by(

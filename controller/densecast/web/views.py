@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from densecast import __version__
-from densecast.engine.context import Context
+from densecast.engine.engine import Engine
 from densecast.engine.narration import narrate
 from densecast.ledger.channel import Channel
 from densecast.ledger.earnings import Totals
@@ -21,38 +21,38 @@ Json = dict[str, Any]
 
 
 def summary(service: Service) -> Json:
-    context, discovery, scores = service.context, service.engine.discovery, service.scoreboard
-    ledger = context.ledger
+    engine, discovery, scores = service.engine, service.engine.discovery, service.scoreboard
+    ledger = engine.ledger
     return {
         "version": __version__,
-        "time": context.now,
+        "time": engine.now,
         "policy": ledger.rules.policy,
         "density": ledger.rules.density,
         "switches": len(discovery.switches) - len(discovery.offline_since),
-        "links": len(context.network.links) // 2,
-        "hosts": len(service.engine.hosts.by_mac),
+        "links": len(engine.ledger.network.links) // 2,
+        "hosts": len(service.engine.hosts.by_id),
         "channels": len(ledger.channels),
         "settled": service.fabric.installer.settled and not discovery.listening,
         "active": ledger.census(),
-        **_totals(ledger.totals(context.now)),
+        **_totals(ledger.totals(engine.now)),
         "shadows": [
             {"policy": shadow.policy, "running": shadow.running, **_totals(shadow.totals)}
             for shadow in scores.shadows
         ],
         "revenue_history": [{"time": time, "revenues": values} for time, values in scores.samples],
-        "dropped": dict(context.dropped),
+        "dropped": dict(engine.notices.dropped),
         "store_failure": service.store.failure,
     }
 
 
 def topology(service: Service) -> Json:
-    context, engine = service.context, service.engine
-    positions = {entry.switch: entry.position for entry in context.config.switches}
-    curve = CURVES[context.ledger.rules.pricing]
+    engine = service.engine
+    positions = {entry.switch: entry.position for entry in engine.settings.config.switches}
+    curve = CURVES[engine.ledger.rules.pricing]
     return {
         "switches": [
             {
-                "name": context.name(switch),
+                "name": engine.settings.name(switch),
                 "id": switch,
                 "online": engine.discovery.online(switch),
                 "position": positions.get(switch),
@@ -65,7 +65,7 @@ def topology(service: Service) -> Json:
         ],
         "links": [
             {
-                **_ends(context, link.tail, link.head),
+                **_ends(engine, link.tail, link.head),
                 "capacity_bps": link.capacity_bps,
                 "reserved_bps": link.reserved_bps,
                 "other_bps": link.other_bps,
@@ -73,58 +73,58 @@ def topology(service: Service) -> Json:
                 "utilisation": link.load_bps / link.capacity_bps,
                 "price": finite(link_price(link, curve, 1) * 1e6),
             }
-            for _, link in sorted(context.network.links.items())
+            for _, link in sorted(engine.ledger.network.links.items())
         ],
         "hosts": [
-            {"address": host.address, "mac": host.mac, **_place(context, host.port)}
-            for host in engine.hosts.by_mac.values()
+            {"address": host.address, "mac": host.mac, **_place(engine, host.port)}
+            for host in engine.hosts.by_id.values()
         ],
     }
 
 
-def channel(context: Context, channel: Channel) -> Json:
+def channel(engine: Engine, channel: Channel) -> Json:
     dead: dict[Any, float] = channel.policy.dead_revenue
     links = channel.links.values()
     return {
         **channel.id._asdict(),
-        "switch": context.name(channel.switch),
+        "switch": engine.settings.name(channel.switch),
         "rate_bps": channel.rate_bps,
         "requests": len(channel.requests),
         "admitted": sum(channel.ports.values()),
         "stages": len(channel.stages),
-        "tree": [_ends(context, link.tail, link.head) for link in links],
-        "served": sorted({context.name(port.switch) for port in channel.ports}),
-        "dead_revenue": {context.name(switch): revenue for switch, revenue in dead.items()},
+        "tree": [_ends(engine, link.tail, link.head) for link in links],
+        "served": sorted({engine.settings.name(port.switch) for port in channel.ports}),
+        "dead_revenue": {engine.settings.name(switch): revenue for switch, revenue in dead.items()},
     }
 
 
-def request(context: Context, request: Request) -> Json:
+def request(engine: Engine, request: Request) -> Json:
     return {
         "host": request.receiver.host,
-        **_place(context, request.receiver.port),
+        **_place(engine, request.receiver.port),
         **request.channel._asdict(),
         "revenue": request.revenue,
-        "earned": request.earned(context.now),
+        "earned": request.earned(engine.now),
         "status": request.status,
         "arrived": request.arrived,
     }
 
 
-def decision(context: Context, id: int, decision: Decision) -> Json:
+def decision(engine: Engine, id: int, decision: Decision) -> Json:
     receiver = decision.receiver
     return {
         "id": id,
         "time": decision.time,
         "host": receiver and receiver.host,
-        "switch": receiver and context.name(receiver.port.switch),
+        "switch": receiver and engine.settings.name(receiver.port.switch),
         **decision.channel._asdict(),
         "verdict": decision.verdict,
         "cause": decision.cause,
         "revenue": decision.revenue,
         "price": decision.price,
         "exact": decision.exact,
-        "links": [_ends(context, *ends) for ends in decision.links],
-        "text": narrate(decision, context.name),
+        "links": [_ends(engine, *ends) for ends in decision.links],
+        "text": narrate(decision, engine.settings.name),
     }
 
 
@@ -132,12 +132,12 @@ def _totals(totals: Totals) -> Json:
     return {"revenue": totals.revenue, **asdict(totals)}
 
 
-def _place(context: Context, port: Port) -> Json:
-    return {"switch": context.name(port.switch), "port": port.number}
+def _place(engine: Engine, port: Port) -> Json:
+    return {"switch": engine.settings.name(port.switch), "port": port.number}
 
 
-def _ends(context: Context, tail: Port, head: Port) -> Json:
-    name = context.name
+def _ends(engine: Engine, tail: Port, head: Port) -> Json:
+    name = engine.settings.name
     return {
         "from": name(tail.switch),
         "from_port": tail.number,

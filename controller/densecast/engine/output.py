@@ -1,0 +1,51 @@
+"""What the engine's parts want done, gathered until the caller takes it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from densecast.ledger.events import Event
+from densecast.ledger.ledger import Changes
+from densecast.network.links import Port
+
+
+class Frame(NamedTuple):
+    """A frame to send out of some ports of one switch."""
+
+    switch: int
+    ports: tuple[int, ...]
+    data: bytes
+
+
+class HostId(NamedTuple):
+    """Each VLAN learns on its own, so one MAC address can be a host in several."""
+
+    mac: str
+    vlan: int = 0
+
+
+@dataclass
+class Output:
+    """Work for the outside world.
+
+    `switches`, `hosts` (each with a switch), `channels` (by number) and `limits` name what is stale
+    in the switches' tables, and `records` what is stale in the store.
+    """
+
+    frames: list[Frame] = field(default_factory=list)
+    poll: bool = False
+    switches: set[int] = field(default_factory=set)
+    hosts: set[tuple[int, HostId]] = field(default_factory=set)
+    channels: set[int] = field(default_factory=set)
+    limits: set[Port] = field(default_factory=set)
+    records: set[tuple[str, Any]] = field(default_factory=set)
+    events: list[Event] = field(default_factory=list)
+    changes: Changes = field(default_factory=Changes)
+    notes: list[str] = field(default_factory=list)
+
+    def take(self) -> Output:
+        """Hand over all that has been gathered, and start afresh."""
+        taken = replace(self)
+        vars(self).update(vars(Output()))
+        return taken

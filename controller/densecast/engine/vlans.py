@@ -1,0 +1,72 @@
+"""Which VLANs each host port is in, and whether they are tagged there.
+
+Inside the fabric a frame always has its VLAN's tag, and one of the untagged segment, VLAN 0, has
+none. With no VLANs configured, every port is in every VLAN, and tags stay as they come.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from densecast.config import Vlan
+from densecast.engine.output import Frame
+from densecast.igmp.frames import add_tag
+from densecast.network.links import Port
+
+
+class PortVlans(NamedTuple):
+    """`untagged` is the VLAN of the port's untagged frames, or None if it takes none."""
+
+    untagged: int | None = None
+    tagged: frozenset[int] = frozenset()
+
+
+_UNLISTED = PortVlans(untagged=0)
+
+
+class Vlans:
+    def __init__(self, entries: Sequence[Vlan]) -> None:
+        self.ids = tuple(sorted(vlan.id for vlan in entries))
+        self.listed: dict[int, dict[int, PortVlans]] = {}
+        for vlan in entries:
+            for entry in (*vlan.tagged, *vlan.untagged):
+                ports = self.listed.setdefault(entry.switch, {})
+                untagged, tagged = ports.get(entry.port, PortVlans())
+                if entry in vlan.untagged:
+                    ports[entry.port] = PortVlans(vlan.id, tagged)
+                else:
+                    ports[entry.port] = PortVlans(untagged, tagged | {vlan.id})
+
+    def of(self, port: Port) -> list[int]:
+        """The VLANs that a port is known to be in before any host has spoken."""
+        untagged, tagged = self._membership(port)
+        return sorted(tagged if untagged is None else {untagged, *tagged})
+
+    def carries(self, port: Port, vlan: int) -> bool:
+        if not self.ids:
+            return True
+        untagged, tagged = self._membership(port)
+        return vlan == untagged or vlan in tagged
+
+    def classify(self, port: Port, tag: int) -> int | None:
+        """The VLAN of a frame that came from a host with this tag; None if it may not enter."""
+        if not tag:
+            return self._membership(port).untagged
+        return tag if self.carries(port, tag) else None
+
+    def untags(self, port: Port, vlan: int) -> bool:
+        """Whether a VLAN's frames lose their tag on leaving by a host port."""
+        return vlan != 0 and self._membership(port).untagged == vlan
+
+    def frames(self, switch: int, ports: Iterable[int], vlan: int, data: bytes) -> Iterator[Frame]:
+        """An untagged frame as each of these host ports should send it, if it is in the VLAN."""
+        members = [number for number in ports if self.carries(Port(switch, number), vlan)]
+        plain = tuple([n for n in members if not vlan or self.untags(Port(switch, n), vlan)])
+        if plain:
+            yield Frame(switch, plain, data)
+        if len(plain) < len(members):
+            yield Frame(switch, tuple([n for n in members if n not in plain]), add_tag(data, vlan))
+
+    def _membership(self, port: Port) -> PortVlans:
+        return self.listed.get(port.switch, {}).get(port.number, _UNLISTED)
