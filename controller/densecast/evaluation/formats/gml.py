@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from itertools import islice
 
-from densecast.evaluation.formats.drawing import BadGraph, Drawing, check_size
+from densecast.evaluation.formats.drawing import MAX_VALUES, BadGraph, Drawing, check_size
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|\b(?:multigraph\s+[01]|graph\s*\[|[a-z]+\b)', re.IGNORECASE)
 _KEYWORDS = {"node", "edge", "id", "source", "target", "directed"}
@@ -15,6 +16,7 @@ def read(text: str) -> Drawing:
 
     nodes, edges = (len(re.findall(rf"(?i)\b{word}\s*\[", text)) for word in ("node", "edge"))
     check_size(nodes, edges, text.count("\n"))
+    check_size(values=sum(1 for _ in islice(re.finditer(r"\S+", text), MAX_VALUES + 1)))
     try:
         graph = networkx.parse_gml(_TOKEN.sub(_as_networkx_needs, text), label="id")
     except (networkx.NetworkXError, TypeError, AttributeError, IndexError, ValueError) as error:

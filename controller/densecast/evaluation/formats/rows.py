@@ -7,12 +7,13 @@ import re
 from itertools import chain, islice
 from typing import NamedTuple
 
-from densecast.evaluation.formats.drawing import MAX_VALUES, BadGraph, check_size, numbered_lines
+from densecast.evaluation.formats.drawing import BadGraph, check_size, numbered_lines
 
 SAMPLE = 200
 _COMMENT = re.compile(r"\s*(#|%|//|```)")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
+_DRESSING = re.compile(r"[{#|–→↔]| [<-]")
 _ARROW = re.compile(r"(?<=\S) (?:<?-+>|--|[–→↔]) (?=\S)")
 _DECIMAL_COMMA = re.compile(r"\s*[^,\s]+ +[^,\s]+( +[^,\s]+)* +\d+,\d+ ?[a-zA-Z/]*( .*)?")
 _UNIT = re.compile(r"(?i)([kmg]?(bits?|b)(/s|/sec|ps)|[kmg](bits?|b|be)|km|ms)|[(\[].*[)\]]")
@@ -46,18 +47,20 @@ def split_rows(text: str) -> Rows:
     sample = list(islice(body, SAMPLE))
     separator = _separator([_bare(line[:2000])[0] for _, line in sample])
     rows: list[Line] = []
+    paired: set[str] = set()
     cells = 0
     rest = chain(sample, body)
     for number, line in rest:
-        check_size(
-            edges=len(rows) - SAMPLE, values=max(cells, len(line) if len(line) > MAX_VALUES else 0)
-        )
+        check_size(edges=len(rows) - SAMPLE, values=max(cells, len(line)))
         while separator and line.count('"') % 2 and _OPEN_QUOTE.search(line):
             if (more := next(rest, None)) is None or len(line) > 10_000:
                 raise BadGraph("a quotation mark is never closed", number)
             line += f" {more[1]}"
         row = _split(number, line, separator)
         cells += len(row.cells)
+        if len(row.cells) == 2:  # Both are nodes, whatever the form. Some may be respellings.
+            paired.update(row.cells)
+            check_size(nodes=len(paired) // 2)
         if any(cell.strip("-=:+") for cell in row.cells):
             rows.append(row)
     return Rows(rows, separator, _split(*comment, separator) if comment else None)
@@ -65,6 +68,8 @@ def split_rows(text: str) -> Rows:
 
 def _bare(line: str) -> tuple[str, str]:
     """A line without its comment, its arrow or its frame; and its braces."""
+    if not _DRESSING.search(line):
+        return line, ""
     line, brace, rest = line.partition("{")
     line = _ARROW.sub("\t", re.split(r"\s#\s|(?<=\s\s)#|(?<=\t)#\D|(?<= )#(?=[^\d\s])", line)[0], 1)
     if line.lstrip().startswith("|") and line.rstrip().endswith("|"):
@@ -115,7 +120,9 @@ def _split(number: int, line: str, separator: str | None) -> Line:
 
 def _words(line: str) -> list[str]:
     """Split at spaces, but keep a quoted name whole, and a unit with what it follows."""
-    words: list[str] = []
+    if '"' not in line and len(words := line.split()) < 4:
+        return words
+    words = []
     for in_quotes, word in _WORD.findall(line):
         if (
             len(words) > 2
