@@ -22,6 +22,6 @@ def script(folder, *pages):
     for name in ("topologies", "workloads"):
         (folder / name).symlink_to(REPOSITORY / name)
     for page in pages:
-        for text in blocks(page, "yaml", "python"):
+        for text in blocks(page, "yaml", "python", "csv"):
             (folder / text.split()[1]).write_text(text, "utf-8")
     return "".join(text for page in pages for text in blocks(page, "sh"))

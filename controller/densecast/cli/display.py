@@ -1,4 +1,4 @@
-"""Results go to standard output, and progress to standard error. No name is read as markup."""
+"""Prints results to standard output and progress to standard error, never as markup."""
 
 from __future__ import annotations
 
@@ -53,6 +53,7 @@ def print_table(table: Table) -> None:
 
 
 def present(report: dict[str, Any], as_json: bool, out: Path | None) -> None:
+    """Print a report as tables or JSON, and write it to `out` if that is given."""
     from densecast.evaluation.report.tables import tables
 
     if as_json:

@@ -1,4 +1,4 @@
-"""The `densecast` command, and the one place where bad input becomes a message and exit code 2."""
+"""Assembles the `densecast` command, and turns bad input into a message and exit code 2."""
 
 import io
 import os

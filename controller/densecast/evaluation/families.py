@@ -1,4 +1,4 @@
-"""Generated topologies. Their switches are s1, s2, and so on."""
+"""Generates topologies of a given size. Their switches are s1, s2, and so on."""
 
 from __future__ import annotations
 

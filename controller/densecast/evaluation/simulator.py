@@ -58,16 +58,20 @@ def simulate(
 ) -> Result:
     """Run to `end`, or else to the last arrival or departure. `log` gets each request's outcome."""
     ledger = Ledger(rules)
+    names: dict[str, str] = {}
     for tail, head, capacity_bps in experiment.topology.links():
         share = experiment.stream_shares.get(tail, 0.0)
         ledger.apply(events.LinkSet(0.0, tail, head, capacity_bps, stream_share=share))
     merged = heapq.merge(
         _background_events(experiment, ledger.network),
-        _request_events(experiment.rows),
+        _request_events(experiment.rows, names),
         key=lambda event: event.time,
     )
     stream = _until_end(merged, experiment.end)
-    return play(ledger, stream, experiment.poll_interval, on_request, log)
+    result = play(ledger, stream, experiment.poll_interval, on_request, log)
+    for tree in result["trees"]:
+        tree["name"] = names.get(tree["group"])
+    return result
 
 
 def play(
@@ -116,8 +120,11 @@ def _until_end(stream: Iterator[events.Event], end: float | None) -> Iterator[ev
         yield events.Tick(end)
 
 
-def _request_events(rows: Iterable[Row]) -> Iterator[events.Event]:
-    """The rows as joins and leaves, each of a host of its own. A channel ends when it is empty."""
+def _request_events(rows: Iterable[Row], names: dict[str, str]) -> Iterator[events.Event]:
+    """The rows as joins and leaves, each of a host of its own. A channel ends when it is empty.
+
+    `names` gets the name of each group that has one.
+    """
     departures: list[tuple[float, int, events.Leave]] = []
     members: Counter[events.ChannelId] = Counter()
 
@@ -135,6 +142,8 @@ def _request_events(rows: Iterable[Row]) -> Iterator[events.Event]:
         channel = events.ChannelId(str(row.source), row.group, row.vlan)
         receiver = events.Receiver(str(number), Port(row.node, 0))
         if channel not in members:
+            if row.name:
+                names[row.group] = row.name
             yield events.ChannelSet(row.time, channel, row.source, row.rate)
         members[channel] += 1
         yield events.Join(row.time, channel, receiver, row.revenue, row.priority)

@@ -1,1 +1,1 @@
-"""Reading what people write: text in any encoding, numbers with units, YAML with lines."""
+"""Reads what people write: text in any encoding, numbers with units, YAML with lines."""

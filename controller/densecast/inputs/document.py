@@ -1,4 +1,4 @@
-"""A YAML file as plain values that remember their lines.
+"""Reads a YAML file as plain values, and keeps the line of each for error messages.
 
 Scalars stay text, for the schema to interpret: YAML 1.1 would read the node `NO` as false and
 `1:30` as 90.

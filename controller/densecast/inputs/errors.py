@@ -1,4 +1,4 @@
-"""The one error that a user is shown without a traceback."""
+"""Defines the error that a user is shown without a traceback, and words its messages."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ def suggestion(word: str, known: Iterable[str], cutoff: float = 0.5) -> str:
 
 
 def quoted(value: object) -> str:
-    """A value for a message: short, and with no control characters."""
+    """Quote a value for a message, shortened and with its control characters escaped."""
     text = str(value)
     return '"' + printable(text[:60]) + ('…"' if len(text) > 60 else '"')
 
 
 def printable(text: str) -> str:
-    """Text that cannot steer a terminal."""
+    """Escape control characters, so that the text cannot steer a terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,4 +1,4 @@
-"""Checking values against a pydantic model, with errors in a user's words."""
+"""Checks values against a pydantic model, with errors in a user's words."""
 
 from __future__ import annotations
 

@@ -134,7 +134,7 @@ class Endpoint(NamedTuple):
 
 
 def format_rate(bps: float) -> str:
-    """The form that `rate_bps` reads.
+    """Write a rate in the form that `rate_bps` reads.
 
     >>> format_rate(2_500_000)
     '2.5Mbit'

@@ -1,1 +1,1 @@
-"""The report: one HTML file that needs no network, and the same figures as JSON."""
+"""Writes reports: an HTML page that needs no network, and its numbers and figures as files."""

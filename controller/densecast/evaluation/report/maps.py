@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 from densecast.evaluation.results import Result
@@ -38,7 +39,7 @@ def network_map(topology: Result) -> Figure:
     axes.set_title(topology["name"][-80:])
     _settle(figure)
     if len(places) <= 300:
-        _label(axes, places, topology["names"], places, size=7)
+        _label(axes, places, dict(enumerate(topology["names"], 1)), topology["cables"][:1000], 7)
     return figure
 
 
@@ -65,8 +66,9 @@ def tree_maps(topology: Result, trees: list[Result]) -> Figure:
     figure.legend(handles=keys, loc="outside lower center", ncols=3)
     _settle(figure)
     for axes, tree in zip(panels, trees if len(places) <= MOST_LABELS else ()):
-        order = dict.fromkeys([tree["source"], *tree["admitted"], *tree["unserved"], *places])
-        _label(axes, places, topology["names"], order, size=5)
+        order = [tree["source"], *tree["admitted"], *tree["unserved"], *places]
+        names = {switch: topology["names"][switch - 1] for switch in order}
+        _label(axes, places, names, tree["edges"], size=5)
     return figure
 
 
@@ -84,28 +86,37 @@ def _settle(figure: Figure) -> None:
     figure.set_layout_engine("none")
 
 
-def _label(axes: Any, places: Places, names: list[str], order: Iterable[int], size: int) -> None:
-    """Put each name on the first side of its switch where it covers nothing, or leave it out."""
+def _label(
+    axes: Any, places: Places, names: dict[int, str], edges: Iterable[Any], size: int
+) -> None:
+    """Put each name, in order, where it covers no other name or switch, or else leave it out.
+
+    Of the free sides of its switch, it takes the one that hides the fewest of `edges`.
+    """
     scale = axes.figure.dpi / 72
     centres = {switch: axes.transData.transform(place) for switch, place in places.items()}
+    lines = [Path([centres[a], centres[b]]) for a, b in edges]
     radius = (_MARK_POINTS - 0.6) * scale
     taken = [Bbox([centre - radius, centre + radius]) for centre in centres.values()]
     frame = axes.bbox.padded(3 * scale)
-    backing = {"boxstyle": "round,pad=0.05", "color": "white", "alpha": 0.8, "linewidth": 0}
-    for switch in order:
-        text = axes.annotate(
-            names[switch - 1][:16], places[switch], (0, 0), textcoords="offset points",
-            fontsize=size, ha="center", va="center", bbox=backing,
-        )  # fmt: skip
-        box = text.get_window_extent()
+    backing = {"boxstyle": "round,pad=0.05", "color": "white", "alpha": 0.7, "linewidth": 0}
+    style = {"fontsize": size, "ha": "center", "va": "center", "bbox": backing}
+    for switch, name in names.items():
+        text = axes.annotate(name[:16], places[switch], (0, 0), textcoords="offset points", **style)
+        box, free = text.get_window_extent(), []
         for across, up in _SIDES:
             gap = scale * _MARK_POINTS / math.hypot(across, up) ** 0.5 + 0.5
             shift = across * (box.width / 2 + gap), up * (box.height / 2 + gap)
             moved = box.translated(*shift).padded(0.3)
             if all(frame.contains(*c) for c in moved.corners()) and not moved.count_overlaps(taken):
-                text.set_position((shift[0] / scale, shift[1] / scale))
-                taken.append(moved)
-                break
+                hidden = sum(line.intersects_bbox(moved, filled=False) for line in lines)
+                free.append((hidden, shift, moved))
+                if not hidden:
+                    break
+        if free:
+            _, shift, moved = min(free, key=lambda side: side[0])
+            text.set_position((shift[0] / scale, shift[1] / scale))
+            taken.append(moved)
         else:
             text.remove()
 
