@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import argparse
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 
+from benchmarks.checkouts import RELEASE, checkout
 from densecast.evaluation.report.tables import Table
 from densecast.inputs.errors import InputError
 
 NAMES = (
     *("guarantees", "search", "revenue", "simulator"),
-    *("throughput", "burst", "scale", "churn"),
+    *("throughput", "burst", "scale", "limit", "churn"),
     *("latency", "failure", "flood", "largest"),
 )
+COMPARED = ("search", "simulator", "scale")
 
 
 def markdown(table: Table) -> str:
@@ -21,18 +25,32 @@ def markdown(table: Table) -> str:
     return "\n".join([f"### {table.title}", "", *lines, ""])
 
 
-def main(names: list[str]) -> None:
-    if not set(names) <= set(NAMES):
-        raise InputError(f"usage: scripts/benchmark [{' '.join(NAMES)}]")
-    for name in names or NAMES:
-        print(f"running {name}", file=sys.stderr)
-        for table in import_module(f"benchmarks.{name}").run():
-            print(markdown(table), flush=True)
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
+    parser.add_argument(
+        "--beside",
+        metavar="COMMIT_OR_FOLDER",
+        help=f"the densecast that {', '.join(COMPARED)} compare with; default {RELEASE}",
+    )
+    options = parser.parse_args()
+    names = options.names or NAMES
+    if unknown := [name for name in names if name not in NAMES]:
+        parser.error(f"unknown benchmark {unknown[0]}; choose from {', '.join(NAMES)}")
+    compares = not set(names).isdisjoint(COMPARED)
+    if options.beside and not compares:
+        parser.error(f"--beside applies only to {', '.join(COMPARED)}")
+    with checkout(options.beside or RELEASE) if compares else nullcontext() as beside:
+        for name in names:
+            print(f"running {name}", file=sys.stderr)
+            run = import_module(f"benchmarks.{name}").run
+            for table in run(beside) if name in COMPARED else run():
+                print(markdown(table), flush=True)
 
 
 if __name__ == "__main__":
     try:
-        main(sys.argv[1:])
+        main()
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

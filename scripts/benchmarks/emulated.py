@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import heapq
 import os
 import random
+import resource
 import socket
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from benchmarks.checkouts import THIS, Checkout
 from densecast.evaluation.topology import Topology
 from densecast.evaluation.trace import Row
 from densecast.igmp.wire import Change
@@ -68,19 +71,35 @@ class Population:
 class Emulated:
     """Hosts answer queries, and sources' flow counters advance at their rates."""
 
-    def __init__(self, population: Population, controller: Controller, wires: Wires) -> None:
-        self.controller, self.wires, self.network = controller, wires, population.network
+    def __init__(self, population: Population, controller: Controller, port: int) -> None:
+        self.controller, self.network, self._port = controller, population.network, port
+        self.wires = Wires(self.network, port)
         self.groups: dict[Host, set[str]] = {host: set() for host in population.revenues}
         self._population = population
         self._at = {host.port: host for host in self.groups}
         self._answers: list[tuple[float, Host]] = []
         self._rng = random.Random(1)
 
+    def close(self) -> None:
+        self.wires.close()
+
+    def restart(self) -> float:
+        """Stop the controller, start it again and reconnect. Returns when it was started."""
+        processes.stop(self.controller.process)
+        self.wires.close()
+        for switch in self.network.switches.values():
+            switch.hang_up()
+        start = time.perf_counter()
+        self.controller.start(wait=False)
+        processes.wait_until(lambda: self.controller.check() or _listening(self._port), "it", 600)
+        self.wires = Wires(self.network, self._port)
+        return start
+
     def report(self, host: Host, group: str, joins: bool = True) -> None:
         (self.groups[host].add if joins else self.groups[host].discard)(group)
         self.network.punt(host.port, host.join(group) if joins else host.leave(group))
 
-    def decided(self, switches: Iterable[int]) -> float:
+    def decided(self, switches: Iterable[int], timeout: float = 600) -> float:
         """When the controller has dealt with all that these switches have said so far.
 
         Each punts a unicast frame last, and the controller's packet-out for it is the sign.
@@ -97,7 +116,7 @@ class Emulated:
             self._answer_queries()
             return not awaited
 
-        self.wires.until(all_back)
+        self.wires.until(all_back, timeout)
         return time.perf_counter()
 
     def confirmed(self) -> float:
@@ -116,11 +135,16 @@ class Emulated:
             self.wires.idle(min(left, 0.05))
             self._answer_queries()
 
-    def summary(self) -> dict:
-        with ThreadPoolExecutor(1) as pool:  # The switches must go on answering meanwhile.
-            answer = pool.submit(self.controller.summary)
-            self.wires.until(answer.done)
+    def meanwhile(self, ask: Callable[[], object]):
+        """Call `ask` on another thread while the switches go on answering, for its result."""
+        with ThreadPoolExecutor(1) as pool:
+            answer = pool.submit(ask)
+            while not answer.done():
+                self.wires.pump(0.001)
         return answer.result()
+
+    def summary(self) -> dict:
+        return self.meanwhile(self.controller.summary)
 
     def wait_for(self, **wanted: object) -> None:
         def reached() -> bool:
@@ -144,8 +168,12 @@ class Emulated:
                     if port in self.network.peers:
                         self.network.state(self.network.peers[port]).received += rate_bps // 8
 
-    def cpu_seconds(self) -> float:
-        fields = Path(f"/proc/{self.controller.process.pid}/stat").read_text().split()
+    def cpu_seconds(self, main_thread: bool = False) -> float:
+        """The CPU time of all the controller's threads, or of the one that runs its event loop."""
+        pid = self.controller.process.pid
+        if main_thread:
+            return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
+        fields = Path(f"/proc/{pid}/stat").read_text().split()
         return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
     def warm_up(self) -> None:
@@ -169,25 +197,32 @@ class Emulated:
         now = time.perf_counter()
         for port, frame in self.network.handed_out:
             if frame[23] == 2 and frame[12:14] == b"\x08\x00" and port in self._at:
-                self._answers.append((now + self._rng.uniform(0, frame[39] / 10), self._at[port]))
+                due = now + self._rng.uniform(0, frame[39] / 10)
+                heapq.heappush(self._answers, (due, self._at[port]))
         self.network.handed_out.clear()
-        for due, host in self._answers:
-            if due <= now and self.groups[host]:
+        while self._answers and self._answers[0][0] <= now:
+            _, host = heapq.heappop(self._answers)
+            if self.groups[host]:
                 records = [(Change.IS_EXCLUDE, group) for group in self.groups[host]]
                 self.network.punt(host.port, host.report(*records))
-        self._answers = [answer for answer in self._answers if answer[0] > now]
 
 
 @contextmanager
-def emulated(population: Population, **settings: object) -> Iterator[Emulated]:
+def emulated(
+    population: Population, checkout: Checkout = THIS, **settings: object
+) -> Iterator[Emulated]:
+    """Start a checkout's controller, and connect the switches until it knows the whole network."""
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     openflow, http = free_port(), free_port()
     settings |= {"openflow": {"listen": f"127.0.0.1:{openflow}"}}
     settings |= {"http": {"listen": f"127.0.0.1:{http}"}}
+    command = checkout.python("-m", "densecast", "run")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        controller = stack.enter_context(Controller(folder, population.settings() | settings))
-        wires = stack.enter_context(closing(Wires(population.network, openflow)))
-        running = Emulated(population, controller, wires)
+        controller = Controller(folder, population.settings() | settings, command=command)
+        stack.enter_context(controller)
+        running = stack.enter_context(closing(Emulated(population, controller, openflow)))
         running.warm_up()
         running.confirmed()
         yield running

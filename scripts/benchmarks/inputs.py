@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
+import random
 from pathlib import Path
-
-import networkx as nx
 
 from densecast.evaluation.simulator import Experiment
 from densecast.evaluation.topologies import load_topology
+from densecast.evaluation.topology import Cable, Site, Topology
 from densecast.evaluation.trace import Trace
 
 REPOSITORY = Path(__file__).resolve().parents[2]
@@ -33,12 +33,20 @@ def workload(name: str) -> Experiment:
     return Experiment(topology, list(Trace(REPOSITORY / "workloads" / f"{name}.csv", topology)))
 
 
-def steiner_instance(path: Path) -> tuple[nx.Graph, dict[int, float]]:
-    """A graph and its prizes, from a file in SteinLib's format."""
-    graph, prizes = nx.Graph(), {}
-    for kind, *numbers in filter(None, map(str.split, path.read_text().splitlines())):
-        if kind == "E":
-            graph.add_edge(int(numbers[0]), int(numbers[1]), weight=float(numbers[2]))
-        elif kind == "TP":
-            prizes[int(numbers[0])] = float(numbers[1])
-    return graph, prizes
+def gabriel(switches: int) -> Topology:
+    """A Gabriel graph on random points, for sizes that topohub lacks.
+
+    Two points are joined if no other lies in the circle that has them as its diameter.
+    """
+    rng = random.Random(1)
+    points = [complex(rng.random(), rng.random()) for _ in range(switches)]
+    cables = []
+    for a, here in enumerate(points):
+        near = sorted(range(switches), key=lambda b, here=here: abs(points[b] - here))[1:30]
+        for rank, b in enumerate(near):
+            centre, radius = (here + points[b]) / 2, abs(here - points[b]) / 2
+            if a < b and all(abs(points[c] - centre) > radius for c in near[:rank]):
+                cables.append(Cable(a + 1, b + 1, None))
+    return Topology(
+        f"gabriel:{switches}", [Site(f"s{n}", f"s{n}") for n in range(switches)], cables
+    )

@@ -1,56 +1,74 @@
-"""A backbone's load beside a tenth of it: memory, and the cost of only polling and querying."""
+"""500 switches and 50,000 members, beside a tenth of each and beside another checkout."""
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Iterator
 
-from benchmarks.emulated import Population, emulated
-from benchmarks.inputs import TIERS
-from benchmarks.live import resident_bytes
-from densecast.config import Igmp
+from benchmarks.backbone import backbone
+from benchmarks.checkouts import THIS, Checkout
 from densecast.evaluation.report.tables import Table
 from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.workload import Workload
 
-AT_ONCE = 1000
-
-
-def trial(switches: int) -> list[float]:
-    topology = load_topology(f"gabriel/{switches}/0").with_capacity(10**10)
-    demand = Workload(requests=100 * switches, channels=4 * switches, revenues=TIERS)
-    population = Population(topology, demand.rows(topology))
-    with emulated(population) as running:
-        start = time.perf_counter()
-        for number, (host, group) in enumerate(population.joins, 1):
-            running.report(host, group)
-            if number % AT_ONCE == 0:
-                running.decided(topology.switches)
-        loading = running.confirmed() - start
-        running.load_links(demand.rate)
-        running.idle(5)
-        before, seconds = running.cpu_seconds(), Igmp().query_interval
-        running.idle(seconds)
-        share = (running.cpu_seconds() - before) / seconds
-        summary, peak = running.summary(), resident_bytes(running.controller.process.pid, "VmHWM")
-    tables = [switch.pipeline.tables.values() for switch in population.network.switches.values()]
-    flows = sum(len(table) for each in tables for table in each)
-    sizes = summary["switches"], summary["channels"], summary["active"]["admitted"], flows
-    return [*sizes, loading, peak / 2**20, 100 * share]
+SMALL, LARGE = 50, 500
+LOADING = ["switches", "channels", "served", "flows", "seconds to load", "peak MiB"]
 
 
-def run() -> Iterator[Table]:
+def trial(checkout: Checkout, switches: int) -> Iterator[tuple[str, float]]:
+    """Yield each measure's name and figure. A small network is only loaded."""
+    with backbone(load_topology(f"gabriel/{switches}/0"), checkout) as network:
+        running = network.running
+        yield "an unknown MAC address with no members, ms", network.stranger_ms()
+        start, before = time.perf_counter(), running.cpu_seconds()
+        *_, joins = network.load()
+        seconds, cpu_seconds = running.confirmed() - start, running.cpu_seconds() - before
+        summary = running.summary()
+        sizes = summary["switches"], summary["channels"], summary["active"]["admitted"]
+        yield from zip(LOADING, [*sizes, network.flows(), seconds, network.peak_mib()])
+        if switches == SMALL:
+            return
+        yield "an unknown MAC address with all members, ms", network.stranger_ms()
+        yield "a join while loading, ms", 1000 * seconds / joins
+        yield "a join while loading, CPU ms", 1000 * cpu_seconds / joins
+        yield "a join alone, median ms", network.join_ms()
+        yield "a dashboard refresh, ms of the event loop", network.refresh_ms()
+        yield "idle, % of a core", network.idle_percent()
+        answering, in_step = network.restart_seconds()
+        yield "a restart, s until the API answers", answering
+        yield "a restart, s until the switches are in step", in_step
+        running.confirmed()
+        longest, cpu_seconds = network.split()
+        yield "a split, longest wait of a report, ms", longest
+        yield "a split, CPU s", cpu_seconds
+
+
+def measured(checkout: Checkout, switches: int) -> dict[str, float]:
+    """Run a trial, and show each figure as it comes."""
+    found = {}
+    for measure, figure in trial(checkout, switches):
+        print(f"  {checkout.name} at {switches}: {measure}: {figure:,.2f}", file=sys.stderr)
+        found[measure] = figure
+    return found
+
+
+def run(beside: Checkout) -> Iterator[Table]:
     """A switch that timed out would be dropped, which ends the benchmark with an error."""
-    small, large = trial(50), trial(500)
-    rows = [[f"{figure:,.0f}" for figure in found] for found in (small, large)]
-    rows.append([f"{b / a:.1f}×" for a, b in zip(small, large)])
-    header = [
-        "switches",
-        "channels",
-        "served",
-        "flows",
-        "seconds to load",
-        "peak MiB",
-        "idle % CPU",
+    rows, at_large = [], []
+    for checkout in (THIS, beside):
+        small, large = measured(checkout, SMALL), measured(checkout, LARGE)
+        rows += [[checkout.name, *(_shown(at[m]) for m in LOADING)] for at in (small, large)]
+        rows.append(["", *(f"{large[m] / small[m]:.1f}×" for m in LOADING)])
+        at_large.append(large)
+    yield Table("Loading", ["", *LOADING], rows)
+    ours, theirs = at_large
+    rows = [
+        [measure, _shown(figure), _shown(theirs[measure]), f"{theirs[measure] / figure:.1f}×"]
+        for measure, figure in ours.items()
+        if measure not in LOADING
     ]
-    yield Table("Scale", header, rows, labels=0)
+    yield Table(f"At {LARGE} switches", ["", THIS.name, beside.name, "less"], rows)
+
+
+def _shown(figure: float) -> str:
+    return f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import gc
+import json
 import math
 import random
 import statistics
+import subprocess
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -15,7 +17,9 @@ from unittest.mock import patch
 import networkx as nx
 
 from benchmarks import referee
-from benchmarks.inputs import OTHERS_DATA, TIERS, WORKLOADS, steiner_instance, workload
+from benchmarks.checkouts import THIS, Checkout
+from benchmarks.inputs import OTHERS_DATA, TIERS, WORKLOADS, workload
+from benchmarks.steiner import OPTIMA
 from densecast.admission import stage
 from densecast.admission.graph import GraphWeights
 from densecast.admission.search.fragment import DEFAULT_BUDGET, cheapest_fragment
@@ -26,7 +30,6 @@ from densecast.evaluation.workload import Workload
 from densecast.ledger.rules import Rules
 
 SAMPLE = 150
-OPTIMA = {"D16-A": 13, "D17-A": 23, "D17-B": 23, "D15-A": 1042}
 
 
 class Search(NamedTuple):
@@ -39,20 +42,20 @@ class Search(NamedTuple):
     problem: referee.Problem | None
 
 
-def run() -> Iterator[Table]:
+def run(beside: Checkout) -> Iterator[Table]:
     yield from _on_workloads()
     yield _growth()
     if (OTHERS_DATA / "steiner").exists():
-        yield _published()
+        yield _published(beside)
 
 
 def searches(experiment: Experiment, keep: Callable[[], bool] = lambda: False) -> list[Search]:
     """Every search that the cascade makes, timed where it happens. Some keep their problem."""
     found = []
 
-    def timed(weights, tree, node, dead, density, revenue, budget):
+    def timed(weights, tree, node, dead, density, revenue, *more):
         start = time.perf_counter()
-        fragment = cheapest_fragment(weights, tree, node, dead, density, revenue, budget)
+        fragment = cheapest_fragment(weights, tree, node, dead, density, revenue, *more)
         seconds, problem = time.perf_counter() - start, None
         if keep():
             heads = experiment.topology.switches
@@ -196,33 +199,14 @@ def _peak_bytes(experiment: Experiment) -> int:
     return max(peaks)
 
 
-def unrooted_optimum(graph: nx.Graph, prizes: dict, budget: int) -> tuple[float, bool]:
-    """The least edge cost plus prizes left out, and whether that is proved.
-
-    One search tries every root: each terminal hangs on a new root by an arc too dear to take twice.
-    """
-    toll, rooted = 2 * sum(prizes.values()), graph.to_directed()
-    rooted.add_weighted_edges_from([(referee.ROOT, node, toll) for node in prizes])
-    rooted.add_weighted_edges_from([(node, "target", 0) for node in prizes])
-    fragment = cheapest_fragment(
-        GraphWeights(rooted), {referee.ROOT}, "target", prizes, 1, budget=budget
-    )
-    value = _deficit(fragment.edges, prizes, "target") - toll + sum(prizes.values())
-    return value, fragment.exact
-
-
-def _published() -> Table:
+def _published(beside: Checkout) -> Table:
     rows = []
     for name, optimum in OPTIMA.items():
-        graph, prizes = steiner_instance(OTHERS_DATA / "steiner" / f"{name}.stp")
-        for budget in (DEFAULT_BUDGET, 100 * DEFAULT_BUDGET):
-            start = time.perf_counter()
-            value, exact = unrooted_optimum(graph, prizes, budget)
-            figures = f"{value:g}", f"{value / optimum - 1:.2%}", "yes" if exact else "no"
-            rows.append(
-                [name, f"{budget:,}", str(optimum), *figures, f"{time.perf_counter() - start:.1f}"]
-            )
-            if exact:
-                break
-    header = ["instance", "budget", "optimum", "found", "gap", "proved", "seconds"]
+        path, row = OTHERS_DATA / "steiner" / f"{name}.stp", [name, str(optimum)]
+        for checkout in (THIS, beside):
+            command = checkout.python("-m", "benchmarks.steiner", path, 100 * DEFAULT_BUDGET)
+            value, exact, seconds = json.loads(subprocess.check_output(command))
+            row += [f"{value:g}, {'proved' if exact else 'not proved'}", f"{seconds:.1f}"]
+        rows.append(row)
+    header = ["instance", "optimum", THIS.name, "seconds", beside.name, "seconds"]
     return Table("Published prize-collecting Steiner tree instances", header, rows)

@@ -1,7 +1,10 @@
-"""Ten times the trace, at the same pace and so with as many requests active at once."""
+"""The simulator: on 500 switches beside another checkout, and on ten times the trace."""
 
 from __future__ import annotations
 
+import json
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -9,6 +12,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.checkouts import THIS, Checkout
+from benchmarks.inputs import TIERS
 from benchmarks.live import resident_bytes
 from densecast.evaluation.report.tables import Table
 from densecast.evaluation.simulator import Experiment, simulate
@@ -17,8 +22,48 @@ from densecast.evaluation.trace import Trace, write_trace
 from densecast.evaluation.workload import Workload
 from densecast.ledger.rules import Rules
 
+SETTINGS = [("4Mbit", 1, TIERS), ("10Mbit", 1, [1]), ("10Gbit", 0.1, TIERS)]
+"""The links' capacity, the density, and the revenues that requests are drawn from."""
 
-def run() -> Iterator[Table]:
+ROUNDS = 3
+
+
+def run(beside: Checkout) -> Iterator[Table]:
+    yield _on_500_switches(beside)
+    yield _ten_times_the_trace()
+
+
+def _on_500_switches(beside: Checkout) -> Table:
+    topology, rows = load_topology("gabriel/500/0"), []
+    for capacity, density, revenues in SETTINGS:
+        with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+            demand = Workload(requests=5000, revenues=revenues)
+            write_trace(file, demand.rows(topology), topology.label)
+            file.flush()
+            options = [file.name, "--topology", "gabriel/500/0", "--capacity", capacity]
+            options += ["--density", density, "--policy", "cascade", "--json"]
+            rounds = [[_simulate(c, options) for c in (THIS, beside)] for _ in range(ROUNDS)]
+        (ours, earned), (theirs, they_earned) = map(statistics.median_low, zip(*rounds))
+        figures = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×"
+        kind = "tiered" if len(revenues) > 1 else "flat"
+        rows.append([capacity, kind, str(density), *figures, f"{earned / they_earned - 1:+.1%}"])
+    header = ["links", "revenues", "density", THIS.name, beside.name, "faster", "earned"]
+    return Table("CPU seconds to simulate 5,000 joins on 500 switches", header, rows, labels=2)
+
+
+def _simulate(checkout: Checkout, options: list) -> tuple[float, float]:
+    """The CPU seconds that the whole command took, and the revenue earned."""
+    before = os.times()
+    command = checkout.python("-m", "densecast", "simulate", *options)
+    report = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
+    after = os.times()
+    seconds = after.children_user - before.children_user
+    seconds += after.children_system - before.children_system
+    return seconds, report["policies"]["cascade"]["revenue"]
+
+
+def _ten_times_the_trace() -> Table:
+    """The longer trace keeps the same pace, and so has as many requests active at once."""
     topology, found = load_topology("sndlib/germany50"), []
     with tempfile.TemporaryDirectory() as folder:
         for requests in (10_000, 100_000):
@@ -32,7 +77,9 @@ def run() -> Iterator[Table]:
             found.append([requests, *map(float, output.split())])
     rows = [[f"{n:,}", f"{seconds:.1f}", f"{peak / 2**20:.0f}"] for n, seconds, peak in found]
     rows.append([f"{large / small:.2f}×" for small, large in zip(*found)])
-    yield Table("The simulator on germany50, with churn", ["requests", "seconds", "peak MiB"], rows)
+    return Table(
+        "The simulator on germany50, with churn", ["requests", "seconds", "peak MiB"], rows
+    )
 
 
 if __name__ == "__main__":

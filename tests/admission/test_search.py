@@ -6,8 +6,7 @@ import networkx as nx
 import pytest
 
 from benchmarks import referee
-from benchmarks.inputs import steiner_instance
-from benchmarks.search import unrooted_optimum
+from benchmarks.steiner import OPTIMA, steiner_instance, unrooted_optimum
 from densecast import GreedyResurrection
 from densecast.admission.graph import GraphWeights, Paths
 from densecast.admission.search.fragment import cheapest_fragment
@@ -46,9 +45,7 @@ def test_past_the_budget_a_fragment_is_marked_and_still_pays_for_itself():
     assert inexact
 
 
-@pytest.mark.parametrize(
-    ("name", "optimum"), [("D15-A", 1042), ("D16-A", 13), ("D17-A", 23), ("D17-B", 23)]
-)
+@pytest.mark.parametrize(("name", "optimum"), OPTIMA.items())
 def test_published_optima(shared, name, optimum):
     graph, prizes = steiner_instance(shared(f"steiner/{name}.stp"))
     assert unrooted_optimum(graph, prizes, 10**8) == (optimum, True)

@@ -1,0 +1,146 @@
+"""A large emulated network with ample links, and one way to measure each thing done to it."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import cycle, islice
+
+import networkx as nx
+
+from benchmarks.checkouts import THIS, Checkout
+from benchmarks.emulated import Emulated, Population, emulated
+from benchmarks.inputs import TIERS
+from benchmarks.live import resident_bytes
+from densecast.config import Igmp
+from densecast.evaluation.topology import Topology
+from densecast.evaluation.workload import Workload
+from emulation.hosts import Host
+
+AT_ONCE = 1000
+"""Joins that are sent together while loading."""
+
+SPARE = 300
+"""Joins that are kept back from the load, to be timed one by one."""
+
+REFRESH = [("summary", None), ("topology", None), ("channels", 100), ("decisions", 60)]
+"""The routes that an open dashboard asks for every `REFRESH_SECONDS`, with their limits."""
+
+REFRESH_SECONDS = 1
+SPLIT_SECONDS = 40
+
+
+class Backbone:
+    """Each switch has 100 members and the sources of four channels, on average."""
+
+    def __init__(self, population: Population, running: Emulated) -> None:
+        self.running = running
+        self.members = population.joins[:-SPARE]
+        self._spare = cycle(population.joins[-SPARE:])
+        self._population = population
+        self._strangers = 0
+
+    def load(self) -> Iterator[int]:
+        """Send every member's join, and yield how many are decided after each batch."""
+        for first in range(0, len(self.members), AT_ONCE):
+            for host, group in (batch := self.members[first : first + AT_ONCE]):
+                self.running.report(host, group)
+            self.running.decided(self.running.network.switches)
+            yield first + len(batch)
+
+    def flows(self) -> int:
+        return sum(len(list(s.pipeline.flows())) for s in self.running.network.switches.values())
+
+    def peak_mib(self) -> float:
+        return resident_bytes(self.running.controller.process.pid, "VmHWM") / 2**20
+
+    def join_ms(self) -> float:
+        """The median time from one report until it is decided and stored."""
+        return 1000 * statistics.median([self._toggle() for _ in range(SPARE)])
+
+    def stranger_ms(self) -> float:
+        """The median time that a frame from an unknown MAC address takes."""
+        waits = []
+        for sender in islice(cycle(self._population.bystanders.values()), 100):
+            self._strangers += 1
+            stranger = Host(f"10.255.{self._strangers >> 8}.{self._strangers & 255}", sender.port)
+            start = time.perf_counter()
+            self.running.network.punt(stranger.port, stranger.broadcast())
+            waits.append(self.running.decided([stranger.port.switch]) - start)
+        return 1000 * statistics.median(waits)
+
+    def refresh_ms(self) -> float:
+        """The median CPU time of the event loop for one refresh, with a change before each."""
+        running, costs = self.running, []
+        api = running.controller.api
+        for _ in range(9):
+            self._toggle()
+            running.idle(REFRESH_SECONDS)
+            before = running.cpu_seconds(main_thread=True)
+            running.meanwhile(lambda: [api.get(route, limit=limit) for route, limit in REFRESH])
+            costs.append(running.cpu_seconds(main_thread=True) - before)
+        return 1000 * statistics.median(costs)
+
+    def idle_percent(self) -> float:
+        """The share of a core that polls, probes and queries take, over one query interval."""
+        self.running.load_links(Workload().rate)
+        self.running.idle(5)
+        before, seconds = self.running.cpu_seconds(), Igmp().query_interval
+        self.running.idle(seconds)
+        return 100 * (self.running.cpu_seconds() - before) / seconds
+
+    def restart_seconds(self) -> tuple[float, float]:
+        """The time from a start until the API answers, and until every switch is in step."""
+        running, topology = self.running, self._population.topology
+        served = running.summary()["active"]["admitted"]
+        start = running.restart()
+        running.wires.until(running.summary)
+        answering = time.perf_counter() - start
+        wanted = {"switches": len(topology.sites), "links": len(topology.cables), "settled": True}
+        while not wanted.items() <= (summary := running.summary()).items():
+            running.idle(0.2)
+        if summary["active"]["admitted"] < served:
+            raise RuntimeError("the restart lost members")
+        return answering, time.perf_counter() - start
+
+    def split(self) -> tuple[float, float]:
+        """Cut the network in two, and go on joining and leaving for `SPLIT_SECONDS`.
+
+        Returns the longest that one of those waited, in ms, and the controller's CPU seconds.
+        """
+        running, topology = self.running, self._population.topology
+        graph = nx.Graph([cable[:2] for cable in topology.cables])
+        *_, corner = nx.bfs_tree(graph, 1)
+        half = set(islice(nx.bfs_tree(graph, corner), len(graph) // 2))
+        for tail, head, _ in topology.links():
+            if tail.switch in half and head.switch not in half:
+                running.network.set_up(tail, False)
+        before, end, longest = running.cpu_seconds(), time.perf_counter() + SPLIT_SECONDS, 0.0
+        while (start := time.perf_counter()) < end:
+            with suppress(TimeoutError, ConnectionError):
+                self._toggle(timeout=2 * SPLIT_SECONDS)
+                longest = max(longest, time.perf_counter() - start)
+                running.idle(0.02)
+                continue
+            longest = max(longest, time.perf_counter() - start)
+            break
+        return 1000 * longest, running.cpu_seconds() - before
+
+    def _toggle(self, timeout: float = 600) -> float:
+        """Let the next spare member join, or leave if it has. Returns the seconds it waited."""
+        host, group = next(self._spare)
+        start = time.perf_counter()
+        self.running.report(host, group, joins=group not in self.running.groups[host])
+        return self.running.decided([host.port.switch], timeout) - start
+
+
+@contextmanager
+def backbone(topology: Topology, checkout: Checkout = THIS) -> Iterator[Backbone]:
+    """Start a checkout's controller on a topology, with its hosts known but none joined."""
+    topology, size = topology.with_capacity(10**10), len(topology.sites)
+    demand = Workload(requests=100 * size + SPARE, channels=4 * size, revenues=TIERS)
+    population = Population(topology, demand.rows(topology))
+    with emulated(population, checkout) as running:
+        yield Backbone(population, running)
