@@ -80,3 +80,53 @@ def test_other_ways_of_saving_give_the_same(tmp_path, content):
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, EXAMPLE.replace(old, new))
+
+
+def test_protection_priorities_vlans_and_ipv6_are_read(tmp_path):
+    config = load(
+        tmp_path,
+        """\
+links:
+  stream_share: 0.6
+  ports: [{switch: 2, port: local, capacity: 2.5Mbit}, {switch: 2, port: 1, stream_share: 1}]
+channels:
+  - {group: 239.1.1.1, rate: 1Mbit, priority: 1}
+  - {group: "FF05:0::/16", rate: 1Mbit, vlan: 10, receivers: "2001:DB8::/32"}
+vlans:
+  - {id: 10, tagged: [{switch: 1, port: 2}], untagged: [{switch: 2, port: 1}]}
+""",
+    )
+    assert (config.links.stream_share, config.links.ports[0].port) == (0.6, 0xFFFFFFFE)
+    assert [entry.priority for entry in config.channels] == [1, 0]
+    assert (str(config.channels[1].group), config.channels[1].vlan) == ("ff05::/16", 10)
+    assert list(map(str, config.channels[1].receivers)) == ["2001:db8::/32"]
+
+
+PORT = "[{switch: 2, port: 1}]"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("vlans: [{id: 4095}]", "4095.* 1 to 4094"),
+        ("vlans: [{id: 0}]", "0.* 1 to 4094"),
+        ("vlans: [{id: 7}, {id: 7}]", "repeats"),
+        (
+            f"vlans: [{{id: 10, untagged: {PORT}}}, {{id: 20, untagged: {PORT}}}]",
+            "switch 2 port 1 is untagged in VLAN 20 and also in VLAN 10",
+        ),
+        (f"vlans: [{{id: 10, untagged: {PORT}, tagged: {PORT}}}]", "also tagged"),
+        ("vlans: [{id: 10}]\nchannels: [{group: 239.1.1.1, vlan: 20}]", "VLAN 20 is not listed"),
+        ("links: {stream_share: 1.5}", "stream_share"),
+        (f"links: {{ports: {PORT}}}", "capacity: is required"),
+        ("channels: [{group: 'ff05::1', source: 10.0.0.1}]", "must be IPv6"),
+        ("channels: [{group: '2001:db8::1'}]", "not multicast"),
+        ("channels: [{group: 239.1.1.1, burst: 2}]", "needs a rate"),
+        ("channels: [{group: 239.1.1.1, priority: 1.5}]", "priority"),
+        ("http: {token_for_reads: true}", "needs http.token"),
+        ("mld: {address: '2001:db8::1'}", "link-local"),
+    ],
+)
+def test_settings_that_cannot_work_are_named(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, content)

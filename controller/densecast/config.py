@@ -143,7 +143,7 @@ class Http(Section):
 class Admission(Section):
     policy: PolicyName = "cascade"
     density: DensitySetting = "auto"
-    horizon: Interval = 900.0
+    horizon: Optional[Interval] = None
     gamma: Annotated[Number, Field(ge=1e-6, lt=1)] = 0.1
     late_admission: bool = True
     replan: Optional[bool] = None
