@@ -58,28 +58,31 @@ def ends_of(headings: Sequence[str], short: bool = False) -> tuple[int, int] | N
 def find_header(rows: Rows) -> Header | None:
     """The first row that names the two ends, or that differs from the rest as a header does."""
     lines = rows.lines
-    for index, line in enumerate(lines[:_WITHIN]):
+    candidates = lines[: _title_length(lines) + 1]
+    for index, line in enumerate(candidates):
         names = _headings(line, rows.separator)
-        ends = ends_of(names)
+        ends = None if line.braces else ends_of(names)
         if ends and _names_no_nodes([names[end] for end in ends], lines, index, ends):
-            if index and any(
-                set(above.cells) & {names[end] for end in ends} for above in lines[:index]
-            ):
-                break
             return Header(index, names, ends)
     if rows.comment and lines:
         names = _headings(rows.comment, rows.separator)
         widest = max(len(line.cells) for line in lines)
         if len(names) == widest and (ends := ends_of(names, short=True)):
             return Header(-1, names, ends)
-    for index, line in enumerate(lines[: min(_WITHIN, len(lines) - 1)]):
-        if any(
-            folded(line.cells[0]) in map(folded, row.cells[:2]) for row in lines[index + 1 : 1000]
-        ):
-            break
+    for index, line in enumerate(candidates[: len(lines) - 1]):
         if max(len(row.cells) for row in lines[index + 1 : 1000]) == len(line.cells) > 1:
             return _by_contrast(lines, index)
     return None
+
+
+def _title_length(lines: list[Line]) -> int:
+    """How many rows at the top could be a title: those that name no node of a row like them."""
+    for index, line in enumerate(lines[:_WITHIN]):
+        names = {folded(cell) for cell in line.cells[:2] if cell}
+        alike = (row for row in lines[index + 1 : 1000] if len(row.cells) == len(line.cells))
+        if any(names.intersection(map(folded, row.cells[:2])) for row in alike):
+            return index
+    return _WITHIN
 
 
 def _headings(line: Line, separator: str | None) -> list[str]:
@@ -93,11 +96,13 @@ def _headings(line: Line, separator: str | None) -> list[str]:
 def _names_no_nodes(names: list[str], lines: list[Line], index: int, ends: Sequence[int]) -> bool:
     """Whether these are headings, and not nodes that happen to be called node1 and node2."""
     others = (line for line in lines[index : index + 1000] if line.cells != lines[index].cells)
-    cells = {folded(line.cells[end]) for line in others for end in ends if end < len(line.cells)}
+    cells = {
+        folded(line.cells[end]) for line in others for end in (0, *ends) if end < len(line.cells)
+    }
     if _TAIL.fullmatch(heading(names[0]).name):
         return cells.isdisjoint(map(folded, names))
     stems = {folded(name)[:-1] for name in names}
-    return not any(re.sub(r"(\d+|\D)$", "", cell) in stems for cell in cells)
+    return bool(cells) and not any(re.sub(r"(\d+|\D)$", "", cell) in stems for cell in cells)
 
 
 def _by_contrast(lines: list[Line], index: int) -> Header | None:

@@ -9,7 +9,7 @@ from collections import Counter
 from densecast.evaluation.formats import matrix
 from densecast.evaluation.formats.capacities import capacity_unit
 from densecast.evaluation.formats.drawing import Attributes, BadGraph, Drawing, UnknownFormat
-from densecast.evaluation.formats.header import Header, find_header
+from densecast.evaluation.formats.header import Header, ends_of, find_header
 from densecast.evaluation.formats.rows import Line, Rows, split_rows
 from densecast.inputs import units
 from densecast.inputs.errors import quoted
@@ -28,6 +28,8 @@ def read(text: str) -> Drawing:
         raise BadGraph("has no nodes")
     if re.search(r"(?m)^p \w+ \d+ \d+", text[:10_000]):
         raise UnknownFormat("it looks like DIMACS")
+    if any(len(line.cells) == 1 and line.braces for line in rows.lines[:1000]):
+        return _multiline_adjacency(rows.lines)
     if drawing := matrix.read(rows.lines):
         return drawing
     header = find_header(rows)
@@ -43,6 +45,20 @@ def read(text: str) -> Drawing:
                 drawing.connect(node, neighbour, {})
     else:
         _add_edges(drawing, lines, spaced=rows.separator is None)
+    return drawing
+
+
+def _multiline_adjacency(lines: list[Line]) -> Drawing:
+    """networkx's form: a node and its degree, and then a line for each neighbour."""
+    drawing, node = Drawing("adjacency list"), None
+    for line in lines:
+        if len(line.cells) == 2 and line.cells[1].isdecimal() and not line.braces:
+            node = drawing.mention(line.cells[0])
+        elif node is not None and len(line.cells) == 1:
+            drawing.connect(node, drawing.mention(line.cells[0]), _braces(line))
+        else:
+            cause = f"{quoted(' '.join(line.cells))} is not NODE NODE [CAPACITY]"
+            raise UnknownFormat(cause, line.number)
     return drawing
 
 
@@ -109,6 +125,8 @@ def _add_edges(drawing: Drawing, lines: list[Line], spaced: bool) -> None:
             f"read the first two cells as nodes, and ignored others from line {ignored[0]} on;"
             " a header such as source,target,capacity says which is which"
         )
+    if ends_of(lines[0].cells[:2]) and not lines[0].braces:
+        drawing.warnings.append(f"read line {lines[0].number} as a link, and not as a header")
     uses = Counter(end for edge in drawing.edges for end in edge[:2])
     if len(lines) > 2 and uses[drawing.edges[0].a] == uses[drawing.edges[0].b] == 1:
         drawing.warnings.append(

@@ -13,6 +13,7 @@ from densecast.inputs.headings import is_bare_number
 from densecast.inputs.names import folded
 
 _TITLE_LINES = 5
+_VALUE = re.compile(r"(?i)[+-]?\.?\d[\d.,]*(e[+-]?\d+)? ?[a-z/]*|true|x")
 _NO_LINK = re.compile(r"(?i)0*([.,]0*)?(e[+-]?0+)?|-1?|inf(inity)?|nan?|n/a|false|∞")
 
 
@@ -39,6 +40,8 @@ def _named_twice(lines: list[Line]) -> tuple[list[str], list[list[str]]] | None:
     above = {folded(name): place for place, name in enumerate(top[has_corner:], 1)}
     cells = [cell for line in below for cell in line.cells[1:]]
     if not cells or len(set(beside)) < len(beside) or len(above.keys() & beside) < 2:
+        return None
+    if len(above) < len(top) - has_corner:
         return None
     if not top[0] and (odd := sorted(above.keys() ^ set(beside))):
         cause = f"{quoted(odd[0])} is not both a row and a column of the matrix"
@@ -85,7 +88,7 @@ def _is_matrix(rows: list[list[str]]) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return _is_empty(cell) or bool(re.match(r"(?i)[+-]?\.?\d|true$|x$", cell))
+    return _is_empty(cell) or bool(_VALUE.fullmatch(cell))
 
 
 @lru_cache(256)

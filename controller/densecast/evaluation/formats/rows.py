@@ -78,6 +78,9 @@ def _bare(line: str) -> tuple[str, str]:
 
 
 def _separator(lines: list[str]) -> str | None:
+    """The mark that splits most lines. A lone word, as in an adjacency list, says nothing."""
+    lines = [line for line in lines if re.search(r"[\s,;|]", line.strip())] or lines
+
     def on_most(mark: str, lines: list[str]) -> bool:
         parts = (re.sub(r'"[^"]*"', "x", line).strip().rstrip(";").split(mark) for line in lines)
         return 2 * sum(len(cells) > 1 for cells in parts) >= max(1, len(lines[2:]) or 1)

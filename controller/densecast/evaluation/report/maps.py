@@ -98,7 +98,7 @@ def _label(
     lines = [Path([centres[a], centres[b]]) for a, b in edges]
     radius = (_MARK_POINTS - 0.6) * scale
     taken = [Bbox([centre - radius, centre + radius]) for centre in centres.values()]
-    frame = axes.bbox.padded(3 * scale)
+    frame = axes.bbox.padded(scale)
     backing = {"boxstyle": "round,pad=0.05", "color": "white", "alpha": 0.7, "linewidth": 0}
     style = {"fontsize": size, "ha": "center", "va": "center", "bbox": backing}
     for switch, name in names.items():
