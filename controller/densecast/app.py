@@ -37,6 +37,10 @@ class EventStep(event.EventBase):  # type: ignore[misc]
     """Asks for a step. It waits in Ryu's queue, so that no timer overtakes an arrived reply."""
 
 
+class EventResume(event.EventBase):  # type: ignore[misc]
+    """Asks for the next slice of a long repair, after the events that are already waiting."""
+
+
 class Densecast(Handlers):
     """Runs the service on Ryu's events, with a timer, signals and the HTTP server."""
 
@@ -56,9 +60,10 @@ class Densecast(Handlers):
         if descriptor := os.environ.get("DENSECAST_HTTP_FD"):
             self._listeners.append(socket.socket(fileno=int(descriptor)))
         self._batched = 0
-        self._closed = False
+        self._closed = self._resuming = False
         self._signals: set[int] = set()
         self.register_handler(EventStep, self._on_step)
+        self.register_handler(EventResume, self._on_resume)
         log.info("OpenFlow on %s, dashboard on http://%s/", endpoint, config.http.listen)
 
     def start(self) -> None:
@@ -87,6 +92,7 @@ class Densecast(Handlers):
             if self.events.empty() or self._batched >= MOST_BATCHED:
                 self._batched = 0
                 self._service.flush()
+                self._resume_soon()
 
     def _on_step(self, _: EventStep) -> None:
         with self._service.turn:
@@ -96,6 +102,21 @@ class Densecast(Handlers):
                 with suppress(InputError):
                     self._service.reload()
             self._service.step()
+            self._resume_soon()
+
+    def _on_resume(self, _: EventResume) -> None:
+        with self._service.turn:
+            self._resuming = False
+            self._service.wake()
+            self._service.engine.resume()
+            self._service.flush()
+            self._resume_soon()
+
+    def _resume_soon(self) -> None:
+        if self._service.engine.unfinished and not self._resuming:
+            self._resuming = True
+            # From another thread: a handler that posted to its own full queue would never return.
+            hub.spawn(self.send_event, self.name, EventResume())
 
     def _keep_time(self) -> None:
         while self._signals <= {signal.SIGHUP}:

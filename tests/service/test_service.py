@@ -1,5 +1,6 @@
 import pytest
 
+from densecast.config import Config, load_config
 from densecast.inputs.errors import InputError
 from densecast.lab.processes import wait_until
 from tests.rig import ports, worth
@@ -59,3 +60,33 @@ def test_a_bad_file_leaves_the_old_settings(rig):
     with pytest.raises(InputError, match=r"densecast.yaml:2: links.capacity"):
         rig.service.reload()
     assert rig.service.engine.settings.config == before
+
+
+def test_a_reload_applies_every_key_or_says_that_it_needs_a_restart(rig):
+    applied = {
+        "links": {**HOPS, "stream_share": 0.5, "stream_queue": 1, "poll_interval": 2},
+        "channels": [{"group": "239.0.0.0/8", "rate": "500kbit", "priority": 3}],
+        "subscribers": worth(2, 2, 2),
+        "switches": [{"switch": 1, "name": "north"}],
+        "vlans": [{"id": 10, "tagged": [{"switch": 1, "port": 2}]}],
+        "routers": {"detect": False},
+        "discovery": {"rate": "100kbit"},
+        "source_timeout": 5,
+        "limits": {"history": 200},
+    }
+    fixed = {
+        "openflow": {"barrier_timeout": 9},
+        "http": {"token": "secret"},
+        "state": "other.db",
+        "admission": {"replan": True},
+        "igmp": {"version": 2},
+        "mld": {"version": 1},
+    }
+    assert {*applied, *fixed} == set(Config.model_fields)
+    before = rig.engine.settings.config
+    rig.configure(**applied, **fixed)
+    assert rig.service.reload() == list(fixed)
+    in_force, written = rig.engine.settings.config, load_config(rig.path)
+    for key in Config.model_fields:
+        assert getattr(in_force, key) == getattr(written if key in applied else before, key)
+    assert rig.service.store.history == 200

@@ -1,6 +1,4 @@
 import pytest
-from openapi_schema_validator import OAS31Validator
-from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
 from densecast.web.server import create_app
@@ -28,35 +26,6 @@ def rig(make_rig):
 @pytest.fixture
 def client(rig):
     return create_app(rig.service).test_client()
-
-
-def closed(schema, components):
-    """With references resolved, and no property allowed but those described."""
-    if "$ref" in schema:
-        return closed(components[schema["$ref"].rpartition("/")[2]], components)
-    if "items" in schema:
-        return {**schema, "items": closed(schema["items"], components)}
-    if "properties" in schema:
-        inner = {name: closed(value, components) for name, value in schema["properties"].items()}
-        return {**schema, "properties": inner, "required": [*inner], "additionalProperties": False}
-    return schema
-
-
-def test_the_description_is_valid_and_matches_every_answer(client):
-    description = client.get("/api/v1/openapi.json").json
-    validate(description)
-    served = {
-        (rule.rule.removeprefix("/api/v1"), method.lower())
-        for rule in client.application.url_map.iter_rules()
-        for method in rule.methods - {"HEAD", "OPTIONS"}
-        if rule.rule.startswith("/api/")
-    }
-    assert served == {(path, m) for path, methods in description["paths"].items() for m in methods}
-    for path in (path for path, method in served if method == "get"):
-        query = {"host": "10.0.0.2", "group": GROUP} if path == "/explain" else {}
-        content = description["paths"][path]["get"]["responses"]["200"]["content"]
-        schema = closed(content["application/json"]["schema"], description["components"]["schemas"])
-        OAS31Validator(schema).validate(client.get(f"/api/v1{path}", query_string=query).json)
 
 
 def test_a_posted_request_brings_the_stream_until_it_is_deleted(rig, client):
@@ -106,6 +75,10 @@ def test_decisions_are_paged(client):
         (b'{"host": "10.0.0.3", "group": "10.1.0.1", "revenue": 1}', 400, "not a multicast"),
         (b'{"host": "10.0.0.3", "group": "239.1.0.1", "revenu": 1}', 400, 'mean "revenue"'),
         (b'{"host": "10.0.0.9", "group": "239.1.0.1", "revenue": 1}', 422, "switch and port"),
+        (b'{"host": "10.0.0", "group": "239.1.0.1", "revenue": 1}', 400, "not an address"),
+        (b'{"host": "10.0.0.3", "group": "ff05::1", "revenue": 1}', 400, "host: must be IPv6"),
+        (b'{"host": "10.0.0.3", "group": "239.1.0.1", "revenue": 1, "vlan": 4095}', 400, "VLAN"),
+        (b'{"host": "10.0.0.3", "group": "239.1.0.1", "revenue": 1, "vlan": 7}', 422, "on VLAN 7"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -21,37 +21,42 @@ ConfigFile = Annotated[
 
 
 def status(
-    url: Url = None, token: Token = None, config: ConfigFile = None, json: Json = False
+    links: Annotated[
+        bool, Option("--links", help="List every link, not only the ten fullest in use.")
+    ] = False,
+    url: Url = None,
+    token: Token = None,
+    config: ConfigFile = None,
+    json: Json = False,
 ) -> None:
     """Show a running controller's network, requests and revenue."""
-    from densecast.evaluation.report.tables import Table, amount
+    from densecast.cli.status import link_table, summary_table
 
-    summary = _client(url, token, config).get("summary")
-    if json:
+    client = _client(url, token, config)
+    summary = client.get("summary")
+    if json and not links:
         return print_json(summary)
-    rows = [
-        [key, str(summary[key])] for key in ("policy", "switches", "links", "hosts", "channels")
-    ]
-    rows += [[f"requests {status}", str(count)] for status, count in summary["active"].items()]
-    rows += [["revenue offered", amount(summary["offered_revenue"])]]
-    rows += [["revenue earned", amount(summary["revenue"])]]
-    rows += [[f"shadow {s['policy']}", amount(s["revenue"])] for s in summary["shadows"]]
-    rows += [[f"dropped: {reason}", str(count)] for reason, count in summary["dropped"].items()]
-    if summary["store_failure"]:
-        rows += [["state not saved", summary["store_failure"]]]
-    return print_table(Table("", ["densecast", summary["version"]], rows))
+    topology = client.get("topology", brief="true")
+    if json:
+        return print_json({**summary, "traffic": topology["links"] + topology["host_ports"]})
+    print_table(summary_table(summary))
+    table = link_table(topology, every=links)
+    return print_table(table) if table.rows else None
 
 
 def explain(
-    host: Annotated[str, Argument(help="The receiver's IPv4 address.")],
+    host: Annotated[str, Argument(help="The receiver's IPv4 or IPv6 address.")],
     group: Annotated[str, Argument(help="The multicast group.")],
+    vlan: Annotated[
+        Optional[int], Option(min=0, max=4094, help="Only this VLAN; 0 is the untagged segment.")
+    ] = None,
     url: Url = None,
     token: Token = None,
     config: ConfigFile = None,
     json: Json = False,
 ) -> None:
     """Say in plain words why a host has, or lacks, a stream."""
-    explanation = _client(url, token, config).get("explain", host=host, group=group)
+    explanation = _client(url, token, config).get("explain", host=host, group=group, vlan=vlan)
     if json:
         print_json(explanation)
     else:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from densecast.engine.engine import Engine
 from densecast.ledger.catch_up import catch_up_events
-from densecast.ledger.events import Event, Tick
+from densecast.ledger.events import Event, Resume, Tick
 from densecast.service.shadow import Shadow
 
 MOST_SAMPLES = 240
-REQUESTS_PER_SECOND = 2000
-"""A sample adds up every active request, so with many of them samples come further apart."""
+REQUESTS_PER_SECOND = 10_000
+"""A sample may have to add up every active request, so with very many they come further apart."""
 
 
 class Scoreboard:
-    """Shadows start from the requests active at the start, so those count for every policy."""
+    """Feeds the shadows, and samples each policy's revenue.
+
+    Shadows begin with the requests that are active at the start, so those count for every policy.
+    """
 
     def __init__(self, engine: Engine) -> None:
         ledger = engine.ledger
@@ -27,10 +30,12 @@ class Scoreboard:
         self._sample_seconds = 1.0
 
     def note(self, events: list[Event]) -> None:
+        """Keep the ledger's events for the shadows, which have ticks and slices of their own."""
         if self.shadows:
-            self._events += [event for event in events if not isinstance(event, Tick)]
+            self._events += [event for event in events if not isinstance(event, (Tick, Resume))]
 
     def step(self) -> None:
+        """Pass the kept events to the shadows, and take a sample if one is due."""
         now = self._engine.now
         if self.shadows and now >= self._tick_due:
             self._tick_due = max(
@@ -46,7 +51,7 @@ class Scoreboard:
             if len(self.samples) > MOST_SAMPLES:
                 del self.samples[1::2]
                 self._sample_seconds *= 2
-            active = sum([len(c.requests) for c in self._engine.ledger.channels.values()])
+            active = sum(self._engine.ledger.census().values())
             self._sample_due = now + max(self._sample_seconds, active / REQUESTS_PER_SECOND)
 
     def close(self) -> None:

@@ -17,6 +17,7 @@ from densecast.engine.output import Output
 from densecast.inputs.errors import InputError
 from densecast.openflow.fabric import Fabric
 from densecast.service import state
+from densecast.service.derived import Derived
 from densecast.service.scoreboard import Scoreboard
 from densecast.store.store import Store
 
@@ -48,6 +49,7 @@ class Service:
         self.engine.configure(config)
         self.fabric = Fabric(self.engine)
         self.verdicts: Counter[str] = Counter()
+        self.derived = Derived()
         self._path = path
         # If the time of day was set back since the last run, carry on from the stored time.
         ahead = self.engine.now - self.started
@@ -87,7 +89,7 @@ class Service:
             self.store.maintain()
 
     def reload(self) -> list[str]:
-        """Read the file again. Returns the changed keys that wait for a restart."""
+        """Apply the configuration file again, and return the changed keys that need a restart."""
         try:
             if self._path is None:
                 raise InputError("the controller was started without a configuration file")
@@ -101,6 +103,7 @@ class Service:
         if config.links.pricing != old.links.pricing:
             needs_restart.append("links.pricing")
         links = config.links.model_copy(update={"pricing": old.links.pricing})
+        self.derived.clear()
         self.store.history = config.limits.history
         self.engine.configure(config.model_copy(update={**kept, "links": links}))
         self.flush()
@@ -116,4 +119,6 @@ class Service:
         self.store.close()
 
     def _save(self, output: Output) -> None:
-        self.store.save(self._state.changes(output), output.events, output.changes.decisions)
+        changes = list(self._state.changes(output))
+        self.derived.forget(changes)
+        self.store.save(changes, output.events, output.changes.decisions)

@@ -1,4 +1,4 @@
-"""Asking a running controller."""
+"""A client for the API of a running controller."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from densecast.inputs.errors import InputError, printable
 
 
 class Client:
+    """Calls the API. Every failure is an InputError that names the cause."""
+
     def __init__(self, url: str, token: str | None = None) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}

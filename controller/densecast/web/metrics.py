@@ -1,61 +1,114 @@
-"""Prometheus metrics. No label holds a host, group or link, so their number is fixed."""
+"""Prometheus metrics. No label holds a host or group, and none a link unless that is asked for."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import Any, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from densecast.engine.notices import REASONS
+from densecast.ledger.events import Verdict
 from densecast.service.service import Service
+from densecast.web import network_views, views
+
+_TRAFFIC = {
+    "capacity": "Capacity",
+    "reserved": "Reserved for streams",
+    "other": "Other traffic offered",
+    "dropped": "Other traffic dropped to protect streams",
+}
 
 
 class Metrics(Collector):
-    def __init__(self, service: Service) -> None:
+    """The figures of the whole controller and, with `each_link`, those of every link."""
+
+    def __init__(self, service: Service, each_link: bool = False) -> None:
         self._service = service
+        self._each_link = each_link
 
     def collect(self) -> Iterator[Metric]:
-        service = self._service
-        engine, ledger = service.engine, service.engine.ledger
-        totals, links = ledger.totals(engine.now), engine.ledger.network.links.values()
-        fullest = max((link.load_bps / link.capacity_bps for link in links), default=0.0)
+        summary = views.summary(self._service)
+        links, ports = network_views.links(self._service), network_views.host_ports(self._service)
+        yield from self._network(summary, links, ports)
+        yield from self._requests(summary)
+        if self._each_link:
+            yield from _by_link(links, ports)
+
+    def _network(
+        self, summary: views.Json, links: list[views.Json], ports: list[views.Json]
+    ) -> Iterator[Metric]:
+        fullest = max([link["utilisation"] for link in links + ports], default=0.0)
+        unprotected = sum([len(entry["ports"]) for entry in summary["unprotected"]])
         for name, text, value in (
-            ("switches", "Connected switches", len(service.fabric.installer.tables)),
-            ("links", "Links between switches", len(links) // 2),
-            ("hosts", "Known hosts", len(service.engine.hosts.by_id)),
-            ("channels", "Active channels", len(ledger.channels)),
+            ("switches", "Connected switches", len(self._service.fabric.installer.tables)),
+            ("links", "Links between switches", summary["links"]),
+            ("host_ports", "Host ports that have a capacity", summary["host_ports"]),
+            ("router_ports", "Router ports, once for each VLAN", len(summary["router_ports"])),
+            ("vlans", "VLANs that are configured or have a channel", len(summary["vlans"])),
+            ("hosts", "Known hosts", summary["hosts"]),
+            ("channels", "Active channels", summary["channels"]),
             ("link_utilisation_max", "Load over capacity on the fullest link", fullest),
-            ("reserved_bits_per_second", "Over all links", sum(k.reserved_bps for k in links)),
-            ("store_failing", "1 while the state cannot be written", bool(service.store.failure)),
+            ("unprotected_links", "Directions of links that no meter protects", unprotected),
+            (
+                "store_failing",
+                "1 while the state cannot be written",
+                bool(summary["store_failure"]),
+            ),
         ):
             yield GaugeMetricFamily(f"densecast_{name}", text, value)
-        for name, text, value in (
-            ("requests", "Requests made", totals.requests),
-            ("offered_revenue", "Revenue that requests brought", totals.offered_revenue),
-            ("inexact_searches", "Decisions whose search ran out of budget", totals.inexact),
-        ):
-            yield CounterMetricFamily(f"densecast_{name}", text, value)
+        for kind in ("reserved", "other", "dropped"):
+            total = sum([link[f"{kind}_bps"] for link in links + ports])
+            text = f"{_TRAFFIC[kind]}, over all links"
+            yield GaugeMetricFamily(f"densecast_{kind}_bits_per_second", text, total)
 
-        revenue = {"on_arrival": totals.revenue_on_arrival, "late": totals.revenue_late}
-        shadows = {shadow.policy: shadow.totals.revenue for shadow in service.scoreboard.shadows}
+    def _requests(self, summary: views.Json) -> Iterator[Metric]:
+        for name, key, text in (
+            ("requests", "requests", "Requests made"),
+            ("offered_revenue", "offered_revenue", "Revenue that requests brought"),
+            ("inexact_searches", "inexact", "Decisions whose search ran out of budget"),
+            ("policy_errors", "policy_errors", "Offers at which the policy raised an exception"),
+            ("policer_dropped_packets", "policer_dropped_packets", "Over a declared rate"),
+            ("policer_dropped_bytes", "policer_dropped_bytes", "Over a declared rate"),
+        ):
+            yield CounterMetricFamily(f"densecast_{name}", text, summary[key])
+        revenue = {"on_arrival": summary["revenue_on_arrival"], "late": summary["revenue_late"]}
+        shadows = {shadow["policy"]: shadow["revenue"] for shadow in summary["shadows"]}
+        # A series that began at its first event would hide that event from an alert on its rate.
+        verdicts = {verdict: self._service.verdicts[verdict] for verdict in get_args(Verdict)}
+        dropped = {**dict.fromkeys(REASONS, 0), **summary["dropped"]}
+        priorities = {0: 0, **summary["admitted_by_priority"]}
         gauge, counter = GaugeMetricFamily, CounterMetricFamily
-        yield _by("status", ledger.census(), gauge, "active_requests", "Requests now")
+        yield _by("status", summary["active"], gauge, "active_requests", "Requests now")
+        yield _by("priority", priorities, gauge, "admitted_requests", "Requests served now")
         yield _by("admitted", revenue, gauge, "revenue", "Earned, if every request ended now")
         yield _by("policy", shadows, gauge, "shadow_revenue", "Earned since this start")
-        yield _by("verdict", service.verdicts, counter, "decisions", "Decisions since this start")
-        yield _by(
-            "reason", engine.notices.dropped, counter, "dropped", "Packets and changes refused"
-        )
+        yield _by("verdict", verdicts, counter, "decisions", "Decisions since this start")
+        yield _by("reason", dropped, counter, "dropped", "Packets and changes refused")
+
+
+def _by_link(links: list[views.Json], ports: list[views.Json]) -> Iterator[Metric]:
+    labelled = [([link["from"], str(link["from_port"]), link["to"]], link) for link in links]
+    for port in ports:
+        ends = [port["switch"], str(port["port"]), "hosts"]
+        labelled.append((ends if port["direction"] == "to_hosts" else ends[::-1], port))
+    for kind, text in _TRAFFIC.items():
+        name = f"densecast_link_{kind}_bits_per_second"
+        family = GaugeMetricFamily(name, text, labels=["from", "port", "to"])
+        for labels, link in labelled:
+            family.add_metric(labels, link[f"{kind}_bps"])
+        yield family
 
 
 def _by(
     label: str,
-    values: Mapping[str, float],
+    values: Mapping[Any, float],
     kind: type[GaugeMetricFamily | CounterMetricFamily],
     name: str,
     text: str,
 ) -> Metric:
     family = kind(f"densecast_{name}", text, labels=[label])
     for key, value in values.items():
-        family.add_metric([key], value)
+        family.add_metric([str(key)], value)
     return family

@@ -3,8 +3,10 @@ info:
   title: densecast
   version: "1"
   description: >-
-    Writes always need the bearer token. Reads need it unless the controller listens on loopback.
-    Switches are given by name, times in seconds since 1970, and rates in bit/s.
+    Writes always need the bearer token. If one is set, reads need it too, unless they come straight
+    to a loopback address and http.token_for_reads is off. Switches are given by name, times in
+    seconds since 1970, and rates in bit/s. Addresses are IPv4 or IPv6: they are taken in any usual
+    spelling, and given in the canonical one. VLAN 0 is the untagged segment.
 servers: [{url: /api/v1}]
 security: [{}, {token: []}]
 
@@ -18,6 +20,8 @@ paths:
   /topology:
     get:
       summary: Switches, hosts, and each direction of each link
+      parameters:
+        - {name: brief, in: query, description: Leave out the hosts., schema: &off {type: boolean, default: false}}
       responses:
         "200": {description: Now, content: {application/json: {schema: {$ref: "#/components/schemas/Topology"}}}}
         4XX: *refused
@@ -27,8 +31,10 @@ paths:
       parameters:
         - &limit {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - &offset {name: offset, in: query, schema: &count {type: integer, minimum: 0}}
-        - &group {name: group, in: query, schema: &address {type: string, format: ipv4}}
+        - &group {name: group, in: query, schema: &address {type: string, anyOf: [{format: ipv4}, {format: ipv6}]}}
         - &source {name: source, in: query, schema: *address}
+        - &any_vlan {name: vlan, in: query, description: "Default: every VLAN.", schema: &vlan {type: integer, minimum: 0, maximum: 4094}}
+        - {name: brief, in: query, description: "Leave out tree, served and dead_revenue.", schema: *off}
       responses:
         "200":
           description: One page
@@ -48,6 +54,7 @@ paths:
         - *offset
         - *group
         - *source
+        - *any_vlan
         - {name: host, in: query, schema: *address}
         - {name: status, in: query, schema: &status {enum: [admitted, waiting, refused, interrupted]}}
       responses:
@@ -79,9 +86,10 @@ paths:
                 host: *address
                 group: *address
                 revenue: {type: number, minimum: 0, maximum: 1.0e+15}
-                source: {type: string, format: ipv4, description: "Default: every source."}
+                source: {<<: *address, description: "Default: every source."}
+                vlan: {<<: *vlan, description: "Default: the host's, or the port's untagged one."}
                 switch: {type: [string, integer], description: "With port, for a host that is not yet known."}
-                port: {type: integer, minimum: 1}
+                port: {anyOf: [{type: integer, minimum: 1}, {const: local}]}
       responses:
         "201": &explained {description: The verdict, content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}}
         4XX: *refused
@@ -92,6 +100,7 @@ paths:
       parameters: &member
         - {name: host, in: query, required: true, schema: *address}
         - {name: group, in: query, required: true, schema: *address}
+        - *any_vlan
       responses:
         "204": {description: Ended}
         4XX: *refused
@@ -170,6 +179,25 @@ components:
         density: {type: [number, string]}
         switches: *count
         links: *count
+        host_ports: {<<: *count, description: Host ports that have a capacity.}
+        vlans: {type: array, description: "Configured, or with a channel.", items: *vlan}
+        router_ports: &router_ports
+          type: array
+          items:
+            type: object
+            properties:
+              switch: *text
+              port: *count
+              vlan: *vlan
+              families: {type: array, items: {enum: [4, 6]}}
+              static: {type: boolean, description: Listed under routers.ports.}
+        unprotected:
+          type: array
+          description: The ports of links on which no meter holds other traffic back.
+          items: {type: object, properties: {switch: *text, ports: {type: array, items: *count}}}
+        admitted_by_priority: {type: object, additionalProperties: *count}
+        policer_dropped_packets: &policed {<<: *count, description: "Over a declared rate, since this start."}
+        policer_dropped_bytes: *policed
         hosts: *count
         channels: *count
         settled: {type: boolean, description: The switches have confirmed all that is wanted.}
@@ -199,30 +227,53 @@ components:
                 type: array
                 items:
                   type: object
-                  properties: {port: *count, name: *text, role: {enum: [down, listening, edge, trunk]}}
+                  properties: {port: *count, name: *text, role: {enum: [down, listening, edge, trunk, blocked]}}
         links:
           type: array
           items:
             type: object
             properties:
-              <<: &ends {from: *text, from_port: *count, to: *text, to_port: *count}
-              capacity_bps: *count
-              reserved_bps: *count
-              other_bps: *count
-              sent_bps: *count
-              utilisation: *number
-              price: &price {type: [number, "null"], description: Null where there is no room.}
+              <<:
+                - &ends {from: *text, from_port: *count, to: *text, to_port: *count}
+                - &traffic
+                  capacity_bps: *count
+                  reserved_bps: *count
+                  other_bps: {<<: *count, description: "Offered, so it includes what is dropped."}
+                  dropped_bps: {<<: *count, description: Other traffic dropped to protect streams.}
+                  sent_bps: *count
+                  stream_share: *number
+                  protected: {type: [boolean, "null"], description: Null unless a connected switch sends.}
+                  utilisation: {type: number, description: Reserved and other traffic over capacity.}
+                  price: &price {type: [number, "null"], description: Null where there is no room.}
+        host_ports:
+          type: array
+          description: Each direction of each host port that has a capacity.
+          items:
+            type: object
+            properties: {<<: *traffic, switch: *text, port: *count, direction: {enum: [to_hosts, from_hosts]}}
+        router_ports: *router_ports
         hosts:
           type: array
-          items: {type: object, properties: {address: *text_or_null, mac: *text, switch: *text, port: *count}}
+          items:
+            type: object
+            properties:
+              address: {<<: *text_or_null, description: Its IPv4 address.}
+              addresses: {type: array, items: *address}
+              mac: *text
+              vlan: *vlan
+              switch: *text
+              port: *count
     Channel:
       type: object
       properties:
         source: *address
         group: *address
-        vlan: *count
+        vlan: *vlan
         switch: *text
         rate_bps: *count
+        priority: &priority {type: integer}
+        idle: &idle {type: boolean, description: "The source is silent, and reserves nothing."}
+        policer_dropped_packets: *policed
         requests: *count
         admitted: *count
         stages: {type: integer, description: "η, the number of the real stage; 0 for a policy with none."}
@@ -237,8 +288,9 @@ components:
         port: *count
         source: *address
         group: *address
-        vlan: *count
+        vlan: *vlan
         revenue: *number
+        priority: *priority
         earned: *number
         status: *status
         arrived: *number
@@ -251,12 +303,13 @@ components:
         switch: *text_or_null
         source: *address
         group: *address
-        vlan: *count
+        vlan: *vlan
         verdict: {enum: [admitted, waiting, refused, interrupted, left, moved]}
-        cause: {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan]}
+        cause: &cause {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan]}
         revenue: *number
         price: *price
         exact: *flag
+        error: &error {<<: *text_or_null, description: The exception that the policy raised.}
         links: *cables
         text: *text
     Explanation:
@@ -273,8 +326,14 @@ components:
             properties:
               source: *address
               switch: *text
+              vlan: *vlan
               status: *status
+              cause: *cause
               revenue: *number
+              priority: *priority
+              error: *error
+              source_idle: *idle
+              policer_dropped_packets: *policed
               stages: {type: array, items: {type: object, properties: {accepted: *flag, price: *price}}}
               dead_revenue: *by_switch
               revenue_needed: *price
@@ -286,8 +345,11 @@ components:
                   properties:
                     from: *text
                     to: *text
+                    name: *text
                     state: *text
                     price: *price
                     capacity_bps: *count
                     reserved_bps: *count
                     other_bps: *count
+                    stream_share: *number
+                    other_traffic_in_the_way: *flag

@@ -16,6 +16,7 @@ from densecast.service.service import Service
 from densecast.web.access import check_access
 from densecast.web.api import blueprint
 from densecast.web.metrics import Metrics
+from densecast.web.queries import flag
 
 MOST_BODY_BYTES = 16 * 1024
 MOST_CLIENTS = 512
@@ -49,8 +50,6 @@ def create_app(service: Service) -> Flask:
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MOST_BODY_BYTES
     app.register_blueprint(blueprint(service))
-    registry = CollectorRegistry()
-    registry.register(Metrics(service))
 
     @app.before_request
     def guard() -> None:
@@ -87,6 +86,8 @@ def create_app(service: Service) -> Flask:
 
     @app.get("/metrics")
     def metrics() -> Response:
+        registry = CollectorRegistry()
+        registry.register(Metrics(service, each_link=flag("links")))
         return Response(generate_latest(registry), content_type=CONTENT_TYPE_LATEST)
 
     @app.get("/health")

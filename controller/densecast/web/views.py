@@ -1,109 +1,93 @@
-"""The controller's state as the API shows it. A switch is always given by its name."""
+"""Totals, channels, requests and decisions as the API shows them."""
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Callable
+from functools import cache
 from typing import Any
+
+from msgspec import Raw
+from msgspec.json import encode
 
 from densecast import __version__
 from densecast.engine.engine import Engine
 from densecast.engine.narration import narrate
-from densecast.ledger.channel import Channel
+from densecast.ledger.channel import POLICY_FAILURES, Channel
 from densecast.ledger.earnings import Totals
 from densecast.ledger.events import Decision
-from densecast.ledger.offers import finite
 from densecast.ledger.request import Request
-from densecast.network.links import Port
-from densecast.network.prices import CURVES, link_price
+from densecast.network.links import Port, switch_of
 from densecast.service.service import Service
+from densecast.web import network_views
 
 Json = dict[str, Any]
 
 
 def summary(service: Service) -> Json:
+    """Give the counts and revenue of the whole controller."""
     engine, discovery, scores = service.engine, service.engine.discovery, service.scoreboard
-    ledger = engine.ledger
+    ledger, network = engine.ledger, engine.ledger.network
     return {
         "version": __version__,
         "time": engine.now,
         "policy": ledger.rules.policy,
         "density": ledger.rules.density,
         "switches": len(discovery.switches) - len(discovery.offline_since),
-        "links": len(engine.ledger.network.links) // 2,
-        "hosts": len(service.engine.hosts.by_id),
+        "links": len(network.links) // 2 - len(network.limited),
+        "host_ports": len(network.limited),
+        "hosts": len(engine.hosts.by_id),
         "channels": len(ledger.channels),
+        "vlans": sorted({*engine.settings.vlans.ids, *[id.vlan for id in ledger.channels]} - {0}),
+        "router_ports": network_views.router_ports(engine),
+        "unprotected": network_views.unprotected(service),
         "settled": service.fabric.installer.settled and not discovery.listening,
         "active": ledger.census(),
+        "admitted_by_priority": dict(sorted(ledger.admitted_priorities.items(), reverse=True)),
         **_totals(ledger.totals(engine.now)),
         "shadows": [
             {"policy": shadow.policy, "running": shadow.running, **_totals(shadow.totals)}
             for shadow in scores.shadows
         ],
         "revenue_history": [{"time": time, "revenues": values} for time, values in scores.samples],
-        "dropped": dict(engine.notices.dropped),
+        "dropped": dict(sorted(engine.notices.dropped.items())),
+        "policer_dropped_packets": engine.policing.total.packets,
+        "policer_dropped_bytes": engine.policing.total.bytes,
         "store_failure": service.store.failure,
     }
 
 
-def topology(service: Service) -> Json:
+def channel(service: Service, channel: Channel, brief: bool) -> Json:
+    """Describe a channel. A `brief` description leaves out its tree and dead revenue."""
     engine = service.engine
-    positions = {entry.switch: entry.position for entry in engine.settings.config.switches}
-    curve = CURVES[engine.ledger.rules.pricing]
-    return {
-        "switches": [
-            {
-                "name": engine.settings.name(switch),
-                "id": switch,
-                "online": engine.discovery.online(switch),
-                "position": positions.get(switch),
-                "ports": [
-                    {"port": number, "name": state.description.name, "role": state.role}
-                    for number, state in sorted(ports.items())
-                ],
-            }
-            for switch, ports in sorted(engine.discovery.switches.items())
-        ],
-        "links": [
-            {
-                **_ends(engine, link.tail, link.head),
-                "capacity_bps": link.capacity_bps,
-                "reserved_bps": link.reserved_bps,
-                "other_bps": link.other_bps,
-                "sent_bps": round(engine.polling.sent_bps(link.tail)),
-                "utilisation": link.load_bps / link.capacity_bps,
-                "price": finite(link_price(link, curve, 1) * 1e6),
-            }
-            for _, link in sorted(engine.ledger.network.links.items())
-        ],
-        "hosts": [
-            {"address": host.address, "mac": host.mac, **_place(engine, host.port)}
-            for host in engine.hosts.by_id.values()
-        ],
-    }
-
-
-def channel(engine: Engine, channel: Channel) -> Json:
-    dead: dict[Any, float] = channel.policy.dead_revenue
-    links = channel.links.values()
-    return {
+    drops = engine.policing.drops.get(engine.sources.by_channel[channel.id].number)
+    shown = {
         **channel.id._asdict(),
         "switch": engine.settings.name(channel.switch),
         "rate_bps": channel.rate_bps,
+        "priority": engine.settings.tariffs.channel(channel.id).priority,
+        "idle": channel.idle,
+        "policer_dropped_packets": drops.packets if drops else 0,
         "requests": len(channel.requests),
         "admitted": sum(channel.ports.values()),
         "stages": len(channel.stages),
-        "tree": [_ends(engine, link.tail, link.head) for link in links],
-        "served": sorted({engine.settings.name(port.switch) for port in channel.ports}),
-        "dead_revenue": {engine.settings.name(switch): revenue for switch, revenue in dead.items()},
     }
+    if not brief:
+        shown.update(service.derived.get("channel", channel.id, _tree, engine, channel))
+    return shown
 
 
 def request(engine: Engine, request: Request) -> Json:
+    """Describe an active request."""
+    (host, port), (source, group, vlan) = request.receiver, request.channel
     return {
-        "host": request.receiver.host,
-        **_place(engine, request.receiver.port),
-        **request.channel._asdict(),
+        "host": host,
+        "switch": engine.settings.name(port.switch),
+        "port": port.number,
+        "source": source,
+        "group": group,
+        "vlan": vlan,
         "revenue": request.revenue,
+        "priority": request.priority,
         "earned": request.earned(engine.now),
         "status": request.status,
         "arrived": request.arrived,
@@ -111,33 +95,53 @@ def request(engine: Engine, request: Request) -> Json:
 
 
 def decision(engine: Engine, id: int, decision: Decision) -> Json:
-    receiver = decision.receiver
+    """Describe an entry of the decision log."""
+    receiver, name = decision.receiver, engine.settings.name
     return {
         "id": id,
         "time": decision.time,
         "host": receiver and receiver.host,
-        "switch": receiver and engine.settings.name(receiver.port.switch),
+        "switch": receiver and name(receiver.port.switch),
         **decision.channel._asdict(),
         "verdict": decision.verdict,
         "cause": decision.cause,
         "revenue": decision.revenue,
         "price": decision.price,
         "exact": decision.exact,
-        "links": [_ends(engine, *ends) for ends in decision.links],
-        "text": narrate(decision, engine.settings.name),
+        "error": decision.error,
+        "links": [_ends(name, *ends) for ends in decision.links],
+        "text": narrate(decision, name),
     }
 
 
 def _totals(totals: Totals) -> Json:
-    return {"revenue": totals.revenue, **asdict(totals)}
+    return {"revenue": totals.revenue, **vars(totals)}
 
 
-def _place(engine: Engine, port: Port) -> Json:
-    return {"switch": engine.settings.name(port.switch), "port": port.number}
+def _tree(engine: Engine, channel: Channel) -> dict[str, Raw]:
+    name = cache(engine.settings.name)
+    links = [link for link in channel.links.values() if not link.faces_host]
+    shown = {
+        "tree": [_ends(name, link.tail, link.head) for link in links],
+        "served": sorted(map(name, {port.switch for port in channel.ports})),
+        "dead_revenue": {name(switch): total for switch, total in _dead_revenue(channel).items()},
+    }
+    return {key: Raw(encode(value)) for key, value in shown.items()}
 
 
-def _ends(engine: Engine, tail: Port, head: Port) -> Json:
-    name = engine.settings.name
+def _dead_revenue(channel: Channel) -> dict[int, float]:
+    """Add up a channel's dead revenue by switch. A user's policy that cannot say has none."""
+    totals: dict[int, float] = {}
+    try:
+        dead: dict[Any, float] = channel.policy.dead_revenue
+        for node, revenue in dead.items():
+            totals[switch_of(node)] = totals.get(switch_of(node), 0.0) + float(revenue)
+    except POLICY_FAILURES:
+        return {}
+    return totals
+
+
+def _ends(name: Callable[[int], str], tail: Port, head: Port) -> Json:
     return {
         "from": name(tail.switch),
         "from_port": tail.number,

@@ -10,7 +10,7 @@ export async function get(route, query = {}) {
     headers: token ? { Authorization: `Bearer ${token}` } : {},
     signal: AbortSignal.timeout(10_000),
   });
-  if (response.status === 401) throw new NeedsToken();
+  if (response.status === 401) throw new NeedsToken(token ? "That token was not accepted." : "");
   const body = await response.json();
   if (!response.ok) throw new Error(body.error);
   return body;

@@ -13,24 +13,26 @@ const chosen = { channel: null, member: null };
 let round = 0;
 let timer;
 
-function choose({ source, group, host }) {
-  chosen.channel = { source, group };
-  if (host) chosen.member = { host, group };
+const idOf = ({ source, group, vlan }) => ({ source, group, vlan });
+
+function choose({ source, group, vlan, host }) {
+  chosen.channel = { source, group, vlan };
+  if (host) chosen.member = { host, group, vlan };
   refresh();
 }
 
 async function load() {
   const [summary, topology, { channels }, { decisions }, named, explanation] = await Promise.all([
     get("summary"),
-    get("topology"),
-    get("channels", { limit: 100 }),
+    get("topology", { brief: true }),
+    get("channels", { limit: 100, brief: true }),
     get("decisions", { limit: 60 }),
     chosen.channel && get("channels", chosen.channel),
     chosen.member && get("explain", chosen.member),
   ]);
-  const channel = named?.channels[0] ?? channels[0];
-  const query = channel && { source: channel.source, group: channel.group, limit: 200 };
-  const requests = channel ? (await get("requests", query)).requests : [];
+  const largest = !named?.channels.length && channels.length && (await get("channels", idOf(channels[0])));
+  const channel = (largest || named)?.channels[0];
+  const requests = channel ? (await get("requests", { ...idOf(channel), limit: 200 })).requests : [];
   return { summary, topology, channels, decisions, channel, requests, explanation };
 }
 
@@ -40,7 +42,7 @@ function show({ summary, topology, channels, decisions, channel, requests, expla
   panels.showRequests(requests, choose);
   panels.showDecisions(decisions, choose);
   if (explanation) panels.showExplanation(explanation);
-  if (byId("link-list").open) panels.showLinks(topology.links);
+  if (byId("link-list").open) panels.showLinks(topology);
   map.show(topology, channel, byId("labels").value);
   showChart(byId("chart"), summary);
   warn(summary.store_failure && `The state cannot be saved: ${summary.store_failure}`);
@@ -48,6 +50,13 @@ function show({ summary, topology, channels, decisions, channel, requests, expla
 
 function warn(text) {
   Object.assign(byId("problem"), { hidden: !text, textContent: text ?? "" });
+}
+
+// Refreshing stops until the form is sent.
+function askForToken(problem) {
+  warn(problem);
+  byId("sign-in").hidden = false;
+  byId("sign-in").token.focus();
 }
 
 async function refresh() {
@@ -59,22 +68,21 @@ async function refresh() {
     byId("sign-in").hidden = true;
     show(state);
   } catch (error) {
-    if (error instanceof NeedsToken) byId("sign-in").hidden = false;
-    else warn(`The controller does not answer (${error.message}). What you see may be old.`);
+    if (mine !== round) return;
+    if (error instanceof NeedsToken) return askForToken(error.message);
+    warn(`The controller does not answer (${error.message}). What you see may be old.`);
   }
-  if (mine === round && !document.hidden) timer = setTimeout(refresh, REFRESH_MS);
+  if (!document.hidden) timer = setTimeout(refresh, REFRESH_MS);
 }
 
-byId("channel").addEventListener("change", ({ target }) => {
-  const [group, source] = target.value.split(" from ");
-  choose({ source, group });
-});
+byId("channel").addEventListener("change", ({ target }) => choose(panels.channelOfKey(target.value)));
 byId("labels").addEventListener("change", refresh);
 byId("link-list").addEventListener("toggle", refresh);
 document.addEventListener("visibilitychange", refresh);
 byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();
   setToken(event.target.token.value);
+  event.target.reset();
   refresh();
 });
 byId("theme").addEventListener("click", () => {

@@ -1,13 +1,24 @@
-// The map: each direction's load, one channel's tree, and its dead revenue.
+// The map: each direction's load, router ports, and one channel's tree and dead revenue.
 
 import { svg } from "./dom.js";
-import { amount, percent, price, rate } from "./format.js";
+import { amount, onVlan, percent, portName, price, rate, traffic } from "./format.js";
+import { Labels } from "./labels.js";
 import { layout } from "./layout.js";
 import { Viewport } from "./viewport.js";
 
 const BUSY = 0.5;
 const FULL = 0.95;
 const MOST_COINS = 8;
+const ALONG_LINK = [0.27, 0.36, 0.18];
+// What each choice of link labels writes. An empty text is left out.
+const LINK_LABELS = {
+  load: (link) => (link.utilisation >= 0.005 ? percent(link.utilisation) : ""),
+  reserved: (link) => (link.reserved_bps ? rate(link.reserved_bps) : ""),
+  other: (link) => (link.other_bps ? rate(link.other_bps) : ""),
+  dropped: (link) => (link.dropped_bps ? rate(link.dropped_bps) : ""),
+  price,
+  none: () => "",
+};
 
 export class NetworkMap {
   constructor(element) {
@@ -34,48 +45,45 @@ export class NetworkMap {
     const tree = (this.channel?.tree ?? []).map(line);
     const dead = Object.entries(this.channel?.dead_revenue ?? {}).filter(([name]) => at.has(name));
     const richest = Math.max(...dead.map(([, revenue]) => revenue));
-    const text = new Labels();
-    for (const [x, y] of at.values()) text.reserve(x - 3, y - 3, 6, 6);
+    const text = new Labels(this.element);
+    const routers = groupedBySwitch(this.topology.router_ports);
+    const hostPorts = groupedBySwitch(this.topology.host_ports);
+    const nodes = switches.map((entry) => {
+      const kind = role(entry, this.channel);
+      const radius = size * (kind === "switch" ? 5 : 8);
+      const reach = radius + (routers.has(entry.name) ? 6 : 1);
+      return { entry, kind, radius, reach, centre: at.get(entry.name) };
+    });
+    nodes.sort((a, b) => (a.kind === "switch") - (b.kind === "switch"));
+    for (const { centre, reach } of nodes) text.keepClear(centre, reach);
 
     const piles = dead.map(([name, revenue]) => pile(at.get(name), revenue, richest, text));
-    const ranked = switches.map((entry) => [entry, role(entry, this.channel)]);
-    ranked.sort((a, b) => (a[1] === "switch") - (b[1] === "switch"));
-    for (const [{ name }] of ranked) text.add(name, at.get(name)[0], at.get(name)[1] + 10 + 7 * size);
-    for (const link of this.labels === "none" ? [] : links.toSorted((a, b) => b.utilisation - a.utilisation)) {
-      const [x, y] = line(link)(0.27);
-      const words = this.labels === "load" ? percent(link.utilisation) : price(link);
-      if (link.utilisation >= 0.005 || this.labels === "price") text.add(words, x, y + 3, "quiet");
+    for (const { entry, centre, reach } of nodes) text.beside(entry.name, centre, reach);
+    for (const { top, revenue } of piles) {
+      if (!text.at(amount(revenue), [[top[0], top[1] - 8]], "dead")) text.beside(amount(revenue), top, 7, "dead");
+    }
+    for (const point of tree) text.keepClear(point(0.5), 6 * size);
+    for (const link of links.toSorted((a, b) => b.utilisation - a.utilisation)) {
+      const words = LINK_LABELS[this.labels](link);
+      if (words) text.at(words, ALONG_LINK.map(line(link)), "quiet");
     }
     this.element.replaceChildren(
       ...tree.map((point) => svg("path", { class: "branch", d: `M${point(0)}L${point(1)}` })),
       ...links.map((link) => half(link, line(link), size)),
       ...tree.map((point) => arrow(point, size)),
-      ...ranked.map(([entry, kind]) => node(entry, kind, at.get(entry.name), size)),
-      ...piles,
+      ...nodes.filter(({ entry }) => routers.has(entry.name)).map((node) => router(node, routers.get(node.entry.name))),
+      ...nodes.map((node) => symbol(node, hostPorts.get(node.entry.name) ?? [])),
+      ...piles.map(({ element }) => element),
       ...text.elements,
       switches.length ? "" : svg("text", { x: 20, y: 40 }, "No switch has connected yet."),
     );
   }
 }
 
-// Labels in order of importance. One that would cover another is left out, until a zoom makes room.
-class Labels {
-  elements = [];
-  boxes = [];
-
-  reserve(x, y, width, height) {
-    this.boxes.push([x, y, x + width, y + height]);
-  }
-
-  add(words, x, y, kind = "") {
-    const shown = words.length > 20 ? `${words.slice(0, 19)}…` : words;
-    const reach = 3.3 * shown.length + 1;
-    const covers = ([left, top, right, bottom]) =>
-      x - reach < right && x + reach > left && y - 9 < bottom && y + 2 > top;
-    if (kind !== "dead" && this.boxes.some(covers)) return;
-    this.reserve(x - reach, y - 9, 2 * reach, 11);
-    this.elements.push(svg("text", { x, y, class: kind, "text-anchor": "middle" }, shown));
-  }
+function groupedBySwitch(entries) {
+  const groups = new Map();
+  for (const entry of entries) groups.set(entry.switch, [...(groups.get(entry.switch) ?? []), entry]);
+  return groups;
 }
 
 // For a link, the point at any share of its length. Parallel cables lie side by side.
@@ -96,11 +104,10 @@ function lines(links, at) {
 function half(link, point, size) {
   const level = link.price === null || link.utilisation >= FULL ? "full" : link.utilisation >= BUSY ? "busy" : "";
   const width = size * (1.2 + 3.8 * Math.min(1, link.utilisation));
-  const load = `${percent(link.utilisation)} of ${rate(link.capacity_bps)}`;
   return svg(
     "path",
     { class: `half ${level}`, d: `M${point(0)}L${point(0.49)}`, "stroke-width": width },
-    svg("title", {}, `${link.from} port ${link.from_port} to ${link.to}: ${load}, price ${price(link)}`),
+    svg("title", {}, `${link.from} port ${link.from_port} to ${link.to}: ${traffic(link)}, price ${price(link)}`),
   );
 }
 
@@ -117,19 +124,28 @@ function role(entry, channel) {
   return channel?.served.includes(entry.name) ? "served" : "switch";
 }
 
-function node(entry, kind, [x, y], size) {
-  const ports = entry.ports.map((port) => `${port.port} ${port.name}: ${port.role}`);
-  const title = svg("title", {}, [entry.name + (entry.online ? "" : ", disconnected"), ...ports].join("\n"));
-  const r = size * (kind === "switch" ? 5 : 8);
+function symbol({ entry, kind, radius: r, centre: [x, y] }, hostPorts) {
+  const title = svg("title", {}, [
+    entry.name + (entry.online ? "" : ", disconnected"),
+    ...entry.ports.map((port) => `${portName(port.port)} ${port.name}: ${port.role}`),
+    ...hostPorts.map((port) => `${portName(port.port)} ${port.direction.replace("_", " ")}: ${traffic(port)}`),
+  ].join("\n"));
   return kind === "source"
     ? svg("rect", { class: kind, x: x - r, y: y - r, width: 2 * r, height: 2 * r }, title)
     : svg("circle", { class: kind, cx: x, cy: y, r }, title);
 }
 
+// A ring around a switch that has router ports.
+function router({ entry, reach, centre: [cx, cy] }, ports) {
+  const lines = ports.map((port) => `Router at ${entry.name} port ${portName(port.port)}${onVlan(port)}`);
+  return svg("circle", { class: "router", cx, cy, r: reach - 1.5 }, svg("title", {}, lines.join("\n")));
+}
+
+// A pile of coins above a switch, as high as its share of the richest pile.
 function pile([x, y], revenue, richest, text) {
   const coins = Math.ceil((MOST_COINS * revenue) / Math.max(richest, MOST_COINS * Math.min(1, richest)));
   const d = Array.from({ length: coins }, (_, coin) => `M${x - 6} ${y - 8 - 4 * coin}h12v-3h-12z`);
-  text.reserve(x - 6, y - 8 - 4 * coins, 12, 4 * coins);
-  text.add(amount(revenue), x, y - 10 - 4 * coins, "dead");
-  return svg("path", { class: "dead", d: d.join("") });
+  const element = svg("path", { class: "dead", d: d.join("") }, svg("title", {}, `Dead revenue ${amount(revenue)}`));
+  text.keepClear([x, y - 8 - 2 * coins], 6, 2 * coins);
+  return { element, revenue, top: [x, y - 8 - 4 * coins] };
 }

@@ -1,14 +1,20 @@
 // The figures, tables and lists around the map.
 
 import { byId, html, showList } from "./dom.js";
-import { amount, clock, percent, price, rate } from "./format.js";
+import { amount, clock, onVlan, percent, portName, price, rate } from "./format.js";
 
 const MOST_LINKS = 200;
 
-export const channelKey = ({ source, group }) => `${group} from ${source}`;
+const channelKey = (channel) => `${channel.group} from ${channel.source}${onVlan(channel)}`;
+
+export function channelOfKey(key) {
+  const [group, source, vlan = 0] = key.split(/ from | on VLAN /);
+  return { source, group, vlan };
+}
 
 export function showFigures(summary) {
   const { admitted, waiting, refused, interrupted } = summary.active;
+  const unprotected = summary.unprotected.reduce((sum, { ports }) => sum + ports.length, 0);
   const figures = {
     policy: summary.policy,
     switches: summary.switches,
@@ -18,6 +24,9 @@ export function showFigures(summary) {
     waiting,
     ...(refused && { refused }),
     ...(interrupted && { interrupted }),
+    ...(summary.router_ports.length && { "router ports": summary.router_ports.length }),
+    ...(unprotected && { "unprotected links": unprotected }),
+    ...(summary.policer_dropped_packets && { "packets over a rate": amount(summary.policer_dropped_packets) }),
     "revenue earned": `${amount(summary.revenue)} of ${amount(summary.offered_revenue)}`,
   };
   showList(byId("figures"), Object.entries(figures), ([name, value]) =>
@@ -34,14 +43,23 @@ export function showChannels(channels, chosen) {
 function treeInWords(channel) {
   const dead = Object.values(channel.dead_revenue).reduce((sum, revenue) => sum + revenue, 0);
   return `${rate(channel.rate_bps)} from ${channel.switch} over ${channel.tree.length} links; ` +
-    `${channel.admitted} of ${channel.requests} requests admitted; dead revenue ${amount(dead)}.`;
+    `${channel.admitted} of ${channel.requests} requests admitted; dead revenue ${amount(dead)}` +
+    (channel.priority ? `; priority ${channel.priority}` : "") +
+    (channel.policer_dropped_packets ? `; ${amount(channel.policer_dropped_packets)} packets dropped for exceeding the rate.` : ".");
 }
 
-export function showLinks(links) {
-  const rows = links.toSorted((a, b) => b.utilisation - a.utilisation).slice(0, MOST_LINKS).map((link) => [
-    `${link.from}:${link.from_port}`,
-    `${link.to}:${link.to_port}`,
+function ends(link) {
+  if (!link.direction) return [`${link.from}:${link.from_port}`, `${link.to}:${link.to_port}`];
+  const port = `${link.switch}:${portName(link.port)}`;
+  return link.direction === "to_hosts" ? [port, "hosts"] : ["hosts", port];
+}
+
+export function showLinks({ links, host_ports }) {
+  const fullest = [...links, ...host_ports].sort((a, b) => b.utilisation - a.utilisation);
+  const rows = fullest.slice(0, MOST_LINKS).map((link) => [
+    ...ends(link),
     ...[link.capacity_bps, link.reserved_bps, link.other_bps].map(rate),
+    link.protected === false ? "unprotected" : rate(link.dropped_bps),
     percent(link.utilisation),
     price(link),
   ]);
@@ -57,6 +75,7 @@ export function showRequests(requests, choose) {
       html("td", {}, html("button", { type: "button" }, request.host)),
       html("td", {}, request.switch),
       html("td", { class: "n" }, amount(request.revenue)),
+      html("td", { class: "n" }, request.priority),
       html("td", { "data-status": request.status }, request.status),
     );
     row.addEventListener("click", () => choose(request));

@@ -1,0 +1,32 @@
+"""Values that were worked out from one record, kept until that record changes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from densecast.store.store import Change
+
+Value = TypeVar("Value")
+
+
+class Derived:
+    """Spares the API from describing every switch, host and tree again at each refresh."""
+
+    def __init__(self) -> None:
+        self._values: dict[tuple[str, object], Any] = {}
+
+    def get(self, kind: str, key: object, make: Callable[..., Value], *arguments: Any) -> Value:
+        """Return what `make` gave for a record, calling it only if the record has changed."""
+        value: Value | None = self._values.get((kind, key))
+        if value is None:
+            value = self._values[kind, key] = make(*arguments)
+        return value
+
+    def forget(self, changes: Iterable[Change]) -> None:
+        """Drop what was worked out from these records."""
+        for kind, key, _ in changes if self._values else ():
+            self._values.pop((kind, key), None)
+
+    def clear(self) -> None:
+        self._values.clear()

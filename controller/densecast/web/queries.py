@@ -1,0 +1,126 @@
+"""What the API's routes take, in a query string or a JSON body, and how it is checked."""
+
+from __future__ import annotations
+
+import json
+from ipaddress import ip_address
+from typing import Annotated, Any, Literal, Optional
+
+from flask import abort, request
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+
+from densecast.config import PortNumber
+from densecast.igmp.addresses import family
+from densecast.inputs.errors import quoted
+from densecast.inputs.schema import BadKey, GroupAddress, Model, Revenue, Section, first_problem
+
+
+def host_address(text: str) -> str:
+    """Give the canonical spelling of an IPv4 or IPv6 address.
+
+    >>> host_address("[FE80:0::0001%eth0]"), host_address("::ffff:10.0.0.1")
+    ('fe80::1', '10.0.0.1')
+    """
+    bare = text.strip()
+    if bare.startswith("[") and bare.endswith("]"):
+        bare = bare[1:-1]
+    try:
+        address = ip_address(bare.partition("%")[0] if ":" in bare else bare)
+    except ValueError:
+        cause = "is not an address such as 10.0.0.2 or 2001:db8::2"
+        raise ValueError(f"{quoted(text)} {cause}") from None
+    return str(getattr(address, "ipv4_mapped", None) or address)
+
+
+def _vlan(value: object) -> int:
+    if not (str(value).isdecimal() and len(str(value)) < 9 and int(str(value)) <= 4094):
+        raise ValueError(f"{quoted(value)} is not a VLAN id; write 1 to 4094, or 0 for untagged")
+    return int(str(value))
+
+
+Address = Annotated[str, AfterValidator(host_address)]
+Position = Annotated[int, Field(ge=0, lt=2**62)]
+VlanOrUntagged = Annotated[int, BeforeValidator(_vlan)]
+_FLAG = TypeAdapter(bool)
+
+
+class Page(Section):
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+
+
+class ChannelPage(Page):
+    offset: Position = 0
+    group: Optional[GroupAddress] = None
+    source: Optional[Address] = None
+    vlan: Optional[VlanOrUntagged] = None
+
+
+class ChannelQuery(ChannelPage):
+    brief: bool = False
+
+
+class RequestQuery(ChannelPage):
+    host: Optional[Address] = None
+    status: Optional[Literal["admitted", "waiting", "refused", "interrupted"]] = None
+
+
+class DecisionQuery(Page):
+    after: Optional[Position] = None
+    before: Optional[Position] = None
+
+
+class Member(Section):
+    host: Address
+    group: GroupAddress
+    vlan: Optional[VlanOrUntagged] = None
+
+
+class NewRequest(Member):
+    revenue: Revenue
+    source: Optional[Address] = None
+    switch: Optional[Annotated[str, BeforeValidator(str)]] = None
+    port: Optional[PortNumber] = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> NewRequest:
+        for key, address in (("host", self.host), ("source", self.source)):
+            if address and family(address) != family(self.group):
+                raise BadKey(f"must be IPv{family(self.group)}, as the group is", key)
+        return self
+
+
+def from_query(model: type[Model]) -> Model:
+    """Read the current request's query string, or answer 400 with the cause."""
+    return _checked(model, request.args.to_dict())
+
+
+def from_body(model: type[Model]) -> Model:
+    """Read the current request's JSON body, or answer 400 with the cause."""
+    try:
+        body = json.loads(request.get_data())
+    except (ValueError, RecursionError) as error:
+        abort(400, f"the body is not JSON: {error}")
+    return _checked(model, body)
+
+
+def flag(name: str) -> bool:
+    """Read one true-or-false parameter, on a route that takes no other."""
+    try:
+        return _FLAG.validate_python(request.args.get(name, False))
+    except ValidationError:
+        abort(400, f"{name}: write true or false")
+
+
+def _checked(model: type[Model], values: Any) -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        location, cause = first_problem(error)
+        abort(400, f"{location[0]}: {cause}" if location else cause)
