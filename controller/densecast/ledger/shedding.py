@@ -19,7 +19,7 @@ def shed(ledger: Ledger) -> None:
     """Bring every link back within its capacity."""
     network = ledger.network
     for tail in sorted(network.overbooked):
-        for loss in losses_on(ledger, network.links[tail]):
+        for loss in _to_move(ledger, network.links[tail]):
             if tail in network.overbooked and (move := rerouting.off_overbooked(loss)):
                 ledger.commit(move)
     if network.overbooked:
@@ -27,6 +27,13 @@ def shed(ledger: Ledger) -> None:
         ledger.commit(proposal)
         for change in proposal.changes:
             repair.schedule(ledger, change.channel, "room")
+
+
+def _to_move(ledger: Ledger, link: Link) -> list[Loss]:
+    """The order in which to move trees: the best of those at risk first, in case few can go."""
+    losses = losses_on(ledger, link)
+    at_risk = enough_of(losses, link.reserved_bps - link.capacity_bps) or []
+    return [*reversed(at_risk), *[loss for loss in losses if loss not in at_risk]]
 
 
 def _interruptions(ledger: Ledger) -> Proposal:
