@@ -191,3 +191,29 @@ def test_a_hosts_other_frames_do_not_crowd_out_its_reports(make_rig):
         rig.put(host, host.datagram("10.0.9.9"))
     rig.join(host)
     assert rig.reached(source) == ports(host)
+
+
+@pytest.mark.parametrize("own_mac", [False, True])
+def test_an_address_tied_to_a_port_sends_no_unicast_from_another(make_rig, own_mac):
+    tie = {"hosts": "10.0.0.2", "switch": 2, "port": 2}
+    rig = make_rig("linear:2", [1, 2, 2], subscribers=[tie])
+    server, subscriber, other = rig.hosts
+    for host in (server, other):
+        rig.put(host, host.broadcast())
+    frame = subscriber.datagram(server.address)
+    forged = frame[:6] + other.mac + frame[12:] if own_mac else frame
+    for _ in range(2):
+        assert not rig.copies(other, forged)
+        assert rig.copies(other, other.datagram(server.address)) == Counter([server.port])
+    for _ in range(2):
+        assert rig.copies(subscriber, frame) == Counter([server.port])
+
+
+@pytest.mark.parametrize("last", [0x00, 0x02, 0x03, 0x0E, 0x0F, 0x10])
+def test_frames_to_a_bridges_own_addresses_are_not_forwarded(make_rig, last):
+    rig = make_rig("linear:2", [1, 1, 2])
+    sender, *others = rig.hosts
+    frame = bytes([1, 0x80, 0xC2, 0, 0, last]) + sender.mac + b"\x88\x09" + bytes(46)
+    for _ in range(2):
+        assert rig.copies(sender, frame) == Counter(ports(*others) if last > 0x0F else ())
+        rig.put(sender, sender.broadcast())

@@ -2,6 +2,7 @@
 
 import logging
 import random
+import struct
 
 import pytest
 
@@ -209,3 +210,20 @@ def test_a_controller_that_falls_behind_blames_no_link_and_no_switch(make_rig):
     assert (backlog.closed, len(rig.ledger.network.links)) == (False, 2)
     rig.settle()
     assert rig.reached(source) == ports(receiver)
+
+
+@pytest.mark.parametrize(
+    "field", ["00013a0140", "00013401 01", "00013502 0101"], ids=["nw_ttl", "ip_frag", "masked"]
+)
+def test_a_stale_flow_with_one_of_open_vswitchs_own_fields_is_deleted(make_rig, field):
+    rig = make_rig("linear:2", [1, 2])
+    pipeline = rig.switches[2].pipeline
+    wanted = pipeline.contents()
+    rig.disconnect(2)
+    fields = bytes.fromhex("80000a020800" + field)
+    match = (struct.pack("!HH", 1, 4 + len(fields)) + fields).ljust(16, b"\0")
+    pipeline.flow_mod(struct.pack("!22xH16x", 900) + match)
+    assert pipeline.contents() != wanted
+    rig.connect(2)
+    rig.settle()
+    assert (pipeline.contents(), rig.refusals()) == (wanted, [])
