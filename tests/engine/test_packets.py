@@ -193,20 +193,18 @@ def test_a_hosts_other_frames_do_not_crowd_out_its_reports(make_rig):
     assert rig.reached(source) == ports(host)
 
 
-@pytest.mark.parametrize("own_mac", [False, True])
-def test_an_address_tied_to_a_port_sends_no_unicast_from_another(make_rig, own_mac):
+def test_a_tie_to_a_port_covers_streams_and_all_that_reaches_the_controller(make_rig):
     tie = {"hosts": "10.0.0.2", "switch": 2, "port": 2}
     rig = make_rig("linear:2", [1, 2, 2], subscribers=[tie])
     server, subscriber, other = rig.hosts
-    for host in (server, other):
-        rig.put(host, host.broadcast())
-    frame = subscriber.datagram(server.address)
-    forged = frame[:6] + other.mac + frame[12:] if own_mac else frame
-    for _ in range(2):
-        assert not rig.copies(other, forged)
-        assert rig.copies(other, other.datagram(server.address)) == Counter([server.port])
-    for _ in range(2):
-        assert rig.copies(subscriber, frame) == Counter([server.port])
+    impostor = subscriber._replace(port=other.port)
+    rig.join(server)
+    for frame in (subscriber.broadcast(), *map(subscriber.datagram, (server.address, GROUP))):
+        assert not rig.copies(impostor, frame)
+    rig.put(other, other.broadcast())
+    stream = subscriber.datagram(GROUP)
+    assert not rig.copies(other, stream[:6] + other.mac + stream[12:])
+    assert rig.copies(subscriber, stream) == Counter([server.port])
 
 
 @pytest.mark.parametrize("last", [0x00, 0x02, 0x03, 0x0E, 0x0F, 0x10])

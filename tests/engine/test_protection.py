@@ -6,7 +6,7 @@ import pytest
 
 from densecast.engine.explanation import explain
 from emulation.meters import KBPS
-from emulation.switch import METER_MOD
+from emulation.switch import CHANGES, METER_MOD
 from tests.rig import GROUP, GROUP6, ports
 
 GROUPS = [f"239.1.0.{n}" for n in range(1, 5)]
@@ -211,7 +211,8 @@ def test_a_switch_with_no_meters_that_drop_serves_all_the_same(make, caplog, lac
         ports(viewer),
         ports(client),
     )
-    assert (rig.refusals(), caplog.text.count("s1 has no meters")) == ([], 1)
+    assert [kind for kind, *_ in rig.refusals() if kind in CHANGES] == []
+    assert caplog.text.count("s1 has no meters") == 1
 
 
 def test_each_switch_numbers_its_own_meters(make_rig):
@@ -228,3 +229,14 @@ def test_each_switch_numbers_its_own_meters(make_rig):
     rig.wait(2)
     assert 1_000_000 <= rig.received_bps(2)[source, GROUP, viewer.port] <= 1_150_000
     assert rig.refusals() == []
+
+
+def test_broadcasts_are_freed_once_a_full_link_has_failed(make):
+    rig = make(capacity="1Mbit")
+    source, viewer, server, _ = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.network.set_up(rig.cable(1, 2), False)
+    rig.send(server, "224.0.0.251", 5_000_000)
+    rig.wait(3)
+    assert rig.received_bps(1)[server, "224.0.0.251", source.port] == pytest.approx(5_000_000)

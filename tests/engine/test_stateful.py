@@ -1,172 +1,195 @@
-"""Joins, leaves, load, failures, switch errors and restarts in any order, on emulated switches."""
+"""Joins, leaves, load, failures, reloads and restarts in seeded order, on emulated switches."""
 
+import random
 import struct
-import tempfile
 from collections import Counter
-from pathlib import Path
 
-import networkx as nx
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+import pytest
 
 from densecast.evaluation import replay
 from densecast.evaluation.topology import Cable, Site, Topology
 from densecast.ledger.events import ChannelId
+from densecast.ledger.ledger import Ledger
 from densecast.openflow import layout, messages
 from densecast.openflow.connection import Packed, pack
+from emulation.frames import vlan_of
 from emulation.pipeline import Pipeline
-from emulation.switch import Switch
-from tests.rig import Rig, worth
+from emulation.switch import CHANGES, Switch
+from tests.ledger.bench import check_trees, earnings
+from tests.rig import worth
 
 CABLES = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1), (2, 5), (2, 3)]
 TOPOLOGY = Topology("mesh", [Site(str(n)) for n in range(1, 6)], [Cable(*c) for c in CABLES])
-GROUPS = ["239.1.0.1", "239.1.0.2", "239.1.0.3", "239.1.0.4"]
-CAPACITY_BPS, RATE_BPS = 2_000_000, 1_000_000
-
-receivers = st.integers(2, 8)
-groups = st.sampled_from(GROUPS)
-switches = st.integers(1, 5)
-cables = st.integers(0, len(CABLES) - 1)
+GROUPS = ["239.1.0.1", "239.1.0.2", "ff05::1234"]
+RATE_BPS = 1_000_000
 
 
-class Controller(RuleBasedStateMachine):
-    @initialize(
-        policy=st.sampled_from(["cascade", "cascade", "greedy", "shortest-path", "threshold"]),
-        density=st.sampled_from(["auto", 0.3, 1]),
-        seed=st.integers(0, 5),
-        joins=st.lists(st.tuples(receivers, groups), min_size=4, max_size=12),
-    )
-    def start(self, policy, density, seed, joins):
-        self.folder = tempfile.TemporaryDirectory()
-        self.rig = rig = Rig(
-            Path(self.folder.name),
+def at(host):
+    return {"switch": host.port.switch, "port": host.port.number}
+
+
+class Run:
+    """A rig, and what its hosts have done. Each method named in `STEPS` is one thing that happens.
+
+    `vlans` gives the VLAN of each host, on each tag that it uses. Seeds take turns to list them.
+    """
+
+    def __init__(self, make_rig, seed):
+        self.rng = rng = random.Random(seed)
+        self.members, self.vlans, self.tables_were_full = set(), {}, False
+
+        def prepare(rig):
+            hosts = rig.hosts
+            if seed % 2:
+                access, trunks = hosts[::3], [host for host in hosts if host not in hosts[::3]]
+                listed = [{"id": id, "tagged": list(map(at, trunks))} for id in (10, 20)]
+                listed[0]["untagged"] = list(map(at, access))
+                rig.configure(vlans=listed)
+                self.vlans |= dict.fromkeys(access, 10)
+                self.vlans |= {host.on(id): id for host in trunks for id in (10, 20)}
+            else:
+                self.vlans |= {host.on(id): id for host in hosts for id in (0, 10)}
+
+        policy = rng.choice(["cascade", "cascade", "greedy", "shortest-path", "threshold"])
+        self.rig = rig = make_rig(
             TOPOLOGY,
-            at=[1, 3, 1, 2, 3, 4, 4, 5, 5],
-            admission={"policy": policy, "density": density, "seed": seed},
+            [1, 3, 1, 2, 3, 4, 4, 5, 5],
+            prepare,
+            seed,
+            admission={"policy": policy, "density": rng.choice(["auto", 0.3, 1]), "seed": seed},
             subscribers=worth(1, 1, 1, 3, 0.5, 10, 1, 2, 6),
+            channels=[{"group": group, "rate": "1Mbit"} for group in GROUPS],
+            source_timeout=3600,
         )
-        self.senders = dict(zip(GROUPS, [rig.hosts[0]] * 3 + [rig.hosts[1]]))
-        self.members = set()
-        self.wires = [a for a, _, _ in TOPOLOGY.wiring()]
-        for group, sender in self.senders.items():
+        self.cables = [a for a, _, _ in TOPOLOGY.wiring()]
+        senders = [host for host in self.vlans if host.on(0) in rig.hosts[:2]]
+        self.viewers = [host for host in self.vlans if host not in senders]
+        self.streams = rng.sample([(host, group) for host in senders for group in GROUPS], 6)
+        self.downloads = []
+        for sender, group in self.streams:
             rig.send(sender, group)
-        for host, group in joins:
-            self.join(host, group)
+        for _ in range(10):
+            self.join()
 
-    def teardown(self):
-        if hasattr(self, "rig"):
-            self.rig.crash()
-            assert replay.verify(self.rig.service.store.path).different == 0
-            self.folder.cleanup()
+    def join(self):
+        member = self.rng.choice(self.viewers), self.rng.choice(GROUPS)
+        self.members.add(member)
+        self.rig.join(*member)
 
-    @rule(host=receivers, group=groups)
-    def join(self, host, group):
-        self.members.add((self.rig.hosts[host], group))
-        self.rig.join(self.rig.hosts[host], group)
-
-    @rule(choice=st.integers(0, 99))
-    def leave(self, choice):
+    def leave(self):
         if self.members:
-            host, group = sorted(self.members)[choice % len(self.members)]
-            self.members.remove((host, group))
-            self.rig.leave(host, group)
-            if self.rig.now < self.rig.service.started + 2:
-                self.rig.wait(
-                    2.2
-                )  # Until its first query is answered, a querier lets leaves linger.
+            member = self.rng.choice(sorted(self.members))
+            self.members.remove(member)
+            self.rig.leave(*member)
+            if member[0].port in self.ports_with_requests(*member):
+                self.rig.wait(2.3)  # The querier first asks whether anybody else wants it.
 
-    @rule(ends=st.sampled_from([(2, 5), (3, 4), (7, 2)]), rate_bps=st.sampled_from([0, 9e5, 2e6]))
-    def change_load(self, ends, rate_bps):
-        self.rig.unicast(*(self.rig.hosts[end] for end in ends), rate_bps)
-        self.rig.wait(5)
+    def change_load(self):
+        sender = self.rng.choice(self.viewers)
+        peers = [h for h in self.viewers if self.vlans[h] == self.vlans[sender] and h != sender]
+        self.downloads.append((sender, self.rng.choice(peers)))
+        for pair in self.downloads[:-2]:
+            self.rig.streams.pop((pair[0], pair[1].address), None)
+        self.rig.unicast(*self.downloads[-1], self.rng.choice([0, 900_000, 3_000_000]))
+        self.rig.wait(4)
 
-    @rule(cable=cables)
-    def fail_or_restore_a_link(self, cable):
-        network = self.rig.network
-        network.set_up(self.wires[cable], not network.state(self.wires[cable]).up)
+    def pause_or_resume_a_source(self):
+        stream = self.rng.choice(self.streams)
+        self.rig.streams[stream] = RATE_BPS - self.rig.streams[stream]
+        self.rig.wait(4)
+
+    def fail_or_restore_a_link(self):
+        network, cable = self.rig.network, self.rng.choice(self.cables)
+        network.set_up(cable, not network.state(cable).up)
         self.rig.wait(0.6)
 
-    @rule(cable=cables)
-    def sever_or_mend_a_link_silently(self, cable):
-        network = self.rig.network
-        if network.state(self.wires[cable]).up:
-            network.severed ^= {self.wires[cable], network.peers[self.wires[cable]]}
+    def sever_or_mend_a_link_silently(self):
+        network, cable = self.rig.network, self.rng.choice(self.cables)
+        if network.state(cable).up:
+            network.severed ^= {cable, network.peers[cable]}
             self.rig.wait(7)
 
-    @rule(
-        switch=switches,
-        kind=st.sampled_from([layout.CHANNELS, "group"]),
-        host=receivers,
-        group=groups,
-    )
-    def join_while_a_table_is_full(self, switch, kind, host, group):
-        self.rig.switches[switch].pipeline.room[kind] = 1
-        self.join(host, group)
-        self.rig.switches[switch].pipeline.room.clear()
+    def reload(self):
+        rng = self.rng
+        limits = [{**at(host), "capacity": "2Mbit"} for host in rng.sample(self.rig.hosts, 3)]
+        links = {
+            "capacity": rng.choice(["1.5Mbit", "2Mbit", "3.5Mbit", "20Mbit"]),
+            "stream_share": rng.choice([0, 0.6]),
+            "ports": limits[: rng.randrange(4)],
+        }
+        channels = [{"group": g, "rate": "1Mbit", "priority": rng.randrange(2)} for g in GROUPS]
+        self.rig.reload(links=links, channels=channels)
 
-    @rule(switch=switches, reboots=st.booleans())
-    def reconnect(self, switch, reboots):
+    def join_while_a_table_is_full(self):
+        pipeline = self.rig.switches[self.rng.randint(1, 5)].pipeline
+        pipeline.room[self.rng.choice([layout.CHANNELS, "group", "meter"])] = 1
+        self.tables_were_full = True
+        self.join()
+        pipeline.room.clear()
+
+    def reconnect_or_reboot(self):
+        switch = self.rng.randint(1, 5)
         self.rig.disconnect(switch)
-        if reboots:
+        if self.rng.random() < 0.5:
             self.rig.switches[switch].pipeline = Pipeline()
         self.rig.connect(switch)
         self.rig.settle()
 
-    @rule(host=receivers, group=groups, rounds=st.integers(1, 3))
-    def crash_in_the_middle_of_a_join(self, host, group, rounds):
-        rig, host = self.rig, self.rig.hosts[host]
+    def crash_in_the_middle_of_a_join(self):
+        rig, (host, group) = self.rig, (self.rng.choice(self.viewers), self.rng.choice(GROUPS))
         self.members.add((host, group))
         rig.network.carry(host.port, host.join(group))
-        for _ in range(rounds):
+        for _ in range(self.rng.randint(1, 3)):
             rig.exchange()
-        before = rig.ledger.totals(rig.now)
         rig.restart()
-        after = rig.ledger.totals(rig.now)
-        assert (after.requests, round(after.revenue, 9)) == (
-            before.requests,
-            round(before.revenue, 9),
-        )
 
-    @rule()
-    def let_time_pass(self):
+    def wait(self):
         self.rig.wait(2)
 
-    @invariant()
-    def each_member_is_one_request(self):
-        requests = [(*r.receiver, r.channel.group) for r in self.rig.ledger.requests()]
-        assert sorted(requests) == sorted((*host[:2], group) for host, group in self.members)
+    def channel(self, sender, group):
+        id = ChannelId(sender.address_for(group), group, self.vlans[sender])
+        return self.rig.ledger.channels[id]
 
-    @invariant()
-    def trees_reach_exactly_their_admitted_receivers(self):
-        for group, sender in self.senders.items():
-            channel = self.rig.ledger.channels[ChannelId(sender.address, group)]
-            assert not channel.policy.edges or nx.is_arborescence(nx.DiGraph(channel.policy.edges))
-            admitted = {
-                r.receiver.port for r in channel.requests.values() if r.status == "admitted"
-            }
-            assert self.rig.reached(sender, group) == admitted
+    def ports_with_requests(self, host, group):
+        place = group, self.vlans[host]
+        return {r.receiver.port for r in self.rig.ledger.requests() if r.channel[1:] == place}
 
-    @invariant()
-    def reservations_are_the_sum_of_the_trees_and_fit(self):
-        network, carried_bps = self.rig.network, Counter()
-        for group, sender in self.senders.items():
-            copies = network.carry(sender.port, sender.datagram(group), punts=False)
-            carried_bps.update({port: RATE_BPS for port in copies if port in network.peers})
-        links = self.rig.ledger.network.links
-        assert carried_bps == +Counter({tail: link.reserved_bps for tail, link in links.items()})
-        assert max(carried_bps.values(), default=0) <= CAPACITY_BPS
+    def check_that_admitted_members_and_nobody_else_get_each_stream(self):
+        for sender, group in self.streams:
+            vlan, requests = self.vlans[sender], self.channel(sender, group).requests.values()
+            tags = {h.port: h.vlan for h, g in self.members if (g, self.vlans[h]) == (group, vlan)}
+            assert sorted(r.receiver.port for r in requests) == sorted(tags)
+            admitted = [r.receiver.port for r in requests if r.status == "admitted"]
+            arrivals = self.rig.network.deliveries(sender, sender.datagram(group))
+            assert sorted((port, vlan_of(frame) or 0) for port, frame in arrivals) == sorted(
+                (port, tags[port]) for port in admitted
+            )
 
-    @invariant()
-    def tables_hold_what_is_wanted_and_nothing_else(self):
-        engine = self.rig.engine.forwarding
+    def check_that_what_links_carry_is_reserved_and_fits(self):
+        network, links, carried_bps = self.rig.network, self.rig.ledger.network.links, Counter()
+        for sender, group in self.streams:
+            for port in network.carry(sender.port, sender.datagram(group), punts=False):
+                carried_bps[port] += self.channel(sender, group).reserved_bps
+        for tail, link in links.items():
+            assert link.reserved_bps <= link.capacity_bps
+            assert tail.switch < 0 or link.reserved_bps == carried_bps[tail]
+        for sender, receiver in self.downloads if not self.tables_were_full else ():
+            frame = sender.datagram(receiver.address)
+            for port, exit in network.departures(sender.port, frame, punts=False):
+                if carried_bps[port] and port in links:
+                    meters = self.rig.switches[port.switch].pipeline.meters
+                    other_bps = 1000 * min(meters[id].rate for id in exit.meters)
+                    assert carried_bps[port] + other_bps <= 1.02 * links[port].capacity_bps
+
+    def check_that_tables_hold_what_is_wanted_and_nothing_else(self):
+        forwarding = self.rig.engine.forwarding
         for id, switch in self.rig.switches.items():
-            supports = self.rig.service.fabric.installer.tables[id].features
-            entries = list(layout.base_entries(engine.plan(id), supports))
-            for host in engine.hosts_at(id):
-                entries += layout.host_entries(host, engine.host(id, host), supports)
-            for number in engine.channels_at(id):
-                entries += layout.hop_entries(number, engine.hops(number)[id], supports)
+            features = self.rig.service.fabric.installer.tables[id].features
+            entries = list(layout.base_entries(forwarding.plan(id), features))
+            for host in forwarding.hosts_at(id):
+                entries += layout.host_entries(host, forwarding.host(id, host), features)
+            for number in forwarding.channels_at(id):
+                entries += layout.hop_entries(number, forwarding.hops(number)[id], features)
             fresh = Switch(id, None)
             for entry in entries:
                 message = messages.write(self.rig.datapaths[id], entry, exists=False)
@@ -174,7 +197,49 @@ class Controller(RuleBasedStateMachine):
                 fresh.inbox += struct.pack("!BBHI", 4, kind, 8 + len(body), 0) + body
                 fresh.step()
             assert switch.pipeline.contents() == fresh.pipeline.contents()
+        assert self.tables_were_full or not [r for r in self.rig.refusals() if r[0] in CHANGES]
 
 
-TestController = Controller.TestCase
-TestController.settings = settings(max_examples=25, stateful_step_count=25)
+STEPS = {
+    Run.join: 8,
+    Run.leave: 5,
+    Run.change_load: 2,
+    Run.pause_or_resume_a_source: 2,
+    Run.fail_or_restore_a_link: 3,
+    Run.sever_or_mend_a_link_silently: 1,
+    Run.reload: 4,
+    Run.join_while_a_table_is_full: 0.5,
+    Run.reconnect_or_reboot: 2,
+    Run.crash_in_the_middle_of_a_join: 2,
+    Run.wait: 1,
+}
+
+
+@pytest.fixture
+def log(monkeypatch):
+    """Every decision of every ledger."""
+    decisions, take_changes = [], Ledger.take_changes
+
+    def noted(ledger):
+        changes = take_changes(ledger)
+        decisions.extend(changes.decisions)
+        return changes
+
+    monkeypatch.setattr(Ledger, "take_changes", noted)
+    return decisions
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_link_is_overbooked_tables_match_the_ledger_and_earnings_add_up(make_rig, log, seed):
+    run = Run(make_rig, seed)
+    for step in run.rng.choices(list(STEPS), list(STEPS.values()), k=30):
+        print(run.rig.now, step.__name__)
+        step(run)
+        ledger, later = run.rig.ledger, run.rig.now + 1
+        check_trees(ledger)
+        run.check_that_admitted_members_and_nobody_else_get_each_stream()
+        run.check_that_what_links_carry_is_reserved_and_fits()
+        run.check_that_tables_hold_what_is_wanted_and_nothing_else()
+        assert ledger.totals(later).revenue == earnings(log, later)
+    run.rig.crash()
+    assert replay.verify(run.rig.service.store.path).different == 0

@@ -57,6 +57,7 @@ def test_after_the_last_leave_only_the_drop_remains(make_rig):
     assert [bool(switch.pipeline.groups) for switch in rig.switches.values()] == [1, 0, 0, 1]
     for viewer in viewers:
         rig.leave(viewer)
+    rig.wait(2.5)  # Limits on other traffic loosen a poll later.
     assert [switch.pipeline.contents() for switch in rig.switches.values()] == before
     assert not rig.route(source)
 
@@ -85,6 +86,7 @@ def test_a_full_table_undoes_the_branch_and_another_is_found(make_rig):
     before = rig.switches[2].pipeline.contents()
     rig.join(viewer)
     assert rig.route(source) == {(1, 5), (5, 4), (4, 3)}
+    rig.wait(2.5)
     assert rig.switches[2].pipeline.contents() == before
 
 
@@ -109,7 +111,7 @@ def test_a_reconnecting_switch_is_read_in_parts_and_only_differences_are_sent(ma
     pipeline, sent = rig.switches[2].pipeline, rig.changes_sent()
     wanted = pipeline.contents()
     rig.disconnect(2)
-    _, flow = pipeline.tables[layout.PUNT].popitem()
+    flow = pipeline.tables[layout.PUNT].pop(min(pipeline.tables[layout.PUNT]))
     flow.table, flow.priority = 9, 7
     pipeline.tables[9] = {(7, flow.match): flow}
     rig.connect(2)

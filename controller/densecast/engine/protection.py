@@ -70,6 +70,9 @@ class Protection:
         limits = self._limits.setdefault(tail.switch, {})
         if limit != limits.pop(tail.number, None):
             self._output.limits.add(tail)
+            if tail not in self._network.links:
+                # Its own meter has gone, but those of flooded frames still follow its limit.
+                self._output.switches.add(tail.switch)
         if limit:
             limits[tail.number] = limit
 

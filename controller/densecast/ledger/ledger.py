@@ -220,7 +220,6 @@ class Ledger:
                 self._set(channel, Ruling(request, "admitted"), "repair")
         if change.root is not None:
             channel.start_policy(self.rules)
-            self.changes.requests.update(channel.requests.values())  # Their stakes are gone.
         else:
             ruled = (*(ruling.request for ruling in change.rulings), *reached)
             impose(

@@ -54,8 +54,10 @@ def withdraw(ledger: Ledger, request: Request) -> None:
 
 
 def withdraw_waiting(ledger: Ledger, channel: Channel) -> None:
+    """Prepare for a new policy, which will know no stake: have every request saved again."""
     for request in sorted(channel.waiting, key=dearest_first):
         withdraw(ledger, request)
+    ledger.changes.requests.update(channel.requests.values())
 
 
 def end(ledger: Ledger, request: Request) -> None:
