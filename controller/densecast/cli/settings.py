@@ -57,10 +57,13 @@ def read(assignments: Texts, lists: bool, **flags: Union[Texts, bool]) -> dict[s
     return values
 
 
-def warn_of_unused(settings: dict[str, list[Any]], policies: list[str]) -> None:
+def warn_of_unused(
+    settings: dict[str, list[Any]], policies: list[str], replan: Optional[bool]
+) -> None:
     """Warn of each setting that none of these policies uses."""
-    from densecast.evaluation.sweep import UNUSED_BY
+    from densecast.evaluation.sweep import unused_settings
 
+    replan = any(settings.get("replan", [replan]))
     for key in settings:
-        if all(key in UNUSED_BY.get(policy, ()) for policy in policies):
+        if all(key in unused_settings(policy, replan) for policy in policies):
             warn([f"{options.flag_of(key)} has no effect on {' or '.join(policies)}"])

@@ -91,7 +91,7 @@ def simulate(
     warn(warnings)
     policies = options.each_policy(options.rules_of(configuration), flags.pop("policy", None))
     policies = [rules._replace(**{key: flags[key][0] for key in flags}) for rules in policies]
-    settings.warn_of_unused(flags, [rules.policy for rules in policies])
+    settings.warn_of_unused(flags, [rules.policy for rules in policies], policies[0].replan)
     if out:
         out.mkdir(parents=True, exist_ok=True)
     results, details = {}, {}
@@ -190,7 +190,7 @@ def sweep(
     experiment.rows = list(experiment.rows)
     rules = options.rules_of(configuration)
     axes.setdefault("policy", ["cascade", "shortest-path", "greedy", "threshold", rules.policy])
-    settings.warn_of_unused(axes, axes["policy"])
+    settings.warn_of_unused(axes, axes["policy"], rules.replan)
     if configuration.admission.seed is not None and "seed" not in axes:
         warn([f"admission.seed is not applied: a sweep runs seeds 1 to {seeds or 5}"])
     axes.setdefault("seed", [*range(1, (seeds or 5) + 1)])

@@ -20,12 +20,13 @@ AXES = tuple(dict.fromkeys(("policy", "density", "gamma", "load", "seed", *Rules
 
 EARNINGS = ("offered_revenue", "revenue", "revenue_on_arrival", "revenue_late", "admitted")
 MEASURES = (*EARNINGS, *SERVICE_MEASURES)
-UNUSED_BY = {
-    "shortest-path": ("density", "gamma", "seed", "horizon"),
-    "greedy": ("density", "gamma", "seed", "horizon"),
-    "threshold": ("gamma", "seed"),
-}
-"""The settings that make no difference to a policy."""
+
+
+def unused_settings(policy: str, replan: bool | None) -> tuple[str, ...]:
+    """The settings that make no difference to a policy. Re-planning consults the density."""
+    if policy in ("shortest-path", "greedy") and not replan:
+        return "density", "gamma", "seed", "horizon"
+    return ("gamma", "seed") if policy in ("shortest-path", "greedy", "threshold") else ()
 
 
 class Point(NamedTuple):
@@ -38,7 +39,7 @@ class Point(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """Its place on each axis, with None for a setting that its policy does not use."""
         values = {**self.rules._asdict(), "load": self.load}
-        unused = UNUSED_BY.get(self.rules.policy, ())
+        unused = unused_settings(self.rules.policy, self.rules.replan)
         return {axis: None if axis in unused else values[axis] for axis in AXES}
 
     @property
