@@ -19,7 +19,7 @@ from pathlib import Path
 from benchmarks.checkouts import THIS, Checkout
 from densecast.evaluation.topology import Topology
 from densecast.evaluation.trace import Row
-from densecast.igmp.wire import Change
+from densecast.igmp.messages import Change
 from densecast.inputs.units import format_rate
 from densecast.lab import processes
 from densecast.lab.controller import Controller

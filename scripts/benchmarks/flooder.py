@@ -5,7 +5,8 @@ import struct
 import sys
 import time
 
-from densecast.igmp import wire
+from densecast.igmp import frames, ipv4
+from densecast.igmp.messages import Change
 
 
 def main(per_second: int, seconds: float) -> None:
@@ -16,10 +17,10 @@ def main(per_second: int, seconds: float) -> None:
     sender = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_IGMP)
     start = time.monotonic()
     for number in range(round(per_second * seconds)):
-        change = wire.Change.TO_INCLUDE if number // 500 % 2 else wire.Change.TO_EXCLUDE
+        change = Change.TO_INCLUDE if number // 500 % 2 else Change.TO_EXCLUDE
         rest = struct.pack("!2xHB3xBBH", 1, change, 239, 200, number % 500)
-        checksum = wire.checksum(b"\x22\0" + rest).to_bytes(2, "big")
-        sender.sendto(b"\x22\0" + checksum + rest, (wire.ALL_V3_ROUTERS, 0))
+        checksum = frames.checksum(b"\x22\0" + rest).to_bytes(2, "big")
+        sender.sendto(b"\x22\0" + checksum + rest, (ipv4.ALL_V3_ROUTERS, 0))
         if (early := start + number / per_second - time.monotonic()) > 0.001:
             time.sleep(early)
 

@@ -116,3 +116,17 @@ def test_a_stray_frame_with_a_viewers_address_costs_it_nothing(start):
     put(elsewhere, report(viewer, "224.0.0.251"))
     next_packets(stream, 450)
     assert longest_gap(listener, stream) <= 0.2
+
+
+def test_a_silent_listener_is_matched_by_its_global_address(start):
+    channels = [{"group": "ff05::/16", "rate": "1Mbit", "receivers": "fd00::/126"}]
+    subscribers = [{"hosts": "fd00::2", "multiplier": 5}]
+    lab = start("linear:2", [1, 2, 2, 2], ipv6=True, channels=channels, subscribers=subscribers)
+    source, named, plain, barred = lab.hosts
+    stream, tap = lab.send(source, GROUP6), Tap(barred)
+    listeners = [lab.traffic.join(host, GROUP6) for host in (barred, named, plain)]
+    for listener in listeners[1:]:
+        assert first_packet(listener, stream) < 3
+    next_packets(stream, 75)
+    summary = lab.controller.summary()
+    assert (summary["requests"], summary["offered_revenue"], tap.received(stream)) == (2, 6, {})

@@ -3,7 +3,7 @@
 import pytest
 
 from densecast.engine.explanation import explain
-from densecast.igmp.wire import Change
+from densecast.igmp.messages import Change
 from tests.rig import GROUP, ports, worth
 
 PAPER = {"density": 0.5, "gamma": 0.5}

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from densecast.igmp.wire import Change
+from densecast.igmp.messages import Change
 from densecast.network import probes
 from tests.rig import GROUP, ports
 

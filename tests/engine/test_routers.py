@@ -22,11 +22,11 @@ both = pytest.mark.parametrize("group", [GROUP, GROUP6])
 
 
 @pytest.fixture
-def site(rig):
+def site(make_rig):
     """Starts two switches, with a router at the first and two hosts at the second."""
 
     def start(**settings):
-        started = rig("linear:2", [1, 2, 2], **{"channels": CHANNELS, **settings})
+        started = make_rig("linear:2", [1, 2, 2], **{"channels": CHANNELS, **settings})
         return started, *started.hosts
 
     return start
@@ -38,6 +38,7 @@ def address(host, group):
 
 def put(net, host, frame):
     net.put(host, frames.tagged(frame, host.vlan) if host.vlan else frame)
+    net.wait(0.1)
 
 
 def ask(net, host, family_of, *arguments, **keys):

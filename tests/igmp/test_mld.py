@@ -2,7 +2,6 @@
 
 import contextlib
 import ipaddress
-import math
 import struct
 
 import dpkt
@@ -114,7 +113,7 @@ def test_older_reports_and_leaves_are_read_back(sender, group, change):
     assert [parsed(frame) for frame in wire.report_frames(report, MAC)] == [report]
 
 
-@pytest.mark.parametrize(("stated", "hold"), [(30, 30), (0, 0), (0xFFFF, math.inf), (None, 105)])
+@pytest.mark.parametrize(("stated", "hold"), [(30, 30), (0, 0), (0xFFFF, 1e9), (None, 105)])
 def test_a_pim_hello_gives_its_hold_time(stated, hold):
     body = b"\x20\0\0\0" + struct.pack("!HHI", 20, 4, 77)
     body += b"" if stated is None else struct.pack("!HHH", 1, 2, stated)

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from densecast.igmp import wire
-from densecast.igmp.wire import Change, Query, Record, Report
+from densecast.igmp import frames, wire
+from densecast.igmp.messages import Change, Query, Record, Report
 from densecast.network.probes import read_probe
 
 GROUP = "239.1.0.1"
@@ -27,7 +27,7 @@ def short(kind):
 
 
 def parsed(frame):
-    return wire.parse(wire.ipv4(frame))
+    return wire.parse(frames.read(frame).packet)
 
 
 @pytest.mark.parametrize(
@@ -60,12 +60,12 @@ def test_auxiliary_data_and_unknown_records_are_skipped():
     ],
 )
 def test_a_bad_message_is_malformed(frame, cause):
-    with pytest.raises(wire.Malformed, match=cause):
+    with pytest.raises(frames.Malformed, match=cause):
         parsed(frame)
 
 
 def test_a_query_is_laid_out_as_in_rfc_3376():
-    query = Query("10.0.0.254", 3, wire.ANY, 24.8, robustness=2, interval=125)
+    query = Query("10.0.0.254", 3, "0.0.0.0", 24.8, robustness=2, interval=125)
     ip = dpkt.ethernet.Ethernet(wire.query_frame(query, bytes(6))).data
     body = bytes(ip.data)
     assert (ip.ttl, ip.tos, ip.opts, ip.dst) == (1, 0xC0, b"\x94\x04\0\0", bytes([224, 0, 0, 1]))
@@ -85,6 +85,6 @@ def test_arbitrary_bytes_are_read_or_refused_and_never_escape(noise, kind):
     well_wrapped = framed(bytes([kind, 0, 0, 0]) + noise, "224.0.0.22")
     for frame in (noise, bytes(12) + b"\x08\x00\x45" + noise, well_wrapped):
         assert read_probe(b"key", frame) is None
-        with contextlib.suppress(wire.Malformed):
-            packet = wire.ipv4(frame)
+        with contextlib.suppress(frames.Malformed):
+            packet = frames.read(frame).packet
             assert packet is None or isinstance(wire.parse(packet), (Report, Query, type(None)))

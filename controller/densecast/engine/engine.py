@@ -153,7 +153,7 @@ class Engine:
         self.sources.apply_settings()
         self.discovery.news.switches.update(self.discovery.switches)
         self._wiring.follow()
-        self.members.apply_settings()
+        self.members.apply_settings(self.discovery.offline_since)
         if self.ledger.network.overbooked:
             self._submit(Tick(self.now))
 
@@ -188,6 +188,7 @@ class Engine:
         """Take all the work that has gathered since the last call."""
         if self.discovery.news.switches:
             self._wiring.follow()
+        self.members.routers.send_reports(self.discovery.offline_since)
         changes = self.ledger.take_changes()
         self.protection.follow(changes.reservations | changes.links)
         output, sources = self.output.take(), self.sources.by_channel

@@ -45,10 +45,10 @@ def _is_host(engine: Engine, receiver: Receiver, vlan: int, address: str) -> boo
 
 
 def _no_request(engine: Engine, host: str, group: str, vlan: int | None) -> str:
-    members = engine.members
+    interests = engine.members.interests
     joined = [
         (receiver, on)
-        for memberships in (members.filters, members.subscriptions)
+        for memberships in (interests.filters, interests.subscriptions)
         for (address, on), receivers in memberships.items()
         if address == group and vlan in (None, on)
         for receiver in receivers
@@ -65,7 +65,7 @@ def _no_request(engine: Engine, host: str, group: str, vlan: int | None) -> str:
     has_joined = f"{host} has joined {group}{f' on VLAN {vlan}' if vlan else ''}"
     if not sources:
         return f"{has_joined}, but no source is sending to that group yet."
-    if not any(members.may_join(source.channel, receiver) for source in sources):
+    if not any(interests.may_join(source.channel, receiver) for source in sources):
         return f"{has_joined}, but the configuration does not allow it to receive it."
     names = ", ".join(source.channel.source for source in sources)
     return f"{has_joined}, but its source filter leaves out the senders: {names}."

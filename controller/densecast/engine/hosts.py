@@ -19,6 +19,8 @@ from densecast.network.links import Network, Port
 SETTLE_SECONDS = 1.0
 """A host cannot move twice within this, which stops a frame that circles over an unseen cable."""
 
+BOUNCE_SECONDS = 5.0
+
 STALE_SECONDS = 300.0
 """On a full port, a host not heard for this long gives up its place."""
 
@@ -28,7 +30,10 @@ _LINK_LOCAL = ("169.254.", "fe80:")
 
 @dataclass
 class Host:
-    """`address` is its IPv4 address. `addresses6` has its IPv6 ones, the oldest first."""
+    """`address` is its IPv4 address. `addresses6` has its IPv6 ones, the oldest first.
+
+    `bounces` counts its latest moves that each came within `BOUNCE_SECONDS` of the one before.
+    """
 
     mac: str
     port: Port
@@ -39,10 +44,15 @@ class Host:
     moved: bool = False
     vlan: int = 0
     addresses6: list[str] = field(default_factory=list)
+    bounces: int = 0
 
     @property
     def id(self) -> HostId:
         return HostId(self.mac, self.vlan)
+
+    @property
+    def has_global_ipv6(self) -> bool:
+        return not all(address.startswith(_LINK_LOCAL) for address in self.addresses6)
 
     @property
     def addresses(self) -> list[str]:
@@ -103,11 +113,14 @@ class Hosts:
         self._notices.drop("wrong_port")
         return False
 
-    def learn(self, id: HostId, port: Port) -> Host | None:
-        """Note where a frame's sender is. None if the frame should be dropped."""
+    def learn(self, id: HostId, port: Port, proven: bool = False) -> Host | None:
+        """Note where a frame's sender is. None if the frame should be dropped.
+
+        A place is `proven` by a frame that no switch passes on, so it needs no time to settle.
+        """
         now, host = self._clock.now, self.by_id.get(id)
         if host is None or host.port != port:
-            if host and now < host.arrived + SETTLE_SECONDS:
+            if host and not proven and now < host.arrived + SETTLE_SECONDS:
                 self._notices.drop("moving_host")
                 return None
             if not self._make_room(port):
@@ -117,6 +130,8 @@ class Hosts:
             if before:
                 self._remove(before)
                 host.address, host.addresses6, host.moved = before.address, before.addresses6, True
+                if before.moved and now < before.arrived + BOUNCE_SECONDS:
+                    host.bounces = before.bounces + 1
             self.add(host)
         host.heard = now
         return host

@@ -24,6 +24,7 @@ from densecast.network import probes
 from densecast.network.discovery import Discovery
 from densecast.network.links import Port
 
+MOST_BOUNCES = 2
 _LLDP = probes.ETHERTYPE.to_bytes(2, "big")
 _BRIDGE_ADDRESSES = bytes.fromhex("0180c20000")
 
@@ -102,10 +103,10 @@ class Packets:
         self, port: Port, vlan: int, frame: bytes, contents: Contents, packet: Packet
     ) -> None:
         message = wire.parse(packet)
-        if message and self._learn(port, vlan, frame, contents):
+        if message and (host := self._learn(port, vlan, frame, contents, proven=True)):
             if isinstance(message, Report) and len(message.records) > 1:
                 self._charge(port, frame, True, len(message.records) - 1)
-            self._members.receive(port, vlan, message)
+            self._members.receive(host, message)
 
     def _from_host(self, host: Host, frame: bytes, packet: Packet | None) -> None:
         port, vlan = host.port, host.vlan
@@ -114,6 +115,8 @@ class Packets:
         elif host.moved and host.arrived == self._clock.now:
             return  # The frame that shows a move may have come round over an unseen cable.
         elif packet and packet.protocol == frames.PIM and packet.is_multicast:
+            if hello := wire.parse(packet):
+                self._members.receive(host, hello)
             self._delivery.to_all_hosts(port, vlan, frame)  # No switch floods PIM by itself.
         elif frame[:6] != probes.CONTROLLER_MAC:
             self._delivery.forward(port, vlan, frame)
@@ -123,26 +126,33 @@ class Packets:
 
     def _stream(self, id: ChannelId, port: Port, frame: bytes) -> None:
         """Take a datagram that came before its channel's flows, and pass it to those admitted."""
-        if self._sources.hear(id, port):
-            self._members.reconcile_channel(id)
+        before = self._sources.by_channel.get(id)
+        self._sources.hear(id, port)
+        if self._sources.by_channel.get(id) is not before:  # It is new, or has moved.
+            self._members.requests.reconcile_channel(id)
         if (channel := self._channels.get(id)) and channel.port == port:
             self._delivery.to_ports(port, id.vlan, frame, channel.ports)
 
-    def _learn(self, port: Port, vlan: int, frame: bytes, contents: Contents) -> Host | None:
+    def _learn(
+        self, port: Port, vlan: int, frame: bytes, contents: Contents, proven: bool = False
+    ) -> Host | None:
         """Note a frame's sender, and its address. None if the frame should be dropped."""
         id, (address, certain) = HostId(frame[6:12].hex(":"), vlan), sender_of(contents)
         if not self._hosts.may_claim(id, address, port):
             return None
         before = self._hosts.by_id.get(id)
-        host = self._hosts.learn(id, port)
+        host = self._hosts.learn(id, port, proven)
         if before and before.port != port:
             self._discovery.see_stray(port, self._clock.now)
         if host is None:
             return None
-        if address and self._hosts.name(host, address, certain):
+        moved = before is not None and before.port != port
+        if (address and self._hosts.name(host, address, certain)) or moved:
             self._members.identified(host)
-        if before and before.port != port:
-            self._members.moved(host, before.port)
+        if before and moved:
+            # Two hosts with one MAC address would answer each other's rechecks for ever.
+            if not proven or host.bounces < MOST_BOUNCES:
+                self._members.queriers.recheck(host, before.port)
         elif vlan and before is None:
             self._members.open(port, [vlan])
         return host

@@ -1,4 +1,4 @@
-"""The engine as plain records: switches, hosts, sources and memberships.
+"""The engine as plain records: switches, hosts, sources, memberships and routers.
 
 A record may be stored as a list of its fields, so a new field goes last, with a default.
 """
@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 from densecast.engine.engine import Engine
 from densecast.engine.hosts import Host
-from densecast.engine.members import Subscription
+from densecast.engine.interests import Subscription
+from densecast.engine.routers import Segment
 from densecast.engine.sources import Source
 from densecast.igmp.addresses import family
 from densecast.igmp.membership import Filter
+from densecast.igmp.messages import Hello, Query
 from densecast.ledger.events import Receiver
 from densecast.ledger.records import Records
 from densecast.network.discovery import PortState
@@ -33,19 +35,29 @@ class MemberRecord(NamedTuple):
     vlan: int = 0
 
 
+class RouterRecord(NamedTuple):
+    """The routers heard at a port, each by its last query or hello. Their timers start again."""
+
+    segment: Segment
+    queries: tuple[Query, ...]
+    hellos: tuple[Hello, ...]
+
+
 KINDS: dict[str, type] = {
     "switch": SwitchRecord,
     "host": Host,
     "source": Source,
     "subscription": Subscription,
     "member": MemberRecord,
+    "router": RouterRecord,
 }
 
 
 def key_of(kind: str, value: Any) -> object:
     if kind in ("subscription", "member"):
         return (value.group, value.vlan), value.receiver
-    return getattr(value, {"switch": "switch", "host": "id", "source": "channel"}[kind])
+    fields = {"switch": "switch", "host": "id", "source": "channel", "router": "segment"}
+    return getattr(value, fields[kind])
 
 
 def record(engine: Engine, kind: str, key: Any) -> object:
@@ -57,12 +69,18 @@ def record(engine: Engine, kind: str, key: Any) -> object:
         return engine.hosts.by_id.get(key)
     if kind == "source":
         return engine.sources.by_channel.get(key)
+    if kind == "router":
+        router = engine.members.routers.ports.get(key)
+        heard = router.presence.messages if router else []
+        queries = tuple(message for message in heard if isinstance(message, Query))
+        hellos = tuple(message for message in heard if isinstance(message, Hello))
+        return RouterRecord(key, queries, hellos) if heard else None
     (group, vlan), receiver = key
     if kind == "subscription":
-        return engine.members.subscriptions.get((group, vlan), {}).get(receiver)
-    if receiver not in engine.members.filters.get((group, vlan), ()):
+        return engine.members.interests.subscriptions.get((group, vlan), {}).get(receiver)
+    if receiver not in engine.members.interests.filters.get((group, vlan), ()):
         return None
-    querier = engine.members.queriers[receiver.port][vlan, family(group)]
+    querier = engine.members.queriers.at[receiver.port][vlan, family(group)]
     membership = querier.groups[group][receiver.host]
     return MemberRecord(receiver, group, membership.filter, membership.version, vlan)
 
@@ -76,7 +94,12 @@ def restore(engine: Engine, records: Records) -> None:
     for source in records.get("source", ()):
         engine.sources.add(source)
     for subscription in records.get("subscription", ()):
-        engine.members.file(subscription)
+        engine.members.interests.add_subscription(subscription)
     engine.output.records.clear()
     for member in records.get("member", ()):
         engine.members.restore(*member)
+    for segment, queries, hellos in records.get("router", ()):
+        for message in (*queries, *hellos):
+            engine.members.routers.hear(segment.port, segment.vlan, message)
+            engine.members.queriers.receive(segment.port, segment.vlan, message)
+        engine.output.records.add(("router", segment))

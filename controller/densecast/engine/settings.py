@@ -19,6 +19,9 @@ class Settings:
         self.tariffs = Tariffs(config)
         self.vlans = Vlans(config.vlans)
         self.port_capacities = {port: e.capacity for port, e in ports.items() if e.capacity}
+        self.router_vlans: dict[Port, list[int | None]] = {}
+        for router in config.routers.ports:
+            self.router_vlans.setdefault(Port(router.switch, router.port), []).append(router.vlan)
         self._shares = {p: e.stream_share for p, e in ports.items() if e.stream_share is not None}
         self._names = {entry.switch: entry.name for entry in config.switches}
 

@@ -6,12 +6,14 @@ only a link-local one.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from ipaddress import collapse_addresses, ip_address
 from typing import Any, Generic, TypeVar
 
 from densecast.config import Config, Prefix, Subscriber, Tariff
+from densecast.igmp.addresses import colons
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
 
@@ -22,7 +24,11 @@ _address = lru_cache(8192)(ip_address)
 
 
 class Tariffs:
-    """`ipv6_hosts` has the prefixes by which the configuration tells IPv6 receivers apart."""
+    """`ipv6_hosts` has the prefixes by which the configuration tells IPv6 receivers apart.
+
+    `ipv6_subnets` has the first address of each one's /64, the most used first, and
+    `ipv6_addresses` those that are single addresses, by their last three bytes.
+    """
 
     def __init__(self, config: Config) -> None:
         channels = sorted(
@@ -37,6 +43,14 @@ class Tariffs:
         named = [entry.hosts for entry in subscribers]
         named += [prefix for entry in channels for prefix in entry.receivers or ()]
         self.ipv6_hosts = [p for p in named if p.version == 6 and not p.is_link_local]
+        starts = [prefix.network_address.packed for prefix in self.ipv6_hosts if prefix.prefixlen]
+        subnets = Counter(colons(start[:8] + bytes(8)) for start in starts)
+        self.ipv6_subnets = [subnet for subnet, _ in subnets.most_common()]
+        self.ipv6_addresses: dict[bytes, list[str]] = {}
+        for address in sorted(
+            {p.network_address.packed for p in self.ipv6_hosts if p.prefixlen == 128}
+        ):
+            self.ipv6_addresses.setdefault(address[-3:], []).append(colons(address))
 
     def is_discovery(self, group: str) -> bool:
         """Whether a group is flooded to every host, and so is never a channel."""
@@ -54,6 +68,17 @@ class Tariffs:
     def may_join(self, channel: ChannelId, addresses: Sequence[str], port: Port) -> bool:
         allowed = _within(addresses, self.channel(channel).receivers)
         return allowed and all(self.belongs(address, port, channel.vlan) for address in addresses)
+
+    def may_join_some(self, group: str, vlan: int, addresses: Sequence[str], port: Port) -> bool:
+        """Whether a receiver may have a group from some source, which need not be sending yet."""
+        if not all(self.belongs(address, port, vlan) for address in addresses):
+            return False
+        for entry in self._channels.matching(group):
+            if entry.vlan in (None, vlan):
+                allowed = _within(addresses, entry.receivers)
+                if allowed or entry.source is None or not entry.source.prefixlen:
+                    return allowed
+        return True
 
     def belongs(self, address: str, port: Port, vlan: int) -> bool:
         """False for an address that is tied to another switch or port."""

@@ -110,7 +110,7 @@ class Wiring:
                 port = Port(switch, number)
                 self._members.open(port, self._settings.vlans.of(port))
                 self._output.hosts.update((switch, host) for host in self._hosts.on(port))
-        if self._members.subscriptions:
+        if self._members.interests.subscriptions:
             self._members.unsubscribe_ports(
                 {Port(switch, n) for switch in switches for n in discovery.ports(switch, "trunk")}
             )

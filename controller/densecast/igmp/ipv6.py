@@ -15,6 +15,11 @@ _PAD, _ROUTER_ALERT = 0, 5
 _HOP_BY_HOP_HEADER = bytes((ICMPV6, 0, _ROUTER_ALERT, 2, 0, 0, 1, 0))
 
 
+def is_reported(group: str) -> bool:
+    """Whether listeners report a group: all but `ALL_NODES` and the scopes below one link."""
+    return group != ALL_NODES and group[3] not in "01"
+
+
 def check(packet: Packet) -> None:
     """Raise `Malformed` unless an MLD or PIM packet is whole, intact and from this link."""
     header = packet.header

@@ -31,10 +31,11 @@ class Membership:
     querier asks who else wants it.
     """
 
-    __slots__ = ("any_until", "excluded", "leaving", "source_until", "version")
+    __slots__ = ("any_until", "excluded", "heard", "leaving", "source_until", "version")
 
     def __init__(self) -> None:
         self.version = 3
+        self.heard = 0.0
         self.leaving = False
         self.any_until: float | None = None
         self.excluded: frozenset[str] | tuple[()] = ()

@@ -9,29 +9,34 @@ from densecast.igmp.addresses import UNSPECIFIED
 from densecast.igmp.messages import Hello, Query
 
 MOST_ROUTERS = 8
-"""A port remembers this many. A further one takes the place of the first to lapse."""
+"""A port knows this many at a time, so that forged addresses cannot crowd out a real one."""
 
 
 class Presence:
-    """Each router's address, for as long as its queries or its hellos keep coming."""
+    """Each router's last query and last hello, for as long as they keep coming."""
 
     def __init__(self, settings: Igmp) -> None:
         self._settings = settings
-        self._until: dict[tuple[str, bool], float] = {}
+        self._heard: dict[tuple[str, bool], tuple[float, Query | Hello]] = {}
 
     @property
     def addresses(self) -> list[str]:
         """The routers, longest known first."""
-        return list(dict.fromkeys(address for address, _ in self._until))
+        return list(dict.fromkeys(address for address, _ in self._heard))
+
+    @property
+    def messages(self) -> list[Query | Hello]:
+        """Messages from which the same routers would be learned again."""
+        return [message for _, message in self._heard.values()]
 
     @property
     def due(self) -> float:
         """When the next one lapses."""
-        return min(self._until.values(), default=math.inf)
+        return min((until for until, _ in self._heard.values()), default=math.inf)
 
     def hear(self, message: Query | Hello, now: float) -> None:
         """Note a router. A query from 0.0.0.0 is a snooping switch's, and shows none."""
-        if message.sender in UNSPECIFIED:
+        if message.sender in UNSPECIFIED or len({*self.addresses, message.sender}) > MOST_ROUTERS:
             return
         if isinstance(message, Hello):
             lasts = message.hold
@@ -40,15 +45,18 @@ class Presence:
             robustness = message.robustness or settings.robustness
             interval = message.interval or settings.query_interval
             lasts = robustness * interval + settings.query_response_interval / 2
-        self._until[message.sender, isinstance(message, Hello)] = now + lasts
+            message = Query(
+                message.sender, message.version, robustness=robustness, interval=interval
+            )
+        self._heard[message.sender, isinstance(message, Hello)] = (now + lasts, message)
         self.expire(now)
-        if len(self._until) > 2 * MOST_ROUTERS:
-            del self._until[min(self._until, key=self._until.__getitem__)]
+
+    def renew(self, now: float) -> None:
+        """Start every router's time again, after a spell in which none could be heard."""
+        messages, self._heard = self.messages, {}
+        for message in messages:
+            self.hear(message, now)
 
     def expire(self, now: float) -> None:
         """Forget the routers that have fallen silent."""
-        self._until = {key: until for key, until in self._until.items() if until > now}
-
-    def extend(self, seconds: float) -> None:
-        """Give every router this much longer, for a time in which it could not be heard."""
-        self._until = {key: until + seconds for key, until in self._until.items()}
+        self._heard = {key: entry for key, entry in self._heard.items() if entry[0] > now}

@@ -34,7 +34,6 @@ class OverLimit(NamedTuple):
 
 
 Effect = Union[Wants, Query, OverLimit]
-Output = Effect
 
 
 class Querier:
@@ -67,9 +66,6 @@ class Querier:
         record = Record(change, wants.group, wants.filter.sources)
         self.receive(Report(wants.host, version, (record,)), now)
         self.election.relax()
-
-    def doubt(self, host: str | None, now: float) -> None:
-        self.recheck(host, now)
 
     def recheck(self, host: str | None, now: float) -> None:
         """Query the port at once, and let `host`, which may have gone, lapse unless it answers."""
@@ -104,6 +100,12 @@ class Querier:
                 self.due = min(self.due, member.next_expiry)
         return effects
 
+    def silent_since(self, time: float, query: Query) -> list[str]:
+        """The members that should have answered a query sent at a time, and have not."""
+        asked = self.groups.values() if query.is_general else [self.groups.get(query.group, {})]
+        silent = (host for members in asked for host in members if members[host].heard < time)
+        return list(dict.fromkeys(silent))
+
     @property
     def _asks(self) -> bool:
         """Whether this end sends the group-specific queries."""
@@ -133,7 +135,7 @@ class Querier:
             self.groups[group] = members
             self.groups_of[host] += 1
 
-        before, member.version = member.filter, report.version
+        before, member.version, member.heard = member.filter, report.version, now
         robustness = self.election.robustness
         until = now + robustness * self.election.interval + self._settings.query_response_interval
         known = self._all_known(members, now)
@@ -146,7 +148,7 @@ class Querier:
             # Older hosts that understood this report keep silent, so it speaks for them too.
             for other in members.values():
                 if report.version <= other.version < 3 and other.any_until and not other.leaving:
-                    other.any_until = until
+                    other.any_until, other.heard = until, now
         yield from self._settle(host, group, before, now)
 
     def _exceeded(self, host: str, member: Membership | None, record: Record) -> str | None:

@@ -5,47 +5,23 @@ Ryu's parsers check no checksum and no length, and this package may not import t
 
 from __future__ import annotations
 
-import math
 import struct
 
-from densecast.igmp import ipv4 as igmp
-from densecast.igmp import ipv6 as mld
-from densecast.igmp.addresses import ANY, dotted, family, is_link_local, is_source_specific
-from densecast.igmp.frames import ICMPV6, IGMP, PIM, Malformed, Packet, checksum, read
-from densecast.igmp.ipv4 import ALL_V3_ROUTERS, frame
-from densecast.igmp.messages import Change, Hello, Message, Query, Record, Report
-
-__all__ = [
-    "ALL_V3_ROUTERS",
-    "ANY",
-    "Change",
-    "Malformed",
-    "Message",
-    "Query",
-    "Record",
-    "Report",
-    "checksum",
-    "dotted",
-    "frame",
-    "is_link_local",
-    "is_source_specific",
-]
+from densecast.igmp import ipv4, ipv6
+from densecast.igmp.addresses import family
+from densecast.igmp.frames import ICMPV6, IGMP, PIM, Malformed, Packet
+from densecast.igmp.messages import Hello, Message, Query, Report
 
 ALL_PIM_ROUTERS = ("224.0.0.13", "ff02::d")
 _PIM_HELLO, _HOLD_OPTION, _DEFAULT_HOLD, _FOR_EVER = b"\x20", 1, 105, 0xFFFF
-
-
-def ipv4(data: bytes) -> Packet | None:
-    """The IPv4 packet in a frame; None if it holds something else."""
-    packet = read(data).packet if len(data) >= 14 else None
-    return packet if packet and packet.family == 4 else None
+_DECADES = 1e9
 
 
 def is_membership(packet: Packet) -> bool:
     """Whether a packet is IGMP or MLD, and so must never be forwarded."""
     if packet.family == 4:
         return packet.protocol == IGMP
-    return packet.protocol == ICMPV6 and bool(packet.payload) and packet.payload[0] in mld.TYPES
+    return packet.protocol == ICMPV6 and bool(packet.payload) and packet.payload[0] in ipv6.TYPES
 
 
 def is_hello(packet: Packet) -> bool:
@@ -57,23 +33,23 @@ def is_hello(packet: Packet) -> bool:
 def parse(packet: Packet) -> Message | None:
     """Read a report, a query or a hello. None for any other packet; `Malformed` for a bad one."""
     if is_membership(packet):
-        return igmp.parse(packet) if packet.protocol == IGMP else mld.parse(packet)
+        return ipv4.parse(packet) if packet.protocol == IGMP else ipv6.parse(packet)
     return _hello(packet) if is_hello(packet) else None
 
 
 def query_frame(query: Query, mac: bytes) -> bytes:
     """The untagged frame of a query, in the family of its sender."""
-    return (igmp.query_frame if family(query.sender) == 4 else mld.query_frame)(query, mac)
+    return (ipv4.query_frame if family(query.sender) == 4 else ipv6.query_frame)(query, mac)
 
 
 def report_frames(report: Report, mac: bytes) -> list[bytes]:
     """The untagged frames of a report, in the family of its sender."""
-    return (igmp.report_frames if family(report.sender) == 4 else mld.report_frames)(report, mac)
+    return (ipv4.report_frames if family(report.sender) == 4 else ipv6.report_frames)(report, mac)
 
 
 def _hello(packet: Packet) -> Hello:
     """Read a hello's hold time from among its options (RFC 7761, section 4.9.2)."""
-    (igmp.check if packet.family == 4 else mld.check)(packet)
+    (ipv4.check if packet.family == 4 else ipv6.check)(packet)
     body, at, hold = packet.payload, 4, _DEFAULT_HOLD
     while at + 4 <= len(body):
         option, length = struct.unpack_from("!HH", body, at)
@@ -82,4 +58,4 @@ def _hello(packet: Packet) -> Hello:
         at += 4 + length
     if at != len(body):
         raise Malformed("truncated")
-    return Hello(packet.source, math.inf if hold == _FOR_EVER else hold)
+    return Hello(packet.source, _DECADES if hold == _FOR_EVER else hold)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from flask import abort
 
 from densecast.engine.engine import Engine
-from densecast.engine.members import Subscription
+from densecast.engine.interests import Subscription
 from densecast.inputs.errors import quoted
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
@@ -19,18 +19,18 @@ def subscribe(engine: Engine, new: NewRequest) -> int:
         segment = f"VLAN {vlan}" if vlan else "the untagged segment"
         abort(403, f"{engine.settings.place(port)} is not in {segment}")
     # A host that has joined by MLD, under its link-local address, must not be counted twice.
-    members = engine.members.filters.get((new.group, vlan), {})
+    members = engine.members.interests.filters.get((new.group, vlan), {})
     aliases = [Receiver(address, port) for address in engine.hosts.identities(new.host, port, vlan)]
     receiver = next((alias for alias in aliases if alias in members), Receiver(new.host, port))
     sending = [source.channel for source in engine.sources.by_group.get((new.group, vlan), ())]
     named = [ChannelId(new.source, new.group, vlan)] if new.source else sending
-    if named and not any(engine.members.may_join(channel, receiver) for channel in named):
+    if named and not any(engine.members.interests.may_join(channel, receiver) for channel in named):
         abort(403, f"the configuration does not allow {new.host} to join {new.group} there")
     subscription = Subscription(receiver, new.group, new.source, new.revenue, vlan)
     if not engine.members.subscribe(subscription):
         abort(429, f"{new.host} has reached limits.groups_per_host")
     for alias in aliases:
-        if alias != receiver and alias in engine.members.subscriptions[new.group, vlan]:
+        if alias != receiver and alias in engine.members.interests.subscriptions[new.group, vlan]:
             engine.members.unsubscribe(alias.host, new.group, vlan)
     return vlan
 
@@ -39,7 +39,7 @@ def unsubscribe(engine: Engine, member: Member) -> None:
     """End a host's posted requests for a group, in one VLAN or in all, or answer 404."""
     found = [
         (receiver.host, group, vlan)
-        for (group, vlan), receivers in engine.members.subscriptions.items()
+        for (group, vlan), receivers in engine.members.interests.subscriptions.items()
         if group == member.group and member.vlan in (None, vlan)
         for receiver in receivers
         if member.host in engine.hosts.identities(*receiver, vlan)

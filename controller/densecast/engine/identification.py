@@ -1,0 +1,81 @@
+"""Asking a host for its global IPv6 address, which an MLD report does not show.
+
+Its answers are neighbour discovery, which the switches copy to the controller whenever the
+configuration names IPv6 hosts.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable
+
+from densecast.engine.clock import Clock
+from densecast.engine.hosts import Host
+from densecast.engine.output import HostId, Output
+from densecast.engine.senders import NEIGHBOUR_SOLICITATION
+from densecast.engine.settings import Settings
+from densecast.igmp.addresses import colons, packed
+from densecast.igmp.frames import ICMPV6, Packet, payload_checksum
+from densecast.igmp.ipv6 import ALL_NODES
+from densecast.ledger.events import Receiver
+from densecast.network.probes import CONTROLLER_MAC
+
+ANSWER_SECONDS, RELOAD_ANSWER_SECONDS = 0.5, 1.5
+"""How long a host's requests wait for its answer. After a reload, the first may not be copied."""
+
+REPEAT_SECONDS = 10.0
+MOST_SUBNETS = 16
+_ECHO_REQUEST, _SOLICITED_NODE = 128, "ff02::1:ff"
+
+
+class Identification:
+    """`awaited` has the receivers, each with its VLAN, whose answer is due by a time."""
+
+    def __init__(self, clock: Clock, settings: Settings, output: Output) -> None:
+        self.awaited: dict[tuple[Receiver, int], float] = {}
+        self._pinged: dict[HostId, float] = {}
+        self._clock = clock
+        self._settings = settings
+        self._output = output
+
+    def solicit(self, host: Host, groups: Iterable[str]) -> None:
+        """Ask a host about each configured address that fits one of its solicited-node groups."""
+        named, ours = self._settings.tariffs.ipv6_addresses, str(self._settings.config.mld.address)
+        for group in groups:
+            if group.startswith(_SOLICITED_NODE):
+                for address in named.get(packed(group)[-3:], ())[:MOST_SUBNETS]:
+                    if address not in host.addresses6:
+                        body = struct.pack("!B7x16s", NEIGHBOUR_SOLICITATION, packed(address))
+                        self._send(host, ours, group, body + b"\x01\x01" + CONTROLLER_MAC)
+
+    def ping(self, host: Host, reporter: str, sources: Iterable[str], patience: float) -> None:
+        """Ping a host that has no known global address, from each subnet that it may be on.
+
+        To reply it must solicit the sender, which it does from its own address on that subnet.
+        The sender is the subnet's anycast address for routers, which no host has.
+        """
+        now, tariffs = self._clock.now, self._settings.tariffs
+        if not tariffs.ipv6_subnets or host.has_global_ipv6 or host.id in self._pinged:
+            return
+        self._pinged[host.id] = now
+        self.awaited[Receiver(reporter, host.port), host.vlan] = now + patience
+        likely = [colons(packed(source)[:8] + bytes(8)) for source in sources]
+        for subnet in list(dict.fromkeys([*likely[:2], *tariffs.ipv6_subnets]))[:MOST_SUBNETS]:
+            self._send(host, subnet, ALL_NODES, struct.pack("!B7x", _ECHO_REQUEST))
+
+    def take_overdue(self) -> list[tuple[Receiver, int]]:
+        """Stop waiting for the receivers that have not answered in time, and list them."""
+        now = self._clock.now
+        self._pinged = {id: at for id, at in self._pinged.items() if now < at + REPEAT_SECONDS}
+        overdue = [key for key, due in self.awaited.items() if due <= now]
+        for key in overdue:
+            del self.awaited[key]
+        return overdue
+
+    def _send(self, host: Host, source: str, to: str, body: bytes) -> None:
+        """Send an ICMPv6 message, whose checksum is still 0, to one host's MAC address."""
+        header = struct.pack("!IHBB", 6 << 28, len(body), ICMPV6, 255) + packed(source) + packed(to)
+        total = payload_checksum(Packet(source, to, ICMPV6, header, body)).to_bytes(2, "big")
+        ethernet = bytes.fromhex(host.mac.replace(":", "")) + CONTROLLER_MAC + b"\x86\xdd"
+        frame, port = ethernet + header + body[:2] + total + body[4:], host.port
+        self._output.frames += self._settings.vlans.frames(port.switch, port[1:], host.vlan, frame)

@@ -1,0 +1,148 @@
+"""Who wants each group, by report or through the API, and who may have it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple, Optional, TypeVar
+
+from densecast.engine.hosts import Hosts
+from densecast.engine.output import Output
+from densecast.engine.settings import Settings
+from densecast.engine.sources import VlanGroup
+from densecast.igmp.addresses import family
+from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
+from densecast.igmp.proxy import merge
+from densecast.ledger.events import ChannelId, Receiver
+from densecast.network.links import Port
+
+Outer = TypeVar("Outer")
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+LINK_SCOPE_GROUPS_PER_HOST = 8
+
+
+class Subscription(NamedTuple):
+    """A join made through the API. With no `source` it wants them all."""
+
+    receiver: Receiver
+    group: str
+    source: Optional[str]
+    revenue: float
+    vlan: int = 0
+
+    @property
+    def filter(self) -> Filter:
+        return Filter(False, (self.source,)) if self.source else EVERYTHING
+
+
+class Interests:
+    """`subscribed` has the subscriptions' receivers by host.
+
+    IPv6 groups of link scope are never requests. They are kept only to be reported at router ports,
+    since a snooping switch there may prune them, and neighbour discovery with them.
+    """
+
+    def __init__(self, settings: Settings, hosts: Hosts, output: Output) -> None:
+        self.filters: dict[VlanGroup, dict[Receiver, Filter]] = {}
+        self.subscriptions: dict[VlanGroup, dict[Receiver, Subscription]] = {}
+        self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}
+        self._link_scope: dict[VlanGroup, dict[Port, float]] = {}
+        self._link_scope_at: Counter[Port] = Counter()
+        self._settings = settings
+        self._hosts = hosts
+        self._output = output
+
+    def set_filter(self, receiver: Receiver, group: VlanGroup, filter: Filter) -> None:
+        self.filters.setdefault(group, {})[receiver] = filter
+        if filter == NOTHING:
+            _pop(self.filters, group, receiver)
+        self._output.records.add(("member", (group, receiver)))
+
+    def add_subscription(self, subscription: Subscription) -> None:
+        receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
+        self.subscriptions.setdefault(group, {})[receiver] = subscription
+        self.subscribed.setdefault(receiver.host, {})[group] = receiver
+        self._output.records.add(("subscription", (group, receiver)))
+
+    def remove_subscription(self, host: str, group: VlanGroup) -> Receiver:
+        receiver = _pop(self.subscribed, host, group)
+        _pop(self.subscriptions, group, receiver)
+        self._output.records.add(("subscription", (group, receiver)))
+        return receiver
+
+    def add_link_scope(self, port: Port, group: VlanGroup, now: float) -> bool:
+        """Note a report of a link-scope group. True if the group is new at that port."""
+        is_new = port not in self._link_scope.get(group, ())
+        most = LINK_SCOPE_GROUPS_PER_HOST * self._settings.config.limits.hosts_per_port
+        if is_new and self._link_scope_at[port] >= most:
+            return False
+        self._link_scope.setdefault(group, {})[port] = now
+        self._link_scope_at[port] += is_new
+        return is_new
+
+    def expire_link_scope(self, heard_before: float) -> list[VlanGroup]:
+        """Forget the link-scope reports that are older than a time, and list their groups."""
+        groups = self._link_scope.items()
+        old = [(group, port) for group, at in groups for port in at if at[port] < heard_before]
+        for group, port in old:
+            _pop(self._link_scope, group, port)
+            self._link_scope_at[port] -= 1
+        return [group for group, _ in old]
+
+    def revenue(self, channel: ChannelId, receiver: Receiver) -> float | None:
+        """What a receiver would bring to a channel, or None if it does not want it."""
+        subscription = self.subscriptions.get(channel[1:], {}).get(receiver)
+        if subscription and subscription.source in (None, channel.source):
+            return subscription.revenue
+        if self.filters.get(channel[1:], {}).get(receiver, NOTHING).wants(channel.source):
+            addresses = self._hosts.identities(*receiver, channel.vlan)
+            return self._settings.tariffs.revenue(channel, addresses)
+        return None
+
+    def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
+        addresses = self._hosts.identities(*receiver, channel.vlan)
+        in_vlan = self._settings.vlans.carries(receiver.port, channel.vlan)
+        return in_vlan and self._settings.tariffs.may_join(channel, addresses, receiver.port)
+
+    def groups(self, vlan: int, ip_version: int) -> list[VlanGroup]:
+        """The groups of one VLAN and family that anyone wants."""
+        groups = chain(self.filters, self.subscriptions, self._link_scope)
+        return [group for group in groups if (group[1], family(group[0])) == (vlan, ip_version)]
+
+    def allowed(self, group: VlanGroup, but: Port) -> Iterator[tuple[Receiver, Filter]]:
+        """The filters for a group at every port but one, cut down to what each may receive."""
+        subscriptions = self.subscriptions.get(group, {})
+        subscribed = ((receiver, entry.filter) for receiver, entry in subscriptions.items())
+        for receiver, filter in chain(self.filters.get(group, {}).items(), subscribed):
+            if receiver.port == but:
+                continue
+            if not filter.exclude:
+                sources = (
+                    s for s in filter.sources if self.may_join(ChannelId(s, *group), receiver)
+                )
+                if cut := tuple(sources):
+                    yield receiver, Filter(False, cut)
+            elif self._may_join_some(group, receiver):
+                yield receiver, filter
+
+    def merged(self, group: VlanGroup, but: Port) -> Filter:
+        """What all ports but one want of a group together, and may have."""
+        if any(port != but for port in self._link_scope.get(group, ())):
+            return EVERYTHING
+        return merge(filter for _, filter in self.allowed(group, but))
+
+    def _may_join_some(self, group: VlanGroup, receiver: Receiver) -> bool:
+        addresses = self._hosts.identities(*receiver, group[1])
+        in_vlan = self._settings.vlans.carries(receiver.port, group[1])
+        return in_vlan and self._settings.tariffs.may_join_some(*group, addresses, receiver.port)
+
+
+def _pop(nested: dict[Outer, dict[Key, Value]], outer: Outer, inner: Key) -> Value:
+    """Remove an entry, and leave no empty dictionary behind."""
+    value = nested[outer].pop(inner)
+    if not nested[outer]:
+        del nested[outer]
+    return value

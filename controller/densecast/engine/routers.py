@@ -1,0 +1,237 @@
+"""Router ports: where multicast routers are, and the reports that speak to them for the fabric."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from densecast.engine.clock import Clock
+from densecast.engine.interests import Interests
+from densecast.engine.notices import Notices
+from densecast.engine.output import Output
+from densecast.engine.queriers import STAND_IN
+from densecast.engine.settings import Settings
+from densecast.engine.sources import VlanGroup
+from densecast.igmp import wire
+from densecast.igmp.addresses import ANY, ANY6, UNSPECIFIED, family, packed
+from densecast.igmp.membership import NOTHING
+from densecast.igmp.messages import Hello, Query, Report
+from densecast.igmp.presence import Presence
+from densecast.igmp.proxy import Proxy
+from densecast.ledger.events import Receiver
+from densecast.network.links import Port
+from densecast.network.probes import CONTROLLER_MAC
+
+
+class Segment(NamedTuple):
+    """One port, in one VLAN and one address family (4 or 6)."""
+
+    port: Port
+    vlan: int
+    family: int
+
+
+@dataclass
+class RouterPort:
+    """A `static` one is listed in the configuration. `borrowed` is a member's IPv4 address."""
+
+    segment: Segment
+    presence: Presence
+    proxy: Proxy
+    static: bool = False
+    borrowed: str = ANY
+
+    @property
+    def receivers(self) -> list[Receiver]:
+        """The names under which it may request streams. A static port's is 0.0.0.0 or `::`."""
+        port, _, ip_version = self.segment
+        unnamed = ANY if ip_version == 4 else ANY6
+        return [Receiver(a, port) for a in ([unnamed] if self.static else self.presence.addresses)]
+
+
+class Routers:
+    """Keeps the router ports, and reports to each what all the other ports want (RFC 4605)."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        settings: Settings,
+        interests: Interests,
+        output: Output,
+        notices: Notices,
+    ) -> None:
+        self.ports: dict[Segment, RouterPort] = {}
+        self._changed: dict[Segment, set[Receiver]] = {}
+        self._clock = clock
+        self._settings = settings
+        self._interests = interests
+        self._output = output
+        self._notices = notices
+        self._reports_due = math.inf
+
+    def serving(self, group: VlanGroup) -> list[RouterPort]:
+        """The router ports of a group's VLAN and family."""
+        wanted = (group[1], family(group[0]))
+        return [router for segment, router in self.ports.items() if segment[1:] == wanted]
+
+    def hear(self, port: Port, vlan: int, message: Query | Hello) -> None:
+        """Note a router's query or hello, and answer a query."""
+        segment, now = Segment(port, vlan, family(message.sender)), self._clock.now
+        router = self.ports.get(segment)
+        if router is None:
+            leaving = isinstance(message, Hello) and not message.hold
+            if leaving or message.sender in UNSPECIFIED or not self._settings.config.routers.detect:
+                return
+            router = self._add(segment)
+        before, heard = router.receivers, router.presence.messages
+        router.presence.hear(message, now)
+        if router.presence.messages != heard:
+            self._update(router, before)
+        if isinstance(message, Query):
+            router.proxy.hear(message, now)
+            self._reports_due = min(self._reports_due, router.proxy.due)
+
+    def open(self, port: Port, vlans: Iterable[int]) -> None:
+        """Make a host port a router port in those of its VLANs for which it is listed."""
+        for vlan in vlans:
+            for segment in (Segment(port, vlan, 4), Segment(port, vlan, 6)):
+                if self._is_listed(segment):
+                    router = self.ports.get(segment) or self._add(segment)
+                    if not router.static:
+                        before, router.static = router.receivers, True
+                        self._update(router, before)
+
+    def close(self, port: Port) -> None:
+        """Forget the routers at a port that is down, or does not face hosts."""
+        for segment in [segment for segment in self.ports if segment.port == port]:
+            self._remove(self.ports[segment])
+
+    def resume(self, ports: Container[Port]) -> None:
+        """Restart the timers of ports that were out of earshot, and report every group again."""
+        for router in self.ports.values():
+            if router.segment.port in ports:
+                router.presence.renew(self._clock.now)
+                router.proxy.announce(self._clock.now)
+                self._reports_due = self._clock.now
+
+    def follow(self, group: VlanGroup, member: Receiver | None = None) -> None:
+        """Report any change in what the fabric wants of a group."""
+        for router in self.serving(group):
+            if member and member.port != router.segment.port:
+                self._borrow(router, member.host)
+            self._follow(router, group)
+
+    def apply_settings(self, offline: Container[int]) -> None:
+        """Drop the router ports that are no longer allowed, with a leave for every group."""
+        for router in list(self.ports.values()):
+            port, vlan, _ = router.segment
+            before, router.static = router.receivers, self._is_listed(router.segment)
+            in_vlan = self._settings.vlans.carries(port, vlan)
+            if not (router.static or (in_vlan and self._settings.config.routers.detect)):
+                router.presence.expire(math.inf)
+            self._update(router, before)
+            if not router.receivers and port.switch not in offline:
+                for group in list(router.proxy.filters):
+                    router.proxy.want(group, NOTHING, self._clock.now)
+                self._report(router)
+
+    def advance(self, offline: Container[int]) -> None:
+        """Forget the routers that have fallen silent, except at switches that are away."""
+        now = self._clock.now
+        for router in list(self.ports.values()):
+            if router.presence.due <= now and router.segment.port.switch not in offline:
+                before = router.receivers
+                router.presence.expire(now)
+                self._update(router, before)
+
+    def review(self, port: Port, vlan: int) -> None:
+        """Have a port's IPv6 requests looked at again, since a router there may now be known."""
+        if router := self.ports.get(Segment(port, vlan, 6)):
+            self._changed.setdefault(router.segment, set()).update(router.receivers)
+
+    def take_changes(self) -> dict[Segment, set[Receiver]]:
+        """Bring the changed ports' reports up to date, and give the names that they have had."""
+        changed, self._changed = self._changed, {}
+        for segment in changed.keys() & self.ports.keys():
+            self._refresh(self.ports[segment])
+        return changed
+
+    def send_reports(self, offline: Container[int]) -> None:
+        """Send the reports that are due. Those for a switch that is away wait for `resume`."""
+        if self._reports_due <= self._clock.now:
+            self._reports_due = math.inf
+            for router in self.ports.values():
+                if router.segment.port.switch not in offline:
+                    if router.proxy.due <= self._clock.now:
+                        self._report(router)
+                    self._reports_due = min(self._reports_due, router.proxy.due)
+
+    def _is_listed(self, segment: Segment) -> bool:
+        port, vlan, _ = segment
+        listed = self._settings.router_vlans.get(port, ())
+        return (vlan in listed or None in listed) and self._settings.vlans.carries(port, vlan)
+
+    def _add(self, segment: Segment) -> RouterPort:
+        config = self._settings.config
+        version = config.igmp.version if segment.family == 4 else config.mld.version + 1
+        self.ports[segment] = RouterPort(
+            segment, Presence(config.igmp), Proxy(config.igmp, version)
+        )
+        self._note(segment, "is a router port")
+        return self.ports[segment]
+
+    def _remove(self, router: RouterPort) -> None:
+        del self.ports[router.segment]
+        self._changed.setdefault(router.segment, set()).update(router.receivers)
+        self._output.records.add(("router", router.segment))
+        self._note(router.segment, "is no longer a router port")
+
+    def _note(self, segment: Segment, text: str) -> None:
+        on_vlan = f" on VLAN {segment.vlan}" if segment.vlan else ""
+        place = self._settings.place(segment.port)
+        self._notices.note(f"{place} {text} for IPv{segment.family}{on_vlan}")
+
+    def _update(self, router: RouterPort, before: list[Receiver]) -> None:
+        """Act on a change in a port's routers, which could request as `before`."""
+        self._output.records.add(("router", router.segment))
+        self._changed.setdefault(router.segment, set()).update(before, router.receivers)
+        if not router.receivers:
+            self._remove(router)
+
+    def _refresh(self, router: RouterPort) -> None:
+        """Work out afresh all that a router port should hear."""
+        port, vlan, ip_version = router.segment
+        reported = [(group, vlan) for group in router.proxy.filters]
+        for group in dict.fromkeys([*reported, *self._interests.groups(vlan, ip_version)]):
+            for member, _ in self._interests.allowed(group, but=port) if ip_version == 4 else ():
+                self._borrow(router, member.host)
+            self._follow(router, group)
+
+    def _follow(self, router: RouterPort, group: VlanGroup) -> None:
+        wanted = self._interests.merged(group, but=router.segment.port)
+        router.proxy.want(group[0], wanted, self._clock.now)
+        self._reports_due = min(self._reports_due, router.proxy.due)
+
+    def _borrow(self, router: RouterPort, address: str) -> None:
+        """Keep the member's address likeliest to be on the router's subnet, as routers demand."""
+        routers = router.presence.addresses
+        if router.segment.family == 4 and family(address) == 4 and address not in routers:
+            router.borrowed = max(router.borrowed, address, key=lambda a: _nearness(a, routers))
+
+    def _report(self, router: RouterPort) -> None:
+        config, (port, vlan, ip_version) = self._settings.config, router.segment
+        records = tuple(router.proxy.advance(self._clock.now))
+        own = str(config.igmp.address if ip_version == 4 else config.mld.address)
+        sender = router.borrowed if own in (STAND_IN, ANY) else own
+        report = Report(sender, router.proxy.version, records)
+        for frame in wire.report_frames(report, CONTROLLER_MAC):
+            self._output.frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)
+
+
+def _nearness(address: str, routers: list[str]) -> tuple[bool, int, bool]:
+    """A sort key. It counts the leading bits shared with a router, up to those of a /24."""
+    ours = int.from_bytes(packed(address)[:3], "big")
+    apart = ((ours ^ int.from_bytes(packed(r)[:3], "big")).bit_length() for r in routers)
+    return address != ANY, -min(apart, default=0), not address.startswith("169.254.")
