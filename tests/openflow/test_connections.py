@@ -42,9 +42,7 @@ def test_messages_are_read_as_ryu_reads_them(make_rig):
         kinds.append(type(ours).__name__)
         if isinstance(ours, incoming.PacketIn):
             assert (ours.match["in_port"], ours.data) == (theirs.match["in_port"], theirs.data)
-        elif isinstance(ours, incoming.ReplyPart) and ours.type == ofp.OFPMP_PORT_STATS:
-            assert ours.body == [(p.port_no, p.rx_bytes, p.tx_bytes) for p in theirs.body]
-            assert ours.body[0].tx_bytes > ours.body[0].rx_bytes
+            assert ours.table_id == theirs.table_id
         elif isinstance(ours, incoming.ReplyPart):
             assert (str(ours.body), ours.flags) == (str(theirs.body), theirs.flags)
         elif ours:

@@ -50,17 +50,14 @@ class _Barrier(NamedTuple):
 
 
 class Connection:
-    """Queues messages for a switch, and calls back when it answers.
-
-    `changes_sent` counts the messages that change its tables.
-    """
+    """Queues messages for a switch, and calls back when it answers."""
 
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self.on_error: dict[int, Callable[[Any], None]] = {}
         self.quiet_steps = 0
-        self.changes_sent = 0
         self._latest_answer = 0
+        self._fenced: set[int] = set()
         self._backlog = bytearray()
         self._questions: dict[int, _Question] = {}
         self._barriers: dict[int, _Barrier] = {}
@@ -85,25 +82,31 @@ class Connection:
     def send(self, message: Any) -> int:
         """Queue a message, Ryu's or `Packed`, until `flush`. Returns its transaction id."""
         kind, body = message if isinstance(message, Packed) else pack(message)
+        if self._fenced and kind in _CHANGES:
+            self.barrier()
         xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
         self.datapath.xid = xid
         self._backlog += _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
-        self.changes_sent += kind in _CHANGES
         return xid
 
     def send_frame(self, ports: tuple[int, ...], frame: bytes) -> None:
         """Queue a packet-out that sends a frame, as it is, from these ports."""
         self.send(Packed(ofp.OFPT_PACKET_OUT, _packet_out_start(ports) + frame))
 
-    def ask(self, request: Any, on_answer: Answer, raw: bool = False) -> None:
+    def ask(self, request: Any, on_answer: Answer, raw: bool = False, fenced: bool = False) -> None:
         """Request statistics. The answer is None if the switch refuses to give them.
 
         Otherwise it lists the entries of all the reply's parts, or with `raw` each part's bytes.
+        If it is `fenced`, no later change to the switch's tables can overtake it.
         """
-        self._questions[self.send(request)] = _Question([], on_answer, raw)
+        xid = self.send(request)
+        self._questions[xid] = _Question([], on_answer, raw)
+        if fenced:
+            self._fenced.add(xid)
 
     def barrier(self, deadline: float = math.inf, then: Callable[[], None] | None = None) -> None:
         """Queue a barrier. If `then` waits for its answer, it is `overdue` after `deadline`."""
+        self._fenced.clear()
         xid = self.send(_BARRIER)
         if then:
             self._barriers[xid] = _Barrier(deadline, then)
@@ -134,6 +137,12 @@ class Connection:
     def forget_questions(self) -> None:
         self._questions.clear()
 
+    def start_afresh(self) -> None:
+        """Stop waiting for every answer, and let all that was sent take effect before the rest."""
+        for waiting in (self._questions, self._barriers, self.on_error):
+            waiting.clear()
+        self.barrier()
+
     def receive_part(self, reply: Any) -> None:
         """Take one part of a reply, and call back if it is the last."""
         self._latest_answer = reply.xid
@@ -141,6 +150,7 @@ class Connection:
             body = bytes(reply.buf[MULTIPART_BODY:]) if question.raw else reply.body
             question.parts.extend(body if isinstance(body, list) else [body])
             if not reply.flags & ofp.OFPMPF_REPLY_MORE:
+                self._fenced.discard(reply.xid)
                 self._questions.pop(reply.xid).on_answer(question.parts)
 
     def receive_barrier(self, reply: Any) -> None:

@@ -8,28 +8,34 @@ from typing import Any
 from densecast.engine.engine import Engine
 from densecast.engine.output import Output
 from densecast.network.links import Port
-from densecast.openflow import layout, messages, meters, replies
+from densecast.openflow import audit, counters, layout, replies
 from densecast.openflow.connection import Connection
 from densecast.openflow.installer import Installer
-from densecast.openflow.ports import read_port, read_port_counters
-from densecast.openflow.ryu import ofp, parser
+from densecast.openflow.ports import read_port
+from densecast.openflow.ryu import ofp
 from densecast.openflow.tables import Tables
 
 CHALLENGE_SECONDS = 1.0
 """When two connections claim one datapath id, the first has this long to show that it is alive."""
 
-MOST_UNANSWERED = 8
+MOST_REPEATS = 5
+"""A switch that needs the same restoration over and over is logged this many times."""
 
 
 class Fabric:
+    """Holds one connection for each switch. The app calls it with each message and each step."""
+
     def __init__(self, engine: Engine) -> None:
         self.installer = Installer(engine)
         self.connections: dict[int, Connection] = {}
         self._engine = engine
         self._contenders: dict[int, Connection] = {}
         self._unflushed = self.installer.touched
+        self._audit = audit.Audit(self.installer.tables, self._restore)
+        self._restorations: dict[int, tuple[str, float, int]] = {}
 
     def connected(self, datapath: Any) -> None:
+        """Take a new connection. One that claims a connected switch's id has to wait."""
         switch, holder = datapath.id, self.connections.get(datapath.id)
         if holder is None:
             self._adopt(Connection(datapath))
@@ -41,6 +47,7 @@ class Fabric:
             self._unflushed.add(switch)
 
     def disconnected(self, datapath: Any) -> None:
+        """Drop a connection, and take on any that was waiting for its id."""
         switch = datapath.id
         if switch in self._contenders and self._contenders[switch].datapath is datapath:
             del self._contenders[switch]
@@ -81,11 +88,14 @@ class Fabric:
 
     @property
     def behind(self) -> set[int]:
+        """The switches whose messages may still be waiting to be read."""
         return {switch for switch, connection in self.connections.items() if connection.behind}
 
     def check(self) -> None:
-        """Drop switches that leave a barrier unanswered. They are read afresh when they return."""
+        """Retry what was refused, audit the next switches, and drop those that do not answer."""
         self.installer.retry()
+        suspects = self._engine.discovery.silent_switches()
+        self._unflushed.update(self._audit.step(self._engine.now, suspects))
         for switch, connection in list(self.connections.items()):
             connection.quiet_steps += 1
             if connection.overdue(self._engine.now):
@@ -95,72 +105,59 @@ class Fabric:
                 self.disconnected(connection.datapath)
 
     def carry_out(self, output: Output) -> None:
+        """Send the switches the changes, frames and polls that the engine's output calls for."""
         self.installer.mark(output)
         self.installer.advance()
         for switch, ports, data in output.frames:
             connection = self.connections.get(switch)
             if connection and ports and not connection.congested:
-                connection.send(messages.packet_out(ports, data))
+                connection.send_frame(ports, data)
                 self._unflushed.add(switch)
         if output.poll:
-            self._poll()
+            counters.poll(self._engine, self.installer.tables, self._deadline())
+            self._unflushed.update(self.installer.tables)
         for switch in list(self._unflushed):
             if switch not in self.connections or self.connections[switch].flush():
                 self._unflushed.remove(switch)
 
     def _adopt(self, connection: Connection) -> None:
+        """Make a connection the one for its switch."""
+        self.connections[connection.datapath.id] = connection
+        self._read(connection, f"connected from {connection.address}")
+
+    def _read(self, connection: Connection, news: str = "") -> None:
+        """Read a switch's tables, then give it to the engine and the installer, and log `news`."""
         switch = connection.datapath.id
-        self.connections[switch] = connection
         tables = Tables(connection, partial(self._note_once, switch))
 
         def ready() -> None:
             ports = map(read_port, connection.datapath.ports.values())
             self._engine.switch_up(switch, [port for port in ports if port])
             self.installer.attach(switch, tables)
-            self._note(switch, f"connected from {connection.address}")
+            self._audit.add(switch, self._engine.now)
+            if news:
+                self._note(switch, news)
 
         tables.read(self._deadline(), ready)
         self._unflushed.add(switch)
 
-    def _poll(self) -> None:
-        with_sources, with_drops = self._engine.sources.due(), self._engine.meters_due()
-        for switch, tables in self.installer.tables.items():
-            connection = self.connections[switch]
-            datapath = connection.datapath
-            if connection.unanswered > MOST_UNANSWERED:
-                connection.forget_questions()
-                connection.barrier(self._deadline(), lambda: None)
-            request = parser.OFPPortStatsRequest(datapath, 0, ofp.OFPP_ANY)
-            connection.ask(request, partial(self._port_counters, switch))
-            if switch in with_sources:
-                request = messages.source_counters_request(datapath, layout.CHANNELS)
-                connection.ask(request, partial(self._source_counters, switch))
-            if switch in with_drops and tables.features.meter_ids:
-                request = parser.OFPMeterStatsRequest(datapath, 0, ofp.OFPM_ALL)
-                connection.ask(request, partial(self._meter_counters, switch, tables))
-            self._unflushed.add(switch)
-
-    def _port_counters(self, switch: int, bodies: list[Any] | None) -> None:
-        if bodies is None:
-            self._note_once(switch, "gives no port counters; other traffic there is not seen")
-        self._engine.port_counters(switch, map(read_port_counters, bodies or ()))
-
-    def _source_counters(self, switch: int, bodies: list[Any] | None) -> None:
-        counters = dict(map(replies.read_source_counter, bodies or ()))
-        if bodies is None:
-            counters = dict.fromkeys(self._engine.sources.at_switch.get(switch, ()))
-        self._engine.flow_counters(switch, counters.items())
-
-    def _meter_counters(self, switch: int, tables: Tables, bodies: list[Any] | None) -> None:
-        for stats in bodies or ():
-            kind, number = tables.features.meter_names.get(stats.meter_id, ("", 0))
-            packets, octets = replies.read_meter_drops(stats)
-            if kind == meters.CHANNEL:
-                self._engine.policing.count(number, packets, octets)
-            elif kind == meters.LINK:
-                self._engine.polling.read_drops(Port(switch, number), octets)
+    def _restore(self, switch: int, differences: audit.Differences) -> None:
+        """Read a switch afresh and put it right, after somebody else has changed its tables."""
+        if switch in self._contenders:
+            return
+        text = f"had its tables changed by someone else ({audit.describe(differences)}); restoring"
+        last, since, repeats = self._restorations.get(switch, ("", 0.0, 0))
+        recent = self._engine.now < since + 3 * audit.INTERVAL_SECONDS
+        repeats = repeats + 1 if recent and text == last else 1
+        self._restorations[switch] = text, self._engine.now, repeats
+        if repeats <= MOST_REPEATS:
+            self._note(switch, text + "; repeats will not be logged" * (repeats == MOST_REPEATS))
+        self.installer.detach(switch)
+        self.connections[switch].start_afresh()
+        self._read(self.connections[switch])
 
     def _upheld(self, switch: int) -> None:
+        """Turn away the second connection with an id, now that the first has answered."""
         if switch in self._contenders:
             self._turn_away(self._contenders.pop(switch))
 

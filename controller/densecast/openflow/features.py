@@ -20,7 +20,7 @@ class Features:
         self.meter_ids: dict[MeterName, int] = {}
         self.meter_names: dict[int, MeterName] = {}
         self._note = note
-        self._has_groups = True
+        self.has_groups = True
         self._most_meters = 0
         self._meter_flags = 0
         self._refused: set[Hashable] = set()
@@ -31,7 +31,7 @@ class Features:
 
     def group(self, group: Group) -> Group | None:
         """The group, or None if the switch will not take it."""
-        return group if self._has_groups and group.key not in self._refused else None
+        return group if self.has_groups and group.key not in self._refused else None
 
     def meter(self, name: MeterName, rate_bps: int, burst_bits: int) -> Meter | None:
         """A meter of bits under the id that `name` has here, or None if there is none to have."""
@@ -60,11 +60,11 @@ class Features:
                 self.release(entry.id)
 
     def read_groups(self, bodies: list[Any] | None) -> None:
-        self._has_groups = any(
+        self.has_groups = any(
             body.types & 1 << ofp.OFPGT_ALL and body.max_groups[ofp.OFPGT_ALL]
             for body in bodies or ()
         )
-        if not self._has_groups:
+        if not self.has_groups:
             self._note("has no ALL groups; replicating with plain output actions")
 
     def read_meters(self, bodies: list[Any] | None) -> None:

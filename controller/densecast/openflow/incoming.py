@@ -11,10 +11,9 @@ from typing import Any, NamedTuple, Union
 from densecast.openflow.ryu import ofp, parser
 
 _XID = struct.Struct("!4xI")
-_MULTIPART = struct.Struct("!4xIHH")
+_MULTIPART = struct.Struct("!4xI2xH")
 _FIRST_FIELD = struct.Struct("!26xHII")
 _IN_PORT = 0x80000004
-_PORT_STATS = struct.Struct("!I20xQQ72x")
 MULTIPART_BODY = 16
 
 
@@ -32,25 +31,17 @@ class BarrierReply(NamedTuple):
     xid: int
 
 
-class PortStats(NamedTuple):
-    port_no: int
-    rx_bytes: int
-    tx_bytes: int
-
-
 class ReplyPart(NamedTuple):
     """One part of the answer to a request for statistics."""
 
     datapath: Any
     xid: int
-    type: int
     flags: int
     buf: bytes
 
     @property
     def body(self) -> Any:
-        if self.type == ofp.OFPMP_PORT_STATS:
-            return list(map(PortStats._make, _PORT_STATS.iter_unpack(self.buf[MULTIPART_BODY:])))
+        """Its entries, as Ryu reads them."""
         header = ofp.OFP_VERSION, ofp.OFPT_MULTIPART_REPLY, len(self.buf), self.xid
         return parser.OFPMultipartReply.parser(self.datapath, *header, self.buf).body
 
@@ -69,7 +60,6 @@ def read(datapath: Any, data: bytes) -> Message | None:
     elif kind == ofp.OFPT_BARRIER_REPLY:
         return BarrierReply(datapath, *_XID.unpack_from(data))
     elif kind == ofp.OFPT_MULTIPART_REPLY and length >= MULTIPART_BODY:
-        xid, subject, flags = _MULTIPART.unpack_from(data)
-        if subject != ofp.OFPMP_PORT_STATS or (length - MULTIPART_BODY) % _PORT_STATS.size == 0:
-            return ReplyPart(datapath, xid, subject, flags, data)
+        xid, flags = _MULTIPART.unpack_from(data)
+        return ReplyPart(datapath, xid, flags, data)
     return None

@@ -50,11 +50,13 @@ class Installer:
         self._send(switch, step)
 
     def detach(self, switch: int) -> None:
-        if self.tables.pop(switch, None):
+        """Stop using a switch, and stop waiting for it."""
+        if tables := self.tables.pop(switch, None):
             self._stale_owners.pop(switch, None)
-            for number in list(self._installed.keys() | self._awaited.keys()):
-                self._record(number, switch, None)
-                self._arrived(number, switch)
+            for number in tables.owned:
+                if isinstance(number, int) and number != BASE:
+                    self._record(number, switch, None)
+                    self._arrived(number, switch)
 
     def protects(self, port: Port) -> bool:
         """Whether a meter holds back the other traffic that a port sends."""

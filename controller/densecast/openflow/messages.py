@@ -11,11 +11,10 @@ from functools import lru_cache
 from typing import Any
 
 from densecast.openflow.connection import Packed
-from densecast.openflow.entries import FIRST_HOP, Actions, Entry, Flow, Group, Match, Meter
+from densecast.openflow.entries import Actions, Entry, Flow, Group, Match, Meter
 from densecast.openflow.ryu import ofp, parser
 
 _ALL_ONES = 2**64 - 1
-_ANY_FLOW = parser.OFPMatch()
 _FLOW_MOD = struct.Struct("!QQBB4xHIII4x")
 _ACTIONS = {
     "output": lambda port: parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER),
@@ -47,18 +46,6 @@ def delete(datapath: Any, entry: Entry) -> Any:
         return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, meter_id=entry.id)
     # By cookie too, so that a flow which has just taken this one's place is left alone.
     return _flow_mod(entry, ofp.OFPFC_DELETE_STRICT, _ALL_ONES, b"")
-
-
-def packet_out(ports: tuple[int, ...], data: bytes) -> Packed:
-    actions = _encoded_outputs(ports)
-    start = struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions))
-    return Packed(ofp.OFPT_PACKET_OUT, start + actions + data)
-
-
-def source_counters_request(datapath: Any, table: int) -> Any:
-    return parser.OFPFlowStatsRequest(
-        datapath, table_id=table, cookie=FIRST_HOP, cookie_mask=FIRST_HOP, match=_ANY_FLOW
-    )
 
 
 def meter_flags(meter: Meter) -> int:
@@ -110,11 +97,6 @@ def _instructions(
 @lru_cache(4096)
 def _bucket(actions: Actions) -> bytes:
     return _serialized(parser.OFPBucket(actions=_actions(actions)))
-
-
-@lru_cache(4096)
-def _encoded_outputs(ports: tuple[int, ...]) -> bytes:
-    return b"".join([_serialized(_ACTIONS["output"](port)) for port in ports])
 
 
 def _actions(actions: Actions) -> list[Any]:

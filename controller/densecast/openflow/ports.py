@@ -1,15 +1,13 @@
-"""Reading what a switch says of its ports: their descriptions and their counters."""
+"""Reading a switch's description of one of its ports."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from densecast.engine.polling import PortCounters
 from densecast.inputs.errors import printable
 from densecast.network.ports import LOCAL, PortDescription
 from densecast.openflow.ryu import ofp
 
-_UNSUPPORTED = 2**64 - 1
 _SPEEDS = {
     ofp.OFPPF_1TB_FD: 10**12,
     ofp.OFPPF_100GB_FD: 10**11,
@@ -33,14 +31,4 @@ def read_port(port: Any) -> PortDescription | None:
         up=not (port.config & ofp.OFPPC_PORT_DOWN or port.state & ofp.OFPPS_LINK_DOWN),
         speed_bps=1000 * port.curr_speed or by_features,
         live=bool(port.state & ofp.OFPPS_LIVE),
-    )
-
-
-def read_port_counters(stats: Any) -> PortCounters:
-    """Read one port's byte counts. A switch gives all ones for a counter that it does not keep."""
-    sent, received = stats.tx_bytes, stats.rx_bytes
-    return PortCounters(
-        stats.port_no,
-        None if sent == _UNSUPPORTED else sent,
-        None if received == _UNSUPPORTED else received,
     )

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from densecast.openflow import layout, messages, meters, replies
+from densecast.openflow import dumps, layout, messages, meters, replies
 from densecast.openflow.connection import Connection
+from densecast.openflow.dumps import Dump
 from densecast.openflow.entries import BASE, Entries, Entry, Flow, Group, Meter, Owner
 from densecast.openflow.features import Features
 from densecast.openflow.ryu import parser
@@ -23,20 +24,22 @@ class Receipt:
 
 
 class Tables:
+    """`owned` is what the switch holds once it has acted on all that was sent, by owner."""
+
     def __init__(self, connection: Connection, note: Callable[[str], None]) -> None:
         self.owned: dict[Owner, Entries] = {}
         self.unconfirmed: dict[Owner, Receipt] = {}
         self.features = Features(note)
-        self._connection = connection
+        self.connection = connection
         self._note = note
 
     def read(self, deadline: float, then: Callable[[], None]) -> None:
         """Learn what the switch can do, and what it holds."""
-        connection, datapath = self._connection, self._connection.datapath
+        connection, datapath = self.connection, self.connection.datapath
         held: list[Entry] = []
 
-        def gather(reader: Callable[[Any], Entry], bodies: list[Any] | None) -> None:
-            held.extend(map(reader, bodies or ()))
+        def gather(dump: Dump, parts: list[bytes] | None) -> None:
+            held.extend(map(dump.read, dump.split(parts or ())))
 
         def finish() -> None:
             self._mirror(held)
@@ -44,17 +47,13 @@ class Tables:
 
         connection.ask(parser.OFPGroupFeaturesStatsRequest(datapath), self.features.read_groups)
         connection.ask(parser.OFPMeterFeaturesStatsRequest(datapath), self.features.read_meters)
-        for request, reader in (
-            (parser.OFPGroupDescStatsRequest, replies.read_group),
-            (parser.OFPMeterConfigStatsRequest, replies.read_meter),
-            (parser.OFPFlowStatsRequest, replies.read_flow),
-        ):
-            connection.ask(request(datapath), partial(gather, reader))
+        for dump in (dumps.GROUPS, dumps.METERS, dumps.FLOWS):
+            connection.ask(dump.request, partial(gather, dump), raw=True)
         connection.barrier(deadline, finish)
 
     def retune(self, wanted: Iterable[Meter]) -> None:
         """Change the rates of installed base meters, ahead of whatever is sent next."""
-        connection, held = self._connection, self.owned.get(BASE, {})
+        connection, held = self.connection, self.owned.get(BASE, {})
         changed = [meter for meter in wanted if held.get(meter.key, meter) != meter]
         for meter in changed:
             held[meter.key] = meter
@@ -66,7 +65,7 @@ class Tables:
         self, wanted: dict[Owner, Entries], deadline: float, then: Callable[[Receipt], None]
     ) -> None:
         """Make each owner's entries these. An owner must have no other batch unconfirmed."""
-        connection, receipt = self._connection, Receipt()
+        connection, receipt = self.connection, Receipt()
         writes: list[tuple[Owner, Entry]] = []
         stale: list[tuple[Owner, Entry]] = []
         for owner, entries in wanted.items():
@@ -107,7 +106,7 @@ class Tables:
             confirmed()
 
     def _write(self, owner: Owner, entry: Entry, receipt: Receipt) -> int:
-        held, connection = self.owned[owner], self._connection
+        held, connection = self.owned[owner], self.connection
         before = held.get(entry.key)
         held[entry.key] = entry
         xid = connection.send(messages.write(connection.datapath, entry, before is not None))
@@ -134,7 +133,7 @@ class Tables:
     def _delete(self, entries: list[tuple[Owner, Entry]]) -> bool:
         for owner, entry in entries:
             del self.owned[owner][entry.key]
-            self._connection.send(messages.delete(self._connection.datapath, entry))
+            self.connection.send(messages.delete(self.connection.datapath, entry))
             if isinstance(entry, Meter):
                 self.features.release(entry.id)
         return bool(entries)

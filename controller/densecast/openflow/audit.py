@@ -1,0 +1,151 @@
+"""Noticing when somebody else has deleted, altered or added a switch's flows, groups or meters.
+
+Switches are dumped in turn, at a fixed number of entries a second, so the cost does not grow with
+the network. A switch that stops passing on probes goes first.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+
+from densecast.openflow import dumps
+from densecast.openflow.dumps import Dump
+from densecast.openflow.entries import Entry
+from densecast.openflow.tables import Tables
+
+INTERVAL_SECONDS = 5.0
+"""How often each switch is audited, while `ENTRIES_A_SECOND` allows."""
+
+SOONEST_SECONDS = 1.0
+ENTRIES_A_SECOND = 30_000
+LEAST_ENTRIES = 50
+"""Asking a switch at all costs about as much as this many entries."""
+
+MOST_SAVED_SECONDS = 0.2
+
+Differences = Counter[tuple[str, str]]
+"""Counts by what happened (missing, altered or added) and to what (flow, group or meter)."""
+
+
+@dataclass
+class _Findings:
+    """A switch's last audit: what it should have held, and what it held, with a hash of each."""
+
+    asked: float
+    expected: list[Entry] = field(default_factory=list)
+    hashes: list[int] = field(default_factory=list)
+    held: list[Entry] = field(default_factory=list)
+    clean: bool = False
+
+
+class Audit:
+    """Compares switches with their mirrors, and calls `on_difference` for one that differs."""
+
+    def __init__(
+        self, tables: dict[int, Tables], on_difference: Callable[[int, Differences], None]
+    ) -> None:
+        self._tables = tables
+        self._on_difference = on_difference
+        self._turns: OrderedDict[int, _Findings] = OrderedDict()
+        self._spent_until = -math.inf
+
+    def add(self, switch: int, now: float) -> None:
+        """Start auditing a switch whose tables have just been read."""
+        self._turns.pop(switch, None)
+        self._turns[switch] = _Findings(now)
+
+    def step(self, now: float, suspects: Collection[int]) -> list[int]:
+        """Ask the switches whose turn it is for their entries, and return them."""
+        self._spent_until = max(self._spent_until, now - MOST_SAVED_SECONDS)
+        urgent = [
+            switch
+            for switch in suspects
+            if switch in self._turns and now >= self._turns[switch].asked + SOONEST_SECONDS
+        ]
+        urgent.sort(key=lambda switch: -self._turns[switch].asked)
+        asked = []
+        while self._turns and self._spent_until < now:
+            switch = urgent.pop() if urgent else next(iter(self._turns))
+            if switch not in self._tables:
+                del self._turns[switch]
+                continue
+            findings = self._turns[switch]
+            if now < findings.asked + (SOONEST_SECONDS if switch in suspects else INTERVAL_SECONDS):
+                break
+            findings.asked = now
+            self._turns.move_to_end(switch)
+            self._spent_until += (LEAST_ENTRIES + self._ask(switch, findings)) / ENTRIES_A_SECOND
+            asked.append(switch)
+        return asked
+
+    def _ask(self, switch: int, findings: _Findings) -> int:
+        """Request a switch's entries, and return how many it should have."""
+        tables = self._tables[switch]
+        expected = list(chain.from_iterable([own.values() for own in tables.owned.values()]))
+        unsure = {key for owner in tables.unconfirmed for key in tables.owned[owner]}
+        wanted = [dumps.FLOWS]
+        wanted += [dumps.GROUPS] * tables.features.has_groups
+        wanted += [dumps.METERS] * tables.features.has_meters
+        answers: dict[Dump, list[bytes]] = {}
+
+        def answered(dump: Dump, parts: list[bytes] | None) -> None:
+            if self._tables.get(switch) is not tables:
+                return
+            if parts is None:
+                self._turns.pop(switch, None)  # It cannot be audited.
+                return
+            answers[dump] = dump.split(parts)
+            if len(answers) == len(wanted) and (
+                differences := _compare(findings, expected, unsure, {d: answers[d] for d in wanted})
+            ):
+                self._on_difference(switch, differences)
+
+        for dump in wanted:
+            tables.connection.ask(dump.request, partial(answered, dump), raw=True, fenced=True)
+        return len(expected)
+
+
+def _compare(
+    last: _Findings, expected: list[Entry], unsure: set[Hashable], answers: dict[Dump, list[bytes]]
+) -> Differences:
+    """Compare a dump with the mirror, reading only the entries that the last audit did not see.
+
+    Keys in `unsure` were being written when it was asked for, and may have been refused.
+    """
+    hashes = list(map(hash, chain.from_iterable(answers.values())))
+    if last.clean and hashes == last.hashes and expected == last.expected:
+        return Counter()
+    seen, mirrored = dict(zip(last.hashes, last.held)), {entry: entry for entry in expected}
+    held = [
+        seen.get(hash(data)) or mirrored.get(entry := dump.read(data), entry)
+        for dump, entries in answers.items()
+        for data in entries
+    ]
+    present = set(held)
+    wrong = {entry.key: entry for entry in present.difference(mirrored)}
+    absent = {entry.key: entry for entry in mirrored.keys() - present}
+    last.expected, last.hashes, last.held = expected, hashes, held
+    last.clean = not (wrong or absent)
+    # While a flow passes from one owner to another, the mirror has two under one key.
+    taken = {entry.key for entry in held} if absent else set()
+    differences: Differences = Counter()
+    for key, entry in {**absent, **wrong}.items():
+        if key not in unsure and (key in wrong or key not in taken):
+            what = "missing" if key not in wrong else "altered" if key in absent else "added"
+            differences[what, type(entry).__name__.lower()] += 1
+    return differences
+
+
+def describe(differences: Differences) -> str:
+    """Put differences into words.
+
+    >>> describe(Counter({("missing", "flow"): 12, ("altered", "meter"): 1}))
+    '12 flows missing, 1 meter altered'
+    """
+    counts = sorted(differences.items(), key=lambda item: item[0][::-1])
+    return ", ".join(f"{n} {kind}{'s' * (n > 1)} {what}" for (what, kind), n in counts)
