@@ -2,6 +2,8 @@
 
 import pytest
 
+from densecast.engine.interests import Subscription
+from densecast.ledger.events import Receiver
 from emulation import frames
 from emulation.hosts import (
     ALLOW,
@@ -182,6 +184,13 @@ def test_a_static_router_port_needs_no_query_and_detection_can_be_off(site, grou
     ask(net, b, group)
     assert heard(net, upstream) == [(V3, TO_EXCLUDE, group)]
     assert net.reached(a, group) == ports(upstream)
+    requests = net.ledger.totals(net.now).requests
+    net.restart()
+    assert (net.reached(a, group), net.ledger.totals(net.now).requests) == (
+        ports(upstream),
+        requests,
+    )
+    heard(net, upstream)
     net.reload(routers={"detect": False})
     assert heard(net, upstream) == [(V3, TO_INCLUDE, group)]
     assert net.reached(a, group) == set()
@@ -243,3 +252,23 @@ def test_link_scope_groups_are_reported_for_snooping_switches_on_the_way_to_the_
     ask(net, upstream, GROUP6)
     assert (V3, IS_EXCLUDE, solicited) in heard(net, upstream)
     assert not net.ledger.channels
+
+
+def test_a_join_through_the_api_is_reported_before_any_source_sends(site):
+    net, upstream, a, _ = site()
+    ask(net, upstream, GROUP)
+    net.wait(1)
+    net.engine.members.subscribe(Subscription(Receiver(a.address, a.port), GROUP, "10.9.0.1", 1))
+    assert heard(net, upstream) == [(V3, ALLOW, GROUP, "10.9.0.1")]
+
+
+def test_a_router_on_an_access_port_is_spoken_to_untagged_about_its_own_vlan(site):
+    def place(switch, port):
+        return [{"switch": switch, "port": port}]
+
+    net, upstream, a, b = site(vlans=[{"id": 10, "untagged": place(1, 2), "tagged": place(2, 2)}])
+    ask(net, upstream, GROUP)
+    net.wait(1)
+    net.join(b, "239.1.0.2")
+    net.join(a.on(10))
+    assert heard(net, upstream) == [(V3, TO_EXCLUDE, GROUP)]

@@ -27,7 +27,8 @@ queries from it, but takes them from 0.0.0.0. A router might yield to 0.0.0.0, s
 to a member that has not answered, or where no router has been heard for `ALONE_SECONDS`."""
 
 ALONE_SECONDS = 255.0
-REMINDER_RESPONSE = 0.5
+REMINDER_GRACE, REMINDER_RESPONSE = 0.1, 0.5
+"""A member is reminded this long after its answer was due, and then has this long."""
 
 
 class Queriers:
@@ -157,7 +158,8 @@ class Queriers:
         if querier.election.elected and now > querier.election.alone_since + ALONE_SECONDS:
             self._send(port, vlan, wire.query_frame(query._replace(sender=ANY), CONTROLLER_MAC))
         elif querier.groups:
-            heapq.heappush(self._reminders, (now + query.max_response, now, port, vlan, query))
+            due = now + query.max_response + REMINDER_GRACE
+            heapq.heappush(self._reminders, (due, now, port, vlan, query))
 
     def _remind(self, port: Port, host: Host, query: Query) -> None:
         """Repeat a query from 0.0.0.0, to one host's MAC address alone."""
