@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from densecast.admission.graph import cheapest_branch
@@ -21,12 +22,10 @@ MOST_LINKS = 8
 def explain(engine: Engine, host: str, group: str, vlan: int | None = None) -> dict[str, Any]:
     """The facts about a host's requests for a group, in one VLAN or all, and the same as text."""
     requests = [
-        request
-        for (address, on), sources in engine.sources.by_group.items()
-        if address == group and vlan in (None, on)
-        for source in sources
-        for request in engine.ledger.channels[source.channel].requests.values()
-        if _is_host(engine, request.receiver, on, host)
+        channel.requests[receiver]
+        for id, channel in engine.ledger.channels.items()
+        if id.group == group and vlan in (None, id.vlan)
+        for receiver in _of_host(engine, channel.requests, id.vlan, host)
     ]
     facts = [_facts(engine, request) for request in requests]
     name = engine.settings.name
@@ -39,9 +38,13 @@ def explain(engine: Engine, host: str, group: str, vlan: int | None = None) -> d
     }
 
 
-def _is_host(engine: Engine, receiver: Receiver, vlan: int, address: str) -> bool:
-    """Whether a receiver has an address. One that joined by MLD is known by any of its own."""
-    return address in engine.hosts.identities(*receiver, vlan)
+def _of_host(
+    engine: Engine, receivers: Iterable[Receiver], vlan: int, address: str
+) -> list[Receiver]:
+    """The receivers that have an address. One that joined by MLD is known by any of its own."""
+    hosts = engine.hosts
+    aliases = {address, *(alias for host in hosts.using(address) for alias in host.addresses6)}
+    return [r for r in receivers if r.host in aliases and address in hosts.identities(*r, vlan)]
 
 
 def _no_request(engine: Engine, host: str, group: str, vlan: int | None) -> str:
@@ -51,8 +54,7 @@ def _no_request(engine: Engine, host: str, group: str, vlan: int | None) -> str:
         for memberships in (interests.filters, interests.subscriptions)
         for (address, on), receivers in memberships.items()
         if address == group and vlan in (None, on)
-        for receiver in receivers
-        if _is_host(engine, receiver, on, host)
+        for receiver in _of_host(engine, receivers, on, host)
     ]
     if engine.settings.tariffs.is_discovery(group):
         return f"{group} is a discovery group: every host gets it, and it is never a request."
