@@ -223,9 +223,15 @@ def emulated(
         controller = Controller(folder, population.settings() | settings, command=command)
         stack.enter_context(controller)
         running = stack.enter_context(closing(Emulated(population, controller, openflow)))
-        running.warm_up()
-        running.confirmed()
-        yield running
+        try:
+            running.warm_up()
+            running.confirmed()
+            yield running
+        except (ConnectionError, TimeoutError):
+            lines = controller.log.read_text().splitlines()
+            notes = [line for line in lines if ": revenue " not in line]
+            print("The controller's last notes:", *notes[-10:], sep="\n", file=sys.stderr)
+            raise
 
 
 @contextmanager

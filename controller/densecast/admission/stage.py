@@ -21,11 +21,8 @@ class Stage:
 
     @property
     def dead_revenue(self) -> dict[Node, float]:
-        return {
-            node: total
-            for node, stakes in self.stakes.items()
-            if node not in self.tree and (total := math.fsum(stakes.values()))
-        }
+        stakes, dead = self.stakes, self.tree.outside(self.stakes)
+        return {node: total for node in dead if (total := math.fsum(stakes[node].values()))}
 
     def judge(
         self,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import filterfalse
 
 from densecast.admission.graph import Edge, Node
 
@@ -54,7 +55,16 @@ class Tree:
     def difference(self, other: Tree) -> list[Edge]:
         """The edges that this tree has and `other` lacks."""
         theirs = other._edge_to
+        mine, others = list(self._edge_to.values()), list(theirs.values())
+        if mine[: len(others)] == others[: len(mine)]:  # One grew from the other: the usual case.
+            return mine[len(others) :]
         return [edge for child, edge in self._edge_to.items() if theirs.get(child) != edge]
+
+    def outside(self, nodes: Iterable[Node]) -> list[Node]:
+        """Those of `nodes` that are not on the tree, in their order."""
+        return [
+            node for node in filterfalse(self._edge_to.__contains__, nodes) if node != self.source
+        ]
 
     def replant(self, source: Node, edges: Iterable[Edge] = ()) -> None:
         """Become another tree."""

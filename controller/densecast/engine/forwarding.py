@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from densecast.config import Prefix
+from densecast.config import Config, Prefix
 from densecast.engine.hosts import Hosts
 from densecast.engine.output import HostId
 from densecast.engine.policing import Policer, Policing
 from densecast.engine.protection import Limit, Protection
 from densecast.engine.settings import Settings
 from densecast.engine.sources import Sources
+from densecast.engine.tree_ports import TreePorts
 from densecast.engine.vlans import PortVlans
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
@@ -72,6 +73,15 @@ class SwitchPlan(NamedTuple):
     packet_ins_per_port: int
 
 
+class _Known(NamedTuple):
+    """A channel's hops as last worked out, and what from."""
+
+    channel: Channel
+    config: Config
+    ports: TreePorts
+    hops: dict[int, Hop]
+
+
 class Forwarding:
     def __init__(
         self,
@@ -92,30 +102,37 @@ class Forwarding:
         self._sources = sources
         self._policing = policing
         self._protection = protection
+        self._trees: dict[int, _Known] = {}
 
-    def hops(self, number: int, only: int | None = None) -> dict[int, Hop]:
-        """A channel's tree by switch, or `only` one switch's part of it.
+    def hops(self, number: int) -> Mapping[int, Hop]:
+        """A channel's tree by switch, good until the next call. Only what changed is made anew.
 
         With no receivers it is one hop with no outputs: a drop.
         """
         source = self._sources.by_number.get(number)
         if source is None:
+            self._trees.pop(number, None)
             return {}
-        id, channel = source.channel, self._channels[source.channel]
-        links = [link for link in channel.links.values() if not link.faces_host]
-        inputs = dict([link.head for link in links] + [source.port])
-        outputs: dict[int, list[int]] = {}
-        for switch, port in (*channel.ports, *[link.tail for link in links]):
-            if port != inputs.get(switch):
-                outputs.setdefault(switch, []).append(port)
-        queue = self._settings.config.links.stream_queue
-        hops = {}
-        for switch in inputs if only is None else inputs.keys() & {only}:
-            out = tuple(sorted(outputs.get(switch, ())))
-            plain = tuple([n for n in out if id.vlan and self._untags(Port(switch, n), id.vlan)])
-            first = switch == source.port.switch
-            policer = self._policing.policer(source) if first else None
-            hops[switch] = Hop(id, inputs[switch], out, first, policer, plain, queue)
+        id, channel, config = source.channel, self._channels[source.channel], self._settings.config
+        known, policer = self._trees.get(number), self._policing.policer(source)
+        if not (known and known.channel is channel and known.config is config):
+            known = self._trees[number] = _Known(channel, config, TreePorts(channel), {})
+        _, _, ports, hops = known
+        stale = ports.catch_up()
+        root, entry = source.port
+        hop = hops.get(root)
+        if not (hop and hop.first and hop.in_port == entry and hop.policer == policer):
+            stale.update([root], [switch for switch, hop in hops.items() if hop.first])
+        for switch in sorted(stale):
+            first = switch == root
+            in_port = entry if first else ports.inputs.get(switch)
+            if in_port is None:
+                hops.pop(switch, None)
+                continue
+            out = tuple(sorted([n for n in ports.outputs.get(switch, ()) if n != in_port]))
+            plain = id.vlan and [n for n in out if self._untags(Port(switch, n), id.vlan)]
+            limit, queue = policer if first else None, config.links.stream_queue
+            hops[switch] = Hop(id, in_port, out, first, limit, tuple(plain or ()), queue)
         return hops
 
     def channels_at(self, switch: int) -> list[int]:

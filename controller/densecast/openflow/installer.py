@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
 from densecast.engine.engine import Engine
@@ -24,6 +25,7 @@ class Installer:
         self._engine = engine
         self._forwarding = engine.forwarding
         self._installed: dict[int, dict[int, Hop]] = {}
+        self._wanted: dict[int, Mapping[int, Hop]] = {}
         self._awaited: dict[int, set[int]] = {}
         self._stale_channels: set[int] = set()
         self._stale_owners: dict[int, set[Owner]] = {}
@@ -46,7 +48,7 @@ class Installer:
         self._stale_owners[switch] = {BASE, *hosts, *self._forwarding.hosts_at(switch)}
         step: Step = {n: None for n in tables.owned if isinstance(n, int) and n != BASE}
         for number in self._forwarding.channels_at(switch):
-            step[number] = self._forwarding.hops(number, only=switch).get(switch)
+            step[number] = self._hops(number).get(switch)
         self._send(switch, step)
 
     def detach(self, switch: int) -> None:
@@ -70,6 +72,8 @@ class Installer:
         for switch, host in output.hosts:
             self._mark(switch, host)
         self._stale_channels.update(output.channels)
+        for number in output.channels:
+            self._wanted.pop(number, None)
         for port in filter(self.protects, output.limits):
             tables, limits = self.tables[port.switch], self._forwarding.limits(port.switch)
             tables.retune(meters.protection_meters(limits, port[1:], tables.features).values())
@@ -97,7 +101,9 @@ class Installer:
         steps: dict[int, Step] = {}
         channels, self._stale_channels = self._stale_channels, set()
         for number in channels - self._awaited.keys():
-            wanted = self._forwarding.hops(number)
+            wanted = self._hops(number)
+            if wanted == self._installed.get(number, {}):
+                continue
             if not wanted.keys() <= self.tables.keys():
                 wanted = {switch: hop for switch, hop in wanted.items() if switch in self.tables}
             step = next_step(self._installed.get(number, {}), wanted, self._upstream)
@@ -105,6 +111,12 @@ class Installer:
                 steps.setdefault(switch, {})[number] = hop
         for switch, step in steps.items():
             self._send(switch, step)
+
+    def _hops(self, number: int) -> Mapping[int, Hop]:
+        """A channel's wanted hops, asked for again only once an output has named it."""
+        if number not in self._wanted and (hops := self._forwarding.hops(number)):
+            self._wanted[number] = hops
+        return self._wanted.get(number, {})
 
     def _mark(self, switch: int, owner: Owner) -> None:
         if switch in self.tables:
