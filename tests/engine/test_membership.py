@@ -66,16 +66,25 @@ def test_a_guest_that_migrates_is_served_within_two_seconds_and_only_there(site,
     assert rig.reached(source, group) == ports(guest)
 
 
+@both
+def test_a_join_just_after_a_stray_frame_is_heard(site, group):
+    rig, source, viewer, other = site(group)
+    rig.put(other, viewer.broadcast())
+    rig.join(viewer, group)
+    assert rig.reached(source, group) == ports(viewer)
+
+
 def test_two_hosts_with_one_mac_are_not_queried_for_ever(site):
     rig, _, viewer, other = site(GROUP)
-    twin = viewer._replace(port=other.port)
-    rig.join(viewer)
-    rig.network.memberships.filters[twin] = dict(rig.network.memberships.filters[viewer])
-    rig.put(twin, bytes(twin.join(GROUP)))
-    rig.wait(5)
-    rig.network.handed_out.clear()
-    rig.wait(7)
-    assert queries(rig) == []
+    answering = [viewer, other]
+    for _ in range(10):
+        rig.network.handed_out.clear()
+        for host in answering:
+            rig.put(host, bytes(viewer.join(GROUP)))
+        rig.wait(0.5)
+        asked = {port for port, frame in rig.network.handed_out if read_query(frame)}
+        answering = [host for host in (viewer, other) if host.port in asked]
+    assert answering == []
 
 
 @both

@@ -131,6 +131,7 @@ def test_nothing_goes_back_to_the_port_that_it_came_from(site, group):
     net.join(a, group)
     net.send(upstream, group)
     assert net.reached(upstream, group) == ports(a)
+    assert net.ledger.totals(net.now).requests == 2
 
 
 @both
@@ -224,15 +225,16 @@ def test_a_restart_leaves_nobody_dark_and_the_router_still_hears(site, group):
     assert (net.reached(b, group), net.changes_sent()) == (ports(upstream, a), changes)
 
 
-def test_a_change_while_the_routers_switch_is_away_is_reported_when_it_returns(site):
+def test_every_group_is_reported_when_the_routers_switch_returns(site):
     net, upstream, a, _ = site()
     ask(net, upstream, GROUP)
-    net.wait(1)
+    net.join(a, "239.1.0.2")
+    heard(net, upstream)
     net.disconnect(1)
     net.join(a)
     net.wait(2)
     net.connect(1)
-    assert heard(net, upstream) == [(V3, TO_EXCLUDE, GROUP)]
+    assert set(heard(net, upstream)) == {(V3, TO_EXCLUDE, GROUP), (V3, TO_EXCLUDE, "239.1.0.2")}
 
 
 def test_a_port_that_goes_down_is_a_router_port_no_longer(site):

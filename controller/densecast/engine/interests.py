@@ -92,6 +92,12 @@ class Interests:
             self._link_scope_at[port] -= 1
         return [group for group, _ in old]
 
+    def wants(self, channel: ChannelId, receiver: Receiver) -> bool:
+        subscription = self.subscriptions.get(channel[1:], {}).get(receiver)
+        if subscription and subscription.filter.wants(channel.source):
+            return True
+        return self.filters.get(channel[1:], {}).get(receiver, NOTHING).wants(channel.source)
+
     def revenue(self, channel: ChannelId, receiver: Receiver) -> float | None:
         """What a receiver would bring to a channel, or None if it does not want it."""
         subscription = self.subscriptions.get(channel[1:], {}).get(receiver)

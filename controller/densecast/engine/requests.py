@@ -45,11 +45,19 @@ class Requests:
     def reconcile_channel(self, channel: ChannelId) -> None:
         """Bring all of a channel's requests in line, dearest first."""
         group = channel[1:]
+        requests, may_join = self._channels[channel].requests, self._interests.may_join
         receivers = {
             *self._interests.filters.get(group, ()),
             *self._interests.subscriptions.get(group, ()),
             *(name for router in self._routers.serving(group) for name in router.receivers),
-            *self._channels[channel].requests,
+            *requests,
+        }
+        receivers -= {
+            receiver
+            for receiver, request in requests.items()
+            if request.status != "waiting"
+            and self._interests.wants(channel, receiver)
+            and may_join(channel, receiver)
         }
         known = (r for r in receivers if not self._is_held(channel, r))
         offers = [(self._offer(channel, receiver), receiver) for receiver in known]
@@ -58,7 +66,7 @@ class Requests:
 
     def _is_held(self, channel: ChannelId, receiver: Receiver) -> bool:
         awaited = (receiver, channel.vlan) in self._awaited
-        return awaited and self._interests.revenue(channel, receiver) is not None
+        return awaited and self._interests.wants(channel, receiver)
 
     def _offer(self, channel: ChannelId, receiver: Receiver) -> float | None:
         """The revenue that a receiver brings to a channel, or None if it makes no request."""

@@ -48,10 +48,6 @@ class Election:
         """
         self._urgent, self._urgent_response = [now, now + response], response
 
-    def relax(self) -> None:
-        """Give hosts the usual time to answer the first query, since their groups are known."""
-        self._urgent = []
-
     def hear(self, query: Query, now: float) -> bool:
         """Note another's query, and say whether its sender wins. 0.0.0.0 never does (RFC 4541)."""
         if query.sender in UNSPECIFIED or family(query.sender) != family(self.address):

@@ -61,11 +61,14 @@ class Querier:
         return []
 
     def restore(self, wants: Wants, version: int, now: float) -> None:
-        """Take up a stored membership, as if it had just been reported."""
-        change = Change.IS_EXCLUDE if wants.filter.exclude else Change.IS_INCLUDE
-        record = Record(change, wants.group, wants.filter.sources)
-        self.receive(Report(wants.host, version, (record,)), now)
-        self.election.relax()
+        """Take up a stored membership as if it had just been reported, if the limits allow."""
+        host, group, (exclude, sources) = wants
+        record = Record(Change.IS_EXCLUDE if exclude else Change.IS_INCLUDE, group, sources)
+        if not self._exceeded(host, None, record):
+            member = self._add(host, group)
+            member.version, member.heard = version, now
+            member.update(record, self._lapses(now), now)
+            self.due = min(self.due, member.next_expiry)
 
     def recheck(self, host: str | None, now: float) -> None:
         """Query the port at once, and let `host`, which may have gone, lapse unless it answers."""
@@ -131,13 +134,10 @@ class Querier:
         if member is None:
             if not excludes and (record.change is Change.BLOCK or not record.sources):
                 return
-            member = members[host] = Membership()
-            self.groups[group] = members
-            self.groups_of[host] += 1
+            member, members = self._add(host, group), self.groups[group]
 
         before, member.version, member.heard = member.filter, report.version, now
-        robustness = self.election.robustness
-        until = now + robustness * self.election.interval + self._settings.query_response_interval
+        robustness, until = self.election.robustness, self._lapses(now)
         known = self._all_known(members, now)
         linger = robustness * self._settings.last_member_query_interval
         gave_up = member.update(record, until, now if known else now + linger)
@@ -188,6 +188,18 @@ class Querier:
             self._remove(host, group)
         if after != before:
             yield Wants(host, group, after)
+
+    def _lapses(self, now: float) -> float:
+        """When a membership that is reported now ends, if it is not reported again."""
+        election = self.election
+        return (
+            now + election.robustness * election.interval + self._settings.query_response_interval
+        )
+
+    def _add(self, host: str, group: str) -> Membership:
+        member = self.groups.setdefault(group, {})[host] = Membership()
+        self.groups_of[host] += 1
+        return member
 
     def _remove(self, host: str, group: str) -> None:
         del self.groups[group][host]
