@@ -77,6 +77,7 @@ def trace(
         location, cause = first_problem(error)
         raise InputError(f"{_flag(str(location[0]))}: {cause}") from None
     network = load_topology(topology) if topology else None
+    warn(network.warnings if network else [])
     if network and capacity is not None:
         network = network.with_capacity(options.parsed("--capacity", rate_bps, capacity))
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from typing import Literal, Optional
 
 from densecast.admission.cascade import Cascade
 from densecast.admission.catalogue import policy_class
-from densecast.admission.graph import Node
+from densecast.admission.graph import Edge, Node
 from densecast.admission.policy import Name, Outcome, Policy, reinstate
 from densecast.admission.resurrection import GreedyResurrection
 from densecast.admission.stage import Stage
@@ -94,6 +95,21 @@ class Channel:
                 tree.cut(node)
                 tree.prune(edge.parent, self.serves)
         return tree
+
+    def allowed_price(self) -> Callable[[Link], float]:
+        """A function that prices a link, at infinity if the policy does not allow it."""
+        weights, policy = self.weights, self.policy
+        if type(policy).allows is Policy.allows:
+            return weights.price
+
+        def price(link: Link) -> float:
+            edge = Edge(link.tail.switch, link.head.switch, weights.price(link), link.tail)
+            try:
+                return edge.weight if edge.weight < math.inf and policy.allows(edge) else math.inf
+            except POLICY_FAILURES:
+                return math.inf  # The next request that it judges brings the fault to light.
+
+        return price
 
     def start_policy(self, rules: Rules) -> None:
         """Make a new policy, which knows the tree and every request that is not withdrawn."""

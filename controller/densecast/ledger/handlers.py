@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from bisect import bisect_left, insort
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ def _link_set(ledger: Ledger, event: events.LinkSet) -> None:
     ledger.network.set_link(*event[1:])
     ledger.changes.links.add(event.tail)
     ledger.prices_fell = ledger.room_grew = True
+    ledger.replanning.grant(ledger)
 
 
 def _links_lost(ledger: Ledger, event: events.LinksLost) -> None:
@@ -74,6 +76,7 @@ def _load_measured(ledger: Ledger, event: events.LoadMeasured) -> None:
             ledger.prices_fell |= other_bps < link.other_bps
             ledger.network.measure(link, other_bps)
             ledger.changes.links.add(tail)
+    ledger.replanning.grant(ledger)
 
 
 def _channel_set(ledger: Ledger, event: events.ChannelSet) -> None:
@@ -82,14 +85,15 @@ def _channel_set(ledger: Ledger, event: events.ChannelSet) -> None:
     if channel is None:
         channel = Channel(event.channel, port, event.rate_bps, ledger.network, ledger.rules)
         ledger.channels[event.channel], channel.idle = channel, event.idle
+        insort(ledger.channel_ids, event.channel)
         return
     ledger.prices_fell = ledger.room_grew = True
     for request in channel.requests.values():
-        ledger.density.count(channel, request, -1)
+        ledger.density.demand.count(channel, request, -1)
     ledger.set_rate(channel, event.rate_bps, event.idle)
     channel.port = port
     for request in channel.requests.values():
-        ledger.density.count(channel, request, +1)
+        ledger.density.demand.count(channel, request, +1)
     if (root := ledger.network.node_at(port)) != channel.root:
         offers.withdraw_waiting(ledger, channel)
         ledger.commit(Proposal([Change(channel, "failure", drop=list(channel.tree), root=root)]))
@@ -112,6 +116,7 @@ def _channel_ended(ledger: Ledger, event: events.ChannelEnded) -> None:
             offers.end(ledger, request)
         ledger.commit(Proposal([Change(channel, "leave", drop=list(channel.tree))]))
         del ledger.channels[event.channel]
+        del ledger.channel_ids[bisect_left(ledger.channel_ids, event.channel)]
         ledger.in_repair.discard(channel)
         ledger.with_bars.discard(channel)
 
@@ -122,7 +127,10 @@ def _join(ledger: Ledger, event: events.Join) -> None:
         request = Request(channel.id, event.receiver, event.revenue, ledger.now)
         request.priority, request.node = event.priority, ledger.network.node_at(event.receiver.port)
         channel.quoted.pop(request.node, None)  # It was quoted to others, at other prices.
-        ledger.density.arrive(channel, request)
+        ledger.density.demand.arrive(channel, request)
+        ledger.changes.links.update(ledger.density.set_premiums())
+        # A request pays as it leaves. One that may never leave pays now.
+        ledger.replanning.grant(ledger, ledger.density.demand.share_staying)
         offers.offer(ledger, request, "join")
         if request.decision and request.decision.by_priority:
             repair.run_slice(ledger)  # Those who made way may fit elsewhere.
@@ -132,6 +140,11 @@ def _leave(ledger: Ledger, event: events.Leave) -> None:
     channel = _intact(ledger, event.channel)
     if channel and event.receiver in channel.requests:
         offers.end(ledger, channel.requests[event.receiver])
+        ledger.replanning.grant(ledger)
+        if ledger.rules.replans and ledger.network.busy and not ledger.in_repair:
+            ledger.replanning.move_trees(ledger)
+            ledger.replanning.offer_room(ledger)
+            repair.run_slice(ledger)
 
 
 def _undo(ledger: Ledger, event: events.Undo) -> None:
@@ -150,6 +163,7 @@ def _tick(ledger: Ledger, event: events.Tick) -> None:
     rerouting.relieve(ledger)
     _retry_failed(ledger, ledger.now)
     ledger.prices_fell |= ledger.density.tick(ledger.now)
+    ledger.replanning.move_trees(ledger)
     ledger.review.step(ledger)
     repair.run_slice(ledger)
 

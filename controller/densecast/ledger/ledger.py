@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from densecast.ledger.earnings import Accruing, Totals
 from densecast.ledger.events import Cause, ChannelId, Decision, Event
 from densecast.ledger.handlers import HANDLERS
 from densecast.ledger.proposal import Change, Proposal, Ruling, check
+from densecast.ledger.replanning import Replanning
 from densecast.ledger.request import Request, dearest_first
 from densecast.ledger.review import Review
 from densecast.ledger.rules import Rules
@@ -47,7 +49,9 @@ class Ledger:
         self.network = Network()
         self.density = Density(rules, self.network)
         self.review = Review()
+        self.replanning = Replanning()
         self.channels: dict[ChannelId, Channel] = {}
+        self.channel_ids: list[ChannelId] = []  # In order.
         self.settled = Totals()
         self.changes = Changes()
         self.prices_fell = False
@@ -76,7 +80,12 @@ class Ledger:
     @property
     def at_rest(self) -> bool:
         """True if a tick would change nothing."""
-        return not (
+        return self.rests_until == math.inf
+
+    @property
+    def rests_until(self) -> float:
+        """The time before which a tick would change nothing, unless another event comes."""
+        busy = (
             self.prices_fell
             or self.room_grew
             or self.review.under_way
@@ -86,8 +95,9 @@ class Ledger:
             or self.with_bars
             or self.network.strained
             or self.counting_overload
-            or self.density.drifting(self.now)
+            or self.replanning.due
         )
+        return self.now if busy else self.density.steady_until(self.now)
 
     def requests(self) -> Iterator[Request]:
         for channel in self.channels.values():
@@ -203,7 +213,8 @@ class Ledger:
         channel, cause = change.channel, change.cause
         links = self._cables(change.add)
         if change.moves:
-            channel.moved_at = self.now
+            if cause != "replan":  # That must not hold up a move off an overloaded link.
+                channel.moved_at = self.now
             decision = Decision(self.now, channel.id, None, "moved", cause, links=links)
             self.changes.decisions.append(decision)
             links = ()

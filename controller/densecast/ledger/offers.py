@@ -76,7 +76,7 @@ def end(ledger: Ledger, request: Request) -> None:
         channel.reset_policy()
     else:
         ledger.commit(proposal)
-    ledger.density.depart(channel, request)
+    ledger.density.demand.depart(channel, request)
     if not channel.waiting:
         channel.quoted.clear()
 

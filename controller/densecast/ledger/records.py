@@ -6,16 +6,18 @@ A record is stored as a list of its fields, so a new field goes last, with a def
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, NamedTuple, Optional
 
 from densecast.admission.graph import Edge
 from densecast.ledger.channel import Channel, RepairDue
-from densecast.ledger.density import History
+from densecast.ledger.demand import History
 from densecast.ledger.earnings import Totals
 from densecast.ledger.events import ChannelId
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.ledger.proposal import Change, Proposal
+from densecast.ledger.replanning import Replanning
 from densecast.ledger.request import Request
 from densecast.ledger.review import Review
 from densecast.ledger.rules import RULES_VERSION, Rules
@@ -36,6 +38,7 @@ class LedgerRecord(NamedTuple):
     review_under_way: bool
     rules_version: int = 1
     room_grew: bool = True
+    replanning: Optional[Replanning] = None
 
 
 class LinkRecord(NamedTuple):
@@ -46,6 +49,7 @@ class LinkRecord(NamedTuple):
     other_bps: int
     overloaded_polls: int
     stream_share: float = 0.0
+    premium: float = 1.0
 
 
 class ChannelRecord(NamedTuple):
@@ -99,9 +103,9 @@ def key_of(kind: str, record: Any) -> Any:
 def record(ledger: Ledger, kind: str, key: Any) -> object:
     """The present record under a key, or None if it is gone. Encode it before the next event."""
     if kind == "ledger":
-        state = ledger.rules, ledger.now, ledger.settled, ledger.density.history, ledger.prices_fell
-        review = ledger.review
-        return LedgerRecord(*state, review.round, review.under_way, RULES_VERSION, ledger.room_grew)
+        state = ledger.rules, ledger.now, ledger.settled, ledger.density.demand.history
+        review = ledger.prices_fell, ledger.review.round, ledger.review.under_way
+        return LedgerRecord(*state, *review, RULES_VERSION, ledger.room_grew, ledger.replanning)
     if kind == "link":
         link = ledger.network.links.get(key)
         return link and LinkRecord(*[getattr(link, name) for name in LinkRecord._fields])
@@ -125,12 +129,15 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     alike = all(getattr(rules, name) == getattr(stored.rules, name) for name in _SHAPING)
     ledger = Ledger(rules)
     ledger.now, ledger.settled = stored.now, replace(stored.settled)
-    ledger.density.history = stored.history
+    ledger.density.demand.history = deepcopy(stored.history)
+    if stored.replanning and rules.replans:
+        ledger.replanning = deepcopy(stored.replanning)
     ledger.review = Review(stored.review_round, stored.review_under_way)
     for link in records.get("link", ()):
         _restore_link(ledger, link)
     for channel in records.get("channel", ()):
         _restore_channel(ledger, channel, alike)
+    ledger.channel_ids = sorted(ledger.channels)
     for request in records.get("request", ()):
         _restore_request(ledger, request, alike)
     for channel in ledger.channels.values():
@@ -170,6 +177,7 @@ def _channel_record(channel: Channel) -> ChannelRecord:
 def _restore_link(ledger: Ledger, stored: LinkRecord) -> None:
     link = ledger.network.set_link(*stored[:4], stored.stream_share)
     ledger.network.measure(link, stored.other_bps)
+    ledger.network.set_premium(link, stored.premium if ledger.density.learns else 1.0)
     link.overloaded_polls = stored.overloaded_polls
     if link.overloaded_polls:
         ledger.counting_overload.add(link.tail)
@@ -211,7 +219,7 @@ def _restore_request(ledger: Ledger, stored: RequestRecord, alike: bool) -> None
         if stake is not None:
             stage.stakes.setdefault(request.node, {})[request.receiver] = stake
     ledger.file(request)
-    ledger.density.count(channel, request, +1)
+    ledger.density.demand.count(channel, request, +1)
 
 
 def _trim(ledger: Ledger, channel: Channel) -> None:

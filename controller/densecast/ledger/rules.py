@@ -22,8 +22,13 @@ class Rules(NamedTuple):
     pricing: str = "exponential"
     budget: int = DEFAULT_BUDGET
     reoffers_per_poll: int = 20
-    horizon: float = 900.0
+    horizon: Optional[float] = None
     replan: Optional[bool] = None
+
+    @property
+    def replans(self) -> bool:
+        """Whether trees are re-planned. Unless `replan` says, only the cascade's are."""
+        return self.policy == "cascade" if self.replan is None else self.replan
 
     @classmethod
     def of(cls, config: Config, default_seed: int = 1) -> Rules:

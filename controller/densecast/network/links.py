@@ -51,6 +51,7 @@ class Link:
 
     `load_bps` is what admission counts: the reservations, and the other traffic that streams may
     not push aside. `lent_bps` is the rate of the idle channels here, which reserve nothing.
+    `premium` is a factor on its weight, which `density: auto` learns.
     """
 
     tail: Port
@@ -59,6 +60,7 @@ class Link:
     open: bool = True
     stream_share: float = 0.0
     funnel: float = 1.0
+    premium: float = 1.0
     other_bps: int = 0
     overloaded_polls: int = 0
     reserved_bps: int = 0
@@ -146,6 +148,10 @@ class Network:
         link.other_bps = other_bps
         self._count_room(link, +1)
         self._reprice(link)
+
+    def set_premium(self, link: Link, premium: float) -> None:
+        link.premium = premium
+        self.priced.pop(link.head.switch, None)
 
     def reserve(self, link: Link, channel: object, rate_bps: int, idle: bool = False) -> None:
         """Give a channel a reservation. An idle one keeps its place, but lends its room out."""

@@ -1,4 +1,4 @@
-"""A link's weight for one stream: its rate in Mbit/s, times a curve over utilisation."""
+"""Weighs a link for one stream: its rate in Mbit/s, times a premium and a curve over load."""
 
 from __future__ import annotations
 
@@ -15,7 +15,11 @@ CURVES: dict[str, Curve] = {
     "linear": lambda utilisation, funnel: 0.01 + utilisation,
     "hops": lambda utilisation, funnel: 1.0,
 }
-HIGHEST_PRICE = max(curve(1.0, MOST_FUNNEL) for curve in CURVES.values())
+
+MOST_PREMIUM = 8.0
+"""A link's premium stays within this factor of 1."""
+
+HIGHEST_PRICE = MOST_PREMIUM * max(curve(1.0, MOST_FUNNEL) for curve in CURVES.values())
 
 MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
@@ -26,7 +30,7 @@ def link_price(link: Link, curve: Curve, rate_bps: int, held_bps: int = 0) -> fl
     load_bps = link.load_bps + rate_bps - held_bps
     if load_bps > link.capacity_bps or not link.open:
         return math.inf
-    return rate_bps / 1e6 * curve(load_bps / link.capacity_bps, link.funnel)
+    return rate_bps / 1e6 * link.premium * curve(load_bps / link.capacity_bps, link.funnel)
 
 
 class ChannelWeights(Weights):
@@ -95,4 +99,4 @@ class PromisedWeights(ChannelWeights):
         if link.reserved_bps + added_bps > link.capacity_bps or not self.may_use(link):
             return math.inf
         utilisation = min(1.0, (link.load_bps + added_bps) / link.capacity_bps)
-        return self.rate_bps / 1e6 * self._curve(utilisation, link.funnel)
+        return self.rate_bps / 1e6 * link.premium * self._curve(utilisation, link.funnel)
