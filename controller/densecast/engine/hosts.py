@@ -5,7 +5,7 @@ Routes are made on demand. Each switch has one next hop to a host, always nearer
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Optional
 
@@ -179,11 +179,21 @@ class Hosts:
         for host in list(self.on(port).values()):
             self._remove(host)
 
-    def reroute(self) -> None:
-        """Lay every route again, after the links have changed."""
-        for id in list(self._routed):
-            self._lift_routes(id)
-            self._lay_routes(self.by_id[id])
+    def reroute(self, lost: Collection[Port] | None = None) -> None:
+        """Lay again the routes over `lost` links or, after links have been added, all of them."""
+        if lost is None:
+            ids = set(self._routed)
+        else:
+            ids = {
+                id
+                for switch, number in lost
+                for id, port in self.next_hops.get(switch, {}).items()
+                if port == number
+            }
+        for id in sorted(ids):
+            before = {switch: self.next_hops[switch].pop(id) for switch in self._routed.pop(id)}
+            self._lay_routes(self.by_id[id], before)
+            self._output.hosts.update((s, id) for s in before.keys() - self._routed.get(id, set()))
 
     def apply_vlans(self) -> None:
         """Forget the hosts whose port has left their VLAN, and have the others' tags set anew."""
@@ -193,7 +203,8 @@ class Hosts:
             elif host.vlan:
                 self._output.hosts.add((host.port.switch, host.id))
 
-    def _lay_routes(self, host: Host) -> None:
+    def _lay_routes(self, host: Host, installed: dict[int, int] | None = None) -> None:
+        """Give each switch on the way to a host a next hop, and mark those not `installed`."""
         id = host.id
         for switch in host.routed_from:
             route = self._network.route(switch, host.port.switch)
@@ -202,7 +213,8 @@ class Hosts:
                 if id not in next_hops:
                     next_hops[id] = port.number
                     self._routed.setdefault(id, set()).add(port.switch)
-                    self._output.hosts.add((port.switch, id))
+                    if not installed or installed.get(port.switch) != port.number:
+                        self._output.hosts.add((port.switch, id))
 
     def _lift_routes(self, id: HostId) -> None:
         for switch in self._routed.pop(id, ()):

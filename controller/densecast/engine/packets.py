@@ -82,7 +82,7 @@ class Packets:
             return
         elif role == "trunk":
             if is_membership:
-                self._discovery.see_host_on_link(port)
+                self._discovery.see_host_on_link(port, frame[6:12].hex(":"))
             elif not is_copy:
                 self._delivery.forward(port, contents.vlan, frames.strip_tag(frame))
         elif (vlan := self._vlan_of(port, contents)) is None:

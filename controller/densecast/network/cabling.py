@@ -39,6 +39,10 @@ class Cabling:
         self.news = News()
         self._port_macs: Counter[str] = Counter()
         self._flood_tree = FloodTree()
+        # Trunks and blocked ports, and edges not yet known to have hosts. A port that has since
+        # taken another role is left for the reader to remove.
+        self._facing_switches: dict[Port, PortState] = {}
+        self._maybe_empty: dict[Port, PortState] = {}
 
     def state(self, port: Port) -> PortState | None:
         ports = self.switches.get(port.switch)
@@ -94,6 +98,7 @@ class Cabling:
         if state := self.state(port):
             self._unplug(port, state)
             self._forget_mac(state)
+            state.role = "down"
             del self.switches[port.switch][port.number]
 
     def step(self) -> None:
@@ -107,7 +112,8 @@ class Cabling:
                 self.news.probes.append(port)
             else:
                 del self.listening[port]
-                self._known(port).role = "edge"
+                state = self._maybe_empty[port] = self._known(port)
+                state.role = "edge"
                 self.news.switches.add(port.switch)
 
     def span(self) -> None:
@@ -130,6 +136,7 @@ class Cabling:
             if state.peer != peer:
                 self._unplug(port, state)
             state.role, state.peer, state.linked = "trunk", peer, True
+            self._facing_switches[port] = state
             self._flood_tree.add(port, state)
             self.news.switches.add(port.switch)
 
@@ -138,6 +145,7 @@ class Cabling:
         if state.role != "blocked":
             self._unplug(port, state)
             state.role, state.shares_with = "blocked", shares_with
+            self._facing_switches[port] = state
             self.news.blocked.append(port)
 
     def _unplug(self, port: Port, state: PortState) -> None:

@@ -55,8 +55,10 @@ class Discovery(Cabling):
         self.offline_since[switch] = self._started
         for number, state in ports.items():
             self._port_macs[state.description.mac] += 1
+            port = Port(switch, number)
+            (self._maybe_empty if state.role == "edge" else self._facing_switches)[port] = state
             if state.linked:
-                self._flood_tree.add(Port(switch, number), state)
+                self._flood_tree.add(port, state)
 
     def hear(self, probe: Probe, port: Port, now: float) -> bool:
         """Take a genuine probe that arrived at `port`. False if it must have been replayed."""
@@ -85,9 +87,9 @@ class Discovery(Cabling):
             if self._known(port).role in ("listening", "edge"):
                 self._weigh(port, sender, now)
 
-    def see_host_on_link(self, port: Port) -> None:
+    def see_host_on_link(self, port: Port, mac: str) -> None:
         """Take note of IGMP or MLD at a trunk. No switch passes it on, so a host sits there."""
-        if port not in self._with_hosts:
+        if port not in self._with_hosts and mac not in self._port_macs:
             self._with_hosts.add(port)
             self.news.with_hosts.add(port)
             self.news.switches.add(port.switch)
@@ -112,23 +114,22 @@ class Discovery(Cabling):
                 self._remove_switch(switch)
             elif since == self._started and now < since + RECONNECT_SECONDS:
                 awaited.add(switch)
-        due = self.news.probes
-        for switch, ports in self.switches.items():
-            every_port = (self._rounds + switch) % EVERY_PORT_ROUNDS == 0
-            empty_ports = (self._rounds + switch) % EMPTY_PORT_ROUNDS == 0
-            counting = switch not in behind and switch not in awaited
-            for number, state in ports.items():
-                if state.role == "edge":
-                    if every_port or (empty_ports and not self._has_hosts(Port(switch, number))):
-                        due.append(Port(switch, number))
-                elif state.role in ("trunk", "blocked"):
-                    port, peer = Port(switch, number), state.peer if state.linked else None
-                    if every_port or peer not in self._receiving:
-                        due.append(port)
-                    if counting and peer and peer.switch not in awaited:
-                        self._expect_over_link(port, peer)
-                    elif counting and state.shares_with:
-                        self._expect_on_segment(port, state.shares_with)
+        self._probe_edges()
+        for port, state in list(self._facing_switches.items()):
+            peer = state.peer if state.linked else None
+            if peer in self._receiving and port in self._receiving:
+                self._missed.pop(port, None)
+            elif state.role not in ("trunk", "blocked"):
+                del self._facing_switches[port]
+            else:
+                if peer not in self._receiving:
+                    self.news.probes.append(port)
+                if port.switch in behind or port.switch in awaited:
+                    continue
+                if peer and peer.switch not in awaited:
+                    self._expect_over_link(port, peer)
+                elif state.shares_with:
+                    self._expect_on_segment(port, state.shares_with)
 
     def take_frames(self, key: bytes, now: float) -> list[tuple[Port, bytes]]:
         """Build the probes and test frames that are due, each with the port to send it from."""
@@ -138,6 +139,20 @@ class Discovery(Cabling):
         news.probes.clear()
         news.tests.clear()
         return frames
+
+    def _probe_edges(self) -> None:
+        """Choose the empty edges whose turn it is, and all the ports of a few switches."""
+        for switch, ports in self.switches.items():
+            if (self._rounds + switch) % EVERY_PORT_ROUNDS == 0:
+                for number, state in ports.items():
+                    if state.role != "down":
+                        self.news.probes.append(port := Port(switch, number))
+                        self._maybe_empty[port] = state
+        for port, state in list(self._maybe_empty.items()):
+            if state.role != "edge" or self._has_hosts(port):
+                del self._maybe_empty[port]
+            elif (self._rounds + port.switch) % EMPTY_PORT_ROUNDS == 0:
+                self.news.probes.append(port)
 
     def _weigh(self, port: Port, sender: Port, now: float) -> None:
         """Act on a probe that reached `port` from a port that it has no link with."""

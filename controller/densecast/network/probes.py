@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import hmac
 import struct
 import zlib
@@ -47,13 +48,17 @@ def probe_frame(key: bytes, probe: Probe) -> bytes:
         b"\x06\x02\x00\x78",
         *(b"\xfe\x1c\x02\xdc\xdc\x01", probe.time),
     )
-    return signed + hmac.digest(key, signed, "sha256")[:_TAG] + b"\0\0"
+    return signed + _tag(key, signed) + b"\0\0"
 
 
 def read_probe(key: bytes, frame: bytes) -> Probe | None:
     """Check a frame's signature and read it. None if this controller did not make it."""
     signed, tag = frame[: _SIGNED.size], frame[_SIGNED.size : _SIGNED.size + _TAG]
-    if not hmac.compare_digest(tag, hmac.digest(key, signed, "sha256")[:_TAG]):
+    if not hmac.compare_digest(tag, _tag(key, signed)):
         return None
     *_, switch, _, number, _, _, time = _SIGNED.unpack(signed)
     return Probe(Port(switch, number), time)
+
+
+def _tag(key: bytes, signed: bytes) -> bytes:
+    return hashlib.blake2b(signed, key=key, digest_size=_TAG).digest()

@@ -40,7 +40,8 @@ class _Findings:
     expected: list[Entry] = field(default_factory=list)
     hashes: list[int] = field(default_factory=list)
     held: list[Entry] = field(default_factory=list)
-    clean: bool = False
+    clean_at: int | None = None
+    """If it found nothing wrong, how many changes the switch had been sent by then."""
 
 
 class Audit:
@@ -86,7 +87,9 @@ class Audit:
     def _ask(self, switch: int, findings: _Findings) -> int:
         """Request a switch's entries, and return how many it should have."""
         tables = self._tables[switch]
-        expected = list(chain.from_iterable([own.values() for own in tables.owned.values()]))
+        expected, changes_sent = findings.expected, tables.connection.changes_sent
+        if findings.clean_at != changes_sent:
+            expected = list(chain.from_iterable([own.values() for own in tables.owned.values()]))
         unsure = {key for owner in tables.unconfirmed for key in tables.owned[owner]}
         wanted = [dumps.FLOWS]
         wanted += [dumps.GROUPS] * tables.features.has_groups
@@ -100,10 +103,11 @@ class Audit:
                 self._turns.pop(switch, None)  # It cannot be audited.
                 return
             answers[dump] = dump.split(parts)
-            if len(answers) == len(wanted) and (
-                differences := _compare(findings, expected, unsure, {d: answers[d] for d in wanted})
-            ):
-                self._on_difference(switch, differences)
+            if len(answers) == len(wanted):
+                differences = _compare(findings, expected, unsure, {d: answers[d] for d in wanted})
+                findings.clean_at = None if differences or unsure else changes_sent
+                if differences:
+                    self._on_difference(switch, differences)
 
         for dump in wanted:
             tables.connection.ask(dump.request, partial(answered, dump), raw=True, fenced=True)
@@ -118,7 +122,7 @@ def _compare(
     Keys in `unsure` were being written when it was asked for, and may have been refused.
     """
     hashes = list(map(hash, chain.from_iterable(answers.values())))
-    if last.clean and hashes == last.hashes and expected == last.expected:
+    if last.clean_at is not None and expected is last.expected and hashes == last.hashes:
         return Counter()
     seen, mirrored = dict(zip(last.hashes, last.held)), {entry: entry for entry in expected}
     held = [
@@ -130,7 +134,6 @@ def _compare(
     wrong = {entry.key: entry for entry in present.difference(mirrored)}
     absent = {entry.key: entry for entry in mirrored.keys() - present}
     last.expected, last.hashes, last.held = expected, hashes, held
-    last.clean = not (wrong or absent)
     # While a flow passes from one owner to another, the mirror has two under one key.
     taken = {entry.key for entry in held} if absent else set()
     differences: Differences = Counter()

@@ -50,12 +50,16 @@ class _Barrier(NamedTuple):
 
 
 class Connection:
-    """Queues messages for a switch, and calls back when it answers."""
+    """Queues messages for a switch, and calls back when it answers.
+
+    `changes_sent` counts the messages that change its tables.
+    """
 
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
         self.on_error: dict[int, Callable[[Any], None]] = {}
         self.quiet_steps = 0
+        self.changes_sent = 0
         self._latest_answer = 0
         self._fenced: set[int] = set()
         self._backlog = bytearray()
@@ -82,8 +86,10 @@ class Connection:
     def send(self, message: Any) -> int:
         """Queue a message, Ryu's or `Packed`, until `flush`. Returns its transaction id."""
         kind, body = message if isinstance(message, Packed) else pack(message)
-        if self._fenced and kind in _CHANGES:
-            self.barrier()
+        if kind in _CHANGES:
+            self.changes_sent += 1
+            if self._fenced:
+                self.barrier()
         xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
         self.datapath.xid = xid
         self._backlog += _HEADER.pack(ofp.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body

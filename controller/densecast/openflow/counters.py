@@ -14,25 +14,47 @@ from densecast.openflow.ryu import ofp
 from densecast.openflow.tables import Tables
 
 MOST_UNANSWERED = 8
+LARGE_NETWORK = 100
 
 _PORTS = dumps.statistics_request(ofp.OFPMP_PORT_STATS, dumps.EVERY_ONE)
 _SOURCES = dumps.flows_request(layout.CHANNELS, FIRST_HOP)
 _METERS = dumps.statistics_request(ofp.OFPMP_METER, dumps.EVERY_ONE)
 
 
-def poll(engine: Engine, switches: dict[int, Tables], deadline: float) -> None:
-    """Queue one round of requests. A switch that has left many unanswered must show it is alive."""
-    with_sources, with_drops = engine.sources.due(), engine.meters_due()
-    for switch, tables in switches.items():
-        connection = tables.connection
-        if connection.unanswered > MOST_UNANSWERED:
-            connection.forget_questions()
-            connection.barrier(deadline, lambda: None)
-        connection.ask(_PORTS, partial(_take_ports, engine, switch), raw=True)
-        if switch in with_sources:
-            connection.ask(_SOURCES, partial(_take_sources, engine, switch), raw=True)
-        if switch in with_drops and tables.features.meter_ids:
-            connection.ask(_METERS, partial(_take_meters, engine, switch, tables), raw=True)
+class Poller:
+    """Asks for counters. In a large network, a quiet switch sits out every second poll.
+
+    The first sign of other traffic there is then seen at most one poll later.
+    """
+
+    def __init__(self, engine: Engine, tables: dict[int, Tables]) -> None:
+        self._engine = engine
+        self._tables = tables
+        self._last_asked: set[int] = set()
+
+    def poll(self, deadline: float) -> set[int]:
+        """Queue one round of requests, and return the switches asked.
+
+        One that has left many unanswered must answer a barrier by `deadline`.
+        """
+        engine, asked = self._engine, set(self._tables)
+        with_sources, with_drops = engine.sources.due(), engine.meters_due()
+        if len(asked) > LARGE_NETWORK:
+            afoot = with_sources | with_drops | engine.polling.restless_switches()
+            asked -= self._last_asked - afoot
+        for switch in asked:
+            tables = self._tables[switch]
+            connection = tables.connection
+            if connection.unanswered > MOST_UNANSWERED:
+                connection.forget_questions()
+                connection.barrier(deadline, lambda: None)
+            connection.ask(_PORTS, partial(_take_ports, engine, switch), raw=True)
+            if switch in with_sources:
+                connection.ask(_SOURCES, partial(_take_sources, engine, switch), raw=True)
+            if switch in with_drops and tables.features.meter_ids:
+                connection.ask(_METERS, partial(_take_meters, engine, switch, tables), raw=True)
+        self._last_asked = asked
+        return asked
 
 
 def _take_ports(engine: Engine, switch: int, parts: list[bytes] | None) -> None:

@@ -22,6 +22,16 @@ MOST_REPEATS = 5
 """A switch that needs the same restoration over and over is logged this many times."""
 
 
+class _Behind:
+    """Contains the switches whose messages may still be waiting to be read."""
+
+    def __init__(self, connections: dict[int, Connection]) -> None:
+        self._connections: dict[Any, Connection] = connections
+
+    def __contains__(self, switch: object) -> bool:
+        return switch in self._connections and self._connections[switch].behind
+
+
 class Fabric:
     """Holds one connection for each switch. The app calls it with each message and each step."""
 
@@ -30,8 +40,10 @@ class Fabric:
         self.connections: dict[int, Connection] = {}
         self._engine = engine
         self._contenders: dict[int, Connection] = {}
+        self.behind = _Behind(self.connections)
         self._unflushed = self.installer.touched
         self._audit = audit.Audit(self.installer.tables, self._restore)
+        self._poller = counters.Poller(engine, self.installer.tables)
         self._restorations: dict[int, tuple[str, float, int]] = {}
 
     def connected(self, datapath: Any) -> None:
@@ -86,11 +98,6 @@ class Fabric:
             if not connection.receive_error(message):
                 self._note_once(message.datapath.id, f"reports {replies.describe_error(message)}")
 
-    @property
-    def behind(self) -> set[int]:
-        """The switches whose messages may still be waiting to be read."""
-        return {switch for switch, connection in self.connections.items() if connection.behind}
-
     def check(self) -> None:
         """Retry what was refused, audit the next switches, and drop those that do not answer."""
         self.installer.retry()
@@ -114,8 +121,7 @@ class Fabric:
                 connection.send_frame(ports, data)
                 self._unflushed.add(switch)
         if output.poll:
-            counters.poll(self._engine, self.installer.tables, self._deadline())
-            self._unflushed.update(self.installer.tables)
+            self._unflushed.update(self._poller.poll(self._deadline()))
         for switch in list(self._unflushed):
             if switch not in self.connections or self.connections[switch].flush():
                 self._unflushed.remove(switch)
