@@ -1,4 +1,4 @@
-"""Values that were worked out from one record, kept until that record changes."""
+"""Values that were worked out from records, kept until those records change."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from typing import Any, TypeVar
 from densecast.store.store import Change
 
 Value = TypeVar("Value")
+
+EVERY = object()
+"""The key of a value that depends on every record of a kind."""
 
 
 class Derived:
@@ -27,6 +30,7 @@ class Derived:
         """Drop what was worked out from these records."""
         for kind, key, _ in changes if self._values else ():
             self._values.pop((kind, key), None)
+            self._values.pop((kind, EVERY), None)
 
     def clear(self) -> None:
         self._values.clear()
