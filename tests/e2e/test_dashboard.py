@@ -1,5 +1,8 @@
 import os
 import shutil
+import threading
+from contextlib import contextmanager
+from itertools import combinations
 
 import pytest
 from selenium import webdriver
@@ -7,8 +10,12 @@ from selenium.common.exceptions import StaleElementReferenceException
 from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
+from werkzeug.serving import make_server
 
 from benchmarks.live import first_packet
+from densecast.evaluation.topologies import load_topology
+from densecast.lab.namespaces import private_network
+from densecast.web.server import create_app
 from tests.e2e.test_admission import FIGURE_2
 
 FLAGS = (
@@ -41,17 +48,24 @@ def browser(lab):
         yield browser
 
 
-def test_a_join_appears_its_tree_is_chosen_and_it_is_explained(lab, browser):
-    def find(selector):
-        return browser.find_elements(By.CSS_SELECTOR, selector)
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
 
-    def expect(condition):
+    def find(self, selector):
+        return self.browser.find_elements(By.CSS_SELECTOR, selector)
+
+    def expect(self, condition):
         stale = [StaleElementReferenceException]
-        WebDriverWait(browser, 20, 0.1, stale).until(lambda _: condition())
+        WebDriverWait(self.browser, 20, 0.1, stale).until(lambda _: condition())
 
-    def says(selector, text):
-        expect(lambda: any(text in element.text for element in find(selector)))
+    def says(self, selector, text):
+        self.expect(lambda: any(text in element.text for element in self.find(selector)))
 
+
+def test_a_join_appears_its_tree_is_chosen_and_it_is_explained(lab, browser):
+    page = Page(browser)
+    find, expect, says = page.find, page.expect, page.says
     stream = lab.send(lab.hosts[3])
     lab.send(lab.hosts[0], "239.1.0.2")
     lab.join(lab.hosts[0])
@@ -71,3 +85,72 @@ def test_a_join_appears_its_tree_is_chosen_and_it_is_explained(lab, browser):
     says("#explanation", "10.0.0.1, at s1 with revenue 0.5, is waiting")
     assert find("img") == []
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
+@contextmanager
+def dashboard_of(rig):
+    """Shows a controller on emulated switches, in a namespace with nothing else to reach."""
+    with private_network():
+        server = make_server("127.0.0.1", 0, create_app(rig.service))
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            with chromium() as browser:
+                browser.get(f"http://127.0.0.1:{server.server_port}/")
+                yield Page(browser)
+        finally:
+            server.shutdown()
+            server.server_close()
+
+
+def test_the_page_asks_for_the_token_and_then_shows_ipv6_vlans_and_routers(make_rig):
+    rig = make_rig(
+        "linear:2",
+        [1, 2, 2],
+        http={"token": "secret", "token_for_reads": True},
+        channels=[{"group": "ff05::/16", "rate": "1Mbit", "priority": 4}],
+        routers={"ports": [{"switch": 2, "port": 3}]},
+    )
+    source, viewer = rig.hosts[0].on(10), rig.hosts[1].on(10)
+    rig.send(source, "ff05::1")
+    rig.join(viewer, "ff05::1")
+    with dashboard_of(rig) as page:
+        (field,) = page.find("#sign-in input")
+        page.expect(field.is_displayed)
+        field.send_keys("wrong", Keys.ENTER)
+        page.says("#problem", "not accepted")
+        field.send_keys("secret", Keys.ENTER)
+        page.says("#channel", f"ff05::1 from {source.address6} on VLAN 10")
+        page.says("#tree-text", "priority 4")
+        assert not field.is_displayed()
+        page.find("#requests tr")[0].click()
+        page.says("#explanation", "was admitted to ff05::1")
+        page.find("#link-list summary")[0].click()
+        page.says("#links", "s1:1 s2:1 2Mbit 1Mbit 0 0 50%")
+        assert len(page.find("#map .router")) == 1
+
+
+@pytest.mark.parametrize("name", ["sndlib/geant", "sndlib/germany50"])
+def test_every_switch_is_named_and_no_labels_overlap(make_rig, name):
+    topology = load_topology(name)
+    switches = [
+        {"switch": id, "name": site.name, "position": site.position}
+        for id, site in zip(topology.switches, topology.sites)
+    ]
+    rig = make_rig(topology, topology.switches, switches=switches, admission={"density": 2})
+    for number, source in enumerate(rig.hosts[:3], 1):
+        rig.send(source, f"239.1.0.{number}")
+        for viewer in rig.hosts[number::2]:
+            rig.join(viewer, f"239.1.0.{number}")
+    with dashboard_of(rig) as page:
+        page.expect(lambda: page.find("#map text.quiet"))
+        labels = page.browser.execute_script(
+            "return [...document.querySelectorAll('#map text')]"
+            ".map((text) => [text.textContent, text.getBoundingClientRect().toJSON()])"
+        )
+    assert {entry["name"] for entry in switches} <= {words for words, _ in labels}
+    assert [
+        (words, others)
+        for (words, a), (others, b) in combinations(labels, 2)
+        if max(a["left"], b["left"]) < min(a["right"], b["right"])
+        and max(a["top"], b["top"]) < min(a["bottom"], b["bottom"])
+    ] == []

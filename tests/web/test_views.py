@@ -204,3 +204,12 @@ def test_what_was_shown_before_is_shown_anew_once_it_changes(site):
     rig.network.set_up(site.viewer.port, False)
     rig.settle()
     assert shown()[:2] == ([], "down")
+    before = site.get("topology", brief=True)["links"][0]
+    rig.leave(site.other.on(10), GROUP6)
+    rig.wait(2.5)
+    rig.disconnect(1)
+    topology = site.get("topology", brief=True)
+    link = topology["links"][0]
+    assert (before["reserved_bps"], before["protected"], before["to"]) == (500_000, True, "south")
+    assert (link["reserved_bps"], link["protected"], link["price"]) == (0, None, None)
+    assert not topology["switches"][0]["online"]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from importlib import resources
 from operator import attrgetter
 from typing import Any
@@ -14,18 +13,19 @@ from flask import Blueprint, Response, abort, request
 from densecast.engine.engine import Engine
 from densecast.engine.explanation import explain
 from densecast.inputs.errors import InputError
-from densecast.ledger.channel import Channel
+from densecast.ledger.events import ChannelId
 from densecast.ledger.request import Request
+from densecast.service.derived import EVERY
 from densecast.service.service import Service
-from densecast.web import network_views, queries, subscribing, views
+from densecast.web import queries, subscribing, views
+from densecast.web.network_views import Json, TopologyView
 from densecast.web.queries import from_body, from_query
-from densecast.web.views import Json
 
 
 def blueprint(service: Service) -> Blueprint:
     """Build the API's routes on a service."""
     api = Blueprint("api", __name__, url_prefix="/api/v1")
-    engine = service.engine
+    engine, network = service.engine, TopologyView(service)
 
     @api.get("/openapi.json")
     def description() -> Any:
@@ -37,15 +37,15 @@ def blueprint(service: Service) -> Blueprint:
 
     @api.get("/topology")
     def topology() -> Response:
-        return _answer(network_views.topology(service, queries.flag("brief")))
+        return _answer(network.describe(queries.flag("brief")))
 
     @api.get("/channels")
     def channels() -> Response:
         query = from_query(queries.ChannelQuery)
-        found = _channels(engine, query)
-        ranked = [(-len(channel.requests), channel.id, channel) for channel in found]
-        page = heapq.nsmallest(query.offset + query.limit, ranked)[query.offset :]
-        shown = [views.channel(service, channel, query.brief) for _, _, channel in page]
+        ranked = service.derived.get("channel", EVERY, _largest_first, engine)
+        found = _matching(ranked, query)
+        page = found[query.offset : query.offset + query.limit]
+        shown = [views.channel(service, engine.ledger.channels[id], query.brief) for id in page]
         return _answer({"total": len(found), "channels": shown})
 
     @api.get("/requests")
@@ -75,13 +75,11 @@ def blueprint(service: Service) -> Blueprint:
         return explain(engine, member.host, member.group, member.vlan)
 
     @api.get("/decisions")
-    def decisions() -> Json:
+    def decisions() -> Response:
         query = from_query(queries.DecisionQuery)
         found = service.store.decisions(query.after, query.before, query.limit)
-        return {
-            "decisions": [views.decision(engine, id, decision) for id, decision in found],
-            "next": found[-1][0] if found else query.after or 0,
-        }
+        shown = [views.decision(engine, id, decision) for id, decision in found]
+        return _answer({"decisions": shown, "next": found[-1][0] if found else query.after or 0})
 
     @api.post("/reload")
     def reload() -> Json:
@@ -98,17 +96,23 @@ def _answer(body: Json) -> Response:
     return Response(msgspec.json.encode(body), content_type="application/json")
 
 
-def _channels(engine: Engine, query: queries.ChannelPage) -> list[Channel]:
-    found = list(engine.ledger.channels.values())
-    if group := query.group:
-        found = [channel for channel in found if channel.id.group == group]
-    if source := query.source:
-        found = [channel for channel in found if channel.id.source == source]
-    return found if query.vlan is None else [c for c in found if c.id.vlan == query.vlan]
+def _largest_first(engine: Engine) -> list[ChannelId]:
+    ranked = [(-len(channel.requests), id) for id, channel in engine.ledger.channels.items()]
+    return [id for _, id in sorted(ranked)]
+
+
+def _matching(ids: list[ChannelId], query: queries.ChannelPage) -> list[ChannelId]:
+    group, source, vlan = query.group, query.source, query.vlan
+    if group:
+        ids = [id for id in ids if id.group == group]
+    if source:
+        ids = [id for id in ids if id.source == source]
+    return ids if vlan is None else [id for id in ids if id.vlan == vlan]
 
 
 def _requests(engine: Engine, query: queries.RequestQuery) -> list[Request]:
-    found = [entry for channel in _channels(engine, query) for entry in channel.requests.values()]
+    channels = engine.ledger.channels
+    found = [r for id in _matching(list(channels), query) for r in channels[id].requests.values()]
     if status := query.status:
         found = [entry for entry in found if entry.status == status]
     if host := query.host:

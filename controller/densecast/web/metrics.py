@@ -12,6 +12,7 @@ from densecast.engine.notices import REASONS
 from densecast.ledger.events import Verdict
 from densecast.service.service import Service
 from densecast.web import network_views, views
+from densecast.web.network_views import Json
 
 _TRAFFIC = {
     "capacity": "Capacity",
@@ -36,9 +37,7 @@ class Metrics(Collector):
         if self._each_link:
             yield from _by_link(links, ports)
 
-    def _network(
-        self, summary: views.Json, links: list[views.Json], ports: list[views.Json]
-    ) -> Iterator[Metric]:
+    def _network(self, summary: Json, links: list[Json], ports: list[Json]) -> Iterator[Metric]:
         fullest = max([link["utilisation"] for link in links + ports], default=0.0)
         unprotected = sum([len(entry["ports"]) for entry in summary["unprotected"]])
         for name, text, value in (
@@ -63,7 +62,7 @@ class Metrics(Collector):
             text = f"{_TRAFFIC[kind]}, over all links"
             yield GaugeMetricFamily(f"densecast_{kind}_bits_per_second", text, total)
 
-    def _requests(self, summary: views.Json) -> Iterator[Metric]:
+    def _requests(self, summary: Json) -> Iterator[Metric]:
         for name, key, text in (
             ("requests", "requests", "Requests made"),
             ("offered_revenue", "offered_revenue", "Revenue that requests brought"),
@@ -88,7 +87,7 @@ class Metrics(Collector):
         yield _by("reason", dropped, counter, "dropped", "Packets and changes refused")
 
 
-def _by_link(links: list[views.Json], ports: list[views.Json]) -> Iterator[Metric]:
+def _by_link(links: list[Json], ports: list[Json]) -> Iterator[Metric]:
     labelled = [([link["from"], str(link["from_port"]), link["to"]], link) for link in links]
     for port in ports:
         ends = [port["switch"], str(port["port"]), "hosts"]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 from msgspec import Raw
@@ -15,46 +15,64 @@ from densecast.ledger.offers import finite
 from densecast.network.links import Link, Port
 from densecast.network.ports import PortState
 from densecast.network.prices import CURVES, link_price
+from densecast.service.derived import EVERY
 from densecast.service.service import Service
 
 Json = dict[str, Any]
 
 
-def topology(service: Service, brief: bool) -> Json:
-    """Describe the network. A `brief` description leaves out the hosts."""
-    engine, derived = service.engine, service.derived
-    positions = {entry.switch: entry.position for entry in engine.settings.config.switches}
-    body: Json = {
-        "switches": [
-            {
-                "name": engine.settings.name(switch),
-                "id": switch,
-                "online": engine.discovery.online(switch),
-                "position": positions.get(switch),
-                "ports": derived.get("switch", switch, _ports, ports),
-            }
-            for switch, ports in sorted(engine.discovery.switches.items())
-        ],
-        "links": links(service),
-        "host_ports": host_ports(service),
-        "router_ports": router_ports(engine),
-    }
-    if not brief:
-        hosts = engine.hosts.by_id.items()
-        body["hosts"] = [derived.get("host", id, _host, engine, host) for id, host in hosts]
-    return body
+_SHOWN_OF_LINK = attrgetter(
+    "head", "capacity_bps", "reserved_bps", "other_bps", "stream_share", "open", "funnel"
+)
+
+
+class TopologyView:
+    """Describes the network. A part is encoded again only when something in it has changed."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._links: dict[Port, tuple[object, Raw]] = {}
+        self._config = service.engine.settings.config
+
+    def describe(self, brief: bool) -> Json:
+        """Describe it all or, if `brief`, without the hosts, and what each link has sent."""
+        service = self._service
+        body: Json = {
+            "switches": service.derived.get("switch", EVERY, _switches, service),
+            "links": self._encoded_links(brief),
+            "host_ports": host_ports(service),
+            "router_ports": router_ports(service.engine),
+        }
+        if not brief:
+            body["hosts"] = service.derived.get("host", EVERY, _hosts, service)
+        return body
+
+    def _encoded_links(self, brief: bool) -> list[Raw]:
+        service, engine = self._service, self._service.engine
+        polling, installer = engine.polling, service.fabric.installer
+        before = self._links if self._config is engine.settings.config else {}
+        self._config, self._links = engine.settings.config, {}
+        for link in _between_switches(engine):
+            tail = link.tail
+            state = (
+                _SHOWN_OF_LINK(link),
+                polling.dropped_bps(tail),
+                None if brief else polling.sent_bps(tail),
+                installer.protects(tail) if tail.switch in installer.tables else None,
+            )
+            known = before.get(tail)
+            if known is None or known[0] != state:
+                shown = _link(service, link)
+                if brief:
+                    del shown["sent_bps"]
+                known = state, Raw(encode(shown))
+            self._links[tail] = known
+        return [encoded for _, encoded in self._links.values()]
 
 
 def links(service: Service) -> list[Json]:
     """Describe each direction of each link between switches."""
-    network, name = service.engine.ledger.network, cache(service.engine.settings.name)
-    found = [k for node in sorted(network.switches) for k in network.out_of.get(node, ())]
-    shown = []
-    for link, entry in _traffic(service, [link for link in found if link.head.switch >= 0]):
-        (tail, entry["from_port"]), (head, entry["to_port"]) = link.tail, link.head
-        entry["from"], entry["to"] = name(tail), name(head)
-        shown.append(entry)
-    return shown
+    return [_link(service, link) for link in _between_switches(service.engine)]
 
 
 def host_ports(service: Service) -> list[Json]:
@@ -63,9 +81,8 @@ def host_ports(service: Service) -> list[Json]:
     shown = []
     for port in sorted(network.limited):
         outward = network.links[port]
-        (_, sent), (_, received) = _traffic(service, [outward, network.links[outward.head]])
-        shown.append({**place(engine, port), "direction": "to_hosts", **sent})
-        shown.append({**place(engine, port), "direction": "from_hosts", **received})
+        for direction, link in (("to_hosts", outward), ("from_hosts", network.links[outward.head])):
+            shown.append({**place(engine, port), "direction": direction, **_traffic(service, link)})
     return shown
 
 
@@ -79,7 +96,7 @@ def unprotected(service: Service) -> list[Json]:
     engine, installer = service.engine, service.fabric.installer
     ports: dict[int, list[int]] = {}
     for tail in engine.ledger.network.links:
-        if tail.switch in installer.tables and not installer.protects(tail):
+        if not installer.protects(tail) and tail.switch in installer.tables:
             ports.setdefault(tail.switch, []).append(tail.number)
     name = engine.settings.name
     return [{"switch": name(switch), "ports": sorted(ports[switch])} for switch in sorted(ports)]
@@ -90,23 +107,60 @@ def place(engine: Engine, port: Port) -> Json:
     return {"switch": engine.settings.name(port.switch), "port": port.number}
 
 
-def _traffic(service: Service, links: Iterable[Link]) -> Iterator[tuple[Link, Json]]:
-    polling, installer = service.engine.polling, service.fabric.installer
-    curve = CURVES[service.engine.ledger.rules.pricing]
-    for link in links:
-        tail = link.tail
-        entry = {
-            "capacity_bps": link.capacity_bps,
-            "reserved_bps": link.reserved_bps,
-            "other_bps": link.other_bps,
-            "dropped_bps": round(polling.dropped_bps(tail)),
-            "sent_bps": round(polling.sent_bps(tail)),
-            "stream_share": link.stream_share,
-            "protected": installer.protects(tail) if tail.switch in installer.tables else None,
-            "utilisation": (link.reserved_bps + link.other_bps) / link.capacity_bps,
-            "price": finite(link_price(link, curve, 1) * 1e6),
+def ends(name: Callable[[int], str], tail: Port, head: Port) -> Json:
+    """Name the two ends of a link."""
+    return {
+        "from": name(tail.switch),
+        "from_port": tail.number,
+        "to": name(head.switch),
+        "to_port": head.number,
+    }
+
+
+def _between_switches(engine: Engine) -> list[Link]:
+    network = engine.ledger.network
+    found = [link for node in sorted(network.switches) for link in network.out_of.get(node, ())]
+    return [link for link in found if not link.faces_host] if network.limited else found
+
+
+def _link(service: Service, link: Link) -> Json:
+    return {**ends(service.engine.settings.name, link.tail, link.head), **_traffic(service, link)}
+
+
+def _traffic(service: Service, link: Link) -> Json:
+    engine, installer, tail = service.engine, service.fabric.installer, link.tail
+    return {
+        "capacity_bps": link.capacity_bps,
+        "reserved_bps": link.reserved_bps,
+        "other_bps": link.other_bps,
+        "dropped_bps": round(engine.polling.dropped_bps(tail)),
+        "sent_bps": round(engine.polling.sent_bps(tail)),
+        "stream_share": link.stream_share,
+        "protected": installer.protects(tail) if tail.switch in installer.tables else None,
+        "utilisation": (link.reserved_bps + link.other_bps) / link.capacity_bps,
+        "price": finite(link_price(link, CURVES[engine.ledger.rules.pricing], 1) * 1e6),
+    }
+
+
+def _switches(service: Service) -> Raw:
+    engine = service.engine
+    positions = {entry.switch: entry.position for entry in engine.settings.config.switches}
+    shown = [
+        {
+            "name": engine.settings.name(switch),
+            "id": switch,
+            "online": engine.discovery.online(switch),
+            "position": positions.get(switch),
+            "ports": service.derived.get("switch", switch, _ports, ports),
         }
-        yield link, entry
+        for switch, ports in sorted(engine.discovery.switches.items())
+    ]
+    return Raw(encode(shown))
+
+
+def _hosts(service: Service) -> Raw:
+    engine, hosts = service.engine, service.engine.hosts.by_id.items()
+    return Raw(encode([service.derived.get("host", id, _host, engine, host) for id, host in hosts]))
 
 
 def _ports(ports: dict[int, PortState]) -> Raw:

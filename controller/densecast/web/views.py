@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -16,11 +15,10 @@ from densecast.ledger.channel import POLICY_FAILURES, Channel
 from densecast.ledger.earnings import Totals
 from densecast.ledger.events import Decision
 from densecast.ledger.request import Request
-from densecast.network.links import Port, switch_of
+from densecast.network.links import switch_of
 from densecast.service.service import Service
 from densecast.web import network_views
-
-Json = dict[str, Any]
+from densecast.web.network_views import Json, ends
 
 
 def summary(service: Service) -> Json:
@@ -109,7 +107,7 @@ def decision(engine: Engine, id: int, decision: Decision) -> Json:
         "price": decision.price,
         "exact": decision.exact,
         "error": decision.error,
-        "links": [_ends(name, *ends) for ends in decision.links],
+        "links": [ends(name, *ports) for ports in decision.links],
         "text": narrate(decision, name),
     }
 
@@ -122,7 +120,7 @@ def _tree(engine: Engine, channel: Channel) -> dict[str, Raw]:
     name = cache(engine.settings.name)
     links = [link for link in channel.links.values() if not link.faces_host]
     shown = {
-        "tree": [_ends(name, link.tail, link.head) for link in links],
+        "tree": [ends(name, link.tail, link.head) for link in links],
         "served": sorted(map(name, {port.switch for port in channel.ports})),
         "dead_revenue": {name(switch): total for switch, total in _dead_revenue(channel).items()},
     }
@@ -139,12 +137,3 @@ def _dead_revenue(channel: Channel) -> dict[int, float]:
     except POLICY_FAILURES:
         return {}
     return totals
-
-
-def _ends(name: Callable[[int], str], tail: Port, head: Port) -> Json:
-    return {
-        "from": name(tail.switch),
-        "from_port": tail.number,
-        "to": name(head.switch),
-        "to_port": head.number,
-    }
