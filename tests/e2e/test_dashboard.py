@@ -133,16 +133,20 @@ def test_the_page_asks_for_the_token_and_then_shows_ipv6_vlans_and_routers(make_
 def test_every_switch_is_named_and_no_labels_overlap(make_rig, name):
     topology = load_topology(name)
     switches = [
-        {"switch": id, "name": site.name, "position": site.position}
+        {"switch": id, "name": topology.label(id), "position": site.position}
         for id, site in zip(topology.switches, topology.sites)
     ]
-    rig = make_rig(topology, topology.switches, switches=switches, admission={"density": 2})
-    for number, source in enumerate(rig.hosts[:3], 1):
+    settings = {
+        "admission": {"density": 0.8, "gamma": 0.8},
+        "links": {"capacity": "2Mbit", "pricing": "hops"},
+    }
+    rig = make_rig(topology, topology.switches, switches=switches, **settings)
+    for number, source in enumerate(rig.hosts[:2], 1):
         rig.send(source, f"239.1.0.{number}")
         for viewer in rig.hosts[number::2]:
             rig.join(viewer, f"239.1.0.{number}")
     with dashboard_of(rig) as page:
-        page.expect(lambda: page.find("#map text.quiet"))
+        page.expect(lambda: page.find("#map text.quiet") and page.find("#map text.dead"))
         labels = page.browser.execute_script(
             "return [...document.querySelectorAll('#map text')]"
             ".map((text) => [text.textContent, text.getBoundingClientRect().toJSON()])"

@@ -16,6 +16,7 @@ SETTINGS = {
     "http": {"token": "secret"},
     "admission": {"policy": "greedy"},
     "links": {"capacity": "4Mbit", "ports": [{"switch": 2, "port": 3, "capacity": "1.5Mbit"}]},
+    "routers": {"ports": [{"switch": 1, "port": 3}]},
     "channels": [
         {"group": GROUP, "rate": "1Mbit", "priority": 2},
         {"group": DEAR, "rate": "1Mbit"},
@@ -123,10 +124,11 @@ def test_a_host_port_with_a_capacity_is_shown_apart_from_the_links(flooded):
     assert [(link["from"], link["to"]) for link in channel["tree"]] == [("s1", "s2")]
 
 
-def test_status_shows_protection_policing_priorities_and_vlans(flooded):
+def test_status_shows_protection_policing_priorities_routers_and_vlans(flooded):
     rows = dict(summary_table(flooded.get("summary")).rows)
     assert (rows["unprotected links"], rows["VLANs"]) == ("s3 port 1", "10")
-    assert (rows["admitted at priority 2"], rows["admitted at priority 0"]) == ("1", "1")
+    assert rows["router port"] == "s1 port 3 (static)"
+    assert (rows["admitted at priority 2"], rows["admitted at priority 0"]) == ("2", "2")
     assert int(rows["packets dropped by the policer"]) > 0
     topology = flooded.get("topology", brief=True)
     assert [row[:4] for row in link_table(topology, every=False).rows[:2]] == [
@@ -198,12 +200,12 @@ def test_what_was_shown_before_is_shown_anew_once_it_changes(site):
         places = {host["switch"] for host in topology["hosts"]}
         return channel["served"], topology["switches"][1]["ports"][2]["role"], places
 
-    assert shown() == (["s2"], "edge", {"s1", "s2"})
+    assert shown() == (["s1", "s2"], "edge", {"s1", "s2"})
     rig.reload(switches=[{"switch": 2, "name": "south"}])
-    assert shown() == (["south"], "edge", {"s1", "south"})
+    assert shown() == (["s1", "south"], "edge", {"s1", "south"})
     rig.network.set_up(site.viewer.port, False)
     rig.settle()
-    assert shown()[:2] == ([], "down")
+    assert shown()[:2] == (["s1"], "down")
     before = site.get("topology", brief=True)["links"][0]
     rig.leave(site.other.on(10), GROUP6)
     rig.wait(2.5)

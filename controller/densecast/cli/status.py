@@ -68,8 +68,8 @@ def _ends(link: Answer) -> list[str]:
 
 def _router_port(entry: Answer) -> str:
     vlan = f", VLAN {entry['vlan']}" if entry["vlan"] else ""
-    how = "static" if entry["static"] else " and ".join(f"IPv{n}" for n in entry["families"])
-    return f"{entry['switch']} port {_port(entry['port'])}{vlan} ({how})"
+    heard = ", ".join(["static"] * entry["static"] + entry["routers"])
+    return f"{entry['switch']} port {_port(entry['port'])}{vlan} ({heard})"
 
 
 def _port(number: int) -> str:

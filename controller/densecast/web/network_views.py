@@ -87,8 +87,14 @@ def host_ports(service: Service) -> list[Json]:
 
 
 def router_ports(engine: Engine) -> list[Json]:
-    """List the ports that lead to a multicast router."""
-    return []
+    """List the ports that lead to a multicast router, once for each VLAN."""
+    shown: dict[tuple[Port, int], Json] = {}
+    for (port, vlan, family), router in sorted(engine.members.routers.ports.items()):
+        new = {"vlan": vlan, "static": router.static, "families": [], "routers": []}
+        entry = shown.setdefault((port, vlan), {**place(engine, port), **new})
+        entry["families"].append(family)
+        entry["routers"] += sorted(router.presence.addresses)
+    return list(shown.values())
 
 
 def unprotected(service: Service) -> list[Json]:

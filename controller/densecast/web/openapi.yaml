@@ -190,6 +190,7 @@ components:
               port: *count
               vlan: *vlan
               families: {type: array, items: {enum: [4, 6]}}
+              routers: {type: array, description: The addresses heard there., items: *address}
               static: {type: boolean, description: Listed under routers.ports.}
         unprotected:
           type: array

@@ -4,6 +4,8 @@ import { byId, html, showList } from "./dom.js";
 import { amount, clock, onVlan, percent, portName, price, rate } from "./format.js";
 
 const MOST_LINKS = 200;
+// The addresses under which a static router port makes its requests.
+const UNNAMED = ["0.0.0.0", "::"];
 
 const channelKey = (channel) => `${channel.group} from ${channel.source}${onVlan(channel)}`;
 
@@ -72,7 +74,7 @@ export function showRequests(requests, choose) {
   showList(byId("requests"), steady, (request) => {
     const row = html(
       "tr", {},
-      html("td", {}, html("button", { type: "button" }, request.host)),
+      html("td", {}, html("button", { type: "button" }, UNNAMED.includes(request.host) ? "router" : request.host)),
       html("td", {}, request.switch),
       html("td", { class: "n" }, amount(request.revenue)),
       html("td", { class: "n" }, request.priority),
