@@ -136,10 +136,9 @@ def test_every_switch_is_named_and_no_labels_overlap(make_rig, name):
         {"switch": id, "name": topology.label(id), "position": site.position}
         for id, site in zip(topology.switches, topology.sites)
     ]
-    settings = {
-        "admission": {"density": 0.8, "gamma": 0.8},
-        "links": {"capacity": "2Mbit", "pricing": "hops"},
-    }
+    # The first channel's requests all wait, as dead revenue. The second's load the links.
+    channels = [{"group": f"239.1.0.{n}", "revenue": r} for n, r in ((1, 0.01), (2, 100))]
+    settings = {"admission": {"density": 0.8, "gamma": 0.8}, "channels": channels}
     rig = make_rig(topology, topology.switches, switches=switches, **settings)
     for number, source in enumerate(rig.hosts[:2], 1):
         rig.send(source, f"239.1.0.{number}")
