@@ -240,3 +240,37 @@ def test_broadcasts_are_freed_once_a_full_link_has_failed(make):
     rig.send(server, "224.0.0.251", 5_000_000)
     rig.wait(3)
     assert rig.received_bps(1)[server, "224.0.0.251", source.port] == pytest.approx(5_000_000)
+
+
+def test_the_room_of_a_silent_source_stays_protected_for_its_return(make):
+    rig = make()
+    source, viewer, server, client = rig.hosts
+    rig.send(source, rate_bps=0)
+    rig.join(viewer)
+    rig.wait(8)
+    assert rig.ledger.network.links[rig.cable(1, 2)].reserved_bps == 0
+    assert allowed_bps(rig, server, server.datagram(client.address))[rig.cable(1, 2)] <= 4_000_000
+
+
+def test_a_restart_loosens_no_limit(make):
+    rig = make(ports=[{"switch": 2, "port": 2, "capacity": "2.5Mbit"}])
+    source, viewer, server, client = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.wait(1)
+    changes = meter_changes(rig)
+    rig.restart()
+    rig.wait(3)
+    assert meter_changes(rig) == changes
+    assert allowed_bps(rig, server, server.datagram(client.address))[rig.cable(1, 2)] <= 4_000_000
+
+
+def test_streams_and_nothing_else_go_to_the_stream_queue(make):
+    rig = make(stream_queue=3)
+    source, viewer, server, client = rig.hosts
+    rig.send(source)
+    for host in (viewer, client):
+        rig.join(host)
+    for host, to, queues in ((source, GROUP, [3, 3, 3]), (server, client.address, [0, 0])):
+        departures = rig.network.departures(host.port, host.datagram(to), punts=False)
+        assert [exit.queue for _, exit in departures] == queues

@@ -22,6 +22,15 @@ def test_a_sender_over_its_declared_rate_is_held_to_it(make_rig):
     rig.join(viewer)
     rig.wait(2)
     assert 1_000_000 <= rig.received_bps(4)[source, GROUP, viewer.port] <= 1_150_000
+    assert rig.received_bps(4)[source, GROUP, viewer.port] == pytest.approx(1_000_000, rel=0.02)
+
+
+def test_headers_on_top_of_the_declared_rate_are_let_through(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    source, viewer = rig.hosts
+    rig.send(source, rate_bps=1_100_000)
+    rig.join(viewer)
+    assert rig.received_bps(20)[source, GROUP, viewer.port] == pytest.approx(1_100_000)
 
 
 def test_a_reservation_follows_an_undeclared_rate_up_and_down(make_rig):
@@ -52,18 +61,24 @@ def test_a_single_datagram_reaches_each_member_once(make_rig, group, seed):
         assert group in (SSDP, "ff05::c") or copies.keys() == ports(*members)
 
 
-def test_datagrams_sent_while_the_tree_is_being_installed_arrive_once(make_rig):
-    rig = make_rig("linear:3", [1, 1, 3], admission=SHORTEST)
+@pytest.mark.parametrize("seed", range(3))
+def test_datagrams_sent_while_the_tree_is_being_installed_arrive_once(make_rig, seed):
+    rig = make_rig("linear:3", [1, 1, 3], seed=seed, admission=SHORTEST)
     sender, *members = rig.hosts
     for member in members:
         rig.join(member)
-    frames = [sender.datagram(GROUP, bytes([n])) for n in range(6)]
-    for frame in frames:
-        rig.network.carry(sender.port, frame)
-        rig.exchange()
+    frames = []
+
+    def send_another():
+        if len(frames) < 60:
+            frames.append(sender.datagram(GROUP, bytes([len(frames)])))
+            rig.network.carry(sender.port, frames[-1])
+
+    rig.after_each_message = send_another
+    send_another()
     rig.settle()
-    for member in members:
-        assert [rig.network.arrived[member.port, frame] for frame in frames] == [1] * 6
+    assert rig.reached(sender) == ports(*members)
+    assert {rig.network.arrived[m.port, frame] for m in members for frame in frames} == {1}
 
 
 def test_a_first_datagram_reaches_nobody_who_is_not_admitted(make_rig):
@@ -159,3 +174,29 @@ def test_sources_that_outgrow_their_first_estimate_are_shed_poorest_first(make_r
     for _ in range(10):
         assert served(rig, source) == GROUPS[2:]
         rig.wait(1)
+
+
+@pytest.mark.parametrize("pause", [8, 8.5])
+def test_a_source_that_resumes_does_not_swamp_the_one_that_took_its_room(make_rig, pause):
+    rig = make_rig("linear:2", [1, 2], links={"capacity": "1.5Mbit"}, admission=SHORTEST)
+    source, viewer = rig.hosts
+    for group in GROUPS[:2]:
+        rig.send(source, group, 1_000_000 * (group != GROUP))
+        rig.join(viewer, group)
+    rig.wait(pause)
+    rig.send(source, GROUP)
+    for _ in range(8):
+        assert 1_000_000 <= round(sum(rig.received_bps(0.5).values())) <= 1_500_000
+
+
+def test_a_shed_source_whose_rate_swings_does_not_flap(make_rig):
+    channels = [{"group": GROUPS[1], "rate": "1Mbit", "revenue": 5}]
+    rig = make_rig("linear:2", [1, 2], channels=channels, admission=SHORTEST)
+    source, viewer = rig.hosts
+    for group in GROUPS[:2]:
+        rig.send(source, group)
+        rig.join(viewer, group)
+    for rate_bps, seconds in 2 * [(1_500_000, 4), (600_000, 9)]:
+        rig.send(source, GROUP, rate_bps)
+        rig.wait(seconds)
+        assert served(rig, source) == [GROUPS[1]]

@@ -36,7 +36,8 @@ class Run:
 
     def __init__(self, make_rig, seed):
         self.rng = rng = random.Random(seed)
-        self.members, self.vlans, self.tables_were_full = set(), {}, False
+        self.members, self.vlans = set(), {}
+        self.tables_were_full = self.entries_were_lost = False
 
         def prepare(rig):
             hosts = rig.hosts
@@ -135,6 +136,12 @@ class Run:
         self.rig.connect(switch)
         self.rig.settle()
 
+    def delete_a_switchs_entries(self):
+        switch = self.rig.switches[self.rng.randint(1, 5)]
+        self.rng.choice([switch.delete_flows, switch.delete_groups, switch.delete_meters])()
+        self.entries_were_lost = True
+        self.rig.wait(10)
+
     def crash_in_the_middle_of_a_join(self):
         rig, (host, group) = self.rig, (self.rng.choice(self.viewers), self.rng.choice(GROUPS))
         self.members.add((host, group))
@@ -197,7 +204,8 @@ class Run:
                 fresh.inbox += struct.pack("!BBHI", 4, kind, 8 + len(body), 0) + body
                 fresh.step()
             assert switch.pipeline.contents() == fresh.pipeline.contents()
-        assert self.tables_were_full or not [r for r in self.rig.refusals() if r[0] in CHANGES]
+        excused = self.tables_were_full or self.entries_were_lost
+        assert excused or not [r for r in self.rig.refusals() if r[0] in CHANGES]
 
 
 STEPS = {
@@ -210,6 +218,7 @@ STEPS = {
     Run.reload: 4,
     Run.join_while_a_table_is_full: 0.5,
     Run.reconnect_or_reboot: 2,
+    Run.delete_a_switchs_entries: 0.5,
     Run.crash_in_the_middle_of_a_join: 2,
     Run.wait: 1,
 }

@@ -189,3 +189,41 @@ def test_a_restart_changes_no_table(listed):
     listed.restart()
     listed.wait(3)
     assert listed.changes_sent() == sent
+
+
+def test_a_port_that_is_only_tagged_takes_no_untagged_frame(listed):
+    trunk, *_, outsider = listed.hosts
+    listed.put(outsider, outsider.broadcast())
+    for frame in (trunk.broadcast(), trunk.datagram(outsider.address), trunk.datagram(GROUP)):
+        for sent in (frame, tagged(frame, 0)):
+            assert not listed.network.departures(trunk.port, sent, punts=False)
+            assert arrivals(listed, trunk, sent) == []
+    assert not listed.engine.notices.dropped["wrong_vlan"], "the switch drops them by itself"
+
+
+def test_a_report_that_was_punted_before_a_reload_gains_no_vlan(listed):
+    trunk, *_, unlisted, _ = listed.hosts
+    listed.send(trunk.on(10))
+    listed.network.punt(unlisted.port, unlisted.on(10).join(GROUP))
+    listed.settle()
+    assert (listed.reached(trunk.on(10)), listed.engine.notices.dropped["wrong_vlan"]) == (set(), 1)
+
+
+def test_a_member_who_joins_during_a_move_gets_no_tag_at_an_untagged_port(make_rig):
+    vlans = [{"id": 10, "untagged": at((1, 3), (2, 3), (2, 4))}]
+    rig = make_rig("ring:3", [1, 2, 2], vlans=vlans, **{**ROOMY, "admission": {"policy": "greedy"}})
+    source, viewer, newcomer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+
+    def check():
+        deliveries = rig.network.deliveries(source, source.datagram(GROUP))
+        assert {vlan_of(frame) for _, frame in deliveries} == {None}
+        if any("ipv4_src" in flow.match.fields for flow in rig.switches[3].pipeline.flows()):
+            while latecomers:
+                rig.network.carry(newcomer.port, latecomers.pop().join(GROUP))
+
+    latecomers = [newcomer]
+    rig.after_each_message = check
+    rig.reload(links={"capacity": "10Mbit", "ports": [{**at((1, 1))[0], "capacity": "500kbit"}]})
+    assert (rig.route(source), rig.reached(source)) == ({(1, 3), (3, 2)}, ports(viewer, newcomer))

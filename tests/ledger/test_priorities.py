@@ -50,6 +50,15 @@ def test_a_priority_need_not_pay_the_price(policy):
     assert bench.served(*keys) == [False, True]
 
 
+def test_a_small_channel_stays_if_two_large_ones_must_go_anyway():
+    bench = Bench([(1, 2, 7)])
+    for number, mbit in ((2, 3), (3, 3), (4, 6)):
+        bench.source(number, mbit=mbit)
+    small, _, _ = bench.join(1, 2, 1), bench.join(2, 2, 6), bench.join(3, 2, 7)
+    assert bench.served(bench.join(4, 2, priority=1)) == [True]
+    assert small[1] not in [d.receiver for d in bench.log if d.cause == "preempted"]
+
+
 def least_loss(ledger, source, node, rate_bps, priority):
     """Try every set of lower requests: with it gone, does some path have room? None if never."""
     admitted = [request for request in ledger.requests() if request.status == "admitted"]

@@ -122,3 +122,27 @@ def test_nobody_who_is_shed_would_have_fitted(seed):
     decided = len(bench.log)
     bench.tick(40)
     assert len(bench.log) == decided
+
+
+def test_a_small_channel_stays_if_shedding_a_large_one_is_enough():
+    bench = Bench([(1, 2, 4)])
+    bench.source(2, mbit=3)
+    small, large = bench.join(1, 2, 1), bench.join(2, 2, 6)
+    bench.cable(1, 2, 2)
+    bench.tick()
+    assert [d.receiver for d in bench.log[2:]] == [large[1]]
+    assert bench.served(small, large) == [True, False]
+
+
+def test_a_tree_that_has_moved_is_held_across_a_restart():
+    bench = Bench([(1, 2, 2), (1, 3, 2), (3, 2, 2)])
+    bench.join(1, 2)
+    bench.load(1, 2, 2)
+    bench.tick(4)
+    bench.restart()
+    bench.load(1, 2, 0)
+    bench.load(1, 3, 2)
+    bench.tick(20)
+    assert bench.edges(1) == {(1, 3), (3, 2)}
+    bench.tick(15)
+    assert bench.edges(1) == {(1, 2)}

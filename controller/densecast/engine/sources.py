@@ -13,7 +13,7 @@ from densecast.engine.notices import Notices
 from densecast.engine.output import Output
 from densecast.engine.settings import Settings
 from densecast.ledger.channel import Channel
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, Event, PrioritySet
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, Event, PrioritySet, Tick
 from densecast.network.links import Port
 from densecast.network.load import RateGauge
 
@@ -188,6 +188,9 @@ class Sources:
         self._unmeasured.discard(source.number)
         activity.gauge.samples.clear()
         self._set(source, rate_bps, idle=False)
+        links = self._channels[source.channel].links.values()
+        if any(link.reserved_bps > link.capacity_bps for link in links):
+            self._submit(Tick(self._clock.now))  # Shed at once, since its policer opens now.
 
     def _follow(self, source: Source, gauge: RateGauge) -> None:
         """Set an undeclared rate from its samples. It rises at once, and falls reluctantly."""
