@@ -215,7 +215,8 @@ def emulated(
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     openflow, http = free_port(), free_port()
-    settings |= {"openflow": {"listen": f"127.0.0.1:{openflow}"}}
+    # One process answers for every switch in turn, so a barrier may wait longer than on real ones.
+    settings |= {"openflow": {"listen": f"127.0.0.1:{openflow}", "barrier_timeout": 30}}
     settings |= {"http": {"listen": f"127.0.0.1:{http}"}}
     command = checkout.python("-m", "densecast", "run")
     with ExitStack() as stack:
