@@ -1,5 +1,7 @@
 """The order of a flush, and what others may do while it waits for the disk."""
 
+import logging
+import re
 import sqlite3
 import threading
 from contextlib import closing
@@ -7,8 +9,9 @@ from contextlib import closing
 import eventlet
 import pytest
 
+from densecast.service.log import EachLineTimed
 from densecast.web.server import create_app
-from tests.rig import ports
+from tests.rig import GROUP, ports
 
 
 @pytest.fixture
@@ -53,3 +56,16 @@ def test_http_waits_for_a_flush_that_waits_for_the_disk_but_other_threads_run(ri
     disk.set()
     assert asking.wait().json["active"]["admitted"] == 1
     assert not service.turn.locked()
+
+
+def test_each_decision_of_a_batch_has_a_timed_line_of_the_log(make_rig, caplog):
+    rig = make_rig("linear:1", [1, 1, 1])
+    rig.send(rig.hosts[0])
+    caplog.set_level(logging.INFO)
+    for host in rig.hosts[1:]:
+        rig.network.carry(host.port, host.join(GROUP))
+    rig.settle()
+    text = "\n".join(map(EachLineTimed().format, caplog.records))
+    assert re.findall(r"^\d\d:\d\d:\d\d (\S+) at .* admitted$", text, re.M) == [
+        host.address for host in rig.hosts[1:]
+    ]

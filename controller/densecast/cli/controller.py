@@ -1,6 +1,5 @@
 """Starting the controller, and checking its configuration."""
 
-import logging
 import os
 import warnings
 from pathlib import Path
@@ -25,9 +24,9 @@ def run(
 
         eventlet.monkey_patch(thread=False)  # As the managers do.
         from densecast.openflow.ryu import app_manager, controller
+        from densecast.service.log import log_to_stderr
 
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
-    logging.getLogger("densecast").setLevel(logging.INFO)
+    log_to_stderr()
     controller.CONF(args=[])
     app_manager.AppManager.run_apps(["densecast.app"])
 

@@ -70,11 +70,9 @@ class Service:
             self.wake()  # Deadlines count from now, however long the disk took.
             self.fabric.carry_out(output)
             self.scoreboard.note(output.events)
-            for note in output.notes:
-                log.info("%s", note)
-            for decision in output.changes.decisions:
-                self.verdicts[decision.verdict] += 1
-                log.info("%s", narrate(decision, self.engine.settings.name))
+            if output.notes or output.changes.decisions:
+                sleep(0)  # Ryu's threads put the messages on the wire first.
+                self._log(output)
             if not self.fabric.installer.has_work:
                 return
 
@@ -117,6 +115,15 @@ class Service:
         self.store.maintain()
         self.scoreboard.close()
         self.store.close()
+
+    def _log(self, output: Output) -> None:
+        for note in output.notes:
+            log.info("%s", note)
+        if decisions := output.changes.decisions:
+            self.verdicts.update([decision.verdict for decision in decisions])
+            name = self.engine.settings.name
+            # One record for the batch: a record costs twice as much as making its line.
+            log.info("%s", "\n".join([narrate(decision, name) for decision in decisions]))
 
     def _save(self, output: Output) -> None:
         changes = list(self._state.changes(output))
