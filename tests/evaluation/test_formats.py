@@ -49,6 +49,29 @@ FORMS = {
     "decimal comma": (edges("{a} {b} 2,5"), None),
     "tabs and spaces": (edges("{a} {b}\t2.5"), None),
     "arrows": (edges("{a} -> {b}"), None),
+    "arrows and rates": (edges("{a} -- {b} 10Mbit"), TEN),
+    "arrows and weights": (edges("1239:{a}, DE -> 1239:{b}, DE 12", BOTH), None),
+    "metres": (edges("{a} {b} 100m"), None),
+    "metres, then capacity": (edges("{a} {b} 100m 10Mbit"), TEN),
+    "neighbours after a colon": ("e: c\na: b d\nb: c d\nc: d\n", None),
+    "tgf": (nodes("{p} {a}") + "#\n" + edges("{p} {q}"), None),
+    "pajek project": (
+        "*Vertices 5\n"
+        + nodes('{p} "{a}"')
+        + "*Edges\n"
+        + edges("{p} {q}")
+        + "*Vector v\n*Vertices 5\n"
+        + nodes("0.5"),
+        None,
+    ),
+    "rocketfuel routers": (
+        "".join(
+            f"{i} @Kiel,+DE bb (2) -> {' '.join(f'<{j}>' for j in SHAPE[i])} {{-9}} =r r0\n"
+            for i in SHAPE
+        )
+        + "-9 =other.net r1\n",
+        None,
+    ),
     "quoted names": (edges('"Bad {a}" "Bad {b}"'), None),
     "names with spaces": (edges("Site {i},Site {j}"), None),
     "nodes named node1": (edges("node{p} node{q}"), None),
@@ -316,3 +339,15 @@ def test_damaged_files_give_a_topology_or_a_clear_error(read):
                 assert "net" in str(error)
             else:
                 assert all({a, b} <= {*topology.switches} for a, b, _ in topology.cables)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Hello there this is my note\nIt is not a network at all\n", "unknown format"),
+        ("Node A,Node B,Speed (Mbps)\n", "a header but no links"),
+    ],
+)
+def test_what_is_no_network_is_not_read_as_one(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)

@@ -27,6 +27,8 @@ SAVED_AS = {
     "title": f"Joins, Monday\n\n{CLEAN}",
     "unsorted": HEADER + SECOND + FIRST,
     "dates": f"{HEADER}2024-02-29T23:59:59Z{FIRST[1:]}2024-03-01T01:00:00.5+01:00{SECOND[3:]}",
+    "us dates": f"{HEADER}2/29/2024 11:59:59 PM{FIRST[1:]}3/1/2024 12:00:00.5 AM{SECOND[3:]}",
+    "dotted dates": f"{HEADER}01.03.2024 23:59:59{FIRST[1:]}02.03.2024 00:00:00.5{SECOND[3:]}",
     "spaced units": CLEAN.replace("Mbit", " Mbps"),
     "synonyms": "Timestamp,Receiver,Channel,Src,Bitrate,Price,holding_time\n" + FIRST + SECOND,
     "units in the header": "time_ms,node,group,source,Bandwidth [Mbit/s],Revenue (€),Stay (min)\n"

@@ -93,6 +93,12 @@ class Trace:
             raise InputError.at(path, None, "has a header but no requests")
         if clock.dated or start >= _UNIX_TIMES_FROM:
             self._store.execute("UPDATE rows SET time = round(time - ?, 6)", (start,))
+        (end,) = self._store.execute("SELECT max(time) FROM rows").fetchone()
+        if not clock.dated and 36_526 < start < end < min(start + 31, 55_000):  # 2000 to 2050.
+            self.warnings.append(
+                f"{path}: read times such as {start:g} as seconds;"
+                " if they are a spreadsheet's dates, save them as ISO 8601"
+            )
         self._check_rates(path)
         self._address_named_channels()
 

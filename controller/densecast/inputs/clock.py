@@ -13,6 +13,9 @@ _ISO_8601 = re.compile(
     r"\s*(Z|UTC|([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_DAY_AND_MONTH = re.compile(
+    r"(\d\d?)([./-])(\d\d?)\2(\d{4})(?:,? (\d\d?)(:[\d:.,]+) ?([AP]M)?)?(.*)", re.IGNORECASE
+)
 
 
 class Clock:
@@ -21,6 +24,7 @@ class Clock:
     def __init__(self) -> None:
         self._style: str | None = None
         self._origin: datetime | None = None
+        self._day_first: bool | None = None
 
     @property
     def dated(self) -> bool:
@@ -28,7 +32,7 @@ class Clock:
 
     def read(self, text: str, decimal_mark: str | None) -> float:
         """Seconds as given or, for a date, since the first date that was read."""
-        match = _ISO_8601.fullmatch(text)
+        match = _ISO_8601.fullmatch(self._as_iso(text))
         style = "a date with a zone" if match and match[7] else "a date" if match else "seconds"
         self._style = self._style or style
         if not match and re.match(r"\d+[/.-]\d+[/.-]\d+", text):
@@ -39,6 +43,20 @@ class Clock:
         if style != self._style:
             raise ValueError(f"{quoted(text)} is {style}, but the first row has {self._style}")
         return time
+
+    def _as_iso(self, text: str) -> str:
+        """Rewrite a date that ends in its year, once it is plain which number is the day."""
+        if not (match := _DAY_AND_MONTH.fullmatch(text)):
+            return text
+        first, second, hour = int(match[1]), int(match[3]), int(match[5] or 0)
+        if self._day_first is None and (match[2] == "." or max(first, second) > 12):
+            self._day_first = second <= 12
+        if self._day_first is None and first != second:
+            return text
+        day, month = (first, second) if self._day_first else (second, first)
+        if match[7]:
+            hour = hour % 12 + 12 * (match[7].upper() == "PM")
+        return f"{match[4]}-{month:02}-{day:02}T{hour}{match[6] or ':00'}{match[8]}"
 
     def _since_origin(self, match: re.Match[str]) -> float:
         year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])

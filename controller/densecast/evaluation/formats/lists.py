@@ -17,7 +17,7 @@ from densecast.inputs.headings import is_bare_number, with_unit
 from densecast.inputs.names import folded
 
 _MISSING = ("", "-", "?", "na", "n/a", "nan", "none", "null", "unknown")
-_NOT_A_RATE = re.compile(r"(?i)[\d.,]+\s*(km|mi|ms|us|s|%)")
+_NOT_A_RATE = re.compile(r"(?i)[\d.,]+\s*(km|mi|ms|us|s|%|(?-i:m))")
 _RATE = re.compile(r"(?i)[\d.,]+\s*[kmgt]?(bits?(/s)?|bps|b/s)")
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 
@@ -32,6 +32,14 @@ def read(text: str) -> Drawing:
         return _multiline_adjacency(rows.lines)
     if drawing := matrix.read(rows.lines):
         return drawing
+    (_, first, _), *others = rows.lines[:2]
+    if (
+        not others
+        and first[2:]
+        and ends_of(first)
+        and any(capacity_unit(c) is not None for c in first)
+    ):
+        raise BadGraph("has a header but no links")
     header = find_header(rows)
     if header and (rows.separator or not _is_adjacency(rows.lines[header.place + 1 :])):
         return _table(rows, header)
@@ -159,7 +167,7 @@ def _braces(line: Line) -> Attributes:
 def _without_title(lines: list[Line], drawing: Drawing) -> list[Line]:
     """Drop a first row that counts the nodes and edges, or whose words are plainly a title."""
     first, rest = lines[0].cells, lines[1:]
-    if len(rest) < 2 or lines[0].braces:
+    if len(rest) < 2 or lines[0].braces or all(line.cells[0].endswith(":") for line in lines):
         return lines
     nodes = {folded(cell) for line in rest for cell in line.cells[:2]}
     size, length = str(len(nodes)), str(len(rest))
@@ -199,7 +207,11 @@ def _is_adjacency(lines: list[Line]) -> bool:
     ends = listed.keys() | {neighbours[0] for neighbours in listed.values() if neighbours}
     later = {name for neighbours in listed.values() for name in neighbours[1:]}
     if not all(map(is_bare_number, later)):
-        return bool(later & ends) and not any(re.match(r"\d", name) for name in later - ends)
+        # Any two sentences share a word, so many of these must be known as nodes.
+        known = bool(named & listed.keys()) or 3 * len(later & ends) >= len(later)
+        return (
+            known and bool(later & ends) and not any(re.match(r"\d", name) for name in later - ends)
+        )
     pairs = {(node, name) for node, neighbours in listed.items() for name in neighbours}
     mirrored = all((name, node) in pairs for node, name in pairs)
     return mirrored or (len(widths) > 2 and all(name.isdecimal() for name in named | ends))

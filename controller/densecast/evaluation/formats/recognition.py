@@ -14,7 +14,7 @@ from densecast.inputs.text import MIB, read_text
 MAX_BYTES = 32 * MIB
 KNOWN = (
     "edge list, CSV or TSV, adjacency list, adjacency matrix, GraphML, GEXF, GML, DOT, Pajek,"
-    " node-link JSON, SNDlib native and XML, BRITE, REPETITA"
+    " node-link JSON, SNDlib native and XML, BRITE, REPETITA, TGF, Rocketfuel"
 )
 _READERS: list[tuple[str, Callable[[str], Drawing]]] = [
     (r"\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|network)\b|\w[^<>]*>\s*<)", xml_graphs.read),
@@ -28,6 +28,8 @@ _READERS: list[tuple[str, Callable[[str], Drawing]]] = [
     (r"^[ \t]*(\?sndlib|nodes[ \t]*\([ \t]*$)", sections.sndlib),
     (r"^[ \t]*(topology|nodes)[ \t]*:[ \t]*\(", sections.brite),
     (r"^[ \t]*nodes[ \t]+\d+\s+label\b", sections.repetita),
+    (r"\A\s*(\d+( [^\d\n][^\n]*)?\n)+#\n\d+ \d+", sections.tgf),
+    (r"^\d+ @\S+ .*\(\d+\).* -> ", sections.rocketfuel),
 ]
 
 

@@ -15,6 +15,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
 _DRESSING = re.compile(r"[{#|–→↔]| [<-]")
 _ARROW = re.compile(r"(?<=\S) (?:<?-+>|--|[–→↔]) (?=\S)")
+_VALUE_AFTER = re.compile(r"(?i)(.+?) +(\d[\d.,]*)( ?[kmg]?(?:bits?(?:/s)?|bps|b/s))?")
 _DECIMAL_COMMA = re.compile(r"\s*[^,\s]+ +[^,\s]+( +[^,\s]+)* +\d+,\d+ ?[a-zA-Z/]*( .*)?")
 _UNIT = re.compile(r"(?i)([kmg]?(bits?|b)(/s|/sec|ps)|[kmg](bits?|b|be)|km|ms)|[(\[].*[)\]]")
 
@@ -63,7 +64,21 @@ def split_rows(text: str) -> Rows:
             check_size(nodes=len(paired) // 2)
         if any(cell.strip("-=:+") for cell in row.cells):
             rows.append(row)
+    if any(_ARROW.search(line) for _, line in sample):
+        _part_values(rows)
     return Rows(rows, separator, _split(*comment, separator) if comment else None)
+
+
+def _part_values(rows: list[Line]) -> None:
+    """After an arrow, part a node from its rate or weight. "Site 2" stays one name."""
+    tails = {row.cells[0] for row in rows}
+    found = [(row, _VALUE_AFTER.fullmatch(row.cells[1])) for row in rows if len(row.cells) == 2]
+    weighted = all(match and match[0] not in tails for _, match in found) and any(
+        match and match[1] in tails for _, match in found
+    )
+    for row, match in found:
+        if match and (match[3] or weighted):
+            row.cells[1:] = match[1], match[2] + (match[3] or "")
 
 
 def _bare(line: str) -> tuple[str, str]:

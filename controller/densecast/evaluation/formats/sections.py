@@ -68,7 +68,9 @@ def pajek(text: str) -> Drawing:
     for vertex in range(1, int(count[1]) + 1):
         drawing.declare(vertex, {})
     matrix_rows = 0
-    for section, number, line in _sections(text, r"\*(\w+).*", "%#"):
+    # In a project file, partitions and vectors follow, each under its own *Vertices.
+    network = re.split(r"(?im)^[ \t]*\*(?:partition|vector|permutation|cluster)\b", text)[0]
+    for section, number, line in _sections(network, r"\*(\w+).*", "%#"):
         words = [quoted_word or word for quoted_word, word in _WORD.findall(line)]
         if section == "vertices":
             if words[0] not in drawing.nodes:
@@ -113,3 +115,34 @@ def _check_count(drawing: Drawing, text: str, pattern: str) -> None:
     stated = re.search(rf"(?im)^[ \t]*{pattern}", text)
     if stated and int(stated[1]) != len(drawing.edges):
         drawing.warnings.append(f"says it has {stated[1]} edges, but lists {len(drawing.edges)}")
+
+
+def tgf(text: str) -> Drawing:
+    """The Trivial Graph Format: numbered nodes, a line with only #, and then the edges."""
+    drawing, in_edges = Drawing("TGF"), False
+    for number, line in numbered_lines(text):
+        words = line.split(None, 2 if in_edges else 1)
+        if words == ["#"]:
+            in_edges = True
+        elif not in_edges:
+            drawing.declare(words[0], dict(zip(["label"], words[1:])), number)
+        elif len(words) < 2:
+            raise BadGraph(f"{quoted(line)} lacks an end of the link", number)
+        else:
+            drawing.connect(words[0], words[1], dict(zip(["label"], words[2:])), number)
+    return drawing
+
+
+def rocketfuel(text: str) -> Drawing:
+    """Rocketfuel's map of routers. Those of other networks have negative ids, and are left out."""
+    drawing, foreign = Drawing("Rocketfuel router map"), 0
+    for _, line in numbered_lines(text):
+        id = line.split()[0]
+        if id.isdecimal():
+            router = drawing.mention(id)
+            for neighbour in re.findall(r"<(\d+)>", line):
+                drawing.connect(router, drawing.mention(neighbour), {})
+        foreign += id.startswith("-")
+    if foreign:
+        drawing.warnings.append(f"left out {foreign} routers of other networks")
+    return drawing
