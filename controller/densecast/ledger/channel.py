@@ -127,7 +127,7 @@ class Channel:
         reinstate(self.policy, self.tree, [(n, r.node, r.promised) for n, r in known.items()])
         for stage in self.stages:
             for node, stakes in list(stage.stakes.items()):
-                for name in stakes.keys() - known.keys():
+                for name in [name for name in stakes if name not in known]:
                     stage.withdraw(node, name)
         for stage in self.stages[:-1]:
             for edge in list(stage.tree):
