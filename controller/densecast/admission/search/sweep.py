@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Container, Mapping, Sequence
 from heapq import heappop, heappush
 from math import inf
+from operator import itemgetter
 from typing import Any
 
 from densecast.admission.graph import Arc, Edge, Node, Weights
@@ -33,7 +34,7 @@ class Moat:
         self.centre = centre
         self.radius = radius
         self.distance = {centre: 0.0}
-        self.onward: dict[Node, tuple[Node, Arc]] = {}
+        self.onward: dict[Node, Node] = {}
         self.inside: list[Node] = []
         self.foot: list[Node] = []
 
@@ -80,9 +81,9 @@ class Sweep:
             if starts:
                 node = starts[0]
                 while node in moat.onward:
-                    child, (_, _, link) = moat.onward[node]
-                    weight = min([w for t, w, k in self._read[child] if t == node and k == link])
-                    edges[child] = Edge(node, child, weight, link)
+                    child = moat.onward[node]
+                    parallel = [arc for arc in self._read[child] if arc[0] == node]
+                    edges[child] = Edge(node, child, *min(parallel, key=itemgetter(1))[1:])
                     node = child
         return list(edges.values())
 
@@ -135,15 +136,13 @@ class Sweep:
             owed[head] = moat
             inside.append(head)
             visits += len(arcs)
-            for arc in arcs:
-                further = so_far + arc[1]
-                if further < horizon:
-                    tail = arc[0]
-                    if tail not in distance or further < distance[tail]:
-                        distance[tail] = further
-                        onward[tail] = head, arc
-                        pushed += 1
-                        heappush(queue, (further, pushed, tail))
+            for tail, cost, _ in arcs:
+                further = so_far + cost
+                if further < horizon and (tail not in distance or further < distance[tail]):
+                    distance[tail] = further
+                    onward[tail] = head
+                    pushed += 1
+                    heappush(queue, (further, pushed, tail))
         self._budget.left -= visits
         self._moats.append(moat)
         return moat
