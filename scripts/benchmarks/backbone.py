@@ -25,9 +25,6 @@ AT_ONCE = 1000
 SPARE = 300
 """Joins that are kept back from the load, to be timed one by one."""
 
-REFRESH = [("summary", None), ("topology", None), ("channels", 100), ("decisions", 60)]
-"""The routes that an open dashboard asks for every `REFRESH_SECONDS`, with their limits."""
-
 REFRESH_SECONDS = 1
 SPLIT_SECONDS = 40
 
@@ -35,12 +32,14 @@ SPLIT_SECONDS = 40
 class Backbone:
     """Each switch has 100 members and the sources of four channels, on average."""
 
-    def __init__(self, population: Population, running: Emulated) -> None:
+    def __init__(self, population: Population, running: Emulated, checkout: Checkout) -> None:
         self.running = running
         self.members = population.joins[:-SPARE]
         self._spare = cycle(population.joins[-SPARE:])
         self._population = population
         self._strangers = 0
+        page = checkout.folder / "controller" / "densecast" / "web" / "static" / "main.js"
+        self._brief = {"brief": "true"} if "brief" in page.read_text() else {}
 
     def load(self) -> Iterator[int]:
         """Send every member's join, and yield how many are decided after each batch."""
@@ -74,12 +73,11 @@ class Backbone:
     def refresh_ms(self) -> float:
         """The median CPU time of the event loop for one refresh, with a change before each."""
         running, costs = self.running, []
-        api = running.controller.api
         for _ in range(9):
             self._toggle()
             running.idle(REFRESH_SECONDS)
             before = running.cpu_seconds(main_thread=True)
-            running.meanwhile(lambda: [api.get(route, limit=limit) for route, limit in REFRESH])
+            running.meanwhile(self._refresh)
             costs.append(running.cpu_seconds(main_thread=True) - before)
         return 1000 * statistics.median(costs)
 
@@ -128,6 +126,18 @@ class Backbone:
             break
         return 1000 * longest, running.cpu_seconds() - before
 
+    def _refresh(self) -> None:
+        """Ask what the checkout's dashboard asks at each refresh."""
+        get, brief = self.running.controller.api.get, self._brief
+        get("summary")
+        get("topology", **brief)
+        largest = get("channels", limit=100, **brief)["channels"][0]
+        get("decisions", limit=60)
+        id = {key: largest[key] for key in ("source", "group", "vlan") if key in largest}
+        if brief:
+            get("channels", **id)
+        get("requests", limit=200, **id)
+
     def _toggle(self, timeout: float = 600) -> float:
         """Let the next spare member join, or leave if it has. Returns the seconds it waited."""
         host, group = next(self._spare)
@@ -143,4 +153,4 @@ def backbone(topology: Topology, checkout: Checkout = THIS) -> Iterator[Backbone
     demand = Workload(requests=100 * size + SPARE, channels=4 * size, revenues=TIERS)
     population = Population(topology, demand.rows(topology))
     with emulated(population, checkout) as running:
-        yield Backbone(population, running)
+        yield Backbone(population, running, checkout)
