@@ -69,8 +69,9 @@ class Datapath:
 
 
 class Rig:
-    """`hosts` has one host for each entry of `at`, on a port of its own at that switch.
+    """Runs a controller on a topology, and lets tests act as its hosts, switches and clock.
 
+    `hosts` has one host for each entry of `at`, on a port of its own at that switch.
     `seed` decides how switches reorder messages, and when hosts answer queries.
     """
 
@@ -107,7 +108,7 @@ class Rig:
         self.settle()
 
     def crash(self):
-        """As after SIGKILL: nothing more is saved or sent."""
+        """Stop the controller as SIGKILL would: nothing more is saved or sent."""
         self.service.scoreboard.close()
         self.service.store.close()
 

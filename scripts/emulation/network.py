@@ -22,8 +22,9 @@ Departures = list[tuple[Port, Exit]]
 
 
 class Network:
-    """Cables in `severed` lose every frame. `handed_out` has what the controller sent to hosts.
+    """Carries frames through a topology's switches.
 
+    Cables in `severed` lose every frame. `handed_out` has what the controller sent to hosts.
     With a `clock`, meters are enforced, hosts answer queries, and `arrived` counts the packets of
     each frame that reach each host's port. With a `seed`, switches reorder between barriers.
     """

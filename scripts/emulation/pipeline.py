@@ -23,7 +23,7 @@ _FLOW_MOD = struct.Struct("!QQBBHHH4xIIH2x")
 
 @dataclass
 class Flow:
-    """`shown` is the packets and octets that a switch whose counters lag last copied out."""
+    """A flow entry. `shown` has its packets and octets as a switch whose counters lag reports."""
 
     table: int
     priority: int
@@ -42,8 +42,9 @@ class Flow:
 
 
 class Pipeline:
-    """`room` limits what it holds, by kind: "group", "meter", or a table's number.
+    """Holds a switch's entries, and changes them as messages ask or refuses to.
 
+    `room` limits what it holds, by kind: "group", "meter", or a table's number.
     `removed` gathers each removed flow that the controller asked to hear of, with the reason.
     """
 

@@ -13,7 +13,7 @@ from emulation.switch import BARRIER, CHANGES, HELLO
 
 
 class Wires:
-    """Nothing moves except during `pump`. `last_change` is when a table last changed."""
+    """Connects each switch, and moves bytes in `pump`. `last_change` is when a table changed."""
 
     def __init__(self, network: Network, port: int) -> None:
         self.last_change = time.perf_counter()

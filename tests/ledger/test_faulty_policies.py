@@ -93,3 +93,11 @@ def test_the_controller_names_the_exception_and_serves_the_rest_of_the_batch(mak
     rig.restart()
     rig.wait(2)
     assert (rig.reached(source), rig.ledger.settled.requests) == (ports(before, cursed, after), 3)
+
+
+def test_explain_answers_though_the_policy_cannot_quote(make_rig):
+    rig = make_rig("linear:2", [1, 2], admission={"policy": named("CannotBeMade")})
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    assert "RuntimeError" in " ".join(explain(rig.engine, viewer.address, GROUP)["text"])
