@@ -63,7 +63,7 @@ def test_a_policy_that_cannot_be_made_is_named_in_each_decision():
 @pytest.mark.parametrize("seed", range(6))
 def test_a_policy_may_raise_anywhere(policy, seed):
     policies.UnreliableGreedy.rng.seed(seed)
-    bench = Bench(policy=named(policy), density=0.5)
+    bench = Bench(policy=named(policy), density=0.5, replan=seed % 2 == 1)
     for step, event in enumerate(history(seed, 200)):
         bench.apply(event)
         assert not (isinstance(event, events.Tick) and overbooked(bench.ledger))
