@@ -306,3 +306,42 @@ def test_a_local_port_that_is_down_changes_nothing(make_rig):
     plain, rig = make_rig("linear:2", [1]), make_rig("linear:2", [1], prepare)
     assert rig.switches[1].pipeline.contents() == plain.switches[1].pipeline.contents()
     assert rig.engine.discovery.state(Port(1, LOCAL)) is None
+
+
+def step_without_reading(rig, seconds, heard_from=()):
+    """Run the timers while only some switches' messages are read, or acted on."""
+    for _ in range(round(10 * seconds)):
+        rig.now += 0.1
+        rig.service.wake()
+        rig.service.step()
+        for switch in heard_from:
+            while rig.switches[switch].step() is not None:
+                pass
+        for switch in heard_from:
+            for message in rig.datapaths[switch].messages():
+                rig.deliver(message)
+
+
+def test_no_link_is_lost_while_nothing_is_heard_from_any_switch(make_rig, caplog):
+    rig = make_rig("ring:3", [])
+    step_without_reading(rig, 7)
+    rig.wait(2)
+    assert "is down" not in caplog.text
+
+
+def test_no_link_is_lost_to_a_switch_that_talks_but_is_late_to_send_its_probes(make_rig, caplog):
+    rig = make_rig("linear:2", [2])
+    (host,) = rig.hosts
+    for _ in range(70):
+        rig.network.punt(host.port, host.leave(GROUP))
+        for message in rig.datapaths[2].messages():
+            rig.deliver(message)
+        step_without_reading(rig, 0.1, heard_from=[1])
+    rig.wait(2)
+    assert "is down" not in caplog.text
+
+
+def test_the_links_of_a_switch_that_hangs_are_lost_as_soon_as_any(make_rig):
+    rig = make_rig("ring:3", [])
+    step_without_reading(rig, 5, heard_from=[1, 3])
+    assert links(rig) == {rig.cable(1, 3), rig.cable(3, 1)}

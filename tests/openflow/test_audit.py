@@ -149,7 +149,7 @@ def test_an_idle_audit_keeps_to_its_budget_and_changes_nothing(make_rig, monkeyp
     rig.wait(5)
     audits = (heard(MULTIPART) - requests) / 3
     entries = len(rig.switches[1].pipeline.contents()) + audit.LEAST_ENTRIES
-    assert audits == pytest.approx(5 * 100 / entries, abs=1.1)
+    assert 2 <= audits <= 1 + 5 * 100 / entries < len(rig.switches) / 2
     assert (heard(BARRIER), rig.changes_sent()) == (barriers, changes)
 
 

@@ -30,7 +30,10 @@ RECONNECT_SECONDS = 20.0
 
 
 class Discovery(Cabling):
-    """`hosts_at` gives the MAC addresses of the hosts that show a port to be an edge."""
+    """`hosts_at` gives the MAC addresses of the hosts that show a port to be an edge.
+
+    `stalled` contains the switches that have long owed the controller an answer.
+    """
 
     def __init__(
         self,
@@ -39,6 +42,7 @@ class Discovery(Cabling):
         has_streams: Callable[[Port], bool],
     ) -> None:
         super().__init__()
+        self.stalled: Container[int] = ()
         self._hosts_at = hosts_at
         self._has_streams = has_streams
         self._started = now
@@ -105,7 +109,8 @@ class Discovery(Cabling):
     def probe_round(self, now: float, behind: Container[int]) -> None:
         """Choose the ports to probe, and give up on those that have missed too many probes.
 
-        No probe is counted as missed at a switch whose messages the controller is `behind` with.
+        No probe is missed at a switch that is stalled, or that the controller is `behind` with. Nor
+        is one from a switch that is both, and so alive. One that is only stalled may be dead.
         """
         self._rounds += 1
         awaited = set()
@@ -124,12 +129,13 @@ class Discovery(Cabling):
             else:
                 if peer not in self._receiving:
                     self.news.probes.append(port)
-                if port.switch in behind or port.switch in awaited:
+                other = peer or state.shares_with
+                if not other or port.switch in awaited or other.switch in awaited:
                     continue
-                if peer and peer.switch not in awaited:
-                    self._expect_over_link(port, peer)
-                elif state.shares_with:
-                    self._expect_on_segment(port, state.shares_with)
+                late = other.switch in behind and other.switch in self.stalled
+                if late or port.switch in behind or port.switch in self.stalled:
+                    continue
+                (self._expect_over_link if peer else self._expect_on_segment)(port, other)
 
     def take_frames(self, key: bytes, now: float) -> list[tuple[Port, bytes]]:
         """Build the probes and test frames that are due, each with the port to send it from."""

@@ -11,7 +11,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
+from itertools import chain, repeat
 
 from densecast.openflow import dumps
 from densecast.openflow.dumps import Dump
@@ -85,7 +85,7 @@ class Audit:
         return asked
 
     def _ask(self, switch: int, findings: _Findings) -> int:
-        """Request a switch's entries, and return how many it should have."""
+        """Request a switch's entries, and return their cost: double if they have changed."""
         tables = self._tables[switch]
         expected, changes_sent = findings.expected, tables.connection.changes_sent
         if findings.clean_at != changes_sent:
@@ -111,7 +111,7 @@ class Audit:
 
         for dump in wanted:
             tables.connection.ask(dump.request, partial(answered, dump), raw=True, fenced=True)
-        return len(expected)
+        return len(expected) * (1 if expected is findings.expected else 2)
 
 
 def _compare(
@@ -124,15 +124,17 @@ def _compare(
     hashes = list(map(hash, chain.from_iterable(answers.values())))
     if last.clean_at is not None and expected is last.expected and hashes == last.hashes:
         return Counter()
-    seen, mirrored = dict(zip(last.hashes, last.held)), {entry: entry for entry in expected}
-    held = [
-        seen.get(hash(data)) or mirrored.get(entry := dump.read(data), entry)
-        for dump, entries in answers.items()
-        for data in entries
-    ]
-    present = set(held)
-    wrong = {entry.key: entry for entry in present.difference(mirrored)}
-    absent = {entry.key: entry for entry in mirrored.keys() - present}
+    seen, unmatched = dict(zip(last.hashes, last.held)), dict(zip(map(id, expected), expected))
+    # An entry that matched last time is still the very object that the mirror holds.
+    known = [unmatched.pop(id(seen.get(fingerprint)), None) for fingerprint in hashes]
+    mirrored = {entry: entry for entry in unmatched.values()}
+    readers = chain.from_iterable(repeat(dump.read, len(found)) for dump, found in answers.items())
+    held, wrong = [], {}
+    for entry, read, data in zip(known, readers, chain.from_iterable(answers.values())):
+        if entry is None and (entry := mirrored.pop(new := read(data), None)) is None:
+            entry = wrong[new.key] = new
+        held.append(entry)
+    absent = {entry.key: entry for entry in mirrored}
     last.expected, last.hashes, last.held = expected, hashes, held
     # While a flow passes from one owner to another, the mirror has two under one key.
     taken = {entry.key for entry in held} if absent else set()

@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from densecast.openflow.incoming import MULTIPART_BODY
@@ -18,6 +19,8 @@ MOST_BACKLOG = 2**20
 
 DRAINED_STEPS = 3
 """After this many steps with no message from a switch, none of its is waiting to be read."""
+
+STALLED_SECONDS = 0.5
 
 _HEADER = struct.Struct("!BBHI")
 _CHANGES = frozenset((ofp.OFPT_FLOW_MOD, ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD))
@@ -42,11 +45,13 @@ class _Question(NamedTuple):
     parts: list[Any]
     on_answer: Answer
     raw: bool
+    asked: float
 
 
 class _Barrier(NamedTuple):
     deadline: float
     on_answer: Callable[[], None]
+    asked: float
 
 
 class Connection:
@@ -60,6 +65,7 @@ class Connection:
         self.on_error: dict[int, Callable[[Any], None]] = {}
         self.quiet_steps = 0
         self.changes_sent = 0
+        self._now = math.inf
         self._latest_answer = 0
         self._fenced: set[int] = set()
         self._backlog = bytearray()
@@ -82,6 +88,18 @@ class Connection:
     def behind(self) -> bool:
         """Whether the controller may have yet to read what the switch said at the last poll."""
         return bool(self._questions) and self.quiet_steps < DRAINED_STEPS
+
+    @property
+    def stalled(self) -> bool:
+        """Whether an answer has been awaited for long, be it the switch's fault or ours."""
+        oldest: list[_Question | _Barrier] = [*islice(self._questions.values(), 1)]
+        oldest += islice(self._barriers.values(), 1)
+        return any(self._now - request.asked >= STALLED_SECONDS for request in oldest)
+
+    def step(self, now: float) -> None:
+        """Note that a step has passed."""
+        self._now = now
+        self.quiet_steps += 1
 
     def send(self, message: Any) -> int:
         """Queue a message, Ryu's or `Packed`, until `flush`. Returns its transaction id."""
@@ -106,7 +124,7 @@ class Connection:
         If it is `fenced`, no later change to the switch's tables can overtake it.
         """
         xid = self.send(request)
-        self._questions[xid] = _Question([], on_answer, raw)
+        self._questions[xid] = _Question([], on_answer, raw, self._now)
         if fenced:
             self._fenced.add(xid)
 
@@ -115,7 +133,7 @@ class Connection:
         self._fenced.clear()
         xid = self.send(_BARRIER)
         if then:
-            self._barriers[xid] = _Barrier(deadline, then)
+            self._barriers[xid] = _Barrier(deadline, then, self._now)
 
     def overdue(self, now: float) -> bool:
         """Whether a barrier is late, and its answer cannot be in the controller's own queue."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from densecast.engine.engine import Engine
@@ -22,14 +24,17 @@ MOST_REPEATS = 5
 """A switch that needs the same restoration over and over is logged this many times."""
 
 
-class _Behind:
-    """Contains the switches whose messages may still be waiting to be read."""
+class _Switches:
+    """Contains the switches whose connections pass a test, which is made only when asked."""
 
-    def __init__(self, connections: dict[int, Connection]) -> None:
+    def __init__(
+        self, connections: dict[int, Connection], test: Callable[[Connection], bool]
+    ) -> None:
         self._connections: dict[Any, Connection] = connections
+        self._test = test
 
     def __contains__(self, switch: object) -> bool:
-        return switch in self._connections and self._connections[switch].behind
+        return switch in self._connections and self._test(self._connections[switch])
 
 
 class Fabric:
@@ -40,7 +45,8 @@ class Fabric:
         self.connections: dict[int, Connection] = {}
         self._engine = engine
         self._contenders: dict[int, Connection] = {}
-        self.behind = _Behind(self.connections)
+        self.behind = _Switches(self.connections, attrgetter("behind"))
+        engine.discovery.stalled = _Switches(self.connections, attrgetter("stalled"))
         self._unflushed = self.installer.touched
         self._audit = audit.Audit(self.installer.tables, self._restore)
         self._poller = counters.Poller(engine, self.installer.tables)
@@ -104,7 +110,7 @@ class Fabric:
         suspects = self._engine.discovery.silent_switches()
         self._unflushed.update(self._audit.step(self._engine.now, suspects))
         for switch, connection in list(self.connections.items()):
-            connection.quiet_steps += 1
+            connection.step(self._engine.now)
             if connection.overdue(self._engine.now):
                 self._engine.notices.drop("barrier_timeout")
                 self._note(switch, "did not answer a barrier; closing its connection")
