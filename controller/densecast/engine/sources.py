@@ -140,9 +140,11 @@ class Sources:
     def sending_bps(self, source: Source) -> float:
         """What a source sends now. In doubt, more, since the rest counts as other traffic."""
         gauge, channel = self.activity[source.number].gauge, self._channels[source.channel]
-        if channel.idle or not gauge.samples:
+        if channel.idle:
             return channel.reserved_bps
-        return max(gauge.latest_bps, gauge.typical_bps)
+        # A counter that the switch refreshed late gives a low sample, so one or two prove nothing.
+        unsure = len(gauge.samples) != gauge.samples.maxlen
+        return max([channel.reserved_bps * unsure, *gauge.samples])
 
     def expire(self, offline: Container[int]) -> None:
         """End the channels that have long been silent, unless their switch is away."""

@@ -13,8 +13,9 @@ FLOODED: MeterName = ("flooded", 0)
 RESOLUTION: MeterName = ("resolution", 0)
 DISCOVERY: MeterName = ("discovery", 0)
 
-UNICAST_BURST_BITS, FLOODED_BURST_BITS = 64_000, 192_000
-"""The least bursts. Unicast's must fit in a slow link's queue, beside the streams."""
+UNICAST_BURST_BITS, FLOODED_BURST_BITS = 96_000, 192_000
+"""The least bursts. Unicast's is eight full frames: with fewer, TCP loses whole windows and times
+out, and more would overflow a slow link's queue, which the streams share."""
 
 BURST_SECONDS = 0.01
 
