@@ -21,7 +21,7 @@ def test_a_failed_link_is_repaired_and_receivers_elsewhere_lose_nothing(start):
 
 
 def test_killing_the_controller_loses_no_packet(start):
-    lab = start("ring:4", [1, 3, 2, 4])
+    lab = start("ring:4", [1, 3, 2, 4], admission={"replan": False})
     stream = lab.send(lab.hosts[0])
     steady, leaver = (lab.join(host) for host in lab.hosts[1:3])
     lab.controller.process.kill()

@@ -92,6 +92,9 @@ def test_the_demo_from_a_clean_install(folder):
         admitted, refused = (result["delivery"][kind] for kind in ("admitted", "refused"))
         assert admitted["received"] >= 0.99 * admitted["sent"] > 0
         assert refused["received"] == 0 < refused["sent"]
+        crowded, floods = (result["delivery"][kind] for kind in ("admitted_crowded", "background"))
+        assert crowded["received"] >= 0.98 * crowded["sent"] > 0
+        assert 0 < floods["received"] < floods["sent"] / 2
     assert live["cascade"]["revenue"] > 1.1 * live["shortest-path"]["revenue"]
     assert (folder / "densecast-demo" / "report.html").exists()
     assert len((folder / "progress.txt").read_text().splitlines()) < 10
@@ -145,6 +148,19 @@ def test_a_live_run_agrees_with_a_simulation_and_leaves_nothing_behind(folder):
     page = html.unescape((folder / "densecast-lab" / "report.html").read_text())
     assert f"densecast lab {scenario} --policy cascade,greedy --seed 1" in page
     assert live["version"] in page
+
+
+def test_a_request_that_makes_way_for_priority_earns_only_while_served(folder):
+    scenario = REPOSITORY / "topologies" / "both-families.yaml"
+    report = json.loads(
+        subprocess.check_output([*DENSECAST, "lab", scenario, "--json"], cwd=folder)
+    )
+    # The IPv6 viewer, of revenue 3, stays for 9 s and is served for 3 to 5 of them.
+    first, interrupted, urgent = (float(row["earned"]) for row in sheet(folder, "requests"))
+    assert (first, urgent) == pytest.approx((2, 1))
+    counts = report["policies"]["cascade"]["delivery"]["admitted_interrupted"]
+    assert 0.9 < interrupted < 1.7
+    assert interrupted == pytest.approx(3 * counts["received"] / 125 / 9, rel=0.05)
 
 
 @pytest.mark.parametrize("ending", ["ctrl-c", "error"])

@@ -60,6 +60,7 @@ def lab(
     from densecast.lab.comparison import compare
     from densecast.lab.host_plan import HostPlan
     from densecast.lab.openvswitch import check_machine
+    from densecast.lab.testbed import pace_links
 
     loaded = load_scenario(scenario)
     topology = loaded.experiment.topology
@@ -80,6 +81,7 @@ def lab(
             from mininet.cli import CLI
             from mininet.log import setLogLevel
 
+            pace_links(topology)
             setLogLevel("output")
             CLI(testbed.mininet)
         elif stay:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from ipaddress import ip_address
 from pathlib import Path
@@ -139,6 +139,19 @@ def connect_switches(topology: Topology, target: str = CONTROLLER) -> None:
     processes.run("ovs-vsctl", *words)
 
 
+def pace_links(topology: Topology) -> None:
+    """Make each link send one frame at a time, as a wire does.
+
+    By default a link passes a burst at once, which hides the stalls of a busy machine. TCP under a
+    meter then has no queue to keep time by, and gets far less than the meter allows.
+    """
+    _tc(
+        f"class change dev {interface(tail)} parent 5: classid 5:1 htb"
+        f" rate {round(HEADROOM * bps)}bit burst 15000 cburst 1600 quantum 1514"
+        for tail, _, bps in topology.links()
+    )
+
+
 def _build(mininet: Any, topology: Topology, host_switches: Sequence[int]) -> list[Host]:
     switches = {
         number: mininet.addSwitch(
@@ -170,4 +183,8 @@ def _shape(topology: Topology) -> None:
             f" burst {max(15_000, rate // 800)} cburst {max(15_000, rate // 800)} quantum 1514",
             f"qdisc add {device} parent 5:1 handle 10: pfifo limit {QUEUE_PACKETS}",
         ]
+    _tc(commands)
+
+
+def _tc(commands: Iterable[str]) -> None:
     processes.run("tc", "-batch", "-", input="".join(f"{command}\n" for command in commands))
