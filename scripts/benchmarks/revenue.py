@@ -1,80 +1,146 @@
-"""Each policy's revenue on the shipped traces, beside the best fixed density and the LP bound."""
+"""Each policy's revenue on lifelike and fill-up traces, with an ablation and the upper bound."""
 
 from __future__ import annotations
 
+import math
 import statistics
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
-from benchmarks.inputs import WORKLOADS, workload
-from densecast.admission.catalogue import POLICIES
+from benchmarks.inputs import WORKLOADS
+from benchmarks.revenue_runs import Measured, Run, experiment, measure
+from benchmarks.revenue_traces import SHAPES
 from densecast.evaluation.bound import offline_bound
 from densecast.evaluation.report.tables import Table
-from densecast.evaluation.simulator import Experiment
-from densecast.evaluation.sweep import grid
-from densecast.evaluation.workers import run_locally
-from densecast.ledger.rules import Rules
+from densecast.evaluation.sweep import half_width
 
-SEEDS = range(1, 6)
-DENSITIES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7)
-"""As multiples of the mean revenue. Threshold pays once, not twice in each stage, so it gets 5×."""
+Results = Callable[[Sequence[Run]], list[Measured]]
+"""Measures runs, each at most once."""
 
-
-def shares(experiment: Experiment, policies, densities=("auto",)) -> dict[tuple, list[float]]:
-    """By policy and density: the mean shares of revenue in all, on arrival and late."""
-    points, runs = grid(policies, densities, [0.1], [1.0], SEEDS), {}
-    for point, result in run_locally(experiment, Rules(), points, None):
-        earned = [result[f"revenue{kind}"] for kind in ("", "_on_arrival", "_late")]
-        key = (point.policy, point.density or "auto")
-        runs.setdefault(key, []).append([part / result["offered_revenue"] for part in earned])
-    return {key: [statistics.fmean(column) for column in zip(*rows)] for key, rows in runs.items()}
+NUMBERS = range(3)
+BASELINES = ("shortest-path", "greedy", "threshold")
+VARIANTS = {
+    "`shortest-path`": {"policy": "shortest-path"},
+    "`shortest-path`, re-planned": {"policy": "shortest-path", "replan": True},
+    "`greedy`, re-planned": {"policy": "greedy", "replan": True},
+    "`threshold`": {"policy": "threshold"},
+    "`threshold`, re-planned": {"policy": "threshold", "replan": True},
+    "`cascade`": {},
+    "`cascade`, not re-planned": {"replan": False},
+    "`cascade`, no followers": {"without": "FOLLOWERS"},
+    "`cascade`, no premiums": {"without": "PREMIUM"},
+    "`cascade`, no lateness": {"without": "LATENESS"},
+    "`cascade`, no relative stay": {"without": "STAY"},
+}
+BOUNDED = (Run("geant-flat"), Run("geant-tiered"), Run("fat-tree"), Run("steady", 1))
 
 
 def run() -> Iterator[Table]:
-    by_policy, by_density, bounds, speeds, over_greedy = [], [], [], [], []
-    for name in WORKLOADS:
-        experiment = workload(name)
-        found = {policy: parts for (policy, _), parts in shares(experiment, POLICIES).items()}
-        ours = found["cascade"][0]
-        ratios = [ours / found[policy][0] for policy in list(POLICIES)[1:]]
-        over_greedy.append(ratios[1])
-        cells = ["{:.1%} ({:.1%} + {:.1%})".format(*found[policy]) for policy in POLICIES]
-        by_policy.append([name, *cells, ", ".join(f"{ratio:.2f}×" for ratio in ratios)])
-        by_density.append([name, *_beside_fixed_densities(experiment, ours)])
-        if name.endswith("tiered"):
-            speeds.append([name, *(_at_speed(experiment, factor) for factor in (0.03, 20))])
-        if name in ("geant-flat", "geant-tiered"):
-            bound = offline_bound(experiment, 900).revenue
-            earned = ours * sum(row.revenue for row in experiment.rows)
-            bounds.append([name, f"{earned:,.0f}", f"{bound:,.0f}", f"{earned / bound:.1%}"])
-    mean = statistics.geometric_mean(over_greedy[:5])
-    title = f"Share of revenue (on arrival + late); congested, {mean:.2f}× greedy in geometric mean"
-    yield Table(title, ["trace", *POLICIES, "cascade over each"], by_policy)
-    header = ["trace", "best fixed density", "its share", "auto over it", "revenues × 1,000"]
-    yield Table("Automatic density", [*header, "threshold at its best"], by_density)
-    yield Table("The same traces at other speeds", ["trace", "30 s", "20,000 s"], speeds)
-    yield Table("The offline bound", ["trace", "cascade", "LP bound", "share"], bounds)
+    known: dict[Run, Measured] = {}
+    with ProcessPoolExecutor() as pool:
+
+        def results(runs: Sequence[Run]) -> list[Measured]:
+            new = [each for each in dict.fromkeys(runs) if each not in known]
+            known.update(zip(new, pool.map(measure, new)))
+            return [known[each] for each in runs]
+
+        for table in (lifelike, fill_up, speeds, ablation, moves, bounds):
+            yield table(results)
 
 
-def _best_fixed(experiment: Experiment, policy: str, factor: int) -> tuple[float, float]:
-    unit = factor * statistics.fmean(row.revenue for row in experiment.rows)
-    fixed = shares(experiment, [policy], [unit * density for density in DENSITIES])
-    return max(((parts[0], density) for (_, density), parts in fixed.items()), key=lambda x: x[0])
+def lifelike(results: Results) -> Table:
+    rows, everything = [], []
+    for shape in SHAPES:
+        runs = [Run(shape, number) for number in NUMBERS]
+        cells = [_share(results, _with(runs, policy=policy)) for policy in (*BASELINES, "cascade")]
+        rows.append([shape, *cells, _over_greedy(results, runs)])
+        everything += runs
+    worst = min(_ratios(results, everything, _with(everything, policy="greedy")))
+    rows.append(["all", "", "", "", "", _over_greedy(results, everything)])
+    title = f"Lifelike traces: share of revenue; the worst trace is {worst:.2f}× greedy"
+    return Table(title, ["shape", *BASELINES, "cascade", "over greedy"], rows)
 
 
-def _beside_fixed_densities(experiment: Experiment, auto: float) -> list[str]:
-    best, density = _best_fixed(experiment, "cascade", 1)
-    rows = [row._replace(revenue=1000 * row.revenue) for row in experiment.rows]
-    scaled = shares(replace(experiment, rows=rows), ["cascade"])["cascade", "auto"][0]
-    ratios = f"{auto / best - 1:+.1%}", f"{scaled / auto:.4f}×"
-    return [
-        f"{density:.2g}",
-        f"{best:.1%}",
-        *ratios,
-        f"{_best_fixed(experiment, 'threshold', 5)[0]:.1%}",
-    ]
+def fill_up(results: Results) -> Table:
+    rows, congested = [], []
+    for name in (*WORKLOADS, "light-fill"):
+        runs = [Run(name, number) for number in NUMBERS]
+        # On one trace only the cascade draws anything.
+        once = runs[:1] if name in WORKLOADS else runs
+        cells = [_share(results, _with(once, policy=policy)) for policy in BASELINES]
+        rows.append([name, *cells, _share(results, runs), _over_greedy(results, runs)])
+        congested += runs * ("light" not in name)
+    hinted = [Run("light-fill", number, horizon=1000) for number in NUMBERS]
+    cells = _share(results, hinted), _over_greedy(results, hinted)
+    rows.append(["light-fill, given its horizon", "", "", "", *cells])
+    rows.append(["the five congested", "", "", "", "", _over_greedy(results, congested)])
+    header = ["trace", *BASELINES, "cascade", "over greedy"]
+    return Table("Fill-up traces: share of revenue", header, rows)
 
 
-def _at_speed(experiment: Experiment, factor: float) -> str:
-    rows = [row._replace(time=factor * row.time) for row in experiment.rows]
-    return f"{shares(replace(experiment, rows=rows), ['cascade'])['cascade', 'auto'][0]:.1%}"
+def speeds(results: Results) -> Table:
+    rows = []
+    for name in ("steady", "zapping", "flash", "slow-fill", "geant-tiered"):
+        others = [Run(name, slower=factor) for factor in (0.01, 100)]
+        rows.append([name, *(f"{r:.3f}" for r in _ratios(results, others, [Run(name)] * 2))])
+    header = ["trace", "100 times faster", "100 times slower"]
+    return Table("Revenue at other speeds, over that at the trace's own", header, rows)
+
+
+def ablation(results: Results) -> Table:
+    runs, rows = [Run(shape) for shape in SHAPES], []
+    for name, settings in VARIANTS.items():
+        varied = _with(runs, **settings)
+        beside = _interval(_ratios(results, varied, runs), 3) if settings else ""
+        rows.append([name, _over_greedy(results, varied), beside])
+    header = ["policy", "over greedy", "over the cascade"]
+    return Table("What each part earns, on the first trace of each shape", header, rows)
+
+
+def moves(results: Results) -> Table:
+    rows = []
+    for shape in SHAPES:
+        found = results([Run(shape, number) for number in NUMBERS])
+        _, trees, viewers, hours = map(sum, zip(*found))
+        rows.append([shape, f"{trees / hours:.2f}", f"{viewers / hours:.2f}"])
+    return Table("Moves for each viewer-hour", ["shape", "trees moved", "viewers moved"], rows)
+
+
+def bounds(results: Results) -> Table:
+    rows = []
+    for first in BOUNDED:
+        trace = experiment(first)
+        bound = offline_bound(trace, 3600)
+        most = bound.revenue / sum(row.revenue for row in trace.rows)
+        runs = [first._replace(number=n) for n in NUMBERS] if first.trace in WORKLOADS else [first]
+        ours = statistics.fmean(found.share for found in results(runs))
+        name = first.trace if bound.solved else f"{first.trace} (LP unsolved)"
+        rows.append([name, f"{ours:.1%}", f"{most:.1%}", f"{ours / most:.1%}"])
+    return Table("The upper bound", ["trace", "cascade", "bound", "share of the bound"], rows)
+
+
+def _with(runs: Sequence[Run], **settings: object) -> list[Run]:
+    return [each._replace(**settings) for each in runs]
+
+
+def _share(results: Results, runs: Sequence[Run]) -> str:
+    return f"{statistics.fmean(found.share for found in results(runs)):.1%}"
+
+
+def _ratios(results: Results, runs: Sequence[Run], others: Sequence[Run]) -> list[float]:
+    return [ours.share / theirs.share for ours, theirs in zip(results(runs), results(others))]
+
+
+def _over_greedy(results: Results, runs: Sequence[Run]) -> str:
+    greedy = partial(Run, policy="greedy")
+    others = [greedy(each.trace, 0 if each.trace in WORKLOADS else each.number) for each in runs]
+    return _interval(_ratios(results, runs, others), 2)
+
+
+def _interval(ratios: list[float], places: int) -> str:
+    """The geometric mean, with its 95% confidence interval."""
+    logs = [math.log(ratio) for ratio in ratios]
+    mean, half = statistics.fmean(logs), half_width(logs) or 0.0
+    low, middle, high = (f"{math.exp(mean + side * half):.{places}f}" for side in (-1, 0, 1))
+    return f"{middle}× ({low} to {high})"

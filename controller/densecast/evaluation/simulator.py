@@ -94,7 +94,10 @@ def play(
     next_tick = None
     for event in stream:
         next_tick = event.time + poll_interval if next_tick is None else next_tick
-        while next_tick <= event.time and not ledger.at_rest:
+        while (due := max(next_tick, ledger.rests_until)) <= event.time:
+            next_tick += poll_interval * math.ceil((due - next_tick) / poll_interval)
+            if next_tick > event.time:
+                break
             apply(events.Tick(next_tick))
             next_tick += poll_interval
         if next_tick <= event.time:

@@ -37,7 +37,7 @@ SOURCE_WEIGHT = 0.4
 EVIDENCE = 24
 """With fewer active requests than this, scarcity is reduced in proportion."""
 
-FOLLOWERS, FOLLOWER_GROWTH = 0.75, 0.75
+FOLLOWERS, FOLLOWER_GROWTH = 0.75, 0.63
 """The followers expected for each viewer per switch, and the power of growth on them."""
 
 OWN_REVENUE, STAY, VARIETY = 0.35, 0.9, 0.3
