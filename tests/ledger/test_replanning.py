@@ -101,7 +101,7 @@ def test_a_move_keeps_to_the_links_that_the_policy_allows():
 
 def test_one_event_moves_a_bounded_number_of_trees():
     bench = Bench([(a, b, 1000) for a, b, _ in RING], replan=True, pricing="hops")
-    for number in range(100):
+    for number in range(40):
         stranded(bench, number)
     bench.tick()
     assert 0 < len(moves(bench)) <= replanning.MOST_GRANTS

@@ -26,7 +26,7 @@ from densecast.network.prices import MATERIAL
 if TYPE_CHECKING:
     from densecast.ledger.ledger import Ledger
 
-GRANT = 150
+GRANT = 100
 """The arcs that each kind of work may visit for one request. A move costs as much again."""
 
 MOST_GRANTS = 20
