@@ -7,6 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from densecast.cli.status import link_table, summary_table
 from densecast.engine.notices import REASONS
+from densecast.web import network_views
 from densecast.web.server import create_app
 from tests.rig import GROUP, Rig, ports
 
@@ -215,3 +216,11 @@ def test_what_was_shown_before_is_shown_anew_once_it_changes(site):
     assert (before["reserved_bps"], before["protected"], before["to"]) == (500_000, True, "south")
     assert (link["reserved_bps"], link["protected"], link["price"]) == (0, None, None)
     assert not topology["switches"][0]["online"]
+
+
+def test_links_that_are_kept_encoded_stay_equal_to_those_described_afresh(site):
+    site.rig.unicast(site.flooder, site.other, 10_000_000)
+    for second in range(8):
+        assert site.get("topology")["links"] == network_views.links(site.rig.service)
+        site.rig.network.set_up(site.rig.cable(2, 3), second != 4)
+        site.rig.wait(1)

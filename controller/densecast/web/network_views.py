@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from operator import attrgetter
+from dataclasses import fields
+from itertools import compress, count
+from operator import attrgetter, ne
 from typing import Any
 
 from msgspec import Raw
@@ -20,9 +22,8 @@ from densecast.service.service import Service
 
 Json = dict[str, Any]
 
-
-_SHOWN_OF_LINK = attrgetter(
-    "head", "capacity_bps", "reserved_bps", "other_bps", "stream_share", "open", "funnel"
+_FIGURES_OF_LINK = attrgetter(
+    *[field.name for field in fields(Link) if field.name != "reservations"]
 )
 
 
@@ -31,14 +32,20 @@ class TopologyView:
 
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._links: dict[Port, tuple[object, Raw]] = {}
-        self._config = service.engine.settings.config
+        self._shape: object = None
+        self._links: list[Link] = []
+        self._tails: list[Port] = []
+        self._states: list[object] = []
+        self._encoded: list[bytes] = []
 
     def describe(self, brief: bool) -> Json:
         """Describe it all or, if `brief`, without the hosts, and what each link has sent."""
         service = self._service
+        switches = service.derived.get("switch", EVERY, _switches, service)
+        for entry in switches:  # This is no part of a switch's record.
+            entry["online"] = service.engine.discovery.online(entry["id"])
         body: Json = {
-            "switches": service.derived.get("switch", EVERY, _switches, service),
+            "switches": switches,
             "links": self._encoded_links(brief),
             "host_ports": host_ports(service),
             "router_ports": router_ports(service.engine),
@@ -47,27 +54,35 @@ class TopologyView:
             body["hosts"] = service.derived.get("host", EVERY, _hosts, service)
         return body
 
-    def _encoded_links(self, brief: bool) -> list[Raw]:
-        service, engine = self._service, self._service.engine
-        polling, installer = engine.polling, service.fabric.installer
-        before = self._links if self._config is engine.settings.config else {}
-        self._config, self._links = engine.settings.config, {}
-        for link in _between_switches(engine):
-            tail = link.tail
-            state = (
-                _SHOWN_OF_LINK(link),
-                polling.dropped_bps(tail),
-                None if brief else polling.sent_bps(tail),
-                installer.protects(tail) if tail.switch in installer.tables else None,
+    def _encoded_links(self, brief: bool) -> Raw:
+        self._update_links()
+        encoded = self._encoded
+        if not brief:  # What a link has sent changes at every poll, so it is added last.
+            sent = map(round, map(self._service.engine.polling.sent_bps, self._tails))
+            encoded = [b'%b,"sent_bps":%d}' % (text[:-1], bps) for text, bps in zip(encoded, sent)]
+        return Raw(b"[%b]" % b",".join(encoded))
+
+    def _update_links(self) -> None:
+        """Encode the links that differ from what was last encoded."""
+        engine, installer = self._service.engine, self._service.fabric.installer
+        shape = engine.settings.config, [*installer.tables], [*engine.ledger.network.links.values()]
+        if shape != self._shape:
+            self._shape, self._links = shape, _between_switches(engine)
+            self._tails = [link.tail for link in self._links]
+            self._states, self._encoded = [None] * len(self._links), [b""] * len(self._links)
+        contended = engine.polling.contended_switches()
+        states: list[object] = [
+            *zip(
+                map(_FIGURES_OF_LINK, self._links),
+                map(installer.protects, self._tails),
+                [t.switch in contended and engine.polling.dropped_bps(t) for t in self._tails],
             )
-            known = before.get(tail)
-            if known is None or known[0] != state:
-                shown = _link(service, link)
-                if brief:
-                    del shown["sent_bps"]
-                known = state, Raw(encode(shown))
-            self._links[tail] = known
-        return [encoded for _, encoded in self._links.values()]
+        ]
+        for index in compress(count(), map(ne, states, self._states)):
+            shown = _link(self._service, self._links[index])
+            del shown["sent_bps"]
+            self._encoded[index] = encode(shown)
+        self._states = states
 
 
 def links(service: Service) -> list[Json]:
@@ -148,20 +163,18 @@ def _traffic(service: Service, link: Link) -> Json:
     }
 
 
-def _switches(service: Service) -> Raw:
+def _switches(service: Service) -> list[Json]:
     engine = service.engine
     positions = {entry.switch: entry.position for entry in engine.settings.config.switches}
-    shown = [
+    return [
         {
             "name": engine.settings.name(switch),
             "id": switch,
-            "online": engine.discovery.online(switch),
             "position": positions.get(switch),
             "ports": service.derived.get("switch", switch, _ports, ports),
         }
         for switch, ports in sorted(engine.discovery.switches.items())
     ]
-    return Raw(encode(shown))
 
 
 def _hosts(service: Service) -> Raw:
