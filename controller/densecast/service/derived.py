@@ -33,4 +33,5 @@ class Derived:
             self._values.pop((kind, EVERY), None)
 
     def clear(self) -> None:
+        """Drop everything, as when the switches' names may have changed."""
         self._values.clear()

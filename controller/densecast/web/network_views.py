@@ -54,13 +54,13 @@ class TopologyView:
             body["hosts"] = service.derived.get("host", EVERY, _hosts, service)
         return body
 
-    def _encoded_links(self, brief: bool) -> Raw:
+    def _encoded_links(self, brief: bool) -> list[Raw]:
         self._update_links()
         encoded = self._encoded
         if not brief:  # What a link has sent changes at every poll, so it is added last.
             sent = map(round, map(self._service.engine.polling.sent_bps, self._tails))
             encoded = [b'%b,"sent_bps":%d}' % (text[:-1], bps) for text, bps in zip(encoded, sent)]
-        return Raw(b"[%b]" % b",".join(encoded))
+        return list(map(Raw, encoded))
 
     def _update_links(self) -> None:
         """Encode the links that differ from what was last encoded."""
