@@ -9,7 +9,7 @@ from benchmarks.live import Live, first_packet, gaps, live, next_packets
 from densecast.evaluation.report.tables import Table
 from densecast.lab.processes import wait_until
 
-NETWORK = ("ring:5", [1, 2, 3, 4], "20Mbit")
+NETWORK = ("ring:5", [1, 1, 2, 3, 4], "20Mbit")
 SETTINGS = {"links": {"poll_interval": 0.2}}
 
 
@@ -25,7 +25,7 @@ def watch_through_moves(lab: Live, rounds: int, rate: str) -> Cost:
 
     With others at s2 and s3 its cheapest path is through them, and without them through s5.
     """
-    source, *others, host = lab.hosts
+    source, passer_by, *others, host = lab.hosts
     stream = lab.send(source, rate=rate)
     viewer = lab.join(host)
     first_packet(viewer, stream)
@@ -39,6 +39,8 @@ def watch_through_moves(lab: Live, rounds: int, rate: str) -> Cost:
 
     for done in range(0, 2 * rounds, 2):
         listeners = [lab.join(other) for other in others]
+        # On idle links only a leave pays for re-planning.
+        lab.traffic.leave(lab.join(passer_by))
         wait_for_move(done + 1)
         for listener in listeners:
             lab.traffic.leave(listener)

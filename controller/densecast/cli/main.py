@@ -1,5 +1,6 @@
 """Assembles the `densecast` command, and turns bad input into a message and exit code 2."""
 
+import gc
 import io
 import os
 import sys
@@ -47,6 +48,7 @@ def _densecast(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name need not fit the locale.
         sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(20_000)  # Searches make many short-lived tuples, and no cycles.
     try:
         app(prog_name="densecast")
     except BrokenPipeError:

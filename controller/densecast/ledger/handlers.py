@@ -129,8 +129,8 @@ def _join(ledger: Ledger, event: events.Join) -> None:
         channel.quoted.pop(request.node, None)  # It was quoted to others, at other prices.
         ledger.density.demand.arrive(channel, request)
         ledger.changes.links.update(ledger.density.set_premiums())
-        # A request pays as it leaves. One that may never leave pays now.
-        ledger.replanning.grant(ledger, ledger.density.demand.share_staying)
+        if ledger.network.busy:  # A request pays as it leaves, and now if it may never leave.
+            ledger.replanning.grant(ledger, ledger.density.demand.share_staying)
         offers.offer(ledger, request, "join")
         if request.decision and request.decision.by_priority:
             repair.run_slice(ledger)  # Those who made way may fit elsewhere.

@@ -91,7 +91,9 @@ def cheaper_tree(ledger: Ledger, channel: Channel) -> tuple[Proposal | None, int
     heuristic of Takahashi and Matsuyama.
     """
     just_relieved = channel.moved_at is not None and ledger.now < channel.moved_at + HOLD_SECONDS
-    if not channel.links or channel.lost or channel.repair_due or channel.idle or just_relieved:
+    # A port that a switch refused keeps its branch for now, though nobody there is served.
+    unsettled = channel.lost or channel.repair_due or channel.weights.barred_until or just_relieved
+    if not (channel.links and channel.ports) or channel.idle or unsettled:
         return None, 0
     to_beat = MATERIAL * math.fsum(map(channel.weights.price, channel.links.values()))
     if to_beat == math.inf:

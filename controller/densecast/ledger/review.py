@@ -25,6 +25,8 @@ LOOKS_PER_OFFER = 4
 CROWD = 40
 """With more waiting requests than this, a ledger that re-plans no longer prices each node apart."""
 
+_WORTH = attrgetter("priority", "revenue")
+
 
 @dataclass
 class Review:
@@ -58,7 +60,8 @@ class Review:
         crowded = ledger.rules.replans and ledger.census()["waiting"] > CROWD
         looks = allowance if crowded else looks
         due = [channel for channel in ledger.with_waiting if channel.reviewed < self.round]
-        due.sort(key=lambda c: (min([(-r.priority, -r.revenue) for r in c.waiting]), c.id))
+        due.sort(key=attrgetter("id"))
+        due.sort(key=lambda channel: max(map(_WORTH, channel.waiting)), reverse=True)
         for channel in due:
             if looks <= 0:
                 return False

@@ -51,6 +51,7 @@ class Link:
 
     `load_bps` is what admission counts: the reservations, and the other traffic that streams may
     not push aside. `lent_bps` is the rate of the idle channels here, which reserve nothing.
+    `curved` remembers the price curve's value with `curved_for` more bit/s, until the link changes.
     `premium` is a factor on its weight, which `density: auto` learns.
     """
 
@@ -66,6 +67,8 @@ class Link:
     reserved_bps: int = 0
     lent_bps: int = 0
     load_bps: float = 0.0
+    curved_for: int = -1
+    curved: float = 0.0
     reservations: dict[Any, int] = field(default_factory=dict)
 
     @property
@@ -230,10 +233,11 @@ class Network:
         for link in (*_cabled(self.out_of, tail), *_cabled(self.into, head)):
             ratio = len(_cabled(self.out_of, link.tail.switch)) / self.switches[link.head.switch]
             link.funnel = min(MOST_FUNNEL, max(1 / MOST_FUNNEL, ratio**0.5))
+            link.curved_for = -1
 
     def _reprice(self, link: Link) -> None:
         capacity_bps, tail = link.capacity_bps, link.tail
-        link.load_bps = link.reserved_bps
+        link.load_bps, link.curved_for = link.reserved_bps, -1
         if link.other_bps:
             counted_bps = max(0.0, link.other_bps - IGNORED_SHARE * capacity_bps)
             link.load_bps += min(counted_bps, round((1 - link.stream_share) * capacity_bps))

@@ -25,12 +25,16 @@ MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
 
 
-def link_price(link: Link, curve: Curve, rate_bps: int, held_bps: int = 0) -> float:
-    """A link's weight for a stream that has `held_bps` there already; infinite if it cannot fit."""
-    load_bps = link.load_bps + rate_bps - held_bps
+def link_price(link: Link, curve: Curve, rate_bps: int) -> float:
+    """A link's weight for a new stream; infinite if it cannot fit."""
+    return rate_bps / 1e6 * link.premium * _curved(link, curve, rate_bps)
+
+
+def _curved(link: Link, curve: Curve, added_bps: int) -> float:
+    load_bps = link.load_bps + added_bps
     if load_bps > link.capacity_bps or not link.open:
         return math.inf
-    return rate_bps / 1e6 * link.premium * curve(load_bps / link.capacity_bps, link.funnel)
+    return curve(load_bps / link.capacity_bps, link.funnel)
 
 
 class ChannelWeights(Weights):
@@ -67,10 +71,12 @@ class ChannelWeights(Weights):
         return self._network.hops_from(source)
 
     def price(self, link: Link) -> float:
-        if link.tail in self.barred_until:
+        if self.barred_until and link.tail in self.barred_until:
             return math.inf
-        held_bps = link.reservations.get(self._channel, 0)
-        return link_price(link, self._curve, self.rate_bps, held_bps)
+        added_bps = self.rate_bps - link.reservations.get(self._channel, 0)
+        if link.curved_for != added_bps:
+            link.curved_for, link.curved = added_bps, _curved(link, self._curve, added_bps)
+        return self.rate_bps / 1e6 * link.premium * link.curved
 
     def may_use(self, link: Link) -> bool:
         """Whether the channel could be installed on a link, if there were room."""
