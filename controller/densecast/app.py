@@ -60,7 +60,7 @@ class Densecast(Handlers):
         if descriptor := os.environ.get("DENSECAST_HTTP_FD"):
             self._listeners.append(socket.socket(fileno=int(descriptor)))
         self._batched = 0
-        self._closed = self._resuming = False
+        self._closed = self._resuming = self._stepping = False
         self._signals: set[int] = set()
         self.register_handler(EventStep, self._on_step)
         self.register_handler(EventResume, self._on_resume)
@@ -96,6 +96,7 @@ class Densecast(Handlers):
 
     def _on_step(self, _: EventStep) -> None:
         with self._service.turn:
+            self._stepping = False
             self._service.wake()
             if signal.SIGHUP in self._signals:
                 self._signals.remove(signal.SIGHUP)
@@ -120,6 +121,9 @@ class Densecast(Handlers):
 
     def _keep_time(self) -> None:
         while self._signals <= {signal.SIGHUP}:
-            self.send_event(self.name, EventStep())
+            # Steps that piled up during a slow save would make switches seem long silent.
+            if not self._stepping:
+                self._stepping = True
+                self.send_event(self.name, EventStep())
             hub.sleep(STEP_SECONDS)
         app_manager.AppManager.get_instance().close()
