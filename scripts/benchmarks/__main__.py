@@ -14,7 +14,7 @@ from densecast.inputs.errors import InputError
 NAMES = (
     *("guarantees", "search", "revenue", "simulator"),
     *("throughput", "burst", "scale", "limit", "churn"),
-    *("latency", "failure", "flood", "largest"),
+    *("latency", "failure", "flood", "largest", "revenue_moves"),
 )
 COMPARED = ("search", "simulator", "scale")
 

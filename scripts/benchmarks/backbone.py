@@ -61,13 +61,14 @@ class Backbone:
 
     def stranger_ms(self) -> float:
         """The median time that a frame from an unknown MAC address takes."""
-        waits = []
-        for sender in islice(cycle(self._population.bystanders.values()), 100):
+        waits, population = [], self._population
+        for switch in islice(cycle(population.topology.switches), 100):
+            sender, neighbour = population.bystanders[switch], population.senders[switch]
             self._strangers += 1
             stranger = Host(f"10.255.{self._strangers >> 8}.{self._strangers & 255}", sender.port)
             start = time.perf_counter()
-            self.running.network.punt(stranger.port, stranger.broadcast())
-            waits.append(self.running.decided([stranger.port.switch]) - start)
+            self.running.network.punt(stranger.port, stranger.datagram(neighbour.address))
+            waits.append(self.running.decided([switch]) - start)
         return 1000 * statistics.median(waits)
 
     def refresh_ms(self) -> float:

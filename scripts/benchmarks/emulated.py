@@ -89,6 +89,7 @@ class Emulated:
         self.wires.close()
         for switch in self.network.switches.values():
             switch.hang_up()
+        self.network.talking.clear()
         start = time.perf_counter()
         self.controller.start(wait=False)
         processes.wait_until(lambda: self.controller.check() or _listening(self._port), "it", 600)
