@@ -87,9 +87,6 @@ class Emulated:
         """Stop the controller, start it again and reconnect. Returns when it was started."""
         processes.stop(self.controller.process)
         self.wires.close()
-        for switch in self.network.switches.values():
-            switch.hang_up()
-        self.network.talking.clear()
         start = time.perf_counter()
         self.controller.start(wait=False)
         processes.wait_until(lambda: self.controller.check() or _listening(self._port), "it", 600)

@@ -25,6 +25,7 @@ class Wires:
             wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             wire.setblocking(False)
             self._selector.register(wire, selectors.EVENT_READ, switch)
+            switch.hang_up()
             switch.say(HELLO)
             network.talking.add(id)
             self.pump(0.002)
@@ -63,6 +64,8 @@ class Wires:
     def _speak(self, *ids: int) -> None:
         for id in ids or list(self._network.talking):
             outbox = self._network.switches[id].outbox
+            if id not in self._sockets:
+                outbox.clear()  # A switch that is not connected yet has nobody to tell.
             with suppress(BlockingIOError):
                 del outbox[: self._sockets[id].send(outbox) if outbox else 0]
             if not outbox:
