@@ -80,7 +80,7 @@ class Policing:
         return min(sending_bps, policer.rate_bps) if policer else sending_bps
 
     def judge(self, source: Source) -> None:
-        """Tighten or loosen a source's meter, after its counter has been read."""
+        """Tighten the meter of a source that stays over its rate, or is idle with no room left."""
         number, channel = source.number, self._channels[source.channel]
         declared_bps = self._settings.tariffs.channel(source.channel).rate
         samples = self._sources.activity[number].gauge.samples
@@ -90,7 +90,8 @@ class Policing:
             always = len(samples) == samples.maxlen and min(samples) > declared_bps * FRAMING
             over = always or number in self._over
         crowded_out = channel.idle and any(
-            link.reserved_bps + channel.rate_bps > link.capacity_bps
+            link.reserved_bps + (link.lent_bps if link.reserved_bps else channel.rate_bps)
+            > link.capacity_bps
             for link in channel.links.values()
         )
         for numbers, included in ((self._over, over), (self._crowded_out, crowded_out)):

@@ -20,6 +20,9 @@ from densecast.network.load import RateGauge
 ASSUMED_RATE_BPS = 1_000_000
 """Reserved for a channel with no declared rate, until it has been measured."""
 
+CHATTER_BPS = 16_000
+"""A source with no declared rate stays idle, and so reserves nothing, while it sends less."""
+
 RISE, FALL = 1.05, 0.8
 """A measured rate changes the reservation once it is outside these shares of it."""
 
@@ -128,9 +131,10 @@ class Sources:
         unmeasured = source.number in self._unmeasured
         if channel.idle:
             self._wake(source, activity, declared_bps)
-        elif activity.has_stopped(now) or (
-            unmeasured and activity.is_chatter(channel.rate_bps, now)
-        ):
+        elif unmeasured and not declared_bps and activity.is_chatter(channel.rate_bps, now):
+            mean_bps = round(activity.total_bits / (now - activity.started))
+            self._set(source, max(1, mean_bps), idle=True)
+        elif activity.has_stopped(now):
             self._set(source, channel.rate_bps, idle=True)
         elif sampled and not declared_bps and len(activity.gauge.samples) > 1:
             self._follow(source, activity.gauge)
@@ -182,11 +186,15 @@ class Sources:
     def _wake(self, source: Source, activity: Activity, declared_bps: int | None) -> None:
         """Take the room back for an idle source that has resumed. A lone datagram needs none."""
         rate_bps = self._channels[source.channel].rate_bps
+        if not declared_bps and (rate_bps < CHATTER_BPS or source.number in self._unmeasured):
+            rate_bps = ASSUMED_RATE_BPS
         poll_interval = self._settings.config.links.poll_interval
         if not activity.is_streaming(rate_bps, poll_interval):
-            if not activity.is_steady(poll_interval):
+            rate_bps = declared_bps or round(activity.bits / max(1.0, activity.gap))
+            if not activity.is_steady(poll_interval) or (
+                rate_bps < CHATTER_BPS and not declared_bps
+            ):
                 return
-            rate_bps = declared_bps or round(activity.bits / max(1.0, activity.gap)) or 1
         self._unmeasured.discard(source.number)
         activity.gauge.samples.clear()
         self._set(source, rate_bps, idle=False)

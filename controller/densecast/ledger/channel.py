@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Literal, Optional
 
 from densecast.admission.cascade import Cascade
 from densecast.admission.catalogue import policy_class
 from densecast.admission.graph import Edge, Node
-from densecast.admission.policy import Name, Outcome, Policy, reinstate
+from densecast.admission.policy import (
+    Name,
+    Outcome,
+    Policy,
+    has_hooks,
+    impose,
+    reinstate,
+    replay_on,
+)
 from densecast.admission.resurrection import GreedyResurrection
 from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree
@@ -31,6 +40,7 @@ class Channel:
     `links` has the link reserved into each node of the tree, and `lost` the nodes whose link has
     failed and is not yet repaired. `ports` counts the admitted requests at each port, and `at` has
     all requests by node. `quoted` is the price at which a node's requests were last refused.
+    `audience` counts the requests at each switch but the source's, for `demand`.
     """
 
     def __init__(
@@ -54,6 +64,7 @@ class Channel:
         self.repair_due: RepairDue = None
         self.moved_at: float | None = None
         self.grew_at = 0.0
+        self.resumed_at: float | None = None
         self.start_policy(rules)
 
     @property
@@ -119,7 +130,27 @@ class Channel:
             self.policy = _Unmade(self.weights, self.root, error)
         self.quoted.clear()
         if self.requests or self.links:
+            self.brief_policy()
+
+    def brief_policy(self) -> None:
+        """Show a new policy the tree and the requests, through any hooks that it overrides."""
+        policy = self.policy
+        if has_hooks(policy):
+            with suppress(*POLICY_FAILURES):
+                replay_on(policy, self.tree)
+                for request in self.requests.values():
+                    if not request.withdrawn:
+                        policy.enrol(request.receiver, request.node, admitted=request.promised)
+        self.reset_policy()
+
+    def tell_policy(self, add: Sequence[Edge], drop: Sequence[Edge], admitted: list[Name]) -> None:
+        """Make the policy follow a committed change, which it may or may not have proposed."""
+        if has_hooks(self.policy):
+            with suppress(*POLICY_FAILURES):
+                replay_on(self.policy, self.tree)
             self.reset_policy()
+        else:
+            impose(self.policy, add, drop, admitted)
 
     def reset_policy(self) -> None:
         """Put the policy back in step with the ledger, after a proposal that was not committed."""

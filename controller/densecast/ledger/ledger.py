@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from densecast.admission.graph import Edge
-from densecast.admission.policy import impose
 from densecast.ledger.channel import Channel
 from densecast.ledger.density import Density
 from densecast.ledger.earnings import Accruing, Totals
@@ -114,7 +113,7 @@ class Ledger:
     def commit(self, proposal: Proposal) -> None:
         """Change trees, reservations, requests and log together, or raise Rejected and do nothing.
 
-        No code of a policy's runs here, so nothing can fail once the check has passed.
+        Nothing can fail once the check has passed. The policy is only told afterwards.
         """
         check(proposal, self.network)
         for change in proposal.changes:
@@ -126,6 +125,8 @@ class Ledger:
         before_bps, links = channel.reserved_bps, list(channel.links.values())
         for link in links:
             self.release(channel, link.head.switch)
+        if channel.idle and not idle:
+            channel.resumed_at = self.now
         channel.weights.rate_bps, channel.idle = rate_bps, idle
         for link in links:
             self.reserve(channel, link.tail)
@@ -225,7 +226,7 @@ class Ledger:
                 self._set(channel, Ruling(request, "interrupted", change.details), cause)
         for request in sorted(reached, key=lambda request: request.receiver):
             barred = request.receiver.port in channel.weights.barred_until
-            if request in channel.waiting:
+            if request in channel.waiting and channel.policy.late_admission:
                 self._set(channel, Ruling(request, "admitted"), "late")
             elif request.status == "interrupted" and not barred:
                 self._set(channel, Ruling(request, "admitted"), "repair")
@@ -233,9 +234,7 @@ class Ledger:
             channel.start_policy(self.rules)
         else:
             ruled = (*(ruling.request for ruling in change.rulings), *reached)
-            impose(
-                channel.policy, change.add, change.drop, [r.receiver for r in ruled if r.promised]
-            )
+            channel.tell_policy(change.add, change.drop, [r.receiver for r in ruled if r.promised])
 
     def _set(
         self,

@@ -38,7 +38,9 @@ class Loss(NamedTuple):
 def losses_on(ledger: Ledger, link: Link) -> list[Loss]:
     """The ways to free room on a link, least worth first.
 
-    Of equals, the channel whose rate grew last goes first, and then the one that was joined last.
+    A source that has just resumed goes first of its priority, since its room was promised to others
+    while it was silent. Of equals, the channel whose rate grew last goes first, and then the one
+    that was joined last.
     """
     losses = []
     for id, held_bps in link.reservations.items():
@@ -50,7 +52,15 @@ def losses_on(ledger: Ledger, link: Link) -> list[Loss]:
 
     def order(loss: Loss) -> tuple[Any, ...]:
         joined = min([request.arrived for request in loss.requests], default=0.0)
-        return loss.worth, -loss.channel.grew_at, -joined, loss.channel.id
+        established = loss.channel.resumed_at != ledger.now
+        return (
+            loss.priority,
+            established,
+            loss.worth,
+            -loss.channel.grew_at,
+            -joined,
+            loss.channel.id,
+        )
 
     return sorted(losses, key=order)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from densecast.admission.policy import Outcome
+from densecast.admission.policy import Outcome, ensure_enrolled
 from densecast.inputs.errors import printable
 from densecast.ledger import preemption, repair
 from densecast.ledger.channel import POLICY_FAILURES, Channel
@@ -54,7 +54,7 @@ def withdraw(ledger: Ledger, request: Request) -> None:
 
 
 def withdraw_waiting(ledger: Ledger, channel: Channel) -> None:
-    """Prepare for a new policy, which will know no stake: have every request saved again."""
+    """Withdraw all waiting requests, and have the rest saved again: a new policy has no stakes."""
     for request in sorted(channel.waiting, key=dearest_first):
         withdraw(ledger, request)
     ledger.changes.requests.update(channel.requests.values())
@@ -97,6 +97,7 @@ def _judged(ledger: Ledger, channel: Channel, request: Request, cause: Cause) ->
     policy = channel.policy
     policy.density = ledger.density.for_request(channel, request, ledger.now)
     outcome = policy.request(request.node, request.revenue, request.receiver)
+    ensure_enrolled(policy, request.receiver, request.node, outcome.accepted)
     if not outcome.accepted:
         verdict: Verdict = "waiting" if ledger.rules.late_admission else "refused"
         return _read_off(ledger, channel, Ruling(request, verdict, _details(outcome)), cause)

@@ -78,7 +78,7 @@ def clear_path(
         earlier.append(so_far.dropped)
         for link in filter(channel.weights.may_use, network.into.get(head, ())):
             used_bps = link.reserved_bps if keeps_promise else link.load_bps
-            lacking_bps = used_bps + rate_bps - link.capacity_bps
+            lacking_bps = 0 if channel.idle else used_bps + rate_bps - link.capacity_bps
             load = min(1.0, (link.load_bps + rate_bps) / link.capacity_bps)
             edge = Edge(link.tail.switch, head, rate_bps / 1e6 * (1 + load), link.tail)
             ways = _ways(droppable(link), lacking_bps, so_far) if lacking_bps > 0 else [[]]

@@ -69,6 +69,7 @@ class ChannelRecord(NamedTuple):
     grew_at: float = 0.0
     lost: tuple[int, ...] = ()
     repair_due: RepairDue = None
+    resumed_at: Optional[float] = None
 
 
 class RequestRecord(NamedTuple):
@@ -141,7 +142,7 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     for request in records.get("request", ()):
         _restore_request(ledger, request, alike)
     for channel in ledger.channels.values():
-        channel.reset_policy()
+        channel.brief_policy()
     ledger.prices_fell = stored.prices_fell or rules != stored.rules
     ledger.room_grew = stored.room_grew
     if alike:
@@ -171,6 +172,7 @@ def _channel_record(channel: Channel) -> ChannelRecord:
         channel.grew_at,
         tuple(sorted(channel.lost)),
         channel.repair_due,
+        channel.resumed_at,
     )
 
 
@@ -190,6 +192,7 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None
     channel.weights.barred_until.update(stored.barred_until)
     channel.reviewed, channel.moved_at = stored.reviewed, stored.moved_at
     channel.idle, channel.grew_at = stored.idle, stored.grew_at
+    channel.resumed_at = stored.resumed_at
     channel.lost, channel.repair_due = set(stored.lost), stored.repair_due
     if stored.barred_until:
         ledger.with_bars.add(channel)
