@@ -37,7 +37,7 @@ def contracted(arcs, on_tree, prizes, target) -> Problem:
 
 
 def solve(problem: Problem) -> Solution:
-    """The time is that of the solver alone, without building the model."""
+    """Solve a problem. The CPU time is that of the solver alone, without building the model."""
     model = highspy.Highs()
     for option, value in (("output_flag", False), ("mip_rel_gap", 0.0), ("mip_abs_gap", 1e-9)):
         model.setOptionValue(option, value)
@@ -64,9 +64,9 @@ def solve(problem: Problem) -> Solution:
     for pair, cost in problem.arcs.items():
         column(cost, dict.fromkeys(only_if_taken[pair], -1.0), whole=True)
 
-    start = time.perf_counter()
+    start = time.process_time()
     model.run()
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     if model.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
         return Solution(math.inf, math.inf, seconds)
     taken = model.getSolution().col_value[model.getNumCol() - len(problem.arcs) :]

@@ -54,9 +54,9 @@ def searches(experiment: Experiment, keep: Callable[[], bool] = lambda: False) -
     found = []
 
     def timed(weights, tree, node, dead, density, revenue, *more):
-        start = time.perf_counter()
+        start = time.process_time()
         fragment = cheapest_fragment(weights, tree, node, dead, density, revenue, *more)
-        seconds, problem = time.perf_counter() - start, None
+        seconds, problem = time.process_time() - start, None
         if keep():
             heads = experiment.topology.switches
             arcs = [(tail, head, w) for head in heads for tail, w, _ in weights.arcs_into(head)]
@@ -137,11 +137,11 @@ def _beside_pcst_fast(problems: list[referee.Problem]) -> list[str]:
             ),
             numpy.array([cost for _, _, cost in edges]),
         )
-        start = time.perf_counter()
+        start = time.process_time()
         fragment = cheapest_fragment(weights, {referee.ROOT}, target, prizes, 1.0)
-        middle = time.perf_counter()
+        middle = time.process_time()
         _, chosen = pcst_fast(*arrays, 0, 1, "strong", 0)
-        end = time.perf_counter()
+        end = time.process_time()
         optimal = [
             _deficit(tree, prizes, target) <= optimum + 1e-6
             for tree in (fragment.edges, [edges[number] for number in chosen])

@@ -84,6 +84,6 @@ def _ten_times_the_trace() -> Table:
 
 if __name__ == "__main__":
     network = load_topology("sndlib/germany50").with_capacity(4 * 10**6)
-    start = time.perf_counter()
+    start = time.process_time()
     simulate(Experiment(network, Trace(Path(sys.argv[1]), network)), Rules())
-    print(time.perf_counter() - start, resident_bytes("self", "VmHWM"))
+    print(time.process_time() - start, resident_bytes("self", "VmHWM"))
