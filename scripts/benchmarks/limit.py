@@ -10,10 +10,10 @@ from benchmarks.inputs import gabriel
 from densecast.evaluation.report.tables import Table
 
 SWITCHES = 2000
-MOST_SECONDS = 600
-"""Loading stops after this long. No single wait for the controller is longer either."""
+MOST_SECONDS = 300
+"""Loading stops after this long."""
 
-ROW_EVERY = 50_000
+ROW_EVERY = 25_000
 HEADER = ["members", "seconds", "joins a second", "controller % CPU", "flows", "peak MiB"]
 
 

@@ -28,9 +28,10 @@ def _link_set(ledger: Ledger, event: events.LinkSet) -> None:
 
 
 def _links_lost(ledger: Ledger, event: events.LinksLost) -> None:
-    links = ledger.network.links
+    links, under_way = ledger.network.links, bool(ledger.in_repair)
     _remove_links(ledger, [links[tail] for tail in dict.fromkeys(event.tails) if tail in links])
-    repair.run_slice(ledger)
+    if not under_way:  # Many links fail together when a network splits, and one slice is enough.
+        repair.run_slice(ledger)
 
 
 def _remove_links(ledger: Ledger, links: Iterable[Link]) -> None:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from densecast.config import Prefix
 from densecast.engine.forwarding import Hop, HostPlan, SwitchPlan
 from densecast.engine.output import HostId
+from densecast.ledger.events import ChannelId
 from densecast.network.probes import CONTROLLER_MAC, ETHERTYPE
 from densecast.openflow import meters
 from densecast.openflow.entries import (
@@ -17,6 +20,7 @@ from densecast.openflow.entries import (
     Entry,
     Flow,
     Group,
+    Match,
     MeterName,
     host_cookie,
     match,
@@ -108,23 +112,38 @@ def host_entries(host: HostId, plan: HostPlan, features: Features) -> Iterator[E
 
 def hop_entries(number: int, hop: Hop, features: Features) -> Iterator[Entry]:
     """A channel's flow at one switch. Groups are scarce in hardware, so only a fork uses one."""
-    queue: Actions = () if hop.queue is None or not hop.outputs else (("queue", hop.queue),)
-    actions, meter = (*queue, *outputs(hop.outputs, hop.untagged)), None
-    if len(hop.outputs) > 1:
-        buckets = [(*queue, *outputs([n], [n] * (n in hop.untagged))) for n in hop.outputs]
-        if group := features.group(Group(number, tuple(buckets))):
-            yield group
-            actions = (("group", group.id),)
+    (actions, buckets), meter = _copies(hop.outputs, hop.untagged, hop.queue), None
+    if buckets and (group := features.group(Group(number, buckets))):
+        yield group
+        actions = (("group", group.id),)
     if hop.policer and hop.outputs:
         meter = features.meter((meters.CHANNEL, number), *hop.policer)
         yield from [meter] if meter else []
-    source, address, vlan = hop.channel
-    family = "ipv6" if ":" in address else "ipv4"
-    addresses = {f"{family}_src": source, f"{family}_dst": address}
-    kind = _IPV6 if family == "ipv6" else _IPV4
-    fields = match(in_port=hop.in_port, vlan_vid=_vlan_vid(vlan), **kind, **addresses)
+    before, after = _channel_fields(hop.channel)
+    fields = (*before, ("in_port", hop.in_port), *after)
     cookie = number | FIRST_HOP * hop.first
     yield Flow(CHANNELS, _CHANNEL, fields, cookie, actions, meter.id if meter else None)
+
+
+@lru_cache(16384)
+def _copies(
+    ports: tuple[int, ...], untagged: tuple[int, ...], queue: int | None
+) -> tuple[Actions, tuple[Actions, ...]]:
+    """The actions that send a stream to some ports, and at a fork the same as a group's buckets."""
+    first: Actions = () if queue is None or not ports else (("queue", queue),)
+    buckets = [(*first, *outputs([n], [n] * (n in untagged))) for n in ports if len(ports) > 1]
+    return (*first, *outputs(ports, untagged)), tuple(buckets)
+
+
+@lru_cache(16384)
+def _channel_fields(channel: ChannelId) -> tuple[Match, Match]:
+    """The fields that match a channel: those that sort before `in_port`, and those after."""
+    source, address, vlan = channel
+    family = "ipv6" if ":" in address else "ipv4"
+    addresses = {f"{family}_src": source, f"{family}_dst": address}
+    fields = match(vlan_vid=_vlan_vid(vlan), **(_IPV6 if family == "ipv6" else _IPV4), **addresses)
+    place = bisect_left(fields, ("in_port",))
+    return fields[:place], fields[place:]
 
 
 def meter_name(flow: Flow) -> MeterName | None:
