@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_network
+from ipaddress import IPv4Address, IPv6Address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Optional, Union
 
@@ -13,6 +13,7 @@ from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.inputs import units
 from densecast.inputs.document import read_document
 from densecast.inputs.errors import printable, quoted
+from densecast.inputs.identifiers import GroupPrefix, PortNumber, Prefix, SwitchId, VlanId
 from densecast.inputs.schema import (
     BadKey,
     Count,
@@ -46,35 +47,6 @@ def density_value(value: object) -> Union[float, Literal["auto"]]:
     return density
 
 
-def _prefix(value: object) -> Union[IPv4Network, IPv6Network]:
-    text = str(value).strip()
-    try:
-        return IPv6Network(text) if ":" in text else IPv4Network(text)
-    except ValueError as error:
-        example = "2001:db8::/32" if ":" in text else "10.0.1.0/24"
-        raise ValueError(f"{quoted(value)} is not a prefix such as {example}: {error}") from None
-
-
-def _multicast(prefix: Union[IPv4Network, IPv6Network]) -> Union[IPv4Network, IPv6Network]:
-    if not prefix.is_multicast:
-        raise ValueError(f"{prefix} is not multicast (224.0.0.0/4 or ff00::/8)")
-    return prefix
-
-
-def _port_number(value: Any) -> int:
-    if str(value).lower() in ("local", str(LOCAL_PORT)):
-        return LOCAL_PORT
-    if not (str(value).isdecimal() and 1 <= int(value) <= 0xFFFFFF00):
-        raise ValueError(f"{quoted(value)} is not a port; write a number from 1, or local")
-    return int(value)
-
-
-def _vlan_id(value: Any) -> int:
-    if not (str(value).isdecimal() and 1 <= int(value) <= 4094):
-        raise ValueError(f"{quoted(value)} is not a VLAN id, which runs from 1 to 4094")
-    return int(value)
-
-
 def _refuse_repeats(key: str, entries: list[Any]) -> None:
     first: dict[Any, int] = {}
     for index, entry in enumerate(entries):
@@ -82,24 +54,11 @@ def _refuse_repeats(key: str, entries: list[Any]) -> None:
             raise BadKey(f"repeats {key}[{first[entry]}]; keep one", key, index)
 
 
-def _datapath_id(value: Any) -> Any:
-    return int(value, 16) if str(value).lower().startswith("0x") else value
-
-
-Prefix = Annotated[Union[IPv4Network, IPv6Network], PlainValidator(_prefix)]
-GroupPrefix = Annotated[Prefix, AfterValidator(_multicast)]
 Share = Annotated[Number, Field(ge=0, le=1)]
-VlanId = Annotated[int, BeforeValidator(_vlan_id)]
 Listen = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
 PolicyName = Annotated[str, AfterValidator(policy_name)]
 DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
 Pricing = Annotated[Literal["exponential", "linear", "hops"], Lowercase]
-SwitchId = Annotated[int, BeforeValidator(_datapath_id), Field(ge=0, lt=2**64)]
-PortNumber = Annotated[int, BeforeValidator(_port_number)]
-
-LOCAL_PORT = 0xFFFFFFFE
-"""OpenFlow's number for the port that leads to the switch's own network stack."""
-
 DISCOVERY_GROUPS = (
     *("239.255.255.250", "ff05::c", "ff08::c"),  # SSDP and WS-Discovery
     *("239.255.255.253", "224.0.1.22", "224.0.1.35"),  # SLP

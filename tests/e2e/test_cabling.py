@@ -4,11 +4,11 @@ import time
 
 from benchmarks import failure
 from benchmarks.live import GROUP, first_packet, gaps, next_packets
+from densecast.inputs.identifiers import LOCAL
 from densecast.lab.namespaces import disable_ipv6, network_of
 from densecast.lab.processes import run, wait_until
 from densecast.lab.testbed import Host, interface, prepare_host
 from densecast.network.links import Port
-from densecast.network.ports import LOCAL
 from tests.e2e.equipment import add_host, cable, linux_bridge
 from tests.e2e.frames import Tap, datagram, mac, put
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from densecast.config import Config, Prefix
+from densecast.config import Config
 from densecast.engine.hosts import Hosts
 from densecast.engine.output import HostId
 from densecast.engine.policing import Policer, Policing
@@ -14,6 +14,7 @@ from densecast.engine.settings import Settings
 from densecast.engine.sources import Sources
 from densecast.engine.tree_ports import TreePorts
 from densecast.engine.vlans import PortVlans
+from densecast.inputs.identifiers import Prefix
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
 from densecast.network.discovery import Discovery

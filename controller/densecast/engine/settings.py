@@ -5,8 +5,8 @@ from __future__ import annotations
 from densecast.config import Config
 from densecast.engine.tariffs import Tariffs
 from densecast.engine.vlans import Vlans
+from densecast.inputs.identifiers import LOCAL
 from densecast.network.links import Port, host_port
-from densecast.network.ports import LOCAL
 
 
 class Settings:

@@ -12,8 +12,9 @@ from functools import lru_cache
 from ipaddress import collapse_addresses, ip_address
 from typing import Any, Generic, TypeVar
 
-from densecast.config import Config, Prefix, Subscriber, Tariff
+from densecast.config import Config, Subscriber, Tariff
 from densecast.igmp.addresses import colons
+from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
 

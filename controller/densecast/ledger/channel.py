@@ -9,16 +9,9 @@ from typing import Literal, Optional
 
 from densecast.admission.cascade import Cascade
 from densecast.admission.catalogue import policy_class
+from densecast.admission.following import has_hooks, impose, reinstate, replay_on
 from densecast.admission.graph import Edge, Node
-from densecast.admission.policy import (
-    Name,
-    Outcome,
-    Policy,
-    has_hooks,
-    impose,
-    reinstate,
-    replay_on,
-)
+from densecast.admission.policy import Name, Outcome, Policy
 from densecast.admission.resurrection import GreedyResurrection
 from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from densecast.admission.policy import Outcome, ensure_enrolled
+from densecast.admission.following import ensure_enrolled
+from densecast.admission.policy import Outcome
 from densecast.inputs.errors import printable
 from densecast.ledger import preemption, repair
 from densecast.ledger.channel import POLICY_FAILURES, Channel

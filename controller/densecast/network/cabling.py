@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
+from densecast.inputs.identifiers import LOCAL
 from densecast.network.flooding import FloodTree
 from densecast.network.links import Port
-from densecast.network.ports import LOCAL, PortDescription, PortState
+from densecast.network.ports import PortDescription, PortState
 
 LISTENING_STEPS = 3
 

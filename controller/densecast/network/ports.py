@@ -7,9 +7,6 @@ from typing import Literal, NamedTuple, Optional
 
 from densecast.network.links import Port
 
-LOCAL = 0xFFFFFFFE
-"""The number of the port that leads to the switch's own network stack."""
-
 
 class PortDescription(NamedTuple):
     """A port as its switch reports it. `up` is its carrier, and `live` OpenFlow's LIVE flag."""

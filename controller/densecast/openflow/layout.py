@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from densecast.config import Prefix
 from densecast.engine.forwarding import Hop, HostPlan, SwitchPlan
 from densecast.engine.output import HostId
+from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
 from densecast.network.probes import CONTROLLER_MAC, ETHERTYPE
 from densecast.openflow import meters

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from densecast.inputs.errors import printable
-from densecast.network.ports import LOCAL, PortDescription
+from densecast.inputs.identifiers import LOCAL
+from densecast.network.ports import PortDescription
 from densecast.openflow.ryu import ofp
 
 _SPEEDS = {

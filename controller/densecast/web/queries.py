@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from densecast.config import PortNumber
 from densecast.igmp.addresses import family
 from densecast.inputs.errors import quoted
+from densecast.inputs.identifiers import PortNumber
 from densecast.inputs.schema import BadKey, GroupAddress, Model, Revenue, Section, first_problem
 
 
