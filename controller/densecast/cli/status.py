@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from densecast.config import LOCAL_PORT
 from densecast.evaluation.report.tables import Table, amount
+from densecast.inputs.identifiers import LOCAL
 from densecast.inputs.units import format_rate
 
 FULLEST_LINKS = 10
@@ -73,7 +73,7 @@ def _router_port(entry: Answer) -> str:
 
 
 def _port(number: int) -> str:
-    return "local" if number == LOCAL_PORT else str(number)
+    return "local" if number == LOCAL else str(number)
 
 
 def _rate(bps: float) -> str:
