@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.live import GROUP, first_packet, gaps, next_packets
+from benchmarks.live import GROUP, NO_MOVES, first_packet, gaps, next_packets
 from densecast.lab.namespaces import network_of
 from densecast.lab.processes import run, wait_until
 from tests.conftest import REPOSITORY
@@ -69,7 +69,7 @@ def test_a_tree_goes_round_a_link_that_unicast_fills(start):
 
 
 def test_members_see_no_gap_or_duplicate_and_the_last_leaves_only_a_drop(start):
-    lab = start("ring:5", [1, 3, 2, 3, 4, 5])
+    lab = start("ring:5", [1, 3, 2, 3, 4, 5], admission=NO_MOVES)
     source, steady, *others = lab.hosts
     stream = lab.send(source)
     member = lab.join(steady)

@@ -3,7 +3,7 @@
 import time
 
 from benchmarks import failure
-from benchmarks.live import GROUP, first_packet, gaps, next_packets
+from benchmarks.live import GROUP, NO_MOVES, first_packet, gaps, next_packets
 from densecast.inputs.identifiers import LOCAL
 from densecast.lab.namespaces import disable_ipv6, network_of
 from densecast.lab.processes import run, wait_until
@@ -47,7 +47,7 @@ def test_a_linux_bridge_is_a_link_and_a_third_switch_on_it_is_blocked(start):
 
 
 def test_a_cable_whose_ends_spoke_before_it_forwarded_becomes_a_link(start):
-    lab = start("linear:3", [1, 3])
+    lab = start("linear:3", [1, 3], admission=NO_MOVES)
     source, viewer = lab.hosts
     ends = [interface(Port(switch, 3)) for switch in (1, 3)]
     run("ip", "link", "add", "gate", "type", "bridge")  # It forwards nothing while it is down.
@@ -94,7 +94,7 @@ def test_a_sender_and_a_viewer_on_local_ports_are_served(start):
 
 
 def test_with_bfd_a_silent_failure_is_repaired_at_once_and_the_link_returns(start):
-    lab = start("ring:3", [1, 2])
+    lab = start("ring:3", [1, 2], admission=NO_MOVES)
     failure.start_bfd(lab)
     stream, listener = lab.send(lab.hosts[0]), lab.join(lab.hosts[1])
     assert 0 < failure.dark_seconds(listener, stream, failure.lose_frames) <= 0.6

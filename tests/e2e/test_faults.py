@@ -1,6 +1,6 @@
 import signal
 
-from benchmarks.live import GROUP, first_packet, flood, gaps, next_packets
+from benchmarks.live import GROUP, NO_MOVES, first_packet, flood, gaps, next_packets
 from densecast.evaluation import replay
 from densecast.lab.processes import run, wait_until
 from densecast.lab.testbed import interface
@@ -8,7 +8,7 @@ from densecast.network.links import Port
 
 
 def test_a_failed_link_is_repaired_and_receivers_elsewhere_lose_nothing(start):
-    lab = start("ring:4", [1, 2, 4])
+    lab = start("ring:4", [1, 2, 4], admission=NO_MOVES)
     stream = lab.send(lab.hosts[0])
     cut_off, elsewhere = (lab.join(host) for host in lab.hosts[1:])
     next_packets(stream, 25)
@@ -21,7 +21,7 @@ def test_a_failed_link_is_repaired_and_receivers_elsewhere_lose_nothing(start):
 
 
 def test_killing_the_controller_loses_no_packet(start):
-    lab = start("ring:4", [1, 3, 2, 4], admission={"replan": False})
+    lab = start("ring:4", [1, 3, 2, 4], admission=NO_MOVES)
     stream = lab.send(lab.hosts[0])
     steady, leaver = (lab.join(host) for host in lab.hosts[1:3])
     lab.controller.process.kill()
