@@ -21,6 +21,8 @@ from densecast.lab.testbed import Host, Testbed, connect_switches, running_testb
 from densecast.lab.traffic import Listener, Stream, Traffic
 
 GROUP, GROUP6 = "239.1.0.1", "ff05::1234"
+NO_MOVES = {"replan": False}
+"""Admission settings for counting duplicates: a tree that moves can double a packet in flight."""
 
 
 class Live(NamedTuple):

@@ -2,7 +2,7 @@
 
 import time
 
-from benchmarks.live import GROUP, first_packet, next_packets, share
+from benchmarks.live import GROUP, NO_MOVES, first_packet, next_packets, share
 from densecast.lab.processes import run, wait_until
 from densecast.lab.traffic import STREAM_PORT, Stream, udp_socket
 from tests.e2e.frames import Tap
@@ -23,7 +23,7 @@ def wait_for_members(lab, host, *groups):
 
 
 def test_a_single_datagram_reaches_each_member_once(start):
-    lab = start("ring:4", [1, 1, 3, 4, 2], ipv6=True)
+    lab = start("ring:4", [1, 1, 3, 4, 2], ipv6=True, admission=NO_MOVES)
     source, *members, stranger = lab.hosts
     groups = (SSDP, "239.9.9.9", "ff05::c", "ff05::9")
     taps = [Tap(host) for host in (*members, stranger)]
