@@ -45,7 +45,7 @@ def run() -> Iterator[Table]:
         running.confirmed()
     pipelines = [switch.pipeline for switch in population.network.switches.values()]
     flows = [flow for p in pipelines for flow in p.tables[CHANNELS].values() if flow.cookie]
-    left = sum(bool(flow.effects) for flow in flows) + sum(len(p.groups) for p in pipelines)
+    left = sum(bool(flow.instructions) for flow in flows) + sum(len(p.groups) for p in pipelines)
     second, last = minutes[1], minutes[-1]
     rows = [
         ["second minute", *(f"{figure:.2f}" for figure in second)],
