@@ -1,4 +1,4 @@
-"""A real controller process, and emulated switches in this one, over loopback TCP."""
+"""Runs a real controller process against emulated switches in this one, over loopback TCP."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class Population:
 
 
 class Emulated:
-    """Hosts answer queries, and sources' flow counters advance at their rates."""
+    """Drives a controller through emulated switches, whose hosts answer queries."""
 
     def __init__(self, population: Population, controller: Controller, port: int) -> None:
         self.controller, self.network, self._port = controller, population.network, port
@@ -98,7 +98,7 @@ class Emulated:
         self.network.punt(host.port, host.join(group) if joins else host.leave(group))
 
     def decided(self, switches: Iterable[int], timeout: float = 600) -> float:
-        """When the controller has dealt with all that these switches have said so far.
+        """Wait until the controller has dealt with all that these switches said, and return when.
 
         Each punts a unicast frame last, and the controller's packet-out for it is the sign.
         """
@@ -118,7 +118,7 @@ class Emulated:
         return time.perf_counter()
 
     def confirmed(self) -> float:
-        """When it has decided all that was said, and the last barrier has been answered."""
+        """Wait until all is decided and the last barrier is answered, and return when that was."""
         decided = self.decided(self.network.switches)
         while True:
             last_change = self.wires.last_change
@@ -175,7 +175,7 @@ class Emulated:
         return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
     def warm_up(self) -> None:
-        """Until every link, host and source is known."""
+        """Introduce every host and source, and wait until the controller knows them all."""
         population, network, start = self._population, self.network, time.perf_counter()
         self.wait_for(links=len(population.topology.cables), settled=True)
         for host in (*population.senders.values(), *population.bystanders.values(), *self.groups):

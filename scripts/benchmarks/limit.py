@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Iterator
 
 from benchmarks.backbone import backbone
 from benchmarks.inputs import gabriel
 from densecast.evaluation.report.tables import Table
+from densecast.inputs.errors import InputError
 
 SWITCHES = 2000
 MOST_SECONDS = 300
@@ -22,7 +24,7 @@ def run() -> Iterator[Table]:
     start = time.perf_counter()
     try:
         ending = _load(rows)
-    except (TimeoutError, ConnectionError) as error:
+    except (TimeoutError, ConnectionError, InputError) as error:
         ending = f"stopped after {time.perf_counter() - start:.0f} s: {error}"
     yield Table(f"{SWITCHES:,} switches: {ending}", HEADER, rows, labels=0)
 
@@ -32,6 +34,7 @@ def _load(rows: list[list[str]]) -> str:
     launched = time.perf_counter()
     with backbone(gabriel(SWITCHES)) as network:
         running, start = network.running, time.perf_counter()
+        print(f"  every link, host and source found in {start - launched:.0f} s", file=sys.stderr)
         last = 0, start, running.cpu_seconds()
         for members in network.load():
             late = time.perf_counter() > start + MOST_SECONDS
@@ -40,6 +43,7 @@ def _load(rows: list[list[str]]) -> str:
                 joins, seconds, cpu_seconds = (b - a for a, b in zip(last, now))
                 figures = members, now[1] - start, joins / seconds, 100 * cpu_seconds / seconds
                 rows.append([f"{x:,.0f}" for x in (*figures, network.flows(), network.peak_mib())])
+                print(" ", *rows[-1], sep="  ", file=sys.stderr)
                 last = now
             if late:
                 return f"out of time at {members:,} members"
