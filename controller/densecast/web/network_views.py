@@ -22,9 +22,8 @@ from densecast.service.service import Service
 
 Json = dict[str, Any]
 
-_FIGURES_OF_LINK = attrgetter(
-    *[field.name for field in fields(Link) if field.name != "reservations"]
-)
+_NOT_SHOWN = ("reservations", "curved_for", "curved")
+_FIGURES_OF_LINK = attrgetter(*[f.name for f in fields(Link) if f.name not in _NOT_SHOWN])
 
 
 class TopologyView:
