@@ -24,6 +24,8 @@ def trial(checkout: Checkout, switches: int) -> Iterator[tuple[str, float]]:
         *_, joins = network.load()
         seconds, cpu_seconds = running.confirmed() - start, running.cpu_seconds() - before
         summary = running.summary()
+        if summary["active"]["admitted"] != joins:
+            raise RuntimeError(f"{checkout.name} lost members while loading; is the machine busy?")
         sizes = summary["switches"], summary["channels"], summary["active"]["admitted"]
         yield from zip(LOADING, [*sizes, network.flows(), seconds, network.peak_mib()])
         if switches == SMALL:
