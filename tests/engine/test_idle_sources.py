@@ -110,3 +110,20 @@ def test_a_silent_channel_of_higher_priority_interrupts_nobody_until_it_resumes(
     rig.send(source, A)
     rig.wait(3)
     assert (rig.reached(source), rig.reached(source, A)) == (set(), ports(urgent))
+
+
+def test_a_switch_that_is_slow_to_return_after_a_restart_keeps_its_sources_room(make):
+    rig = make("1Mbit")
+    source, viewer, waiting, _ = rig.hosts
+    for host, group in ((viewer, A), (waiting, B)):
+        rig.send(source, group)
+        rig.join(host, group)
+    rig.wait(3)
+    rig.restart()
+    rig.disconnect(1)
+    rig.wait(6)
+    rig.connect(1)
+    for _ in range(40):
+        rig.wait(0.1)
+        assert not any(channel.idle for channel in rig.ledger.channels.values())
+    assert (rig.reached(source, A), rig.reached(source, B)) == (ports(viewer), set())

@@ -35,8 +35,9 @@ class Activity:
 
     def read(self, byte_count: int, now: float) -> bool:
         """Take a reading. True if it gave a new sample of the rate."""
-        before = byte_count if self._count is None else self._count
-        self._count = byte_count
+        if self._count is None:  # After a restart, silence is timed from the first reading.
+            self._count, self.heard = byte_count, now
+        before, self._count = self._count, byte_count
         self.bits = 8 * (byte_count - before if byte_count >= before else byte_count)
         if not self.bits:
             return False
