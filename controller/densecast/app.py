@@ -25,8 +25,8 @@ from densecast.web.server import serve
 
 log = logging.getLogger("densecast")
 
-MOST_BATCHED = 128
-"""Events that may share one transaction and one round of barriers, when they come in a burst."""
+MOST_BATCHED = 1024
+"""Messages that may share one transaction and one round of barriers, when they come in a burst."""
 
 GC_THRESHOLDS = (20_000, 4, 50)
 """A batch's messages are gone before a collection sees them. Collections of the young are short,
@@ -88,7 +88,7 @@ class Densecast(Handlers):
         with self._service.turn:
             self._service.wake()
             method(self._service.fabric, argument)
-            self._batched += 1
+            self._batched += len(argument) if isinstance(argument, list) else 1
             if self.events.empty() or self._batched >= MOST_BATCHED:
                 self._batched = 0
                 self._service.flush()

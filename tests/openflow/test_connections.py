@@ -3,6 +3,7 @@
 import random
 import socket
 import struct
+from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 
 import pytest
@@ -66,10 +67,72 @@ def test_every_message_comes_out_once_and_in_order_however_the_bytes_arrive(make
 
     datapath = SimpleNamespace(socket=SimpleNamespace(recv=recv), state=handler.MAIN_DISPATCHER)
     received = []
-    sieve = shortcut.Sieve(datapath, received.extend)
+    sieve = shortcut.Sieve(datapath, shortcut.Reader(received.extend))
     while message := sieve.recv(8):
         received.append(message)
     assert received == [incoming.read(datapath, data) or data for data in sent]
+
+
+@contextmanager
+def switches_on_sockets(count, post):
+    """Yield a running reader, each switch's end of its connection, and a list of Ryu's messages."""
+    reader, ends, ryus = shortcut.Reader(post), [], []
+
+    def serve(sieve):
+        while message := sieve.recv(8):
+            ryus.append(message)
+        ryus.append(sieve._datapath.id)
+
+    threads = [hub.spawn(reader.run)]
+    with ExitStack() as sockets:
+        for id in range(count):
+            ours, theirs = (sockets.enter_context(end) for end in socket.socketpair())
+            ours = shortcut.GreenSocket(ours)
+            datapath = SimpleNamespace(id=id, socket=ours, state=handler.MAIN_DISPATCHER)
+            threads.append(hub.spawn(serve, shortcut.Sieve(datapath, reader)))
+            ends.append(theirs)
+        hub.sleep(0)
+        yield reader, ends, ryus
+        for thread in threads:
+            hub.kill(thread)
+
+
+def barrier_replies(xids):
+    return b"".join(struct.pack("!BBHI", 4, ofp.OFPT_BARRIER_REPLY, 8, xid) for xid in xids)
+
+
+def run_until(condition):
+    with hub.Timeout(10):
+        while not condition():
+            hub.sleep(0)
+
+
+def test_ryu_gets_a_message_only_after_the_app_has_been_sent_those_before_it():
+    echo, seen = struct.pack("!BBHI", 4, ECHO, 8, 0), []
+
+    def post(batch):
+        hub.sleep(0)  # As when the app's queue is full.
+        seen.extend((message.xid, len(ryus)) for message in batch)
+
+    with switches_on_sockets(1, post) as (_, (switch,), ryus):
+        switch.sendall(barrier_replies(range(40)) + echo + barrier_replies(range(40, 80)) + b"\4")
+        switch.close()
+        run_until(lambda: 0 in ryus)
+    assert (seen, ryus) == ([(xid, xid // 40) for xid in range(80)], [echo, 0])
+
+
+def test_a_switch_that_floods_neither_fills_the_queue_nor_holds_up_another():
+    queue = []
+    with switches_on_sockets(2, queue.extend) as (reader, (flooder, quiet), _):
+        flooder.sendall(barrier_replies(range(8000)))
+        run_until(lambda: queue)
+        quiet.sendall(barrier_replies([1]))
+        hub.sleep(0)
+        assert len(queue) <= shortcut.MOST_UNHANDLED + shortcut.MOST_IN_A_TURN
+        reader.handled(queue)
+        queue.clear()
+        run_until(lambda: queue)
+    assert [message.datapath.id for message in queue].index(1) <= shortcut.MOST_IN_A_TURN
 
 
 def test_bytes_stay_in_order_when_a_switch_is_slow_to_read():

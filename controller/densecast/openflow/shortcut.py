@@ -1,103 +1,194 @@
-"""A shorter way between a switch's socket and the app, for the messages that come all the time.
+"""A shorter way between the switches' sockets and the app, for the messages that come all the time.
 
 Ryu reads each message with two system calls, parses all of it, and queues an event for it. Here
-one read takes all that has arrived, and common messages go to the app in batches. Ryu still makes
-the handshake and gets every other message, in order.
+one thread reads every switch in turn, and the common messages of all go to the app in batches. Ryu
+still makes the handshake and gets every other message, in order.
 """
 
 from __future__ import annotations
 
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from typing import Any
 
+from eventlet import patcher
+from eventlet.event import Event
 from eventlet.greenio import GreenSocket
 from eventlet.hubs import trampoline
 
 from densecast.openflow import incoming
 from densecast.openflow.incoming import Message
-from densecast.openflow.ryu import controller, handler, ofp
+from densecast.openflow.ryu import controller, handler, hub, ofp
 
-MOST_IN_A_BATCH = 16
-"""Keeps a switch that floods the controller from filling the app's queue with much work."""
+MOST_IN_A_TURN = 16
+"""Keeps a switch that floods the controller from holding up the others."""
+
+MOST_IN_A_BATCH = 256
+MOST_UNHANDLED = 1024
+"""With more messages than this in the app's queue, no further round of reading starts."""
 
 _HEADER = 8
 _READ_BYTES = 2**16
+_select: Any = patcher.original("select")
+AVAILABLE = hasattr(_select, "epoll")
 
-Deliver = Callable[[list[Message]], None]
 
-
-def install(deliver: Deliver) -> None:
+def install(reader: Reader) -> None:
     """Make Ryu serve its connections through the shortcut. Call before it starts to listen."""
+    hub.spawn(reader.run)
 
     def serve(connected: Any, address: Any) -> None:
-        with closing(Datapath(connected, address, deliver)) as datapath:
+        with closing(Datapath(connected, address, reader)) as datapath:
             datapath.serve()
 
     controller.datapath_connection_factory = serve
 
 
-class Sieve:
-    """Wraps a switch's socket: `recv` hands common messages to `deliver`, and returns the rest."""
+class Reader:
+    """Reads switches on behalf of their own threads, which sleep until a message is Ryu's.
 
-    def __init__(self, datapath: Any, deliver: Deliver) -> None:
+    `post` queues a batch for the app, which calls `handled` when it takes that up.
+    """
+
+    def __init__(self, post: Callable[[list[Message]], None]) -> None:
+        self._post = post
+        self._poll = _select.epoll()
+        self._sleeping: dict[int, tuple[Sieve, Any]] = {}
+        self._unhandled = 0
+        self._has_room = hub.Event()
+
+    def deliver(self, batch: list[Message]) -> None:
+        self._unhandled += len(batch)
+        self._post(batch)
+
+    def handled(self, batch: list[Message]) -> None:
+        self._unhandled -= len(batch)
+        if self._unhandled <= MOST_UNHANDLED:
+            self._has_room.set()
+
+    def run(self) -> None:
+        """Give each switch that has something to say a turn, round after round."""
+        unfinished: list[int] = []
+        while True:
+            if self._unhandled > MOST_UNHANDLED:
+                self._has_room.clear()
+                self._has_room.wait()
+            if not unfinished:
+                trampoline(self._poll.fileno(), read=True)
+            ready = [number for number, _ in self._poll.poll(0, len(self._sleeping) + 1)]
+            unfinished = self._round(dict.fromkeys([*unfinished, *ready]))
+
+    def wait_for_ryus(self, sieve: Sieve) -> bytes:
+        """Read a switch until a message is Ryu's, and return that. Empty at the end."""
+        number, awake = sieve.fileno(), Event()
+        self._sleeping[number] = sieve, awake
+        self._poll.register(number, _select.EPOLLIN)
+        try:
+            return bytes(awake.wait())
+        finally:
+            self._release(number)
+
+    def _round(self, numbers: Iterable[int]) -> list[int]:
+        """Take a turn at these sockets, and return those that may have more messages in hand."""
+        messages: list[Message] = []
+        unfinished, wakings = [], []
+        for number in filter(self._sleeping.__contains__, numbers):
+            sieve, awake = self._sleeping[number]
+            if (ryus := sieve.take_turn(messages)) is not None:
+                self._release(number)
+                wakings.append((awake, ryus))
+            elif sieve.has_message:
+                unfinished.append(number)
+        for first in range(0, len(messages), MOST_IN_A_BATCH):
+            self.deliver(messages[first : first + MOST_IN_A_BATCH])
+        for awake, ryus in wakings:  # Only now, so that no message overtakes an earlier one.
+            awake.send(ryus)
+        return unfinished
+
+    def _release(self, number: int) -> None:
+        if self._sleeping.pop(number, None):
+            self._poll.unregister(number)
+
+
+class Sieve:
+    """Wraps a switch's socket: `recv` sends common messages to the app, and returns the rest."""
+
+    def __init__(self, datapath: Any, reader: Reader) -> None:
         self._socket = datapath.socket
         self._datapath = datapath
-        self._deliver = deliver
+        self._reader = reader
         self._data, self._at = b"", 0
         self.plain = self._socket.fd if type(self._socket) is GreenSocket else None
-        """The socket itself, which never blocks. None under TLS."""
+        """The socket itself, which never blocks. None under TLS, which the reader cannot read."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._socket, name)
 
+    @property
+    def has_message(self) -> bool:
+        """Whether a whole message has been read from the socket and not yet passed on."""
+        return self._end() <= len(self._data)
+
     def recv(self, _size: int) -> bytes:
         """Wait for the next message that is Ryu's, and return all of it. Empty at the end."""
         while True:
-            if message := self._sift():
-                return message
-            data = self._read()
-            if not data:
+            batch: list[Message] = []
+            ryus = self._sift(batch)
+            if batch:
+                self._reader.deliver(batch)
+            if ryus:
+                return ryus
+            if not batch:
+                if self.plain is not None:
+                    return self._reader.wait_for_ryus(self)
+                if not self._read(self._socket):
+                    return b""
+
+    def take_turn(self, batch: list[Message]) -> bytes | None:
+        """Add some common messages to a batch. Returns what `recv` should, if that has come."""
+        try:
+            if not (self.has_message or self._read(self.plain)):
                 return b""
-            self._data, self._at = self._data[self._at :] + data, 0
+        except BlockingIOError:
+            return None
+        except OSError:
+            return b""
+        return self._sift(batch)
 
-    def _read(self) -> bytes:
-        while self.plain is not None:
-            trampoline(self.plain, read=True)  # Waiting first gives other switches their turn.
-            with suppress(BlockingIOError):
-                return bytes(self.plain.recv(_READ_BYTES))
-        return bytes(self._socket.recv(_READ_BYTES))
+    def _read(self, source: Any) -> bool:
+        """Take what has arrived. False at the end."""
+        data = source.recv(_READ_BYTES)
+        self._data, self._at = self._data[self._at :] + data, 0
+        return bool(data)
 
-    def _sift(self) -> bytes | None:
-        """Deliver the whole messages that have been read, up to the first that is Ryu's."""
-        data, datapath, other = self._data, self._datapath, None
+    def _end(self) -> int:
+        """Where the next message ends, as far as is known."""
+        data, at = self._data, self._at
+        whole_header = at + _HEADER <= len(data)
+        return at + (max(_HEADER, data[at + 2] << 8 | data[at + 3]) if whole_header else _HEADER)
+
+    def _sift(self, batch: list[Message]) -> bytes | None:
+        """Add a turn's messages to a batch, up to the first that is Ryu's, which is returned."""
+        data, datapath = self._data, self._datapath
         ready = datapath.state == handler.MAIN_DISPATCHER
-        batch: list[Message] = []
-        while other is None and (at := self._at) + _HEADER <= len(data):
-            end = at + max(_HEADER, data[at + 2] << 8 | data[at + 3])
-            if end > len(data):
+        for _ in range(MOST_IN_A_TURN):
+            if (end := self._end()) > len(data):
                 break
-            self._at, whole = end, data[at:end]
+            self._at, whole = end, data[self._at : end]
             message = ready and whole[0] == ofp.OFP_VERSION and incoming.read(datapath, whole)
             if not message:
-                other = whole
-            elif len(batch) < MOST_IN_A_BATCH:
-                batch.append(message)
-            else:
-                self._deliver(batch)
-                batch = [message]
-        if batch:
-            self._deliver(batch)
-        return other
+                return whole
+            batch.append(message)
+        return None
 
 
 class Datapath(controller.Datapath):  # type: ignore[misc]
     """Ryu's connection to a switch, reading through a `Sieve` and writing at once where it can."""
 
-    def __init__(self, connected: Any, address: Any, deliver: Deliver) -> None:
+    def __init__(self, connected: Any, address: Any, reader: Reader) -> None:
         super().__init__(connected, address)
-        self.socket = Sieve(self, deliver)
+        self.socket = Sieve(self, reader)
 
     def send(self, buf: bytes, close_socket: bool = False) -> bool:
         """Write to the socket if Ryu's sender is idle, and queue for it whatever does not fit."""
