@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from densecast.openflow import audit, layout
-from emulation.switch import BARRIER, MULTIPART
+from emulation.switch import BARRIER, MULTIPART, Switch
 from tests.rig import GROUP, GROUP6, ports
 
 CHANGED = "had its tables changed by someone else"
@@ -91,6 +91,25 @@ def test_a_switch_that_stops_passing_probes_is_audited_out_of_turn(make_rig, mon
     assert rig.reached(source) == ports(viewer)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [delete_one_flow, Switch.delete_groups, Switch.delete_meters, add_a_flow_that_drops_everything],
+)
+def test_in_a_network_too_large_to_dump_a_count_shows_a_change(make_rig, monkeypatch, change):
+    monkeypatch.setattr(audit, "ENTRIES_A_SECOND", 0.001)
+    rig = make_rig("linear:2", [1, 1, 2])
+    source, *viewers = rig.hosts
+    rig.send(source)
+    for viewer in viewers:
+        rig.join(viewer)
+    rig.wait(audit.INTERVAL_SECONDS)
+    flows = rig.switches[1].pipeline.flows()
+    change(rig.switches[1])
+    rig.wait(audit.INTERVAL_SECONDS + 0.5)
+    assert len(rig.switches[1].pipeline.flows()) == len(flows)
+    assert rig.reached(source) == ports(*viewers)
+
+
 def test_a_join_that_was_lost_with_the_flows_is_served(make_rig):
     rig = make_rig("linear:2", [1, 2])
     source, viewer = rig.hosts
@@ -147,7 +166,7 @@ def test_an_idle_audit_keeps_to_its_budget_and_changes_nothing(make_rig, monkeyp
 
     requests, barriers, changes = heard(MULTIPART), heard(BARRIER), rig.changes_sent()
     rig.wait(5)
-    audits = (heard(MULTIPART) - requests) / 3
+    audits = (heard(MULTIPART) - requests - len(rig.switches)) / 2  # The rest were asked a count.
     entries = len(rig.switches[1].pipeline.contents()) + audit.LEAST_ENTRIES
     assert 2 <= audits <= 1 + 5 * 100 / entries < len(rig.switches) / 2
     assert (heard(BARRIER), rig.changes_sent()) == (barriers, changes)

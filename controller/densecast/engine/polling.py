@@ -17,7 +17,7 @@ from densecast.network.load import NOISE, Increase, OtherTraffic, RateGauge
 ALIVE_BPS = 8_000
 """More than probes and a neighbour's own chatter amount to."""
 
-RECOUNT_POLLS = 5
+RECOUNT_POLLS = 15
 """A port that still sends what its streams last added up to is spared the sum for this long."""
 
 SETTLING_POLLS = 3

@@ -1,7 +1,9 @@
 """Noticing when somebody else has deleted, altered or added a switch's flows, groups or meters.
 
 Switches are dumped in turn, at a fixed number of entries a second, so the cost does not grow with
-the network. A switch that stops passing on probes goes first.
+the network. A switch that stops passing on probes goes first. One whose turn is late is only asked
+how many flows it has, and is dumped at once if that is not as expected. Deleting a group or a meter
+deletes its flows, so that shows in the count too.
 """
 
 from __future__ import annotations
@@ -11,9 +13,9 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain, repeat, takewhile
 
-from densecast.openflow import dumps
+from densecast.openflow import dumps, replies
 from densecast.openflow.dumps import Dump
 from densecast.openflow.entries import Entry
 from densecast.openflow.tables import Tables
@@ -22,7 +24,7 @@ INTERVAL_SECONDS = 5.0
 """How often each switch is audited, while `ENTRIES_A_SECOND` allows."""
 
 SOONEST_SECONDS = 1.0
-ENTRIES_A_SECOND = 30_000
+ENTRIES_A_SECOND = 5_000
 LEAST_ENTRIES = 50
 """Asking a switch at all costs about as much as this many entries."""
 
@@ -42,6 +44,8 @@ class _Findings:
     held: list[Entry] = field(default_factory=list)
     clean_at: int | None = None
     """If it found nothing wrong, how many changes the switch had been sent by then."""
+    surplus: int = 0
+    """Its last count of flows, less the number that it should have had."""
 
 
 class Audit:
@@ -53,15 +57,26 @@ class Audit:
         self._tables = tables
         self._on_difference = on_difference
         self._turns: OrderedDict[int, _Findings] = OrderedDict()
+        self._looked_at: OrderedDict[int, float] = OrderedDict()
+        self._miscounted: set[int] = set()
         self._spent_until = -math.inf
 
     def add(self, switch: int, now: float) -> None:
         """Start auditing a switch whose tables have just been read."""
         self._turns.pop(switch, None)
         self._turns[switch] = _Findings(now)
+        self._note_look(switch, now)
 
     def step(self, now: float, suspects: Collection[int]) -> list[int]:
-        """Ask the switches whose turn it is for their entries, and return them."""
+        """Send the requests that are due, and return the switches asked."""
+        miscounted = sorted(self._miscounted & self._turns.keys() & self._tables.keys())
+        self._miscounted.clear()
+        for switch in miscounted:
+            self._dump(switch, now)
+        return [*miscounted, *self._dump_in_turn(now, suspects), *self._count_flows(now)]
+
+    def _dump_in_turn(self, now: float, suspects: Collection[int]) -> list[int]:
+        """Dump the switches whose turn it is, as far as the budget allows, and return them."""
         self._spent_until = max(self._spent_until, now - MOST_SAVED_SECONDS)
         urgent = [
             switch
@@ -75,18 +90,45 @@ class Audit:
             if switch not in self._tables:
                 del self._turns[switch]
                 continue
-            findings = self._turns[switch]
-            if now < findings.asked + (SOONEST_SECONDS if switch in suspects else INTERVAL_SECONDS):
+            pause = SOONEST_SECONDS if switch in suspects else INTERVAL_SECONDS
+            if now < self._turns[switch].asked + pause:
                 break
-            findings.asked = now
-            self._turns.move_to_end(switch)
-            self._spent_until += (LEAST_ENTRIES + self._ask(switch, findings)) / ENTRIES_A_SECOND
+            self._spent_until += (LEAST_ENTRIES + self._dump(switch, now)) / ENTRIES_A_SECOND
             asked.append(switch)
         return asked
 
-    def _ask(self, switch: int, findings: _Findings) -> int:
+    def _count_flows(self, now: float) -> list[int]:
+        """Ask for the number of flows at the switches whose turn is late, and return them."""
+        looked_at, asked = self._looked_at, []
+        for switch in list(takewhile(lambda s: looked_at[s] + INTERVAL_SECONDS <= now, looked_at)):
+            tables, findings = self._tables.get(switch), self._turns.get(switch)
+            if tables is None or findings is None:
+                del looked_at[switch]
+            elif not tables.unconfirmed:
+                counted = partial(self._counted, switch, findings, tables.flow_count)
+                tables.connection.ask(dumps.FLOW_COUNT, counted, raw=True, fenced=True)
+                self._note_look(switch, now)
+                asked.append(switch)
+        return asked
+
+    def _counted(
+        self, switch: int, findings: _Findings, expected: int, parts: list[bytes] | None
+    ) -> None:
+        """Take a count. A switch that always counts differently is dumped only once for it."""
+        if parts and (surplus := replies.read_flow_count(parts) - expected) != findings.surplus:
+            findings.surplus = surplus
+            self._miscounted.add(switch)
+
+    def _note_look(self, switch: int, now: float) -> None:
+        self._looked_at[switch] = now
+        self._looked_at.move_to_end(switch)
+
+    def _dump(self, switch: int, now: float) -> int:
         """Request a switch's entries, and return their cost: double if they have changed."""
-        tables = self._tables[switch]
+        tables, findings = self._tables[switch], self._turns[switch]
+        findings.asked = now
+        self._turns.move_to_end(switch)
+        self._note_look(switch, now)
         expected, changes_sent = findings.expected, tables.connection.changes_sent
         if findings.clean_at != changes_sent:
             expected = list(chain.from_iterable([own.values() for own in tables.owned.values()]))

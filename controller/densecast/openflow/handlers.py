@@ -24,7 +24,7 @@ def on(events: Any, states: Any = MAIN) -> Callable[[Method], Method]:
 
 
 class EventMessages(event.EventBase):  # type: ignore[misc]
-    """Messages of one switch that came by the shortcut."""
+    """Messages that came by the shortcut."""
 
     def __init__(self, messages: list[Message]) -> None:
         self.messages = messages
@@ -40,9 +40,10 @@ class Handlers(App):  # type: ignore[misc]
 
     def start(self) -> None:
         """Start the app. It takes the shortcut, unless other apps need Ryu's events too."""
-        if app_manager.SERVICE_BRICKS.keys() <= {self.name, ofp_event.NAME}:
+        if shortcut.AVAILABLE and app_manager.SERVICE_BRICKS.keys() <= {self.name, ofp_event.NAME}:
+            self._reader = shortcut.Reader(self._post)
             self.register_handler(EventMessages, self._on_messages)
-            shortcut.install(self._post)
+            shortcut.install(self._reader)
         super().start()
 
     @on(ofp_event.EventOFPSwitchFeatures, CONFIG)
@@ -74,6 +75,7 @@ class Handlers(App):  # type: ignore[misc]
 
     @on(
         [
+            ofp_event.EventOFPAggregateStatsReply,
             ofp_event.EventOFPFlowStatsReply,
             ofp_event.EventOFPPortStatsReply,
             ofp_event.EventOFPGroupDescStatsReply,
@@ -90,6 +92,7 @@ class Handlers(App):  # type: ignore[misc]
         self.send_event(self.name, EventMessages(messages))
 
     def _on_messages(self, event: EventMessages) -> None:
+        self._reader.handled(event.messages)
         self.dispatch(_receive, event.messages)
 
 

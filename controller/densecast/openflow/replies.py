@@ -80,6 +80,11 @@ def read_meter(data: bytes) -> Meter:
     return meter if ours else meter._replace(foreign=True)
 
 
+def read_flow_count(parts: Parts) -> int:
+    """The number of flows in a reply of aggregate statistics."""
+    return sum([_number(part[16:20]) for part in parts])
+
+
 def read_port_counters(parts: Parts) -> Iterator[tuple[int, int, int]]:
     """Each port's number, and the bytes that it has received and sent."""
     for part in parts:

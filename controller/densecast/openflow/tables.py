@@ -24,10 +24,14 @@ class Receipt:
 
 
 class Tables:
-    """`owned` is what the switch holds once it has acted on all that was sent, by owner."""
+    """`owned` is what the switch holds once it has acted on all that was sent, by owner.
+
+    `flow_count` is the number of flows among that.
+    """
 
     def __init__(self, connection: Connection, note: Callable[[str], None]) -> None:
         self.owned: dict[Owner, Entries] = {}
+        self.flow_count = 0
         self.unconfirmed: dict[Owner, Receipt] = {}
         self.features = Features(note)
         self.connection = connection
@@ -109,6 +113,7 @@ class Tables:
         held, connection = self.owned[owner], self.connection
         before = held.get(entry.key)
         held[entry.key] = entry
+        self.flow_count += before is None and isinstance(entry, Flow)
         xid = connection.send(messages.write(connection.datapath, entry, before is not None))
         connection.on_error[xid] = partial(self._refused, owner, entry, before, receipt)
         return xid
@@ -119,6 +124,7 @@ class Tables:
         held, cause = self.owned[owner], replies.describe_error(error)
         if before is None:
             del held[entry.key]
+            self.flow_count -= isinstance(entry, Flow)
         else:
             held[entry.key] = before
         if not isinstance(entry, Flow):
@@ -133,6 +139,7 @@ class Tables:
     def _delete(self, entries: list[tuple[Owner, Entry]]) -> bool:
         for owner, entry in entries:
             del self.owned[owner][entry.key]
+            self.flow_count -= isinstance(entry, Flow)
             self.connection.send(messages.delete(self.connection.datapath, entry))
             if isinstance(entry, Meter):
                 self.features.release(entry.id)
@@ -153,3 +160,4 @@ class Tables:
             else:
                 owner = entry.id if isinstance(entry, Group) else entry.owner
             self.owned.setdefault(owner, {})[entry.key] = entry
+            self.flow_count += isinstance(entry, Flow)
