@@ -127,7 +127,7 @@ def test_a_switch_that_floods_neither_fills_the_queue_nor_holds_up_another():
         flooder.sendall(barrier_replies(range(8000)))
         run_until(lambda: queue)
         quiet.sendall(barrier_replies([1]))
-        hub.sleep(0)
+        hub.sleep(0.001)
         assert len(queue) <= shortcut.MOST_UNHANDLED + shortcut.MOST_IN_A_TURN
         reader.handled(queue)
         queue.clear()

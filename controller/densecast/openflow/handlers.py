@@ -40,7 +40,7 @@ class Handlers(App):  # type: ignore[misc]
 
     def start(self) -> None:
         """Start the app. It takes the shortcut, unless other apps need Ryu's events too."""
-        if shortcut.AVAILABLE and app_manager.SERVICE_BRICKS.keys() <= {self.name, ofp_event.NAME}:
+        if app_manager.SERVICE_BRICKS.keys() <= {self.name, ofp_event.NAME}:
             self._reader = shortcut.Reader(self._post)
             self.register_handler(EventMessages, self._on_messages)
             shortcut.install(self._reader)

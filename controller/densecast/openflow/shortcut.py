@@ -8,14 +8,13 @@ still makes the handshake and gets every other message, in order.
 from __future__ import annotations
 
 import socket
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import closing, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from eventlet import patcher
 from eventlet.event import Event
 from eventlet.greenio import GreenSocket
-from eventlet.hubs import trampoline
+from eventlet.hubs import get_hub
 
 from densecast.openflow import incoming
 from densecast.openflow.incoming import Message
@@ -30,8 +29,6 @@ MOST_UNHANDLED = 1024
 
 _HEADER = 8
 _READ_BYTES = 2**16
-_select: Any = patcher.original("select")
-AVAILABLE = hasattr(_select, "epoll")
 
 
 def install(reader: Reader) -> None:
@@ -45,6 +42,14 @@ def install(reader: Reader) -> None:
     controller.datapath_connection_factory = serve
 
 
+class _Sleeper(NamedTuple):
+    """A switch's own thread: what it reads, the event that wakes it, and eventlet's watch on it."""
+
+    sieve: Sieve
+    awake: Any
+    listener: Any
+
+
 class Reader:
     """Reads switches on behalf of their own threads, which sleep until a message is Ryu's.
 
@@ -53,10 +58,10 @@ class Reader:
 
     def __init__(self, post: Callable[[list[Message]], None]) -> None:
         self._post = post
-        self._poll = _select.epoll()
-        self._sleeping: dict[int, tuple[Sieve, Any]] = {}
+        self._sleeping: dict[int, _Sleeper] = {}
+        self._ready: dict[int, None] = {}
         self._unhandled = 0
-        self._has_room = hub.Event()
+        self._has_work = hub.Event()
 
     def deliver(self, batch: list[Message]) -> None:
         self._unhandled += len(batch)
@@ -64,51 +69,53 @@ class Reader:
 
     def handled(self, batch: list[Message]) -> None:
         self._unhandled -= len(batch)
-        if self._unhandled <= MOST_UNHANDLED:
-            self._has_room.set()
+        if self._ready:
+            self._has_work.set()
 
     def run(self) -> None:
         """Give each switch that has something to say a turn, round after round."""
-        unfinished: list[int] = []
         while True:
-            if self._unhandled > MOST_UNHANDLED:
-                self._has_room.clear()
-                self._has_room.wait()
-            if not unfinished:
-                trampoline(self._poll.fileno(), read=True)
-            ready = [number for number, _ in self._poll.poll(0, len(self._sleeping) + 1)]
-            unfinished = self._round(dict.fromkeys([*unfinished, *ready]))
+            if self._ready and self._unhandled <= MOST_UNHANDLED:
+                self._round()
+            else:
+                self._has_work.clear()
+                self._has_work.wait()
 
     def wait_for_ryus(self, sieve: Sieve) -> bytes:
         """Read a switch until a message is Ryu's, and return that. Empty at the end."""
-        number, awake = sieve.fileno(), Event()
-        self._sleeping[number] = sieve, awake
-        self._poll.register(number, _select.EPOLLIN)
+        number, awake, loop = sieve.fileno(), Event(), get_hub()
+        listener = loop.add(loop.READ, number, self._note_ready, awake.send_exception, lambda: None)
+        self._sleeping[number] = _Sleeper(sieve, awake, listener)
         try:
             return bytes(awake.wait())
         finally:
             self._release(number)
 
-    def _round(self, numbers: Iterable[int]) -> list[int]:
-        """Take a turn at these sockets, and return those that may have more messages in hand."""
+    def _note_ready(self, number: int) -> None:
+        self._ready[number] = None
+        if self._unhandled <= MOST_UNHANDLED:
+            self._has_work.set()
+
+    def _round(self) -> None:
+        """Take one turn at each socket that is ready."""
+        ready, self._ready = self._ready, {}
         messages: list[Message] = []
-        unfinished, wakings = [], []
-        for number in filter(self._sleeping.__contains__, numbers):
-            sieve, awake = self._sleeping[number]
+        wakings = []
+        for number in filter(self._sleeping.__contains__, ready):
+            sieve, awake, _ = self._sleeping[number]
             if (ryus := sieve.take_turn(messages)) is not None:
                 self._release(number)
                 wakings.append((awake, ryus))
             elif sieve.has_message:
-                unfinished.append(number)
+                self._ready[number] = None
         for first in range(0, len(messages), MOST_IN_A_BATCH):
             self.deliver(messages[first : first + MOST_IN_A_BATCH])
         for awake, ryus in wakings:  # Only now, so that no message overtakes an earlier one.
             awake.send(ryus)
-        return unfinished
 
     def _release(self, number: int) -> None:
-        if self._sleeping.pop(number, None):
-            self._poll.unregister(number)
+        if sleeper := self._sleeping.pop(number, None):
+            get_hub().remove(sleeper.listener)
 
 
 class Sieve:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
+from _queue import SimpleQueue  # eventlet puts a far slower one in `queue`.
 from collections.abc import Callable
-from queue import SimpleQueue
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
