@@ -93,8 +93,6 @@ class Paths:
     Several trees can ask, as the cascade's stages do, so long as no weight changes meanwhile.
     """
 
-    __slots__ = ("_allow", "_nearest", "_onward", "_pushed", "_queue", "_settled", "_weights")
-
     def __init__(
         self, weights: Weights, node: Node, allow: Callable[[Edge], bool] | None = None
     ) -> None:
@@ -102,6 +100,7 @@ class Paths:
         self._allow = allow
         self._nearest = {node: 0.0}
         self._onward: dict[Node, tuple[Node, Arc]] = {}
+        self._branches: dict[Node, list[Edge]] = {}
         self._settled: list[Node] = []
         self._queue = [(0.0, 0, node)]
         self._pushed = 0
@@ -120,12 +119,13 @@ class Paths:
         distance = self._nearest[node]
         if distance > limit:
             return None, distance
-        branch = []
-        while node in self._onward:
-            child, (_, weight, link) = self._onward[node]
-            branch.append(Edge(node, child, weight, link))
-            node = child
-        return branch, distance
+        if (branch := self._branches.get(node)) is None:
+            branch = self._branches[node] = []
+            while node in self._onward:
+                child, (_, weight, link) = self._onward[node]
+                branch.append(Edge(node, child, weight, link))
+                node = child
+        return branch[:], distance
 
     def _extend(self, tree: Container[Any], limit: float) -> bool:
         """Settle nodes until the next is on `tree` or beyond `limit`. False if none is left."""

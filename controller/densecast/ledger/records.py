@@ -5,9 +5,10 @@ A record is stored as a list of its fields, so a new field goes last, with a def
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, NamedTuple, Optional
 
 from densecast.admission.graph import Edge
@@ -53,13 +54,16 @@ class LinkRecord(NamedTuple):
 
 
 class ChannelRecord(NamedTuple):
-    """There are η `trees`, of which the last is real. `staked` orders each stage's nodes."""
+    """There are η `trees`, of which the last is real. `staked` orders each stage's nodes.
+
+    In both, None repeats the entry before. Stages are alike wherever room is not scarce.
+    """
 
     id: ChannelId
     switch: int
     rate_bps: int
-    trees: list[list[StoredEdge]]
-    staked: list[list[int]]
+    trees: list[Optional[list[StoredEdge]]]
+    staked: list[Optional[list[int]]]
     barred_until: list[tuple[Port, float]]
     quoted: list[tuple[int, float]]
     reviewed: int
@@ -161,8 +165,8 @@ def _channel_record(channel: Channel) -> ChannelRecord:
         channel.id,
         channel.switch,
         channel.rate_bps,
-        trees,
-        staked,
+        _without_repeats(trees),
+        _without_repeats(staked),
         list(channel.weights.barred_until.items()),
         list(channel.quoted.items()),
         channel.reviewed,
@@ -174,6 +178,14 @@ def _channel_record(channel: Channel) -> ChannelRecord:
         channel.repair_due,
         channel.resumed_at,
     )
+
+
+def _without_repeats(lists: list[Any]) -> list[Any]:
+    return [None if each == before else each for before, each in zip([None, *lists], lists)]
+
+
+def _with_repeats(lists: Iterable[Any]) -> list[Any]:
+    return list(accumulate(lists, lambda before, each: before if each is None else each))
 
 
 def _restore_link(ledger: Ledger, stored: LinkRecord) -> None:
@@ -198,7 +210,7 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None
         ledger.with_bars.add(channel)
     if stored.repair_due:
         ledger.in_repair.add(channel)
-    *earlier, real = [[Edge(*edge) for edge in tree] for tree in stored.trees]
+    *earlier, real = _with_repeats(tree and list(map(Edge._make, tree)) for tree in stored.trees)
     channel.tree.graft(real)
     for edge in real:
         if edge.child not in channel.lost:
@@ -207,7 +219,7 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None
         channel.quoted.update(stored.quoted)
         for stage, edges in zip(channel.stages[:-1], earlier):
             stage.tree.graft(edges)
-        for stage, nodes in zip(channel.stages, stored.staked):
+        for stage, nodes in zip(channel.stages, _with_repeats(stored.staked)):
             stage.stakes = {node: {} for node in nodes}
 
 
