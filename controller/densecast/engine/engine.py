@@ -81,6 +81,7 @@ class Engine:
         self._probe_key = probe_key
         self._probe_due = self._poll_due = clock.now
         self._conclusion_due: float | None = None
+        self._resumed = False
         self.protection.follow(network.links)
         if ledger.failed:
             submit(Restarted(clock.now))
@@ -160,12 +161,15 @@ class Engine:
     def resume(self) -> None:
         """Do the next slice of an unfinished repair."""
         if self.unfinished:
+            self._resumed = True
             self._submit(Resume(self.now))
 
     def step(self, behind: Container[int]) -> None:
         """Run the timers. `behind` has the switches whose messages may still wait to be read."""
         now, links = self.now, self.settings.config.links
-        self.resume()
+        if not self._resumed:
+            self.resume()
+        self._resumed = False
         self.discovery.step()
         self.members.advance(self.discovery.offline_since)
         if now >= self._probe_due:

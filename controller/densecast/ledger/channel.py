@@ -34,6 +34,7 @@ class Channel:
     failed and is not yet repaired. `ports` counts the admitted requests at each port, and `at` has
     all requests by node. `quoted` is the price at which a node's requests were last refused.
     `audience` counts the requests at each switch but the source's, for `demand`.
+    `cut_off_at` is the network's `rewirings` when no path led to any that is `interrupted`.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Channel:
         self.audience: dict[int, int] = {}
         self.quoted: dict[int, float] = {}
         self.reviewed = 0
+        self.cut_off_at: int | None = None
         self.repair_due: RepairDue = None
         self.moved_at: float | None = None
         self.grew_at = 0.0

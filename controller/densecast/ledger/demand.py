@@ -62,7 +62,7 @@ class Demand:
         past.mean_rate_bps += share * (channel.rate_bps - past.mean_rate_bps)
         past.departures_per_arrival *= 1 - 1 / MEMORY
         tiers = past.arrivals_by_tier
-        _add(tiers, _tier(request), 1)
+        tally(tiers, _tier(request), 1)
         if sum(tiers.values()) >= TIER_MEMORY:
             past.arrivals_by_tier = {tier: count // 2 for tier, count in tiers.items() if count > 1}
         self.count(channel, request, +1)
@@ -75,12 +75,12 @@ class Demand:
         """Add a request to the demand, or take it away."""
         self.active += sign
         self._arrival_times_us += sign * round(1e6 * request.arrived)
-        _add(self.audience, request.switch, sign)
-        _add(self._by_tier, _tier(request), sign)
+        tally(self.audience, request.switch, sign)
+        tally(self._by_tier, _tier(request), sign)
         if request.switch == channel.switch:
             return
         switches = len(channel.audience)
-        _add(channel.audience, request.switch, sign)
+        tally(channel.audience, request.switch, sign)
         if len(channel.audience) != switches:
             self.wanted_bps += sign * channel.rate_bps
             if not switches or not channel.audience:
@@ -131,7 +131,8 @@ def _tier(request: Request) -> int:
     return math.frexp(request.revenue)[1]
 
 
-def _add(counts: dict[Any, int], key: object, change: int) -> None:
+def tally(counts: dict[Any, int], key: object, change: int) -> None:
+    """Change a count, and drop its key at 0."""
     counts[key] = counts.get(key, 0) + change
     if not counts[key]:
         del counts[key]

@@ -6,10 +6,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from densecast.admission.graph import Edge
 from densecast.ledger.channel import Channel
+from densecast.ledger.demand import tally
 from densecast.ledger.density import Density
 from densecast.ledger.earnings import Accruing, Totals
 from densecast.ledger.events import Cause, ChannelId, Decision, Event
@@ -152,10 +152,11 @@ class Ledger:
         channel.requests[request.receiver] = request
         channel.at.setdefault(request.node, []).append(request)
         if request.status == "admitted":
-            channel.ports[port] = channel.ports.get(port, 0) + 1
-            self.admitted_priorities[request.priority] += 1
+            tally(channel.ports, port, +1)
+            tally(self.admitted_priorities, request.priority, +1)
         elif request.status == "interrupted":
             channel.interrupted.add(request)
+            channel.cut_off_at = None
             self.with_interrupted.add(channel)
         elif request.withdrawn:
             (self.withdrawn if request.retry_at is None else self.failed).add(request)
@@ -174,8 +175,8 @@ class Ledger:
         if not channel.at[request.node]:
             del channel.at[request.node]
         if request.status == "admitted":
-            _count_down(channel.ports, request.receiver.port)
-            _count_down(self.admitted_priorities, request.priority)
+            tally(channel.ports, request.receiver.port, -1)
+            tally(self.admitted_priorities, request.priority, -1)
         else:
             for requests in (channel.waiting, channel.interrupted, self.withdrawn, self.failed):
                 requests.discard(request)
@@ -199,7 +200,7 @@ class Ledger:
         if change.root is not None:
             before.add(tree.source)
             after.add(change.root)
-            tree.source = change.root
+            tree.source, channel.cut_off_at = change.root, None
         tree.graft(change.add)
         for edge in change.add:
             self.reserve(channel, edge.link)
@@ -293,9 +294,3 @@ class Ledger:
     def _cables(self, edges: Iterable[Edge]) -> tuple[tuple[Port, Port], ...]:
         links = [self.network.links[edge.link] for edge in edges]
         return tuple([(link.tail, link.head) for link in links if not link.faces_host])
-
-
-def _count_down(counts: dict[Any, int], key: object) -> None:
-    counts[key] -= 1
-    if not counts[key]:
-        del counts[key]

@@ -40,11 +40,16 @@ def retry_where_room_grew(ledger: Ledger) -> None:
 
     A request that no path leads to is not searched for until the topology has changed.
     """
-    if ledger.room_grew:
-        ledger.room_grew = False
-        for channel in ledger.with_interrupted - ledger.in_repair:
-            if any(ledger.network.connected(channel.root, r.node) for r in channel.interrupted):
-                schedule(ledger, channel, "room")
+    if not ledger.room_grew:
+        return
+    network, ledger.room_grew = ledger.network, False
+    for channel in ledger.with_interrupted - ledger.in_repair:
+        if channel.cut_off_at == network.rewirings:
+            continue
+        if any(network.connected(channel.root, r.node) for r in channel.interrupted):
+            schedule(ledger, channel, "room")
+        else:
+            channel.cut_off_at = network.rewirings
 
 
 def run_slice(ledger: Ledger) -> None:
@@ -55,8 +60,9 @@ def run_slice(ledger: Ledger) -> None:
         channel.repair_due = None
         ledger.in_repair.remove(channel)
         ledger.changes.channels.add(channel.id)
-    hopeless = set()
-    for request in sorted([r for c in after_failure for r in c.interrupted], key=dearest_first):
+    connected, hopeless = ledger.network.connected, set()
+    reachable = [r for c in after_failure for r in c.interrupted if connected(c.root, r.node)]
+    for request in sorted(reachable, key=dearest_first):
         channel = ledger.channels[request.channel]
         barred = request.receiver.port in channel.weights.barred_until
         if request.status != "interrupted" or barred or (channel, request.node) in hopeless:
@@ -127,8 +133,6 @@ def _reattachment(
     repair had overbooked the links and they were shed.
     """
     node, rulings = request.node, [Ruling(request, "admitted")]
-    if not ledger.network.connected(channel.root, node):
-        return None
     for weights in (channel.weights, PromisedWeights(channel.weights)):
         branch = cheapest_branch(weights, channel.tree, node)
         if branch is not None:

@@ -92,6 +92,7 @@ class Network:
 
     `switches` counts each switch's links to other switches. `strained` has the links that carry
     streams and are overloaded, and `overbooked` those with more reserved than they can carry.
+    `rewirings` counts the links that have come or gone.
     """
 
     def __init__(self) -> None:
@@ -104,6 +105,7 @@ class Network:
         self.strained: set[Port] = set()
         self.overbooked: set[Port] = set()
         self.room_bps = 0
+        self.rewirings = 0
         self.priced: dict[int, tuple[int, list[Arc]]] = {}
         self._hops: dict[int, dict[int, int]] = {}
         self._components: dict[int, int] = {}
@@ -222,6 +224,7 @@ class Network:
 
     def _rewire(self, changed: Link) -> None:
         """Forget what was worked out from the topology, and set the funnels near a change."""
+        self.rewirings += 1
         for cache in (self._hops, self._components, self.priced):
             cache.clear()
         if changed.faces_host:
