@@ -19,9 +19,12 @@ RETRY_SECONDS = 5.0
 
 
 class Installer:
+    """`rebasings` rises whenever a switch's base entries, and so what it `protects`, may change."""
+
     def __init__(self, engine: Engine) -> None:
         self.tables: dict[int, Tables] = {}
         self.touched: set[int] = set()
+        self.rebasings = 0
         self._engine = engine
         self._forwarding = engine.forwarding
         self._installed: dict[int, dict[int, Hop]] = {}
@@ -44,16 +47,21 @@ class Installer:
     def attach(self, switch: int, tables: Tables) -> None:
         """Take on a switch whose tables have been read, changing only what differs."""
         self.tables[switch] = tables
+        self.rebasings += 1
         hosts = {owner for owner in tables.owned if isinstance(owner, HostId)}
         self._stale_owners[switch] = {BASE, *hosts, *self._forwarding.hosts_at(switch)}
         step: Step = {n: None for n in tables.owned if isinstance(n, int) and n != BASE}
         for number in self._forwarding.channels_at(switch):
             step[number] = self._hops(number).get(switch)
+        stale = self._stale_channels.copy()
         self._send(switch, step)
+        if not tables.unconfirmed:  # It was in step already, so no other switch has more to do.
+            self._stale_channels = stale
 
     def detach(self, switch: int) -> None:
         """Stop using a switch, and stop waiting for it."""
         if tables := self.tables.pop(switch, None):
+            self.rebasings += 1
             self._stale_owners.pop(switch, None)
             for number in tables.owned:
                 if isinstance(number, int) and number != BASE:
@@ -145,10 +153,13 @@ class Installer:
 
     def _apply(self, switch: int, wanted: dict[Owner, Entries], step: Step) -> None:
         self.touched.add(switch)
-        self.tables[switch].apply(wanted, self._deadline(), partial(self._confirmed, switch, step))
+        self.rebasings += BASE in wanted
+        confirmed = partial(self._confirmed, switch, step, BASE in wanted)
+        self.tables[switch].apply(wanted, self._deadline(), confirmed)
 
-    def _confirmed(self, switch: int, step: Step, receipt: Receipt) -> None:
+    def _confirmed(self, switch: int, step: Step, has_base: bool, receipt: Receipt) -> None:
         self.touched.add(switch)
+        self.rebasings += has_base
         for owner in (receipt.retry | receipt.refused) - step.keys():
             if owner in receipt.retry:
                 self._mark(switch, owner)

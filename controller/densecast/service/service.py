@@ -6,6 +6,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 from eventlet import sleep
@@ -17,7 +18,7 @@ from densecast.engine.output import Output
 from densecast.inputs.errors import InputError
 from densecast.openflow.fabric import Fabric
 from densecast.service import state
-from densecast.service.derived import Derived
+from densecast.service.derived import LINKS_FROM, WIRING, Derived
 from densecast.service.scoreboard import Scoreboard
 from densecast.store.store import Store
 
@@ -50,6 +51,7 @@ class Service:
         self.fabric = Fabric(self.engine)
         self.verdicts: Counter[str] = Counter()
         self.derived = Derived()
+        self._wiring: object = None
         self._path = path
         # If the time of day was set back since the last run, carry on from the stored time.
         ahead = self.engine.now - self.started
@@ -69,6 +71,7 @@ class Service:
             self._save(output)
             self.wake()  # Deadlines count from now, however long the disk took.
             self.fabric.carry_out(output)
+            self._follow_wiring()
             self.scoreboard.note(output.events)
             if output.notes or output.changes.decisions:
                 sleep(0)  # Ryu's threads put the messages on the wire first.
@@ -125,7 +128,16 @@ class Service:
             # One record for the batch: a record costs twice as much as making its line.
             log.info("%s", "\n".join([narrate(decision, name) for decision in decisions]))
 
+    def _follow_wiring(self) -> None:
+        """Have links described anew if any link, or any switch's meters, may have come or gone."""
+        wiring = self.engine.ledger.network.rewirings, self.fabric.installer.rebasings
+        if wiring != self._wiring:
+            self._wiring = wiring
+            self.derived.forget_all(LINKS_FROM, WIRING)
+
     def _save(self, output: Output) -> None:
         changes = list(self._state.changes(output))
-        self.derived.forget(changes)
+        tails = chain(output.changes.links, output.changes.reservations)
+        self.derived.forget((kind, key) for kind, key, _ in changes)
+        self.derived.forget((LINKS_FROM, tail.switch) for tail in tails)
         self.store.save(changes, output.events, output.changes.decisions)

@@ -17,15 +17,15 @@ from densecast.ledger.events import ChannelId
 from densecast.ledger.request import Request
 from densecast.service.derived import EVERY
 from densecast.service.service import Service
-from densecast.web import queries, subscribing, views
-from densecast.web.network_views import Json, TopologyView
+from densecast.web import network_views, queries, subscribing, views
+from densecast.web.network_views import Json
 from densecast.web.queries import from_body, from_query
 
 
 def blueprint(service: Service) -> Blueprint:
     """Build the API's routes on a service."""
     api = Blueprint("api", __name__, url_prefix="/api/v1")
-    engine, network = service.engine, TopologyView(service)
+    engine = service.engine
 
     @api.get("/openapi.json")
     def description() -> Any:
@@ -37,12 +37,12 @@ def blueprint(service: Service) -> Blueprint:
 
     @api.get("/topology")
     def topology() -> Response:
-        return _answer(network.describe(queries.flag("brief")))
+        return _answer(network_views.topology(service, queries.flag("brief")))
 
     @api.get("/channels")
     def channels() -> Response:
         query = from_query(queries.ChannelQuery)
-        ranked = service.derived.get("channel", EVERY, _largest_first, engine)
+        ranked = service.derived.get("channel", EVERY, _largest_first, service)
         found = _matching(ranked, query)
         page = found[query.offset : query.offset + query.limit]
         shown = [views.channel(service, engine.ledger.channels[id], query.brief) for id in page]
@@ -96,9 +96,9 @@ def _answer(body: Json) -> Response:
     return Response(msgspec.json.encode(body), content_type="application/json")
 
 
-def _largest_first(engine: Engine) -> list[ChannelId]:
-    ranked = [(-len(channel.requests), id) for id, channel in engine.ledger.channels.items()]
-    return [id for _, id in sorted(ranked)]
+def _largest_first(service: Service) -> list[ChannelId]:
+    ranked = sorted(views.roster(service).channels, key=lambda channel: -len(channel.requests))
+    return [channel.id for channel in ranked]
 
 
 def _matching(ids: list[ChannelId], query: queries.ChannelPage) -> list[ChannelId]:

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import fields
-from itertools import compress, count
-from operator import attrgetter, ne
 from typing import Any
 
 from msgspec import Raw
@@ -17,76 +14,32 @@ from densecast.ledger.offers import finite
 from densecast.network.links import Link, Port
 from densecast.network.ports import PortState
 from densecast.network.prices import CURVES, link_price
-from densecast.service.derived import EVERY
+from densecast.service.derived import EVERY, LINKS_FROM, WIRING
 from densecast.service.service import Service
 
 Json = dict[str, Any]
 
-_NOT_SHOWN = ("reservations", "curved_for", "curved")
-_FIGURES_OF_LINK = attrgetter(*[f.name for f in fields(Link) if f.name not in _NOT_SHOWN])
 
-
-class TopologyView:
-    """Describes the network. A part is encoded again only when something in it has changed."""
-
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self._shape: object = None
-        self._links: list[Link] = []
-        self._tails: list[Port] = []
-        self._states: list[object] = []
-        self._encoded: list[bytes] = []
-
-    def describe(self, brief: bool) -> Json:
-        """Describe it all or, if `brief`, without the hosts, and what each link has sent."""
-        service = self._service
-        switches = service.derived.get("switch", EVERY, _switches, service)
-        for entry in switches:  # This is no part of a switch's record.
-            entry["online"] = service.engine.discovery.online(entry["id"])
-        body: Json = {
-            "switches": switches,
-            "links": self._encoded_links(brief),
-            "host_ports": host_ports(service),
-            "router_ports": router_ports(service.engine),
-        }
-        if not brief:
-            body["hosts"] = service.derived.get("host", EVERY, _hosts, service)
-        return body
-
-    def _encoded_links(self, brief: bool) -> list[Raw]:
-        self._update_links()
-        encoded = self._encoded
-        if not brief:  # What a link has sent changes at every poll, so it is added last.
-            sent = map(round, map(self._service.engine.polling.sent_bps, self._tails))
-            encoded = [b'%b,"sent_bps":%d}' % (text[:-1], bps) for text, bps in zip(encoded, sent)]
-        return list(map(Raw, encoded))
-
-    def _update_links(self) -> None:
-        """Encode the links that differ from what was last encoded."""
-        engine, installer = self._service.engine, self._service.fabric.installer
-        shape = engine.settings.config, [*installer.tables], [*engine.ledger.network.links.values()]
-        if shape != self._shape:
-            self._shape, self._links = shape, _between_switches(engine)
-            self._tails = [link.tail for link in self._links]
-            self._states, self._encoded = [None] * len(self._links), [b""] * len(self._links)
-        contended = engine.polling.contended_switches()
-        states: list[object] = [
-            *zip(
-                map(_FIGURES_OF_LINK, self._links),
-                map(installer.protects, self._tails),
-                [t.switch in contended and engine.polling.dropped_bps(t) for t in self._tails],
-            )
-        ]
-        for index in compress(count(), map(ne, states, self._states)):
-            shown = _link(self._service, self._links[index])
-            del shown["sent_bps"]
-            self._encoded[index] = encode(shown)
-        self._states = states
+def topology(service: Service, brief: bool) -> Json:
+    """Describe the network or, if `brief`, all but the hosts and what each link has sent."""
+    switches = service.derived.get("switch", EVERY, _switches, service)
+    for entry in switches:  # This is no part of a switch's record.
+        entry["online"] = service.engine.discovery.online(entry["id"])
+    body: Json = {
+        "switches": switches,
+        "links": _encoded_links(service, brief),
+        "host_ports": host_ports(service),
+        "router_ports": router_ports(service.engine),
+    }
+    if not brief:
+        body["hosts"] = service.derived.get("host", EVERY, _hosts, service)
+    return body
 
 
 def links(service: Service) -> list[Json]:
     """Describe each direction of each link between switches."""
-    return [_link(service, link) for link in _between_switches(service.engine)]
+    switches = sorted(service.engine.ledger.network.switches)
+    return [_link(service, link) for switch in switches for link in _out_of(service, switch)]
 
 
 def host_ports(service: Service) -> list[Json]:
@@ -113,6 +66,10 @@ def router_ports(engine: Engine) -> list[Json]:
 
 def unprotected(service: Service) -> list[Json]:
     """List, by connected switch, the ports of links on which no meter holds other traffic back."""
+    return service.derived.get(WIRING, EVERY, _unprotected, service)
+
+
+def _unprotected(service: Service) -> list[Json]:
     engine, installer = service.engine, service.fabric.installer
     ports: dict[int, list[int]] = {}
     for tail in engine.ledger.network.links:
@@ -137,10 +94,32 @@ def ends(name: Callable[[int], str], tail: Port, head: Port) -> Json:
     }
 
 
-def _between_switches(engine: Engine) -> list[Link]:
-    network = engine.ledger.network
-    found = [link for node in sorted(network.switches) for link in network.out_of.get(node, ())]
-    return [link for link in found if not link.faces_host] if network.limited else found
+def _encoded_links(service: Service, brief: bool) -> list[Raw]:
+    """The links as JSON. A switch's are encoded again only if one has changed, or is contended."""
+    polling, encoded = service.engine.polling, dict[Port, bytes]()
+    contended = polling.contended_switches()
+    for switch in sorted(service.engine.ledger.network.switches):
+        if switch in contended:
+            encoded |= _encoded_from(service, switch)
+        else:
+            encoded |= service.derived.get(LINKS_FROM, switch, _encoded_from, service, switch)
+    if brief:
+        return list(map(Raw, encoded.values()))
+    # What a link has sent changes at every poll, so it is added last.
+    sent = map(round, map(polling.sent_bps, encoded))
+    return [Raw(b'%b,"sent_bps":%d}' % (t[:-1], bps)) for t, bps in zip(encoded.values(), sent)]
+
+
+def _encoded_from(service: Service, switch: int) -> dict[Port, bytes]:
+    shown = {link.tail: _link(service, link) for link in _out_of(service, switch)}
+    for entry in shown.values():
+        del entry["sent_bps"]
+    return {tail: encode(entry) for tail, entry in shown.items()}
+
+
+def _out_of(service: Service, switch: int) -> list[Link]:
+    found = service.engine.ledger.network.out_of.get(switch, ())
+    return [link for link in found if not link.faces_host]
 
 
 def _link(service: Service, link: Link) -> Json:

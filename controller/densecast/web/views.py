@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import Raw
 from msgspec.json import encode
@@ -16,9 +16,22 @@ from densecast.ledger.earnings import Totals
 from densecast.ledger.events import Decision
 from densecast.ledger.request import Request
 from densecast.network.links import switch_of
+from densecast.service.derived import EVERY
 from densecast.service.service import Service
 from densecast.web import network_views
 from densecast.web.network_views import Json, ends
+
+
+class Roster(NamedTuple):
+    """The channels in order of id, and the VLANs that they or the configuration name."""
+
+    channels: list[Channel]
+    vlans: list[int]
+
+
+def roster(service: Service) -> Roster:
+    """List the channels. This changes only when a source comes or goes."""
+    return service.derived.get("source", EVERY, _roster, service.engine)
 
 
 def summary(service: Service) -> Json:
@@ -35,7 +48,7 @@ def summary(service: Service) -> Json:
         "host_ports": len(network.limited),
         "hosts": len(engine.hosts.by_id),
         "channels": len(ledger.channels),
-        "vlans": sorted({*engine.settings.vlans.ids, *[id.vlan for id in ledger.channels]} - {0}),
+        "vlans": roster(service).vlans,
         "router_ports": network_views.router_ports(engine),
         "unprotected": network_views.unprotected(service),
         "settled": service.fabric.installer.settled and not discovery.listening,
@@ -110,6 +123,12 @@ def decision(engine: Engine, id: int, decision: Decision) -> Json:
         "links": [ends(name, *ports) for ports in decision.links],
         "text": narrate(decision, name),
     }
+
+
+def _roster(engine: Engine) -> Roster:
+    ids = engine.ledger.channel_ids
+    vlans = {*engine.settings.vlans.ids, *[id.vlan for id in ids]} - {0}
+    return Roster([engine.ledger.channels[id] for id in ids], sorted(vlans))
 
 
 def _totals(totals: Totals) -> Json:
