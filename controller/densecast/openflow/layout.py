@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -119,31 +118,35 @@ def hop_entries(number: int, hop: Hop, features: Features) -> Iterator[Entry]:
     if hop.policer and hop.outputs:
         meter = features.meter((meters.CHANNEL, number), *hop.policer)
         yield from [meter] if meter else []
-    before, after = _channel_fields(hop.channel)
-    fields = (*before, ("in_port", hop.in_port), *after)
-    cookie = number | FIRST_HOP * hop.first
+    fields, cookie = _channel_match(hop.channel, hop.in_port), number | FIRST_HOP * hop.first
     yield Flow(CHANNELS, _CHANNEL, fields, cookie, actions, meter.id if meter else None)
 
 
-@lru_cache(16384)
+@lru_cache(1024)
 def _copies(
     ports: tuple[int, ...], untagged: tuple[int, ...], queue: int | None
 ) -> tuple[Actions, tuple[Actions, ...]]:
     """The actions that send a stream to some ports, and at a fork the same as a group's buckets."""
-    first: Actions = () if queue is None or not ports else (("queue", queue),)
-    buckets = [(*first, *outputs([n], [n] * (n in untagged))) for n in ports if len(ports) > 1]
-    return (*first, *outputs(ports, untagged)), tuple(buckets)
+    buckets = [_copy(port, port in untagged, queue) for port in ports if len(ports) > 1]
+    return (*_queued(queue if ports else None), *outputs(ports, untagged)), tuple(buckets)
 
 
-@lru_cache(16384)
-def _channel_fields(channel: ChannelId) -> tuple[Match, Match]:
-    """The fields that match a channel: those that sort before `in_port`, and those after."""
+@lru_cache(4096)
+def _copy(port: int, untagged: bool, queue: int | None) -> Actions:
+    return *_queued(queue), *outputs([port], [port] * untagged)
+
+
+def _queued(queue: int | None) -> Actions:
+    return () if queue is None else (("queue", queue),)
+
+
+@lru_cache(32768)
+def _channel_match(channel: ChannelId, in_port: int) -> Match:
     source, address, vlan = channel
     family = "ipv6" if ":" in address else "ipv4"
     addresses = {f"{family}_src": source, f"{family}_dst": address}
-    fields = match(vlan_vid=_vlan_vid(vlan), **(_IPV6 if family == "ipv6" else _IPV4), **addresses)
-    place = bisect_left(fields, ("in_port",))
-    return fields[:place], fields[place:]
+    kind = _IPV6 if family == "ipv6" else _IPV4
+    return match(in_port=in_port, vlan_vid=_vlan_vid(vlan), **kind, **addresses)
 
 
 def meter_name(flow: Flow) -> MeterName | None:

@@ -59,6 +59,7 @@ def _flow_mod(flow: Flow, command: int, cookie_mask: int, instructions: bytes) -
     return Packed(ofp.OFPT_FLOW_MOD, start + _match(flow.match) + instructions)
 
 
+@lru_cache(32768)
 def _match(match: Match) -> bytes:
     """A match with the standard fields first and in order, as their prerequisites need.
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
-from densecast.openflow.entries import FIRST_HOP, POP, Action, Actions, Flow, Group, Meter
+from densecast.openflow.entries import FIRST_HOP, POP, Action, Actions, Flow, Group, Match, Meter
 from densecast.openflow.messages import meter_flags
 from densecast.openflow.ryu import ofp
 
@@ -58,12 +58,9 @@ def split_entries(parts: Parts) -> list[bytes]:
 def read_flow(data: bytes) -> Flow:
     """Read one of `split_flows`."""
     table, priority, timeouts, cookie, match_length = _FLOW.unpack_from(data)
-    fields, at, end = [], _FLOW.size, _FLOW.size - 4 + match_length
-    while at < end:
-        start, at = at, at + 4 + data[at + 3]
-        fields.append(_field(data[start:at]))
+    end = _FLOW.size - 4 + match_length
     effects = _effects(data[end + -match_length % 8 :], timeouts > 0)
-    return Flow(table, priority, tuple(sorted(fields)), cookie, *effects)
+    return Flow._make((table, priority, _match(data[_FLOW.size : end]), cookie, *effects))
 
 
 def read_group(data: bytes) -> Group:
@@ -111,6 +108,15 @@ def describe_error(error: Any) -> str:
     if error.type == ofp.OFPET_EXPERIMENTER:
         return "a vendor's own error"
     return str(ofp.ofp_error_code_to_str(error.type, error.code))
+
+
+@lru_cache(32768)
+def _match(data: bytes) -> Match:
+    fields, at = [], 0
+    while at < len(data):
+        start, at = at, at + 4 + data[at + 3]
+        fields.append(_field(data[start:at]))
+    return tuple(sorted(fields))
 
 
 @lru_cache(65536)

@@ -7,6 +7,8 @@ is confirmed before the next is chosen, from whatever is wanted by then.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from itertools import compress
+from operator import is_not
 
 from densecast.engine.forwarding import Hop
 
@@ -19,7 +21,9 @@ def next_step(
     upstream: Callable[[int, int], int | None],
 ) -> Step:
     """The hops to set now; None removes one. `upstream` names the switch behind a port."""
-    changed = {switch: hop for switch, hop in wanted.items() if installed.get(switch) != hop}
+    # Most hops of a large tree are the very objects that were installed.
+    remade = compress(wanted, map(is_not, wanted.values(), map(installed.get, wanted)))
+    changed = {s: wanted[s] for s in remade if installed.get(s) != wanted[s]}
 
     new = {switch: hop for switch, hop in changed.items() if switch not in installed}
     turning = {s for s in changed.keys() - new.keys() if installed[s].in_port != changed[s].in_port}

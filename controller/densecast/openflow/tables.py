@@ -73,10 +73,10 @@ class Tables:
         writes: list[tuple[Owner, Entry]] = []
         stale: list[tuple[Owner, Entry]] = []
         for owner, entries in wanted.items():
-            held = self.owned.setdefault(owner, {})
-            writes += [(owner, entry) for key, entry in entries.items() if held.get(key) != entry]
-            stale += [(owner, entry) for key, entry in held.items() if key not in entries]
-            self.unconfirmed[owner] = receipt
+            held, self.unconfirmed[owner] = self.owned.setdefault(owner, {}), receipt
+            if held != entries:
+                writes += [(owner, new) for key, new in entries.items() if held.get(key) != new]
+                stale += [(owner, old) for key, old in held.items() if key not in entries]
 
         xids = [self._write(*write, receipt) for write in writes if not isinstance(write[1], Flow)]
         if xids and len(xids) < len(writes):

@@ -68,7 +68,7 @@ def writing(path: Path) -> sqlite3.Connection:
     try:
         database.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0;"
-            "PRAGMA journal_size_limit = 16000000; PRAGMA cache_size = -16000;"
+            "PRAGMA journal_size_limit = 16000000;"
         )
     except sqlite3.Error:
         database.close()
