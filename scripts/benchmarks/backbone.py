@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import statistics
 import time
 from collections.abc import Iterator
@@ -47,6 +48,7 @@ class Backbone:
             for host, group in (batch := self.members[first : first + AT_ONCE]):
                 self.running.report(host, group)
             self.running.decided(self.running.network.switches)
+            gc.freeze()  # Or this process's collections would count as the controller's stalls.
             yield first + len(batch)
 
     def flows(self) -> int:

@@ -199,7 +199,9 @@ class Pipeline:
         reason = _GROUP_DELETED if kind == "group" else _DELETED
         for id in ids:
             if held.pop(id, None):
-                self._remove([flow for flow in self.flows() if flow.effects.uses(kind, id)], reason)
+                packed = id.to_bytes(4, "big")
+                naming = [flow for flow in self.flows() if packed in flow.instructions]
+                self._remove([flow for flow in naming if flow.effects.uses(kind, id)], reason)
 
     def _remove_if(self, condition: Callable[[Flow], bool], reason: int) -> None:
         self._remove(list(filter(condition, self.flows())), reason)
