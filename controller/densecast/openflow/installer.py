@@ -82,10 +82,13 @@ class Installer:
         self._stale_channels.update(output.channels)
         for number in output.channels:
             self._wanted.pop(number, None)
-        for port in filter(self.protects, output.limits):
-            tables, limits = self.tables[port.switch], self._forwarding.limits(port.switch)
-            tables.retune(meters.protection_meters(limits, port[1:], tables.features).values())
-            self.touched.add(port.switch)
+        limited: dict[int, list[int]] = {}
+        for switch, number in filter(self.protects, output.limits):
+            limited.setdefault(switch, []).append(number)
+        for switch, numbers in limited.items():
+            tables, limits = self.tables[switch], self._forwarding.limits(switch)
+            tables.retune(meters.protection_meters(limits, numbers, tables.features).values())
+            self.touched.add(switch)
 
     def retry(self) -> None:
         """Ask again for what switches refused a while ago."""
