@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from contextlib import nullcontext
 from importlib import import_module
 
@@ -40,6 +41,7 @@ def main() -> None:
     compares = not set(names).isdisjoint(COMPARED)
     if options.beside and not compares:
         parser.error(f"--beside applies only to {', '.join(COMPARED)}")
+    warnings.filterwarnings("ignore", module="dns|os_ken")  # Ryu announces its deprecations.
     with checkout(options.beside or RELEASE) if compares else nullcontext() as beside:
         for name in names:
             print(f"running {name}", file=sys.stderr)
