@@ -22,7 +22,7 @@ def run(
         warnings.simplefilter("ignore")  # eventlet and os-ken announce their own deprecations.
         import eventlet
 
-        eventlet.monkey_patch(thread=False)  # As the managers do.
+        eventlet.monkey_patch(thread=False)
         from densecast.openflow.ryu import app_manager, controller
         from densecast.service.log import log_to_stderr
 

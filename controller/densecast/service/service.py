@@ -9,7 +9,7 @@ from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 
-from eventlet import sleep
+from eventlet import patcher, sleep
 from eventlet.semaphore import Semaphore
 
 from densecast.config import Config, load_config
@@ -43,7 +43,8 @@ class Service:
     def __init__(self, config: Config, path: Path | None, clock: Callable[[], float]) -> None:
         self.started = clock()
         self.turn = Semaphore()
-        self.store = Store(config.state, config.limits.history, pause=sleep)
+        threads = patcher.original("threading")  # Ryu's managers make the usual ones green.
+        self.store = Store(config.state, config.limits.history, sleep, threads)
         with self.store.opening(state.KINDS, state.key_of) as records:
             self._state = state.State(config, records, self.started)
         self.engine = self._state.engine

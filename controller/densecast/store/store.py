@@ -5,9 +5,12 @@ from __future__ import annotations
 import logging
 import os
 import sqlite3
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 from densecast.inputs.errors import InputError
 from densecast.ledger.events import Decision, Event
@@ -28,17 +31,21 @@ Change = tuple[str, object, object]
 class Store:
     """One state file. `history` is the number of events, and of decisions, that it keeps.
 
-    Every write runs on a thread of the store's own. A caller that has to wait long for it calls
-    `pause` again and again, so that its event loop stays alive.
+    Every write runs on a thread of the store's own, made by `threads`. A caller that has to wait
+    long for it calls `pause` again and again, so that its event loop stays alive.
     """
 
     def __init__(
-        self, path: Path, history: int, pause: Callable[[], object] = lambda: None
+        self,
+        path: Path,
+        history: int,
+        pause: Callable[[], object] = lambda: None,
+        threads: ModuleType = threading,
     ) -> None:
         self.path = path
         self.history = history
         self.failure: str | None = None
-        self._pause = pause
+        self._new_worker = partial(Worker, pause, threads)
         self._unsaved: dict[str, tuple[str, str] | None] = {}
         self._decisions: list[str] = []
         self._decisions_lost = 0
@@ -56,7 +63,7 @@ class Store:
             return kind + encode(key_of(kind, decode(kinds[kind], text)))
 
         self._lock = database.lock(self.path)
-        self._worker = Worker(self._pause)
+        self._worker = self._new_worker()
         try:
             with database.reading(self.path) as stored:
                 wait_for_check = self._worker.begin(database.check_pages, self.path)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import threading
 from _queue import SimpleQueue  # eventlet puts a far slower one in `queue`.
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -15,12 +15,16 @@ are then spared a turn of the event loop."""
 
 
 class Worker:
-    """Runs jobs one at a time, in order. `pause` lets the caller's other green threads run."""
+    """Runs jobs one at a time, in order. `pause` lets the caller's other green threads run.
 
-    def __init__(self, pause: Callable[[], object]) -> None:
+    `threads` is the `threading` module as it was before any patch: a green thread would block all.
+    """
+
+    def __init__(self, pause: Callable[[], object], threads: ModuleType) -> None:
         self._pause = pause
+        self._threads = threads
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self._thread = threading.Thread(target=self._run, name="densecast-store", daemon=True)
+        self._thread = threads.Thread(target=self._run, name="densecast-store", daemon=True)
         self._thread.start()
 
     def call(self, job: Callable[..., Result], *arguments: Any) -> Result:
@@ -29,7 +33,7 @@ class Worker:
 
     def begin(self, job: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
         """Queue a job, and return a function that waits for its result."""
-        done = threading.Lock()
+        done = self._threads.Lock()
         results: list[Result] = []
         errors: list[Exception] = []
 
