@@ -2,7 +2,7 @@
 
 import pytest
 
-from densecast.openflow import counters
+from densecast.openflow import audit, counters
 from tests.rig import ports
 
 
@@ -46,3 +46,15 @@ def test_other_traffic_at_a_quiet_switch_is_measured_and_forgotten(large, quiet_
     asked.clear()
     rig.wait(4)
     assert (asked.count(1), rig.reached(source)) == (2, ports(viewer))
+
+
+def test_links_outlast_a_stall_of_every_switch_between_polls(make_rig, monkeypatch):
+    monkeypatch.setattr(audit, "SOONEST_SECONDS", 1000)
+    monkeypatch.setattr(audit, "INTERVAL_SECONDS", 1000)
+    rig = make_rig("linear:3", [], links={"capacity": "10Mbit", "poll_interval": 20})
+    rig.wait(6)
+    for _ in range(80):
+        rig.now += 0.1
+        rig.service.wake()
+        rig.service.step()
+        assert len(rig.ledger.network.links) == 4

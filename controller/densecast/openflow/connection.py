@@ -135,6 +135,11 @@ class Connection:
         if then:
             self._barriers[xid] = _Barrier(deadline, then, self._now)
 
+    def test(self) -> None:
+        """Make sure that the switch owes an answer, so that `stalled` can tell."""
+        if not (self._questions or self._barriers):
+            self.barrier(then=lambda: None)
+
     def overdue(self, now: float) -> bool:
         """Whether a barrier is late, and its answer cannot be in the controller's own queue."""
         if not self._barriers:

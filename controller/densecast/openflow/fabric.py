@@ -108,6 +108,9 @@ class Fabric:
         """Retry what was refused, audit the next switches, and drop those that do not answer."""
         self.installer.retry()
         suspects = self._engine.discovery.silent_switches()
+        for switch in suspects & self.connections.keys():
+            self.connections[switch].test()  # Its links are not at fault if it has stalled.
+            self._unflushed.add(switch)
         self._unflushed.update(self._audit.step(self._engine.now, suspects))
         for switch, connection in list(self.connections.items()):
             connection.step(self._engine.now)
