@@ -148,6 +148,8 @@ class Audit:
             if len(answers) == len(wanted):
                 differences = _compare(findings, expected, unsure, {d: answers[d] for d in wanted})
                 findings.clean_at = None if differences or unsure else changes_sent
+                if unsure:  # What was miscounted may be among those, so let the next count say.
+                    findings.surplus = 0
                 if differences:
                     self._on_difference(switch, differences)
 
