@@ -156,5 +156,6 @@ def backbone(topology: Topology, checkout: Checkout = THIS) -> Iterator[Backbone
     demand = Workload(requests=100 * size + SPARE, channels=4 * size, revenues=TIERS)
     population = Population(topology, demand.rows(topology))
     # A controller that falls behind with its polls must not end the channels that it is timed on.
-    with emulated(population, checkout, source_timeout=600) as running:
+    limits = {"channels": len(population.channels)}
+    with emulated(population, checkout, source_timeout=600, limits=limits) as running:
         yield Backbone(population, running, checkout)
