@@ -201,7 +201,7 @@ class Network:
     def route(self, switch: int, destination: int) -> list[Link]:
         """Unicast's path, empty if there is none."""
         path = []
-        while link := self.next_link(switch, destination):
+        while switch != destination and (link := self.next_link(switch, destination)):
             path.append(link)
             switch = link.head.switch
         return path
