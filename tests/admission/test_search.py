@@ -1,5 +1,6 @@
 """The search on instances too large to enumerate: against HiGHS, and published optima."""
 
+import math
 import random
 
 import networkx as nx
@@ -10,6 +11,7 @@ from benchmarks.steiner import OPTIMA, steiner_instance, unrooted_optimum
 from densecast import GreedyResurrection
 from densecast.admission.graph import GraphWeights, Paths
 from densecast.admission.search.fragment import cheapest_fragment
+from densecast.admission.search.sweep import Sweep
 
 
 def hard_instance(seed):
@@ -88,3 +90,12 @@ def test_a_request_in_a_corner_reads_only_that_corner():
     assert not tree.request((40, 40), 2).accepted
     assert not tree.request((20, 50), 2).accepted
     assert len(weights.read) < 50
+
+
+def test_a_crowd_that_no_path_reaches_is_refused_without_a_sweep(monkeypatch):
+    graph = nx.grid_2d_graph(8, 8)
+    dead = dict.fromkeys(graph, 5.0)
+    graph.add_node("source")
+    monkeypatch.delattr(Sweep, "spend")
+    found = cheapest_fragment(GraphWeights(graph), {"source"}, (0, 0), dead, 1.0, 1.0)
+    assert found == ([], math.inf, True)

@@ -16,6 +16,9 @@ from densecast.admission.search.sweep import Sweep
 DEFAULT_BUDGET = 200_000
 """Arc visits after which a search settles for the best tree it has found."""
 
+MANY_HOLDERS = 32
+"""With this many nodes holding dead revenue, it pays to see first whether there is any path."""
+
 TOLERANCE = 1e-9
 """All revenue counts for this much more than it is. Equality then accepts despite rounding, and
 of two trees with one deficit the one with more dead revenue wins, as the paper asks."""
@@ -48,10 +51,13 @@ def cheapest_fragment(
     own = dead.get(node, 0.0)
     affordable = (revenue + own) * in_weight
     prizes = {holder: amount * in_weight for holder, amount in dead.items() if holder != node}
+    paths = paths or Paths(weights, node)
+    if len(prizes) >= MANY_HOLDERS and paths.branch_from(tree)[0] is None:
+        return Fragment([], inf, True)
     if prizes:
         edges, bound, exact = _gather(weights, tree, node, prizes, affordable, Budget(budget))
     else:  # With nothing to gather on the way, it is the lightest path.
-        edges, bound = (paths or Paths(weights, node)).branch_from(tree, affordable)
+        edges, bound = paths.branch_from(tree, affordable)
         exact = True
     if not edges:
         return Fragment([], max(0.0, density * bound - own), exact)
