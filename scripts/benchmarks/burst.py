@@ -23,9 +23,13 @@ def trial(at_once: bool) -> list[str]:
         Row(0, rng.choice(topology.switches), PROGRAMME, 1, revenue=rng.choice(TIERS))
         for _ in range(JOINS)
     ]
-    population = Population(topology, [*experiment.rows[:1200], *viewers])
+    # One viewer comes early, or other channels might take every link out of the source.
+    early = Row(0, topology.switches[-1], PROGRAMME, 1)
+    population = Population(topology, [early, *experiment.rows[:1200], *viewers])
     with emulated(population) as running:
-        for host, group in population.joins[:-JOINS]:
+        running.report(*population.joins[0])
+        running.confirmed()
+        for host, group in population.joins[1:-JOINS]:
             running.report(host, group)
         running.confirmed()
         start = time.perf_counter()
