@@ -8,7 +8,6 @@ import os
 import signal
 import socket
 import sys
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +16,6 @@ from typing import Any
 from densecast.config import load_config
 from densecast.engine.engine import STEP_SECONDS
 from densecast.inputs.errors import InputError
-from densecast.network.discovery import RECONNECT_SECONDS
 from densecast.openflow.fabric import Fabric
 from densecast.openflow.handlers import Handlers
 from densecast.openflow.listener import configure_listener, listening_socket
@@ -48,7 +46,7 @@ class Densecast(Handlers):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        gc.disable()  # For now: collections would double the time that a large state takes.
+        gc.disable()  # Until `start`: collections would double the time that a large state takes.
         path = Path(name) if (name := os.environ.get("DENSECAST_CONFIG")) else None
         try:
             config = load_config(path)
@@ -61,7 +59,6 @@ class Densecast(Handlers):
         # The lab's way out of its network namespace: a socket that was opened outside.
         if descriptor := os.environ.get("DENSECAST_HTTP_FD"):
             self._listeners.append(socket.socket(fileno=int(descriptor)))
-        self._loaded_by = time.monotonic() + RECONNECT_SECONDS
         self._batched = 0
         self._closed = self._resuming = self._stepping = False
         self._signals: set[int] = set()
@@ -75,6 +72,9 @@ class Densecast(Handlers):
             signal.signal(number, lambda number, _: self._signals.add(number))
         serve(self._service, self._listeners)
         hub.spawn(self._keep_time)
+        gc.freeze()  # Full collections need not walk the libraries and the loaded state again.
+        gc.set_threshold(*GC_THRESHOLDS)
+        gc.enable()
 
     def close(self) -> None:
         # The turn is never given back, so that nothing uses the service once it is closed.
@@ -104,16 +104,6 @@ class Densecast(Handlers):
                     self._service.reload()
             self._service.step()
             self._resume_soon()
-            if not gc.isenabled():
-                self._collect_garbage_once_loaded()
-
-    def _collect_garbage_once_loaded(self) -> None:
-        """Start collecting when the stored switches have been read again, or are overdue."""
-        engine = self._service.engine
-        if not engine.discovery.offline_since or time.monotonic() > self._loaded_by:
-            gc.freeze()  # Full collections need not walk the libraries and the loaded state again.
-            gc.set_threshold(*GC_THRESHOLDS)
-            gc.enable()
 
     def _on_resume(self, _: EventResume) -> None:
         with self._service.turn:
