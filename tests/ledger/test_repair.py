@@ -1,0 +1,32 @@
+"""A large failure is worked off in slices, and what no path reaches waits for new wiring."""
+
+from densecast.ledger import events, repair
+from densecast.network.links import Port
+from tests.ledger.bench import Bench
+
+
+def test_a_stream_that_can_be_repaired_comes_before_a_larger_one_that_cannot(monkeypatch):
+    monkeypatch.setattr(repair, "REQUESTS_PER_SLICE", 1)
+    bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 5), (1, 4, 5)])
+    cut_off, repairable = [bench.join(1, 4), bench.join(1, 4)], bench.join(2, 2)
+    decisions = bench.apply(events.LinksLost(0.0, [Port(1, 2), Port(2, 1), Port(1, 4), Port(4, 1)]))
+    assert [(d.receiver, d.verdict) for d in decisions] == [
+        (repairable[1], "interrupted"),
+        (repairable[1], "admitted"),
+    ]
+    bench.tick()
+    assert bench.served(repairable, *cut_off) == [True, False, False]
+
+
+def test_a_request_that_no_path_reaches_is_looked_at_again_only_when_a_link_comes(monkeypatch):
+    bench = Bench([(1, 2, 5), (1, 3, 5)])
+    cut_off, other = bench.join(1, 2), bench.join(2, 3)
+    bench.fail(1, 2)
+    bench.tick()
+    with monkeypatch.context() as patch:
+        patch.setattr(bench.ledger.network, "connected", None)
+        bench.leave(other)
+        bench.tick()
+    bench.cable(3, 2, 5)
+    bench.tick()
+    assert bench.served(cut_off) == [True]
