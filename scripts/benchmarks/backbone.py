@@ -155,7 +155,7 @@ def backbone(topology: Topology, checkout: Checkout = THIS) -> Iterator[Backbone
     topology, size = topology.with_capacity(10**10), len(topology.sites)
     demand = Workload(requests=100 * size + SPARE, channels=4 * size, revenues=TIERS)
     population = Population(topology, demand.rows(topology))
-    # A controller that falls behind with its polls must not end the channels that it is timed on.
     limits = {"channels": len(population.channels)}
+    # A controller that falls behind with its polls must not end the channels that it is timed on.
     with emulated(population, checkout, source_timeout=600, limits=limits) as running:
         yield Backbone(population, running, checkout)

@@ -91,6 +91,7 @@ class Paths:
     """The lightest paths to one node, found by Dijkstra's algorithm only as far out as asked.
 
     Several trees can ask, as the cascade's stages do, so long as no weight changes meanwhile.
+    Those that take one path get the same edges, which saves memory and makes them quick to compare.
     """
 
     def __init__(

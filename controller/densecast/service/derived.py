@@ -37,6 +37,7 @@ class Derived:
                 values.pop(EVERY, None)
 
     def forget_all(self, *kinds: str) -> None:
+        """Drop every value of these kinds."""
         for kind in kinds:
             self._values.pop(kind, None)
 
