@@ -1,15 +1,18 @@
 """Real neighbours and faults: a Linux bridge, a cable that is slow to forward, LOCAL ports, BFD."""
 
 import time
+from functools import partial
+
+import pytest
 
 from benchmarks import failure
-from benchmarks.live import GROUP, NO_MOVES, first_packet, gaps, next_packets
+from benchmarks.live import GROUP, GROUP6, NO_MOVES, first_packet, gaps, next_packets
 from densecast.inputs.identifiers import LOCAL
 from densecast.lab.namespaces import disable_ipv6, network_of
 from densecast.lab.processes import run, wait_until
 from densecast.lab.testbed import Host, interface, prepare_host
 from densecast.network.links import Port
-from tests.e2e.equipment import add_host, cable, linux_bridge
+from tests.e2e.equipment import add_host, cable, linux_bridge, ovs_bridge
 from tests.e2e.frames import Tap, datagram, mac, put
 
 
@@ -43,6 +46,31 @@ def test_a_linux_bridge_is_a_link_and_a_third_switch_on_it_is_blocked(start):
     logged(lab, "a host sits on the link between s1 port 3 and s2 port 4")
     assert_broadcasts_arrive_once(lab, source, viewers, stream)
     for listener in listeners:
+        assert (gaps(listener, stream), listener.duplicates) == (set(), 0)
+
+
+@pytest.mark.parametrize(
+    "make_bridge", [linux_bridge, partial(ovs_bridge, snooping=True)], ids=["linux", "ovs"]
+)
+def test_a_join_at_a_snooping_bridge_does_not_take_the_stream_off_its_link(start, make_bridge):
+    lab = start("linear:2", [1, 2], ipv6=True)
+    source, viewer = lab.hosts
+    run("ip", "link", "set", interface(Port(1, 1)), "down")
+    lab.controller.wait_for("the cable to go", links=0)
+    bridge = make_bridge("between")
+    bystander = add_host(lab, bridge, ipv6=True)
+    tap = Tap(bystander)
+    cable(1, bridge)  # For now a host port, whose queries start the bridge's snooping.
+    wait_until(lambda: [f for f in tap.frames() if f.type == 0x0800], "a query")
+    cable(2, bridge)
+    lab.controller.wait_for("the link through the bridge", links=1, settled=True)
+    streams = [lab.send(source, group) for group in (GROUP, GROUP6)]
+    listeners = [lab.join(viewer, stream.destination) for stream in streams]
+    next_packets(streams[0], 125)  # Linux snoops only once a query's answers are due.
+
+    for stream in streams:
+        lab.traffic.join(bystander, stream.destination)
+    for stream, listener in zip(streams, listeners):
         assert (gaps(listener, stream), listener.duplicates) == (set(), 0)
 
 

@@ -2,12 +2,15 @@
 
 import logging
 from collections import Counter
+from itertools import product
 
 import pytest
 
 from densecast.network import probes
 from densecast.network.links import Port
+from emulation.hosts import read_query
 from emulation.instructions import LOCAL
+from tests import router
 from tests.rig import GROUP, ports
 
 
@@ -20,7 +23,7 @@ class Hub:
     """Repeats the frames that leave by one of its ports into all the others, while `forwards`."""
 
     def __init__(self, rig, switches, forwards=lambda frame: True):
-        self.rig, self.forwards = rig, forwards
+        self.rig, self.forwards, self.heard = rig, forwards, []
         self.ports = [rig.network.add_port(switch) for switch in switches]
         rig.after_each_message = self._repeat_packet_outs
         rig.network.handed_out.clear()
@@ -39,6 +42,15 @@ class Hub:
                     copies[port] += count
         return copies
 
+    def take_queries(self):
+        """The (port, VLAN, is IPv6) of the queries heard since last, but those from 0.0.0.0."""
+        heard, self.heard = self.heard, []
+        return Counter(
+            (port, query.vlan, query.ipv6)
+            for port, frame in heard
+            if (query := read_query(frame)) and router.sender_of(frame) != "0.0.0.0"
+        )
+
     def _others(self, port, frame):
         working = [other for other in self.ports if self.rig.network.state(other).up]
         return [other for other in working if other != port and self.forwards(frame)]
@@ -47,8 +59,10 @@ class Hub:
         handed_out = self.rig.network.handed_out
         while handed_out:
             port, frame = handed_out.pop(0)
-            for other in self._others(port, frame) if port in self.ports else ():
-                self.rig.network.carry(other, frame)
+            if port in self.ports:
+                self.heard.append((port, frame))
+                for other in self._others(port, frame):
+                    self.rig.network.carry(other, frame)
 
 
 def as_a_bridge(frame):
@@ -85,6 +99,44 @@ def test_a_link_through_a_bridge_carries_a_stream(make_rig):
     rig.send(source)
     rig.join(viewer)
     assert hub.copies([source.port], source.datagram(GROUP)) == {viewer.port: 1}
+
+
+def one_from_each_end(hub, *vlans):
+    return Counter(product(hub.ports, vlans, (False, True)))
+
+
+@pytest.mark.parametrize("igmp", [{}, {"address": "0.0.0.0"}])
+def test_a_link_through_a_bridge_is_queried_from_both_ends_in_each_vlan_with_a_stream(
+    make_rig, igmp
+):
+    rig = make_rig("linear:2", [1, 2], igmp=igmp)
+    hub = Hub(rig, [1, 2], as_a_bridge)
+    rig.wait(0.5)
+    assert hub.take_queries() == one_from_each_end(hub, 0)
+    rig.send(rig.hosts[0].on(10))
+    rig.wait(0.1)
+    assert hub.take_queries() == one_from_each_end(hub, 10)
+    rig.wait(30)
+    assert hub.take_queries() == one_from_each_end(hub, 0, 10)
+    assert roles(rig, hub) == ["trunk", "trunk"]
+    rig.restart()
+    rig.wait(0.5)
+    assert hub.take_queries() == one_from_each_end(hub, 0, 10)
+    rig.network.set_up(hub.ports[1], False)
+    rig.wait(31)
+    assert not hub.take_queries()
+
+
+def test_a_bare_cable_is_queried_only_until_a_probe_shows_it_to_be_one(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    cable = Hub(rig, [1, 2])
+    rig.wait(1)
+    assert (roles(rig, cable), cable.take_queries()) == (["trunk", "trunk"], {})
+    cable.forwards = as_a_bridge  # The probe after the restart is lost.
+    rig.restart()
+    cable.forwards = lambda frame: True
+    rig.wait(31)
+    assert cable.take_queries() == one_from_each_end(cable, 0)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Iterable
 
 from densecast.config import Config
+from densecast.engine.bridges import Bridges
 from densecast.engine.clock import Clock
 from densecast.engine.delivery import Delivery
 from densecast.engine.forwarding import Forwarding, Hop
@@ -53,12 +54,14 @@ class Engine:
             settings, channels, network, discovery, hosts, sources, self.policing, self.protection
         )
         delivery = Delivery(settings, discovery, hosts, output)
+        self._bridges = bridges = Bridges(clock, settings, probe_key, sources, output)
         self._packets = Packets(
             clock,
             settings,
             probe_key,
             channels,
             discovery,
+            bridges,
             hosts,
             sources,
             members,
@@ -70,6 +73,7 @@ class Engine:
             settings,
             network,
             discovery,
+            bridges,
             hosts,
             sources,
             members,
@@ -172,6 +176,7 @@ class Engine:
         self._resumed = False
         self.discovery.step()
         self.members.advance(self.discovery.offline_since)
+        self._bridges.advance(behind)
         if now >= self._probe_due:
             self._probe_due = now + links.probe_interval - STEP_SECONDS / 2
             self.discovery.probe_round(now, behind)

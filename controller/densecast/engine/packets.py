@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from densecast.engine.bridges import Bridges
 from densecast.engine.clock import Clock
 from densecast.engine.delivery import Delivery
 from densecast.engine.hosts import Host, Hosts
@@ -37,6 +38,7 @@ class Packets:
         probe_key: bytes,
         channels: Mapping[ChannelId, Channel],
         discovery: Discovery,
+        bridges: Bridges,
         hosts: Hosts,
         sources: Sources,
         members: Members,
@@ -49,6 +51,7 @@ class Packets:
         self._probe_key = probe_key
         self._channels = channels
         self._discovery = discovery
+        self._bridges = bridges
         self._hosts = hosts
         self._sources = sources
         self._members = members
@@ -161,6 +164,8 @@ class Packets:
         probe = probes.read_probe(self._probe_key, frame)
         if probe is None:
             self._notices.drop("foreign_probe")
+        elif probe.stops_at_bridges:
+            self._bridges.hear(probe, port)
         elif not self._discovery.hear(probe, port, self._clock.now):
             self._notices.drop("replayed_probe")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from copy import copy
 
+from densecast.engine.bridges import Bridges
 from densecast.engine.clock import Clock
 from densecast.engine.hosts import Hosts
 from densecast.engine.members import Members
@@ -31,6 +32,7 @@ class Wiring:
         settings: Settings,
         network: Network,
         discovery: Discovery,
+        bridges: Bridges,
         hosts: Hosts,
         sources: Sources,
         members: Members,
@@ -43,6 +45,7 @@ class Wiring:
         self._settings = settings
         self._network = network
         self._discovery = discovery
+        self._bridges = bridges
         self._hosts = hosts
         self._sources = sources
         self._members = members
@@ -81,6 +84,7 @@ class Wiring:
             self._submit(LinksLost(self._clock.now, lost))
             for port in lost:
                 self._polling.forget(port)
+                self._bridges.forget(port)
                 self._notices.note(f"the link from {self._settings.place(port)} is down")
         for switch in switches:
             self._limit_host_ports(switch)
@@ -178,6 +182,10 @@ class Wiring:
         open = self._discovery.online(tail.switch) and self._discovery.online(head.switch)
         wanted = (self._capacity_bps(tail, state), open, self._settings.stream_share(tail))
         link = self._network.links.get(tail)
+        if not open:
+            self._bridges.forget(tail)
+        elif link is None or not link.open:
+            self._bridges.examine(tail, head)
         if link is None or (link.capacity_bps, link.open, link.stream_share) != wanted:
             self._submit(LinkSet(self._clock.now, tail, head, *wanted))
 

@@ -16,6 +16,8 @@ CONTROLLER_MAC = bytes.fromhex("02dcdcdcdcdc")
 _GROUP_ADDRESS = bytes.fromhex("03dcdcdcdcdc")
 """A locally administered group address. Bridges forward it, whereas they consume LLDP's own."""
 
+_LLDP_ADDRESS = bytes.fromhex("0180c200000e")
+
 # Chassis, port and time to live, as IEEE 802.1AB requires; then our time, under a local OUI.
 _SIGNED = struct.Struct("!8sIH 3sQ 3sI 4s 6sd")
 _TAG = 16
@@ -29,10 +31,11 @@ TEST_FRAME = (
 
 
 class Probe(NamedTuple):
-    """The port that a probe was sent from, and when."""
+    """The port that a probe was sent from, when, and whether to an address that bridges consume."""
 
     port: Port
     time: float
+    stops_at_bridges: bool = False
 
 
 def probe_frame(key: bytes, probe: Probe) -> bytes:
@@ -41,8 +44,9 @@ def probe_frame(key: bytes, probe: Probe) -> bytes:
     Each port has its own source address, so that a bridge does not see one address keep moving.
     """
     switch, number = probe.port
+    to = _LLDP_ADDRESS if probe.stops_at_bridges else _GROUP_ADDRESS
     signed = _SIGNED.pack(
-        *(_GROUP_ADDRESS + b"\x06\xdc", zlib.crc32(b"%d/%d" % (switch, number)), ETHERTYPE),
+        *(to + b"\x06\xdc", zlib.crc32(b"%d/%d" % (switch, number)), ETHERTYPE),
         *(b"\x02\x09\x07", switch),
         *(b"\x04\x05\x07", number),
         b"\x06\x02\x00\x78",
@@ -57,7 +61,7 @@ def read_probe(key: bytes, frame: bytes) -> Probe | None:
     if not hmac.compare_digest(tag, _tag(key, signed)):
         return None
     *_, switch, _, number, _, _, time = _SIGNED.unpack(signed)
-    return Probe(Port(switch, number), time)
+    return Probe(Port(switch, number), time, frame.startswith(_LLDP_ADDRESS))
 
 
 def _tag(key: bytes, signed: bytes) -> bytes:
