@@ -32,6 +32,13 @@ def test_simulate_prints_the_promised_json(densecast, joins):
     assert promised <= report["policies"]["cascade"].keys()
 
 
+def test_an_option_that_takes_one_value_warns_when_it_is_repeated(densecast, joins):
+    words = "simulate", *RING, "--policy", "greedy", "--policy", "cascade"
+    assert densecast(*words).stderr == ""
+    done = densecast(*words, "--capacity=1Mbit")
+    assert done.stderr == "--capacity is given 2 times; only the last counts\n"
+
+
 def test_a_report_needs_no_network_and_keeps_names_as_text(densecast, tmp_path):
     name = "<img src=x onerror=alert(1)>$x^"
     (tmp_path / "net.txt").write_text(f"{name};b;1Mbit\n")

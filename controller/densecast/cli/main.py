@@ -4,13 +4,30 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from collections import Counter
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from densecast import __version__
 from densecast.cli import asking, controller, lab, simulation, topology, traces
+from densecast.cli.display import warn
 from densecast.inputs.errors import InputError, printable
+
+
+class _Command(TyperCommand):
+    """Warns of an option that takes one value and was given several."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        warn(
+            f"{option.opts[0]} is given {times} times; only the last counts"
+            for option, times in Counter(given).items()
+            if times > 1 and not option.multiple
+        )
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -27,7 +44,7 @@ for panel, commands in {
     ),
 }.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=_Command, rich_help_panel=panel)(command)
 
 
 def _show_version(wanted: bool) -> None:
