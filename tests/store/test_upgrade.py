@@ -66,18 +66,21 @@ def as_released(rig):
         assert rig.reached(h[0], A) == ports(h[1], h[2], h[4])
         assert rig.reached(h[2], B) == ports(h[1])
         assert dict(rig.network.receivers(h[1], h[1].datagram(h[5].address))) == {h[5].port: 1}
+        assert rig.reached(h[3], "239.1.0.9") == set()
 
     nobody_is_dark()
     rig.streams |= {(h[0], A): 1_000_000, (h[2], B): 1_000_000}
     rig.after_each_message = nobody_is_dark
 
 
-@pytest.fixture
-def rig(make_rig):
-    return make_rig("ring:4", [1, 2, 3, 4, 2, 3, 4], prepare=as_released, **FACTS["settings"])
+def upgraded(make_rig, seed=0):
+    at = [1, 2, 3, 4, 2, 3, 4]
+    return make_rig("ring:4", at, prepare=as_released, seed=seed, **FACTS["settings"])
 
 
-def test_nobody_is_dark_during_the_upgrade_and_nothing_is_forgotten(rig):
+@pytest.mark.parametrize("seed", range(8))
+def test_nobody_is_dark_during_the_upgrade_and_nothing_is_forgotten(make_rig, seed):
+    rig = upgraded(make_rig, seed)
     rig.after_each_message()
     client = create_app(rig.service).test_client()
 
@@ -97,8 +100,9 @@ def test_nobody_is_dark_during_the_upgrade_and_nothing_is_forgotten(rig):
     assert sum(d["time"] <= FACTS["time"] for d in logged) == FACTS["decisions"]
 
 
-def test_what_ends_after_the_upgrade_stays_ended(rig):
+def test_what_ends_after_the_upgrade_stays_ended(make_rig):
     """A record left under its old key would come back at the next start."""
+    rig = upgraded(make_rig)
     rig.after_each_message = lambda: None
     h, token = rig.hosts, {"Authorization": "Bearer secret"}
     client = create_app(rig.service).test_client()

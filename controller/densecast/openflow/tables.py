@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from densecast.openflow import dumps, layout, messages, meters, replies
@@ -78,13 +79,14 @@ class Tables:
                 writes += [(owner, new) for key, new in entries.items() if held.get(key) != new]
                 stale += [(owner, old) for key, old in held.items() if key not in entries]
 
-        xids = [self._write(*write, receipt) for write in writes if not isinstance(write[1], Flow)]
-        if xids and len(xids) < len(writes):
-            connection.barrier()  # A switch may reorder, and a flow must not precede its group.
-        xids += [self._write(*write, receipt) for write in writes if isinstance(write[1], Flow)]
         old_flows = [entry for entry in stale if isinstance(entry[1], Flow)]
+        xids: list[int] = []
+        for stage in _stages(writes, rebuilding=BASE in wanted and bool(old_flows)):
+            if xids:
+                connection.barrier()
+            xids += [self._write(*write, receipt) for write in stage]
         if xids and old_flows:
-            connection.barrier()  # Nor may a flow go before the one that replaces it has come.
+            connection.barrier()  # A flow must not go before the one that replaces it has come.
         self._delete(old_flows)
 
         def confirmed() -> None:
@@ -161,3 +163,25 @@ class Tables:
                 owner = entry.id if isinstance(entry, Group) else entry.owner
             self.owned.setdefault(owner, {})[entry.key] = entry
             self.flow_count += isinstance(entry, Flow)
+
+
+def _stages(
+    writes: list[tuple[Owner, Entry]], rebuilding: bool
+) -> Iterator[Iterable[tuple[Owner, Entry]]]:
+    """Divide writes into stages, within each of which a switch may take them in any order.
+
+    Groups and meters precede the flows that use them. When `rebuilding` tables that are in use, a
+    flow also comes after the later tables that it leads to, and after its exceptions in its own.
+    """
+    flows = [(owner, entry) for owner, entry in writes if isinstance(entry, Flow)]
+    if len(flows) < len(writes):
+        yield [write for write in writes if not isinstance(write[1], Flow)]
+    if rebuilding:
+        flows.sort(key=_place, reverse=True)
+        yield from (stage for _, stage in groupby(flows, _place))
+    elif flows:
+        yield flows
+
+
+def _place(write: tuple[Owner, Flow]) -> tuple[int, int]:
+    return write[1].table, write[1].priority
