@@ -26,6 +26,7 @@ AT_ONCE = 1000
 SPARE = 300
 """Joins that are kept back from the load, to be timed one by one."""
 
+BURST = 200
 REFRESH_SECONDS = 1
 SPLIT_SECONDS = 40
 
@@ -65,13 +66,22 @@ class Backbone:
         """The median time that a frame from an unknown MAC address takes."""
         waits, population = [], self._population
         for switch in islice(cycle(population.topology.switches), 100):
-            sender, neighbour = population.bystanders[switch], population.senders[switch]
-            self._strangers += 1
-            stranger = Host(f"10.255.{self._strangers >> 8}.{self._strangers & 255}", sender.port)
+            stranger, neighbour = self._stranger(switch), population.senders[switch]
             start = time.perf_counter()
             self.running.network.punt(stranger.port, stranger.datagram(neighbour.address))
             waits.append(self.running.decided([switch]) - start)
         return 1000 * statistics.median(waits)
+
+    def unknown_destination_ms(self) -> float:
+        """The CPU time of the event loop for a burst of frames to an unknown MAC address."""
+        running, stranger = self.running, self._stranger(1)
+        before = running.cpu_seconds(main_thread=True)
+        for _ in range(BURST):
+            running.network.punt(stranger.port, stranger.datagram("10.254.0.1"))
+        running.decided([1])
+        cost = running.cpu_seconds(main_thread=True) - before
+        running.confirmed()
+        return 1000 * cost
 
     def refresh_ms(self) -> float:
         """The median CPU time of the event loop for one refresh, with a change before each."""
@@ -128,6 +138,12 @@ class Backbone:
             longest = max(longest, time.perf_counter() - start)
             break
         return 1000 * longest, running.cpu_seconds() - before
+
+    def _stranger(self, switch: int) -> Host:
+        """A host that has never spoken, behind a port that another host has."""
+        self._strangers += 1
+        address = f"10.255.{self._strangers >> 8}.{self._strangers & 255}"
+        return Host(address, self._population.bystanders[switch].port)
 
     def _refresh(self) -> None:
         """Ask what the checkout's dashboard asks at each refresh."""

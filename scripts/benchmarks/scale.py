@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from benchmarks.backbone import backbone
+from benchmarks.backbone import BURST, backbone
 from benchmarks.checkouts import THIS, Checkout
 from densecast.evaluation.report.tables import Table
 from densecast.evaluation.topologies import load_topology
@@ -31,6 +31,8 @@ def trial(checkout: Checkout, switches: int) -> Iterator[tuple[str, float]]:
         if switches == SMALL:
             return
         yield "an unknown MAC address with all members, ms", network.stranger_ms()
+        if checkout is THIS:  # The first release loses its links to this, and does not recover.
+            yield f"{BURST} frames to an unknown one, CPU ms", network.unknown_destination_ms()
         yield "a join while loading, ms", 1000 * seconds / joins
         yield "a join while loading, CPU ms", 1000 * cpu_seconds / joins
         yield "a join alone, median ms", network.join_ms()
@@ -65,11 +67,15 @@ def run(beside: Checkout) -> Iterator[Table]:
     yield Table("Loading", ["", *LOADING], rows)
     ours, theirs = at_large
     rows = [
-        [measure, _shown(figure), _shown(theirs[measure]), f"{theirs[measure] / figure:.1f}×"]
+        [measure, _shown(figure), *_compared(figure, theirs.get(measure))]
         for measure, figure in ours.items()
         if measure not in LOADING
     ]
     yield Table(f"At {LARGE} switches", ["", THIS.name, beside.name, "less"], rows)
+
+
+def _compared(ours: float, theirs: float | None) -> list[str]:
+    return ["", ""] if theirs is None else [_shown(theirs), f"{theirs / ours:.1f}×"]
 
 
 def _shown(figure: float) -> str:

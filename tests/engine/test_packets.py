@@ -29,6 +29,20 @@ def test_unicast_is_routed_again_after_a_failure(make_rig):
     assert rig.reached(sender, receiver.address) == ports(receiver)
 
 
+@pytest.mark.parametrize(("switches", "passed"), [(20, 10), (40, 5)])
+def test_frames_to_an_unknown_address_are_limited_by_the_switches_that_they_visit(
+    make_rig, switches, passed
+):
+    rig = make_rig(f"linear:{switches}", [1, 2, switches], limits={"packet_ins_per_port": 20})
+    noisy, other, silent = rig.hosts
+    frames = [noisy.datagram(silent.address, bytes([n]) * 18) for n in range(10)]
+    copies = sum(rig.copies(noisy, frame)[silent.port] for frame in frames)
+    assert (copies, rig.dropped["packet_ins_per_port"]) == (passed, 10 - passed)
+    assert rig.copies(other, other.datagram(silent.address))[silent.port] == 1
+    rig.wait(1)
+    assert rig.copies(noisy, frames[0])[silent.port] == 1
+
+
 def test_reports_never_reach_other_hosts(make_rig):
     rig = make_rig("linear:2", [1, 1, 2])
     host = rig.hosts[0]

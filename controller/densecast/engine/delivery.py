@@ -4,24 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from densecast.engine.clock import Clock
 from densecast.engine.hosts import Hosts
+from densecast.engine.notices import Notices
 from densecast.engine.output import Frame, HostId, Output
 from densecast.engine.settings import Settings
+from densecast.engine.throttle import Throttle
 from densecast.igmp.frames import add_tag
 from densecast.network.discovery import Discovery
 from densecast.network.links import Port
+
+PACKET_OUTS_EACH = 20
+"""Frames to all hosts may take this many packet-outs for each packet-in that a port is allowed."""
 
 
 class Delivery:
     """Each method takes the port that the frame came in by, its VLAN, and the frame untagged."""
 
     def __init__(
-        self, settings: Settings, discovery: Discovery, hosts: Hosts, output: Output
+        self,
+        clock: Clock,
+        settings: Settings,
+        discovery: Discovery,
+        hosts: Hosts,
+        throttle: Throttle,
+        output: Output,
+        notices: Notices,
     ) -> None:
+        self._clock = clock
         self._settings = settings
         self._discovery = discovery
         self._hosts = hosts
+        self._throttle = throttle
         self._output = output
+        self._notices = notices
 
     def forward(self, port: Port, vlan: int, frame: bytes) -> None:
         """Do as a bridge would: flood the frame, or route it and deliver it."""
@@ -34,9 +50,20 @@ class Delivery:
             self.to_all_hosts(port, vlan, frame)
 
     def to_all_hosts(self, port: Port, vlan: int, frame: bytes) -> None:
-        """Send a frame straight to every other host port, over no link."""
+        """Send a frame straight to every other host port, over no link.
+
+        That takes a message to every switch, so a port has a separate allowance for it.
+        """
+        sender, now = ((port, "to all hosts"), frame[6:12]), self._clock.now
+        if not self._throttle.allows(*sender, now):
+            self._notices.drop("packet_ins_per_port")
+            return
+        limit = PACKET_OUTS_EACH * self._settings.config.limits.packet_ins_per_port
+        self._throttle.charge(*sender, len(self._discovery.switches), limit, now)
         for switch in self._discovery.switches:
-            edges = [n for n in self._discovery.ports(switch, "edge") if (switch, n) != port]
+            edges = self._discovery.ports(switch, "edge")
+            if switch == port.switch:
+                edges = tuple([number for number in edges if number != port.number])
             self._output.frames += self._settings.vlans.frames(switch, edges, vlan, frame)
 
     def to_ports(self, port: Port, vlan: int, frame: bytes, ports: Iterable[Port]) -> None:

@@ -19,6 +19,7 @@ from densecast.engine.polling import Polling, PortCounters
 from densecast.engine.protection import Protection
 from densecast.engine.settings import Settings
 from densecast.engine.sources import Sources
+from densecast.engine.throttle import Throttle
 from densecast.engine.wiring import Wiring
 from densecast.ledger.events import ChannelId, Event, Restarted, Resume, Tick, Undo
 from densecast.ledger.ledger import Ledger
@@ -53,7 +54,8 @@ class Engine:
         self.forwarding = Forwarding(
             settings, channels, network, discovery, hosts, sources, self.policing, self.protection
         )
-        delivery = Delivery(settings, discovery, hosts, output)
+        self._throttle = throttle = Throttle()
+        delivery = Delivery(clock, settings, discovery, hosts, throttle, output, notices)
         self._bridges = bridges = Bridges(clock, settings, probe_key, sources, output)
         self._packets = Packets(
             clock,
@@ -66,6 +68,7 @@ class Engine:
             sources,
             members,
             delivery,
+            throttle,
             notices,
         )
         self._wiring = Wiring(
@@ -180,7 +183,7 @@ class Engine:
         if now >= self._probe_due:
             self._probe_due = now + links.probe_interval - STEP_SECONDS / 2
             self.discovery.probe_round(now, behind)
-            self._packets.throttle.sweep(now)
+            self._throttle.sweep(now)
         if self._conclusion_due is not None and now >= self._conclusion_due:
             self._conclusion_due = None
             self.polling.conclude()

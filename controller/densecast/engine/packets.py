@@ -43,9 +43,9 @@ class Packets:
         sources: Sources,
         members: Members,
         delivery: Delivery,
+        throttle: Throttle,
         notices: Notices,
     ) -> None:
-        self.throttle = Throttle()
         self._clock = clock
         self._settings = settings
         self._probe_key = probe_key
@@ -56,6 +56,7 @@ class Packets:
         self._sources = sources
         self._members = members
         self._delivery = delivery
+        self._throttle = throttle
         self._notices = notices
 
     def receive(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
@@ -171,7 +172,7 @@ class Packets:
 
     def _within_limit(self, port: Port, frame: bytes, is_membership: bool) -> bool:
         """Count a frame against its port. Reports have their own limit, so floods spare them."""
-        if not self.throttle.allows((port, is_membership), frame[6:12], self._clock.now):
+        if not self._throttle.allows((port, is_membership), frame[6:12], self._clock.now):
             self._notices.drop("packet_ins_per_port")
             return False
         self._charge(port, frame, is_membership, 1)
@@ -179,4 +180,4 @@ class Packets:
 
     def _charge(self, port: Port, frame: bytes, is_membership: bool, packets: int) -> None:
         limit = self._settings.config.limits.packet_ins_per_port
-        self.throttle.charge((port, is_membership), frame[6:12], packets, limit, self._clock.now)
+        self._throttle.charge((port, is_membership), frame[6:12], packets, limit, self._clock.now)

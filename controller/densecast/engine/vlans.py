@@ -61,6 +61,9 @@ class Vlans:
 
     def frames(self, switch: int, ports: Iterable[int], vlan: int, data: bytes) -> Iterator[Frame]:
         """An untagged frame as each of these host ports should send it, if it is in the VLAN."""
+        if not self.ids:
+            yield Frame(switch, tuple(ports), add_tag(data, vlan))
+            return
         members = [number for number in ports if self.carries(Port(switch, number), vlan)]
         plain = tuple([n for n in members if not vlan or self.untags(Port(switch, n), vlan)])
         if plain:
