@@ -88,8 +88,7 @@ class Bridges:
                 query = Election(config.igmp, mld, self._clock.now).query(general, FIRST_RESPONSE)
                 if query.sender == ANY:
                     query = query._replace(sender=STAND_IN)
-                frame = wire.query_frame(query, CONTROLLER_MAC)
-                yield add_tag(frame, vlan) if vlan else frame
+                yield add_tag(wire.query_frame(query, CONTROLLER_MAC), vlan)
 
     def _probe(self, port: Port) -> None:
         probe = Probe(port, self._clock.now, stops_at_bridges=True)
