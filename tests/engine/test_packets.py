@@ -226,6 +226,11 @@ def test_frames_to_a_bridges_own_addresses_are_not_forwarded(make_rig, last):
     rig = make_rig("linear:2", [1, 1, 2])
     sender, *others = rig.hosts
     frame = bytes([1, 0x80, 0xC2, 0, 0, last]) + sender.mac + b"\x88\x09" + bytes(46)
+    expected = Counter(ports(*others) if last > 0x0F else ())
     for _ in range(2):
-        assert rig.copies(sender, frame) == Counter(ports(*others) if last > 0x0F else ())
+        assert rig.copies(sender, frame) == expected
         rig.put(sender, sender.broadcast())
+    rig.network.arrived.clear()
+    rig.network.punt(sender.port, frame)  # The controller drops them too, whatever the tables do.
+    rig.wait(0.1)
+    assert Counter(port for port, arrival in rig.network.arrived if arrival == frame) == expected

@@ -30,3 +30,16 @@ def test_a_request_that_no_path_reaches_is_looked_at_again_only_when_a_link_come
     bench.cable(3, 2, 5)
     bench.tick()
     assert bench.served(cut_off) == [True]
+
+
+def test_a_repair_that_a_restart_cuts_short_still_displaces_less_revenue(monkeypatch):
+    monkeypatch.setattr(repair, "REQUESTS_PER_SLICE", 1)
+    bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 2)])
+    first, second = bench.join(1, 2, revenue=5), bench.join(2, 2, revenue=5)
+    bench.source(3, switch=3)
+    poor = bench.join(3, 2, revenue=1)
+    bench.fail(1, 2)
+    assert (bench.edges(1), bench.edges(2)) == ({(1, 3), (3, 2)}, {(1, 2)})
+    bench.restart()
+    bench.tick()
+    assert bench.served(first, second, poor) == [True, True, False]
