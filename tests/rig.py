@@ -16,12 +16,12 @@ with warnings.catch_warnings():
 
 from densecast.config import load_config
 from densecast.engine.engine import STEP_SECONDS
-from densecast.evaluation.topologies import load_topology
+from densecast.formats.topologies import load_topology
 from densecast.openflow.fabric import Fabric
 from densecast.service.service import Service
-from emulation.frames import untagged
-from emulation.network import PACKET_OCTETS, Network
-from emulation.switch import CHANGES
+from tests.emulator.frames import untagged
+from tests.emulator.network import PACKET_OCTETS, Network
+from tests.emulator.switch import CHANGES
 
 GROUP = "239.1.0.1"
 GROUP6 = "ff05::1234"

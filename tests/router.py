@@ -3,9 +3,9 @@
 import struct
 from typing import NamedTuple
 
-from emulation import frames
-from emulation.frames import ICMPV6, IGMP, checksum, ip_frame, number, packed, unpacked
-from emulation.hosts import IS_EXCLUDE, TO_INCLUDE, V3
+from tests.emulator import frames
+from tests.emulator.frames import ICMPV6, IGMP, checksum, ip_frame, number, packed, unpacked
+from tests.emulator.hosts import IS_EXCLUDE, TO_INCLUDE, V3
 
 PIM = 103
 _OLDER = {0x12: (1, IS_EXCLUDE), 0x16: (2, IS_EXCLUDE), 0x17: (2, TO_INCLUDE)}

@@ -7,7 +7,7 @@ import pytest
 from pydantic import BaseModel
 
 from densecast import config
-from densecast.evaluation.scenario import load_scenario
+from densecast.simulation.scenario import load_scenario
 from tests.conftest import REPOSITORY
 from tests.examples import ENVIRONMENT, NEED_SWITCHES, PAGES, blocks, script
 

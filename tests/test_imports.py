@@ -11,7 +11,8 @@ from tests.conftest import REPOSITORY
 PACKAGE = REPOSITORY / "controller" / "densecast"
 LAYERS = [
     *("admission", "inputs", "config", "network", "igmp", "ledger", "engine"),
-    *("openflow", "store", "service", "web", "app", "evaluation", "lab", "cli"),
+    *("openflow", "store", "formats", "simulation", "report"),
+    *("service", "web", "lab", "app", "cli"),
 ]
 WORLDLY = {"asyncio", "eventlet", "logging", "os", "socket", "sqlite3", "subprocess", "time"}
 

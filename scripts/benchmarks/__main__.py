@@ -9,8 +9,8 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from benchmarks.checkouts import RELEASE, checkout
-from densecast.evaluation.report.tables import Table
 from densecast.inputs.errors import InputError
+from densecast.report.tables import Table
 
 NAMES = (
     *("guarantees", "search", "revenue", "simulator"),

@@ -16,9 +16,9 @@ from benchmarks.emulated import Emulated, Population, emulated
 from benchmarks.inputs import TIERS
 from benchmarks.live import resident_bytes
 from densecast.config import Igmp
-from densecast.evaluation.topology import Topology
-from densecast.evaluation.workload import Workload
-from emulation.hosts import Host
+from densecast.formats.topology import Topology
+from densecast.formats.workload import Workload
+from tests.emulator.hosts import Host
 
 AT_ONCE = 1000
 """Joins that are sent together while loading."""

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from benchmarks.emulated import Population, emulated
 from benchmarks.inputs import TIERS, workload
-from densecast.evaluation.report.tables import Table
-from densecast.evaluation.trace import Row
+from densecast.formats.trace import Row
+from densecast.report.tables import Table
 
 JOINS = 1000
 PROGRAMME = "239.9.0.1"

@@ -25,7 +25,7 @@ class Checkout(NamedTuple):
 
     def python(self, *arguments: object) -> list[str]:
         """The command that runs Python with this checkout as `densecast`."""
-        path = f"PYTHONPATH={self.folder / 'controller'}:{REPOSITORY / 'scripts'}"
+        path = f"PYTHONPATH={self.folder / 'controller'}:{REPOSITORY / 'scripts'}:{REPOSITORY}"
         return ["env", path, sys.executable, *map(str, arguments)]
 
 

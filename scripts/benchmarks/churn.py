@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from benchmarks.emulated import Population, emulated
 from benchmarks.inputs import workload
 from benchmarks.live import resident_bytes
-from densecast.evaluation.report.tables import Table
 from densecast.openflow.layout import CHANNELS
+from densecast.report.tables import Table
 
 MINUTES = 10
 JOINS_PER_SECOND = 50

@@ -17,16 +17,16 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from benchmarks.checkouts import THIS, Checkout
-from densecast.evaluation.topology import Topology
-from densecast.evaluation.trace import Row
+from densecast.formats.topology import Topology
+from densecast.formats.trace import Row
 from densecast.igmp.messages import Change
 from densecast.inputs.units import format_rate
 from densecast.lab import processes
 from densecast.lab.controller import Controller
 from densecast.network.links import Port
 from densecast.openflow.layout import CHANNELS
-from emulation.network import Host, Network
-from emulation.wires import Wires
+from tests.emulator.network import Host, Network
+from tests.emulator.wires import Wires
 
 _QUIET_SECONDS = 0.5
 

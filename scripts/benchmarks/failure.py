@@ -6,11 +6,11 @@ import statistics
 from collections.abc import Callable, Iterator
 
 from benchmarks.live import Live, gaps, live, next_packets
-from densecast.evaluation.report.tables import Table
 from densecast.lab import processes
 from densecast.lab.testbed import interface
 from densecast.lab.traffic import Listener, Stream
 from densecast.network.links import Port
+from densecast.report.tables import Table
 
 ENDS = interface(Port(1, 1)), interface(Port(2, 1))
 """The cable between the first two switches of a ring."""

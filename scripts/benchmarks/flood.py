@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from benchmarks.latency import joins
 from benchmarks.live import GROUP, flood, live, next_packets, resident_bytes
-from densecast.evaluation.report.tables import Table
+from densecast.report.tables import Table
 
 ROUNDS = 3
 

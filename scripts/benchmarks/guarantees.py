@@ -16,8 +16,8 @@ import networkx as nx
 from benchmarks import referee
 from densecast import Cascade, GreedyResurrection, Outcome, Policy
 from densecast.admission.cascade import stage_probabilities
-from densecast.evaluation.report.tables import Table
-from densecast.evaluation.topologies import load_topology
+from densecast.formats.topologies import load_topology
+from densecast.report.tables import Table
 
 SOURCE = 0
 INSTANCES = 25

@@ -6,10 +6,10 @@ import os
 import random
 from pathlib import Path
 
-from densecast.evaluation.simulator import Experiment
-from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.topology import Cable, Site, Topology
-from densecast.evaluation.trace import Trace
+from densecast.formats.topologies import load_topology
+from densecast.formats.topology import Cable, Site, Topology
+from densecast.formats.trace import Trace
+from densecast.simulation.simulator import Experiment
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 OTHERS_DATA = Path(os.environ.get("DENSECAST_TEST_DATA", REPOSITORY.parent / "shared"))

@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.live import live, next_packets
-from densecast.evaluation.report.tables import Table
 from densecast.inputs.errors import InputError
+from densecast.report.tables import Table
 
 SIZES = (100, 300, 500)
 STREAMS = 10

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 from benchmarks.emulated import floor
 from benchmarks.live import GROUP, Live, first_packet, live, next_packets
-from densecast.evaluation.report.tables import Table
 from densecast.lab import processes
 from densecast.lab.testbed import connect_switches
 from densecast.lab.traffic import Stream
+from densecast.report.tables import Table
 
 ROUNDS, JOINS = 3, 100
 FLOOR_PORT = 6654

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from benchmarks.backbone import backbone
 from benchmarks.inputs import gabriel
-from densecast.evaluation.report.tables import Table
 from densecast.inputs.errors import InputError
+from densecast.report.tables import Table
 
 SWITCHES = 2000
 MOST_SECONDS = 300

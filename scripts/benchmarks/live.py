@@ -11,7 +11,7 @@ from pathlib import Path
 from subprocess import Popen
 from typing import NamedTuple
 
-from densecast.evaluation.topologies import load_topology
+from densecast.formats.topologies import load_topology
 from densecast.inputs.units import rate_bps
 from densecast.lab import processes
 from densecast.lab.controller import RUN, Controller

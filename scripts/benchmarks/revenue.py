@@ -11,9 +11,9 @@ from functools import partial
 from benchmarks.inputs import WORKLOADS
 from benchmarks.revenue_runs import Measured, Run, experiment, measure
 from benchmarks.revenue_traces import SHAPES
-from densecast.evaluation.bound import offline_bound
-from densecast.evaluation.report.tables import Table
-from densecast.evaluation.sweep import half_width
+from densecast.report.tables import Table
+from densecast.simulation.bound import offline_bound
+from densecast.simulation.sweep import half_width
 
 Results = Callable[[Sequence[Run]], list[Measured]]
 """Measures runs, each at most once."""

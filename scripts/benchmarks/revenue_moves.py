@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchmarks.live import Live, first_packet, gaps, live, next_packets
-from densecast.evaluation.report.tables import Table
 from densecast.lab.processes import wait_until
+from densecast.report.tables import Table
 
 NETWORK = ("ring:5", [1, 1, 2, 3, 4], "20Mbit")
 SETTINGS = {"links": {"poll_interval": 0.2}}

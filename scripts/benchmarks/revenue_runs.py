@@ -9,10 +9,10 @@ from unittest import mock
 
 from benchmarks.inputs import WORKLOADS, workload
 from benchmarks.revenue_traces import lifelike, light_fill
-from densecast.evaluation.simulator import Experiment, simulate
 from densecast.ledger import density
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
+from densecast.simulation.simulator import Experiment, simulate
 
 
 class Run(NamedTuple):
@@ -72,7 +72,7 @@ def measure(run: Run) -> Measured:
 
     rules = Rules(run.policy, seed=run.number + 1, replan=run.replan, horizon=run.horizon)
     with ExitStack() as stack:
-        stack.enter_context(mock.patch("densecast.evaluation.simulator.Ledger", Counting))
+        stack.enter_context(mock.patch("densecast.simulation.simulator.Ledger", Counting))
         if run.without:
             stack.enter_context(mock.patch.object(density, run.without, 0.0))
         result = simulate(experiment(run), rules)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from benchmarks.inputs import TIERS
-from densecast.evaluation.simulator import Experiment
-from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.workload import Workload
+from densecast.formats.topologies import load_topology
+from densecast.formats.workload import Workload
+from densecast.simulation.simulator import Experiment
 
 STEADY = {"requests": 4000, "span": 2000, "revenues": TIERS, "spread": 1, "load": 2}
 MIXED = {**STEADY, "rates": ["3Mbit", "3Mbit", "8Mbit", "8Mbit", "16Mbit"], "channels": 120}

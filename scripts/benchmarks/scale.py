@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from benchmarks.backbone import BURST, backbone
 from benchmarks.checkouts import THIS, Checkout
-from densecast.evaluation.report.tables import Table
-from densecast.evaluation.topologies import load_topology
+from densecast.formats.topologies import load_topology
+from densecast.report.tables import Table
 
 SMALL, LARGE = 50, 500
 LOADING = ["switches", "channels", "served", "flows", "seconds to load", "peak MiB"]

@@ -23,11 +23,11 @@ from benchmarks.steiner import OPTIMA
 from densecast.admission import stage
 from densecast.admission.graph import GraphWeights
 from densecast.admission.search.fragment import DEFAULT_BUDGET, cheapest_fragment
-from densecast.evaluation.report.tables import Table
-from densecast.evaluation.simulator import Experiment, simulate
-from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.workload import Workload
+from densecast.formats.topologies import load_topology
+from densecast.formats.workload import Workload
 from densecast.ledger.rules import Rules
+from densecast.report.tables import Table
+from densecast.simulation.simulator import Experiment, simulate
 
 SAMPLE = 150
 

@@ -15,12 +15,12 @@ from pathlib import Path
 from benchmarks.checkouts import THIS, Checkout
 from benchmarks.inputs import TIERS
 from benchmarks.live import resident_bytes
-from densecast.evaluation.report.tables import Table
-from densecast.evaluation.simulator import Experiment, simulate
-from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.trace import Trace, write_trace
-from densecast.evaluation.workload import Workload
+from densecast.formats.topologies import load_topology
+from densecast.formats.trace import Trace, write_trace
+from densecast.formats.workload import Workload
 from densecast.ledger.rules import Rules
+from densecast.report.tables import Table
+from densecast.simulation.simulator import Experiment, simulate
 
 SETTINGS = [("4Mbit", 1, TIERS), ("10Mbit", 1, [1]), ("10Gbit", 0.1, TIERS)]
 """The links' capacity, the density, and the revenues that requests are drawn from."""

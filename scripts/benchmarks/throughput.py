@@ -11,10 +11,10 @@ from pathlib import Path
 
 from benchmarks.emulated import Population, emulated, floor, free_port
 from benchmarks.inputs import workload
-from densecast.evaluation.report.tables import Table
 from densecast.inputs.units import format_rate
-from emulation.switch import BARRIER, FLOW_MOD
-from emulation.wires import Wires
+from densecast.report.tables import Table
+from tests.emulator.switch import BARRIER, FLOW_MOD
+from tests.emulator.wires import Wires
 
 ROUNDS = 3
 

@@ -13,7 +13,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from werkzeug.serving import make_server
 
 from benchmarks.live import first_packet
-from densecast.evaluation.topologies import load_topology
+from densecast.formats.topologies import load_topology
 from densecast.lab.namespaces import private_network
 from densecast.web.server import create_app
 from tests.e2e.test_admission import FIGURE_2

@@ -1,10 +1,10 @@
 import signal
 
 from benchmarks.live import GROUP, NO_MOVES, first_packet, flood, gaps, next_packets
-from densecast.evaluation import replay
 from densecast.lab.processes import run, wait_until
 from densecast.lab.testbed import interface
 from densecast.network.links import Port
+from densecast.simulation import replay
 
 
 def test_a_failed_link_is_repaired_and_receivers_elsewhere_lose_nothing(start):

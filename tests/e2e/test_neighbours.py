@@ -7,10 +7,10 @@ import pytest
 
 from benchmarks.live import GROUP, GROUP6, first_packet, gaps, next_packets, share
 from densecast.lab.processes import wait_until
-from emulation.hosts import IS_EXCLUDE, TO_EXCLUDE, TO_INCLUDE, V2, V3
 from tests import router
 from tests.e2e.equipment import add_host, cable, ovs_bridge, sysctl
 from tests.e2e.frames import Tap, mac, put, report
+from tests.emulator.hosts import IS_EXCLUDE, TO_EXCLUDE, TO_INCLUDE, V2, V3
 
 BRISK = {"query_interval": 1, "query_response_interval": 0.5}
 """Timers under which a host that answers no query lapses in 2.5 s."""

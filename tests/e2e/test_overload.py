@@ -1,9 +1,9 @@
 from contextlib import suppress
 
 from benchmarks.emulated import Population, emulated
-from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.trace import Row
-from emulation.switch import BARRIER
+from densecast.formats.topologies import load_topology
+from densecast.formats.trace import Row
+from tests.emulator.switch import BARRIER
 
 
 def test_dropping_a_switch_while_the_event_queue_is_full_does_not_deadlock():

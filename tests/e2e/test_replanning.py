@@ -1,5 +1,5 @@
 from benchmarks.revenue_moves import NETWORK, SETTINGS, watch_through_moves
-from densecast.evaluation import replay
+from densecast.simulation import replay
 
 
 def test_a_viewer_keeps_its_stream_while_its_tree_moves_and_moves_back(start):

@@ -8,9 +8,9 @@ import pytest
 
 from densecast.network import probes
 from densecast.network.links import Port
-from emulation.hosts import read_query
-from emulation.instructions import LOCAL
 from tests import router
+from tests.emulator.hosts import read_query
+from tests.emulator.instructions import LOCAL
 from tests.rig import GROUP, ports
 
 

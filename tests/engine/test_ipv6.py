@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from emulation.hosts import ALLOW, TO_EXCLUDE, V2, V3
+from tests.emulator.hosts import ALLOW, TO_EXCLUDE, V2, V3
 from tests.rig import GROUP, GROUP6, ports
 
 CHANNELS = [{"group": group, "rate": "1Mbit"} for group in ("239.0.0.0/8", "ff00::/8")]

@@ -2,9 +2,9 @@
 
 import pytest
 
-from emulation import frames
-from emulation.hosts import V2, V3, read_query
 from tests import router
+from tests.emulator import frames
+from tests.emulator.hosts import V2, V3, read_query
 from tests.rig import GROUP, GROUP6, ports
 
 CHANNELS = [{"group": group, "rate": "1Mbit"} for group in ("224.0.0.0/4", "ff00::/8")]

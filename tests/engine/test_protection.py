@@ -5,8 +5,8 @@ import logging
 import pytest
 
 from densecast.engine.explanation import explain
-from emulation.meters import KBPS
-from emulation.switch import CHANGES, METER_MOD
+from tests.emulator.meters import KBPS
+from tests.emulator.switch import CHANGES, METER_MOD
 from tests.rig import GROUP, GROUP6, ports
 
 GROUPS = [f"239.1.0.{n}" for n in range(1, 5)]

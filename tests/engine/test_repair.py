@@ -1,6 +1,6 @@
 import pytest
 
-from densecast.evaluation.topology import Cable, Site, Topology
+from densecast.formats.topology import Cable, Site, Topology
 from densecast.openflow import layout
 from tests.rig import GROUP, ports, worth
 

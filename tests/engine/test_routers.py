@@ -4,8 +4,9 @@ import pytest
 
 from densecast.engine.interests import Subscription
 from densecast.ledger.events import Receiver
-from emulation import frames
-from emulation.hosts import (
+from tests import router
+from tests.emulator import frames
+from tests.emulator.hosts import (
     ALLOW,
     IS_EXCLUDE,
     IS_INCLUDE,
@@ -16,7 +17,6 @@ from emulation.hosts import (
     V3,
     read_query,
 )
-from tests import router
 from tests.rig import GROUP, GROUP6, ports
 
 CHANNELS = [{"group": group, "rate": "1Mbit"} for group in ("224.0.0.0/4", "ff00::/8")]

@@ -6,15 +6,15 @@ from collections import Counter
 
 import pytest
 
-from densecast.evaluation import replay
-from densecast.evaluation.topology import Cable, Site, Topology
+from densecast.formats.topology import Cable, Site, Topology
 from densecast.ledger.events import ChannelId
 from densecast.ledger.ledger import Ledger
 from densecast.openflow import layout, messages
 from densecast.openflow.connection import Packed, pack
-from emulation.frames import vlan_of
-from emulation.pipeline import Pipeline
-from emulation.switch import CHANGES, Switch
+from densecast.simulation import replay
+from tests.emulator.frames import vlan_of
+from tests.emulator.pipeline import Pipeline
+from tests.emulator.switch import CHANGES, Switch
 from tests.ledger.bench import check_trees, earnings
 from tests.rig import worth
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from emulation.frames import tagged, untagged, vlan_of
-from emulation.hosts import read_query
+from tests.emulator.frames import tagged, untagged, vlan_of
+from tests.emulator.hosts import read_query
 from tests.rig import GROUP, GROUP6, ports
 
 both_families = pytest.mark.parametrize("group", [GROUP, GROUP6])

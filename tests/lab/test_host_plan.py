@@ -1,9 +1,9 @@
 import pytest
 
 from densecast.config import Config
-from densecast.evaluation.scenario import load_scenario
 from densecast.inputs.errors import InputError
 from densecast.lab.host_plan import HostPlan
+from densecast.simulation.scenario import load_scenario
 
 
 @pytest.fixture

@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from densecast.evaluation.simulator import Experiment, simulate
-from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.workload import Workload
+from densecast.formats.topologies import load_topology
+from densecast.formats.workload import Workload
 from densecast.ledger.rules import Rules
+from densecast.simulation.simulator import Experiment, simulate
 from tests.ledger.bench import Bench
 
 CASCADE = {"policy": "cascade", "density": "auto"}

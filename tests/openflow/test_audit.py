@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from densecast.openflow import audit, layout
-from emulation.switch import BARRIER, MULTIPART, Switch
+from tests.emulator.switch import BARRIER, MULTIPART, Switch
 from tests.rig import GROUP, GROUP6, ports
 
 CHANGED = "had its tables changed by someone else"

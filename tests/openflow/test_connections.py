@@ -14,7 +14,7 @@ from tests.rig import GROUP, Datapath, Handlers, ofp, ofproto_parser, parser, po
 from densecast.openflow import incoming, shortcut  # isort: skip
 from densecast.openflow.connection import Connection  # isort: skip
 from densecast.openflow.ryu import handler, hub  # isort: skip
-from emulation.switch import ECHO, Switch  # isort: skip
+from tests.emulator.switch import ECHO, Switch  # isort: skip
 
 
 def chatter(rig):

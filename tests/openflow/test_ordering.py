@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from emulation.switch import CHANGES
+from tests.emulator.switch import CHANGES
 from tests.rig import GROUP, ports
 
 OTHER = "239.1.0.2"

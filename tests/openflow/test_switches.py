@@ -8,7 +8,7 @@ import pytest
 
 from densecast.openflow import layout
 from densecast.openflow.fabric import Fabric
-from emulation.switch import BARRIER, Switch
+from tests.emulator.switch import BARRIER, Switch
 from tests.rig import GROUP, Datapath, ports
 
 

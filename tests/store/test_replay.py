@@ -5,13 +5,13 @@ from contextlib import closing
 
 import pytest
 
-from densecast.evaluation import replay
-from densecast.evaluation.topologies import load_topology
+from densecast.formats.topologies import load_topology
 from densecast.ledger import events, records
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
 from densecast.network.links import Port
+from densecast.simulation import replay
 from densecast.store.recording import open_recording
 from densecast.store.store import Store
 

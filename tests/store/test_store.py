@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 
 from densecast.config import Config
-from densecast.evaluation import replay
 from densecast.inputs.errors import InputError
 from densecast.service.service import Service
+from densecast.simulation import replay
 from tests.rig import ports, worth
 
 FIGURE_2 = {

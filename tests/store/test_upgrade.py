@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 from densecast.config import Config
-from densecast.evaluation import replay
 from densecast.inputs.errors import InputError
 from densecast.service import state
 from densecast.service.service import Service
+from densecast.simulation import replay
 from densecast.store import schema
 from densecast.store.recording import open_recording
 from densecast.web.server import create_app

@@ -16,7 +16,7 @@ from rich.table import Table as RichTable
 from densecast.inputs.errors import printable
 
 if TYPE_CHECKING:
-    from densecast.evaluation.report.tables import Table
+    from densecast.report.tables import Table
 
 
 def warn(lines: Iterable[str]) -> None:
@@ -54,7 +54,7 @@ def print_table(table: Table) -> None:
 
 def present(report: dict[str, Any], as_json: bool, out: Path | None) -> None:
     """Print a report as tables or JSON, and write it to `out` if that is given."""
-    from densecast.evaluation.report.tables import tables
+    from densecast.report.tables import tables
 
     if as_json:
         print_json(report)
@@ -62,6 +62,6 @@ def present(report: dict[str, Any], as_json: bool, out: Path | None) -> None:
         for table in tables(report):
             print_table(table)
     if out:
-        from densecast.evaluation.report.page import write_report
+        from densecast.report.page import write_report
 
         warn([f"report: {write_report(report, out)}"])

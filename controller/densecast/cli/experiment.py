@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from densecast.cli.options import parsed, rate_unit
 from densecast.config import Config, load_config
-from densecast.evaluation import configured
-from densecast.evaluation.cells import TRACE
-from densecast.evaluation.scenario import load_scenario
-from densecast.evaluation.simulator import Experiment
-from densecast.evaluation.topologies import load_topology
-from densecast.evaluation.trace import Trace, read_background
+from densecast.formats.cells import TRACE
+from densecast.formats.topologies import load_topology
+from densecast.formats.trace import Trace, read_background
 from densecast.inputs import columns, units
 from densecast.inputs.errors import InputError
+from densecast.simulation import configured
+from densecast.simulation.scenario import load_scenario
+from densecast.simulation.simulator import Experiment
 
 
 class Sources(NamedTuple):

@@ -54,13 +54,13 @@ def lab(
     verbose: Verbose = True,
 ) -> None:
     """Run a scenario in Mininet under each policy, and count what receivers get."""
-    from densecast.evaluation.report.contents import contents
-    from densecast.evaluation.report.sheets import write_sheets
-    from densecast.evaluation.scenario import load_scenario
     from densecast.lab.comparison import compare
     from densecast.lab.host_plan import HostPlan
     from densecast.lab.openvswitch import check_machine
     from densecast.lab.testbed import pace_links
+    from densecast.report.contents import contents
+    from densecast.report.sheets import write_sheets
+    from densecast.simulation.scenario import load_scenario
 
     loaded = load_scenario(scenario)
     topology = loaded.experiment.topology

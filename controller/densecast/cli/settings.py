@@ -61,7 +61,7 @@ def warn_of_unused(
     settings: dict[str, list[Any]], policies: list[str], replan: Optional[bool]
 ) -> None:
     """Warn of each setting that none of these policies uses."""
-    from densecast.evaluation.sweep import unused_settings
+    from densecast.simulation.sweep import unused_settings
 
     replan = any(settings.get("replan", [replan]))
     for key in settings:

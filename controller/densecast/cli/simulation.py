@@ -61,11 +61,11 @@ def simulate(
 ) -> None:
     """Run the controller's admission on a trace, without packets."""
     from densecast.cli.experiment import Sources, load_experiment
-    from densecast.evaluation import simulator
-    from densecast.evaluation.details import Details
-    from densecast.evaluation.outcomes import OutcomeLog
-    from densecast.evaluation.report.contents import contents
-    from densecast.evaluation.report.sheets import write_sheets
+    from densecast.report.contents import contents
+    from densecast.report.sheets import write_sheets
+    from densecast.simulation import simulator
+    from densecast.simulation.details import Details
+    from densecast.simulation.outcomes import OutcomeLog
 
     if time_limit is not None and not bound:
         raise InputError("--time-limit has no effect without --bound")
@@ -107,7 +107,7 @@ def simulate(
                 details[rules.policy] = Details(outcomes, log.links)
         report = contents("simulate", name, experiment.topology, policies[0], results, warnings)
         if bound:
-            from densecast.evaluation.bound import offline_bound
+            from densecast.simulation.bound import offline_bound
 
             bar.add_task("LP bound", total=None)
             seconds = 300 if time_limit is None else time_limit
@@ -159,10 +159,10 @@ def sweep(
     all four policies run.
     """
     from densecast.cli.experiment import Sources, load_experiment
-    from densecast.evaluation import workers
-    from densecast.evaluation.report.contents import contents
-    from densecast.evaluation.sweep import grid, run_point, summary
-    from densecast.evaluation.sweep_folder import SweepFolder
+    from densecast.report.contents import contents
+    from densecast.simulation import workers
+    from densecast.simulation.sweep import grid, run_point, summary
+    from densecast.simulation.sweep_folder import SweepFolder
 
     if jobs and scheduler:
         raise InputError("--jobs has no effect beside --scheduler, whose workers do the runs")

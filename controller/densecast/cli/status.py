@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from densecast.evaluation.report.tables import Table, amount
 from densecast.inputs.identifiers import LOCAL
 from densecast.inputs.units import format_rate
+from densecast.report.tables import Table, amount
 
 FULLEST_LINKS = 10
 

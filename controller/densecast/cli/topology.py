@@ -12,7 +12,7 @@ from densecast.inputs.errors import InputError, printable
 from densecast.inputs.units import format_rate
 
 if TYPE_CHECKING:
-    from densecast.evaluation.topology import Topology
+    from densecast.formats.topology import Topology
 
 MOST_CAPACITIES = 8
 
@@ -29,7 +29,7 @@ def topology(
     json: options.Json = False,
 ) -> None:
     """Show how a topology is read: its format, size, components and capacities."""
-    from densecast.evaluation.topologies import load_topology
+    from densecast.formats.topologies import load_topology
 
     if built_in:
         if file or capacity_unit or picture:
@@ -41,7 +41,7 @@ def topology(
     network = load_topology(file, capacity_unit=options.rate_unit(capacity_unit))
     warn(network.warnings)
     if picture:
-        from densecast.evaluation.report.page import write_picture
+        from densecast.report.page import write_picture
 
         write_picture(network, picture)
         warn([f"picture: {picture}"])
@@ -57,8 +57,8 @@ def topology(
 
 
 def _list_keys(as_json: bool) -> None:
-    from densecast.evaluation.families import FAMILIES
-    from densecast.evaluation.topologies import topohub_files
+    from densecast.formats.families import FAMILIES
+    from densecast.formats.topologies import topohub_files
 
     keys = [*(example for _, example in FAMILIES.values()), *topohub_files()]
     if as_json:

@@ -56,9 +56,9 @@ def trace(
     """Make a trace: generate one, import a capture's joins, or export a recorded run."""
     from pydantic import ValidationError
 
-    from densecast.evaluation.topologies import load_topology
-    from densecast.evaluation.trace import write_trace
-    from densecast.evaluation.workload import Workload
+    from densecast.formats.topologies import load_topology
+    from densecast.formats.trace import write_trace
+    from densecast.formats.workload import Workload
     from densecast.inputs.schema import first_problem
     from densecast.inputs.units import rate_bps
 
@@ -87,11 +87,11 @@ def trace(
             raise InputError("give --topology to generate a trace, or a file to import")
         rows, label = workload.rows(network), network.label
     elif _is_database(file):
-        from densecast.evaluation.replay import recorded_rows
+        from densecast.simulation.replay import recorded_rows
 
         rows, label = iter(recorded_rows(file)), "s{}".format
     else:
-        from densecast.evaluation.capture import read_capture
+        from densecast.formats.capture import read_capture
 
         capture = read_capture(file)
         warn(capture.warnings)
@@ -112,8 +112,8 @@ def replay(
 ) -> None:
     """Decide a recorded run again: to check it, or under other settings. Exits 1 if it differs."""
     from densecast.engine.narration import narrate
-    from densecast.evaluation import replay
     from densecast.ledger.rules import RULES_VERSION
+    from densecast.simulation import replay
 
     if (policy, density, gamma, seed) != (None,) * 4:
         rules = options.overridden(

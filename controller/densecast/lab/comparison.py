@@ -7,8 +7,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from densecast.evaluation.details import Details
-from densecast.evaluation.results import Result
 from densecast.inputs.errors import InputError
 from densecast.lab.controller import Controller
 from densecast.lab.host_plan import HostPlan
@@ -18,6 +16,8 @@ from densecast.lab.testbed import Testbed, connect_switches, running_testbed
 from densecast.lab.traffic import Traffic
 from densecast.lab.trial import Display, run_trial
 from densecast.ledger.rules import Rules
+from densecast.simulation.details import Details
+from densecast.simulation.results import Result
 
 USUAL_PORT = 8080
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from densecast.evaluation.topology import Topology
+from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError
 from densecast.lab import processes
 from densecast.web.client import Client

@@ -6,11 +6,11 @@ import math
 from collections import Counter
 from typing import Any
 
-from densecast.evaluation.scenario import Scenario
 from densecast.inputs.errors import InputError
 from densecast.inputs.units import format_rate
 from densecast.lab.testbed import IPV4_NETWORK, IPV6_NETWORK, host_address
 from densecast.lab.traffic import FRAME_BYTES
+from densecast.simulation.scenario import Scenario
 
 MOST_NODES = 1000
 MOST_SECONDS = 3600

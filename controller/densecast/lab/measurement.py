@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from densecast.evaluation.details import Details, RequestOutcome
-from densecast.evaluation.results import SERVICE_MEASURES, Result
 from densecast.lab.history import History, Stay
 from densecast.lab.host_plan import HostPlan
 from densecast.lab.testbed import Host
 from densecast.lab.traffic import Stream
 from densecast.lab.trial import Trial
 from densecast.ledger.events import ChannelId
+from densecast.simulation.details import Details, RequestOutcome
+from densecast.simulation.results import SERVICE_MEASURES, Result
 
 IN_FLIGHT_SECONDS = 0.05
 """Packets sent this shortly before a leave may still be on their way, and are not counted."""

@@ -10,7 +10,7 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from densecast.evaluation.topology import Topology
+from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError
 from densecast.lab import processes
 from densecast.lab.namespaces import disable_ipv6, network_of

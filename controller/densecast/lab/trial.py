@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
-from densecast.evaluation.trace import Load, Row
+from densecast.formats.trace import Load, Row
 from densecast.lab.controller import Controller
 from densecast.lab.host_plan import HostPlan
 from densecast.lab.testbed import Testbed

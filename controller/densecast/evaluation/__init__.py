@@ -1,1 +1,0 @@
-"""Comparing policies without packets: topologies, traces, the simulator and reports."""

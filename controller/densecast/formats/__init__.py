@@ -1,0 +1,1 @@
+"""Reads the files that experiments start from: topologies, traces and captures."""

@@ -1,0 +1,75 @@
+"""Reads JSON graphs: node-link as networkx, D3 and Cytoscape write it, and plain lists."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from densecast.formats.graphs import lists
+from densecast.formats.graphs.drawing import (
+    Attributes,
+    BadGraph,
+    Drawing,
+    UnknownFormat,
+    check_size,
+    lowered,
+)
+from densecast.formats.graphs.header import ends_of
+
+_NEEDS = 'this JSON is not node-link: it needs "nodes" with ids, and "edges" with source and target'
+
+
+def read(text: str) -> Drawing:
+    check_size(edges=(text.count("{") + text.count("[")) // 4, values=text.count(","))
+    try:
+        data = json.loads(text)
+    except ValueError as error:
+        line = getattr(error, "lineno", None)
+        raise BadGraph(f"not valid JSON: {getattr(error, 'msg', error)}", line) from error
+    if isinstance(data, list) and data and all(isinstance(row, list) for row in data):
+        return lists.read("\n".join("\t".join(map(str, row)) for row in data))
+    return node_link({"edges": data} if isinstance(data, list) else data)
+
+
+def node_link(data: Any) -> Drawing:
+    """Read parsed JSON. Nodes with no id are numbered from 0, as in D3."""
+    try:
+        data = lowered(data)
+        data |= lowered(data.get("elements") or {})
+        drawing = Drawing("node-link JSON", str(data.get("directed")).lower() not in ("false", "0"))
+        for index, node in enumerate(data.get("nodes") or ()):
+            node = lowered(_unwrapped(node)) if isinstance(node, dict) else {"id": node}
+            drawing.declare(node.get("id", index), node)
+        declared = bool(drawing.nodes)
+        labels = {node.get("name"): id for id, node in drawing.nodes.items() if "id" not in node}
+        for a, b, attributes in _edges(data, drawing):
+            ends = [labels.get(end, end) if isinstance(end, str) else end for end in (a, b)]
+            if not declared:
+                ends = [drawing.mention(str(end)) for end in ends]
+            drawing.connect(ends[0], ends[1], attributes)
+        return drawing
+    except (LookupError, TypeError, AttributeError):
+        raise UnknownFormat(_NEEDS) from None
+
+
+def _edges(data: Attributes, drawing: Drawing) -> list[tuple[Any, Any, Attributes]]:
+    if "adjacency" in data:
+        drawing.arcs = True
+        rows = zip(drawing.nodes, data["adjacency"])
+        return [(node, edge["id"], edge) for node, edges in rows for edge in edges]
+    edges = []
+    for edge in data["edges" if "edges" in data else "links"]:
+        if isinstance(edge, list):
+            edges.append((edge[0], edge[1], next((e for e in edge if isinstance(e, dict)), {})))
+            continue
+        edge = _unwrapped(edge)
+        keys = list(edge)
+        if (ends := ends_of(keys, short=True)) is None:
+            raise UnknownFormat(_NEEDS)
+        edges.append((edge[keys[ends[0]]], edge[keys[ends[1]]], edge))
+    return edges
+
+
+def _unwrapped(element: Attributes) -> Attributes:
+    """Cytoscape keeps an element's attributes under "data"."""
+    return element | element["data"] if isinstance(element.get("data"), dict) else element

@@ -1,0 +1,1 @@
+"""Runs policies on traces, without packets: the simulator, sweeps, bounds and replay."""

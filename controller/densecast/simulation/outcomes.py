@@ -1,0 +1,70 @@
+"""Keeps what became of each simulated request, for requests.csv, in 21 bytes apiece."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Iterable, Iterator
+
+from densecast.formats.topology import Topology
+from densecast.formats.trace import Row
+from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.request import Request
+from densecast.simulation.details import LinkUse, RequestOutcome
+
+_STATUSES = ("refused", "admitted", "interrupted")
+
+
+class OutcomeLog:
+    """The simulator names each request's host by its row's number, which is its place here."""
+
+    def __init__(self) -> None:
+        self.links: list[LinkUse] = []
+        self._status = bytearray()
+        self._waited = array("d")
+        self._hops = array("i")
+        self._earned = array("d")
+
+    def admit(self, request: Request, waited: float, hops: int | None) -> None:
+        """Note a request's first admission."""
+        place = self._place(request.receiver.host)
+        self._waited[place], self._hops[place] = waited, -1 if hops is None else hops
+
+    def observe(self, changes: Changes, now: float) -> None:
+        for decision in changes.decisions:
+            if decision.receiver:
+                place = self._place(decision.receiver.host)
+                if decision.verdict in _STATUSES:
+                    self._status[place] = _STATUSES.index(decision.verdict)
+        for request in changes.requests:
+            if request.status == "left":
+                self._earned[int(request.receiver.host)] = request.earned(now)
+
+    def close(self, ledger: Ledger, links: list[LinkUse], now: float) -> None:
+        """Settle the requests that are still there at the end."""
+        self.links = links
+        for request in ledger.requests():
+            self._earned[int(request.receiver.host)] = request.earned(now)
+
+    def requests(self, rows: Iterable[Row], topology: Topology) -> Iterator[RequestOutcome]:
+        """Each row with its outcome. Rows after the run's end were never requests."""
+        component = topology.components()
+        columns = zip(rows, self._status, self._waited, self._hops, self._earned)
+        for row, status, waited, hops, earned in columns:
+            reachable = component[row.node] == component[row.source]
+            yield RequestOutcome(
+                row,
+                _STATUSES[status] if reachable else "unreachable",
+                None if math.isnan(waited) else waited,
+                None if hops < 0 else hops,
+                earned,
+            )
+
+    def _place(self, host: str) -> int:
+        place = int(host)
+        while len(self._status) <= place:
+            self._status.append(0)
+            self._waited.append(math.nan)
+            self._hops.append(-1)
+            self._earned.append(0.0)
+        return place
