@@ -23,6 +23,7 @@ from densecast.inputs.schema import (
     OneOrMany,
     Rate,
     Revenue,
+    Seconds,
     Section,
     validate,
 )
@@ -55,10 +56,13 @@ def _refuse_repeats(key: str, entries: list[Any]) -> None:
 
 
 Share = Annotated[Number, Field(ge=0, le=1)]
+Cost = Annotated[Number, Field(ge=0, le=1e15)]
+Delay = Annotated[Seconds, Field(ge=0, le=60)]
+Name = Annotated[str, Field(min_length=1), AfterValidator(printable)]
 Listen = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
 PolicyName = Annotated[str, AfterValidator(policy_name)]
 DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
-Pricing = Annotated[Literal["exponential", "linear", "hops"], Lowercase]
+Pricing = Annotated[Literal["exponential", "linear", "hops", "cost", "delay"], Lowercase]
 DISCOVERY_GROUPS = (
     *("239.255.255.250", "ff05::c", "ff08::c"),  # SSDP and WS-Discovery
     *("239.255.255.253", "224.0.1.22", "224.0.1.35"),  # SLP
@@ -78,6 +82,7 @@ class OpenFlow(Section):
     listen: Listen = Endpoint("127.0.0.1", 6653)
     tls: Optional[Tls] = None
     barrier_timeout: Interval = 5.0
+    foreign_entries: Optional[Annotated[Literal["keep", "remove"], Lowercase]] = None
 
 
 class Http(Section):
@@ -120,11 +125,13 @@ class SwitchPort(Section):
 class PortCapacity(SwitchPort):
     capacity: Optional[Rate] = None
     stream_share: Optional[Share] = None
+    cost: Optional[Cost] = None
+    delay: Optional[Delay] = None
 
     @model_validator(mode="after")
     def _sets_something(self) -> PortCapacity:
-        if self.capacity is None and self.stream_share is None:
-            raise BadKey("is required, unless stream_share is given", "capacity")
+        if (self.capacity, self.stream_share, self.cost, self.delay) == (None,) * 4:
+            raise BadKey("is required, unless stream_share, cost or delay is given", "capacity")
         return self
 
 
@@ -133,6 +140,7 @@ class Links(Section):
     stream_share: Share = 0.0
     stream_queue: Optional[Annotated[int, Field(ge=0, lt=2**32 - 1)]] = None
     pricing: Pricing = "exponential"
+    cost: Cost = 1.0
     poll_interval: Annotated[Interval, Field(ge=0.1)] = 1.0
     probe_interval: Annotated[Interval, Field(ge=0.1)] = 1.0
     ports: list[PortCapacity] = []
@@ -147,12 +155,16 @@ class Tariff(Section):
     """An entry of `channels`: the terms for every channel that it matches."""
 
     group: GroupPrefix
+    name: Optional[Name] = None
     source: Optional[Prefix] = None
     vlan: Optional[VlanId] = None
     rate: Optional[Rate] = None
     burst: Annotated[Interval, Field(le=60)] = 1.0
     revenue: Revenue = 1.0
     priority: Annotated[int, Field(ge=-(10**9), le=10**9)] = 0
+    max_hops: Optional[Count] = None
+    max_delay: Optional[Interval] = None
+    protect: bool = False
     senders: Optional[Annotated[list[Prefix], OneOrMany]] = None
     receivers: Optional[Annotated[list[Prefix], OneOrMany]] = None
 
@@ -202,7 +214,7 @@ class DiscoveryGroups(Section):
 
 class Switch(Section):
     switch: SwitchId
-    name: Annotated[str, Field(min_length=1), AfterValidator(printable)]
+    name: Name
     position: Optional[tuple[Number, Number]] = None
 
 
