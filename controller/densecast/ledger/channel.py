@@ -43,6 +43,9 @@ class Channel:
         self.id = id
         self.port = port
         self.idle = False
+        self.max_hops: int | None = None
+        self.max_delay: float | None = None
+        self.protect = False
         self.tree = Tree(network.node_at(port))
         self.links: dict[int, Link] = {}
         self.lost: set[int] = set()

@@ -26,7 +26,10 @@ class Receiver(NamedTuple):
 
 
 class LinkSet(NamedTuple):
-    """A link came up, or changed."""
+    """A link came up, or changed.
+
+    `cost` is money for each Mbit/s that a tree takes onto it, and `delay` is one way, in seconds.
+    """
 
     time: float
     tail: Port
@@ -34,6 +37,8 @@ class LinkSet(NamedTuple):
     capacity_bps: int
     open: bool = True
     stream_share: float = 0.0
+    cost: float = 1.0
+    delay: float = 0.0
 
 
 class LinksLost(NamedTuple):
@@ -58,7 +63,11 @@ class LoadMeasured(NamedTuple):
 
 
 class ChannelSet(NamedTuple):
-    """A source started, moved, changed its rate, fell `idle` or resumed."""
+    """A source started, moved, changed its rate, fell `idle`, resumed, or got new terms.
+
+    `max_hops` and `max_delay` (in seconds) bound the path to every viewer. `protect` asks for a
+    bypass around each link of the tree.
+    """
 
     time: float
     channel: ChannelId
@@ -66,6 +75,9 @@ class ChannelSet(NamedTuple):
     rate_bps: int
     port: int = 0
     idle: bool = False
+    max_hops: Optional[int] = None
+    max_delay: Optional[float] = None
+    protect: bool = False
 
 
 class PrioritySet(NamedTuple):

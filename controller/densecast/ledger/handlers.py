@@ -21,7 +21,15 @@ def _link_set(ledger: Ledger, event: events.LinkSet) -> None:
     known = ledger.network.links.get(event.tail)
     if known and known.head != event.head:
         _remove_links(ledger, [known])
-    ledger.network.set_link(*event[1:])
+    ledger.network.set_link(
+        event.tail,
+        event.head,
+        event.capacity_bps,
+        open=event.open,
+        share=event.stream_share,
+        cost=event.cost,
+        delay=event.delay,
+    )
     ledger.changes.links.add(event.tail)
     ledger.prices_fell = ledger.room_grew = True
     ledger.replanning.grant(ledger)
@@ -86,13 +94,16 @@ def _channel_set(ledger: Ledger, event: events.ChannelSet) -> None:
     if channel is None:
         channel = Channel(event.channel, port, event.rate_bps, ledger.network, ledger.rules)
         ledger.channels[event.channel], channel.idle = channel, event.idle
+        channel.max_hops, channel.max_delay = event.max_hops, event.max_delay
+        channel.protect = event.protect
         insort(ledger.channel_ids, event.channel)
         return
     ledger.prices_fell = ledger.room_grew = True
     for request in channel.requests.values():
         ledger.density.demand.count(channel, request, -1)
     ledger.set_rate(channel, event.rate_bps, event.idle)
-    channel.port = port
+    channel.port, channel.protect = port, event.protect
+    channel.max_hops, channel.max_delay = event.max_hops, event.max_delay
     for request in channel.requests.values():
         ledger.density.demand.count(channel, request, +1)
     if (root := ledger.network.node_at(port)) != channel.root:

@@ -12,7 +12,7 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.demand import tally
 from densecast.ledger.density import Density
 from densecast.ledger.earnings import Accruing, Totals
-from densecast.ledger.events import Cause, ChannelId, Decision, Event
+from densecast.ledger.events import Cause, ChannelId, Decision, Event, Resume
 from densecast.ledger.handlers import HANDLERS
 from densecast.ledger.proposal import Change, Proposal, Ruling, check
 from densecast.ledger.replanning import Replanning
@@ -70,6 +70,16 @@ class Ledger:
     def apply(self, event: Event) -> None:
         self.now = max(self.now, event.time)
         HANDLERS[type(event)](self, event)
+
+    @property
+    def repairing(self) -> bool:
+        """Whether a repair is unfinished. Each `Resume` event runs one more slice of it."""
+        return bool(self.in_repair)
+
+    def finish_repairs(self) -> None:
+        """Run the remaining slices of repair at once, for a caller that has nothing else to do."""
+        while self.repairing:
+            self.apply(Resume(self.now))
 
     def take_changes(self) -> Changes:
         """All that changed since the last call."""

@@ -51,6 +51,8 @@ class LinkRecord(NamedTuple):
     overloaded_polls: int
     stream_share: float = 0.0
     premium: float = 1.0
+    cost: float = 1.0
+    delay: float = 0.0
 
 
 class ChannelRecord(NamedTuple):
@@ -74,6 +76,9 @@ class ChannelRecord(NamedTuple):
     lost: tuple[int, ...] = ()
     repair_due: RepairDue = None
     resumed_at: Optional[float] = None
+    max_hops: Optional[int] = None
+    max_delay: Optional[float] = None
+    protect: bool = False
 
 
 class RequestRecord(NamedTuple):
@@ -177,6 +182,9 @@ def _channel_record(channel: Channel) -> ChannelRecord:
         tuple(sorted(channel.lost)),
         channel.repair_due,
         channel.resumed_at,
+        channel.max_hops,
+        channel.max_delay,
+        channel.protect,
     )
 
 
@@ -189,7 +197,9 @@ def _with_repeats(lists: Iterable[Any]) -> list[Any]:
 
 
 def _restore_link(ledger: Ledger, stored: LinkRecord) -> None:
-    link = ledger.network.set_link(*stored[:4], stored.stream_share)
+    link = ledger.network.set_link(
+        *stored[:4], stored.stream_share, cost=stored.cost, delay=stored.delay
+    )
     ledger.network.measure(link, stored.other_bps)
     ledger.network.set_premium(link, stored.premium if ledger.density.learns else 1.0)
     link.overloaded_polls = stored.overloaded_polls
@@ -204,7 +214,8 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None
     channel.weights.barred_until.update(stored.barred_until)
     channel.reviewed, channel.moved_at = stored.reviewed, stored.moved_at
     channel.idle, channel.grew_at = stored.idle, stored.grew_at
-    channel.resumed_at = stored.resumed_at
+    channel.resumed_at, channel.protect = stored.resumed_at, stored.protect
+    channel.max_hops, channel.max_delay = stored.max_hops, stored.max_delay
     channel.lost, channel.repair_due = set(stored.lost), stored.repair_due
     if stored.barred_until:
         ledger.with_bars.add(channel)

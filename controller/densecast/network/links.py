@@ -36,19 +36,25 @@ def host_node(port: Port) -> int:
     return ~(port.switch << 32 | port.number)
 
 
+def is_host_node(node: int) -> bool:
+    """Whether a node stands for the hosts behind a port, and not for a switch."""
+    return node < 0
+
+
 def host_port(node: int) -> Port | None:
     """The port that a node stands for, or None if the node is a switch."""
-    return Port(*divmod(~node, 2**32)) if node < 0 else None
+    return Port(*divmod(~node, 2**32)) if is_host_node(node) else None
 
 
 def switch_of(node: int) -> int:
-    return ~node >> 32 if node < 0 else node
+    return ~node >> 32 if is_host_node(node) else node
 
 
 @dataclass(eq=False)
 class Link:
     """One direction of a cable, named by the port that sends.
 
+    `cost` is money for each Mbit/s that a tree takes onto it, and `delay` is in seconds.
     `load_bps` is what admission counts: the reservations, and the other traffic that streams may
     not push aside. `lent_bps` is the rate of the idle channels here, which reserve nothing.
     `curved` remembers the price curve's value with `curved_for` more bit/s, until the link changes.
@@ -60,6 +66,8 @@ class Link:
     capacity_bps: int
     open: bool = True
     stream_share: float = 0.0
+    cost: float = 1.0
+    delay: float = 0.0
     funnel: float = 1.0
     premium: float = 1.0
     other_bps: int = 0
@@ -73,7 +81,7 @@ class Link:
 
     @property
     def faces_host(self) -> bool:
-        return self.tail.switch < 0 or self.head.switch < 0
+        return is_host_node(self.tail.switch) or is_host_node(self.head.switch)
 
     @property
     def room_bps(self) -> int:
@@ -118,7 +126,15 @@ class Network:
         return host_node(port) if port in self.limited else port.switch
 
     def set_link(
-        self, tail: Port, head: Port, capacity_bps: int, open: bool = True, share: float = 0.0
+        self,
+        tail: Port,
+        head: Port,
+        capacity_bps: int,
+        open: bool = True,
+        share: float = 0.0,
+        *,
+        cost: float = 1.0,
+        delay: float = 0.0,
     ) -> Link:
         """Add a link, or change one. A link that is not `open` takes no new stream."""
         link = self.links.get(tail)
@@ -127,11 +143,12 @@ class Network:
             for index, node in ((self.into, head.switch), (self.out_of, tail.switch)):
                 # Ties follow this order, which must not depend on the order of discovery.
                 index[node] = sorted([*index.get(node, ()), link], key=lambda link: link.tail)
-            if head.switch < 0:
+            if is_host_node(head.switch):
                 self.limited.add(tail)
             self._rewire(link)
         self._count_room(link, -1)
         link.capacity_bps, link.open, link.stream_share = capacity_bps, open, share
+        link.cost, link.delay = cost, delay
         self._count_room(link, +1)
         self._reprice(link)
         return link
