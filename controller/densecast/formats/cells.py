@@ -1,4 +1,4 @@
-"""The columns of a trace and of background load, and how their cells are read."""
+"""The columns of a trace, of background load and of failures, and how their cells are read."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from densecast.inputs.clock import Clock
 from densecast.inputs.columns import Layout
 from densecast.inputs.errors import InputError, quoted
 from densecast.inputs.headings import is_bare_number, with_unit
-from densecast.inputs.table import Table
+from densecast.inputs.table import Table, open_table
 
 _TIME = (
     "timestamp ts t arrival arrivaltime arrive arrived start starttime begin join jointime joined"
@@ -61,6 +61,18 @@ BACKGROUND = Layout(
     required=("time", "from", "to", "rate"),
     can_choose=False,
 )
+FAILURES = Layout(
+    {
+        "time": f"{_TIME} down failed",
+        "from": f"source {_SOURCE} a nodea node1",
+        "to": f"{_NODE} b nodeb node2",
+        "duration": f"{_DURATION} outage downtime",
+        "end": f"{_END} up restored",
+    },
+    required=("time", "from", "to"),
+    can_choose=False,
+)
+UNIX_TIMES_FROM = 1e9
 _ABSENT = {"-", "na", "n/a", "nan", "none", "null"}
 _FOR_EVER = {"inf", "infinity", "∞", "never", "forever", *_ABSENT}
 _ADDRESS = re.compile(r"[\d.]*\.\d*\.[\d./]*|\[?[\da-fA-F]*:[\da-fA-F]*:\S*|#[A-Z/0]+[!?]?")
@@ -111,6 +123,18 @@ def read_cells(
                 cause = f"duration: is not the {stay:g} s from its time to its end; keep one column"
                 raise InputError.at(path, line, cause)
         yield line, cells
+
+
+def read_timed_cells(
+    path: Path, layout: Layout, topology: Topology
+) -> tuple[list[tuple[int, dict[str, Any]]], list[str]]:
+    """The rows of a table that goes with a trace and counts from its start, and warnings."""
+    clock = Clock()
+    with open_table(path, layout) as table:
+        rows = list(read_cells(path, table, topology, clock))
+    if clock.dated or any(cells["time"] >= UNIX_TIMES_FROM for _, cells in rows):
+        raise InputError.at(path, None, "time: write seconds from the trace's start, not dates")
+    return rows, table.warnings
 
 
 def _group(text: str) -> str:

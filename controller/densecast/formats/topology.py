@@ -111,6 +111,13 @@ class Topology:
             yield a, b, capacity_bps
             yield b, a, self.return_bps.get(index, capacity_bps)
 
+    def between(self, a: int, b: int) -> list[Port]:
+        """The ports at both ends of every cable between two switches, which must have one."""
+        tails = [tail for tail, head, _ in self.links() if {tail.switch, head.switch} == {a, b}]
+        if not tails:
+            raise ValueError(f"no link joins {quoted(self.label(a))} and {quoted(self.label(b))}")
+        return tails
+
     @cached_property
     def _neighbours(self) -> dict[int, list[int]]:
         neighbours: dict[int, list[int]] = {switch: [] for switch in self.switches}

@@ -12,7 +12,14 @@ from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from densecast.formats.cells import BACKGROUND, TRACE, ChannelName, read_cells
+from densecast.formats.cells import (
+    BACKGROUND,
+    TRACE,
+    UNIX_TIMES_FROM,
+    ChannelName,
+    read_cells,
+    read_timed_cells,
+)
 from densecast.formats.topology import Topology
 from densecast.inputs import units
 from densecast.inputs.clock import Clock
@@ -24,8 +31,6 @@ from densecast.inputs.table import as_text, open_table
 DEFAULT_RATE_BPS = 1_000_000
 NAMED_GROUPS = IPv4Network("239.192.0.0/10")
 """Channels that a trace gives by name get addresses from here."""
-
-_UNIX_TIMES_FROM = 1e9
 
 Defaults = Callable[[str, int], Mapping[str, Any]]
 """Gives, for a group and a VLAN, the values of the cells that a row leaves empty."""
@@ -91,7 +96,7 @@ class Trace:
         self._length: int = length
         if not length:
             raise InputError.at(path, None, "has a header but no requests")
-        if clock.dated or start >= _UNIX_TIMES_FROM:
+        if clock.dated or start >= UNIX_TIMES_FROM:
             self._store.execute("UPDATE rows SET time = round(time - ?, 6)", (start,))
         (end,) = self._store.execute("SELECT max(time) FROM rows").fetchone()
         if not clock.dated and 36_526 < start < end < min(start + 31, 55_000):  # 2000 to 2050.
@@ -133,13 +138,9 @@ class Trace:
 
 def read_background(path: Path, topology: Topology) -> tuple[list[Load], list[str]]:
     """The loads in a file, and warnings about it."""
-    clock = Clock()
-    with open_table(path, BACKGROUND) as table:
-        rows = (cells for _, cells in read_cells(path, table, topology, clock))
-        loads = [Load(c["time"], c["from"], c["to"], c["rate"], c.get("duration")) for c in rows]
-    if clock.dated or any(load.time >= _UNIX_TIMES_FROM for load in loads):
-        raise InputError.at(path, None, "time: write seconds from the trace's start, not dates")
-    return loads, table.warnings
+    rows, warnings = read_timed_cells(path, BACKGROUND, topology)
+    loads = [Load(c["time"], c["from"], c["to"], c["rate"], c.get("duration")) for _, c in rows]
+    return loads, warnings
 
 
 def write_trace(file: IO[str], rows: Iterable[Row], label: Callable[[int], str]) -> None:
