@@ -6,7 +6,8 @@ import struct
 
 import pytest
 
-from densecast.openflow import audit, layout
+from densecast.openflow.pipeline import flows
+from densecast.openflow.sync import audit
 from tests.emulator.switch import BARRIER, MULTIPART, Switch
 from tests.rig import GROUP, GROUP6, ports
 
@@ -19,7 +20,7 @@ def _log(caplog):
 
 
 def channel_flow(pipeline):
-    table = pipeline.tables[layout.CHANNELS]
+    table = pipeline.tables[flows.CHANNELS]
     return next((key, flow) for key, flow in table.items() if flow.cookie)
 
 
@@ -28,7 +29,7 @@ def empty_the_flows_actions(switch):
 
 
 def delete_one_flow(switch):
-    del switch.pipeline.tables[layout.CHANNELS][channel_flow(switch.pipeline)[0]]
+    del switch.pipeline.tables[flows.CHANNELS][channel_flow(switch.pipeline)[0]]
 
 
 def empty_the_group(switch):
@@ -129,7 +130,7 @@ def test_our_own_changes_are_never_taken_for_anothers(make_rig, caplog, monkeypa
     source, *hosts = rig.hosts
     rig.send(source)
     rig.send(source, GROUP6)
-    rig.switches[4].pipeline.room[layout.CHANNELS] = 0
+    rig.switches[4].pipeline.room[flows.CHANNELS] = 0
     for _ in range(60):
         host, group = rng.choice(hosts), rng.choice([GROUP, GROUP6])
         rig.now += 0.1

@@ -2,7 +2,8 @@
 
 import pytest
 
-from densecast.openflow import audit, counters
+from densecast.openflow import counters
+from densecast.openflow.sync import audit
 from tests.rig import ports
 
 

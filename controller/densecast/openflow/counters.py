@@ -7,18 +7,19 @@ from functools import partial
 from densecast.engine.engine import Engine
 from densecast.engine.polling import PortCounters
 from densecast.network.links import Port
-from densecast.openflow import dumps, layout, meters, replies
 from densecast.openflow.entries import FIRST_HOP
-from densecast.openflow.replies import UNSUPPORTED
+from densecast.openflow.pipeline import flows, meters
 from densecast.openflow.ryu import ofp
-from densecast.openflow.tables import Tables
+from densecast.openflow.sync.mirror import Mirror
+from densecast.openflow.wire import replies, requests
+from densecast.openflow.wire.replies import UNSUPPORTED
 
 MOST_UNANSWERED = 8
 LARGE_NETWORK = 100
 
-_PORTS = dumps.statistics_request(ofp.OFPMP_PORT_STATS, dumps.EVERY_ONE)
-_SOURCES = dumps.flows_request(layout.CHANNELS, FIRST_HOP)
-_METERS = dumps.statistics_request(ofp.OFPMP_METER, dumps.EVERY_ONE)
+_PORTS = requests.statistics_request(ofp.OFPMP_PORT_STATS, requests.EVERY_ONE)
+_SOURCES = requests.flows_request(flows.CHANNELS, FIRST_HOP)
+_METERS = requests.statistics_request(ofp.OFPMP_METER, requests.EVERY_ONE)
 
 
 class Poller:
@@ -27,7 +28,7 @@ class Poller:
     The first sign of other traffic there is then seen at most one poll later.
     """
 
-    def __init__(self, engine: Engine, tables: dict[int, Tables]) -> None:
+    def __init__(self, engine: Engine, tables: dict[int, Mirror]) -> None:
         self._engine = engine
         self._tables = tables
         self._last_asked: set[int] = set()
@@ -44,15 +45,15 @@ class Poller:
             asked -= self._last_asked - afoot
         for switch in asked:
             tables = self._tables[switch]
-            connection = tables.connection
-            if connection.unanswered > MOST_UNANSWERED:
-                connection.forget_questions()
-                connection.barrier(deadline, lambda: None)
-            connection.ask(_PORTS, partial(_take_ports, engine, switch), raw=True)
+            session = tables.session
+            if session.unanswered > MOST_UNANSWERED:
+                session.forget_questions()
+                session.barrier(deadline, lambda: None)
+            session.ask(_PORTS, partial(_take_ports, engine, switch), raw=True)
             if switch in with_sources:
-                connection.ask(_SOURCES, partial(_take_sources, engine, switch), raw=True)
+                session.ask(_SOURCES, partial(_take_sources, engine, switch), raw=True)
             if switch in with_drops and tables.features.meter_ids:
-                connection.ask(_METERS, partial(_take_meters, engine, switch, tables), raw=True)
+                session.ask(_METERS, partial(_take_meters, engine, switch, tables), raw=True)
         self._last_asked = asked
         return asked
 
@@ -83,7 +84,7 @@ def _take_sources(engine: Engine, switch: int, parts: list[bytes] | None) -> Non
     engine.flow_counters(switch, counters.items())
 
 
-def _take_meters(engine: Engine, switch: int, tables: Tables, parts: list[bytes] | None) -> None:
+def _take_meters(engine: Engine, switch: int, tables: Mirror, parts: list[bytes] | None) -> None:
     for id, packets, octets in replies.read_meter_drops(parts or ()):
         kind, number = tables.features.meter_names.get(id, ("", 0))
         if kind == meters.CHANNEL:

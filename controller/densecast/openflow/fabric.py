@@ -10,12 +10,15 @@ from typing import Any
 from densecast.engine.engine import Engine
 from densecast.engine.output import Output
 from densecast.network.links import Port
-from densecast.openflow import audit, counters, layout, replies
-from densecast.openflow.connection import Connection
-from densecast.openflow.installer import Installer
-from densecast.openflow.ports import read_port
+from densecast.openflow import counters
+from densecast.openflow.pipeline import flows
 from densecast.openflow.ryu import ofp
-from densecast.openflow.tables import Tables
+from densecast.openflow.session import Session
+from densecast.openflow.sync import audit
+from densecast.openflow.sync.installer import Installer
+from densecast.openflow.sync.mirror import Mirror
+from densecast.openflow.wire import replies
+from densecast.openflow.wire.ports import read_port
 
 CHALLENGE_SECONDS = 1.0
 """When two connections claim one datapath id, the first has this long to show that it is alive."""
@@ -27,14 +30,12 @@ MOST_REPEATS = 5
 class _Switches:
     """Contains the switches whose connections pass a test, which is made only when asked."""
 
-    def __init__(
-        self, connections: dict[int, Connection], test: Callable[[Connection], bool]
-    ) -> None:
-        self._connections: dict[Any, Connection] = connections
+    def __init__(self, sessions: dict[int, Session], test: Callable[[Session], bool]) -> None:
+        self._sessions: dict[Any, Session] = sessions
         self._test = test
 
     def __contains__(self, switch: object) -> bool:
-        return switch in self._connections and self._test(self._connections[switch])
+        return switch in self._sessions and self._test(self._sessions[switch])
 
 
 class Fabric:
@@ -42,11 +43,12 @@ class Fabric:
 
     def __init__(self, engine: Engine) -> None:
         self.installer = Installer(engine)
-        self.connections: dict[int, Connection] = {}
+        self.sessions: dict[int, Session] = {}
+        self.connections = self.sessions
         self._engine = engine
-        self._contenders: dict[int, Connection] = {}
-        self.behind = _Switches(self.connections, attrgetter("behind"))
-        engine.discovery.stalled = _Switches(self.connections, attrgetter("stalled"))
+        self._contenders: dict[int, Session] = {}
+        self.behind = _Switches(self.sessions, attrgetter("behind"))
+        engine.discovery.stalled = _Switches(self.sessions, attrgetter("stalled"))
         self._unflushed = self.installer.touched
         self._audit = audit.Audit(self.installer.tables, self._restore)
         self._poller = counters.Poller(engine, self.installer.tables)
@@ -54,13 +56,13 @@ class Fabric:
 
     def connected(self, datapath: Any) -> None:
         """Take a new connection. One that claims a connected switch's id has to wait."""
-        switch, holder = datapath.id, self.connections.get(datapath.id)
+        switch, holder = datapath.id, self.sessions.get(datapath.id)
         if holder is None:
-            self._adopt(Connection(datapath))
+            self._adopt(Session(datapath))
         elif switch in self._contenders:
-            self._turn_away(Connection(datapath))
+            self._turn_away(Session(datapath))
         else:
-            self._contenders[switch] = Connection(datapath)
+            self._contenders[switch] = Session(datapath)
             holder.barrier(self._engine.now + CHALLENGE_SECONDS, partial(self._upheld, switch))
             self._unflushed.add(switch)
 
@@ -70,7 +72,7 @@ class Fabric:
         if switch in self._contenders and self._contenders[switch].datapath is datapath:
             del self._contenders[switch]
         elif self._of(datapath):
-            del self.connections[switch]
+            del self.sessions[switch]
             self.installer.detach(switch)
             self._engine.switch_down(switch)
             self._note(switch, "disconnected")
@@ -80,7 +82,7 @@ class Fabric:
     def packet_in(self, message: Any) -> None:
         if self._of(message.datapath):
             port = Port(message.datapath.id, message.match.get("in_port", 0))
-            self._engine.packet(port, bytes(message.data), message.table_id == layout.CHANNELS)
+            self._engine.packet(port, bytes(message.data), message.table_id == flows.CHANNELS)
 
     def port_status(self, message: Any) -> None:
         switch, description = message.datapath.id, read_port(message.desc)
@@ -91,62 +93,62 @@ class Fabric:
                 self._engine.port_changed(switch, description)
 
     def reply_part(self, message: Any) -> None:
-        if connection := self._of(message.datapath):
-            connection.receive_part(message)
+        if session := self._of(message.datapath):
+            session.receive_part(message)
 
     def barrier_reply(self, message: Any) -> None:
-        if connection := self._of(message.datapath):
-            connection.receive_barrier(message)
+        if session := self._of(message.datapath):
+            session.receive_barrier(message)
 
     def error(self, message: Any) -> None:
-        if connection := self._of(message.datapath):
+        if session := self._of(message.datapath):
             self._engine.notices.drop("switch_error")
-            if not connection.receive_error(message):
+            if not session.receive_error(message):
                 self._note_once(message.datapath.id, f"reports {replies.describe_error(message)}")
 
     def check(self) -> None:
         """Retry what was refused, audit the next switches, and drop those that do not answer."""
         self.installer.retry()
         suspects = self._engine.discovery.silent_switches()
-        for switch in suspects & self.connections.keys():
-            self.connections[switch].test()  # Its links are not at fault if it has stalled.
+        for switch in suspects & self.sessions.keys():
+            self.sessions[switch].test()  # Its links are not at fault if it has stalled.
             self._unflushed.add(switch)
         self._unflushed.update(self._audit.step(self._engine.now, suspects))
-        for switch, connection in list(self.connections.items()):
-            connection.step(self._engine.now)
-            if connection.overdue(self._engine.now):
+        for switch, session in list(self.sessions.items()):
+            session.step(self._engine.now)
+            if session.overdue(self._engine.now):
                 self._engine.notices.drop("barrier_timeout")
                 self._note(switch, "did not answer a barrier; closing its connection")
-                connection.close()
-                self.disconnected(connection.datapath)
+                session.close()
+                self.disconnected(session.datapath)
 
     def carry_out(self, output: Output) -> None:
         """Send the switches the changes, frames and polls that the engine's output calls for."""
         self.installer.mark(output)
         self.installer.advance()
         for switch, ports, data in output.frames:
-            connection = self.connections.get(switch)
-            if connection and ports and not connection.congested:
-                connection.send_frame(ports, data)
+            session = self.sessions.get(switch)
+            if session and ports and not session.congested:
+                session.send_frame(ports, data)
                 self._unflushed.add(switch)
         if output.poll:
             self._unflushed.update(self._poller.poll(self._deadline()))
         for switch in list(self._unflushed):
-            if switch not in self.connections or self.connections[switch].flush():
+            if switch not in self.sessions or self.sessions[switch].flush():
                 self._unflushed.remove(switch)
 
-    def _adopt(self, connection: Connection) -> None:
+    def _adopt(self, session: Session) -> None:
         """Make a connection the one for its switch."""
-        self.connections[connection.datapath.id] = connection
-        self._read(connection, f"connected from {connection.address}")
+        self.sessions[session.datapath.id] = session
+        self._read(session, f"connected from {session.address}")
 
-    def _read(self, connection: Connection, news: str = "") -> None:
+    def _read(self, session: Session, news: str = "") -> None:
         """Read a switch's tables, then give it to the engine and the installer, and log `news`."""
-        switch = connection.datapath.id
-        tables = Tables(connection, partial(self._note_once, switch))
+        switch = session.datapath.id
+        tables = Mirror(session, partial(self._note_once, switch))
 
         def ready() -> None:
-            ports = map(read_port, connection.datapath.ports.values())
+            ports = map(read_port, session.datapath.ports.values())
             self._engine.switch_up(switch, [port for port in ports if port])
             self.installer.attach(switch, tables)
             self._audit.add(switch, self._engine.now)
@@ -168,29 +170,29 @@ class Fabric:
         if repeats <= MOST_REPEATS:
             self._note(switch, text + "; repeats will not be logged" * (repeats == MOST_REPEATS))
         self.installer.detach(switch)
-        self.connections[switch].start_afresh()
-        self._read(self.connections[switch])
+        self.sessions[switch].start_afresh()
+        self._read(self.sessions[switch])
 
     def _upheld(self, switch: int) -> None:
         """Turn away the second connection with an id, now that the first has answered."""
         if switch in self._contenders:
             self._turn_away(self._contenders.pop(switch))
 
-    def _turn_away(self, connection: Connection) -> None:
+    def _turn_away(self, session: Session) -> None:
         self._engine.notices.drop("duplicate_datapath_id")
-        host = connection.datapath.address[0]
+        host = session.datapath.address[0]
         self._note_once(
-            connection.datapath.id, f"is connected; refused another with its id, at {host}"
+            session.datapath.id, f"is connected; refused another with its id, at {host}"
         )
-        connection.close()
+        session.close()
 
-    def _of(self, datapath: Any) -> Connection | None:
+    def _of(self, datapath: Any) -> Session | None:
         """The connection that a message came by, unless it has been replaced or turned away."""
-        connection = self.connections.get(datapath.id)
-        if connection is None or connection.datapath is not datapath:
+        session = self.sessions.get(datapath.id)
+        if session is None or session.datapath is not datapath:
             return None
-        connection.quiet_steps = 0
-        return connection
+        session.quiet_steps = 0
+        return session
 
     def _deadline(self) -> float:
         return self._engine.now + self._engine.settings.config.openflow.barrier_timeout

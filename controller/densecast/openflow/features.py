@@ -6,9 +6,9 @@ from collections.abc import Callable, Hashable
 from itertools import count
 from typing import Any
 
-from densecast.openflow import messages
 from densecast.openflow.entries import Group, Meter, MeterName
 from densecast.openflow.ryu import ofp
+from densecast.openflow.wire import changes
 
 _LARGEST = 2**32 - 1
 
@@ -75,7 +75,7 @@ class Features:
             self._note("has no meters; its links are unprotected, and its sources not policed")
 
     def _can_meter(self, meter: Meter) -> bool:
-        return self._most_meters > 0 and not messages.meter_flags(meter) & ~self._meter_flags
+        return self._most_meters > 0 and not changes.meter_flags(meter) & ~self._meter_flags
 
     def _numbered(self, name: MeterName, meter: Meter, most: int) -> Meter | None:
         if name in self._refused or not self._can_meter(meter):

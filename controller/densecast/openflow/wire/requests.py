@@ -6,10 +6,10 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from densecast.openflow import replies
-from densecast.openflow.connection import Packed
 from densecast.openflow.entries import Entry
 from densecast.openflow.ryu import ofp
+from densecast.openflow.wire import replies
+from densecast.openflow.wire.packed import Packed
 
 
 class Dump(NamedTuple):

@@ -9,10 +9,10 @@ from densecast.engine.engine import Engine
 from densecast.engine.forwarding import Hop
 from densecast.engine.output import HostId, Output
 from densecast.network.links import Port
-from densecast.openflow import layout, meters
 from densecast.openflow.entries import BASE, Entries, Owner, by_key
-from densecast.openflow.rollout import Step, next_step
-from densecast.openflow.tables import Receipt, Tables
+from densecast.openflow.pipeline import flows, meters
+from densecast.openflow.sync.mirror import Mirror, Receipt
+from densecast.openflow.sync.rollout import Step, next_step
 
 RETRY_SECONDS = 5.0
 """How long to wait before asking again for what a switch refused and cannot be undone."""
@@ -22,7 +22,7 @@ class Installer:
     """`rebasings` rises whenever a switch's base entries, and so what it `protects`, may change."""
 
     def __init__(self, engine: Engine) -> None:
-        self.tables: dict[int, Tables] = {}
+        self.tables: dict[int, Mirror] = {}
         self.touched: set[int] = set()
         self.rebasings = 0
         self._engine = engine
@@ -44,7 +44,7 @@ class Installer:
         unconfirmed = any(tables.unconfirmed for tables in self.tables.values())
         return not (unconfirmed or self._stale_channels or self._stale_owners or self._retries)
 
-    def attach(self, switch: int, tables: Tables) -> None:
+    def attach(self, switch: int, tables: Mirror) -> None:
         """Take on a switch whose tables have been read, changing only what differs."""
         self.tables[switch] = tables
         self.rebasings += 1
@@ -141,16 +141,14 @@ class Installer:
         """What a switch should hold for a host, or as its base."""
         features = self.tables[switch].features
         if isinstance(owner, HostId):
-            return by_key(
-                layout.host_entries(owner, self._forwarding.host(switch, owner), features)
-            )
-        return by_key(layout.base_entries(self._forwarding.plan(switch), features))
+            return by_key(flows.host_entries(owner, self._forwarding.host(switch, owner), features))
+        return by_key(flows.base_entries(self._forwarding.plan(switch), features))
 
     def _send(self, switch: int, step: Step) -> None:
         features = self.tables[switch].features
         wanted: dict[Owner, Entries] = {}
         for number, hop in step.items():
-            wanted[number] = by_key(layout.hop_entries(number, hop, features)) if hop else {}
+            wanted[number] = by_key(flows.hop_entries(number, hop, features)) if hop else {}
             self._awaited.setdefault(number, set()).add(switch)
         self._apply(switch, wanted, step)
 
@@ -185,7 +183,7 @@ class Installer:
         undone = self._engine.hop_refused(switch, hop, kept)
         # Put the switch back as it was, which also clears a group made for the refused flow.
         tables = self.tables[switch]
-        entries = by_key(layout.hop_entries(number, kept, tables.features)) if kept else {}
+        entries = by_key(flows.hop_entries(number, kept, tables.features)) if kept else {}
 
         def restored(receipt: Receipt) -> None:
             self.touched.add(switch)

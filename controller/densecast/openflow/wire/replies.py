@@ -12,8 +12,8 @@ from functools import lru_cache
 from typing import Any
 
 from densecast.openflow.entries import FIRST_HOP, POP, Action, Actions, Flow, Group, Match, Meter
-from densecast.openflow.messages import meter_flags
 from densecast.openflow.ryu import ofp
+from densecast.openflow.wire.changes import meter_flags
 
 UNSUPPORTED = 2**64 - 1
 """What a switch gives for a counter that it does not keep."""

@@ -15,10 +15,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, repeat, takewhile
 
-from densecast.openflow import dumps, replies
-from densecast.openflow.dumps import Dump
 from densecast.openflow.entries import Entry
-from densecast.openflow.tables import Tables
+from densecast.openflow.sync.mirror import Mirror
+from densecast.openflow.wire import replies, requests
+from densecast.openflow.wire.requests import Dump
 
 INTERVAL_SECONDS = 5.0
 """How often each switch is audited, while `ENTRIES_A_SECOND` allows."""
@@ -52,7 +52,7 @@ class Audit:
     """Compares switches with their mirrors, and calls `on_difference` for one that differs."""
 
     def __init__(
-        self, tables: dict[int, Tables], on_difference: Callable[[int, Differences], None]
+        self, tables: dict[int, Mirror], on_difference: Callable[[int, Differences], None]
     ) -> None:
         self._tables = tables
         self._on_difference = on_difference
@@ -106,7 +106,7 @@ class Audit:
                 del looked_at[switch]
             elif not tables.unconfirmed:
                 counted = partial(self._counted, switch, findings, tables.flow_count)
-                tables.connection.ask(dumps.FLOW_COUNT, counted, raw=True, fenced=True)
+                tables.session.ask(requests.FLOW_COUNT, counted, raw=True, fenced=True)
                 self._note_look(switch, now)
                 asked.append(switch)
         return asked
@@ -129,13 +129,13 @@ class Audit:
         findings.asked = now
         self._turns.move_to_end(switch)
         self._note_look(switch, now)
-        expected, changes_sent = findings.expected, tables.connection.changes_sent
+        expected, changes_sent = findings.expected, tables.session.changes_sent
         if findings.clean_at != changes_sent:
             expected = list(chain.from_iterable([own.values() for own in tables.owned.values()]))
         unsure = {key for owner in tables.unconfirmed for key in tables.owned[owner]}
-        wanted = [dumps.FLOWS]
-        wanted += [dumps.GROUPS] * tables.features.has_groups
-        wanted += [dumps.METERS] * tables.features.has_meters
+        wanted = [requests.FLOWS]
+        wanted += [requests.GROUPS] * tables.features.has_groups
+        wanted += [requests.METERS] * tables.features.has_meters
         answers: dict[Dump, list[bytes]] = {}
 
         def answered(dump: Dump, parts: list[bytes] | None) -> None:
@@ -154,7 +154,7 @@ class Audit:
                     self._on_difference(switch, differences)
 
         for dump in wanted:
-            tables.connection.ask(dump.request, partial(answered, dump), raw=True, fenced=True)
+            tables.session.ask(dump.request, partial(answered, dump), raw=True, fenced=True)
         return len(expected) * (1 if expected is findings.expected else 2)
 
 

@@ -8,12 +8,13 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from densecast.openflow import dumps, layout, messages, meters, replies
-from densecast.openflow.connection import Connection
-from densecast.openflow.dumps import Dump
 from densecast.openflow.entries import BASE, Entries, Entry, Flow, Group, Meter, Owner
 from densecast.openflow.features import Features
+from densecast.openflow.pipeline import flows, meters
 from densecast.openflow.ryu import parser
+from densecast.openflow.session import Session
+from densecast.openflow.wire import changes, replies, requests
+from densecast.openflow.wire.requests import Dump
 
 
 @dataclass
@@ -24,23 +25,23 @@ class Receipt:
     refused: set[Owner] = field(default_factory=set)
 
 
-class Tables:
+class Mirror:
     """`owned` is what the switch holds once it has acted on all that was sent, by owner.
 
     `flow_count` is the number of flows among that.
     """
 
-    def __init__(self, connection: Connection, note: Callable[[str], None]) -> None:
+    def __init__(self, session: Session, note: Callable[[str], None]) -> None:
         self.owned: dict[Owner, Entries] = {}
         self.flow_count = 0
         self.unconfirmed: dict[Owner, Receipt] = {}
         self.features = Features(note)
-        self.connection = connection
+        self.session = session
         self._note = note
 
     def read(self, deadline: float, then: Callable[[], None]) -> None:
         """Learn what the switch can do, and what it holds."""
-        connection, datapath = self.connection, self.connection.datapath
+        session, datapath = self.session, self.session.datapath
         held: list[Entry] = []
 
         def gather(dump: Dump, parts: list[bytes] | None) -> None:
@@ -50,27 +51,27 @@ class Tables:
             self._mirror(held)
             then()
 
-        connection.ask(parser.OFPGroupFeaturesStatsRequest(datapath), self.features.read_groups)
-        connection.ask(parser.OFPMeterFeaturesStatsRequest(datapath), self.features.read_meters)
-        for dump in (dumps.GROUPS, dumps.METERS, dumps.FLOWS):
-            connection.ask(dump.request, partial(gather, dump), raw=True)
-        connection.barrier(deadline, finish)
+        session.ask(parser.OFPGroupFeaturesStatsRequest(datapath), self.features.read_groups)
+        session.ask(parser.OFPMeterFeaturesStatsRequest(datapath), self.features.read_meters)
+        for dump in (requests.GROUPS, requests.METERS, requests.FLOWS):
+            session.ask(dump.request, partial(gather, dump), raw=True)
+        session.barrier(deadline, finish)
 
     def retune(self, wanted: Iterable[Meter]) -> None:
         """Change the rates of installed base meters, ahead of whatever is sent next."""
-        connection, held = self.connection, self.owned.get(BASE, {})
+        session, held = self.session, self.owned.get(BASE, {})
         changed = [meter for meter in wanted if held.get(meter.key, meter) != meter]
         for meter in changed:
             held[meter.key] = meter
-            connection.send(messages.write(connection.datapath, meter, exists=True))
+            session.send(changes.write(session.datapath, meter, exists=True))
         if changed:
-            connection.barrier()
+            session.barrier()
 
     def apply(
         self, wanted: dict[Owner, Entries], deadline: float, then: Callable[[Receipt], None]
     ) -> None:
         """Make each owner's entries these. An owner must have no other batch unconfirmed."""
-        connection, receipt = self.connection, Receipt()
+        session, receipt = self.session, Receipt()
         writes: list[tuple[Owner, Entry]] = []
         stale: list[tuple[Owner, Entry]] = []
         for owner, entries in wanted.items():
@@ -83,15 +84,15 @@ class Tables:
         xids: list[int] = []
         for stage in _stages(writes, rebuilding=BASE in wanted and bool(old_flows)):
             if xids:
-                connection.barrier()
+                session.barrier()
             xids += [self._write(*write, receipt) for write in stage]
         if xids and old_flows:
-            connection.barrier()  # A flow must not go before the one that replaces it has come.
+            session.barrier()  # A flow must not go before the one that replaces it has come.
         self._delete(old_flows)
 
         def confirmed() -> None:
             for xid in xids:
-                connection.on_error.pop(xid, None)
+                session.on_error.pop(xid, None)
             # A table that was full has room now that the old flows are gone.
             receipt.retry |= receipt.refused & {owner for owner, _ in old_flows}
             # Deleting a group or meter deletes the flows that use it, so these waited until now.
@@ -99,7 +100,7 @@ class Tables:
             if self._delete(
                 [(o, e) for o, e in stale if not isinstance(e, Flow) and o not in failed]
             ):
-                connection.barrier()
+                session.barrier()
             for owner in wanted:
                 del self.unconfirmed[owner]
                 if not self.owned[owner]:
@@ -107,17 +108,17 @@ class Tables:
             then(receipt)
 
         if writes or stale:
-            connection.barrier(deadline, confirmed)
+            session.barrier(deadline, confirmed)
         else:
             confirmed()
 
     def _write(self, owner: Owner, entry: Entry, receipt: Receipt) -> int:
-        held, connection = self.owned[owner], self.connection
+        held, session = self.owned[owner], self.session
         before = held.get(entry.key)
         held[entry.key] = entry
         self.flow_count += before is None and isinstance(entry, Flow)
-        xid = connection.send(messages.write(connection.datapath, entry, before is not None))
-        connection.on_error[xid] = partial(self._refused, owner, entry, before, receipt)
+        xid = session.send(changes.write(session.datapath, entry, before is not None))
+        session.on_error[xid] = partial(self._refused, owner, entry, before, receipt)
         return xid
 
     def _refused(
@@ -142,7 +143,7 @@ class Tables:
         for owner, entry in entries:
             del self.owned[owner][entry.key]
             self.flow_count -= isinstance(entry, Flow)
-            self.connection.send(messages.delete(self.connection.datapath, entry))
+            self.session.send(changes.delete(self.session.datapath, entry))
             if isinstance(entry, Meter):
                 self.features.release(entry.id)
         return bool(entries)
@@ -150,7 +151,7 @@ class Tables:
     def _mirror(self, entries: list[Entry]) -> None:
         """File what the switch holds under its owners. A meter's flows say whose it is."""
         users = [entry for entry in entries if isinstance(entry, Flow) and entry.meter]
-        names = {f.meter: name for f in users if (name := layout.meter_name(f))}
+        names = {f.meter: name for f in users if (name := flows.meter_name(f))}
         for entry in entries:
             owner: Owner
             if isinstance(entry, Meter):

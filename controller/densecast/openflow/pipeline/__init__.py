@@ -1,0 +1,1 @@
+"""The tables that densecast uses, and the entries that it wants in them."""

@@ -1,0 +1,1 @@
+"""Keeping our entries in each switch equal to what is wanted there."""

@@ -1,0 +1,28 @@
+"""A message to a switch as its type and body, which is how a session takes it."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any, NamedTuple
+
+from densecast.openflow.ryu import ofp
+
+HEADER = struct.Struct("!BBHI")
+
+
+class Packed(NamedTuple):
+    """A message as its type and the bytes after its header. It can be sent many times."""
+
+    kind: int
+    body: bytes = b""
+
+    def framed(self, xid: int) -> bytes:
+        """The whole message, under a transaction id."""
+        header = HEADER.pack(ofp.OFP_VERSION, self.kind, HEADER.size + len(self.body), xid)
+        return header + self.body
+
+
+def pack(message: Any) -> Packed:
+    """Serialise one of Ryu's messages."""
+    message.serialize()
+    return Packed(message.msg_type, bytes(message.buf[HEADER.size :]))
