@@ -1,6 +1,7 @@
 """The errors with which a switch refuses a message (OpenFlow 1.3, section 7.4.4)."""
 
-BAD_MULTIPART = 1, 2
+BAD_MULTIPART, IS_SLAVE = (1, 2), (1, 10)
+STALE, ROLES_UNSUPPORTED = (11, 0), (11, 1)
 BAD_ACTION, BAD_OUT_PORT, BAD_OUT_GROUP = (2, 0), (2, 4), (2, 9)
 MATCH_INCONSISTENT, BAD_SET_TYPE, BAD_SET_ARGUMENT = (2, 10), (2, 13), (2, 15)
 BAD_INSTRUCTION, BAD_GOTO = (3, 1), (3, 2)

@@ -8,17 +8,37 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tests.emulator import frames, multipart
+from tests.emulator import errors, frames, multipart
+from tests.emulator.channel import (
+    BARRIER,
+    CHANGES,
+    ECHO,
+    ERROR,
+    FEATURES,
+    FLOW_MOD,
+    FLOW_REMOVED,
+    GROUP_MOD,
+    HEADER,
+    HELLO,
+    MASTER,
+    METER_MOD,
+    MULTIPART,
+    NO_CHANGE,
+    PACKET_IN,
+    PACKET_OUT,
+    PORT_STATUS,
+    ROLE,
+    SLAVE,
+    Channel,
+)
 from tests.emulator.errors import Refusal
 from tests.emulator.instructions import LOCAL, check_tags, read_actions
 from tests.emulator.meters import Traffic
 from tests.emulator.passage import Exit, Passage
 from tests.emulator.pipeline import Flow, Pipeline
 
-HELLO, ERROR, ECHO, FEATURES, PACKET_IN, FLOW_REMOVED, PORT_STATUS = 0, 1, 2, 5, 10, 11, 12
-PACKET_OUT, FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER, METER_MOD = 13, 14, 15, 18, 20, 29
-CHANGES = (FLOW_MOD, GROUP_MOD, METER_MOD)
-_HEADER = struct.Struct("!BBHI")
+__all__ = ["BARRIER", "CHANGES", "HELLO", "PortState", "Switch"]
+
 _LINK_DOWN, _LIVE = 1, 4
 
 
@@ -32,8 +52,9 @@ class PortState:
 
 
 class Switch:
-    """Reads messages from `inbox` and answers into `outbox`. `emit` gets each packet-out's frames.
+    """Answers the controllers on its `channels`. `emit` gets each packet-out's frames.
 
+    `inbox`, `outbox`, `say` and `hang_up` are those of the first channel.
     With a `shuffle`, it acts on the messages between two barriers in random order. With no `clock`
     its meters pass everything. Flow counters are refreshed every `flow_counter_lag` seconds, if
     set. `refusals` has the type of each message that it refused, and the error's type and code.
@@ -49,7 +70,11 @@ class Switch:
         self.id, self.auxiliary_id = id, 0
         self.ports: dict[int, PortState] = {}
         self.pipeline = Pipeline()
-        self.inbox, self.outbox = bytearray(), bytearray()
+        self.channels = [first := Channel()]
+        self.inbox, self.outbox = first.inbox, first.outbox
+        self.say, self.hang_up = first.say, first.hang_up
+        self.has_roles = True
+        self.generation: int | None = None
         self.heard: Counter[int] = Counter()
         self.ignored: set[int] = set()
         self.refused_statistics: set[int] = set()
@@ -59,20 +84,16 @@ class Switch:
         self.flow_counter_lag = 0.0
         self.shuffle = shuffle
         self._emit, self._clock = emit, clock
-        self._taken: list[bytes] = []
         self._refreshed = 0.0
 
     @property
     def now(self) -> float:
         return self._clock() if self._clock else 0
 
-    def say(self, kind: int, body: bytes = b"", xid: int = 0) -> None:
-        self.outbox += _HEADER.pack(4, kind, 8 + len(body), xid) + body
-
-    def hang_up(self) -> None:
-        """Lose every message that is on its way, in either direction."""
-        for messages in (self.inbox, self.outbox, self._taken):
-            messages.clear()
+    def open_channel(self) -> Channel:
+        """Connect one more controller. To disconnect it, remove it from `channels`."""
+        self.channels.append(Channel())
+        return self.channels[-1]
 
     def packet_in(
         self, port: int, frame: bytes, flow: Flow | None = None, metadata: int = 0
@@ -82,10 +103,10 @@ class Switch:
             match = struct.pack("!HHIIIQ", 1, 24, 0x80000004, port, 0x80000408, metadata)
         origin = (flow.table, flow.cookie) if flow else (0, 0)
         start = struct.pack("!IHBBQ", 2**32 - 1, len(frame), 1, *origin)
-        self.say(PACKET_IN, start + match + b"\0\0" + frame)
+        self._tell(PACKET_IN, start + match + b"\0\0" + frame)
 
     def announce(self, port: int) -> None:
-        self.say(PORT_STATUS, b"\x02" + bytes(7) + self.description(port))
+        self._tell(PORT_STATUS, b"\x02" + bytes(7) + self.description(port))
 
     def description(self, number: int) -> bytes:
         port, name = self.ports[number], f"s{self.id}" + f"-eth{number}" * (number != LOCAL)
@@ -120,37 +141,52 @@ class Switch:
         self.pipeline.meter_mod(struct.pack("!H2xI", 2, 0xFFFFFFFF))
         self._report_removals()
 
-    def step(self) -> int | None:
-        """Act on one whole message of `inbox`, and return its type."""
-        if (message := self._next()) is None:
+    def step(self, channel: Channel | None = None) -> int | None:
+        """Act on one whole message of a channel, by default the first, and return its type."""
+        channel = channel or self.channels[0]
+        if (message := channel.take(self.shuffle)) is None:
             return None
-        _, kind, _, xid = _HEADER.unpack_from(message)
+        _, kind, _, xid = HEADER.unpack_from(message)
         self.heard[kind] += 1
         try:
             if kind not in self.ignored:
-                self._handle(kind, xid, message[8:])
+                self._handle(channel, kind, xid, message[8:])
         except Refusal as refusal:
             self.refusals.append((kind, *refusal.args))
-            self.say(ERROR, struct.pack("!HH", *refusal.args) + message[:64], xid)
+            channel.say(ERROR, struct.pack("!HH", *refusal.args) + message[:64], xid)
         if self.pipeline.removed:
             self._report_removals()
         return int(kind)
 
-    def _next(self) -> bytes | None:
-        inbox, taken = self.inbox, self._taken
-        while len(inbox) >= 8 and len(inbox) >= (length := inbox[2] << 8 | inbox[3]):
-            if inbox[1] == BARRIER and taken:
-                break
-            message = bytes(inbox[:length])
-            del inbox[:length]
-            if not self.shuffle or message[1] == BARRIER:
-                return message
-            taken.append(message)
-        return taken.pop(self.shuffle.randrange(len(taken))) if taken else None
+    def _tell(self, kind: int, body: bytes) -> None:
+        """Send every controller a message that none asked for. A slave hears only of ports."""
+        for channel in self.channels:
+            if channel.role != SLAVE or kind == PORT_STATUS:
+                channel.say(kind, body)
 
-    def _handle(self, kind: int, xid: int, body: bytes) -> None:
+    def _set_role(self, channel: Channel, role: int, generation: int) -> bytes:
+        """Act on a role request (OpenFlow 1.3, section 6.3.4), and return the reply's body."""
+        if not self.has_roles:
+            raise Refusal(*errors.ROLES_UNSUPPORTED)
+        if role in (MASTER, SLAVE):
+            if self.generation is not None and (generation - self.generation) % 2**64 >= 2**63:
+                raise Refusal(*errors.STALE)
+            self.generation = generation
+        for other in self.channels:
+            if role == other.role == MASTER:
+                other.role = SLAVE
+        if role != NO_CHANGE:
+            channel.role = role
+        known = 2**64 - 1 if self.generation is None else self.generation
+        return struct.pack("!I4xQ", channel.role, known)
+
+    def _handle(self, channel: Channel, kind: int, xid: int, body: bytes) -> None:
+        if channel.role == SLAVE and kind in (*CHANGES, PACKET_OUT):
+            raise Refusal(*errors.IS_SLAVE)
         if kind in (ECHO, BARRIER):
-            self.say(kind + 1, body, xid)
+            channel.say(kind + 1, body, xid)
+        elif kind == ROLE:
+            channel.say(kind + 1, self._set_role(channel, *struct.unpack("!I4xQ", body)), xid)
         elif kind == FLOW_MOD:
             self.pipeline.flow_mod(body, self.now)
         elif kind == GROUP_MOD:
@@ -159,7 +195,7 @@ class Switch:
             self.pipeline.meter_mod(body, self.now)
         elif kind == FEATURES:
             features = struct.pack("!QIBB2xII", self.id, 0, 254, self.auxiliary_id, 0xF, 0)
-            self.say(kind + 1, features, xid)
+            channel.say(kind + 1, features, xid)
         elif kind == PACKET_OUT:
             in_port, length = struct.unpack_from("!4xIH", body)
             actions, frame = read_actions(body[16 : 16 + length]), body[16 + length :]
@@ -172,12 +208,12 @@ class Switch:
             entries, size = multipart.entries(self, body[1], body[8:]), self.entries_per_reply
             for at in range(0, len(entries) or 1, size):
                 start = struct.pack("!HH4x", body[1], at + size < len(entries))
-                self.say(kind + 1, start + b"".join(entries[at : at + size]), xid)
+                channel.say(kind + 1, start + b"".join(entries[at : at + size]), xid)
 
     def _report_removals(self) -> None:
         for flow, reason in self.pipeline.removed:
             start = flow.cookie, flow.priority, reason, flow.table
             times = *multipart.duration(flow.made, self.now), flow.idle_timeout, flow.hard_timeout
             body = struct.pack("!QHBBIIHHQQ", *start, *times, flow.packets, flow.octets)
-            self.say(FLOW_REMOVED, body + flow.match.encoded())
+            self._tell(FLOW_REMOVED, body + flow.match.encoded())
         self.pipeline.removed.clear()
