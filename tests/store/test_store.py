@@ -1,4 +1,5 @@
 import logging
+import os
 import sqlite3
 from contextlib import closing
 
@@ -58,6 +59,16 @@ def test_a_restart_under_another_policy_keeps_promises_and_offers_the_rest_anew(
 def test_a_second_controller_is_refused(rig):
     with pytest.raises(InputError, match="in use by another controller"):
         Service(Config(state=rig.service.store.path), None, float)
+
+
+def test_only_its_owner_can_read_the_state(make_rig):
+    before = os.umask(0)
+    try:
+        path = make_rig("linear:1").service.store.path
+    finally:
+        os.umask(before)
+    modes = {file.name: file.stat().st_mode & 0o777 for file in path.parent.glob(f"{path.name}*")}
+    assert modes[path.name] == modes[f"{path.name}-wal"] == 0o600
 
 
 def sql(statement):

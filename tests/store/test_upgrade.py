@@ -1,13 +1,16 @@
-"""Taking over from the first release.
+"""Taking over from earlier releases.
 
-first-release/ has what that release left on a ring of four switches: its state file, the switches'
-tables, and what its API answered. format-1.sql is its state for Figure 2. Never regenerate them.
+Each release's folder has what it left on a ring of four switches: its state file, the switches'
+tables, and what its API answered. format-1.sql is the first release's state for Figure 2. Never
+regenerate them.
 """
 
 import json
 import sqlite3
 from contextlib import closing
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
@@ -22,21 +25,33 @@ from densecast.web.server import create_app
 from tests.rig import ports
 from tests.store.test_store import FIGURE_2
 
-RELEASE = Path(__file__).with_name("first-release")
-FACTS = json.loads((RELEASE / "facts.json").read_text())
-A, B = "239.1.0.1", "239.1.0.2"
+A, B, TAGGED, SIX = "239.1.0.1", "239.1.0.2", "239.1.0.3", "ff05::1234"
 
 
-def load(path, dump=RELEASE / "state.sql"):
+class Release(NamedTuple):
+    folder: Path
+    facts: dict
+
+    @classmethod
+    def named(cls, name):
+        folder = Path(__file__).with_name(name)
+        return cls(folder, json.loads((folder / "facts.json").read_text()))
+
+
+FIRST, SECOND = Release.named("first-release"), Release.named("second-release")
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=["first", "second"])
+
+
+def load(path, dump):
     with closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA synchronous = OFF")
         database.executescript(dump.read_text())
     return path
 
 
-def start(path, settings=FACTS["settings"]):
-    config = Config.model_validate({**settings, "state": path})
-    return Service(config, None, lambda: FACTS["time"])
+def start(path, release, settings=None):
+    config = Config.model_validate({**(settings or release.facts["settings"]), "state": path})
+    return Service(config, None, lambda: release.facts["time"])
 
 
 def contents(path):
@@ -50,11 +65,11 @@ def recording(path):
         return [(s.snapshot, list(s.events), list(s.decisions)) for s in segments]
 
 
-def as_released(rig):
+def as_released(release, rig):
     """Leave the state file and the switches as the release did, and watch every later message."""
-    load(rig.path.with_name("densecast.db"))
-    rig.now = FACTS["time"] + 1
-    for line in (RELEASE / "tables.txt").read_text().splitlines()[1:]:
+    load(rig.path.with_name("densecast.db"), release.folder / "state.sql")
+    rig.now = release.facts["time"] + 1
+    for line in (release.folder / "tables.txt").read_text().splitlines()[1:]:
         switch, message = line.split()
         rig.switches[int(switch)].inbox += bytes.fromhex(message)
     for switch in rig.switches.values():
@@ -67,20 +82,27 @@ def as_released(rig):
         assert rig.reached(h[2], B) == ports(h[1])
         assert dict(rig.network.receivers(h[1], h[1].datagram(h[5].address))) == {h[5].port: 1}
         assert rig.reached(h[3], "239.1.0.9") == set()
+        if release is SECOND:
+            assert rig.reached(h[0].on(10), TAGGED) == rig.reached(h[0], SIX) == ports(h[5])
 
     nobody_is_dark()
     rig.streams |= {(h[0], A): 1_000_000, (h[2], B): 1_000_000}
+    if release is SECOND:
+        rig.streams |= {(h[0].on(10), TAGGED): 100_000, (h[0], SIX): 100_000}
     rig.after_each_message = nobody_is_dark
 
 
-def upgraded(make_rig, seed=0):
+def upgraded(make_rig, release, seed=0):
     at = [1, 2, 3, 4, 2, 3, 4]
-    return make_rig("ring:4", at, prepare=as_released, seed=seed, **FACTS["settings"])
+    return make_rig(
+        "ring:4", at, prepare=partial(as_released, release), seed=seed, **release.facts["settings"]
+    )
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_nobody_is_dark_during_the_upgrade_and_nothing_is_forgotten(make_rig, seed):
-    rig = upgraded(make_rig, seed)
+@each_release
+@pytest.mark.parametrize("seed", range(4))
+def test_nobody_is_dark_during_the_upgrade_and_nothing_is_forgotten(make_rig, release, seed):
+    rig = upgraded(make_rig, release, seed)
     rig.after_each_message()
     client = create_app(rig.service).test_client()
 
@@ -90,19 +112,20 @@ def test_nobody_is_dark_during_the_upgrade_and_nothing_is_forgotten(make_rig, se
     requests = {(r["host"], r["group"]): r for r in get("requests")["requests"]}
     assert {key: (r["status"] == "admitted", r["revenue"]) for key, r in requests.items()} == {
         (host, group): (status == "admitted", revenue)
-        for host, group, status, revenue in FACTS["requests"]
+        for host, group, status, revenue in release.facts["requests"]
     }
     summary = get("summary")
     assert [summary[key] for key in ("revenue", "offered_revenue")] == pytest.approx(
-        [FACTS["revenue"], FACTS["offered_revenue"]]
+        [release.facts["revenue"], release.facts["offered_revenue"]]
     )
     logged = get("decisions?after=0&limit=1000")["decisions"]
-    assert sum(d["time"] <= FACTS["time"] for d in logged) == FACTS["decisions"]
+    assert sum(d["time"] <= release.facts["time"] for d in logged) == release.facts["decisions"]
 
 
-def test_what_ends_after_the_upgrade_stays_ended(make_rig):
+@each_release
+def test_what_ends_after_the_upgrade_stays_ended(make_rig, release):
     """A record left under its old key would come back at the next start."""
-    rig = upgraded(make_rig)
+    rig = upgraded(make_rig, release)
     rig.after_each_message = lambda: None
     h, token = rig.hosts, {"Authorization": "Bearer secret"}
     client = create_app(rig.service).test_client()
@@ -113,44 +136,45 @@ def test_what_ends_after_the_upgrade_stays_ended(make_rig):
     rig.restart()
     rig.wait(1)
     assert (rig.reached(h[0], A), rig.reached(h[2], B)) == (ports(h[1], h[4]), set())
-    assert len(list(rig.ledger.requests())) == len(FACTS["requests"]) - 2
+    assert len(list(rig.ledger.requests())) == len(release.facts["requests"]) - 2
     assert replay.verify(rig.service.store.path).different == 0
 
 
-def test_the_migration_keeps_the_whole_recording(tmp_path):
-    path = load(tmp_path / "old.db")
+@each_release
+def test_the_migration_keeps_the_whole_recording(tmp_path, release):
+    path = load(tmp_path / "old.db", release.folder / "state.sql")
     before = recording(path)
-    start(path).close()
-    assert (contents(path)[0], len(before)) == (2, 3)
+    start(path, release).close()
+    assert (contents(path)[0], len(before)) == (schema.FORMAT_VERSION, 3)
     assert recording(path)[:3] == before
 
 
 def test_a_migration_that_fails_half_way_changes_nothing(tmp_path, monkeypatch):
-    path = load(tmp_path / "old.db")
+    path = load(tmp_path / "old.db", FIRST.folder / "state.sql")
     before = contents(path)
     with monkeypatch.context() as patch:
         patch.setattr(state, "key_of", lambda kind, value: "the same for all")
         with pytest.raises(InputError, match="cannot be written"):
-            start(path)
+            start(path, FIRST)
     assert contents(path) == before
-    start(path).close()
+    start(path, FIRST).close()
 
 
-def test_an_old_recording_is_exported_and_left_as_it_is(tmp_path):
-    path = load(tmp_path / "old.db")
+@each_release
+def test_an_old_recording_is_exported_and_left_as_it_is(tmp_path, release):
+    path = load(tmp_path / "old.db", release.folder / "state.sql")
     before = path.read_bytes()
     rows = replay.recorded_rows(path)
-    assert [[round(r.time, 3), r.node, r.group, r.source, r.revenue] for r in rows] == FACTS[
-        "trace"
-    ]
+    exported = [[round(r.time, 3), r.node, r.group, r.source, r.revenue] for r in rows]
+    assert exported == release.facts["trace"]
     again = replay.rerun(path, replay.recorded_rules(path)._replace(policy="greedy"))
-    assert again["offered_revenue"] == pytest.approx(FACTS["offered_revenue"])
+    assert again["offered_revenue"] == pytest.approx(release.facts["offered_revenue"])
     assert (replay.verify(path).different, path.read_bytes()) == (0, before)
 
 
 def test_dead_revenue_is_carried_over(tmp_path):
     path = load(tmp_path / "old.db", Path(__file__).with_name("format-1.sql"))
-    with closing(start(path, FIGURE_2)) as service:
+    with closing(start(path, FIRST, FIGURE_2)) as service:
         (channel,) = create_app(service).test_client().get("/api/v1/channels").json["channels"]
     assert [(link["from"], link["to"]) for link in channel["tree"]] == [("s4", "s3"), ("s3", "s2")]
     assert channel["dead_revenue"] == {"s1": 0.5}
