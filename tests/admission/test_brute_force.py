@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from densecast import GreedyResurrection
+from densecast.admission.search.optimum import best_profit
 
 WEIGHTS = [0, 0.1, 0.2, 0.3, 1, 1, 1, 2, 3, math.inf]
 REVENUES = [0, 0.1, 0.2, 0.3, 0.5, 1, 1, 2, 4]
@@ -69,3 +70,23 @@ def test_price_verdict_and_maximality_match_brute_force(seed, directed, density)
             assert nx.is_arborescence(nx.DiGraph(tree.edges))
         else:
             assert revenue < outcome.price <= float(price) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_best_profit_matches_brute_force_and_a_search_cut_short_bounds_it(seed):
+    rng = random.Random(seed)
+    graph = nx.gnm_random_graph(6, 10, seed, directed=True)
+    arcs = [(a, b, rng.choice(WEIGHTS[:-1])) for a, b in graph.edges]
+    graph.add_weighted_edges_from(arcs)
+    revenues = {node: rng.choice(REVENUES) for node in graph}
+    profits = [0]
+    for size in range(1, 6):
+        for nodes in itertools.combinations(range(1, 6), size):
+            part = nx.DiGraph(graph.subgraph([0, *nodes]))
+            part.remove_edges_from(list(part.in_edges(0)))
+            if len(nx.descendants(part, 0)) == size:
+                cost = nx.minimum_spanning_arborescence(part).size("weight")
+                profits.append(sum(revenues[node] for node in nodes) - cost)
+    best = revenues[0] + max(profits)
+    assert best_profit(arcs, 0, revenues) == (pytest.approx(best), True)
+    assert best_profit(arcs, 0, revenues, budget=0).profit >= best - 1e-9

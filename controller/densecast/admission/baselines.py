@@ -1,29 +1,92 @@
-"""The cascade's rivals, each in its strongest form."""
+"""The policies that the cascade is compared with."""
 
 from __future__ import annotations
 
-from densecast.admission.graph import Edge
-from densecast.admission.policy import BranchPolicy
+from typing import Any
+
+from densecast.admission.graph import Edge, Node
+from densecast.admission.policy import BranchPolicy, Name, Outcome
 from densecast.admission.search.fragment import TOLERANCE
 
 
-class ShortestPath(BranchPolicy):
-    """A fewest-hops path from the source while one has room; of several, the cheapest."""
-
-    def allows(self, edge: Edge) -> bool:
-        hops = self.weights.hops_from(self.tree.source)
-        return edge.parent in hops and hops[edge.parent] + 1 == hops.get(edge.child)
-
-
 class Greedy(BranchPolicy):
-    """The cheapest branch at current prices, whenever one exists."""
+    """Take the cheapest branch at current prices, whenever one exists.
+
+    This is the online form of Takahashi and Matsuyama's heuristic for Steiner trees.
+    """
 
 
 class Threshold(BranchPolicy):
-    """The cheapest branch, if this request alone pays for it."""
+    """Take the cheapest branch, if this request alone pays for it."""
 
     def price(self, branch: list[Edge]) -> float:
         return self.density * sum(edge.weight for edge in branch)
 
     def accepts(self, branch: list[Edge], revenue: float) -> bool:
         return self.price(branch) <= revenue * (1 + TOLERANCE)
+
+
+class ShortestPath(BranchPolicy):
+    """Take a fewest-hops path from the source while one has room; of several, the cheapest."""
+
+    def allows(self, edge: Edge) -> bool:
+        hops = self.weights.hops_from(self.tree.source)
+        return edge.parent in hops and hops[edge.parent] + 1 == hops.get(edge.child)
+
+
+class ShortestPathTree(BranchPolicy):
+    """Reach each node by one fixed fewest-hops path, as PIM does, and refuse if that is full."""
+
+    def allows(self, edge: Edge) -> bool:
+        return (edge.parent, edge.link) == self.weights.upstream(self.tree.source, edge.child)
+
+
+class Kmb(BranchPolicy):
+    """Admit whoever can be reached, and rebuild the whole tree whenever it gains a viewer's node.
+
+    The tree is the Steiner approximation of Kou, Markowsky and Berman, which networkx finds by
+    Mehlhorn's method. That takes no account of direction, so where its tree would cross a link in
+    a direction that is full, the cheapest branch is added to the old tree instead.
+    """
+
+    def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
+        before = self.tree.copy()
+        outcome = super()._decide(node, revenue, name)
+        if outcome.branch and (edges := self._steiner_tree([node, *self._admitted])):
+            self.tree.replant(self.tree.source, edges)
+            outcome.branch = self.tree.difference(before)
+        return outcome
+
+    def _steiner_tree(self, viewers: list[Node]) -> list[Edge] | None:
+        """A tree to these nodes, parents first, or None if the approximation gives none."""
+        import networkx
+
+        source, arcs = self.tree.source, self._arcs_toward(viewers)
+        hops = self.weights.hops_from(source)
+        graph: networkx.Graph[Node] = networkx.Graph()
+        for (parent, child), edge in arcs.items():
+            # An undirected edge has one weight: that of the direction away from the source.
+            if (child, parent) not in arcs or hops.get(parent, 0) <= hops.get(child, 0):
+                graph.add_edge(parent, child, weight=edge.weight)
+        if source not in graph or not networkx.is_connected(graph):
+            return None
+        terminals = list(dict.fromkeys([source, *viewers]))
+        tree = networkx.approximation.steiner_tree(graph, terminals, method="mehlhorn")
+        pairs = list(networkx.bfs_edges(tree, source))
+        if not all(pair in arcs for pair in pairs):
+            return None
+        kept = {(edge.parent, edge.child, edge.link): edge for edge in self.tree}
+        return [kept.get((*pair, arcs[pair].link), arcs[pair]) for pair in pairs]
+
+    def _arcs_toward(self, viewers: list[Node]) -> dict[tuple[Any, Any], Edge]:
+        """The lightest open arc between each two nodes from which a viewer can be reached."""
+        arcs: dict[tuple[Any, Any], Edge] = {}
+        nodes, seen = list(viewers), set(viewers)
+        for child in nodes:
+            for parent, weight, link in self.weights.arcs_into(child):
+                if (parent, child) not in arcs or weight < arcs[parent, child].weight:
+                    arcs[parent, child] = Edge(parent, child, weight, link)
+                if parent not in seen:
+                    seen.add(parent)
+                    nodes.append(parent)
+        return arcs

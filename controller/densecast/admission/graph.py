@@ -36,6 +36,16 @@ class Weights(ABC):
     def hops_from(self, source: Any) -> Mapping[Any, int]:
         """The fewest hops to each reachable node, whatever the weights."""
 
+    def links_into(self, node: Any) -> Iterable[tuple[Any, Any]]:
+        """The node and the link of every arc that ends at `node`, open or not, in a fixed order."""
+        return [(tail, link) for tail, _, link in self.arcs_into(node)]
+
+    def upstream(self, source: Any, node: Any) -> tuple[Any, Any] | None:
+        """The last node and link on one fewest-hops path to `node`, whatever the weights."""
+        hops = self.hops_from(source)
+        nearer = hops.get(node, 0) - 1
+        return next((each for each in self.links_into(node) if hops.get(each[0]) == nearer), None)
+
 
 class GraphWeights(Weights):
     """A networkx graph, read in place. The attribute `weight` defaults to 1."""
@@ -62,6 +72,10 @@ class GraphWeights(Weights):
                 if weight < math.inf:
                     arcs.append((tail, float(weight), key))
         return arcs
+
+    def links_into(self, node: Any) -> list[tuple[Any, Any]]:
+        parallel, before = self._graph.is_multigraph(), self._before.get(node, {})
+        return [(tail, key) for tail in before for key in (before[tail] if parallel else (None,))]
 
     def hops_from(self, source: Any) -> Mapping[Any, int]:
         import networkx

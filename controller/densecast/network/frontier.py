@@ -8,7 +8,7 @@ from heapq import heappop, heappush
 from typing import Any
 
 from densecast.admission.graph import Edge
-from densecast.network.links import Link, Network
+from densecast.network.links import Link, Network, is_host_node
 
 Price = Callable[[Link], float]
 
@@ -45,7 +45,7 @@ class Frontier:
                     (head, self._price(link), link)
                     for link in self._network.out_of.get(node, ())
                     if distance.get(head := link.head.switch) != 0
-                    and (head >= 0 or head in self._wanted)
+                    and (not is_host_node(head) or head in self._wanted)
                 ]
             self.work += 1 + len(arcs[node])
             for head, weight, link in arcs[node]:

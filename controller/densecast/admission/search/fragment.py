@@ -55,7 +55,7 @@ def cheapest_fragment(
     if len(prizes) >= MANY_HOLDERS and paths.branch_from(tree)[0] is None:
         return Fragment([], inf, True)
     if prizes:
-        edges, bound, exact = _gather(weights, tree, node, prizes, affordable, Budget(budget))
+        edges, bound, exact = gather(weights, tree, node, prizes, affordable, Budget(budget))
     else:  # With nothing to gather on the way, it is the lightest path.
         edges, bound = paths.branch_from(tree, affordable)
         exact = True
@@ -66,7 +66,7 @@ def cheapest_fragment(
     return Fragment(edges, min(max(0.0, deficit), revenue), exact)
 
 
-def _gather(
+def gather(
     weights: Weights,
     tree: Container[Any],
     node: Node,
