@@ -69,8 +69,8 @@ def test_a_stream_share_claims_room_from_background_load():
     busy = experiment(
         "linear:2", row(1, 1, 9)._replace(rate=MBIT // 2), background=[Load(0, 1, 2, MBIT)]
     )
-    links = Config.model_validate({"links": {"stream_share": 0.6}}).links
-    assert [run(each)[0]["revenue"] for each in (busy, configured(busy, links))] == [0, 1]
+    config = Config.model_validate({"links": {"stream_share": 0.6}})
+    assert [run(each)[0]["revenue"] for each in (busy, configured(busy, config))] == [0, 1]
 
 
 def test_moved_trees_are_counted():

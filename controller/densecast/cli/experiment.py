@@ -54,11 +54,11 @@ def load_experiment(sources: Sources) -> Loaded:
         reason = "a scenario, which has its own topology and settings"
         _refuse_beside(reason, sources, "topology", "config", "capacity_unit", "column")
         name, experiment, config = load_scenario(sources.trace, capacity_bps, default_bps)
-        notes = list(configured.unapplied(config, experiment.topology))
     else:
         name, config = sources.trace.stem, load_config(sources.config)
-        experiment, notes = _from_trace(sources, config, capacity_bps, default_bps)
-    experiment = configured.configured(experiment, config.links)
+        experiment = _from_trace(sources, config, capacity_bps, default_bps)
+    experiment = configured.configured(experiment, config)
+    notes = configured.unapplied(config, experiment)
     warnings = experiment.warnings()
     warnings += [f"{sources.config or sources.trace}: {note}" for note in notes]
     if sources.background:
@@ -70,7 +70,7 @@ def load_experiment(sources: Sources) -> Loaded:
 
 def _from_trace(
     sources: Sources, config: Config, capacity_bps: int | None, default_bps: int | None
-) -> tuple[Experiment, list[str]]:
+) -> Experiment:
     if sources.topology is None:
         raise InputError("a trace needs --topology, as in --topology sndlib/geant")
     choices = [
@@ -84,10 +84,8 @@ def _from_trace(
         topology = topology.with_capacity(capacity_bps or config.links.capacity, default_bps)
     except InputError as error:
         raise InputError("; ".join([str(error), *topology.warnings[-1:]])) from None
-    terms = configured.ChannelTerms(config)
-    trace = Trace(sources.trace, topology, choices, terms.of)
-    notes = [*configured.unapplied(config, topology), *terms.unapplied(trace.columns)]
-    return Experiment(topology, trace), notes
+    defaults = configured.ChannelEntries(config.channels).cells
+    return Experiment(topology, Trace(sources.trace, topology, choices, defaults))
 
 
 def _refuse_beside(what: str, sources: Sources, *flags: str) -> None:

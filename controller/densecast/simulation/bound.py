@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import highspy
 
-from densecast.formats.topology import Topology
 from densecast.formats.trace import Row
-from densecast.simulation.simulator import Experiment
+from densecast.simulation.experiment import Experiment
 
 SLICES = 40
 MOST_VARIABLES = 2_000_000
@@ -75,9 +74,9 @@ def offline_bound(experiment: Experiment, time_limit: float) -> Bound:
         times = sorted([moment for stay in stays for moment in (stay.row.time, stay.left)])
         cuts = sorted({*times[:: max(1, math.ceil(len(times) / SLICES))], end})
         slices = (_demand_between(stays, *ends) for ends in zip(cuts, cuts[1:]))
-        losses = [_least_loss(experiment.topology, part, deadline) for part in slices]
+        losses = [_least_loss(experiment, part, deadline) for part in slices]
     else:
-        losses = [_least_loss(experiment.topology, _demand_at_end(stays), deadline)]
+        losses = [_least_loss(experiment, _demand_at_end(stays), deadline)]
     offered = sum(row.revenue for row in rows)
     return Bound(offered - sum(loss or 0.0 for loss in losses), None not in losses)
 
@@ -107,9 +106,9 @@ def _demand_between(stays: list[Stay], start: float, end: float) -> Demand:
     return demand
 
 
-def _least_loss(topology: Topology, demand: Demand, deadline: float) -> float | None:
+def _least_loss(experiment: Experiment, demand: Demand, deadline: float) -> float | None:
     """The revenue that cannot be earned, or None if the LP is too large or time runs out."""
-    links, seconds = list(topology.links()), deadline - time.monotonic()
+    links, seconds = list(experiment.link_events()), deadline - time.monotonic()
     if not demand:
         return 0.0
     if seconds <= 0 or sum(map(len, demand.values())) * len(links) > MOST_VARIABLES:
@@ -136,17 +135,17 @@ def _least_loss(topology: Topology, demand: Demand, deadline: float) -> float | 
         # Each receiver's flow is conserved, and stays within the channel's share of each link.
         shares = []
         for node, spells in nodes.items():
-            balance = constraints(len(topology.sites), 0, 0) - 1
+            balance = constraints(len(experiment.topology.sites), 0, 0) - 1
             shares.append(constraints(len(links), -math.inf, 0))
             for length, revenue in spells:
                 variable(revenue / scale, {balance + source: length, balance + node: -length})
-            for index, (tail, head, _) in enumerate(links):
-                if head.switch != source and tail.switch != node:
-                    ends = {balance + tail.switch: -1.0, balance + head.switch: 1.0}
+            for index, link in enumerate(links):
+                if link.head.switch != source and link.tail.switch != node:
+                    ends = {balance + link.tail.switch: -1.0, balance + link.head.switch: 1.0}
                     variable(0, {**ends, shares[-1] + index: 1})
-        for index, (_, _, capacity_bps) in enumerate(links):
+        for index, link in enumerate(links):
             terms = {share + index: -1.0 for share in shares}
-            variable(0, {capacity + index: rate_bps / capacity_bps, **terms})
+            variable(0, {capacity + index: rate_bps / link.capacity_bps, **terms})
     model.run()
     if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None

@@ -9,6 +9,7 @@ from typing import Any
 
 from densecast.ledger.events import Decision
 from densecast.ledger.ledger import Changes, Ledger
+from densecast.network.links import is_host_node
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.usage import Usage
 
@@ -120,7 +121,9 @@ class Recorder:
         self._waiting_time.add(waited)
         if request.node in channel.tree:
             path = channel.tree.path_to(request.node)
-            hops = len(path) - (request.node < 0) - (channel.root < 0) if path else 0
+            hops = (
+                len(path) - is_host_node(request.node) - is_host_node(channel.root) if path else 0
+            )
             self._hops.add(hops)
             # The network keeps these distances, so they are found once for each source.
             if hops and (

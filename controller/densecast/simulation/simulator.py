@@ -2,52 +2,23 @@
 
 from __future__ import annotations
 
-import heapq
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import count
+import random
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 
-from densecast.formats.topology import Topology
-from densecast.formats.trace import Load, Row, Trace
+from densecast.admission.catalogue import policy_class
 from densecast.ledger import events
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
-from densecast.network.links import Network, Port
+from densecast.simulation.configured import ChannelEntries
+from densecast.simulation.experiment import Experiment
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.results import Recorder, Result
+from densecast.simulation.schedule import schedule
 
-MEASURING_POLLS = 2
-"""A controller sees a change in other traffic this many polls late, and so does the simulator."""
-
-
-@dataclass
-class Experiment:
-    """What is held fixed while policies are compared. `rows` must be in order of time."""
-
-    topology: Topology
-    rows: Iterable[Row]
-    background: Sequence[Load] = ()
-    end: float | None = None
-    poll_interval: float = 1.0
-    stream_shares: Mapping[Port, float] = field(default_factory=dict)
-
-    def warnings(self) -> list[str]:
-        """What a user should know of the inputs before trusting the results."""
-        warnings = [*self.topology.warnings]
-        warnings += self.rows.warnings if isinstance(self.rows, Trace) else []
-        component = self.topology.components()
-        if (parts := len(set(component.values()))) > 1:
-            cut_off = sum(component[row.node] != component[row.source] for row in self.rows)
-            if cut_off:
-                warnings.append(
-                    f"{cut_off} request{'s' * (cut_off > 1)} cannot reach the source under any"
-                    f" policy: {self.topology.name} is in {parts} separate parts"
-                )
-        if self.end is not None and (late := sum(row.time > self.end for row in self.rows)):
-            warnings.append(f"left out {late} requests that come after the end, at {self.end:g} s")
-        return list(dict.fromkeys(warnings))
+__all__ = ["Experiment", "play", "simulate"]
 
 
 def simulate(
@@ -58,19 +29,11 @@ def simulate(
 ) -> Result:
     """Run to `end`, or else to the last arrival or departure. `log` gets each request's outcome."""
     ledger = Ledger(rules)
-    names: dict[str, str] = {}
-    for tail, head, capacity_bps in experiment.topology.links():
-        share = experiment.stream_shares.get(tail, 0.0)
-        ledger.apply(events.LinkSet(0.0, tail, head, capacity_bps, stream_share=share))
-    merged = heapq.merge(
-        _background_events(experiment, ledger.network),
-        _request_events(experiment.rows, names),
-        key=lambda event: event.time,
-    )
-    stream = _until_end(merged, experiment.end)
-    result = play(ledger, stream, experiment.poll_interval, on_request, log)
-    for tree in result["trees"]:
-        tree["name"] = names.get(tree["group"])
+    for event in experiment.link_events():
+        ledger.apply(event)
+    stream = schedule(experiment, ledger.network)
+    result = play(ledger, stream, experiment.poll_interval, on_request=on_request, log=log)
+    _name_trees(result["trees"], experiment)
     return result
 
 
@@ -78,19 +41,27 @@ def play(
     ledger: Ledger,
     stream: Iterable[events.Event],
     poll_interval: float,
+    *,
     on_request: Callable[[], None] = lambda: None,
     log: OutcomeLog | None = None,
 ) -> Result:
     """Apply events, with a tick at each poll between them unless the ledger is at rest."""
     recorder = Recorder(ledger, log)
+    with _seeded(ledger.rules):
+        for event in _with_ticks(stream, ledger, poll_interval):
+            recorder.sample(event.time)
+            ledger.apply(event)
+            ledger.finish_repairs()
+            recorder.observe(ledger.take_changes())
+            if isinstance(event, events.Join):
+                on_request()
+    return recorder.result(ledger.now)
 
-    def apply(event: events.Event) -> None:
-        recorder.sample(event.time)
-        ledger.apply(event)
-        while ledger.in_repair:
-            ledger.apply(events.Resume(ledger.now))
-        recorder.observe(ledger.take_changes())
 
+def _with_ticks(
+    stream: Iterable[events.Event], ledger: Ledger, poll_interval: float
+) -> Iterator[events.Event]:
+    """The events, and between them a tick at each poll at which the ledger has work to do."""
     next_tick = None
     for event in stream:
         next_tick = event.time + poll_interval if next_tick is None else next_tick
@@ -98,74 +69,30 @@ def play(
             next_tick += poll_interval * math.ceil((due - next_tick) / poll_interval)
             if next_tick > event.time:
                 break
-            apply(events.Tick(next_tick))
+            yield events.Tick(next_tick)
             next_tick += poll_interval
         if next_tick <= event.time:
             next_tick += poll_interval * ((event.time - next_tick) // poll_interval + 1)
-        apply(event)
-        if isinstance(event, events.Join):
-            on_request()
-    return recorder.result(ledger.now)
+        yield event
 
 
-def _until_end(stream: Iterator[events.Event], end: float | None) -> Iterator[events.Event]:
-    """The events up to `end` or, with none, up to the last that is not background load."""
-    held: list[events.Event] = []
-    for event in stream:
-        if end is not None and event.time > end:
-            break
-        held.append(event)
-        if not isinstance(event, events.LoadMeasured):
-            yield from held
-            held.clear()
-    if end is not None:
-        yield from held
-        yield events.Tick(end)
+@contextmanager
+def _seeded(rules: Rules) -> Iterator[None]:
+    """Seed the global generators that a user's policy may call, and restore them afterwards."""
+    policy_class(rules.policy)  # Its module may be the one to import NumPy.
+    with ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        random.seed(rules.seed)
+        if numpy := sys.modules.get("numpy"):
+            restore.callback(numpy.random.set_state, numpy.random.get_state())
+            numpy.random.seed(rules.seed % 2**32)
+        yield
 
 
-def _request_events(rows: Iterable[Row], names: dict[str, str]) -> Iterator[events.Event]:
-    """The rows as joins and leaves, each of a host of its own. A channel ends when it is empty.
-
-    `names` gets the name of each group that has one.
-    """
-    departures: list[tuple[float, int, events.Leave]] = []
-    members: Counter[events.ChannelId] = Counter()
-
-    def depart(until: float) -> Iterator[events.Event]:
-        while departures and departures[0][0] <= until:
-            leave = heapq.heappop(departures)[2]
-            yield leave
-            members[leave.channel] -= 1
-            if not members[leave.channel]:
-                del members[leave.channel]
-                yield events.ChannelEnded(leave.time, leave.channel)
-
-    for number, row in zip(count(), rows):
-        yield from depart(row.time)
-        channel = events.ChannelId(str(row.source), row.group, row.vlan)
-        receiver = events.Receiver(str(number), Port(row.node, 0))
-        if channel not in members:
-            if row.name:
-                names[row.group] = row.name
-            yield events.ChannelSet(row.time, channel, row.source, row.rate)
-        members[channel] += 1
-        yield events.Join(row.time, channel, receiver, row.revenue, row.priority)
-        if row.duration is not None:
-            leave = events.Leave(row.time + row.duration, channel, receiver)
-            heapq.heappush(departures, (leave.time, number, leave))
-    yield from depart(math.inf)
-
-
-def _background_events(experiment: Experiment, network: Network) -> Iterator[events.Event]:
-    """The background load as the measurements that a controller would make of it."""
-    steps = [(load.time, load.rate, load) for load in experiment.background]
-    steps += [
-        (t + load.duration, -rate, load) for t, rate, load in steps if load.duration is not None
-    ]
-    other_bps: Counter[Port] = Counter()
-    for time, change_bps, load in sorted(steps, key=lambda step: step[0]):
-        route = network.route(load.sender, load.receiver)
-        other_bps.update({link.tail: change_bps for link in route})
-        loads = [(link.tail, min(other_bps[link.tail], link.capacity_bps)) for link in route]
-        delay = MEASURING_POLLS * experiment.poll_interval if time else 0.0
-        yield events.LoadMeasured(time + delay, loads)
+def _name_trees(trees: list[Result], experiment: Experiment) -> None:
+    """Give each tree its channel's name, from the trace or else from the configuration."""
+    names = {row.group: row.name for row in experiment.rows if row.name}
+    entries = ChannelEntries(experiment.channels)
+    for tree in trees:
+        entry = entries.closest(tree["group"], tree["vlan"], "")
+        tree["name"] = names.get(tree["group"]) or (entry and entry.name)

@@ -107,8 +107,9 @@ def _write(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, objec
 
 
 def _fingerprint(experiment: Experiment) -> str:
-    links = [(*tail, *head, bps) for tail, head, bps in experiment.topology.links()]
-    shares = sorted((*tail, share) for tail, share in experiment.stream_shares.items())
+    events = list(experiment.link_events())
+    links = [(*link.tail, *link.head, link.capacity_bps) for link in events]
+    shares = sorted((*link.tail, link.stream_share) for link in events if link.stream_share)
     loads = [tuple(load) for load in experiment.background]
     inputs = links, shares, loads, experiment.end, experiment.poll_interval
     return _digest(repr(inputs), (row[:9] for row in experiment.rows))
@@ -117,7 +118,7 @@ def _fingerprint(experiment: Experiment) -> str:
 def _format_1_manifest(experiment: Experiment, rules: Rules) -> dict[str, object]:
     """The manifest that format 1 gave these inputs, if it could hold them."""
     topology = experiment.topology
-    if topology.return_bps or experiment.stream_shares or rules.replan is not None:
+    if topology.return_bps or experiment.links.stream_share or rules.replan is not None:
         return {"format": None}
     if any(row.priority or row.vlan for row in experiment.rows):
         return {"format": None}
