@@ -11,7 +11,7 @@ from tests.conftest import REPOSITORY
 PACKAGE = REPOSITORY / "controller" / "densecast"
 LAYERS = [
     *("admission", "inputs", "config", "network", "igmp", "ledger", "engine"),
-    *("openflow", "store", "formats", "simulation", "report"),
+    *("openflow", "store", "views", "formats", "simulation", "report"),
     *("service", "web", "lab", "app", "cli"),
 ]
 WORLDLY = {"asyncio", "eventlet", "logging", "os", "socket", "sqlite3", "subprocess", "time"}

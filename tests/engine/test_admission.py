@@ -2,7 +2,7 @@
 
 import pytest
 
-from densecast.engine.explanation import explain
+from densecast.views.explanation import explain
 from densecast.igmp.messages import Change
 from tests.rig import GROUP, ports, worth
 

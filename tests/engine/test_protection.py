@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from densecast.engine.explanation import explain
+from densecast.views.explanation import explain
 from tests.emulator.meters import KBPS
 from tests.emulator.switch import CHANGES, METER_MOD
 from tests.rig import GROUP, GROUP6, ports

@@ -2,7 +2,7 @@
 
 import pytest
 
-from densecast.engine.explanation import explain
+from densecast.views.explanation import explain
 from densecast.web.server import create_app
 from tests.rig import GROUP, ports
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from densecast.engine.interests import Subscription
+from densecast.engine.membership.interests import Subscription
 from densecast.ledger.events import Receiver
 from tests import router
 from tests.emulator import frames

@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from densecast.engine.explanation import explain
+from densecast.views.explanation import explain
 from densecast.ledger import events
 from tests.ledger import policies
 from tests.ledger.bench import Bench, earnings, overbooked

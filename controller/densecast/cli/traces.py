@@ -111,9 +111,9 @@ def replay(
     json: options.Json = False,
 ) -> None:
     """Decide a recorded run again: to check it, or under other settings. Exits 1 if it differs."""
-    from densecast.engine.narration import narrate
     from densecast.ledger.rules import RULES_VERSION
     from densecast.simulation import replay
+    from densecast.views.narration import narrate
 
     if (policy, density, gamma, seed) != (None,) * 4:
         rules = options.overridden(

@@ -3,147 +3,123 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable
+from typing import Any
 
 from densecast.config import Config
-from densecast.engine.bridges import Bridges
-from densecast.engine.clock import Clock
-from densecast.engine.delivery import Delivery
+from densecast.engine.context import Context
 from densecast.engine.forwarding import Forwarding, Hop
-from densecast.engine.hosts import Hosts
-from densecast.engine.members import Members
-from densecast.engine.notices import Notices
-from densecast.engine.output import Frame, Output
+from densecast.engine.membership.membership import Membership
+from densecast.engine.membership.subscriptions import Wish
+from densecast.engine.output import Output
 from densecast.engine.packets import Packets
-from densecast.engine.policing import Policing
-from densecast.engine.polling import Polling, PortCounters
-from densecast.engine.protection import Protection
-from densecast.engine.settings import Settings
-from densecast.engine.sources import Sources
-from densecast.engine.throttle import Throttle
-from densecast.engine.wiring import Wiring
-from densecast.ledger.events import ChannelId, Event, Restarted, Resume, Tick, Undo
+from densecast.engine.records import Recorder
+from densecast.engine.topology.topology import Topology
+from densecast.engine.traffic.polling import PortCounters
+from densecast.engine.traffic.traffic import Traffic
+from densecast.engine.view import View
+from densecast.ledger.events import Restarted, Resume, Tick, Undo
 from densecast.ledger.ledger import Ledger
-from densecast.network.discovery import Discovery, PortDescription
+from densecast.ledger.records import Records
 from densecast.network.links import Port
-
-STEP_SECONDS = 0.1
-"""How often `step` should be called."""
+from densecast.network.ports import PortDescription
 
 
 class Engine:
-    """Builds the parts, gives each what it uses, and passes events to the right one."""
+    """Passes each event to the part that owns it, and tells the others what that part learned.
+
+    Read its state through `view`, and what the switches should hold through `forwarding`.
+    """
 
     def __init__(self, config: Config, ledger: Ledger, probe_key: bytes, now: float) -> None:
-        network, channels, submit = ledger.network, ledger.channels, self._submit
-        self.ledger = ledger
-        self.clock = clock = Clock(max(now, ledger.now))
-        self.settings = settings = Settings(config)
-        self.output = output = Output()
-        self.notices = notices = Notices(output)
-        self.hosts = hosts = Hosts(clock, settings, network, output, notices)
-        self.discovery = discovery = Discovery(clock.now, hosts.settled_at, network.has_streams)
-        self.sources = sources = Sources(clock, settings, channels, submit, output, notices)
-        self.members = members = Members(
-            clock, settings, channels, hosts, sources, submit, output, notices
-        )
-        self.policing = Policing(settings, channels, sources, output)
-        self.protection = Protection(network, output)
-        self.polling = polling = Polling(
-            clock, settings, network, self._passing_bps, submit, notices
-        )
-        self.forwarding = Forwarding(
-            settings, channels, network, discovery, hosts, sources, self.policing, self.protection
-        )
-        self._throttle = throttle = Throttle()
-        delivery = Delivery(clock, settings, discovery, hosts, throttle, output, notices)
-        self._bridges = bridges = Bridges(clock, settings, probe_key, sources, output)
-        self._packets = Packets(
-            clock,
-            settings,
-            probe_key,
-            channels,
-            discovery,
-            bridges,
-            hosts,
-            sources,
-            members,
-            delivery,
-            throttle,
-            notices,
-        )
-        self._wiring = Wiring(
-            clock,
-            settings,
-            network,
-            discovery,
-            bridges,
-            hosts,
-            sources,
-            members,
-            polling,
-            submit,
-            output,
-            notices,
-        )
-        self._probe_key = probe_key
-        self._probe_due = self._poll_due = clock.now
-        self._conclusion_due: float | None = None
+        self._context = context = Context(config, ledger, now)
+        self._topology = topology = Topology(context, probe_key)
+        self._traffic = traffic = Traffic(context)
+        self._membership = membership = Membership(context, topology.hosts, traffic.sources)
+        self._packets = Packets(context, topology, membership, traffic.sources)
+        self._recorder = Recorder(context, topology, membership, traffic.sources)
         self._resumed = False
-        self.protection.follow(network.links)
+        self.view = View(context, topology, membership, traffic)
+        self.forwarding = Forwarding(context, topology, traffic)
         if ledger.failed:
-            submit(Restarted(clock.now))
+            context.submit(Restarted(self.now))
+
+    # Time
 
     @property
     def now(self) -> float:
-        return self.clock.now
+        return self._context.clock.now
+
+    def at(self, now: float) -> None:
+        """Set the time for the calls that follow."""
+        self._context.clock.now = max(self.now, now)
+
+    def step(self, behind: Container[int], stalled: Container[int]) -> None:
+        """Run the timers. Call every `STEP_SECONDS`.
+
+        `behind` has the switches whose messages may still be waiting to be read, and `stalled`
+        those that have long owed the controller an answer.
+        """
+        if not self._resumed:
+            self.resume()
+        self._resumed = False
+        away = self._topology.away
+        self._membership.step(away)
+        self._topology.step(behind, stalled)
+        if self._traffic.step(behind, away) and not self._context.ledger.at_rest:
+            self._context.submit(Tick(self.now))
 
     @property
     def unfinished(self) -> bool:
         """Whether a repair has slices left. Call `resume` as soon as waiting events allow."""
-        return bool(self.ledger.in_repair)
+        return self._context.ledger.repairing
 
-    def at(self, now: float) -> Engine:
-        """Set the time for the calls that follow."""
-        self.clock.now = max(self.clock.now, now)
-        return self
+    def resume(self) -> None:
+        """Do the next slice of an unfinished repair."""
+        if self.unfinished:
+            self._resumed = True
+            self._context.submit(Resume(self.now))
+
+    # What switches say
 
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
-        self.discovery.connect(switch, ports)
-        self.members.resume(Port(switch, description.number) for description in ports)
-        self._wiring.follow()
+        self._topology.ports.connect(switch, ports)
+        self._membership.resume(Port(switch, description.number) for description in ports)
+        self._follow_topology()
 
     def switch_down(self, switch: int) -> None:
-        self.discovery.disconnect(switch, self.now)
-        self._wiring.follow()
+        self._topology.ports.disconnect(switch, self.now)
+        self._follow_topology()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:
-        self.discovery.describe_port(switch, description)
-        self._wiring.follow()
+        self._topology.ports.describe_port(switch, description)
+        self._follow_topology()
 
     def port_removed(self, port: Port) -> None:
-        self.discovery.remove_port(port)
-        self._wiring.follow()
+        self._topology.ports.remove_port(port)
+        self._follow_topology()
 
     def packet(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
+        """Take a packet-in. Of one that `is_copy`, the switch has forwarded the original."""
         self._packets.receive(port, frame, is_copy)
 
     def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
-        links = self.ledger.network.links
+        links = self._context.ledger.network.links
         for entry in counters:
             if link := links.get(Port(switch, entry.number)):
-                arriving = self.polling.read(link.tail, entry)
-                self.discovery.see_traffic(link.tail, arriving and not link.faces_host)
+                arriving = self._traffic.polling.read(link.tail, entry)
+                self._topology.ports.see_traffic(link.tail, arriving and not link.faces_host)
 
     def flow_counters(self, switch: int, byte_counts: Iterable[tuple[int, int | None]]) -> None:
         """Take the byte counts of sources' flows, by channel number."""
-        for number, byte_count in byte_counts:
-            if source := self.sources.at_switch.get(switch, {}).get(number):
-                self.sources.count(source, byte_count)
-                self.policing.judge(source)
+        self._traffic.count_sources(switch, byte_counts)
 
-    def meters_due(self) -> set[int]:
-        """The switches whose meters this poll should read."""
-        return self.policing.due() | self.polling.contended_switches()
+    def policer_counters(self, number: int, dropped_packets: int, dropped_bytes: int) -> None:
+        """Take the counters of the meter that holds a channel to its rate."""
+        self._traffic.policing.count(number, dropped_packets, dropped_bytes)
+
+    def limit_counters(self, port: Port, dropped_bytes: int) -> None:
+        """Take the counter of the meter that limits a link's other traffic."""
+        self._traffic.polling.read_drops(port, dropped_bytes)
 
     def hop_refused(self, switch: int, hop: Hop, kept: Hop | None) -> bool:
         """Undo what a switch would not install over `kept`. False if there was nothing to undo."""
@@ -151,69 +127,62 @@ class Engine:
         if not kept and (feeding := self.forwarding.upstream(switch, hop.in_port)):
             ports = [feeding]
         if ports:
-            self._submit(Undo(self.now, hop.channel, ports))
+            self._context.submit(Undo(self.now, hop.channel, ports))
         return bool(ports)
+
+    def note(self, switch: int, text: str, once: bool = False) -> None:
+        """Log a sentence about a switch. Its name is put in front."""
+        notices = self._context.notices
+        (notices.note_once if once else notices.note)(f"{self.view.name(switch)} {text}")
+
+    def drop(self, reason: str) -> None:
+        """Count something that was refused, for one of `notices.REASONS`."""
+        self._context.notices.drop(reason)
+
+    # What the operator says
 
     def configure(self, config: Config) -> None:
         """Take new tariffs, capacities, VLANs and limits, and shed what no longer fits."""
-        self.settings.update(config)
-        self.hosts.apply_vlans()
-        self.sources.apply_settings()
-        self.discovery.news.switches.update(self.discovery.switches)
-        self._wiring.follow()
-        self.members.apply_settings(self.discovery.offline_since)
-        if self.ledger.network.overbooked:
-            self._submit(Tick(self.now))
+        self._context.settings.update(config)
+        self._topology.apply_settings()
+        self._traffic.sources.apply_settings()
+        self._follow_topology()
+        self._membership.apply_settings(self._topology.away)
+        if self._context.ledger.network.overbooked:
+            self._context.submit(Tick(self.now))
 
-    def resume(self) -> None:
-        """Do the next slice of an unfinished repair."""
-        if self.unfinished:
-            self._resumed = True
-            self._submit(Resume(self.now))
+    def subscribe(self, wish: Wish) -> int:
+        """Join a host to a group on its behalf and return its VLAN, or raise `Denied`."""
+        return self._membership.subscribe(wish, self._topology.edge_named)
 
-    def step(self, behind: Container[int]) -> None:
-        """Run the timers. `behind` has the switches whose messages may still wait to be read."""
-        now, links = self.now, self.settings.config.links
-        if not self._resumed:
-            self.resume()
-        self._resumed = False
-        self.discovery.step()
-        self.members.advance(self.discovery.offline_since)
-        self._bridges.advance(behind)
-        if now >= self._probe_due:
-            self._probe_due = now + links.probe_interval - STEP_SECONDS / 2
-            self.discovery.probe_round(now, behind)
-            self._throttle.sweep(now)
-        if self._conclusion_due is not None and now >= self._conclusion_due:
-            self._conclusion_due = None
-            self.polling.conclude()
-            self.protection.loosen(behind)
-            self.sources.expire(self.discovery.offline_since)
-            if not self.ledger.at_rest:
-                self._submit(Tick(now))
-        if now >= self._poll_due and self._conclusion_due is None:
-            self._poll_due = now + links.poll_interval - STEP_SECONDS / 2
-            self._conclusion_due = now + min(0.25, links.poll_interval / 2)
-            self.output.poll = True
+    def unsubscribe(self, host: str, group: str, vlan: int | None = None) -> bool:
+        """End a host's subscriptions to a group, in one VLAN or all. False if it has none."""
+        return self._membership.unsubscribe(host, group, vlan)
+
+    # What comes out
 
     def drain(self) -> Output:
         """Take all the work that has gathered since the last call."""
-        if self.discovery.news.switches:
-            self._wiring.follow()
-        self.members.routers.send_reports(self.discovery.offline_since)
-        changes = self.ledger.take_changes()
-        self.protection.follow(changes.reservations | changes.links)
-        output, sources = self.output.take(), self.sources.by_channel
-        for port, data in self.discovery.take_frames(self._probe_key, self.now):
-            output.frames.append(Frame(port.switch, (port.number,), data))
-        output.changes = changes
-        output.channels.update(sources[id].number for id in changes.channels if id in sources)
-        return output
+        context = self._context
+        self._follow_topology()
+        self._membership.send_reports(self._topology.away)
+        self._topology.send_probes()
+        context.output.changes = context.ledger.take_changes()
+        self._traffic.follow(context.output.changes)
+        return context.output.take()
 
-    def _submit(self, event: Event) -> None:
-        """Give the ledger an event, and keep it for the recording."""
-        self.ledger.apply(event)
-        self.output.events.append(event)
+    def record(self, kind: str, key: Any) -> object:
+        """The present record of one of `records.KINDS`, or None if it is gone."""
+        return self._recorder.record(kind, key)
 
-    def _passing_bps(self, channel: ChannelId) -> float:
-        return self.policing.passing_bps(self.sources.by_channel[channel])
+    def restore(self, records: Records) -> None:
+        """Give a new engine the state that these records came from."""
+        self._recorder.restore(records)
+
+    def _follow_topology(self) -> None:
+        """Bring members, sources and the ledger's links in line with the ports that changed."""
+        if self._topology.has_changed:
+            ports = self._topology.take_port_changes()
+            self._membership.follow_ports(ports)
+            self._traffic.sources.close(ports.hostless)
+            self._traffic.polling.forget(self._topology.follow(ports))

@@ -6,19 +6,18 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from densecast.config import Config
-from densecast.engine.hosts import Hosts
+from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
-from densecast.engine.policing import Policer, Policing
-from densecast.engine.protection import Limit, Protection
-from densecast.engine.settings import Settings
-from densecast.engine.sources import Sources
+from densecast.engine.topology.topology import Topology
+from densecast.engine.traffic.policing import Policer
+from densecast.engine.traffic.protection import Limit
+from densecast.engine.traffic.traffic import Traffic
 from densecast.engine.tree_ports import TreePorts
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
-from densecast.network.discovery import Discovery
-from densecast.network.links import Network, Port
+from densecast.network.links import Port
 
 LEAST_OPEN_BPS = 10**10
 
@@ -83,26 +82,16 @@ class _Known(NamedTuple):
     hops: dict[int, Hop]
 
 
-class Forwarding:
-    def __init__(
-        self,
-        settings: Settings,
-        channels: Mapping[ChannelId, Channel],
-        network: Network,
-        discovery: Discovery,
-        hosts: Hosts,
-        sources: Sources,
-        policing: Policing,
-        protection: Protection,
-    ) -> None:
-        self._settings = settings
-        self._channels = channels
-        self._network = network
-        self._discovery = discovery
-        self._hosts = hosts
-        self._sources = sources
-        self._policing = policing
-        self._protection = protection
+class Forwarding(Part):
+    """Says what each switch should hold: for a channel, for a host, and as its base."""
+
+    def __init__(self, context: Context, topology: Topology, traffic: Traffic) -> None:
+        super().__init__(context)
+        self._ports = topology.ports
+        self._hosts = topology.hosts
+        self._sources = traffic.sources
+        self._policing = traffic.policing
+        self._protection = traffic.protection
         self._trees: dict[int, _Known] = {}
 
     def hops(self, number: int) -> Mapping[int, Hop]:
@@ -145,7 +134,7 @@ class Forwarding:
     def host(self, switch: int, id: HostId) -> HostPlan:
         host, in_port = self._hosts.by_id.get(id), None
         if host and host.port.switch == switch:
-            state = self._discovery.state(host.port)
+            state = self._ports.state(host.port)
             in_port = host.port.number if state and state.role == "edge" else None
         out_port = self._hosts.next_hops.get(switch, {}).get(id)
         untagged = out_port is not None and self._untags(Port(switch, out_port), id.vlan)
@@ -153,12 +142,12 @@ class Forwarding:
 
     def hosts_at(self, switch: int) -> set[HostId]:
         """The hosts that are on a switch, or are routed through it."""
-        ports = self._discovery.switches.get(switch, ())
+        ports = self._ports.switches.get(switch, ())
         local = {id for number in ports for id in self._hosts.on(Port(switch, number))}
         return local | self._hosts.next_hops.get(switch, {}).keys()
 
     def limits(self, switch: int) -> SwitchLimits:
-        states = self._discovery.switches.get(switch, {}).values()
+        states = self._ports.switches.get(switch, {}).values()
         speeds = [state.description.speed_bps for state in states]
         speeds += [link.capacity_bps for link in self._network.out_of.get(switch, ())]
         open_bps = 2 * max([LEAST_OPEN_BPS, *speeds])
@@ -167,8 +156,8 @@ class Forwarding:
         )
 
     def plan(self, switch: int) -> SwitchPlan:
-        settings, ports = self._settings, self._discovery.ports
-        states = self._discovery.switches.get(switch, {})
+        settings, ports = self._settings, self._ports.of
+        states = self._ports.switches.get(switch, {})
         edges, trunks = ports(switch, "edge"), ports(switch, "trunk")
         limited = [n for n in edges if (switch, n) in settings.port_capacities]
         listed = settings.vlans.listed.get(switch, {})
@@ -181,14 +170,14 @@ class Forwarding:
             limits=self.limits(switch),
             vlans=settings.vlans.ids,
             port_vlans={n: vlans for n, vlans in listed.items() if n not in trunks},
-            discovery_groups=settings.tariffs.discovery_groups,
+            discovery_groups=settings.tariffs.flooded_groups,
             learns_ipv6=bool(settings.tariffs.ipv6_hosts),
             packet_ins_per_port=settings.config.limits.packet_ins_per_port,
         )
 
     def upstream(self, switch: int, in_port: int) -> Port | None:
         """The port of another switch that feeds this one, if any."""
-        state = self._discovery.state(Port(switch, in_port))
+        state = self._ports.state(Port(switch, in_port))
         return state.peer if state else None
 
     def _untags(self, port: Port, vlan: int) -> bool:

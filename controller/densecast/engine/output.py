@@ -25,6 +25,17 @@ class HostId(NamedTuple):
     vlan: int = 0
 
 
+class Poll(NamedTuple):
+    """A round of counters to read. Every switch's ports are, but in a large network quiet ones'."""
+
+    sources: set[int]
+    """The switches at which to read the flows of sources."""
+    meters: set[int]
+    """The switches at which to read the meters."""
+    restless: set[int]
+    """The switches with a link that is busy, or that has lately carried other traffic."""
+
+
 @dataclass
 class Output:
     """Work for the outside world.
@@ -34,7 +45,7 @@ class Output:
     """
 
     frames: list[Frame] = field(default_factory=list)
-    poll: bool = False
+    poll: Poll | None = None
     switches: set[int] = field(default_factory=set)
     hosts: set[tuple[int, HostId]] = field(default_factory=set)
     channels: set[int] = field(default_factory=set)

@@ -7,17 +7,20 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from densecast.engine.engine import Engine
-from densecast.engine.hosts import Host
-from densecast.engine.interests import Subscription
-from densecast.engine.routers import Segment
-from densecast.engine.sources import Source
+from densecast.engine.context import Context, Part
+from densecast.engine.membership.interests import Subscription
+from densecast.engine.membership.membership import Membership
+from densecast.engine.membership.routers import Segment
+from densecast.engine.topology.hosts import Host
+from densecast.engine.topology.topology import Topology
+from densecast.engine.traffic.sources import Source, Sources
 from densecast.igmp.addresses import family
 from densecast.igmp.membership import Filter
 from densecast.igmp.messages import Hello, Query
+from densecast.igmp.querier import Wants
 from densecast.ledger.events import Receiver
 from densecast.ledger.records import Records
-from densecast.network.discovery import PortState
+from densecast.network.ports import PortState
 
 
 class SwitchRecord(NamedTuple):
@@ -60,46 +63,57 @@ def key_of(kind: str, value: Any) -> object:
     return getattr(value, fields[kind])
 
 
-def record(engine: Engine, kind: str, key: Any) -> object:
-    """The present record under a key, or None if it is gone."""
-    if kind == "switch":
-        ports = engine.discovery.switches.get(key)
-        return None if ports is None else SwitchRecord(key, ports)
-    if kind == "host":
-        return engine.hosts.by_id.get(key)
-    if kind == "source":
-        return engine.sources.by_channel.get(key)
-    if kind == "router":
-        router = engine.members.routers.ports.get(key)
-        heard = router.presence.messages if router else []
-        queries = tuple(message for message in heard if isinstance(message, Query))
-        hellos = tuple(message for message in heard if isinstance(message, Hello))
-        return RouterRecord(key, queries, hellos) if heard else None
-    (group, vlan), receiver = key
-    if kind == "subscription":
-        return engine.members.interests.subscriptions.get((group, vlan), {}).get(receiver)
-    if receiver not in engine.members.interests.filters.get((group, vlan), ()):
-        return None
-    querier = engine.members.queriers.at[receiver.port][vlan, family(group)]
-    membership = querier.groups[group][receiver.host]
-    return MemberRecord(receiver, group, membership.filter, membership.version, vlan)
+class Recorder(Part):
+    """Turns the engine's parts into records, and back."""
 
+    def __init__(
+        self, context: Context, topology: Topology, membership: Membership, sources: Sources
+    ) -> None:
+        super().__init__(context)
+        self._topology = topology
+        self._membership = membership
+        self._sources = sources
 
-def restore(engine: Engine, records: Records) -> None:
-    """Give a new engine the state that these records came from."""
-    for switch in records.get("switch", ()):
-        engine.discovery.restore(*switch)
-    for host in records.get("host", ()):
-        engine.hosts.add(host)
-    for source in records.get("source", ()):
-        engine.sources.add(source)
-    for subscription in records.get("subscription", ()):
-        engine.members.interests.add_subscription(subscription)
-    engine.output.records.clear()
-    for member in records.get("member", ()):
-        engine.members.restore(*member)
-    for segment, queries, hellos in records.get("router", ()):
-        for message in (*queries, *hellos):
-            engine.members.routers.hear(segment.port, segment.vlan, message)
-            engine.members.queriers.receive(segment.port, segment.vlan, message)
-        engine.output.records.add(("router", segment))
+    def record(self, kind: str, key: Any) -> object:
+        """The present record under a key, or None if it is gone."""
+        if kind == "switch":
+            ports = self._topology.ports.switches.get(key)
+            return None if ports is None else SwitchRecord(key, ports)
+        if kind == "host":
+            return self._topology.hosts.by_id.get(key)
+        if kind == "source":
+            return self._sources.by_channel.get(key)
+        if kind == "router":
+            router = self._membership.routers.ports.get(key)
+            heard = router.presence.messages if router else []
+            queries = tuple(message for message in heard if isinstance(message, Query))
+            hellos = tuple(message for message in heard if isinstance(message, Hello))
+            return RouterRecord(key, queries, hellos) if heard else None
+        (group, vlan), receiver = key
+        if kind == "subscription":
+            return self._membership.interests.subscriptions.get((group, vlan), {}).get(receiver)
+        if receiver not in self._membership.interests.filters.get((group, vlan), ()):
+            return None
+        querier = self._membership.queriers.at[receiver.port][vlan, family(group)]
+        membership = querier.groups[group][receiver.host]
+        return MemberRecord(receiver, group, membership.filter, membership.version, vlan)
+
+    def restore(self, records: Records) -> None:
+        """Give a new engine the state that these records came from."""
+        for switch in records.get("switch", ()):
+            self._topology.ports.restore(switch.switch, switch.ports)
+        for host in records.get("host", ()):
+            self._topology.hosts.add(host)
+        for source in records.get("source", ()):
+            self._sources.add(source)
+        for subscription in records.get("subscription", ()):
+            self._membership.interests.add_subscription(subscription)
+        self._output.records.clear()
+        for member in records.get("member", ()):
+            wants = Wants(member.receiver.host, member.group, member.filter)
+            self._membership.restore(member.receiver.port, member.vlan, wants, member.version)
+        for segment, queries, hellos in records.get("router", ()):
+            for message in (*queries, *hellos):
+                self._membership.routers.hear(segment.port, segment.vlan, message)
+                self._membership.queriers.receive(segment.port, segment.vlan, message)
+            self._output.records.add(("router", segment))

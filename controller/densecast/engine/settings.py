@@ -23,10 +23,20 @@ class Settings:
         for router in config.routers.ports:
             self.router_vlans.setdefault(Port(router.switch, router.port), []).append(router.vlan)
         self._shares = {p: e.stream_share for p, e in ports.items() if e.stream_share is not None}
+        self._costs = {p: e.cost for p, e in ports.items() if e.cost is not None}
+        self._delays = {p: e.delay for p, e in ports.items() if e.delay is not None}
         self._names = {entry.switch: entry.name for entry in config.switches}
 
     def stream_share(self, port: Port) -> float:
         return self._shares.get(port, self.config.links.stream_share)
+
+    def cost(self, tail: Port, head: Port) -> float:
+        """A link's cost. One that is given for only one end of a cable holds both ways."""
+        return self._costs.get(tail, self._costs.get(head, self.config.links.cost))
+
+    def delay(self, tail: Port, head: Port) -> float | None:
+        """A link's delay, if one is given for either end of its cable."""
+        return self._delays.get(tail, self._delays.get(head))
 
     def name(self, node: int) -> str:
         """A switch's name, or the place of a host port that is a node of its own."""

@@ -40,7 +40,7 @@ class Tariffs:
         self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
         self.channel = lru_cache(8192)(self._channel)
         self._subscriber = lru_cache(8192)(self._find_subscriber)
-        self.discovery_groups = _discovery_groups(config)
+        self.flooded_groups = _flooded_groups(config)
         named = [entry.hosts for entry in subscribers]
         named += [prefix for entry in channels for prefix in entry.receivers or ()]
         self.ipv6_hosts = [p for p in named if p.version == 6 and not p.is_link_local]
@@ -53,9 +53,9 @@ class Tariffs:
         ):
             self.ipv6_addresses.setdefault(address[-3:], []).append(colons(address))
 
-    def is_discovery(self, group: str) -> bool:
+    def is_flooded(self, group: str) -> bool:
         """Whether a group is flooded to every host, and so is never a channel."""
-        return _within([group], self.discovery_groups)
+        return _within([group], self.flooded_groups)
 
     def revenue(self, channel: ChannelId, addresses: Sequence[str]) -> float:
         entries = (self._subscriber(address, channel.vlan) for address in addresses)
@@ -118,8 +118,8 @@ def _within(addresses: Sequence[str], prefixes: Sequence[Prefix] | None) -> bool
     return prefixes is None or any(_address(a) in prefix for a in addresses for prefix in prefixes)
 
 
-def _discovery_groups(config: Config) -> tuple[Prefix, ...]:
-    """The discovery groups without overlaps. A default one that `channels` names is a channel."""
+def _flooded_groups(config: Config) -> tuple[Prefix, ...]:
+    """`discovery.groups` without overlaps. A default one that `channels` names is a channel."""
     groups: list[Any] = list(config.discovery.groups)
     if "groups" not in config.discovery.model_fields_set:
         named = {entry.group for entry in config.channels}

@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from densecast.engine.context import Context, Part
+from densecast.network.links import Port
 
 BURST_SECONDS = 1.0
 
 
-class Throttle:
-    """Token buckets, each kept as the time at which it will be full again."""
+class Throttle(Part):
+    """Allows each port `scale` times `limits.packet_ins_per_port` units of work a second.
 
-    def __init__(self) -> None:
-        self._full_at: dict[Hashable, float] = {}
+    It has a token bucket for each port and sender, kept as the time at which it is full again.
+    """
 
-    def allows(self, port: Hashable, mac: bytes, now: float) -> bool:
-        latest = now + BURST_SECONDS
-        return self._full_at.get((port, mac), 0.0) < latest > self._full_at.get(port, 0.0)
+    def __init__(self, context: Context, scale: int = 1) -> None:
+        super().__init__(context)
+        self._scale = scale
+        self._full_at: dict[Port | tuple[Port, bytes], float] = {}
+        self._swept = self._clock.now
 
-    def charge(self, port: Hashable, mac: bytes, packets: int, per_second: int, now: float) -> None:
-        for key, share in ((port, 1), ((port, mac), 2)):
-            self._full_at[key] = (
-                max(self._full_at.get(key, 0.0), now) + packets * share / per_second
-            )
+    def allows(self, port: Port, frame: bytes, work: int = 1) -> bool:
+        """Charge for a frame. If its port or its sender is over the limit, count a drop instead."""
+        full_at = max(self._full_at.get(port, 0.0), self._full_at.get((port, frame[6:12]), 0.0))
+        if full_at >= self._clock.now + BURST_SECONDS:
+            self._notices.drop("packet_ins_per_port")
+            return False
+        self.charge(port, frame, work)
+        return True
 
-    def sweep(self, now: float) -> None:
-        self._full_at = {key: time for key, time in self._full_at.items() if time > now}
+    def charge(self, port: Port, frame: bytes, work: int) -> None:
+        """Count work against a frame's port and sender."""
+        now = self._clock.now
+        if now > self._swept + BURST_SECONDS:
+            self._swept = now
+            self._full_at = {key: time for key, time in self._full_at.items() if time > now}
+        seconds = work / (self._scale * self._settings.config.limits.packet_ins_per_port)
+        for key, cost in ((port, seconds), ((port, frame[6:12]), 2 * seconds)):
+            self._full_at[key] = max(self._full_at.get(key, 0.0), now) + cost

@@ -31,7 +31,7 @@ class News:
 
 
 class Cabling:
-    """Changes ports' roles as it is told. `Discovery` decides when."""
+    """Changes ports' roles as it is told. `Prober` decides when."""
 
     def __init__(self) -> None:
         self.switches: dict[int, dict[int, PortState]] = {}
@@ -52,7 +52,7 @@ class Cabling:
     def online(self, switch: int) -> bool:
         return switch in self.switches and switch not in self.offline_since
 
-    def ports(self, switch: int, role: str) -> tuple[int, ...]:
+    def of(self, switch: int, role: str) -> tuple[int, ...]:
         """The numbers of a switch's ports that have this role, in order."""
         ports = self.switches.get(switch, {})
         return tuple(sorted([number for number, state in ports.items() if state.role == role]))

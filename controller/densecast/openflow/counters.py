@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from densecast.engine.engine import Engine
-from densecast.engine.polling import PortCounters
+from densecast.engine.traffic.polling import PortCounters
 from densecast.network.links import Port
 from densecast.openflow.entries import FIRST_HOP
 from densecast.openflow.pipeline import flows, meters

@@ -13,7 +13,6 @@ from eventlet import patcher, sleep
 from eventlet.semaphore import Semaphore
 
 from densecast.config import Config, load_config
-from densecast.engine.narration import narrate
 from densecast.engine.output import Output
 from densecast.inputs.errors import InputError
 from densecast.openflow.fabric import Fabric
@@ -21,6 +20,7 @@ from densecast.service import state
 from densecast.service.derived import LINKS_FROM, WIRING, Derived
 from densecast.service.scoreboard import Scoreboard
 from densecast.store.store import Store
+from densecast.views.narration import narrate
 
 log = logging.getLogger("densecast")
 

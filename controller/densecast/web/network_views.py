@@ -8,8 +8,8 @@ from typing import Any
 from msgspec import Raw
 from msgspec.json import encode
 
-from densecast.engine.engine import Engine
-from densecast.engine.hosts import Host
+from densecast.engine.topology.hosts import Host
+from densecast.engine.view import View
 from densecast.ledger.offers import finite
 from densecast.network.links import Link, Port
 from densecast.network.ports import PortState
@@ -24,12 +24,12 @@ def topology(service: Service, brief: bool) -> Json:
     """Describe the network or, if `brief`, all but the hosts and what each link has sent."""
     switches = service.derived.get("switch", EVERY, _switches, service)
     for entry in switches:  # This is no part of a switch's record.
-        entry["online"] = service.engine.discovery.online(entry["id"])
+        entry["online"] = service.engine.view.online(entry["id"])
     body: Json = {
         "switches": switches,
         "links": _encoded_links(service, brief),
         "host_ports": host_ports(service),
-        "router_ports": router_ports(service.engine),
+        "router_ports": router_ports(service.engine.view),
     }
     if not brief:
         body["hosts"] = service.derived.get("host", EVERY, _hosts, service)
@@ -38,27 +38,28 @@ def topology(service: Service, brief: bool) -> Json:
 
 def links(service: Service) -> list[Json]:
     """Describe each direction of each link between switches."""
-    switches = sorted(service.engine.ledger.network.switches)
+    switches = sorted(service.engine.view.ledger.network.switches)
     return [_link(service, link) for switch in switches for link in _out_of(service, switch)]
 
 
 def host_ports(service: Service) -> list[Json]:
     """Describe each direction of each host port that has a capacity."""
-    engine, network = service.engine, service.engine.ledger.network
+    view, network = service.engine.view, service.engine.view.ledger.network
     shown = []
     for port in sorted(network.limited):
         outward = network.links[port]
         for direction, link in (("to_hosts", outward), ("from_hosts", network.links[outward.head])):
-            shown.append({**place(engine, port), "direction": direction, **_traffic(service, link)})
+            shown.append({**place(view, port), "direction": direction, **_traffic(service, link)})
     return shown
 
 
-def router_ports(engine: Engine) -> list[Json]:
+def router_ports(view: View) -> list[Json]:
     """List the ports that lead to a multicast router, once for each VLAN."""
     shown: dict[tuple[Port, int], Json] = {}
-    for (port, vlan, family), router in sorted(engine.members.routers.ports.items()):
+    for router in view.router_ports():
+        port, vlan, family = router.segment
         new = {"vlan": vlan, "static": router.static, "families": [], "routers": []}
-        entry = shown.setdefault((port, vlan), {**place(engine, port), **new})
+        entry = shown.setdefault((port, vlan), {**place(view, port), **new})
         entry["families"].append(family)
         entry["routers"] += sorted(router.presence.addresses)
     return list(shown.values())
@@ -70,18 +71,18 @@ def unprotected(service: Service) -> list[Json]:
 
 
 def _unprotected(service: Service) -> list[Json]:
-    engine, installer = service.engine, service.fabric.installer
+    view, installer = service.engine.view, service.fabric.installer
     ports: dict[int, list[int]] = {}
-    for tail in engine.ledger.network.links:
+    for tail in view.ledger.network.links:
         if not installer.protects(tail) and tail.switch in installer.tables:
             ports.setdefault(tail.switch, []).append(tail.number)
-    name = engine.settings.name
+    name = view.name
     return [{"switch": name(switch), "ports": sorted(ports[switch])} for switch in sorted(ports)]
 
 
-def place(engine: Engine, port: Port) -> Json:
+def place(view: View, port: Port) -> Json:
     """Name a port."""
-    return {"switch": engine.settings.name(port.switch), "port": port.number}
+    return {"switch": view.name(port.switch), "port": port.number}
 
 
 def ends(name: Callable[[int], str], tail: Port, head: Port) -> Json:
@@ -96,9 +97,9 @@ def ends(name: Callable[[int], str], tail: Port, head: Port) -> Json:
 
 def _encoded_links(service: Service, brief: bool) -> list[Raw]:
     """The links as JSON. A switch's are encoded again only if one has changed, or is contended."""
-    polling, encoded = service.engine.polling, dict[Port, bytes]()
-    contended = polling.contended_switches()
-    for switch in sorted(service.engine.ledger.network.switches):
+    view, encoded = service.engine.view, dict[Port, bytes]()
+    contended = view.contended_switches()
+    for switch in sorted(service.engine.view.ledger.network.switches):
         if switch in contended:
             encoded |= _encoded_from(service, switch)
         else:
@@ -106,7 +107,7 @@ def _encoded_links(service: Service, brief: bool) -> list[Raw]:
     if brief:
         return list(map(Raw, encoded.values()))
     # What a link has sent changes at every poll, so it is added last.
-    sent = map(round, map(polling.sent_bps, encoded))
+    sent = map(round, map(view.sent_bps, encoded))
     return [Raw(b'%b,"sent_bps":%d}' % (t[:-1], bps)) for t, bps in zip(encoded.values(), sent)]
 
 
@@ -118,46 +119,46 @@ def _encoded_from(service: Service, switch: int) -> dict[Port, bytes]:
 
 
 def _out_of(service: Service, switch: int) -> list[Link]:
-    found = service.engine.ledger.network.out_of.get(switch, ())
+    found = service.engine.view.ledger.network.out_of.get(switch, ())
     return [link for link in found if not link.faces_host]
 
 
 def _link(service: Service, link: Link) -> Json:
-    return {**ends(service.engine.settings.name, link.tail, link.head), **_traffic(service, link)}
+    return {**ends(service.engine.view.name, link.tail, link.head), **_traffic(service, link)}
 
 
 def _traffic(service: Service, link: Link) -> Json:
-    engine, installer, tail = service.engine, service.fabric.installer, link.tail
+    view, installer, tail = service.engine.view, service.fabric.installer, link.tail
     return {
         "capacity_bps": link.capacity_bps,
         "reserved_bps": link.reserved_bps,
         "other_bps": link.other_bps,
-        "dropped_bps": round(engine.polling.dropped_bps(tail)),
-        "sent_bps": round(engine.polling.sent_bps(tail)),
+        "dropped_bps": round(view.dropped_bps(tail)),
+        "sent_bps": round(view.sent_bps(tail)),
         "stream_share": link.stream_share,
         "protected": installer.protects(tail) if tail.switch in installer.tables else None,
         "utilisation": (link.reserved_bps + link.other_bps) / link.capacity_bps,
-        "price": finite(link_price(link, CURVES[engine.ledger.rules.pricing], 1) * 1e6),
+        "price": finite(link_price(link, CURVES[view.ledger.rules.pricing], 1) * 1e6),
     }
 
 
 def _switches(service: Service) -> list[Json]:
-    engine = service.engine
-    positions = {entry.switch: entry.position for entry in engine.settings.config.switches}
+    view = service.engine.view
+    positions = {entry.switch: entry.position for entry in view.config.switches}
     return [
         {
-            "name": engine.settings.name(switch),
+            "name": view.name(switch),
             "id": switch,
             "position": positions.get(switch),
             "ports": service.derived.get("switch", switch, _ports, ports),
         }
-        for switch, ports in sorted(engine.discovery.switches.items())
+        for switch, ports in sorted(view.switches.items())
     ]
 
 
 def _hosts(service: Service) -> Raw:
-    engine, hosts = service.engine, service.engine.hosts.by_id.items()
-    return Raw(encode([service.derived.get("host", id, _host, engine, host) for id, host in hosts]))
+    view, hosts = service.engine.view, service.engine.view.hosts.items()
+    return Raw(encode([service.derived.get("host", id, _host, view, host) for id, host in hosts]))
 
 
 def _ports(ports: dict[int, PortState]) -> Raw:
@@ -168,6 +169,6 @@ def _ports(ports: dict[int, PortState]) -> Raw:
     return Raw(encode(shown))
 
 
-def _host(engine: Engine, host: Host) -> Raw:
+def _host(view: View, host: Host) -> Raw:
     shown = {"address": host.address, "addresses": host.addresses, "mac": host.mac}
-    return Raw(encode({**shown, "vlan": host.vlan, **place(engine, host.port)}))
+    return Raw(encode({**shown, "vlan": host.vlan, **place(view, host.port)}))

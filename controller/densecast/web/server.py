@@ -53,7 +53,7 @@ def create_app(service: Service) -> Flask:
 
     @app.before_request
     def guard() -> None:
-        check_access(service.engine.settings.config.http)
+        check_access(service.engine.view.config.http)
         # Read the whole body first, so that a slow client never holds the service's turn.
         if len(request.get_data()) >= MOST_BODY_BYTES:
             abort(413)

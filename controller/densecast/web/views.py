@@ -9,8 +9,7 @@ from msgspec import Raw
 from msgspec.json import encode
 
 from densecast import __version__
-from densecast.engine.engine import Engine
-from densecast.engine.narration import narrate
+from densecast.engine.view import View
 from densecast.ledger.channel import POLICY_FAILURES, Channel
 from densecast.ledger.earnings import Totals
 from densecast.ledger.events import Decision
@@ -18,6 +17,7 @@ from densecast.ledger.request import Request
 from densecast.network.links import switch_of
 from densecast.service.derived import EVERY
 from densecast.service.service import Service
+from densecast.views.narration import narrate
 from densecast.web import network_views
 from densecast.web.network_views import Json, ends
 
@@ -31,83 +31,83 @@ class Roster(NamedTuple):
 
 def roster(service: Service) -> Roster:
     """List the channels. This changes only when a source comes or goes."""
-    return service.derived.get("source", EVERY, _roster, service.engine)
+    return service.derived.get("source", EVERY, _roster, service.engine.view)
 
 
 def summary(service: Service) -> Json:
     """Give the counts and revenue of the whole controller."""
-    engine, discovery, scores = service.engine, service.engine.discovery, service.scoreboard
-    ledger, network = engine.ledger, engine.ledger.network
+    view, scores = service.engine.view, service.scoreboard
+    ledger, network = view.ledger, view.ledger.network
     return {
         "version": __version__,
-        "time": engine.now,
+        "time": view.now,
         "policy": ledger.rules.policy,
         "density": ledger.rules.density,
-        "switches": len(discovery.switches) - len(discovery.offline_since),
+        "switches": sum(map(view.online, view.switches)),
         "links": len(network.links) // 2 - len(network.limited),
         "host_ports": len(network.limited),
-        "hosts": len(engine.hosts.by_id),
+        "hosts": len(view.hosts),
         "channels": len(ledger.channels),
         "vlans": roster(service).vlans,
-        "router_ports": network_views.router_ports(engine),
+        "router_ports": network_views.router_ports(view),
         "unprotected": network_views.unprotected(service),
-        "settled": service.fabric.installer.settled and not discovery.listening,
+        "settled": service.fabric.installer.settled and not view.probing,
         "active": ledger.census(),
         "admitted_by_priority": dict(sorted(ledger.admitted_priorities.items(), reverse=True)),
-        **_totals(ledger.totals(engine.now)),
+        **_totals(ledger.totals(view.now)),
         "shadows": [
             {"policy": shadow.policy, "running": shadow.running, **_totals(shadow.totals)}
             for shadow in scores.shadows
         ],
         "revenue_history": [{"time": time, "revenues": values} for time, values in scores.samples],
-        "dropped": dict(sorted(engine.notices.dropped.items())),
-        "policer_dropped_packets": engine.policing.total.packets,
-        "policer_dropped_bytes": engine.policing.total.bytes,
+        "dropped": dict(sorted(view.dropped.items())),
+        "policer_dropped_packets": view.policer_drops().packets,
+        "policer_dropped_bytes": view.policer_drops().bytes,
         "store_failure": service.store.failure,
     }
 
 
 def channel(service: Service, channel: Channel, brief: bool) -> Json:
     """Describe a channel. A `brief` description leaves out its tree and dead revenue."""
-    engine = service.engine
-    drops = engine.policing.drops.get(engine.sources.by_channel[channel.id].number)
+    view = service.engine.view
+    drops = view.policer_drops(channel.id)
     shown = {
         **channel.id._asdict(),
-        "switch": engine.settings.name(channel.switch),
+        "switch": view.name(channel.switch),
         "rate_bps": channel.rate_bps,
-        "priority": engine.settings.tariffs.channel(channel.id).priority,
+        "priority": view.tariff(channel.id).priority,
         "idle": channel.idle,
-        "policer_dropped_packets": drops.packets if drops else 0,
+        "policer_dropped_packets": drops.packets,
         "requests": len(channel.requests),
         "admitted": sum(channel.ports.values()),
         "stages": len(channel.stages),
     }
     if not brief:
-        shown.update(service.derived.get("channel", channel.id, _tree, engine, channel))
+        shown.update(service.derived.get("channel", channel.id, _tree, view, channel))
     return shown
 
 
-def request(engine: Engine, request: Request) -> Json:
+def request(view: View, request: Request) -> Json:
     """Describe an active request."""
     (host, port), (source, group, vlan) = request.receiver, request.channel
     return {
         "host": host,
-        "switch": engine.settings.name(port.switch),
+        "switch": view.name(port.switch),
         "port": port.number,
         "source": source,
         "group": group,
         "vlan": vlan,
         "revenue": request.revenue,
         "priority": request.priority,
-        "earned": request.earned(engine.now),
+        "earned": request.earned(view.now),
         "status": request.status,
         "arrived": request.arrived,
     }
 
 
-def decision(engine: Engine, id: int, decision: Decision) -> Json:
+def decision(view: View, id: int, decision: Decision) -> Json:
     """Describe an entry of the decision log."""
-    receiver, name = decision.receiver, engine.settings.name
+    receiver, name = decision.receiver, view.name
     return {
         "id": id,
         "time": decision.time,
@@ -125,18 +125,18 @@ def decision(engine: Engine, id: int, decision: Decision) -> Json:
     }
 
 
-def _roster(engine: Engine) -> Roster:
-    ids = engine.ledger.channel_ids
-    vlans = {*engine.settings.vlans.ids, *[id.vlan for id in ids]} - {0}
-    return Roster([engine.ledger.channels[id] for id in ids], sorted(vlans))
+def _roster(view: View) -> Roster:
+    ids = view.ledger.channel_ids
+    vlans = {*[vlan.id for vlan in view.config.vlans], *[id.vlan for id in ids]} - {0}
+    return Roster([view.ledger.channels[id] for id in ids], sorted(vlans))
 
 
 def _totals(totals: Totals) -> Json:
     return {"revenue": totals.revenue, **vars(totals)}
 
 
-def _tree(engine: Engine, channel: Channel) -> dict[str, Raw]:
-    name = cache(engine.settings.name)
+def _tree(view: View, channel: Channel) -> dict[str, Raw]:
+    name = cache(view.name)
     links = [link for link in channel.links.values() if not link.faces_host]
     shown = {
         "tree": [ends(name, link.tail, link.head) for link in links],

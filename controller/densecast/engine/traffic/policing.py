@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from densecast.engine.output import Output
-from densecast.engine.settings import Settings
-from densecast.engine.sources import Source, Sources
-from densecast.ledger.channel import Channel
+from densecast.engine.context import Context, Part
+from densecast.engine.traffic.sources import Source, Sources
 from densecast.ledger.events import ChannelId
 from densecast.network.load import Increase
 
@@ -36,22 +33,14 @@ class Drops:
     bytes: int = 0
 
 
-class Policing:
+class Policing(Part):
     """`drops` is by channel number, and `total` since this start."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        channels: Mapping[ChannelId, Channel],
-        sources: Sources,
-        output: Output,
-    ) -> None:
+    def __init__(self, context: Context, sources: Sources) -> None:
+        super().__init__(context)
         self.drops: dict[int, Drops] = {}
         self.total = Drops()
-        self._settings = settings
-        self._channels = channels
         self._sources = sources
-        self._output = output
         self._over: set[int] = set()
         self._crowded_out: set[int] = set()
         self._suspects: set[int] = set()
@@ -74,8 +63,9 @@ class Policing:
         burst_bits = max(LEAST_BURST_BITS, round(tariff.burst * tariff.rate))
         return Policer(round(FRAMING * tariff.rate), burst_bits)
 
-    def passing_bps(self, source: Source) -> float:
-        """What a source puts on its links now."""
+    def passing_bps(self, channel: ChannelId) -> float:
+        """What a channel's source puts on its links now."""
+        source = self._sources.by_channel[channel]
         policer, sending_bps = self.policer(source), self._sources.sending_bps(source)
         return min(sending_bps, policer.rate_bps) if policer else sending_bps
 

@@ -6,9 +6,9 @@ import math
 from collections.abc import Container, Iterable
 from typing import NamedTuple
 
-from densecast.engine.output import Output
-from densecast.engine.policing import FRAMING
-from densecast.network.links import Link, Network, Port
+from densecast.engine.context import Context, Part
+from densecast.engine.traffic.policing import FRAMING
+from densecast.network.links import Link, Port, is_host_node
 
 STEP = 7 / 8
 """With room for many streams, a link's limit falls in steps of this ratio, not at each join."""
@@ -25,42 +25,40 @@ class Limit(NamedTuple):
     flooded_bps: int
 
 
-class Protection:
+class Protection(Part):
     """A limit tightens as soon as a reservation is made, and loosens a poll after one has ended.
 
     By then the switch has stopped the stream, and a viewer who zaps causes no change at all.
     """
 
-    def __init__(self, network: Network, output: Output) -> None:
-        self._network = network
-        self._output = output
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._limits: dict[int, dict[int, Limit]] = {}
-        self._slack: set[Port] = set()
-        self._slack_since_last_poll: set[Port] = set()
+        # For each link whose limit is tighter than it now needs: the tightest since the last poll.
+        self._needed: dict[Port, Limit | None] = {}
 
     def limits(self, switch: int) -> dict[int, Limit]:
         """The limits at a switch, by port. A port with no reservation has none."""
         return self._limits.get(switch, {})
 
     def follow(self, tails: Iterable[Port]) -> None:
-        """Look at links whose reservations or capacity have changed."""
+        """Tighten the limits of links whose reservations or capacity may have changed."""
         for tail in tails:
-            if tail.switch < 0:
+            if is_host_node(tail.switch):
                 continue  # What a host sends towards its switch is beyond any meter.
             wanted, held = self._wanted(tail), self.limits(tail.switch).get(tail.number)
-            self._slack_since_last_poll.discard(tail)
-            if wanted and (held is None or wanted < held):
-                self._set(tail, wanted)
-            elif wanted != held:
-                self._slack.add(tail)
+            if wanted != held or tail in self._needed:
+                self._needed[tail] = _tighter(wanted, self._needed.get(tail, held))
+                self._set(tail, _tighter(wanted, held))
 
     def loosen(self, behind: Container[int]) -> None:
-        """Raise the limits that have been too tight for a whole poll. Call at each poll."""
-        ready = {tail for tail in self._slack_since_last_poll if tail.switch not in behind}
-        for tail in ready:
-            self._set(tail, self._wanted(tail))
-        self._slack -= ready
-        self._slack_since_last_poll = set(self._slack)
+        """Raise each limit to the tightest that its link has needed since the last poll."""
+        for tail, needed in list(self._needed.items()):
+            if tail.switch not in behind:
+                self._set(tail, needed)
+                self._needed[tail] = self._wanted(tail)
+                if self._needed[tail] == needed:
+                    del self._needed[tail]
 
     def _wanted(self, tail: Port) -> Limit | None:
         link = self._network.links.get(tail)
@@ -75,6 +73,11 @@ class Protection:
                 self._output.switches.add(tail.switch)
         if limit:
             limits[tail.number] = limit
+
+
+def _tighter(one: Limit | None, other: Limit | None) -> Limit | None:
+    """The lower of each rate. None stands for no limit."""
+    return Limit(*map(min, one, other)) if one and other else one or other
 
 
 def _limit(link: Link) -> Limit:

@@ -4,40 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from densecast.engine.clock import Clock
-from densecast.engine.hosts import Hosts
-from densecast.engine.notices import Notices
-from densecast.engine.output import Frame, HostId, Output
-from densecast.engine.settings import Settings
+from densecast.engine.context import Context, Part
+from densecast.engine.output import Frame, HostId
 from densecast.engine.throttle import Throttle
+from densecast.engine.topology.hosts import Hosts
 from densecast.igmp.frames import add_tag
-from densecast.network.discovery import Discovery
+from densecast.network.cabling import Cabling
 from densecast.network.links import Port
 
 PACKET_OUTS_EACH = 20
 """Frames to all hosts may take this many packet-outs for each packet-in that a port is allowed."""
 
 
-class Delivery:
+class Delivery(Part):
     """Each method takes the port that the frame came in by, its VLAN, and the frame untagged."""
 
-    def __init__(
-        self,
-        clock: Clock,
-        settings: Settings,
-        discovery: Discovery,
-        hosts: Hosts,
-        throttle: Throttle,
-        output: Output,
-        notices: Notices,
-    ) -> None:
-        self._clock = clock
-        self._settings = settings
-        self._discovery = discovery
+    def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
+        super().__init__(context)
+        self._ports = ports
         self._hosts = hosts
-        self._throttle = throttle
-        self._output = output
-        self._notices = notices
+        self._throttle = Throttle(context, scale=PACKET_OUTS_EACH)
 
     def forward(self, port: Port, vlan: int, frame: bytes) -> None:
         """Do as a bridge would: flood the frame, or route it and deliver it."""
@@ -54,14 +40,10 @@ class Delivery:
 
         That takes a message to every switch, so a port has a separate allowance for it.
         """
-        sender, now = ((port, "to all hosts"), frame[6:12]), self._clock.now
-        if not self._throttle.allows(*sender, now):
-            self._notices.drop("packet_ins_per_port")
+        if not self._throttle.allows(port, frame, work=len(self._ports.switches)):
             return
-        limit = PACKET_OUTS_EACH * self._settings.config.limits.packet_ins_per_port
-        self._throttle.charge(*sender, len(self._discovery.switches), limit, now)
-        for switch in self._discovery.switches:
-            edges = self._discovery.ports(switch, "edge")
+        for switch in self._ports.switches:
+            edges = self._ports.of(switch, "edge")
             if switch == port.switch:
                 edges = tuple([number for number in edges if number != port.number])
             self._output.frames += self._settings.vlans.frames(switch, edges, vlan, frame)
@@ -77,7 +59,7 @@ class Delivery:
 
     def _flood(self, port: Port, vlan: int, frame: bytes) -> None:
         """Start a broadcast at its first switch. The others have flows for it."""
-        states = self._discovery.switches[port.switch]
+        states = self._ports.switches[port.switch]
         if states[port.number].role == "edge":
             edges = [Port(port.switch, n) for n, state in states.items() if state.role == "edge"]
             self.to_ports(port, vlan, frame, edges)

@@ -9,14 +9,11 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from densecast.engine.clock import Clock
-from densecast.engine.output import Frame, Output
-from densecast.engine.queriers import STAND_IN
-from densecast.engine.settings import Settings
-from densecast.engine.sources import Sources
+from densecast.engine.context import Context, Part
+from densecast.engine.output import Frame
 from densecast.igmp import wire
 from densecast.igmp.addresses import ANY, ANY6
-from densecast.igmp.election import FIRST_RESPONSE, Election
+from densecast.igmp.election import FIRST_RESPONSE, STAND_IN, Election
 from densecast.igmp.frames import add_tag
 from densecast.network.links import Port
 from densecast.network.probes import CONTROLLER_MAC, Probe, probe_frame
@@ -37,18 +34,13 @@ class _Suspect:
     vlans: set[int] = field(default_factory=set)
 
 
-class Bridges:
+class Bridges(Part):
     """Takes each link for a bridged one, until a probe that bridges consume has crossed it."""
 
-    def __init__(
-        self, clock: Clock, settings: Settings, probe_key: bytes, sources: Sources, output: Output
-    ) -> None:
+    def __init__(self, context: Context, probe_key: bytes) -> None:
+        super().__init__(context)
         self._suspects: dict[Port, _Suspect] = {}
-        self._clock = clock
-        self._settings = settings
         self._probe_key = probe_key
-        self._sources = sources
-        self._output = output
 
     def examine(self, tail: Port, head: Port) -> None:
         """Take a link that has come into use. One direction stands for both."""
@@ -64,11 +56,11 @@ class Bridges:
         if (suspect := self._suspects.get(probe.port)) and suspect.head == port:
             self.forget(probe.port)
 
-    def advance(self, behind: Container[int]) -> None:
+    def step(self, behind: Container[int]) -> None:
         """Send the queries that are due. At a switch in `behind`, a probe may yet be unread."""
         if not self._suspects:
             return
-        now, vlans = self._clock.now, {0, *(vlan for _, vlan in self._sources.by_group)}
+        now, vlans = self._clock.now, {0, *(channel.vlan for channel in self._channels)}
         for tail, suspect in self._suspects.items():
             if not suspect.vlans and (now < suspect.due or suspect.head.switch in behind):
                 continue

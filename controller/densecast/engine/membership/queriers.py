@@ -6,53 +6,37 @@ import heapq
 import math
 from collections.abc import Callable, Container, Iterable
 
-from densecast.config import Igmp
-from densecast.engine.clock import Clock
-from densecast.engine.hosts import Host, Hosts
-from densecast.engine.notices import Notices
-from densecast.engine.output import Output
-from densecast.engine.settings import Settings
+from densecast.engine.context import Context, Part
+from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp import wire
 from densecast.igmp.addresses import ANY, family
-from densecast.igmp.election import FIRST_RESPONSE
+from densecast.igmp.election import FIRST_RESPONSE, STAND_IN
 from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Message, Query
 from densecast.igmp.querier import Effect, Querier, Wants
 from densecast.network.links import Port
 from densecast.network.probes import CONTROLLER_MAC
 
-STAND_IN = str(Igmp().address)
-"""The default IGMP address, which is on nobody's subnet. A host that filters by reverse path drops
-queries from it, but takes them from 0.0.0.0. A router might yield to 0.0.0.0, so that is used only
-to a member that has not answered, or where no router has been heard for `ALONE_SECONDS`."""
-
 ALONE_SECONDS = 255.0
+"""Where no router has been heard for this long, queries are also sent from 0.0.0.0."""
+
 REMINDER_GRACE, REMINDER_RESPONSE = 0.1, 0.5
 """A member is reminded this long after its answer was due, and then has this long."""
 
 
-class Queriers:
+class Queriers(Part):
     """Sends the queriers' queries, and passes each changed filter to `changed`."""
 
     def __init__(
-        self,
-        clock: Clock,
-        settings: Settings,
-        hosts: Hosts,
-        changed: Callable[[Port, int, Wants], None],
-        output: Output,
-        notices: Notices,
+        self, context: Context, hosts: Hosts, changed: Callable[[Port, int, Wants], None]
     ) -> None:
+        super().__init__(context)
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
         self._timers: list[tuple[float, Port]] = []
         self._due: dict[Port, float] = {}
         self._reminders: list[tuple[float, float, Port, int, Query]] = []
-        self._clock = clock
-        self._settings = settings
         self._hosts = hosts
         self._changed = changed
-        self._output = output
-        self._notices = notices
 
     def of(self, port: Port, vlan: int, ip_version: int) -> Querier:
         """A querier, which is started if it is new."""

@@ -7,11 +7,9 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from densecast.engine.clock import Clock
-from densecast.engine.notices import Notices
-from densecast.engine.settings import Settings
-from densecast.ledger.events import ChannelId, Event, LoadMeasured
-from densecast.network.links import IGNORED_SHARE, Link, Network, Port
+from densecast.engine.context import Context, Part
+from densecast.ledger.events import ChannelId, LoadMeasured
+from densecast.network.links import IGNORED_SHARE, Link, Port
 from densecast.network.load import NOISE, Increase, OtherTraffic, RateGauge
 
 ALIVE_BPS = 8_000
@@ -44,24 +42,12 @@ class _Gauges:
     dropped_bps: float = 0.0
 
 
-class Polling:
+class Polling(Part):
     """`passing_bps` gives the rate that a channel puts on its links."""
 
-    def __init__(
-        self,
-        clock: Clock,
-        settings: Settings,
-        network: Network,
-        passing_bps: Callable[[ChannelId], float],
-        submit: Callable[[Event], None],
-        notices: Notices,
-    ) -> None:
-        self._clock = clock
-        self._settings = settings
-        self._network = network
+    def __init__(self, context: Context, passing_bps: Callable[[ChannelId], float]) -> None:
+        super().__init__(context)
         self._passing_bps = passing_bps
-        self._submit = submit
-        self._notices = notices
         self._gauges: dict[Port, _Gauges] = {}
         self._fresh: list[Port] = []
         self._contended: set[Port] = set()
@@ -102,10 +88,12 @@ class Polling:
         """The switches with a link that is busy, or that has lately carried other traffic."""
         return {port.switch for port in (*self._unexplained, *self._network.busy)}
 
-    def forget(self, port: Port) -> None:
-        self._gauges.pop(port, None)
-        self._contended.discard(port)
-        self._unexplained.pop(port, None)
+    def forget(self, ports: list[Port]) -> None:
+        """Drop the readings of links that have gone or been replaced."""
+        for port in ports:
+            self._gauges.pop(port, None)
+            self._contended.discard(port)
+            self._unexplained.pop(port, None)
 
     def sent_bps(self, port: Port) -> float:
         return self._gauges[port].sent.latest_bps if port in self._gauges else 0.0

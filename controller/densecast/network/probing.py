@@ -11,10 +11,8 @@ from collections.abc import Callable, Container, Iterable
 
 from densecast.network.cabling import Cabling
 from densecast.network.links import Port
-from densecast.network.ports import PortDescription, PortState
+from densecast.network.ports import PortState
 from densecast.network.probes import TEST_FRAME, Probe, probe_frame
-
-__all__ = ["Discovery", "PortDescription", "PortState"]
 
 MISSED_PROBES = 3
 FRESH_SECONDS = 1.0
@@ -29,10 +27,10 @@ RECONNECT_SECONDS = 20.0
 """After a restart, switches get this long to come back. Open vSwitch waits up to 8 s."""
 
 
-class Discovery(Cabling):
-    """`hosts_at` gives the MAC addresses of the hosts that show a port to be an edge.
+class Prober(Cabling):
+    """Sends probes, and sets the roles of ports by where they arrive.
 
-    `stalled` contains the switches that have long owed the controller an answer.
+    `hosts_at` gives the MAC addresses of the hosts that show a port to be an edge.
     """
 
     def __init__(
@@ -42,7 +40,6 @@ class Discovery(Cabling):
         has_streams: Callable[[Port], bool],
     ) -> None:
         super().__init__()
-        self.stalled: Container[int] = ()
         self._hosts_at = hosts_at
         self._has_streams = has_streams
         self._started = now
@@ -106,10 +103,10 @@ class Discovery(Cabling):
         """The switches that have not passed on the last probe sent to one of their links."""
         return {port.switch for port, missed in self._missed.items() if missed > 1}
 
-    def probe_round(self, now: float, behind: Container[int]) -> None:
+    def probe_round(self, now: float, behind: Container[int], stalled: Container[int]) -> None:
         """Choose the ports to probe, and give up on those that have missed too many probes.
 
-        No probe is missed at a switch that is stalled, or that the controller is `behind` with. Nor
+        No probe is missed at a switch that is `stalled`, or that the controller is `behind` with. Nor
         is one from a switch that is both, and so alive. One that is only stalled may be dead.
         """
         self._rounds += 1
@@ -132,8 +129,8 @@ class Discovery(Cabling):
                 other = peer or state.shares_with
                 if not other or port.switch in awaited or other.switch in awaited:
                     continue
-                late = other.switch in behind and other.switch in self.stalled
-                if late or port.switch in behind or port.switch in self.stalled:
+                late = other.switch in behind and other.switch in stalled
+                if late or port.switch in behind or port.switch in stalled:
                     continue
                 (self._expect_over_link if peer else self._expect_on_segment)(port, other)
 

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple, Optional, TypeVar
 
-from densecast.engine.hosts import Hosts
-from densecast.engine.output import Output
-from densecast.engine.settings import Settings
-from densecast.engine.sources import VlanGroup
+from densecast.engine.context import Context, Part
+from densecast.engine.topology.hosts import Hosts
+from densecast.engine.traffic.sources import VlanGroup
 from densecast.igmp.addresses import family
 from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
 from densecast.igmp.proxy import merge
@@ -38,22 +37,21 @@ class Subscription(NamedTuple):
         return Filter(False, (self.source,)) if self.source else EVERYTHING
 
 
-class Interests:
+class Interests(Part):
     """`subscribed` has the subscriptions' receivers by host.
 
     IPv6 groups of link scope are never requests. They are kept only to be reported at router ports,
     since a snooping switch there may prune them, and neighbour discovery with them.
     """
 
-    def __init__(self, settings: Settings, hosts: Hosts, output: Output) -> None:
+    def __init__(self, context: Context, hosts: Hosts) -> None:
+        super().__init__(context)
         self.filters: dict[VlanGroup, dict[Receiver, Filter]] = {}
         self.subscriptions: dict[VlanGroup, dict[Receiver, Subscription]] = {}
         self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}
         self._link_scope: dict[VlanGroup, dict[Port, float]] = {}
         self._link_scope_at: Counter[Port] = Counter()
-        self._settings = settings
         self._hosts = hosts
-        self._output = output
 
     def set_filter(self, receiver: Receiver, group: VlanGroup, filter: Filter) -> None:
         self.filters.setdefault(group, {})[receiver] = filter
@@ -92,21 +90,31 @@ class Interests:
             self._link_scope_at[port] -= 1
         return [group for group, _ in old]
 
-    def wants(self, channel: ChannelId, receiver: Receiver) -> bool:
-        subscription = self.subscriptions.get(channel[1:], {}).get(receiver)
-        if subscription and subscription.filter.wants(channel.source):
-            return True
-        return self.filters.get(channel[1:], {}).get(receiver, NOTHING).wants(channel.source)
+    def members(self, group: str) -> Iterator[tuple[Receiver, int]]:
+        """The receivers that have joined a group in any way, each with its VLAN."""
+        for (address, vlan), receivers in chain(self.filters.items(), self.subscriptions.items()):
+            if address == group:
+                yield from ((receiver, vlan) for receiver in receivers)
+
+    def aliases(self, receiver: Receiver, vlan: int) -> list[Receiver]:
+        """A receiver under each of its names, itself first. They make one request between them."""
+        return self._hosts.aliases(receiver, vlan)
 
     def revenue(self, channel: ChannelId, receiver: Receiver) -> float | None:
-        """What a receiver would bring to a channel, or None if it does not want it."""
-        subscription = self.subscriptions.get(channel[1:], {}).get(receiver)
-        if subscription and subscription.source in (None, channel.source):
-            return subscription.revenue
-        if self.filters.get(channel[1:], {}).get(receiver, NOTHING).wants(channel.source):
-            addresses = self._hosts.identities(*receiver, channel.vlan)
-            return self._settings.tariffs.revenue(channel, addresses)
+        """What a receiver brings to a channel, under any of its names. None if it is not wanted."""
+        group, names = channel[1:], self.aliases(receiver, channel.vlan)
+        subscriptions, filters = self.subscriptions.get(group, {}), self.filters.get(group, {})
+        for name in names:
+            if name in subscriptions and subscriptions[name].source in (None, channel.source):
+                return subscriptions[name].revenue
+        for name in names:
+            if name in filters and filters[name].wants(channel.source):
+                addresses = self._hosts.identities(*receiver, channel.vlan)
+                return self._settings.tariffs.revenue(channel, addresses)
         return None
+
+    def wants(self, channel: ChannelId, receiver: Receiver) -> bool:
+        return self.revenue(channel, receiver) is not None
 
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         addresses = self._hosts.identities(*receiver, channel.vlan)

@@ -9,11 +9,10 @@ from __future__ import annotations
 import struct
 from collections.abc import Iterable
 
-from densecast.engine.clock import Clock
-from densecast.engine.hosts import Host
-from densecast.engine.output import HostId, Output
-from densecast.engine.senders import NEIGHBOUR_SOLICITATION
-from densecast.engine.settings import Settings
+from densecast.engine.context import Context, Part
+from densecast.engine.output import HostId
+from densecast.engine.topology.hosts import Host
+from densecast.engine.topology.senders import NEIGHBOUR_SOLICITATION
 from densecast.igmp.addresses import colons, packed
 from densecast.igmp.frames import ICMPV6, Packet, payload_checksum
 from densecast.igmp.ipv6 import ALL_NODES
@@ -28,15 +27,13 @@ MOST_SUBNETS = 16
 _ECHO_REQUEST, _SOLICITED_NODE = 128, "ff02::1:ff"
 
 
-class Identification:
+class Identification(Part):
     """`awaited` has the receivers, each with its VLAN, whose answer is due by a time."""
 
-    def __init__(self, clock: Clock, settings: Settings, output: Output) -> None:
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self.awaited: dict[tuple[Receiver, int], float] = {}
         self._pinged: dict[HostId, float] = {}
-        self._clock = clock
-        self._settings = settings
-        self._output = output
 
     def solicit(self, host: Host, groups: Iterable[str]) -> None:
         """Ask a host about each configured address that fits one of its solicited-node groups."""

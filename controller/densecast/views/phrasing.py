@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from densecast.engine.narration import link_name, stream_name
 from densecast.inputs.units import format_rate
 from densecast.ledger.request import Request
+from densecast.views.narration import link_name, stream_name
 
 Facts = dict[str, Any]
 

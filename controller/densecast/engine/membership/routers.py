@@ -7,15 +7,12 @@ from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from densecast.engine.clock import Clock
-from densecast.engine.interests import Interests
-from densecast.engine.notices import Notices
-from densecast.engine.output import Output
-from densecast.engine.queriers import STAND_IN
-from densecast.engine.settings import Settings
-from densecast.engine.sources import VlanGroup
+from densecast.engine.context import Context, Part
+from densecast.engine.membership.interests import Interests
+from densecast.engine.traffic.sources import VlanGroup
 from densecast.igmp import wire
 from densecast.igmp.addresses import ANY, ANY6, UNSPECIFIED, family, packed
+from densecast.igmp.election import STAND_IN
 from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Hello, Query, Report
 from densecast.igmp.presence import Presence
@@ -51,24 +48,14 @@ class RouterPort:
         return [Receiver(a, port) for a in ([unnamed] if self.static else self.presence.addresses)]
 
 
-class Routers:
+class Routers(Part):
     """Keeps the router ports, and reports to each what all the other ports want (RFC 4605)."""
 
-    def __init__(
-        self,
-        clock: Clock,
-        settings: Settings,
-        interests: Interests,
-        output: Output,
-        notices: Notices,
-    ) -> None:
+    def __init__(self, context: Context, interests: Interests) -> None:
+        super().__init__(context)
         self.ports: dict[Segment, RouterPort] = {}
         self._changed: dict[Segment, set[Receiver]] = {}
-        self._clock = clock
-        self._settings = settings
         self._interests = interests
-        self._output = output
-        self._notices = notices
         self._reports_due = math.inf
 
     def serving(self, group: VlanGroup) -> list[RouterPort]:

@@ -2,67 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Container
 
-from densecast.engine.clock import Clock
-from densecast.engine.interests import Interests
-from densecast.engine.notices import Notices
-from densecast.engine.routers import Routers, Segment
-from densecast.engine.settings import Settings
+from densecast.engine.context import Context, Part
+from densecast.engine.membership.interests import Interests
+from densecast.engine.membership.routers import Routers, Segment
 from densecast.igmp.addresses import family
-from densecast.ledger.channel import Channel
-from densecast.ledger.events import ChannelId, Event, Join, Leave, Receiver
+from densecast.ledger.events import ChannelId, Join, Leave, Receiver
 
 
-class Requests:
+class Requests(Part):
     """Makes and ends requests. That of an `awaited` receiver stays as it is while it is wanted."""
 
     def __init__(
         self,
-        clock: Clock,
-        settings: Settings,
-        channels: Mapping[ChannelId, Channel],
+        context: Context,
         interests: Interests,
         routers: Routers,
         awaited: Container[tuple[Receiver, int]],
-        submit: Callable[[Event], None],
-        notices: Notices,
     ) -> None:
-        self._clock = clock
-        self._settings = settings
-        self._channels = channels
+        super().__init__(context)
         self._interests = interests
         self._routers = routers
         self._awaited = awaited
-        self._submit = submit
-        self._notices = notices
 
     def reconcile(self, channel: ChannelId, receiver: Receiver) -> None:
         """Bring one receiver's request for a channel in line with what it wants."""
-        if not self._is_held(channel, receiver):
-            self._set(channel, receiver, self._offer(channel, receiver))
+        for name in self._names(channel, receiver):
+            if not self._is_held(channel, name):
+                self._set(channel, name, self._offer(channel, name))
 
     def reconcile_channel(self, channel: ChannelId) -> None:
         """Bring all of a channel's requests in line, dearest first."""
-        group = channel[1:]
-        requests, may_join = self._channels[channel].requests, self._interests.may_join
+        group, interests = channel[1:], self._interests
         receivers = {
-            *self._interests.filters.get(group, ()),
-            *self._interests.subscriptions.get(group, ()),
+            *interests.filters.get(group, ()),
+            *interests.subscriptions.get(group, ()),
             *(name for router in self._routers.serving(group) for name in router.receivers),
-            *requests,
+            *self._channels[channel].requests,
         }
-        receivers -= {
-            receiver
-            for receiver, request in requests.items()
-            if request.status != "waiting"
-            and self._interests.wants(channel, receiver)
-            and may_join(channel, receiver)
-        }
-        known = (r for r in receivers if not self._is_held(channel, r))
-        offers = [(self._offer(channel, receiver), receiver) for receiver in known]
-        for revenue, receiver in sorted(offers, key=lambda offer: (-(offer[0] or 0), offer[1])):
-            self._set(channel, receiver, revenue)
+        for receiver in sorted(receivers, key=lambda r: (-self._worth(channel, r), r)):
+            self.reconcile(channel, receiver)
+
+    def _names(self, id: ChannelId, receiver: Receiver) -> list[Receiver]:
+        """The names under which a receiver's request may be, after ending any but one.
+
+        An IPv6 host has several addresses, and its request keeps the one that it was made under.
+        A host that has gone is no longer known by them, so a leave looks at its whole port.
+        """
+        if family(id.group) == 4:
+            return [receiver]
+        channel = self._channels[id]
+        held = [n for n in self._interests.aliases(receiver, id.vlan) if n in channel.requests]
+        held.sort(key=lambda name: not channel.requests[name].promised)
+        for name in held[1:]:
+            self._submit(Leave(self._clock.now, id, name))
+        if held or self._interests.wants(id, receiver):
+            return held[:1] or [receiver]
+        nearby = channel.at.get(self._network.node_at(receiver.port), ())
+        return [receiver, *[r.receiver for r in nearby if r.receiver.port == receiver.port]]
+
+    def _worth(self, channel: ChannelId, receiver: Receiver) -> float:
+        """What a member or else a router would bring, to put requests in order."""
+        revenue = self._interests.revenue(channel, receiver)
+        return self._router_revenue(channel) if revenue is None else revenue
 
     def _is_held(self, channel: ChannelId, receiver: Receiver) -> bool:
         awaited = (receiver, channel.vlan) in self._awaited
@@ -89,8 +92,9 @@ class Requests:
         first = next(allowed, None)
         if first is None and receiver in names:
             self._notices.drop("receiver_not_allowed")
-        if first != receiver:
-            return None
+        return self._router_revenue(channel) if first == receiver else None
+
+    def _router_revenue(self, channel: ChannelId) -> float:
         revenue = self._settings.config.routers.revenue
         return self._settings.tariffs.channel(channel).revenue if revenue is None else revenue
 

@@ -2,79 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 from densecast.admission.graph import cheapest_branch
-from densecast.engine.engine import Engine
-from densecast.engine.narration import link_name
-from densecast.engine.phrasing import phrase
-from densecast.engine.policing import Drops
+from densecast.engine.view import View
 from densecast.ledger.channel import POLICY_FAILURES, Channel
-from densecast.ledger.events import Receiver
 from densecast.ledger.offers import describe, finite
 from densecast.ledger.request import Request
-from densecast.network.links import BUSY, Link, Network
+from densecast.network.links import BUSY, Link, Network, is_host_node
+from densecast.views.narration import link_name
+from densecast.views.phrasing import phrase
 
 MOST_LINKS = 8
 
 
-def explain(engine: Engine, host: str, group: str, vlan: int | None = None) -> dict[str, Any]:
+def explain(view: View, host: str, group: str, vlan: int | None = None) -> dict[str, Any]:
     """The facts about a host's requests for a group, in one VLAN or all, and the same as text."""
     requests = [
         channel.requests[receiver]
-        for id, channel in engine.ledger.channels.items()
+        for id, channel in view.ledger.channels.items()
         if id.group == group and vlan in (None, id.vlan)
-        for receiver in _of_host(engine, channel.requests, id.vlan, host)
+        for receiver in channel.requests
+        if view.is_known_as(receiver, id.vlan, host)
     ]
-    facts = [_facts(engine, request) for request in requests]
-    name = engine.settings.name
+    facts = [_facts(view, request) for request in requests]
+    name = view.name
     text = [line for entry in zip(requests, facts) for line in phrase(*entry, name)]
     return {
         "host": host,
         "group": group,
         "requests": facts,
-        "text": text or [_no_request(engine, host, group, vlan)],
+        "text": text or [_no_request(view, host, group, vlan)],
     }
 
 
-def _of_host(
-    engine: Engine, receivers: Iterable[Receiver], vlan: int, address: str
-) -> list[Receiver]:
-    """The receivers that have an address. One that joined by MLD is known by any of its own."""
-    hosts = engine.hosts
-    aliases = {address, *(alias for host in hosts.using(address) for alias in host.addresses6)}
-    return [r for r in receivers if r.host in aliases and address in hosts.identities(*r, vlan)]
-
-
-def _no_request(engine: Engine, host: str, group: str, vlan: int | None) -> str:
-    interests = engine.members.interests
+def _no_request(view: View, host: str, group: str, vlan: int | None) -> str:
     joined = [
         (receiver, on)
-        for memberships in (interests.filters, interests.subscriptions)
-        for (address, on), receivers in memberships.items()
-        if address == group and vlan in (None, on)
-        for receiver in _of_host(engine, receivers, on, host)
+        for receiver, on in view.members(group)
+        if vlan in (None, on) and view.is_known_as(receiver, on, host)
     ]
-    if engine.settings.tariffs.is_discovery(group):
+    if view.is_flooded(group):
         return f"{group} is a discovery group: every host gets it, and it is never a request."
-    if not joined and engine.hosts.find(host, vlan) is None:
+    if not joined and not view.hosts_using(host, vlan):
         return f"No packet from {host} has been accepted, so it has not joined {group}."
     if not joined:
         return f"{host} has not joined {group}: no report for it was accepted, or it has left."
     receiver, vlan = joined[0]
-    sources = engine.sources.by_group.get((group, vlan), [])
+    sources = view.channels_of(group, vlan)
     has_joined = f"{host} has joined {group}{f' on VLAN {vlan}' if vlan else ''}"
     if not sources:
         return f"{has_joined}, but no source is sending to that group yet."
-    if not any(interests.may_join(source.channel, receiver) for source in sources):
+    if not any(view.may_join(channel, receiver) for channel in sources):
         return f"{has_joined}, but the configuration does not allow it to receive it."
-    names = ", ".join(source.channel.source for source in sources)
+    names = ", ".join(channel.source for channel in sources)
     return f"{has_joined}, but its source filter leaves out the senders: {names}."
 
 
-def _facts(engine: Engine, request: Request) -> dict[str, Any]:
-    ledger, name = engine.ledger, engine.settings.name
+def _facts(view: View, request: Request) -> dict[str, Any]:
+    ledger, name = view.ledger, view.name
     channel, decision = ledger.channels[request.channel], request.decision
     helped: dict[Any, float] = dict(decision.resurrected if decision else ())
     needed, error = None, decision.error if decision else None
@@ -85,7 +71,7 @@ def _facts(engine: Engine, request: Request) -> dict[str, Any]:
     ]
     if not request.promised and not error:
         try:
-            channel.policy.density = ledger.density.for_request(channel, request, engine.now)
+            channel.policy.density = ledger.density.for_request(channel, request, view.now)
             quotes = channel.policy.quote(request.node)
             helped = {node: dead for quote in quotes for node, dead in quote.resurrected.items()}
             # What the request has staked already lowers the quote.
@@ -95,7 +81,7 @@ def _facts(engine: Engine, request: Request) -> dict[str, Any]:
         except POLICY_FAILURES as failure:
             error = describe(failure)
     path = [channel.switch, *(link.head.switch for link in links if not link.faces_host)]
-    drops = engine.policing.drops.get(engine.sources.by_channel[channel.id].number, Drops())
+    drops = view.policer_drops(channel.id)
     return {
         "source": request.channel.source,
         "vlan": request.channel.vlan,
@@ -112,7 +98,7 @@ def _facts(engine: Engine, request: Request) -> dict[str, Any]:
         "revenue_needed": needed,
         "path": list(map(name, path)) if request.status == "admitted" else [],
         "links": [
-            _link(engine, channel, link) for link in _dear(ledger.network, channel, request, links)
+            _link(view, channel, link) for link in _dear(ledger.network, channel, request, links)
         ],
     }
 
@@ -127,7 +113,7 @@ def _dear(network: Network, channel: Channel, request: Request, offered: list[Li
         fenced = [request.node] if no_way else []
         for node in fenced:
             for link in network.into.get(node, ()):
-                if link.tail.switch < 0 and link.tail.switch != channel.root:
+                if is_host_node(link.tail.switch) and link.tail.switch != channel.root:
                     continue
                 if finite(price(link)) is None:
                     links.append(link)
@@ -141,8 +127,8 @@ def _dear(network: Network, channel: Channel, request: Request, offered: list[Li
     return sorted(busy, key=lambda link: -price(link))[:MOST_LINKS]
 
 
-def _link(engine: Engine, channel: Channel, link: Link) -> dict[str, Any]:
-    name, price = engine.settings.name, finite(channel.weights.price(link))
+def _link(view: View, channel: Channel, link: Link) -> dict[str, Any]:
+    name, price = view.name, finite(channel.weights.price(link))
     held = channel.id in link.reservations
     state = "dear" if price is not None else "busy, but its room there is kept" if held else "full"
     if not channel.weights.may_use(link):

@@ -9,12 +9,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Optional
 
-from densecast.engine.clock import Clock
-from densecast.engine.notices import Notices
-from densecast.engine.output import HostId, Output
-from densecast.engine.settings import Settings
+from densecast.engine.context import Context, Part
+from densecast.engine.output import HostId
 from densecast.igmp.addresses import family
-from densecast.network.links import Network, Port
+from densecast.ledger.events import Receiver
+from densecast.network.links import Port
 
 SETTLE_SECONDS = 1.0
 """A host cannot move twice within this, which stops a frame that circles over an unseen cable."""
@@ -61,20 +60,14 @@ class Host:
         return [*ipv6, self.address] if self.address else ipv6
 
 
-class Hosts:
-    def __init__(
-        self, clock: Clock, settings: Settings, network: Network, output: Output, notices: Notices
-    ) -> None:
+class Hosts(Part):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self.by_id: dict[HostId, Host] = {}
         self.next_hops: dict[int, dict[HostId, int]] = {}
         self._on: dict[Port, dict[HostId, Host]] = {}
         self._by_address: dict[str, dict[HostId, Host]] = {}
         self._routed: dict[HostId, set[int]] = {}
-        self._clock = clock
-        self._settings = settings
-        self._network = network
-        self._output = output
-        self._notices = notices
 
     def on(self, port: Port) -> dict[HostId, Host]:
         return self._on.get(port, {})
@@ -102,6 +95,13 @@ class Hosts:
             if host.port == port:
                 return host.addresses
         return [address]
+
+    def aliases(self, receiver: Receiver, vlan: int) -> list[Receiver]:
+        """A receiver under each of its names, itself first. Only IPv6 gives it more than one."""
+        if family(receiver.host) == 4:
+            return [receiver]
+        others = [a for a in self.identities(*receiver, vlan) if family(a) == 6]
+        return [Receiver(a, receiver.port) for a in dict.fromkeys([receiver.host, *others])]
 
     def may_claim(self, id: HostId, address: str | None, port: Port) -> bool:
         """False if a frame's address, or one that its sender has, is tied to another port."""

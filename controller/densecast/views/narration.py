@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from densecast.ledger.events import ChannelId, Decision
-from densecast.network.links import Port
+from densecast.network.links import Port, is_host_node
 
 _VERDICTS = {
     ("admitted", "late"): "admitted late",
@@ -53,8 +53,8 @@ def stream_name(channel: ChannelId) -> str:
 
 def link_name(tail: Port, head: Port, name: Callable[[int], str]) -> str:
     """A link in words. One that faces hosts is named by its port."""
-    if head.switch < 0:
+    if is_host_node(head.switch):
         return f"the host link out of {name(head.switch)}"
-    if tail.switch < 0:
+    if is_host_node(tail.switch):
         return f"the host link into {name(tail.switch)}"
     return f"the link from {name(tail.switch)} to {name(head.switch)}"

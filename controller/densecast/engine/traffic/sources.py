@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Container
 from dataclasses import dataclass
 
-from densecast.engine.activity import Activity
-from densecast.engine.clock import Clock
-from densecast.engine.notices import Notices
-from densecast.engine.output import Output
-from densecast.engine.settings import Settings
-from densecast.ledger.channel import Channel
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, Event, PrioritySet, Tick
+from densecast.engine.context import Context, Part
+from densecast.engine.traffic.activity import Activity
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet, Tick
 from densecast.network.links import Port
 from densecast.network.load import RateGauge
 
@@ -48,28 +44,17 @@ class Source:
     port: Port
 
 
-class Sources:
-    def __init__(
-        self,
-        clock: Clock,
-        settings: Settings,
-        channels: dict[ChannelId, Channel],
-        submit: Callable[[Event], None],
-        output: Output,
-        notices: Notices,
-    ) -> None:
+class Sources(Part):
+    """Starts and ends channels, and tells the ledger each one's rate and terms."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self.by_channel: dict[ChannelId, Source] = {}
         self.by_number: dict[int, Source] = {}
-        self.by_group: dict[VlanGroup, list[Source]] = {}
+        self._by_group: dict[VlanGroup, list[Source]] = {}
         self.at_switch: dict[int, dict[int, Source]] = {}
-        self.per_port: Counter[Port] = Counter()
+        self._per_port: Counter[Port] = Counter()
         self.activity: dict[int, Activity] = {}
-        self._clock = clock
-        self._settings = settings
-        self._channels = channels
-        self._submit = submit
-        self._output = output
-        self._notices = notices
         self._unmeasured: set[int] = set()
         self._at_rate: set[int] = set()
         self._retired: dict[int, float] = {}
@@ -78,7 +63,7 @@ class Sources:
         self._polls = 0
 
     def hear(self, channel: ChannelId, port: Port) -> bool:
-        """Take note of a stream's packet that matched no flow. True if it starts a channel."""
+        """Take note of a stream's packet that matched no flow. True if its source is new or moved."""
         source = self.by_channel.get(channel)
         if source and source.port == port:
             return False
@@ -94,17 +79,21 @@ class Sources:
             self._unmeasured.add(number)
         rate_bps = self._channels[channel].rate_bps if source else ASSUMED_RATE_BPS
         self._set(self.by_number[number], declared_bps or rate_bps, idle=False)
-        return source is None
+        return True
 
     def add(self, source: Source, is_new: bool = False) -> None:
         """List a source. The counter of one that `is_new` is known to start at 0."""
         self.by_channel[source.channel] = self.by_number[source.number] = source
-        self.by_group.setdefault(source.channel[1:], []).append(source)
+        self._by_group.setdefault(source.channel[1:], []).append(source)
         self.at_switch.setdefault(source.port.switch, {})[source.number] = source
-        self.per_port[source.port] += 1
+        self._per_port[source.port] += 1
         self.activity[source.number] = Activity(self._clock.now, is_new)
         self._highest = max(self._highest, source.number)
         self._output.records.add(("source", source.channel))
+
+    def channels_of(self, group: VlanGroup) -> list[ChannelId]:
+        """The channels whose sources send to a group."""
+        return [source.channel for source in self._by_group.get(group, ())]
 
     def due(self) -> set[int]:
         """The switches whose sources this poll should read.
@@ -163,10 +152,14 @@ class Sources:
             del self._retired[number]
             heapq.heappush(self._free, number)
 
-    def close(self, port: Port) -> None:
-        """End the channels of a port that has turned out to face a switch."""
-        for source in [s for s in self.at_switch.get(port.switch, {}).values() if s.port == port]:
-            self._end(source)
+    def close(self, ports: set[Port]) -> None:
+        """End the channels of ports that have turned out to face a switch.
+
+        A source whose port only went down keeps its receivers, since it may come back elsewhere.
+        """
+        for port in sorted(ports & self._per_port.keys()):
+            for source in [s for s in self.at_switch[port.switch].values() if s.port == port]:
+                self._end(source)
 
     def apply_settings(self) -> None:
         """End the channels that are now forbidden, and give the others their rate and priority."""
@@ -175,7 +168,7 @@ class Sources:
             id, port = source.channel, source.port
             self._output.channels.add(source.number)
             allowed = tariffs.may_send(id, port) and vlans.carries(port, id.vlan)
-            if not allowed or tariffs.is_discovery(id.group):
+            if not allowed or tariffs.is_flooded(id.group):
                 self._end(source)
                 continue
             channel, tariff = self._channels[id], tariffs.channel(id)
@@ -215,11 +208,15 @@ class Sources:
             self._set(source, max(1, round(max(gauge.samples))), idle=False)
 
     def _set(self, source: Source, rate_bps: int, idle: bool) -> None:
-        channel, (switch, number) = self._channels.get(source.channel), source.port
-        wanted = (source.port, rate_bps, idle)
-        if channel is None or (channel.port, channel.rate_bps, channel.idle) != wanted:
+        """Tell the ledger of a channel's place, rate and terms, if any has changed."""
+        channel = self._channels.get(source.channel)
+        tariff = self._settings.tariffs.channel(source.channel)
+        terms = {key: getattr(tariff, key) for key in ("max_hops", "max_delay", "protect")}
+        wanted = {"port": source.port, "rate_bps": rate_bps, "idle": idle, **terms}
+        if channel is None or any(getattr(channel, key) != wanted[key] for key in wanted):
+            now, (switch, number) = self._clock.now, source.port
             self._submit(
-                ChannelSet(self._clock.now, source.channel, switch, rate_bps, number, idle)
+                ChannelSet(now, source.channel, switch, rate_bps, port=number, idle=idle, **terms)
             )
 
     def _objection(self, channel: ChannelId, port: Port, known: Source | None) -> str | None:
@@ -231,7 +228,7 @@ class Sources:
         quiet = 3 * max(1.0, config.links.poll_interval)
         if known and self._clock.now - self.activity[known.number].heard < quiet:
             return "duplicate_source"
-        if self.per_port[port] >= config.limits.channels_per_port:
+        if self._per_port[port] >= config.limits.channels_per_port:
             return "channels_per_port"
         return "channels" if not known and len(self.by_number) >= config.limits.channels else None
 
@@ -250,12 +247,12 @@ class Sources:
         del self.activity[number], self.at_switch[switch][number]
         self._at_rate.discard(number)
         self._unmeasured.discard(number)
-        self.by_group[group].remove(source)
-        self.per_port[source.port] -= 1
-        if not self.by_group[group]:
-            del self.by_group[group]
+        self._by_group[group].remove(source)
+        self._per_port[source.port] -= 1
+        if not self._by_group[group]:
+            del self._by_group[group]
         if not self.at_switch[switch]:
             del self.at_switch[switch]
-        if not self.per_port[source.port]:
-            del self.per_port[source.port]
+        if not self._per_port[source.port]:
+            del self._per_port[source.port]
         self._output.records.add(("source", source.channel))

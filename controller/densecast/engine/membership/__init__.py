@@ -1,0 +1,1 @@
+"""Who wants which stream: members, subscriptions and routers, and the requests that they make."""

@@ -1,0 +1,223 @@
+"""Membership as a whole: reports, queries and API joins in; requests and upstream reports out."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+
+from densecast.engine.context import Context, Part
+from densecast.engine.membership.identification import (
+    ANSWER_SECONDS,
+    RELOAD_ANSWER_SECONDS,
+    Identification,
+)
+from densecast.engine.membership.interests import Interests
+from densecast.engine.membership.queriers import Queriers
+from densecast.engine.membership.requests import Requests
+from densecast.engine.membership.routers import Routers
+from densecast.engine.membership.subscriptions import EdgeFinder, Vetting, Wish
+from densecast.engine.topology.hosts import Host, Hosts
+from densecast.engine.topology.topology import PortChanges, Sighting
+from densecast.engine.traffic.sources import Sources, VlanGroup
+from densecast.igmp.addresses import family, is_link_local
+from densecast.igmp.ipv6 import is_reported
+from densecast.igmp.messages import Change, Message, Report
+from densecast.igmp.querier import Wants
+from densecast.ledger.events import ChannelId, Receiver
+from densecast.network.links import Port
+
+LINK_SCOPE_SECONDS = 260.0
+"""A link-scope group is kept for at least this long after its last report."""
+
+
+class Membership(Part):
+    """Builds the parts of membership, and tells each what the others have learned."""
+
+    def __init__(self, context: Context, hosts: Hosts, sources: Sources) -> None:
+        super().__init__(context)
+        self.interests = interests = Interests(context, hosts)
+        self.queriers = Queriers(context, hosts, self._set_filter)
+        self.routers = routers = Routers(context, interests)
+        self._identification = Identification(context)
+        awaited = self._identification.awaited
+        self._requests = Requests(context, interests, routers, awaited)
+        self._vetting = Vetting(context, hosts, interests)
+        self._hosts = hosts
+        self._sources = sources
+        self._swept = self._clock.now
+
+    def follow_ports(self, changes: PortChanges) -> None:
+        """End the memberships at ports that have lost their hosts, and start querying new edges.
+
+        A subscription outlasts a port that is down, but not one that turns out to face a switch.
+        """
+        for port in changes.unplugged:
+            self.queriers.close(port)
+            self.routers.close(port)
+            self._follow_routers()
+        if changes.inherited:
+            self.resume(changes.inherited)
+        for port in changes.opened:
+            heard = [id.vlan for id in self._hosts.on(port) if port not in changes.unplugged]
+            self._open(port, [*self._settings.vlans.of(port), *heard])
+        for host, held in list(self.interests.subscribed.items()) if changes.hostless else ():
+            for group in [group for group in held if held[group].port in changes.hostless]:
+                self._unsubscribe(host, group)
+
+    def follow_host(self, sighting: Sighting) -> None:
+        """Act on a host that is new, has moved, or has shown another address."""
+        host = sighting.host
+        if sighting.has_changed:
+            self._identified(host)
+        if sighting.left:
+            self.queriers.recheck(host, sighting.left)
+        elif sighting.is_new and host.vlan:
+            self._open(host.port, [host.vlan])
+
+    def follow_channel(self, channel: ChannelId) -> None:
+        """Make the requests for a channel whose source is new, or has moved."""
+        self._requests.reconcile_channel(channel)
+
+    def send_reports(self, away: Container[int]) -> None:
+        """Tell the routers what is due to be reported."""
+        self.routers.send_reports(away)
+
+    def resume(self, ports: Iterable[Port]) -> None:
+        """Query ports that were out of earshot, and report to the routers there."""
+        returned = set(ports)
+        self.queriers.resume(returned)
+        self.routers.resume(returned)
+
+    def receive(self, host: Host, message: Message) -> None:
+        """Take a report, a query or a hello from a host."""
+        if not isinstance(message, Report):
+            self.routers.hear(host.port, host.vlan, message)
+        elif family(message.sender) == 6:
+            self._read_mld(host, message)
+        self.queriers.receive(host.port, host.vlan, message)
+
+    def step(self, away: Container[int]) -> None:
+        """Run the timers. `away` has the switches that are away."""
+        now, igmp = self._clock.now, self._settings.config.igmp
+        self.queriers.advance(away)
+        self.routers.advance(away)
+        self._follow_routers()
+        for receiver, vlan in self._identification.take_overdue():
+            self._review(receiver, vlan)
+        lasts = max(LINK_SCOPE_SECONDS, (igmp.robustness + 1) * igmp.query_interval)
+        if now > self._swept + lasts:
+            self._swept = now
+            for group in self.interests.expire_link_scope(now - lasts):
+                self.routers.follow(group)
+
+    def apply_settings(self, away: Container[int]) -> None:
+        """Bring limits, VLANs, router ports and every request in line with the configuration."""
+        self.queriers.apply_settings()
+        for (group, vlan), members in self.interests.filters.items():
+            for address, port in members if family(group) == 6 else ():
+                if (host := self._hosts.find(address, vlan)) and host.port == port:
+                    self._ping(host, address, group, RELOAD_ANSWER_SECONDS)
+        self.routers.apply_settings(away)
+        for channel in sorted(self._sources.by_channel):
+            self._requests.reconcile_channel(channel)
+
+    def restore(self, port: Port, vlan: int, wants: Wants, version: int) -> None:
+        """Take up a stored membership, unless the limits now forbid it."""
+        receiver, group, filter = Receiver(wants.host, port), wants.group, wants.filter
+        querier = self.queriers.of(port, vlan, family(group))
+        querier.restore(wants, version, self._clock.now)
+        if receiver.host in querier.groups.get(group, ()):
+            self.interests.filters.setdefault((group, vlan), {})[receiver] = filter
+        else:
+            self._output.records.add(("member", ((group, vlan), receiver)))
+
+    def subscribe(self, wish: Wish, edge_named: EdgeFinder) -> int:
+        """Add a subscription, in place of the host's last for that group. Returns its VLAN."""
+        subscription = self._vetting.locate(wish, edge_named)
+        receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
+        self._vetting.check(subscription, self._sources.channels_of(group))
+        if self.interests.subscribed.get(receiver.host, {}).get(group, receiver) != receiver:
+            self._unsubscribe(receiver.host, group)
+        self.interests.add_subscription(subscription)
+        for alias in self._hosts.aliases(receiver, subscription.vlan)[1:]:
+            if alias in self.interests.subscriptions[group]:
+                self._unsubscribe(alias.host, group)
+        self._follow(receiver, group)
+        return subscription.vlan
+
+    def unsubscribe(self, host: str, address: str, vlan: int | None) -> bool:
+        """End a host's subscriptions to the group with this address. False if it has none."""
+        names = {host, *(alias for known in self._hosts.using(host) for alias in known.addresses6)}
+        found = [
+            (name, group)
+            for name in sorted(names)
+            for group in self.interests.subscribed.get(name, ())
+            if group[0] == address and vlan in (None, group[1])
+        ]
+        for name, group in found:
+            self._unsubscribe(name, group)
+        return bool(found)
+
+    def _unsubscribe(self, host: str, group: VlanGroup) -> None:
+        self._follow(self.interests.remove_subscription(host, group), group)
+
+    def _open(self, port: Port, vlans: Iterable[int]) -> None:
+        """Start querying a host port: in these VLANs, and those of its static routers."""
+        listed = [vlan for vlan in self._settings.router_vlans.get(port, ()) if vlan is not None]
+        carried = sorted(
+            vlan for vlan in {*vlans, *listed} if self._settings.vlans.carries(port, vlan)
+        )
+        for vlan in carried:
+            for ip_version in (4, 6):
+                self.queriers.of(port, vlan, ip_version)
+        self.routers.open(port, carried)
+
+    def _identified(self, host: Host) -> None:
+        """Look again at a host's IPv6 requests, now that more is known of it."""
+        for address in host.addresses6:
+            receiver = Receiver(address, host.port)
+            if host.has_global_ipv6:
+                self._identification.awaited.pop((receiver, host.vlan), None)
+            self._review(receiver, host.vlan)
+        self.routers.review(host.port, host.vlan)
+
+    def _read_mld(self, host: Host, report: Report) -> None:
+        """Note a report's link-scope groups, and ask its sender for its global address."""
+        joined = [r.group for r in report.records if r.change is not Change.TO_INCLUDE or r.sources]
+        self._identification.solicit(host, joined)
+        for group in joined:
+            in_vlan, now = (group, host.vlan), self._clock.now
+            if not is_link_local(group):
+                self._ping(host, report.sender, group, ANSWER_SECONDS)
+            elif is_reported(group) and self.interests.add_link_scope(host.port, in_vlan, now):
+                self.routers.follow(in_vlan)
+
+    def _ping(self, host: Host, reporter: str, group: str, patience: float) -> None:
+        sources = (channel.source for channel in self._sources.channels_of((group, host.vlan)))
+        self._identification.ping(host, reporter, sources, patience)
+
+    def _set_filter(self, port: Port, vlan: int, wants: Wants) -> None:
+        receiver, group = Receiver(wants.host, port), (wants.group, vlan)
+        self.interests.set_filter(receiver, group, wants.filter)
+        self._follow(receiver, group)
+
+    def _review(self, receiver: Receiver, vlan: int) -> None:
+        """Bring everything that a receiver has joined by MLD in line."""
+        querier = self.queriers.at.get(receiver.port, {}).get((vlan, 6))
+        for group, members in querier.groups.items() if querier else ():
+            if receiver.host in members:
+                self._follow(receiver, (group, vlan))
+
+    def _follow(self, receiver: Receiver, group: VlanGroup) -> None:
+        """Bring a receiver's requests for a group in line, and tell the routers."""
+        for channel in self._sources.channels_of(group):
+            self._requests.reconcile(channel, receiver)
+        if self.routers.ports:
+            self.routers.follow(group, receiver)
+
+    def _follow_routers(self) -> None:
+        """Make and end the requests of the router ports that have changed."""
+        for (_, vlan, ip_version), receivers in self.routers.take_changes().items():
+            for channel in sorted(self._sources.by_channel):
+                if (channel.vlan, family(channel.group)) == (vlan, ip_version):
+                    for receiver in sorted(receivers):
+                        self._requests.reconcile(channel, receiver)

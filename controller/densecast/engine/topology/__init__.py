@@ -1,0 +1,1 @@
+"""What the network is made of: ports, cables, hosts and the routes between them."""

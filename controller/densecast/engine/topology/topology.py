@@ -1,0 +1,193 @@
+"""Topology as a whole: probes and frames in; the roles of ports, hosts and links out."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from copy import copy
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from densecast.engine.context import Context, Part
+from densecast.engine.output import Frame, HostId
+from densecast.engine.timers import Repeat
+from densecast.engine.topology.bridges import Bridges
+from densecast.engine.topology.hosts import Host, Hosts
+from densecast.engine.topology.senders import sender_of
+from densecast.engine.topology.wiring import Wiring
+from densecast.igmp import wire
+from densecast.igmp.frames import Contents
+from densecast.network.links import Port
+from densecast.network.ports import PortState
+from densecast.network.probes import read_probe
+from densecast.network.probing import Prober
+
+MOST_BOUNCES = 2
+
+
+class Sighting(NamedTuple):
+    """What one frame showed of its sender. `left` is the port that it should be asked about."""
+
+    host: Host
+    is_new: bool
+    has_changed: bool
+    left: Port | None
+
+
+@dataclass
+class PortChanges:
+    """What has become of some switches' ports, for the parts that keep something for each port."""
+
+    switches: list[int]
+    unplugged: list[Port]
+    """Ports that have lost their hosts."""
+    opened: list[Port] = field(default_factory=list)
+    """Ports that have turned out to face hosts."""
+    hostless: set[Port] = field(default_factory=set)
+    """Ports that have turned out to face a switch, or are blocked."""
+    inherited: list[Port] = field(default_factory=list)
+    """Ports that now serve a segment alone, since another port on it was blocked."""
+
+
+class Topology(Part):
+    """Owns the switches' `ports` and the `hosts` on them, and gives the ledger its links."""
+
+    def __init__(self, context: Context, probe_key: bytes) -> None:
+        super().__init__(context)
+        self.hosts = Hosts(context)
+        self.ports = Prober(self._clock.now, self.hosts.settled_at, self._network.has_streams)
+        self._bridges = Bridges(context, probe_key)
+        self._wiring = Wiring(context, self.ports, self._bridges)
+        self._probe_key = probe_key
+        self._probing = Repeat()
+        self._followed: dict[int, dict[int, PortState]] = {}
+
+    @property
+    def away(self) -> Container[int]:
+        """The switches that are known, but not connected."""
+        return self.ports.offline_since
+
+    @property
+    def has_changed(self) -> bool:
+        return bool(self.ports.news.switches)
+
+    def edge_named(self, switch: str, number: int) -> Port | None:
+        """The port that faces hosts with this number, at the switch with this name or id."""
+        for id in self.ports.switches:
+            if switch in (self._settings.name(id), str(id)) and number in self.ports.of(id, "edge"):
+                return Port(id, number)
+        return None
+
+    def step(self, behind: Container[int], stalled: Container[int]) -> None:
+        """Run the timers of probes."""
+        now = self._clock.now
+        self.ports.step()
+        self._bridges.step(behind)
+        if self._probing.is_due(now, self._settings.config.links.probe_interval):
+            self.ports.probe_round(now, behind, stalled)
+
+    def send_probes(self) -> None:
+        for port, data in self.ports.take_frames(self._probe_key, self._clock.now):
+            self._output.frames.append(Frame(port.switch, (port.number,), data))
+
+    def hear_probe(self, port: Port, frame: bytes) -> None:
+        probe = read_probe(self._probe_key, frame)
+        if probe is None:
+            self._notices.drop("foreign_probe")
+        elif probe.stops_at_bridges:
+            self._bridges.hear(probe, port)
+        elif not self.ports.hear(probe, port, self._clock.now):
+            self._notices.drop("replayed_probe")
+
+    def see_host(self, port: Port, vlan: int, mac: str, contents: Contents) -> Sighting | None:
+        """Note a frame's sender, and its address. None if the frame should be dropped."""
+        id, (address, certain) = HostId(mac, vlan), sender_of(contents)
+        if not self.hosts.may_claim(id, address, port):
+            return None
+        # No switch passes on IGMP or MLD, so these prove where their sender is.
+        proven = contents.packet is not None and wire.is_membership(contents.packet)
+        before, host = self.hosts.by_id.get(id), self.hosts.learn(id, port, proven)
+        left = before.port if before and before.port != port else None
+        if left:
+            self.ports.see_stray(port, self._clock.now)
+        if host is None:
+            return None
+        renamed = address is not None and self.hosts.name(host, address, certain)
+        # Two hosts with one MAC address would answer each other's queries for ever.
+        bouncing = proven and host.bounces >= MOST_BOUNCES
+        return Sighting(host, before is None, renamed or bool(left), None if bouncing else left)
+
+    def apply_settings(self) -> None:
+        """Forget the hosts outside their VLAN, and have every port looked at again."""
+        self.hosts.apply_vlans()
+        self.ports.news.switches.update(self.ports.switches)
+        self._followed.clear()
+
+    def take_port_changes(self) -> PortChanges:
+        """List the ports whose role has changed. Pass the result to `follow` once it is acted on."""
+        news = self.ports.news
+        changes = PortChanges(sorted(news.switches), sorted(news.unplugged))
+        news.unplugged.clear()
+        for switch, number in changes.unplugged:
+            self._followed.get(switch, {}).pop(number, None)
+            self._mark(switch)
+        for switch in changes.switches:
+            followed = self._followed.get(switch, {})
+            for number, state in self.ports.switches.get(switch, {}).items():
+                if number in followed and followed[number].role == state.role:
+                    continue
+                if state.role == "edge":
+                    changes.opened.append(Port(switch, number))
+                elif state.role in ("trunk", "blocked"):
+                    changes.hostless.add(Port(switch, number))
+        changes.inherited = self._log_segments()
+        return changes
+
+    def follow(self, changes: PortChanges) -> list[Port]:
+        """Bring hosts, links and routes in line. Returns the ports whose link is gone or replaced."""
+        for port in changes.unplugged:
+            self.hosts.close(port)
+        for port in changes.opened:
+            self._output.hosts.update((port.switch, host) for host in self.hosts.on(port))
+        lost = self._wiring.remove_links(changes.switches)
+        limited = self._wiring.limit_host_ports(changes.switches)
+        added = self._wiring.set_links(changes.switches)
+        if lost or added:
+            self.ports.span()
+            self.hosts.reroute(None if added else lost)
+        for switch in self.ports.news.switches:
+            self._mark_if_changed(switch)
+        self.ports.news.switches.clear()
+        return lost + limited
+
+    def _mark_if_changed(self, switch: int) -> None:
+        states = self.ports.switches.get(switch)
+        if states is None:
+            self._followed.pop(switch, None)
+            self._mark(switch)
+        elif states != self._followed.get(switch):
+            self._followed[switch] = {number: copy(state) for number, state in states.items()}
+            self._mark(switch)
+
+    def _mark(self, switch: int) -> None:
+        """Have a switch's base entries and its record renewed."""
+        self._output.switches.add(switch)
+        self._output.records.add(("switch", switch))
+
+    def _log_segments(self) -> list[Port]:
+        """Log blocked ports, and links on which hosts sit. Returns the blocked ports' heirs."""
+        news, place, heirs = self.ports.news, self._settings.place, []
+        for port in news.blocked:
+            if (state := self.ports.state(port)) and (heir := state.shares_with):
+                self._notices.note(
+                    f"{place(port)} shares a segment with {place(heir)}, and is blocked"
+                )
+                heirs.append(heir)
+        for port in sorted(news.with_hosts):
+            if (state := self.ports.state(port)) and state.peer:
+                ends = " and ".join(map(place, sorted((port, state.peer))))
+                self._notices.note_once(
+                    f"a host sits on the link between {ends}; it is not served there"
+                )
+        news.blocked.clear()
+        news.with_hosts.clear()
+        return heirs

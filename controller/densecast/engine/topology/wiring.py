@@ -1,0 +1,100 @@
+"""Keeps the ledger's links in line with the cables that probes have found, and the settings."""
+
+from __future__ import annotations
+
+from densecast.engine.context import Context, Part
+from densecast.engine.topology.bridges import Bridges
+from densecast.inputs.units import format_rate
+from densecast.ledger.events import LinkSet, LinksLost, PortLimitSet
+from densecast.network.cabling import Cabling
+from densecast.network.links import Link, Port
+from densecast.network.ports import PortState
+
+ASSUMED_SPEED_BPS = 100_000_000
+
+
+class Wiring(Part):
+    """Each method takes the switches whose ports have changed, and looks at no others."""
+
+    def __init__(self, context: Context, ports: Cabling, bridges: Bridges) -> None:
+        super().__init__(context)
+        self._ports = ports
+        self._bridges = bridges
+
+    def remove_links(self, switches: list[int]) -> list[Port]:
+        """Tell the ledger of the links that have lost their cable, and list them."""
+        links = [link for switch in switches for link in self._network.out_of.get(switch, ())]
+        lost = [link.tail for link in links if not (link.faces_host or self._is_cabled(link))]
+        if lost:
+            self._submit(LinksLost(self._clock.now, lost))
+        for port in lost:
+            self._bridges.forget(port)
+            self._notices.note(f"the link from {self._settings.place(port)} is down")
+        return lost
+
+    def set_links(self, switches: list[int]) -> bool:
+        """Tell the ledger of the links that are new or have changed. True if any is new."""
+        known = len(self._network.links)
+        for switch in switches:
+            for number, state in self._ports.switches.get(switch, {}).items():
+                if state.linked and state.peer:
+                    self._set_link(Port(switch, number), state.peer, state)
+        return len(self._network.links) != known
+
+    def limit_host_ports(self, switches: list[int]) -> list[Port]:
+        """Tell the ledger of host ports whose configured capacity has changed, and list them."""
+        network, changed = self._network, []
+        for switch in switches:
+            states = self._ports.switches.get(switch, {})
+            limited = {out.tail.number for out in network.out_of.get(switch, ()) if out.faces_host}
+            for number in sorted(limited.union(self._ports.of(switch, "edge"))):
+                port = Port(switch, number)
+                faces_hosts = number in states and states[number].role != "trunk"
+                capacity_bps = self._settings.port_capacities.get(port, 0) if faces_hosts else 0
+                share = self._settings.stream_share(port) if capacity_bps else 0.0
+                link = network.links.get(port)
+                held = (link.capacity_bps, link.stream_share) if link else (0, 0.0)
+                if held != (capacity_bps, share):
+                    self._submit(PortLimitSet(self._clock.now, port, capacity_bps, share))
+                    changed.append(port)
+        return changed
+
+    def _is_cabled(self, link: Link) -> bool:
+        state = self._ports.state(link.tail)
+        return state is not None and state.linked and state.peer == link.head
+
+    def _set_link(self, tail: Port, head: Port, state: PortState) -> None:
+        wanted = LinkSet(
+            self._clock.now,
+            tail,
+            head,
+            capacity_bps=self._capacity_bps(tail, state),
+            # Nothing new can be installed on a switch that is away, but what it has keeps flowing.
+            open=self._ports.online(tail.switch) and self._ports.online(head.switch),
+            stream_share=self._settings.stream_share(tail),
+            cost=self._settings.cost(tail, head),
+            delay=self._settings.delay(tail, head) or 0.0,
+        )
+        link = self._network.links.get(tail)
+        if not wanted.open:
+            self._bridges.forget(tail)
+        elif link is None or not link.open:
+            self._bridges.examine(tail, head)
+        if link is None or any(getattr(link, key) != getattr(wanted, key) for key in _TERMS):
+            self._submit(wanted)
+
+    def _capacity_bps(self, port: Port, state: PortState) -> int:
+        """A link's capacity: as configured, or else as its port reports, or else a guess."""
+        configured = (
+            self._settings.port_capacities.get(port) or self._settings.config.links.capacity
+        )
+        if capacity_bps := configured or state.description.speed_bps:
+            return capacity_bps
+        self._notices.note_once(
+            f"{self._settings.place(port)} reports no speed; "
+            f"assuming {format_rate(ASSUMED_SPEED_BPS)}. Set links.capacity or links.ports"
+        )
+        return ASSUMED_SPEED_BPS
+
+
+_TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay")

@@ -1,0 +1,117 @@
+"""What can be read of an engine from outside."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from densecast.config import Config, Tariff
+from densecast.engine.context import Context
+from densecast.engine.membership.membership import Membership
+from densecast.engine.membership.routers import RouterPort
+from densecast.engine.output import HostId
+from densecast.engine.topology.hosts import Host
+from densecast.engine.topology.topology import Topology
+from densecast.engine.traffic.policing import Drops
+from densecast.engine.traffic.traffic import Traffic
+from densecast.ledger.events import ChannelId, Receiver
+from densecast.ledger.ledger import Ledger
+from densecast.network.links import Port
+from densecast.network.ports import PortState
+
+
+class View:
+    """Answers questions about an engine. Nothing here changes it, and nor may the caller."""
+
+    def __init__(
+        self, context: Context, topology: Topology, membership: Membership, traffic: Traffic
+    ) -> None:
+        self.ledger: Ledger = context.ledger
+        self.dropped: Mapping[str, int] = context.notices.dropped
+        self.switches: Mapping[int, Mapping[int, PortState]] = topology.ports.switches
+        self.hosts: Mapping[HostId, Host] = topology.hosts.by_id
+        self.name = context.settings.name
+        self.place = context.settings.place
+        self._context = context
+        self._topology = topology
+        self._membership = membership
+        self._traffic = traffic
+
+    @property
+    def now(self) -> float:
+        return self._context.clock.now
+
+    # Settings
+
+    @property
+    def config(self) -> Config:
+        return self._context.settings.config
+
+    def tariff(self, channel: ChannelId) -> Tariff:
+        return self._context.settings.tariffs.channel(channel)
+
+    def is_flooded(self, group: str) -> bool:
+        """Whether a group is one of `discovery.groups`, which every host gets."""
+        return self._context.settings.tariffs.is_flooded(group)
+
+    # Topology
+
+    def online(self, switch: int) -> bool:
+        return self._topology.ports.online(switch)
+
+    @property
+    def probing(self) -> bool:
+        """Whether any port has just come up, and is not yet known to face hosts or a switch."""
+        return bool(self._topology.ports.listening)
+
+    def silent_switches(self) -> set[int]:
+        """The switches that have not passed on the last probe sent to one of their links."""
+        return self._topology.ports.silent_switches()
+
+    def hosts_using(self, address: str, vlan: int | None = None) -> list[Host]:
+        """The hosts that have an address, in one VLAN or in any, the last heard first."""
+        return self._topology.hosts.using(address, vlan)
+
+    def is_known_as(self, receiver: Receiver, vlan: int, address: str) -> bool:
+        """Whether an address is a receiver's. One that joined by MLD has several."""
+        return Receiver(address, receiver.port) in self._topology.hosts.aliases(receiver, vlan)
+
+    # Membership
+
+    def members(self, group: str) -> Iterator[tuple[Receiver, int]]:
+        """The receivers that have joined a group, by report or subscription, with their VLANs."""
+        return self._membership.interests.members(group)
+
+    def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
+        return self._membership.interests.may_join(channel, receiver)
+
+    def router_ports(self) -> Sequence[RouterPort]:
+        return [router for _, router in sorted(self._membership.routers.ports.items())]
+
+    # Traffic
+
+    def channels_of(self, group: str, vlan: int) -> list[ChannelId]:
+        """The channels whose sources send to a group."""
+        return self._traffic.sources.channels_of((group, vlan))
+
+    def numbers_from(self, switch: int) -> Sequence[int]:
+        """The numbers of the channels whose source is at a switch."""
+        return list(self._traffic.sources.at_switch.get(switch, ()))
+
+    def policer_drops(self, channel: ChannelId | None = None) -> Drops:
+        """What was dropped for being over a channel's rate or, since this start, over any's."""
+        policing, sources = self._traffic.policing, self._traffic.sources
+        if channel is None:
+            return policing.total
+        return policing.drops.get(sources.by_channel[channel].number, Drops())
+
+    def sent_bps(self, port: Port) -> float:
+        """What a link sent, by the last poll."""
+        return self._traffic.polling.sent_bps(port)
+
+    def dropped_bps(self, port: Port) -> float:
+        """The other traffic that a link's meter is dropping."""
+        return self._traffic.polling.dropped_bps(port)
+
+    def contended_switches(self) -> set[int]:
+        """The switches at which a link's meter may be dropping other traffic."""
+        return self._traffic.polling.contended_switches()

@@ -1,0 +1,1 @@
+"""The state of a controller in words and JSON. Nothing here changes it."""
