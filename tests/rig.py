@@ -15,7 +15,7 @@ with warnings.catch_warnings():
     from densecast.openflow.ryu import ofp, ofp_event, parser
 
 from densecast.config import load_config
-from densecast.engine.engine import STEP_SECONDS
+from densecast.engine.timers import STEP_SECONDS
 from densecast.formats.topologies import load_topology
 from densecast.openflow.fabric import Fabric
 from densecast.service.service import Service
@@ -101,8 +101,8 @@ class Rig:
 
     def start(self):
         self.service = Service(load_config(self.path), self.path, lambda: self.now)
-        self.engine, self.ledger = self.service.engine, self.service.engine.ledger
-        self.dropped, self.datapaths = self.service.engine.notices.dropped, {}
+        self.engine, self.ledger = self.service.engine, self.service.engine.view.ledger
+        self.dropped, self.datapaths = self.service.engine.view.dropped, {}
         for switch in self.switches:
             self.connect(switch)
         self.settle()

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from densecast.config import load_config
-from densecast.engine.engine import STEP_SECONDS
+from densecast.engine.timers import STEP_SECONDS
 from densecast.inputs.errors import InputError
 from densecast.openflow.fabric import Fabric
 from densecast.openflow.handlers import Handlers

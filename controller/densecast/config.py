@@ -6,14 +6,23 @@ from ipaddress import IPv4Address, IPv6Address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Optional, Union
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 
-from densecast.admission.catalogue import POLICIES, policy_class
+from densecast.admission.catalogue import POLICIES, anchored, policy_class
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.inputs import units
 from densecast.inputs.document import read_document
 from densecast.inputs.errors import printable, quoted
 from densecast.inputs.identifiers import GroupPrefix, PortNumber, Prefix, SwitchId, VlanId
+from densecast.inputs.locations import Location, read_location
 from densecast.inputs.schema import (
     BadKey,
     Count,
@@ -34,6 +43,13 @@ def policy_name(value: str) -> str:
     name = value.lower() if value.lower() in POLICIES else value
     policy_class(name)
     return name
+
+
+def _beside_the_file(value: object, info: ValidationInfo) -> object:
+    """Take a policy's file as relative to the file that names it."""
+    if isinstance(value, str) and info.context:
+        return anchored(value, info.context["folder"])
+    return value
 
 
 def density_value(value: object) -> Union[float, Literal["auto"]]:
@@ -60,7 +76,8 @@ Cost = Annotated[Number, Field(ge=0, le=1e15)]
 Delay = Annotated[Seconds, Field(ge=0, le=60)]
 Name = Annotated[str, Field(min_length=1), AfterValidator(printable)]
 Listen = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
-PolicyName = Annotated[str, AfterValidator(policy_name)]
+PolicyName = Annotated[str, BeforeValidator(_beside_the_file), AfterValidator(policy_name)]
+State = Annotated[Location, PlainValidator(read_location), WithJsonSchema({"type": "string"})]
 DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
 Pricing = Annotated[Literal["exponential", "linear", "hops", "cost", "delay"], Lowercase]
 DISCOVERY_GROUPS = (
@@ -263,7 +280,7 @@ class Limits(Section):
 class Config(Section):
     openflow: OpenFlow = OpenFlow()
     http: Http = Http()
-    state: Path = Path("densecast.db")
+    state: State = Path("densecast.db")
     admission: Admission = Admission()
     links: Links = Links()
     channels: list[Tariff] = []
@@ -318,7 +335,7 @@ def load_config(path: Path | None) -> Config:
     document = read_document(path)
     config = validate(Config, document)
     changes: dict[str, Any] = {}
-    if "state" in config.model_fields_set:
+    if "state" in config.model_fields_set and isinstance(config.state, Path):
         changes["state"] = path.parent / config.state
     if config.openflow.tls:
         files = {key: path.parent / file for key, file in config.openflow.tls}

@@ -2,8 +2,8 @@
 
 import pytest
 
-from densecast.views.explanation import explain
 from densecast.igmp.messages import Change
+from densecast.views.explanation import explain
 from tests.rig import GROUP, ports, worth
 
 PAPER = {"density": 0.5, "gamma": 0.5}

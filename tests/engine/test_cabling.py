@@ -7,7 +7,6 @@ from itertools import product
 import pytest
 
 from densecast.network import probes
-from densecast.network.links import Port
 from tests import router
 from tests.emulator.hosts import read_query
 from tests.emulator.instructions import LOCAL
@@ -71,11 +70,15 @@ def as_a_bridge(frame):
 
 
 def roles(rig, hub):
-    return [rig.engine.discovery.state(port).role for port in hub.ports]
+    return [rig.engine.view.switches[port.switch][port.number].role for port in hub.ports]
 
 
 def links(rig):
-    return {tail for tail in rig.ledger.network.links if rig.engine.discovery.state(tail).linked}
+    return {
+        tail
+        for tail in rig.ledger.network.links
+        if rig.engine.view.switches[tail.switch][tail.number].linked
+    }
 
 
 def assert_each_hears_each_once(rig, hub, hosts):
@@ -357,7 +360,7 @@ def test_a_local_port_that_is_down_changes_nothing(make_rig):
 
     plain, rig = make_rig("linear:2", [1]), make_rig("linear:2", [1], prepare)
     assert rig.switches[1].pipeline.contents() == plain.switches[1].pipeline.contents()
-    assert rig.engine.discovery.state(Port(1, LOCAL)) is None
+    assert LOCAL not in rig.engine.view.switches[1]
 
 
 def step_without_reading(rig, seconds, heard_from=()):

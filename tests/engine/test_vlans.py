@@ -198,7 +198,7 @@ def test_a_port_that_is_only_tagged_takes_no_untagged_frame(listed):
         for sent in (frame, tagged(frame, 0)):
             assert not listed.network.departures(trunk.port, sent, punts=False)
             assert arrivals(listed, trunk, sent) == []
-    assert not listed.engine.notices.dropped["wrong_vlan"], "the switch drops them by itself"
+    assert not listed.engine.view.dropped["wrong_vlan"], "the switch drops them by itself"
 
 
 def test_a_report_that_was_punted_before_a_reload_gains_no_vlan(listed):
@@ -206,7 +206,7 @@ def test_a_report_that_was_punted_before_a_reload_gains_no_vlan(listed):
     listed.send(trunk.on(10))
     listed.network.punt(unlisted.port, unlisted.on(10).join(GROUP))
     listed.settle()
-    assert (listed.reached(trunk.on(10)), listed.engine.notices.dropped["wrong_vlan"]) == (set(), 1)
+    assert (listed.reached(trunk.on(10)), listed.engine.view.dropped["wrong_vlan"]) == (set(), 1)
 
 
 def test_a_member_who_joins_during_a_move_gets_no_tag_at_an_untagged_port(make_rig):

@@ -4,8 +4,8 @@ import logging
 
 import pytest
 
-from densecast.views.explanation import explain
 from densecast.ledger import events
+from densecast.views.explanation import explain
 from tests.ledger import policies
 from tests.ledger.bench import Bench, earnings, overbooked
 from tests.ledger.histories import history

@@ -178,7 +178,7 @@ def test_an_auxiliary_connection_brings_frames_and_is_not_the_switch(make_rig, h
     change_state(rig, auxiliary, handler.DEAD_DISPATCHER)
     rig.settle()
     assert (auxiliary.closed, auxiliary.switch.inbox) == (False, b"")
-    assert rig.engine.discovery.online(2)
+    assert rig.engine.view.online(2)
     assert rig.reached(source) == (ports(viewer) if heard else set())
 
 

@@ -55,11 +55,11 @@ def test_reload_names_what_needs_a_restart(rig):
 
 
 def test_a_bad_file_leaves_the_old_settings(rig):
-    before = rig.service.engine.settings.config
+    before = rig.service.engine.view.config
     rig.path.write_text("links:\n  capacity: 10\n")
     with pytest.raises(InputError, match=r"densecast.yaml:2: links.capacity"):
         rig.service.reload()
-    assert rig.service.engine.settings.config == before
+    assert rig.service.engine.view.config == before
 
 
 def test_a_reload_applies_every_key_or_says_that_it_needs_a_restart(rig):
@@ -83,10 +83,10 @@ def test_a_reload_applies_every_key_or_says_that_it_needs_a_restart(rig):
         "mld": {"version": 1},
     }
     assert {*applied, *fixed} == set(Config.model_fields)
-    before = rig.engine.settings.config
+    before = rig.engine.view.config
     rig.configure(**applied, **fixed)
     assert rig.service.reload() == list(fixed)
-    in_force, written = rig.engine.settings.config, load_config(rig.path)
+    in_force, written = rig.engine.view.config, load_config(rig.path)
     for key in Config.model_fields:
         assert getattr(in_force, key) == getattr(written if key in applied else before, key)
     assert rig.service.store.history == 200

@@ -61,7 +61,7 @@ Model = TypeVar("Model", bound=Section)
 
 def validate(model: type[Model], document: Document) -> Model:
     try:
-        return model.model_validate(document.content)
+        return model.model_validate(document.content, context={"folder": document.path.parent})
     except ValidationError as error:
         raise document.error(*first_problem(error)) from error
 

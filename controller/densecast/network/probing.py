@@ -106,8 +106,8 @@ class Prober(Cabling):
     def probe_round(self, now: float, behind: Container[int], stalled: Container[int]) -> None:
         """Choose the ports to probe, and give up on those that have missed too many probes.
 
-        No probe is missed at a switch that is `stalled`, or that the controller is `behind` with. Nor
-        is one from a switch that is both, and so alive. One that is only stalled may be dead.
+        No probe is missed at a switch that is `stalled`, or that the controller is `behind` with.
+        Nor is one from a switch that is both, and so alive. One that is only stalled may be dead.
         """
         self._rounds += 1
         awaited = set()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from densecast.engine.engine import Engine
+from densecast.engine.output import Poll
 from densecast.engine.traffic.polling import PortCounters
 from densecast.network.links import Port
 from densecast.openflow.entries import FIRST_HOP
@@ -33,15 +34,14 @@ class Poller:
         self._tables = tables
         self._last_asked: set[int] = set()
 
-    def poll(self, deadline: float) -> set[int]:
+    def poll(self, poll: Poll, deadline: float) -> set[int]:
         """Queue one round of requests, and return the switches asked.
 
         One that has left many unanswered must answer a barrier by `deadline`.
         """
         engine, asked = self._engine, set(self._tables)
-        with_sources, with_drops = engine.sources.due(), engine.meters_due()
         if len(asked) > LARGE_NETWORK:
-            afoot = with_sources | with_drops | engine.polling.restless_switches()
+            afoot = poll.sources | poll.meters | poll.restless
             asked -= self._last_asked - afoot
         for switch in asked:
             tables = self._tables[switch]
@@ -50,9 +50,9 @@ class Poller:
                 session.forget_questions()
                 session.barrier(deadline, lambda: None)
             session.ask(_PORTS, partial(_take_ports, engine, switch), raw=True)
-            if switch in with_sources:
+            if switch in poll.sources:
                 session.ask(_SOURCES, partial(_take_sources, engine, switch), raw=True)
-            if switch in with_drops and tables.features.meter_ids:
+            if switch in poll.meters and tables.features.meter_ids:
                 session.ask(_METERS, partial(_take_meters, engine, switch, tables), raw=True)
         self._last_asked = asked
         return asked
@@ -60,10 +60,9 @@ class Poller:
 
 def _take_ports(engine: Engine, switch: int, parts: list[bytes] | None) -> None:
     if parts is None:
-        name = engine.settings.name(switch)
-        engine.notices.note_once(f"{name} gives no port counters; other traffic there is not seen")
+        engine.note(switch, "gives no port counters; other traffic there is not seen", once=True)
         return
-    links = engine.ledger.network.links
+    links = engine.view.ledger.network.links
     counters = [
         PortCounters(
             number,
@@ -78,7 +77,7 @@ def _take_ports(engine: Engine, switch: int, parts: list[bytes] | None) -> None:
 
 def _take_sources(engine: Engine, switch: int, parts: list[bytes] | None) -> None:
     if parts is None:
-        counters = dict.fromkeys(engine.sources.at_switch.get(switch, ()))
+        counters = dict.fromkeys(engine.view.numbers_from(switch))
     else:
         counters = replies.read_source_counters(parts)
     engine.flow_counters(switch, counters.items())
@@ -88,6 +87,6 @@ def _take_meters(engine: Engine, switch: int, tables: Mirror, parts: list[bytes]
     for id, packets, octets in replies.read_meter_drops(parts or ()):
         kind, number = tables.features.meter_names.get(id, ("", 0))
         if kind == meters.CHANNEL:
-            engine.policing.count(number, packets, octets)
+            engine.policer_counters(number, packets, octets)
         elif kind == meters.LINK:
-            engine.polling.read_drops(Port(switch, number), octets)
+            engine.limit_counters(Port(switch, number), octets)

@@ -48,7 +48,7 @@ class Fabric:
         self._engine = engine
         self._contenders: dict[int, Session] = {}
         self.behind = _Switches(self.sessions, attrgetter("behind"))
-        engine.discovery.stalled = _Switches(self.sessions, attrgetter("stalled"))
+        self.stalled = _Switches(self.sessions, attrgetter("stalled"))
         self._unflushed = self.installer.touched
         self._audit = audit.Audit(self.installer.tables, self._restore)
         self._poller = counters.Poller(engine, self.installer.tables)
@@ -102,14 +102,14 @@ class Fabric:
 
     def error(self, message: Any) -> None:
         if session := self._of(message.datapath):
-            self._engine.notices.drop("switch_error")
+            self._engine.drop("switch_error")
             if not session.receive_error(message):
                 self._note_once(message.datapath.id, f"reports {replies.describe_error(message)}")
 
     def check(self) -> None:
         """Retry what was refused, audit the next switches, and drop those that do not answer."""
         self.installer.retry()
-        suspects = self._engine.discovery.silent_switches()
+        suspects = self._engine.view.silent_switches()
         for switch in suspects & self.sessions.keys():
             self.sessions[switch].test()  # Its links are not at fault if it has stalled.
             self._unflushed.add(switch)
@@ -117,7 +117,7 @@ class Fabric:
         for switch, session in list(self.sessions.items()):
             session.step(self._engine.now)
             if session.overdue(self._engine.now):
-                self._engine.notices.drop("barrier_timeout")
+                self._engine.drop("barrier_timeout")
                 self._note(switch, "did not answer a barrier; closing its connection")
                 session.close()
                 self.disconnected(session.datapath)
@@ -132,7 +132,7 @@ class Fabric:
                 session.send_frame(ports, data)
                 self._unflushed.add(switch)
         if output.poll:
-            self._unflushed.update(self._poller.poll(self._deadline()))
+            self._unflushed.update(self._poller.poll(output.poll, self._deadline()))
         for switch in list(self._unflushed):
             if switch not in self.sessions or self.sessions[switch].flush():
                 self._unflushed.remove(switch)
@@ -179,7 +179,7 @@ class Fabric:
             self._turn_away(self._contenders.pop(switch))
 
     def _turn_away(self, session: Session) -> None:
-        self._engine.notices.drop("duplicate_datapath_id")
+        self._engine.drop("duplicate_datapath_id")
         host = session.datapath.address[0]
         self._note_once(
             session.datapath.id, f"is connected; refused another with its id, at {host}"
@@ -195,10 +195,10 @@ class Fabric:
         return session
 
     def _deadline(self) -> float:
-        return self._engine.now + self._engine.settings.config.openflow.barrier_timeout
+        return self._engine.now + self._engine.view.config.openflow.barrier_timeout
 
     def _note(self, switch: int, text: str) -> None:
-        self._engine.notices.note(f"{self._engine.settings.name(switch)} {text}")
+        self._engine.note(switch, text)
 
     def _note_once(self, switch: int, text: str) -> None:
-        self._engine.notices.note_once(f"{self._engine.settings.name(switch)} {text}")
+        self._engine.note(switch, text, once=True)

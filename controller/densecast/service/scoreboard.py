@@ -19,8 +19,8 @@ class Scoreboard:
     """
 
     def __init__(self, engine: Engine) -> None:
-        ledger = engine.ledger
-        policies = dict.fromkeys(engine.settings.config.admission.shadow)
+        ledger = engine.view.ledger
+        policies = dict.fromkeys(engine.view.config.admission.shadow)
         self.shadows = [Shadow(ledger.rules._replace(policy=policy)) for policy in policies]
         self.samples: list[tuple[float, list[float]]] = []
         self._engine = engine
@@ -38,20 +38,18 @@ class Scoreboard:
         """Pass the kept events to the shadows, and take a sample if one is due."""
         now = self._engine.now
         if self.shadows and now >= self._tick_due:
-            self._tick_due = max(
-                now, self._tick_due + self._engine.settings.config.links.poll_interval
-            )
+            self._tick_due = max(now, self._tick_due + self._engine.view.config.links.poll_interval)
             self._events.append(Tick(now))
         for shadow in self.shadows:
             shadow.exchange(self._events)
         self._events.clear()
         if now >= self._sample_due:
-            real = self._engine.ledger.totals(now).revenue - self._earlier_revenue
+            real = self._engine.view.ledger.totals(now).revenue - self._earlier_revenue
             self.samples.append((now, [real, *(shadow.totals.revenue for shadow in self.shadows)]))
             if len(self.samples) > MOST_SAMPLES:
                 del self.samples[1::2]
                 self._sample_seconds *= 2
-            active = sum(self._engine.ledger.census().values())
+            active = sum(self._engine.view.ledger.census().values())
             self._sample_due = now + max(self._sample_seconds, active / REQUESTS_PER_SECOND)
 
     def close(self) -> None:

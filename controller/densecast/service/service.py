@@ -83,7 +83,7 @@ class Service:
     def step(self) -> None:
         """Run the timers that are due. Call every `STEP_SECONDS`."""
         self.fabric.check()
-        self.engine.step(self.fabric.behind)
+        self.engine.step(self.fabric.behind, self.fabric.stalled)
         self.flush()
         self.scoreboard.step()
         if self.engine.now >= self._maintenance_due:
@@ -99,7 +99,7 @@ class Service:
         except InputError as error:
             log.error("%s; the old settings stay", error)
             raise
-        old = self.engine.settings.config
+        old = self.engine.view.config
         kept = {key: getattr(old, key) for key in FIXED_AT_START}
         needs_restart = [key for key in kept if getattr(config, key) != kept[key]]
         if config.links.pricing != old.links.pricing:
@@ -125,13 +125,13 @@ class Service:
             log.info("%s", note)
         if decisions := output.changes.decisions:
             self.verdicts.update([decision.verdict for decision in decisions])
-            name = self.engine.settings.name
+            name = self.engine.view.name
             # One record for the batch: a record costs twice as much as making its line.
             log.info("%s", "\n".join([narrate(decision, name) for decision in decisions]))
 
     def _follow_wiring(self) -> None:
         """Have links described anew if any link, or any switch's meters, may have come or gone."""
-        wiring = self.engine.ledger.network.rewirings, self.fabric.installer.rebasings
+        wiring = self.engine.view.ledger.network.rewirings, self.fabric.installer.rebasings
         if wiring != self._wiring:
             self._wiring = wiring
             self.derived.forget_all(LINKS_FROM, WIRING)

@@ -44,7 +44,7 @@ class State:
         rules = Rules.of(config, default_seed=self._secrets.seed)
         self._ledger = Ledger(rules) if new else ledger_records.restore(records, rules)
         self.engine = Engine(config, self._ledger, bytes.fromhex(self._secrets.probe_key), now)
-        engine_records.restore(self.engine, records)
+        self.engine.restore(records)
         self._saved_once = False
 
     def changes(self, output: Output) -> Iterator[Change]:
@@ -55,5 +55,5 @@ class State:
             for kind, key in ledger_records.stale_keys(output.changes):
                 yield kind, key, ledger_records.record(self._ledger, kind, key)
         for kind, key in output.records:
-            yield kind, key, engine_records.record(self.engine, kind, key)
+            yield kind, key, self.engine.record(kind, key)
         self._saved_once = True

@@ -92,9 +92,10 @@ class Interests(Part):
 
     def members(self, group: str) -> Iterator[tuple[Receiver, int]]:
         """The receivers that have joined a group in any way, each with its VLAN."""
-        for (address, vlan), receivers in chain(self.filters.items(), self.subscriptions.items()):
-            if address == group:
-                yield from ((receiver, vlan) for receiver in receivers)
+        for joined in (self.filters, self.subscriptions):
+            for address, vlan in joined:
+                if address == group:
+                    yield from ((receiver, vlan) for receiver in joined[address, vlan])
 
     def aliases(self, receiver: Receiver, vlan: int) -> list[Receiver]:
         """A receiver under each of its names, itself first. They make one request between them."""

@@ -123,7 +123,7 @@ class Topology(Part):
         self._followed.clear()
 
     def take_port_changes(self) -> PortChanges:
-        """List the ports whose role has changed. Pass the result to `follow` once it is acted on."""
+        """List the ports whose role has changed. Act on them, and then pass them to `follow`."""
         news = self.ports.news
         changes = PortChanges(sorted(news.switches), sorted(news.unplugged))
         news.unplugged.clear()
@@ -143,7 +143,7 @@ class Topology(Part):
         return changes
 
     def follow(self, changes: PortChanges) -> list[Port]:
-        """Bring hosts, links and routes in line. Returns the ports whose link is gone or replaced."""
+        """Bring hosts, links and routes in line. Returns the ports that lost their old link."""
         for port in changes.unplugged:
             self.hosts.close(port)
         for port in changes.opened:

@@ -63,7 +63,7 @@ class Sources(Part):
         self._polls = 0
 
     def hear(self, channel: ChannelId, port: Port) -> bool:
-        """Take note of a stream's packet that matched no flow. True if its source is new or moved."""
+        """Take a stream's packet that matched no flow. True if its source is new, or has moved."""
         source = self.by_channel.get(channel)
         if source and source.port == port:
             return False

@@ -195,7 +195,7 @@ class Installer:
         tables.apply({number: entries}, self._deadline(), restored)
 
     def _deadline(self) -> float:
-        return self._engine.now + self._engine.settings.config.openflow.barrier_timeout
+        return self._engine.now + self._engine.view.config.openflow.barrier_timeout
 
     def _retry_later(self, owner: Owner, switch: int) -> None:
         self._retries[owner, switch] = self._engine.now + RETRY_SECONDS
