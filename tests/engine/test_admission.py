@@ -32,13 +32,13 @@ def test_explanation_quotes_the_revenue_that_would_be_admitted(figure_2):
     a, b, c, _ = figure_2.hosts
     for host in (a, b):
         figure_2.join(host)
-    (facts,) = explain(figure_2.engine, b.address, GROUP)["requests"]
+    (facts,) = explain(figure_2.engine.view, b.address, GROUP)["requests"]
     assert (facts["status"], facts["revenue_needed"]) == ("waiting", pytest.approx(2))
     figure_2.join(c)
-    text = " ".join(explain(figure_2.engine, c.address, GROUP)["text"])
+    text = " ".join(explain(figure_2.engine.view, c.address, GROUP)["text"])
     assert "1 at s2" in text
     assert "s4 > s3" in text
-    assert "has not joined" in explain(figure_2.engine, a.address, "239.9.9.9")["text"][0]
+    assert "has not joined" in explain(figure_2.engine.view, a.address, "239.9.9.9")["text"][0]
 
 
 def test_a_late_request_earns_the_share_of_its_stay_that_was_served(figure_2):

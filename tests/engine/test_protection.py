@@ -168,7 +168,7 @@ def test_streams_may_claim_their_share_from_a_download(make, share):
         rig.join(viewer, group)
     rig.wait(2)
     assert sum(bool(rig.reached(source, group)) for group in GROUPS) == 5 * share
-    assert "stream_share" in " ".join(explain(rig.engine, viewer.address, GROUPS[3])["text"])
+    assert "stream_share" in " ".join(explain(rig.engine.view, viewer.address, GROUPS[3])["text"])
     assert carried_bps(rig, rig.cable(1, 2), 8) <= 5_050_000
     assert sum(bool(rig.reached(source, group)) for group in GROUPS) == 5 * share
 
@@ -180,7 +180,7 @@ def test_a_limited_host_port_is_protected_too(make):
         rig.send(source, group)
         rig.join(viewer, group)
     assert [bool(rig.reached(source, group)) for group in GROUPS] == [True, True, False, False]
-    assert "port 2" in " ".join(explain(rig.engine, viewer.address, GROUPS[3])["text"])
+    assert "port 2" in " ".join(explain(rig.engine.view, viewer.address, GROUPS[3])["text"])
     rig.unicast(server, viewer, 10_000_000)
     rig.wait(1)
     assert carried_bps(rig, viewer.port, 3) <= 2_500_000

@@ -69,7 +69,7 @@ def test_a_cut_in_capacity_sheds_the_poorest_who_return_when_it_is_lifted(make_r
     rig.reload(links={"capacity": "2.5Mbit"})
     rig.wait(4)
     assert [bool(rig.reached(source, group)) for group in groups] == [False, False, True, True]
-    assert "failure" not in explain(rig.engine, viewer.address, groups[0])["text"][0]
+    assert "failure" not in explain(rig.engine.view, viewer.address, groups[0])["text"][0]
     rig.reload(links={"capacity": "5Mbit"})
     rig.wait(4)
     assert all(rig.reached(source, group) for group in groups)
