@@ -86,7 +86,9 @@ def test_the_controller_names_the_exception_and_serves_the_rest_of_the_batch(mak
     rig.settle()
     for _ in range(2):
         assert rig.reached(source) == ports(before, after)
-        assert "ZeroDivisionError" in " ".join(explain(rig.engine.view, cursed.address, GROUP)["text"])
+        assert "ZeroDivisionError" in " ".join(
+            explain(rig.engine.view, cursed.address, GROUP)["text"]
+        )
         rig.restart()
     assert "ZeroDivisionError" in caplog.text
     rig.configure(admission={"policy": "greedy"})
