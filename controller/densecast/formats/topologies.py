@@ -1,40 +1,81 @@
-"""Loads the topology that a user names: a file, a generated family, or a topohub key."""
+"""Loads the topology that a user names: a file, a Mininet script, a family, or a topohub key."""
 
 from __future__ import annotations
 
-import contextlib
 import json
 import re
 from importlib import resources
 from itertools import islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from densecast.formats.families import FAMILIES
-from densecast.formats.graphs.capacities import stated_capacity
-from densecast.formats.graphs.drawing import MAX_CABLES, Attributes, Drawing, check_size
+from densecast.formats.graphs import mininet_script
+from densecast.formats.graphs.assembly import assemble
+from densecast.formats.graphs.drawing import MAX_CABLES, Drawing, check_size
+from densecast.formats.graphs.gml import from_networkx
 from densecast.formats.graphs.json_graphs import node_link
 from densecast.formats.graphs.recognition import read_drawing
 from densecast.formats.topology import Cable, Site, Topology
-from densecast.inputs import units
-from densecast.inputs.errors import InputError, quoted, suggestion
-from densecast.inputs.headings import is_bare_number
+from densecast.inputs.errors import InputError, suggestion
 
-MOST_WARNINGS = 20
+_SCRIPT = re.compile(r"(.*?\.py)(?::(.*))?")
 
 
-def load_topology(name: str, folder: Path = Path(), capacity_unit: str = "") -> Topology:
-    """Load a topology. Files are looked for in `folder`.
+class LinkOptions(NamedTuple):
+    """What a user says of a topology's links, beyond the file."""
 
-    `capacity_unit` is for a file whose capacities are numbers with no unit.
+    capacity_bps: int | None = None
+    default_capacity_bps: int | None = None
+    capacity_unit: str = ""
+    cost_from: str = ""
+    delay_from: str = ""
+
+    def load(self, source: Any, folder: Path = Path()) -> Topology:
+        """Load a topology by its name, or from a networkx graph. Links may still lack a speed."""
+        topology = load_topology(
+            source,
+            folder,
+            capacity_unit=self.capacity_unit,
+            cost_from=self.cost_from,
+            delay_from=self.delay_from,
+        )
+        return topology.with_known_capacity(self.capacity_bps, self.default_capacity_bps)
+
+
+def load_topology(
+    source: Any,
+    folder: Path = Path(),
+    capacity_unit: str = "",
+    *,
+    cost_from: str = "",
+    delay_from: str = "",
+) -> Topology:
+    """Load a topology by its name, or from a networkx graph. Files are looked for in `folder`.
+
+    `capacity_unit` is for capacities that are numbers with no unit. `cost_from` and `delay_from`
+    name the attribute to take each link's cost or delay from, such as "length".
     """
+    is_graph = hasattr(source, "is_directed")
+    name = (str(source.name) or "graph") if is_graph else str(source)
     family, colon, arguments = name.lower().partition(":")
     try:
-        if colon and family in FAMILIES:
+        if is_graph:
+            drawing = from_networkx(source, Drawing("networkx graph", arcs=source.is_directed()))
+        elif colon and family in FAMILIES:
+            if cost_from or delay_from:
+                raise ValueError("has no lengths or metrics to take a cost or a delay from")
             return _generated(name, family, arguments)
-        drawing = read_drawing(folder / name) if (folder / name).exists() else _from_topohub(name)
-        return _topology(name, drawing, capacity_unit)
+        elif script := _SCRIPT.fullmatch(name):
+            drawing = mininet_script.read(folder / script[1], script[2] or "")
+        else:
+            path = folder / name
+            drawing = read_drawing(path) if path.exists() else _from_topohub(name)
+        return assemble(
+            name, drawing, bare_unit=capacity_unit, cost_from=cost_from, delay_from=delay_from
+        )
     except (ValueError, OSError) as error:
-        raise InputError.at(name[:200], None, error) from error
+        raise InputError.at(name[:200], getattr(error, "line", None), error) from error
 
 
 def topohub_files() -> dict[str, Path]:
@@ -67,71 +108,3 @@ def _from_topohub(name: str) -> Drawing:
     drawing = node_link(json.loads(file.read_text("utf-8")))
     drawing.format = "topohub"
     return drawing
-
-
-def _topology(name: str, drawing: Drawing, capacity_unit: str) -> Topology:
-    if not drawing.nodes:
-        raise ValueError("has no nodes")
-    sites = [_site(id, node) for id, node in drawing.nodes.items()]
-    topology = Topology(name, sites, [], list(drawing.warnings), format=drawing.format)
-    switch_of = {id: switch for switch, id in enumerate(drawing.nodes, 1)}
-    unread = []
-    for a, b, attributes in drawing.edges:
-        if a == b:
-            topology.warnings.append(
-                f"dropped a self-loop at {quoted(topology.label(switch_of[a]))}"
-            )
-            continue
-        stated = stated_capacity(attributes, capacity_unit)
-        topology.cables.append(Cable(switch_of[a], switch_of[b], stated.capacity_bps))
-        unread += [stated.unread] if stated.unread else []
-    _join_directions(topology, drawing.arcs)
-    check_size(edges=2 * len(topology.cables))
-    if (spare := len(topology.warnings) - MOST_WARNINGS) > 1:
-        topology.warnings[MOST_WARNINGS:] = [f"and {spare} more warnings"]
-    if unread:
-        fix = "; give --capacity-unit, as in Mbit" if is_bare_number(unread[0]) else ""
-        lack = "have no unit" if fix else "are not rates"
-        topology.warnings.append(
-            f"ignored {len(unread)} capacities that {lack}, as {quoted(unread[0])}{fix}"
-        )
-    if capacity_unit and not any(stated_capacity(edge.attributes).unread for edge in drawing.edges):
-        topology.warnings.append(
-            "--capacity-unit has no effect: no capacity lacks a unit, and a weight is not one"
-        )
-    topology.warnings = [f"{name}: {warning}" for warning in topology.warnings]
-    return topology
-
-
-def _join_directions(topology: Topology, arcs: bool) -> None:
-    """Make one cable of an edge and its reverse, where the file lists directions."""
-    cables: list[Cable] = []
-    return_bps: dict[int, int] = {}
-    unanswered: dict[tuple[int, int], list[int]] = {}
-    for a, b, capacity_bps in topology.cables:
-        if waiting := unanswered.get((b, a)):
-            alike = (index for index in waiting[:50] if cables[index].capacity_bps == capacity_bps)
-            waiting.remove(index := next(alike, waiting[0]))
-            if cables[index].capacity_bps is None:
-                cables[index] = Cable(b, a, capacity_bps)
-            elif capacity_bps not in (None, cables[index].capacity_bps):
-                return_bps[index] = capacity_bps or 0
-        else:
-            unanswered.setdefault((a, b), []).append(len(cables))
-            cables.append(Cable(a, b, capacity_bps))
-    joined = len(topology.cables) - len(cables)
-    if joined and (arcs or 4 * joined > len(topology.cables)):
-        topology.cables, topology.return_bps = cables, return_bps
-        if joined < len(cables):
-            topology.warnings.append(
-                f"{joined} of {len(cables)} links are listed in both directions; each is one link"
-            )
-
-
-def _site(id: str, node: Attributes) -> Site:
-    label = str(node.get("label") or node.get("name") or "").strip()
-    for keys in (("longitude", "latitude"), ("lon", "lat"), ("x", "y"), ()):
-        with contextlib.suppress(KeyError, TypeError, ValueError):
-            x, y = [node[key] for key in keys] or node["pos"]
-            return Site(id, label, (units.number(x), units.number(y)))
-    return Site(id, label)

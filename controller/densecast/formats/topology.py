@@ -14,11 +14,24 @@ from densecast.network.links import Port
 
 
 class Site(NamedTuple):
-    """A switch's names and its place on a map."""
+    """A switch's names, its place on a map and, if the file gives one, its datapath id."""
 
     id: str
     label: str = ""
     position: tuple[float, float] | None = None
+    datapath_id: int | None = None
+
+
+class StatedHost(NamedTuple):
+    """A host that the file lists, with the speed and delay of the link to it.
+
+    Its port's number is 0 unless the file gives one.
+    """
+
+    name: str
+    port: Port
+    capacity_bps: int | None = None
+    delay: float | None = None
 
 
 class Cable(NamedTuple):
@@ -31,7 +44,13 @@ class Cable(NamedTuple):
 
 @dataclass
 class Topology:
-    """`return_bps` has, by a cable's index, its capacity from `b` to `a` where that differs."""
+    """Switches, cables and hosts.
+
+    By a cable's index, `return_bps` has its capacity from `b` to `a` where that differs, and
+    `port_numbers` its two ports where the file gives them. By the port that a link leaves, `costs`
+    has its cost and `delays` its delay in seconds, where those are known. `unused` names the
+    links' attributes that were not read.
+    """
 
     name: str
     sites: list[Site]
@@ -39,13 +58,18 @@ class Topology:
     warnings: list[str] = field(default_factory=list)
     return_bps: dict[int, int] = field(default_factory=dict)
     format: str = ""
+    costs: dict[Port, float] = field(default_factory=dict)
+    delays: dict[Port, float] = field(default_factory=dict)
+    hosts: list[StatedHost] = field(default_factory=list)
+    port_numbers: dict[int, tuple[int, int]] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
 
     @property
     def switches(self) -> range:
         return range(1, len(self.sites) + 1)
 
     def switch(self, name: str) -> int:
-        """The switch with this label or, failing that, this id. Letter case decides only ties."""
+        """The switch with this label, id or host, in that order. Letter case decides only ties."""
         for spelling in (name, folded(name)):
             found = self._by_name.get(spelling, [])
             if len(found) == 1:
@@ -53,7 +77,9 @@ class Topology:
             if found:
                 ids = ", ".join(printable(self.sites[switch - 1].id) for switch in found[:8])
                 raise ValueError(f"{quoted(name)} labels {len(found)} nodes; use an id: {ids}")
-        names = (self.label(switch) for switch in self.switches)
+        if folded(name) in self._by_host:
+            return self._by_host[folded(name)]
+        names = [*map(self.label, self.switches), *(host.name for host in self.hosts)]
         raise ValueError(f"unknown node {quoted(name)}{printable(suggestion(name, names, 0.3))}")
 
     def label(self, switch: int) -> str:
@@ -61,16 +87,20 @@ class Topology:
         site = self.sites[switch - 1]
         return site.label if self._by_name.get(site.label) == [switch] else site.id
 
-    def with_capacity(self, capacity_bps: int | None, default_bps: int | None = None) -> Topology:
-        """Give `capacity_bps` to every cable, or else `default_bps` to those that have none.
+    def datapath_id(self, switch: int) -> int:
+        """The id by which a controller knows a switch: the file's own, or else its number."""
+        stated = self.sites[switch - 1].datapath_id
+        return switch if stated is None else stated
 
-        It is an error if a cable is left with no capacity.
-        """
-        if capacity_bps is not None:
-            cables = [Cable(a, b, capacity_bps) for a, b, _ in self.cables]
-            return replace(self, cables=cables, return_bps={})
-        cables = [Cable(a, b, own_bps or default_bps) for a, b, own_bps in self.cables]
-        unknown = [cable for cable in cables if cable.capacity_bps is None]
+    def with_known_capacity(self, capacity_bps: int | None, default_bps: int | None) -> Topology:
+        """Give `capacity_bps` to every cable, or else `default_bps` to those that have none."""
+        cables = [Cable(a, b, capacity_bps or own or default_bps) for a, b, own in self.cables]
+        return replace(self, cables=cables, return_bps={} if capacity_bps else self.return_bps)
+
+    def with_capacity(self, capacity_bps: int | None, default_bps: int | None = None) -> Topology:
+        """The same as `with_known_capacity`, but a cable left with no capacity is an error."""
+        topology = self.with_known_capacity(capacity_bps, default_bps)
+        unknown = [cable for cable in topology.cables if cable.capacity_bps is None]
         if unknown:
             ends = " to ".join(quoted(self.label(switch)) for switch in unknown[0][:2])
             cause = (
@@ -78,7 +108,7 @@ class Topology:
                 " --default-capacity 10Mbit for these links or --capacity 10Mbit for all"
             )
             raise InputError.at(self.name, None, cause)
-        return replace(self, cables=cables)
+        return topology
 
     def hops_from(self, source: int) -> dict[int, int]:
         """The fewest hops from a switch to each one that it can reach."""
@@ -101,9 +131,10 @@ class Topology:
     def wiring(self) -> Iterator[tuple[Port, Port, int]]:
         """Each cable's two ports, and its capacity from the first to the second."""
         used: Counter[int] = Counter()
-        for a, b, capacity_bps in self.cables:
+        for index, (a, b, capacity_bps) in enumerate(self.cables):
             used.update((a, b))
-            yield Port(a, used[a]), Port(b, used[b]), capacity_bps or 0
+            first, second = self.port_numbers.get(index, (used[a], used[b]))
+            yield Port(a, first), Port(b, second), capacity_bps or 0
 
     def links(self) -> Iterator[tuple[Port, Port, int]]:
         """Both directions of every cable, each with its own capacity."""
@@ -125,6 +156,10 @@ class Topology:
             neighbours[a].append(b)
             neighbours[b].append(a)
         return neighbours
+
+    @cached_property
+    def _by_host(self) -> dict[str, int]:
+        return {folded(host.name): host.port.switch for host in self.hosts}
 
     @cached_property
     def _by_name(self) -> dict[str, list[int]]:

@@ -84,7 +84,8 @@ class Workload(Section):
         for tail, head, _ in topology.links():
             neighbours[tail.switch].append(head.switch)
         fewest = min(map(len, neighbours.values()))
-        homes = [s for s in neighbours if not self.edge or len(neighbours[s]) == fewest]
+        homes = [host.port.switch for host in topology.hosts]
+        homes = homes or [s for s in neighbours if not self.edge or len(neighbours[s]) == fewest]
         programmes = self._programmes(rng, neighbours, homes)
         stay = self.stay
         if self.load:

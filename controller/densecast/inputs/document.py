@@ -40,10 +40,14 @@ class Document(NamedTuple):
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path, MAX_BYTES)
+    return parse_document(path, read_text(path, MAX_BYTES))
+
+
+def parse_document(path: Path, text: str, keep_case: bool = False) -> Document:
+    """Parse the text of a file. Keys are put in lower case, unless `keep_case`."""
     try:
         events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        return _Reader(path, events).document()
+        return _Reader(path, events, keep_case).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         tabs = "; indent with spaces, not tabs" if "\n\t" in text else ""
@@ -53,7 +57,8 @@ def read_document(path: Path) -> Document:
 
 
 class _Reader:
-    def __init__(self, path: Path, events: Iterator[Any]) -> None:
+    def __init__(self, path: Path, events: Iterator[Any], keep_case: bool) -> None:
+        self._keep_case = keep_case
         self._path = path
         self._events = events
         self._lines: dict[Location, int] = {}
@@ -100,7 +105,7 @@ class _Reader:
         for event in self._until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be a plain word")
-            key = event.value.strip().lower()
+            key = event.value.strip() if self._keep_case else event.value.strip().lower()
             if key in mapping:
                 first = self._lines[(*location, key)]
                 raise self._error(event, f"{quoted(key)} is already set on line {first}")

@@ -13,6 +13,8 @@ _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _SECONDS = {"": 1, "s": 1, "sec": 1, "second": 1, "ms": 1e-3}
 _SECONDS |= {"msec": 1e-3, "milli": 1e-3, "millisecond": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 _SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+_KILOMETRES = {"": 1, "km": 1, "kilometre": 1, "kilometer": 1, "m": 1e-3, "metre": 1e-3}
+_KILOMETRES |= {"meter": 1e-3, "mi": 1.609344, "mile": 1.609344}
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([a-zA-Zµ/]*)")
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")  # noqa: RUF001
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -65,6 +67,25 @@ def rate_bps(value: object, decimal_mark: str | None = None) -> int:
     if not 1 <= rate <= 1e15:
         raise ValueError(f"{quoted(value)} must lie between 1bit and 1000Tbit")
     return round(rate)
+
+
+def rate_unit(text: str) -> str:
+    """Check that the text is a unit of rate, such as Mbit."""
+    rate_bps(f"1 {text}")
+    return text
+
+
+def kilometres(value: object, decimal_mark: str | None = None) -> float:
+    """A length. One with no unit is in kilometres.
+
+    >>> kilometres("120"), kilometres("500 m")
+    (120.0, 0.5)
+    """
+    amount, unit = _split(value, "a length such as 120km")
+    factor = _KILOMETRES.get(unit.lower().removesuffix("s") or unit)
+    if factor is None:
+        raise ValueError(f"{quoted(value)} has an unknown unit; use m, km or mi")
+    return number(amount, decimal_mark) * factor
 
 
 def seconds(value: object, decimal_mark: str | None = None) -> float:
@@ -143,6 +164,15 @@ def format_rate(bps: float) -> str:
         if bps >= size:
             return f"{bps / size:.12g}{prefix}bit"
     return f"{bps:.12g}bit"
+
+
+def format_delay(delay: float) -> str:
+    """Write seconds as milliseconds, in the form that `seconds` reads.
+
+    >>> format_delay(0.0125)
+    '12.5ms'
+    """
+    return f"{1000 * delay:.9g}ms"
 
 
 def _split(value: object, expected: str) -> tuple[str, str]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from io import StringIO
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from densecast.inputs.errors import quoted
 from densecast.inputs.names import bare, folded
@@ -16,6 +16,7 @@ MAX_VALUES = 4_000_000
 """The most cells, tags or lines in one file. It bounds the time and memory of parsing."""
 
 Attributes = dict[str, Any]
+_MISSING = ("", "-", "?", "na", "n/a", "nan", "none", "null", "unknown")
 
 
 class BadGraph(ValueError):
@@ -31,9 +32,14 @@ class UnknownFormat(BadGraph):
 
 
 class Edge(NamedTuple):
+    """An edge with `back`, its attributes from `b` to `a`, is a whole link and has no reverse."""
+
     a: str
     b: str
     attributes: Attributes
+    line: int | None = None
+    back: Attributes | None = None
+    ports: tuple[int, int] | None = None
 
 
 @dataclass
@@ -41,14 +47,20 @@ class Drawing:
     """Nodes by id, and edges in the file's order.
 
     With `arcs`, an edge and its reverse are the two directions of one link. Otherwise they are
-    parallel links, unless most edges have a reverse.
+    parallel links, unless most edges have a reverse. `columns` are a table's headings, other than
+    those of the ends and the capacity.
     """
+
+    DATAPATH_ID: ClassVar[str] = "Datapath id"
+    """The key of a switch's datapath id. A file's own keys are in lower case, so none is this."""
 
     format: str
     arcs: bool = True
     nodes: dict[str, Attributes] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
+    decimal_mark: str | None = None
     _ids: dict[str, str] = field(default_factory=dict)
     _bare_names: dict[str, str] = field(default_factory=dict)
     _respelt: dict[str, str] = field(default_factory=dict)
@@ -80,8 +92,27 @@ class Drawing:
             if (id := self._find(str(end))) is None:
                 raise BadGraph(f"an edge names the unknown node {quoted(end)}", line)
             ends.append(id)
-        self.edges.append(Edge(ends[0], ends[1], dict(attributes)))
+        self.edges.append(Edge(ends[0], ends[1], dict(attributes), line))
         check_size(edges=len(self.edges))
+
+    def is_host(self, id: str) -> bool:
+        """Whether the file marks a node as a host, by its type, kind or role."""
+        node = self.nodes[id]
+        return any(str(node.get(key)).lower() == "host" for key in ("type", "kind", "role"))
+
+    def check_counts(self, nodes: int | str | None = None, edges: int | str | None = None) -> None:
+        """Warn if the file has fewer or more than it says, as when it was cut short."""
+        for what, stated, found in (("nodes", nodes, self.nodes), ("edges", edges, self.edges)):
+            if stated is not None and str(stated).lstrip("0") != str(len(found)).lstrip("0"):
+                self.warnings.append(f"says it has {stated} {what}, but lists {len(found)}")
+
+    def warn_of_unread(self, parts: Mapping[str, Any], known: Collection[str]) -> None:
+        """Warn of the lists and mappings in a file that its reader does not know."""
+        unread = [
+            k for k, v in parts.items() if k not in known and v and isinstance(v, (list, dict))
+        ]
+        if unread:
+            self.warnings.append(f"ignored what is under {', '.join(map(quoted, unread[:20]))}")
 
     def _find(self, name: str) -> str | None:
         name = name.strip()
@@ -99,6 +130,11 @@ def check_size(nodes: int = 0, edges: int = 0, values: int = 0) -> None:
         raise BadGraph(f"exceeds the limit of {MAX_SWITCHES:,} nodes or {MAX_CABLES:,} links")
     if values > MAX_VALUES:
         raise BadGraph(f"exceeds the limit of {MAX_VALUES:,} cells, tags or lines")
+
+
+def is_missing(value: object) -> bool:
+    """Whether a value is one of the ways to write that there is none."""
+    return str(value).strip().lower() in _MISSING
 
 
 def lowered(attributes: Mapping[Any, Any]) -> Attributes:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from densecast.formats.graphs import lists
+from densecast.formats.graphs import emulators, lists
 from densecast.formats.graphs.drawing import (
     Attributes,
     BadGraph,
@@ -15,8 +15,10 @@ from densecast.formats.graphs.drawing import (
     lowered,
 )
 from densecast.formats.graphs.header import ends_of
+from densecast.inputs.errors import quoted
 
 _NEEDS = 'this JSON is not node-link: it needs "nodes" with ids, and "edges" with source and target'
+_PARTS = ("nodes", "adjacency", "elements", "graph", "data")
 
 
 def read(text: str) -> Drawing:
@@ -28,6 +30,10 @@ def read(text: str) -> Drawing:
         raise BadGraph(f"not valid JSON: {getattr(error, 'msg', error)}", line) from error
     if isinstance(data, list) and data and all(isinstance(row, list) for row in data):
         return lists.read("\n".join("\t".join(map(str, row)) for row in data))
+    if isinstance(data, dict):
+        inner = data["topology"] if isinstance(data.get("topology"), dict) else data
+        if "switches" in inner and "nodes" not in inner:
+            return emulators.read_json(inner)
     return node_link({"edges": data} if isinstance(data, list) else data)
 
 
@@ -47,6 +53,7 @@ def node_link(data: Any) -> Drawing:
             if not declared:
                 ends = [drawing.mention(str(end)) for end in ends]
             drawing.connect(ends[0], ends[1], attributes)
+        drawing.warn_of_unread(data, known=(*_PARTS, "edges" if "edges" in data else "links"))
         return drawing
     except (LookupError, TypeError, AttributeError):
         raise UnknownFormat(_NEEDS) from None
@@ -60,13 +67,17 @@ def _edges(data: Attributes, drawing: Drawing) -> list[tuple[Any, Any, Attribute
     edges = []
     for edge in data["edges" if "edges" in data else "links"]:
         if isinstance(edge, list):
-            edges.append((edge[0], edge[1], next((e for e in edge if isinstance(e, dict)), {})))
+            named = next((each for each in edge if isinstance(each, dict)), None)
+            if named is None and edge[3:]:
+                raise BadGraph(f"{quoted(edge)} is not [NODE, NODE, WEIGHT]; name its values")
+            weight = dict(zip(["weight"], edge[2:]))
+            edges.append((edge[0], edge[1], weight if named is None else named))
             continue
         edge = _unwrapped(edge)
         keys = list(edge)
         if (ends := ends_of(keys, short=True)) is None:
             raise UnknownFormat(_NEEDS)
-        edges.append((edge[keys[ends[0]]], edge[keys[ends[1]]], edge))
+        edges.append((edge.pop(keys[ends[0]]), edge.pop(keys[ends[1]]), edge))
     return edges
 
 

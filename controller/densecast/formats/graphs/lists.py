@@ -6,9 +6,15 @@ import ast
 import re
 from collections import Counter
 
-from densecast.formats.graphs import matrix
+from densecast.formats.graphs import counted, matrix
 from densecast.formats.graphs.capacities import capacity_unit
-from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, UnknownFormat
+from densecast.formats.graphs.drawing import (
+    Attributes,
+    BadGraph,
+    Drawing,
+    UnknownFormat,
+    is_missing,
+)
 from densecast.formats.graphs.header import Header, ends_of, find_header
 from densecast.formats.graphs.rows import Line, Rows, split_rows
 from densecast.inputs import units
@@ -16,8 +22,7 @@ from densecast.inputs.errors import quoted
 from densecast.inputs.headings import is_bare_number, with_unit
 from densecast.inputs.names import folded
 
-_MISSING = ("", "-", "?", "na", "n/a", "nan", "none", "null", "unknown")
-_NOT_A_RATE = re.compile(r"(?i)[\d.,]+\s*(km|mi|ms|us|s|%|(?-i:m))")
+_UNITS = {"length": "km|mi|(?-i:m)", "delay": "ms|us|µs|ns|s", "loss": "%"}
 _RATE = re.compile(r"(?i)[\d.,]+\s*[kmgt]?(bits?(/s)?|bps|b/s)")
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 
@@ -30,7 +35,7 @@ def read(text: str) -> Drawing:
         raise UnknownFormat("it looks like DIMACS")
     if any(len(line.cells) == 1 and line.braces for line in rows.lines[:1000]):
         return _multiline_adjacency(rows.lines)
-    if drawing := matrix.read(rows.lines):
+    if drawing := matrix.read(rows.lines) or counted.read(rows.lines):
         return drawing
     (_, first, _), *others = rows.lines[:2]
     if (
@@ -53,6 +58,8 @@ def read(text: str) -> Drawing:
                 drawing.connect(node, neighbour, {})
     else:
         _add_edges(drawing, lines, spaced=rows.separator is None)
+    if stated := re.search(r"(?im)^#\s*nodes:\s*(\d+)\s+edges:\s*(\d+)", text[:10_000]):  # SNAP
+        drawing.check_counts(nodes=stated[1], edges=stated[2])
     return drawing
 
 
@@ -85,6 +92,8 @@ def _table(rows: Rows, header: Header) -> Drawing:
         if values and not speeds and all(map(_RATE.fullmatch, values)):
             speeds[column] = ""
     commas = any(re.search(r"\d,\d\d?(?!\d)", cell) for line in lines[:2000] for cell in line.cells)
+    drawing.decimal_mark = "," if commas else None
+    drawing.columns = [name for column, name in others.items() if column not in speeds and name]
     for line in lines:
         cells = line.cells + [""] * (len(names) - len(line.cells))
         if len(cells) > len(names) and (rows.separator == "," or len(names) > 2):
@@ -97,22 +106,18 @@ def _table(rows: Rows, header: Header) -> Drawing:
         attributes = {name: cells[c] for c, name in others.items() if c not in speeds}
         attributes |= _braces(line) | dict(zip(["label"], cells[len(names) :]))
         for column, unit in speeds.items():
-            if cells[column].lower() not in _MISSING:
-                attributes |= _capacity(
-                    with_unit(cells[column], unit), line, "," if commas else None
-                )
+            if not is_missing(cells[column]):
+                attributes |= _capacity(with_unit(cells[column], unit), line, drawing.decimal_mark)
         a, b = (drawing.mention(cells[end]) for end in header.ends)
-        drawing.connect(a, b, attributes)
-    if ignored := [name for c, name in others.items() if c not in speeds and name]:
-        drawing.warnings.append(f"ignored the columns {', '.join(map(quoted, ignored[:20]))}")
+        drawing.connect(a, b, attributes, line.number)
     return drawing
 
 
 def _add_edges(drawing: Drawing, lines: list[Line], spaced: bool) -> None:
-    """Each row is two nodes and, in any order, a capacity with its unit and bare weights."""
+    """Each row is two nodes and, in any order, a capacity, a delay, a length and a bare weight."""
     ignored: list[int] = []
     for line in lines:
-        rest = [cell for cell in line.cells[2:] if cell.lower() not in _MISSING]
+        rest = [cell for cell in line.cells[2:] if not is_missing(cell)]
         words = [cell for cell in rest if not re.match(r"[+−-]?[.,]?\d", cell)]
         if (
             len(line.cells) < 2
@@ -121,13 +126,13 @@ def _add_edges(drawing: Drawing, lines: list[Line], spaced: bool) -> None:
         ):
             cause = f"{quoted(' '.join(line.cells))} is not NODE NODE [CAPACITY]"
             raise UnknownFormat(cause, line.number)
-        rates = [cell for cell in rest if cell not in words and not is_bare_number(cell)]
-        rates = [cell for cell in rates if not _NOT_A_RATE.fullmatch(cell)]
-        if len(rest) > 1 or words:
+        values = {_title(cell): cell for cell in reversed(rest) if cell not in words}
+        if len(values) < len(rest) or "loss" in values:
             ignored.append(line.number)
-        attributes = _braces(line) | (_capacity(rates[0], line, None) if rates else {})
+        if "capacity" in values:
+            values |= _capacity(values.pop("capacity"), line, None)
         a, b = (drawing.mention(cell) for cell in line.cells[:2])
-        drawing.connect(a, b, attributes)
+        drawing.connect(a, b, _braces(line) | values, line.number)
     if ignored:
         drawing.warnings.append(
             f"read the first two cells as nodes, and ignored others from line {ignored[0]} on;"
@@ -140,6 +145,14 @@ def _add_edges(drawing: Drawing, lines: list[Line], spaced: bool) -> None:
         drawing.warnings.append(
             f"the link on line {lines[0].number} meets no other; if it is a title, put # before it"
         )
+
+
+def _title(cell: str) -> str:
+    """What a number in an edge list is, by its unit."""
+    for title, pattern in _UNITS.items():
+        if re.fullmatch(rf"(?i)[\d.,]+\s*({pattern})", cell):
+            return title
+    return "weight" if is_bare_number(cell) else "capacity"
 
 
 def _capacity(text: str, line: Line, decimal_mark: str | None) -> Attributes:
@@ -176,9 +189,12 @@ def _without_title(lines: list[Line], drawing: Drawing) -> list[Line]:
     if counts and (len(first) not in widths or not nodes.issuperset(first[:2])):
         drawing.warnings.append(f"read line {lines[0].number} as counts of nodes and links")
         return rest
-    if counts:
+    numbers = len(first) > 1 and all(cell.isdecimal() for cell in first)
+    stands_out = len(first) not in widths or (first[0] == size and not nodes.issuperset(first))
+    if counts or (numbers and stands_out and min(widths) > 1 and len(widths) == 1):
         drawing.warnings.append(
-            f"read line {lines[0].number} as a link; if it counts them, remove it"
+            f"read line {lines[0].number} as a link; if it counts the nodes and links, remove it."
+            f" The other lines have {size} and {length}"
         )
     unrelated = not any(folded(cell) in nodes for cell in first) and min(widths) > 1
     prose = len(first) == 1 or any(not re.match(r"\d", cell) for cell in first[2:])

@@ -103,5 +103,5 @@ def _drawing(names: list[str], rows: list[list[str]]) -> Drawing:
     for name, row in zip(names, rows):
         for other, cell in zip(names, row):
             if not _is_empty(cell):
-                drawing.connect(name, other, {"label": cell})
+                drawing.connect(name, other, {"weight" if is_bare_number(cell) else "label": cell})
     return drawing

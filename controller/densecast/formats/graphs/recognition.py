@@ -6,15 +6,25 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from densecast.formats.graphs import dot, gml, json_graphs, lists, sections, xml_graphs
+from densecast.formats.graphs import (
+    containerlab,
+    dot,
+    gml,
+    json_graphs,
+    lists,
+    sections,
+    xml_graphs,
+)
 from densecast.formats.graphs.drawing import BadGraph, Drawing, UnknownFormat
+from densecast.inputs.document import parse_document
 from densecast.inputs.errors import InputError
 from densecast.inputs.text import MIB, read_text
 
 MAX_BYTES = 32 * MIB
 KNOWN = (
     "edge list, CSV or TSV, adjacency list, adjacency matrix, GraphML, GEXF, GML, DOT, Pajek,"
-    " node-link JSON, SNDlib native and XML, BRITE, REPETITA, TGF, Rocketfuel"
+    " node-link JSON, SNDlib native and XML, BRITE, REPETITA, TGF, Rocketfuel, SteinLib, Inet,"
+    " MiniEdit, P4 tutorial, containerlab, and a Mininet script named .py"
 )
 _READERS: list[tuple[str, Callable[[str], Drawing]]] = [
     (r"\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|network)\b|\w[^<>]*>\s*<)", xml_graphs.read),
@@ -24,6 +34,7 @@ _READERS: list[tuple[str, Callable[[str], Drawing]]] = [
         dot.read,
     ),
     (r"(^|\")[ \t]*graph\s*\[", gml.read),
+    (r"^ ?(33d32945\b|section (graph|comments?) ?$)", sections.steinlib),
     (r"^[ \t]*\*vertices\b", sections.pajek),
     (r"^[ \t]*(\?sndlib|nodes[ \t]*\([ \t]*$)", sections.sndlib),
     (r"^[ \t]*(topology|nodes)[ \t]*:[ \t]*\(", sections.brite),
@@ -42,6 +53,10 @@ def read_drawing(path: Path) -> Drawing:
     try:
         if read is lists.read and re.search(r"[\0-\x08]", start):
             raise UnknownFormat("it is not text")
+        if re.search(r"^ ?(from|import) mininet\b", start, flags):
+            raise BadGraph("looks like a Mininet script, which is run only if its name ends in .py")
+        if read is lists.read and re.search(r"^topology: ?(#.*)?$", start, flags):
+            return containerlab.read(parse_document(path, text, keep_case=True))
         return read(text)
     except RecursionError:
         raise InputError.at(path, None, "is nested too deeply") from None

@@ -17,7 +17,7 @@ _DRESSING = re.compile(r"[{#|–→↔]| [<-]")
 _ARROW = re.compile(r"(?<=\S) (?:<?-+>|--|[–→↔]) (?=\S)")
 _VALUE_AFTER = re.compile(r"(?i)(.+?) +(\d[\d.,]*)( ?[kmg]?(?:bits?(?:/s)?|bps|b/s))?")
 _DECIMAL_COMMA = re.compile(r"\s*[^,\s]+ +[^,\s]+( +[^,\s]+)* +\d+,\d+ ?[a-zA-Z/]*( .*)?")
-_UNIT = re.compile(r"(?i)([kmg]?(bits?|b)(/s|/sec|ps)|[kmg](bits?|b|be)|km|ms)|[(\[].*[)\]]")
+_UNIT = re.compile(r"(?i)([kmg]?(bits?|b)(/s|/sec|ps)|[kmg](bits?|b|be)|km|ms|us)|[(\[].*[)\]]")
 
 
 class Line(NamedTuple):

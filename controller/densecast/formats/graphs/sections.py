@@ -1,4 +1,4 @@
-"""Reads the formats that list nodes and then edges: SNDlib native, BRITE, REPETITA and Pajek."""
+"""Reads the formats that list nodes and then edges: SNDlib, BRITE, REPETITA, SteinLib and more."""
 
 from __future__ import annotations
 
@@ -21,12 +21,13 @@ def sndlib(text: str) -> Drawing:
             drawing.declare(words[0], dict(zip("xy", words[1:])), number)
         elif words and section == "links":
             _require(words, 3, "ID ( NODE NODE ) CAPACITY", number)
-            drawing.connect(words[1], words[2], dict(zip(["capacity (Mbit)"], words[3:])), number)
+            titles = "capacity (Mbit)", "installed cost", "routing cost", "setup cost"
+            drawing.connect(words[1], words[2], dict(zip(titles, words[3:])), number)
     return drawing
 
 
 def brite(text: str) -> Drawing:
-    """An edge has its id, ends, length, delay and bandwidth, which is in Mbit/s."""
+    """An edge has its id, ends, length, delay in ms, and bandwidth in Mbit/s."""
     drawing = Drawing("BRITE")
     for section, number, line in _sections(text, r"(nodes|edges)\s*:.*", "#"):
         words = line.split()
@@ -34,13 +35,15 @@ def brite(text: str) -> Drawing:
             drawing.declare(words[0], dict(zip("xy", words[1:])), number)
         elif section == "edges":
             _require(words, 6, "ID FROM TO LENGTH DELAY BANDWIDTH", number)
-            drawing.connect(words[1], words[2], {"capacity (Mbit)": words[5]}, number)
-    _check_count(drawing, text, r"edges\s*:\s*\(\s*(\d{1,9})")
+            titles = "length", "delay (ms)", "capacity (Mbit)"
+            values = {t: word for t, word in zip(titles, words[3:]) if not word.startswith("-")}
+            drawing.connect(words[1], words[2], values, number)
+    _check_counts(drawing, text, r"\s*:\s*\(\s*")
     return drawing
 
 
 def repetita(text: str) -> Drawing:
-    """Edges name nodes by their place in the list. Bandwidths are in kbit/s."""
+    """Edges name nodes by their place in the list. Bandwidths are in kbit/s, and delays in µs."""
     drawing = Drawing("REPETITA")
     for section, number, line in _sections(text, r"(nodes|edges|demands)\s+\d+", "#"):
         words = line.split()
@@ -50,8 +53,32 @@ def repetita(text: str) -> Drawing:
             drawing.declare(len(drawing.nodes), dict(zip(("label", "x", "y"), words)), number)
         elif section == "edges":
             _require(words, 5, "LABEL SRC DEST WEIGHT BW", number)
-            drawing.connect(words[1], words[2], {"capacity (kbit)": words[4]}, number)
-    _check_count(drawing, text, r"edges\s+(\d{1,9})")
+            titles = "weight", "capacity (kbit)", "delay (us)"
+            drawing.connect(words[1], words[2], dict(zip(titles, words[3:])), number)
+    _check_counts(drawing, text, r"\s+")
+    return drawing
+
+
+def steinlib(text: str) -> Drawing:
+    """Nodes count from 1, and an edge's number is its cost. Terminals are requests, so left out."""
+    drawing = Drawing("SteinLib", arcs=bool(re.search(r"(?im)^[ \t]*arcs\b", text)))
+    unread: dict[str, None] = {}
+    for section, number, line in _sections(text, r"section\s+(\w+).*", "#"):
+        key, *words = line.partition("#")[0].lower().split()
+        if section == "graph" and key == "nodes" and "".join(words).isdecimal():
+            for node in range(1, int(words[0][:12]) + 1):
+                drawing.declare(node, {}, number)
+        elif section == "graph" and key in ("e", "a"):
+            _require([key, *words], 4, "E NODE NODE COST", number)
+            drawing.connect(words[0], words[1], {"cost": words[2]}, number)
+        elif section == "coordinates" and key == "dd" and words and words[0] in drawing.nodes:
+            drawing.nodes[words[0]] = dict(zip("xy", words[1:]))
+        elif section == "graph" and key not in ("edges", "arcs", "end", "eof"):
+            raise BadGraph(f"{quoted(line)} is not Nodes, Edges, or E NODE NODE COST", number)
+        elif section not in ("graph", "comment", "comments", "coordinates"):
+            unread[section] = None
+    drawing.warnings += [f"ignored its section {quoted(section)}" for section in unread]
+    _check_counts(drawing, text, r"\s+")
     return drawing
 
 
@@ -78,7 +105,7 @@ def pajek(text: str) -> Drawing:
             drawing.nodes[words[0]] = dict(zip(("label", "x", "y"), words[1:]))
         elif section in ("edges", "arcs"):
             _require(words, 2, "VERTEX VERTEX", number)
-            pairs = words[3:] if words[2:] and is_bare_number(words[2]) else words[2:]
+            pairs = ["weight"] * any(map(is_bare_number, words[2:3])) + words[2:]
             named = dict(zip(pairs[::2], pairs[1::2]))
             drawing.connect(words[0], words[1], {"label": named.get("l", "")} | named, number)
         elif section in ("edgeslist", "arcslist"):
@@ -88,7 +115,9 @@ def pajek(text: str) -> Drawing:
             matrix_rows += 1
             for column, word in enumerate(words, 1):
                 if word.strip("0.,"):
-                    drawing.connect(matrix_rows, column, {}, number)
+                    drawing.connect(matrix_rows, column, {"weight": word}, number)
+        else:
+            drawing.warnings.append(f"ignored line {number}, under {quoted(f'*{section}')}")
     return drawing
 
 
@@ -110,11 +139,13 @@ def _require(words: list[str], count: int, form: str, line: int) -> None:
         raise BadGraph(f"{quoted(' '.join(words))} is not {form}", line)
 
 
-def _check_count(drawing: Drawing, text: str, pattern: str) -> None:
-    """Warn of a file that has fewer or more edges than it says, as when it is cut short."""
-    stated = re.search(rf"(?im)^[ \t]*{pattern}", text)
-    if stated and int(stated[1]) != len(drawing.edges):
-        drawing.warnings.append(f"says it has {stated[1]} edges, but lists {len(drawing.edges)}")
+def _check_counts(drawing: Drawing, text: str, between: str) -> None:
+    """Check the counts on lines such as "Nodes 5". `between` matches the space in it."""
+    nodes, edges = (
+        re.search(rf"(?im)^[ \t]*(?:{word}){between}(\d{{1,9}})", text)
+        for word in ("nodes", "edges|arcs")
+    )
+    drawing.check_counts(nodes=nodes[1] if nodes else None, edges=edges[1] if edges else None)
 
 
 def tgf(text: str) -> Drawing:
@@ -136,12 +167,14 @@ def tgf(text: str) -> Drawing:
 def rocketfuel(text: str) -> Drawing:
     """Rocketfuel's map of routers. Those of other networks have negative ids, and are left out."""
     drawing, foreign = Drawing("Rocketfuel router map"), 0
-    for _, line in numbered_lines(text):
+    for number, line in numbered_lines(text):
         id = line.split()[0]
         if id.isdecimal():
             router = drawing.mention(id)
             for neighbour in re.findall(r"<(\d+)>", line):
                 drawing.connect(router, drawing.mention(neighbour), {})
+        elif id[0] not in "-#":
+            drawing.warnings.append(f"ignored line {number}, which does not begin with a router")
         foreign += id.startswith("-")
     if foreign:
         drawing.warnings.append(f"left out {foreign} routers of other networks")

@@ -15,6 +15,13 @@ from densecast.formats.graphs.drawing import (
 )
 from densecast.inputs.errors import quoted
 
+_SNDLIB = {
+    "capacity (Mbit)": "preinstalledmodule/capacity",
+    "installed cost": "preinstalledmodule/cost",
+    "routing cost": "routingcost",
+    "setup cost": "setupcost",
+}
+
 
 def read(text: str) -> Drawing:
     root = _parse(text)
@@ -76,6 +83,7 @@ def _graphml(root: Element, graph: Element) -> Drawing:
         drawing.declare(node.get("id", ""), attributes(node))
     for edge in graph.iter("edge"):
         drawing.connect(edge.get("source", ""), edge.get("target", ""), attributes(edge))
+    drawing.check_counts(nodes=graph.get("parse.nodes"), edges=graph.get("parse.edges"))
     if graph.find(".//hyperedge") is not None:
         drawing.warnings.append("ignored its hyperedges")
     return drawing
@@ -105,6 +113,8 @@ def _gexf(root: Element, graph: Element) -> Drawing:
         if id in drawing.nodes:
             drawing.nodes[id] = {key.lower(): value for key, value in data.items() if key}
             drawing.nodes[id] |= places.get(id, {})
+    counts = {part.tag: part.get("count") for part in graph}
+    drawing.check_counts(nodes=counts.get("nodes"), edges=counts.get("edges"))
     return drawing
 
 
@@ -114,6 +124,6 @@ def _sndlib(root: Element) -> Drawing:
     for node in root.iterfind(".//nodes/node"):
         drawing.declare(node.get("id", ""), {axis: node.findtext(f".//{axis}") for axis in "xy"})
     for link in root.iterfind(".//links/link"):
-        capacity = {"capacity (Mbit)": link.findtext("preinstalledmodule/capacity", "")}
-        drawing.connect(link.findtext("source", ""), link.findtext("target", ""), capacity)
+        values = {title: text for title, tag in _SNDLIB.items() if (text := link.findtext(tag))}
+        drawing.connect(link.findtext("source", ""), link.findtext("target", ""), values)
     return drawing

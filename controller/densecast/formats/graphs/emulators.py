@@ -1,0 +1,135 @@
+"""Reads the networks of Mininet and the tools built on it: MiniEdit and the P4 tutorials."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing
+from densecast.inputs.errors import quoted
+
+MOST_PORT = 0xFEFF
+"""The highest number that Open vSwitch gives a port."""
+
+_IMPAIRMENTS = ("loss", "jitter", "max_queue_size", "speedup")
+
+
+class MininetLink(NamedTuple):
+    """The arguments of Mininet's `addLink`. A port of None is its node's next."""
+
+    a: str
+    b: str
+    options: Mapping[str, Any]
+    ports: tuple[int | None, int | None] = (None, None)
+
+
+def mininet_drawing(
+    format: str,
+    *,
+    switches: Mapping[str, Mapping[str, Any]],
+    hosts: Iterable[str],
+    links: Iterable[MininetLink],
+) -> Drawing:
+    """The network that Mininet would build, with the datapath ids and ports that it would give."""
+    drawing = Drawing(format)
+    for name, options in switches.items():
+        place = {"pos": options["pos"]} if "pos" in options else {}
+        drawing.declare(name, place)
+        drawing.nodes[name.strip()][Drawing.DATAPATH_ID] = _datapath_id(name, options.get("dpid"))
+    for name in hosts:
+        drawing.declare(name, {"type": "host"})
+    taken: dict[str, set[int]] = {name: set() for name in switches}
+    ignored: Counter[str] = Counter()
+    for a, b, options, ports in links:
+        there, back = ({**(options.get(f"params{end}") or {}), **options} for end in (1, 2))
+        drawing.connect(a, b, _attributes(there))
+        first, second = (_port(node, port, taken) for node, port in zip((a, b), ports))
+        drawing.edges[-1] = drawing.edges[-1]._replace(
+            back=_attributes(back), ports=(first, second)
+        )
+        ignored.update(key for key in _IMPAIRMENTS if there.get(key) or back.get(key))
+    drawing.warnings += [f"ignored {key} on {count} links" for key, count in ignored.items()]
+    return drawing
+
+
+def read_json(data: Attributes) -> Drawing:
+    """Read a MiniEdit or P4 file: JSON that lists "switches", "hosts" and "links"."""
+    by_miniedit = "application" in data or "controllers" in data
+    try:
+        drawing = mininet_drawing(
+            "MiniEdit" if by_miniedit else "P4 tutorial",
+            switches=_nodes(data["switches"]),
+            hosts=_nodes(data.get("hosts") or ()),
+            links=map(_link, data["links"]),
+        )
+    except (LookupError, TypeError, AttributeError):
+        cause = 'has "switches", but is not laid out as MiniEdit or the P4 tutorials lay it out'
+        raise BadGraph(cause) from None
+    drawing.warn_of_unread(data, known=("switches", "hosts", "links", "application", "controllers"))
+    return drawing
+
+
+def _nodes(listed: Any) -> dict[str, Attributes]:
+    """Nodes by name, from a mapping, a list of names, or MiniEdit's list of widgets."""
+    nodes: dict[str, Attributes] = {}
+    for node in listed:
+        if isinstance(node, str):
+            name, options = node, {}
+        else:
+            name = str(node["opts"]["hostname"])
+            options = {**node["opts"], "pos": (node.get("x"), f"-{node.get('y')}")}
+        if nodes.setdefault(name, options) is not options:
+            raise BadGraph(f"two nodes have the name {quoted(name)}")
+    return nodes
+
+
+def _link(link: Any) -> MininetLink:
+    """MiniEdit's link, or a P4 tutorial's: two ends such as s1-p3, milliseconds and Mbit/s."""
+    if isinstance(link, dict):
+        return MininetLink(str(link["src"]), str(link["dest"]), link.get("opts") or {})
+    (a, a_port), (b, b_port) = map(_p4_end, link[:2])
+    if link[2:] and isinstance(link[2], dict):
+        return MininetLink(a, b, link[2], (a_port, b_port))
+    if link[4:]:
+        raise BadGraph(f"{quoted(link)} is not [NODE, NODE, DELAY, BANDWIDTH]")
+    options = dict(zip(("delay", "bw"), link[2:]))
+    if isinstance(options.get("delay"), (int, float)):
+        options["delay"] = f"{options['delay']}ms"
+    return MininetLink(a, b, options, (a_port, b_port))
+
+
+def _p4_end(end: str) -> tuple[str, int | None]:
+    match = re.fullmatch(r"(.+)-p(\d{1,9})", end)
+    return (match[1], int(match[2])) if match else (end, None)
+
+
+def _attributes(options: Mapping[str, Any]) -> Attributes:
+    """A link's options with their units. Mininet hands a bare delay to tc, as microseconds."""
+    titles = {"bw": "bw", "delay": "delay (us)", "cost": "cost"}
+    titles |= {key: key for key in ("length", "weight", "metric")}
+    return {title: options[key] for key, title in titles.items() if options.get(key) is not None}
+
+
+def _datapath_id(name: str, stated: object) -> int | None:
+    """The `dpid` in hexadecimal, or else the first number in the name."""
+    if not stated:
+        number = re.search(r"\d{1,18}", name)
+        return int(number[0]) if number else None
+    if not re.fullmatch(r"(0x)?[0-9a-fA-F]{1,16}", digits := str(stated).replace(":", "")):
+        raise BadGraph(f"the dpid of {quoted(name)}, {quoted(stated)}, is not hexadecimal")
+    return int(digits, 16)
+
+
+def _port(node: str, stated: int | None, taken: dict[str, set[int]]) -> int:
+    """Take a switch's stated port, or else the one after its highest. A host's is 0."""
+    if node not in taken:
+        return 0
+    port = max(taken[node], default=0) + 1 if stated is None else stated
+    if not (isinstance(port, int) and 1 <= port <= MOST_PORT):
+        raise BadGraph(f"{quoted(node)} has a port {quoted(port)}; write 1 to {MOST_PORT}")
+    if port in taken[node]:
+        raise BadGraph(f"two links use port {port} of {quoted(node)}")
+    taken[node].add(port)
+    return port
