@@ -23,10 +23,7 @@ class Site(NamedTuple):
 
 
 class StatedHost(NamedTuple):
-    """A host that the file lists, with the speed and delay of the link to it.
-
-    Its port's number is 0 unless the file gives one.
-    """
+    """A host that the file lists, with the speed and delay of the link to it."""
 
     name: str
     port: Port

@@ -33,7 +33,7 @@ NAMED_GROUPS = IPv4Network("239.192.0.0/10")
 """Channels that a trace gives by name get addresses from here."""
 
 Defaults = Callable[[str, int], Mapping[str, Any]]
-"""Gives, for a group and a VLAN, the values of the cells that a row leaves empty."""
+"""Gives the values of a row's empty cells, by its group or its channel's name, and its VLAN."""
 
 
 class Row(NamedTuple):
@@ -92,6 +92,7 @@ class Trace:
                     for line, cells in read_cells(path, table, topology, clock)
                 ),
             )
+        self._fill_gaps(path)
         length, start = self._store.execute("SELECT count(*), min(time) FROM rows").fetchone()
         self._length: int = length
         if not length:
@@ -113,6 +114,27 @@ class Trace:
     def __iter__(self) -> Iterator[Row]:
         for _, *cells in self._store.execute("SELECT * FROM rows ORDER BY time, line"):
             yield Row(*cells)
+
+    def _fill_gaps(self, path: Path) -> None:
+        """Give a row with no rate its channel's, and warn of empty cells that get a default."""
+        if "rate" in self.columns:
+            self._store.executescript(
+                "CREATE TABLE rates AS SELECT source, grp, vlan, max(rate) AS rate FROM rows"
+                " GROUP BY source, grp, vlan;"
+                "CREATE INDEX channels ON rates (source, grp, vlan);"
+                "UPDATE rows SET rate = (SELECT rate FROM rates WHERE (source, grp, vlan)"
+                " = (rows.source, rows.grp, rows.vlan)) WHERE rate IS NULL"
+            )
+        for column, show in (("rate", units.format_rate), ("revenue", "{:g}".format)):
+            default = Row._field_defaults[column]
+            query = f"SELECT count(*), min(line) FROM rows WHERE {column} IS NULL"
+            empty, line = self._store.execute(query).fetchone()
+            self._store.execute(f"UPDATE rows SET {column} = ? WHERE {column} IS NULL", (default,))
+            if empty and column in self.columns:
+                others = f", and in {empty - 1} more rows" * (empty > 1)
+                self.warnings.append(
+                    f"{path}:{line}: {column}: is empty here{others}; read as {show(default)}"
+                )
 
     def _check_rates(self, path: Path) -> None:
         conflict = self._store.execute(
@@ -164,7 +186,9 @@ def cells_of(row: Row, label: Callable[[int], str]) -> tuple[object, ...]:
 
 
 def _row(cells: dict[str, Any], defaults: Defaults) -> Row:
+    """A row, with None for a rate or a revenue that neither it nor `defaults` gives."""
     group = cells["group"]
+    values = {"rate": None, "revenue": None, **defaults(str(group), cells.get("vlan", 0)), **cells}
     if isinstance(group, ChannelName):
-        return Row(**cells)._replace(group=folded(group), name=str(group))
-    return Row(**{**defaults(group, cells.get("vlan", 0)), **cells})
+        values |= {"group": folded(group), "name": str(group)}
+    return Row(**values)

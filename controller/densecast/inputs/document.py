@@ -23,9 +23,12 @@ Location = tuple[Any, ...]
 
 
 class Document(NamedTuple):
+    """`blanks` are the places where nothing is written, not even null. They hold None."""
+
     path: Path
     content: Any
     lines: dict[Location, int]
+    blanks: list[Location]
 
     def error(self, location: Sequence[Any], cause: object) -> InputError:
         """An error at the line of a key such as ("links", "ports", 0)."""
@@ -62,6 +65,7 @@ class _Reader:
         self._path = path
         self._events = events
         self._lines: dict[Location, int] = {}
+        self._blanks: list[Location] = []
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = 0
 
@@ -73,7 +77,7 @@ class _Reader:
                 if content is not None and found is not None:
                     raise self._error(event, "a second YAML document begins; keep one")
                 content = content if found is None else found
-        return Document(self._path, {} if content is None else content, self._lines)
+        return Document(self._path, {} if content is None else content, self._lines, self._blanks)
 
     def _value(self, event: Any, location: Location) -> Any:
         self._lines.setdefault(location, _line(event))
@@ -91,6 +95,8 @@ class _Reader:
         if isinstance(event, yaml.ScalarEvent):
             empty = not event.style and event.value.lower() in ("", "~", "null")
             value = None if empty else event.value.strip()
+            if location and empty and not event.value:
+                self._blanks.append(location)
         elif isinstance(event, yaml.SequenceStartEvent):
             items = enumerate(self._until(yaml.SequenceEndEvent))
             value = [self._value(item, (*location, index)) for index, item in items]

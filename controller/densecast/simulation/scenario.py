@@ -1,18 +1,21 @@
-"""Reads a scenario file, for the lab or the simulator: a topology, requests and background load."""
+"""Reads a scenario file, for the lab or the simulator: a topology, and what happens on it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, NamedTuple, Optional
+from typing import Annotated, Any, NamedTuple, Optional
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from densecast.config import Admission, Config, Links, Pricing, Share
-from densecast.formats.topologies import load_topology
+from densecast.config import Admission, Config, Cost, Links, Pricing, Share, Tariff
+from densecast.formats.failures import Failure
+from densecast.formats.topologies import LinkOptions
+from densecast.formats.topology import Topology
 from densecast.formats.trace import DEFAULT_RATE_BPS, Load, Row, Trace
 from densecast.formats.workload import Workload
-from densecast.inputs.document import Location, read_document
+from densecast.inputs import units
+from densecast.inputs.document import Document, read_document
 from densecast.inputs.errors import InputError
 from densecast.inputs.schema import (
     BadKey,
@@ -24,10 +27,8 @@ from densecast.inputs.schema import (
     Section,
     validate,
 )
-from densecast.simulation.simulator import Experiment
-
-TAIL_SECONDS = 5.0
-"""How long a scenario with no duration goes on after its last arrival or departure."""
+from densecast.simulation.configured import ChannelEntries
+from densecast.simulation.experiment import Experiment, end_after
 
 
 class RequestEntry(Section):
@@ -42,33 +43,48 @@ class RequestEntry(Section):
     vlan: Annotated[int, Field(ge=0, le=4094)] = 0
 
 
-class LoadEntry(Section):
+class SpanEntry(Section):
+    """Something that happens between two switches, for a time."""
+
     time: Seconds = 0.0
-    sender: str = Field(alias="from")
-    receiver: str = Field(alias="to")
-    rate: Rate
+    a: str = Field(alias="from")
+    b: str = Field(alias="to")
     duration: Optional[Seconds] = None
+
+
+class LoadEntry(SpanEntry):
+    rate: Rate
 
 
 class ScenarioFile(Section):
     name: Optional[str] = None
     topology: str
     capacity: Optional[Rate] = None
+    default_capacity: Optional[Rate] = None
+    capacity_unit: Annotated[str, AfterValidator(units.rate_unit)] = ""
+    cost: Cost = 1.0
+    cost_from: str = ""
+    delay_from: str = ""
     duration: Optional[Interval] = None
     admission: Admission = Admission()
     pricing: Pricing = "exponential"
     poll_interval: Annotated[Interval, Field(ge=0.1)] = 1.0
     stream_share: Share = 0.0
+    channels: list[Tariff] = []
     requests: list[RequestEntry] = []
     trace: Optional[Path] = None
     workload: Optional[Workload] = None
     background: list[LoadEntry] = []
+    failures: list[SpanEntry] = []
 
     @model_validator(mode="after")
     def _one_kind_of_demand(self) -> ScenarioFile:
         given = [key for key in ("requests", "trace", "workload") if getattr(self, key)]
         if len(given) != 1:
             raise BadKey("give exactly one of requests, trace and workload", *given[1:2])
+        for key in ("default_capacity", "capacity_unit"):
+            if self.capacity and getattr(self, key):
+                raise BadKey("has no effect beside capacity, which sets every link", key)
         return self
 
 
@@ -78,70 +94,124 @@ class Scenario(NamedTuple):
     config: Config
 
 
+def is_scenario(path: Path) -> bool:
+    """Whether a file is meant as a scenario, and not as a topology or a trace."""
+    named_so = path.suffix.lower() in (".yaml", ".yml")
+    if not path.is_file():
+        return named_so or path.exists()  # A pipe can be read only once.
+    try:
+        content = read_document(path).content
+    except InputError:
+        return named_so
+    topology = content.get("topology") if isinstance(content, dict) else None
+    return isinstance(topology, str) or (named_so and not isinstance(topology, dict))
+
+
 def load_scenario(
-    path: Path, capacity_bps: int | None = None, default_capacity_bps: int | None = None
+    path: Path,
+    links: LinkOptions | int | None = None,
+    default_capacity_bps: int | None = None,
+    *,
+    topology: Any = None,
 ) -> Scenario:
-    """Read a file. `capacity_bps` overrides its capacities, and the default fills any gaps."""
+    """Read a file. `links` and `topology` override what it says."""
+    if not isinstance(links, LinkOptions):
+        links = LinkOptions(links, default_capacity_bps)
     document = read_document(path)
     file = validate(ScenarioFile, document)
+    network = _network(document, file, links, topology)
+    reader = _Entries(document, file, network)
+    rows = reader.rows()
+    end = file.duration or end_after(rows)
+    if next(iter(rows)).time >= end:
+        raise document.error(("duration",), "ends before the first request")
+    settings = file.model_dump(include={"pricing", "poll_interval", "stream_share", "cost"})
+    given = {"admission": file.admission, "links": Links(**settings), "channels": file.channels}
+    config = validate(Config, document._replace(content=given, blanks=[]))
+    experiment = Experiment(
+        network,
+        rows,
+        background=reader.background(),
+        end=end,
+        poll_interval=file.poll_interval,
+        failures=reader.failures(end),
+        workload=file.workload,
+        links=config.links,
+        channels=config.channels,
+    )
+    return Scenario(file.name or path.stem, experiment, config)
+
+
+def _network(document: Document, file: ScenarioFile, links: LinkOptions, other: Any) -> Topology:
+    """The scenario's topology, or else `other`, with a speed for every link."""
+    links = LinkOptions(
+        capacity_bps=links.capacity_bps or file.capacity,
+        default_capacity_bps=links.default_capacity_bps or file.default_capacity,
+        capacity_unit=links.capacity_unit or file.capacity_unit,
+        cost_from=links.cost_from or file.cost_from,
+        delay_from=links.delay_from or file.delay_from,
+    )
+    if other is not None:
+        return links.load(other).with_capacity(None)
     try:
-        topology = load_topology(file.topology, path.parent).with_capacity(
-            capacity_bps or file.capacity, default_capacity_bps
-        )
+        return links.load(file.topology, document.path.parent).with_capacity(None)
     except InputError as error:
         raise document.error(("topology",), error) from error
 
-    def switch(name: str, *location: object) -> int:
-        try:
-            return topology.switch(name)
-        except ValueError as error:
-            raise document.error(location, error) from None
 
-    rows: Iterable[Row]
-    if file.trace:
-        rows = Trace(path.parent / file.trace, topology)
-    elif file.workload:
-        rows = list(file.workload.rows(topology))
-    else:
-        listed = [
-            Row(
-                **entry.model_dump(exclude={"node", "source", "rate"}),
-                node=switch(entry.node, "requests", index, "node"),
-                source=switch(entry.source, "requests", index, "source"),
-                rate=entry.rate,
-            )
-            for index, entry in enumerate(file.requests)
+class _Entries:
+    """Turns a scenario's lists into rows, loads and failures, with errors at their lines."""
+
+    def __init__(self, document: Document, file: ScenarioFile, topology: Topology) -> None:
+        self._document, self._file, self._topology = document, file, topology
+        self._defaults = ChannelEntries(file.channels).cells
+
+    def rows(self) -> Iterable[Row]:
+        file = self._file
+        if file.trace:
+            path = self._document.path.parent / file.trace
+            return Trace(path, self._topology, defaults=self._defaults)
+        if file.workload:
+            return list(file.workload.rows(self._topology))
+        rows = [self._row(index, entry) for index, entry in enumerate(file.requests)]
+        rates: dict[tuple[int, str, int], int] = {}
+        for index, row in enumerate(rows):
+            if rates.setdefault((row.source, row.group, row.vlan), row.rate) != row.rate:
+                cause = "differs from an earlier request for this channel"
+                raise self._document.error(("requests", index, "rate"), cause)
+        return sorted(rows, key=lambda row: row.time)
+
+    def background(self) -> list[Load]:
+        return [
+            Load(entry.time, *self._ends(entry, "background", index), entry.rate, entry.duration)
+            for index, entry in enumerate(self._file.background)
         ]
-        if location := _second_rate(listed):
-            raise document.error(location, "differs from an earlier request for this channel")
-        rows = sorted(listed, key=lambda row: row.time)
-    background = [
-        Load(
-            entry.time,
-            switch(entry.sender, "background", index, "from"),
-            switch(entry.receiver, "background", index, "to"),
-            entry.rate,
-            entry.duration,
-        )
-        for index, entry in enumerate(file.background)
-    ]
-    end = file.duration or TAIL_SECONDS + max(row.time + (row.duration or 0) for row in rows)
-    if next(iter(rows)).time >= end:
-        raise document.error(("duration",), "ends before the first request")
-    links = Links(
-        pricing=file.pricing, poll_interval=file.poll_interval, stream_share=file.stream_share
-    )
-    return Scenario(
-        file.name or path.stem,
-        Experiment(topology, rows, background, end, file.poll_interval),
-        Config(admission=file.admission, links=links),
-    )
 
+    def failures(self, end: float) -> list[Failure]:
+        failures = []
+        for index, entry in enumerate(self._file.failures):
+            a, b = self._ends(entry, "failures", index)
+            try:
+                self._topology.between(a, b)
+                if entry.time >= end:
+                    raise ValueError(f"comes after the end, at {end:g} s; give a longer duration")
+            except ValueError as error:
+                raise self._document.error(("failures", index), error) from None
+            failures.append(Failure(entry.time, a, b, entry.duration))
+        return failures
 
-def _second_rate(rows: list[Row]) -> Location | None:
-    """Find the first request whose rate differs from an earlier one for its channel."""
-    rates: dict[tuple[int, str, int], int] = {}
-    for index, row in enumerate(rows):
-        if rates.setdefault((row.source, row.group, row.vlan), row.rate) != row.rate:
-            return ("requests", index, "rate")
-    return None
+    def _row(self, index: int, entry: RequestEntry) -> Row:
+        given = {key: getattr(entry, key) for key in entry.model_fields_set}
+        values = dict(entry) | self._defaults(entry.group, entry.vlan) | given
+        for key in ("node", "source"):
+            values[key] = self._switch(values[key], "requests", index, key)
+        return Row(**values)
+
+    def _ends(self, entry: SpanEntry, *location: object) -> tuple[int, int]:
+        return self._switch(entry.a, *location, "from"), self._switch(entry.b, *location, "to")
+
+    def _switch(self, name: str, *location: object) -> int:
+        try:
+            return self._topology.switch(name)
+        except ValueError as error:
+            raise self._document.error(location, error) from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections import Counter
 
 from densecast.formats.graphs.capacities import capacity_unit, stated_capacity
 from densecast.formats.graphs.directions import Direction, Pair, join_directions
@@ -47,7 +48,7 @@ def assemble(
     if (spare := len(topology.warnings) - MOST_WARNINGS) > 1:
         topology.warnings[MOST_WARNINGS:] = [f"and {spare} more warnings"]
 
-    keys = dict.fromkeys(str(key) for edge in edges for key in edge.attributes)
+    keys = {str(k): v for e in edges for k, v in e.attributes.items() if not isinstance(v, dict)}
     topology.unused = [k for k in keys if k not in measures.used and capacity_unit(k) is None]
     topology.warnings += _ignored_columns([c for c in drawing.columns if c in topology.unused])
     topology.warnings += measures.warnings + _gaps(topology, delays_wanted=bool(delay_from))
@@ -100,8 +101,9 @@ def _add_cables(topology: Topology, pairs: list[Pair], switch_of: dict[str, int]
 def _add_hosts(
     topology: Topology, drawing: Drawing, pairs: list[Pair], switch_of: dict[str, int]
 ) -> None:
-    """Attach each host by its first link to a switch."""
+    """Attach each host by its first link to a switch, at the stated port or after the cables."""
     attached: dict[str, StatedHost] = {}
+    used = Counter(switch for cable in topology.cables for switch in cable[:2])
     for a, b, there, back, ports in pairs:
         if a in switch_of and b in switch_of:
             continue
@@ -112,7 +114,8 @@ def _add_hosts(
                 " switch, and forwards nothing"
             )
             continue
-        port = Port(switch_of[switch], ports[switch == b] if ports else 0)
+        used[number := switch_of[switch]] += 1
+        port = Port(number, ports[switch == b] if ports else used[number])
         name = _site(host, drawing.nodes[host]).label or host
         attached[host] = StatedHost(name, port, down.capacity_bps, down.delay)
     for id in drawing.nodes:
