@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from densecast import BranchPolicy, GreedyResurrection
-from densecast.admission.catalogue import anchored, recipe, register, with_parameters
+from densecast.admission.catalogue import anchored, parameters_of, recipe, register, with_parameters
 
 MINE = """
 from densecast import BranchPolicy, Policy
@@ -50,6 +50,10 @@ def test_resurrection_is_one_greedy_resurrection():
 def test_parameters_reach_the_constructor_as_values():
     name = with_parameters("mine.py:Mine:reach=2:label=far", {"reach": 2.5, "strict": "true"})
     assert made(name).given == (2.5, True, "far")
+
+
+def test_parameters_can_be_listed_before_a_required_one_is_given():
+    assert parameters_of("mine.py:Needy") == ["reach"]
 
 
 def test_a_constructor_gets_the_settings_that_it_or_its_base_takes():

@@ -62,7 +62,7 @@ class Recipe(NamedTuple):
 
 def recipe(name: str) -> Recipe:
     """The policy of this name. Raises ValueError, with the cause, if there is none."""
-    base, texts = _split(name)
+    base, texts = split(name)
     kind = _checked(_find(base), base)
     _check_parameters(kind, base, texts)
     return Recipe(kind, {key: _value(text) for key, text in texts.items()})
@@ -72,19 +72,36 @@ def policy_class(name: str) -> type[Policy]:
     return recipe(name).kind
 
 
+def parameters_of(name: str) -> list[str]:
+    """The parameters that a policy's name may give. Those that it does give are not checked."""
+    base, _ = split(name)
+    return _parameters(_checked(_find(base), base))
+
+
+def split(name: str) -> tuple[str, dict[str, str]]:
+    """A name without its parameters, and the text of each."""
+    words, texts = name.split(":"), dict[str, str]()
+    while len(words) > 1 and "=" in words[-1]:
+        key, _, text = words.pop().partition("=")
+        if key in texts:
+            raise ValueError(f'"{name}" gives {key} twice')
+        texts = {key: text, **texts}
+    return ":".join(words), texts
+
+
 def with_parameters(name: str, parameters: Mapping[str, object]) -> str:
     """The name with these parameters added or replaced.
 
     >>> with_parameters("mine.py:Mine:reach=3", {"reach": 4, "strict": True})
     'mine.py:Mine:reach=4:strict=True'
     """
-    base, texts = _split(name)
+    base, texts = split(name)
     return ":".join([base, *(f"{key}={value}" for key, value in {**texts, **parameters}.items())])
 
 
 def anchored(name: str, folder: Path) -> str:
     """The name with its file, if it has one, taken as relative to `folder`."""
-    base, texts = _split(name)
+    base, texts = split(name)
     file, _, attribute = base.rpartition(":")
     if not file.endswith(".py"):
         return name
@@ -98,17 +115,6 @@ def register(kind: type[Policy]) -> str:
     name = f"{kind.__module__}:{kind.__name__}"
     _REGISTERED[name] = _checked(kind, name)
     return name
-
-
-def _split(name: str) -> tuple[str, dict[str, str]]:
-    """A name without its parameters, and the text of each."""
-    words, texts = name.split(":"), dict[str, str]()
-    while len(words) > 1 and "=" in words[-1]:
-        key, _, text = words.pop().partition("=")
-        if key in texts:
-            raise ValueError(f'"{name}" gives {key} twice')
-        texts = {key: text, **texts}
-    return ":".join(words), texts
 
 
 def _value(text: str) -> Any:
@@ -155,7 +161,7 @@ def _checked(found: object, name: str) -> type[Policy]:
 
 
 def _check_parameters(kind: type[Policy], name: str, given: Mapping[str, str]) -> None:
-    own = [key for key in _keywords(kind) if key not in SETTINGS]
+    own = _parameters(kind)
     for key in given:
         if key in SETTINGS:
             raise ValueError(f'{key} is an admission setting, so give it apart from "{name}"')
@@ -165,6 +171,10 @@ def _check_parameters(kind: type[Policy], name: str, given: Mapping[str, str]) -
     for key in own:
         if key not in given and _keywords(kind)[key]:
             raise ValueError(f'"{name}" needs a parameter; write {name}:{key}=VALUE')
+
+
+def _parameters(kind: type[Policy]) -> list[str]:
+    return [key for key in _keywords(kind) if key not in SETTINGS]
 
 
 @cache

@@ -22,6 +22,17 @@ class Edge(NamedTuple):
     link: Any = None
 
 
+class LinkFacts(NamedTuple):
+    """What a policy may know of the link behind an edge. Its ends are given by name."""
+
+    parent: str
+    child: str
+    cost: float = 1.0
+    delay: float = 0.0
+    capacity_bps: float = math.inf
+    load_bps: float = 0.0
+
+
 class Weights(ABC):
     """A directed graph whose weights may change between requests."""
 
@@ -35,6 +46,10 @@ class Weights(ABC):
     @abstractmethod
     def hops_from(self, source: Any) -> Mapping[Any, int]:
         """The fewest hops to each reachable node, whatever the weights."""
+
+    def facts(self, edge: Edge) -> LinkFacts:
+        """The names, cost and delay of an edge's link, as far as they are known."""
+        return LinkFacts(str(edge.parent), str(edge.child))
 
     def links_into(self, node: Any) -> Iterable[tuple[Any, Any]]:
         """The node and the link of every arc that ends at `node`, open or not, in a fixed order."""
@@ -72,6 +87,12 @@ class GraphWeights(Weights):
                 if weight < math.inf:
                     arcs.append((tail, float(weight), key))
         return arcs
+
+    def facts(self, edge: Edge) -> LinkFacts:
+        data = self._before[edge.child][edge.parent]
+        attributes = data[edge.link] if self._graph.is_multigraph() else data
+        known = {key: attributes[key] for key in ("cost", "delay") if key in attributes}
+        return super().facts(edge)._replace(**known)
 
     def links_into(self, node: Any) -> list[tuple[Any, Any]]:
         parallel, before = self._graph.is_multigraph(), self._before.get(node, {})
