@@ -1,6 +1,7 @@
 """Unicast and broadcast, probes, limits, and frames that make no sense."""
 
 from collections import Counter
+from functools import partial
 
 import dpkt
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from densecast.igmp.messages import Change
 from densecast.network import probes
+from densecast.network.links import Port
 from tests.rig import GROUP, ports
 
 
@@ -234,3 +236,39 @@ def test_frames_to_a_bridges_own_addresses_are_not_forwarded(make_rig, last):
     rig.network.punt(sender.port, frame)  # The controller drops them too, whatever the tables do.
     rig.wait(0.1)
     assert Counter(port for port, arrival in rig.network.arrived if arrival == frame) == expected
+
+
+def test_a_tied_subscribers_mac_address_cannot_be_taken_to_another_port(make_rig):
+    rig = make_rig(
+        "linear:2", [1, 2, 2], subscribers=[{"hosts": "10.0.0.2", "switch": 2, "port": 2}]
+    )
+    server, subscriber, thief = rig.hosts
+    for host in (server, subscriber):
+        rig.put(host, host.broadcast())
+    rig.wait(2)
+    own = thief.datagram(server.address)
+    rig.put(thief, own[:6] + subscriber.mac + own[12:])
+    assert set(rig.copies(server, server.datagram(subscriber.address))) == ports(subscriber)
+
+
+def test_a_replayed_probe_does_not_keep_a_dead_link(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    tail, head = rig.cable(1, 2), rig.cable(2, 1)
+    overheard, packet_in = {}, {id: switch.packet_in for id, switch in rig.switches.items()}
+
+    def tap(switch, number, frame, *rest):
+        overheard[rig.network.peers.get(Port(switch, number))] = frame
+        packet_in[switch](number, frame, *rest)
+
+    for id, switch in rig.switches.items():
+        switch.packet_in = partial(tap, id)
+    rig.wait(1)
+    for id, switch in rig.switches.items():
+        switch.packet_in = packet_in[id]
+    rig.network.severed |= {tail, head}
+    for _ in range(14):
+        rig.network.carry(head, overheard[tail])
+        rig.network.carry(tail, overheard[head])
+        rig.wait(0.5)
+    assert not rig.ledger.network.links
+    assert rig.dropped["replayed_probe"]

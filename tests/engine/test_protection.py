@@ -274,3 +274,35 @@ def test_streams_and_nothing_else_go_to_the_stream_queue(make):
     for host, to, queues in ((source, GROUP, [3, 3, 3]), (server, client.address, [0, 0])):
         departures = rig.network.departures(host.port, host.datagram(to), punts=False)
         assert [exit.queue for _, exit in departures] == queues
+
+
+@pytest.mark.parametrize("zapping", [False, True])
+def test_a_busy_link_gives_back_the_room_of_a_stream_that_has_ended(make, zapping):
+    rates = {GROUPS[0]: "6Mbit", GROUPS[1]: "100kbit", GROUPS[2]: "100kbit"}
+    rig = make(capacity="10Mbit", channels=[{"group": g, "rate": r} for g, r in rates.items()])
+    source, viewer, server, downloader = rig.hosts
+    for group, rate_bps in zip(rates, (6_000_000, 100_000, 100_000)):
+        rig.send(source, group, rate_bps)
+        rig.join(viewer, group)
+    rig.send(server, downloader.address, 9_000_000)
+    rig.wait(5)
+    rig.leave(viewer, GROUPS[0])
+    for second in range(6):
+        rig.send(server, downloader.address, 9_000_000 + second % 2 * 1_000_000)
+        if zapping:
+            (rig.join if second % 2 else rig.leave)(viewer, GROUPS[2])
+        rig.wait(1)
+    assert rig.received_bps(2)[server, downloader.address, downloader.port] > 7_500_000
+
+
+def test_no_join_leaves_a_meter_looser_than_its_link_needs(make):
+    """The share for flooded frames halves in steps, and unicast's then rises."""
+    rates = {"239.1.0.0/16": "100kbit", GROUP: "4Mbit"}
+    rig = make(capacity="10Mbit", channels=[{"group": g, "rate": r} for g, r in rates.items()])
+    source, viewer, server, downloader = rig.hosts
+    frames = server.datagram(downloader.address), server.datagram("224.0.0.251")
+    for small, group in enumerate(GROUPS):
+        rig.send(source, group, 0)
+        rig.join(viewer, group)
+        others_bps = sum(allowed_bps(rig, server, frame)[rig.cable(1, 2)] for frame in frames)
+        assert others_bps + 1.15 * (4_000_000 + 100_000 * small) <= 10_001_000

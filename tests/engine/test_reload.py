@@ -105,3 +105,19 @@ def test_a_posted_request_leaves_a_port_that_turns_out_to_be_a_link(make_rig):
         assert (list(rig.ledger.requests()), rig.route(rig.hosts[0])) == ([], set())
         rig.restart()
         rig.wait(1)
+
+
+def test_a_shorter_poll_interval_takes_effect_at_once(make_rig):
+    rig = make_rig("linear:2", [1, 2], links={"capacity": "2Mbit", "poll_interval": 600})
+    rig.unicast(*rig.hosts, 1_000_000)
+    rig.reload(links={"capacity": "2Mbit", "poll_interval": 1})
+    rig.wait(6)
+    assert rig.ledger.network.links[rig.cable(1, 2)].other_bps > 900_000
+
+
+def test_a_shorter_probe_interval_takes_effect_at_once(make_rig):
+    rig = make_rig("linear:2", [1, 2], links={"capacity": "2Mbit", "probe_interval": 600})
+    rig.reload(links={"capacity": "2Mbit", "probe_interval": 1})
+    rig.network.severed |= {rig.cable(1, 2), rig.cable(2, 1)}
+    rig.wait(6)
+    assert not rig.ledger.network.links

@@ -122,6 +122,7 @@ def test_no_tag_takes_a_frame_into_another_vlan(listed, tags, outsider):
         listed.put(host, frame)
         listed.put(host, frame)
     reached = {(p, vlan_of(f)) for p, f in listed.network.arrived if b"from outside" in f}
+    assert reached or tags, "an untagged frame stays in its port's own VLAN"
     assert reached <= (
         {(both.port, 20)}
         if outsider == 4
@@ -139,6 +140,7 @@ def test_a_second_tag_is_not_uncovered_at_an_untagged_port(listed):
     listed.put(ten, ten.broadcast())
     listed.put(trunk, trunk.on(10).broadcast())
     for frame in (trunk.broadcast(), trunk.datagram(ten.address)):
+        assert (ten.port, None) in arrivals(listed, trunk, tagged(frame, 10))
         assert (ten.port, 20) not in arrivals(listed, trunk, tagged(tagged(frame, 20), 10))
 
 
@@ -162,8 +164,8 @@ def test_a_reload_takes_a_port_out_of_its_vlan_and_retags_another(listed):
     listed.join(both)
     listed.wait(2)
     for frame in (source.datagram(GROUP), source.broadcast()):
-        assert listed.network.deliveries(source, frame) in ([(both.port, untagged(frame))], [])
         assert arrivals(listed, source, frame) == [(both.port, None)]
+        assert listed.network.deliveries(source, frame) == [(both.port, untagged(frame))]
 
 
 def test_tariffs_may_name_a_vlan(make_rig):

@@ -272,3 +272,11 @@ def test_the_mld_election_compares_addresses_as_numbers(other, yields):
     port.hear(Query(other, 3, "::"))
     port.wait(256)
     assert port.asked("::")[1] == (5 + 255 if yields else 31.25)
+
+
+def test_hosts_without_an_address_are_asked_before_their_group_ends(port):
+    port.join(ANY)
+    port.join(ANY)  # Another box, which cannot be told from the first.
+    port.leave(ANY)
+    assert port.wants
+    assert port.asked(GROUP)
