@@ -229,6 +229,13 @@ class DiscoveryGroups(Section):
     rate: Rate = 256_000
 
 
+class Bond(Section):
+    """Ports of one switch that lead to one server, as a link aggregation group does."""
+
+    switch: SwitchId
+    ports: Annotated[list[PortNumber], Field(min_length=2)]
+
+
 class Switch(Section):
     switch: SwitchId
     name: Name
@@ -287,6 +294,7 @@ class Config(Section):
     subscribers: list[Subscriber] = []
     switches: list[Switch] = []
     vlans: list[Vlan] = []
+    bonds: list[Bond] = []
     routers: RouterSettings = RouterSettings()
     discovery: DiscoveryGroups = DiscoveryGroups()
     source_timeout: Interval = 60.0
@@ -301,6 +309,17 @@ class Config(Section):
         _refuse_repeats("switches", [entry.switch for entry in self.switches])
         _refuse_repeats("switches", [entry.name for entry in self.switches])
         _refuse_repeats("vlans", [entry.id for entry in self.vlans])
+        return self
+
+    @model_validator(mode="after")
+    def _bonds_apart(self) -> Config:
+        bonded = set()
+        for index, bond in enumerate(self.bonds):
+            for place, port in enumerate(bond.ports):
+                if (bond.switch, port) in bonded:
+                    cause = f"port {port} is listed twice; a port is in one bond at most"
+                    raise BadKey(cause, "bonds", index, "ports", place)
+                bonded.add((bond.switch, port))
         return self
 
     @model_validator(mode="after")

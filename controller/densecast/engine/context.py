@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from densecast.config import Config
+from densecast.engine.clock import Clock
 from densecast.engine.notices import Notices
 from densecast.engine.output import Output
 from densecast.engine.settings import Settings
 from densecast.ledger.events import Event
 from densecast.ledger.ledger import Ledger
-
-
-@dataclass
-class Clock:
-    """The engine's time, which its caller sets."""
-
-    now: float
 
 
 class Context:
@@ -27,7 +19,7 @@ class Context:
         self.settings = Settings(config)
         self.ledger = ledger
         self.output = Output()
-        self.notices = Notices(self.output)
+        self.notices = Notices(self.clock, self.output)
 
     def submit(self, event: Event) -> None:
         """Give the ledger an event, and keep it for the recording."""

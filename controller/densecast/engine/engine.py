@@ -51,7 +51,7 @@ class Engine:
 
     def at(self, now: float) -> None:
         """Set the time for the calls that follow."""
-        self._context.clock.now = max(self.now, now)
+        self._context.clock.advance(now)
 
     def step(self, behind: Container[int], stalled: Container[int]) -> None:
         """Run the timers. Call every `STEP_SECONDS`.

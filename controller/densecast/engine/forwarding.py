@@ -175,6 +175,20 @@ class Forwarding(Part):
             packet_ins_per_port=settings.config.limits.packet_ins_per_port,
         )
 
+    def rank(self, number: int) -> tuple[int, float]:
+        """How dear a channel is, for sorting: its priority, and then the revenue that it serves."""
+        source = self._sources.by_number.get(number)
+        requests = self._channels[source.channel].requests.values() if source else ()
+        promised = [request for request in requests if request.promised]
+        priority = max([request.priority for request in promised], default=-(10**10))
+        return priority, sum([request.revenue for request in promised])
+
+    def delay(self, switch: int, in_port: int) -> float:
+        """The seconds that the link into a port takes, or 0 if that is not known."""
+        tail = self.upstream(switch, in_port)
+        link = self._network.links.get(tail) if tail else None
+        return link.delay if link else 0.0
+
     def upstream(self, switch: int, in_port: int) -> Port | None:
         """The port of another switch that feeds this one, if any."""
         state = self._ports.state(Port(switch, in_port))

@@ -1,10 +1,13 @@
-"""What the operator is told: lines for the log, and counts of what was refused."""
+"""What the operator is told: lines for the log, and what was refused and why."""
 
 from __future__ import annotations
 
 from collections import Counter
+from typing import NamedTuple, Optional
 
+from densecast.engine.clock import Clock
 from densecast.engine.output import Output
+from densecast.network.links import Port
 
 REASONS = (
     "barrier_timeout",
@@ -29,9 +32,27 @@ REASONS = (
 """Every reason for a refusal. They are metric labels, so all are known from the start."""
 
 
+MOST_REMEMBERED = 256
+"""How many different drops are remembered for each reason, so that none crowds out another."""
+
+
+class Drop(NamedTuple):
+    """Why something was refused, and what is known of it. `host` is the address that sent it."""
+
+    reason: str
+    port: Optional[Port] = None
+    host: Optional[str] = None
+    group: Optional[str] = None
+    vlan: Optional[int] = None
+
+
 class Notices:
-    def __init__(self, output: Output) -> None:
+    """`dropped` counts refusals by reason. `recent` has the latest, each with its last time."""
+
+    def __init__(self, clock: Clock, output: Output) -> None:
         self.dropped: Counter[str] = Counter()
+        self.recent: dict[str, dict[Drop, float]] = {reason: {} for reason in REASONS}
+        self._clock = clock
         self._output = output
         self._said: set[str] = set()
 
@@ -43,7 +64,18 @@ class Notices:
             self._said.add(text)
             self.note(text)
 
-    def drop(self, reason: str) -> None:
-        """Count a refusal, for one of `REASONS`."""
-        assert reason in REASONS, reason
+    def drop(
+        self,
+        reason: str,
+        port: Port | None = None,
+        host: str | None = None,
+        group: str | None = None,
+        vlan: int | None = None,
+    ) -> None:
+        """Count and remember a refusal, for one of `REASONS`."""
+        recent, drop = self.recent[reason], Drop(reason, port, host, group, vlan)
         self.dropped[reason] += 1
+        recent.pop(drop, None)
+        recent[drop] = self._clock.now
+        if len(recent) > MOST_REMEMBERED:
+            del recent[next(iter(recent))]

@@ -24,7 +24,7 @@ class Throttle(Part):
         """Charge for a frame. If its port or its sender is over the limit, count a drop instead."""
         full_at = max(self._full_at.get(port, 0.0), self._full_at.get((port, frame[6:12]), 0.0))
         if full_at >= self._clock.now + BURST_SECONDS:
-            self._notices.drop("packet_ins_per_port")
+            self._notices.drop("packet_ins_per_port", port)
             return False
         self.charge(port, frame, work)
         return True

@@ -8,6 +8,7 @@ from densecast.config import Config, Tariff
 from densecast.engine.context import Context
 from densecast.engine.membership.membership import Membership
 from densecast.engine.membership.routers import RouterPort
+from densecast.engine.notices import Drop
 from densecast.engine.output import HostId
 from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.topology import Topology
@@ -40,6 +41,12 @@ class View:
     def now(self) -> float:
         return self._context.clock.now
 
+    def recent_drops(self) -> list[tuple[float, Drop]]:
+        """The refusals that are remembered, each with the time of its last repeat, newest first."""
+        recent = self._context.notices.recent.values()
+        drops = [(time, drop) for drops in recent for drop, time in drops.items()]
+        return sorted(drops, key=lambda entry: -entry[0])
+
     # Settings
 
     @property
@@ -57,6 +64,21 @@ class View:
 
     def online(self, switch: int) -> bool:
         return self._topology.ports.online(switch)
+
+    @property
+    def away_since(self) -> Mapping[int, float]:
+        """The switches that are known but not connected, and since when."""
+        return self._topology.ports.offline_since
+
+    @property
+    def failed_cables(self) -> Mapping[tuple[Port, Port], float]:
+        """The cables that were links and no longer work, by their ends in order, and since when."""
+        return self._topology.wiring.failed
+
+    def delay(self, tail: Port) -> float | None:
+        """A link's delay in seconds, one way. None until it is measured."""
+        link = self.ledger.network.links.get(tail)
+        return link.delay if link else None
 
     @property
     def probing(self) -> bool:

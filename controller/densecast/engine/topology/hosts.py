@@ -108,12 +108,13 @@ class Hosts(Part):
         host = self.by_id.get(id)
         claimed = host.addresses if host and host.port != port else []
         belongs = self._settings.tariffs.belongs
-        if all(belongs(a, port, id.vlan) for a in (address, *claimed) if a):
-            return True
-        self._notices.drop("wrong_port")
-        return False
+        for each in (address, *claimed):
+            if each and not belongs(each, port, id.vlan):
+                self._notices.drop("wrong_port", port, each, vlan=id.vlan)
+                return False
+        return True
 
-    def learn(self, id: HostId, port: Port, proven: bool = False) -> Host | None:
+    def learn(self, id: HostId, port: Port, address: str | None, proven: bool) -> Host | None:
         """Note where a frame's sender is. None if the frame should be dropped.
 
         A place is `proven` by a frame that no switch passes on, so it needs no time to settle.
@@ -121,10 +122,10 @@ class Hosts(Part):
         now, host = self._clock.now, self.by_id.get(id)
         if host is None or host.port != port:
             if host and not proven and now < host.arrived + SETTLE_SECONDS:
-                self._notices.drop("moving_host")
+                self._notices.drop("moving_host", port, address, vlan=id.vlan)
                 return None
             if not self._make_room(port):
-                self._notices.drop("hosts_per_port")
+                self._notices.drop("hosts_per_port", port, address, vlan=id.vlan)
                 return None
             before, host = host, Host(id.mac, port, now, now, vlan=id.vlan)
             if before:

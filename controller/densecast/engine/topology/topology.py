@@ -56,7 +56,7 @@ class Topology(Part):
         self.hosts = Hosts(context)
         self.ports = Prober(self._clock.now, self.hosts.settled_at, self._network.has_streams)
         self._bridges = Bridges(context, probe_key)
-        self._wiring = Wiring(context, self.ports, self._bridges)
+        self.wiring = Wiring(context, self.ports, self._bridges)
         self._probe_key = probe_key
         self._probing = Repeat()
         self._followed: dict[int, dict[int, PortState]] = {}
@@ -92,11 +92,11 @@ class Topology(Part):
     def hear_probe(self, port: Port, frame: bytes) -> None:
         probe = read_probe(self._probe_key, frame)
         if probe is None:
-            self._notices.drop("foreign_probe")
+            self._notices.drop("foreign_probe", port)
         elif probe.stops_at_bridges:
             self._bridges.hear(probe, port)
         elif not self.ports.hear(probe, port, self._clock.now):
-            self._notices.drop("replayed_probe")
+            self._notices.drop("replayed_probe", port)
 
     def see_host(self, port: Port, vlan: int, mac: str, contents: Contents) -> Sighting | None:
         """Note a frame's sender, and its address. None if the frame should be dropped."""
@@ -105,7 +105,7 @@ class Topology(Part):
             return None
         # No switch passes on IGMP or MLD, so these prove where their sender is.
         proven = contents.packet is not None and wire.is_membership(contents.packet)
-        before, host = self.hosts.by_id.get(id), self.hosts.learn(id, port, proven)
+        before, host = self.hosts.by_id.get(id), self.hosts.learn(id, port, address, proven)
         left = before.port if before and before.port != port else None
         if left:
             self.ports.see_stray(port, self._clock.now)
@@ -148,9 +148,9 @@ class Topology(Part):
             self.hosts.close(port)
         for port in changes.opened:
             self._output.hosts.update((port.switch, host) for host in self.hosts.on(port))
-        lost = self._wiring.remove_links(changes.switches)
-        limited = self._wiring.limit_host_ports(changes.switches)
-        added = self._wiring.set_links(changes.switches)
+        lost = self.wiring.remove_links(changes.switches)
+        limited = self.wiring.limit_host_ports(changes.switches)
+        added = self.wiring.set_links(changes.switches)
         if lost or added:
             self.ports.span()
             self.hosts.reroute(None if added else lost)

@@ -14,10 +14,14 @@ ASSUMED_SPEED_BPS = 100_000_000
 
 
 class Wiring(Part):
-    """Each method takes the switches whose ports have changed, and looks at no others."""
+    """Each method takes the switches whose ports have changed, and looks at no others.
+
+    `failed` has the cables that have stopped working, until one of their ports is in a link again.
+    """
 
     def __init__(self, context: Context, ports: Cabling, bridges: Bridges) -> None:
         super().__init__(context)
+        self.failed: dict[tuple[Port, Port], float] = {}
         self._ports = ports
         self._bridges = bridges
 
@@ -25,6 +29,9 @@ class Wiring(Part):
         """Tell the ledger of the links that have lost their cable, and list them."""
         links = [link for switch in switches for link in self._network.out_of.get(switch, ())]
         lost = [link.tail for link in links if not (link.faces_host or self._is_cabled(link))]
+        for port in lost:
+            head = self._network.links[port].head
+            self.failed[min(port, head), max(port, head)] = self._clock.now
         if lost:
             self._submit(LinksLost(self._clock.now, lost))
         for port in lost:
@@ -39,6 +46,7 @@ class Wiring(Part):
             for number, state in self._ports.switches.get(switch, {}).items():
                 if state.linked and state.peer:
                     self._set_link(Port(switch, number), state.peer, state)
+        self.failed = {ends: at for ends, at in self.failed.items() if self._is_missing(ends)}
         return len(self._network.links) != known
 
     def limit_host_ports(self, switches: list[int]) -> list[Port]:
@@ -58,6 +66,11 @@ class Wiring(Part):
                     self._submit(PortLimitSet(self._clock.now, port, capacity_bps, share))
                     changed.append(port)
         return changed
+
+    def _is_missing(self, ends: tuple[Port, Port]) -> bool:
+        """Whether a cable that failed is still expected, since its ports have no other use."""
+        states = [self._ports.state(end) for end in ends]
+        return all(state and not state.linked and state.role != "blocked" for state in states)
 
     def _is_cabled(self, link: Link) -> bool:
         state = self._ports.state(link.tail)

@@ -1,0 +1,50 @@
+"""The engine's time, and the part of it in which each switch could be seen.
+
+Silence is evidence only while the controller could have heard something. So each switch has a clock
+of its own, which stands still while the switch is away or stalled, and while the controller hangs.
+Timeouts for ports, hosts, members, routers and sources all run on the clock of their switch.
+"""
+
+from __future__ import annotations
+
+LONGEST_PAUSE = 1.0
+"""A controller that is not told the time for longer than this was not watching the network."""
+
+
+class Clock:
+    """`now` is the time of day, which the engine's caller sets."""
+
+    def __init__(self, now: float) -> None:
+        self.now = now
+        self._paused = 0.0
+        self._hidden_at: dict[int, float] = {}
+        self._hidden_for: dict[int, float] = {}
+
+    def advance(self, now: float) -> bool:
+        """Set the time. True if the controller has just woken from a pause."""
+        pause = now - self.now - LONGEST_PAUSE
+        self.now = max(self.now, now)
+        self._paused += max(0.0, pause)
+        return pause > 0
+
+    @property
+    def awake(self) -> float:
+        """The time, less the controller's own pauses."""
+        return self.now - self._paused
+
+    def seen(self, switch: int) -> float:
+        """The time on a switch's own clock. Compare it only with other readings of that clock."""
+        return self._hidden_at.get(switch, self.awake) - self._hidden_for.get(switch, 0.0)
+
+    def is_hidden(self, switch: int) -> bool:
+        return switch in self._hidden_at
+
+    def hide(self, switch: int) -> None:
+        """Stop a switch's clock."""
+        self._hidden_at.setdefault(switch, self.awake)
+
+    def show(self, switch: int) -> None:
+        """Let a switch's clock run on from where it stopped."""
+        if switch in self._hidden_at:
+            hidden_for = self.awake - self._hidden_at.pop(switch)
+            self._hidden_for[switch] = self._hidden_for.get(switch, 0.0) + hidden_for
