@@ -90,6 +90,11 @@ class Engine:
         self._topology.ports.disconnect(switch, self.now)
         self._follow_topology()
 
+    def switch_unusable(self, switch: int) -> None:
+        """Route round a switch that is connected but cannot forward, until `switch_up`."""
+        self._topology.ports.remove_switch(switch)
+        self._follow_topology()
+
     def port_changed(self, switch: int, description: PortDescription) -> None:
         self._topology.ports.describe_port(switch, description)
         self._follow_topology()

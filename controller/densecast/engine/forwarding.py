@@ -18,6 +18,7 @@ from densecast.inputs.identifiers import Prefix
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
+from densecast.network.probes import echo_reply
 
 LEAST_OPEN_BPS = 10**10
 
@@ -71,6 +72,8 @@ class SwitchPlan(NamedTuple):
     discovery_groups: tuple[Prefix, ...]
     learns_ipv6: bool
     packet_ins_per_port: int
+    echo_reply: str
+    """The MAC address to which the switch readdresses the echo probes that it sends back."""
 
 
 class _Known(NamedTuple):
@@ -173,6 +176,7 @@ class Forwarding(Part):
             discovery_groups=settings.tariffs.flooded_groups,
             learns_ipv6=bool(settings.tariffs.ipv6_hosts),
             packet_ins_per_port=settings.config.limits.packet_ins_per_port,
+            echo_reply=echo_reply(switch).hex(":"),
         )
 
     def rank(self, number: int) -> tuple[int, float]:

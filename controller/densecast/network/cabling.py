@@ -73,6 +73,15 @@ class Cabling:
             self.offline_since[switch] = now
             self._mark_with_neighbours(switch)
 
+    def remove_switch(self, switch: int) -> None:
+        """Forget a switch, with its ports and cables."""
+        if switch in self.switches:
+            for number in list(self.switches[switch]):
+                self.remove_port(Port(switch, number))
+            del self.switches[switch]
+            self.offline_since.pop(switch, None)
+            self.news.switches.add(switch)
+
     def describe_port(self, switch: int, description: PortDescription) -> None:
         """Take a port that is new or has changed. A LOCAL port counts only once it has been up."""
         port = Port(switch, description.number)
@@ -164,12 +173,6 @@ class Cabling:
         state.linked = state.floods = False
         self.news.switches.add(port.switch)
         return state
-
-    def _remove_switch(self, switch: int) -> None:
-        for number in list(self.switches[switch]):
-            self.remove_port(Port(switch, number))
-        del self.switches[switch], self.offline_since[switch]
-        self.news.switches.add(switch)
 
     def _forget_mac(self, state: PortState) -> None:
         mac = state.description.mac

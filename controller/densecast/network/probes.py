@@ -18,6 +18,13 @@ _GROUP_ADDRESS = bytes.fromhex("03dcdcdcdcdc")
 
 _LLDP_ADDRESS = bytes.fromhex("0180c200000e")
 
+ECHO_ADDRESS = bytes.fromhex("03dcdcdcdcec")
+"""A switch sends a probe to this address straight back, readdressed to its own `echo_reply`."""
+
+_REPLY_PREFIX = b"\x07\xdc"
+_ADDRESSES = {"plain": _GROUP_ADDRESS, "unbridged": _LLDP_ADDRESS, "echo": ECHO_ADDRESS}
+_KINDS = {address: kind for kind, address in _ADDRESSES.items()}
+
 # Chassis, port and time to live, as IEEE 802.1AB requires; then our time, under a local OUI.
 _SIGNED = struct.Struct("!8sIH 3sQ 3sI 4s 6sd")
 _TAG = 16
@@ -31,11 +38,21 @@ TEST_FRAME = (
 
 
 class Probe(NamedTuple):
-    """The port that a probe was sent from, when, and whether to an address that bridges consume."""
+    """The port that a probe was sent from, and when. There are three kinds:
+
+    - `plain` goes to the controller from the next switch, through any bridge on the way.
+    - `unbridged` does too, but a bridge consumes it.
+    - `echo` is sent back by the next switch's own flows, so it works while that switch is away.
+    """
 
     port: Port
     time: float
-    stops_at_bridges: bool = False
+    kind: str = "plain"
+
+
+def echo_reply(switch: int) -> bytes:
+    """The address with which a switch marks the echoes that it sends back."""
+    return _REPLY_PREFIX + zlib.crc32(b"%d" % switch).to_bytes(4, "big")
 
 
 def probe_frame(key: bytes, probe: Probe) -> bytes:
@@ -44,9 +61,8 @@ def probe_frame(key: bytes, probe: Probe) -> bytes:
     Each port has its own source address, so that a bridge does not see one address keep moving.
     """
     switch, number = probe.port
-    to = _LLDP_ADDRESS if probe.stops_at_bridges else _GROUP_ADDRESS
     signed = _SIGNED.pack(
-        *(to + b"\x06\xdc", zlib.crc32(b"%d/%d" % (switch, number)), ETHERTYPE),
+        *(_ADDRESSES[probe.kind] + b"\x06\xdc", zlib.crc32(b"%d/%d" % (switch, number)), ETHERTYPE),
         *(b"\x02\x09\x07", switch),
         *(b"\x04\x05\x07", number),
         b"\x06\x02\x00\x78",
@@ -57,11 +73,12 @@ def probe_frame(key: bytes, probe: Probe) -> bytes:
 
 def read_probe(key: bytes, frame: bytes) -> Probe | None:
     """Check a frame's signature and read it. None if this controller did not make it."""
-    signed, tag = frame[: _SIGNED.size], frame[_SIGNED.size : _SIGNED.size + _TAG]
+    to = ECHO_ADDRESS if frame.startswith(_REPLY_PREFIX) else frame[:6]
+    signed, tag = to + frame[6 : _SIGNED.size], frame[_SIGNED.size : _SIGNED.size + _TAG]
     if not hmac.compare_digest(tag, _tag(key, signed)):
         return None
     *_, switch, _, number, _, _, time = _SIGNED.unpack(signed)
-    return Probe(Port(switch, number), time, frame.startswith(_LLDP_ADDRESS))
+    return Probe(Port(switch, number), time, _KINDS[to])
 
 
 def _tag(key: bytes, signed: bytes) -> bytes:

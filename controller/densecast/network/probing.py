@@ -113,7 +113,7 @@ class Prober(Cabling):
         awaited = set()
         for switch, since in list(self.offline_since.items()):
             if now - since > FORGET_SECONDS:
-                self._remove_switch(switch)
+                self.remove_switch(switch)
             elif since == self._started and now < since + RECONNECT_SECONDS:
                 awaited.add(switch)
         self._probe_edges()

@@ -83,7 +83,7 @@ class Bridges(Part):
                 yield add_tag(wire.query_frame(query, CONTROLLER_MAC), vlan)
 
     def _probe(self, port: Port) -> None:
-        probe = Probe(port, self._clock.now, stops_at_bridges=True)
+        probe = Probe(port, self._clock.now, "unbridged")
         self._send(port, probe_frame(self._probe_key, probe))
 
     def _send(self, port: Port, frame: bytes) -> None:

@@ -93,7 +93,7 @@ class Topology(Part):
         probe = read_probe(self._probe_key, frame)
         if probe is None:
             self._notices.drop("foreign_probe", port)
-        elif probe.stops_at_bridges:
+        elif probe.kind == "unbridged":
             self._bridges.hear(probe, port)
         elif not self.ports.hear(probe, port, self._clock.now):
             self._notices.drop("replayed_probe", port)
