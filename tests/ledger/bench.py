@@ -84,7 +84,7 @@ class Bench:
             self.now += 1
             if not self.ledger.at_rest:
                 self.apply(events.Tick(self.now))
-            while self.ledger.in_repair:
+            while self.ledger.repairing:
                 self.apply(events.Resume(self.now))
 
     def request(self, key):

@@ -1,12 +1,13 @@
 """A large failure is worked off in slices, and what no path reaches waits for new wiring."""
 
-from densecast.ledger import events, repair
+from densecast.ledger import events
+from densecast.ledger.due import repairs
 from densecast.network.links import Port
 from tests.ledger.bench import Bench
 
 
 def test_a_stream_that_can_be_repaired_comes_before_a_larger_one_that_cannot(monkeypatch):
-    monkeypatch.setattr(repair, "REQUESTS_PER_SLICE", 1)
+    monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 1)
     bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 5), (1, 4, 5)])
     cut_off, repairable = [bench.join(1, 4), bench.join(1, 4)], bench.join(2, 2)
     decisions = bench.apply(events.LinksLost(0.0, [Port(1, 2), Port(2, 1), Port(1, 4), Port(4, 1)]))
@@ -33,7 +34,7 @@ def test_a_request_that_no_path_reaches_is_looked_at_again_only_when_a_link_come
 
 
 def test_a_repair_that_a_restart_cuts_short_still_displaces_less_revenue(monkeypatch):
-    monkeypatch.setattr(repair, "REQUESTS_PER_SLICE", 1)
+    monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 1)
     bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 2)])
     first, second = bench.join(1, 2, revenue=5), bench.join(2, 2, revenue=5)
     bench.source(3, switch=3)

@@ -3,7 +3,7 @@
 import pytest
 
 from densecast.admission.baselines import Greedy
-from densecast.ledger import replanning
+from densecast.ledger.due import rota
 from tests.ledger.bench import Bench
 
 RING = [(1, 2, 9), (2, 3, 9), (3, 4, 9), (4, 5, 9), (5, 1, 9)]
@@ -104,4 +104,4 @@ def test_one_event_moves_a_bounded_number_of_trees():
     for number in range(40):
         stranded(bench, number)
     bench.tick()
-    assert 0 < len(moves(bench)) <= replanning.MOST_GRANTS
+    assert 0 < len(moves(bench)) <= rota.MOST_GRANTS

@@ -2,6 +2,8 @@
 
 import pytest
 
+from densecast.ledger import events
+from densecast.network.links import Port
 from tests.ledger import policies
 from tests.ledger.bench import Bench
 
@@ -80,3 +82,23 @@ def test_the_refused_are_offered_again_once_late_admission_is_turned_on(policy):
     bench.restart()
     bench.tick(2)
     assert bench.served(second) == [True]
+
+
+def test_a_quote_says_what_would_admit_a_request_and_changes_nothing():
+    bench = Bench([(1, 2, 10)], policy="threshold", density="auto", pricing="hops")
+    bench.load(1, 2, 10)
+    key = bench.join(1, 2, 0.3)
+    policy = bench.ledger.channels[key[0]].judge._policy
+    before = dict(vars(policy))
+    bench.load(1, 2, 0)
+    quote = bench.ledger.quote(bench.request(key), bench.now)
+    assert quote.revenue_needed <= 0.3
+    assert [link.tail for link in quote.links] == [(1, 2)]
+    assert vars(policy) == before
+
+
+def test_measured_load_is_saved_but_is_no_change_of_the_link():
+    bench = Bench([(1, 2, 10)])
+    bench.ledger.apply(events.LoadMeasured(0.0, [(Port(1, 2), 5_000_000)]))
+    changes = bench.ledger.take_changes()
+    assert (changes.links, changes.link_records) == (set(), {(1, 2)})

@@ -39,6 +39,7 @@ class Cascade(GreedyResurrection):
     Singh, "The maximal dense tree problem on a graph with dynamic edge weights", Figure 4.
     """
 
+    replans = True
     _STAGE_DENSITY = 2.0
 
     def __init__(

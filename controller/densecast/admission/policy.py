@@ -19,6 +19,8 @@ from densecast.admission.graph import (
 from densecast.admission.tree import Tree
 
 Name = Hashable
+Enrolment = tuple[Name, Node, bool]
+"""A request's name, its node, and whether it was admitted."""
 
 
 @dataclass
@@ -44,6 +46,9 @@ class Outcome:
 class Policy(ABC):
     """Decides the requests of one channel. A subclass supplies `_decide` and `quote`."""
 
+    replans = False
+    """Whether the controller moves this policy's trees to cheaper ones, unless settings say."""
+
     def __init__(
         self, graph: Any, source: Node, density: float = 1.0, *, late_admission: bool = True
     ) -> None:
@@ -66,6 +71,11 @@ class Policy(ABC):
         if not at_least_zero(value) or value in (0, math.inf):
             raise ValueError(f"density must be positive and finite, not {value!r}")
         self._density = float(value)
+
+    @property
+    def payments(self) -> int:
+        """How many times over a request pays the density for a new edge."""
+        return 1
 
     @property
     def edges(self) -> list[tuple[Node, Node]]:
@@ -100,12 +110,7 @@ class Policy(ABC):
         """End a request. Returns the edges that the tree no longer needs."""
         if name not in self._node_of:
             raise ValueError(f"unknown request {name!r}")
-        node = self._node_of.pop(name)
-        for names_at in (self._admitted, self._waiting):
-            if name in names_at.get(node, ()):
-                names_at[node].remove(name)
-                if not names_at[node]:
-                    del names_at[node]
+        node = self.__erase(name)
         self._withdraw(node, name)
         return self.tree.prune(node, self._needs)
 
@@ -124,11 +129,7 @@ class Policy(ABC):
 
     def enrol(self, name: Name, node: Node, *, admitted: bool) -> None:
         """Record a request whose verdict is known."""
-        self._node_of[name] = node
-        if admitted:
-            self._admitted.setdefault(node, set()).add(name)
-        elif self.late_admission:
-            self._waiting.setdefault(node, []).append(name)
+        self.__record(name, node, admitted)
 
     def graft(self, branch: list[Edge]) -> list[Name]:
         """Add a branch without judging it, as a repair does. Returns who it admits late."""
@@ -144,6 +145,27 @@ class Policy(ABC):
         nodes = [edge.child for edge in self.tree]
         return [edge for node in nodes for edge in self.tree.prune(node, self._needs)]
 
+    def adopt_change(
+        self, add: Iterable[Edge], drop: Iterable[Edge], requests: Iterable[Enrolment]
+    ) -> None:
+        """Take over edges and verdicts that were decided elsewhere. No hook is called."""
+        tree = self.tree
+        for edge in drop:
+            if tree.edge_to(edge.child) == edge:
+                tree.remove(edge.child)
+        tree.graft([edge for edge in add if tree.edge_to(edge.child) != edge])
+        for name, node, admitted in requests:
+            if name in self._node_of:
+                self.__erase(name)
+            self.__record(name, node, admitted)
+
+    def adopt_state(self, tree: Tree, requests: Iterable[Enrolment]) -> None:
+        """Replace the tree and all requests, which undoes a call that failed half-way."""
+        self.tree = tree.copy()
+        self._node_of, self._admitted, self._waiting = {}, {}, {}
+        for name, node, admitted in requests:
+            self.__record(name, node, admitted)
+
     @abstractmethod
     def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
         """Judge a request, and graft its branch if it is accepted."""
@@ -153,6 +175,22 @@ class Policy(ABC):
 
     def _needs(self, node: Node) -> bool:
         return node in self._admitted
+
+    def __record(self, name: Name, node: Node, admitted: bool) -> None:
+        self._node_of[name] = node
+        if admitted:
+            self._admitted.setdefault(node, set()).add(name)
+        elif self.late_admission:
+            self._waiting.setdefault(node, []).append(name)
+
+    def __erase(self, name: Name) -> Node:
+        node = self._node_of.pop(name)
+        for names_at in (self._admitted, self._waiting):
+            if name in names_at.get(node, ()):
+                names_at[node].remove(name)
+                if not names_at[node]:
+                    del names_at[node]
+        return node
 
     def _admit_waiting(self, branch: list[Edge]) -> list[Name]:
         admitted = []

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from densecast.admission.graph import Node, Paths
-from densecast.admission.policy import Name, Outcome, Policy
+from densecast.admission.policy import Enrolment, Name, Outcome, Policy
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree
@@ -54,9 +55,24 @@ class GreedyResurrection(Policy):
                 total[node] = total.get(node, 0.0) + revenue
         return total
 
+    @property
+    def payments(self) -> int:
+        return round(self._STAGE_DENSITY) * len(self.stages)
+
     def quote(self, node: Node) -> list[Outcome]:
         paths = Paths(self.weights, node)
         return [self._judge(stage, node, math.inf, paths) for stage in self.stages]
+
+    def adopt_state(self, tree: Tree, requests: Iterable[Enrolment]) -> None:
+        super().adopt_state(tree, requests)
+        self.stages[-1].tree = self.tree
+        for stage in self.stages:
+            for node, stakes in list(stage.stakes.items()):
+                for name in [name for name in stakes if name not in self._node_of]:
+                    stage.withdraw(node, name)
+        for stage in self.stages[:-1]:
+            for edge in list(stage.tree):
+                stage.tree.prune(edge.child, stage.stakes.__contains__)
 
     def _prepend_stages(self, count: int) -> None:
         self.stages[:0] = [Stage(Tree(self.tree.source)) for _ in range(count)]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
-from densecast.admission.graph import Node, Paths, Weights
+from densecast.admission.graph import Edge, Node, Paths, Weights
 from densecast.admission.policy import Name, Outcome
 from densecast.admission.search.fragment import cheapest_fragment
 from densecast.admission.tree import Tree
@@ -51,7 +52,16 @@ class Stage:
     def record(self, node: Node, name: Name, revenue: float, outcome: Outcome) -> None:
         """Act on a verdict of `judge`."""
         self.tree.graft(outcome.branch)
+        self.stake(node, name, revenue)
+
+    def stake(self, node: Node, name: Name, revenue: float) -> None:
+        """Hold a request's revenue at its node."""
         self.stakes.setdefault(node, {})[name] = revenue
+
+    def restore(self, edges: Iterable[Edge], nodes: Iterable[Node]) -> None:
+        """Take back saved edges, and the order of the nodes whose stakes will follow."""
+        self.tree.graft(edges)
+        self.stakes = {node: {} for node in nodes}
 
     def withdraw(self, node: Node, name: Name) -> None:
         """Take a request's revenue back, dead or not."""

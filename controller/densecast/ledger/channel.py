@@ -1,69 +1,49 @@
-"""One channel in the ledger: its tree, its requests, and the policy that judges them."""
+"""One channel in the ledger: its terms, its tree and its requests."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from typing import Literal, Optional
+from collections.abc import Iterable
 
-from densecast.admission.cascade import Cascade
-from densecast.admission.catalogue import policy_class
-from densecast.admission.following import has_hooks, impose, reinstate, replay_on
-from densecast.admission.graph import Edge, Node
-from densecast.admission.policy import Name, Outcome, Policy
-from densecast.admission.resurrection import GreedyResurrection
+from densecast.admission.graph import Node
+from densecast.admission.policy import Policy
 from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree
-from densecast.ledger.events import ChannelId, Receiver
+from densecast.ledger.events import ChannelSet, Receiver
+from densecast.ledger.policies import POLICY_FAILURES as POLICY_FAILURES
+from densecast.ledger.policies import Judge, Policies
 from densecast.ledger.request import Request
-from densecast.ledger.rules import Rules
+from densecast.network.indexes import include, tally
 from densecast.network.links import Link, Network, Port
 from densecast.network.prices import CURVES, ChannelWeights
 
-POLICY_FAILURES = (Exception, SystemExit)
-"""What a user's policy may raise without stopping the controller."""
-
-RepairDue = Optional[Literal["failure", "room"]]
-
 
 class Channel:
-    """`tree` is the ledger's, and changes only in a commit. The policy works on its own copy.
+    """Only the book changes a channel. Its policy, behind `judge`, works on a copy of `tree`.
 
     `links` has the link reserved into each node of the tree, and `lost` the nodes whose link has
     failed and is not yet repaired. `ports` counts the admitted requests at each port, and `at` has
-    all requests by node. `quoted` is the price at which a node's requests were last refused.
-    `audience` counts the requests at each switch but the source's, for `demand`.
-    `cut_off_at` is the network's `rewirings` when no path led to any that is `interrupted`.
+    all requests by node. `audience` counts the requests at each switch but the source's.
     """
 
-    def __init__(
-        self, id: ChannelId, port: Port, rate_bps: int, network: Network, rules: Rules
-    ) -> None:
-        self.id = id
-        self.port = port
-        self.idle = False
-        self.max_hops: int | None = None
-        self.max_delay: float | None = None
-        self.protect = False
-        self.tree = Tree(network.node_at(port))
+    def __init__(self, event: ChannelSet, network: Network, policies: Policies) -> None:
+        self.id = event.channel
         self.links: dict[int, Link] = {}
         self.lost: set[int] = set()
-        self.weights = ChannelWeights(network, CURVES[rules.pricing], id, rate_bps, self.links)
+        curve = CURVES[policies.rules.pricing]
+        self.weights = ChannelWeights(network, curve, self.id, event.rate_bps, self.links)
+        self.set_terms(event)
+        self.tree = Tree(network.node_at(self.port))
         self.requests: dict[Receiver, Request] = {}
         self.at: dict[Node, list[Request]] = {}
         self.waiting: set[Request] = set()
         self.interrupted: set[Request] = set()
         self.ports: dict[Port, int] = {}
         self.audience: dict[int, int] = {}
-        self.quoted: dict[int, float] = {}
-        self.reviewed = 0
-        self.cut_off_at: int | None = None
-        self.repair_due: RepairDue = None
-        self.moved_at: float | None = None
+        self.moved_at: float | None = None  # Off an overloaded or overbooked link.
         self.grew_at = 0.0
         self.resumed_at: float | None = None
-        self.start_policy(rules)
+        self.judge = Judge(policies, self.weights, self.tree, self.requests)
+        self.start_policy()
 
     @property
     def switch(self) -> int:
@@ -84,8 +64,12 @@ class Channel:
         return 0 if self.idle else self.weights.rate_bps
 
     @property
+    def policy(self) -> Policy:
+        return self.judge._policy
+
+    @property
     def stages(self) -> list[Stage]:
-        return self.policy.stages if isinstance(self.policy, GreedyResurrection) else []
+        return self.judge._stages
 
     def serves(self, node: Node) -> bool:
         """Whether a node has an admitted request."""
@@ -96,6 +80,15 @@ class Channel:
         nodes = self.tree.below(node)
         return [r for below in nodes for r in self.at.get(below, ()) if r.status == "admitted"]
 
+    def is_barred(self, request: Request) -> bool:
+        """Whether a switch has lately refused this stream at the request's port."""
+        return request.receiver.port in self.weights.barred_until
+
+    def cables_to(self, node: Node) -> list[Link]:
+        """The working links between switches on the tree's path to a node, from the source on."""
+        links = [self.links.get(edge.child) for edge in self.tree.path_to(node)]
+        return [link for link in links if link and not link.faces_host]
+
     def without(self, nodes: Iterable[Node]) -> Tree:
         """The tree less the edges into these nodes, all below them, and the stubs above them."""
         tree = self.tree.copy()
@@ -105,88 +98,27 @@ class Channel:
                 tree.prune(edge.parent, self.serves)
         return tree
 
-    def allowed_price(self) -> Callable[[Link], float]:
-        """A function that prices a link, at infinity if the policy does not allow it."""
-        weights, policy = self.weights, self.policy
-        if type(policy).allows is Policy.allows:
-            return weights.price
+    def set_terms(self, event: ChannelSet) -> None:
+        self.port, self.idle = Port(event.switch, event.port), event.idle
+        self.weights.rate_bps, self.protect = event.rate_bps, event.protect
+        self.max_hops, self.max_delay = event.max_hops, event.max_delay
 
-        def price(link: Link) -> float:
-            edge = Edge(link.tail.switch, link.head.switch, weights.price(link), link.tail)
-            try:
-                return edge.weight if edge.weight < math.inf and policy.allows(edge) else math.inf
-            except POLICY_FAILURES:
-                return math.inf  # The next request that it judges brings the fault to light.
+    def start_policy(self) -> None:
+        """Start a new policy. Its seed leaves out the sender's address, which a host can change."""
+        self.judge.start(f"{self.switch} {self.id.group}")
 
-        return price
-
-    def start_policy(self, rules: Rules) -> None:
-        """Make a new policy, which knows the tree and every request that is not withdrawn."""
-        try:
-            self.policy = self._new_policy(rules)
-        except POLICY_FAILURES as error:
-            self.policy = _Unmade(self.weights, self.root, error)
-        self.quoted.clear()
-        if self.requests or self.links:
-            self.brief_policy()
-
-    def brief_policy(self) -> None:
-        """Show a new policy the tree and the requests, through any hooks that it overrides."""
-        policy = self.policy
-        if has_hooks(policy):
-            with suppress(*POLICY_FAILURES):
-                replay_on(policy, self.tree)
-                for request in self.requests.values():
-                    if not request.withdrawn:
-                        policy.enrol(request.receiver, request.node, admitted=request.promised)
-        self.reset_policy()
-
-    def tell_policy(self, add: Sequence[Edge], drop: Sequence[Edge], admitted: list[Name]) -> None:
-        """Make the policy follow a committed change, which it may or may not have proposed."""
-        if has_hooks(self.policy):
-            with suppress(*POLICY_FAILURES):
-                replay_on(self.policy, self.tree)
-            self.reset_policy()
+    def index(self, request: Request, sign: int) -> None:
+        """Enter a request under its node and its status, or take it out."""
+        if sign > 0:
+            self.requests[request.receiver] = request
+            self.at.setdefault(request.node, []).append(request)
         else:
-            impose(self.policy, add, drop, admitted)
-
-    def reset_policy(self) -> None:
-        """Put the policy back in step with the ledger, after a proposal that was not committed."""
-        known = {r.receiver: r for r in self.requests.values() if not r.withdrawn}
-        reinstate(self.policy, self.tree, [(n, r.node, r.promised) for n, r in known.items()])
-        for stage in self.stages:
-            for node, stakes in list(stage.stakes.items()):
-                for name in [name for name in stakes if name not in known]:
-                    stage.withdraw(node, name)
-        for stage in self.stages[:-1]:
-            for edge in list(stage.tree):
-                stage.tree.prune(edge.child, stage.stakes.__contains__)
-        if self.stages:
-            self.stages[-1].tree = self.policy.tree
-
-    def _new_policy(self, rules: Rules) -> Policy:
-        kind = policy_class(rules.policy)
-        if not issubclass(kind, Cascade):
-            return kind(self.weights, self.root, late_admission=rules.late_admission)
-        return kind(
-            self.weights,
-            self.root,
-            gamma=rules.gamma,
-            seed=f"{rules.seed} {self.switch} {self.id.group}",
-            late_admission=rules.late_admission,
-            budget=rules.budget,
-        )
-
-
-class _Unmade(Policy):
-    """Stands in for a policy whose constructor raised, and raises the same for every request."""
-
-    def __init__(self, weights: ChannelWeights, root: int, error: BaseException) -> None:
-        super().__init__(weights, root)
-        self._error = error
-
-    def quote(self, node: Node) -> list[Outcome]:
-        raise self._error.with_traceback(None)
-
-    def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
-        raise self._error.with_traceback(None)
+            self.at[request.node].remove(request)
+            if not self.at[request.node]:
+                del self.at[request.node]
+        if request.status == "admitted":
+            tally(self.ports, request.receiver.port, sign)
+        elif request.status == "interrupted":
+            include(self.interrupted, request, sign > 0)
+        elif request.status == "waiting" and not request.withdrawn:
+            include(self.waiting, request, sign > 0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from densecast.ledger.events import Decision
 from densecast.ledger.request import Request
 
 _SCALE = 2.0**128
@@ -34,32 +35,45 @@ class Totals:
             self.revenue_late += request.earned(now)
 
 
-class Accruing:
-    """The earnings of the active requests.
+class Earnings:
+    """`settled` has all counts, and the revenue of the requests that have left.
 
-    One that has been served since it arrived earns its whole revenue whenever it leaves, so those
-    are kept as one sum. Only the rest are added up when asked.
+    An active request that has been served since it arrived earns its whole revenue whenever it
+    leaves, so those are kept as one sum. Only the rest are added up when asked.
     """
 
     def __init__(self) -> None:
+        self.settled = Totals()
         self._whole = 0
         self._partial: dict[Request, None] = {}
 
-    def add(self, request: Request) -> None:
+    def enter(self, request: Request, decision: Decision, live_revenue: float) -> None:
+        """Count a decision that a request is about to take."""
+        settled = self.settled
+        if request.decision is None:
+            settled.requests += 1
+            settled.offered_revenue += request.revenue
+        if decision.verdict == "admitted" and not request.promised:
+            settled.admitted += 1
+            settled.admitted_on_arrival += decision.cause == "join"
+        elif decision.verdict == "left":
+            settled.settle(request, decision.time)
+        settled.live_revenue += live_revenue
+        settled.inexact += not decision.exact
+        settled.policy_errors += decision.error is not None
+
+    def count(self, request: Request, sign: int) -> None:
+        """Add an active request, or take it away."""
         if request.on_arrival and request.served_since == request.arrived:
-            self._whole += int(request.revenue * _SCALE)
+            self._whole += sign * int(request.revenue * _SCALE)
+        elif sign < 0:
+            self._partial.pop(request, None)
         elif request.promised:
             self._partial[request] = None
 
-    def remove(self, request: Request) -> None:
-        if request in self._partial:
-            del self._partial[request]
-        elif request.promised:
-            self._whole -= int(request.revenue * _SCALE)
-
-    def on_top_of(self, settled: Totals, now: float) -> Totals:
+    def totals(self, now: float) -> Totals:
         """The totals if every active request ended now."""
-        totals = replace(settled)
+        totals = replace(self.settled)
         totals.revenue_on_arrival += self._whole / _SCALE
         for request in self._partial:
             totals.settle(request, now)

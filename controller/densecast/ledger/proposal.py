@@ -1,4 +1,4 @@
-"""A proposed change of trees, and the check that it must pass before the ledger commits it."""
+"""A proposed change of trees, and the check that it must pass before the book commits it."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Ruling(NamedTuple):
 
 
 @dataclass
-class Change:
+class TreeChange:
     """Edges to add to one channel's tree and to drop from it, and rulings on its requests.
 
     Requests with no ruling follow the tree. Those that it no longer reaches are interrupted, with
@@ -47,7 +47,7 @@ class Change:
     root: int | None = None
 
     @classmethod
-    def to(cls, tree: Tree, channel: Channel, cause: Cause, **rest: Any) -> Change:
+    def to(cls, tree: Tree, channel: Channel, cause: Cause, **rest: Any) -> TreeChange:
         """The change that gives a channel this tree."""
         old = channel.tree
         return cls(channel, cause, tree.difference(old), old.difference(tree), **rest)
@@ -60,7 +60,7 @@ class Proposal(NamedTuple):
     that other traffic is using.
     """
 
-    changes: Sequence[Change]
+    changes: Sequence[TreeChange]
     keeps_promise: bool = False
 
 
@@ -79,6 +79,9 @@ def check(proposal: Proposal, network: Network) -> None:
                 raise Rejected(f"the edge from {edge.parent} to {edge.child} is not on the tree")
             if held := channel.links.get(edge.child):
                 growth_bps[held] = growth_bps.get(held, 0) - channel.reserved_bps
+        for request, verdict, *_ in change.rulings:
+            if not request.may_become(verdict):
+                raise Rejected(f"a request that is {request.status} cannot become {verdict}")
         _check_tree(change)
     for link, added_bps in growth_bps.items():
         used_bps = link.reserved_bps if proposal.keeps_promise else link.load_bps
@@ -95,7 +98,7 @@ def _link_of(edge: Edge, network: Network) -> Link:
     return link
 
 
-def _check_tree(change: Change) -> None:
+def _check_tree(change: TreeChange) -> None:
     """Walk up from every node that the change touches: each must come to the root."""
     tree = change.channel.tree
     root = tree.source if change.root is None else change.root

@@ -9,21 +9,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import accumulate
-from typing import Any, NamedTuple, Optional
+from typing import Any, NamedTuple, Optional, TypeVar
 
 from densecast.admission.graph import Edge
-from densecast.ledger.channel import Channel, RepairDue
+from densecast.ledger.channel import Channel
 from densecast.ledger.demand import History
+from densecast.ledger.due.repairs import Reason
+from densecast.ledger.due.rota import Replanning
 from densecast.ledger.earnings import Totals
-from densecast.ledger.events import ChannelId
+from densecast.ledger.events import ChannelId, ChannelSet, LinkSet
 from densecast.ledger.ledger import Changes, Ledger
-from densecast.ledger.proposal import Change, Proposal
-from densecast.ledger.replanning import Replanning
+from densecast.ledger.propose import move
 from densecast.ledger.request import Request
-from densecast.ledger.review import Review
 from densecast.ledger.rules import RULES_VERSION, Rules
 from densecast.network.links import Port
 
+Fields = TypeVar("Fields", bound=NamedTuple)
 Records = Mapping[str, Sequence[Any]]
 StoredEdge = tuple[int, int, float, Port]
 _SHAPING = ("policy", "gamma", "seed", "late_admission")
@@ -74,7 +75,7 @@ class ChannelRecord(NamedTuple):
     idle: bool = False
     grew_at: float = 0.0
     lost: tuple[int, ...] = ()
-    repair_due: RepairDue = None
+    repair_due: Optional[Reason] = None
     resumed_at: Optional[float] = None
     max_hops: Optional[int] = None
     max_delay: Optional[float] = None
@@ -96,11 +97,17 @@ KINDS: dict[str, type] = {
 }
 
 
+def copy_as(kind: type[Fields], source: object, **given: Any) -> Fields:
+    """A record or event with the fields given, and the others read from `source` by name."""
+    values = [given[name] if name in given else getattr(source, name) for name in kind._fields]
+    return kind._make(values)
+
+
 def stale_keys(changes: Changes) -> Iterator[tuple[str, Any]]:
     """The kinds and keys of the records that these changes have outdated."""
     yield "ledger", ()
-    yield from (("link", tail) for tail in changes.links)
-    yield from (("channel", id) for id in changes.channels)
+    yield from (("link", tail) for tail in changes.links | changes.link_records)
+    yield from (("channel", id) for id in changes.channels | changes.channel_records)
     yield from (("request", (request.channel, request.receiver)) for request in changes.requests)
 
 
@@ -113,20 +120,17 @@ def key_of(kind: str, record: Any) -> Any:
 def record(ledger: Ledger, kind: str, key: Any) -> object:
     """The present record under a key, or None if it is gone. Encode it before the next event."""
     if kind == "ledger":
-        state = ledger.rules, ledger.now, ledger.settled, ledger.density.demand.history
-        review = ledger.prices_fell, ledger.review.round, ledger.review.under_way
-        return LedgerRecord(*state, *review, RULES_VERSION, ledger.room_grew, ledger.replanning)
+        return _ledger_record(ledger)
     if kind == "link":
-        link = ledger.network.links.get(key)
-        return link and LinkRecord(*[getattr(link, name) for name in LinkRecord._fields])
+        link, polls = ledger.network.links.get(key), ledger.scheduler.overloads.polls.get(key, 0)
+        return link and copy_as(LinkRecord, link, overloaded_polls=polls)
     if kind == "channel":
-        return _channel_record(ledger.channels[key]) if key in ledger.channels else None
+        return _channel_record(ledger, ledger.channels[key]) if key in ledger.channels else None
     channel = ledger.channels.get(key[0])
     if channel is None or key[1] not in channel.requests:
         return None
     request = channel.requests[key[1]]
-    stakes = [stage.stakes.get(request.node, {}).get(key[1]) for stage in channel.stages]
-    return RequestRecord(request, stakes)
+    return RequestRecord(request, channel.judge.stakes_of(request))
 
 
 def restore(records: Records, rules: Rules | None = None) -> Ledger:
@@ -138,53 +142,58 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     rules = rules or stored.rules
     alike = all(getattr(rules, name) == getattr(stored.rules, name) for name in _SHAPING)
     ledger = Ledger(rules)
-    ledger.now, ledger.settled = stored.now, replace(stored.settled)
-    ledger.density.demand.history = deepcopy(stored.history)
-    if stored.replanning and rules.replans:
-        ledger.replanning = deepcopy(stored.replanning)
-    ledger.review = Review(stored.review_round, stored.review_under_way)
+    book, scheduler = ledger.book, ledger.scheduler
+    book.restore(stored.now, replace(stored.settled), deepcopy(stored.history))
     for link in records.get("link", ()):
         _restore_link(ledger, link)
     for channel in records.get("channel", ()):
         _restore_channel(ledger, channel, alike)
-    ledger.channel_ids = sorted(ledger.channels)
     for request in records.get("request", ()):
         _restore_request(ledger, request, alike)
     for channel in ledger.channels.values():
-        channel.brief_policy()
-    ledger.prices_fell = stored.prices_fell or rules != stored.rules
-    ledger.room_grew = stored.room_grew
+        channel.judge.brief()
+    if stored.replanning and book.policies.replans:
+        scheduler.replanning = deepcopy(stored.replanning)
+    prices_fell = stored.prices_fell or rules != stored.rules
+    scheduler.review.restore(stored.review_round, stored.review_under_way, prices_fell)
+    scheduler.repairs.restore(stored.room_grew)
     if alike:
         ledger.take_changes()
-    else:
+    else:  # Drop the branches that only the old policy's stakes had a use for.
         for channel in ledger.channels.values():
-            _trim(ledger, channel)
+            book.commit(move.trimmed(channel))
     return ledger
 
 
-def _channel_record(channel: Channel) -> ChannelRecord:
-    stages = channel.stages
-    trees: list[Any] = [*[list(stage.tree) for stage in stages[:-1]], list(channel.tree)]
-    staked: list[Any] = [list(stage.stakes) for stage in stages]
-    return ChannelRecord(
-        channel.id,
-        channel.switch,
-        channel.rate_bps,
-        _without_repeats(trees),
-        _without_repeats(staked),
-        list(channel.weights.barred_until.items()),
-        list(channel.quoted.items()),
-        channel.reviewed,
-        channel.moved_at,
-        channel.port.number,
-        channel.idle,
-        channel.grew_at,
-        tuple(sorted(channel.lost)),
-        channel.repair_due,
-        channel.resumed_at,
-        channel.max_hops,
-        channel.max_delay,
-        channel.protect,
+def _ledger_record(ledger: Ledger) -> LedgerRecord:
+    scheduler = ledger.scheduler
+    return LedgerRecord(
+        rules=ledger.rules,
+        now=ledger.now,
+        settled=ledger.settled,
+        history=ledger.book.density.demand.history,
+        prices_fell=scheduler.review.prices_fell,
+        review_round=scheduler.review.round,
+        review_under_way=scheduler.review.under_way,
+        rules_version=RULES_VERSION,
+        room_grew=scheduler.repairs.room_grew,
+        replanning=scheduler.replanning,
+    )
+
+
+def _channel_record(ledger: Ledger, channel: Channel) -> ChannelRecord:
+    review = ledger.scheduler.review
+    return copy_as(
+        ChannelRecord,
+        channel,
+        trees=_without_repeats([*channel.judge.earlier_trees(), list(channel.tree)]),
+        staked=_without_repeats(channel.judge.staked_nodes()),
+        barred_until=list(channel.weights.barred_until.items()),
+        quoted=list(review.quoted.get(channel, {}).items()),
+        reviewed=review.reviewed.get(channel, 0),
+        port=channel.port.number,
+        lost=tuple(sorted(channel.lost)),
+        repair_due=ledger.scheduler.repairs.due.get(channel),
     )
 
 
@@ -197,60 +206,35 @@ def _with_repeats(lists: Iterable[Any]) -> list[Any]:
 
 
 def _restore_link(ledger: Ledger, stored: LinkRecord) -> None:
-    link = ledger.network.set_link(
-        *stored[:4], stored.stream_share, cost=stored.cost, delay=stored.delay
-    )
-    ledger.network.measure(link, stored.other_bps)
-    ledger.network.set_premium(link, stored.premium if ledger.density.learns else 1.0)
-    link.overloaded_polls = stored.overloaded_polls
-    if link.overloaded_polls:
-        ledger.counting_overload.add(link.tail)
+    link = ledger.book.set_link(copy_as(LinkSet, stored, time=ledger.now))
+    ledger.book.measure(link, stored.other_bps)
+    ledger.network.set_premium(link, stored.premium if ledger.book.density.learns else 1.0)
+    if stored.overloaded_polls:
+        ledger.scheduler.overloads.polls[link.tail] = stored.overloaded_polls
 
 
 def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None:
-    port = Port(stored.switch, stored.port)
-    channel = Channel(stored.id, port, stored.rate_bps, ledger.network, ledger.rules)
-    ledger.channels[stored.id] = channel
-    channel.weights.barred_until.update(stored.barred_until)
-    channel.reviewed, channel.moved_at = stored.reviewed, stored.moved_at
-    channel.idle, channel.grew_at = stored.idle, stored.grew_at
-    channel.resumed_at, channel.protect = stored.resumed_at, stored.protect
-    channel.max_hops, channel.max_delay = stored.max_hops, stored.max_delay
-    channel.lost, channel.repair_due = set(stored.lost), stored.repair_due
-    if stored.barred_until:
-        ledger.with_bars.add(channel)
-    if stored.repair_due:
-        ledger.in_repair.add(channel)
+    book, scheduler = ledger.book, ledger.scheduler
+    channel = book.open_channel(copy_as(ChannelSet, stored, time=ledger.now, channel=stored.id))
+    channel.moved_at, channel.grew_at = stored.moved_at, stored.grew_at
+    channel.resumed_at = stored.resumed_at
+    book.bar(channel, stored.barred_until)
     *earlier, real = _with_repeats(tree and list(map(Edge._make, tree)) for tree in stored.trees)
-    channel.tree.graft(real)
-    for edge in real:
-        if edge.child not in channel.lost:
-            ledger.reserve(channel, edge.link)
+    book.restore_tree(channel, real, stored.lost)
+    scheduler.review.reviewed[channel] = stored.reviewed
+    if stored.repair_due:
+        scheduler.repairs.schedule(channel, stored.repair_due)
     if alike:
-        channel.quoted.update(stored.quoted)
-        for stage, edges in zip(channel.stages[:-1], earlier):
-            stage.tree.graft(edges)
-        for stage, nodes in zip(channel.stages, _with_repeats(stored.staked)):
-            stage.stakes = {node: {} for node in nodes}
+        scheduler.review.quoted[channel] = dict(stored.quoted)
+        channel.judge.restore_stages(earlier, _with_repeats(stored.staked))
 
 
 def _restore_request(ledger: Ledger, stored: RequestRecord, alike: bool) -> None:
     request = stored.request
-    channel = ledger.channels[request.channel]
     request.node = ledger.network.node_at(request.receiver.port)
     if request.status == "refused" and ledger.rules.late_admission:
         request.status = "waiting"
     request.withdrawn |= request.status == "waiting" and not alike
-    for stage, stake in zip(channel.stages, stored.stakes if alike else ()):
-        if stake is not None:
-            stage.stakes.setdefault(request.node, {})[request.receiver] = stake
-    ledger.file(request)
-    ledger.density.demand.count(channel, request, +1)
-
-
-def _trim(ledger: Ledger, channel: Channel) -> None:
-    """Drop the branches that only the old policy's stakes had a use for."""
-    tree = channel.tree.copy()
-    for edge in channel.tree:
-        tree.prune(edge.child, channel.serves)
-    ledger.commit(Proposal([Change.to(tree, channel, "leave")]))
+    ledger.book.restore_request(request)
+    if alike:
+        ledger.channels[request.channel].judge.restore_stakes(request, stored.stakes)

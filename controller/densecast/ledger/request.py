@@ -2,10 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Optional
 
 from densecast.ledger.events import ChannelId, Decision, Receiver, Verdict
+
+TRANSITIONS: dict[str, set[Verdict]] = {
+    "new": {"admitted", "waiting", "refused"},
+    "waiting": {"admitted", "waiting", "refused", "left"},
+    "refused": {"left"},
+    "admitted": {"interrupted", "left"},
+    "interrupted": {"admitted", "left"},
+    "left": set(),
+}
+"""What a request of each status may become. The book rejects anything else."""
+
+RETRY_SECONDS = 30.0
+"""How long a request that made its policy fail waits before it is offered again."""
 
 
 @dataclass(eq=False)
@@ -39,6 +53,22 @@ class Request:
         """Whether it has been admitted, even if it has no stream just now."""
         return self.status in ("admitted", "interrupted")
 
+    def may_become(self, verdict: Verdict) -> bool:
+        return verdict in TRANSITIONS[self.status if self.decision else "new"]
+
+    def take(self, decision: Decision) -> None:
+        """Take a new status, and start or stop counting the time served. Only the book calls it."""
+        now, verdict = decision.time, decision.verdict
+        if verdict == "admitted":
+            self.on_arrival |= decision.cause == "join"
+            self.served_since = now
+        elif verdict == "interrupted" and self.served_since is not None:
+            self.served_before += now - self.served_since
+            self.served_since = None
+        self.status, self.decision = verdict, decision
+        self.withdrawn = verdict == "waiting" and decision.error is not None
+        self.retry_at = now + RETRY_SECONDS if self.withdrawn else None
+
     def earned(self, now: float) -> float:
         """Its revenue, times the share of its stay so far that was served."""
         if self.served_since == self.arrived:
@@ -47,6 +77,14 @@ class Request:
         if self.served_since is not None:
             served += now - self.served_since
         return self.revenue * served / (now - self.arrived) if served else 0.0
+
+
+def by_node(requests: Iterable[Request]) -> dict[int, list[Request]]:
+    """The requests at each node, in the order given."""
+    groups: dict[int, list[Request]] = {}
+    for request in requests:
+        groups.setdefault(request.node, []).append(request)
+    return groups
 
 
 def dearest_first(request: Request) -> tuple[int, float, float, ChannelId, Receiver]:

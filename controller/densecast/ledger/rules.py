@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple, Optional
 
+from densecast.admission.catalogue import policy_class
+from densecast.admission.policy import Policy
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.config import Config, DensitySetting
 
@@ -27,8 +29,15 @@ class Rules(NamedTuple):
 
     @property
     def replans(self) -> bool:
-        """Whether trees are re-planned. Unless `replan` says, only the cascade's are."""
-        return self.policy == "cascade" if self.replan is None else self.replan
+        """Whether trees are re-planned under these rules."""
+        try:
+            return self.replans_under(policy_class(self.policy))
+        except ValueError:  # Stored rules may name a policy that is gone.
+            return bool(self.replan)
+
+    def replans_under(self, kind: type[Policy]) -> bool:
+        """Whether trees are re-planned: as `replan` says, or else as the policy's class does."""
+        return kind.replans if self.replan is None else self.replan
 
     @classmethod
     def of(cls, config: Config, default_seed: int = 1) -> Rules:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from densecast.admission.graph import Arc
+from densecast.network.indexes import include
 
 IGNORED_SHARE = 0.01
 """Other traffic up to this share of capacity is not counted: probes must not displace a stream."""
@@ -71,7 +72,6 @@ class Link:
     funnel: float = 1.0
     premium: float = 1.0
     other_bps: int = 0
-    overloaded_polls: int = 0
     reserved_bps: int = 0
     lent_bps: int = 0
     load_bps: float = 0.0
@@ -91,15 +91,18 @@ class Link:
     def overloaded(self, with_bps: int = 0) -> bool:
         """Whether more is offered than the link carries. Reservations alone may fill it exactly."""
         load_bps = self.load_bps + with_bps
-        crowded = self.capacity_bps - self.room_bps > (1 - SATURATED) * self.capacity_bps
-        return load_bps > (SATURATED if crowded else 1) * self.capacity_bps
+        shared = self.capacity_bps - self.room_bps > (1 - SATURATED) * self.capacity_bps
+        return load_bps > (SATURATED if shared else 1) * self.capacity_bps
 
 
 class Network:
     """All links. Change them only through these methods, which keep the indexes and prices true.
 
-    `switches` counts each switch's links to other switches. `strained` has the links that carry
-    streams and are overloaded, and `overbooked` those with more reserved than they can carry.
+    Three sets name the links in each condition. A link is `busy` when it is half full,
+    `overloaded` when its streams and other traffic together are more than it carries, and
+    `overbooked` when its reservations alone are.
+
+    `switches` counts each switch's links to other switches.
     `rewirings` counts the links that have come or gone.
     """
 
@@ -110,7 +113,7 @@ class Network:
         self.switches: dict[int, int] = {}
         self.limited: set[Port] = set()
         self.busy: set[Port] = set()
-        self.strained: set[Port] = set()
+        self.overloaded: set[Port] = set()
         self.overbooked: set[Port] = set()
         self.room_bps = 0
         self.rewirings = 0
@@ -161,8 +164,12 @@ class Network:
                 del index[node]
         self._rewire(link)
         self._count_room(link, -1)
-        for tails in (self.limited, self.busy, self.strained, self.overbooked):
+        for tails in (self.limited, self.busy, self.overloaded, self.overbooked):
             tails.discard(link.tail)
+
+    def lift_limit(self, port: Port) -> None:
+        """Count a port's hosts as being at their switch again."""
+        self.limited.discard(port)
 
     def measure(self, link: Link, other_bps: int) -> None:
         """Set the other traffic on a link."""
@@ -264,16 +271,12 @@ class Network:
         self.priced.pop(link.head.switch, None)
         if link.load_bps >= BUSY * capacity_bps:
             self.busy.add(tail)
-            _include(self.strained, tail, link.reserved_bps > 0 and link.overloaded())
-            _include(self.overbooked, tail, link.reserved_bps > capacity_bps)
+            include(self.overloaded, tail, link.reserved_bps > 0 and link.overloaded())
+            include(self.overbooked, tail, link.reserved_bps > capacity_bps)
         elif tail in self.busy:
-            for tails in (self.busy, self.strained, self.overbooked):
+            for tails in (self.busy, self.overloaded, self.overbooked):
                 tails.discard(tail)
 
 
 def _cabled(index: dict[int, list[Link]], switch: int) -> list[Link]:
     return [link for link in index.get(switch, ()) if not link.faces_host]
-
-
-def _include(tails: set[Port], tail: Port, included: bool) -> None:
-    (tails.add if included else tails.discard)(tail)

@@ -25,6 +25,11 @@ MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
 
 
+def finite(price: float) -> float | None:
+    """A price that JSON can hold: None stands for infinity."""
+    return float(price) if math.isfinite(price) else None
+
+
 def link_price(link: Link, curve: Curve, rate_bps: int) -> float:
     """A link's weight for a new stream; infinite if it cannot fit."""
     return rate_bps / 1e6 * link.premium * _curved(link, curve, rate_bps)
@@ -69,6 +74,9 @@ class ChannelWeights(Weights):
 
     def hops_from(self, source: int) -> dict[int, int]:
         return self._network.hops_from(source)
+
+    def links_into(self, node: int) -> list[tuple[int, Port]]:
+        return [(link.tail.switch, link.tail) for link in self._network.into.get(node, ())]
 
     def price(self, link: Link) -> float:
         if self.barred_until and link.tail in self.barred_until:

@@ -1,45 +1,27 @@
-"""Shedding: where more is reserved than a link carries, move trees, and then interrupt requests."""
+"""Shedding: which trees to move off an overbooked link, and which requests to interrupt."""
 
 from __future__ import annotations
 
 from itertools import chain
-from typing import TYPE_CHECKING
 
-from densecast.ledger import repair, rerouting
 from densecast.ledger.channel import Channel
-from densecast.ledger.losses import Loss, changes_for, enough_of, losses_on
 from densecast.ledger.proposal import Proposal
+from densecast.ledger.propose.losses import Loss, changes_for, enough_of, losses_on
+from densecast.ledger.view import View
 from densecast.network.links import Link
 
-if TYPE_CHECKING:
-    from densecast.ledger.ledger import Ledger
 
-
-def shed(ledger: Ledger) -> None:
-    """Bring every link back within its capacity."""
-    network = ledger.network
-    for tail in sorted(network.overbooked):
-        for loss in _to_move(ledger, network.links[tail]):
-            if tail in network.overbooked and (move := rerouting.off_overbooked(loss)):
-                ledger.commit(move)
-    if network.overbooked:
-        proposal = _interruptions(ledger)
-        ledger.commit(proposal)
-        for change in proposal.changes:
-            repair.schedule(ledger, change.channel, "room")
-
-
-def _to_move(ledger: Ledger, link: Link) -> list[Loss]:
+def to_move(view: View, link: Link) -> list[Loss]:
     """The order in which to move trees: the best of those at risk first, in case few can go."""
-    losses = losses_on(ledger, link)
+    losses = losses_on(view, link)
     at_risk = enough_of(losses, link.reserved_bps - link.capacity_bps) or []
     return [*reversed(at_risk), *[loss for loss in losses if loss not in at_risk]]
 
 
-def _interruptions(ledger: Ledger) -> Proposal:
+def interruptions(view: View) -> Proposal:
     """The fewest losses, of the least worth, that leave no link overbooked."""
-    links = [ledger.network.links[tail] for tail in sorted(ledger.network.overbooked)]
-    on = {link: losses_on(ledger, link) for link in links}
+    links = [view.network.links[tail] for tail in sorted(view.network.overbooked)]
+    on = {link: losses_on(view, link) for link in links}
     chosen: dict[Channel, list[Loss]] = {}
 
     def standing(link: Link) -> list[Loss]:

@@ -6,17 +6,15 @@ import heapq
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import count
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from densecast.admission.graph import Edge
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
-from densecast.ledger.losses import Loss, changes_for, enough_of, losses_on, revenue_of
-from densecast.ledger.proposal import Change, Proposal, Ruling
+from densecast.ledger.proposal import Proposal, Ruling, TreeChange
+from densecast.ledger.propose.losses import Loss, changes_for, enough_of, losses_on, revenue_of
 from densecast.ledger.request import Request
-
-if TYPE_CHECKING:
-    from densecast.ledger.ledger import Ledger
+from densecast.ledger.view import View
 
 MOST_WAYS = 16
 """How many ways to clear one link, and to reach one node, are followed up.
@@ -34,37 +32,37 @@ class Clearing(NamedTuple):
     dropped: frozenset[Request] = frozenset()
 
 
-def outranks_some(ledger: Ledger, priority: int) -> bool:
+def outranks_some(view: View, priority: int) -> bool:
     """Whether a request of this priority could be admitted against its policy's verdict."""
-    return priority > 0 or priority > min(ledger.admitted_priorities, default=priority)
+    return priority > 0 or priority > min(view.admitted_priorities, default=priority)
 
 
-def for_request(ledger: Ledger, request: Request, cause: Cause) -> Proposal | None:
+def by_priority(view: View, request: Request, cause: Cause) -> Proposal | None:
     """Admit a request by its priority, if a path is free or can be cleared of lower ones.
 
     The default priority is above a negative one, but where it displaces nobody it pays the price.
     """
-    if not outranks_some(ledger, request.priority):
+    if not outranks_some(view, request.priority):
         return None
-    channel = ledger.channels[request.channel]
-    found = clear_path(ledger, channel, request.node, lambda loss: loss.priority < request.priority)
+    channel = view.channels[request.channel]
+    found = clear_path(view, channel, request.node, lambda loss: loss.priority < request.priority)
     if found is None or not (found.losses or request.priority > 0):
         return None
     ruling = Ruling(request, "admitted", {"by_priority": True})
     victims = changes_for(found.losses, "preempted", displaced_by=channel.id)
-    return Proposal([*victims, Change(channel, cause, found.branch, rulings=[ruling])])
+    return Proposal([*victims, TreeChange(channel, cause, found.branch, rulings=[ruling])])
 
 
 def clear_path(
-    ledger: Ledger,
+    view: View,
     channel: Channel,
     node: int,
     may_drop: Callable[[Loss], bool],
     keeps_promise: bool = False,
 ) -> Clearing | None:
     """The branch to `node` that loses the least revenue, and of those the least loaded."""
-    network, rate_bps = ledger.network, channel.rate_bps
-    droppable = cache(lambda link: list(filter(may_drop, losses_on(ledger, link))))
+    network, rate_bps = view.network, channel.rate_bps
+    droppable = cache(lambda link: list(filter(may_drop, losses_on(view, link))))
     reached: dict[int, list[frozenset[Request]]] = {}
     order = count()
     queue = [(0.0, 0, 0.0, next(order), node, Clearing())]

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
-from densecast.ledger.proposal import Change
+from densecast.ledger.proposal import TreeChange
 from densecast.ledger.request import Request
+from densecast.ledger.view import View
 from densecast.network.links import Link
-
-if TYPE_CHECKING:
-    from densecast.ledger.ledger import Ledger
 
 
 class Loss(NamedTuple):
@@ -35,7 +33,7 @@ class Loss(NamedTuple):
         return self.priority, self.revenue / self.freed_bps
 
 
-def losses_on(ledger: Ledger, link: Link) -> list[Loss]:
+def losses_on(view: View, link: Link) -> list[Loss]:
     """The ways to free room on a link, least worth first.
 
     A source that has just resumed goes first of its priority, since its room was promised to others
@@ -45,14 +43,14 @@ def losses_on(ledger: Ledger, link: Link) -> list[Loss]:
     losses = []
     for id, held_bps in link.reservations.items():
         if held_bps:
-            channel = ledger.channels[id]
+            channel = view.channels[id]
             requests = frozenset(channel.served_below(link.head.switch))
             priority = max([request.priority for request in requests], default=-math.inf)
             losses.append(Loss(channel, link, requests, priority, revenue_of(requests)))
 
     def order(loss: Loss) -> tuple[Any, ...]:
         joined = min([request.arrived for request in loss.requests], default=0.0)
-        established = loss.channel.resumed_at != ledger.now
+        established = loss.channel.resumed_at != view.now
         return (
             loss.priority,
             established,
@@ -85,7 +83,7 @@ def enough_of(losses: Sequence[Loss], needed_bps: float) -> list[Loss] | None:
     return chosen
 
 
-def changes_for(losses: Iterable[Loss], cause: Cause, **details: Any) -> Iterator[Change]:
+def changes_for(losses: Iterable[Loss], cause: Cause, **details: Any) -> Iterator[TreeChange]:
     """The changes that cut these channels off these links."""
     links: dict[Channel, list[Link]] = {}
     for loss in losses:
@@ -93,4 +91,4 @@ def changes_for(losses: Iterable[Loss], cause: Cause, **details: Any) -> Iterato
     for channel, full in links.items():
         tree = channel.without([link.head.switch for link in full])
         why = {"full_link": (full[0].tail, full[0].head), **details}
-        yield Change.to(tree, channel, cause, details=why)
+        yield TreeChange.to(tree, channel, cause, details=why)

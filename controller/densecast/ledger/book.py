@@ -1,0 +1,309 @@
+"""The book: the only writer of links, channels, requests and earnings. It notes what it changes."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, insort
+from collections.abc import Iterable
+
+from densecast.admission.graph import Edge
+from densecast.ledger.channel import Channel
+from densecast.ledger.demand import History
+from densecast.ledger.earnings import Earnings, Totals
+from densecast.ledger.events import Cause, ChannelSet, Decision, Join, LinkSet
+from densecast.ledger.policies import Policies
+from densecast.ledger.proposal import Proposal, Ruling, TreeChange, check
+from densecast.ledger.request import Request, dearest_first
+from densecast.ledger.rules import Rules
+from densecast.ledger.view import Changes, View
+from densecast.network.indexes import include, tally
+from densecast.network.links import Link, Port
+
+Cables = tuple[tuple[Port, Port], ...]
+
+
+class Book(View):
+    """Trees and statuses change only in `commit`. The other methods enter facts."""
+
+    def __init__(self, rules: Rules) -> None:
+        super().__init__(rules)
+        self.policies = Policies(rules)
+        self.earnings = Earnings()
+        self.changes = Changes()
+
+    def advance(self, now: float) -> None:
+        self.now = max(self.now, now)
+
+    def take_changes(self) -> Changes:
+        changes, self.changes = self.changes, Changes()
+        return changes
+
+    def commit(self, proposal: Proposal) -> None:
+        """Change trees, reservations, requests and log together, or raise Rejected and do nothing.
+
+        Nothing can fail once the check has passed. The policy is only told afterwards.
+        """
+        check(proposal, self.network)
+        for change in proposal.changes:
+            unreached, reached = self._reshape(change)
+            self._rule_on(change, unreached, reached)
+
+    def set_link(self, event: LinkSet) -> Link:
+        self.changes.links.add(event.tail)
+        self._room_grew()
+        return self.network.set_link(
+            event.tail,
+            event.head,
+            event.capacity_bps,
+            open=event.open,
+            share=event.stream_share,
+            cost=event.cost,
+            delay=event.delay,
+        )
+
+    def remove_link(self, link: Link) -> list[Channel]:
+        """Remove a link. Returns the channels that were on it, whose trees keep it as `lost`."""
+        channels = [self.channels[id] for id in sorted(link.reservations)]
+        for channel in channels:
+            self._release(channel, link.head.switch)
+            channel.lost.add(link.head.switch)
+            self.changes.channels.add(channel.id)
+        self.network.remove(link)
+        self.changes.links.add(link.tail)
+        return channels
+
+    def measure(self, link: Link, other_bps: int) -> None:
+        """Set the other traffic on a link."""
+        self.times_prices_fell += other_bps < link.other_bps
+        self.network.measure(link, other_bps)
+        self.changes.link_records.add(link.tail)
+
+    def lift_limit(self, port: Port) -> None:
+        """Put a port's hosts back at their switch, ahead of the removal of its links."""
+        self.network.lift_limit(port)
+
+    def follow_density(self) -> None:
+        """Note whether the passing of time has lowered the density."""
+        self.times_prices_fell += self.density.tick(self.now)
+
+    def open_channel(self, event: ChannelSet) -> Channel:
+        channel = self.channels[event.channel] = Channel(event, self.network, self.policies)
+        insort(self.channel_ids, channel.id)
+        self.changes.channels.add(channel.id)
+        return channel
+
+    def update_channel(self, channel: Channel, event: ChannelSet) -> None:
+        """Take a source's new port, rate and terms. A higher rate may overbook links."""
+        before_bps, links = channel.reserved_bps, list(channel.links.values())
+        self._count_demand(channel, -1)
+        for link in links:
+            self._release(channel, link.head.switch)
+        if channel.idle and not event.idle:
+            channel.resumed_at = self.now
+        channel.set_terms(event)
+        for link in links:
+            self._reserve(channel, link.tail)
+        self._count_demand(channel, +1)
+        if channel.reserved_bps > before_bps:
+            channel.grew_at = self.now
+        self.changes.channels.add(channel.id)
+        self._room_grew()
+
+    def close_channel(self, channel: Channel) -> None:
+        """Forget a channel that has no requests left."""
+        self.commit(Proposal([TreeChange(channel, "leave", drop=list(channel.tree))]))
+        del self.channels[channel.id]
+        del self.channel_ids[bisect_left(self.channel_ids, channel.id)]
+        self.with_bars.discard(channel)
+
+    def bar(self, channel: Channel, barred_until: Iterable[tuple[Port, float]]) -> None:
+        """Keep a channel off each of these ports until a time."""
+        for port, until in barred_until:
+            channel.weights.barred_until[port] = until
+            self.with_bars.add(channel)
+
+    def lift_bars(self) -> None:
+        """End the bars whose time is up."""
+        for channel in list(self.with_bars):
+            barred = channel.weights.barred_until
+            for port in [port for port, until in barred.items() if until <= self.now]:
+                del barred[port]
+                self.changes.channels.add(channel.id)
+                self._room_grew()
+            if not barred:
+                self.with_bars.remove(channel)
+
+    def arrive(self, event: Join) -> Request:
+        """Count a new request as demand. It is entered in its channel with its first verdict."""
+        request = Request(
+            channel=event.channel,
+            receiver=event.receiver,
+            revenue=event.revenue,
+            arrived=self.now,
+            priority=event.priority,
+            node=self.network.node_at(event.receiver.port),
+        )
+        self.density.demand.arrive(self.channels[event.channel], request)
+        self.changes.link_records.update(self.density.set_premiums())
+        return request
+
+    def set_priority(self, channel: Channel, priority: int) -> None:
+        for request in list(channel.requests.values()):
+            self._edit(request, priority=priority)
+        self._room_grew()
+
+    def withdraw(self, request: Request) -> None:
+        """Take a waiting request away from its policy, until it is offered again."""
+        self._edit(request, withdrawn=True)
+        self.channels[request.channel].judge.withdraw(request)
+
+    def retry_failed(self, due_by: float) -> None:
+        """Let the requests that made their policy fail be offered again, if it is time."""
+        for request in [r for r in self.failed if (r.retry_at or 0.0) <= due_by]:
+            self._edit(request, retry_at=None)
+
+    def prepare_new_root(self, channel: Channel) -> None:
+        """Withdraw the waiting requests, and put every request at the node that its port now has.
+
+        A tree with a new root gets a new policy, which knows nothing of the old one's refusals.
+        """
+        for request in sorted(channel.waiting, key=dearest_first):
+            self.withdraw(request)
+        for request in sorted(channel.requests.values(), key=dearest_first):
+            self._edit(request, node=self.network.node_at(request.receiver.port))
+
+    def restore(self, now: float, settled: Totals, history: History) -> None:
+        self.now, self.earnings.settled, self.density.demand.history = now, settled, history
+
+    def restore_tree(self, channel: Channel, edges: list[Edge], lost: Iterable[int]) -> None:
+        channel.tree.graft(edges)
+        channel.lost.update(lost)
+        for edge in edges:
+            if edge.child not in channel.lost:
+                self._reserve(channel, edge.link)
+
+    def restore_request(self, request: Request) -> None:
+        self._index(request, +1)
+        self.density.demand.count(self.channels[request.channel], request, +1)
+
+    def _room_grew(self) -> None:
+        self.times_room_grew += 1
+        self.times_prices_fell += 1
+
+    def _count_demand(self, channel: Channel, sign: int) -> None:
+        for request in channel.requests.values():
+            self.density.demand.count(channel, request, sign)
+
+    def _reserve(self, channel: Channel, tail: Port) -> None:
+        link = self.network.links[tail]
+        channel.links[link.head.switch] = link
+        self.network.reserve(link, channel.id, channel.rate_bps, channel.idle)
+        self.changes.reservations.add(tail)
+
+    def _release(self, channel: Channel, node: int) -> None:
+        """End a channel's reservation on the link into `node`."""
+        link = channel.links.pop(node)
+        self.network.release(link, channel.id, channel.rate_bps)
+        self.changes.reservations.add(link.tail)
+        self._room_grew()
+
+    def _edit(self, request: Request, **fields: object) -> None:
+        self._index(request, -1)
+        vars(request).update(fields)
+        self._index(request, +1)
+
+    def _index(self, request: Request, sign: int) -> None:
+        """Enter a request in the indexes, or take it out before any of its fields changes."""
+        channel = self.channels[request.channel]
+        channel.index(request, sign)
+        if request.status == "admitted":
+            tally(self.admitted_priorities, request.priority, sign)
+        elif request.withdrawn:
+            include(self.withdrawn if request.retry_at is None else self.failed, request, sign > 0)
+        else:
+            include(self.with_waiting, channel, bool(channel.waiting))
+            include(self.with_interrupted, channel, bool(channel.interrupted))
+        self.census[request.status] += sign
+        self.earnings.count(request, sign)
+        self.changes.channels.add(channel.id)
+        self.changes.requests.add(request)
+
+    def _reshape(self, change: TreeChange) -> tuple[list[Request], list[Request]]:
+        """Change a tree and its reservations. Returns the requests at the nodes lost and gained."""
+        channel, tree = change.channel, change.channel.tree
+        before, after = {edge.child for edge in change.drop}, {edge.child for edge in change.add}
+        for edge in change.drop:
+            tree.remove(edge.child)
+            if edge.child in channel.lost:
+                channel.lost.remove(edge.child)
+            else:
+                self._release(channel, edge.child)
+        if change.root is not None:
+            before.add(tree.source)
+            after.add(change.root)
+            tree.source = change.root
+        tree.graft(change.add)
+        for edge in change.add:
+            self._reserve(channel, edge.link)
+        self.changes.channels.add(channel.id)
+        return (
+            [request for node in before - after for request in channel.at.get(node, ())],
+            [request for node in after - before for request in channel.at.get(node, ())],
+        )
+
+    def _rule_on(
+        self, change: TreeChange, unreached: list[Request], reached: list[Request]
+    ) -> None:
+        """Carry out a change's rulings, and make every other request follow the tree."""
+        channel, cause = change.channel, change.cause
+        added = [self.network.links[edge.link] for edge in change.add]
+        cables = tuple([(link.tail, link.head) for link in added if not link.faces_host])
+        if change.moves:
+            if cause == "overload":
+                channel.moved_at = self.now
+            decision = Decision(self.now, channel.id, None, "moved", cause, links=cables)
+            self.changes.decisions.append(decision)
+            cables = ()
+        for ruling in change.rulings:
+            self._decide(ruling, cause, cables if ruling.verdict == "admitted" else ())
+        for request in sorted(unreached, key=dearest_first):
+            if request.status == "admitted":
+                self._decide(Ruling(request, "interrupted", change.details), cause)
+        for request in sorted(reached, key=lambda request: request.receiver):
+            if request in channel.waiting and channel.judge.admits_late:
+                self._decide(Ruling(request, "admitted"), "late")
+            elif request.status == "interrupted" and not channel.is_barred(request):
+                self._decide(Ruling(request, "admitted"), "repair")
+        if change.root is not None:
+            channel.start_policy()
+        else:
+            ruled = [*(ruling.request for ruling in change.rulings), *reached]
+            channel.judge.follow(change.add, change.drop, ruled)
+
+    def _decide(self, ruling: Ruling, cause: Cause, cables: Cables = ()) -> None:
+        """Give a request its new status, and log the decision unless it repeats the last."""
+        request, verdict, before = ruling.request, ruling.verdict, ruling.request.decision
+        channel = self.channels[request.channel]
+        decision = Decision(
+            time=self.now,
+            channel=channel.id,
+            receiver=request.receiver,
+            verdict=verdict,
+            cause=cause,
+            revenue=request.revenue,
+            links=cables,
+            **ruling.details,
+        )
+        if before is not None:
+            self._index(request, -1)
+        self.earnings.enter(request, decision, ruling.live_revenue)
+        request.take(decision)
+        if verdict == "left":
+            del channel.requests[request.receiver]
+            self.density.demand.depart(channel, request)
+        else:
+            self._index(request, +1)
+        unchanged = before and (before.verdict, before.error) == (verdict, decision.error)
+        if not (unchanged and verdict == "waiting"):
+            self.changes.decisions.append(decision)
+        if verdict == "admitted" and channel.is_barred(request):
+            self._decide(Ruling(request, "interrupted"), "failure")

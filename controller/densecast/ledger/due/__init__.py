@@ -1,0 +1,1 @@
+"""The queues of the scheduler. Each says what is due next, and none commits."""

@@ -1,0 +1,244 @@
+"""The only code that touches a Policy, and only by its public methods.
+
+A policy may be a user's. Whatever it does wrong, it can be put back in step with the book.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+
+from densecast.admission.catalogue import Recipe, recipe
+from densecast.admission.graph import Edge, Node
+from densecast.admission.policy import BranchPolicy, Enrolment, Name, Outcome, Policy
+from densecast.admission.resurrection import GreedyResurrection
+from densecast.admission.stage import Stage
+from densecast.admission.tree import Tree
+from densecast.ledger.events import Receiver
+from densecast.ledger.request import Request
+from densecast.ledger.rules import Rules
+from densecast.network.links import Link
+from densecast.network.prices import ChannelWeights
+
+POLICY_FAILURES = (Exception, SystemExit)
+"""What a user's policy may raise without stopping the controller."""
+
+
+class Policies:
+    """Finds a ledger's class of policy once, and makes one of them for each channel."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        try:
+            self._recipe = recipe(rules.policy)
+        except ValueError as error:  # Stored rules may name a policy that is gone.
+            self._recipe = Recipe(_Unmade, {"error": error})
+        self.replans = rules.replans_under(self._recipe.kind)
+        self.restricts_links = self._overrides(Policy, "allows")
+        self.watches_changes = self._overrides(Policy, "graft", "cut", "enrol")
+        self.names_a_price = self._overrides(BranchPolicy, "price")
+
+    def make(self, weights: ChannelWeights, root: Node, seed: str) -> Policy:
+        rules = self.rules
+        try:
+            return self._recipe.make(
+                weights,
+                root,
+                gamma=rules.gamma,
+                seed=f"{rules.seed} {seed}",
+                late_admission=rules.late_admission,
+                budget=rules.budget,
+            )
+        except POLICY_FAILURES as error:
+            return _Unmade(weights, root, error)
+
+    def _overrides(self, base: type, *methods: str) -> bool:
+        kind = self._recipe.kind
+        return issubclass(kind, base) and any(
+            getattr(kind, name) is not getattr(base, name) for name in methods
+        )
+
+
+class Judge:
+    """One channel's policy. `tree` and `requests` are the channel's own, and are only read here.
+
+    `request`, `leave` and `quote` raise whatever the policy does. After the first two, either
+    commit and `follow`, or `reset`.
+    """
+
+    def __init__(
+        self,
+        policies: Policies,
+        weights: ChannelWeights,
+        tree: Tree,
+        requests: Mapping[Receiver, Request],
+    ) -> None:
+        self._policies = policies
+        self._weights = weights
+        self._tree = tree
+        self._requests = requests
+
+    @property
+    def admits_late(self) -> bool:
+        return self._policy.late_admission
+
+    @property
+    def stage_count(self) -> int:
+        return len(self._stages)
+
+    @property
+    def payments(self) -> int:
+        """How many times over a request pays the density for a new edge."""
+        return self._policy.payments if self._stages else 1
+
+    @property
+    def charges(self) -> bool:
+        """Whether the policy asks a price for a branch."""
+        return bool(self._stages) or self._policies.names_a_price
+
+    @property
+    def dead_revenue(self) -> dict[Node, float]:
+        """Refused revenue by node. It is empty if the policy fails to say."""
+        try:
+            return dict(self._policy.dead_revenue)
+        except POLICY_FAILURES:
+            return {}
+
+    @property
+    def _stages(self) -> list[Stage]:
+        return self._policy.stages if isinstance(self._policy, GreedyResurrection) else []
+
+    def start(self, seed: str) -> None:
+        """Make a new policy, which knows the tree and every request that is not withdrawn."""
+        self._policy = self._policies.make(self._weights, self._tree.source, seed)
+        if self._requests or any(self._tree):
+            self.brief()
+
+    def brief(self) -> None:
+        """Show a new policy the tree and the requests, through any hooks that it overrides."""
+        if self._policies.watches_changes:
+            with suppress(*POLICY_FAILURES):
+                self._call_hooks()
+                for name, node, admitted in self._known(self._requests.values()):
+                    self._policy.enrol(name, node, admitted=admitted)
+        self.reset()
+
+    def request(self, request: Request, density: float) -> tuple[Outcome, Tree]:
+        """The policy's verdict on a request, and the tree that it now wants."""
+        policy = self._policy
+        policy.density = density
+        outcome = policy.request(request.node, request.revenue, request.receiver)
+        if outcome.accepted and request.node not in policy.tree:
+            policy.tree.graft(outcome.branch)
+        return outcome, policy.tree
+
+    def leave(self, request: Request) -> Tree:
+        """The tree that the policy wants once a request has left."""
+        if not request.withdrawn:
+            self._policy.leave(request.receiver)
+        return self._policy.tree
+
+    def withdraw(self, request: Request) -> None:
+        """Make the policy forget a waiting request, and keep the tree as it is."""
+        with suppress(*POLICY_FAILURES):
+            self._policy.leave(request.receiver)
+            tree = self._policy.tree
+            if not (tree.difference(self._tree) or self._tree.difference(tree)):
+                return
+        self.reset()
+
+    def quote(self, node: Node, density: float) -> list[Outcome]:
+        """What each stage would charge at a node. The policy is left as it was."""
+        policy, before = self._policy, self._policy.density
+        policy.density = density
+        try:
+            return policy.quote(node)
+        finally:
+            policy.density = before
+
+    def allows(self, edge: Edge) -> bool:
+        return self._policy.allows(edge)
+
+    def allowed_price(self) -> Callable[[Link], float]:
+        """A function that prices a link, at infinity if the policy does not allow it."""
+        if not self._policies.restricts_links:
+            return self._weights.price
+
+        def price(link: Link) -> float:
+            edge = Edge(link.tail.switch, link.head.switch, self._weights.price(link), link.tail)
+            try:
+                return edge.weight if edge.weight < math.inf and self.allows(edge) else math.inf
+            except POLICY_FAILURES:
+                return math.inf  # The next request that it judges brings the fault to light.
+
+        return price
+
+    def follow(self, add: Sequence[Edge], drop: Sequence[Edge], ruled: Iterable[Request]) -> None:
+        """Tell the policy of a committed change, which it may or may not have proposed."""
+        if self._policies.watches_changes:
+            with suppress(*POLICY_FAILURES):
+                self._call_hooks()
+            self.reset()
+        else:
+            self._policy.adopt_change(add, drop, self._known(ruled))
+
+    def reset(self, without: Request | None = None) -> None:
+        """Put the policy back in step with the book, after a proposal that was not committed."""
+        requests = [request for request in self._requests.values() if request is not without]
+        self._policy.adopt_state(self._tree, self._known(requests))
+
+    def earlier_trees(self) -> list[list[Edge]]:
+        """The trees of the stages before the real one."""
+        return [list(stage.tree) for stage in self._stages[:-1]]
+
+    def staked_nodes(self) -> list[list[Node]]:
+        """The nodes at which each stage holds revenue, in the order that decides its ties."""
+        return [list(stage.stakes) for stage in self._stages]
+
+    def stakes_of(self, request: Request) -> list[float | None]:
+        """The revenue that each stage saw of a request."""
+        return [stage.stakes.get(request.node, {}).get(request.receiver) for stage in self._stages]
+
+    def restore_stages(self, trees: list[list[Edge]], staked: list[list[Node]]) -> None:
+        """Take back what `earlier_trees` and `staked_nodes` gave."""
+        for stage, edges, nodes in zip(self._stages, [*trees, []], staked):
+            stage.restore(edges, nodes)
+
+    def restore_stakes(self, request: Request, stakes: Iterable[float | None]) -> None:
+        for stage, stake in zip(self._stages, stakes):
+            if stake is not None:
+                stage.stake(request.node, request.receiver, stake)
+
+    def _call_hooks(self) -> None:
+        """Turn the policy's tree into the book's by calls of its own `cut` and `graft`."""
+        policy, tree = self._policy, self._tree
+        for edge in policy.tree.difference(tree):
+            if policy.tree.edge_to(edge.child) == edge:
+                policy.cut(edge)
+        edges = map(tree.edge_to, tree.below(tree.source))
+        if branch := [edge for edge in edges if edge and edge.child not in policy.tree]:
+            policy.graft(branch)
+
+    @staticmethod
+    def _known(requests: Iterable[Request]) -> list[Enrolment]:
+        """Those of the requests that a policy is to know, each with whether it was admitted."""
+        return [
+            (request.receiver, request.node, request.promised)
+            for request in requests
+            if request.status != "left" and not request.withdrawn
+        ]
+
+
+class _Unmade(Policy):
+    """Stands in for a policy that could not be made, and raises the cause for every request."""
+
+    def __init__(self, weights: ChannelWeights, root: Node, error: BaseException) -> None:
+        super().__init__(weights, root)
+        self._error = error
+
+    def quote(self, node: Node) -> list[Outcome]:
+        raise self._error.with_traceback(None)
+
+    def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
+        raise self._error.with_traceback(None)

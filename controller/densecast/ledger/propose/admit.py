@@ -1,0 +1,143 @@
+"""Asking a channel's policy about a join or a leave, and reading a proposal off its answer.
+
+If the policy raises, or wants what the book would reject, it is put back as it was, and the
+proposal names the fault.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from densecast.admission.graph import Node, cheapest_branch
+from densecast.admission.policy import Outcome
+from densecast.admission.tree import Tree
+from densecast.inputs.errors import printable
+from densecast.ledger.events import Cause, StageVerdict, Verdict
+from densecast.ledger.policies import POLICY_FAILURES
+from densecast.ledger.proposal import Proposal, Rejected, Ruling, TreeChange, check
+from densecast.ledger.request import Request
+from densecast.ledger.view import View
+from densecast.network.links import BUSY, Link
+from densecast.network.prices import finite
+
+
+class Quote(NamedTuple):
+    """The revenue that would admit a request, or None if no path has room.
+
+    `links` are those that it would take, and `dead_revenue` what others would add, by node.
+    `error` says how the policy failed.
+    """
+
+    revenue_needed: float | None
+    dead_revenue: dict[Node, float]
+    links: list[Link]
+    error: str | None = None
+
+
+def judged(view: View, request: Request, cause: Cause) -> Proposal:
+    """The policy's verdict on a request, with the branch that serves it."""
+    channel = view.channels[request.channel]
+    try:
+        density = view.density.for_request(channel, request, view.now)
+        outcome, tree = channel.judge.request(request, density)
+        return _read_off(view, tree, _ruling(view, request, outcome), cause)
+    except POLICY_FAILURES as error:
+        channel.judge.reset()
+        ruling = Ruling(request, "waiting", {"price": None, "error": describe(error)})
+        return Proposal([TreeChange(channel, cause, rulings=[ruling])])
+
+
+def ended(view: View, request: Request) -> Proposal:
+    """The end of a request, and of the branch that only it needed."""
+    channel = view.channels[request.channel]
+    try:
+        return _read_off(view, channel.judge.leave(request), Ruling(request, "left"), "leave")
+    except POLICY_FAILURES as error:
+        channel.judge.reset(without=request)
+        needed = {r.node for r in channel.requests.values() if r.promised and r is not request}
+        drop = channel.tree.copy().prune(request.node, needed.__contains__)
+        ruling = Ruling(request, "left", {"error": describe(error)})
+        return Proposal([TreeChange(channel, "leave", drop=drop, rulings=[ruling])])
+
+
+def quote(view: View, request: Request, now: float) -> Quote:
+    channel = view.channels[request.channel]
+    # What the request has staked already lowers each stage's price.
+    staked = request.revenue if channel.judge.stage_count and not request.withdrawn else 0.0
+    try:
+        quotes = channel.judge.quote(request.node, view.density.for_request(channel, request, now))
+        return Quote(
+            revenue_needed=finite(staked + sum(each.price for each in quotes)),
+            dead_revenue={n: dead for each in quotes for n, dead in each.resurrected.items()},
+            links=[view.network.links[edge.link] for each in quotes for edge in each.branch],
+        )
+    except POLICY_FAILURES as error:
+        return Quote(None, {}, [], describe(error))
+
+
+def branch_price(view: View, request: Request) -> float:
+    """The density times the weight of the cheapest branch that the policy allows."""
+    channel = view.channels[request.channel]
+    if not view.network.connected(channel.root, request.node):
+        return math.inf
+    try:
+        branch = cheapest_branch(channel.weights, channel.tree, request.node, channel.judge.allows)
+    except POLICY_FAILURES:
+        return 0.0  # Offering the request brings the fault to light.
+    if branch is None:
+        return math.inf
+    return view.density.for_request(channel, request, view.now) * sum([e.weight for e in branch])
+
+
+def needs_scarce_room(view: View, request: Request) -> bool:
+    """Whether a request's cheapest branch would leave a link busy, or there is none with room."""
+    channel = view.channels[request.channel]
+    if not view.network.connected(channel.root, request.node):
+        return False
+    branch = cheapest_branch(channel.weights, channel.tree, request.node)
+    return branch is None or any(
+        link.load_bps + channel.reserved_bps >= BUSY * link.capacity_bps
+        for link in [view.network.links[edge.link] for edge in branch]
+    )
+
+
+def describe(error: BaseException) -> str:
+    """A policy's fault in one line."""
+    if isinstance(error, Rejected):
+        return f"proposed a change that was rejected, since {error}"
+    return printable(f"raised {type(error).__name__}: {error}"[:300])
+
+
+def _read_off(view: View, tree: Tree, ruling: Ruling, cause: Cause) -> Proposal:
+    """The checked proposal that gives a channel the tree that its policy wants."""
+    channel = view.channels[ruling.request.channel]
+    change = TreeChange.to(tree, channel, cause, rulings=[ruling])
+    if tree.source != channel.root:
+        raise Rejected("it moves the source")
+    if ruling.verdict in ("waiting", "refused") and (change.add or change.drop):
+        raise Rejected("it changes the tree for a request that it refuses")
+    for edge in change.drop:
+        for other in channel.at.get(edge.child, ()) if edge.child not in tree else ():
+            if other.status == "admitted" and other is not ruling.request:
+                raise Rejected(f"it drops the admitted request at {edge.child}")
+    proposal = Proposal([change])
+    check(proposal, view.network)
+    return proposal
+
+
+def _ruling(view: View, request: Request, outcome: Outcome) -> Ruling:
+    """An outcome as a ruling. Its price is what all stages asked together."""
+    stages = outcome.stages or [outcome]
+    free = outcome.accepted and not stages[-1].accepted
+    resurrected: dict[Any, float] = outcome.resurrected
+    details = {
+        "price": 0.0 if free else finite(sum([stage.price for stage in stages])),
+        "exact": bool(outcome.exact),
+        "stages": tuple([StageVerdict(bool(s.accepted), finite(s.price)) for s in stages]),
+        "resurrected": tuple([(int(n), finite(dead) or 0.0) for n, dead in resurrected.items()]),
+    }
+    if outcome.accepted:
+        return Ruling(request, "admitted", details, finite(outcome.live_revenue) or 0.0)
+    verdict: Verdict = "waiting" if view.rules.late_admission else "refused"
+    return Ruling(request, verdict, details)

@@ -1,0 +1,125 @@
+"""Moves: giving a channel another tree that serves the same requests."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from densecast.admission.graph import Edge, Weights, cheapest_branch
+from densecast.admission.tree import Tree
+from densecast.ledger.channel import Channel
+from densecast.ledger.proposal import Proposal, TreeChange
+from densecast.ledger.view import View
+from densecast.network.frontier import Frontier
+from densecast.network.links import Link, Port, is_host_node
+from densecast.network.prices import MATERIAL, PromisedWeights
+
+HOLD_SECONDS = 30.0
+"""How long a tree that has moved off a link is left where it is."""
+
+SETUP_WORK = 10
+"""The arcs that starting a search counts as."""
+
+MOST_WORK = 50_000
+"""The arcs after which the search for a cheaper tree is given up."""
+
+
+def off_overloaded(view: View, channel: Channel, link: Link) -> Proposal | None:
+    """A move to links that it will not overload in turn, unless the tree has just moved."""
+    # A saturated link hides how much more other traffic wants. Where that is most, all trees go.
+    if _just_moved(view, channel) or not (link.overloaded() or link.other_bps > link.reserved_bps):
+        return None
+    links, rate_bps = view.network.links, channel.rate_bps
+    change = _around(
+        channel, link, channel.weights, lambda e: not links[e.link].overloaded(rate_bps)
+    )
+    return Proposal([change]) if change else None
+
+
+def off_overbooked(channel: Channel, link: Link) -> Proposal | None:
+    """A move that spares a channel from being shed, if need be at other traffic's expense."""
+    change = _around(channel, link, channel.weights) or _around(
+        channel, link, PromisedWeights(channel.weights)
+    )
+    return Proposal([change], keeps_promise=True) if change else None
+
+
+def to_cheaper_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]:
+    """A move to a materially cheaper tree, if one is found, and the arcs visited.
+
+    The tree is grown from the source, to the nearest remaining viewer each time: the Steiner tree
+    heuristic of Takahashi and Matsuyama.
+    """
+    # A port that a switch refused keeps its branch for now, though nobody there is served.
+    held = channel.idle or channel.weights.barred_until or _just_moved(view, channel)
+    if held or not (channel.links and channel.ports):
+        return None, 0
+    to_beat = MATERIAL * math.fsum(map(channel.weights.price, channel.links.values()))
+    if to_beat in (0, math.inf):  # If infinite, a link is overloaded or closed: not a re-plan.
+        return None, SETUP_WORK
+    allowed = channel.judge.allowed_price()
+
+    def price(link: Link) -> float:
+        meets_other_traffic = link.other_bps and channel.id not in link.reservations
+        return (
+            math.inf if meets_other_traffic and link.overloaded(channel.rate_bps) else allowed(link)
+        )
+
+    unreached = {view.network.node_at(port) for port in channel.ports} - {channel.root}
+    tree, frontier = Tree(channel.root), Frontier(view.network, price, unreached)
+    frontier.start_from([channel.root])
+    while unreached:
+        node = frontier.next_wanted(to_beat)
+        if node is None or frontier.work > MOST_WORK:
+            return None, SETUP_WORK + frontier.work
+        to_beat -= frontier.distance[node]
+        branch = frontier.branch_to(node)
+        for edge in branch:
+            kept = channel.tree.edge_to(edge.child)
+            tree.graft([kept if kept and kept.link == edge.link else edge])
+            unreached.discard(edge.child)
+        frontier.start_from([edge.child for edge in branch])
+    change = TreeChange.to(tree, channel, "replan", moves=True)
+    return Proposal([change]), SETUP_WORK + frontier.work
+
+
+def rehomed(view: View, channel: Channel) -> Proposal:
+    """The same cables with new first and last edges, after a port has gained or lost a limit."""
+    root = view.network.node_at(channel.port)
+    cables = [e for e in channel.tree if not (is_host_node(e.parent) or is_host_node(e.child))]
+    tree = Tree(root, cables)
+    if root != channel.switch:
+        tree.graft([Edge(root, channel.switch, 0.0, Port(root, 0))])
+    for port in sorted(channel.ports):
+        if (node := view.network.node_at(port)) not in tree:
+            tree.graft([Edge(port.switch, node, 0.0, port)])
+    for edge in list(tree):
+        tree.prune(edge.child, channel.serves)
+    return Proposal([TreeChange.to(tree, channel, "repair", root=root)], keeps_promise=True)
+
+
+def trimmed(channel: Channel) -> Proposal:
+    """The tree without the branches that serve nobody."""
+    tree = channel.tree.copy()
+    for edge in channel.tree:
+        tree.prune(edge.child, channel.serves)
+    return Proposal([TreeChange.to(tree, channel, "leave")])
+
+
+def _just_moved(view: View, channel: Channel) -> bool:
+    return channel.moved_at is not None and view.now < channel.moved_at + HOLD_SECONDS
+
+
+def _around(
+    channel: Channel, link: Link, weights: Weights, allow: Callable[[Edge], bool] = lambda _: True
+) -> TreeChange | None:
+    """Cut the tree at a link and find branches to all that it served, or else None."""
+    if channel.lost:
+        return None
+    tree = channel.without([link.head.switch])
+    for node in sorted({request.node for request in channel.served_below(link.head.switch)}):
+        branch = cheapest_branch(weights, tree, node, lambda e: e.link != link.tail and allow(e))
+        if branch is None:
+            return None
+        tree.graft(branch)
+    return TreeChange.to(tree, channel, "overload", moves=True)

@@ -1,0 +1,94 @@
+"""Repair: an admitted request that has lost its stream is reattached, never judged again."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+
+from densecast.admission.graph import cheapest_branch
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import Cause
+from densecast.ledger.proposal import Proposal, Ruling, TreeChange
+from densecast.ledger.propose.displace import clear_path
+from densecast.ledger.propose.losses import Loss, changes_for, revenue_of
+from densecast.ledger.request import Request, dearest_first
+from densecast.ledger.view import View
+from densecast.network.links import Port
+from densecast.network.prices import PromisedWeights
+
+
+def without_lost(channel: Channel) -> Proposal:
+    """The tree less all that hangs on failed links, which interrupts the requests there."""
+    return Proposal([TreeChange.to(channel.without(sorted(channel.lost)), channel, "failure")])
+
+
+def uprooted(view: View, channel: Channel) -> Proposal:
+    """An empty tree at the source's new place."""
+    root = view.network.node_at(channel.port)
+    return Proposal([TreeChange(channel, "failure", drop=list(channel.tree), root=root)])
+
+
+def off_ports(channel: Channel, ports: Collection[Port]) -> Proposal:
+    """The tree less what leaves by these ports, of links or of receivers."""
+    tree = channel.without([edge.child for edge in channel.tree if edge.link in ports])
+    admitted = [r for r in channel.requests.values() if r.status == "admitted"]
+    barred = sorted([r for r in admitted if r.receiver.port in ports], key=dearest_first)
+    needed = {request.node for request in admitted if request not in barred}
+    for request in barred:
+        tree.prune(request.node, needed.__contains__)
+    rulings = [Ruling(request, "interrupted") for request in barred]
+    return Proposal([TreeChange.to(tree, channel, "failure", rulings=rulings)])
+
+
+def to_reattach(view: View, channels: Iterable[Channel]) -> Iterator[tuple[Channel, Request]]:
+    """The dearest interrupted request at each node that links still join to its source."""
+    connected, tried = view.network.connected, set()
+    reachable = [r for each in channels for r in each.interrupted if connected(each.root, r.node)]
+    for request in sorted(reachable, key=dearest_first):
+        channel = view.channels[request.channel]
+        due = request.status == "interrupted" and not channel.is_barred(request)
+        if due and (channel, request.node) not in tried:
+            yield channel, request
+            if request.status == "interrupted":
+                tried.add((channel, request.node))
+
+
+def reattached(view: View, request: Request, after_failure: bool) -> Proposal | None:
+    """A branch with room, or one on which other traffic gives way, or else lesser requests.
+
+    A lower priority always gives way. Right after a failure so does less revenue, just as if the
+    repair had overbooked the links and they were shed.
+    """
+    channel = view.channels[request.channel]
+    node, rulings = request.node, [Ruling(request, "admitted")]
+    for weights in (channel.weights, PromisedWeights(channel.weights)):
+        branch = cheapest_branch(weights, channel.tree, node)
+        if branch is not None:
+            return Proposal(
+                [TreeChange(channel, "repair", branch, rulings=rulings)], keeps_promise=True
+            )
+    lowest = min(view.admitted_priorities, default=request.priority)
+    if not after_failure and lowest >= request.priority:
+        return None
+    gain = revenue_of([r for r in channel.at[node] if r.status == "interrupted"])
+
+    def lower(loss: Loss) -> bool:
+        return loss.priority < request.priority
+
+    def lesser(loss: Loss) -> bool:
+        return loss.worth < (request.priority, gain / channel.rate_bps)
+
+    cause: Cause = "preempted"
+    found = clear_path(view, channel, node, lower, keeps_promise=True)
+    if found is None and after_failure and not channel.idle:
+        cause, found = "shed", clear_path(view, channel, node, lesser, keeps_promise=True)
+        if (
+            found
+            and revenue_of([r for r in found.dropped if r.priority == request.priority]) >= gain
+        ):
+            return None
+    if found is None:
+        return None
+    victims = changes_for(found.losses, cause, displaced_by=channel.id)
+    return Proposal(
+        [*victims, TreeChange(channel, "repair", found.branch, rulings=rulings)], keeps_promise=True
+    )

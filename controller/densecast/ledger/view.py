@@ -1,0 +1,52 @@
+"""The book as proposers see it, and the note of what changed in it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from densecast.ledger.channel import Channel
+from densecast.ledger.density import Density
+from densecast.ledger.events import ChannelId, Decision
+from densecast.ledger.request import Request
+from densecast.ledger.rules import Rules
+from densecast.network.links import Network, Port
+
+
+class View:
+    """The book's contents, without the methods that change them."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self.now = 0.0
+        self.network = Network()
+        self.density = Density(rules, self.network)
+        self.channels: dict[ChannelId, Channel] = {}
+        self.channel_ids: list[ChannelId] = []  # In order.
+        self.census: Counter[str] = Counter()
+        self.admitted_priorities: Counter[int] = Counter()
+        self.with_waiting: set[Channel] = set()
+        self.with_interrupted: set[Channel] = set()
+        self.with_bars: set[Channel] = set()
+        self.withdrawn: set[Request] = set()
+        self.failed: set[Request] = set()  # Withdrawn too, but not due before `retry_at`.
+        # The scheduler compares these counts with those that it last acted on.
+        self.times_room_grew = 0
+        self.times_prices_fell = 0
+
+
+@dataclass
+class Changes:
+    """What events touched, for whoever forwards, stores or logs.
+
+    `links` came, went, or got a new capacity or other terms. `reservations` names the links whose
+    reservations changed. `link_records` and `channel_records` need only to be saved.
+    """
+
+    decisions: list[Decision] = field(default_factory=list)
+    channels: set[ChannelId] = field(default_factory=set)
+    requests: set[Request] = field(default_factory=set)
+    links: set[Port] = field(default_factory=set)
+    reservations: set[Port] = field(default_factory=set)
+    link_records: set[Port] = field(default_factory=set)
+    channel_records: set[ChannelId] = field(default_factory=set)
