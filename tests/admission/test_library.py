@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from densecast import Cascade, GreedyResurrection
 from densecast.admission.baselines import Greedy, ShortestPath, Threshold
 from densecast.admission.cascade import stage_probabilities
+from tests.admission.test_search import hard_instance
 
 
 def line():
@@ -154,3 +155,17 @@ def test_the_baselines_differ_as_documented():
     assert Greedy(graph, 0).request(1, 0).edges == [(0, 2), (2, 1)]
     threshold = Threshold(graph, 0, density=1)
     assert [threshold.request(1, r).accepted for r in (1.5, 1.5, 2)] == [False, False, True]
+
+
+def test_a_cascade_is_exact_only_if_every_stage_is():
+    cut_short_early = 0
+    for seed in range(60):
+        graph, dead = hard_instance(seed)
+        tree = Cascade(graph, 0, density=0.5, stage=2, budget=0)
+        for node, revenue in dead.items():
+            tree.stages[0].stake(node, object(), revenue)
+        outcome = tree.request(35, 1000)
+        first, last = outcome.stages
+        assert outcome.exact == (first.exact and last.exact)
+        cut_short_early += last.exact and not first.exact
+    assert cut_short_early
