@@ -7,7 +7,6 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from densecast.cli.status import link_table, summary_table
 from densecast.engine.notices import REASONS
-from densecast.web import network_views
 from densecast.web.server import create_app
 from tests.rig import GROUP, Rig, ports
 
@@ -218,9 +217,11 @@ def test_what_was_shown_before_is_shown_anew_once_it_changes(site):
     assert not topology["switches"][0]["online"]
 
 
-def test_links_that_are_kept_encoded_stay_equal_to_those_described_afresh(site):
+def test_links_that_are_kept_stay_equal_to_those_described_afresh(site):
     site.rig.unicast(site.flooder, site.other, 10_000_000)
     for second in range(8):
-        assert site.get("topology")["links"] == network_views.links(site.rig.service)
+        kept = site.get("topology")["links"]
+        site.rig.service.derived.clear()
+        assert kept == site.get("topology")["links"]
         site.rig.network.set_up(site.rig.cable(2, 3), second != 4)
         site.rig.wait(1)

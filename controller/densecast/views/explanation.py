@@ -6,12 +6,12 @@ from typing import Any
 
 from densecast.admission.graph import cheapest_branch
 from densecast.engine.view import View
-from densecast.ledger.channel import POLICY_FAILURES, Channel
-from densecast.ledger.offers import describe, finite
+from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
 from densecast.network.links import BUSY, Link, Network, is_host_node
-from densecast.views.narration import link_name
+from densecast.network.prices import finite
 from densecast.views.phrasing import phrase
+from densecast.views.words import link_words
 
 MOST_LINKS = 8
 
@@ -70,16 +70,13 @@ def _facts(view: View, request: Request) -> dict[str, Any]:
         if e.child in channel.links
     ]
     if not request.promised and not error:
-        try:
-            channel.policy.density = ledger.density.for_request(channel, request, view.now)
-            quotes = channel.policy.quote(request.node)
-            helped = {node: dead for quote in quotes for node, dead in quote.resurrected.items()}
-            # What the request has staked already lowers the quote.
-            staked = request.revenue if channel.stages and not request.withdrawn else 0.0
-            needed = finite(staked + sum(quote.price for quote in quotes))
-            links = [ledger.network.links[edge.link] for quote in quotes for edge in quote.branch]
-        except POLICY_FAILURES as failure:
-            error = describe(failure)
+        quote = ledger.quote(request, view.now)
+        needed, helped, links, error = (
+            quote.revenue_needed,
+            quote.dead_revenue,
+            quote.links,
+            quote.error,
+        )
     path = [channel.switch, *(link.head.switch for link in links if not link.faces_host)]
     drops = view.policer_drops(channel.id)
     return {
@@ -137,7 +134,7 @@ def _link(view: View, channel: Channel, link: Link) -> dict[str, Any]:
     return {
         "from": name(link.tail.switch),
         "to": name(link.head.switch),
-        "name": link_name(link.tail, link.head, name),
+        "name": link_words(link.tail, link.head, name),
         "state": state,
         "price": price,
         "capacity_bps": link.capacity_bps,

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
+from densecast.engine.view import View
 from densecast.ledger.events import ChannelId, Decision
-from densecast.network.links import Port, is_host_node
+from densecast.views import words
 
 _VERDICTS = {
     ("admitted", "late"): "admitted late",
@@ -16,9 +18,21 @@ _VERDICTS = {
 }
 
 
-def narrate(decision: Decision, name: Callable[[int], str]) -> str:
-    """Who, what, revenue, price, verdict, and the links added."""
-    what = stream_name(decision.channel)
+def log_line(view: View, decision: Decision) -> str:
+    """Narrate a decision of a running controller, with the names that its configuration gives."""
+    return narrate(decision, view.name, partial(words.channel_words, view))
+
+
+def narrate(
+    decision: Decision,
+    name: Callable[[int], str],
+    channel_words: Callable[[ChannelId], str] = words.stream_words,
+) -> str:
+    """Say who asked for what, the revenue, the price, the verdict, and the links added.
+
+    `name` names a switch. A recording has no configuration, so its channels go by their addresses.
+    """
+    what = channel_words(decision.channel)
     links = " ".join([f"{name(tail.switch)}>{name(head.switch)}" for tail, head in decision.links])
     if decision.receiver is None:
         why = "to a cheaper tree" if decision.cause == "replan" else "off an overloaded link"
@@ -35,26 +49,13 @@ def narrate(decision: Decision, name: Callable[[int], str]) -> str:
         )
     parts.append(_VERDICTS.get((decision.verdict, decision.cause), decision.verdict))
     if decision.full_link:
-        parts[-1] += f" from {link_name(*decision.full_link, name)}"
+        how = "by the failure of" if decision.cause == "failure" else "from"
+        parts[-1] += f" {how} {words.link_words(*decision.full_link, name)}"
     if decision.displaced_by:
-        parts.append(f"making way for {stream_name(decision.displaced_by)}")
+        parts.append(f"making way for {channel_words(decision.displaced_by)}")
     if links:
         parts.append(f"adding {links}")
     if not decision.exact:
         parts.append("search cut short")
     host, port = decision.receiver
     return f"{host} at {name(port.switch)}, {what}: {', '.join(parts)}"
-
-
-def stream_name(channel: ChannelId) -> str:
-    vlan = f" on VLAN {channel.vlan}" if channel.vlan else ""
-    return f"{channel.group} from {channel.source}{vlan}"
-
-
-def link_name(tail: Port, head: Port, name: Callable[[int], str]) -> str:
-    """A link in words. One that faces hosts is named by its port."""
-    if is_host_node(head.switch):
-        return f"the host link out of {name(head.switch)}"
-    if is_host_node(tail.switch):
-        return f"the host link into {name(tail.switch)}"
-    return f"the link from {name(tail.switch)} to {name(head.switch)}"

@@ -7,7 +7,7 @@ from typing import Any
 
 from densecast.inputs.units import format_rate
 from densecast.ledger.request import Request
-from densecast.views.narration import link_name, stream_name
+from densecast.views.words import link_words, stream_words
 
 Facts = dict[str, Any]
 
@@ -48,7 +48,7 @@ def phrase(request: Request, facts: Facts, name: Callable[[int], str]) -> Iterat
 
 
 def _verdict(request: Request, facts: Facts, name: Callable[[int], str]) -> str:
-    decision, stream = request.decision, stream_name(request.channel)
+    decision, stream = request.decision, stream_words(request.channel)
     who = f"{request.receiver.host}, at {facts['switch']} with revenue {request.revenue:g},"
     if request.status == "admitted":
         how = _ADMITTED.get(facts["cause"], "on arrival")
@@ -61,11 +61,10 @@ def _verdict(request: Request, facts: Facts, name: Callable[[int], str]) -> str:
         return f"{who} was refused {stream}. Late admission is off, so that is final."
     if decision is None or decision.full_link is None:
         return f"{who} lost {stream} in a failure. It returns when there is a way."
-    where = link_name(*decision.full_link, name)
+    where = link_words(*decision.full_link, name)
     if decision.cause == "preempted" and decision.displaced_by:
-        why = (
-            f"was pre-empted on {where} by {stream_name(decision.displaced_by)}, of higher priority"
-        )
+        rival = stream_words(decision.displaced_by)
+        why = f"was pre-empted on {where} by {rival}, of higher priority"
     else:
         why = f"was shed from {where}, which had more reserved than its capacity"
     return f"{who} lost {stream}: it {why}. It is waiting, and returns when there is room."

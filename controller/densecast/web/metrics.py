@@ -10,9 +10,9 @@ from prometheus_client.registry import Collector
 
 from densecast.engine.notices import REASONS
 from densecast.ledger.events import Verdict
-from densecast.service.service import Service
-from densecast.web import network_views, views
-from densecast.web.network_views import Json
+from densecast.views import network
+from densecast.views.controller import Controller, Json
+from densecast.views.summary import summary as sum_up
 
 _TRAFFIC = {
     "capacity": "Capacity",
@@ -25,13 +25,14 @@ _TRAFFIC = {
 class Metrics(Collector):
     """The figures of the whole controller and, with `each_link`, those of every link."""
 
-    def __init__(self, service: Service, each_link: bool = False) -> None:
-        self._service = service
+    def __init__(self, controller: Controller, each_link: bool = False) -> None:
+        self._controller = controller
         self._each_link = each_link
 
     def collect(self) -> Iterator[Metric]:
-        summary = views.summary(self._service)
-        links, ports = network_views.links(self._service), network_views.host_ports(self._service)
+        summary = sum_up(self._controller)
+        links = network.links(self._controller, brief=True)
+        ports = network.host_ports(self._controller)
         yield from self._network(summary, links, ports)
         yield from self._requests(summary)
         if self._each_link:
@@ -41,7 +42,7 @@ class Metrics(Collector):
         fullest = max([link["utilisation"] for link in links + ports], default=0.0)
         unprotected = sum([len(entry["ports"]) for entry in summary["unprotected"]])
         for name, text, value in (
-            ("switches", "Connected switches", len(self._service.fabric.installer.tables)),
+            ("switches", "Connected switches", summary["switches"]),
             ("links", "Links between switches", summary["links"]),
             ("host_ports", "Host ports that have a capacity", summary["host_ports"]),
             ("router_ports", "Router ports, once for each VLAN", len(summary["router_ports"])),
@@ -75,7 +76,9 @@ class Metrics(Collector):
         revenue = {"on_arrival": summary["revenue_on_arrival"], "late": summary["revenue_late"]}
         shadows = {shadow["policy"]: shadow["revenue"] for shadow in summary["shadows"]}
         # A series that began at its first event would hide that event from an alert on its rate.
-        verdicts = {verdict: self._service.verdicts[verdict] for verdict in get_args(Verdict)}
+        verdicts = {
+            verdict: self._controller.verdicts.get(verdict, 0) for verdict in get_args(Verdict)
+        }
         dropped = {**dict.fromkeys(REASONS, 0), **summary["dropped"]}
         priorities = {0: 0, **summary["admitted_by_priority"]}
         gauge, counter = GaugeMetricFamily, CounterMetricFamily

@@ -171,7 +171,6 @@ components:
           revenue_late: *number
           live_revenue: {type: number, description: The paper's live revenue.}
           inexact: {type: integer, description: Decisions whose search ran out of budget.}
-          policy_errors: {type: integer, description: Offers at which the policy raised an exception.}
           policy_errors: {type: integer, description: Decisions in which the policy raised or was rejected.}
         version: *text
         time: *number
@@ -236,7 +235,10 @@ components:
             properties:
               <<:
                 - &ends {from: *text, from_port: *count, to: *text, to_port: *count}
+                - cost: {type: number, description: Money for each Mbit/s that a tree takes onto it.}
+                  delay_ms: {type: [number, "null"], description: One way. Null until it is measured.}
                 - &traffic
+                  condition: {enum: [free, busy, overloaded, overbooked, closed]}
                   capacity_bps: *count
                   reserved_bps: *count
                   other_bps: {<<: *count, description: "Offered, so it includes what is dropped."}
@@ -246,6 +248,10 @@ components:
                   protected: {type: [boolean, "null"], description: Null unless a connected switch sends.}
                   utilisation: {type: number, description: Reserved and other traffic over capacity.}
                   price: &price {type: [number, "null"], description: Null where there is no room.}
+        failed_links:
+          type: array
+          description: Each link that has stopped working, once for both directions.
+          items: {type: object, properties: {<<: *ends, since: *number}}
         host_ports:
           type: array
           description: Each direction of each host port that has a capacity.
@@ -269,6 +275,7 @@ components:
       properties:
         source: *address
         group: *address
+        name: &name {<<: *text_or_null, description: "The channel's name, from channels.name."}
         vlan: *vlan
         switch: *text
         rate_bps: *count
@@ -289,6 +296,7 @@ components:
         port: *count
         source: *address
         group: *address
+        name: *name
         vlan: *vlan
         revenue: *number
         priority: *priority
@@ -304,6 +312,7 @@ components:
         switch: *text_or_null
         source: *address
         group: *address
+        name: *name
         vlan: *vlan
         verdict: {enum: [admitted, waiting, refused, interrupted, left, moved]}
         cause: &cause {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan]}

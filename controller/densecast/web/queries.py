@@ -20,6 +20,7 @@ from densecast.igmp.addresses import family
 from densecast.inputs.errors import quoted
 from densecast.inputs.identifiers import PortNumber
 from densecast.inputs.schema import BadKey, GroupAddress, Model, Revenue, Section, first_problem
+from densecast.views.listings import Selection
 
 
 def host_address(text: str) -> str:
@@ -60,6 +61,9 @@ class ChannelPage(Page):
     group: Optional[GroupAddress] = None
     source: Optional[Address] = None
     vlan: Optional[VlanOrUntagged] = None
+
+    def selection(self) -> Selection:
+        return Selection(**self.model_dump(exclude={"brief"}))
 
 
 class ChannelQuery(ChannelPage):

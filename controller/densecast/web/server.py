@@ -1,13 +1,12 @@
-"""The HTTP server."""
+"""The HTTP application: access, the routes outside the API, and errors as JSON."""
 
 from __future__ import annotations
 
-import logging
 import socket
 from typing import Any
 
 import eventlet
-import eventlet.wsgi
+from eventlet.greenthread import GreenThread
 from flask import Flask, Response, abort, g, jsonify, request
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from werkzeug.exceptions import HTTPException
@@ -15,12 +14,12 @@ from werkzeug.exceptions import HTTPException
 from densecast.service.service import Service
 from densecast.web.access import check_access
 from densecast.web.api import blueprint
+from densecast.web.connections import accept_clients
 from densecast.web.metrics import Metrics
+from densecast.web.parts import parts_of
 from densecast.web.queries import flag
 
 MOST_BODY_BYTES = 16 * 1024
-MOST_CLIENTS = 512
-CLIENT_TIMEOUT_SECONDS = 10
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
@@ -28,21 +27,10 @@ _HEADERS = {
 }
 
 
-def serve(service: Service, listeners: list[socket.socket]) -> None:
-    """Serve HTTP on each listener. A client has its own green thread, and may stall alone."""
+def serve(service: Service, listeners: list[socket.socket]) -> list[GreenThread]:
+    """Serve HTTP on each listener, in threads that end only if their listener fails."""
     app = create_app(service)
-    quiet = logging.getLogger("densecast.http")
-    quiet.setLevel(logging.WARNING)
-    for listener in listeners:
-        eventlet.spawn(
-            eventlet.wsgi.server,
-            listener,
-            app,
-            log=quiet,
-            debug=False,
-            max_size=MOST_CLIENTS,
-            socket_timeout=CLIENT_TIMEOUT_SECONDS,
-        )
+    return [eventlet.spawn(accept_clients, listener, app) for listener in listeners]
 
 
 def create_app(service: Service) -> Flask:
@@ -87,7 +75,7 @@ def create_app(service: Service) -> Flask:
     @app.get("/metrics")
     def metrics() -> Response:
         registry = CollectorRegistry()
-        registry.register(Metrics(service, each_link=flag("links")))
+        registry.register(Metrics(parts_of(service), each_link=flag("links")))
         return Response(generate_latest(registry), content_type=CONTENT_TYPE_LATEST)
 
     @app.get("/health")

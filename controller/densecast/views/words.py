@@ -1,0 +1,112 @@
+"""How channels, links, rates and times are named in every sentence."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable
+
+from densecast.engine.view import View
+from densecast.igmp.addresses import family
+from densecast.inputs.units import format_rate
+from densecast.ledger.events import ChannelId
+from densecast.network.links import Port, is_host_node
+
+MOST_LISTED = 8
+DAY_SECONDS = 86_400
+_UNITS = (("days", DAY_SECONDS), ("h", 3600), ("min", 60))
+
+
+def group_name(view: View, group: str, vlan: int = 0) -> str | None:
+    """The `channels.name` of a group: that of its first source, or else the one for any source."""
+    anyone = ChannelId("0.0.0.0" if family(group) == 4 else "::", group, vlan)
+    return view.tariff(next(iter(view.channels_of(group, vlan)), anyone)).name
+
+
+def group_words(view: View, group: str, vlan: int | None = None) -> str:
+    """A group with its name and VLAN, as in "News (239.1.1.1) on VLAN 10"."""
+    return _named(group, group_name(view, group, vlan or 0)) + on_vlan(vlan)
+
+
+def channel_words(view: View, channel: ChannelId) -> str:
+    """A channel with its name, as in "News (239.1.1.1) from 10.0.0.1"."""
+    return stream_words(channel, view.tariff(channel).name)
+
+
+def stream_words(channel: ChannelId, name: str | None = None) -> str:
+    return f"{_named(channel.group, name)} from {channel.source}{on_vlan(channel.vlan)}"
+
+
+def on_vlan(vlan: int | None) -> str:
+    return f" on VLAN {vlan}" if vlan else ""
+
+
+def link_words(tail: Port, head: Port, name: Callable[[int], str]) -> str:
+    """One direction of a link. One that faces hosts is named by its port."""
+    if is_host_node(head.switch):
+        return f"the host link out of {name(head.switch)}"
+    if is_host_node(tail.switch):
+        return f"the host link into {name(tail.switch)}"
+    return f"the link from {name(tail.switch)} to {name(head.switch)}"
+
+
+def cable_words(view: View, ends: tuple[Port, Port]) -> str:
+    """Both directions of a link, by its ports."""
+    return f"the link between {view.place(ends[0])} and {view.place(ends[1])}"
+
+
+def rate(bps: float) -> str:
+    """A rate to three digits.
+
+    >>> rate(1_234_567), rate(0)
+    ('1.23Mbit', '0')
+    """
+    return format_rate(float(f"{bps:.3g}")) if bps else "0"
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{float(f'{1000 * seconds:.3g}'):g} ms"
+
+
+def moment(then: float, now: float) -> str:
+    """A past time by the local clock and by its age, as in "18:41:02 (12 s ago)"."""
+    form = "%H:%M:%S" if now - then < DAY_SECONDS else "%Y-%m-%d %H:%M:%S"
+    return f"{time.strftime(form, time.localtime(then))} ({duration(now - then)} ago)"
+
+
+def duration(seconds: float) -> str:
+    """A length of time, in the largest unit of which it has two.
+
+    >>> duration(95.2), duration(600)
+    ('95 s', '10 min')
+    """
+    unit, size = next((entry for entry in _UNITS if seconds >= 2 * entry[1]), ("s", 1))
+    return f"{max(0.0, seconds) / size:.0f} {unit}"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "viewer"), counted(2, "viewer")
+    ('1 viewer', '2 viewers')
+    """
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first few items, and how many more there are.
+
+    >>> listed(range(10))
+    '0, 1, 2, 3, 4, 5, 6, 7 and 2 more'
+    """
+    words = list(map(str, items))
+    rest = len(words) - MOST_LISTED
+    return ", ".join(words[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def capitalised(text: str) -> str:
+    """Start a sentence with a phrase that begins with a word, not with a name."""
+    return text[0].upper() + text[1:]
+
+
+def _named(group: str, name: str | None) -> str:
+    return f"{name} ({group})" if name else group
