@@ -20,12 +20,12 @@ class Clock:
         self._hidden_at: dict[int, float] = {}
         self._hidden_for: dict[int, float] = {}
 
-    def advance(self, now: float) -> bool:
-        """Set the time. True if the controller has just woken from a pause."""
-        pause = now - self.now - LONGEST_PAUSE
+    def advance(self, now: float) -> float:
+        """Set the time. Returns the length of the pause from which the controller has woken."""
+        pause = max(0.0, now - self.now - LONGEST_PAUSE)
         self.now = max(self.now, now)
-        self._paused += max(0.0, pause)
-        return pause > 0
+        self._paused += pause
+        return pause
 
     @property
     def awake(self) -> float:

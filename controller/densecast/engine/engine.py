@@ -23,6 +23,9 @@ from densecast.ledger.records import Records
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription
 
+DEAF_SECONDS = 4.0
+"""While the controller pauses for longer than this, switches may drop what hosts say to it."""
+
 
 class Engine:
     """Passes each event to the part that owns it, and tells the others what that part learned.
@@ -51,7 +54,8 @@ class Engine:
 
     def at(self, now: float) -> None:
         """Set the time for the calls that follow."""
-        self._context.clock.advance(now)
+        if self._context.clock.advance(now) > DEAF_SECONDS:
+            self._membership.resume(self._topology.edges())
 
     def step(self, behind: Container[int], stalled: Container[int]) -> None:
         """Run the timers. Call every `STEP_SECONDS`.
@@ -82,17 +86,17 @@ class Engine:
     # What switches say
 
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
-        self._topology.ports.connect(switch, ports)
+        self._topology.connect(switch, ports)
         self._membership.resume(Port(switch, description.number) for description in ports)
         self._follow_topology()
 
     def switch_down(self, switch: int) -> None:
-        self._topology.ports.disconnect(switch, self.now)
+        self._topology.disconnect(switch)
         self._follow_topology()
 
     def switch_unusable(self, switch: int) -> None:
         """Route round a switch that is connected but cannot forward, until `switch_up`."""
-        self._topology.ports.remove_switch(switch)
+        self._topology.remove(switch)
         self._follow_topology()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:

@@ -91,6 +91,7 @@ class Forwarding(Part):
     def __init__(self, context: Context, topology: Topology, traffic: Traffic) -> None:
         super().__init__(context)
         self._ports = topology.ports
+        self._wiring = topology.wiring
         self._hosts = topology.hosts
         self._sources = traffic.sources
         self._policing = traffic.policing
@@ -139,7 +140,7 @@ class Forwarding(Part):
         if host and host.port.switch == switch:
             state = self._ports.state(host.port)
             in_port = host.port.number if state and state.role == "edge" else None
-        out_port = self._hosts.next_hops.get(switch, {}).get(id)
+        out_port = self._hosts.routes.next_hops.get(switch, {}).get(id)
         untagged = out_port is not None and self._untags(Port(switch, out_port), id.vlan)
         return HostPlan(in_port, out_port, untagged)
 
@@ -147,7 +148,7 @@ class Forwarding(Part):
         """The hosts that are on a switch, or are routed through it."""
         ports = self._ports.switches.get(switch, ())
         local = {id for number in ports for id in self._hosts.on(Port(switch, number))}
-        return local | self._hosts.next_hops.get(switch, {}).keys()
+        return local | self._hosts.routes.next_hops.get(switch, {}).keys()
 
     def limits(self, switch: int) -> SwitchLimits:
         states = self._ports.switches.get(switch, {}).values()
@@ -190,8 +191,7 @@ class Forwarding(Part):
     def delay(self, switch: int, in_port: int) -> float:
         """The seconds that the link into a port takes, or 0 if that is not known."""
         tail = self.upstream(switch, in_port)
-        link = self._network.links.get(tail) if tail else None
-        return link.delay if link else 0.0
+        return (tail and self._wiring.delay(tail, Port(switch, in_port))) or 0.0
 
     def upstream(self, switch: int, in_port: int) -> Port | None:
         """The port of another switch that feeds this one, if any."""

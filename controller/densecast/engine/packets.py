@@ -38,9 +38,11 @@ class Packets(Part):
     def receive(self, port: Port, frame: bytes, is_copy: bool) -> None:
         """Act on a frame. Of one that `is_copy`, the switch has forwarded the original."""
         state = self._topology.ports.state(port)
-        if state is None or state.role == "down":
+        if port.number == probes.CONTROL_PORT:
+            self._topology.hear_probe(port, frame)
+        elif state is None or state.role == "down":
             return
-        if frame[12:14] == _LLDP:
+        elif frame[12:14] == _LLDP:
             if state.role == "trunk" or self._others.allows(port, frame):
                 self._topology.hear_probe(port, frame)
         elif state.role != "blocked":

@@ -101,7 +101,7 @@ class Recorder(Part):
     def restore(self, records: Records) -> None:
         """Give a new engine the state that these records came from."""
         for switch in records.get("switch", ()):
-            self._topology.ports.restore(switch.switch, switch.ports)
+            self._topology.restore(switch.switch, switch.ports)
         for host in records.get("host", ()):
             self._topology.hosts.add(host)
         for source in records.get("source", ()):

@@ -40,6 +40,7 @@ class Tariffs:
         self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
         self.channel = lru_cache(8192)(self._channel)
         self._subscriber = lru_cache(8192)(self._find_subscriber)
+        self.bound_delay = any(entry.max_delay for entry in channels)
         self.flooded_groups = _flooded_groups(config)
         named = [entry.hosts for entry in subscribers]
         named += [prefix for entry in channels for prefix in entry.receivers or ()]

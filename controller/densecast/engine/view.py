@@ -78,7 +78,7 @@ class View:
     def delay(self, tail: Port) -> float | None:
         """A link's delay in seconds, one way. None until it is measured."""
         link = self.ledger.network.links.get(tail)
-        return link.delay if link else None
+        return self._topology.wiring.delay(tail, link.head) if link else None
 
     @property
     def probing(self) -> bool:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from densecast.inputs.identifiers import LOCAL
 from densecast.network.flooding import FloodTree
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription, PortState
+from densecast.network.probes import echo_reply
 
 LISTENING_STEPS = 3
 
@@ -40,6 +42,7 @@ class Cabling:
         self.news = News()
         self._port_macs: Counter[str] = Counter()
         self._flood_tree = FloodTree()
+        self._by_echo_reply: dict[bytes, int] = {}  # Every switch that there has been.
         # Trunks and blocked ports, and edges not yet known to have hosts. A port that has since
         # taken another role is left for the reader to remove.
         self._facing_switches: dict[Port, PortState] = {}
@@ -52,6 +55,15 @@ class Cabling:
     def online(self, switch: int) -> bool:
         return switch in self.switches and switch not in self.offline_since
 
+    def joins(self, one: Port, other: Port) -> bool:
+        """Whether a working cable joins two ports."""
+        state = self.state(one)
+        return state is not None and state.linked and state.peer == other
+
+    def is_port_mac(self, mac: str) -> bool:
+        """Whether a MAC address is that of a switch's own port."""
+        return mac in self._port_macs
+
     def of(self, switch: int, role: str) -> tuple[int, ...]:
         """The numbers of a switch's ports that have this role, in order."""
         ports = self.switches.get(switch, {})
@@ -60,7 +72,12 @@ class Cabling:
     def connect(self, switch: int, descriptions: list[PortDescription]) -> None:
         """Take a switch that has connected, with all its ports."""
         self.offline_since.pop(switch, None)
+        self._by_echo_reply[echo_reply(switch)] = switch
         ports = self.switches.setdefault(switch, {})
+        for number, state in ports.items():
+            state.flooded = None
+            if state.linked and state.peer and not state.floods:
+                self._flood_tree.reconsider(min(Port(switch, number), state.peer))
         for number in ports.keys() - {description.number for description in descriptions}:
             self.remove_port(Port(switch, number))
         for description in descriptions:
@@ -71,7 +88,22 @@ class Cabling:
         """Mark a switch as away. Its cables stay, since it may only have lost its controller."""
         if self.online(switch):
             self.offline_since[switch] = now
+            for state in self.switches[switch].values():
+                state.flooded = state.floods
             self._mark_with_neighbours(switch)
+
+    def restore(self, switch: int, ports: dict[int, PortState], now: float) -> None:
+        """Take a stored switch, which is away until it connects."""
+        self.switches[switch], self.offline_since[switch] = ports, now
+        self._by_echo_reply[echo_reply(switch)] = switch
+        for number, state in ports.items():
+            port = Port(switch, number)
+            self._port_macs[state.description.mac] += 1
+            (self._maybe_empty if state.role == "edge" else self._facing_switches)[port] = state
+            state.flooded = state.floods if state.flooded is None else state.flooded
+            state.last_peer = state.peer or state.last_peer
+            if state.linked:
+                self._flood_tree.add(port, state)
 
     def remove_switch(self, switch: int) -> None:
         """Forget a switch, with its ports and cables."""
@@ -111,19 +143,22 @@ class Cabling:
             state.role = "down"
             del self.switches[port.switch][port.number]
 
-    def step(self) -> None:
+    def step(self, stalled: Container[int]) -> None:
         """Probe the listening ports again, and make edges of those that have listened enough.
 
         Steps are counted, not timed, so that a busy controller is not misled by its own delay.
+        None counts at a switch that is away or `stalled`.
         """
         for port, steps in list(self.listening.items()):
+            if port.switch in self.offline_since or port.switch in stalled:
+                continue
             if steps:
                 self.listening[port] = steps - 1
                 self.news.probes.append(port)
             else:
                 del self.listening[port]
                 state = self._maybe_empty[port] = self._known(port)
-                state.role = "edge"
+                state.role, state.last_peer = "edge", None
                 self.news.switches.add(port.switch)
 
     def span(self) -> None:
@@ -145,7 +180,8 @@ class Cabling:
             state = self._known(port)
             if state.peer != peer:
                 self._unplug(port, state)
-            state.role, state.peer, state.linked = "trunk", peer, True
+            state.echoes &= state.last_peer == peer
+            state.role, state.peer, state.last_peer, state.linked = "trunk", peer, peer, True
             self._facing_switches[port] = state
             self._flood_tree.add(port, state)
             self.news.switches.add(port.switch)

@@ -11,7 +11,10 @@ from densecast.network.ports import PortState
 
 
 class FloodTree:
-    """Sets `floods` on the ends of its cables. Those in use stay, so no change makes a loop."""
+    """Sets `floods` on the ends of its cables. Those in use stay, so no change makes a loop.
+
+    A switch that is away cannot be told of a change, so only the cables that it floods on are used.
+    """
 
     def __init__(self) -> None:
         self._ends: dict[Port, PortState] = {}
@@ -24,6 +27,10 @@ class FloodTree:
         self._untried.append(port)
         if state.floods:
             self._joined = None
+
+    def reconsider(self, port: Port) -> None:
+        """Have `grow` look again at a cable that it has left out."""
+        self._untried.append(port)
 
     def remove(self, port: Port) -> None:
         state = self._ends.pop(port, None)
@@ -41,7 +48,9 @@ class FloodTree:
         joined, ends = self._joined, self._ends
         for _, port in sorted((not ends[port].floods, port) for port in untried if port in ends):
             state, peer = ends[port], ends[port].peer
-            if peer and port < peer and joined[port.switch] != joined[peer.switch]:
+            if not peer or peer < port or False in (state.flooded, ends[peer].flooded):
+                continue
+            if joined[port.switch] != joined[peer.switch]:
                 joined.union(port.switch, peer.switch)
                 if not state.floods:
                     state.floods = ends[peer].floods = True

@@ -196,9 +196,6 @@ class Network:
         link.lent_bps -= rate_bps - held_bps
         self._reprice(link)
 
-    def has_streams(self, tail: Port) -> bool:
-        return tail in self.links and self.links[tail].reserved_bps > 0
-
     def connected(self, one: int, other: int) -> bool:
         """Whether any links join two nodes, whatever their direction and load."""
         return self._component(one) == self._component(other)

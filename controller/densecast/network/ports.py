@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Optional
 
 from densecast.network.links import Port
@@ -39,6 +39,12 @@ class PortState:
     shares_with: Optional[Port] = None
     had_hosts: bool = False
     """Whether it had hosts when it was blocked. Being blocked must not clear a port's record."""
+    last_peer: Optional[Port] = None
+    """The port that it was linked to, until it turns out to face something else."""
+    flooded: Optional[bool] = None
+    """While its switch is away, whether the flows there flood on it. None while it is connected."""
+    echoes: bool = field(default=False, compare=False)
+    """Whether the switch at its far end is known to send echo probes back."""
 
     def describe(self, description: PortDescription) -> bool:
         """Take a new description. True if the port works.

@@ -18,6 +18,9 @@ _GROUP_ADDRESS = bytes.fromhex("03dcdcdcdcdc")
 
 _LLDP_ADDRESS = bytes.fromhex("0180c200000e")
 
+CONTROL_PORT = 0xFFFFFFFD
+"""A probe sent out of this port comes straight back, and so times the control channel."""
+
 ECHO_ADDRESS = bytes.fromhex("03dcdcdcdcec")
 """A switch sends a probe to this address straight back, readdressed to its own `echo_reply`."""
 

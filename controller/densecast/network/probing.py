@@ -3,28 +3,27 @@
 A cable needs a fresh probe in each direction. Hosts could pass each other their probes, so between
 two edge ports ordinary frames must cross too, and two ports that both have hosts never make a link.
 A segment is used through one link or one edge port. Any other port on it is blocked.
+
+A switch that is away passes on no probe, but its flows still send echo probes back. Those show
+whether its cables work, and keep a port that leads to it from being taken for an edge.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable
 
-from densecast.network.cabling import Cabling
+from densecast.network.cabling import LISTENING_STEPS, Cabling
 from densecast.network.links import Port
 from densecast.network.ports import PortState
 from densecast.network.probes import TEST_FRAME, Probe, probe_frame
 
 MISSED_PROBES = 3
 FRESH_SECONDS = 1.0
-FORGET_SECONDS = 300.0
 
 EMPTY_PORT_ROUNDS = 2
 """An edge port with no host may be a cable that does not forward yet. It is probed this often."""
 
 EVERY_PORT_ROUNDS = 20
-
-RECONNECT_SECONDS = 20.0
-"""After a restart, switches get this long to come back. Open vSwitch waits up to 8 s."""
 
 
 class Prober(Cabling):
@@ -33,16 +32,9 @@ class Prober(Cabling):
     `hosts_at` gives the MAC addresses of the hosts that show a port to be an edge.
     """
 
-    def __init__(
-        self,
-        now: float,
-        hosts_at: Callable[[Port], Iterable[str]],
-        has_streams: Callable[[Port], bool],
-    ) -> None:
+    def __init__(self, hosts_at: Callable[[Port], Iterable[str]]) -> None:
         super().__init__()
         self._hosts_at = hosts_at
-        self._has_streams = has_streams
-        self._started = now
         self._rounds = 0
         self._heard: dict[Port, dict[Port, float]] = {}
         self._strays: dict[Port, float] = {}
@@ -50,16 +42,9 @@ class Prober(Cabling):
         self._receiving: set[Port] = set()
         self._with_hosts: set[Port] = set()
 
-    def restore(self, switch: int, ports: dict[int, PortState]) -> None:
-        """Take a stored switch, which is away until it connects."""
-        self.switches[switch] = ports
-        self.offline_since[switch] = self._started
-        for number, state in ports.items():
-            self._port_macs[state.description.mac] += 1
-            port = Port(switch, number)
-            (self._maybe_empty if state.role == "edge" else self._facing_switches)[port] = state
-            if state.linked:
-                self._flood_tree.add(port, state)
+    def disconnect(self, switch: int, now: float) -> None:
+        super().disconnect(switch, now)
+        self._receiving -= {Port(switch, number) for number in self.switches.get(switch, ())}
 
     def hear(self, probe: Probe, port: Port, now: float) -> bool:
         """Take a genuine probe that arrived at `port`. False if it must have been replayed."""
@@ -79,6 +64,30 @@ class Prober(Cabling):
         else:
             self._weigh(port, sender, now)
         return True
+
+    def hear_echo(self, port: Port, reply: bytes, now: float) -> bool:
+        """Take a port's own echo probe, with the address that the far switch gave it.
+
+        True if that is the first sign that the switch on this link sends echoes.
+        """
+        here, switch = self.state(port), self._by_echo_reply.get(reply)
+        if here is None or switch is None or here.role in ("down", "blocked"):
+            return False
+        was = here.last_peer if here.last_peer and here.last_peer.switch == switch else None
+        there = self.state(was) if was else None
+        if here.linked:
+            if was is None:
+                return False
+            self._missed.pop(port, None)
+            known, here.echoes = here.echoes, True
+            return not known
+        if was and there and there.last_peer == port and switch in self.offline_since:
+            self._plug(port, was)
+        elif here.role != "trunk" and not (self._senders(port, now) or self._has_hosts(port)):
+            if here.role == "edge":
+                self._unplug(port, here)
+            self._listen(port, here)
+        return False
 
     def see_stray(self, port: Port, now: float) -> None:
         """Take note of a frame that may have come over a cable: ours, or another port's host's."""
@@ -103,19 +112,17 @@ class Prober(Cabling):
         """The switches that have not passed on the last probe sent to one of their links."""
         return {port.switch for port, missed in self._missed.items() if missed > 1}
 
-    def probe_round(self, now: float, behind: Container[int], stalled: Container[int]) -> None:
+    def probe_round(self, behind: Container[int], stalled: Container[int]) -> None:
         """Choose the ports to probe, and give up on those that have missed too many probes.
 
-        No probe is missed at a switch that is `stalled`, or that the controller is `behind` with.
-        Nor is one from a switch that is both, and so alive. One that is only stalled may be dead.
+        A probe is missed only if it could have been heard: not at a switch that is away, `stalled`,
+        or whose messages the controller is `behind` with, nor from such a one that sends no echoes.
         """
+
+        def unseen(switch: int) -> bool:
+            return switch in self.offline_since or switch in stalled
+
         self._rounds += 1
-        awaited = set()
-        for switch, since in list(self.offline_since.items()):
-            if now - since > FORGET_SECONDS:
-                self.remove_switch(switch)
-            elif since == self._started and now < since + RECONNECT_SECONDS:
-                awaited.add(switch)
         self._probe_edges()
         for port, state in list(self._facing_switches.items()):
             peer = state.peer if state.linked else None
@@ -123,25 +130,40 @@ class Prober(Cabling):
                 self._missed.pop(port, None)
             elif state.role not in ("trunk", "blocked"):
                 del self._facing_switches[port]
-            else:
-                if peer not in self._receiving:
+            elif port.switch not in self.offline_since:
+                if peer not in self._receiving or port in self._missed:
                     self.news.probes.append(port)
                 other = peer or state.shares_with
-                if not other or port.switch in awaited or other.switch in awaited:
+                if not other or port.switch in behind or port.switch in stalled:
                     continue
-                late = other.switch in behind and other.switch in stalled
-                if late or port.switch in behind or port.switch in stalled:
-                    continue
-                (self._expect_over_link if peer else self._expect_on_segment)(port, other)
+                if port in self._receiving or (
+                    not (peer and state.echoes) and unseen(other.switch)
+                ):
+                    self._missed.pop(port, None)
+                else:
+                    self._miss(port, peer)
 
     def take_frames(self, key: bytes, now: float) -> list[tuple[Port, bytes]]:
         """Build the probes and test frames that are due, each with the port to send it from."""
-        news = self.news
-        frames = [(port, probe_frame(key, Probe(port, now))) for port in dict.fromkeys(news.probes)]
-        frames += [(port, TEST_FRAME) for port in dict.fromkeys(news.tests)]
-        news.probes.clear()
-        news.tests.clear()
-        return frames
+        ports, tests = dict.fromkeys(self.news.probes), dict.fromkeys(self.news.tests)
+        self.news.probes.clear()
+        self.news.tests.clear()
+        probes = [Probe(port, now) for port in ports]
+        probes += [Probe(port, now, "echo") for port in ports if self._needs_echo(port)]
+        frames = [(probe.port, probe_frame(key, probe)) for probe in probes]
+        return frames + [(port, TEST_FRAME) for port in tests]
+
+    def _needs_echo(self, port: Port) -> bool:
+        """Whether the switch that a port may lead to might not pass on a plain probe."""
+        state = self.state(port)
+        if state is None or state.role == "blocked":
+            return False
+        if state.linked and state.peer:
+            is_late = self._missed.get(port, 0) > 1 or state.peer.switch in self.offline_since
+            return is_late or not state.echoes
+        all_connected = len(self.switches) - len(self.offline_since) == len(self._by_echo_reply)
+        is_unanswered = self.listening.get(port, LISTENING_STEPS) < LISTENING_STEPS
+        return is_unanswered or not all_connected
 
     def _probe_edges(self) -> None:
         """Choose the empty edges whose turn it is, and all the ports of a few switches."""
@@ -205,34 +227,22 @@ class Prober(Cabling):
 
     def _has_hosts(self, port: Port) -> bool:
         """Whether a port has hosts, not counting the network stacks of the switches' own ports."""
-        return not all(map(self._port_macs.__contains__, self._hosts_at(port)))
+        return not all(map(self.is_port_mac, self._hosts_at(port)))
 
-    def _expect_over_link(self, port: Port, peer: Port) -> None:
-        """Count a missed probe and drop the link after too many, unless traffic shows it works.
+    def _miss(self, port: Port, peer: Port | None) -> None:
+        """Count a round in which a port has yet to hear a probe, and act if there are too many.
 
-        No probe crosses a switch that is away. Its cable stays while traffic comes out of it, or
-        while streams go in and none is due back.
+        A link to `peer` has then failed. A blocked port is alone on its segment, and is freed.
         """
-        away = self.offline_since
-        one_way = peer.switch in away and self._has_streams(port) > self._has_streams(peer)
-        if self._miss(port, excused=port in self._receiving or one_way or port.switch in away):
+        self._missed[port] = self._missed.get(port, 0) + 1
+        if self._missed[port] <= MISSED_PROBES:
+            return
+        if peer:
             for end in (port, peer):
                 self._unlink(end)
-
-    def _expect_on_segment(self, port: Port, other: Port) -> None:
-        """Count a missed probe, and unblock a port that no longer hears the rest of its segment."""
-        away = self.offline_since
-        if self._miss(port, excused=port.switch in away or other.switch in away):
+        else:
             del self._missed[port]
             self._listen(port, self._known(port))
-
-    def _miss(self, port: Port, excused: bool) -> bool:
-        """Count a round in which `port` has yet to hear a probe. True once there are too many."""
-        if excused:
-            self._missed.pop(port, None)
-            return False
-        missed = self._missed[port] = self._missed.get(port, 0) + 1
-        return missed > MISSED_PROBES
 
     def _unlink(self, port: Port) -> PortState:
         """Take one end of a cable out of use, and forget all that it has heard."""

@@ -1,16 +1,14 @@
-"""Where each host is, and the unicast routes to it.
-
-Routes are made on demand. Each switch has one next hop to a host, always nearer, so none loops.
-"""
+"""Where each host is, and which addresses it has."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Optional
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
+from densecast.engine.topology.routes import Routes
 from densecast.igmp.addresses import family
 from densecast.ledger.events import Receiver
 from densecast.network.links import Port
@@ -61,13 +59,14 @@ class Host:
 
 
 class Hosts(Part):
+    """Learns hosts from their frames, and keeps the `routes` to them."""
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.by_id: dict[HostId, Host] = {}
-        self.next_hops: dict[int, dict[HostId, int]] = {}
+        self.routes = Routes(context)
         self._on: dict[Port, dict[HostId, Host]] = {}
         self._by_address: dict[str, dict[HostId, Host]] = {}
-        self._routed: dict[HostId, set[int]] = {}
 
     def on(self, port: Port) -> dict[HostId, Host]:
         return self._on.get(port, {})
@@ -164,7 +163,8 @@ class Hosts(Part):
         self.by_id[id] = self._on.setdefault(host.port, {})[id] = host
         for address in host.addresses:
             self._by_address.setdefault(address, {})[id] = host
-        self._lay_routes(host)
+        for switch in host.routed_from:
+            self.routes.add(id, host.port, switch)
         self._output.hosts.add((host.port.switch, id))
         self._output.records.add(("host", id))
 
@@ -172,29 +172,13 @@ class Hosts(Part):
         """Make sure that unicast finds its way from a switch to a host."""
         if switch not in host.routed_from:
             host.routed_from.append(switch)
-            self._lay_routes(host)
+            self.routes.add(host.id, host.port, switch)
             self._output.records.add(("host", host.id))
 
     def close(self, port: Port) -> None:
         """Forget the hosts on a port."""
         for host in list(self.on(port).values()):
             self._remove(host)
-
-    def reroute(self, lost: Collection[Port] | None = None) -> None:
-        """Lay again the routes over `lost` links or, after links have been added, all of them."""
-        if lost is None:
-            ids = set(self._routed)
-        else:
-            ids = {
-                id
-                for switch, number in lost
-                for id, port in self.next_hops.get(switch, {}).items()
-                if port == number
-            }
-        for id in sorted(ids):
-            before = {switch: self.next_hops[switch].pop(id) for switch in self._routed.pop(id)}
-            self._lay_routes(self.by_id[id], before)
-            self._output.hosts.update((s, id) for s in before.keys() - self._routed.get(id, set()))
 
     def apply_vlans(self) -> None:
         """Forget the hosts whose port has left their VLAN, and have the others' tags set anew."""
@@ -203,24 +187,6 @@ class Hosts(Part):
                 self._remove(host)
             elif host.vlan:
                 self._output.hosts.add((host.port.switch, host.id))
-
-    def _lay_routes(self, host: Host, installed: dict[int, int] | None = None) -> None:
-        """Give each switch on the way to a host a next hop, and mark those not `installed`."""
-        id = host.id
-        for switch in host.routed_from:
-            route = self._network.route(switch, host.port.switch)
-            for port in (*(link.tail for link in route), host.port):
-                next_hops = self.next_hops.setdefault(port.switch, {})
-                if id not in next_hops:
-                    next_hops[id] = port.number
-                    self._routed.setdefault(id, set()).add(port.switch)
-                    if not installed or installed.get(port.switch) != port.number:
-                        self._output.hosts.add((port.switch, id))
-
-    def _lift_routes(self, id: HostId) -> None:
-        for switch in self._routed.pop(id, ()):
-            del self.next_hops[switch][id]
-            self._output.hosts.add((switch, id))
 
     def _make_room(self, port: Port) -> bool:
         hosts = self.on(port)
@@ -237,7 +203,7 @@ class Hosts(Part):
         del self.by_id[id], self._on[host.port][id]
         for address in host.addresses:
             self._unlist(host, address)
-        self._lift_routes(id)
+        self.routes.remove(id)
         self._output.hosts.add((host.port.switch, id))
         self._output.records.add(("host", id))
 

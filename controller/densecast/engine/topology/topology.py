@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections import deque
+from collections.abc import Collection, Container
 from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -16,12 +17,20 @@ from densecast.engine.topology.senders import sender_of
 from densecast.engine.topology.wiring import Wiring
 from densecast.igmp import wire
 from densecast.igmp.frames import Contents
+from densecast.network.absence import Absence
+from densecast.network.delays import Delays
 from densecast.network.links import Port
-from densecast.network.ports import PortState
-from densecast.network.probes import read_probe
+from densecast.network.ports import PortDescription, PortState
+from densecast.network.probes import CONTROL_PORT, Probe, probe_frame, read_probe
 from densecast.network.probing import Prober
 
 MOST_BOUNCES = 2
+
+ECHO_SECONDS = 2.0
+"""An echo that is older than this may have been replayed."""
+
+TIMED_EACH_ROUND = 50
+"""How many switches have their control channel timed in one round of probes."""
 
 
 class Sighting(NamedTuple):
@@ -54,21 +63,30 @@ class Topology(Part):
     def __init__(self, context: Context, probe_key: bytes) -> None:
         super().__init__(context)
         self.hosts = Hosts(context)
-        self.ports = Prober(self._clock.now, self.hosts.settled_at, self._network.has_streams)
+        self.ports = Prober(self.hosts.settled_at)
+        self._absence = Absence(self.ports)
+        self._delays = Delays()
         self._bridges = Bridges(context, probe_key)
-        self.wiring = Wiring(context, self.ports, self._bridges)
+        self.wiring = Wiring(context, self.ports, self._bridges, self._delays)
         self._probe_key = probe_key
         self._probing = Repeat()
+        self._untimed: deque[int] = deque()
+        self._stalled: set[int] = set()
         self._followed: dict[int, dict[int, PortState]] = {}
 
     @property
-    def away(self) -> Container[int]:
+    def away(self) -> Collection[int]:
         """The switches that are known, but not connected."""
         return self.ports.offline_since
 
     @property
     def has_changed(self) -> bool:
         return bool(self.ports.news.switches)
+
+    def edges(self) -> list[Port]:
+        """The ports of connected switches that face hosts."""
+        online = [switch for switch in self.ports.switches if switch not in self.away]
+        return [Port(switch, n) for switch in online for n in self.ports.of(switch, "edge")]
 
     def edge_named(self, switch: str, number: int) -> Port | None:
         """The port that faces hosts with this number, at the switch with this name or id."""
@@ -77,26 +95,80 @@ class Topology(Part):
                 return Port(id, number)
         return None
 
+    def connect(self, switch: int, ports: list[PortDescription]) -> None:
+        """Take a switch that has connected. One that was known by another id replaces that."""
+        if (
+            switch not in self.ports.switches
+            and (old := self._absence.former_id(ports)) is not None
+        ):
+            name = self._settings.name
+            self._notices.note(f"{name(switch)} has the ports of {name(old)}, and replaces it")
+            self.remove(old)
+        self.ports.connect(switch, ports)
+        self._clock.show(switch)
+        self._delays.forget_channel(switch)
+        self._time_channel(switch)
+
+    def disconnect(self, switch: int) -> None:
+        if self.ports.online(switch):
+            self.ports.disconnect(switch, self._clock.now)
+            self._clock.hide(switch)
+            self._stalled.discard(switch)
+
+    def restore(self, switch: int, ports: dict[int, PortState]) -> None:
+        """Take a stored switch, which is away until it connects."""
+        self.ports.restore(switch, ports, self._clock.now)
+        self._clock.hide(switch)
+
+    def remove(self, switch: int) -> None:
+        """Forget a switch that is gone. Its clock runs again, so that its sources expire."""
+        self.ports.remove_switch(switch)
+        self._clock.show(switch)
+
     def step(self, behind: Container[int], stalled: Container[int]) -> None:
-        """Run the timers of probes."""
-        now = self._clock.now
-        self.ports.step()
+        """Run the timers of probes, and stop the clocks of the switches that are `stalled`."""
+        self.ports.step(stalled)
         self._bridges.step(behind)
-        if self._probing.is_due(now, self._settings.config.links.probe_interval):
-            self.ports.probe_round(now, behind, stalled)
+        for switch in [switch for switch in self._stalled if switch not in stalled]:
+            self._stalled.remove(switch)
+            self._clock.show(switch)
+        if not self._probing.is_due(self._clock.now, self._settings.config.links.probe_interval):
+            return
+        for switch in self.ports.switches:
+            if switch in stalled and switch not in self.away:
+                self._stalled.add(switch)
+                self._clock.hide(switch)
+        for switch in self._absence.gone(self._clock.awake):
+            self._notices.note(f"{self._settings.name(switch)} is out of reach, and is forgotten")
+            self.remove(switch)
+        self.ports.probe_round(behind, self._stalled)
+        self._untimed = self._untimed or deque(self.ports.switches)
+        for _ in range(min(TIMED_EACH_ROUND, len(self._untimed))):
+            self._time_channel(self._untimed.popleft())
 
     def send_probes(self) -> None:
         for port, data in self.ports.take_frames(self._probe_key, self._clock.now):
             self._output.frames.append(Frame(port.switch, (port.number,), data))
 
     def hear_probe(self, port: Port, frame: bytes) -> None:
-        probe = read_probe(self._probe_key, frame)
+        """Take an LLDP frame, which should be one of this controller's probes."""
+        probe, now = read_probe(self._probe_key, frame), self._clock.now
         if probe is None:
             self._notices.drop("foreign_probe", port)
         elif probe.kind == "unbridged":
             self._bridges.hear(probe, port)
-        elif not self.ports.hear(probe, port, self._clock.now):
+        elif probe.kind == "echo":
+            is_own = probe.port == port and now - probe.time <= ECHO_SECONDS
+            if is_own and self.ports.hear_echo(port, frame[:6], now):
+                self._output.records.add(("switch", port.switch))
+        elif port.number == CONTROL_PORT:
+            self._delays.time_channel(port.switch, now - probe.time)
+        elif not self.ports.hear(probe, port, now):
             self._notices.drop("replayed_probe", port)
+        elif self.ports.joins(probe.port, port):
+            revised = self._delays.time_cable(probe.port, port, now - probe.time)
+            if revised and self.wiring.weighs_delay:
+                self.ports.news.switches.update((port.switch, probe.port.switch))
 
     def see_host(self, port: Port, vlan: int, mac: str, contents: Contents) -> Sighting | None:
         """Note a frame's sender, and its address. None if the frame should be dropped."""
@@ -151,13 +223,18 @@ class Topology(Part):
         lost = self.wiring.remove_links(changes.switches)
         limited = self.wiring.limit_host_ports(changes.switches)
         added = self.wiring.set_links(changes.switches)
-        if lost or added:
-            self.ports.span()
-            self.hosts.reroute(None if added else lost)
+        self.ports.span()
+        self.hosts.routes.follow(lost, added)
+        if not self.away:
+            self.hosts.routes.end_detours()
         for switch in self.ports.news.switches:
             self._mark_if_changed(switch)
         self.ports.news.switches.clear()
         return lost + limited
+
+    def _time_channel(self, switch: int) -> None:
+        frame = probe_frame(self._probe_key, Probe(Port(switch, CONTROL_PORT), self._clock.now))
+        self._output.frames.append(Frame(switch, (CONTROL_PORT,), frame))
 
     def _mark_if_changed(self, switch: int) -> None:
         states = self.ports.switches.get(switch)

@@ -7,7 +7,8 @@ from densecast.engine.topology.bridges import Bridges
 from densecast.inputs.units import format_rate
 from densecast.ledger.events import LinkSet, LinksLost, PortLimitSet
 from densecast.network.cabling import Cabling
-from densecast.network.links import Link, Port
+from densecast.network.delays import Delays
+from densecast.network.links import Port
 from densecast.network.ports import PortState
 
 ASSUMED_SPEED_BPS = 100_000_000
@@ -19,16 +20,28 @@ class Wiring(Part):
     `failed` has the cables that have stopped working, until one of their ports is in a link again.
     """
 
-    def __init__(self, context: Context, ports: Cabling, bridges: Bridges) -> None:
+    def __init__(self, context: Context, ports: Cabling, bridges: Bridges, delays: Delays) -> None:
         super().__init__(context)
         self.failed: dict[tuple[Port, Port], float] = {}
         self._ports = ports
         self._bridges = bridges
+        self._delays = delays
+
+    @property
+    def weighs_delay(self) -> bool:
+        """Whether admission depends on delays. If not, the ledger is spared their every change."""
+        return self._settings.config.links.pricing == "delay" or self._settings.tariffs.bound_delay
+
+    def delay(self, tail: Port, head: Port) -> float | None:
+        """A link's delay: as configured, or else as measured, if it has been."""
+        configured = self._settings.delay(tail, head)
+        return self._delays.of(tail, head) if configured is None else configured
 
     def remove_links(self, switches: list[int]) -> list[Port]:
         """Tell the ledger of the links that have lost their cable, and list them."""
         links = [link for switch in switches for link in self._network.out_of.get(switch, ())]
-        lost = [link.tail for link in links if not (link.faces_host or self._is_cabled(link))]
+        joins = self._ports.joins
+        lost = [link.tail for link in links if not (link.faces_host or joins(link.tail, link.head))]
         for port in lost:
             head = self._network.links[port].head
             self.failed[min(port, head), max(port, head)] = self._clock.now
@@ -36,18 +49,22 @@ class Wiring(Part):
             self._submit(LinksLost(self._clock.now, lost))
         for port in lost:
             self._bridges.forget(port)
+            self._delays.forget_cable(port)
             self._notices.note(f"the link from {self._settings.place(port)} is down")
         return lost
 
-    def set_links(self, switches: list[int]) -> bool:
-        """Tell the ledger of the links that are new or have changed. True if any is new."""
-        known = len(self._network.links)
+    def set_links(self, switches: list[int]) -> list[Port]:
+        """Tell the ledger of the links that are new or have changed, and list the new ones."""
+        added = []
         for switch in switches:
             for number, state in self._ports.switches.get(switch, {}).items():
                 if state.linked and state.peer:
-                    self._set_link(Port(switch, number), state.peer, state)
+                    tail = Port(switch, number)
+                    if tail not in self._network.links:
+                        added.append(tail)
+                    self._set_link(tail, state.peer, state)
         self.failed = {ends: at for ends, at in self.failed.items() if self._is_missing(ends)}
-        return len(self._network.links) != known
+        return added
 
     def limit_host_ports(self, switches: list[int]) -> list[Port]:
         """Tell the ledger of host ports whose configured capacity has changed, and list them."""
@@ -72,11 +89,11 @@ class Wiring(Part):
         states = [self._ports.state(end) for end in ends]
         return all(state and not state.linked and state.role != "blocked" for state in states)
 
-    def _is_cabled(self, link: Link) -> bool:
-        state = self._ports.state(link.tail)
-        return state is not None and state.linked and state.peer == link.head
-
     def _set_link(self, tail: Port, head: Port, state: PortState) -> None:
+        link = self._network.links.get(tail)
+        delay = self.delay(tail, head) if self.weighs_delay else 0.0
+        if delay is None:  # After a restart, the stored one holds until probes have crossed.
+            delay = link.delay if link else 0.0
         wanted = LinkSet(
             self._clock.now,
             tail,
@@ -86,9 +103,8 @@ class Wiring(Part):
             open=self._ports.online(tail.switch) and self._ports.online(head.switch),
             stream_share=self._settings.stream_share(tail),
             cost=self._settings.cost(tail, head),
-            delay=self._settings.delay(tail, head) or 0.0,
+            delay=delay,
         )
-        link = self._network.links.get(tail)
         if not wanted.open:
             self._bridges.forget(tail)
         elif link is None or not link.open:

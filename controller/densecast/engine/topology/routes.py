@@ -1,0 +1,112 @@
+"""Unicast routes, which are made on demand and take the fewest hops.
+
+Each switch has one next hop to a host. A new route ends where it meets an older one, so none loops.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+
+from densecast.engine.context import Context, Part
+from densecast.engine.output import HostId
+from densecast.network.links import Link, Port
+
+MANY_LINKS = 8
+"""When more links than this come at once, laying every route again is less work than choosing."""
+
+
+class Routes(Part):
+    """`next_hops` has, for each switch, the port that leads to each host."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.next_hops: dict[int, dict[HostId, int]] = {}
+        self._destinations: dict[HostId, Port] = {}
+        self._starts: dict[HostId, list[int]] = {}
+        self._passes: dict[HostId, set[int]] = {}
+        self._detoured: set[HostId] = set()
+
+    def add(self, host: HostId, port: Port, start: int) -> None:
+        """Lay a route from a switch to the port of a host."""
+        self._destinations[host] = port
+        self._starts.setdefault(host, []).append(start)
+        self._output.hosts.update((switch, host) for switch in self._lay(host, start))
+
+    def remove(self, host: HostId) -> None:
+        """Take up all the routes to a host."""
+        self._output.hosts.update((switch, host) for switch in self._lift(host))
+        self._destinations.pop(host, None)
+        self._starts.pop(host, None)
+
+    def follow(self, lost: Collection[Port], added: Collection[Port]) -> None:
+        """Lay again the routes that used links now lost, or that a new link may shorten."""
+        hosts = {
+            host
+            for switch, number in lost
+            for host, port in self.next_hops.get(switch, {}).items()
+            if port == number
+        }
+        if len(added) > MANY_LINKS:
+            hosts.update(self._starts)
+        elif added:
+            links = [self._network.links[tail] for tail in added]
+            hosts.update(host for host in self._starts if self._may_shorten(links, host))
+        self._lay_again(hosts)
+
+    def end_detours(self) -> None:
+        """Lay again the routes that went round a switch while it was away."""
+        self._lay_again(set(self._detoured))
+
+    def _may_shorten(self, links: list[Link], host: HostId) -> bool:
+        """Whether one of these links is on a shortest path of any route to a host."""
+        hops_from, end = self._network.hops_from, self._destinations[host].switch
+        for link in links:
+            # A link is on a shortest path only if it leads away from the start, and to the end.
+            near, far = hops_from(link.tail.switch), hops_from(link.head.switch)
+            if far.get(end, 0) < near.get(end, 0) and any(
+                near.get(start, 0) < far.get(start, 0) for start in self._starts[host]
+            ):
+                return True
+        return False
+
+    def _lay_again(self, hosts: Iterable[HostId]) -> None:
+        for host in sorted(hosts):
+            before = self._lift(host)
+            for start in self._starts[host]:
+                self._lay(host, start)
+            for switch in before.keys() | self._passes[host]:
+                if before.get(switch) != self.next_hops[switch].get(host):
+                    self._output.hosts.add((switch, host))
+
+    def _lay(self, host: HostId, start: int) -> list[int]:
+        """Give the switches on the way to a host their next hop, and list those that lacked one."""
+        end, passes, laid = self._destinations[host], self._passes.setdefault(host, set()), []
+        path = self._network.route(start, end.switch)
+        if not all(link.open for link in path) and (detour := self._open_path(start, end.switch)):
+            path = detour
+            self._detoured.add(host)
+        for switch, number in (*[link.tail for link in path], end):
+            if switch in passes:
+                break
+            self.next_hops.setdefault(switch, {})[host] = number
+            passes.add(switch)
+            laid.append(switch)
+        return laid
+
+    def _lift(self, host: HostId) -> dict[int, int]:
+        """Remove a host's next hops, and return them by switch."""
+        self._detoured.discard(host)
+        return {switch: self.next_hops[switch].pop(host) for switch in self._passes.pop(host, ())}
+
+    def _open_path(self, start: int, end: int) -> list[Link] | None:
+        """A shortest path through connected switches, since one that is away learns no route."""
+        paths: dict[int, list[Link]] = {start: []}
+        queue = [start]
+        for switch in queue:
+            for link in self._network.out_of.get(switch, ()):
+                if link.head.switch == end and (link.open or not self._clock.is_hidden(switch)):
+                    return [*paths[switch], link]
+                if link.open and link.head.switch not in paths:
+                    paths[link.head.switch] = [*paths[switch], link]
+                    queue.append(link.head.switch)
+        return None

@@ -1,0 +1,122 @@
+"""A switch that has lost its controller still forwards, and only what is seen to fail is gone."""
+
+from collections import Counter
+
+import pytest
+
+from tests.rig import ports
+
+CORNERS = [(1, 2), (2, 3), (3, 1)]
+
+
+def assert_each_broadcast_arrives_once(rig, senders):
+    for sender in senders:
+        assert rig.copies(sender, sender.broadcast()) == Counter(ports(*rig.hosts) - {sender.port})
+
+
+@pytest.fixture
+def triangle(make_rig):
+    rig = make_rig("ring:3", [1, 2, 3])
+    assert_each_broadcast_arrives_once(rig, rig.hosts)
+    return rig
+
+
+def flap(rig, cable, meanwhile=lambda: None):
+    rig.network.set_up(cable, False)
+    rig.wait(1)
+    meanwhile()
+    rig.network.set_up(cable, True)
+    rig.wait(3)
+
+
+def restart_without(rig, switch):
+    rig.crash()
+    present = {id: each for id, each in rig.switches.items() if id != switch}
+    everyone, rig.switches = rig.switches, present
+    rig.start()
+    rig.switches = everyone
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize("ends", CORNERS)
+@pytest.mark.parametrize("away", [1, 2, 3])
+def test_a_link_that_flaps_beside_an_absent_switch_starts_no_storm(triangle, away, ends, restarts):
+    triangle.disconnect(away)
+    triangle.wait(5)
+    flap(triangle, triangle.cable(*ends), lambda: restarts and restart_without(triangle, away))
+    assert_each_broadcast_arrives_once(triangle, triangle.hosts)
+    triangle.connect(away)
+    triangle.wait(2)
+    assert_each_broadcast_arrives_once(triangle, triangle.hosts)
+    assert len(triangle.ledger.network.links) == 6
+
+
+def test_a_new_cable_to_a_port_on_which_an_absent_switch_floods_starts_no_storm(make_rig):
+    rig = make_rig("linear:3", [1, 2, 3])
+    far = rig.network.add_port(3)
+    rig.network.set_up(far, True)
+    rig.wait(1)
+    assert_each_broadcast_arrives_once(rig, rig.hosts)
+    rig.disconnect(3)
+    near = rig.network.add_port(1)
+    rig.network.peers |= {near: far, far: near}
+    rig.network.set_up(near, True)
+    rig.wait(3)
+    assert_each_broadcast_arrives_once(rig, rig.hosts)
+    rig.connect(3)
+    rig.wait(3)
+    assert_each_broadcast_arrives_once(rig, rig.hosts)
+    assert {near, far} <= rig.ledger.network.links.keys()
+
+
+@pytest.mark.parametrize("away", [[1], [2], [3], [1, 2], [1, 2, 3]])
+def test_unicast_and_a_stream_that_pauses_outlast_a_long_absence(make_rig, away):
+    rig = make_rig("linear:3", [1, 3], links={"capacity": "2Mbit"}, source_timeout=30)
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.unicast(source, viewer, 0)
+    rig.unicast(viewer, source, 0)
+    for switch in away:
+        rig.disconnect(switch)
+    rig.send(source, rate_bps=0)
+    rig.wait(8)
+    rig.send(source)
+    rig.wait(310 if away == [2] else 10)
+    assert rig.reached(source) == ports(viewer)
+    for one, other in (rig.hosts, rig.hosts[::-1]):
+        assert rig.copies(one, one.datagram(other.address)) == {other.port: 1}
+
+
+@pytest.mark.parametrize("away", [2, 4])
+def test_new_unicast_goes_round_an_absent_switch(make_rig, away):
+    rig = make_rig("ring:4", [1, 3])
+    one, other = rig.hosts
+    rig.disconnect(away)
+    rig.unicast(one, other, 0)
+    rig.put(one, one.datagram(other.address))
+    assert rig.network.receivers(one, one.datagram(other.address)) == {other.port: 1}
+
+
+def test_an_absent_switch_that_stops_forwarding_loses_even_its_idle_links(triangle):
+    triangle.disconnect(1)
+    triangle.wait(10)
+    triangle.network.severed = {triangle.cable(2, 1), triangle.cable(3, 1)}
+    triangle.wait(5)
+    _, two, three = triangle.hosts
+    assert triangle.copies(two, two.broadcast()) == {three.port: 1}
+    triangle.wait(302)
+    assert 1 not in triangle.engine.view.switches
+
+
+@pytest.mark.parametrize("renamed", [1, 2, 3])
+def test_a_switch_that_takes_another_id_serves_its_viewers_again_within_10_s(make_rig, renamed):
+    rig = make_rig("linear:3", [1, 3])
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.disconnect(renamed)
+    rig.switches[renamed].datapath_id = 0xABCDEF
+    rig.connect(renamed)
+    rig.wait(10)
+    assert rig.reached(source) == ports(viewer)
