@@ -100,16 +100,16 @@ class Engine:
         self._follow_topology()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:
-        self._topology.ports.describe_port(switch, description)
+        self._topology.describe_port(Port(switch, description.number), description)
         self._follow_topology()
 
     def port_removed(self, port: Port) -> None:
-        self._topology.ports.remove_port(port)
+        self._topology.describe_port(port, None)
         self._follow_topology()
 
     def packet(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
         """Take a packet-in. Of one that `is_copy`, the switch has forwarded the original."""
-        self._packets.receive(port, frame, is_copy)
+        self._packets.receive(self._topology.bonds.name(port), frame, is_copy)
 
     def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
         links = self._context.ledger.network.links
@@ -178,6 +178,7 @@ class Engine:
         self._topology.send_probes()
         context.output.changes = context.ledger.take_changes()
         self._traffic.follow(context.output.changes)
+        self._topology.bonds.redirect(context.output.frames)
         return context.output.take()
 
     def record(self, kind: str, key: Any) -> object:

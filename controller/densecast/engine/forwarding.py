@@ -8,6 +8,7 @@ from typing import NamedTuple
 from densecast.config import Config
 from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
+from densecast.engine.topology.bonds import Bond
 from densecast.engine.topology.topology import Topology
 from densecast.engine.traffic.policing import Policer
 from densecast.engine.traffic.protection import Limit
@@ -72,6 +73,8 @@ class SwitchPlan(NamedTuple):
     discovery_groups: tuple[Prefix, ...]
     learns_ipv6: bool
     packet_ins_per_port: int
+    bonds: tuple[Bond, ...]
+    """All other values, of hops and hosts too, name a bond by its lowest port."""
     echo_reply: str
     """The MAC address to which the switch readdresses the echo probes that it sends back."""
 
@@ -91,6 +94,7 @@ class Forwarding(Part):
     def __init__(self, context: Context, topology: Topology, traffic: Traffic) -> None:
         super().__init__(context)
         self._ports = topology.ports
+        self._bonds = topology.bonds
         self._wiring = topology.wiring
         self._hosts = topology.hosts
         self._sources = traffic.sources
@@ -177,6 +181,7 @@ class Forwarding(Part):
             discovery_groups=settings.tariffs.flooded_groups,
             learns_ipv6=bool(settings.tariffs.ipv6_hosts),
             packet_ins_per_port=settings.config.limits.packet_ins_per_port,
+            bonds=self._bonds.at(switch),
             echo_reply=echo_reply(switch).hex(":"),
         )
 

@@ -24,7 +24,7 @@ CONTROL_PORT = 0xFFFFFFFD
 ECHO_ADDRESS = bytes.fromhex("03dcdcdcdcec")
 """A switch sends a probe to this address straight back, readdressed to its own `echo_reply`."""
 
-_REPLY_PREFIX = b"\x07\xdc"
+_REPLY_PREFIX = b"\x0b\xdc"
 _ADDRESSES = {"plain": _GROUP_ADDRESS, "unbridged": _LLDP_ADDRESS, "echo": ECHO_ADDRESS}
 _KINDS = {address: kind for kind, address in _ADDRESSES.items()}
 

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
+from densecast.engine.output import Frame
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription
 
@@ -22,11 +23,10 @@ class Bond(NamedTuple):
 
 
 class Bonds(Part):
-    """Keeps the switches' descriptions of bonded ports. `changes` counts new senders."""
+    """Keeps the switches' descriptions of bonded ports, and chooses each bond's sender."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.changes = 0
         self._bonds: dict[Port, Bond] = {}
         self._described: dict[int, dict[int, PortDescription]] = {}
         self.apply_settings()
@@ -38,9 +38,12 @@ class Bonds(Part):
             for entry in self._settings.config.bonds
             for number in entry.ports
         }
-        before, after = ({(p, b.members) for p, b in each.items()} for each in (self._bonds, wanted))
+        before, after = (
+            {(p, b.members) for p, b in each.items()} for each in (self._bonds, wanted)
+        )
         changed = {port.switch for port, _ in before ^ after}
         self._bonds = {p: b if p.switch in changed else self._bonds[p] for p, b in wanted.items()}
+        self._output.switches |= changed
         return changed
 
     def at(self, switch: int) -> tuple[Bond, ...]:
@@ -51,16 +54,15 @@ class Bonds(Part):
         bond = self._bonds.get(port)
         return Port(port.switch, bond.members[0]) if bond else port
 
-    def others(self, port: Port) -> tuple[int, ...]:
-        """The further ports by which frames from this one may come in."""
-        return self._bonds[port].members[1:] if port in self._bonds else ()
+    def __contains__(self, port: Port) -> bool:
+        return port in self._bonds
 
-    def senders(self, switch: int, numbers: Iterable[int]) -> tuple[int, ...]:
-        """The ports by which frames for these ports go out."""
-        if not self._bonds:
-            return tuple(numbers)
-        bonds = ((number, self._bonds.get(Port(switch, number))) for number in numbers)
-        return tuple([bond.sender if bond else number for number, bond in bonds])
+    def redirect(self, frames: list[Frame]) -> None:
+        """Have the frames for each bond leave by its sender."""
+        for index, (switch, numbers, data) in enumerate(frames) if self._bonds else ():
+            bonds = [(number, self._bonds.get(Port(switch, number))) for number in numbers]
+            senders = tuple([bond.sender if bond else number for number, bond in bonds])
+            frames[index] = Frame(switch, senders, data)
 
     def described(self, switch: int) -> dict[int, PortDescription]:
         """A switch's own descriptions of its bonded ports."""
@@ -79,9 +81,11 @@ class Bonds(Part):
             if present := [members[number] for number in bond.members if number in members]:
                 # A fallen LIVE flag counts only on a switch that sets it, as on any port.
                 best = max(present, key=lambda each: (each.up, each.live))
-                merged.append(present[0]._replace(number=bond.members[0], up=best.up, live=best.live))
+                merged.append(
+                    present[0]._replace(number=bond.members[0], up=best.up, live=best.live)
+                )
                 if best.number != bond.sender:
-                    self.changes += 1
+                    self._output.switches.add(switch)
                     for number in bond.members:
                         self._bonds[Port(switch, number)] = Bond(bond.members, best.number)
         return merged

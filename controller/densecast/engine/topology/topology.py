@@ -11,6 +11,7 @@ from typing import NamedTuple
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame, HostId
 from densecast.engine.timers import Repeat
+from densecast.engine.topology.bonds import Bonds
 from densecast.engine.topology.bridges import Bridges
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.engine.topology.senders import sender_of
@@ -64,6 +65,7 @@ class Topology(Part):
         super().__init__(context)
         self.hosts = Hosts(context)
         self.ports = Prober(self.hosts.settled_at)
+        self.bonds = Bonds(context)
         self._absence = Absence(self.ports)
         self._delays = Delays()
         self._bridges = Bridges(context, probe_key)
@@ -104,10 +106,21 @@ class Topology(Part):
             name = self._settings.name
             self._notices.note(f"{name(switch)} has the ports of {name(old)}, and replaces it")
             self.remove(old)
-        self.ports.connect(switch, ports)
+        self._describe_all(switch, ports)
         self._clock.show(switch)
         self._delays.forget_channel(switch)
         self._time_channel(switch)
+
+    def describe_port(self, port: Port, description: PortDescription | None) -> None:
+        """Take a port that is new or has changed or, with no description, has been removed."""
+        if port in self.bonds:
+            ports = self._descriptions(port.switch)
+            ports.pop(port.number, None)
+            self._describe_all(port.switch, [*ports.values(), *filter(None, [description])])
+        elif description:
+            self.ports.describe_port(port.switch, description)
+        else:
+            self.ports.remove_port(port)
 
     def disconnect(self, switch: int) -> None:
         if self.ports.online(switch):
@@ -186,11 +199,20 @@ class Topology(Part):
         renamed = address is not None and self.hosts.name(host, address, certain)
         # Two hosts with one MAC address would answer each other's queries for ever.
         bouncing = proven and host.bounces >= MOST_BOUNCES
+        if left and left.switch == port.switch and host.bounces >= MOST_BOUNCES:
+            low, high = sorted((left.number, port.number))
+            self._notices.note_once(
+                f"{mac} keeps alternating between ports {low} and {high} of "
+                f"{self._settings.name(port.switch)}; if they are one bond, list them under bonds"
+            )
         return Sighting(host, before is None, renamed or bool(left), None if bouncing else left)
 
     def apply_settings(self) -> None:
         """Forget the hosts outside their VLAN, and have every port looked at again."""
         self.hosts.apply_vlans()
+        for switch in sorted(self.bonds.apply_settings()):
+            if self.ports.online(switch):
+                self._describe_all(switch, list(self._descriptions(switch).values()))
         self.ports.news.switches.update(self.ports.switches)
         self._followed.clear()
 
@@ -231,6 +253,14 @@ class Topology(Part):
             self._mark_if_changed(switch)
         self.ports.news.switches.clear()
         return lost + limited
+
+    def _descriptions(self, switch: int) -> dict[int, PortDescription]:
+        """A switch's ports as it has described them, with each member of a bond on its own."""
+        states = self.ports.switches[switch]
+        return {n: state.description for n, state in states.items()} | self.bonds.described(switch)
+
+    def _describe_all(self, switch: int, ports: list[PortDescription]) -> None:
+        self.ports.connect(switch, self.bonds.merge(switch, ports))
 
     def _time_channel(self, switch: int) -> None:
         frame = probe_frame(self._probe_key, Probe(Port(switch, CONTROL_PORT), self._clock.now))
