@@ -15,7 +15,7 @@ from densecast.report.tables import Table
 NAMES = (
     *("guarantees", "search", "revenue", "simulator"),
     *("throughput", "burst", "scale", "limit", "churn"),
-    *("latency", "failure", "flood", "largest", "revenue_moves"),
+    *("latency", "failure", "disturbances", "flood", "largest", "revenue_moves"),
 )
 COMPARED = ("search", "simulator", "scale")
 
