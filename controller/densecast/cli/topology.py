@@ -75,10 +75,7 @@ def _print_settings(network: "Topology", as_json: bool) -> None:
 
     from densecast.formats.settings import port_entries, switch_entries
 
-    ids = Counter(map(network.datapath_id, network.switches))
-    if twice := [id for id, count in ids.items() if count > 1]:
-        cause = f"two switches would have the datapath id {twice[0]}; give each its own dpid"
-        raise InputError.at(network.name, None, cause)
+    network.check_datapath_ids()
     if network.cables and not network.port_numbers:
         warn([f"{network.name}: gives no port numbers, so ports count from 1 in the file's order"])
     if unknown := sum(cable.capacity_bps is None for cable in network.cables):

@@ -89,6 +89,13 @@ class Topology:
         stated = self.sites[switch - 1].datapath_id
         return switch if stated is None else stated
 
+    def check_datapath_ids(self) -> None:
+        """Refuse a topology in which a controller could not tell two switches apart."""
+        for id, switches in Counter(map(self.datapath_id, self.switches)).items():
+            if switches > 1:
+                cause = f"{switches} switches would have the datapath id {id}; give each a dpid"
+                raise InputError.at(self.name, None, cause)
+
     def with_known_capacity(self, capacity_bps: int | None, default_bps: int | None) -> Topology:
         """Give `capacity_bps` to every cable, or else `default_bps` to those that have none."""
         cables = [Cable(a, b, capacity_bps or own or default_bps) for a, b, own in self.cables]

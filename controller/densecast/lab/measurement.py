@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from densecast.lab.history import History, Stay
-from densecast.lab.host_plan import HostPlan
+from densecast.lab.host_plan import Channel, HostPlan
 from densecast.lab.testbed import Host
 from densecast.lab.traffic import Stream
 from densecast.lab.trial import Trial
@@ -59,7 +59,7 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
     receptions, outcomes = [], []
     for index, row in enumerate(plan.rows):
         listener = trial.listeners[index]
-        channel = ChannelId(plan.source_address(row.source, row.group), row.group)
+        channel = ChannelId(plan.source_address(Channel.of(row)), row.group, row.vlan)
         left = min(listener.left or math.inf, trial.end)
         stay = history.stay(channel, hosts[plan.receivers[index]].port, listener.joined, left)
         receptions.append(reception := _reception(plan, trial, index, stay, left))
@@ -98,7 +98,7 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
 
 def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float) -> Reception:
     row, listener = plan.rows[index], trial.listeners[index]
-    stream, joined = trial.streams[row.source, row.group], listener.joined
+    stream, joined = trial.streams[Channel.of(row)], listener.joined
     arrivals = listener.received(stream)
     times = sorted(time for time in arrivals.values() if time <= left)
     numbers = _due(stream, stay.served[0][0] if stay.served else joined, left)

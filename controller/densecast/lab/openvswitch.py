@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
+import errno
 import os
 import resource
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -27,6 +30,8 @@ _PACKAGES = {
     "setpriv": "util-linux",
 }
 _SYSTEM_PATH = ":/usr/local/sbin:/usr/sbin:/sbin"
+_SEND_BUFFER_BYTES, _RECEIVE_BUFFER_BYTES = 2**29, 2**21
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SYS_PIDFD_GETFD = 32, 33, 438
 
 
 def check_machine() -> None:
@@ -64,18 +69,61 @@ def private_openvswitch() -> Iterator[Path]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="densecast-")))
         places = {f"OVS_{name}DIR": str(folder) for name in ("RUN", "DB", "LOG", "SYSCONF")}
-        places["PATH"] = os.environ.get("PATH", "") + _SYSTEM_PATH
+        # Under sudo, commands typed at Mininet's prompt would not find densecast.
+        places["PATH"] = f"{os.environ.get('PATH', '')}{_SYSTEM_PATH}:{Path(sys.executable).parent}"
         stack.enter_context(patch.dict(os.environ, places))
         stack.enter_context(private_network())
 
-        database, socket, log = folder / "conf.db", folder / "db.sock", folder / "openvswitch.log"
+        database, server_socket, log = (
+            folder / "conf.db",
+            folder / "db.sock",
+            folder / "openvswitch.log",
+        )
         processes.run("ovsdb-tool", "create", database)
-        server = processes.start(["ovsdb-server", database, f"--remote=punix:{socket}"], log)
+        server = processes.start(["ovsdb-server", database, f"--remote=punix:{server_socket}"], log)
         stack.callback(processes.stop, server)
-        processes.wait_until(socket.exists, "ovsdb-server")
+        processes.wait_until(server_socket.exists, "ovsdb-server")
         processes.run("ovs-vsctl", "--no-wait", "init")
         options = ["--disable-system"] if datapath() == "user" else []
-        daemon = processes.start(["ovs-vswitchd", f"unix:{socket}", "--pidfile", *options], log)
+        daemon = processes.start(
+            ["ovs-vswitchd", f"unix:{server_socket}", "--pidfile", *options], log
+        )
         stack.callback(processes.stop, daemon)
         processes.wait_until((folder / "ovs-vswitchd.pid").exists, "ovs-vswitchd")
         yield folder
+
+
+def enlarge_buffers(bridge: str) -> bool:
+    """Give the private daemon room for long queues. Return whether it now has it.
+
+    The userspace datapath sends on every link through one packet socket, and a queued packet counts
+    against that socket's buffer. Open vSwitch has no setting for its size, and the kernel's default
+    is the whole machine's, so this sets it on a copy of the daemon's descriptor.
+    """
+    if datapath() == "kernel":
+        return True
+    # The socket is opened by the first frame sent. This one is addressed to nobody.
+    processes.run("ovs-ofctl", "-O", "OpenFlow13", "packet-out", bridge, "none", "all", "00" * 60)
+    pid = int(Path(os.environ["OVS_RUNDIR"], "ovs-vswitchd.pid").read_text())
+    try:
+        for each in _sockets_of(pid):
+            if each.family == socket.AF_PACKET:
+                each.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _SEND_BUFFER_BYTES)
+                each.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
+    except OSError:
+        return False
+    return True
+
+
+def _sockets_of(pid: int) -> Iterator[socket.socket]:
+    """A copy of each socket that a child process holds."""
+    syscall = ctypes.CDLL(None, use_errno=True).syscall
+    with open(os.pidfd_open(pid), "rb") as process:
+        for link in Path(f"/proc/{pid}/fd").iterdir():
+            if not link.is_socket():
+                continue
+            if (copy := syscall(_SYS_PIDFD_GETFD, process.fileno(), int(link.name), 0)) >= 0:
+                with socket.socket(fileno=copy) as each:
+                    yield each
+            elif (error := ctypes.get_errno()) != errno.EBADF:  # EBADF: it was closed just now.
+                raise OSError(error, os.strerror(error))

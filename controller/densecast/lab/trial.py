@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
+from densecast.formats.failures import link_changes
 from densecast.formats.trace import Load, Row
 from densecast.lab.controller import Controller
-from densecast.lab.host_plan import HostPlan
+from densecast.lab.host_plan import Channel, HostPlan
 from densecast.lab.testbed import Testbed
 from densecast.lab.traffic import Listener, Stream, Traffic
 from densecast.network.links import Port
@@ -46,7 +47,7 @@ class Trial:
 
     start: float = 0.0
     end: float = 0.0
-    streams: dict[tuple[int, str], Stream] = field(default_factory=dict)
+    streams: dict[Channel, Stream] = field(default_factory=dict)
     listeners: dict[int, Listener] = field(default_factory=dict)
     loads: dict[int, tuple[Stream, Listener]] = field(default_factory=dict)
     sent_bytes: list[tuple[float, dict[Port, int]]] = field(default_factory=list)
@@ -55,24 +56,25 @@ class Trial:
 def run_trial(
     plan: HostPlan, testbed: Testbed, controller: Controller, traffic: Traffic, display: Display
 ) -> Trial:
-    """Start the sources, then join, leave and load links at the scenario's times.
+    """Start the sources, then join, leave, and load and fail links at the scenario's times.
 
-    Streams and memberships that outlast the scenario are left running.
+    At the end the background load stops and failed links come back. Streams and memberships go on.
     """
     hosts, trial = testbed.hosts, Trial()
-    sender = {switch: hosts[index] for switch, index in plan.sender_at.items()}
     loads = plan.scenario.experiment.background
+    changes = link_changes(plan.scenario.experiment.failures, plan.topology)
 
     def join(index: int) -> None:
         row, host = plan.rows[index], hosts[plan.receivers[index]]
-        trial.listeners[index] = traffic.join(host, row.group, sender[row.source])
+        trial.listeners[index] = traffic.join(host, row.group, hosts[plan.sender(Channel.of(row))])
 
     def leave(index: int) -> None:
         traffic.leave(trial.listeners[index])
 
     def start_load(index: int) -> None:
-        load, receiver = loads[index], sender[loads[index].receiver]
-        stream = traffic.unicast(sender[load.sender], receiver, load.rate)
+        load = loads[index]
+        sender, receiver = (hosts[plan.sender_at[end, 0]] for end in (load.sender, load.receiver))
+        stream = traffic.unicast(sender, receiver, load.rate)
         trial.loads[index] = (stream, traffic.sinks[receiver])
 
     def stop_load(index: int) -> None:
@@ -93,12 +95,13 @@ def run_trial(
                 cues.append((moment, partial(begin, index)))
                 if duration is not None:
                     cues.append((moment + duration, partial(finish, index)))
+        cues += [(each.time, partial(testbed.set_links, each.tails, each.up)) for each in changes]
         cues += [(n * SAMPLE_SECONDS, sample) for n in range(int(plan.end / SAMPLE_SECONDS))]
         cues = sorted([cue for cue in cues if cue[0] < plan.end], key=lambda cue: cue[0])
 
-        for (switch, group), rate_bps in plan.rates.items():
-            trial.streams[switch, group] = traffic.send(sender[switch], group, rate_bps)
-        controller.wait_for("every source to be found", channels=len(plan.rates))
+        for channel, row in plan.channels.items():
+            trial.streams[channel] = traffic.send(hosts[plan.sender(channel)], row.group, row.rate)
+        controller.wait_for("every source to be found", channels=len(plan.channels))
         time.sleep(WARM_UP_SECONDS)
         log.read()
         trial.start = time.time()
@@ -106,7 +109,10 @@ def run_trial(
             time.sleep(max(0.0, trial.start + moment - time.time()))
             action()
     trial.end = trial.start + plan.end
+    for index in trial.loads:
+        stop_load(index)
     time.sleep(DRAIN_SECONDS)
+    testbed.set_links([tail for change in changes for tail in change.tails], up=True)
     return trial
 
 
