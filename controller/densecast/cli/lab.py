@@ -74,9 +74,10 @@ def lab(
 
     A file named .py is run, as by mn --custom. Write net.py:ring,6 for mn's --topo ring,6.
     """
+    from densecast.formats.topologies import LinkOptions
     from densecast.simulation.scenario import is_scenario, load_scenario
 
-    links = link_options.read(
+    links = LinkOptions.parse(
         capacity=capacity,
         default_capacity=default_capacity,
         capacity_unit=capacity_unit,

@@ -41,7 +41,9 @@ def topology(
 
     A file named .py is run, as by mn --custom. Write net.py:ring,6 for mn's --topo ring,6.
     """
-    links = link_options.read(
+    from densecast.formats.topologies import LinkOptions
+
+    links = LinkOptions.parse(
         capacity=capacity,
         default_capacity=default_capacity,
         capacity_unit=capacity_unit,

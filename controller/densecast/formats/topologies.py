@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Callable
 from importlib import resources
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from densecast.formats.families import FAMILIES
 from densecast.formats.graphs import mininet_script
@@ -18,7 +19,9 @@ from densecast.formats.graphs.json_graphs import node_link
 from densecast.formats.graphs.recognition import read_drawing
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.inputs.errors import InputError, suggestion
+from densecast.inputs.units import rate_bps, rate_unit
 
+Value = TypeVar("Value")
 _SCRIPT = re.compile(r"(.*?\.py)(?::(.*))?")
 
 
@@ -30,6 +33,28 @@ class LinkOptions(NamedTuple):
     capacity_unit: str = ""
     cost_from: str = ""
     delay_from: str = ""
+
+    @classmethod
+    def parse(
+        cls,
+        *,
+        capacity: str | None = None,
+        default_capacity: str | None = None,
+        capacity_unit: str | None = None,
+        cost_from: str | None = None,
+        delay_from: str | None = None,
+    ) -> LinkOptions:
+        """Read the options' text, and refuse one that another leaves without effect."""
+        if capacity is not None and (default_capacity, capacity_unit) != (None, None):
+            flag = "--capacity-unit" if default_capacity is None else "--default-capacity"
+            raise InputError(f"{flag} has no effect beside --capacity, which sets every link")
+        return cls(
+            capacity_bps=_parsed("--capacity", rate_bps, capacity),
+            default_capacity_bps=_parsed("--default-capacity", rate_bps, default_capacity),
+            capacity_unit=_parsed("--capacity-unit", rate_unit, capacity_unit) or "",
+            cost_from=cost_from or "",
+            delay_from=delay_from or "",
+        )
 
     def load(self, source: Any, folder: Path = Path()) -> Topology:
         """Load a topology by its name, or from a networkx graph. Links may still lack a speed."""
@@ -84,6 +109,13 @@ def topohub_files() -> dict[str, Path]:
     files = {f.relative_to(root).with_suffix("").as_posix(): f for f in root.rglob("*.json")}
     order = sorted(files, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(9), key.lower()))
     return {key: files[key] for key in order}
+
+
+def _parsed(flag: str, parse: Callable[[str], Value], text: str | None) -> Value | None:
+    try:
+        return None if text is None else parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def _generated(name: str, family: str, arguments: str) -> Topology:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import signal
+import sys
+
 from densecast.lab.testbed import Testbed, bridge, pace_links
 from densecast.lab.trial import Display
 
@@ -24,5 +27,7 @@ def open_prompt(testbed: Testbed, display: Display) -> None:
         display.say(
             f"{host.name} is {host.address}, at {switch}" + f" ({label})" * (label != switch)
         )
+    for number in (signal.SIGTERM, signal.SIGHUP):  # The prompt would take them for Ctrl-C.
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
     setLogLevel("output")
     CLI(testbed.mininet)

@@ -90,8 +90,8 @@ def _add_cables(topology: Topology, pairs: list[Pair], switch_of: dict[str, int]
             topology.return_bps[index] = back.capacity_bps
         if ports:
             topology.port_numbers[index] = ports
-    for pair, (a, b, _) in zip(pairs, topology.wiring()):
-        for tail, direction in ((a, pair.there), (b, pair.back or pair.there)):
+    for pair, (first, second, _) in zip(pairs, topology.wiring()):
+        for tail, direction in ((first, pair.there), (second, pair.back or pair.there)):
             if direction.cost is not None:
                 topology.costs[tail] = direction.cost
             if direction.delay is not None:

@@ -122,11 +122,11 @@ def _great_circle(a: Attributes, b: Attributes) -> str:
     """The distance between two nodes that have a latitude and a longitude, or else ""."""
     try:
         (lat_a, lon_a), (lat_b, lon_b) = (
-            [math.radians(float(node.get(key, node.get(key[:3])))) for key in _DEGREES]
+            [math.radians(float(node[key if key in node else key[:3]])) for key in _DEGREES]
             for node in (a, b)
         )
         haversine = math.sin((lat_b - lat_a) / 2) ** 2
         haversine += math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
         return f"{2 * EARTH_RADIUS_KM * math.asin(math.sqrt(haversine)):.2f} km"
-    except (TypeError, ValueError):
+    except (KeyError, TypeError, ValueError):
         return ""
