@@ -173,3 +173,33 @@ def test_nothing_is_left_behind(folder, ending):
             commands = {p: Path(f"/proc/{p}/cmdline").read_bytes() for p in children(process.pid)}
             (controller,) = (pid for pid, command in commands.items() if b"\0run\0" in command)
             os.kill(controller, signal.SIGKILL)
+
+
+def test_vlans_and_a_failure_are_played_and_the_last_flood_stops(folder):
+    scenario = folder / "scenario.yaml"
+    scenario.write_text(
+        """
+        topology: linear:3
+        capacity: 2Mbit
+        duration: 4
+        admission: {policy: greedy}
+        requests:
+          - {node: s2, source: s1, group: 239.1.0.1, rate: 400kbit, vlan: 10}
+          - {node: s3, source: s1, group: 239.1.0.1, rate: 200kbit, vlan: 20}
+          - {node: s2, source: s1, group: 239.1.0.1, rate: 200kbit}
+        failures: [{time: 1, from: s2, to: s3, duration: 1}]
+        background: [{time: 3, from: s2, to: s1, rate: 1Mbit, duration: 1}]
+        """
+    )
+    sent = "sh tc -s qdisc show dev s2-eth1 root | grep Sent >> sent.txt\n"
+    command = [*DENSECAST, "lab", scenario, "--cli"]
+    typed = f"sh sleep 0.5\n{sent}sh sleep 1\n{sent}"
+    subprocess.run(command, cwd=folder, input=typed, text=True, check=True, timeout=90)
+    report = json.loads((folder / "densecast-lab" / "report.json").read_text())
+    in_10, in_20, untagged = report["policies"]["greedy"]["receivers"]
+    assert in_10["received"] >= 0.98 * in_10["sent"] > 170
+    assert untagged["received"] >= 0.98 * untagged["sent"] > 85
+    (_, failed), (restored, _) = in_20["served"]
+    assert 1 <= failed < 2 <= restored
+    before, after = map(int, re.findall(r"(\d+) pkt", (folder / "sent.txt").read_text()))
+    assert after - before < 20

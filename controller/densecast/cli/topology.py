@@ -73,9 +73,7 @@ def topology(
 
 
 def _print_settings(network: "Topology", as_json: bool) -> None:
-    import yaml
-
-    from densecast.formats.settings import port_entries, switch_entries
+    from densecast.formats.settings import as_yaml, port_entries, switch_entries
 
     network.check_datapath_ids()
     if network.cables and not network.port_numbers:
@@ -89,7 +87,7 @@ def _print_settings(network: "Topology", as_json: bool) -> None:
     if as_json:
         print_json(settings)
     else:
-        print(yaml.safe_dump(settings, default_flow_style=None, sort_keys=False, width=200), end="")
+        print(as_yaml(settings), end="")
 
 
 def _print_summary(network: "Topology") -> None:

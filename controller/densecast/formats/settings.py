@@ -1,9 +1,11 @@
-"""Writes what a topology says as a controller's configuration: its ports and its switches."""
+"""Writes parts of a controller's configuration: a topology's ports and switches, and YAML."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any
+
+import yaml
 
 from densecast.formats.topology import Topology
 from densecast.inputs.units import format_delay, format_rate
@@ -43,3 +45,10 @@ def switch_entries(topology: Topology, datapath_id: Callable[[int], int]) -> lis
         | ({"position": list(site.position)} if site.position else {})
         for switch, site in enumerate(topology.sites, 1)
     ]
+
+
+def as_yaml(settings: Entry) -> str:
+    """Settings as the text of a file, with each entry of a list on a line of its own."""
+    return yaml.safe_dump(
+        settings, default_flow_style=None, sort_keys=False, allow_unicode=True, width=2000
+    )

@@ -1,0 +1,22 @@
+"""One entry of a playlist as it is written, before its addresses are checked."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Listing(NamedTuple):
+    """`source` and `name` are empty where the file gives none."""
+
+    line: int
+    group: str
+    source: str
+    name: str
+    rate_bps: int | None = None
+
+
+class Unusable(NamedTuple):
+    """An entry that names no group, and why."""
+
+    line: int
+    cause: str
