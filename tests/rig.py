@@ -5,19 +5,22 @@ import math
 import queue
 import struct
 import warnings
-from collections import Counter
+from collections import Counter, deque
+from functools import partial
+from types import SimpleNamespace
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     from os_ken.ofproto import ofproto_parser
 
-    from densecast.openflow.handlers import Handlers
+    from densecast.openflow.handlers import DEAD, MAIN, Handlers, receive_batch
     from densecast.openflow.ryu import ofp, ofp_event, parser
+    from densecast.openflow.transport import shortcut
 
 from densecast.config import load_config
 from densecast.engine.timers import STEP_SECONDS
 from densecast.formats.topologies import load_topology
-from densecast.openflow.fabric import Fabric
+from densecast.service.loop import Loop
 from densecast.service.service import Service
 from tests.emulator.frames import untagged
 from tests.emulator.network import PACKET_OCTETS, Network
@@ -32,20 +35,21 @@ _HANDLERS = {
 
 
 class Datapath:
-    """What the controller uses of Ryu's class of this name."""
+    """What the controller uses of Ryu's class of this name, on one of a switch's channels."""
 
     ofproto, ofproto_parser = ofp, parser
 
-    def __init__(self, switch):
+    def __init__(self, switch, channel=None):
         self.switch, self.id, self.address = switch, switch.id, ("127.0.0.1", 1)
+        self.channel = channel or switch.channels[0]
         self.send_q, self.xid, self.closed = queue.Queue(16), 0, False
         self.socket = self
-        switch.hang_up()
+        self.channel.hang_up()
         self.send(struct.pack("!BBHI", 4, ofp.OFPT_FEATURES_REQUEST, 8, 0))
-        switch.step()
+        switch.step(self.channel)
         (self.features,) = self.messages()
         self.send(struct.pack("!BBHIH6x", 4, 18, 16, 0, ofp.OFPMP_PORT_DESC))
-        switch.step()
+        switch.step(self.channel)
         self.ports = {port.port_no: port for reply in self.messages() for port in reply.body}
 
     def set_xid(self, message):
@@ -54,18 +58,81 @@ class Datapath:
         return self.xid
 
     def send(self, data):
-        self.switch.inbox += data
+        self.channel.inbox += data
 
     def shutdown(self, how):
         self.closed = True
 
-    def messages(self):
-        outbox = self.switch.outbox
+    def take(self):
+        """Yield the bytes of each message that the switch has sent."""
+        outbox = self.channel.outbox
         while outbox:
-            header = ofproto_parser.header(outbox)
-            data = bytes(outbox[: header[2]])
-            del outbox[: header[2]]
-            yield ofproto_parser.msg(self, *header, data)
+            data = bytes(outbox[: ofproto_parser.header(outbox)[2]])
+            del outbox[: len(data)]
+            yield data
+
+    def parse(self, data):
+        message = ofproto_parser.msg(self, *ofproto_parser.header(data), data)
+        if isinstance(message, parser.OFPPortStatus):  # Ryu keeps `ports` up to date.
+            self.ports[message.desc.port_no] = message.desc
+            if message.reason == ofp.OFPPR_DELETE:
+                del self.ports[message.desc.port_no]
+        return message
+
+    def messages(self):
+        return map(self.parse, self.take())
+
+
+class Process:
+    """One controller, as `densecast run` drives it, with a queue of events that tests work off."""
+
+    def __init__(self, path, clock):
+        self.service = Service(load_config(path), path, clock)
+        self.datapaths, self.events = {}, deque()
+        self._more_is_coming = False
+        self.loop = Loop(self.service, self._is_idle, self.events.append)
+        self.dispatch = self.loop.dispatch
+
+    def connect(self, datapath):
+        self.datapaths[datapath.id] = datapath
+        self.deliver(datapath.features)
+        self.change_state(datapath, MAIN)
+
+    def change_state(self, datapath, state):
+        event = SimpleNamespace(datapath=datapath, state=state)
+        self.handle_unflushed(Handlers.on_state_change, self, event)
+
+    def deliver(self, message):
+        """Handle one of Ryu's messages, as if others were waiting behind it."""
+        self.handle_unflushed(self._receive, message.datapath, bytes(message.buf))
+
+    def handle_unflushed(self, handler, *arguments):
+        self._more_is_coming = True
+        try:
+            handler(*arguments)
+        finally:
+            self._more_is_coming = False
+
+    def hear(self):
+        """Queue all that the switches have sent, and handle the events that are then waiting."""
+        for datapath in self.datapaths.values():
+            self.events.extend(partial(self._receive, datapath, data) for data in datapath.take())
+        for _ in range(len(self.events)):
+            self.events.popleft()()
+        self.service.flush()  # What a test has given the engine directly.
+
+    @property
+    def is_busy(self):
+        return bool(self.events) or any(each.channel.outbox for each in self.datapaths.values())
+
+    def _is_idle(self):
+        return not (self.events or self._more_is_coming)
+
+    def _receive(self, datapath, data):
+        if message := shortcut.read(datapath, data):
+            self.dispatch(receive_batch, [message])
+        elif type(event := ofp_event.ofp_msg_to_ev(datapath.parse(data))) in _HANDLERS:
+            _HANDLERS[type(event)](self, event)
 
 
 class Rig:
@@ -73,6 +140,7 @@ class Rig:
 
     `hosts` has one host for each entry of `at`, on a port of its own at that switch.
     `seed` decides how switches reorder messages, and when hosts answer queries.
+    `process` is the controller that `service`, `engine` and `ledger` belong to. `others` run too.
     """
 
     def __init__(self, folder, topology, at=(), prepare=None, seed=0, **settings):
@@ -81,7 +149,7 @@ class Rig:
         self.network = Network(self.topology, lambda: self.now, seed)
         self.switches = self.network.switches
         self.hosts = [self.network.add_host(self.network.add_port(switch)) for switch in at]
-        self.streams = {}
+        self.streams, self.others = {}, []
         self.after_each_message = lambda: None
         self.settings = {
             "state": "densecast.db",
@@ -99,18 +167,31 @@ class Rig:
         self.settings["admission"] = {"seed": 1, **self.settings.get("admission", {})}
         self.path.write_text(json.dumps(self.settings))
 
+    service = property(lambda self: self.process.service)
+    datapaths = property(lambda self: self.process.datapaths)
+    engine = property(lambda self: self.service.engine)
+    ledger = property(lambda self: self.engine.view.ledger)
+    dropped = property(lambda self: self.engine.view.dropped)
+
     def start(self):
-        self.service = Service(load_config(self.path), self.path, lambda: self.now)
-        self.engine, self.ledger = self.service.engine, self.service.engine.view.ledger
-        self.dropped, self.datapaths = self.service.engine.view.dropped, {}
+        self.process = Process(self.path, lambda: self.now)
         for switch in self.switches:
             self.connect(switch)
         self.settle()
 
+    def start_another(self, **settings):
+        """Run one more controller on the same switches, with these settings changed."""
+        path = self.path.with_name(f"other{len(self.others)}.yaml")
+        path.write_text(json.dumps(self.settings | settings))
+        self.others.append(other := Process(path, lambda: self.now))
+        for switch in self.switches.values():
+            other.connect(Datapath(switch, switch.open_channel()))
+        self.settle()
+        return other
+
     def crash(self):
         """Stop the controller as SIGKILL would: nothing more is saved or sent."""
-        self.service.scoreboard.close()
-        self.service.store.close()
+        self.service.close()
 
     def restart(self):
         self.crash()
@@ -123,34 +204,30 @@ class Rig:
         self.settle()
 
     def connect(self, switch):
-        self.datapaths[switch] = Datapath(self.switches[switch])
-        self.deliver(self.datapaths[switch].features)
-        self.dispatch(Fabric.connected, self.datapaths[switch])
+        self.process.connect(Datapath(self.switches[switch]))
 
     def disconnect(self, switch):
-        self.dispatch(Fabric.disconnected, self.datapaths.pop(switch))
+        self.process.change_state(self.datapaths.pop(switch), DEAD)
 
     def dispatch(self, method, argument):
+        """Call one of the fabric's methods."""
         self.service.wake()
         method(self.service.fabric, argument)
 
     def deliver(self, message):
-        event = ofp_event.ofp_msg_to_ev(message)
-        if type(event) in _HANDLERS:
-            _HANDLERS[type(event)](self, event)
+        self.process.deliver(message)
 
     def exchange(self, order=None):
-        """One round: the controller hears all that waits, and the switches act on its answer."""
-        for datapath in list(self.datapaths.values()):
-            for message in datapath.messages():
-                self.deliver(message)
-        self.service.flush()
-        busy = False
-        for switch in order or self.switches:
-            while switch in self.datapaths and self.switches[switch].step() is not None:
-                busy = True
-                self.after_each_message()
-        return busy or any(datapath.switch.outbox for datapath in self.datapaths.values())
+        """One round: each controller hears all that waits, and the switches act on its answer."""
+        busy, processes = False, (self.process, *self.others)
+        for process in processes:
+            process.hear()
+            for switch in order or self.switches:
+                datapath = process.datapaths.get(switch)
+                while datapath and self.switches[switch].step(datapath.channel) is not None:
+                    busy = True
+                    self.after_each_message()
+        return busy or any(process.is_busy for process in processes)
 
     def settle(self, order=None):
         for _ in range(200):
@@ -169,8 +246,8 @@ class Rig:
             for port, report in self.network.memberships.answers(self.now + STEP_SECONDS):
                 self.network.carry(port, report)
             self.settle()
-            self.service.wake()
-            self.service.step()
+            for process in (self.process, *self.others):
+                process.loop.step()
             self.settle()
 
     def put(self, host, frame):

@@ -1,80 +1,97 @@
 """The Ryu app: `osken-manager densecast.app`, `ryu-manager densecast.app` or `densecast run`."""
+# ruff: noqa: E402
 
 from __future__ import annotations
+
+import signal
+
+from densecast.service import signals
+
+signals.catch(signal.SIGHUP)  # Before the other imports, which take a second.
 
 import gc
 import logging
 import os
-import signal
 import socket
 import sys
+import time
 from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from densecast.config import load_config
+import eventlet
+
+from densecast.config import Config, load_config
 from densecast.engine.timers import STEP_SECONDS
 from densecast.inputs.errors import InputError
-from densecast.openflow.fabric import Fabric
-from densecast.openflow.handlers import Handlers
-from densecast.openflow.listener import configure_listener, listening_socket
-from densecast.openflow.ryu import app_manager, event, hub
-from densecast.service.service import Service, steady_clock
+from densecast.openflow.handlers import Handlers, Receiver, receive_batch
+from densecast.openflow.ryu import event, hub
+from densecast.openflow.transport import listener, neighbours
+from densecast.openflow.transport.shortcut import Message, Reader
+from densecast.openflow.transport.sockets import listening_socket
+from densecast.service.clock import steady_clock
+from densecast.service.log import date_every_line, limit_repeats
+from densecast.service.loop import Loop
+from densecast.service.service import Service
 from densecast.web.server import serve
 
 log = logging.getLogger("densecast")
-
-MOST_BATCHED = 1024
-"""Messages that may share one transaction and one round of barriers, when they come in a burst."""
 
 GC_THRESHOLDS = (20_000, 4, 50)
 """A batch's messages are gone before a collection sees them. Collections of the young are short,
 and a full one, which stops everything, comes only after five million new objects."""
 
 
-class EventStep(event.EventBase):  # type: ignore[misc]
-    """Asks for a step. It waits in Ryu's queue, so that no timer overtakes an arrived reply."""
+class EventCall(event.EventBase):  # type: ignore[misc]
+    """A call that waits its turn in Ryu's queue, so that it overtakes no reply that has arrived."""
 
-
-class EventResume(event.EventBase):  # type: ignore[misc]
-    """Asks for the next slice of a long repair, after the events that are already waiting."""
+    def __init__(self, call: Callable[[], None]) -> None:
+        self.call = call
 
 
 class Densecast(Handlers):
-    """Runs the service on Ryu's events, with a timer, signals and the HTTP server."""
+    """Runs the service on Ryu's events, with a timer, signals and the HTTP server.
+
+    Alone in its manager it also handles SIGINT and SIGTERM, and tunes the garbage collector.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        gc.disable()  # Until `start`: collections would double the time that a large state takes.
+        self._main = eventlet.getcurrent()
+        self._shared = neighbours.has_other_apps()
+        self._closed = self._stepping = False
+        if not self._shared:
+            gc.disable()  # Until `start`: collections would double the time a large state takes.
+            date_every_line()
+        limit_repeats()
         path = Path(name) if (name := os.environ.get("DENSECAST_CONFIG")) else None
         try:
             config = load_config(path)
-            endpoint = configure_listener(config.openflow)
-            self._listeners = [listening_socket(config.http.listen, "http.listen")]
-            self._service = Service(config, path, steady_clock())
+            endpoint = listener.configure_listener(config.openflow, self._shared)
+            self._http_sockets = _http_sockets(config)
+            self._service = Service(config, path, steady_clock(), time.time)
         except InputError as error:
             print(error, file=sys.stderr)
             raise SystemExit(2) from None
-        # The lab's way out of its network namespace: a socket that was opened outside.
-        if descriptor := os.environ.get("DENSECAST_HTTP_FD"):
-            self._listeners.append(socket.socket(fileno=int(descriptor)))
-        self._batched = 0
-        self._closed = self._resuming = self._stepping = False
-        self._signals: set[int] = set()
-        self.register_handler(EventStep, self._on_step)
-        self.register_handler(EventResume, self._on_resume)
+        # From another thread: a handler that posted to its own full queue would never return.
+        self._loop = Loop(self._service, self.events.empty, partial(hub.spawn, self._post))
+        self._reader = Reader(self._post_batch, self._shared)
+        listener.install(self._reader, self._die)
+        self.register_handler(EventCall, self._on_call)
         log.info("OpenFlow on %s, dashboard on http://%s/", endpoint, config.http.listen)
 
     def start(self) -> None:
         super().start()
-        for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda number, _: self._signals.add(number))
-        serve(self._service, self._listeners)
+        for server in serve(self._service, self._http_sockets):
+            server.link(lambda _: self._die("the HTTP server can no longer listen"))
         hub.spawn(self._keep_time)
-        gc.freeze()  # Full collections need not walk the libraries and the loaded state again.
-        gc.set_threshold(*GC_THRESHOLDS)
-        gc.enable()
+        if not self._shared:
+            signals.catch(signal.SIGINT)
+            signals.catch(signal.SIGTERM)
+            gc.freeze()  # Full collections need not walk the libraries and the loaded state again.
+            gc.set_threshold(*GC_THRESHOLDS)
+            gc.enable()
 
     def close(self) -> None:
         # The turn is never given back, so that nothing uses the service once it is closed.
@@ -83,47 +100,53 @@ class Densecast(Handlers):
             self._service.turn.acquire()
             self._service.close()
 
-    def dispatch(self, method: Callable[[Fabric, Any], None], argument: Any) -> None:
-        """Hand a switch's event to the fabric, and flush unless more events are waiting."""
-        with self._service.turn:
-            self._service.wake()
-            method(self._service.fabric, argument)
-            self._batched += len(argument) if isinstance(argument, list) else 1
-            if self.events.empty() or self._batched >= MOST_BATCHED:
-                self._batched = 0
-                self._service.flush()
-                self._resume_soon()
+    def dispatch(self, receiver: Receiver, argument: Any) -> None:
+        self._loop.dispatch(receiver, argument)
 
-    def _on_step(self, _: EventStep) -> None:
-        with self._service.turn:
-            self._stepping = False
-            self._service.wake()
-            if signal.SIGHUP in self._signals:
-                self._signals.remove(signal.SIGHUP)
-                with suppress(InputError):
-                    self._service.reload()
-            self._service.step()
-            self._resume_soon()
+    def _post(self, call: Callable[[], None]) -> None:
+        self.send_event(self.name, EventCall(call))
 
-    def _on_resume(self, _: EventResume) -> None:
-        with self._service.turn:
-            self._resuming = False
-            self._service.wake()
-            self._service.engine.resume()
-            self._service.flush()
-            self._resume_soon()
+    def _post_batch(self, messages: list[Message]) -> None:
+        self._post(partial(self._receive, messages))
 
-    def _resume_soon(self) -> None:
-        if self._service.engine.unfinished and not self._resuming:
-            self._resuming = True
-            # From another thread: a handler that posted to its own full queue would never return.
-            hub.spawn(self.send_event, self.name, EventResume())
+    def _on_call(self, event: EventCall) -> None:
+        event.call()
+
+    def _receive(self, messages: list[Message]) -> None:
+        self._reader.handled(messages)
+        self.dispatch(receive_batch, messages)
+
+    def _step(self) -> None:
+        self._stepping = False
+        if signals.take(signal.SIGHUP):
+            self._loop.reload()
+        try:
+            self._loop.step()
+        except InputError as error:  # A standby has got the lock, and finds that it cannot write.
+            self._die(str(error))
 
     def _keep_time(self) -> None:
-        while self._signals <= {signal.SIGHUP}:
+        while not signals.take(signal.SIGINT, signal.SIGTERM):
             # Steps that piled up during a slow save would make switches seem long silent.
             if not self._stepping:
                 self._stepping = True
-                self.send_event(self.name, EventStep())
+                self._post(self._step)
             hub.sleep(STEP_SECONDS)
-        app_manager.AppManager.get_instance().close()
+        self._exit(0)
+
+    def _die(self, reason: str) -> None:
+        log.critical("%s; stopping", reason)
+        self._exit(1)
+
+    def _exit(self, status: int) -> None:
+        """Have the manager close its apps, and end the process."""
+        hub.spawn(eventlet.kill, self._main, SystemExit(status))
+
+
+def _http_sockets(config: Config) -> list[socket.socket]:
+    neighbours.check_http_address(config.http.listen)
+    sockets = [listening_socket(config.http.listen, "http.listen")]
+    # The lab's way out of its network namespace: a socket that was opened outside.
+    if descriptor := os.environ.get("DENSECAST_HTTP_FD"):
+        sockets.append(socket.socket(fileno=int(descriptor)))
+    return sockets

@@ -8,18 +8,18 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.rig import GROUP, Datapath, Handlers, ofp, ofproto_parser, parser, ports
+from tests.rig import GROUP, Datapath, ofp, ofproto_parser, parser, ports, shortcut
 
 # The rig imports Ryu first, with its warnings hidden.
-from densecast.openflow import incoming, shortcut  # isort: skip
-from densecast.openflow.connection import Connection  # isort: skip
 from densecast.openflow.ryu import handler, hub  # isort: skip
+from densecast.openflow.session import Session  # isort: skip
+from densecast.openflow.wire import incoming  # isort: skip
 from tests.emulator.switch import ECHO, Switch  # isort: skip
 
 
 def chatter(rig):
     """One of each common message from switch 1, and a rare one, as the bytes of each."""
-    switch, connection = rig.switches[1], Connection(rig.datapaths[1])
+    switch, connection = rig.switches[1], Session(rig.datapaths[1])
     switch.packet_in(2, b"frame")
     switch.packet_in(0xFFFFFFFE, bytes(range(200)), metadata=7)
     switch.announce(1)
@@ -45,7 +45,7 @@ def test_messages_are_read_as_ryu_reads_them(make_rig):
             assert (ours.match["in_port"], ours.data) == (theirs.match["in_port"], theirs.data)
             assert ours.table_id == theirs.table_id
         elif isinstance(ours, incoming.ReplyPart):
-            assert (str(ours.body), ours.flags) == (str(theirs.body), theirs.flags)
+            assert (ours.xid, ours.flags) == (theirs.xid, theirs.flags)
         elif ours:
             assert ours.xid == theirs.xid
     assert kinds == [*2 * ["PacketIn"], "NoneType", *2 * ["ReplyPart"], "BarrierReply"]
@@ -54,10 +54,9 @@ def test_messages_are_read_as_ryu_reads_them(make_rig):
 @pytest.mark.parametrize("seed", range(5))
 def test_every_message_comes_out_once_and_in_order_however_the_bytes_arrive(make_rig, seed):
     rng = random.Random(seed)
-    truncated = struct.pack("!BBHI", 4, ofp.OFPT_PACKET_IN, 12, 0) + bytes(4)
     echo = struct.pack("!BBHI", 4, ECHO, 8, 0)
     *common, last = chatter(make_rig("linear:2", []))
-    sent = rng.choices([*common, last, truncated, echo], k=60) + 40 * [last]
+    sent = rng.choices([*common, last, echo], k=60) + 40 * [last]
     stream = bytearray(b"".join(sent))
 
     def recv(size):
@@ -140,7 +139,7 @@ def test_bytes_stay_in_order_when_a_switch_is_slow_to_read():
         ours = shortcut.GreenSocket(socket.create_connection(server.getsockname()))
         theirs = shortcut.GreenSocket(server.accept()[0])
     ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
-    datapath = shortcut.Datapath(ours, ("127.0.0.1", 1), None)
+    datapath = shortcut.Datapath(ours, ("127.0.0.1", 1), None, lambda: None)
     sender = hub.spawn(datapath._send_loop)
     pieces = [random.Random(n).randbytes(size) for n, size in enumerate([10, 10**6, 10, 999, 10])]
     for piece in pieces:
@@ -157,12 +156,8 @@ def auxiliary_connection(rig, host):
     datapath = Datapath(switch)
     datapath.address = host, 2
     rig.deliver(datapath.features)
-    change_state(rig, datapath, handler.MAIN_DISPATCHER)
+    rig.process.change_state(datapath, handler.MAIN_DISPATCHER)
     return datapath
-
-
-def change_state(rig, datapath, state):
-    Handlers.on_state_change(rig, SimpleNamespace(datapath=datapath, state=state))
 
 
 @pytest.mark.parametrize(("host", "heard"), [("127.0.0.1", True), ("192.0.2.9", False)])
@@ -175,7 +170,7 @@ def test_an_auxiliary_connection_brings_frames_and_is_not_the_switch(make_rig, h
     for message in auxiliary.messages():
         rig.deliver(message)
     rig.wait(1.5)
-    change_state(rig, auxiliary, handler.DEAD_DISPATCHER)
+    rig.process.change_state(auxiliary, handler.DEAD_DISPATCHER)
     rig.settle()
     assert (auxiliary.closed, auxiliary.switch.inbox) == (False, b"")
     assert rig.engine.view.online(2)
@@ -186,4 +181,4 @@ def test_an_auxiliary_connection_does_not_stand_in_for_a_switch_that_is_away(mak
     rig = make_rig("linear:2", [])
     rig.disconnect(2)
     auxiliary_connection(rig, "127.0.0.1")
-    assert list(rig.service.fabric.connections) == [1]
+    assert list(rig.service.fabric.sessions) == [1]

@@ -9,26 +9,35 @@ import pytest
 
 from densecast.lab.processes import wait_until
 from densecast.ledger.events import ChannelId, Decision, Tick
-from densecast.store import database
+from densecast.store.backends import locate, opened
+from densecast.store.codec import decode_records
+from densecast.store.connection import Connection
 from densecast.store.recording import open_recording
+from densecast.store.schema import present_rows
+from densecast.store.sqlite import Sqlite
 from densecast.store.store import Store
 
 KINDS = {"pair": tuple[int, str]}
 DECISION = Decision(0.0, ChannelId("10.0.0.1", "239.1.0.1"), None, "moved", "overload")
 
 
-@pytest.fixture
-def open_store(tmp_path):
-    stores = []
+def open_store(location, pause=lambda: None):
+    """Lock a state and get ready to write. Returns the store, and the pairs that it holds."""
+    connection = Connection(location, "test", pause, threading)
+    news = connection.wait(connection.look())
+    assert news.locked
+    store = Store(connection, history=100)
+    store.begin_writing(None)
+    return store, dict(decode_records(KINDS, news.rows.values())["pair"])
 
-    def open_store(history=100, **options):
-        stores.append(Store(tmp_path / "state.db", history, **options))
-        with stores[-1].opening(KINDS, lambda kind, value: value[0]) as records:
-            return stores[-1], dict(records["pair"])
 
-    yield open_store
-    for store in stores:
-        store.close()
+@pytest.fixture(params=["sqlite", "postgres"])
+def store(request, tmp_path):
+    on_server = request.param == "postgres"
+    location = locate(request.getfixturevalue("database_url") if on_server else tmp_path / "s.db")
+    store, _ = open_store(location)
+    yield store
+    store.connection.close()
 
 
 def pairs(values):
@@ -36,12 +45,12 @@ def pairs(values):
 
 
 def count(store, table):
-    with closing(sqlite3.connect(store.path)) as connection:
-        return connection.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
+    with opened(store.path) as database:
+        return database.value(f"SELECT count(*) FROM {table}")
 
 
-def test_each_segment_starts_from_the_records_as_they_then_stood(open_store):
-    (store, _), chance = open_store(), random.Random(1)
+def test_each_segment_starts_from_the_records_as_they_then_stood(store):
+    chance = random.Random(1)
     present, after_batch = {0: "0"}, {}
     store.save(pairs(present), [], [])
     for batch in range(1, 600):
@@ -55,12 +64,13 @@ def test_each_segment_starts_from_the_records_as_they_then_stood(open_store):
         starts = [(dict(s.snapshot["pair"]), next(s.events).time) for s in segments]
     assert 5 <= len(starts) <= 9
     assert [records for records, _ in starts] == [after_batch[first - 1] for _, first in starts]
-    store.close()
-    assert open_store()[1] == {key: text for key, text in present.items() if text}
+    store.connection.close()
+    with opened(store.path) as database:
+        stored = decode_records(KINDS, present_rows(database).values())["pair"]
+    assert dict(stored) == {key: text for key, text in present.items() if text}
 
 
-def test_a_batch_keeps_every_decision_however_many(open_store):
-    store, _ = open_store()
+def test_a_batch_keeps_every_decision_however_many(store):
     store.save([], [], [DECISION] * 50_010)
     store.maintain()
     assert [id for id, _ in store.decisions(0, None, 1)] == [1]
@@ -68,8 +78,7 @@ def test_a_batch_keeps_every_decision_however_many(open_store):
 
 
 @pytest.mark.parametrize("changed", [1, 2000])
-def test_the_recording_stays_within_its_limit_beside_a_large_state(open_store, changed):
-    store, _ = open_store()
+def test_the_recording_stays_within_its_limit_beside_a_large_state(store, changed):
     store.save(pairs(dict.fromkeys(range(2000), "first")), [], [])
     for segment in range(12):
         values = dict.fromkeys(range(changed), str(segment))
@@ -79,31 +88,31 @@ def test_the_recording_stays_within_its_limit_beside_a_large_state(open_store, c
     assert max(count(store, "events"), count(store, "decisions")) <= 100
 
 
-def test_one_connection_writes_and_checkpoints_while_the_caller_stays_alive(
-    open_store, monkeypatch
-):
+def test_one_connection_writes_and_checkpoints_while_the_caller_stays_alive(tmp_path, monkeypatch):
     disk, used = threading.Event(), []
 
     def slow_checkpoint(connection):
         used.append((threading.current_thread(), connection, disk.wait(10)))
 
-    monkeypatch.setattr(database, "checkpoint", slow_checkpoint)
+    monkeypatch.setattr(Sqlite, "tidy", slow_checkpoint)
     checkpointing = False
-    store, _ = open_store(pause=lambda: checkpointing and disk.set())
+    store, _ = open_store(tmp_path / "s.db", pause=lambda: checkpointing and disk.set())
     store.save(pairs({1: "before"}), [], [])
     store.maintain()
     checkpointing = True
     store.save(pairs({2: "during"}), [], [])
     ((thread, connection, released_by_the_caller),) = used
     assert (thread is threading.current_thread(), released_by_the_caller) == (False, True)
-    assert connection is store._writer.connection
+    assert connection is store.connection.call(lambda database: database)
     assert count(store, "state") == 2
+    store.connection.close()
 
 
-def test_a_checkpoint_puts_the_records_in_the_file_itself(open_store):
-    store, _ = open_store()
+def test_a_checkpoint_puts_the_records_in_the_file_itself(tmp_path):
+    store, _ = open_store(tmp_path / "s.db")
     store.save(pairs({1: "a rare text"}), [], [])
     store.maintain()
     store.decisions(None, None, 1)
     with closing(sqlite3.connect(f"{store.path.as_uri()}?immutable=1", uri=True)) as without_log:
         assert without_log.execute("SELECT value FROM state").fetchall() == [('[1,"a rare text"]',)]
+    store.connection.close()

@@ -13,7 +13,7 @@ from densecast.ledger.rules import Rules
 from densecast.network.links import Port
 from densecast.simulation import replay
 from densecast.store.recording import open_recording
-from densecast.store.store import Store
+from tests.store.test_records import open_store
 
 MBIT = 1_000_000
 TV, RADIO = ChannelId("fd00::1", "ff05::1", 10), ChannelId("fd00::1", "ff05::1", 20)
@@ -22,9 +22,7 @@ VIEWER = Receiver("fe80::2", Port(2, 9))
 
 class Recorder:
     def __init__(self, path, rules):
-        self.ledger, self.store = Ledger(rules), Store(path, history=100)
-        with self.store.opening(records.KINDS, records.key_of):
-            pass
+        self.ledger, self.store = Ledger(rules), open_store(path)[0]
         self.record()
 
     def record(self, *batch, unrecorded=False):
@@ -33,11 +31,11 @@ class Recorder:
         changes = self.ledger.take_changes()
         stale = [(*key, records.record(self.ledger, *key)) for key in records.stale_keys(changes)]
         if unrecorded:
-            self.store._writer._in_segment = None
+            self.store._writer._segment_start = None
         self.store.save(stale, batch, changes.decisions)
 
     def close(self):
-        self.store.close()
+        self.store.connection.close()
 
 
 def random_events(chance):

@@ -118,10 +118,7 @@ def test_a_bad_file_is_refused_and_left_untouched(rig, damage, cause):
 
 
 def limit_pages(store, pages):
-    def limit():
-        store._writer.connection.execute(f"PRAGMA max_page_count = {pages}").fetchall()
-
-    store._worker.call(limit)
+    store.connection.call(lambda database: database.query(f"PRAGMA max_page_count = {pages}"))
 
 
 def test_a_full_disk_does_not_stop_forwarding_and_loses_no_state(rig, caplog):

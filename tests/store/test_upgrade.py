@@ -56,7 +56,7 @@ def start(path, release, settings=None):
 
 def contents(path):
     with closing(sqlite3.connect(path)) as database:
-        return schema.format_of(database), list(database.iterdump())
+        return database.execute("PRAGMA user_version").fetchone()[0], list(database.iterdump())
 
 
 def recording(path):

@@ -1,7 +1,10 @@
 """Starting the controller, and checking its configuration."""
 
 import os
+import resource
+import signal
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Optional
 
@@ -14,6 +17,12 @@ def run(
     ] = None,
 ) -> None:
     """Run the controller. SIGHUP reloads its configuration."""
+    from densecast.service import signals
+
+    signals.catch(signal.SIGHUP)
+    with suppress(OSError, ValueError):  # Each switch takes a file descriptor.
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     if config:
         os.environ["DENSECAST_CONFIG"] = str(config)
     os.environ["OSKEN_HUB_TYPE"] = "eventlet"

@@ -1,4 +1,4 @@
-"""Ryu's events, each handed to the fabric."""
+"""Ryu's events, each handed on by way of the roles."""
 
 from __future__ import annotations
 
@@ -6,14 +6,17 @@ import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from densecast.openflow import shortcut
 from densecast.openflow.fabric import Fabric
-from densecast.openflow.incoming import BarrierReply, Message, PacketIn, ReplyPart
-from densecast.openflow.ryu import App, app_manager, event, handler, ofp, ofp_event
+from densecast.openflow.roles.messages import RoleReply
+from densecast.openflow.roles.roles import Roles
+from densecast.openflow.ryu import App, handler, ofp, ofp_event
+from densecast.openflow.transport.shortcut import Message
+from densecast.openflow.wire.incoming import BarrierReply, PacketIn, ReplyPart
 
 log = logging.getLogger("densecast")
 
 Method = TypeVar("Method")
+Receiver = Callable[[Roles, Any], None]
 CONFIG, MAIN, DEAD = handler.CONFIG_DISPATCHER, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER
 
 
@@ -23,38 +26,24 @@ def on(events: Any, states: Any = MAIN) -> Callable[[Method], Method]:
     return decorator
 
 
-class EventMessages(event.EventBase):  # type: ignore[misc]
-    """Messages that came by the shortcut."""
-
-    def __init__(self, messages: list[Message]) -> None:
-        self.messages = messages
-
-
 class Handlers(App):  # type: ignore[misc]
-    """The app's OpenFlow side. A subclass says how a call reaches the fabric."""
+    """The app's OpenFlow side. A subclass says how a call reaches the roles."""
 
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
-    def dispatch(self, method: Callable[[Fabric, Any], None], argument: Any) -> None:
+    def dispatch(self, receiver: Receiver, argument: Any) -> None:
         raise NotImplementedError
-
-    def start(self) -> None:
-        """Start the app. It takes the shortcut, unless other apps need Ryu's events too."""
-        if app_manager.SERVICE_BRICKS.keys() <= {self.name, ofp_event.NAME}:
-            self._reader = shortcut.Reader(self._post)
-            self.register_handler(EventMessages, self._on_messages)
-            shortcut.install(self._reader)
-        super().start()
 
     @on(ofp_event.EventOFPSwitchFeatures, CONFIG)
     def on_features(self, event: Any) -> None:
         event.msg.datapath.auxiliary_id = event.msg.auxiliary_id
+        event.msg.datapath.n_tables = event.msg.n_tables
 
     @on(ofp_event.EventOFPStateChange, [MAIN, DEAD])
     def on_state_change(self, event: Any) -> None:
         if not _is_auxiliary(event.datapath):
             self.dispatch(
-                Fabric.connected if event.state == MAIN else Fabric.disconnected, event.datapath
+                Roles.connected if event.state == MAIN else Roles.disconnected, event.datapath
             )
 
     @on(ofp_event.EventOFPPacketIn)
@@ -63,65 +52,65 @@ class Handlers(App):  # type: ignore[misc]
 
     @on(ofp_event.EventOFPPortStatus)
     def on_port_status(self, event: Any) -> None:
-        self.dispatch(Fabric.port_status, event.msg)
+        self.dispatch(_port_status, event.msg)
 
     @on(ofp_event.EventOFPBarrierReply)
     def on_barrier_reply(self, event: Any) -> None:
-        self.dispatch(Fabric.barrier_reply, event.msg)
+        self.dispatch(_barrier_reply, event.msg)
+
+    @on(ofp_event.EventOFPRoleReply)
+    def on_role_reply(self, event: Any) -> None:
+        self.dispatch(Roles.role_reply, event.msg)
 
     @on(ofp_event.EventOFPErrorMsg)
     def on_error(self, event: Any) -> None:
-        self.dispatch(Fabric.error, event.msg)
+        self.dispatch(Roles.error, event.msg)
 
-    @on(
-        [
-            ofp_event.EventOFPAggregateStatsReply,
-            ofp_event.EventOFPFlowStatsReply,
-            ofp_event.EventOFPPortStatsReply,
-            ofp_event.EventOFPGroupDescStatsReply,
-            ofp_event.EventOFPGroupFeaturesStatsReply,
-            ofp_event.EventOFPMeterConfigStatsReply,
-            ofp_event.EventOFPMeterFeaturesStatsReply,
-            ofp_event.EventOFPMeterStatsReply,
-        ]
-    )
+    @on([each for name, each in vars(ofp_event).items() if name.endswith("StatsReply")])
     def on_reply_part(self, event: Any) -> None:
-        self.dispatch(Fabric.reply_part, event.msg)
+        self.dispatch(_reply_part, event.msg)
 
-    def _post(self, messages: list[Message]) -> None:
-        self.send_event(self.name, EventMessages(messages))
 
-    def _on_messages(self, event: EventMessages) -> None:
-        self._reader.handled(event.messages)
-        self.dispatch(_receive, event.messages)
+def receive_batch(roles: Roles, messages: list[Message]) -> None:
+    """Hand over messages that came by the shortcut. A fault in one does not lose the rest."""
+    for message in messages:
+        try:
+            _RECEIVERS[type(message)](roles, message)
+        except Exception:
+            log.exception("failed to handle a message from switch %s", message.datapath.id)
 
 
 def _is_auxiliary(datapath: Any) -> bool:
     return bool(getattr(datapath, "auxiliary_id", 0))
 
 
-def _packet_in(fabric: Fabric, message: Any) -> None:
+def _packet_in(roles: Roles, message: Any) -> None:
     """Hand over a frame. One from an auxiliary connection counts as the main connection's."""
     datapath = message.datapath
     if _is_auxiliary(datapath):
-        main = fabric.connections.get(datapath.id)
+        main = roles.fabric.sessions.get(datapath.id) if roles.fabric else None
         if main is None or main.datapath.address[0] != datapath.address[0]:
             return
         message = PacketIn(main.datapath, message.match, message.data, message.table_id)
-    fabric.packet_in(message)
+    roles.packet_in(message)
 
 
-_METHODS: dict[type, Callable[[Fabric, Any], None]] = {
+def _for_the_fabric(method: Callable[[Fabric, Any], None]) -> Receiver:
+    """Make a receiver of messages that only a leader has a use for."""
+
+    def receive(roles: Roles, message: Any) -> None:
+        if fabric := roles.fabric:
+            method(fabric, message)
+
+    return receive
+
+
+_port_status = _for_the_fabric(Fabric.port_status)
+_barrier_reply = _for_the_fabric(Fabric.barrier_reply)
+_reply_part = _for_the_fabric(Fabric.reply_part)
+_RECEIVERS: dict[type, Receiver] = {
     PacketIn: _packet_in,
-    BarrierReply: Fabric.barrier_reply,
-    ReplyPart: Fabric.reply_part,
+    BarrierReply: _barrier_reply,
+    ReplyPart: _reply_part,
+    RoleReply: Roles.role_reply,
 }
-
-
-def _receive(fabric: Fabric, messages: list[Message]) -> None:
-    """Hand over a batch. As under Ryu, a fault in handling one message does not lose the rest."""
-    for message in messages:
-        try:
-            _METHODS[type(message)](fabric, message)
-        except Exception:
-            log.exception("failed to handle a message from switch %s", message.datapath.id)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from densecast.engine.engine import Engine
+from densecast.engine.timers import Repeat
 from densecast.ledger.catch_up import catch_up_events
 from densecast.ledger.events import Event, Resume, Tick
 from densecast.service.shadow import Shadow
@@ -18,15 +21,15 @@ class Scoreboard:
     Shadows begin with the requests that are active at the start, so those count for every policy.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        ledger = engine.view.ledger
-        policies = dict.fromkeys(engine.view.config.admission.shadow)
+    def __init__(self, engine: Engine, shadows: Iterable[str] = ()) -> None:
+        ledger, policies = engine.view.ledger, dict.fromkeys(shadows)
         self.shadows = [Shadow(ledger.rules._replace(policy=policy)) for policy in policies]
         self.samples: list[tuple[float, list[float]]] = []
         self._engine = engine
         self._earlier_revenue = ledger.settled.revenue
         self._events = list(catch_up_events(ledger, engine.now)) if self.shadows else []
-        self._tick_due = self._sample_due = engine.now
+        self._ticks = Repeat()
+        self._sample_due = engine.now
         self._sample_seconds = 1.0
 
     def note(self, events: list[Event]) -> None:
@@ -37,8 +40,7 @@ class Scoreboard:
     def step(self) -> None:
         """Pass the kept events to the shadows, and take a sample if one is due."""
         now = self._engine.now
-        if self.shadows and now >= self._tick_due:
-            self._tick_due = max(now, self._tick_due + self._engine.view.config.links.poll_interval)
+        if self.shadows and self._ticks.is_due(now, self._engine.view.config.links.poll_interval):
             self._events.append(Tick(now))
         for shadow in self.shadows:
             shadow.exchange(self._events)

@@ -1,144 +1,232 @@
-"""Carrying out the engine's output: first to disk, then to the switches, then to the log."""
+"""The running controller, which is either the leader or a standby."""
 
 from __future__ import annotations
 
 import logging
-import time
+import socket
 from collections import Counter
-from collections.abc import Callable
-from itertools import chain
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 from eventlet import patcher, sleep
 from eventlet.semaphore import Semaphore
 
 from densecast.config import Config, load_config
-from densecast.engine.output import Output
 from densecast.inputs.errors import InputError
+from densecast.ledger.events import Decision
 from densecast.openflow.fabric import Fabric
-from densecast.service import state
-from densecast.service.derived import LINKS_FROM, WIRING, Derived
+from densecast.openflow.roles.roles import Mandate, Roles
+from densecast.service.clock import Clock
+from densecast.service.leader import Leader
+from densecast.service.reloading import reloaded
 from densecast.service.scoreboard import Scoreboard
+from densecast.service.standby import Standby
+from densecast.service.state import State, key_of_row
+from densecast.store.connection import LONG_LEASE_SECONDS, Connection, News
+from densecast.store.database import Disconnected
 from densecast.store.store import Store
-from densecast.views.narration import narrate
+from densecast.views.derived import Derived
 
 log = logging.getLogger("densecast")
 
-FIXED_AT_START = ("openflow", "http", "state", "admission", "igmp", "mld")
-MAINTENANCE_SECONDS = 2.0
-
-
-def steady_clock() -> Callable[[], float]:
-    """Make a clock that tells the time of day, but is never set back or forward."""
-    offset = time.time() - time.monotonic()
-    return lambda: offset + time.monotonic()
+Role = Literal["leader", "standby"]
 
 
 class Service:
-    """The running controller, without its sockets.
+    """The controller without its sockets. It leads while it holds the lock on its state.
 
-    A slow save lets other green threads run, so each holds `turn` while it uses the service.
+    A slow save lets other green threads run, so each holds `turn` while it uses the service. A
+    change of role replaces `engine`, `fabric`, `scoreboard`, `derived` and `verdicts`. A standby's
+    engine shows the leader's state, and must not be given anything to do.
+
+    `steady` is the clock that times everything, and `time_of_day` the one whose times are shown.
     """
 
-    def __init__(self, config: Config, path: Path | None, clock: Callable[[], float]) -> None:
-        self.started = clock()
+    def __init__(
+        self,
+        config: Config,
+        path: Path | None,
+        steady: Callable[[], float],
+        time_of_day: Callable[[], float] | None = None,
+    ) -> None:
         self.turn = Semaphore()
+        self.clock = Clock(steady, time_of_day or steady)
+        self.roles = Roles()
+        self.address = _address_of(config)
+        self._config, self._path = config, path
         threads = patcher.original("threading")  # Ryu's managers make the usual ones green.
-        self.store = Store(config.state, config.limits.history, sleep, threads)
-        with self.store.opening(state.KINDS, state.key_of) as records:
-            self._state = state.State(config, records, self.started)
-        self.engine = self._state.engine
-        self.engine.configure(config)
-        self.fabric = Fabric(self.engine)
-        self.verdicts: Counter[str] = Counter()
-        self.derived = Derived()
-        self._wiring: object = None
-        self._path = path
-        # If the time of day was set back since the last run, carry on from the stored time.
-        ahead = self.engine.now - self.started
-        self._clock: Callable[[], float] = lambda: clock() + ahead
-        self._maintenance_due = self.engine.now
-        self._save(self.engine.drain())
-        self.scoreboard = Scoreboard(self.engine)
+        self._connection = Connection(config.state, self.address, sleep, threads)
+        self.store = Store(self._connection, config.limits.history)
+        self._part: Leader | Standby = Standby(self._connection, self.clock)
+        self._shown: State | None = None
+        self._last_role: Role | None = None
+        self.role_since = 0.0
+        self.failing_since: float | None = None
+        try:
+            self._take(self._part, self._part.start(config))
+        except BaseException:
+            self._connection.close()
+            raise
+        self.started = self.engine.now
+        self._note_changes()
+
+    @property
+    def role(self) -> Role:
+        return "leader" if isinstance(self._part, Leader) and not self._is_shut_out else "standby"
+
+    @property
+    def leader(self) -> str | None:
+        """The HTTP address of the controller that leads, if it is known."""
+        if isinstance(self._part, Standby):
+            return self._part.leader
+        return None if self._is_shut_out else self.address
+
+    @property
+    def standby_reason(self) -> str | None:
+        """Why this controller does not serve, unless it does or is an ordinary standby."""
+        if self._is_shut_out:
+            return "the switches are run by another controller, which does not share its state"
+        return "its database cannot be used" if self.role == "standby" and self.failure else None
+
+    @property
+    def failure(self) -> str | None:
+        """Why the database cannot be used, while it cannot."""
+        return self._part.failure if isinstance(self._part, Standby) else self.store.failure
 
     def wake(self) -> None:
         """Set the engine's time from the clock. Call before anything touches the engine."""
-        self.engine.at(self._clock())
+        self.engine.at(self.clock.now())
 
     def flush(self) -> None:
-        """Save the pending changes, then send their rules to the switches, then log them."""
-        while True:
-            output = self.engine.drain()
-            self._save(output)
-            self.wake()  # Deadlines count from now, however long the disk took.
-            self.fabric.carry_out(output)
-            self._follow_wiring()
-            self.scoreboard.note(output.events)
-            if output.notes or output.changes.decisions:
-                sleep(0)  # Ryu's threads put the messages on the wire first.
-                self._log(output)
-            if not self.fabric.installer.has_work:
-                return
+        """Save and carry out what the engine has decided. A leader may find that it is no more."""
+        if isinstance(leader := self._part, Leader):
+            with self._standing_by_if_deposed():
+                self.roles.claim()
+                leader.flush()
+
+    def attend(self) -> None:
+        """Get ready to answer a question: catch up, and make sure of the role."""
+        self.wake()
+        if isinstance(self._part, Leader):
+            with self._standing_by_if_deposed():
+                self._connection.renew()
+        self.flush()
 
     def step(self) -> None:
         """Run the timers that are due. Call every `STEP_SECONDS`."""
-        self.fabric.check()
-        self.engine.step(self.fabric.behind, self.fabric.stalled)
-        self.flush()
-        self.scoreboard.step()
-        if self.engine.now >= self._maintenance_due:
-            self._maintenance_due = self.engine.now + MAINTENANCE_SECONDS
-            self.store.maintain()
+        self.roles.step()
+        if isinstance(part := self._part, Leader):
+            with self._standing_by_if_deposed():
+                self.roles.claim()
+                part.step()
+        elif news := part.step(self._config):
+            self._take(part, news)
+        self._note_changes()
+
+    def resume(self) -> None:
+        """Do the next slice of a long repair."""
+        if self.unfinished:
+            self.engine.resume()
+
+    @property
+    def unfinished(self) -> bool:
+        return isinstance(self._part, Leader) and self.engine.unfinished
+
+    def decisions(
+        self, after: int | None, before: int | None, limit: int
+    ) -> list[tuple[int, Decision]]:
+        """Read a page of the log, as `Store.decisions` does, with the times of day."""
+        return [
+            (id, decision._replace(time=self.clock.time_of_day(decision.time)))
+            for id, decision in self.store.decisions(after, before, limit)
+        ]
 
     def reload(self) -> list[str]:
         """Apply the configuration file again, and return the changed keys that need a restart."""
+        if isinstance(self._part, Leader):
+            with self._standing_by_if_deposed():
+                self._connection.renew(LONG_LEASE_SECONDS)
         try:
             if self._path is None:
                 raise InputError("the controller was started without a configuration file")
-            config = load_config(self._path)
+            self._config, needs_restart = reloaded(self._config, load_config(self._path))
         except InputError as error:
             log.error("%s; the old settings stay", error)
             raise
-        old = self.engine.view.config
-        kept = {key: getattr(old, key) for key in FIXED_AT_START}
-        needs_restart = [key for key in kept if getattr(config, key) != kept[key]]
-        if config.links.pricing != old.links.pricing:
-            needs_restart.append("links.pricing")
-        links = config.links.model_copy(update={"pricing": old.links.pricing})
         self.derived.clear()
-        self.store.history = config.limits.history
-        self.engine.configure(config.model_copy(update={**kept, "links": links}))
-        self.flush()
+        self.store.history = self._config.limits.history
+        if isinstance(self._part, Leader):
+            self.engine.configure(self._config)
+            self.flush()
         waiting = f"; changes to {', '.join(needs_restart)} need a restart" if needs_restart else ""
         log.info("reloaded %s%s", self._path, waiting)
         return needs_restart
 
     def close(self) -> None:
-        """Save what is pending, stop the shadows, and release the state file."""
-        self.flush()
-        self.store.maintain()
+        """Stop the shadows, and give up the lock. What has not been flushed is dropped."""
         self.scoreboard.close()
-        self.store.close()
+        self._connection.close()
 
-    def _log(self, output: Output) -> None:
-        for note in output.notes:
-            log.info("%s", note)
-        if decisions := output.changes.decisions:
-            self.verdicts.update([decision.verdict for decision in decisions])
-            name = self.engine.view.name
-            # One record for the batch: a record costs twice as much as making its line.
-            log.info("%s", "\n".join([narrate(decision, name) for decision in decisions]))
+    @property
+    def _is_shut_out(self) -> bool:
+        return not self.fabric.sessions and bool(self.roles.contested)
 
-    def _follow_wiring(self) -> None:
-        """Have links described anew if any link, or any switch's meters, may have come or gone."""
-        wiring = self.engine.view.ledger.network.rewirings, self.fabric.installer.rebasings
-        if wiring != self._wiring:
-            self._wiring = wiring
-            self.derived.forget_all(LINKS_FROM, WIRING)
+    def _take(self, standby: Standby, news: News) -> None:
+        """Show what a standby has read, and take over if it has got the lock."""
+        assert standby.replica
+        state = standby.replica.state
+        if state is not self._shown:
+            self._shown, self.engine = state, state.engine
+            self.fabric, self.scoreboard = Fabric(state.engine), Scoreboard(state.engine)
+            self.verdicts: Counter[str] = Counter()
+            self.derived = Derived()
+        elif news.rows:
+            self.derived.clear()
+        if news.locked:
+            with self._standing_by_if_deposed():
+                self._lead(state)
 
-    def _save(self, output: Output) -> None:
-        changes = list(self._state.changes(output))
-        tails = chain(output.changes.links, output.changes.reservations)
-        self.derived.forget((kind, key) for kind, key, _ in changes)
-        self.derived.forget((LINKS_FROM, tail.switch) for tail in tails)
-        self.store.save(changes, output.events, output.changes.decisions)
+    def _lead(self, state: State) -> None:
+        connection = self._connection
+        self.store.begin_writing(key_of_row)
+        self._part = leader = Leader(state, self.fabric, self.store, self.clock)
+        self.scoreboard, self.derived = leader.scoreboard, leader.derived
+        self.verdicts = leader.verdicts
+        mandate = Mandate(
+            fabric=self.fabric,
+            view=self.engine.view,
+            state=state.number,
+            next_term=lambda least: connection.call(lambda database: database.next_term(least)),
+            confirm=connection.renew,
+        )
+        self.roles.lead(mandate)
+        if not isinstance(connection.location, Path):
+            log.info("leading, with the state in %s", connection.location)
+
+    @contextmanager
+    def _standing_by_if_deposed(self) -> Iterator[None]:
+        """Become a standby if the lock is lost in the block. What was not saved is dropped."""
+        try:
+            yield
+        except Disconnected as error:
+            log.error("%s: %s; standing by", self._connection.location, error)
+            self._connection.hang_up()
+            self._part = Standby(self._connection, self.clock, failure=str(error))
+            self.roles.stand_by()
+            self.scoreboard.close()
+            self.derived.clear()
+            self._note_changes()
+
+    def _note_changes(self) -> None:
+        if self.role != self._last_role:
+            self._last_role, self.role_since = self.role, self.engine.now
+        self.failing_since = (self.failing_since or self.engine.now) if self.failure else None
+
+
+def _address_of(config: Config) -> str:
+    """Return the address at which others can reach this controller's HTTP server."""
+    listen = config.http.listen
+    everywhere = listen.host in ("0.0.0.0", "::")
+    return f"http://{listen._replace(host=socket.gethostname()) if everywhere else listen}"

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from densecast.ledger.earnings import Totals
-from densecast.ledger.events import Event, Resume, Tick
+from densecast.ledger.events import Event, Tick
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
 from densecast.store.codec import decode, decode_event, encode, encode_event
@@ -79,8 +79,7 @@ def _follow(rules: Rules, descriptor: int) -> None:
                 break
             event = decode_event(line)
             ledger.apply(event)
-            while ledger.in_repair:
-                ledger.apply(Resume(event.time))
+            ledger.finish_repairs()
             ledger.take_changes()
             if isinstance(event, Tick):
                 controller.sendall(encode(ledger.totals(event.time)).encode() + b"\n")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import secrets
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,8 +14,9 @@ from densecast.engine.output import Output
 from densecast.ledger import records as ledger_records
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
-from densecast.store.codec import Records
-from densecast.store.store import Change
+from densecast.service.clock import Clock, Era
+from densecast.store.codec import Change, decode, decode_records, stored_key
+from densecast.store.database import Rows
 
 
 class Secrets(NamedTuple):
@@ -24,7 +26,12 @@ class Secrets(NamedTuple):
     seed: int
 
 
-KINDS: dict[str, type] = {"secrets": Secrets, **ledger_records.KINDS, **engine_records.KINDS}
+KINDS: dict[str, type] = {
+    "secrets": Secrets,
+    "eras": list[Era],
+    **ledger_records.KINDS,
+    **engine_records.KINDS,
+}
 
 
 def key_of(kind: str, value: object) -> object:
@@ -34,26 +41,43 @@ def key_of(kind: str, value: object) -> object:
     return engine_records.key_of(kind, value) if kind in engine_records.KINDS else ()
 
 
-class State:
-    """Builds `engine` as it was last saved, or a new one if there are no records."""
+def key_of_row(kind: str, text: str) -> str:
+    """Return the stored key of a record that is given as JSON."""
+    return stored_key(kind, key_of(kind, decode(KINDS[kind], text)))
 
-    def __init__(self, config: Config, records: Records, now: float) -> None:
-        new = not any(records.values())
+
+class State:
+    """Builds `engine` as it was last saved, or a new one if there are no records.
+
+    Records that cannot be used raise ValueError or LookupError. `number` tells this state from
+    others, and gives away no secret.
+    """
+
+    def __init__(self, config: Config, rows: Rows, clock: Clock) -> None:
+        present = list(filter(None, rows.values()))
+        if unknown := {kind for kind, _ in present} - KINDS.keys():
+            raise ValueError(f"unknown kind of record {min(map(str, unknown))[:40]!r}")
+        records = decode_records(KINDS, present)
         drawn = Secrets(secrets.token_hex(32), secrets.randbelow(2**31))
-        self._secrets: Secrets = drawn if new else records["secrets"][0]
+        self._secrets: Secrets = records["secrets"][0] if rows else drawn
+        probe_key = bytes.fromhex(self._secrets.probe_key)
+        self.number = int.from_bytes(hashlib.sha256(probe_key).digest()[:4], "big")
         rules = Rules.of(config, default_seed=self._secrets.seed)
-        self._ledger = Ledger(rules) if new else ledger_records.restore(records, rules)
-        self.engine = Engine(config, self._ledger, bytes.fromhex(self._secrets.probe_key), now)
+        self.ledger = ledger_records.restore(records, rules) if rows else Ledger(rules)
+        clock.eras = next(iter(records["eras"]), [])
+        clock.carry_on_from(self.ledger.now)
+        self.engine = Engine(config, self.ledger, probe_key, clock.now())
         self.engine.restore(records)
-        self._saved_once = False
+
+    def foundations(self) -> Iterator[Change]:
+        """List the records that every state has, even before its first event."""
+        yield "secrets", (), self._secrets
+        yield "ledger", (), ledger_records.record(self.ledger, "ledger", ())
 
     def changes(self, output: Output) -> Iterator[Change]:
         """List the present value of each record that an output has made stale."""
-        if not self._saved_once:
-            yield "secrets", (), self._secrets
-        if output.events or output.changes.channels or not self._saved_once:
+        if output.events or output.changes.channels:
             for kind, key in ledger_records.stale_keys(output.changes):
-                yield kind, key, ledger_records.record(self._ledger, kind, key)
+                yield kind, key, ledger_records.record(self.ledger, kind, key)
         for kind, key in output.records:
             yield kind, key, self.engine.record(kind, key)
-        self._saved_once = True

@@ -1,1 +1,1 @@
-"""SQLite: the state that survives a restart, the decision log, and what replay needs."""
+"""The state, the decision log and the recording, in an SQLite file or a PostgreSQL database."""

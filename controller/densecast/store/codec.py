@@ -9,6 +9,7 @@ from typing import Any, TypeVar, get_args
 import msgspec
 
 from densecast.ledger.events import Event
+from densecast.store.database import Rows
 
 Value = TypeVar("Value")
 Kinds = Mapping[str, type]
@@ -16,6 +17,9 @@ Kinds = Mapping[str, type]
 
 Records = dict[str, list[Any]]
 """Decoded values, by kind."""
+
+Change = tuple[str, object, object]
+"""A record's kind, its key, and its value, or None if it is gone."""
 
 _EVENTS = {kind.__name__: kind for kind in get_args(Event)}
 _encode = msgspec.json.Encoder().encode
@@ -34,6 +38,18 @@ def decode(kind: type[Value], text: str) -> Value:
     except (msgspec.DecodeError, TypeError) as error:
         raise ValueError(error) from error
     return value
+
+
+def stored_key(kind: str, key: object) -> str:
+    return kind + encode(key)
+
+
+def encode_rows(changes: Iterable[Change]) -> Rows:
+    """Turn changed records into the rows that store them."""
+    return {
+        stored_key(kind, key): None if value is None else (kind, encode(value))
+        for kind, key, value in changes
+    }
 
 
 def decode_records(kinds: Kinds, rows: Iterable[tuple[str, str]]) -> Records:

@@ -1,96 +1,123 @@
-"""Opening the state file: locking it, checking it, and connecting to read or to write."""
+"""What the store asks of a database. `sqlite` and `postgres` each provide it."""
 
 from __future__ import annotations
 
-import fcntl
-import os
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from pathlib import Path
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, NamedTuple, Optional
 
 from densecast.inputs.errors import InputError
-from densecast.store.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, format_of
+from densecast.inputs.locations import Location
+
+Rows = dict[str, Optional[tuple[str, str]]]
+"""By stored key, a record's kind and JSON, or None if the record is gone."""
+
+KeyOfRow = Callable[[str, str], str]
+"""Gives the stored key of a record, from its kind and its JSON."""
 
 
-def lock(path: Path) -> int:
-    """Claim the file for this process, and return the descriptor that holds the claim.
+class DatabaseError(Exception):
+    """The database refused a statement, or could not carry it out."""
 
-    A new file is readable by its owner alone, since it holds the key that signs probes.
-    """
-    try:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
-    except OSError as error:
-        raise InputError.at(path, None, f"cannot be opened: {error.strerror}") from error
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        os.close(descriptor)
-        cause = "is in use by another controller; stop that one, or set state to another file"
-        raise InputError.at(path, None, cause) from error
-    return descriptor
+
+class Disconnected(DatabaseError):
+    """The connection to the server has ended, and any lock with it."""
+
+
+class Forbidden(DatabaseError):
+    """The database's user lacks a privilege."""
+
+
+class Statement(NamedTuple):
+    """SQL that both back ends understand. In it, `{rows}` stands for the tuples in `rows`."""
+
+    sql: str
+    rows: Sequence[Sequence[object]] = ()
+
+
+class Database(ABC):
+    """One connection, for one thread at a time. A failure raises `DatabaseError`."""
+
+    location: Location
+
+    @abstractmethod
+    def format(self) -> int:
+        """Return the format of the tables, or 0 if there are none yet."""
+
+    @abstractmethod
+    def query(self, sql: str) -> list[tuple[Any, ...]]:
+        """Read rows."""
+
+    @abstractmethod
+    def snapshot(self) -> AbstractContextManager[None]:
+        """Make all queries within the block see the same moment."""
+
+    @abstractmethod
+    def lock(self) -> bool:
+        """Try to become the only writer. The lock lasts as long as the connection."""
+
+    @abstractmethod
+    def prepare(self, key_of_row: KeyOfRow) -> None:
+        """Get ready to write: create the tables, or migrate those of an earlier format."""
+
+    @abstractmethod
+    def commit(self, statements: Iterable[Statement]) -> int:
+        """Carry out the statements in one transaction, and count the rows that they changed."""
+
+    @abstractmethod
+    def tidy(self) -> None:
+        """Do the housekeeping that is left out of commits to keep them quick."""
+
+    @abstractmethod
+    def next_term(self, least: int) -> int:
+        """Return a number from `least` up that is higher than any given before."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """End the connection, and give up the lock."""
+
+    def check(self) -> None:  # noqa: B027
+        """Look for damage that reading the records would not show."""
+
+    def value(self, sql: str) -> Any:
+        """Read the one value that a query gives."""
+        ((found,),) = self.query(sql)
+        return found
+
+
+class SharedDatabase(Database):
+    """A database on a server, which standbys follow while the holder of the lock writes."""
+
+    @abstractmethod
+    def expect_word_within(self, seconds: float) -> None:
+        """Have the server end this session if it is ever silent for so long."""
+
+    @abstractmethod
+    def lock_holder(self) -> str | None:
+        """Return the name of the controller that holds the lock, if one does."""
+
+    @abstractmethod
+    def changed_rows(self) -> Rows | None:
+        """Read the records that have changed since the last call. None if all must be read."""
+
+    @abstractmethod
+    def interrupt(self) -> None:
+        """Break the connection, to end a call that is waiting on another thread."""
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """Check the file's format and give a read-only view of one moment.
-
-    Whatever fails to decode or to fit together within the block is reported as damage.
-    """
-    if not path.is_file():
-        raise InputError.at(path, None, "is not a file")
+def reporting_damage(location: Location) -> Iterator[None]:
+    """Raise InputError for whatever fails to be read, decoded or fitted together in the block."""
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-            database.execute("BEGIN")
-            _check(path, database)
-            yield database
-    except (sqlite3.Error, ValueError, LookupError) as error:
+        yield
+    except Disconnected as error:
+        cure = "check the URL, and that the server is running"
+        raise InputError.at(location, None, f"{error}; {cure}") from error
+    except Forbidden as error:
+        cure = "connect as the database's owner"
+        raise InputError.at(location, None, f"{error}; {cure}") from error
+    except (DatabaseError, ValueError, LookupError) as error:
         detail = str(error).partition("\n")[0]
         cause = f"is damaged ({detail}); it is untouched. Restore a copy, or move it away"
-        raise InputError.at(path, None, cause) from error
-
-
-def check_pages(path: Path) -> None:
-    """Read every page of the file, and raise InputError if one is damaged."""
-    with reading(path) as database:
-        (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
-        if verdict != "ok":
-            raise sqlite3.DatabaseError(verdict.splitlines()[-1])
-
-
-def writing(path: Path) -> sqlite3.Connection:
-    """Open the one connection that writes and checkpoints.
-
-    A commit reaches the operating system at once, which survives a crash of this process. It
-    reaches the disk at the next `checkpoint`.
-    """
-    database = sqlite3.connect(path, timeout=0.05)
-    try:
-        database.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 0;"
-            "PRAGMA journal_size_limit = 16000000;"
-        )
-    except sqlite3.Error:
-        database.close()
-        raise
-    return database
-
-
-def checkpoint(database: sqlite3.Connection) -> None:
-    """Copy the write-ahead log into the file, and wait for the disk."""
-    database.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
-    # The next write restarts the log, which waits for the disk once more. Spare a join that wait.
-    database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-
-
-def _check(path: Path, database: sqlite3.Connection) -> None:
-    if database.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
-        return
-    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
-        raise InputError.at(path, None, "is another program's database; it is untouched")
-    version = format_of(database)
-    if version > FORMAT_VERSION:
-        cause = f"has format {version}, from a newer densecast; this one reads {FORMAT_VERSION}"
-        raise InputError.at(path, None, f"{cause}. It is untouched")
-    for table in TABLES[version]:
-        database.execute(f"SELECT * FROM {table} LIMIT 0")
+        raise InputError.at(location, None, cause) from error

@@ -1,17 +1,19 @@
-"""Reading a state file of any format as the recording of a run, even while it is being written."""
+"""Reading a state of any format as the recording of a run, even while it is being written."""
 
 from __future__ import annotations
 
-import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 from densecast.inputs.errors import InputError
+from densecast.inputs.locations import Location
 from densecast.ledger.events import Decision, Event
-from densecast.store import database, schema
+from densecast.store import backends, schema
 from densecast.store.codec import Kinds, Records, decode, decode_event, decode_records
+from densecast.store.database import Database
+
+_LAST_ID = 2**62
 
 
 class Segment(NamedTuple):
@@ -23,29 +25,29 @@ class Segment(NamedTuple):
 
 
 @contextmanager
-def open_recording(path: Path, kinds: Kinds) -> Iterator[Iterator[Segment]]:
-    """Give the segments that can be replayed, oldest first, with records of the given kinds."""
-    database.check_pages(path)
-    with database.reading(path) as stored:
-        if not schema.format_of(stored) or not stored.execute("SELECT 1 FROM segments").fetchone():
-            raise InputError.at(path, None, "holds no recorded run")
-        yield _segments(stored, kinds)
+def open_recording(place: str | Location, kinds: Kinds) -> Iterator[Iterator[Segment]]:
+    """Give the segments that can be replayed, oldest first, with records of the given kinds.
+
+    `place` is a state file or a PostgreSQL URL.
+    """
+    with backends.opened(place) as database, database.snapshot():
+        if not (schema.checked_format(database) and database.query("SELECT 1 FROM segments")):
+            raise InputError.at(database.location, None, "holds no recorded run")
+        database.check()
+        yield _segments(database, kinds)
 
 
-def _segments(stored: sqlite3.Connection, kinds: Kinds) -> Iterator[Segment]:
-    query = "SELECT id, first_event, first_decision FROM segments ORDER BY id"
-    segments = stored.execute(query).fetchall()
-    for (id, event, decision), end in zip(segments, [*segments[1:], (0, 2**62, 2**62)]):
-        events = stored.execute(
-            "SELECT event FROM events WHERE id >= ? AND id < ? ORDER BY id", (event, end[1])
-        )
-        decisions = stored.execute(
-            "SELECT decision FROM decisions WHERE id >= ? AND id < ? ORDER BY id",
-            (decision, end[2]),
-        )
-        if rows := schema.starting_rows(stored, id, list(kinds)):
+def _segments(database: Database, kinds: Kinds) -> Iterator[Segment]:
+    def texts(column: str, first: int, end: int) -> Iterator[str]:
+        query = f"SELECT {column} FROM {column}s WHERE id >= {first} AND id < {end} ORDER BY id"
+        yield from (text for (text,) in database.query(query))
+
+    starts = database.query("SELECT id, first_event, first_decision FROM segments ORDER BY id")
+    ends = [*starts[1:], (_LAST_ID, _LAST_ID, _LAST_ID)]
+    for (id, event, decision), (_, next_event, next_decision) in zip(starts, ends):
+        if rows := schema.starting_rows(database, id, kinds):
             yield Segment(
                 decode_records(kinds, rows),
-                (decode_event(text) for (text,) in events),
-                (decode(Decision, text) for (text,) in decisions),
+                map(decode_event, texts("event", event, next_event)),
+                (decode(Decision, text) for text in texts("decision", decision, next_decision)),
             )

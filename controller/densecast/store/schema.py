@@ -1,4 +1,4 @@
-"""The state file's tables, and the migration from earlier formats.
+"""The tables, which are the same in both back ends, and the queries that read records from them.
 
 `state` holds the present records. The recording is cut into segments, each a stretch of `events`
 and `decisions`. Replay needs the records as they stood at a segment's start. Those are never copied
@@ -8,112 +8,98 @@ segment costs the same in any network, and the recording grows only with what ch
 
 from __future__ import annotations
 
-import sqlite3
-from collections.abc import Callable
+from collections.abc import Iterable
 
-FORMAT_VERSION = 2
+from densecast.inputs.errors import InputError
+from densecast.store.database import Database, Rows
+
+FORMAT_VERSION = 3
+"""Format 3 has the tables of format 2, and kinds of record and event that format 2 lacks."""
+
 APPLICATION_ID = int.from_bytes(b"DNSC", "big")
-TABLES = {
-    1: ("state", "events", "decisions", "segments", "snapshots"),
-    2: ("state", "events", "decisions", "segments", "superseded"),
+COLUMNS = {
+    "segments": "id, first_event, first_decision, replayable",
+    "events": "id, event",
+    "decisions": "id, decision",
+    "superseded": "kind, value, written, replaced",
+    "state": "key, kind, value, written",
 }
+"""Each table, and its columns."""
+
 CURRENT_SEGMENT = "(SELECT coalesce(max(id), 0) FROM segments)"
-
-_KEEP_OLD_VALUE = f"""
-    WHEN old.written < {CURRENT_SEGMENT} BEGIN
-        INSERT INTO superseded VALUES (old.kind, old.value, old.written, {CURRENT_SEGMENT});
-    END"""
-_RECORDS = (
-    # `written` and `replaced` are the segments in which a value came and went.
-    """CREATE TABLE state (
-        key TEXT PRIMARY KEY, kind TEXT NOT NULL, value TEXT NOT NULL, written INTEGER NOT NULL
-    )""",
-    """CREATE TABLE superseded (
-        kind TEXT NOT NULL, value TEXT NOT NULL, written INTEGER NOT NULL, replaced INTEGER NOT NULL
-    )""",
-    f"CREATE TRIGGER updated AFTER UPDATE ON state {_KEEP_OLD_VALUE}",
-    f"CREATE TRIGGER deleted AFTER DELETE ON state {_KEEP_OLD_VALUE}",
+IS_FROM_AN_EARLIER_SEGMENT = f"old.written < {CURRENT_SEGMENT}"
+KEEP_OLD_VALUE = (
+    f"INSERT INTO superseded ({COLUMNS['superseded']})"
+    f" VALUES (old.kind, old.value, old.written, {CURRENT_SEGMENT})"
 )
-_RECORDING = (
-    "CREATE TABLE events (id INTEGER PRIMARY KEY, event TEXT NOT NULL)",
-    "CREATE TABLE decisions (id INTEGER PRIMARY KEY, decision TEXT NOT NULL)",
-    # A segment that is not `replayable` holds decisions whose events were not recorded.
-    """CREATE TABLE segments (
-        id INTEGER PRIMARY KEY, first_event INTEGER NOT NULL, first_decision INTEGER NOT NULL,
-        replayable INTEGER NOT NULL DEFAULT 0
-    )""",
-)
-_FORMAT_1_KIND = "CASE kind WHEN 'desk' THEN 'ledger' ELSE kind END"
+"""The condition and the action of each back end's trigger on a change to `state`."""
 
-KeyOfRow = Callable[[str, str], str]
-"""Gives the stored key of a record, from its kind and its JSON."""
+FORMAT_1_KIND = "CASE kind WHEN 'desk' THEN 'ledger' ELSE kind END"
 
 
-def format_of(database: sqlite3.Connection) -> int:
-    """Return the file's format, or 0 if the file is new."""
-    if database.execute("SELECT 1 FROM sqlite_master").fetchone() is None:
-        return 0
-    version: int = database.execute("PRAGMA user_version").fetchone()[0]
-    if version < 1:
-        raise sqlite3.DatabaseError("it names no format")
+def tables(integer: str, rowid: str = "") -> dict[str, str]:
+    """Give the statement that creates each table.
+
+    `integer` is the back end's 64-bit type. `rowid` declares a column of that name, which numbers
+    the rows in the order of their arrival, where the back end has none of its own.
+    """
+    text, number = "TEXT NOT NULL", f"{integer} NOT NULL"
+    columns = {
+        # `written` and `replaced` are the segments in which a value came and went.
+        "state": f"key TEXT NOT NULL UNIQUE, kind {text}, value {text}, written {number}{rowid}",
+        "superseded": f"kind {text}, value {text}, written {number}, replaced {number}{rowid}",
+        "events": f"id {integer} PRIMARY KEY, event {text}",
+        "decisions": f"id {integer} PRIMARY KEY, decision {text}",
+        # A segment that is not `replayable` holds decisions whose events were not recorded.
+        "segments": f"id {integer} PRIMARY KEY, first_event {number}, first_decision {number},"
+        f" replayable {number} DEFAULT 0",
+    }
+    return {name: f"CREATE TABLE {name} ({columns[name]})" for name in columns}
+
+
+def checked_format(database: Database) -> int:
+    """Return the database's format, once it is known to be readable and to have all its tables."""
+    version = database.format()
+    if version > FORMAT_VERSION:
+        cause = f"has format {version}, from a newer densecast; this one reads {FORMAT_VERSION}"
+        raise InputError.at(database.location, None, f"{cause}. It is untouched")
+    for table in COLUMNS if version else ():
+        name = "snapshots" if (version, table) == (1, "superseded") else table
+        database.query(f"SELECT * FROM {name} LIMIT 0")
     return version
 
 
-def present_rows(database: sqlite3.Connection) -> list[tuple[str, str]]:
-    """Read the kind and JSON of each present record, in any format."""
-    version = format_of(database)
-    query = f"SELECT {_FORMAT_1_KIND if version == 1 else 'kind'}, value FROM state"
-    return database.execute(query).fetchall() if version else []
+def present_rows(database: Database) -> Rows:
+    """Read each present record, in any format."""
+    if not checked_format(database):
+        return {}
+    rows = database.query(f"SELECT key, {FORMAT_1_KIND}, value FROM state ORDER BY rowid")
+    return {key: (kind, value) for key, kind, value in rows}
 
 
-def starting_rows(
-    database: sqlite3.Connection, segment: int, kinds: list[str]
-) -> list[tuple[str, str]]:
-    """Read some kinds of record as they stood at the start of a replayable segment."""
-    if format_of(database) == 1:
-        query = f"SELECT {_FORMAT_1_KIND} AS kind, value FROM snapshots WHERE segment = ?1"
-    elif database.execute("SELECT replayable FROM segments WHERE id = ?", (segment,)).fetchone()[0]:
+def starting_rows(database: Database, segment: int, kinds: Iterable[str]) -> list[tuple[str, str]]:
+    """Read some kinds of record as they stood at a segment's start. None if it cannot replay."""
+    if database.format() == 1:
+        query = f"SELECT {FORMAT_1_KIND} AS kind, value FROM snapshots WHERE segment = {segment}"
+    elif database.value(f"SELECT replayable FROM segments WHERE id = {segment}"):
+        earlier = f"WHERE written < {segment}"
         query = (
-            "SELECT kind, value FROM state WHERE written < ?1 UNION ALL"
-            " SELECT kind, value FROM superseded WHERE written < ?1 AND replaced >= ?1"
+            f"SELECT kind, value FROM state {earlier} UNION ALL"
+            f" SELECT kind, value FROM superseded {earlier} AND replaced >= {segment}"
         )
     else:
         return []
-    wanted = ", ".join([f"?{place}" for place, _ in enumerate(kinds, 2)])
-    query = f"SELECT * FROM ({query}) WHERE kind IN ({wanted})"
-    return database.execute(query, (segment, *kinds)).fetchall()
+    wanted = ", ".join([f"'{kind}'" for kind in kinds])
+    return list(database.query(f"SELECT * FROM ({query}) AS start WHERE kind IN ({wanted})"))
 
 
-def make_current(database: sqlite3.Connection, key_of_row: KeyOfRow) -> None:
-    """Create the tables, or migrate those of an earlier format, in one transaction."""
-    version = format_of(database)
-    if version == FORMAT_VERSION:
-        return
-    with database:
-        database.execute("BEGIN IMMEDIATE")
-        if version == 1:
-            _migrate_format_1(database, key_of_row)
-        else:
-            for statement in (*_RECORDING, *_RECORDS):
-                database.execute(statement)
-        database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-
-
-def _migrate_format_1(database: sqlite3.Connection, key_of_row: KeyOfRow) -> None:
-    """Give each record its present key, and turn whole snapshots into superseded values.
-
-    Values, events and decisions stay as they are, since their newer fields have defaults.
-    """
-    rows = [(key_of_row(kind, text), kind, text) for kind, text in present_rows(database)]
-    for statement in (
-        "DROP TABLE state",
-        "ALTER TABLE segments ADD COLUMN replayable INTEGER NOT NULL DEFAULT 0",
-        "UPDATE segments SET replayable = id IN (SELECT DISTINCT segment FROM snapshots)",
-        *_RECORDS,
-        f"INSERT INTO superseded SELECT {_FORMAT_1_KIND}, value, segment - 1, segment"
-        " FROM snapshots ORDER BY rowid",
-        "DROP TABLE snapshots",
-    ):
-        database.execute(statement)
-    database.executemany(f"INSERT INTO state VALUES (?, ?, ?, {CURRENT_SEGMENT})", rows)
+def logged_decisions(
+    database: Database, after: int | None, before: int | None, limit: int
+) -> list[tuple[int, str]]:
+    """Read a page of the log, oldest first, leaving out what only waits to be trimmed."""
+    bounds = [f"id > {after or 0:d}", "id >= (SELECT min(first_decision) FROM segments)"]
+    if before is not None:
+        bounds.append(f"id < {before:d}")
+    order = "DESC" if after is None else "ASC"
+    query = f"SELECT id, decision FROM decisions WHERE {' AND '.join(bounds)} ORDER BY id {order}"
+    return sorted(database.query(f"{query} LIMIT {limit:d}"))

@@ -1,11 +1,11 @@
-"""The thread on which the state file is written, so that a slow disk stalls no event loop."""
+"""The thread on which the database is used, so that a slow disk or server stalls no event loop."""
 
 from __future__ import annotations
 
 from _queue import SimpleQueue  # eventlet puts a far slower one in `queue`.
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
 
@@ -14,51 +14,53 @@ PATIENCE_SECONDS = 0.002
 are then spared a turn of the event loop."""
 
 
+class Job(Generic[Result]):
+    """A call that is made on the worker's thread."""
+
+    def __init__(self, call: Callable[[], Result], threads: ModuleType) -> None:
+        self._call = call
+        self._outcome: tuple[Result] | Exception | None = None
+        self._running = threads.Lock()
+        self._running.acquire()
+
+    @property
+    def done(self) -> bool:
+        return self._outcome is not None
+
+    def run(self) -> None:
+        try:
+            self._outcome = (self._call(),)
+        except Exception as error:
+            self._outcome = error
+        self._running.release()
+
+    def result(self, pause: Callable[[], object]) -> Result:
+        """Wait for the call, with a `pause` again and again, and return or raise what it did."""
+        while self._outcome is None:
+            if not self._running.acquire(timeout=PATIENCE_SECONDS):
+                pause()
+        if isinstance(self._outcome, Exception):
+            raise self._outcome
+        return self._outcome[0]
+
+
 class Worker:
-    """Runs jobs one at a time, in order. `pause` lets the caller's other green threads run.
+    """Runs jobs one at a time, in order.
 
     `threads` is the `threading` module as it was before any patch: a green thread would block all.
     """
 
-    def __init__(self, pause: Callable[[], object], threads: ModuleType) -> None:
-        self._pause = pause
+    def __init__(self, threads: ModuleType) -> None:
         self._threads = threads
-        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._jobs: SimpleQueue[Job[Any] | None] = SimpleQueue()
         self._thread = threads.Thread(target=self._run, name="densecast-store", daemon=True)
         self._thread.start()
 
-    def call(self, job: Callable[..., Result], *arguments: Any) -> Result:
-        """Run a job after those already queued, and return its result or raise its exception."""
-        return self.begin(job, *arguments)()
-
-    def begin(self, job: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-        """Queue a job, and return a function that waits for its result."""
-        done = self._threads.Lock()
-        results: list[Result] = []
-        errors: list[Exception] = []
-
-        def run() -> None:
-            try:
-                results.append(job(*arguments))
-            except Exception as error:
-                errors.append(error)
-            finally:
-                done.release()
-
-        def wait() -> Result:
-            while not done.acquire(timeout=PATIENCE_SECONDS):
-                self._pause()
-            if errors:
-                raise errors[0]
-            return results[0]
-
-        done.acquire()
-        self._jobs.put(run)
-        return wait
-
-    def post(self, job: Callable[[], None]) -> None:
-        """Queue a job without waiting for it. It must not raise."""
+    def begin(self, call: Callable[[], Result]) -> Job[Result]:
+        """Queue a call, to be made after those already queued."""
+        job = Job(call, self._threads)
         self._jobs.put(job)
+        return job
 
     def stop(self) -> None:
         """Finish the jobs that are queued now, and end the thread."""
@@ -67,4 +69,4 @@ class Worker:
 
     def _run(self) -> None:
         while job := self._jobs.get():
-            job()
+            job.run()

@@ -1,17 +1,11 @@
-"""The SQL that changes the state file. All of it runs on the store's thread, on one connection."""
+"""The SQL that saves a batch, and that trims the recording to its limit."""
 
 from __future__ import annotations
 
-import sqlite3
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Optional
+from typing import NamedTuple
 
-from densecast.store import database, schema
-from densecast.store.schema import CURRENT_SEGMENT
-
-Rows = Mapping[str, Optional[tuple[str, str]]]
-"""By stored key, a record's kind and JSON, or None if the record is gone."""
+from densecast.store.database import Database, Rows, Statement
+from densecast.store.schema import COLUMNS, CURRENT_SEGMENT
 
 SEGMENTS_KEPT = 4
 MOST_SEGMENTS = 32
@@ -20,79 +14,82 @@ MOST_SEGMENTS = 32
 TRIMMED_AT_ONCE = 500
 
 _UPSERT = (
-    f"INSERT INTO state VALUES (?, ?, ?, {CURRENT_SEGMENT}) ON CONFLICT (key) DO UPDATE"
-    " SET value = excluded.value, written = excluded.written WHERE value != excluded.value"
+    f"INSERT INTO state ({COLUMNS['state']}) VALUES {{rows}} ON CONFLICT (key) DO UPDATE"
+    " SET value = excluded.value, written = excluded.written WHERE state.value != excluded.value"
 )
-_NEW_SEGMENT = (
-    "INSERT INTO segments SELECT NULL, (SELECT coalesce(max(id), 0) + 1 FROM events),"
-    " (SELECT coalesce(max(id), 0) + 1 FROM decisions), ?"
-)
-# The last two segments always stay, so that one huge batch cannot empty the log.
-_DROP_SEGMENTS = f"""
-    DELETE FROM segments WHERE id < {CURRENT_SEGMENT} - 1 AND (
-        first_event <= (SELECT max(id) FROM events) - ?1
-        OR first_decision <= (SELECT max(id) FROM decisions) - ?1
-        OR id <= {CURRENT_SEGMENT} - {MOST_SEGMENTS}
-    )"""
-# The last row of each table stays, since SQLite numbers on from it.
+_DELETE = "DELETE FROM state WHERE key IN (VALUES {rows})"
+# The last row of each table stays, since the next run numbers on from it.
 _DROP_ROWS = [
-    f"DELETE FROM {table} WHERE rowid < (SELECT min(rowid) FROM {table}) + {TRIMMED_AT_ONCE}"
-    f" AND {column} < (SELECT min({first}) FROM segments)"
-    f" AND rowid < (SELECT max(rowid) FROM {table})"
-    for table, column, first in (
-        ("events", "id", "first_event"),
-        ("decisions", "id", "first_decision"),
-        ("superseded", "replaced", "id"),
+    Statement(
+        f"DELETE FROM {table} WHERE {id} < (SELECT min({id}) FROM {table}) + {TRIMMED_AT_ONCE}"
+        f" AND {column} < (SELECT min({first}) FROM segments)"
+        f" AND {id} < (SELECT max({id}) FROM {table})"
+    )
+    for table, id, column, first in (
+        ("events", "id", "id", "first_event"),
+        ("decisions", "id", "id", "first_decision"),
+        ("superseded", "rowid", "replaced", "id"),
     )
 ]
 
 
-class Writer:
-    """Holds the writing connection, and counts the rows of the segment being recorded."""
+class Position(NamedTuple):
+    """A place in the recording: a segment, and the ids of the next event and the next decision."""
 
-    def __init__(self, path: Path, key_of_row: schema.KeyOfRow) -> None:
-        self.connection = database.writing(path)
-        self._in_segment: tuple[int, int] | None = None
-        try:
-            schema.make_current(self.connection, key_of_row)
-        except Exception:
-            self.connection.close()
-            raise
+    segment: int
+    event: int
+    decision: int
+
+
+class Writer:
+    """Writes to a database whose lock is held, and numbers the rows of the recording."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        segment, event, decision = [
+            database.value(f"SELECT coalesce(max(id), 0) FROM {table}")
+            for table in ("segments", "events", "decisions")
+        ]
+        self._next = Position(segment, event + 1, decision + 1)
+        self._segment_start: Position | None = None
 
     def commit(self, rows: Rows, events: list[str], decisions: list[str], history: int) -> None:
         """Write one batch in one transaction. After a failure, the next batch starts a segment."""
-        counts, self._in_segment = self._in_segment, None
-        with self.connection as transaction:
-            if kept := [(key, *row) for key, row in rows.items() if row]:
-                transaction.executemany(_UPSERT, kept)
-            if gone := [(key,) for key, row in rows.items() if not row]:
-                transaction.executemany("DELETE FROM state WHERE key = ?", gone)
-            # At a start, or after a gap, the records already hold these events' effects.
-            if counts is None and decisions:
-                transaction.execute(_NEW_SEGMENT, (False,))
-            if counts is not None and events:
-                transaction.executemany("INSERT INTO events VALUES (NULL, ?)", zip(events))
+        start, self._segment_start = self._segment_start, None
+        segment, event, decision = self._next
+        kept = [(key, *row, segment) for key, row in rows.items() if row]
+        gone = [(key,) for key, row in rows.items() if not row]
+        segments = []
+        if start is None:  # At a start, or after a gap, the records hold these events' effects.
+            events = []
             if decisions:
-                transaction.executemany("INSERT INTO decisions VALUES (NULL, ?)", zip(decisions))
-            if counts is not None:
-                counts = counts[0] + len(events), counts[1] + len(decisions)
-            if counts is None or max(counts) >= history // SEGMENTS_KEPT:
-                transaction.execute(_NEW_SEGMENT, (True,))
-                counts = 0, 0
-        self._in_segment = counts
+                segment += 1
+                segments.append((segment, event, decision, 0))
+        end = Position(segment, event + len(events), decision + len(decisions))
+        if start is None or _length(start, end) >= history // SEGMENTS_KEPT:
+            start = end = end._replace(segment=segment + 1)
+            segments.append((*start, 1))
+        statements = (
+            Statement(_UPSERT, kept),
+            Statement(_DELETE, gone),
+            Statement("INSERT INTO events VALUES {rows}", list(enumerate(events, event))),
+            Statement("INSERT INTO decisions VALUES {rows}", list(enumerate(decisions, decision))),
+            Statement("INSERT INTO segments VALUES {rows}", segments),
+        )
+        self._database.commit([statement for statement in statements if statement.rows])
+        self._next, self._segment_start = end, start
 
     def trim(self, history: int) -> bool:
         """Drop the segments past the limit and a slice of their rows. True if more may remain."""
-        with self.connection as transaction:
-            transaction.execute(_DROP_SEGMENTS, (history,))
-            return sum([transaction.execute(statement).rowcount for statement in _DROP_ROWS]) > 0
-
-    def decisions(self, after: int | None, before: int | None, limit: int) -> list[tuple[int, str]]:
-        """Read a page of the log, oldest first, leaving out what only waits to be trimmed."""
-        rows: sqlite3.Cursor = self.connection.execute(
-            "SELECT id, decision FROM decisions"
-            " WHERE id > max(?, (SELECT min(first_decision) - 1 FROM segments)) AND id < ?"
-            f" ORDER BY id {'DESC' if after is None else 'ASC'} LIMIT ?",
-            (after or 0, 2**62 if before is None else before, limit),
+        # The last two segments always stay, so that one huge batch cannot empty the log.
+        drop_segments = Statement(
+            f"DELETE FROM segments WHERE id < {CURRENT_SEGMENT} - 1 AND ("
+            f" first_event < {self._next.event - history}"
+            f" OR first_decision < {self._next.decision - history}"
+            f" OR id <= {CURRENT_SEGMENT} - {MOST_SEGMENTS})"
         )
-        return sorted(rows)
+        return self._database.commit([drop_segments, *_DROP_ROWS]) > 0
+
+
+def _length(start: Position, end: Position) -> int:
+    return max(end.event - start.event, end.decision - start.decision)

@@ -2,23 +2,30 @@
 
 Ryu reads each message with two system calls, parses all of it, and queues an event for it. Here
 one thread reads every switch in turn, and the common messages of all go to the app in batches. Ryu
-still makes the handshake and gets every other message, in order.
+still makes the handshake and gets every other message, in order, once it has been screened. When
+other apps share the manager, Ryu gets every message that it can read.
 """
 
 from __future__ import annotations
 
+import logging
 import socket
 from collections.abc import Callable
-from contextlib import closing, suppress
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple, Union
 
 from eventlet.event import Event
 from eventlet.greenio import GreenSocket
 from eventlet.hubs import get_hub
 
-from densecast.openflow import incoming
-from densecast.openflow.incoming import Message
+from densecast.openflow.roles.messages import RoleReply, read_role_reply
 from densecast.openflow.ryu import controller, handler, hub, ofp
+from densecast.openflow.transport.screening import Damaged, Endless, screen
+from densecast.openflow.wire import incoming
+
+log = logging.getLogger("densecast.peers")
+
+Message = Union[incoming.Message, RoleReply]
 
 MOST_IN_A_TURN = 16
 """Keeps a switch that floods the controller from holding up the others."""
@@ -31,15 +38,11 @@ _HEADER = 8
 _READ_BYTES = 2**16
 
 
-def install(reader: Reader) -> None:
-    """Make Ryu serve its connections through the shortcut. Call before it starts to listen."""
-    hub.spawn(reader.run)
-
-    def serve(connected: Any, address: Any) -> None:
-        with closing(Datapath(connected, address, reader)) as datapath:
-            datapath.serve()
-
-    controller.datapath_connection_factory = serve
+def read(datapath: Any, data: bytes) -> Message | None:
+    """Read one whole message from a switch, if it is of a common kind."""
+    if data[0] != ofp.OFP_VERSION:
+        return None
+    return incoming.read(datapath, data) or read_role_reply(datapath, data)
 
 
 class _Sleeper(NamedTuple):
@@ -53,10 +56,12 @@ class _Sleeper(NamedTuple):
 class Reader:
     """Reads switches on behalf of their own threads, which sleep until a message is Ryu's.
 
-    `post` queues a batch for the app, which calls `handled` when it takes that up.
+    `post` queues a batch for the app, which calls `handled` when it takes that up. If the
+    manager is `shared` with other apps, they need Ryu's events for the common messages too.
     """
 
-    def __init__(self, post: Callable[[list[Message]], None]) -> None:
+    def __init__(self, post: Callable[[list[Message]], None], shared: bool = False) -> None:
+        self.shared = shared
         self._post = post
         self._sleeping: dict[int, _Sleeper] = {}
         self._ready: dict[int, None] = {}
@@ -144,7 +149,7 @@ class Sieve:
             ryus = self._sift(batch)
             if batch:
                 self._reader.deliver(batch)
-            if ryus:
+            if ryus is not None:
                 return ryus
             if not batch:
                 if self.plain is not None:
@@ -176,26 +181,57 @@ class Sieve:
         return at + (max(_HEADER, data[at + 2] << 8 | data[at + 3]) if whole_header else _HEADER)
 
     def _sift(self, batch: list[Message]) -> bytes | None:
-        """Add a turn's messages to a batch, up to the first that is Ryu's, which is returned."""
-        data, datapath = self._data, self._datapath
+        """Add a turn's messages to a batch, up to the first that is Ryu's, which is returned.
+
+        A damaged message is skipped. One in the handshake, or one that would have hung Ryu's
+        parser, ends the connection.
+        """
+        data, datapath, shared = self._data, self._datapath, self._reader.shared
         ready = datapath.state == handler.MAIN_DISPATCHER
         for _ in range(MOST_IN_A_TURN):
             if (end := self._end()) > len(data):
                 break
             self._at, whole = end, data[self._at : end]
-            message = ready and whole[0] == ofp.OFP_VERSION and incoming.read(datapath, whole)
-            if not message:
+            message = read(datapath, whole) if ready else None
+            if message and not shared:
+                batch.append(message)
+                continue
+            try:
+                screen(datapath, whole)
+            except Damaged as damage:
+                if message:
+                    batch.append(message)
+                elif ready and not isinstance(damage, Endless):
+                    log.warning("ignored %s, from %s", damage, address_of(datapath))
+                else:
+                    log.warning("dropped %s, which sent %s", address_of(datapath), damage)
+                    return b""
+            else:
                 return whole
-            batch.append(message)
         return None
 
 
-class Datapath(controller.Datapath):  # type: ignore[misc]
-    """Ryu's connection to a switch, reading through a `Sieve` and writing at once where it can."""
+def address_of(datapath: Any) -> str:
+    return ":".join(map(str, datapath.address[:2]))
 
-    def __init__(self, connected: Any, address: Any, reader: Reader) -> None:
+
+class Datapath(controller.Datapath):  # type: ignore[misc]
+    """Ryu's connection to a switch, reading through a `Sieve` and writing at once where it can.
+
+    It calls `on_ready` when its handshake is done.
+    """
+
+    def __init__(
+        self, connected: Any, address: Any, reader: Reader, on_ready: Callable[[], None]
+    ) -> None:
+        self._on_ready = on_ready
         super().__init__(connected, address)
         self.socket = Sieve(self, reader)
+
+    def set_state(self, state: str) -> None:
+        if state == handler.MAIN_DISPATCHER:
+            self._on_ready()
+        super().set_state(state)
 
     def send(self, buf: bytes, close_socket: bool = False) -> bool:
         """Write to the socket if Ryu's sender is idle, and queue for it whatever does not fit."""

@@ -1,0 +1,244 @@
+"""Claiming switches as their master, and handing the fabric only those that accept the claim."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from densecast.engine.view import View
+from densecast.openflow.fabric import Fabric
+from densecast.openflow.roles import messages
+from densecast.openflow.roles.generation import UNCLAIMED, Generation
+from densecast.openflow.roles.reports import HeldReports
+from densecast.openflow.ryu import ofp
+
+log = logging.getLogger("densecast")
+
+# Time is counted in steps of a tenth of a second, which do not pass while the controller hangs.
+BEAT_STEPS = 10
+"""How often a master raises its generation id."""
+
+WATCH_STEPS = 5
+"""How often a controller reads the id on a switch that another has claimed."""
+
+ANSWER_STEPS = 20
+"""A switch that ignores the first role request for this long is taken to have no roles."""
+
+PATIENCE_STEPS, MOST_PATIENCE_STEPS = 30, 3000
+"""How long another's id must stand still before the switch is claimed. The wait doubles each time
+that the switch is taken from us, since a controller of another kind never raises its id."""
+
+
+class Mandate(NamedTuple):
+    """What a leader needs to claim switches. Both functions raise if it no longer leads."""
+
+    fabric: Fabric
+    view: View
+    state: int
+    next_term: Callable[[int], int]
+    confirm: Callable[[], None]
+
+
+@dataclass(eq=False)
+class _Channel:
+    """One connection to a switch. `has_roles` is None until the switch has shown whether it has."""
+
+    datapath: Any
+    has_roles: bool | None = None
+    served: bool = False
+    contested: bool = False
+    depositions: int = 0
+    asked: int = ofp.OFPCR_ROLE_NOCHANGE
+    xid: int | None = None
+    due: float = 0
+    generation_id: int | None = None
+    unchanged_since: int = 0
+
+
+class Roles:
+    """Stands between the connections and the fabric. Until `lead`, it is a slave on every switch.
+
+    A leader reads a switch's generation id, makes sure that it still leads, and only then claims
+    the switch. It leaves alone a switch whose id another controller keeps raising.
+    """
+
+    def __init__(self) -> None:
+        self._channels: dict[Any, _Channel] = {}
+        self._mandate: Mandate | None = None
+        self._generation = Generation(0, 0)
+        self._to_claim: dict[_Channel, None] = {}
+        self._reports = HeldReports()
+        self._steps = 0
+
+    @property
+    def fabric(self) -> Fabric | None:
+        """The leader's fabric, or None on a standby."""
+        return self._mandate.fabric if self._mandate else None
+
+    @property
+    def switches(self) -> set[int]:
+        """The switches that are connected, in whatever role."""
+        return {channel.datapath.id for channel in self._channels.values()}
+
+    @property
+    def contested(self) -> set[int]:
+        """The switches that this leader leaves to another controller."""
+        return {channel.datapath.id for channel in self._channels.values() if channel.contested}
+
+    def lead(self, mandate: Mandate) -> None:
+        """Begin a term, and start to claim every switch."""
+        self._generation = Generation(mandate.next_term(1), mandate.state)
+        self._mandate = mandate
+        for channel in self._channels.values():
+            self._begin(channel)
+
+    def stand_by(self) -> None:
+        """Take every switch from the fabric, and become its slave."""
+        for channel in self._channels.values():
+            self._withdraw(channel)
+        self._mandate = None
+        self._to_claim.clear()
+        for channel in self._channels.values():
+            self._begin(channel)
+
+    def connected(self, datapath: Any) -> None:
+        channel = self._channels[datapath] = _Channel(datapath)
+        if self._mandate and datapath.id in self._mandate.fabric.sessions:
+            # A claim would depose our own first connection. Let the fabric choose between them.
+            channel.has_roles, channel.due = True, self._steps + ANSWER_STEPS
+            self._serve(channel)
+        else:
+            self._begin(channel)
+
+    def disconnected(self, datapath: Any) -> None:
+        if channel := self._channels.pop(datapath, None):
+            self._to_claim.pop(channel, None)
+            self._withdraw(channel)
+
+    def packet_in(self, message: Any) -> None:
+        """Hand the fabric a frame, unless it is a report that has to wait for its switch."""
+        mandate = self._mandate
+        online = mandate and mandate.view.online(message.datapath.id)
+        if (online or not self._reports.hold(message)) and mandate:
+            mandate.fabric.packet_in(message)
+
+    def role_reply(self, reply: Any) -> None:
+        channel = self._channels.get(reply.datapath)
+        if channel is None or reply.xid != channel.xid:
+            return
+        channel.has_roles = True
+        if channel.asked == ofp.OFPCR_ROLE_MASTER:
+            self._serve(channel)
+        elif self._mandate and self._may_claim(channel, reply.generation_id, self._mandate):
+            self._to_claim[channel] = None
+        elif reply.role != ofp.OFPCR_ROLE_SLAVE and channel.asked != ofp.OFPCR_ROLE_SLAVE:
+            self._withdraw(channel)
+            self._ask(channel, ofp.OFPCR_ROLE_SLAVE, reply.generation_id)
+        elif not self._mandate:
+            messages.send(channel.datapath, messages.HEAR_AS_A_SLAVE)
+            channel.due = math.inf
+
+    def error(self, error: Any) -> None:
+        """Take an error that is about roles, and hand the fabric any other."""
+        channel = self._channels.get(error.datapath)
+        if channel is None:
+            return
+        if messages.is_deposal(error):
+            if self._mandate and channel.asked == ofp.OFPCR_ROLE_MASTER:
+                channel.depositions += 1
+                channel.asked, channel.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
+                self._contest(channel, self._mandate)
+            self._withdraw(channel)
+            channel.due = self._steps + 1
+        elif error.xid == channel.xid:
+            self._do_without_roles(channel)
+        elif self._mandate:
+            self._mandate.fabric.error(error)
+
+    def step(self) -> None:
+        """Send the role requests that are due."""
+        self._steps += 1
+        self._reports.step()
+        if self._steps % BEAT_STEPS == 0:
+            self._generation = self._generation._replace(beat=self._generation.beat + 1)
+        for channel in [each for each in self._channels.values() if each.due <= self._steps]:
+            if channel.has_roles is None and channel.xid is not None:
+                self._do_without_roles(channel)
+            elif channel.served:
+                self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
+            else:
+                self._ask(channel, ofp.OFPCR_ROLE_NOCHANGE)
+
+    def claim(self) -> None:
+        """Claim the switches found free, and pass on the reports held for those now served."""
+        if not (mandate := self._mandate):
+            return
+        if self._to_claim:
+            mandate.confirm()
+            channels, self._to_claim = self._to_claim, {}
+            for id in {channel.generation_id for channel in channels}:
+                if id is not None and self._generation.is_behind(id):
+                    term = mandate.next_term(self._generation.term_past(id))
+                    self._generation = Generation(term, mandate.state)
+            for channel in channels:
+                if channel.has_roles:
+                    self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
+                else:
+                    self._serve(channel)
+        for message in self._reports.release(mandate.view.online):
+            mandate.fabric.packet_in(message)
+
+    def _begin(self, channel: _Channel) -> None:
+        channel.contested, channel.depositions, channel.generation_id = False, 0, None
+        if channel.has_roles is False:
+            self._do_without_roles(channel)
+        else:
+            self._ask(channel, ofp.OFPCR_ROLE_NOCHANGE)
+
+    def _ask(self, channel: _Channel, role: int, generation_id: int = 0) -> None:
+        channel.asked = role
+        channel.xid = messages.send(channel.datapath, messages.role_request(role, generation_id))
+        wait = BEAT_STEPS if role == ofp.OFPCR_ROLE_MASTER else WATCH_STEPS
+        channel.due = self._steps + (wait if channel.has_roles else ANSWER_STEPS)
+
+    def _may_claim(self, channel: _Channel, id: int, mandate: Mandate) -> bool:
+        """Note the generation id that a switch holds, and say whether we may take the switch."""
+        before, channel.generation_id = channel.generation_id, id
+        if id != before:
+            channel.unchanged_since = self._steps
+        if not channel.depositions:
+            # Of two controllers that each serve some switches, the one that is ahead gets all.
+            wins = bool(mandate.fabric.sessions) and not self._generation.is_behind(id)
+            if wins or id in UNCLAIMED or self._generation.shares_state_with(id):
+                return True
+        if before not in (None, id):
+            self._contest(channel, mandate)
+        patience = min(PATIENCE_STEPS << channel.depositions, MOST_PATIENCE_STEPS)
+        return self._steps >= channel.unchanged_since + patience
+
+    def _contest(self, channel: _Channel, mandate: Mandate) -> None:
+        if not channel.contested:
+            channel.contested = True
+            log.warning(
+                "%s is run by another controller, which does not share this one's state;"
+                " leaving it alone until that one stops",
+                mandate.view.name(channel.datapath.id),
+            )
+
+    def _do_without_roles(self, channel: _Channel) -> None:
+        channel.has_roles, channel.due = False, math.inf
+        if self._mandate:
+            self._to_claim[channel] = None
+
+    def _serve(self, channel: _Channel) -> None:
+        if self._mandate and not channel.served:
+            channel.served, channel.contested = True, False
+            self._mandate.fabric.connected(channel.datapath)
+
+    def _withdraw(self, channel: _Channel) -> None:
+        if self._mandate and channel.served:
+            channel.served = False
+            self._mandate.fabric.disconnected(channel.datapath)

@@ -1,0 +1,1 @@
+"""Between the switches' sockets and Ryu: accepting connections, and screening what they send."""

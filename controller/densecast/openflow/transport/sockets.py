@@ -1,0 +1,47 @@
+"""Listening sockets that outlast a shortage of file descriptors."""
+
+from __future__ import annotations
+
+import errno
+import logging
+import socket
+from typing import Any
+
+import eventlet
+
+from densecast.inputs.errors import InputError
+from densecast.inputs.units import Endpoint
+
+log = logging.getLogger("densecast.peers")
+
+BACKLOG = 1024
+RETRY_SECONDS = 0.1
+
+_BROKEN = (errno.EBADF, errno.EINVAL, errno.ENOTSOCK, errno.EFAULT)
+"""The errors of `accept` that are about the listener. Others pass, or concern one connection."""
+
+
+def listening_socket(endpoint: Endpoint, key: str) -> socket.socket:
+    """Open a listening socket, or raise InputError. `key` is the setting for its address."""
+    family = socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET
+    listener = socket.socket(family)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(endpoint)
+        listener.listen(BACKLOG)
+    except OSError as error:
+        listener.close()
+        raise InputError(f"cannot listen on {endpoint}: {error.strerror}; change {key}") from error
+    return listener
+
+
+def accept(listener: socket.socket) -> tuple[socket.socket, Any]:
+    """Wait for a connection, and wait out any failure but that of the listener itself."""
+    while True:
+        try:
+            return listener.accept()
+        except OSError as error:
+            if error.errno in _BROKEN:
+                raise
+            log.warning("cannot take a switch's connection yet: %s", error.strerror)
+            eventlet.sleep(RETRY_SECONDS)

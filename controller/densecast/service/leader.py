@@ -1,0 +1,99 @@
+"""Carrying out the engine's output: first to the store, then to the switches, then to the log."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from itertools import chain
+
+from eventlet import sleep
+
+from densecast.engine.output import Output
+from densecast.engine.timers import Repeat
+from densecast.openflow.fabric import Fabric
+from densecast.service.clock import Clock
+from densecast.service.scoreboard import Scoreboard
+from densecast.service.state import State
+from densecast.store.codec import Change
+from densecast.store.store import Store
+from densecast.views.derived import LINKS_FROM, WIRING, Derived
+from densecast.views.narration import log_line
+
+log = logging.getLogger("densecast")
+
+MAINTENANCE_SECONDS = 2.0
+
+
+class Leader:
+    """One term as the leader. Any method raises `Disconnected` if the lock has been lost."""
+
+    def __init__(self, state: State, fabric: Fabric, store: Store, clock: Clock) -> None:
+        self.derived = Derived()
+        self.verdicts: Counter[str] = Counter()
+        self._state, self._engine = state, state.engine
+        self._fabric = fabric
+        self._store = store
+        self._clock = clock
+        self._wiring: object = None
+        self._maintenance = Repeat()
+        era = self._new_era()
+        self._engine.at(clock.now())
+        config = self._engine.view.config
+        self._engine.configure(config)
+        self._save(self._engine.drain(), [*state.foundations(), *era])
+        self.scoreboard = Scoreboard(self._engine, config.admission.shadow)
+
+    def flush(self) -> None:
+        """Save the pending changes, then send their rules to the switches, then log them."""
+        while True:
+            output = self._engine.drain()
+            self._save(output)
+            self._store.connection.keep_lock()
+            self._engine.at(self._clock.now())  # Deadlines count from now, however slow the save.
+            self._fabric.carry_out(output)
+            self._follow_wiring()
+            self.scoreboard.note(output.events)
+            if output.notes or output.changes.decisions:
+                sleep(0)  # Ryu's threads put the messages on the wire first.
+                self._log(output)
+            if not self._fabric.installer.has_work:
+                return
+
+    def step(self) -> None:
+        """Run the timers that are due."""
+        self._fabric.check()
+        self._engine.step(self._fabric.behind, self._fabric.stalled)
+        self.flush()
+        self.scoreboard.step()
+        if self._maintenance.is_due(self._engine.now, MAINTENANCE_SECONDS):
+            self._store.save(self._new_era(), [], [])
+            self._store.maintain()
+
+    def _new_era(self) -> list[Change]:
+        return [("eras", (), self._clock.eras)] if self._clock.compare() else []
+
+    def _log(self, output: Output) -> None:
+        for note in output.notes:
+            log.info("%s", note)
+        if decisions := output.changes.decisions:
+            self.verdicts.update([decision.verdict for decision in decisions])
+            view = self._engine.view
+            # One record for the batch: a record costs twice as much as making its line.
+            log.info("%s", "\n".join([log_line(view, decision) for decision in decisions]))
+
+    def _follow_wiring(self) -> None:
+        """Have links described anew if any link, or any switch's meters, may have come or gone."""
+        wiring = self._state.ledger.network.rewirings, self._fabric.installer.rebasings
+        if wiring != self._wiring:
+            self._wiring = wiring
+            self.derived.forget_all(LINKS_FROM, WIRING)
+
+    def _save(self, output: Output, more: Iterable[Change] = ()) -> None:
+        changes = [*self._state.changes(output), *more]
+        tails = chain(
+            output.changes.links, output.changes.link_records, output.changes.reservations
+        )
+        self.derived.forget((kind, key) for kind, key, _ in changes)
+        self.derived.forget((LINKS_FROM, tail.switch) for tail in tails)
+        self._store.save(changes, output.events, output.changes.decisions)

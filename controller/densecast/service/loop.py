@@ -1,0 +1,71 @@
+"""The order of the controller's work: which events share a flush, and when long work goes on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from densecast.inputs.errors import InputError
+from densecast.openflow.handlers import Receiver
+from densecast.service.service import Service
+
+MOST_BATCHED = 1024
+"""Messages that may share one transaction and one round of barriers, when they come in a burst."""
+
+
+class Loop:
+    """Drives a service from a queue of events, which its caller owns.
+
+    `is_idle` says whether that queue is empty, and `post` puts a call at its end.
+    """
+
+    def __init__(
+        self,
+        service: Service,
+        is_idle: Callable[[], bool],
+        post: Callable[[Callable[[], None]], None],
+    ) -> None:
+        self._service = service
+        self._is_idle = is_idle
+        self._post = post
+        self._batched = 0
+        self._resuming = False
+
+    def dispatch(self, receiver: Receiver, argument: Any) -> None:
+        """Hand over a switch's event, or a list of them, and flush unless more are waiting."""
+        with self._service.turn:
+            self._service.wake()
+            receiver(self._service.roles, argument)
+            self._batched += len(argument) if isinstance(argument, list) else 1
+            if self._is_idle() or self._batched >= MOST_BATCHED:
+                self._service.flush()
+                self._flushed()
+
+    def step(self) -> None:
+        """Run the timers."""
+        with self._service.turn:
+            self._service.wake()
+            self._service.step()
+            self._flushed()
+
+    def reload(self) -> None:
+        """Apply the configuration file again. The service logs what is wrong with a bad one."""
+        with self._service.turn, suppress(InputError):
+            self._service.wake()
+            self._service.reload()
+
+    def _resume(self) -> None:
+        with self._service.turn:
+            self._resuming = False
+            self._service.wake()
+            self._service.resume()
+            self._service.flush()
+            self._flushed()
+
+    def _flushed(self) -> None:
+        """Begin a new batch, and queue the next slice of a long repair behind what is waiting."""
+        self._batched = 0
+        if self._service.unfinished and not self._resuming:
+            self._resuming = True
+            self._post(self._resume)

@@ -1,0 +1,86 @@
+"""Waiting for the database's lock, while following the leader that holds it."""
+
+from __future__ import annotations
+
+import logging
+
+from densecast.config import Config
+from densecast.inputs.errors import InputError
+from densecast.service.clock import Clock
+from densecast.service.replica import Replica
+from densecast.store.connection import Connection, News
+from densecast.store.database import reporting_damage
+from densecast.store.worker import Job
+
+log = logging.getLogger("densecast")
+
+RETRY_STEPS = 5
+"""The steps between two attempts to use a database that has failed."""
+
+ANSWER_STEPS = 100
+"""A server that takes longer than this over one look counts as gone."""
+
+
+class Standby:
+    """Looks at the database at each step, and never waits for it.
+
+    `leader` names the controller that holds the lock, and `failure` says why the database cannot be
+    used. `replica` is None until it has been read.
+    """
+
+    def __init__(self, connection: Connection, clock: Clock, failure: str | None = None) -> None:
+        self.replica: Replica | None = None
+        self.leader: str | None = None
+        self.failure = failure
+        self._connection = connection
+        self._clock = clock
+        self._look: Job[News] | None = None
+        self._steps = 0
+
+    def start(self, config: Config) -> News:
+        """Read the whole state, and check the database for damage. Raises InputError."""
+        connection = self._connection
+        with reporting_damage(connection.location):
+            news = connection.wait(connection.look())
+            check = connection.begin(lambda database: database.check())
+            self._take(config, news)
+            connection.wait(check)
+        return news
+
+    def step(self, config: Config) -> News | None:
+        """Take in the last look and return its news, if it is done. Then begin the next."""
+        self._steps += 1
+        look, news = self._look, None
+        if look and not look.done:
+            if self._steps > ANSWER_STEPS:
+                self._connection.interrupt()
+            return None
+        if look:
+            self._look, self._steps = None, 0
+            try:
+                with reporting_damage(self._connection.location):
+                    self._take(config, news := self._connection.wait(look))
+            except InputError as error:
+                self._fail(str(error))
+                return None
+        if not (news and news.locked) and not (self.failure and self._steps < RETRY_STEPS):
+            self._look = self._connection.look()
+        return news
+
+    def _take(self, config: Config, news: News) -> None:
+        if self.replica:
+            self.replica.follow(config, news)
+        else:
+            self.replica = Replica(config, news, self._clock)
+        if self.failure:
+            log.info("%s: answers again", self._connection.location)
+        if news.leader not in (None, self.leader):
+            log.info("standing by; the controller at %s leads", news.leader)
+        self.leader, self.failure = news.leader, None
+
+    def _fail(self, failure: str) -> None:
+        """Hang up, so as not to hold a lock that is of no use here."""
+        self._connection.hang_up()
+        if not self.failure:
+            log.error("%s", failure)
+        self.leader, self.failure = None, failure.removeprefix(f"{self._connection.location}: ")

@@ -1,0 +1,61 @@
+"""A PostgreSQL server of the tests' own, in a temporary folder, on a socket in that folder."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from itertools import count
+from pathlib import Path
+
+_NUMBERS = count(1)
+
+
+def find_programs():
+    """Return the folder of the server's programs, or None. Debian keeps them off the path."""
+    found = [*sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")), shutil.which("initdb")]
+    return next((Path(program).parent for program in found if program), None)
+
+
+class Server:
+    """Runs until the block ends. The user `admin` needs no password, and every other does."""
+
+    def __init__(self):
+        self.folder = Path(tempfile.mkdtemp(prefix="densecast-postgres-"))
+        self._data = self.folder / "data"
+        self._as_user = {"user": "nobody"} if os.geteuid() == 0 else {}  # It refuses to be root.
+        if self._as_user:
+            shutil.chown(self.folder, "nobody")
+
+    def __enter__(self):
+        self._run("initdb", "--no-sync", "--no-locale", "-E", "UTF8", "-U", "admin", self._data)
+        (self._data / "pg_hba.conf").write_text("local all admin trust\nlocal all all password\n")
+        self.start()
+        self.sql("CREATE USER densecast PASSWORD 'sw0rdfish'")
+        return self
+
+    def __exit__(self, *_):
+        if (self._data / "postmaster.pid").exists():
+            self.stop()
+        shutil.rmtree(self.folder)
+
+    def start(self):
+        options = f"-c listen_addresses= -k {self.folder} -c fsync=off"
+        self._run("pg_ctl", "start", "-D", self._data, "-l", self.folder / "log", "-o", options)
+
+    def stop(self):
+        """Stop as in a crash."""
+        self._run("pg_ctl", "stop", "-D", self._data, "-m", "immediate")
+
+    def sql(self, statement, database="postgres"):
+        """Run a statement as the administrator, and return what it prints."""
+        return self._run("psql", "-At", "-h", self.folder, "-U", "admin", database, "-c", statement)
+
+    def new_database(self):
+        """Create an empty database, and return its URL, which has a password."""
+        name = f"state{next(_NUMBERS)}"
+        self.sql(f"CREATE DATABASE {name} OWNER densecast")
+        return f"postgresql://densecast:sw0rdfish@/{name}?host={self.folder}"
+
+    def _run(self, program, *arguments):
+        command = [find_programs() / program, *arguments]
+        return subprocess.check_output(command, cwd=self.folder, text=True, **self._as_user).strip()
