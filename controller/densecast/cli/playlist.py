@@ -1,5 +1,6 @@
 """The command that turns playlists into the configuration's `channels`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Optional
 
@@ -19,7 +20,7 @@ def playlist(
 ) -> None:
     """Print the channels of a playlist, with their names, as a configuration."""
     from densecast.formats.playlists.channels import read_playlists
-    from densecast.formats.settings import as_yaml
+    from densecast.formats.settings import write_yaml
 
     default_bps = None if rate is None else options.parsed("--rate", rate_bps, rate)
     channels, warnings = read_playlists(files)
@@ -32,4 +33,4 @@ def playlist(
     if json:
         print_json({"channels": entries})
     else:
-        print(as_yaml({"channels": entries}), end="")
+        write_yaml({"channels": entries}, sys.stdout.buffer)

@@ -1,5 +1,6 @@
 """The command that shows how a topology was read."""
 
+import sys
 from collections import Counter
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -73,7 +74,7 @@ def topology(
 
 
 def _print_settings(network: "Topology", as_json: bool) -> None:
-    from densecast.formats.settings import as_yaml, port_entries, switch_entries
+    from densecast.formats.settings import port_entries, switch_entries, write_yaml
 
     network.check_datapath_ids()
     if network.cables and not network.port_numbers:
@@ -87,7 +88,7 @@ def _print_settings(network: "Topology", as_json: bool) -> None:
     if as_json:
         print_json(settings)
     else:
-        print(as_yaml(settings), end="")
+        write_yaml(settings, sys.stdout.buffer)
 
 
 def _print_summary(network: "Topology") -> None:

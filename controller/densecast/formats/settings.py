@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import IO, Any
 
 import yaml
 
@@ -47,8 +47,7 @@ def switch_entries(topology: Topology, datapath_id: Callable[[int], int]) -> lis
     ]
 
 
-def as_yaml(settings: Entry) -> str:
-    """Settings as the text of a file, with each entry of a list on a line of its own."""
-    return yaml.safe_dump(
-        settings, default_flow_style=None, sort_keys=False, allow_unicode=True, width=2000
-    )
+def write_yaml(settings: Entry, file: IO[bytes]) -> None:
+    """Write settings in UTF-8, whatever the locale, with each entry of a list on one line."""
+    layout: Entry = {"default_flow_style": None, "sort_keys": False, "width": 2000}
+    yaml.safe_dump(settings, file, allow_unicode=True, encoding="utf-8", **layout)

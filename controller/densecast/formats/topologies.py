@@ -19,6 +19,7 @@ from densecast.formats.graphs.json_graphs import node_link
 from densecast.formats.graphs.recognition import read_drawing
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.inputs.errors import InputError, suggestion
+from densecast.inputs.names import natural
 from densecast.inputs.units import rate_bps, rate_unit
 
 Value = TypeVar("Value")
@@ -107,8 +108,7 @@ def topohub_files() -> dict[str, Path]:
     """The topologies that come with topohub, by key, in natural order."""
     root = Path(str(resources.files("topohub"))) / "data"
     files = {f.relative_to(root).with_suffix("").as_posix(): f for f in root.rglob("*.json")}
-    order = sorted(files, key=lambda key: re.sub(r"\d+", lambda n: n[0].zfill(9), key.lower()))
-    return {key: files[key] for key in order}
+    return {key: files[key] for key in sorted(files, key=natural)}
 
 
 def _parsed(flag: str, parse: Callable[[str], Value], text: str | None) -> Value | None:

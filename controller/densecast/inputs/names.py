@@ -28,3 +28,12 @@ def bare(name: str) -> str:
     """
     letters = unicodedata.normalize("NFKD", folded(name))
     return "".join(c for c in letters if not unicodedata.combining(c)).rstrip(".,;:")
+
+
+def natural(name: str) -> str:
+    """A key that sorts names by the value of the numbers in them.
+
+    >>> sorted(["s10", "S2"], key=natural)
+    ['S2', 's10']
+    """
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name.lower())

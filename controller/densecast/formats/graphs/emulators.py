@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing
 from densecast.inputs.errors import quoted
+from densecast.inputs.names import natural
 
 MOST_PORT = 0xFEFF
 """The highest number that Open vSwitch gives a port."""
@@ -34,11 +35,12 @@ def mininet_drawing(
 ) -> Drawing:
     """The network that Mininet would build, with the datapath ids and ports that it would give."""
     drawing = Drawing(format)
-    for name, options in switches.items():
+    for name in sorted(switches, key=natural):
+        options = switches[name]
         place = {"pos": options["pos"]} if "pos" in options else {}
         drawing.declare(name, place)
         drawing.nodes[name.strip()][Drawing.DATAPATH_ID] = _datapath_id(name, options.get("dpid"))
-    for name in hosts:
+    for name in sorted(hosts, key=natural):
         drawing.declare(name, {"type": "host"})
     taken: dict[str, set[int]] = {name: set() for name in switches}
     ignored: Counter[str] = Counter()
