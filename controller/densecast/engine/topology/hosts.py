@@ -128,7 +128,7 @@ class Hosts(Part):
                 return None
             before, host = host, Host(id.mac, port, now, now, vlan=id.vlan)
             if before:
-                self._remove(before)
+                self.remove(before)
                 host.address, host.addresses6, host.moved = before.address, before.addresses6, True
                 if before.moved and now < before.arrived + BOUNCE_SECONDS:
                     host.bounces = before.bounces + 1
@@ -178,13 +178,13 @@ class Hosts(Part):
     def close(self, port: Port) -> None:
         """Forget the hosts on a port."""
         for host in list(self.on(port).values()):
-            self._remove(host)
+            self.remove(host)
 
     def apply_vlans(self) -> None:
         """Forget the hosts whose port has left their VLAN, and have the others' tags set anew."""
         for host in list(self.by_id.values()):
             if not self._settings.vlans.carries(host.port, host.vlan):
-                self._remove(host)
+                self.remove(host)
             elif host.vlan:
                 self._output.hosts.add((host.port.switch, host.id))
 
@@ -195,10 +195,11 @@ class Hosts(Part):
         oldest = min(hosts.values(), key=lambda host: host.heard)
         if self._clock.now - oldest.heard < STALE_SECONDS:
             return False
-        self._remove(oldest)
+        self.remove(oldest)
         return True
 
-    def _remove(self, host: Host) -> None:
+    def remove(self, host: Host) -> None:
+        """Forget a host, and the routes to it."""
         id = host.id
         del self.by_id[id], self._on[host.port][id]
         for address in host.addresses:
