@@ -46,7 +46,7 @@ class Controller:
 
     def configure(self, settings: dict[str, Any]) -> None:
         """Write the configuration file. A running controller reads it on SIGHUP."""
-        text = json.dumps({**settings, "state": self.state.name}, indent=1, ensure_ascii=False)
+        text = json.dumps({"state": self.state.name, **settings}, indent=1, ensure_ascii=False)
         self.config.write_text(text, encoding="utf-8")
 
     def start(self, wait: bool = True) -> None:
