@@ -1,7 +1,14 @@
+import csv
 import subprocess
 import sys
 
 import pytest
+
+RING = ("joins.csv", "--topology", "ring:6", "--capacity", "2Mbit")
+
+
+def table(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
 @pytest.fixture
@@ -16,3 +23,8 @@ def densecast(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def joins(densecast):
+    densecast("trace", "--topology", "ring:6", "--requests", 80, "--channels", 9, "--out", RING[0])

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.store.test_upgrade import FACTS, load, start
+from tests.store.test_upgrade import FIRST, load, start
 
 
 @pytest.fixture
@@ -33,13 +33,18 @@ def test_a_run_is_exported_as_a_trace(densecast, state):
     assert densecast("trace", state).stdout.splitlines()[1:] == ["0.0,s2,239.1.0.1,s1,1Mbit,1,3.0"]
 
 
-def test_a_recording_made_under_earlier_rules_opens_and_says_so(densecast, tmp_path):
-    path = load(tmp_path / "old.db")
-    said = f"the rules differ: {FACTS['decisions']} decisions"
+@pytest.mark.parametrize("release", [FIRST])
+def test_a_recording_made_under_earlier_rules_opens_and_says_so(densecast, tmp_path, release):
+    path, decisions = (
+        load(tmp_path / "old.db", release.folder / "state.sql"),
+        release.facts["decisions"],
+    )
+    said = f"the rules differ: {decisions} decisions"
     assert densecast("replay", path).stdout.startswith(said)
-    start(path).close()
+    assert densecast("replay", path, "--policy", "greedy").stderr.startswith(said)
+    start(path, release).close()
     report = json.loads(densecast("replay", path, "--json").stdout)
-    assert (report["different"], report["unchecked"]) == (0, FACTS["decisions"])
+    assert (report["different"], report["unchecked"]) == (0, decisions)
 
 
 def test_options_keep_their_help_on_every_python(densecast):

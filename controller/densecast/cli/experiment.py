@@ -1,94 +1,86 @@
-"""Builds the experiment that `simulate` and `sweep` run, from their files and flags."""
+"""Declares the flags that say what `simulate` and `sweep` run on, and how figures look."""
 
-from __future__ import annotations
-
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Optional
 
-from densecast.cli.options import parsed, rate_unit
-from densecast.config import Config, load_config
-from densecast.formats.cells import TRACE
-from densecast.formats.topologies import load_topology
-from densecast.formats.trace import Trace, read_background
-from densecast.inputs import columns, units
-from densecast.inputs.errors import InputError
-from densecast.simulation import configured
-from densecast.simulation.scenario import load_scenario
-from densecast.simulation.simulator import Experiment
+from typer import Argument, Exit, Option
 
+from densecast.cli import link_options
+from densecast.cli.display import warn
+from densecast.cli.options import Text, Texts, Topology, parsed
 
-class Sources(NamedTuple):
-    """The arguments that say what to simulate, as they were given."""
+if TYPE_CHECKING:
+    from densecast.simulation.sources import Loaded
 
-    trace: Path
-    topology: str | None
-    capacity: str | None
-    default_capacity: str | None
-    capacity_unit: str | None
-    column: list[str] | None
-    background: Path | None
-    config: Path | None
+File = Optional[Path]
+_input = partial(Option, rich_help_panel="Other inputs")
+_figure = partial(Option, rich_help_panel="Figures")
 
 
-class Loaded(NamedTuple):
-    name: str
-    experiment: Experiment
-    config: Config
-    warnings: list[str]
+@dataclass
+class InputFlags:
+    trace: Annotated[Path, Argument(help="A CSV trace, a YAML scenario, or example:NAME.")]
+    topology: Topology = None
+    capacity: link_options.Capacity = None
+    default_capacity: link_options.DefaultCapacity = None
+    capacity_unit: link_options.CapacityUnit = None
+    cost_from: link_options.CostFrom = None
+    delay_from: link_options.DelayFrom = None
+    column: Annotated[
+        Texts,
+        _input(metavar="COLUMN=HEADING", help="Where the trace has a column; or ignore=HEADING."),
+    ] = None
+    background: Annotated[
+        File, _input(metavar="FILE", help="Unicast, as CSV: time,from,to,rate,duration.")
+    ] = None
+    failures: Annotated[
+        File, _input(metavar="FILE", help="Links that fail, as CSV: time,from,to,duration.")
+    ] = None
+    repair_time: Annotated[
+        Text, _input(metavar="TIME", help="How long a repair leaves viewers dark; default 180ms.")
+    ] = None
+    config: Annotated[
+        File, _input(metavar="FILE", help="Take admission, links and channels from here.")
+    ] = None
+
+    def load(self) -> "Loaded":
+        """Read the inputs, and print the warnings about them."""
+        from densecast.simulation.sources import Sources, load_experiment
+
+        loaded = load_experiment(Sources(**vars(self)))
+        warn(loaded.warnings)
+        return loaded
 
 
-def load_experiment(sources: Sources) -> Loaded:
-    """Read a trace and its topology, or a scenario. Whatever has no effect gets a warning."""
-    if sources.capacity is not None:
-        _refuse_beside(
-            "--capacity, which sets every link", sources, "default_capacity", "capacity_unit"
-        )
-    capacity_bps, default_bps = (
-        None if text is None else parsed(flag, units.rate_bps, text)
-        for flag, text in (
-            ("--capacity", sources.capacity),
-            ("--default-capacity", sources.default_capacity),
-        )
-    )
-    if sources.trace.suffix.lower() in (".yaml", ".yml"):
-        reason = "a scenario, which has its own topology and settings"
-        _refuse_beside(reason, sources, "topology", "config", "capacity_unit", "column")
-        name, experiment, config = load_scenario(sources.trace, capacity_bps, default_bps)
-    else:
-        name, config = sources.trace.stem, load_config(sources.config)
-        experiment = _from_trace(sources, config, capacity_bps, default_bps)
-    experiment = configured.configured(experiment, config)
-    notes = configured.unapplied(config, experiment)
-    warnings = experiment.warnings()
-    warnings += [f"{sources.config or sources.trace}: {note}" for note in notes]
-    if sources.background:
-        loads, more = read_background(sources.background, experiment.topology)
-        experiment.background = [*experiment.background, *loads]
-        warnings += more
-    return Loaded(name, experiment, config, warnings)
+@dataclass
+class FigureFlags:
+    figure_width: Annotated[
+        Text, _figure(metavar="WIDTH", help="page (7in, the default), column, or as in 8.5cm.")
+    ] = None
+    label: Annotated[
+        Texts, _figure(metavar="NAME=TEXT", help="What to call a policy or an axis. Repeatable.")
+    ] = None
+
+    def look(self, policies: Collection[str]) -> dict[str, Any]:
+        """The choices that were made, as a report keeps them."""
+        from densecast.report.look import parse_label, parse_width
+
+        look: dict[str, Any] = {}
+        if self.figure_width is not None:
+            look["width"] = parsed("--figure-width", parse_width, self.figure_width)
+        if self.label:
+            parse = partial(parse_label, policies=policies)
+            look["labels"] = dict(parsed("--label", parse, text) for text in self.label)
+        return look
 
 
-def _from_trace(
-    sources: Sources, config: Config, capacity_bps: int | None, default_bps: int | None
-) -> Experiment:
-    if sources.topology is None:
-        raise InputError("a trace needs --topology, as in --topology sndlib/geant")
-    choices = [
-        parsed("--column", lambda text: columns.choice(text, TRACE), text)
-        for text in sources.column or ()
-    ]
-    if config.links.capacity:
-        _refuse_beside("links.capacity, which sets every link", sources, "default_capacity")
-    topology = load_topology(sources.topology, capacity_unit=rate_unit(sources.capacity_unit))
-    try:
-        topology = topology.with_capacity(capacity_bps or config.links.capacity, default_bps)
-    except InputError as error:
-        raise InputError("; ".join([str(error), *topology.warnings[-1:]])) from None
-    defaults = configured.ChannelEntries(config.channels).cells
-    return Experiment(topology, Trace(sources.trace, topology, choices, defaults))
+def stop_if_failed(policy: str, result: dict[str, Any]) -> None:
+    """Exit 1 if a policy raised: a controller carries on, but these figures would mislead."""
+    from densecast.simulation.results import failure_of
 
-
-def _refuse_beside(what: str, sources: Sources, *flags: str) -> None:
-    for flag in flags:
-        if getattr(sources, flag):
-            raise InputError(f"--{flag.replace('_', '-')} has no effect beside {what}")
+    if failure := failure_of(policy, result):
+        warn([failure])
+        raise Exit(1)

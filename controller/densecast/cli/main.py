@@ -8,15 +8,40 @@ from collections import Counter
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from densecast import __version__
-from densecast.cli import asking, controller, lab, simulation, topology, traces
+from densecast.cli import (
+    asking,
+    controller,
+    lab,
+    playlist,
+    replay,
+    simulation,
+    sweep,
+    topology,
+    traces,
+)
 from densecast.cli.display import warn
 from densecast.inputs.errors import InputError, printable
 
 
-class _Command(TyperCommand):
+class _PlainHelp:
+    """Keeps Python's names for types, such as <bool> and <str>, out of the options' help."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params: list[Any] = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if param.param_type_name == "option" and param.metavar is None:
+                param.metavar = "" if param.is_flag else param.name.upper()
+        return params
+
+
+class _Group(_PlainHelp, TyperGroup):
+    pass
+
+
+class _Command(_PlainHelp, TyperCommand):
     """Warns of an option that takes one value and was given several."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -29,18 +54,32 @@ class _Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=_Group,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 for panel, commands in {
-    "Control": (controller.run, controller.check, asking.status, asking.explain, asking.log),
+    "Control": (
+        controller.run,
+        controller.check,
+        asking.status,
+        asking.explain,
+        asking.log,
+        playlist.playlist,
+    ),
     "Evaluate": (
         lab.demo,
         lab.lab,
         simulation.simulate,
-        simulation.sweep,
+        sweep.sweep,
+        simulation.report,
+        simulation.example,
         topology.topology,
         traces.trace,
-        traces.replay,
+        replay.replay,
     ),
 }.items():
     for command in commands:

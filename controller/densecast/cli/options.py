@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional, TypeVar
 
 from typer import Option
 
 from densecast.inputs.errors import InputError, quoted
-from densecast.inputs.units import rate_bps
 
 if TYPE_CHECKING:
     from densecast.config import Config
@@ -17,22 +17,32 @@ if TYPE_CHECKING:
 
 Value = TypeVar("Value")
 Text = Optional[str]
+Texts = Optional[list[str]]
+
+POLICY_HELP = (
+    "cascade, resurrection, threshold, greedy, shortest-path, shortest-path-tree, kmb, or your own"
+    " as FILE.py:Class."
+)
+DENSITY_HELP = "auto, or the revenue asked for each unit of weight."
+GAMMA_HELP = "The cascade's error term, between 0 and 1."
+SEED_HELP = "Seeds whatever a policy draws at random."
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Out = Annotated[
     Optional[Path], Option(metavar="DIR", help="Write the report, its figures and CSV files here.")
 ]
-Topology = Annotated[Text, Option(help="A topohub key, a graph file, or a family such as ring:6.")]
-CapacityUnit = Annotated[
-    Text, Option(metavar="UNIT", help="For a file whose capacities have no unit, as in Mbit.")
+Topology = Annotated[
+    Text,
+    Option(
+        metavar="NAME",
+        help="A graph file, a Mininet script, a topohub key, or a family such as ring:6.",
+        rich_help_panel="Topology",
+    ),
 ]
-Policies = Annotated[
-    Optional[list[str]],
-    Option(metavar="A,B", help="cascade, shortest-path, greedy, threshold or module:Class."),
-]
-DensityOption = Annotated[Text, Option(metavar="D", help="auto, or revenue per unit of weight.")]
-Gamma = Annotated[Text, Option(metavar="G", help="The cascade's error term, between 0 and 1.")]
-Seed = Annotated[Optional[int], Option(metavar="N", help="Draws each channel's stage.")]
+Policies = Annotated[Texts, Option(metavar="A,B", help=POLICY_HELP)]
+DensityOption = Annotated[Text, Option(metavar="D", help=DENSITY_HELP)]
+Gamma = Annotated[Text, Option(metavar="G", help=GAMMA_HELP)]
+Seed = Annotated[Optional[int], Option(metavar="N", help=SEED_HELP)]
 
 
 def parsed(flag: str, parse: Callable[[str], Value], text: str) -> Value:
@@ -48,13 +58,6 @@ def listed(flag: str, parse: Callable[[str], Value], texts: str | list[str]) -> 
     return [parsed(flag, parse, word.strip()) for word in text.split(",")]
 
 
-def rate_unit(text: str | None) -> str:
-    """Check the value of --capacity-unit, and give "" for none."""
-    if text is not None:
-        parsed("--capacity-unit", lambda unit: rate_bps(f"1 {unit}"), text)
-    return text or ""
-
-
 def flag_of(key: str) -> str:
     return "--" + key.replace("_", "-")
 
@@ -62,7 +65,8 @@ def flag_of(key: str) -> str:
 def assignment(text: str, keys: Sequence[str]) -> tuple[str, str]:
     """Split the KEY=VALUE of --set. The key may have its section, as in admission.replan."""
     key, equals, value = text.partition("=")
-    key = key.strip().lower().replace("-", "_").removeprefix("admission.").removeprefix("links.")
+    key = key.strip().lower().replace("-", "_")
+    key = key.removeprefix("admission.").removeprefix("links.").removeprefix("channels.")
     if not equals:
         raise InputError(f"--set: {quoted(text)} is not KEY=VALUE, as in horizon=60s")
     if key not in keys:
@@ -71,21 +75,10 @@ def assignment(text: str, keys: Sequence[str]) -> tuple[str, str]:
 
 
 def setting(key: str) -> Callable[[Any], Any]:
-    """The parser of one admission setting, which reads it as the configuration would."""
-    from pydantic import ValidationError
+    """The parser of one setting, which reads it as the configuration would."""
+    from densecast.simulation.settings import parse_setting
 
-    from densecast.config import Admission, Links
-    from densecast.inputs.schema import first_problem
-
-    section = Links if key == "pricing" else Admission
-
-    def parse(value: Any) -> Any:
-        try:
-            return getattr(section.model_validate({key: value}), key)
-        except ValidationError as error:
-            raise ValueError(first_problem(error)[1]) from None
-
-    return parse
+    return partial(parse_setting, key)
 
 
 def rules_of(config: Config, **flags: Any) -> Rules:

@@ -1,69 +1,96 @@
-"""Declares and reads the flags that give admission settings to `simulate` and `sweep`."""
+"""Declares and reads the flags that give settings to `simulate` and `sweep`."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Optional, Union
+from typing import Annotated, Any, Optional
 
 from typer import Option
 
 from densecast.cli import options
-from densecast.cli.display import warn
-from densecast.inputs.errors import InputError
+from densecast.cli.options import Texts
+from densecast.inputs.errors import InputError, quoted
 
-Texts = Optional[list[str]]
+Switch = Optional[bool]
 _admission = partial(Option, rich_help_panel="Admission")
-
-Seeds = Annotated[Texts, _admission(metavar="N", help="Draws each channel's stage.")]
-Policies = Annotated[
-    Texts,
-    _admission(metavar="A,B", help="cascade, shortest-path, greedy, threshold or module:Class."),
-]
-Densities = Annotated[Texts, _admission(metavar="D", help="auto, or revenue per unit of weight.")]
-Gammas = Annotated[Texts, _admission(metavar="G", help="The cascade's error term, from 0 to 1.")]
-Horizons = Annotated[Texts, _admission(metavar="TIME", help="As admission.horizon.")]
-Pricings = Annotated[Texts, _admission(metavar="CURVE", help="exponential, linear or hops.")]
-Budgets = Annotated[Texts, _admission(metavar="N", help="The work allowed for one search.")]
-Reoffers = Annotated[Texts, _admission(metavar="N", help="Waiting requests to try at each poll.")]
-Late = Annotated[
-    Optional[bool], _admission("--late-admission/--no-late-admission", help="Let the refused wait.")
-]
-Replan = Annotated[
-    Optional[bool], _admission("--replan/--no-replan", help="Move trees that have grown stale.")
-]
-Assignments = Annotated[
-    Texts, _admission("--set", metavar="KEY=VALUE", help="Any admission setting, by its key.")
-]
+_channels = partial(Option, rich_help_panel="Every channel")
 
 
-def read(assignments: Texts, lists: bool, **flags: Union[Texts, bool]) -> dict[str, list[Any]]:
-    """The values given to each setting, by flag or by --set. Without `lists`, one at most."""
-    from densecast.ledger.rules import Rules
+@dataclass
+class SettingFlags:
+    policy: Annotated[Texts, _admission(metavar="A,B", help=options.POLICY_HELP)] = None
+    param: Annotated[
+        Texts, _admission(metavar="KEY=VALUE", help="A parameter of your own policy. Repeatable.")
+    ] = None
+    pricing: Annotated[
+        Texts, _admission(metavar="KIND", help="exponential, linear, hops, cost or delay.")
+    ] = None
+    density: Annotated[Texts, _admission(metavar="D", help=options.DENSITY_HELP)] = None
+    gamma: Annotated[Texts, _admission(metavar="G", help=options.GAMMA_HELP)] = None
+    seed: Annotated[Texts, _admission(metavar="N", help=options.SEED_HELP)] = None
+    horizon: Annotated[Texts, _admission(metavar="TIME", help="As admission.horizon.")] = None
+    budget: Annotated[Texts, _admission(metavar="N", help="The work allowed for one search.")] = (
+        None
+    )
+    reoffers_per_poll: Annotated[
+        Texts, _admission(metavar="N", help="Waiting requests to try at each poll.")
+    ] = None
+    late_admission: Annotated[
+        Switch, _admission("--late-admission/--no-late-admission", help="Let the refused wait.")
+    ] = None
+    replan: Annotated[
+        Switch, _admission("--replan/--no-replan", help="Move trees that have grown stale.")
+    ] = None
+    assignments: Annotated[
+        Texts, _admission("--set", metavar="KEY=VALUE", help="Any setting, by its key.")
+    ] = None
+    max_hops: Annotated[Texts, _channels(metavar="N", help="The most links on a path.")] = None
+    max_delay: Annotated[Texts, _channels(metavar="TIME", help="The most delay on a path.")] = None
+    protect: Annotated[
+        Switch, _channels("--protect/--no-protect", help="Book a bypass round each link.")
+    ] = None
 
-    texts: dict[str, list[str]] = {}
-    for key, value in flags.items():
-        if isinstance(value, bool) or value:
-            texts[key] = [str(value)] if isinstance(value, bool) else [*value]
-    for assignment in assignments or ():
-        key, text = options.assignment(assignment, Rules._fields)
-        texts[key] = [*texts.get(key, ()), text]
-    values = {}
-    for key, given in texts.items():
-        flag, parse = options.flag_of(key), options.setting(key)
-        if lists or key == "policy":
-            values[key] = options.listed(flag, parse, given)
-        else:
-            values[key] = [options.parsed(flag, parse, text) for text in given]
-            if len(set(values[key])) > 1:
-                raise InputError(f"{flag} is given twice; to compare values, use densecast sweep")
-    return values
+    def read(self, *, lists: bool) -> dict[str, list[Any]]:
+        """The values of each setting but the policy, by flag or by --set. Without `lists`, one."""
+        values = {}
+        for key, texts in self._texts().items():
+            flag, parse = options.flag_of(key), options.setting(key)
+            if key == "policy":
+                continue
+            if lists:
+                values[key] = options.listed(flag, parse, texts)
+            else:
+                values[key] = [options.parsed(flag, parse, text) for text in texts]
+                if len(set(values[key])) > 1:
+                    raise InputError(
+                        f"{flag} is given twice; to compare values, use densecast sweep"
+                    )
+        return values
 
+    def policies(self, default: list[str]) -> list[str]:
+        """The policies to run, each once for every combination of its parameters."""
+        from densecast.simulation.settings import with_each_parameter
 
-def warn_of_unused(
-    settings: dict[str, list[Any]], policies: list[str], replan: Optional[bool]
-) -> None:
-    """Warn of each setting that none of these policies uses."""
-    from densecast.simulation.sweep import unused_settings
+        names = options.listed("--policy", str, self._texts().get("policy") or default)
+        parameters: dict[str, list[str]] = {}
+        for text in self.param or ():
+            key, _, values = text.partition("=")
+            if not values or ":" in values:
+                raise InputError(f"--param: {quoted(text)} is not KEY=VALUE, as in reach=2,3")
+            parameters.setdefault(key.strip(), []).extend(options.listed("--param", str, values))
+        try:
+            return with_each_parameter(names, parameters)
+        except ValueError as error:
+            raise InputError(f"--policy: {error}") from None
 
-    replan = any(settings.get("replan", [replan]))
-    for key in settings:
-        if all(key in unused_settings(policy, replan) for policy in policies):
-            warn([f"{options.flag_of(key)} has no effect on {' or '.join(policies)}"])
+    def _texts(self) -> dict[str, list[str]]:
+        from densecast.simulation.settings import KEYS
+
+        texts: dict[str, list[str]] = {}
+        for key in KEYS:
+            value = getattr(self, key)
+            if isinstance(value, bool) or value:
+                texts[key] = [str(value)] if isinstance(value, bool) else [*value]
+        for assignment in self.assignments or ():
+            key, text = options.assignment(assignment, KEYS)
+            texts.setdefault(key, []).append(text)
+        return texts

@@ -1,248 +1,125 @@
-"""The commands `simulate`, which runs each policy once, and `sweep`, which runs a grid."""
+"""The commands `simulate`, which runs each policy once, `report` and `example`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Optional
+from typing import TYPE_CHECKING, Annotated, Any, Optional
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
-from densecast.cli import options, settings
+from densecast.cli import options
 from densecast.cli.display import present, progress_bar, warn
-from densecast.cli.options import Text, listed
-from densecast.cli.settings import Texts
-from densecast.inputs import units
+from densecast.cli.experiment import FigureFlags, InputFlags, stop_if_failed
+from densecast.cli.flag_groups import with_flag_groups
+from densecast.cli.settings import SettingFlags
 from densecast.inputs.errors import InputError
 
-_input = partial(Option, rich_help_panel="Inputs")
-
-Demand = Annotated[Path, Argument(help="A CSV trace, or a YAML scenario.")]
-Network = Annotated[Text, _input(help="A topohub key, a graph file, or a family such as ring:6.")]
-Capacity = Annotated[Text, _input(metavar="RATE", help="Of every link, each way, as in 10Mbit.")]
-DefaultCapacity = Annotated[Text, _input(metavar="RATE", help="Of the links that have none.")]
-Unit = Annotated[Text, _input(metavar="UNIT", help="Of a file's capacities that have no unit.")]
-Columns = Annotated[
-    Texts, _input(metavar="COLUMN=HEADING", help="Where the trace has a column; or ignore=HEADING.")
-]
-Background = Annotated[
-    Optional[Path], _input(metavar="FILE", help="Unicast, as CSV: time,from,to,rate,duration.")
-]
-Settings = Annotated[
-    Optional[Path],
-    _input("--config", metavar="FILE", help="Take admission, links and channels from here."),
-]
+if TYPE_CHECKING:
+    from densecast.ledger.rules import Rules
+    from densecast.simulation.details import Details
+    from densecast.simulation.experiment import Experiment
 
 
+@with_flag_groups
 def simulate(
-    trace: Demand,
-    topology: Network = None,
-    capacity: Capacity = None,
-    default_capacity: DefaultCapacity = None,
-    capacity_unit: Unit = None,
-    column: Columns = None,
-    background: Background = None,
-    config: Settings = None,
-    policy: settings.Policies = None,
-    density: settings.Densities = None,
-    gamma: settings.Gammas = None,
-    seed: settings.Seeds = None,
-    horizon: settings.Horizons = None,
-    pricing: settings.Pricings = None,
-    budget: settings.Budgets = None,
-    reoffers_per_poll: settings.Reoffers = None,
-    late_admission: settings.Late = None,
-    replan: settings.Replan = None,
-    assignments: settings.Assignments = None,
-    bound: Annotated[bool, Option("--bound", help="Add the offline LP bound.")] = False,
+    inputs: InputFlags,
+    settings: SettingFlags,
+    figures: FigureFlags,
+    bound: Annotated[
+        bool, Option("--bound", help="Add offline bounds on revenue and on profit.")
+    ] = False,
     time_limit: Annotated[
-        Optional[float], Option(min=0, help="Seconds allowed for the bound; default 300.")
+        Optional[float], Option(min=0, metavar="SECONDS", help="For the bound; default 300.")
     ] = None,
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
     """Run the controller's admission on a trace, without packets."""
-    from densecast.cli.experiment import Sources, load_experiment
-    from densecast.report.contents import contents
+    from densecast.report.contents import simulated
     from densecast.report.sheets import write_sheets
-    from densecast.simulation import simulator
-    from densecast.simulation.details import Details
-    from densecast.simulation.outcomes import OutcomeLog
+    from densecast.simulation.settings import doubts, settled
 
     if time_limit is not None and not bound:
         raise InputError("--time-limit has no effect without --bound")
-    flags = settings.read(
-        assignments,
-        lists=False,
-        policy=policy,
-        density=density,
-        gamma=gamma,
-        horizon=horizon,
-        pricing=pricing,
-        budget=budget,
-        reoffers_per_poll=reoffers_per_poll,
-        late_admission=late_admission,
-        replan=replan,
-        seed=seed,
-    )
-    name, experiment, configuration, warnings = load_experiment(
-        Sources(
-            trace, topology, capacity, default_capacity, capacity_unit, column, background, config
-        )
-    )
-    warn(warnings)
-    policies = options.each_policy(options.rules_of(configuration), flags.pop("policy", None))
-    policies = [rules._replace(**{key: flags[key][0] for key in flags}) for rules in policies]
-    settings.warn_of_unused(flags, [rules.policy for rules in policies], policies[0].replan)
+    if not out and any(vars(figures).values()):
+        raise InputError("--figure-width and --label have no effect without --out")
+    given = {key: values[0] for key, values in settings.read(lists=False).items()}
+    loaded = inputs.load()
+    rules, terms = settled(options.rules_of(loaded.config), given)
+    experiment = replace(loaded.experiment, terms=terms)
+    policies = settings.policies(default=[rules.policy])
+    look = figures.look(policies)
+    runs = [rules._replace(policy=policy) for policy in policies]
+    warn(more := list(doubts(experiment, given, [(each, terms) for each in runs])))
+    loaded.warnings.extend(more)
     if out:
         out.mkdir(parents=True, exist_ok=True)
-    results, details = {}, {}
-    with progress_bar() as bar:
-        requests = None if bar.disable else sum(1 for _ in experiment.rows)
-        for rules in policies:
-            advance = partial(bar.advance, bar.add_task(rules.policy, total=requests))
-            log = OutcomeLog() if out else None
-            results[rules.policy] = simulator.simulate(experiment, rules, advance, log)
-            _stop_if_failed(rules.policy, results[rules.policy])
-            if log:
-                outcomes = log.requests(experiment.rows, experiment.topology)
-                details[rules.policy] = Details(outcomes, log.links)
-        report = contents("simulate", name, experiment.topology, policies[0], results, warnings)
-        if bound:
-            from densecast.simulation.bound import offline_bound
-
-            bar.add_task("LP bound", total=None)
-            seconds = 300 if time_limit is None else time_limit
-            report["bound"] = offline_bound(experiment, seconds)._asdict()
-    if bound and not report["bound"]["solved"]:
-        warn(["the LP was too large or ran out of time, so the bound holds but is loose"])
+    results, details = _run_each(experiment, runs, detailed=bool(out))
+    report = simulated("simulate", loaded._replace(experiment=experiment), runs[0], results)
+    report["look"] = look
+    if bound:
+        report["bound"] = _bound(experiment, report["costed"], time_limit)
     if out:
         write_sheets(out, experiment.topology, details)
     present(report, json, out)
 
 
-def sweep(
-    trace: Demand,
-    topology: Network = None,
-    capacity: Capacity = None,
-    default_capacity: DefaultCapacity = None,
-    capacity_unit: Unit = None,
-    column: Columns = None,
-    background: Background = None,
-    config: Settings = None,
-    policy: settings.Policies = None,
-    density: settings.Densities = None,
-    gamma: settings.Gammas = None,
-    horizon: settings.Horizons = None,
-    pricing: settings.Pricings = None,
-    budget: settings.Budgets = None,
-    reoffers_per_poll: settings.Reoffers = None,
-    late_admission: settings.Late = None,
-    replan: settings.Replan = None,
-    assignments: settings.Assignments = None,
-    load: Annotated[Texts, Option(metavar="L,…", help="Factors on every stream's rate.")] = None,
-    seeds: Annotated[
-        Optional[int], Option(min=1, max=10_000, help="Run seeds 1 to this; default 5.")
-    ] = None,
-    jobs: Annotated[
-        Optional[int], Option(min=1, help="Local processes; default one a core.")
-    ] = None,
-    scheduler: Annotated[
-        Text, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
-    out: Annotated[Path, Option(metavar="DIR", help="Results; run again to resume.")] = Path(
-        "densecast-sweep"
-    ),
-    json: options.Json = False,
-) -> None:
-    """Simulate a grid of loads, seeds and admission settings.
+def _run_each(
+    experiment: "Experiment", runs: list["Rules"], detailed: bool
+) -> tuple[dict[str, Any], dict[str, "Details"]]:
+    """Each policy's result and, if `detailed`, what became of each request and link."""
+    from densecast.simulation import simulator
+    from densecast.simulation.outcomes import OutcomeLog
 
-    Each setting takes a list, as in --density 0.1,1,auto or --set replan=on,off. With no --policy,
-    all four policies run.
-    """
-    from densecast.cli.experiment import Sources, load_experiment
-    from densecast.report.contents import contents
-    from densecast.simulation import workers
-    from densecast.simulation.sweep import grid, run_point, summary
-    from densecast.simulation.sweep_folder import SweepFolder
-
-    if jobs and scheduler:
-        raise InputError("--jobs has no effect beside --scheduler, whose workers do the runs")
-    axes = settings.read(
-        assignments,
-        lists=True,
-        policy=policy,
-        density=density,
-        gamma=gamma,
-        horizon=horizon,
-        pricing=pricing,
-        budget=budget,
-        reoffers_per_poll=reoffers_per_poll,
-        late_admission=late_admission,
-        replan=replan,
-    )
-    if seeds and "seed" in axes:
-        raise InputError("give --seeds or --set seed=…, and not both")
-    name, experiment, configuration, warnings = load_experiment(
-        Sources(
-            trace, topology, capacity, default_capacity, capacity_unit, column, background, config
-        )
-    )
-    warn(warnings)
-    experiment.rows = list(experiment.rows)
-    rules = options.rules_of(configuration)
-    axes.setdefault("policy", ["cascade", "shortest-path", "greedy", "threshold", rules.policy])
-    settings.warn_of_unused(axes, axes["policy"], rules.replan)
-    if configuration.admission.seed is not None and "seed" not in axes:
-        warn([f"admission.seed is not applied: a sweep runs seeds 1 to {seeds or 5}"])
-    axes.setdefault("seed", [*range(1, (seeds or 5) + 1)])
-    points = grid(rules, axes | {"load": listed("--load", _load_factor, load or "1")})
-
-    out.mkdir(parents=True, exist_ok=True)
-    fixed = {key: values[0] for key, values in axes.items() if len(values) == 1}
-    folder = SweepFolder(out, experiment, rules._replace(**fixed))
-    missing = [point for point in points if point not in folder]
-    done = len(points) - len(missing)
-    warn([f"{len(points)} runs, of which {done} are already in {folder.path}"])
-    if outdated := sum(point in folder and folder.is_outdated(point) for point in points):
-        warnings.append(
-            f"{outdated} of these runs are from an earlier release, whose decision rules differ;"
-            " give another --out to make them again"
-        )
-        warn(warnings[-1:])
-    firsts = {point.rules.policy: point for point in reversed(points)}
-    shown = {}
+    results, details = {}, {}
     with progress_bar() as bar:
-        task = bar.add_task("sweep", total=len(points), completed=done)
-        if scheduler:
-            finished = workers.run_on_dask(experiment, missing, scheduler)
-        else:
-            finished = workers.run_locally(experiment, missing, jobs)
-        for point, result in finished:
-            _stop_if_failed(point.rules.policy, result)
-            folder.add(point, result)
-            bar.advance(task)
-            if point == firsts[point.rules.policy]:
-                shown[point] = result
-    policies = {
-        point.rules.policy: shown.get(point) or run_point(experiment, point)
-        for point in sorted(firsts.values(), key=points.index)
-    }
-    report = contents("sweep", name, experiment.topology, points[0].rules, policies, warnings)
-    report["seeds"] = axes["seed"]
-    report["sweep"] = list(summary({point: folder.measures(point) for point in points}))
-    folder.write_summary(report["sweep"])
-    present(report, json, out)
+        requests = None if bar.disable else sum(1 for _ in experiment.rows)
+        for rules in runs:
+            advance = partial(bar.advance, bar.add_task(rules.policy, total=requests))
+            log = OutcomeLog() if detailed else None
+            results[rules.policy] = simulator.simulate(experiment, rules, advance, log=log)
+            stop_if_failed(rules.policy, results[rules.policy])
+            if log:
+                details[rules.policy] = log.details(experiment)
+    return results, details
 
 
-def _stop_if_failed(policy: str, result: dict[str, Any]) -> None:
-    """Exit 1 if a policy raised: a controller carries on, but these figures would mislead."""
-    if result["policy_errors"]:
-        failures = f"{result['policy_errors']} times"
-        warn([f"{policy} failed {failures}; the first time, it {result['first_policy_error']}"])
-        raise Exit(1)
+def _bound(experiment: "Experiment", costed: bool, seconds: Optional[float]) -> dict[str, Any]:
+    from densecast.simulation.bound import SECONDS, bounds
+
+    with progress_bar() as bar:
+        bar.add_task("bound", total=None)
+        found = bounds(experiment, SECONDS if seconds is None else seconds, on_profit=costed)
+    if not found["solved"]:
+        warn(["the LP was too large or ran out of time, so the bound holds but is loose"])
+    return found
 
 
-def _load_factor(text: str) -> float:
-    factor = units.number(text)
-    if not 1e-6 <= factor <= 1e6:
-        raise ValueError(f"{text} must be a positive factor, as in 0.5 or 2")
-    return factor
+@with_flag_groups
+def report(
+    folder: Annotated[Path, Argument(help="A folder that simulate, sweep or lab has written.")],
+    figures: FigureFlags,
+) -> None:
+    """Draw a report's figures again, at another width or with other labels."""
+    from densecast.report.contents import read_report
+    from densecast.report.page import write_report
+
+    contents = read_report(folder)
+    before, look = contents.get("look", {}), figures.look(contents["policies"])
+    labels = before.get("labels", {}) | look.get("labels", {})
+    contents["look"] = before | look | {"labels": labels}
+    warn([f"report: {write_report(contents, folder)}"])
+
+
+def example(
+    name: Annotated[Optional[str], Argument(help="With none, list the examples.")] = None,
+) -> None:
+    """Print a scenario that comes with densecast, to start your own from."""
+    from densecast.simulation import examples
+
+    if name is not None:
+        print(examples.file_of(name).read_text("utf-8"), end="")
+        return
+    for each, file in examples.files().items():
+        summary = file.read_text("utf-8").partition("\n")[0].removeprefix("# ")
+        print(f"{examples.PREFIX + each:<18}{summary}")

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import shlex
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from densecast import __version__
 from densecast.formats.topology import Topology
+from densecast.inputs.errors import InputError
 from densecast.ledger.rules import RULES_VERSION, Rules
 from densecast.simulation.results import Result
+from densecast.simulation.settings import in_force
+from densecast.simulation.sources import Loaded
+from densecast.simulation.sweep import AXES, Point
 
 FORMAT_VERSION = 1
 
@@ -37,10 +43,59 @@ def contents(
         "switches": len(topology.sites),
         "links": len(topology.cables),
         "settings": {key: value for key, value in rules._asdict().items() if key != "policy"},
+        "in_force": {name: in_force(rules._replace(policy=name)) for name in policies},
+        "costed": rules.pricing == "cost" or bool(topology.costs),
         "warnings": list(warnings),
         "policies": policies,
         "topology": outline(topology),
     }
+
+
+def simulated(command: str, loaded: Loaded, rules: Rules, policies: dict[str, Result]) -> Result:
+    """The report of a simulation, which also says what its links and channels were given."""
+    experiment = loaded.experiment
+    report = contents(
+        command, loaded.name, experiment.topology, rules, policies, warnings=loaded.warnings
+    )
+    report["settings"] |= experiment.terms._asdict()
+    report["costed"] |= experiment.has_costs
+    report["failures"] = len(experiment.failures)
+    for values in report["in_force"].values():
+        values |= experiment.terms._asdict()
+    return report
+
+
+def swept(loaded: Loaded, points: Sequence[Point], first_runs: dict[str, Result]) -> Result:
+    """The report of a sweep, but for its means. `shown` says which run is each policy's first."""
+    report = simulated("sweep", loaded, points[0].rules, first_runs)
+    report["settings"] |= points[0].terms._asdict()
+    report["costed"] |= any(point.rules.pricing == "cost" for point in points)
+    report["redrawn"] = points[0].redraws
+    for point in points:
+        gathered = report["in_force"][point.rules.policy]
+        for key, value in (in_force(point.rules) | point.terms._asdict()).items():
+            earlier = gathered[key] if isinstance(gathered[key], list) else []
+            gathered[key] = earlier + [value] * (value is not None and value not in earlier)
+    settings = [point.settings for point in points]
+    values = {
+        axis: [each[axis] for each in settings if each[axis] is not None] for axis in AXES[1:]
+    }
+    report["shown"] = {"load": points[0].load}
+    report["shown"] |= {axis: each[0] for axis, each in values.items() if len(set(each)) > 1}
+    return report
+
+
+def read_report(folder: Path) -> Result:
+    """Read the report.json in a folder."""
+    path = folder / "report.json"
+    try:
+        report: Result = json.loads(path.read_bytes())
+        readable = report["format"] <= FORMAT_VERSION and report["policies"] and report["topology"]
+    except (ValueError, KeyError, TypeError):
+        readable = False
+    if not readable:
+        raise InputError.at(path, None, "is damaged, or is the report of a later version")
+    return report
 
 
 def outline(topology: Topology) -> Result:

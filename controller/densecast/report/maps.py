@@ -7,13 +7,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import networkx
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
+from densecast.report.canvas import add_legend, add_note, blank
+from densecast.report.look import Look
 from densecast.simulation.results import Result
 
 MOST_LABELS = 60
@@ -32,8 +33,7 @@ Places = dict[int, Any]
 def network_map(topology: Result) -> Figure:
     """The whole topology, with every name that fits."""
     places = _places(topology)
-    figure = Figure(figsize=(7, 6), layout="constrained")
-    axes = figure.subplots()
+    figure, (axes,) = blank(Look(), 6)
     _draw(axes, places, topology["cables"], "0.7", 0.8)
     axes.scatter(*zip(*places.values()), s=14 if len(places) <= 300 else 2, color=_BLUE)
     axes.set_title(topology["name"][-80:])
@@ -43,13 +43,13 @@ def network_map(topology: Result) -> Figure:
     return figure
 
 
-def tree_maps(topology: Result, trees: list[Result]) -> Figure:
-    """A panel for each tree. The source and the receivers are named first."""
+def tree_maps(topology: Result, trees: list[Result], look: Look, note: str = "") -> Figure:
+    """A panel for each tree, or in a narrow figure for the first. Viewers are named first."""
     places = _places(topology)
+    trees = trees[:1] if look.narrow else trees
     columns = min(2, len(trees))
-    rows = -(-len(trees) // columns)
-    figure = Figure(figsize=(7, (3.3 if columns > 1 else 4.5) * rows + 0.3), layout="constrained")
-    panels = figure.subplots(rows, columns, squeeze=False).flatten()
+    height = min(4.5, 0.95 * look.width / columns)
+    figure, panels = blank(look, height, rows=-(-len(trees) // columns), columns=columns)
     for axes in panels:
         axes.set_axis_off()
     for axes, tree in zip(panels, trees):
@@ -63,7 +63,8 @@ def tree_maps(topology: Result, trees: list[Result]) -> Figure:
         channel = tree.get("name") or tree["group"]
         axes.set_title(f"{channel[:24]} from {topology['names'][tree['source'] - 1][:24]}")
     keys = [Line2D([], [], linestyle="", label=kind, **mark) for kind, mark in _MARKS.items()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    add_legend(figure, keys)
+    add_note(figure, note)
     _settle(figure)
     for axes, tree in zip(panels, trees if len(places) <= MOST_LABELS else ()):
         order = [tree["source"], *tree["admitted"], *tree["unserved"], *places]
@@ -81,7 +82,6 @@ def _draw(axes: Any, places: Places, pairs: Iterable[Any], colour: str, width: f
 
 def _settle(figure: Figure) -> None:
     """Fix the panels' sizes, so that labels can be measured against them."""
-    FigureCanvasAgg(figure)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
 

@@ -2,70 +2,152 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from densecast.simulation.results import Result
 from densecast.simulation.sweep import AXES
 
-_TITLES = {"gamma": "γ", "late_admission": "late admission", "reoffers_per_poll": "reoffers"}
-_SERVICE = (
-    ("blocking_probability", "blocked", ".1%"),
-    ("mean_waiting_time", "wait (s)", ",.1f"),
-    ("mean_stretch", "stretch", ".2f"),
-    ("mean_tree_cost", "tree cost", ".1f"),
-    ("mean_utilisation", "link use", ".1%"),
-    ("moves", "moves", ",.0f"),
-)
-
 
 class Table(NamedTuple):
-    """The first `labels` columns hold words, and the rest numbers."""
+    """The first `labels` columns hold words, and the rest numbers. `note` explains the columns."""
 
     title: str
     header: list[str]
     rows: list[list[str]]
     labels: int = 1
+    note: str = ""
 
 
-def tables(report: Result) -> Iterator[Table]:
-    yield _sweep(report) if "sweep" in report else _revenue(report)
-    if report["command"] == "lab":
-        yield _delivery(report)
-    elif "sweep" in report:
-        rows = report["sweep"]
-        names = [{"policy": row["policy"], **_setting_cells(row, varied(rows))} for row in rows]
-        yield _service(list(zip(names, rows)))
-    else:
-        yield _service([({"policy": name}, result) for name, result in report["policies"].items()])
+class Column(NamedTuple):
+    """Shows one key of a result, in a format or through a function. A missing value is blank."""
+
+    title: str
+    key: str
+    form: str | Callable[[Any], str]
+
+    def cell(self, result: Result) -> str:
+        if (value := result.get(self.key)) is None:
+            return ""
+        return format(value, self.form) if isinstance(self.form, str) else self.form(value)
 
 
-def varied(rows: list[Result]) -> list[str]:
-    """The settings, other than the policy, that take several values in a sweep's rows."""
-    values = {axis: {row.get(axis) for row in rows} - {None} for axis in AXES[1:]}
-    return [axis for axis in values if len(values[axis]) > 1]
+def amount(money: float) -> str:
+    return f"{money:,.1f}" if 1 <= abs(money) < 1e9 else f"{money:.3g}"
+
+
+def share(part: float, whole: float, places: int = 1) -> str:
+    return f"{part / whole:.{places}%}" if whole else ""
 
 
 def setting_text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(setting_text, value))
     if isinstance(value, bool):
         return "on" if value else "off"
     return "" if value is None else str(value)
 
 
-def _setting_cells(row: Result, axes: Iterable[str]) -> dict[str, str]:
-    return {_TITLES.get(axis, axis): setting_text(row[axis]) for axis in axes}
+def _margin(half_width: float) -> str:
+    return f"±{amount(half_width)}"
 
 
-def _service(results: list[tuple[dict[str, str], Result]]) -> Table:
-    """Each result follows the cells that name it."""
-    rows = [
-        [
-            *names.values(),
-            *("" if r.get(key) is None else format(r[key], form) for key, _, form in _SERVICE),
-        ]
-        for names, r in results
+_SETTING_TITLES = {
+    "gamma": "γ",
+    "late_admission": "late admission",
+    "reoffers_per_poll": "reoffers",
+    "replan": "re-planning",
+    "max_hops": "max hops",
+    "max_delay": "max delay (s)",
+}
+_PROFIT = (
+    Column("earned", "revenue", amount),
+    Column("cost", "cost", amount),
+    Column("profit", "profit", amount),
+    Column("95% CI", "profit_ci95", _margin),
+    Column("density", "achieved_density", ".3g"),
+    Column("of optimum", "of_optimum", ".1%"),
+)
+_SERVICE = (
+    Column("blocked", "blocking_probability", ".1%"),
+    Column("wait (s)", "mean_waiting_time", ",.1f"),
+    Column("stretch", "mean_stretch", ".2f"),
+    Column("tree cost", "mean_tree_cost", ".1f"),
+    Column("link use", "mean_utilisation", ".1%"),
+    Column("moves", "moves", ",.0f"),
+)
+_WORST = (
+    Column("hops", "worst_hops", ".3g"),
+    Column("delay (ms)", "worst_delay_ms", lambda ms: f"{ms:,.1f}" if ms else ""),
+    Column("stretch", "worst_stretch", ".2f"),
+    Column("site", "worst_site", str),
+    Column("served there", "worst_site_share", ".1%"),
+)
+_OUTAGE = (
+    Column("viewers hit", "viewers_hit", ",.0f"),
+    Column("protected", "viewers_protected", ",.0f"),
+    Column("outage (viewer-s)", "outage_seconds", ",.2f"),
+)
+_NOTES = {
+    "Profit": "A tree pays for a link each time that it takes it. “Density” is the revenue earned"
+    " for each unit of cost.",
+    "Service": "“Blocked” is the share of requests not admitted on arrival. “Wait” is the mean time"
+    " to admission, over all that were admitted. “Stretch” is a path's hops at admission, over the"
+    " fewest possible. “Tree cost” is the mean number of links in a tree, and “link use” the mean"
+    " share of capacity that streams reserved.",
+    "Worst cases": "The longest path that any viewer had at any time, after moves and repairs too."
+    " The worst-off site is the switch whose requests were served for the least of their stays.",
+    "Link failures": "A viewer is hit when a link on its path fails. It is protected if the"
+    " switches had a bypass for that link. The outage is the time without a stream, summed over"
+    " those viewers.",
+}
+
+
+def tables(report: Result) -> Iterator[Table]:
+    """Every table that has something to show."""
+    if "sweep" in report:
+        yield _mean_revenue(report["sweep"])
+        settings, results = varied(report["sweep"]), report["sweep"]
+    else:
+        yield _revenue(report)
+        settings = []
+        results = [{**result, "policy": name} for name, result in report["policies"].items()]
+    if report.get("costed"):
+        yield _table("Profit", _beside_optimum(results, report.get("bound")), settings, _PROFIT)
+    if report["command"] == "lab":
+        yield _delivery(report)
+    else:
+        yield _table("Service", results, settings, _SERVICE)
+        if "worst_site_share" in results[0]:
+            yield _table("Worst cases", results, settings, _WORST)
+        if report.get("failures"):
+            yield _table("Link failures", results, settings, _OUTAGE)
+    if in_force := report.get("in_force"):
+        rows = [{"policy": name, **values} for name, values in in_force.items()]
+        yield _table("What was on for each policy", rows, list(rows[0])[1:], ())
+
+
+def varied(rows: list[Result]) -> list[str]:
+    """The settings, other than the policy, that take several values in a sweep's rows."""
+    by_policy: dict[str, list[Result]] = {}
+    for row in rows:
+        by_policy.setdefault(row["policy"], []).append(row)
+    return [
+        axis
+        for axis in AXES[1:]
+        if any(len({row.get(axis) for row in own}) > 1 for own in by_policy.values())
     ]
-    return Table("Service", [*results[0][0], *(title for _, title, _ in _SERVICE)], rows)
+
+
+def _table(
+    title: str, results: Sequence[Result], settings: Sequence[str], columns: Sequence[Column]
+) -> Table:
+    """A row for each result, named by its policy and `settings`. Blank columns are left out."""
+    named = [Column(_SETTING_TITLES.get(key, key), key, setting_text) for key in settings]
+    shown = [Column("policy", "policy", str), *named, *columns]
+    shown = [column for column in shown if any(column.cell(result) for result in results)]
+    rows = [[column.cell(result) for column in shown] for result in results]
+    return Table(title, [column.title for column in shown], rows, note=_NOTES.get(title, ""))
 
 
 def _revenue(report: Result) -> Table:
@@ -90,6 +172,27 @@ def _revenue(report: Result) -> Table:
     )
 
 
+def _mean_revenue(rows: list[Result]) -> Table:
+    results = [{**row, "share": share(row["revenue"], row["offered_revenue"])} for row in rows]
+    columns = (
+        Column("earned", "revenue", amount),
+        Column("95% CI", "revenue_ci95", _margin),
+        Column("share", "share", str),
+        Column("late", "revenue_late", amount),
+    )
+    settings = list(dict.fromkeys(["density", "gamma", "load", *varied(rows)]))
+    return _table("Mean revenue over seeds", results, settings, columns)
+
+
+def _beside_optimum(results: list[Result], bound: Result | None) -> list[Result]:
+    """The results with their shares of the best profit, and a row for that profit itself."""
+    if not bound or (best := bound.get("profit")) is None:
+        return results
+    name = "offline optimum" if bound["profit_exact"] else "offline bound"
+    rows = [*results, {"policy": name, "profit": best}]
+    return [{**row, "of_optimum": row["profit"] / best if best > 0 else None} for row in rows]
+
+
 def _delivery(report: Result) -> Table:
     rows = [
         [
@@ -106,36 +209,10 @@ def _delivery(report: Result) -> Table:
         if counts["receivers"]
     ]
     header = ["policy", "verdict", "hosts", "packets", "share", "twice", "join ms"]
-    return Table("What receivers got", header, rows, labels=2)
-
-
-def _sweep(report: Result) -> Table:
-    axes = dict.fromkeys(["density", "gamma", "load", *varied(report["sweep"])])
-    rows = [
-        [
-            row["policy"],
-            *_setting_cells(row, axes).values(),
-            amount(row["revenue"]),
-            "" if row["revenue_ci95"] is None else f"±{amount(row['revenue_ci95'])}",
-            share(row["revenue"], row["offered_revenue"]),
-            amount(row["revenue_late"]),
-        ]
-        for row in report["sweep"]
-    ]
-    header = [
-        "policy",
-        *_setting_cells(report["sweep"][0], axes),
-        "earned",
-        "95% CI",
-        "share",
-        "late",
-    ]
-    return Table("Mean revenue over seeds", header, rows)
-
-
-def amount(revenue: float) -> str:
-    return f"{revenue:,.1f}" if 1 <= revenue < 1e9 else f"{revenue:.3g}"
-
-
-def share(part: float, whole: float, places: int = 1) -> str:
-    return f"{part / whole:.{places}%}" if whole else ""
+    note = (
+        "An admitted host's packets count from its admission, and a refused host's from its join."
+        " “Crowded” hosts were served over a link that background load overfilled. “Join ms” is the"
+        " median time from joining to the first packet, which includes the wait for the stream's"
+        " next packet."
+    )
+    return Table("What receivers got", header, rows, labels=2, note=note)

@@ -1,23 +1,26 @@
-"""An upper bound on any policy's revenue: the multi-commodity flow relaxation, future known.
+"""Upper bounds on any policy's revenue and profit, found with the future known.
 
-With no departures, the trees at the end hold everyone who was served, so one LP bounds the whole.
-Otherwise time is cut into slices, and each LP bounds the averages over one slice: the share of it
-for which a channel uses a link, or reaches a switch. That allows viewers to be dropped and trees to
-be moved at will, so no real policy need come close. Background load is left out, which can only
-raise the bound.
+The bound on revenue is the multi-commodity flow relaxation. With no departures, the trees at the
+end hold everyone who was served, so one LP bounds the whole. Otherwise time is cut into slices, and
+each LP bounds the averages over one slice: the share of it for which a channel uses a link, or
+reaches a switch. That allows viewers to be dropped and trees to be moved at will, so no real policy
+need come close. Background load is left out, which can only raise the bound.
 """
 
 from __future__ import annotations
 
 import math
 import time
-from typing import NamedTuple
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import highspy
 
+from densecast.admission.search.optimum import Optimum, best_profit
 from densecast.formats.trace import Row
 from densecast.simulation.experiment import Experiment
 
+SECONDS = 300.0
 SLICES = 40
 MOST_VARIABLES = 2_000_000
 
@@ -54,6 +57,44 @@ class Spell(NamedTuple):
 
 Demand = dict[Stream, dict[int, list[Spell]]]
 """The spells of each stream at each switch."""
+
+
+def bounds(experiment: Experiment, time_limit: float, *, on_profit: bool) -> dict[str, Any]:
+    """The bounds as a report has them."""
+    found = offline_bound(experiment, time_limit)._asdict()
+    if on_profit:
+        profit, exact = offline_profit(experiment)
+        found |= {"profit": min(profit, found["revenue"]), "profit_exact": exact}
+    return found
+
+
+def offline_profit(experiment: Experiment) -> Optimum:
+    """The profit of giving each channel, from start to end, the one tree that is best for it.
+
+    No policy makes more. It is `exact` if every search finished, and those trees are sure to be
+    allowed: all channels fit on every link, no link fails, and no path is bounded.
+    """
+    links = list(experiment.link_events())
+    audiences: dict[Stream, dict[Any, float]] = defaultdict(lambda: defaultdict(float))
+    for row in experiment.rows:
+        if row.time <= (experiment.end or math.inf):
+            audiences[Stay(row, math.inf).stream][row.node] += row.revenue
+    optima = [
+        best_profit(
+            [(k.tail.switch, k.head.switch, k.cost * stream.rate_bps / 1e6) for k in links],
+            stream.source,
+            revenues,
+        )
+        for stream, revenues in audiences.items()
+    ]
+    wanted_bps = sum(stream.rate_bps for stream in audiences)
+    hindered = (
+        any(link.capacity_bps < wanted_bps for link in links)
+        or any(map(experiment.has_term, ("max_hops", "max_delay")))
+        or bool(experiment.failures or experiment.background)
+    )
+    exact = all(each.exact for each in optima) and not hindered
+    return Optimum(sum(each.profit for each in optima), exact)
 
 
 def offline_bound(experiment: Experiment, time_limit: float) -> Bound:

@@ -8,10 +8,11 @@ from functools import lru_cache
 from ipaddress import ip_address
 from typing import Any
 
-from densecast.config import Config, Tariff
-from densecast.formats.topology import Topology
+from densecast.config import Config, Switch, Tariff
+from densecast.formats.topology import StatedHost, Topology
 from densecast.formats.trace import Trace
 from densecast.inputs.names import folded
+from densecast.network.links import Port
 from densecast.simulation.experiment import Experiment, Terms
 
 _COLUMNS = ("rate", "revenue", "priority")
@@ -58,17 +59,28 @@ def configured(experiment: Experiment, config: Config) -> Experiment:
     )
 
 
+def with_aliases(topology: Topology, config: Config) -> Topology:
+    """The topology, in which a trace may also find a switch by its name in `switches`.
+
+    A host's name stands for its switch, so each such name is listed as a host's.
+    """
+    named = _named_switches(topology, config)
+    aliases = [StatedHost(entry.name, Port(switch, 0)) for switch, entry in named]
+    return replace(topology, hosts=[*topology.hosts, *aliases])
+
+
 def unapplied(config: Config, experiment: Experiment) -> Iterator[str]:
     """Say why each key that has no effect on this simulation has none."""
-    cabled = {link.tail for link in experiment.link_events()}
+    cabled = {experiment.named_in_links(tail) for tail, _, _ in experiment.topology.links()}
     for index, entry in enumerate(config.links.ports):
         if (entry.switch, entry.port) not in cabled:
             yield (
                 f"links.ports[{index}] is not applied: switch {entry.switch} has no cable at port"
                 f" {entry.port}, and simulated hosts have no ports"
             )
+    known = {entry.switch for _, entry in _named_switches(experiment.topology, config)}
     for index, named in enumerate(config.switches):
-        if named.switch not in experiment.topology.switches:
+        if named.switch not in known:
             yield f"switches[{index}] is not applied: the topology has no switch {named.switch}"
     if config.subscribers:
         yield f"subscribers is not applied: {_NO_ADDRESSES}; put each host's revenue in the trace"
@@ -108,9 +120,16 @@ def _unapplied_channels(entries: Sequence[Tariff], experiment: Experiment) -> It
 
 def _renamed(topology: Topology, config: Config) -> Topology:
     sites = list(topology.sites)
-    for entry in config.switches:
-        if entry.switch in topology.switches:
-            site = sites[entry.switch - 1]
-            position = entry.position or site.position
-            sites[entry.switch - 1] = site._replace(label=entry.name, position=position)
+    for switch, entry in _named_switches(topology, config):
+        site = sites[switch - 1]
+        sites[switch - 1] = site._replace(
+            label=entry.name, position=entry.position or site.position
+        )
     return replace(topology, sites=sites)
+
+
+def _named_switches(topology: Topology, config: Config) -> list[tuple[int, Switch]]:
+    """Each of the topology's switches that `switches` has an entry for, with that entry."""
+    entries = {entry.switch: entry for entry in config.switches}
+    ids = {switch: topology.datapath_id(switch) for switch in topology.switches}
+    return [(switch, entries[id]) for switch, id in ids.items() if id in entries]

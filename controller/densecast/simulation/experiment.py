@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Optional
+from typing import Any, NamedTuple, Optional
 
 from densecast.config import Links, Tariff
 from densecast.formats.failures import Failure
@@ -16,6 +16,9 @@ from densecast.network.links import Port
 
 TAIL_SECONDS = 5.0
 """How long a scenario with no duration goes on after its last arrival or departure."""
+
+REPAIR_SECONDS = 0.18
+"""How long a controller 50 ms away from its switches may take to repair a tree."""
 
 
 class Terms(NamedTuple):
@@ -39,22 +42,58 @@ class Experiment:
     end: float | None = None
     poll_interval: float = 1.0
     failures: Sequence[Failure] = ()
+    repair_time: float = REPAIR_SECONDS
     workload: Workload | None = None
     links: Links = field(default_factory=Links)
     channels: Sequence[Tariff] = ()
     terms: Terms = field(default_factory=Terms)
 
+    @property
+    def has_costs(self) -> bool:
+        """Whether the topology or the configuration says what links cost."""
+        ports = any(entry.cost is not None for entry in self.links.ports)
+        return bool(self.topology.costs) or ports or self.links.cost != Links().cost
+
+    def has_term(self, term: str) -> bool:
+        """Whether any channel may have this one of the `Terms`."""
+        return any(getattr(each, term) for each in (self.terms, *self.channels))
+
     def link_events(self) -> Iterator[LinkSet]:
-        """Bring up each direction of each cable, as the topology and then `links` describe it."""
+        """Bring up each direction of each cable. `links` overrides what the topology says.
+
+        As in a controller, a cost or a delay given for one end of a cable holds both ways.
+        """
+        topology = self.topology
         entries = {Port(entry.switch, entry.port): entry for entry in self.links.ports}
-        for tail, head, capacity_bps in self.topology.links():
-            values = {"stream_share": self.links.stream_share, "cost": self.links.cost}
-            if entry := entries.get(tail):
-                values |= entry.model_dump(
-                    include={"stream_share", "cost", "delay"}, exclude_none=True
-                )
-                capacity_bps = entry.capacity or capacity_bps
-            yield LinkSet(0.0, tail, head, capacity_bps, open=True, **values)
+
+        def stated(key: str, *ends: Port) -> Any:
+            found = (entries.get(self.named_in_links(end)) for end in ends)
+            values = (getattr(entry, key) for entry in found if entry)
+            return next((value for value in values if value is not None), None)
+
+        for tail, head, capacity_bps in topology.links():
+            event = LinkSet(
+                0.0,
+                tail,
+                head,
+                capacity_bps=capacity_bps,
+                stream_share=self.links.stream_share,
+                cost=topology.costs.get(tail, self.links.cost),
+                delay=topology.delays.get(tail, 0.0),
+            )
+            overrides = {
+                "capacity_bps": stated("capacity", tail),
+                "stream_share": stated("stream_share", tail),
+                "cost": stated("cost", tail, head),
+                "delay": stated("delay", tail, head),
+            }
+            yield event._replace(
+                **{k: value for k, value in overrides.items() if value is not None}
+            )
+
+    def named_in_links(self, port: Port) -> Port:
+        """A port as a configuration names it, with its switch's datapath id."""
+        return Port(self.topology.datapath_id(port.switch), port.number)
 
     def redrawn(self, seed: int) -> Experiment:
         """The experiment with a new trace from its workload. Seed 1 gives the trace it has."""
@@ -79,6 +118,14 @@ class Experiment:
                 )
         if self.end is not None and (late := sum(row.time > self.end for row in self.rows)):
             warnings.append(f"left out {late} requests that come after the end, at {self.end:g} s")
+        if self.failures:
+            end = self.end or end_after(self.rows) - TAIL_SECONDS
+            if late := sum(failure.time > end for failure in self.failures):
+                warnings.append(f"left out {late} failures that come after the end, at {end:g} s")
+        if any(host.capacity_bps or host.delay for host in self.topology.hosts):
+            warnings.append(
+                f"{self.topology.name}: the speed and delay of hosts' own links are not simulated"
+            )
         return list(dict.fromkeys(warnings))
 
 

@@ -10,7 +10,8 @@ from densecast.formats.topology import Topology
 from densecast.formats.trace import Row
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.ledger.request import Request
-from densecast.simulation.details import LinkUse, RequestOutcome
+from densecast.simulation.details import Details, LinkUse, RequestOutcome
+from densecast.simulation.experiment import Experiment
 
 _STATUSES = ("refused", "admitted", "interrupted")
 
@@ -45,6 +46,9 @@ class OutcomeLog:
         self.links = links
         for request in ledger.requests():
             self._earned[int(request.receiver.host)] = request.earned(now)
+
+    def details(self, experiment: Experiment) -> Details:
+        return Details(self.requests(experiment.rows, experiment.topology), self.links)
 
     def requests(self, rows: Iterable[Row], topology: Topology) -> Iterator[RequestOutcome]:
         """Each row with its outcome. Rows after the run's end were never requests."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import chain, zip_longest
-from pathlib import Path
 from typing import NamedTuple
 
 from densecast.formats.trace import Row
+from densecast.inputs.locations import Location
 from densecast.ledger import events, records
 from densecast.ledger.catch_up import catch_up_events
 from densecast.ledger.events import ChannelId, Receiver
@@ -29,10 +29,10 @@ class Verification(NamedTuple):
     difference: tuple[events.Decision | None, events.Decision | None] | None
 
 
-def verify(path: Path) -> Verification:
+def verify(state: str | Location) -> Verification:
     """Decide again all that was recorded under today's decision rules, and compare."""
     total, different, first = 0, 0, None
-    with open_recording(path, records.KINDS) as segments:
+    with open_recording(state, records.KINDS) as segments:
         for segment in segments:
             if _rules_version(segment) != RULES_VERSION:
                 continue
@@ -45,31 +45,31 @@ def verify(path: Path) -> Verification:
     return Verification(total, different, first)
 
 
-def under_other_rules(path: Path) -> dict[int, int]:
+def under_other_rules(state: str | Location) -> dict[int, int]:
     """Count the decisions that `verify` leaves out, by the version of the rules that made them."""
     counts: dict[int, int] = {}
-    with open_recording(path, _SETTINGS_ONLY) as segments:
+    with open_recording(state, _SETTINGS_ONLY) as segments:
         for segment in segments:
             if (version := _rules_version(segment)) != RULES_VERSION:
                 counts[version] = counts.get(version, 0) + sum(1 for _ in segment.decisions)
-    return counts
+    return {version: count for version, count in counts.items() if count}
 
 
-def recorded_rules(path: Path) -> Rules:
+def recorded_rules(state: str | Location) -> Rules:
     """Read the settings under which the recording ends."""
-    with open_recording(path, _SETTINGS_ONLY) as segments:
+    with open_recording(state, _SETTINGS_ONLY) as segments:
         rules: Rules = [segment.snapshot["ledger"][0].rules for segment in segments][-1]
         return rules
 
 
-def recorded_events(path: Path) -> Iterator[events.Event]:
+def recorded_events(state: str | Location) -> Iterator[events.Event]:
     """Give all that is retained as one run from an empty ledger.
 
     Events are not recorded during a start or on a full disk, so each segment opens with those that
     make up for what its records show to have changed.
     """
     present = _Present()
-    with open_recording(path, records.KINDS) as segments:
+    with open_recording(state, records.KINDS) as segments:
         for segment in segments:
             ledger = records.restore(segment.snapshot)
             opening = [*present.ended_in(ledger), *catch_up_events(ledger, ledger.now)]
@@ -78,14 +78,14 @@ def recorded_events(path: Path) -> Iterator[events.Event]:
                 yield event
 
 
-def rerun(path: Path, rules: Rules) -> Result:
+def rerun(state: str | Location, rules: Rules) -> Result:
     """Play the recording under other settings, which get ticks of their own, once a second."""
     own = events.Tick, events.Resume
-    stream = (event for event in recorded_events(path) if not isinstance(event, own))
+    stream = (event for event in recorded_events(state) if not isinstance(event, own))
     return play(Ledger(rules), stream, poll_interval=1.0)
 
 
-def recorded_rows(path: Path) -> list[Row]:
+def recorded_rows(state: str | Location) -> list[Row]:
     """Export the joins as a trace's rows, with datapath ids for nodes.
 
     A channel has the highest rate that it was given, and a request the priority it arrived with.
@@ -98,7 +98,7 @@ def recorded_rows(path: Path) -> list[Row]:
     def end(index: int, time: float) -> None:
         rows[index] = rows[index]._replace(duration=time - rows[index].time)
 
-    for event in recorded_events(path):
+    for event in recorded_events(state):
         if isinstance(event, events.ChannelSet):
             switches[event.channel] = event.switch
             key = (event.switch, event.channel.group, event.channel.vlan)

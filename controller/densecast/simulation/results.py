@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import heapq
 from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from densecast.ledger.events import Decision
 from densecast.ledger.ledger import Changes, Ledger
-from densecast.network.links import is_host_node
 from densecast.simulation.outcomes import OutcomeLog
+from densecast.simulation.paths import WorstPaths, path_of
+from densecast.simulation.sites import Sites
+from densecast.simulation.trees import BusiestTrees
 from densecast.simulation.usage import Usage
 
 Result = dict[str, Any]
 
 MOST_SAMPLES = 120
-TREES_SHOWN = 4
 SERVICE_MEASURES = (
     "blocking_probability",
     "mean_waiting_time",
@@ -27,8 +27,22 @@ SERVICE_MEASURES = (
     "moves",
     "preempted",
     "shed",
+    "worst_hops",
+    "worst_delay_ms",
+    "worst_stretch",
+    "worst_site_share",
 )
-"""Keys of a result. A mean of nothing is None."""
+"""Keys of a result. A mean of nothing is None, and so is the worst of nothing."""
+
+OUTAGE_MEASURES = ("viewers_hit", "viewers_protected", "outage_seconds")
+
+
+def failure_of(policy: str, result: Result) -> str | None:
+    """Say how a policy failed in a run, if it did."""
+    if not result["policy_errors"]:
+        return None
+    times, first = result["policy_errors"], result["first_policy_error"]
+    return f"{policy} failed {times} times; the first time, it {first}"
 
 
 @dataclass
@@ -56,16 +70,19 @@ class Recorder:
         self.usage = Usage(ledger)
         self._ledger = ledger
         self._log = log
+        self._worst_paths = WorstPaths(ledger)
+        self._sites = Sites(ledger)
         self._samples: list[dict[str, float]] = []
         self._step = 0.5
         self._due: float | None = None
-        self._busiest: tuple[float, Result] = (-1.0, {})
+        self._busiest = BusiestTrees(ledger)
         self._waiting_time, self._hops, self._stretch = _Mean(), _Mean(), _Mean()
         self._counts: Counter[str] = Counter()
         self._first_error: str | None = None
 
     def observe(self, changes: Changes) -> None:
-        self.usage.observe(changes)
+        for part in (self.usage, self._worst_paths, self._sites):
+            part.observe(changes)
         for decision in changes.decisions:
             if decision.verdict == "admitted" and decision.cause != "repair":
                 self._measure_admission(decision)
@@ -107,8 +124,10 @@ class Recorder:
             "mean_utilisation": sum(shares) / len(shares) if shares else None,
             "peak_utilisation": max((k.peak_bps / k.capacity_bps for k in links), default=0.0),
             **{key: self._counts[key] for key in ("moves", "preempted", "shed")},
+            **self._worst_paths.measures(),
+            **self._sites.measures(now),
             "timeline": self._samples,
-            **self._busiest[1],
+            **self._busiest.described(),
         }
 
     def _measure_admission(self, decision: Decision) -> None:
@@ -117,21 +136,14 @@ class Recorder:
         request = channel.requests.get(decision.receiver) if channel and decision.receiver else None
         if channel is None or request is None or request.served_before:
             return
-        waited, hops = decision.time - request.arrived, None
+        waited, path = decision.time - request.arrived, path_of(request, self._ledger)
         self._waiting_time.add(waited)
-        if request.node in channel.tree:
-            path = channel.tree.path_to(request.node)
-            hops = (
-                len(path) - is_host_node(request.node) - is_host_node(channel.root) if path else 0
-            )
-            self._hops.add(hops)
-            # The network keeps these distances, so they are found once for each source.
-            if hops and (
-                fewest := self._ledger.network.hops_from(channel.switch).get(request.switch)
-            ):
-                self._stretch.add(hops / fewest)
+        if path:
+            self._hops.add(path.hops)
+            if path.stretch:
+                self._stretch.add(path.stretch)
         if self._log:
-            self._log.admit(request, waited, hops)
+            self._log.admit(request, waited, path.hops if path else None)
 
     def _take(self, now: float) -> None:
         ledger = self._ledger
@@ -146,26 +158,4 @@ class Recorder:
                 "highest_load": max(loads),
             }
         )
-        reserved_bps = sum([link.reserved_bps for link in links])
-        if reserved_bps >= self._busiest[0]:
-            self._busiest = (reserved_bps, {"trees_at": now, "trees": self._trees()})
-
-    def _trees(self) -> list[Result]:
-        channels = self._ledger.channels.values()
-        return [
-            {
-                "group": channel.id.group,
-                "vlan": channel.id.vlan,
-                "source": channel.switch,
-                "edges": [
-                    (link.tail.switch, link.head.switch)
-                    for link in channel.links.values()
-                    if not link.faces_host
-                ],
-                "admitted": sorted({port.switch for port in channel.ports}),
-                "unserved": sorted(
-                    {r.switch for r in channel.requests.values() if r.status != "admitted"}
-                ),
-            }
-            for channel in heapq.nlargest(TREES_SHOWN, channels, key=lambda c: len(c.requests))
-        ]
+        self._busiest.consider(now, reserved_bps=sum([link.reserved_bps for link in links]))

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import random
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from densecast.admission.catalogue import policy_class
+from densecast.admission.catalogue import recipe
 from densecast.ledger import events
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
 from densecast.simulation.configured import ChannelEntries
-from densecast.simulation.experiment import Experiment
+from densecast.simulation.experiment import REPAIR_SECONDS, Experiment
+from densecast.simulation.outages import Outages
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.results import Recorder, Result
 from densecast.simulation.schedule import schedule
@@ -32,7 +32,15 @@ def simulate(
     for event in experiment.link_events():
         ledger.apply(event)
     stream = schedule(experiment, ledger.network)
-    result = play(ledger, stream, experiment.poll_interval, on_request=on_request, log=log)
+    result = play(
+        ledger,
+        stream,
+        poll_interval=experiment.poll_interval,
+        repair_time=experiment.repair_time,
+        on_request=on_request,
+        log=log,
+    )
+    result["worst_site"] = result["worst_site"] and experiment.topology.label(result["worst_site"])
     _name_trees(result["trees"], experiment)
     return result
 
@@ -40,22 +48,26 @@ def simulate(
 def play(
     ledger: Ledger,
     stream: Iterable[events.Event],
-    poll_interval: float,
     *,
+    poll_interval: float,
+    repair_time: float = REPAIR_SECONDS,
     on_request: Callable[[], None] = lambda: None,
     log: OutcomeLog | None = None,
 ) -> Result:
     """Apply events, with a tick at each poll between them unless the ledger is at rest."""
-    recorder = Recorder(ledger, log)
-    with _seeded(ledger.rules):
+    recorder, outages = Recorder(ledger, log), Outages(ledger, repair_time)
+    with _numpy_seeded(ledger.rules):
         for event in _with_ticks(stream, ledger, poll_interval):
             recorder.sample(event.time)
+            outages.expect(event)
             ledger.apply(event)
             ledger.finish_repairs()
-            recorder.observe(ledger.take_changes())
+            changes = ledger.take_changes()
+            recorder.observe(changes)
+            outages.observe(changes)
             if isinstance(event, events.Join):
                 on_request()
-    return recorder.result(ledger.now)
+    return recorder.result(ledger.now) | outages.measures(ledger.now)
 
 
 def _with_ticks(
@@ -77,14 +89,12 @@ def _with_ticks(
 
 
 @contextmanager
-def _seeded(rules: Rules) -> Iterator[None]:
-    """Seed the global generators that a user's policy may call, and restore them afterwards."""
-    policy_class(rules.policy)  # Its module may be the one to import NumPy.
-    with ExitStack() as restore:
-        restore.callback(random.setstate, random.getstate())
-        random.seed(rules.seed)
+def _numpy_seeded(rules: Rules) -> Iterator[None]:
+    """Seed NumPy's global generator for a user's policy. The ledger itself seeds Python's."""
+    recipe(rules.policy)  # Loading the policy may be what imports NumPy.
+    with ExitStack() as stack:
         if numpy := sys.modules.get("numpy"):
-            restore.callback(numpy.random.set_state, numpy.random.get_state())
+            stack.callback(numpy.random.set_state, numpy.random.get_state())
             numpy.random.seed(rules.seed % 2**32)
         yield
 

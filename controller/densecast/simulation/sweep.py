@@ -9,37 +9,35 @@ from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
+from densecast.admission.catalogue import recipe
 from densecast.inputs.errors import InputError
 from densecast.ledger.rules import Rules
-from densecast.simulation.results import SERVICE_MEASURES, Result
-from densecast.simulation.simulator import Experiment, simulate
+from densecast.simulation.experiment import Experiment, Terms
+from densecast.simulation.results import OUTAGE_MEASURES, SERVICE_MEASURES, Result
+from densecast.simulation.settings import KEYS, settled, unused_settings
+from densecast.simulation.simulator import simulate
 
 MOST_POINTS = 1_000_000
-AXES = tuple(dict.fromkeys(("policy", "density", "gamma", "load", "seed", *Rules._fields)))
-"""All that can be swept: every admission setting, and a factor on every stream's rate."""
+AXES = tuple(dict.fromkeys(("policy", "density", "gamma", "load", "seed", *KEYS)))
+"""All that can be swept: every setting, and a factor on every stream's rate."""
 
 EARNINGS = ("offered_revenue", "revenue", "revenue_on_arrival", "revenue_late", "admitted")
-MEASURES = (*EARNINGS, *SERVICE_MEASURES)
-
-
-def unused_settings(policy: str, replan: bool | None) -> tuple[str, ...]:
-    """The settings that make no difference to a policy. Re-planning consults the density."""
-    if policy in ("shortest-path", "greedy") and not replan:
-        return "density", "gamma", "seed", "horizon"
-    return ("gamma", "seed") if policy in ("shortest-path", "greedy", "threshold") else ()
+MEASURES = (*EARNINGS, *SERVICE_MEASURES, *OUTAGE_MEASURES)
 
 
 class Point(NamedTuple):
-    """One run. `load` multiplies every stream's rate."""
+    """One run. `load` multiplies every stream's rate. If it `redraws`, its seed draws its trace."""
 
     rules: Rules
+    terms: Terms
     load: float
+    redraws: bool
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Its place on each axis, with None for a setting that its policy does not use."""
-        values = {**self.rules._asdict(), "load": self.load}
-        unused = unused_settings(self.rules.policy, self.rules.replan)
+        """Its place on each axis, with None for a setting that makes no difference to it."""
+        values = {**self.rules._asdict(), **self.terms._asdict(), "load": self.load}
+        unused = set(unused_settings(self.rules)) - ({"seed"} if self.redraws else set())
         return {axis: None if axis in unused else values[axis] for axis in AXES}
 
     @property
@@ -47,7 +45,7 @@ class Point(NamedTuple):
         return tuple("" if value is None else str(value) for value in self.settings.values())
 
 
-def grid(rules: Rules, axes: Mapping[str, Sequence[Any]]) -> list[Point]:
+def grid(experiment: Experiment, rules: Rules, axes: Mapping[str, Sequence[Any]]) -> list[Point]:
     """Every combination of the axes' values, with the rest from `rules`, and no run made twice."""
     if math.prod(map(len, axes.values())) > MOST_POINTS:
         raise InputError(f"the grid has more than {MOST_POINTS:,} runs; give fewer values")
@@ -56,29 +54,30 @@ def grid(rules: Rules, axes: Mapping[str, Sequence[Any]]) -> list[Point]:
     for values in product(*(axes[name] for name in names)):
         settings = dict(zip(names, values))
         load = settings.pop("load", 1.0)
-        point = Point(rules._replace(**settings), load)
+        point = Point(*settled(rules, settings), load=load, redraws=bool(experiment.workload))
         points.setdefault(point.cells, point)
     return list(points.values())
 
 
 def run_point(experiment: Experiment, point: Point) -> Result:
-    rows = (row._replace(rate=max(1, round(point.load * row.rate))) for row in experiment.rows)
-    return simulate(replace(experiment, rows=rows), point.rules)
+    drawn = experiment.redrawn(point.rules.seed)
+    rows = [row._replace(rate=max(1, round(point.load * row.rate))) for row in drawn.rows]
+    return simulate(replace(drawn, rows=rows, terms=point.terms), point.rules)
 
 
 def summary(runs: Mapping[Point, Mapping[str, float | None]]) -> Iterator[Result]:
-    """Means over seeds, with the half-widths of two 95% confidence intervals."""
+    """For each setting, every measure's mean over seeds and the half-width of its 95% interval."""
     groups: dict[Point, list[Mapping[str, float | None]]] = {}
     for point, run in runs.items():
-        groups.setdefault(Point(point.rules._replace(seed=0), point.load), []).append(run)
+        groups.setdefault(point._replace(rules=point.rules._replace(seed=0)), []).append(run)
     for point, group in groups.items():
         values = {m: [v for run in group if (v := run[m]) is not None] for m in MEASURES}
         yield {
             **{axis: value for axis, value in point.settings.items() if axis != "seed"},
+            "parameters": dict(recipe(point.rules.policy).parameters),
             "runs": len(group),
             **{name: statistics.fmean(each) if each else None for name, each in values.items()},
-            "revenue_ci95": half_width(values["revenue"]),
-            "blocking_probability_ci95": half_width(values["blocking_probability"]),
+            **{f"{name}_ci95": half_width(each) for name, each in values.items()},
         }
 
 

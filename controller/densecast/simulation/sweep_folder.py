@@ -1,95 +1,118 @@
 """Keeps a sweep's runs in a folder as they finish, so that it can resume or be widened.
 
-`runs.csv` has a row for each run, and `sweep.json` a fingerprint of the inputs. Format 1 had no
-columns for the settings that could not be swept, and held them in the fingerprint instead.
+`sweep.json` has a digest of the inputs. `runs.csv` has a row for each run, with a digest of the
+code that made it, and a run is used again only by the same code. Formats 1 and 2 had no digest of
+the code, so their runs are kept but never used.
 """
 
 from __future__ import annotations
 
 import csv
-import hashlib
 import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from densecast.inputs.errors import InputError
 from densecast.ledger.rules import RULES_VERSION, Rules
+from densecast.simulation import fingerprints
+from densecast.simulation.experiment import Experiment
 from densecast.simulation.results import Result
-from densecast.simulation.simulator import Experiment
 from densecast.simulation.sweep import AXES, EARNINGS, MEASURES, Point
 
-FORMAT_VERSION = 2
-_COLUMNS = (*AXES[:5], *EARNINGS, *AXES[5:], *MEASURES[len(EARNINGS) :], "rules_version")
-_FIXED_IN_FORMAT_1 = {
-    "late_admission": True,
-    "seed": 0,
-    "pricing": "exponential",
-    "budget": 200000,
-    "reoffers_per_poll": 20,
-    "horizon": 900.0,
-}
-"""With the defaults of the release that wrote it."""
+FORMAT_VERSION = 3
+_FIRST_COLUMNS = ("policy", "density", "gamma", "load", "seed", *EARNINGS)
+_COLUMNS = tuple(dict.fromkeys((*_FIRST_COLUMNS, *AXES, *MEASURES, "rules_version", "code")))
 
 Run = dict[str, str]
 
 
 class SweepFolder:
-    """Opens a folder, or refuses one that holds the runs of other inputs."""
+    """Opens a folder for these policies, or refuses one that holds the runs of other inputs.
 
-    def __init__(self, folder: Path, experiment: Experiment, rules: Rules) -> None:
+    `earlier` has the runs of earlier releases. `stale` counts those that were dropped because the
+    code of their policy has changed.
+    """
+
+    def __init__(
+        self, folder: Path, experiment: Experiment, rules: Rules, policies: Iterable[str]
+    ) -> None:
+        """`rules` has the settings that are not swept, which format 1 counted as inputs."""
         self.path = folder / "runs.csv"
+        self.earlier: list[Run] = []
+        self.stale = 0
         self._runs: dict[tuple[str, ...], Run] = {}
+        self._code = {policy: fingerprints.of_code(policy) for policy in policies}
         manifest = folder / "sweep.json"
-        ours = {"format": FORMAT_VERSION, "fingerprint": _fingerprint(experiment)}
+        ours = {"format": FORMAT_VERSION, "fingerprint": fingerprints.of_inputs(experiment)}
         if manifest.exists() or self.path.exists():
-            try:
-                theirs = json.loads(manifest.read_bytes())
-            except (OSError, ValueError):
-                theirs = None
-            if theirs != ours and theirs != _format_1_manifest(experiment, rules):
+            theirs = _read_manifest(manifest)
+            if theirs != ours and theirs not in _earlier_manifests(experiment, rules):
                 cause = "holds a sweep of other inputs, or of a later version; give another --out"
                 raise InputError.at(folder, None, cause)
-            self._read(rules)
-        _write(self.path, _COLUMNS, self._runs.values())
+            for run in self._read():
+                self._take_up(run)
+        _write(self.path, _COLUMNS, [*self.earlier, *self._runs.values()])
         manifest.write_text(json.dumps(ours))
 
     def __contains__(self, point: Point) -> bool:
         return point.cells in self._runs
 
     def add(self, point: Point, result: Result) -> None:
-        run = dict(zip(AXES, point.cells), rules_version=str(RULES_VERSION))
+        run = dict(zip(AXES, point.cells))
         run |= {name: "" if result[name] is None else str(result[name]) for name in MEASURES}
+        run |= {"rules_version": str(RULES_VERSION), "code": self._code[point.rules.policy]}
         self._runs[point.cells] = run
         with self.path.open("a", encoding="utf-8") as file:
             csv.DictWriter(file, _COLUMNS, lineterminator="\n").writerow(run)
 
     def measures(self, point: Point) -> dict[str, float | None]:
-        """What a run measured, with None for what its release did not."""
         return _measures(self._runs[point.cells])
 
-    def is_outdated(self, point: Point) -> bool:
-        """Whether a run was made by a release that decides otherwise."""
-        return self._runs[point.cells]["rules_version"] != str(RULES_VERSION)
-
     def write_summary(self, rows: list[Result]) -> None:
-        _write(self.path.with_name("summary.csv"), list(rows[0]), rows)
+        """Write summary.csv, in which each parameter of a policy has a column of its own."""
+        cells = [{key: row[key] for key in row if key != "parameters"} for row in rows]
+        for own, row in zip(cells, rows):
+            own |= {key: value for key, value in row["parameters"].items() if key not in own}
+        columns = list(dict.fromkeys(key for own in cells for key in own))
+        _write(self.path.with_name("summary.csv"), columns, cells)
 
-    def _read(self, rules: Rules) -> None:
-        """Take up every whole line. A setting with no column has the value in `rules`."""
+    def _take_up(self, run: Run) -> None:
+        if not run["code"] or run["rules_version"] != str(RULES_VERSION):
+            self.earlier.append(run)
+        elif run["code"] != self._code.get(run["policy"], run["code"]):
+            self.stale += 1
+        else:
+            self._runs[tuple(run[axis] for axis in AXES)] = run
+
+    def _read(self) -> Iterator[Run]:
+        """Give each whole line. A last line that an interruption cut short is left out."""
         text = self.path.read_text("utf-8-sig", "replace") if self.path.exists() else ""
+        rows = csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1]))
         try:
-            for row in csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1])):
-                implied = Point(rules._replace(policy=row["policy"]), 1.0).cells
-                run = dict(zip(AXES, implied), rules_version="1") | dict.fromkeys(MEASURES, "")
-                run |= {name: row[name] for name in (*AXES[:5], *EARNINGS)}
-                run |= {name: row[name] for name in _COLUMNS if name in row}
-                if None in (run[_COLUMNS[-1]], *(_measures(run)[name] for name in EARNINGS)):
+            for row in rows:
+                run = {name: row.get(name, "") for name in _COLUMNS}
+                run["rules_version"] = row.get("rules_version", "1")
+                if None in (*run.values(), *(_measures(run)[name] for name in EARNINGS)):
                     raise ValueError
-                self._runs[tuple(run[axis] for axis in AXES)] = run
-        except (KeyError, TypeError, ValueError, csv.Error):
+                yield run
+        except (ValueError, csv.Error):
             cause = "has been changed, so the sweep cannot resume; give another --out"
-            raise InputError.at(self.path, len(self._runs) + 2, cause) from None
+            raise InputError.at(self.path, rows.line_num, cause) from None
+
+
+def _read_manifest(path: Path) -> object:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def _earlier_manifests(experiment: Experiment, rules: Rules) -> list[object]:
+    return [
+        {"format": 2, "fingerprint": fingerprints.in_format_2(experiment)},
+        {"format": 1, "fingerprint": fingerprints.in_format_1(experiment, rules)},
+    ]
 
 
 def _measures(run: Run) -> dict[str, float | None]:
@@ -104,36 +127,3 @@ def _write(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, objec
         writer.writeheader()
         writer.writerows(rows)
     draft.replace(path)
-
-
-def _fingerprint(experiment: Experiment) -> str:
-    events = list(experiment.link_events())
-    links = [(*link.tail, *link.head, link.capacity_bps) for link in events]
-    shares = sorted((*link.tail, link.stream_share) for link in events if link.stream_share)
-    loads = [tuple(load) for load in experiment.background]
-    inputs = links, shares, loads, experiment.end, experiment.poll_interval
-    return _digest(repr(inputs), (row[:9] for row in experiment.rows))
-
-
-def _format_1_manifest(experiment: Experiment, rules: Rules) -> dict[str, object]:
-    """The manifest that format 1 gave these inputs, if it could hold them."""
-    topology = experiment.topology
-    if topology.return_bps or experiment.links.stream_share or rules.replan is not None:
-        return {"format": None}
-    if any(row.priority or row.vlan for row in experiment.rows):
-        return {"format": None}
-    fixed = dict(_FIXED_IN_FORMAT_1)
-    for name in fixed.keys() - {"seed"}:
-        if getattr(rules, name) != Rules._field_defaults[name]:
-            fixed[name] = getattr(rules, name)
-    settings = ", ".join(f"{name}={value!r}" for name, value in fixed.items())
-    inputs = topology.cables, experiment.background, experiment.end, experiment.poll_interval
-    head = f"{repr(inputs)[:-1]}, Rules(policy='', density='auto', gamma=0, {settings}))"
-    return {"format": 1, "fingerprint": _digest(head, (row[:7] for row in experiment.rows))}
-
-
-def _digest(head: str, rows: Iterable[tuple[object, ...]]) -> str:
-    digest = hashlib.sha256(head.encode())
-    for row in rows:
-        digest.update(repr(row).encode())
-    return digest.hexdigest()

@@ -7,10 +7,12 @@ import signal
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
 
+from densecast.admission.catalogue import anchored
 from densecast.inputs.errors import InputError
+from densecast.simulation.experiment import Experiment
 from densecast.simulation.results import Result
-from densecast.simulation.simulator import Experiment
 from densecast.simulation.sweep import Point, run_point
 
 Finished = Iterator[tuple[Point, Result]]
@@ -45,6 +47,12 @@ def run_on_dask(experiment: Experiment, points: list[Point], address: str) -> Fi
             (shared,) = client.scatter([experiment], timeout=30)
         except (TimeoutError, distributed.TimeoutError) as error:
             raise InputError(f"the Dask scheduler at {address} has no workers") from error
-        futures = {client.submit(run_point, shared, point): point for point in points}
+        futures = {client.submit(run_point, shared, _anchored(point)): point for point in points}
         for future in distributed.as_completed(futures, loop=client.loop):
             yield futures.pop(future), future.result()
+
+
+def _anchored(point: Point) -> Point:
+    """The point with the whole path of its policy's file, for a worker in another folder."""
+    policy = anchored(point.rules.policy, Path.cwd())
+    return point._replace(rules=point.rules._replace(policy=policy))

@@ -1,25 +1,12 @@
-import csv
 import json
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 import yaml
 
 from densecast import __version__
-from densecast.lab.processes import wait_until
+from tests.cli.conftest import RING, table
 from tests.conftest import REPOSITORY
-
-RING = ("joins.csv", "--topology", "ring:6", "--capacity", "2Mbit")
-GRID = ("sweep", *RING, "--density", "0.1,auto", "--load", "1,2", "--seeds", "2", "--json")
-
-
-@pytest.fixture
-def joins(densecast):
-    densecast("trace", "--topology", "ring:6", "--requests", 80, "--channels", 9, "--out", RING[0])
 
 
 def test_simulate_prints_the_promised_json(densecast, joins):
@@ -49,10 +36,6 @@ def test_a_report_needs_no_network_and_keeps_names_as_text(densecast, tmp_path):
     assert "&lt;b&gt;" in page
     assert {url[:5] for url in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
     assert json.loads((tmp_path / "out" / "report.json").read_text())["bound"]["revenue"] == 1
-
-
-def table(path):
-    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
 def test_own_files_go_in_and_sheets_and_figures_come_out(densecast, tmp_path):
@@ -126,58 +109,10 @@ def test_the_citation_has_this_version():
     assert yaml.safe_load((REPOSITORY / "CITATION.cff").read_text())["version"] == __version__
 
 
-def test_a_sweep_of_the_first_release_resumes_and_widens(densecast, tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("sweep-43a6da8"), tmp_path / "old")
-    before = json.loads((folder / "report.json").read_text())
-    words = "sweep old/joins.csv --topology ring:4 --capacity 1Mbit --policy cascade,greedy"
-    words += " --seeds 2 --set late_admission=on,off --jobs 1 --out old --json"
-    done = densecast(*words.split())
-    assert "6 runs, of which 3 are already" in done.stderr
-    assert "3 of these runs are from an earlier release" in done.stderr
-    after = json.loads(done.stdout)
-    assert before.keys() <= after.keys()
-    assert before["policies"]["cascade"].keys() <= after["policies"]["cascade"].keys()
-    kept = [row for row in after["sweep"] if row["late_admission"]]
-    assert [{key: row[key] for key in before["sweep"][0]} for row in kept] == before["sweep"]
-    assert [row["revenue_late"] for row in after["sweep"] if not row["late_admission"]] == [0, 0]
-    assert (folder / "figures" / "revenue-against-offered-load.svg").exists()
-
-
 def test_output_survives_an_ascii_locale(densecast, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     (tmp_path / "net.txt").write_text("Köln Ulm\n", "utf-8")
     assert "K\\xf6ln" in densecast("trace", "--topology", "net.txt").stdout
-
-
-def test_a_sweep_resumes_after_an_interruption(densecast, joins, tmp_path):
-    whole = json.loads(densecast(*GRID).stdout)["sweep"]
-    runs = tmp_path / "densecast-sweep" / "runs.csv"
-    lines = runs.read_text().splitlines(keepends=True)
-    runs.write_text("".join(lines[:6]) + lines[6][:20])
-    resumed = densecast(*GRID)
-    assert "16 runs, of which 5 are already" in resumed.stderr
-    assert json.loads(resumed.stdout)["sweep"] == whole
-    assert len(list(csv.DictReader(runs.read_text().splitlines()))) == 16
-    assert "other inputs" in densecast(*GRID, "--capacity", "3Mbit", code=2).stderr
-
-
-def test_a_sweep_on_dask_gives_the_same(densecast, joins, tmp_path):
-    file = tmp_path / "scheduler.json"
-    shared = ["--scheduler-file", file, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    roles = [["scheduler", "--port", "0"], *(2 * [["worker", "--no-nanny", "--nthreads", "1"]])]
-    cluster = [
-        subprocess.Popen([sys.executable, "-m", "dask", *role, *shared, "--no-dashboard"])
-        for role in roles
-    ]
-    try:
-        wait_until(lambda: file.exists() and file.read_text().endswith("}"), "Dask", 60)
-        remote = densecast(*GRID, "--scheduler", json.loads(file.read_text())["address"])
-    finally:
-        for process in cluster:
-            process.kill()
-            process.wait()
-    local = densecast(*GRID, "--out", "local")
-    assert json.loads(remote.stdout)["sweep"] == json.loads(local.stdout)["sweep"]
 
 
 @pytest.mark.parametrize(
@@ -190,6 +125,14 @@ def test_a_sweep_on_dask_gives_the_same(densecast, joins, tmp_path):
         (("simulate", *RING, "--policy", "nowhere:Policy"), "cannot import"),
         (("simulate", *RING, "--time-limit", "5"), "no effect without --bound"),
         (("simulate", *RING, "--set", "shadow=greedy"), "is not one of policy, density"),
+        (("simulate", *RING, "--param", "reach=2"), "none of these policies has a parameter"),
+        (("simulate", *RING, "--label", "greedy=G"), "no effect without --out"),
+        (("simulate", *RING, "--out", "o", "--label", "cascad=C"), 'did you mean "cascade"'),
+        (("simulate", *RING, "--out", "o", "--figure-width", "9"), "a length such as 8.5cm"),
+        (("simulate", *RING, "--repair-time", "1s"), "unless links fail"),
+        (("simulate", "example:none"), "is no example"),
+        (("report", "."), "report.json"),
+        (("replay", "mysql://ann:s3cret@127.0.0.1/tv"), "is not a PostgreSQL URL"),
         (("check", "joins.csv"), "joins.csv:1: "),
         (("replay", "joins.csv"), "joins.csv: is damaged"),
         (("lab", "joins.csv"), "joins.csv:1: "),

@@ -1,0 +1,71 @@
+"""Measures a viewer's path, and keeps the worst that any viewer had during a run."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.request import Request
+
+
+class Path(NamedTuple):
+    """`stretch` is `hops` over the fewest possible, or None at the source's own switch."""
+
+    hops: int
+    delay: float
+    stretch: float | None
+
+
+def path_of(request: Request, ledger: Ledger) -> Path | None:
+    """The path by which a request is served now, or None if it is not served."""
+    channel = ledger.channels[request.channel]
+    if request.status != "admitted":
+        return None
+    cables = channel.cables_to(request.node)
+    # The network keeps these distances, so they are found once for each source.
+    fewest = ledger.network.hops_from(channel.switch).get(request.switch)
+    stretch = len(cables) / fewest if fewest else None
+    return Path(len(cables), sum([link.delay for link in cables]), stretch)
+
+
+class WorstPaths:
+    """The most hops, delay and stretch that any viewer has had. Moves and repairs count."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._rewirings = ledger.network.rewirings
+        self._hops: int | None = None
+        self._delay = self._stretch = 0.0
+
+    def observe(self, changes: Changes) -> None:
+        """Measure the viewers whose paths an event can have changed."""
+        channels, network = self._ledger.channels, self._ledger.network
+        reshaped = set()
+        if self._rewirings != network.rewirings:  # The fewest possible hops may have changed.
+            self._rewirings, reshaped = network.rewirings, set(channels)
+        for decision in changes.decisions:
+            channel = channels.get(decision.channel)
+            if channel is None or decision.verdict not in ("admitted", "moved"):
+                continue
+            # If links outside a request's branch changed too, its policy may have rebuilt the tree.
+            if decision.receiver is None or len(changes.reservations) > len(decision.links):
+                reshaped.add(decision.channel)
+            elif request := channel.requests.get(decision.receiver):
+                self._measure(request)
+        for id in reshaped:
+            for requests in channels[id].at.values():
+                if viewer := next((each for each in requests if each.status == "admitted"), None):
+                    self._measure(viewer)
+
+    def measures(self) -> dict[str, Any]:
+        return {
+            "worst_hops": self._hops,
+            "worst_delay_ms": None if self._hops is None else round(1000 * self._delay, 9),
+            "worst_stretch": self._stretch or None,
+        }
+
+    def _measure(self, request: Request) -> None:
+        if path := path_of(request, self._ledger):
+            self._hops = max(self._hops or 0, path.hops)
+            self._delay = max(self._delay, path.delay)
+            self._stretch = max(self._stretch, path.stretch or 0.0)

@@ -1,0 +1,41 @@
+"""Finds the worst-off site: the switch whose requests were served for the least of their stays."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from typing import Any
+
+from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.request import Request
+
+
+class Sites:
+    """Every request counts alike, whatever its revenue and the length of its stay."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._requests: Counter[int] = Counter()
+        self._served: defaultdict[int, float] = defaultdict(float)
+
+    def observe(self, changes: Changes) -> None:
+        for request in changes.requests:
+            if request.status == "left":
+                self._requests[request.switch] += 1
+                self._served[request.switch] += _served_share(request, self._ledger.now)
+
+    def measures(self, now: float) -> dict[str, Any]:
+        requests, served = self._requests.copy(), self._served.copy()
+        for request in self._ledger.requests():
+            requests[request.switch] += 1
+            served[request.switch] += _served_share(request, now)
+        shares = [(round(served[site] / count, 12), site) for site, count in requests.items()]
+        share, site = min(shares, default=(None, None))
+        return {"worst_site_share": share, "worst_site": site}
+
+
+def _served_share(request: Request, now: float) -> float:
+    if request.served_since == request.arrived:
+        return 1.0
+    since = now if request.served_since is None else request.served_since
+    served = request.served_before + now - since
+    return served / (now - request.arrived) if served else 0.0

@@ -1,0 +1,112 @@
+"""Builds an experiment from the files and options that a user gives, in a command or in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from densecast.config import Config, load_config
+from densecast.formats.cells import TRACE
+from densecast.formats.failures import read_failures
+from densecast.formats.topologies import LinkOptions
+from densecast.formats.trace import Trace, read_background
+from densecast.inputs import columns, units
+from densecast.inputs.errors import InputError
+from densecast.simulation import configured, examples
+from densecast.simulation.experiment import Experiment
+from densecast.simulation.scenario import is_scenario, load_scenario
+
+
+class Sources(NamedTuple):
+    """What to simulate, as it was given. `topology` is a name or a networkx graph."""
+
+    trace: Path
+    topology: Any = None
+    capacity: str | None = None
+    default_capacity: str | None = None
+    capacity_unit: str | None = None
+    cost_from: str | None = None
+    delay_from: str | None = None
+    column: Sequence[str] | None = None
+    background: Path | None = None
+    failures: Path | None = None
+    repair_time: str | float | None = None
+    config: Path | None = None
+
+
+class Loaded(NamedTuple):
+    name: str
+    experiment: Experiment
+    config: Config
+    warnings: list[str]
+
+
+def load_experiment(sources: Sources) -> Loaded:
+    """Read a trace and its topology, or a scenario. Whatever has no effect gets a warning."""
+    links = LinkOptions.parse(
+        capacity=sources.capacity,
+        default_capacity=sources.default_capacity,
+        capacity_unit=sources.capacity_unit,
+        cost_from=sources.cost_from,
+        delay_from=sources.delay_from,
+    )
+    path = examples.resolved(sources.trace)
+    if is_scenario(path):
+        _refuse_beside("a scenario, which has its own settings", sources, "config", "column")
+        name, experiment, config = load_scenario(path, links, topology=sources.topology)
+    else:
+        name, config = path.stem, load_config(sources.config)
+        experiment = _from_trace(sources, config, links)
+    experiment, disturbances = _disturbed(experiment, sources)
+    notes = configured.unapplied(config, experiment)
+    warnings = [*experiment.warnings(), *disturbances]
+    warnings += [f"{sources.config or sources.trace}: {note}" for note in notes]
+    return Loaded(name, configured.configured(experiment, config), config, warnings)
+
+
+def _from_trace(sources: Sources, config: Config, links: LinkOptions) -> Experiment:
+    if sources.topology is None:
+        raise InputError("a trace needs --topology, as in --topology sndlib/geant")
+    try:
+        choices = [columns.choice(text, TRACE) for text in sources.column or ()]
+    except ValueError as error:
+        raise InputError(f"--column: {error}") from None
+    if config.links.capacity:
+        _refuse_beside("links.capacity, which sets every link", sources, "default_capacity")
+    links = links._replace(capacity_bps=links.capacity_bps or config.links.capacity)
+    topology = links.load(sources.topology)
+    try:
+        topology = topology.with_capacity(None)
+    except InputError as error:
+        raise InputError("; ".join([str(error), *topology.warnings[-1:]])) from None
+    defaults = configured.ChannelEntries(config.channels).cells
+    trace = Trace(sources.trace, configured.with_aliases(topology, config), choices, defaults)
+    return Experiment(topology, trace)
+
+
+def _disturbed(experiment: Experiment, sources: Sources) -> tuple[Experiment, list[str]]:
+    """The experiment with the background load and failures of `sources`, and warnings of them."""
+    warnings: list[str] = []
+    if sources.background:
+        loads, warnings = read_background(sources.background, experiment.topology)
+        experiment = replace(experiment, background=[*experiment.background, *loads])
+    if sources.failures:
+        failures, more = read_failures(sources.failures, experiment.topology)
+        experiment = replace(experiment, failures=[*experiment.failures, *failures])
+        warnings = [*warnings, *more]
+    if sources.repair_time is not None:
+        if not experiment.failures:
+            raise InputError("--repair-time has no effect unless links fail; give --failures")
+        try:
+            experiment = replace(experiment, repair_time=units.seconds(sources.repair_time))
+        except ValueError as error:
+            raise InputError(f"--repair-time: {error}") from None
+    return experiment, warnings
+
+
+def _refuse_beside(what: str, sources: Sources, *flags: str) -> None:
+    for flag in flags:
+        if getattr(sources, flag):
+            raise InputError(f"--{flag.replace('_', '-')} has no effect beside {what}")

@@ -1,0 +1,82 @@
+"""Failed links, and the worst cases over a whole run. Each value is worked out on paper."""
+
+from dataclasses import replace
+
+import pytest
+
+from densecast.formats.failures import Failure
+from densecast.formats.topologies import load_topology
+from densecast.formats.trace import Row
+from densecast.formats.workload import Workload
+from densecast.ledger.ledger import Ledger
+from densecast.ledger.rules import Rules
+from densecast.simulation import simulator
+from densecast.simulation.experiment import Experiment
+from densecast.simulation.simulator import simulate
+
+MBIT = 10**6
+GREEDY = Rules("greedy", replan=False)
+
+
+def watching(name, *failures, stay=100, capacity_bps=10 * MBIT, **more):
+    """One viewer at s2 of a source at s1. Every link takes 5 ms."""
+    topology = load_topology(name).with_capacity(capacity_bps)
+    topology = replace(topology, delays={tail: 0.005 for tail, _, _ in topology.links()})
+    rows = [Row(0, 2, "239.1.0.1", 1, duration=stay)]
+    return Experiment(topology, rows, failures=failures, poll_interval=0.1, **more)
+
+
+def test_the_worst_path_is_the_one_after_a_repair():
+    result = simulate(watching("ring:5", Failure(10, 1, 2, 20)), GREEDY)
+    assert (result["mean_hops"], result["worst_hops"], result["worst_delay_ms"]) == (1, 4, 20)
+    assert result["worst_stretch"] == 4  # Once the direct link is back.
+
+
+@pytest.mark.parametrize(
+    ("name", "failures", "seconds"),
+    [
+        ("ring:3", [Failure(10, 1, 2, 60)], 30),  # Until the repair.
+        ("ring:3", [Failure(10, 1, 2, 5)], 5),  # Until the link is back.
+        ("ring:3", [Failure(90, 1, 2)], 10),  # Until the viewer leaves.
+        ("ring:3", [Failure(10, 1, 3)], 0),  # Not on its path.
+        ("ring:3", [Failure(10, 1, 2), Failure(20, 1, 3)], 90),
+        ("linear:2", [Failure(10, 1, 2, 60)], 60),  # No way round.
+        ("linear:2", [Failure(10, 1, 2, 5), Failure(50, 1, 2, 5)], 10),
+    ],
+)
+def test_an_outage_lasts_until_the_stream_is_back(name, failures, seconds):
+    result = simulate(watching(name, *failures, repair_time=30), GREEDY)
+    assert result["outage_seconds"] == pytest.approx(seconds, abs=0.21)  # A poll each.
+
+
+def test_the_worst_off_site_counts_time_and_not_revenue():
+    experiment = watching("linear:3", Failure(10, 2, 3, 25))
+    experiment.rows += [
+        Row(0, 3, "239.1.0.1", 1, revenue=0, duration=100),
+        Row(50, 3, "239.1.0.1", 1, revenue=9, duration=10),
+    ]
+    result = simulate(experiment, GREEDY)
+    assert result["worst_site"] == "s3"
+    assert result["worst_site_share"] == pytest.approx((0.75 + 1) / 2, abs=0.001)
+
+
+@pytest.mark.parametrize("policy", ["cascade", "kmb"])
+def test_the_worst_path_agrees_with_a_look_at_every_viewer_after_every_event(policy, monkeypatch):
+    seen = [0.0]
+
+    class Watched(Ledger):
+        def take_changes(self):
+            for request in self.requests():
+                channel = self.channels[request.channel]
+                if request.status == "admitted":
+                    path = channel.tree.path_to(request.node)
+                    seen.append(sum(self.network.links[edge.link].delay for edge in path))
+            return super().take_changes()
+
+    monkeypatch.setattr(simulator, "Ledger", Watched)
+    topology = load_topology("sndlib/geant", delay_from="length").with_capacity(3 * MBIT)
+    for seed in range(4):
+        del seen[1:]
+        rows = list(Workload(requests=60, channels=6, stay=400, seed=seed).rows(topology))
+        result = simulate(Experiment(topology, rows), Rules(policy))
+        assert result["worst_delay_ms"] == pytest.approx(1000 * max(seen))

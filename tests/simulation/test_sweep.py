@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import pytest
+
+from densecast.config import Config
+from densecast.formats.failures import Failure
+from densecast.formats.trace import Load
+from densecast.inputs.errors import InputError
+from densecast.ledger.rules import Rules
+from densecast.simulation import fingerprints
+from densecast.simulation.configured import configured
+from densecast.simulation.scenario import load_scenario
+from densecast.simulation.sweep import grid, run_point, summary
+from densecast.simulation.sweep_folder import SweepFolder
+
+GREEDY = Rules("greedy", replan=False)
+
+
+@pytest.fixture
+def generated(tmp_path):
+    def load(seed=1):
+        workload = f"{{requests: 30, channels: 5, stay: 300, revenues: [1, 9], seed: {seed}}}"
+        (tmp_path / "s.yaml").write_text(f"topology: ring:4\ncapacity: 2Mbit\nworkload: {workload}")
+        return load_scenario(tmp_path / "s.yaml").experiment
+
+    return load
+
+
+def test_each_seed_draws_a_trace_of_its_own(generated):
+    experiment = generated()
+    runs = {p: run_point(experiment, p) for p in grid(experiment, GREEDY, {"seed": [1, 2, 3]})}
+    (row,) = summary(runs)
+    assert (row["runs"], row["offered_revenue_ci95"] > 0) == (3, True)
+    third, redrawn = generated(seed=3), experiment.redrawn(3)
+    assert (redrawn.rows, redrawn.end) == (third.rows, third.end)
+
+
+def test_a_policy_that_draws_nothing_runs_once_on_a_fixed_trace(generated):
+    assert len(grid(replace(generated(), workload=None), GREEDY, {"seed": [1, 2, 3]})) == 1
+
+
+def with_keys(**keys):
+    return lambda experiment: configured(experiment, Config.model_validate(keys))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        with_keys(links={"cost": 2}),
+        with_keys(links={"ports": [{"switch": 1, "port": 1, "delay": "1ms"}]}),
+        with_keys(channels=[{"group": "239.0.0.0/8", "max_hops": 1}]),
+        with_keys(channels=[{"group": "239.0.0.0/8", "protect": True}]),
+        with_keys(switches=[{"switch": 1, "name": "Kiel"}]),
+        lambda experiment: replace(experiment, failures=[Failure(1, 1, 2)]),
+        lambda experiment: replace(experiment, repair_time=9),
+        lambda experiment: replace(experiment, background=[Load(1, 1, 2, 1000)]),
+        lambda experiment: replace(experiment, rows=experiment.rows[1:]),
+        lambda experiment: replace(experiment, workload=None),
+    ],
+)
+def test_a_folder_refuses_other_inputs(generated, tmp_path, change):
+    SweepFolder(tmp_path, generated(), GREEDY, ["greedy"])
+    SweepFolder(tmp_path, generated(), GREEDY, ["greedy"])
+    with pytest.raises(InputError, match="other inputs"):
+        SweepFolder(tmp_path, change(generated()), GREEDY, ["greedy"])
+
+
+def test_a_run_is_not_used_after_a_built_in_policy_is_edited(generated, tmp_path, monkeypatch):
+    experiment = generated()
+    (point,) = grid(experiment, GREEDY, {})
+    SweepFolder(tmp_path, experiment, GREEDY, ["greedy"]).add(point, run_point(experiment, point))
+    assert point in SweepFolder(tmp_path, experiment, GREEDY, ["greedy"])
+    monkeypatch.setattr(fingerprints, "_own_code", lambda: "edited")
+    assert point not in SweepFolder(tmp_path, experiment, GREEDY, ["greedy"])
