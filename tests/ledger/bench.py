@@ -1,5 +1,6 @@
 """A ledger on a small network, saved after every event, and held to what must always be true."""
 
+import math
 from collections import Counter
 
 import networkx as nx
@@ -49,9 +50,11 @@ class Bench:
         if rules:
             self.apply(events.Restarted(self.now))
 
-    def cable(self, a, b, mbit, share=0.0):
+    def cable(self, a, b, mbit, share=0.0, **terms):
         for tail, head in ((Port(a, b), Port(b, a)), (Port(b, a), Port(a, b))):
-            self.apply(events.LinkSet(self.now, tail, head, round(mbit * MBIT), True, share))
+            self.apply(
+                events.LinkSet(self.now, tail, head, round(mbit * MBIT), True, share, **terms)
+            )
 
     def fail(self, a, b):
         self.apply(events.LinksLost(self.now, [Port(a, b), Port(b, a)]))
@@ -62,9 +65,11 @@ class Bench:
     def limit(self, switch, mbit, port=HOST_PORT):
         self.apply(events.PortLimitSet(self.now, Port(switch, port), round(mbit * MBIT)))
 
-    def source(self, number, switch=1, mbit=1, idle=False):
+    def source(self, number, switch=1, mbit=1, idle=False, **terms):
         rate_bps = round(mbit * MBIT)
-        self.apply(events.ChannelSet(self.now, channel(number), switch, rate_bps, HOST_PORT, idle))
+        self.apply(
+            events.ChannelSet(self.now, channel(number), switch, rate_bps, HOST_PORT, idle, **terms)
+        )
 
     def join(self, number, switch, revenue=1.0, priority=0, port=HOST_PORT):
         """A new host joins a channel, which starts at s1 with 1 Mbit/s if it is new."""
@@ -118,6 +123,10 @@ def check_trees(ledger):
         admitted = [r for r in each.requests.values() if r.status == "admitted"]
         assert {r.node for r in admitted} <= {each.root, *parents}
         assert Counter(r.receiver.port for r in admitted) == each.ports
+        for request in admitted:
+            path = each.cables_to(request.node)
+            assert len(path) <= (each.max_hops or math.inf)
+            assert sum(link.delay for link in path) <= (each.max_delay or math.inf) + 1e-9
         # A barred port keeps its branch for a while, and the paper's fragments reach the refused.
         barred = each.weights.barred_until
         held = [

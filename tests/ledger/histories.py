@@ -21,14 +21,19 @@ def history(seed, length):
 
     def cable(a, b):
         limits = rng.choice([1, 2, 2, 3, 5]) * MBIT, rng.random() < 0.97, rng.choice([0, 0, 0.6])
-        yield events.LinkSet(now, Port(a, b), Port(b, a), *limits)
-        yield events.LinkSet(now, Port(b, a), Port(a, b), *limits)
+        terms = {"cost": rng.choice([0, 1, 5]), "delay": rng.choice([0, 0.001, 0.002, 0.005])}
+        yield events.LinkSet(now, Port(a, b), Port(b, a), *limits, **terms)
+        yield events.LinkSet(now, Port(b, a), Port(a, b), *limits, **terms)
 
     def source(id):
         if rng.random() < 0.15:
             homes[id] = rng.randint(1, 8)
         rate_bps = rng.choice([MBIT // 2, MBIT, MBIT, 2 * MBIT])
-        yield events.ChannelSet(now, id, homes[id], rate_bps, HOST_PORT, rng.random() < 0.1)
+        terms = {"port": HOST_PORT, "idle": rng.random() < 0.1}
+        if rng.random() < 0.5:
+            terms["max_hops"] = rng.choice([None, 2, 3, 4])
+            terms["max_delay"] = rng.choice([None, 0.004, 0.008])
+        yield events.ChannelSet(now, id, homes[id], rate_bps, **terms)
 
     def join():
         joined.append((id, Receiver(f"10.1.0.{rng.randrange(9)}", host_port())))

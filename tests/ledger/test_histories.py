@@ -15,6 +15,8 @@ RULES = [
     {"policy": "threshold", "density": "auto", "horizon": 20, "replan": True},
     {"policy": "greedy", "replan": True},
     {"policy": "shortest-path", "pricing": "linear"},
+    {"policy": "resurrection", "pricing": "cost"},
+    {"policy": "shortest-path-tree", "pricing": "delay"},
 ]
 _MAY_OVERBOOK = (events.LinkSet, events.ChannelSet, events.PortLimitSet)
 

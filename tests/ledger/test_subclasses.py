@@ -68,7 +68,7 @@ def test_cut_and_graft_hear_of_a_repair(make):
     rig.network.set_up(rig.cable(1, 2), False)
     rig.settle()
     (channel,) = rig.ledger.channels.values()
-    assert channel.policy.links == len(rig.route(rig.hosts[0])) == 4
+    assert channel.judge._policy.links == len(rig.route(rig.hosts[0])) == 4
 
 
 def test_enrol_hears_of_requests_after_a_restart(make):

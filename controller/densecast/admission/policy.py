@@ -11,6 +11,7 @@ from typing import Any
 from densecast.admission.graph import (
     Edge,
     GraphWeights,
+    LinkFacts,
     Node,
     Weights,
     at_least_zero,
@@ -122,6 +123,10 @@ class Policy(ABC):
     @abstractmethod
     def quote(self, node: Node) -> list[Outcome]:
         """What each stage would charge a request at `node` now. Nothing changes."""
+
+    def link(self, edge: Edge) -> LinkFacts:
+        """The names of an edge's ends, and its link's cost, delay, capacity and load."""
+        return self.weights.facts(edge)
 
     def allows(self, edge: Edge) -> bool:
         """Whether a branch may use an edge. Full links are never offered."""

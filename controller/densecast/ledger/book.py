@@ -42,7 +42,8 @@ class Book(View):
 
         Nothing can fail once the check has passed. The policy is only told afterwards.
         """
-        check(proposal, self.network)
+        if not proposal.checked:
+            check(proposal, self.network)
         for change in proposal.changes:
             unreached, reached = self._reshape(change)
             self._rule_on(change, unreached, reached)
@@ -58,6 +59,7 @@ class Book(View):
             share=event.stream_share,
             cost=event.cost,
             delay=event.delay,
+            names=event.names,
         )
 
     def remove_link(self, link: Link) -> list[Channel]:
@@ -143,7 +145,6 @@ class Book(View):
             node=self.network.node_at(event.receiver.port),
         )
         self.density.demand.arrive(self.channels[event.channel], request)
-        self.changes.link_records.update(self.density.set_premiums())
         return request
 
     def set_priority(self, channel: Channel, priority: int) -> None:
@@ -242,8 +243,11 @@ class Book(View):
             after.add(change.root)
             tree.source = change.root
         tree.graft(change.add)
+        kept = {edge.link for edge in change.drop}
         for edge in change.add:
             self._reserve(channel, edge.link)
+            if edge.link not in kept:
+                self.earnings.charge(channel.links[edge.child], channel.rate_bps)
         self.changes.channels.add(channel.id)
         return (
             [request for node in before - after for request in channel.at.get(node, ())],

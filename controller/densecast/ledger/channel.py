@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from math import inf
 
-from densecast.admission.graph import Node
+from densecast.admission.graph import Edge, Node, cheapest_branch
 from densecast.admission.policy import Policy
 from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree
+from densecast.ledger.bounds import Bounds
 from densecast.ledger.events import ChannelSet, Receiver
 from densecast.ledger.policies import POLICY_FAILURES as POLICY_FAILURES
 from densecast.ledger.policies import Judge, Policies
@@ -27,6 +29,7 @@ class Channel:
 
     def __init__(self, event: ChannelSet, network: Network, policies: Policies) -> None:
         self.id = event.channel
+        self._network = network
         self.links: dict[int, Link] = {}
         self.lost: set[int] = set()
         curve = CURVES[policies.rules.pricing]
@@ -64,6 +67,10 @@ class Channel:
         return 0 if self.idle else self.weights.rate_bps
 
     @property
+    def bounded(self) -> bool:
+        return self.max_hops is not None or self.max_delay is not None
+
+    @property
     def policy(self) -> Policy:
         return self.judge._policy
 
@@ -96,6 +103,35 @@ class Channel:
             if edge := tree.edge_to(node):
                 tree.cut(node)
                 tree.prune(edge.parent, self.serves)
+        return tree
+
+    def bounds(self, tree: Tree) -> Bounds:
+        """The channel's bounds on hops and delay, as they apply to a tree."""
+        return Bounds(self._network, tree, self.max_hops, self.max_delay)
+
+    def branch_to(
+        self,
+        node: int,
+        tree: Tree,
+        weights: ChannelWeights,
+        allow: Callable[[Edge], bool] | None = None,
+    ) -> list[Edge] | None:
+        """The cheapest allowed branch within the bounds. It may give nodes a shorter way in."""
+        if not self.bounded:
+            return cheapest_branch(weights, tree, node, allow)
+
+        def price(link: Link) -> float:
+            edge = Edge(link.tail.switch, link.head.switch, weights.price(link), link.tail)
+            return edge.weight if edge.weight == inf or not allow or allow(edge) else inf
+
+        return self.bounds(tree).branch_to(node, price)
+
+    def graft(self, tree: Tree, branch: Sequence[Edge]) -> Tree:
+        """Add a branch to a draft tree, prune the ways in that it replaces, and return it."""
+        replaced = [held for edge in branch if (held := tree.edge_to(edge.child))]
+        tree.graft(branch)
+        for edge in replaced:
+            tree.prune(edge.parent, self.serves)
         return tree
 
     def set_terms(self, event: ChannelSet) -> None:

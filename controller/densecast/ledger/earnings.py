@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from densecast.ledger.events import Decision
 from densecast.ledger.request import Request
+from densecast.network.links import Link
 
 _SCALE = 2.0**128
 """Revenues are summed as whole multiples of one over this, so that the sum never drifts."""
@@ -13,6 +14,8 @@ _SCALE = 2.0**128
 
 @dataclass
 class Totals:
+    """`cost` is what the links have cost, counted each time that a tree took one."""
+
     requests: int = 0
     offered_revenue: float = 0.0
     admitted: int = 0
@@ -22,10 +25,20 @@ class Totals:
     live_revenue: float = 0.0
     inexact: int = 0
     policy_errors: int = 0
+    cost: float = 0.0
 
     @property
     def revenue(self) -> float:
         return self.revenue_on_arrival + self.revenue_late
+
+    @property
+    def profit(self) -> float:
+        return self.revenue - self.cost
+
+    @property
+    def density(self) -> float | None:
+        """The revenue for each unit of cost, or None while there has been no cost."""
+        return self.revenue / self.cost if self.cost else None
 
     def settle(self, request: Request, now: float) -> None:
         """Add what a request has earned."""
@@ -61,6 +74,10 @@ class Earnings:
         settled.live_revenue += live_revenue
         settled.inexact += not decision.exact
         settled.policy_errors += decision.error is not None
+
+    def charge(self, link: Link, rate_bps: int) -> None:
+        """Count the cost of a link that a tree takes."""
+        self.settled.cost += rate_bps / 1e6 * link.cost
 
     def count(self, request: Request, sign: int) -> None:
         """Add an active request, or take it away."""

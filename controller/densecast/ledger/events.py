@@ -29,6 +29,7 @@ class LinkSet(NamedTuple):
     """A link came up, or changed.
 
     `cost` is money for each Mbit/s that a tree takes onto it, and `delay` is one way, in seconds.
+    `names` are those of the switches at its tail and head, for a policy to read.
     """
 
     time: float
@@ -39,6 +40,7 @@ class LinkSet(NamedTuple):
     stream_share: float = 0.0
     cost: float = 1.0
     delay: float = 0.0
+    names: Optional[tuple[str, str]] = None
 
 
 class LinksLost(NamedTuple):
@@ -160,6 +162,7 @@ Cause = Literal[
     "shed",
     "preempted",
     "replan",
+    "bounds",
 ]
 
 

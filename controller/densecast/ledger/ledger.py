@@ -8,10 +8,13 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
+from densecast.admission.tree import Tree
 from densecast.ledger import events
 from densecast.ledger.book import Book
+from densecast.ledger.bounds import Span
 from densecast.ledger.earnings import Totals
 from densecast.ledger.propose import admit
 from densecast.ledger.request import Request
@@ -42,7 +45,8 @@ class Ledger:
 
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
-        _HANDLERS[type(event)](self, event)
+        with self._seeded():
+            _HANDLERS[type(event)](self, event)
 
     def finish_repairs(self) -> None:
         """Run the remaining slices of repair at once, for a caller that has nothing else to do."""
@@ -100,13 +104,32 @@ class Ledger:
 
     def quote(self, request: Request, now: float) -> admit.Quote:
         """What the policy would now ask of a request that it has not admitted. Nothing changes."""
-        return admit.quote(self.book, request, now)
+        with self._seeded():
+            return admit.quote(self.book, request, now)
+
+    def beyond_bounds(self, request: Request) -> Span | None:
+        """The fewest hops and the least delay to a request, if no path at all keeps its bounds.
+
+        A measure that the channel does not bound is given as 0.
+        """
+        channel = self.channels[request.channel]
+        if not channel.bounded or not self.network.connected(channel.root, request.node):
+            return None
+        bounds = channel.bounds(Tree(channel.root))
+        servable = bounds.branch_to(request.node, lambda link: 0.0) is not None
+        return None if servable else bounds.least_to(request.node)
+
+    def _seeded(self) -> AbstractContextManager[None]:
+        return self.book.policies.seeded(float(self.now), self.settled.requests)
 
     def _link_set(self, event: events.LinkSet) -> None:
         known = self.network.links.get(event.tail)
         if known and known.head != event.head:
             self.scheduler.link_lost(known)
-        self.book.set_link(event)
+        slower = known and event.delay > known.delay
+        link = self.book.set_link(event)
+        for id in sorted(link.reservations) if slower else ():
+            self.scheduler.keep_bounds(self.channels[id])
         self.scheduler.grant()
 
     def _links_lost(self, event: events.LinksLost) -> None:
@@ -156,6 +179,7 @@ class Ledger:
         self.book.update_channel(channel, event)
         if self.network.node_at(channel.port) != channel.root:
             self.scheduler.source_moved(channel)
+        self.scheduler.keep_bounds(channel)
 
     def _priority_set(self, event: events.PrioritySet) -> None:
         if channel := self.channels.get(event.channel):

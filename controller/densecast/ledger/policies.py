@@ -5,11 +5,14 @@ A policy may be a user's. Whatever it does wrong, it can be put back in step wit
 
 from __future__ import annotations
 
+import hashlib
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from operator import attrgetter
 
-from densecast.admission.catalogue import Recipe, recipe
+from densecast.admission.catalogue import POLICIES, Recipe, recipe
 from densecast.admission.graph import Edge, Node
 from densecast.admission.policy import BranchPolicy, Enrolment, Name, Outcome, Policy
 from densecast.admission.resurrection import GreedyResurrection
@@ -24,6 +27,11 @@ from densecast.network.prices import ChannelWeights
 POLICY_FAILURES = (Exception, SystemExit)
 """What a user's policy may raise without stopping the controller."""
 
+NEGLIGIBLE_DENSITY, NEGLIGIBLE_REVENUE = 1e-100, 1e-50
+"""At this density, this revenue pays for any branch."""
+
+_DECIDING = ("request", "_decide", "quote", "accepts")
+
 
 class Policies:
     """Finds a ledger's class of policy once, and makes one of them for each channel."""
@@ -34,30 +42,34 @@ class Policies:
             self._recipe = recipe(rules.policy)
         except ValueError as error:  # Stored rules may name a policy that is gone.
             self._recipe = Recipe(_Unmade, {"error": error})
-        self.replans = rules.replans_under(self._recipe.kind)
-        self.restricts_links = self._overrides(Policy, "allows")
-        self.watches_changes = self._overrides(Policy, "graft", "cut", "enrol")
-        self.names_a_price = self._overrides(BranchPolicy, "price")
+        kind = self._recipe.kind
+        self.replans = rules.replans_under(kind)
+        self.restricts_links = _overrides(kind, Policy, "allows")
+        self.watches_changes = _overrides(kind, Policy, "graft", "cut", "enrol")
+        self.names_a_price = _overrides(kind, BranchPolicy, "price")
+        base = BranchPolicy if issubclass(kind, BranchPolicy) else GreedyResurrection
+        self.has_own_rule = not issubclass(kind, base) or _overrides(kind, base, *_DECIDING)
+        self._may_draw = kind not in POLICIES.values()
 
-    def make(self, weights: ChannelWeights, root: Node, seed: str) -> Policy:
+    def make(self, weights: ChannelWeights, root: Node, name: str) -> Policy:
+        """A policy for the channel of this name, with a seed of its own."""
         rules = self.rules
         try:
-            return self._recipe.make(
-                weights,
-                root,
-                gamma=rules.gamma,
-                seed=f"{rules.seed} {seed}",
-                late_admission=rules.late_admission,
-                budget=rules.budget,
-            )
+            with self.seeded(name):
+                return self._recipe.make(
+                    weights,
+                    root,
+                    gamma=rules.gamma,
+                    seed=_as_number(f"{rules.seed} {name}"),
+                    late_admission=rules.late_admission,
+                    budget=rules.budget,
+                )
         except POLICY_FAILURES as error:
             return _Unmade(weights, root, error)
 
-    def _overrides(self, base: type, *methods: str) -> bool:
-        kind = self._recipe.kind
-        return issubclass(kind, base) and any(
-            getattr(kind, name) is not getattr(base, name) for name in methods
-        )
+    def seeded(self, *occasion: object) -> AbstractContextManager[None]:
+        """A context in which a policy that calls `random` draws alike on a like occasion."""
+        return _seeded(repr((self.rules.seed, *occasion))) if self._may_draw else nullcontext()
 
 
 class Judge:
@@ -109,9 +121,10 @@ class Judge:
     def _stages(self) -> list[Stage]:
         return self._policy.stages if isinstance(self._policy, GreedyResurrection) else []
 
-    def start(self, seed: str) -> None:
+    def start(self, name: str) -> None:
         """Make a new policy, which knows the tree and every request that is not withdrawn."""
-        self._policy = self._policies.make(self._weights, self._tree.source, seed)
+        self._name = name
+        self._policy = self._policies.make(self._weights, self._tree.source, name)
         if self._requests or any(self._tree):
             self.brief()
 
@@ -147,6 +160,27 @@ class Judge:
             if not (tree.difference(self._tree) or self._tree.difference(tree)):
                 return
         self.reset()
+
+    def take_back(self, request: Request) -> None:
+        """Undo the call of `request`, so that the policy can be asked again."""
+        self._policy.leave(request.receiver)
+        self.reset()
+
+    def would_serve_by(self, tree: Tree) -> bool:
+        """Whether the policy's own rule lets this tree serve the admitted requests, price aside.
+
+        A new policy is shown only the tree's links, and is offered the requests as they arrived.
+        """
+        if not self._policies.has_own_rule:
+            return True
+        served = [request for request in self._requests.values() if request.status == "admitted"]
+        with suppress(*POLICY_FAILURES), self._weights.confined_to({edge.link for edge in tree}):
+            policy = self._policies.make(self._weights, tree.source, self._name)
+            policy.density = NEGLIGIBLE_DENSITY
+            for each in sorted(served, key=attrgetter("arrived", "receiver")):
+                policy.request(each.node, max(each.revenue, NEGLIGIBLE_REVENUE), each.receiver)
+            return all(policy.serves(request.receiver) for request in served)
+        return False
 
     def quote(self, node: Node, density: float) -> list[Outcome]:
         """What each stage would charge at a node. The policy is left as it was."""
@@ -228,6 +262,28 @@ class Judge:
             for request in requests
             if request.status != "left" and not request.withdrawn
         ]
+
+
+def _overrides(kind: type[Policy], base: type, *methods: str) -> bool:
+    """Whether a subclass of `base` has its own version of any of these methods."""
+    return issubclass(kind, base) and any(
+        getattr(kind, name, None) is not getattr(base, name, None) for name in methods
+    )
+
+
+def _as_number(seed: str) -> int:
+    """The number that `random.Random` makes of a text, for generators that take only numbers."""
+    return int.from_bytes(seed.encode() + hashlib.sha512(seed.encode()).digest(), "big")
+
+
+@contextmanager
+def _seeded(seed: str) -> Iterator[None]:
+    state = random.getstate()
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(state)
 
 
 class _Unmade(Policy):

@@ -19,6 +19,10 @@ class Rejected(Exception):
     """A proposal gives no tree, or does not fit. Nothing has changed."""
 
 
+class OutOfBounds(Rejected):
+    """A proposal gives a path more hops or delay than its channel allows."""
+
+
 class Ruling(NamedTuple):
     """A request's new status. `details` are further fields of its decision."""
 
@@ -33,8 +37,8 @@ class TreeChange:
     """Edges to add to one channel's tree and to drop from it, and rulings on its requests.
 
     Requests with no ruling follow the tree. Those that it no longer reaches are interrupted, with
-    this `cause` and these `details`, and those that it newly reaches are served. A change that
-    `moves` the tree is itself logged. A `root` replaces the old one.
+    this `cause` and these `details`, and those that it newly reaches are served. A `root`
+    replaces the old one.
     """
 
     channel: Channel
@@ -43,7 +47,6 @@ class TreeChange:
     drop: Sequence[Edge] = ()
     rulings: Sequence[Ruling] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
-    moves: bool = False
     root: int | None = None
 
     @classmethod
@@ -52,20 +55,36 @@ class TreeChange:
         old = channel.tree
         return cls(channel, cause, tree.difference(old), old.difference(tree), **rest)
 
+    @classmethod
+    def serving(
+        cls, ruling: Ruling, branch: Sequence[Edge], channel: Channel, cause: Cause
+    ) -> TreeChange:
+        """The change that admits a request by a branch, which may pass through the tree."""
+        if any(edge.child in channel.tree for edge in branch):
+            tree = channel.graft(channel.tree.copy(), branch)
+            return cls.to(tree, channel, cause, rulings=[ruling])
+        return cls(channel, cause, branch, rulings=[ruling])
+
+    @property
+    def moves(self) -> bool:
+        """Whether the stream takes a new way to some node, which is logged as a move."""
+        return bool(self.add and self.drop) and self.root is None
+
 
 class Proposal(NamedTuple):
     """Changes to commit together, one for each channel at most.
 
     One that `keeps_promise` serves requests that were admitted before, so it may take the room
-    that other traffic is using.
+    that other traffic is using. One that its proposer has just `checked` is not checked again.
     """
 
     changes: Sequence[TreeChange]
     keeps_promise: bool = False
+    checked: bool = False
 
 
 def check(proposal: Proposal, network: Network) -> None:
-    """Raise Rejected unless every result is a tree that fits and reaches whom it admits."""
+    """Raise Rejected unless each result is a tree in bounds that fits and serves its viewers."""
     growth_bps: dict[Link, int] = {}
     for change in proposal.changes:
         channel = change.channel
@@ -83,6 +102,8 @@ def check(proposal: Proposal, network: Network) -> None:
             if not request.may_become(verdict):
                 raise Rejected(f"a request that is {request.status} cannot become {verdict}")
         _check_tree(change)
+        if channel.bounded and change.add:
+            _check_bounds(change)
     for link, added_bps in growth_bps.items():
         used_bps = link.reserved_bps if proposal.keeps_promise else link.load_bps
         if added_bps > 0 and used_bps + added_bps > link.capacity_bps:
@@ -96,6 +117,14 @@ def _link_of(edge: Edge, network: Network) -> Link:
     if not (isinstance(edge.weight, (int, float)) and math.isfinite(edge.weight)):
         raise Rejected(f"the edge from {edge.parent} to {edge.child} has no finite weight")
     return link
+
+
+def _check_bounds(change: TreeChange) -> None:
+    channel, dropped = change.channel, set(change.drop)
+    edges = [*[edge for edge in channel.tree if edge not in dropped], *change.add]
+    tree = Tree(channel.root if change.root is None else change.root, edges)
+    if beyond := channel.bounds(tree).exceeded_at():
+        raise OutOfBounds(f"the path to {beyond[0]} is beyond the channel's bounds")
 
 
 def _check_tree(change: TreeChange) -> None:

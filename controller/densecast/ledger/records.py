@@ -51,9 +51,10 @@ class LinkRecord(NamedTuple):
     other_bps: int
     overloaded_polls: int
     stream_share: float = 0.0
-    premium: float = 1.0
+    premium: float = 1.0  # Not used. It keeps the later fields in their places.
     cost: float = 1.0
     delay: float = 0.0
+    names: Optional[tuple[str, str]] = None
 
 
 class ChannelRecord(NamedTuple):
@@ -123,7 +124,7 @@ def record(ledger: Ledger, kind: str, key: Any) -> object:
         return _ledger_record(ledger)
     if kind == "link":
         link, polls = ledger.network.links.get(key), ledger.scheduler.overloads.polls.get(key, 0)
-        return link and copy_as(LinkRecord, link, overloaded_polls=polls)
+        return link and copy_as(LinkRecord, link, overloaded_polls=polls, premium=1.0)
     if kind == "channel":
         return _channel_record(ledger, ledger.channels[key]) if key in ledger.channels else None
     channel = ledger.channels.get(key[0])
@@ -208,7 +209,6 @@ def _with_repeats(lists: Iterable[Any]) -> list[Any]:
 def _restore_link(ledger: Ledger, stored: LinkRecord) -> None:
     link = ledger.book.set_link(copy_as(LinkSet, stored, time=ledger.now))
     ledger.book.measure(link, stored.other_bps)
-    ledger.network.set_premium(link, stored.premium if ledger.book.density.learns else 1.0)
     if stored.overloaded_polls:
         ledger.scheduler.overloads.polls[link.tail] = stored.overloaded_polls
 

@@ -9,7 +9,7 @@ from densecast.admission.policy import Policy
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.config import Config, DensitySetting
 
-RULES_VERSION = 2
+RULES_VERSION = 3
 """Raised by every release after which the same events and settings can give other decisions."""
 
 
@@ -37,7 +37,12 @@ class Rules(NamedTuple):
 
     def replans_under(self, kind: type[Policy]) -> bool:
         """Whether trees are re-planned: as `replan` says, or else as the policy's class does."""
-        return kind.replans if self.replan is None else self.replan
+        return kind.replans and self.may_move if self.replan is None else self.replan
+
+    @property
+    def may_move(self) -> bool:
+        """Whether a tree may move when it need not. Where links cost money, only if asked for."""
+        return self.pricing != "cost" or bool(self.replan)
 
     @classmethod
     def of(cls, config: Config, default_seed: int = 1) -> Rules:

@@ -124,6 +124,12 @@ class Scheduler:
             self.repairs.schedule(channel, "failure")
         self.overloads.forget(link)
 
+    def keep_bounds(self, channel: Channel) -> None:
+        """Bring a tree back within its bounds, after they or a link's delay have changed."""
+        if channel.bounded and channel.bounds(channel.tree).exceeded_at():
+            self._cut_lost(channel)
+            self._commit(move.into_bounds(channel))
+
     def source_moved(self, channel: Channel) -> None:
         self._prepare_new_root(channel)
         self._commit(repair.uprooted(self._book, channel))
@@ -149,7 +155,7 @@ class Scheduler:
         if proposal:
             self._book.commit(proposal)
             for change in proposal.changes:
-                if change.cause in ("shed", "preempted"):
+                if change.cause in ("shed", "preempted", "bounds"):
                     self.repairs.schedule(change.channel, "room")
 
     def _cut_lost(self, channel: Channel) -> None:

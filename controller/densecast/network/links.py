@@ -6,8 +6,10 @@ priced, reserved and shed by the same code as any link.
 
 from __future__ import annotations
 
+from bisect import bisect_left, insort
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
 from densecast.admission.graph import Arc
@@ -69,6 +71,7 @@ class Link:
     stream_share: float = 0.0
     cost: float = 1.0
     delay: float = 0.0
+    names: tuple[str, str] | None = None
     funnel: float = 1.0
     premium: float = 1.0
     other_bps: int = 0
@@ -79,9 +82,8 @@ class Link:
     curved: float = 0.0
     reservations: dict[Any, int] = field(default_factory=dict)
 
-    @property
-    def faces_host(self) -> bool:
-        return is_host_node(self.tail.switch) or is_host_node(self.head.switch)
+    def __post_init__(self) -> None:
+        self.faces_host = is_host_node(self.tail.switch) or is_host_node(self.head.switch)
 
     @property
     def room_bps(self) -> int:
@@ -118,8 +120,26 @@ class Network:
         self.room_bps = 0
         self.rewirings = 0
         self.priced: dict[int, tuple[int, list[Arc]]] = {}
+        self._rooms_bps: list[int] = []
+        self._delays_ns = 0
         self._hops: dict[int, dict[int, int]] = {}
+        self._delays: dict[int, dict[int, float]] = {}
         self._components: dict[int, int] = {}
+
+    @property
+    def link_count(self) -> int:
+        """The number of links between switches. A cable has two."""
+        return len(self._rooms_bps)
+
+    @property
+    def typical_room_bps(self) -> int:
+        """The median room of the links between switches."""
+        return self._rooms_bps[self.link_count // 2] if self._rooms_bps else 0
+
+    @property
+    def mean_delay(self) -> float:
+        """The mean delay of the links between switches."""
+        return self._delays_ns / 1e9 / max(1, self.link_count)
 
     def between_switches(self) -> Iterator[Link]:
         return (link for link in self.links.values() if not link.faces_host)
@@ -138,6 +158,7 @@ class Network:
         *,
         cost: float = 1.0,
         delay: float = 0.0,
+        names: tuple[str, str] | None = None,
     ) -> Link:
         """Add a link, or change one. A link that is not `open` takes no new stream."""
         link = self.links.get(tail)
@@ -149,10 +170,12 @@ class Network:
             if is_host_node(head.switch):
                 self.limited.add(tail)
             self._rewire(link)
-        self._count_room(link, -1)
+        else:
+            self._count(link, -1)
         link.capacity_bps, link.open, link.stream_share = capacity_bps, open, share
-        link.cost, link.delay = cost, delay
-        self._count_room(link, +1)
+        link.cost, link.delay, link.names = cost, delay, names
+        self._delays.clear()
+        self._count(link, +1)
         self._reprice(link)
         return link
 
@@ -163,7 +186,7 @@ class Network:
             if not index[node]:
                 del index[node]
         self._rewire(link)
-        self._count_room(link, -1)
+        self._count(link, -1)
         for tails in (self.limited, self.busy, self.overloaded, self.overbooked):
             tails.discard(link.tail)
 
@@ -173,9 +196,9 @@ class Network:
 
     def measure(self, link: Link, other_bps: int) -> None:
         """Set the other traffic on a link."""
-        self._count_room(link, -1)
+        self._count(link, -1)
         link.other_bps = other_bps
-        self._count_room(link, +1)
+        self._count(link, +1)
         self._reprice(link)
 
     def set_premium(self, link: Link, premium: float) -> None:
@@ -212,6 +235,19 @@ class Network:
                         queue.append(link.head.switch)
         return self._hops[source]
 
+    def delays_from(self, source: int) -> dict[int, float]:
+        """The least delay to each node that can be reached."""
+        if source not in self._delays:
+            delays = self._delays[source] = {}
+            queue = [(0.0, source)]
+            while queue:
+                delay, node = heappop(queue)
+                if node not in delays:
+                    delays[node] = delay
+                    for link in self.out_of.get(node, ()):
+                        heappush(queue, (delay + link.delay, link.head.switch))
+        return self._delays[source]
+
     def next_link(self, switch: int, destination: int) -> Link | None:
         """Unicast's next hop: fewest hops, then the lowest port."""
         hops = self.hops_from(destination)
@@ -239,14 +275,21 @@ class Network:
                             queue.append(end)
         return self._components[start]
 
-    def _count_room(self, link: Link, sign: int) -> None:
-        if not link.faces_host:
-            self.room_bps += sign * link.room_bps
+    def _count(self, link: Link, sign: int) -> None:
+        """Add a link to the figures for the whole network, or take it out before it changes."""
+        if link.faces_host:
+            return
+        self.room_bps += sign * link.room_bps
+        self._delays_ns += sign * round(1e9 * link.delay)
+        if sign > 0:
+            insort(self._rooms_bps, link.room_bps)
+        else:
+            del self._rooms_bps[bisect_left(self._rooms_bps, link.room_bps)]
 
     def _rewire(self, changed: Link) -> None:
         """Forget what was worked out from the topology, and set the funnels near a change."""
         self.rewirings += 1
-        for cache in (self._hops, self._components, self.priced):
+        for cache in (self._hops, self._delays, self._components, self.priced):
             cache.clear()
         if changed.faces_host:
             return

@@ -1,25 +1,35 @@
-"""Weighs a link for one stream: its rate in Mbit/s, times a premium and a curve over load."""
+"""Weighs a link for one stream: its rate in Mbit/s, times the link's price for each."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Hashable
+from collections.abc import Callable, Container, Hashable, Iterator
+from contextlib import contextmanager
 
-from densecast.admission.graph import Arc, Weights
+from densecast.admission.graph import Arc, Edge, LinkFacts, Weights
 from densecast.network.links import MOST_FUNNEL, Link, Network, Port
 
-Curve = Callable[[float, float], float]
+Curve = Callable[[float, Link], float]
+"""A link's price for each Mbit/s, at a utilisation."""
+
+LEAST_DELAY = 1e-6
+"""Added to each link's delay, so that where delays are unknown the fewest hops win."""
+
+LONGEST_DELAY = 60.0
+"""No link may be given a longer delay than this."""
 
 CURVES: dict[str, Curve] = {
-    "exponential": lambda utilisation, funnel: funnel * (0.15 + (16**utilisation - 1) / 15),
-    "linear": lambda utilisation, funnel: 0.01 + utilisation,
-    "hops": lambda utilisation, funnel: 1.0,
+    "exponential": lambda utilisation, link: link.funnel * (0.15 + (16**utilisation - 1) / 15),
+    "linear": lambda utilisation, link: 0.01 + utilisation,
+    "hops": lambda utilisation, link: 1.0,
+    "cost": lambda utilisation, link: link.cost,
+    "delay": lambda utilisation, link: _milliseconds(link.delay),
 }
 
 MOST_PREMIUM = 8.0
-"""A link's premium stays within this factor of 1."""
 
-HIGHEST_PRICE = MOST_PREMIUM * max(curve(1.0, MOST_FUNNEL) for curve in CURVES.values())
+HIGHEST_PRICE = MOST_FUNNEL * 1.15
+"""No price that follows load is above this. A cost or a delay can be."""
 
 MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
@@ -32,14 +42,18 @@ def finite(price: float) -> float | None:
 
 def link_price(link: Link, curve: Curve, rate_bps: int) -> float:
     """A link's weight for a new stream; infinite if it cannot fit."""
-    return rate_bps / 1e6 * link.premium * _curved(link, curve, rate_bps)
+    return rate_bps / 1e6 * _curved(link, curve, rate_bps)
+
+
+def _milliseconds(delay: float) -> float:
+    return 1000 * (delay + LEAST_DELAY)
 
 
 def _curved(link: Link, curve: Curve, added_bps: int) -> float:
     load_bps = link.load_bps + added_bps
     if load_bps > link.capacity_bps or not link.open:
         return math.inf
-    return curve(load_bps / link.capacity_bps, link.funnel)
+    return curve(load_bps / link.capacity_bps, link)
 
 
 class ChannelWeights(Weights):
@@ -56,6 +70,7 @@ class ChannelWeights(Weights):
         """`reserved` has the nodes into which the channel holds a reservation."""
         self.rate_bps = rate_bps
         self.barred_until: dict[Port, float] = {}
+        self._confined_to: Container[Port] | None = None
         self._reserved = reserved
         self._network = network
         self._curve = curve
@@ -64,8 +79,19 @@ class ChannelWeights(Weights):
     def __contains__(self, node: object) -> bool:
         return True  # A switch with no links is unreachable, not unknown.
 
+    @property
+    def heaviest(self) -> float:
+        """A weight that no open link is above, unless links are priced by their cost."""
+        by_delay = self._curve is CURVES["delay"]
+        return self.rate_bps / 1e6 * (_milliseconds(LONGEST_DELAY) if by_delay else HIGHEST_PRICE)
+
+    @property
+    def unit(self) -> float:
+        """About what a typical link weighs for each Mbit/s, unless links are priced by cost."""
+        return _milliseconds(self._network.mean_delay) if self._curve is CURVES["delay"] else 1.0
+
     def arcs_into(self, node: int) -> list[Arc]:
-        if node in self._reserved or self.barred_until:
+        if node in self._reserved or self.barred_until or self._confined_to is not None:
             return self._arcs(node)
         cached = self._network.priced.get(node)
         if cached is None or cached[0] != self.rate_bps:
@@ -74,6 +100,27 @@ class ChannelWeights(Weights):
 
     def hops_from(self, source: int) -> dict[int, int]:
         return self._network.hops_from(source)
+
+    @contextmanager
+    def confined_to(self, tails: Container[Port] | None) -> Iterator[None]:
+        """For the length of a `with` block, offer no arcs but these. None leaves all open."""
+        self._confined_to = tails
+        try:
+            yield
+        finally:
+            self._confined_to = None
+
+    def facts(self, edge: Edge) -> LinkFacts:
+        link = self._network.links[edge.link]
+        parent, child = link.names or (str(edge.parent), str(edge.child))
+        return LinkFacts(
+            parent=parent,
+            child=child,
+            cost=link.cost,
+            delay=link.delay,
+            capacity_bps=link.capacity_bps,
+            load_bps=link.load_bps,
+        )
 
     def links_into(self, node: int) -> list[tuple[int, Port]]:
         return [(link.tail.switch, link.tail) for link in self._network.into.get(node, ())]
@@ -84,16 +131,19 @@ class ChannelWeights(Weights):
         added_bps = self.rate_bps - link.reservations.get(self._channel, 0)
         if link.curved_for != added_bps:
             link.curved_for, link.curved = added_bps, _curved(link, self._curve, added_bps)
-        return self.rate_bps / 1e6 * link.premium * link.curved
+        return self.rate_bps / 1e6 * link.curved
 
     def may_use(self, link: Link) -> bool:
         """Whether the channel could be installed on a link, if there were room."""
         return link.open and link.tail not in self.barred_until
 
     def _arcs(self, node: int) -> list[Arc]:
+        links = self._network.into.get(node, [])
+        if self._confined_to is not None:
+            links = [link for link in links if link.tail in self._confined_to]
         return [
             (link.tail.switch, price, link.tail)
-            for link in self._network.into.get(node, ())
+            for link in links
             if (price := self.price(link)) < math.inf
         ]
 
@@ -113,4 +163,4 @@ class PromisedWeights(ChannelWeights):
         if link.reserved_bps + added_bps > link.capacity_bps or not self.may_use(link):
             return math.inf
         utilisation = min(1.0, (link.load_bps + added_bps) / link.capacity_bps)
-        return self.rate_bps / 1e6 * link.premium * self._curve(utilisation, link.funnel)
+        return self.rate_bps / 1e6 * self._curve(utilisation, link)

@@ -135,4 +135,10 @@ def within_means(view: View, channel: Channel) -> tuple[list[list[Request]], int
         weight = frontier.distance[node]
         if (brings := worth[node] / weight if weight else math.inf) >= asked:
             found.append((-brings, node))
+    if channel.bounded:
+        found = [
+            (rank, node)
+            for rank, node in found
+            if channel.branch_to(node, channel.tree, channel.weights)
+        ]
     return [waiting[node] for _, node in sorted(found)], SETUP_WORK + len(in_order) + frontier.work

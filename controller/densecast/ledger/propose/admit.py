@@ -7,19 +7,24 @@ proposal names the fault.
 from __future__ import annotations
 
 import math
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
-from densecast.admission.graph import Node, cheapest_branch
+from densecast.admission.graph import Edge, Node
 from densecast.admission.policy import Outcome
 from densecast.admission.tree import Tree
 from densecast.inputs.errors import printable
+from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause, StageVerdict, Verdict
 from densecast.ledger.policies import POLICY_FAILURES
-from densecast.ledger.proposal import Proposal, Rejected, Ruling, TreeChange, check
+from densecast.ledger.proposal import OutOfBounds, Proposal, Rejected, Ruling, TreeChange, check
 from densecast.ledger.request import Request
 from densecast.ledger.view import View
-from densecast.network.links import BUSY, Link
+from densecast.network.links import BUSY, Link, Port
 from densecast.network.prices import finite
+
+MOST_GATHERED = 16
+"""How many nodes with dead revenue a corridor leads to, beside the request's own."""
 
 
 class Quote(NamedTuple):
@@ -35,13 +40,27 @@ class Quote(NamedTuple):
     error: str | None = None
 
 
+class Corridor(NamedTuple):
+    """The only `links` that a policy is shown. `branch` leads through them to the request."""
+
+    links: Container[Port] = ()
+    branch: Sequence[Edge] = ()
+
+
 def judged(view: View, request: Request, cause: Cause) -> Proposal:
-    """The policy's verdict on a request, with the branch that serves it."""
+    """The policy's verdict on a request, with the branch that serves it.
+
+    A policy need not know of bounds. If its branch breaks them it is asked again, and is then
+    shown only links that keep them.
+    """
     channel = view.channels[request.channel]
     try:
-        density = view.density.for_request(channel, request, view.now)
-        outcome, tree = channel.judge.request(request, density)
-        return _read_off(view, tree, _ruling(view, request, outcome), cause)
+        try:
+            reachable = view.network.connected(channel.root, request.node)
+            return _asked(view, request, cause, None if reachable else Corridor())
+        except OutOfBounds:
+            channel.judge.take_back(request)
+            return _asked(view, request, cause, _corridor(channel, request.node))
     except POLICY_FAILURES as error:
         channel.judge.reset()
         ruling = Ruling(request, "waiting", {"price": None, "error": describe(error)})
@@ -66,7 +85,10 @@ def quote(view: View, request: Request, now: float) -> Quote:
     # What the request has staked already lowers each stage's price.
     staked = request.revenue if channel.judge.stage_count and not request.withdrawn else 0.0
     try:
-        quotes = channel.judge.quote(request.node, view.density.for_request(channel, request, now))
+        links = _corridor(channel, request.node).links if channel.bounded else None
+        density = view.density.for_request(channel, request, now)
+        with channel.weights.confined_to(links):
+            quotes = channel.judge.quote(request.node, density)
         return Quote(
             revenue_needed=finite(staked + sum(each.price for each in quotes)),
             dead_revenue={n: dead for each in quotes for n, dead in each.resurrected.items()},
@@ -82,7 +104,9 @@ def branch_price(view: View, request: Request) -> float:
     if not view.network.connected(channel.root, request.node):
         return math.inf
     try:
-        branch = cheapest_branch(channel.weights, channel.tree, request.node, channel.judge.allows)
+        branch = channel.branch_to(
+            request.node, channel.tree, channel.weights, channel.judge.allows
+        )
     except POLICY_FAILURES:
         return 0.0  # Offering the request brings the fault to light.
     if branch is None:
@@ -95,7 +119,7 @@ def needs_scarce_room(view: View, request: Request) -> bool:
     channel = view.channels[request.channel]
     if not view.network.connected(channel.root, request.node):
         return False
-    branch = cheapest_branch(channel.weights, channel.tree, request.node)
+    branch = channel.branch_to(request.node, channel.tree, channel.weights)
     return branch is None or any(
         link.load_bps + channel.reserved_bps >= BUSY * link.capacity_bps
         for link in [view.network.links[edge.link] for edge in branch]
@@ -107,6 +131,31 @@ def describe(error: BaseException) -> str:
     if isinstance(error, Rejected):
         return f"proposed a change that was rejected, since {error}"
     return printable(f"raised {type(error).__name__}: {error}"[:300])
+
+
+def _asked(view: View, request: Request, cause: Cause, corridor: Corridor | None) -> Proposal:
+    channel = view.channels[request.channel]
+    with channel.weights.confined_to(corridor.links if corridor else None):
+        density = view.density.for_request(channel, request, view.now)
+        outcome, tree = channel.judge.request(request, density)
+    if corridor and outcome.accepted:  # The branch may give a node of the tree a shorter way in.
+        tree = channel.graft(tree.copy(), corridor.branch)
+    return _read_off(view, tree, _ruling(view, request, outcome), cause)
+
+
+def _corridor(channel: Channel, node: int) -> Corridor:
+    """The links of one tree within bounds that reaches a node, and the richest dead revenue."""
+    weights, judge = channel.weights, channel.judge
+    branch = channel.branch_to(node, channel.tree, weights, judge.allows)
+    if branch is None:
+        return Corridor()
+    tree = channel.graft(channel.tree.copy(), branch)
+    dead: dict[Any, float] = judge.dead_revenue
+    for holder in sorted(dead, key=dead.__getitem__, reverse=True)[:MOST_GATHERED]:
+        side = channel.branch_to(holder, tree, weights, judge.allows) or []
+        if not any(edge.child in tree for edge in side):
+            tree.graft(side)
+    return Corridor({edge.link for edge in tree}, branch)
 
 
 def _read_off(view: View, tree: Tree, ruling: Ruling, cause: Cause) -> Proposal:
@@ -121,9 +170,8 @@ def _read_off(view: View, tree: Tree, ruling: Ruling, cause: Cause) -> Proposal:
         for other in channel.at.get(edge.child, ()) if edge.child not in tree else ():
             if other.status == "admitted" and other is not ruling.request:
                 raise Rejected(f"it drops the admitted request at {edge.child}")
-    proposal = Proposal([change])
-    check(proposal, view.network)
-    return proposal
+    check(Proposal([change]), view.network)
+    return Proposal([change], checked=True)
 
 
 def _ruling(view: View, request: Request, outcome: Outcome) -> Ruling:

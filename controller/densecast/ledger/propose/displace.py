@@ -9,6 +9,7 @@ from itertools import count
 from typing import NamedTuple
 
 from densecast.admission.graph import Edge
+from densecast.ledger.bounds import Span
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange
@@ -30,6 +31,7 @@ class Clearing(NamedTuple):
     branch: tuple[Edge, ...] = ()
     losses: tuple[Loss, ...] = ()
     dropped: frozenset[Request] = frozenset()
+    span: Span = Span()
 
 
 def outranks_some(view: View, priority: int) -> bool:
@@ -50,7 +52,7 @@ def by_priority(view: View, request: Request, cause: Cause) -> Proposal | None:
         return None
     ruling = Ruling(request, "admitted", {"by_priority": True})
     victims = changes_for(found.losses, "preempted", displaced_by=channel.id)
-    return Proposal([*victims, TreeChange(channel, cause, found.branch, rulings=[ruling])])
+    return Proposal([*victims, TreeChange.serving(ruling, found.branch, channel, cause)])
 
 
 def clear_path(
@@ -60,29 +62,33 @@ def clear_path(
     may_drop: Callable[[Loss], bool],
     keeps_promise: bool = False,
 ) -> Clearing | None:
-    """The branch to `node` that loses the least revenue, and of those the least loaded."""
-    network, rate_bps = view.network, channel.rate_bps
+    """The branch within bounds that loses the least revenue, and of those the least loaded."""
+    network, rate_bps, bounds = view.network, channel.rate_bps, channel.bounds(channel.tree)
     droppable = cache(lambda link: list(filter(may_drop, losses_on(view, link))))
-    reached: dict[int, list[frozenset[Request]]] = {}
+    reached: dict[int, list[Clearing]] = {}
     order = count()
     queue = [(0.0, 0, 0.0, next(order), node, Clearing())]
     while queue:
         *_, weight, _, head, so_far = heapq.heappop(queue)
-        if head in channel.tree:
+        if bounds.may_end_at(head, so_far.span):
             return so_far
         earlier = reached.setdefault(head, [])
-        if len(earlier) >= MOST_WAYS or any(dropped <= so_far.dropped for dropped in earlier):
+        no_longer = [each for each in earlier if each.span.within(so_far.span)]
+        if len(no_longer) >= MOST_WAYS or any(each.dropped <= so_far.dropped for each in no_longer):
             continue
-        earlier.append(so_far.dropped)
-        for link in filter(channel.weights.may_use, network.into.get(head, ())):
+        earlier.append(so_far)
+        for link in network.into.get(head, ()):
+            held, span = channel.links.get(head) is link, bounds.extend(so_far.span, link)
+            if span is None or not (held or channel.weights.may_use(link)):
+                continue
             used_bps = link.reserved_bps if keeps_promise else link.load_bps
-            lacking_bps = 0 if channel.idle else used_bps + rate_bps - link.capacity_bps
+            lacking_bps = 0 if channel.idle or held else used_bps + rate_bps - link.capacity_bps
             load = min(1.0, (link.load_bps + rate_bps) / link.capacity_bps)
             edge = Edge(link.tail.switch, head, rate_bps / 1e6 * (1 + load), link.tail)
             ways = _ways(droppable(link), lacking_bps, so_far) if lacking_bps > 0 else [[]]
             for losses in ways:
                 dropped = so_far.dropped.union(*[loss.requests for loss in losses])
-                further = Clearing((edge, *so_far.branch), (*so_far.losses, *losses), dropped)
+                further = Clearing((edge, *so_far.branch), (*so_far.losses, *losses), dropped, span)
                 cost = revenue_of(dropped), len(dropped), weight + edge.weight
                 heapq.heappush(queue, (*cost, next(order), edge.parent, further))
     return None

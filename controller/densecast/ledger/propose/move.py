@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from densecast.admission.graph import Edge, Weights, cheapest_branch
+from densecast.admission.graph import Edge
 from densecast.admission.tree import Tree
 from densecast.ledger.channel import Channel
 from densecast.ledger.proposal import Proposal, TreeChange
+from densecast.ledger.request import by_node, dearest_first
 from densecast.ledger.view import View
 from densecast.network.frontier import Frontier
 from densecast.network.links import Link, Port, is_host_node
-from densecast.network.prices import MATERIAL, PromisedWeights
+from densecast.network.prices import MATERIAL, ChannelWeights, PromisedWeights
 
 HOLD_SECONDS = 30.0
 """How long a tree that has moved off a link is left where it is."""
@@ -27,7 +28,8 @@ MOST_WORK = 50_000
 def off_overloaded(view: View, channel: Channel, link: Link) -> Proposal | None:
     """A move to links that it will not overload in turn, unless the tree has just moved."""
     # A saturated link hides how much more other traffic wants. Where that is most, all trees go.
-    if _just_moved(view, channel) or not (link.overloaded() or link.other_bps > link.reserved_bps):
+    in_the_way = link.overloaded() or link.other_bps > link.reserved_bps
+    if not (in_the_way and view.rules.may_move) or _just_moved(view, channel):
         return None
     links, rate_bps = view.network.links, channel.rate_bps
     change = _around(
@@ -79,8 +81,20 @@ def to_cheaper_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]
             tree.graft([kept if kept and kept.link == edge.link else edge])
             unreached.discard(edge.child)
         frontier.start_from([edge.child for edge in branch])
-    change = TreeChange.to(tree, channel, "replan", moves=True)
-    return Proposal([change]), SETUP_WORK + frontier.work
+    if channel.bounds(tree).exceeded_at() or not channel.judge.would_serve_by(tree):
+        return None, SETUP_WORK + frontier.work
+    return Proposal([TreeChange.to(tree, channel, "replan")]), SETUP_WORK + frontier.work
+
+
+def into_bounds(channel: Channel) -> Proposal:
+    """New paths for the requests that are beyond the bounds. Those with none are interrupted."""
+    beyond = channel.bounds(channel.tree).exceeded_at()
+    tree, promised = channel.without(beyond), PromisedWeights(channel.weights)
+    served = [r for node in beyond for r in channel.at.get(node, ()) if r.status == "admitted"]
+    for node in by_node(sorted(served, key=dearest_first)):
+        for weights in (channel.weights, promised):
+            channel.graft(tree, channel.branch_to(node, tree, weights) or ())
+    return Proposal([TreeChange.to(tree, channel, "bounds")], keeps_promise=True)
 
 
 def rehomed(view: View, channel: Channel) -> Proposal:
@@ -111,15 +125,18 @@ def _just_moved(view: View, channel: Channel) -> bool:
 
 
 def _around(
-    channel: Channel, link: Link, weights: Weights, allow: Callable[[Edge], bool] = lambda _: True
+    channel: Channel,
+    link: Link,
+    weights: ChannelWeights,
+    allow: Callable[[Edge], bool] = lambda _: True,
 ) -> TreeChange | None:
     """Cut the tree at a link and find branches to all that it served, or else None."""
     if channel.lost:
         return None
     tree = channel.without([link.head.switch])
     for node in sorted({request.node for request in channel.served_below(link.head.switch)}):
-        branch = cheapest_branch(weights, tree, node, lambda e: e.link != link.tail and allow(e))
+        branch = channel.branch_to(node, tree, weights, lambda e: e.link != link.tail and allow(e))
         if branch is None:
             return None
-        tree.graft(branch)
-    return TreeChange.to(tree, channel, "overload", moves=True)
+        channel.graft(tree, branch)
+    return TreeChange.to(tree, channel, "overload")

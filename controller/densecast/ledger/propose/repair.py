@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 
-from densecast.admission.graph import cheapest_branch
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange
@@ -59,13 +58,11 @@ def reattached(view: View, request: Request, after_failure: bool) -> Proposal | 
     repair had overbooked the links and they were shed.
     """
     channel = view.channels[request.channel]
-    node, rulings = request.node, [Ruling(request, "admitted")]
+    node, ruling = request.node, Ruling(request, "admitted")
     for weights in (channel.weights, PromisedWeights(channel.weights)):
-        branch = cheapest_branch(weights, channel.tree, node)
-        if branch is not None:
-            return Proposal(
-                [TreeChange(channel, "repair", branch, rulings=rulings)], keeps_promise=True
-            )
+        if (branch := channel.branch_to(node, channel.tree, weights)) is not None:
+            change = TreeChange.serving(ruling, branch, channel, "repair")
+            return Proposal([change], keeps_promise=True)
     lowest = min(view.admitted_priorities, default=request.priority)
     if not after_failure and lowest >= request.priority:
         return None
@@ -88,7 +85,6 @@ def reattached(view: View, request: Request, after_failure: bool) -> Proposal | 
             return None
     if found is None:
         return None
+    change = TreeChange.serving(ruling, found.branch, channel, "repair")
     victims = changes_for(found.losses, cause, displaced_by=channel.id)
-    return Proposal(
-        [*victims, TreeChange(channel, "repair", found.branch, rulings=rulings)], keeps_promise=True
-    )
+    return Proposal([*victims, change], keeps_promise=True)
