@@ -8,9 +8,6 @@ from densecast.formats.trace import Load, Row
 from densecast.ledger.events import ChannelId, Decision
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.ledger.rules import Rules
-from densecast.report.contents import outline
-from densecast.report.look import Look
-from densecast.report.maps import tree_maps
 from densecast.simulation.configured import configured
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.results import Recorder
@@ -80,13 +77,3 @@ def test_moved_trees_are_counted():
         Changes(2 * [Decision(0, ChannelId("1", "239.1.0.1"), None, "moved", "replan")])
     )
     assert recorder.result(0)["moves"] == 2
-
-
-@pytest.mark.parametrize("name", ["sndlib/geant", "sndlib/germany50"])
-def test_no_two_labels_overlap_on_a_map(name):
-    topology = load_topology(name)
-    tree = {"group": "239.1.0.1", "source": 1, "edges": [], "admitted": [2], "unserved": [3]}
-    labels = tree_maps(outline(topology), [tree, tree], Look()).axes[0].texts
-    boxes = [label.get_window_extent() for label in labels]
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
-    assert len(boxes) >= 0.9 * len(topology.sites)

@@ -12,7 +12,7 @@ from densecast.inputs.errors import InputError, quoted
 
 Switch = Optional[bool]
 _admission = partial(Option, rich_help_panel="Admission")
-_channels = partial(Option, rich_help_panel="Every channel")
+_on_or_off = partial(Option, rich_help_panel="On or off")
 
 
 @dataclass
@@ -35,18 +35,20 @@ class SettingFlags:
         Texts, _admission(metavar="N", help="Waiting requests to try at each poll.")
     ] = None
     late_admission: Annotated[
-        Switch, _admission("--late-admission/--no-late-admission", help="Let the refused wait.")
+        Switch, _on_or_off("--late-admission/--no-late-admission", help="Let the refused wait.")
     ] = None
     replan: Annotated[
-        Switch, _admission("--replan/--no-replan", help="Move trees that have grown stale.")
+        Switch, _on_or_off("--replan/--no-replan", help="Move trees that have grown stale.")
     ] = None
     assignments: Annotated[
         Texts, _admission("--set", metavar="KEY=VALUE", help="Any setting, by its key.")
     ] = None
-    max_hops: Annotated[Texts, _channels(metavar="N", help="The most links on a path.")] = None
-    max_delay: Annotated[Texts, _channels(metavar="TIME", help="The most delay on a path.")] = None
+    max_hops: Annotated[Texts, _admission(metavar="N", help="The most links on any path.")] = None
+    max_delay: Annotated[Texts, _admission(metavar="TIME", help="The most delay on any path.")] = (
+        None
+    )
     protect: Annotated[
-        Switch, _channels("--protect/--no-protect", help="Book a bypass round each link.")
+        Switch, _on_or_off("--protect/--no-protect", help="Give every channel bypasses.")
     ] = None
 
     def read(self, *, lists: bool) -> dict[str, list[Any]]:

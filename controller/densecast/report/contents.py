@@ -12,6 +12,7 @@ from densecast import __version__
 from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError
 from densecast.ledger.rules import RULES_VERSION, Rules
+from densecast.simulation.experiment import Experiment, Terms
 from densecast.simulation.results import Result
 from densecast.simulation.settings import in_force
 from densecast.simulation.sources import Loaded
@@ -61,7 +62,7 @@ def simulated(command: str, loaded: Loaded, rules: Rules, policies: dict[str, Re
     report["costed"] |= experiment.has_costs
     report["failures"] = len(experiment.failures)
     for values in report["in_force"].values():
-        values |= experiment.terms._asdict()
+        values |= _terms_in_force(experiment, experiment.terms)
     return report
 
 
@@ -71,18 +72,32 @@ def swept(loaded: Loaded, points: Sequence[Point], first_runs: dict[str, Result]
     report["settings"] |= points[0].terms._asdict()
     report["costed"] |= any(point.rules.pricing == "cost" for point in points)
     report["redrawn"] = points[0].redraws
+    report["in_force"] = {policy: {} for policy in first_runs}
     for point in points:
-        gathered = report["in_force"][point.rules.policy]
-        for key, value in (in_force(point.rules) | point.terms._asdict()).items():
-            earlier = gathered[key] if isinstance(gathered[key], list) else []
-            gathered[key] = earlier + [value] * (value is not None and value not in earlier)
-    settings = [point.settings for point in points]
-    values = {
-        axis: [each[axis] for each in settings if each[axis] is not None] for axis in AXES[1:]
-    }
-    report["shown"] = {"load": points[0].load}
-    report["shown"] |= {axis: each[0] for axis, each in values.items() if len(set(each)) > 1}
+        values = in_force(point.rules) | _terms_in_force(loaded.experiment, point.terms)
+        for key, value in values.items():
+            seen = report["in_force"][point.rules.policy].setdefault(key, [])
+            if value is not None and value not in seen:
+                seen.append(value)
+    report["shown"] = _place_of_first(points)
     return report
+
+
+def _place_of_first(points: Sequence[Point]) -> Result:
+    """The load of a sweep's first run, and its value of each other setting that varies."""
+    settings = [point.settings for point in points]
+    place = {"load": points[0].load}
+    for axis in AXES[1:]:
+        if len(set(values := [each[axis] for each in settings if each[axis] is not None])) > 1:
+            place[axis] = values[0]
+    return place
+
+
+def _terms_in_force(experiment: Experiment, terms: Terms) -> Result:
+    return {
+        term: "by channel" if value is None and experiment.has_term(term) else value
+        for term, value in terms._asdict().items()
+    }
 
 
 def read_report(folder: Path) -> Result:

@@ -72,7 +72,7 @@ def _against_load(rows: list[Result], measure: str, look: Look) -> Figure:
     _scale(axes, rows, "load")
     axes.set(xlabel=look.axis("load"), ylabel=look.axis(measure))
     if min(row[measure] for row in rows) >= 0:
-        axes.set_ylim(0, None)
+        axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
     add_legend(figure)
     return figure
 

@@ -32,10 +32,10 @@ def figures(report: Result, look: Look) -> Iterator[tuple[str, Figure]]:
     for title, draw in drawings.items():
         figure = draw(report, look)
         add_note(figure, note)
-        yield f"{title}: {note}" if note else title, figure
+        yield title, figure
     for policy, result in report["policies"].items():
         if result["trees"]:
-            when = f"at {result['trees_at']:.0f} s" + f", {note}" * bool(note)
+            when = f"at {result['trees_at']:.0f} s"
             figure = tree_maps(report["topology"], result["trees"], look, note)
             yield f"Trees of {policy}: the largest audiences, {when}", figure
 
@@ -57,6 +57,7 @@ def _by_policy(report: Result, look: Look) -> Figure:
     if report.get("bound"):
         axes.axvline(report["bound"]["revenue"], color=COLOURS[1], linestyle="--", label="bound")
     axes.set_yticks(places, names)
+    axes.set_xlim(0, 1.03 * report["offered_revenue"] or 1)
     axes.invert_yaxis()
     axes.locator_params("x", nbins=4 if look.narrow else 8)
     axes.set_xlabel(look.axis("revenue"))

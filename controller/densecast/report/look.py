@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from densecast.admission.catalogue import split
 from densecast.inputs.errors import quoted, suggestion
+from densecast.simulation.sweep import AXES
 
 WIDTHS = {"page": 7.0, "column": 3.35}
 """In inches: across a two-column page, and within one of its columns."""
@@ -98,7 +99,7 @@ def parse_width(text: str) -> float:
 
 def parse_label(text: str, policies: Iterable[str]) -> tuple[str, str]:
     """Split NAME=TEXT. The name is a policy, with or without parameters, or an axis."""
-    known = {*AXIS_TITLES}
+    known = {*AXIS_TITLES, *AXES} - {"policy"}
     for policy in policies:
         base, parameters = split(policy)
         known |= {policy, base, *parameters}

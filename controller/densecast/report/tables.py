@@ -45,6 +45,8 @@ def setting_text(value: object) -> str:
         return ", ".join(map(setting_text, value))
     if isinstance(value, bool):
         return "on" if value else "off"
+    if isinstance(value, float):
+        return f"{value:.12g}"
     return "" if value is None else str(value)
 
 
@@ -80,8 +82,8 @@ _WORST = (
     Column("hops", "worst_hops", ".3g"),
     Column("delay (ms)", "worst_delay_ms", lambda ms: f"{ms:,.1f}" if ms else ""),
     Column("stretch", "worst_stretch", ".2f"),
+    Column("served at worst site", "worst_site_share", ".1%"),
     Column("site", "worst_site", str),
-    Column("served there", "worst_site_share", ".1%"),
 )
 _OUTAGE = (
     Column("viewers hit", "viewers_hit", ",.0f"),

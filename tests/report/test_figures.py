@@ -1,0 +1,94 @@
+import json
+import shutil
+
+import matplotlib
+import pytest
+from matplotlib.text import Text
+from typer.testing import CliRunner
+
+from densecast.cli.main import app
+from densecast.formats.topologies import load_topology
+from densecast.report.contents import outline
+from densecast.report.figures import figures
+from densecast.report.look import Look, parse_label, parse_width
+from densecast.report.maps import tree_maps
+from densecast.report.page import write_report
+from tests.e2e.test_dashboard import chromium
+
+LONG_NAME = "AdmitsWhateverHasRoomAndHasAVeryLongName"
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    """The report of a small sweep over two loads and two densities."""
+    folder = tmp_path_factory.mktemp("sweep")
+    (folder / "s.yaml").write_text(
+        "topology: ring:4\ncapacity: 2Mbit\nworkload: {requests: 20, channels: 4}"
+    )
+    (folder / "mine.py").write_text(
+        f"import densecast\nclass {LONG_NAME}(densecast.BranchPolicy): pass"
+    )
+    words = f"sweep {folder}/s.yaml --policy cascade,{folder}/mine.py:{LONG_NAME} --load 2,1"
+    words += f" --density 0.1,auto --seeds 2 --jobs 1 --out {folder} --json"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("densecast.report.page.write_report", lambda report, folder: "")
+        return json.loads(CliRunner().invoke(app, words.split(), catch_exceptions=False).stdout)
+
+
+def test_figures_fit_a_column_with_the_user_s_labels_and_say_their_load(report):
+    ours, theirs = report["policies"]
+    look = Look(parse_width("column"), {ours: "Ours", theirs: "Theirs", "revenue": "Euros"})
+    texts = {}
+    with matplotlib.rc_context(look.style):
+        for title, figure in figures(report, look):
+            figure.draw_without_rendering()
+            box = figure.get_tightbbox()
+            assert 0 <= box.x0 < box.x1 <= figure.get_figwidth() <= 3.5, title
+            texts[title] = {text.get_text() for text in figure.findobj(Text)}
+    assert {"Ours, density 0.1", "Euros"} <= texts.pop("Revenue against offered load")
+    assert {"load 1", "load 2", "Theirs, auto"} <= texts.pop("Revenue against density")
+    del texts["Blocking against offered load"]
+    assert ["load 2, density 0.1, seed 1" in each for each in texts.values()] == [True] * 5
+
+
+def test_a_report_fits_a_phone(report, tmp_path):
+    if not shutil.which("chromedriver"):
+        pytest.skip("Chromium is not installed")
+    page = write_report(report, tmp_path)
+    with chromium() as browser:
+        size = {"width": 320, "height": 640, "deviceScaleFactor": 1, "mobile": True}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        browser.get(page.as_uri())
+        edges = "[...document.querySelectorAll('body *')].map(e => e.getBoundingClientRect().right)"
+        assert max(browser.execute_script(f"return {edges}")) <= 320
+
+
+def test_a_legend_names_a_policy_by_its_class_unless_two_share_one():
+    policies = "mine:Mine", "a.py:Same", "b.py:Same", "a.py:Near:reach=2"
+    assert list(Look().names(policies).values()) == [
+        *("Mine", "a.py:Same", "b.py:Same"),
+        "Near, reach 2",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("a.py:Near:reach=2=Far", ("a.py:Near:reach=2", "Far")),
+        ("a.py:Near=k=2", ("a.py:Near", "k=2")),
+        ("reach=Reach (links)", ("reach", "Reach (links)")),
+        ("budget=Work", ("budget", "Work")),
+    ],
+)
+def test_a_label_may_have_equals_signs_on_either_side(text, label):
+    assert parse_label(text, ["a.py:Near:reach=2"]) == label
+
+
+@pytest.mark.parametrize("name", ["sndlib/geant", "sndlib/germany50"])
+def test_no_two_labels_overlap_on_a_map(name):
+    topology = load_topology(name)
+    tree = {"group": "239.1.0.1", "source": 1, "edges": [], "admitted": [2], "unserved": [3]}
+    labels = tree_maps(outline(topology), [tree, tree], Look()).axes[0].texts
+    boxes = [label.get_window_extent() for label in labels]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    assert len(boxes) >= 0.9 * len(topology.sites)
