@@ -4,17 +4,22 @@ from contextlib import closing
 
 import pytest
 
-from tests.store.test_upgrade import FIRST, load, start
+from tests.postgres import Server, find_programs
+from tests.store.test_upgrade import each_release, load, start
 
 
-@pytest.fixture
-def state(make_rig):
-    rig = make_rig("linear:2", [1, 2])
+def record(rig):
+    """One viewer stays for three seconds."""
     rig.send(rig.hosts[0])
     rig.join(rig.hosts[1])
     rig.wait(3)
     rig.leave(rig.hosts[1])
-    return rig.service.store.path
+
+
+@pytest.fixture
+def state(make_rig):
+    record(rig := make_rig("linear:2", [1, 2]))
+    return rig.path.with_name("densecast.db")
 
 
 def test_replay_agrees_until_the_record_is_changed(densecast, state):
@@ -33,7 +38,20 @@ def test_a_run_is_exported_as_a_trace(densecast, state):
     assert densecast("trace", state).stdout.splitlines()[1:] == ["0.0,s2,239.1.0.1,s1,1Mbit,1,3.0"]
 
 
-@pytest.mark.parametrize("release", [FIRST])
+def test_replay_and_trace_take_a_database_s_url_and_hide_its_password(densecast, make_rig):
+    if not find_programs():
+        pytest.skip("PostgreSQL's server is not installed")
+    with Server() as server:
+        url = server.new_database()
+        record(rig := make_rig("linear:2", [1, 2], state=url))
+        rig.crash()
+        assert densecast("replay", url).stdout == "all 2 decisions are the same\n"
+        assert densecast("trace", url).stdout.splitlines()[1].endswith(",1Mbit,1,3.0")
+        for words in (("trace", url, "--seed", 1), ("replay", url.replace("/state", "/none"))):
+            assert "sw0rdfish" not in densecast(*words, code=2).stderr
+
+
+@each_release
 def test_a_recording_made_under_earlier_rules_opens_and_says_so(densecast, tmp_path, release):
     path, decisions = (
         load(tmp_path / "old.db", release.folder / "state.sql"),

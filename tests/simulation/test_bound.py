@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
+from densecast.config import Links
 from densecast.formats.topologies import load_topology
-from densecast.formats.trace import Row
-from densecast.simulation.bound import offline_bound
+from densecast.formats.trace import Row, Trace
+from densecast.simulation.bound import offline_bound, offline_profit
 from densecast.simulation.simulator import Experiment
 
 
@@ -28,3 +31,22 @@ def test_the_bound_holds_when_a_priority_preempts_and_nobody_leaves():
     # The first has had nine tenths of its stay when the second takes the link.
     experiment = one_link((0, 1, 10, None, 0), (9, 2, 10, None, 1), end=10)
     assert offline_bound(experiment, 60).revenue == pytest.approx(19)
+
+
+def test_the_best_profit_gives_each_channel_its_best_tree():
+    # Each link costs 3 for each Mbit/s. The first channel pays for both, and the second for none.
+    topology = load_topology("linear:3").with_capacity(10**7)
+    rows = [
+        *(Row(0, node, "239.1.0.1", 1, revenue=revenue) for node, revenue in ((2, 2), (3, 5))),
+        *(Row(0, node, "239.1.0.2", 1, rate=2 * 10**6, revenue=5) for node in (1, 2)),
+    ]
+    experiment = Experiment(topology, rows, links=Links(cost=3))
+    assert offline_profit(experiment) == (pytest.approx(1 + 5), True)
+    assert not offline_profit(replace(experiment, topology=topology.with_capacity(10**6))).exact
+
+
+@pytest.mark.parametrize(("margin", "best"), [("thin", 4074.36), ("rich", 51968.06)])
+def test_the_best_profit_agrees_with_a_flow_model(shared, margin, best):
+    topology = load_topology(shared(f"profit/geant-{margin}.links.csv"))
+    experiment = Experiment(topology, Trace(shared(f"profit/geant-{margin}.csv"), topology))
+    assert offline_profit(experiment) == (pytest.approx(best, abs=0.01), True)

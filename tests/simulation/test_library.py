@@ -51,7 +51,7 @@ def test_pandas_takes_the_results_and_gives_the_trace(triangle):
     assert len(pandas.DataFrame(results.links)) == 2 * 6
 
 
-@pytest.mark.parametrize("draw", [numpy.random.random])
+@pytest.mark.parametrize("draw", [random.random, numpy.random.random])
 def test_the_seed_reaches_a_policy_that_draws_at_random(triangle, draw):
     class Coin(BranchPolicy):
         def accepts(self, branch, revenue):
@@ -65,6 +65,18 @@ def test_the_seed_reaches_a_policy_that_draws_at_random(triangle, draw):
     )
     assert first == again != other
     assert random.getstate() == before
+
+
+def test_a_policy_sees_the_names_costs_and_delays_of_links(triangle):
+    seen = set()
+
+    class Curious(BranchPolicy):
+        def accepts(self, branch, revenue):
+            seen.update(self.link(edge)[:4] for edge in branch)
+            return True
+
+    densecast.simulate([request("Ulm")], triangle, [Curious], pricing="cost")
+    assert seen == {("Kiel", "Bonn", 1, 0.02), ("Bonn", "Ulm", 1, 0.02)}
 
 
 def test_a_policy_that_raises_is_named(triangle):

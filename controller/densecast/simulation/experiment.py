@@ -80,6 +80,7 @@ class Experiment:
                 stream_share=self.links.stream_share,
                 cost=topology.costs.get(tail, self.links.cost),
                 delay=topology.delays.get(tail, 0.0),
+                names=(topology.label(tail.switch), topology.label(head.switch)),
             )
             overrides = {
                 "capacity_bps": stated("capacity", tail),

@@ -33,9 +33,7 @@ def of_code(policy: str) -> str:
 
 def of_inputs(experiment: Experiment) -> str:
     """A digest of all that an experiment's results depend on, apart from its settings."""
-    topology = experiment.topology
     inputs = (
-        [topology.label(switch) for switch in topology.switches],
         list(experiment.link_events()),
         [entry.model_dump(exclude_defaults=True) for entry in experiment.channels],
         experiment.workload and experiment.workload.model_dump(exclude_defaults=True),

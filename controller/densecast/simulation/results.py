@@ -34,6 +34,7 @@ SERVICE_MEASURES = (
 )
 """Keys of a result. A mean of nothing is None, and so is the worst of nothing."""
 
+PROFIT_MEASURES = ("cost", "profit", "achieved_density")
 OUTAGE_MEASURES = ("viewers_hit", "viewers_protected", "outage_seconds")
 
 
@@ -115,6 +116,8 @@ class Recorder:
         return {
             "revenue": totals.revenue,
             **asdict(totals),
+            "profit": totals.profit,
+            "achieved_density": totals.density,
             "first_policy_error": self._first_error,
             "blocking_probability": blocked / totals.requests if totals.requests else None,
             "mean_waiting_time": self._waiting_time.value,

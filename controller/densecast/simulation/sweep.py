@@ -13,7 +13,7 @@ from densecast.admission.catalogue import recipe
 from densecast.inputs.errors import InputError
 from densecast.ledger.rules import Rules
 from densecast.simulation.experiment import Experiment, Terms
-from densecast.simulation.results import OUTAGE_MEASURES, SERVICE_MEASURES, Result
+from densecast.simulation.results import OUTAGE_MEASURES, PROFIT_MEASURES, SERVICE_MEASURES, Result
 from densecast.simulation.settings import KEYS, settled, unused_settings
 from densecast.simulation.simulator import simulate
 
@@ -22,7 +22,7 @@ AXES = tuple(dict.fromkeys(("policy", "density", "gamma", "load", "seed", *KEYS)
 """All that can be swept: every setting, and a factor on every stream's rate."""
 
 EARNINGS = ("offered_revenue", "revenue", "revenue_on_arrival", "revenue_late", "admitted")
-MEASURES = (*EARNINGS, *SERVICE_MEASURES, *OUTAGE_MEASURES)
+MEASURES = (*EARNINGS, *SERVICE_MEASURES, *PROFIT_MEASURES, *OUTAGE_MEASURES)
 
 
 class Point(NamedTuple):
