@@ -7,6 +7,7 @@ import struct
 
 HELLO, ERROR, ECHO, FEATURES, PACKET_IN, FLOW_REMOVED, PORT_STATUS = 0, 1, 2, 5, 10, 11, 12
 PACKET_OUT, FLOW_MOD, GROUP_MOD, MULTIPART, BARRIER, ROLE, METER_MOD = 13, 14, 15, 18, 20, 24, 29
+SET_ASYNC = 28
 CHANGES = (FLOW_MOD, GROUP_MOD, METER_MOD)
 NO_CHANGE, EQUAL, MASTER, SLAVE = range(4)
 HEADER = struct.Struct("!BBHI")
@@ -17,7 +18,7 @@ class Channel:
 
     def __init__(self) -> None:
         self.inbox, self.outbox = bytearray(), bytearray()
-        self.role = EQUAL
+        self.role, self.gets_frames_as_slave = EQUAL, False
         self._taken: list[bytes] = []
 
     def say(self, kind: int, body: bytes = b"", xid: int = 0) -> None:
@@ -25,7 +26,7 @@ class Channel:
 
     def hang_up(self) -> None:
         """Lose the role, and every message that is on its way in either direction."""
-        self.role = EQUAL
+        self.role, self.gets_frames_as_slave = EQUAL, False
         for messages in (self.inbox, self.outbox, self._taken):
             messages.clear()
 

@@ -17,10 +17,11 @@ CONTROLLER, LOCAL, ANY = 0xFFFFFFFD, 0xFFFFFFFE, 0xFFFFFFFF
 Action = tuple[str, int]
 
 _ACTIONS = {18: "pop_vlan", 17: "push_vlan", 25: "set_vlan", 21: "queue", 22: "group", 0: "output"}
-"""In the order in which an action set runs (OpenFlow 1.3, section 5.10)."""
+_SET_ORDER = "pop_vlan", "push_vlan", "set_vlan", "set_eth_dst", "queue", "group", "output"
+"""The order in which an action set runs (OpenFlow 1.3, section 5.10)."""
 
 _GOTO, _METADATA, _WRITE, _APPLY, _CLEAR, _METER = range(1, 7)
-_SET_VLAN_VID = b"\x80\x00\x0c\x02"
+_SET_VLAN_VID, _SET_ETH_DST = b"\x80\x00\x0c\x02", b"\x80\x00\x06\x06"
 
 
 class Instructions(NamedTuple):
@@ -66,7 +67,9 @@ def read_actions(data: bytes) -> tuple[Action, ...]:
             raise Refusal(*errors.BAD_ACTION)
         name = _ACTIONS[kind]
         value = number(body[:2] if name == "push_vlan" else body[:4])
-        if name == "set_vlan":
+        if name == "set_vlan" and body[:4] == _SET_ETH_DST:
+            name, value = "set_eth_dst", number(body[4:10])
+        elif name == "set_vlan":
             if body[:4] != _SET_VLAN_VID:
                 raise Refusal(*errors.BAD_SET_TYPE)
             if (value := number(body[4:6]) ^ PRESENT) > 0xFFF:
@@ -89,12 +92,19 @@ def read_buckets(data: bytes) -> tuple[tuple[Action, ...], ...]:
     return tuple(buckets)
 
 
+def read_watched_ports(data: bytes) -> Iterator[int]:
+    """The port that each bucket watches."""
+    while data:
+        yield number(data[4:8])
+        data = data[number(data[:2]) :]
+
+
 def action_set(actions: Iterable[Action]) -> tuple[Action, ...]:
     """The last action of each kind, in the order of running. A group displaces an output."""
     last = dict(actions)
     if "group" in last:
         last.pop("output", None)
-    return tuple((name, last[name]) for name in _ACTIONS.values() if name in last)
+    return tuple((name, last[name]) for name in _SET_ORDER if name in last)
 
 
 def check_tags(actions: Iterable[Action], tagged: bool) -> None:

@@ -11,6 +11,9 @@ from tests.emulator.errors import Refusal
 KBPS, PKTPS, BURST, STATS = 1, 2, 4, 8
 DROP = 1
 
+PACKET_OCTETS = 1250
+"""The size of the packets that a number of octets is taken to be made of."""
+
 
 class Traffic(NamedTuple):
     """Packets like one frame, spread over the last `seconds`. With none it is only a look."""

@@ -12,18 +12,22 @@ from tests.emulator.errors import Refusal
 from tests.emulator.frames import number
 from tests.emulator.instructions import ANY
 from tests.emulator.matches import split_match
+from tests.emulator.meters import PACKET_OCTETS
 from tests.emulator.pipeline import Flow
 
 if TYPE_CHECKING:
     from tests.emulator.switch import Switch
 
 _UNSUPPORTED = 2**64 - 1
+_CHAINING = 4
 
 
 def entries(switch: Switch, subject: int, request: bytes) -> list[bytes]:
     if subject not in _ANSWERS or subject in switch.refused_statistics:
         raise Refusal(*errors.BAD_MULTIPART)
-    return list(_ANSWERS[subject](switch, request))
+    answers = list(_ANSWERS[subject](switch, request))
+    garbled = subject in switch.garbled_statistics
+    return [b"\xff\xff" + answer[2:-3] for answer in answers] if garbled else answers
 
 
 def duration(since: float, now: float) -> tuple[int, int]:
@@ -36,7 +40,7 @@ def _flows(switch: Switch, request: bytes) -> Iterator[bytes]:
         rest, (packets, octets) = flow.match.encoded() + flow.instructions, _counts(switch, flow)
         start = 48 + len(rest), flow.table, *duration(flow.made, switch.now), flow.priority
         settings = flow.idle_timeout, flow.hard_timeout, flow.flags, flow.cookie
-        counts = _counted(switch, packets), _counted(switch, octets)
+        counts = _counted(switch, packets), _counted(switch, octets * switch.counts_bytes)
         yield struct.pack("!HBxIIHHHH4xQQQ", *start, *settings, *counts) + rest
 
 
@@ -56,8 +60,10 @@ def _ports(switch: Switch, request: bytes) -> Iterator[bytes]:
     wanted = number(request[:4])
     for id, port in switch.ports.items():
         if wanted in (id, ANY):
-            octets = _counted(switch, port.received), _counted(switch, port.sent)
-            yield struct.pack("!I20xQQ72x", id, *octets)
+            octets = port.shown if switch.port_counter_lag else (port.received, port.sent)
+            packets = [-(-count // PACKET_OCTETS) for count in octets]
+            counts = *packets, *(count * switch.counts_bytes for count in octets)
+            yield struct.pack("!I4xQQQQ72x", id, *(_counted(switch, count) for count in counts))
 
 
 def _groups(switch: Switch, request: bytes) -> Iterator[bytes]:
@@ -74,7 +80,9 @@ def _group_descriptions(switch: Switch, request: bytes) -> Iterator[bytes]:
 def _group_features(switch: Switch, request: bytes) -> Iterator[bytes]:
     if switch.pipeline.room.get("group") == 0:
         raise Refusal(*errors.BAD_MULTIPART)
-    yield struct.pack("!III28x", 1, 0, 2**16)
+    types = switch.pipeline.group_types
+    most = [2**16 * (kind in types) for kind in range(4)]
+    yield struct.pack("!II4I16x", sum(1 << kind for kind in types), _CHAINING, *most)
 
 
 def _meters(switch: Switch, request: bytes) -> Iterator[bytes]:

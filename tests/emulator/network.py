@@ -11,12 +11,9 @@ from densecast.formats.topology import Topology
 from densecast.network.links import Port
 from tests.emulator.hosts import Host, Memberships, Report
 from tests.emulator.instructions import CONTROLLER, LOCAL
-from tests.emulator.meters import Traffic
+from tests.emulator.meters import PACKET_OCTETS, Traffic
 from tests.emulator.passage import Exit
 from tests.emulator.switch import PortState, Switch
-
-PACKET_OCTETS = 1250
-"""The size of the packets that a number of octets is taken to be made of."""
 
 Departures = list[tuple[Port, Exit]]
 

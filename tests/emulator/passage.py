@@ -64,9 +64,11 @@ class Passage:
                 self._output(value)
             elif kind == "group":
                 before = self._frame, self._tags, self._queue
-                for bucket in self._pipeline.buckets(value):
+                for bucket in self._pipeline.running_buckets(value):
                     self.run(bucket)
                     self._frame, self._tags, self._queue = before
+            elif kind == "set_eth_dst":
+                self._frame = value.to_bytes(6, "big") + self._frame[6:]
             elif kind == "queue":
                 self._queue = value
             else:

@@ -9,11 +9,20 @@ from typing import Any
 
 from tests.emulator import errors, meters
 from tests.emulator.errors import Refusal
-from tests.emulator.instructions import ANY, Action, Instructions, read_buckets, read_instructions
+from tests.emulator.instructions import (
+    ANY,
+    Action,
+    Instructions,
+    read_buckets,
+    read_instructions,
+    read_watched_ports,
+)
+from tests.emulator.limits import Limits
 from tests.emulator.matches import Match, split_match
 from tests.emulator.meters import Meter
 
 ALL_TABLES = 0xFF
+ALL, FAST_FAILOVER = 0, 3
 _ADD, _MODIFY, _MODIFY_STRICT, _DELETE, _DELETE_STRICT = range(5)
 _ALL_GROUPS, _ALL_METERS = 0xFFFFFFFC, 0xFFFFFFFF
 _IDLE, _HARD, _DELETED, _GROUP_DELETED = range(4)
@@ -45,6 +54,7 @@ class Pipeline:
     """Holds a switch's entries, and changes them as messages ask or refuses to.
 
     `room` limits what it holds, by kind: "group", "meter", or a table's number.
+    `live` says whether a port works, for fast-failover groups.
     `removed` gathers each removed flow that the controller asked to hear of, with the reason.
     """
 
@@ -53,6 +63,9 @@ class Pipeline:
         self.groups: dict[int, bytes] = {}
         self.meters: dict[int, Meter] = {}
         self.room: dict[object, int] = {}
+        self.limits = Limits()
+        self.group_types = {ALL, FAST_FAILOVER}
+        self.live: Callable[[int], bool] = lambda port: True
         self.max_meter = 2**16
         self.band_types = 1 << meters.DROP
         self.meter_flags = meters.KBPS | meters.PKTPS | meters.BURST | meters.STATS
@@ -65,10 +78,13 @@ class Pipeline:
         )
         match, instructions = split_match(body[_FLOW_MOD.size :])
         strict = priority if command in (_MODIFY_STRICT, _DELETE_STRICT) else None
+        cookie *= self.limits.keeps_cookies or command != _ADD
         if command in (_DELETE, _DELETE_STRICT):
+            self.limits.check(not self.limits.refuses_deletions, errors.NOT_PERMITTED)
             self._remove(self.select(number, match, cookie, mask, strict, port, group), _DELETED)
             return
         effects = read_instructions(instructions, match.needs_tag)
+        self.limits.check_flow(number, match, effects)
         self._check(number, effects)
         if command != _ADD:
             for flow in self.select(number, match, cookie, mask, strict):
@@ -78,10 +94,14 @@ class Pipeline:
             number, priority, match, cookie, instructions, effects, idle, hard, flags, now, now
         )
         table = self.tables.setdefault(number, {})
+        if self.limits.blurs_masks:
+            self._remove([old for old in table.values() if _blurred(old, flow)], _DELETED)
         if old := table.get((priority, match)):
             if not flags & _RESET_COUNTS:
                 flow.packets, flow.octets, flow.shown = old.packets, old.octets, old.shown
-        elif len(table) >= self.room.get(number, len(table) + 1):
+        elif len(table) >= self.room.get(number, len(table) + 1) or (
+            self.limits.most_flows and len(self.flows()) >= self.limits.most_flows
+        ):
             raise Refusal(*errors.TABLE_FULL)
         table[priority, match] = flow
         self._has_timeouts |= bool(idle or hard)
@@ -89,11 +109,18 @@ class Pipeline:
     def group_mod(self, body: bytes) -> None:
         command, kind, id = struct.unpack_from("!HBxI", body)
         if command > _MODIFY:
+            if any(
+                ("group", id) in bucket for user in self.groups for bucket in self.buckets(user)
+            ):
+                raise Refusal(*errors.CHAINED_GROUP)
             self._delete("group", self.groups, list(self.groups) if id == _ALL_GROUPS else [id])
             return
-        if kind != 0:
+        if kind not in self.group_types:
             raise Refusal(*errors.BAD_GROUP_TYPE)
-        for bucket in read_buckets(body[8:]):
+        buckets, limits = read_buckets(body[8:]), self.limits
+        limits.check(id <= (limits.highest_id or id), errors.INVALID_GROUP)
+        limits.check(len(buckets) <= (limits.most_buckets or len(buckets)), errors.OUT_OF_BUCKETS)
+        for bucket in buckets:
             self.check_groups(bucket)
         refusals = errors.GROUP_EXISTS, errors.OUT_OF_GROUPS, errors.UNKNOWN_GROUP
         self._check_place("group", self.groups, command, id, *refusals)
@@ -104,12 +131,16 @@ class Pipeline:
         if command > _MODIFY:
             self._delete("meter", self.meters, list(self.meters) if id == _ALL_METERS else [id])
             return
-        meter = Meter(body[2:], now)
+        meter, limits = Meter(body[2:], now), self.limits
+        limits.check(id <= (limits.highest_id or id), errors.INVALID_METER)
+        limits.check(flags & meters.PKTPS or meter.rate in limits.meter_rates, errors.BAD_RATE)
+        if rest := -meter.rate % limits.meter_rate_step:
+            meter = Meter(body[2:12] + (meter.rate + rest).to_bytes(4, "big") + body[16:], now)
         if not 0 < id <= self.max_meter:
             raise Refusal(*errors.INVALID_METER)
         if flags & ~self.meter_flags or (flags & meters.KBPS and flags & meters.PKTPS):
             raise Refusal(*errors.BAD_METER_FLAGS)
-        if meter.band != meters.DROP or not self.band_types >> meter.band & 1:
+        if meter.band != meters.DROP or not self.band_types:
             raise Refusal(*errors.BAD_BAND)
         if not meter.rate:
             raise Refusal(*errors.BAD_RATE)
@@ -154,12 +185,19 @@ class Pipeline:
     def buckets(self, group: int) -> tuple[tuple[Action, ...], ...]:
         return read_buckets(self.groups[group][6:]) if group in self.groups else ()
 
+    def running_buckets(self, group: int) -> tuple[tuple[Action, ...], ...]:
+        """The buckets that a frame goes through now: all, or the first whose port is live."""
+        if self.groups[group][0] != FAST_FAILOVER:
+            return self.buckets(group)
+        watched = zip(read_watched_ports(self.groups[group][6:]), self.buckets(group))
+        return tuple(bucket for port, bucket in watched if self.live(port))[:1]
+
     def ports_of(self, flow: Flow) -> Iterator[int]:
         """The ports that a flow names, itself or through its group."""
         actions = list(flow.effects.apply + flow.effects.write)
         for kind, id in actions:
             if kind == "group":
-                actions += [action for bucket in self.buckets(id) for action in bucket]
+                actions += [action for bucket in self.running_buckets(id) for action in bucket]
             elif kind == "output":
                 yield id
 
@@ -197,6 +235,7 @@ class Pipeline:
     def _delete(self, kind: str, held: dict, ids: list[int]) -> None:
         """Delete groups or meters, and the flows that use them (sections 6.5 and 6.6)."""
         reason = _GROUP_DELETED if kind == "group" else _DELETED
+        self.limits.check(not self.limits.refuses_deletions, errors.NOT_PERMITTED)
         for id in ids:
             if held.pop(id, None):
                 packed = id.to_bytes(4, "big")
@@ -211,3 +250,9 @@ class Pipeline:
             del self.tables[flow.table][flow.priority, flow.match]
             if flow.flags & _SEND_REMOVED:
                 self.removed.append((flow, reason))
+
+
+def _blurred(a: Flow, b: Flow) -> bool:
+    """Whether two flows differ, but only in an IPv6 address of multicast that each masks."""
+    differing = {name for name, _ in a.match.fields.items() ^ b.match.fields.items()}
+    return a.priority == b.priority and differing == {"ipv6_dst"} and a.match.mask != b.match.mask

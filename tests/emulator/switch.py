@@ -28,6 +28,7 @@ from tests.emulator.channel import (
     PACKET_OUT,
     PORT_STATUS,
     ROLE,
+    SET_ASYNC,
     SLAVE,
     Channel,
 )
@@ -40,6 +41,8 @@ from tests.emulator.pipeline import Flow, Pipeline
 __all__ = ["BARRIER", "CHANGES", "HELLO", "PortState", "Switch"]
 
 _LINK_DOWN, _LIVE = 1, 4
+_LONGEST_STEP = 0.1
+"""A slow switch has worked for up to this long between two readings of the clock."""
 
 
 @dataclass
@@ -49,6 +52,8 @@ class PortState:
     speed_kbps: int = 10_000_000
     sent: int = 0
     received: int = 0
+    shown: tuple[int, int] = (0, 0)
+    """What it has received and sent, as a switch whose counters lag reports."""
 
 
 class Switch:
@@ -56,8 +61,10 @@ class Switch:
 
     `inbox`, `outbox`, `say` and `hang_up` are those of the first channel.
     With a `shuffle`, it acts on the messages between two barriers in random order. With no `clock`
-    its meters pass everything. Flow counters are refreshed every `flow_counter_lag` seconds, if
-    set. `refusals` has the type of each message that it refused, and the error's type and code.
+    its meters pass everything. Counters are refreshed every `flow_counter_lag` and
+    `port_counter_lag` seconds, if set. `heard` counts messages by type, and `asked` requests for
+    statistics by subject. `refusals` has the type of each message that it refused, and the
+    error's type and code.
     """
 
     def __init__(
@@ -70,6 +77,7 @@ class Switch:
         self.id, self.auxiliary_id = id, 0
         self.ports: dict[int, PortState] = {}
         self.pipeline = Pipeline()
+        self.pipeline.live = lambda port: self.ports[port].up and self.ports[port].live
         self.channels = [first := Channel()]
         self.inbox, self.outbox = first.inbox, first.outbox
         self.say, self.hang_up = first.say, first.hang_up
@@ -78,13 +86,16 @@ class Switch:
         self.heard: Counter[int] = Counter()
         self.ignored: set[int] = set()
         self.refused_statistics: set[int] = set()
+        self.garbled_statistics: set[int] = set()
+        self.asked: Counter[int] = Counter()
         self.refusals: list[tuple[int, int, int]] = []
         self.entries_per_reply = 200
         self.counter: Callable[[int], int | None] = lambda octets: octets
-        self.flow_counter_lag = 0.0
+        self.counts_bytes = True
+        self.flow_counter_lag = self.port_counter_lag = 0.0
         self.shuffle = shuffle
         self._emit, self._clock = emit, clock
-        self._refreshed = 0.0
+        self._flows_refreshed = self._ports_refreshed = self._busy_until = 0.0
 
     @property
     def now(self) -> float:
@@ -123,8 +134,12 @@ class Switch:
         """Let flows time out, and refresh lagging counters when they are due."""
         self.pipeline.expire(self.now)
         self._report_removals()
-        if self.flow_counter_lag and self.now >= self._refreshed + self.flow_counter_lag - 1e-6:
-            self._refreshed = self.now
+        if 0 < self.port_counter_lag <= self.now - self._ports_refreshed + 1e-6:
+            self._ports_refreshed = self.now
+            for port in self.ports.values():
+                port.shown = port.received, port.sent
+        if 0 < self.flow_counter_lag <= self.now - self._flows_refreshed + 1e-6:
+            self._flows_refreshed = self.now
             for flow in self.pipeline.flows():
                 flow.shown = flow.packets, flow.octets
 
@@ -144,9 +159,12 @@ class Switch:
     def step(self, channel: Channel | None = None) -> int | None:
         """Act on one whole message of a channel, by default the first, and return its type."""
         channel = channel or self.channels[0]
-        if (message := channel.take(self.shuffle)) is None:
+        rate = self.pipeline.limits.changes_per_second
+        if (rate and self._busy_until > self.now) or not (message := channel.take(self.shuffle)):
             return None
         _, kind, _, xid = HEADER.unpack_from(message)
+        if rate and kind in CHANGES:
+            self._busy_until = max(self._busy_until, self.now - _LONGEST_STEP) + 1 / rate
         self.heard[kind] += 1
         try:
             if kind not in self.ignored:
@@ -159,9 +177,10 @@ class Switch:
         return int(kind)
 
     def _tell(self, kind: int, body: bytes) -> None:
-        """Send every controller a message that none asked for. A slave hears only of ports."""
+        """Send every controller a message that none asked for. A slave hears of ports."""
         for channel in self.channels:
-            if channel.role != SLAVE or kind == PORT_STATUS:
+            asked = kind == PACKET_IN and channel.gets_frames_as_slave
+            if channel.role != SLAVE or kind == PORT_STATUS or asked:
                 channel.say(kind, body)
 
     def _set_role(self, channel: Channel, role: int, generation: int) -> bytes:
@@ -185,6 +204,8 @@ class Switch:
             raise Refusal(*errors.IS_SLAVE)
         if kind in (ECHO, BARRIER):
             channel.say(kind + 1, body, xid)
+        elif kind == SET_ASYNC:
+            channel.gets_frames_as_slave = any(body[4:8])
         elif kind == ROLE:
             channel.say(kind + 1, self._set_role(channel, *struct.unpack("!I4xQ", body)), xid)
         elif kind == FLOW_MOD:
@@ -194,7 +215,8 @@ class Switch:
         elif kind == METER_MOD:
             self.pipeline.meter_mod(body, self.now)
         elif kind == FEATURES:
-            features = struct.pack("!QIBB2xII", self.id, 0, 254, self.auxiliary_id, 0xF, 0)
+            tables = self.pipeline.limits.declared_tables or self.pipeline.limits.tables
+            features = struct.pack("!QIBB2xII", self.id, 0, tables, self.auxiliary_id, 0xF, 0)
             channel.say(kind + 1, features, xid)
         elif kind == PACKET_OUT:
             in_port, length = struct.unpack_from("!4xIH", body)
@@ -205,6 +227,7 @@ class Switch:
                 self.id, in_port, self.passage(in_port, frame, Traffic(1, len(frame))).run(actions)
             )
         elif kind == MULTIPART:
+            self.asked[body[1]] += 1
             entries, size = multipart.entries(self, body[1], body[8:]), self.entries_per_reply
             for at in range(0, len(entries) or 1, size):
                 start = struct.pack("!HH4x", body[1], at + size < len(entries))

@@ -6,11 +6,12 @@ import struct
 
 import pytest
 
-from densecast.openflow.pipeline import flows
+from densecast.openflow.pipeline.tables import CHANNELS
 from densecast.openflow.sync import audit
-from tests.emulator.switch import BARRIER, MULTIPART, Switch
+from tests.emulator.switch import BARRIER, Switch
 from tests.rig import GROUP, GROUP6, ports
 
+GROUP_DUMP = 7
 CHANGED = "had its tables changed by someone else"
 
 
@@ -20,8 +21,8 @@ def _log(caplog):
 
 
 def channel_flow(pipeline):
-    table = pipeline.tables[flows.CHANNELS]
-    return next((key, flow) for key, flow in table.items() if flow.cookie)
+    table = pipeline.tables[CHANNELS]
+    return next((key, flow) for key, flow in table.items() if flow.cookie % 2**32)
 
 
 def empty_the_flows_actions(switch):
@@ -29,7 +30,7 @@ def empty_the_flows_actions(switch):
 
 
 def delete_one_flow(switch):
-    del switch.pipeline.tables[flows.CHANNELS][channel_flow(switch.pipeline)[0]]
+    del switch.pipeline.tables[CHANNELS][channel_flow(switch.pipeline)[0]]
 
 
 def empty_the_group(switch):
@@ -130,7 +131,7 @@ def test_our_own_changes_are_never_taken_for_anothers(make_rig, caplog, monkeypa
     source, *hosts = rig.hosts
     rig.send(source)
     rig.send(source, GROUP6)
-    rig.switches[4].pipeline.room[flows.CHANNELS] = 0
+    rig.switches[4].pipeline.room[CHANNELS] = 0
     for _ in range(60):
         host, group = rng.choice(hosts), rng.choice([GROUP, GROUP6])
         rig.now += 0.1
@@ -165,9 +166,12 @@ def test_an_idle_audit_keeps_to_its_budget_and_changes_nothing(make_rig, monkeyp
     def heard(kind):
         return sum(switch.heard[kind] for switch in rig.switches.values())
 
-    requests, barriers, changes = heard(MULTIPART), heard(BARRIER), rig.changes_sent()
+    def dumps():
+        return sum(switch.asked[GROUP_DUMP] for switch in rig.switches.values())
+
+    before, barriers, changes = dumps(), heard(BARRIER), rig.changes_sent()
     rig.wait(5)
-    audits = (heard(MULTIPART) - requests - len(rig.switches)) / 2  # The rest were asked a count.
+    audits = dumps() - before
     entries = len(rig.switches[1].pipeline.contents()) + audit.LEAST_ENTRIES
     assert 2 <= audits <= 1 + 5 * 100 / entries < len(rig.switches) / 2
     assert (heard(BARRIER), rig.changes_sent()) == (barriers, changes)

@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from densecast.openflow.fabric import Fabric
-from densecast.openflow.pipeline import flows
+from densecast.openflow.pipeline.tables import CHANNELS, PUNT
 from tests.emulator.switch import BARRIER, Switch
 from tests.rig import GROUP, Datapath, ports
 
@@ -82,7 +82,7 @@ def test_a_full_table_undoes_the_branch_and_another_is_found(make_rig):
     rig = make_rig("ring:5", [1, 3])
     source, viewer = rig.hosts
     rig.send(source)
-    rig.switches[2].pipeline.room[flows.CHANNELS] = 0
+    rig.switches[2].pipeline.room[CHANNELS] = 0
     before = rig.switches[2].pipeline.contents()
     rig.join(viewer)
     assert rig.route(source) == {(1, 5), (5, 4), (4, 3)}
@@ -94,7 +94,7 @@ def test_with_no_way_round_a_full_table_the_receiver_returns_once_there_is_room(
     rig = make_rig("linear:2", [1, 2])
     source, viewer = rig.hosts
     rig.send(source)
-    rig.switches[2].pipeline.room[flows.CHANNELS] = 0
+    rig.switches[2].pipeline.room[CHANNELS] = 0
     rig.join(viewer)
     assert (rig.route(source), rig.ledger.totals(rig.now + 1).revenue) == (set(), 0)
     rig.switches[2].pipeline.room.clear()
@@ -111,7 +111,7 @@ def test_a_reconnecting_switch_is_read_in_parts_and_only_differences_are_sent(ma
     pipeline, sent = rig.switches[2].pipeline, rig.changes_sent()
     wanted = pipeline.contents()
     rig.disconnect(2)
-    flow = pipeline.tables[flows.PUNT].pop(min(pipeline.tables[flows.PUNT]))
+    flow = pipeline.tables[PUNT].pop(min(pipeline.tables[PUNT]))
     flow.table, flow.priority = 9, 7
     pipeline.tables[9] = {(7, flow.match): flow}
     rig.connect(2)

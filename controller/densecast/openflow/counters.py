@@ -8,19 +8,18 @@ from densecast.engine.engine import Engine
 from densecast.engine.output import Poll
 from densecast.engine.traffic.polling import PortCounters
 from densecast.network.links import Port
-from densecast.openflow.entries import FIRST_HOP
-from densecast.openflow.pipeline import flows, meters
-from densecast.openflow.ryu import ofp
-from densecast.openflow.sync.mirror import Mirror
-from densecast.openflow.wire import replies, requests
-from densecast.openflow.wire.replies import UNSUPPORTED
+from densecast.openflow.entries import Flow
+from densecast.openflow.pipeline import cookies, meters
+from densecast.openflow.pipeline.tables import CHANNELS
+from densecast.openflow.sync.tables import Tables
+from densecast.openflow.wire import counts
+from densecast.openflow.wire.counts import Count, PortCount
 
 MOST_UNANSWERED = 8
 LARGE_NETWORK = 100
 
-_PORTS = requests.statistics_request(ofp.OFPMP_PORT_STATS, requests.EVERY_ONE)
-_SOURCES = requests.flows_request(flows.CHANNELS, FIRST_HOP)
-_METERS = requests.statistics_request(ofp.OFPMP_METER, requests.EVERY_ONE)
+_MARKED_SOURCES = counts.flow_counts(CHANNELS, cookies.MARK | cookies.FIRST_HOP)
+_ALL_CHANNELS = counts.flow_counts(CHANNELS, 0)
 
 
 class Poller:
@@ -29,15 +28,15 @@ class Poller:
     The first sign of other traffic there is then seen at most one poll later.
     """
 
-    def __init__(self, engine: Engine, tables: dict[int, Mirror]) -> None:
+    def __init__(self, engine: Engine, tables: dict[int, Tables]) -> None:
         self._engine = engine
         self._tables = tables
         self._last_asked: set[int] = set()
 
-    def poll(self, poll: Poll, deadline: float) -> set[int]:
+    def poll(self, poll: Poll, patience: float) -> set[int]:
         """Queue one round of requests, and return the switches asked.
 
-        One that has left many unanswered must answer a barrier by `deadline`.
+        One that has left many unanswered must answer a barrier within `patience`.
         """
         engine, asked = self._engine, set(self._tables)
         if len(asked) > LARGE_NETWORK:
@@ -48,45 +47,50 @@ class Poller:
             session = tables.session
             if session.unanswered > MOST_UNANSWERED:
                 session.forget_questions()
-                session.barrier(deadline, lambda: None)
-            session.ask(_PORTS, partial(_take_ports, engine, switch), raw=True)
+                session.confirm(patience=patience)
+            session.ask(counts.PORT_COUNTS, partial(_take_ports, engine, switch, tables))
             if switch in poll.sources:
-                session.ask(_SOURCES, partial(_take_sources, engine, switch), raw=True)
-            if switch in poll.meters and tables.features.meter_ids:
-                session.ask(_METERS, partial(_take_meters, engine, switch, tables), raw=True)
+                sources = _MARKED_SOURCES if tables.mirror.keeps_cookies else _ALL_CHANNELS
+                session.ask(sources, partial(_take_sources, engine, switch, tables))
+            if switch in poll.meters and tables.pipeline.meters.ids.names:
+                session.ask(counts.METER_DROPS, partial(_take_meters, engine, switch, tables))
         self._last_asked = asked
         return asked
 
 
-def _take_ports(engine: Engine, switch: int, parts: list[bytes] | None) -> None:
-    if parts is None:
-        engine.note(switch, "gives no port counters; other traffic there is not seen", once=True)
-        return
-    links = engine.view.ledger.network.links
+def _take_ports(engine: Engine, switch: int, tables: Tables, ports: list[PortCount] | None) -> None:
+    silent = ports is None or (bool(ports) and all(port.sent.bytes is None for port in ports))
+    tables.set_trouble("counts no bytes at its ports; other traffic there is not seen", silent)
     counters = [
-        PortCounters(
-            number,
-            None if sent == UNSUPPORTED else sent,
-            None if received == UNSUPPORTED else received,
-        )
-        for number, received, sent in replies.read_port_counters(parts)
-        if (switch, number) in links
+        PortCounters(port.number, sent_bytes=port.sent.bytes, received_bytes=port.received.bytes)
+        for port in ports or ()
     ]
     engine.port_counters(switch, counters)
 
 
-def _take_sources(engine: Engine, switch: int, parts: list[bytes] | None) -> None:
-    if parts is None:
-        counters = dict.fromkeys(engine.view.numbers_from(switch))
-    else:
-        counters = replies.read_source_counters(parts)
-    engine.flow_counters(switch, counters.items())
+def _take_sources(
+    engine: Engine, switch: int, tables: Tables, flows: list[tuple[Flow, Count]] | None
+) -> None:
+    found = dict.fromkeys(
+        engine.view.numbers_from(switch) if flows is None else (), Count(None, None)
+    )
+    for flow, count in flows or ():
+        written = flow if cookies.is_marked(flow) else tables.mirror.entries.get(flow.key)
+        if isinstance(written, Flow) and (number := cookies.source_number(written.cookie)):
+            found[number] = count
+    if found:
+        silent = any(count.bytes is None for count in found.values())
+        tables.set_trouble("counts no bytes for its flows; sources' rates are not measured", silent)
+    engine.flow_counters(switch, [(number, count.bytes) for number, count in found.items()])
 
 
-def _take_meters(engine: Engine, switch: int, tables: Mirror, parts: list[bytes] | None) -> None:
-    for id, packets, octets in replies.read_meter_drops(parts or ()):
-        kind, number = tables.features.meter_names.get(id, ("", 0))
-        if kind == meters.CHANNEL:
-            engine.policer_counters(number, packets, octets)
-        elif kind == meters.LINK:
-            engine.limit_counters(Port(switch, number), octets)
+def _take_meters(
+    engine: Engine, switch: int, tables: Tables, drops: dict[int, Count] | None
+) -> None:
+    names = tables.pipeline.meters.ids.names
+    for id in names.keys() & (drops or {}).keys():
+        (purpose, number), (packets, octets) = names[id], (drops or {})[id]
+        if purpose == meters.CHANNEL:
+            engine.policer_counters(number, packets or 0, octets or 0)
+        elif purpose == meters.LINK:
+            engine.limit_counters(Port(switch, number), octets or 0)

@@ -2,105 +2,120 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple, Union
+from collections.abc import Iterable
+from typing import NamedTuple, Union
 
-from densecast.engine.output import HostId
+Match = bytes
+"""A flow's match fields in their wire form and in one order. `wire.matches` makes and reads it."""
 
-Owner = Union[int, HostId]
-"""What an entry is there for: a channel, by its number; a host; or `BASE`."""
-
-BASE = 0
-"""The owner of all that belongs to no channel and no host."""
-
-FIRST_HOP = 1 << 32
-"""The cookie bit of a source's flow, by which a poll asks for those alone."""
-
-OF_HOST = 1 << 63
-"""The cookie bit of a host's flows. The bits below hold its VLAN and MAC address."""
-
-Match = tuple[tuple[str, Any], ...]
 Action = tuple[str, int]
-"""One of output, group, queue, push, tag and pop, with its port, id or tag."""
+"""One of output, group, queue, push, tag, pop and address, with its port, id, tag or address."""
 
 Actions = tuple[Action, ...]
-MeterName = tuple[str, int]
-"""What a meter is for, and the channel number or port that it is for."""
 
 POP: Action = ("pop", 0)
+IN_PORT, CONTROLLER = 0xFFFFFFF8, 0xFFFFFFFD
 
 
-class Flow(NamedTuple):
-    """`actions` run at once, and `deferred` ones after the last table. With neither, and no next
-    table, it adds nothing to what is to be done. A `foreign` one does what we never ask."""
+class FlowKey(NamedTuple):
+    """What tells a flow from the others. Adding a flow replaces the one with its key."""
 
     table: int
     priority: int
     match: Match
-    cookie: int = BASE
+
+
+class PartKey(NamedTuple):
+    """What tells a group or a meter from the others. They are the *parts* that flows use."""
+
+    kind: str
+    id: int
+
+
+class Effects(NamedTuple):
+    """What a flow does. `actions` run at once, and `deferred` ones after the last table.
+
+    `unknown` marks a flow, read from a switch, that also does something that we never ask for.
+    """
+
     actions: Actions = ()
     meter: int | None = None
     goto: int | None = None
     deferred: Actions = ()
     metadata: int | None = None
-    foreign: bool = False
+    unknown: bool = False
+
+
+class Flow(NamedTuple):
+    key: FlowKey
+    cookie: int
+    effects: Effects
 
     @property
-    def key(self) -> Hashable:
-        return self[:3]
-
-    @property
-    def owner(self) -> Owner:
-        if self.cookie & OF_HOST:
-            mac = (self.cookie % 2**48).to_bytes(6, "big").hex(":")
-            return HostId(mac, (self.cookie ^ OF_HOST) >> 48)
-        return self.cookie & ~FIRST_HOP
+    def parts(self) -> list[PartKey]:
+        """The groups and the meter that it names."""
+        effects = self.effects
+        meters = [] if effects.meter is None else [PartKey("meter", effects.meter)]
+        return _groups(effects.actions + effects.deferred) + meters
 
 
 class Group(NamedTuple):
-    """An ALL group. Its id is its channel's number."""
+    """A group that copies a frame to every bucket.
+
+    If it has `watched` ports, one for each bucket, it is a fast-failover group instead: it uses
+    only the first bucket whose port is live.
+    """
 
     id: int
     buckets: tuple[Actions, ...]
-    foreign: bool = False
+    watched: tuple[int, ...] = ()
+    unknown: bool = False
 
     @property
-    def key(self) -> Hashable:
-        return ("group", self.id)
+    def key(self) -> PartKey:
+        return PartKey("group", self.id)
+
+    @property
+    def parts(self) -> list[PartKey]:
+        return _groups(action for bucket in self.buckets for action in bucket)
 
 
 class Meter(NamedTuple):
-    """A meter that drops, by kbit/s or by packets a second. Each switch has its own ids."""
+    """A meter that drops, by kbit/s or by packets a second. A burst of 0 is left to the switch."""
 
     id: int
     rate: int
     burst: int
     counts_packets: bool = False
-    foreign: bool = False
+    keeps_counters: bool = True
+    unknown: bool = False
 
     @property
-    def key(self) -> Hashable:
-        return ("meter", self.id)
+    def key(self) -> PartKey:
+        return PartKey("meter", self.id)
+
+    @property
+    def parts(self) -> list[PartKey]:
+        return []
 
 
 Entry = Union[Flow, Group, Meter]
-Entries = dict[Hashable, Entry]
+Key = Union[FlowKey, PartKey]
 
 
-def match(**fields: Any) -> Match:
-    return tuple(sorted(fields.items()))
+def kind_of(key: Key) -> str:
+    """Whether a key is that of a flow, a group or a meter."""
+    return key.kind if isinstance(key, PartKey) else "flow"
 
 
-def outputs(ports: Iterable[int], untagged: Iterable[int] = ()) -> Actions:
-    """The actions that send a frame to `ports`, without its tag to those that are `untagged`."""
-    plain = [("output", port) for port in untagged]
-    tagged = [action for port in ports if (action := ("output", port)) not in plain]
-    return (*tagged, POP, *plain) if plain else tuple(tagged)
+def parts_used(users: Iterable[Entry], held: dict[Key, Entry]) -> list[PartKey]:
+    """The groups and meters that some entries use, themselves or through a group in `held`."""
+    used = list(dict.fromkeys(key for user in users for key in user.parts))
+    for key in used:
+        if key in held:
+            used += [part for part in held[key].parts if part not in used]
+    return used
 
 
-def host_cookie(host: HostId) -> int:
-    return OF_HOST | host.vlan << 48 | int(host.mac.replace(":", ""), 16)
-
-
-def by_key(entries: Iterable[Entry]) -> Entries:
-    return {entry.key: entry for entry in entries}
+def _groups(actions: Iterable[Action]) -> list[PartKey]:
+    return [PartKey(kind, id) for kind, id in actions if kind == "group"]

@@ -10,25 +10,23 @@ from typing import Any
 from densecast.engine.engine import Engine
 from densecast.engine.output import Output
 from densecast.network.links import Port
-from densecast.openflow import counters
-from densecast.openflow.pipeline import flows
+from densecast.openflow.counters import Poller
+from densecast.openflow.pipeline.tables import LEARNING
 from densecast.openflow.ryu import ofp
 from densecast.openflow.session import Session
-from densecast.openflow.sync import audit
-from densecast.openflow.sync.installer import Installer
-from densecast.openflow.sync.mirror import Mirror
-from densecast.openflow.wire import replies
+from densecast.openflow.sync.conditions import Condition
+from densecast.openflow.sync.foreign import Removed
+from densecast.openflow.sync.keeper import Keeper
+from densecast.openflow.sync.survey import Survey, survey
+from densecast.openflow.wire.errors import read_error
 from densecast.openflow.wire.ports import read_port
 
 CHALLENGE_SECONDS = 1.0
 """When two connections claim one datapath id, the first has this long to show that it is alive."""
 
-MOST_REPEATS = 5
-"""A switch that needs the same restoration over and over is logged this many times."""
-
 
 class _Switches:
-    """Contains the switches whose connections pass a test, which is made only when asked."""
+    """Contains the switches whose sessions pass a test, which is made only when asked."""
 
     def __init__(self, sessions: dict[int, Session], test: Callable[[Session], bool]) -> None:
         self._sessions: dict[Any, Session] = sessions
@@ -39,31 +37,69 @@ class _Switches:
 
 
 class Fabric:
-    """Holds one connection for each switch. The app calls it with each message and each step."""
+    """Holds one session for each switch. The app calls it with each message and each step.
 
-    def __init__(self, engine: Engine) -> None:
-        self.installer = Installer(engine)
+    If it `shares_manager` with other apps, foreign entries are kept by default.
+    """
+
+    def __init__(self, engine: Engine, shares_manager: bool = False) -> None:
+        self.shares_manager = shares_manager
         self.sessions: dict[int, Session] = {}
-        self.connections = self.sessions
-        self._engine = engine
-        self._contenders: dict[int, Session] = {}
         self.behind = _Switches(self.sessions, attrgetter("behind"))
         self.stalled = _Switches(self.sessions, attrgetter("stalled"))
+        self._engine = engine
+        self._contenders: dict[int, Session] = {}
+        self._keeper = Keeper(engine)
+        self.installer = self._keeper.installer
         self._unflushed = self.installer.touched
-        self._audit = audit.Audit(self.installer.tables, self._restore)
-        self._poller = counters.Poller(engine, self.installer.tables)
-        self._restorations: dict[int, tuple[str, float, int]] = {}
+        self._poller = Poller(engine, self.installer.tables)
+
+    # What can be read
+
+    @property
+    def conditions(self) -> dict[int, Condition]:
+        """The condition of each connected switch whose tables have been read."""
+        return self._keeper.conditions
+
+    @property
+    def has_work(self) -> bool:
+        """Whether `carry_out` has more to send, even with no news from the engine."""
+        return self.installer.has_work
+
+    @property
+    def settled(self) -> bool:
+        """Whether every switch has confirmed all that is wanted of it."""
+        return self.installer.settled
+
+    @property
+    def rebasings(self) -> int:
+        """A count that rises whenever an answer of `serves` or `protects` may have changed."""
+        return self.installer.rebasings
+
+    def serves(self, switch: int) -> bool:
+        """Whether a switch is connected and in use."""
+        return switch in self.installer.tables
+
+    def protects(self, port: Port) -> bool:
+        """Whether a meter holds back the other traffic that a port sends."""
+        return self.installer.protects(port)
+
+    def take_removed(self) -> list[Removed]:
+        """The foreign entries to save. Save them before `carry_out`, which has them deleted."""
+        return self._keeper.take_removed()
+
+    # What switches say
 
     def connected(self, datapath: Any) -> None:
         """Take a new connection. One that claims a connected switch's id has to wait."""
-        switch, holder = datapath.id, self.sessions.get(datapath.id)
-        if holder is None:
-            self._adopt(Session(datapath))
+        switch, session = datapath.id, Session(datapath, lambda: self._engine.now)
+        if switch not in self.sessions:
+            self._adopt(session)
         elif switch in self._contenders:
-            self._turn_away(Session(datapath))
+            self._turn_away(session)
         else:
-            self._contenders[switch] = Session(datapath)
-            holder.barrier(self._engine.now + CHALLENGE_SECONDS, partial(self._upheld, switch))
+            self._contenders[switch] = session
+            self.sessions[switch].confirm(partial(self._upheld, switch), CHALLENGE_SECONDS)
             self._unflushed.add(switch)
 
     def disconnected(self, datapath: Any) -> None:
@@ -73,20 +109,19 @@ class Fabric:
             del self._contenders[switch]
         elif self._of(datapath):
             del self.sessions[switch]
-            self.installer.detach(switch)
-            self._engine.switch_down(switch)
-            self._note(switch, "disconnected")
+            self._keeper.drop(switch)
+            self._engine.note(switch, "disconnected")
             if switch in self._contenders:
                 self._adopt(self._contenders.pop(switch))
 
     def packet_in(self, message: Any) -> None:
         if self._of(message.datapath):
             port = Port(message.datapath.id, message.match.get("in_port", 0))
-            self._engine.packet(port, bytes(message.data), message.table_id == flows.CHANNELS)
+            self._engine.packet(port, bytes(message.data), message.table_id == LEARNING.table)
 
     def port_status(self, message: Any) -> None:
         switch, description = message.datapath.id, read_port(message.desc)
-        if description and self._of(message.datapath) and switch in self.installer.tables:
+        if description and self._of(message.datapath) and self.serves(switch):
             if message.reason == ofp.OFPPR_DELETE:
                 self._engine.port_removed(Port(switch, description.number))
             else:
@@ -95,30 +130,35 @@ class Fabric:
     def reply_part(self, message: Any) -> None:
         if session := self._of(message.datapath):
             session.receive_part(message)
+            self._unflushed.add(message.datapath.id)
 
     def barrier_reply(self, message: Any) -> None:
         if session := self._of(message.datapath):
             session.receive_barrier(message)
+            self._unflushed.add(message.datapath.id)
 
     def error(self, message: Any) -> None:
         if session := self._of(message.datapath):
+            switch, error = message.datapath.id, read_error(message)
             self._engine.drop("switch_error")
-            if not session.receive_error(message):
-                self._note_once(message.datapath.id, f"reports {replies.describe_error(message)}")
+            self._unflushed.add(switch)
+            if not session.receive_error(message.xid, error):
+                self._engine.note(switch, f"reports {error.name}", once=True)
+
+    # What the controller does
 
     def check(self) -> None:
         """Retry what was refused, audit the next switches, and drop those that do not answer."""
-        self.installer.retry()
         suspects = self._engine.view.silent_switches()
         for switch in suspects & self.sessions.keys():
             self.sessions[switch].test()  # Its links are not at fault if it has stalled.
             self._unflushed.add(switch)
-        self._unflushed.update(self._audit.step(self._engine.now, suspects))
+        self._keeper.step(suspects)
         for switch, session in list(self.sessions.items()):
-            session.step(self._engine.now)
-            if session.overdue(self._engine.now):
+            session.quiet_steps += 1
+            if session.overdue:
                 self._engine.drop("barrier_timeout")
-                self._note(switch, "did not answer a barrier; closing its connection")
+                self._engine.note(switch, "did not answer a barrier; closing its connection")
                 session.close()
                 self.disconnected(session.datapath)
 
@@ -128,50 +168,29 @@ class Fabric:
         self.installer.advance()
         for switch, ports, data in output.frames:
             session = self.sessions.get(switch)
-            if session and ports and not session.congested:
+            if session and not session.congested:
                 session.send_frame(ports, data)
                 self._unflushed.add(switch)
         if output.poll:
-            self._unflushed.update(self._poller.poll(output.poll, self._deadline()))
+            self._unflushed.update(self._poller.poll(output.poll, self.installer.patience))
         for switch in list(self._unflushed):
             if switch not in self.sessions or self.sessions[switch].flush():
                 self._unflushed.remove(switch)
 
     def _adopt(self, session: Session) -> None:
-        """Make a connection the one for its switch."""
-        self.sessions[session.datapath.id] = session
-        self._read(session, f"connected from {session.address}")
-
-    def _read(self, session: Session, news: str = "") -> None:
-        """Read a switch's tables, then give it to the engine and the installer, and log `news`."""
+        """Make a session the one for its switch, and put that to use once it has been read."""
         switch = session.datapath.id
-        tables = Mirror(session, partial(self._note_once, switch))
 
-        def ready() -> None:
-            ports = map(read_port, session.datapath.ports.values())
-            self._engine.switch_up(switch, [port for port in ports if port])
-            self.installer.attach(switch, tables)
-            self._audit.add(switch, self._engine.now)
-            if news:
-                self._note(switch, news)
+        def surveyed(found: Survey) -> None:
+            policy = self._engine.view.config.openflow.foreign_entries
+            self._engine.note(switch, f"connected from {session.address}")
+            self._keeper.take_on(
+                session, found, policy == "keep" if policy else self.shares_manager
+            )
 
-        tables.read(self._deadline(), ready)
+        self.sessions[switch] = session
+        survey(session, self.installer.patience, surveyed)
         self._unflushed.add(switch)
-
-    def _restore(self, switch: int, differences: audit.Differences) -> None:
-        """Read a switch afresh and put it right, after somebody else has changed its tables."""
-        if switch in self._contenders:
-            return
-        text = f"had its tables changed by someone else ({audit.describe(differences)}); restoring"
-        last, since, repeats = self._restorations.get(switch, ("", 0.0, 0))
-        recent = self._engine.now < since + 3 * audit.INTERVAL_SECONDS
-        repeats = repeats + 1 if recent and text == last else 1
-        self._restorations[switch] = text, self._engine.now, repeats
-        if repeats <= MOST_REPEATS:
-            self._note(switch, text + "; repeats will not be logged" * (repeats == MOST_REPEATS))
-        self.installer.detach(switch)
-        self.sessions[switch].start_afresh()
-        self._read(self.sessions[switch])
 
     def _upheld(self, switch: int) -> None:
         """Turn away the second connection with an id, now that the first has answered."""
@@ -180,25 +199,14 @@ class Fabric:
 
     def _turn_away(self, session: Session) -> None:
         self._engine.drop("duplicate_datapath_id")
-        host = session.datapath.address[0]
-        self._note_once(
-            session.datapath.id, f"is connected; refused another with its id, at {host}"
-        )
+        text = f"is connected; refused another with its id, at {session.datapath.address[0]}"
+        self._engine.note(session.datapath.id, text, once=True)
         session.close()
 
     def _of(self, datapath: Any) -> Session | None:
-        """The connection that a message came by, unless it has been replaced or turned away."""
+        """The session that a message came by, unless it has been replaced or turned away."""
         session = self.sessions.get(datapath.id)
         if session is None or session.datapath is not datapath:
             return None
         session.quiet_steps = 0
         return session
-
-    def _deadline(self) -> float:
-        return self._engine.now + self._engine.view.config.openflow.barrier_timeout
-
-    def _note(self, switch: int, text: str) -> None:
-        self._engine.note(switch, text)
-
-    def _note_once(self, switch: int, text: str) -> None:
-        self._engine.note(switch, text, once=True)

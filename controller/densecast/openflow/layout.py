@@ -1,5 +1,8 @@
 """Moved to `pipeline`."""
 
-from densecast.openflow.pipeline.flows import CHANNELS, base_entries, hop_entries, host_entries
+from densecast.openflow.pipeline.base import base_entries
+from densecast.openflow.pipeline.hops import hop_entries
+from densecast.openflow.pipeline.hosts import host_entries
+from densecast.openflow.pipeline.tables import CHANNELS
 
 __all__ = ["CHANNELS", "base_entries", "hop_entries", "host_entries"]

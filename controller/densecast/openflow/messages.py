@@ -1,5 +1,9 @@
 """Moved to `wire.changes`."""
 
-from densecast.openflow.wire.changes import write
+from densecast.openflow.entries import Entry
+from densecast.openflow.wire import changes
+from densecast.openflow.wire.packed import Packed
 
-__all__ = ["write"]
+
+def write(datapath: object, entry: Entry, exists: bool) -> Packed:
+    return changes.write(entry, exists)

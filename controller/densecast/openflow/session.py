@@ -1,19 +1,24 @@
-"""One switch's connection: requests matched to their answers, and sending that never blocks."""
+"""One switch's connection: requests matched to their answers, and a window of unconfirmed changes.
+
+Sending never blocks. Messages are queued until `flush`.
+"""
 
 from __future__ import annotations
 
 import math
 import socket
-import struct
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, NamedTuple
 
 from densecast.openflow.ryu import ofp
+from densecast.openflow.wire.changes import packet_outs
+from densecast.openflow.wire.errors import Error
 from densecast.openflow.wire.incoming import MULTIPART_BODY
 from densecast.openflow.wire.packed import Packed, pack
+from densecast.openflow.wire.questions import Answer, Parts, Question
 
 MOST_BACKLOG = 2**20
 """Bytes held for a switch that does not read, beyond which frames for it are dropped."""
@@ -23,22 +28,31 @@ DRAINED_STEPS = 3
 
 STALLED_SECONDS = 0.5
 
+WINDOW_SECONDS = 0.5
+"""A switch is sent about as many changes ahead as it confirms in this time."""
+
+LEAST_WINDOW, FIRST_WINDOW, MOST_WINDOW = 16, 128, 1024
+BARRIERS_IN_A_WINDOW = 4
+
 _CHANGES = frozenset((ofp.OFPT_FLOW_MOD, ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD))
+_BARRIER = Packed(ofp.OFPT_BARRIER_REQUEST)
 
-Answer = Callable[["list[Any] | None"], None]
 
-
-class _Question(NamedTuple):
-    parts: list[Any]
-    on_answer: Answer
-    raw: bool
+class _Asked(NamedTuple):
+    question: Question[Any]
+    parts: Parts
+    on_answer: Callable[[Any], None]
     asked: float
 
 
 class _Barrier(NamedTuple):
-    deadline: float
+    """`changes` had been sent before it, and `ahead` of those were unconfirmed."""
+
+    patience: float
     on_answer: Callable[[], None]
     asked: float
+    changes: int
+    ahead: int
 
 
 class Session:
@@ -47,17 +61,20 @@ class Session:
     `changes_sent` counts the messages that change its tables.
     """
 
-    def __init__(self, datapath: Any) -> None:
+    def __init__(self, datapath: Any, clock: Callable[[], float] = time.monotonic) -> None:
         self.datapath = datapath
-        self.on_error: dict[int, Callable[[Any], None]] = {}
         self.quiet_steps = 0
         self.changes_sent = 0
-        self._now = math.inf
+        self._clock = clock
+        self._window = FIRST_WINDOW
+        self._changes_awaited = self._changes_confirmed = 0
+        self._progressed = -math.inf
         self._latest_answer = 0
         self._fenced: set[int] = set()
         self._backlog = bytearray()
-        self._questions: dict[int, _Question] = {}
+        self._questions: dict[int, _Asked] = {}
         self._barriers: dict[int, _Barrier] = {}
+        self._on_error: dict[int, Callable[[Error], None]] = {}
 
     @property
     def address(self) -> str:
@@ -66,6 +83,11 @@ class Session:
     @property
     def congested(self) -> bool:
         return len(self._backlog) > MOST_BACKLOG
+
+    @property
+    def room(self) -> int:
+        """How many more changes fit into the window. What can wait should not be sent beyond it."""
+        return self._window - (self._changes_awaited - self._changes_confirmed)
 
     @property
     def unanswered(self) -> int:
@@ -79,63 +101,84 @@ class Session:
     @property
     def stalled(self) -> bool:
         """Whether an answer has been awaited for long, be it the switch's fault or ours."""
-        oldest: list[_Question | _Barrier] = [*islice(self._questions.values(), 1)]
+        oldest: list[_Asked | _Barrier] = [*islice(self._questions.values(), 1)]
         oldest += islice(self._barriers.values(), 1)
-        return any(self._now - request.asked >= STALLED_SECONDS for request in oldest)
+        return any(self._clock() - request.asked >= STALLED_SECONDS for request in oldest)
 
-    def step(self, now: float) -> None:
-        """Note that a step has passed."""
-        self._now = now
-        self.quiet_steps += 1
+    @property
+    def overdue(self) -> bool:
+        """Whether a barrier is late, and its answer cannot be in the controller's own queue.
 
-    def send(self, message: Any) -> int:
-        """Queue a message, Ryu's or `Packed`, until `flush`. Returns its transaction id."""
+        Its time counts from the last barrier that was answered, so a slow switch is not late.
+        """
+        if not self._barriers:
+            return False
+        now, drained = self._clock(), self.quiet_steps >= DRAINED_STEPS
+        return any(
+            max(barrier.asked, self._progressed) + barrier.patience < now
+            and (drained or xid < self._latest_answer)
+            for xid, barrier in self._barriers.items()
+        )
+
+    def send(self, message: Any, on_error: Callable[[Error], None] | None = None) -> int:
+        """Queue a message, Ryu's or `Packed`, and return its transaction id.
+
+        `on_error` is kept until a later barrier that something waits for has been answered.
+        """
         packed = message if isinstance(message, Packed) else pack(message)
         if packed.kind in _CHANGES:
-            self.changes_sent += 1
-            if self._fenced:
+            if self.changes_sent - self._changes_awaited >= self._window // BARRIERS_IN_A_WINDOW:
+                self.confirm()
+            elif self._fenced:
                 self.barrier()
+            self.changes_sent += 1
         xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
         self.datapath.xid = xid
         self._backlog += packed.framed(xid)
+        if on_error:
+            self._on_error[xid] = on_error
         return xid
 
     def send_frame(self, ports: tuple[int, ...], frame: bytes) -> None:
-        """Queue a packet-out that sends a frame, as it is, from these ports."""
-        self.send(Packed(ofp.OFPT_PACKET_OUT, _packet_out_start(ports) + frame))
+        """Queue the packet-outs that send a frame, as it is, from these ports."""
+        for message in packet_outs(ports, frame):
+            self.send(message)
 
-    def ask(self, request: Any, on_answer: Answer, raw: bool = False, fenced: bool = False) -> None:
-        """Request statistics. The answer is None if the switch refuses to give them.
+    def ask(
+        self,
+        question: Question[Answer],
+        on_answer: Callable[[Answer | None], None],
+        fenced: bool = False,
+    ) -> None:
+        """Ask a question. The answer is None if the switch refuses, or its reply makes no sense.
 
-        Otherwise it lists the entries of all the reply's parts, or with `raw` each part's bytes.
         If it is `fenced`, no later change to the switch's tables can overtake it.
         """
-        xid = self.send(request)
-        self._questions[xid] = _Question([], on_answer, raw, self._now)
+        xid = self.send(question.request)
+        self._questions[xid] = _Asked(question, [], on_answer, self._clock())
         if fenced:
             self._fenced.add(xid)
 
-    def barrier(self, deadline: float = math.inf, then: Callable[[], None] | None = None) -> None:
-        """Queue a barrier. If `then` waits for its answer, it is `overdue` after `deadline`."""
+    def barrier(self) -> int:
+        """Have the switch finish all that was sent before it starts on what follows."""
         self._fenced.clear()
-        xid = self.send(_BARRIER)
-        if then:
-            self._barriers[xid] = _Barrier(deadline, then, self._now)
+        return self.send(_BARRIER)
+
+    def confirm(self, then: Callable[[], None] = lambda: None, patience: float = math.inf) -> None:
+        """Queue a barrier, and call back at its answer. It is `overdue` after `patience`."""
+        self._changes_awaited = self.changes_sent
+        self._barriers[self.barrier()] = _Barrier(
+            patience=patience,
+            on_answer=then,
+            asked=self._clock(),
+            changes=self.changes_sent,
+            ahead=self.changes_sent - self._changes_confirmed,
+        )
 
     def test(self) -> None:
         """Make sure that the switch owes an answer, so that `stalled` can tell."""
         if not (self._questions or self._barriers):
-            self.barrier(then=lambda: None)
-
-    def overdue(self, now: float) -> bool:
-        """Whether a barrier is late, and its answer cannot be in the controller's own queue."""
-        if not self._barriers:
-            return False
-        drained = self.quiet_steps >= DRAINED_STEPS
-        return any(
-            barrier.deadline < now and (drained or xid < self._latest_answer)
-            for xid, barrier in self._barriers.items()
-        )
+            self.confirm()
 
     def flush(self) -> bool:
         """Hand what is queued to Ryu, unless that would block. False if bytes remain."""
@@ -155,42 +198,42 @@ class Session:
 
     def start_afresh(self) -> None:
         """Stop waiting for every answer, and let all that was sent take effect before the rest."""
-        for waiting in (self._questions, self._barriers, self.on_error):
+        for waiting in (self._questions, self._barriers, self._on_error):
             waiting.clear()
+        self._changes_awaited = self._changes_confirmed = self.changes_sent
         self.barrier()
 
     def receive_part(self, reply: Any) -> None:
         """Take one part of a reply, and call back if it is the last."""
         self._latest_answer = reply.xid
-        if question := self._questions.get(reply.xid):
-            body = bytes(reply.buf[MULTIPART_BODY:]) if question.raw else reply.body
-            question.parts.extend(body if isinstance(body, list) else [body])
+        if asked := self._questions.get(reply.xid):
+            asked.parts.append(bytes(reply.buf[MULTIPART_BODY:]))
             if not reply.flags & ofp.OFPMPF_REPLY_MORE:
                 self._fenced.discard(reply.xid)
-                self._questions.pop(reply.xid).on_answer(question.parts)
+                del self._questions[reply.xid]
+                asked.on_answer(asked.question.answer(asked.parts))
 
     def receive_barrier(self, reply: Any) -> None:
         if barrier := self._barriers.pop(reply.xid, None):
+            self._progressed, self._changes_confirmed = self._clock(), barrier.changes
+            self._resize_window(barrier.ahead, self._progressed - barrier.asked)
+            for xid in list(takewhile(lambda xid: xid < reply.xid, self._on_error)):
+                del self._on_error[xid]
             barrier.on_answer()
 
-    def receive_error(self, error: Any) -> bool:
+    def receive_error(self, xid: int, error: Error) -> bool:
         """Tell whatever waits on the message that failed. False if nothing does."""
-        if error.xid in self._questions:
-            self._questions.pop(error.xid).on_answer(None)
-        elif error.xid in self.on_error:
-            self.on_error.pop(error.xid)(error)
+        if xid in self._questions:
+            self._questions.pop(xid).on_answer(None)
+        elif xid in self._on_error:
+            self._on_error.pop(xid)(error)
         else:
             return False
         return True
 
-
-_BARRIER = Packed(ofp.OFPT_BARRIER_REQUEST)
-
-
-@lru_cache(4096)
-def _packet_out_start(ports: tuple[int, ...]) -> bytes:
-    """All of a packet-out's body but its frame."""
-    actions = b"".join(
-        struct.pack("!HHIH6x", ofp.OFPAT_OUTPUT, 16, port, ofp.OFPCML_NO_BUFFER) for port in ports
-    )
-    return struct.pack("!IIH6x", ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions)) + actions
+    def _resize_window(self, changes: int, seconds: float) -> None:
+        """Follow the rate at which the switch has just confirmed some changes."""
+        if seconds > WINDOW_SECONDS and changes >= LEAST_WINDOW:
+            self._window = max(LEAST_WINDOW, round(changes * WINDOW_SECONDS / seconds))
+        elif seconds < WINDOW_SECONDS / 2:
+            self._window = max(self._window, min(MOST_WINDOW, 2 * changes))

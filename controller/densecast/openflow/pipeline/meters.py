@@ -1,17 +1,19 @@
-"""The meters that protect streams from other traffic."""
+"""One switch's meters: what each is for, and rates and bursts that the switch will take."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from densecast.engine.forwarding import SwitchLimits
-from densecast.openflow.entries import Meter, MeterName
-from densecast.openflow.features import Features
+from densecast.inputs.units import format_rate
+from densecast.openflow.entries import Meter
+from densecast.openflow.pipeline.ids import Ids
+from densecast.openflow.wire.errors import Cause
+from densecast.openflow.wire.features import MeterFeatures
 
 CHANNEL, LINK, PACKET_INS = "channel", "link", "packet-ins"
-FLOODED: MeterName = ("flooded", 0)
-RESOLUTION: MeterName = ("resolution", 0)
-DISCOVERY: MeterName = ("discovery", 0)
 
 UNICAST_BURST_BITS, FLOODED_BURST_BITS = 96_000, 192_000
 """The least bursts. Unicast's is eight full frames: with fewer, TCP loses whole windows and times
@@ -19,24 +21,149 @@ out, and more would overflow a slow link's queue, which the streams share."""
 
 BURST_SECONDS = 0.01
 
+_LARGEST = 2**32 - 1
+_ROUND_NUMBERS = [digit * 10**power for power in range(10) for digit in (1, 2, 5)][:-1]
 
-def protection_meters(
-    limits: SwitchLimits, ports: Iterable[int], features: Features
-) -> dict[MeterName, Meter]:
-    """The meters of these ports' unicast, and those of all that the switch floods.
 
-    They are always installed, wide open where nothing is reserved, so a join only changes a rate.
-    ARP and neighbour discovery have a meter to themselves, so no other traffic can starve them.
+class MeterName(NamedTuple):
+    """What a meter is for, and the number of the channel or the port that it is for."""
+
+    purpose: str
+    number: int = 0
+
+
+FLOODED, RESOLUTION, DISCOVERY = map(MeterName, ("flooded", "resolution", "discovery"))
+
+
+class Allowance(NamedTuple):
+    """What a meter is to let through, in bits. For `PACKET_INS` it is in packets."""
+
+    name: MeterName
+    per_second: int
+    burst: int
+
+
+def protection(limits: SwitchLimits, ports: Iterable[int]) -> dict[MeterName, Allowance]:
+    """The allowances of these ports' unicast, and those of all that the switch floods.
+
+    Their meters are wide open where nothing is reserved, so that a join only changes a rate. ARP
+    and neighbour discovery have a meter to themselves, so that no other traffic can starve them.
     """
     flooded_bps = min([limits.open_bps, *[limit.flooded_bps for limit in limits.by_port.values()]])
     rates = {}
     for port in ports:
         limit = limits.by_port.get(port)
-        rates[LINK, port] = limit.unicast_bps if limit else limits.open_bps, UNICAST_BURST_BITS
+        rate_bps = limit.unicast_bps if limit else limits.open_bps
+        rates[MeterName(LINK, port)] = rate_bps, UNICAST_BURST_BITS
     rates[FLOODED] = rates[RESOLUTION] = flooded_bps, FLOODED_BURST_BITS
     rates[DISCOVERY] = min(flooded_bps, limits.discovery_bps), FLOODED_BURST_BITS
-    meters = {
-        name: features.meter(name, rate_bps, max(burst_bits, round(BURST_SECONDS * rate_bps)))
+    return {
+        name: Allowance(name, rate_bps, max(burst_bits, round(BURST_SECONDS * rate_bps)))
         for name, (rate_bps, burst_bits) in rates.items()
     }
-    return {name: meter for name, meter in meters.items() if meter}
+
+
+@dataclass
+class _Range:
+    """The values that a switch is believed to take for a rate or a burst."""
+
+    low: int
+    """Below this, a refusal is taken to mean that the value is too small."""
+
+    least: int = 1
+    most: int = _LARGEST
+
+    def nearest(self, value: int) -> int:
+        return min(max(value, self.least), self.most)
+
+    def exclude(self, value: int) -> bool:
+        """Move an end to the next round number past a refused value. False if none is left."""
+        if value < self.low:
+            self.least = max(self.least, min(n for n in _ROUND_NUMBERS if n > value))
+        elif value > self.low:
+            self.most = min(self.most, max(n for n in _ROUND_NUMBERS if n < value))
+        return value != self.low
+
+
+class Meters:
+    """Turns allowances into meters. `ran_out` is set once one of bits has found no id."""
+
+    def __init__(self, features: MeterFeatures) -> None:
+        self.ids = Ids[MeterName](features.most)
+        self.ran_out = False
+        self._features = features
+        self._rates, self._bursts = _Range(low=2_000), _Range(low=50)
+
+    @property
+    def consequences(self) -> list[str]:
+        """What the meters cannot do and what follows from that, as sentences about the switch."""
+        if not self._features.most:
+            return []
+        least, most = (format_rate(1000 * n) for n in (self._rates.least, self._rates.most))
+        short = self.ran_out or any(not _counts_packets(name) for name in self.ids.refused)
+        said = {
+            "has run out of meters; some streams are unprotected or unpoliced": short,
+            f"has no meters above {most}; other traffic on a link stays below that": (
+                self._rates.most < _LARGEST
+            ),
+            f"has no meters below {least}; a full link passes that much other traffic": (
+                self._rates.least > 1
+            ),
+            "has meters that take no burst size; it picks its own": not self._features.takes_burst,
+            "has meters that count nothing; what they drop is not seen": (
+                not self._features.keeps_counters
+            ),
+        }
+        return [sentence for sentence, holds in said.items() if holds]
+
+    def make(self, allowance: Allowance, inherited: int | None = None) -> Meter | None:
+        """The meter for an allowance, or None if the switch has none for it."""
+        name, rate, burst = allowance
+        if counts_packets := _counts_packets(name):
+            # These are only a backstop, so they leave half the ids to the others.
+            id = self.ids.take(name, inherited, 1 / 2) if self._features.counts_packets else None
+        elif name.purpose == CHANNEL and rate // 1000 > self._rates.most:
+            return None  # A lower rate would cut the stream.
+        else:
+            rate, burst = self._rates.nearest(rate // 1000), self._bursts.nearest(burst // 1000)
+            id = self.ids.take(name, inherited)
+            self.ran_out |= id is None
+        if id is None:
+            return None
+        return Meter(
+            id=id,
+            rate=rate,
+            burst=burst * self._features.takes_burst,
+            counts_packets=counts_packets,
+            keeps_counters=self._features.keeps_counters,
+        )
+
+    def adapt(self, meter: Meter, cause: Cause) -> bool:
+        """Ask for less after a meter was refused. False if there is nothing left to give up."""
+        features = self._features
+        if meter.counts_packets:
+            if cause is Cause.UNSUPPORTED and self._has_our_flags(meter):
+                self._features = features._replace(counts_packets=False)
+            return cause is Cause.UNSUPPORTED
+        if cause is Cause.UNSUPPORTED and meter.keeps_counters:
+            self._features = features._replace(keeps_counters=False)
+        elif cause is Cause.BAD_BURST and meter.burst and self._bursts.exclude(meter.burst):
+            return True
+        elif cause in (Cause.UNSUPPORTED, Cause.BAD_BURST) and meter.burst:
+            self._features = features._replace(takes_burst=False)
+        else:
+            # Where the error names no cause, a rate above 1 Gbit/s is the likeliest.
+            suspect = cause is Cause.BAD_RATE or (cause is Cause.OTHER and meter.rate > 10**6)
+            return suspect and self._rates.exclude(meter.rate)
+        return True
+
+    def _has_our_flags(self, meter: Meter) -> bool:
+        features = self._features
+        return (meter.keeps_counters, meter.burst > 0) == (
+            features.keeps_counters,
+            features.takes_burst,
+        )
+
+
+def _counts_packets(name: MeterName) -> bool:
+    return name.purpose == PACKET_INS

@@ -1,4 +1,4 @@
-"""Noticing when somebody else has deleted, altered or added a switch's flows, groups or meters.
+"""When each switch is audited, so that what somebody else has changed in it is noticed.
 
 Switches are dumped in turn, at a fixed number of entries a second, so the cost does not grow with
 the network. A switch that stops passing on probes goes first. One whose turn is late is only asked
@@ -9,16 +9,15 @@ deletes its flows, so that shows in the count too.
 from __future__ import annotations
 
 import math
-from collections import Counter, OrderedDict
-from collections.abc import Callable, Collection, Hashable
-from dataclasses import dataclass, field
+from collections import OrderedDict
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import partial
-from itertools import chain, repeat, takewhile
+from itertools import takewhile
 
-from densecast.openflow.entries import Entry
-from densecast.openflow.sync.mirror import Mirror
-from densecast.openflow.wire import replies, requests
-from densecast.openflow.wire.requests import Dump
+from densecast.openflow.sync.restoration import Differences, Restoration
+from densecast.openflow.sync.tables import Tables
+from densecast.openflow.wire.counts import NUMBER_OF_FLOWS
 
 INTERVAL_SECONDS = 5.0
 """How often each switch is audited, while `ENTRIES_A_SECOND` allows."""
@@ -30,66 +29,61 @@ LEAST_ENTRIES = 50
 
 MOST_SAVED_SECONDS = 0.2
 
-Differences = Counter[tuple[str, str]]
-"""Counts by what happened (missing, altered or added) and to what (flow, group or meter)."""
-
 
 @dataclass
-class _Findings:
-    """A switch's last audit: what it should have held, and what it held, with a hash of each."""
+class _Turn:
+    """When a switch was last dumped. `surplus` is its last count of flows, less ours."""
 
+    tables: Tables
+    restoration: Restoration
     asked: float
-    expected: list[Entry] = field(default_factory=list)
-    hashes: list[int] = field(default_factory=list)
-    held: list[Entry] = field(default_factory=list)
-    clean_at: int | None = None
-    """If it found nothing wrong, how many changes the switch had been sent by then."""
     surplus: int = 0
-    """Its last count of flows, less the number that it should have had."""
 
 
 class Audit:
-    """Compares switches with their mirrors, and calls `on_difference` for one that differs."""
+    """Audits switches in turn, and gives `on_done` what somebody else had changed in each."""
 
-    def __init__(
-        self, tables: dict[int, Mirror], on_difference: Callable[[int, Differences], None]
-    ) -> None:
-        self._tables = tables
-        self._on_difference = on_difference
-        self._turns: OrderedDict[int, _Findings] = OrderedDict()
+    def __init__(self, on_done: Callable[[int, Differences], None]) -> None:
+        self._on_done = on_done
+        self._turns: OrderedDict[int, _Turn] = OrderedDict()
         self._looked_at: OrderedDict[int, float] = OrderedDict()
-        self._miscounted: set[int] = set()
+        self._urgent: dict[int, bool] = {}
         self._spent_until = -math.inf
 
-    def add(self, switch: int, now: float) -> None:
+    def add(self, switch: int, tables: Tables, now: float) -> None:
         """Start auditing a switch whose tables have just been read."""
-        self._turns.pop(switch, None)
-        self._turns[switch] = _Findings(now)
-        self._note_look(switch, now)
+        restoration = Restoration(tables, partial(self._on_done, switch))
+        self._turns[switch] = _Turn(tables, restoration, now)
+        self._looked_at[switch] = now
+
+    def remove(self, switch: int) -> None:
+        for switches in (self._turns, self._looked_at, self._urgent):
+            switches.pop(switch, None)
+
+    def hurry(self, switch: int, lost_flows: bool = False) -> None:
+        """Have a switch dumped at the next step."""
+        if switch in self._turns:
+            self._urgent[switch] = lost_flows
 
     def step(self, now: float, suspects: Collection[int]) -> list[int]:
         """Send the requests that are due, and return the switches asked."""
-        miscounted = sorted(self._miscounted & self._turns.keys() & self._tables.keys())
-        self._miscounted.clear()
-        for switch in miscounted:
-            self._dump(switch, now)
-        return [*miscounted, *self._dump_in_turn(now, suspects), *self._count_flows(now)]
+        urgent, self._urgent = self._urgent, {}
+        for switch, lost_flows in urgent.items():
+            self._dump(switch, now, lost_flows)
+        return [*urgent, *self._dump_in_turn(now, suspects), *self._count_flows(now)]
 
     def _dump_in_turn(self, now: float, suspects: Collection[int]) -> list[int]:
         """Dump the switches whose turn it is, as far as the budget allows, and return them."""
         self._spent_until = max(self._spent_until, now - MOST_SAVED_SECONDS)
-        urgent = [
+        first = [
             switch
             for switch in suspects
             if switch in self._turns and now >= self._turns[switch].asked + SOONEST_SECONDS
         ]
-        urgent.sort(key=lambda switch: -self._turns[switch].asked)
+        first.sort(key=lambda switch: -self._turns[switch].asked)
         asked = []
         while self._turns and self._spent_until < now:
-            switch = urgent.pop() if urgent else next(iter(self._turns))
-            if switch not in self._tables:
-                del self._turns[switch]
-                continue
+            switch = first.pop() if first else next(iter(self._turns))
             pause = SOONEST_SECONDS if switch in suspects else INTERVAL_SECONDS
             if now < self._turns[switch].asked + pause:
                 break
@@ -101,100 +95,28 @@ class Audit:
         """Ask for the number of flows at the switches whose turn is late, and return them."""
         looked_at, asked = self._looked_at, []
         for switch in list(takewhile(lambda s: looked_at[s] + INTERVAL_SECONDS <= now, looked_at)):
-            tables, findings = self._tables.get(switch), self._turns.get(switch)
-            if tables is None or findings is None:
-                del looked_at[switch]
-            elif not tables.unconfirmed:
-                counted = partial(self._counted, switch, findings, tables.flow_count)
-                tables.session.ask(requests.FLOW_COUNT, counted, raw=True, fenced=True)
+            turn = self._turns[switch]
+            if not turn.tables.mirror.unconfirmed:
+                counted = partial(self._counted, switch, turn, turn.tables.mirror.flow_count)
+                turn.tables.session.ask(NUMBER_OF_FLOWS, counted, fenced=True)
                 self._note_look(switch, now)
                 asked.append(switch)
         return asked
 
-    def _counted(
-        self, switch: int, findings: _Findings, expected: int, parts: list[bytes] | None
-    ) -> None:
+    def _counted(self, switch: int, turn: _Turn, expected: int, count: int | None) -> None:
         """Take a count. A switch that always counts differently is dumped only once for it."""
-        if parts and (surplus := replies.read_flow_count(parts) - expected) != findings.surplus:
-            findings.surplus = surplus
-            self._miscounted.add(switch)
+        if count is not None and count - expected != turn.surplus:
+            turn.surplus = count - expected
+            self.hurry(switch, lost_flows=count < expected)
 
     def _note_look(self, switch: int, now: float) -> None:
         self._looked_at[switch] = now
         self._looked_at.move_to_end(switch)
 
-    def _dump(self, switch: int, now: float) -> int:
-        """Request a switch's entries, and return their cost: double if they have changed."""
-        tables, findings = self._tables[switch], self._turns[switch]
-        findings.asked = now
+    def _dump(self, switch: int, now: float, lost_flows: bool = False) -> int:
+        turn = self._turns[switch]
+        turn.asked = now
         self._turns.move_to_end(switch)
-        self._note_look(switch, now)
-        expected, changes_sent = findings.expected, tables.session.changes_sent
-        if findings.clean_at != changes_sent:
-            expected = list(chain.from_iterable([own.values() for own in tables.owned.values()]))
-        unsure = {key for owner in tables.unconfirmed for key in tables.owned[owner]}
-        wanted = [requests.FLOWS]
-        wanted += [requests.GROUPS] * tables.features.has_groups
-        wanted += [requests.METERS] * tables.features.has_meters
-        answers: dict[Dump, list[bytes]] = {}
-
-        def answered(dump: Dump, parts: list[bytes] | None) -> None:
-            if self._tables.get(switch) is not tables:
-                return
-            if parts is None:
-                self._turns.pop(switch, None)  # It cannot be audited.
-                return
-            answers[dump] = dump.split(parts)
-            if len(answers) == len(wanted):
-                differences = _compare(findings, expected, unsure, {d: answers[d] for d in wanted})
-                findings.clean_at = None if differences or unsure else changes_sent
-                if unsure:  # What was miscounted may be among those, so let the next count say.
-                    findings.surplus = 0
-                if differences:
-                    self._on_difference(switch, differences)
-
-        for dump in wanted:
-            tables.session.ask(dump.request, partial(answered, dump), raw=True, fenced=True)
-        return len(expected) * (1 if expected is findings.expected else 2)
-
-
-def _compare(
-    last: _Findings, expected: list[Entry], unsure: set[Hashable], answers: dict[Dump, list[bytes]]
-) -> Differences:
-    """Compare a dump with the mirror, reading only the entries that the last audit did not see.
-
-    Keys in `unsure` were being written when it was asked for, and may have been refused.
-    """
-    hashes = list(map(hash, chain.from_iterable(answers.values())))
-    if last.clean_at is not None and expected is last.expected and hashes == last.hashes:
-        return Counter()
-    seen, unmatched = dict(zip(last.hashes, last.held)), dict(zip(map(id, expected), expected))
-    # An entry that matched last time is still the very object that the mirror holds.
-    known = [unmatched.pop(id(seen.get(fingerprint)), None) for fingerprint in hashes]
-    mirrored = {entry: entry for entry in unmatched.values()}
-    readers = chain.from_iterable(repeat(dump.read, len(found)) for dump, found in answers.items())
-    held, wrong = [], {}
-    for entry, read, data in zip(known, readers, chain.from_iterable(answers.values())):
-        if entry is None and (entry := mirrored.pop(new := read(data), None)) is None:
-            entry = wrong[new.key] = new
-        held.append(entry)
-    absent = {entry.key: entry for entry in mirrored}
-    last.expected, last.hashes, last.held = expected, hashes, held
-    # While a flow passes from one owner to another, the mirror has two under one key.
-    taken = {entry.key for entry in held} if absent else set()
-    differences: Differences = Counter()
-    for key, entry in {**absent, **wrong}.items():
-        if key not in unsure and (key in wrong or key not in taken):
-            what = "missing" if key not in wrong else "altered" if key in absent else "added"
-            differences[what, type(entry).__name__.lower()] += 1
-    return differences
-
-
-def describe(differences: Differences) -> str:
-    """Put differences into words.
-
-    >>> describe(Counter({("missing", "flow"): 12, ("altered", "meter"): 1}))
-    '12 flows missing, 1 meter altered'
-    """
-    counts = sorted(differences.items(), key=lambda item: item[0][::-1])
-    return ", ".join(f"{n} {kind}{'s' * (n > 1)} {what}" for (what, kind), n in counts)
+        if turn.tables.lists_flows:  # Otherwise only a count can show a change.
+            self._note_look(switch, now)
+        return turn.restoration.start(now, lost_flows)

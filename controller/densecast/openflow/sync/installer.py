@@ -1,77 +1,92 @@
-"""Bringing every switch to what the engine wants, one confirmed step for each channel at a time."""
+"""Bringing every switch to what the engine wants, and dealing with what a switch refuses."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import islice
 
 from densecast.engine.engine import Engine
 from densecast.engine.forwarding import Hop
 from densecast.engine.output import HostId, Output
 from densecast.network.links import Port
-from densecast.openflow.entries import BASE, Entries, Owner, by_key
-from densecast.openflow.pipeline import flows, meters
-from densecast.openflow.sync.mirror import Mirror, Receipt
-from densecast.openflow.sync.rollout import Step, next_step
-
-RETRY_SECONDS = 5.0
-"""How long to wait before asking again for what a switch refused and cannot be undone."""
+from densecast.openflow.entries import Entry
+from densecast.openflow.pipeline import meters
+from densecast.openflow.pipeline.base import base_entries
+from densecast.openflow.pipeline.hops import hop_entries
+from densecast.openflow.pipeline.hosts import host_entries
+from densecast.openflow.sync.mirror import BASE, Owner
+from densecast.openflow.sync.retries import Retries
+from densecast.openflow.sync.rollout import Hops
+from densecast.openflow.sync.tables import LEFTOVER, Receipt, Tables
+from densecast.openflow.sync.trees import Trees
 
 
 class Installer:
-    """`rebasings` rises whenever a switch's base entries, and so what it `protects`, may change."""
+    """Sends each switch the difference between what it holds and what is wanted there.
 
-    def __init__(self, engine: Engine) -> None:
-        self.tables: dict[int, Mirror] = {}
+    `touched` gathers the switches that have messages to flush. `on_review` is called for a switch
+    when it has confirmed a new base, or has refused anything. `rebasings` rises then, and
+    when a switch comes or goes.
+    """
+
+    def __init__(self, engine: Engine, on_review: Callable[[int, Receipt], None]) -> None:
+        self.tables: dict[int, Tables] = {}
         self.touched: set[int] = set()
         self.rebasings = 0
         self._engine = engine
         self._forwarding = engine.forwarding
-        self._installed: dict[int, dict[int, Hop]] = {}
-        self._wanted: dict[int, Mapping[int, Hop]] = {}
-        self._awaited: dict[int, set[int]] = {}
-        self._stale_channels: set[int] = set()
-        self._stale_owners: dict[int, set[Owner]] = {}
-        self._retries: dict[tuple[Owner, int], float] = {}
+        self._on_review = on_review
+        self._trees = Trees(engine.forwarding, engine.view.ledger.network.links, self.tables)
+        self._stale: dict[int, set[Owner]] = {}
+        self._retries = Retries()
 
     @property
     def has_work(self) -> bool:
-        return bool(self._stale_channels) or any(map(self._free_owners, self._stale_owners))
+        return self._trees.has_work or any(map(self._ready_owners, self._stale))
 
     @property
     def settled(self) -> bool:
         """Whether every switch has confirmed all that is wanted of it."""
-        unconfirmed = any(tables.unconfirmed for tables in self.tables.values())
-        return not (unconfirmed or self._stale_channels or self._stale_owners or self._retries)
+        unconfirmed = any(tables.mirror.unconfirmed for tables in self.tables.values())
+        return self._trees.settled and not (unconfirmed or self._stale or self._retries.pending)
 
-    def attach(self, switch: int, tables: Mirror) -> None:
+    @property
+    def patience(self) -> float:
+        """How long a switch may take to answer a barrier."""
+        return self._engine.view.config.openflow.barrier_timeout
+
+    def protects(self, port: Port) -> bool:
+        return port.switch in self.tables and self.tables[port.switch].pipeline.protects(
+            port.number
+        )
+
+    def wanted_at(self, switch: int) -> dict[Owner, list[Entry]]:
+        """All that a switch should hold, by owner: its base, channels by rank, and hosts."""
+        pipeline = self.tables[switch].pipeline
+        wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}
+        for number, hop in self._trees.wanted_at(switch).items():
+            wanted[number] = hop_entries(number, hop, pipeline) if hop else []
+        return wanted | {
+            host: self._entries(switch, host) for host in self._forwarding.hosts_at(switch)
+        }
+
+    def attach(self, switch: int, tables: Tables) -> None:
         """Take on a switch whose tables have been read, changing only what differs."""
         self.tables[switch] = tables
         self.rebasings += 1
-        hosts = {owner for owner in tables.owned if isinstance(owner, HostId)}
-        self._stale_owners[switch] = {BASE, *hosts, *self._forwarding.hosts_at(switch)}
-        step: Step = {n: None for n in tables.owned if isinstance(n, int) and n != BASE}
-        for number in self._forwarding.channels_at(switch):
-            step[number] = self._hops(number).get(switch)
-        stale = self._stale_channels.copy()
-        self._send(switch, step)
-        if not tables.unconfirmed:  # It was in step already, so no other switch has more to do.
-            self._stale_channels = stale
+        wanted, hops = self.wanted_at(switch), self._trees.wanted_at(switch)
+        tables.pipeline.inherited = {}
+        with self._trees.undisturbed():
+            self._apply(switch, {**wanted, LEFTOVER: []}, hops)
 
     def detach(self, switch: int) -> None:
         """Stop using a switch, and stop waiting for it."""
         if tables := self.tables.pop(switch, None):
             self.rebasings += 1
-            self._stale_owners.pop(switch, None)
-            for number in tables.owned:
-                if isinstance(number, int) and number != BASE:
-                    self._record(number, switch, None)
-                    self._arrived(number, switch)
-
-    def protects(self, port: Port) -> bool:
-        """Whether a meter holds back the other traffic that a port sends."""
-        tables = self.tables.get(port.switch)
-        return tables is not None and (meters.LINK, port.number) in tables.features.meter_ids
+            self._stale.pop(switch, None)
+            self._retries.forget(switch)
+            self._trees.lose(switch, _numbers({*tables.mirror.owned, *tables.mirror.unconfirmed}))
 
     def mark(self, output: Output) -> None:
         """Note what has become stale. Limits change at once, so that they precede any graft."""
@@ -79,144 +94,154 @@ class Installer:
             self._mark(switch, BASE)
         for switch, host in output.hosts:
             self._mark(switch, host)
-        self._stale_channels.update(output.channels)
-        for number in output.channels:
-            self._wanted.pop(number, None)
+        self._trees.mark(output.channels)
         limited: dict[int, list[int]] = {}
-        for switch, number in filter(self.protects, output.limits):
-            limited.setdefault(switch, []).append(number)
+        for switch, number in output.limits:
+            if switch in self.tables:
+                limited.setdefault(switch, []).append(number)
         for switch, numbers in limited.items():
             tables, limits = self.tables[switch], self._forwarding.limits(switch)
-            tables.retune(meters.protection_meters(limits, numbers, tables.features).values())
+            retuned = tables.pipeline.retuned(meters.protection(limits, numbers).values())
+            tables.retune(retuned, partial(self.renew, switch))
             self.touched.add(switch)
 
-    def retry(self) -> None:
-        """Ask again for what switches refused a while ago."""
-        now = self._engine.now
-        for owner, switch in [key for key, due in self._retries.items() if due <= now]:
-            del self._retries[owner, switch]
-            if isinstance(owner, int) and owner != BASE:
-                self._stale_channels.add(owner)
+    def renew(self, switch: int) -> None:
+        """Make a switch's base and hosts anew, since what it can do has changed."""
+        for owner in (BASE, *self._forwarding.hosts_at(switch)):
+            self._mark(switch, owner)
+
+    def step(self) -> None:
+        """Take up what was waiting for time to pass."""
+        self._trees.step(self._engine.now)
+        for owner, switch in self._retries.due(self._engine.now):
+            if isinstance(owner, int):
+                self._trees.mark([owner])
             else:
                 self._mark(switch, owner)
 
     def advance(self) -> None:
         """Send the next step of all that is stale and not waiting for a switch."""
-        for switch in list(self._stale_owners):
-            if owners := self._free_owners(switch):
-                self._stale_owners[switch] -= owners
-                if not self._stale_owners[switch]:
-                    del self._stale_owners[switch]
+        for switch in list(self._stale):
+            if owners := self._ready_owners(switch):
+                self._stale[switch].difference_update(owners)
+                if not self._stale[switch]:
+                    del self._stale[switch]
                 self._apply(switch, {owner: self._entries(switch, owner) for owner in owners}, {})
-
-        steps: dict[int, Step] = {}
-        channels, self._stale_channels = self._stale_channels, set()
-        for number in channels - self._awaited.keys():
-            wanted = self._hops(number)
-            if wanted == self._installed.get(number, {}):
-                continue
-            if not wanted.keys() <= self.tables.keys():
-                wanted = {switch: hop for switch, hop in wanted.items() if switch in self.tables}
-            step = next_step(self._installed.get(number, {}), wanted, self._upstream)
-            for switch, hop in step.items():
-                steps.setdefault(switch, {})[number] = hop
-        for switch, step in steps.items():
-            self._send(switch, step)
-
-    def _hops(self, number: int) -> Mapping[int, Hop]:
-        """A channel's wanted hops, asked for again only once an output has named it."""
-        if number not in self._wanted and (hops := self._forwarding.hops(number)):
-            self._wanted[number] = hops
-        return self._wanted.get(number, {})
+        for switch, hops, break_first in self._trees.next_batches(self._engine.now):
+            self._send(switch, hops, break_first)
 
     def _mark(self, switch: int, owner: Owner) -> None:
         if switch in self.tables:
-            self._stale_owners.setdefault(switch, set()).add(owner)
+            self._stale.setdefault(switch, set()).add(owner)
 
-    def _free_owners(self, switch: int) -> set[Owner]:
-        """The stale owners at a switch that have no batch unconfirmed."""
-        return self._stale_owners[switch] - self.tables[switch].unconfirmed.keys()
+    def _ready_owners(self, switch: int) -> list[Owner]:
+        """The stale owners at a switch with no batch unconfirmed, as far as its window has room."""
+        tables = self.tables[switch]
+        free = self._stale[switch] - tables.mirror.unconfirmed
+        hosts = islice(free - {BASE}, max(0, tables.session.room))
+        return [BASE, *hosts] if BASE in free else list(hosts)
 
-    def _entries(self, switch: int, owner: Owner) -> Entries:
-        """What a switch should hold for a host, or as its base."""
-        features = self.tables[switch].features
+    def _entries(self, switch: int, owner: Owner) -> list[Entry]:
+        """What a switch should hold for an owner that is no channel."""
+        pipeline = self.tables[switch].pipeline
         if isinstance(owner, HostId):
-            return by_key(flows.host_entries(owner, self._forwarding.host(switch, owner), features))
-        return by_key(flows.base_entries(self._forwarding.plan(switch), features))
+            return list(host_entries(owner, self._forwarding.host(switch, owner), pipeline))
+        metered = set(pipeline.allowances)
+        entries = list(base_entries(self._forwarding.plan(switch), pipeline))
+        if metered and metered != pipeline.allowances.keys() and not pipeline.has_protect_table:
+            self.renew(switch)  # Its hosts' flows name the meters of their ports.
+        return entries
 
-    def _send(self, switch: int, step: Step) -> None:
-        features = self.tables[switch].features
-        wanted: dict[Owner, Entries] = {}
-        for number, hop in step.items():
-            wanted[number] = by_key(flows.hop_entries(number, hop, features)) if hop else {}
-            self._awaited.setdefault(number, set()).add(switch)
-        self._apply(switch, wanted, step)
+    def _send(self, switch: int, hops: Hops, break_first: bool = False) -> None:
+        if tables := self.tables.get(switch):
+            wanted: dict[Owner, list[Entry]] = {
+                number: hop_entries(number, hop, tables.pipeline) if hop else []
+                for number, hop in hops.items()
+            }
+            self._apply(switch, wanted, hops, break_first)
 
-    def _apply(self, switch: int, wanted: dict[Owner, Entries], step: Step) -> None:
+    def _apply(
+        self, switch: int, wanted: dict[Owner, list[Entry]], hops: Hops, break_first: bool = False
+    ) -> None:
+        """Send one batch. A hop for which the switch can be given no entries counts as refused."""
+        impossible = {number for number, hop in hops.items() if hop and not wanted[number]}
+        for number in impossible:
+            del wanted[number]
+        tables = self.tables[switch]
+
+        def confirmed(receipt: Receipt) -> None:
+            if self.tables.get(switch) is tables:
+                receipt.refused |= impossible
+                self._confirmed(switch, wanted.keys() - hops.keys(), hops, receipt)
+
         self.touched.add(switch)
-        self.rebasings += BASE in wanted
-        confirmed = partial(self._confirmed, switch, step, BASE in wanted)
-        self.tables[switch].apply(wanted, self._deadline(), confirmed)
+        self._trees.await_hops(switch, hops)
+        tables.apply(wanted, self.patience, confirmed, break_first)
 
-    def _confirmed(self, switch: int, step: Step, has_base: bool, receipt: Receipt) -> None:
+    def _confirmed(self, switch: int, others: set[Owner], hops: Hops, receipt: Receipt) -> None:
         self.touched.add(switch)
-        self.rebasings += has_base
-        for owner in (receipt.retry | receipt.refused) - step.keys():
+        if receipt.retry or receipt.refused or BASE in others:
+            self.rebasings += 1
+            self._on_review(switch, receipt)
+            if switch not in self.tables:
+                self._trees.lose(switch, hops)
+                return
+        if receipt.learned:
+            self.renew(switch)
+        if receipt.full:
+            self._make_room(switch, hops, receipt)
+        for owner in others:
             if owner in receipt.retry:
                 self._mark(switch, owner)
+            elif owner in receipt.refused:
+                self._retries.add(owner, switch, self._engine.now)
             else:
-                self._retry_later(owner, switch)
-        if again := {number: hop for number, hop in step.items() if number in receipt.retry}:
+                self._retries.succeeded(owner, switch)
+        if again := {number: hop for number, hop in hops.items() if number in receipt.retry}:
             self._send(switch, again)
-        for number, hop in step.items():
-            if number in again:
-                continue
+        for number, hop in hops.items():
             if hop and number in receipt.refused:
                 self._undo(number, switch, hop)
-            else:
-                self._record(number, switch, hop)
-                self._arrived(number, switch)
+            elif number not in again:
+                self._retries.succeeded(number, switch)
+                self._trees.arrived(number, switch, hop)
+        self._trees.unpark(switch)
+
+    def _make_room(self, switch: int, hops: Hops, receipt: Receipt) -> None:
+        """Take out flows that only drop an unwatched stream, for what a full table has refused."""
+        needy = [
+            owner
+            for owner in receipt.full
+            if not (isinstance(owner, int) and (hop := hops[owner]) and not hop.outputs)
+            and self._retries.may_displace(owner, switch)
+        ]
+        channels = _numbers(self.tables[switch].mirror.owned)
+        victims = list(islice(self._trees.unwatched(switch, channels), len(needy)))
+        if victims:
+            self._send(switch, dict.fromkeys(victims))
+            receipt.retry.update(needy[: len(victims)])
+            receipt.refused -= receipt.retry
 
     def _undo(self, number: int, switch: int, hop: Hop) -> None:
-        before = self._installed.get(number, {}).get(switch)
+        """Have the engine take back a refused hop, and keep what the switch served before it."""
+        before = self._trees.installed(number, switch)
         kept = before if before and before.in_port == hop.in_port else None
         undone = self._engine.hop_refused(switch, hop, kept)
-        # Put the switch back as it was, which also clears a group made for the refused flow.
         tables = self.tables[switch]
-        entries = by_key(flows.hop_entries(number, kept, tables.features)) if kept else {}
 
         def restored(receipt: Receipt) -> None:
             self.touched.add(switch)
-            self._record(number, switch, kept)
-            self._arrived(number, switch, go_on=undone)
+            self._trees.arrived(number, switch, kept, go_on=undone)
             if not undone:
-                self._retry_later(number, switch)
+                self._retries.add(number, switch, self._engine.now)
+            else:
+                self._retries.succeeded(number, switch)
 
-        tables.apply({number: entries}, self._deadline(), restored)
+        # This also clears a group that was made for the refused flow.
+        entries = hop_entries(number, kept, tables.pipeline) if kept else []
+        tables.apply({number: entries}, self.patience, restored)
 
-    def _deadline(self) -> float:
-        return self._engine.now + self._engine.view.config.openflow.barrier_timeout
 
-    def _retry_later(self, owner: Owner, switch: int) -> None:
-        self._retries[owner, switch] = self._engine.now + RETRY_SECONDS
-
-    def _record(self, number: int, switch: int, hop: Hop | None) -> None:
-        installed = self._installed.setdefault(number, {})
-        if hop:
-            installed[switch] = hop
-        else:
-            installed.pop(switch, None)
-            if not installed:
-                del self._installed[number]
-
-    def _arrived(self, number: int, switch: int, go_on: bool = True) -> None:
-        awaited = self._awaited.get(number, set())
-        awaited.discard(switch)
-        if not awaited:
-            self._awaited.pop(number, None)
-            if go_on:
-                self._stale_channels.add(number)
-
-    def _upstream(self, switch: int, in_port: int) -> int | None:
-        port = self._forwarding.upstream(switch, in_port)
-        return port.switch if port else None
+def _numbers(owners: Iterable[Owner]) -> Iterator[int]:
+    """The channels among some owners."""
+    return (owner for owner in owners if isinstance(owner, int))

@@ -6,57 +6,73 @@ is confirmed before the next is chosen, from whatever is wanted by then.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import compress
 from operator import is_not
+from typing import NamedTuple
 
 from densecast.engine.forwarding import Hop
 
-Step = dict[int, "Hop | None"]
+Hops = dict[int, "Hop | None"]
+"""A channel's hops by switch, or a switch's by channel. None removes one."""
+
+Upstream = Callable[[int, int], "int | None"]
+"""Names the switch behind a port of another, while the link between them works."""
 
 
-def next_step(
-    installed: Mapping[int, Hop],
-    wanted: Mapping[int, Hop],
-    upstream: Callable[[int, int], int | None],
-) -> Step:
-    """The hops to set now; None removes one. `upstream` names the switch behind a port."""
+class Step(NamedTuple):
+    """The hops to set now.
+
+    If it `turns` switches to other input ports, the stream must have reached those first. If it
+    `revives` switches that a failure has cut off, their old flows carry nothing, and can go first.
+    """
+
+    hops: Hops
+    turns: bool = False
+    revives: bool = False
+
+
+def next_step(installed: Mapping[int, Hop], wanted: Mapping[int, Hop], upstream: Upstream) -> Step:
     # Most hops of a large tree are the very objects that were installed.
     remade = compress(wanted, map(is_not, wanted.values(), map(installed.get, wanted)))
     changed = {s: wanted[s] for s in remade if installed.get(s) != wanted[s]}
 
     new = {switch: hop for switch, hop in changed.items() if switch not in installed}
     turning = {s for s in changed.keys() - new.keys() if installed[s].in_port != changed[s].in_port}
-    if new:
+    if any(hop.first for hop in new.values()):
         # A new source's flow comes last. Until then the controller delivers its datagrams.
-        if below := {switch: hop for switch, hop in new.items() if not hop.first}:
-            only_grows = not turning and installed.keys() <= wanted.keys() and below == new
-            # A branch of new switches serves only new members, so its order cannot be seen. A move
-            # must wait until the switches below have confirmed, or packets would be lost there.
-            return dict(changed if only_grows else below)
-        return dict(new)
+        return Step({switch: hop for switch, hop in new.items() if not hop.first} or dict(new))
 
-    if not turning:
-        return {**changed, **dict.fromkeys(installed.keys() - wanted.keys())}
+    if all(_is_cut_off(switch, installed, upstream) for switch in turning):
+        # New switches serve only new members, and those that turn have no stream to lose, so nobody
+        # can see the order.
+        gone = {} if new or turning else dict.fromkeys(installed.keys() - wanted.keys())
+        return Step({**changed, **gone}, revives=bool(turning))
 
     # Make before break: feed the new ports while the old ones still carry the stream.
-    widened = {switch: _widened(installed[switch], hop) for switch, hop in changed.items()}
-    if grafts := {switch: hop for switch, hop in widened.items() if hop != installed[switch]}:
-        return dict(grafts)
-
-    def fed(switch: int) -> bool:
-        above: int | None = switch
-        for _ in wanted:
-            if above is None or above not in wanted or wanted[above].first:
-                break
-            above = upstream(above, wanted[above].in_port)
-            if above in turning:
-                return False
-        return True
+    widened = {s: _widened(installed[s], hop) for s, hop in changed.items() if s not in new}
+    if grafts := {s: hop for s, hop in widened.items() if hop != installed[s]} | new:
+        return Step(dict(grafts))
 
     # From the source down, since a switch can turn only to a port that is already fed.
-    ready = [switch for switch in turning if fed(switch)] or turning
-    return {switch: _widened(wanted[switch], installed[switch]) for switch in ready}
+    ready = [s for s in turning if turning.isdisjoint([*way_up(s, wanted, upstream)][1:])]
+    return Step({s: _widened(wanted[s], installed[s]) for s in ready or turning}, turns=True)
+
+
+def way_up(switch: int, hops: Mapping[int, Hop], upstream: Upstream) -> Iterator[int]:
+    """A switch and those above it in a tree, up to the source's or as far as the tree is whole."""
+    above: int | None = switch
+    for _ in hops:
+        if above is None or above not in hops:
+            return
+        yield above
+        above = None if hops[above].first else upstream(above, hops[above].in_port)
+
+
+def _is_cut_off(switch: int, installed: Mapping[int, Hop], upstream: Upstream) -> bool:
+    """Whether a link between a switch and the source is known to have failed."""
+    *_, top = way_up(switch, installed, upstream)
+    return not installed[top].first and upstream(top, installed[top].in_port) is None
 
 
 def _widened(hop: Hop, other: Hop) -> Hop:

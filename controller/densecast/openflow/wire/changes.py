@@ -1,21 +1,28 @@
-"""Entries as messages to a switch.
+"""The messages that change a switch's entries, and those that send frames.
 
-Ryu encodes each match field and each list of instructions, once. A flow's message is put together
-from those parts, which is ten times as fast as having Ryu encode all of it for every join.
+Ryu encodes each list of instructions once. A flow's message is put together from such parts, which
+is ten times as fast as having Ryu encode all of it for every join.
 """
 
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import zip_longest
 from typing import Any
 
-from densecast.openflow.entries import Actions, Entry, Flow, Group, Match, Meter
+from densecast.openflow.entries import Actions, Effects, Entry, Flow, Group, Meter
 from densecast.openflow.ryu import ofp, parser
-from densecast.openflow.wire.packed import Packed
+from densecast.openflow.wire.matches import padded
+from densecast.openflow.wire.packed import MOST_BODY, Packed
+
+FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
+ANYWHERE = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY
 
 _ALL_ONES = 2**64 - 1
-_FLOW_MOD = struct.Struct("!QQBB4xHIII4x")
+_PACKET_OUT = struct.Struct("!IIH6x")
+_OUTPUT = struct.Struct("!HHIH6x")
 _ACTIONS = {
     "output": lambda port: parser.OFPActionOutput(port, ofp.OFPCML_NO_BUFFER),
     "group": parser.OFPActionGroup,
@@ -23,81 +30,83 @@ _ACTIONS = {
     "push": parser.OFPActionPushVlan,
     "tag": lambda vid: parser.OFPActionSetField(vlan_vid=vid),
     "pop": lambda _: parser.OFPActionPopVlan(),
+    "address": lambda mac: parser.OFPActionSetField(eth_dst=mac.to_bytes(6, "big").hex(":")),
 }
 
 
-def write(datapath: Any, entry: Entry, exists: bool) -> Any:
+def write(entry: Entry, exists: bool) -> Packed:
     """Add an entry, or replace the one with its key."""
+    if isinstance(entry, Flow):
+        return _flow_mod(entry, ofp.OFPFC_ADD, 0, _instructions(entry.effects))
     if isinstance(entry, Group):
         command = ofp.OFPGC_MODIFY if exists else ofp.OFPGC_ADD
-        start = struct.pack("!HBxI", command, ofp.OFPGT_ALL, entry.id)
-        return Packed(ofp.OFPT_GROUP_MOD, start + b"".join(map(_bucket, entry.buckets)))
-    if isinstance(entry, Meter):
-        command = ofp.OFPMC_MODIFY if exists else ofp.OFPMC_ADD
-        bands = [parser.OFPMeterBandDrop(entry.rate, entry.burst)]
-        return parser.OFPMeterMod(datapath, command, meter_flags(entry), entry.id, bands)
-    return _flow_mod(entry, ofp.OFPFC_ADD, 0, _instructions(*entry[4:9]))
+        kind = ofp.OFPGT_FF if entry.watched else ofp.OFPGT_ALL
+        buckets = [_bucket(*bucket) for bucket in zip_longest(entry.buckets, entry.watched)]
+        start = struct.pack("!HBxI", command, kind, entry.id)
+        return Packed(ofp.OFPT_GROUP_MOD, start + b"".join(buckets))
+    command = ofp.OFPMC_MODIFY if exists else ofp.OFPMC_ADD
+    start = struct.pack("!HHI", command, meter_flags(entry), entry.id)
+    band = struct.pack("!HHII4x", ofp.OFPMBT_DROP, 16, entry.rate, entry.burst)
+    return Packed(ofp.OFPT_METER_MOD, start + band)
 
 
-def delete(datapath: Any, entry: Entry) -> Any:
+def delete(entry: Entry, by_cookie: bool = True) -> Packed:
+    """Delete an entry. `by_cookie` spares a flow of somebody else's that has taken its place."""
     if isinstance(entry, Group):
-        return parser.OFPGroupMod(datapath, ofp.OFPGC_DELETE, group_id=entry.id)
+        return Packed(ofp.OFPT_GROUP_MOD, struct.pack("!H2xI", ofp.OFPGC_DELETE, entry.id))
     if isinstance(entry, Meter):
-        return parser.OFPMeterMod(datapath, ofp.OFPMC_DELETE, meter_id=entry.id)
-    # By cookie too, so that a flow which has just taken this one's place is left alone.
-    return _flow_mod(entry, ofp.OFPFC_DELETE_STRICT, _ALL_ONES, b"")
+        return Packed(ofp.OFPT_METER_MOD, struct.pack("!H2xI", ofp.OFPMC_DELETE, entry.id))
+    return _flow_mod(entry, ofp.OFPFC_DELETE_STRICT, _ALL_ONES * by_cookie, b"")
+
+
+def packet_outs(ports: tuple[int, ...], frame: bytes) -> Iterator[Packed]:
+    """As many messages as it takes to send a frame from these ports. None if it fits in none."""
+    most_ports = (MOST_BODY - _PACKET_OUT.size - len(frame)) // _OUTPUT.size
+    for first in range(0, len(ports), most_ports) if most_ports > 0 else ():
+        start = _packet_out_start(ports[first : first + most_ports])
+        yield Packed(ofp.OFPT_PACKET_OUT, start + frame)
 
 
 def meter_flags(meter: Meter) -> int:
     unit = ofp.OFPMF_PKTPS if meter.counts_packets else ofp.OFPMF_KBPS
-    return int(ofp.OFPMF_BURST | ofp.OFPMF_STATS | unit)
+    return int(unit | ofp.OFPMF_BURST * bool(meter.burst) | ofp.OFPMF_STATS * meter.keeps_counters)
 
 
 def _flow_mod(flow: Flow, command: int, cookie_mask: int, instructions: bytes) -> Packed:
-    anywhere = ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY
-    start = _FLOW_MOD.pack(flow.cookie, cookie_mask, flow.table, command, flow.priority, *anywhere)
-    return Packed(ofp.OFPT_FLOW_MOD, start + _match(flow.match) + instructions)
-
-
-@lru_cache(32768)
-def _match(match: Match) -> bytes:
-    """A match with the standard fields first and in order, as their prerequisites need.
-
-    Ryu puts vendors' fields first, and a switch then refuses to delete the flow.
-    """
-    fields = b"".join([field for _, field in sorted(map(_field, match))])
-    length = 4 + len(fields)
-    return struct.pack("!HH", ofp.OFPMT_OXM, length) + fields + bytes(-length % 8)
-
-
-@lru_cache(65536)
-def _field(field: tuple[str, Any]) -> tuple[bool, bytes]:
-    """Whether a match field is a vendor's, and its bytes."""
-    buffer = bytearray()
-    ofp.oxm_serialize(*ofp.oxm_from_user(*field), buffer, 0)
-    return buffer[:2] != b"\x80\x00", bytes(buffer)
+    table, priority, match = flow.key
+    start = FLOW_MOD.pack(flow.cookie, cookie_mask, table, command, 0, 0, priority, *ANYWHERE, 0)
+    return Packed(ofp.OFPT_FLOW_MOD, start + padded(match) + instructions)
 
 
 @lru_cache(16384)
-def _instructions(
-    actions: Actions, meter: int | None, goto: int | None, deferred: Actions, metadata: int | None
-) -> bytes:
+def _instructions(effects: Effects) -> bytes:
     instructions = []
-    if meter is not None:
-        instructions.append(parser.OFPInstructionMeter(meter))
-    for kind, some in ((ofp.OFPIT_APPLY_ACTIONS, actions), (ofp.OFPIT_WRITE_ACTIONS, deferred)):
-        if some:
-            instructions.append(parser.OFPInstructionActions(kind, _actions(some)))
-    if metadata is not None:
-        instructions.append(parser.OFPInstructionWriteMetadata(metadata, _ALL_ONES))
-    if goto is not None:
-        instructions.append(parser.OFPInstructionGotoTable(goto))
+    if effects.meter is not None:
+        instructions.append(parser.OFPInstructionMeter(effects.meter))
+    lists = {ofp.OFPIT_APPLY_ACTIONS: effects.actions, ofp.OFPIT_WRITE_ACTIONS: effects.deferred}
+    for kind, actions in lists.items():
+        if actions:
+            instructions.append(parser.OFPInstructionActions(kind, _actions(actions)))
+    if effects.metadata is not None:
+        instructions.append(parser.OFPInstructionWriteMetadata(effects.metadata, _ALL_ONES))
+    if effects.goto is not None:
+        instructions.append(parser.OFPInstructionGotoTable(effects.goto))
     return b"".join(map(_serialized, instructions))
 
 
 @lru_cache(4096)
-def _bucket(actions: Actions) -> bytes:
-    return _serialized(parser.OFPBucket(actions=_actions(actions)))
+def _bucket(actions: Actions, watched: int | None) -> bytes:
+    port = ofp.OFPP_ANY if watched is None else watched
+    return _serialized(parser.OFPBucket(watch_port=port, actions=_actions(actions)))
+
+
+@lru_cache(4096)
+def _packet_out_start(ports: tuple[int, ...]) -> bytes:
+    """All of a packet-out's body but its frame."""
+    actions = b"".join(
+        _OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, port, ofp.OFPCML_NO_BUFFER) for port in ports
+    )
+    return _PACKET_OUT.pack(ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, len(actions)) + actions
 
 
 def _actions(actions: Actions) -> list[Any]:

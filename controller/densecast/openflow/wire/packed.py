@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from densecast.openflow.ryu import ofp
 
 HEADER = struct.Struct("!BBHI")
+MOST_BODY = 0xFFFF - HEADER.size
 
 
 class Packed(NamedTuple):

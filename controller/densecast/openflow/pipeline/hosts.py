@@ -1,0 +1,35 @@
+"""What a switch holds for one host."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from densecast.engine.forwarding import HostPlan
+from densecast.engine.output import HostId
+from densecast.openflow.entries import Effects, Entry
+from densecast.openflow.pipeline import tables
+from densecast.openflow.pipeline.meters import LINK, MeterName
+from densecast.openflow.pipeline.pipeline import Pipeline, copies, vlan_vid
+
+
+def host_entries(host: HostId, plan: HostPlan, pipeline: Pipeline) -> Iterator[Entry]:
+    """The flows that accept a host's frames, and send on those that are for it."""
+    vid = vlan_vid(host.vlan)
+    if plan.in_port is not None:
+        yield from pipeline.flows(
+            tables.KNOWN_SENDER, in_port=plan.in_port, eth_src=host.mac, vlan_vid=vid
+        )
+    if (port := plan.out_port) is None:
+        return
+    actions = copies((port,), (port,) * plan.untagged).actions
+    if pipeline.has_protect_table:
+        (key,) = pipeline.keys(tables.HOST, eth_dst=host.mac, vlan_vid=vid)
+        yield from pipeline.flow(
+            key, Effects(deferred=actions, metadata=port, goto=tables.HOST.goto)
+        )
+        return
+    allowance = pipeline.allowances.get(MeterName(LINK, port))
+    direct = pipeline.flows(tables.HOST_DIRECT, actions, allowance, eth_dst=host.mac, vlan_vid=vid)
+    yield from direct
+    if len(direct) > 1:  # It has a meter, which address resolution must not wait behind.
+        yield from pipeline.flows(tables.HOST_RESOLUTION, actions, eth_dst=host.mac, vlan_vid=vid)

@@ -1,0 +1,190 @@
+"""Making a rule's flows for one switch, with the groups and meters that it can give them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from densecast.openflow.entries import (
+    POP,
+    Actions,
+    Effects,
+    Entry,
+    Flow,
+    FlowKey,
+    Group,
+    Key,
+    Meter,
+    PartKey,
+)
+from densecast.openflow.pipeline.abilities import (
+    FAILOVER,
+    PROTECT_TABLE,
+    SEVERAL_OUTPUTS,
+    Abilities,
+)
+from densecast.openflow.pipeline.cookies import MARK
+from densecast.openflow.pipeline.ids import Ids
+from densecast.openflow.pipeline.meters import LINK, Allowance, MeterName, Meters
+from densecast.openflow.pipeline.tables import PROTECT, TAGGED, Rule
+from densecast.openflow.wire.errors import Cause
+from densecast.openflow.wire.features import GroupFeatures, MeterFeatures
+from densecast.openflow.wire.matches import match
+
+MOST_COPIES = 1000
+"""One flow or group makes no more copies than this, so that it fits into a message."""
+
+_effects = lru_cache(16384)(Effects)
+"""Flows that do the same share one object."""
+
+
+class Copies(NamedTuple):
+    """Two ways to send a frame to some ports: as one list of actions, and as a group's buckets."""
+
+    actions: Actions = ()
+    buckets: tuple[Actions, ...] = ()
+
+
+@lru_cache(4096)
+def copies(ports: tuple[int, ...], untagged: tuple[int, ...], queue: int | None = None) -> Copies:
+    """Send a frame to `ports`, and take its tag off for those of them that are `untagged`."""
+    queued = () if queue is None or not ports else (("queue", queue),)
+    plain = [("output", port) for port in untagged]
+    tagged = [("output", port) for port in ports if port not in untagged]
+    return Copies(
+        actions=(*queued, *tagged, *[POP] * bool(plain), *plain),
+        buckets=tuple([(*queued, *[POP] * (port in untagged), ("output", port)) for port in ports]),
+    )
+
+
+def vlan_vid(vlan: int) -> int:
+    """The value by which OpenFlow matches a VLAN. The untagged segment is VLAN 0."""
+    return TAGGED | vlan if vlan else 0
+
+
+class Pipeline:
+    """One switch's abilities and ids. A flow that the switch could not take is left out.
+
+    `allowances` has what the meters of other traffic are to pass. `inherited` has what the switch
+    held when it connected, so that a flow which is still wanted keeps its group and its meter.
+    """
+
+    def __init__(self, tables: int, groups: GroupFeatures, meters: MeterFeatures) -> None:
+        self.abilities = Abilities()
+        self.groups = Ids[Hashable](groups.copying)
+        self.meters = Meters(meters)
+        self.allowances: dict[MeterName, Allowance] = {}
+        self.inherited: Mapping[Key, Entry] = {}
+        self._most_buckets = MOST_COPIES
+        self.abilities.declare_tables(tables)
+        declared = {"group": groups.copying, FAILOVER: groups.failover, "meter": meters.most}
+        self.abilities.lacking.update(need for need, most in declared.items() if not most)
+
+    @property
+    def consequences(self) -> list[str]:
+        """How the switch falls short, each as a sentence about it."""
+        return self.abilities.consequences + self.meters.consequences
+
+    @property
+    def has_protect_table(self) -> bool:
+        """Whether unicast is metered in a table of its own, rather than by each host's flow."""
+        can = self.abilities.can
+        return all(can(need, PROTECT) for need in ("meter", *PROTECT_TABLE))
+
+    def ids(self, kind: str) -> Ids[Any]:
+        return self.groups if kind == "group" else self.meters.ids
+
+    def protects(self, port: int) -> bool:
+        """Whether a meter holds back the other traffic that a port sends."""
+        name, ids = MeterName(LINK, port), self.meters.ids
+        if name in ids.by_name or self.has_protect_table:
+            return name in ids.by_name
+        # The meter comes with the first flow that leads a host's unicast to that port.
+        usable = "meter" not in self.abilities.lacking and name not in ids.refused
+        return usable and name in self.allowances and ids.has_room()
+
+    def keys(self, rule: Rule, **values: Any) -> tuple[FlowKey, ...]:
+        """The keys of a rule's flows, with these values for the fields that it leaves open."""
+        if values.get("vlan_vid") == 0 and not self.abilities.can("vlan_vid", rule.table):
+            del values["vlan_vid"]
+        return _keys(rule, tuple(values.items()))
+
+    def flows(
+        self, rule: Rule, actions: Actions = (), allowance: Allowance | None = None, **values: Any
+    ) -> list[Entry]:
+        """A rule's flows for some values of its fields, and the meter of their allowance."""
+        effects, keys = _effects(rule.actions + actions, goto=rule.goto), self.keys(rule, **values)
+        return [entry for key in keys for entry in self.flow(key, effects, allowance)]
+
+    def flow(
+        self, key: FlowKey, effects: Effects, allowance: Allowance | None = None, cookie: int = MARK
+    ) -> list[Entry]:
+        """One flow, after its meter if it can have one."""
+        if not self.abilities.allows(key, effects):
+            return []
+        if allowance and self.abilities.can("meter", key.table):
+            meter = self.meters.make(allowance, next(iter(self._inherited(key, "meter")), None))
+            if meter:
+                return [meter, Flow(key, cookie, _effects(*effects._replace(meter=meter.id)))]
+        return [Flow(key, cookie, effects)]
+
+    def replicate(
+        self, key: FlowKey, name: Hashable, copies: Copies, prefer_group: bool
+    ) -> tuple[list[Group], Effects] | None:
+        """The groups and the effects by which a flow makes copies. None if it cannot make them."""
+        can, buckets, most = self.abilities.can, copies.buckets, self._most_buckets
+        if len(buckets) <= 1:
+            return [], _effects(copies.actions)
+        fits = len(buckets) <= MOST_COPIES and can(SEVERAL_OUTPUTS, key.table)
+        if (
+            (prefer_group or not fits)
+            and can("group", key.table)
+            and self.abilities.allows(key, Effects())
+        ):
+            inherited, groups = iter(self._inherited(key, "group")), []
+            for first in range(0, len(buckets), most):
+                if (id := self.groups.take((name, first), next(inherited, None))) is None:
+                    break
+                groups.append(Group(id, buckets[first : first + most]))
+            else:
+                return groups, _effects(tuple([("group", group.id) for group in groups]))
+        return ([], _effects(copies.actions)) if fits else None
+
+    def retuned(self, allowances: Iterable[Allowance]) -> list[Meter]:
+        """Take new allowances for other traffic, and return those of their meters that have ids."""
+        known = {new.name: new for new in allowances if new.name in self.allowances}
+        self.allowances |= known
+        numbered = [new for name, new in known.items() if name in self.meters.ids.by_name]
+        return [meter for meter in map(self.meters.make, numbered) if meter]
+
+    def forget(self, key: PartKey) -> None:
+        """Free the id of a group or a meter that has been deleted."""
+        self.ids(key.kind).release(key.id)
+        if key.kind == "group":
+            self.groups.refused.clear()  # There may be room for them now.
+
+    def adapt(self, part: Group | Meter, cause: Cause, installed: bool, any_accepted: bool) -> bool:
+        """Ask for something else after a refusal. False if its flows must now do without it."""
+        ids = self.ids(part.key.kind)
+        if not installed and ids.step_aside(part.id, cause, any_accepted):
+            return True
+        if isinstance(part, Meter):
+            adapted = self.meters.adapt(part, cause)
+        elif adapted := cause is Cause.TOO_MANY_BUCKETS and len(part.buckets) > 2:
+            self._most_buckets = min(self._most_buckets, len(part.buckets) - 1)
+        if not adapted:
+            ids.refuse(part.id)
+        if not installed:
+            ids.release(part.id)
+        return adapted
+
+    def _inherited(self, key: FlowKey, kind: str) -> list[int]:
+        parts = self.inherited[key].parts if key in self.inherited else []
+        return [part.id for part in parts if part.kind == kind]
+
+
+@lru_cache(32768)
+def _keys(rule: Rule, values: tuple[tuple[str, Any], ...]) -> tuple[FlowKey, ...]:
+    matches = [match(**fields, **dict(values)) for fields in rule.matches]
+    return tuple([FlowKey(rule.table, rule.priority, fields) for fields in matches])

@@ -1,0 +1,119 @@
+"""Which switches are in use, and what the engine and the operator are told about them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from densecast.engine.engine import Engine
+from densecast.openflow.entries import Flow
+from densecast.openflow.session import Session
+from densecast.openflow.sync import audit
+from densecast.openflow.sync.conditions import Condition, condition_of
+from densecast.openflow.sync.foreign import Removed
+from densecast.openflow.sync.installer import Installer
+from densecast.openflow.sync.restoration import Differences, describe
+from densecast.openflow.sync.survey import Survey
+from densecast.openflow.sync.tables import Receipt, Tables
+from densecast.openflow.wire.ports import read_port
+
+MOST_REPEATS = 5
+"""A switch that needs the same restoration over and over is logged this many times."""
+
+
+class _Restored(NamedTuple):
+    text: str = ""
+    time: float = 0.0
+    repeats: int = 0
+
+
+class Keeper:
+    """Hands each usable switch to the engine, the installer and the audit, and takes it back."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.installer = Installer(engine, self._reviewed)
+        self.conditions: dict[int, Condition] = {}
+        self.note = engine.note
+        self._engine = engine
+        self._audit = audit.Audit(self._audited)
+        self._newcomers: dict[int, int] = {}
+        self._removed: list[Removed] = []
+        self._restored: dict[int, _Restored] = {}
+
+    def take_on(self, session: Session, survey: Survey, keeps_foreign: bool) -> None:
+        """Start to use a switch that has just been read, if it can be used."""
+        switch = session.datapath.id
+        tables = Tables(session, survey, keeps_foreign, reporter=self)
+        self._report(switch, tables)
+        if self.conditions[switch].usable:
+            self._announce(switch, tables)
+            self._newcomers[switch] = session.changes_sent
+            self._audit.add(switch, tables, self._engine.now)
+            self.installer.attach(switch, tables)
+
+    def drop(self, switch: int) -> None:
+        """Stop using a switch that has disconnected."""
+        self._release(switch)
+        if self.conditions.pop(switch, Condition()).usable:
+            self._engine.switch_down(switch)
+
+    def step(self, suspects: Collection[int]) -> None:
+        self.installer.step()
+        self.installer.touched.update(self._audit.step(self._engine.now, suspects))
+
+    def save(self, removed: Iterable[Removed]) -> None:
+        self._removed += removed
+
+    def take_removed(self) -> list[Removed]:
+        removed, self._removed = self._removed, []
+        return removed
+
+    def _announce(self, switch: int, tables: Tables) -> None:
+        ports = map(read_port, tables.session.datapath.ports.values())
+        self._engine.switch_up(switch, [port for port in ports if port])
+
+    def _release(self, switch: int) -> None:
+        self.installer.detach(switch)
+        self._audit.remove(switch)
+        self._newcomers.pop(switch, None)
+
+    def _reviewed(self, switch: int, receipt: Receipt) -> None:
+        """Take what a batch has shown of a switch. Foreign entries go once it is seen to work."""
+        tables = self.installer.tables[switch]
+        if switch in self._newcomers and not (receipt.retry or tables.pipeline.abilities.obstacle):
+            if not all(isinstance(entry, Flow) for entry in tables.remove_foreign()):
+                self.installer.renew(switch)  # The ids of their groups and meters are now free.
+            if self._newcomers.pop(switch) != tables.session.changes_sent:
+                self._audit.hurry(switch)  # To see how it reads back what it was sent.
+        self._report(switch, tables)
+
+    def _audited(self, switch: int, differences: Differences) -> None:
+        if (tables := self.installer.tables.get(switch)) is None:
+            return
+        self._report(switch, tables)
+        if not differences:
+            return
+        text = f"had its tables changed by someone else ({describe(differences)}); restoring"
+        last, now = self._restored.get(switch, _Restored()), self._engine.now
+        again = text == last.text and now < last.time + 3 * audit.INTERVAL_SECONDS
+        repeats = last.repeats + 1 if again else 1
+        self._restored[switch] = _Restored(text, now, repeats)
+        if repeats <= MOST_REPEATS:
+            self.note(switch, text + "; repeats will not be logged" * (repeats == MOST_REPEATS))
+        if differences["missing", "flow"]:
+            self._announce(switch, tables)
+
+    def _report(self, switch: int, tables: Tables) -> None:
+        """Bring a switch's condition up to date, and give it up if it has proved unusable."""
+        before = self.conditions.get(switch, Condition())
+        condition = condition_of(tables, has_vlans=bool(self._engine.view.config.vlans))
+        news = [clause for clause in condition.clauses if clause not in before.clauses]
+        self.conditions[switch] = condition._replace(
+            since=self._engine.now if news else before.since
+        )
+        for clause in news:
+            self.note(switch, clause, once=True)
+        if before.usable and not condition.usable:
+            self._release(switch)
+            self._engine.switch_unusable(switch)
+            tables.withdraw(self.installer.patience)

@@ -1,0 +1,221 @@
+"""One switch's tables: our entries and other people's, and what follows from its refusals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from densecast.openflow.entries import Effects, Entry, Flow, Key, Meter, PartKey, kind_of
+from densecast.openflow.pipeline.abilities import ESSENTIAL
+from densecast.openflow.pipeline.cookies import MARK, is_channels
+from densecast.openflow.pipeline.tables import PUNT
+from densecast.openflow.session import Session
+from densecast.openflow.sync.foreign import Foreign, Removed
+from densecast.openflow.sync.mirror import BASE, Mirror, Owner, Refusal, Refusals
+from densecast.openflow.sync.survey import Contents, Survey
+from densecast.openflow.wire.errors import Cause
+
+LEFTOVER, STUCK = "leftover", "stuck"
+"""The owners of what a switch held of ours when it connected, and of what it will not delete."""
+
+_UNLISTED = "does not list its {}s in a form that can be read; changes by others there go unseen"
+
+
+class Reporter(Protocol):
+    """Where one switch's tables send their news."""
+
+    def note(self, switch: int, text: str, once: bool = False) -> None: ...
+
+    def save(self, removed: Iterable[Removed]) -> None: ...
+
+
+@dataclass
+class Receipt:
+    """A confirmed batch. Owners in `retry` were refused something, and may do better at once.
+
+    The others that were refused something are in `refused`, and in `full` too if for lack of room.
+    If the switch `learned` a limit, all its entries should be made anew.
+    """
+
+    retry: set[Owner] = field(default_factory=set)
+    refused: set[Owner] = field(default_factory=set)
+    full: set[Owner] = field(default_factory=set)
+    learned: bool = False
+
+
+class Tables:
+    """Holds a switch's pipeline, the mirror of our entries, and the foreign ones.
+
+    `troubles` has sentences about the switch that its pipeline does not know of.
+    """
+
+    def __init__(
+        self, session: Session, survey: Survey, keeps_foreign: bool, reporter: Reporter
+    ) -> None:
+        self.session = session
+        self.features = self.pipeline = survey.pipeline
+        self.mirror = Mirror(session, self.pipeline.forget, self._keep_stuck)
+        self.foreign = Foreign(session)
+        self.keeps_foreign = keeps_foreign
+        self.troubles: dict[str, None] = {}
+        self._reporter = reporter
+        self.pipeline.inherited = ours = survey.contents.ours()
+        self.mirror.adopt(LEFTOVER, ours.values())
+        for key in ours:
+            if isinstance(key, PartKey):
+                self.pipeline.ids(key.kind).inherited.add(key.id)
+        self.take_stock(survey.contents, ours)
+        if keeps_foreign:
+            self.mirror.reserved = self.foreign.records
+        elif not self.pipeline.abilities.obstacle:  # Our own flows may replace some of them.
+            reporter.save(self.foreign.saved(self.foreign.entries()))
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of entry that the switch can hold."""
+        return ["flow", *[kind for kind in ("group", "meter") if self.pipeline.ids(kind).most]]
+
+    def note(self, text: str, once: bool = True) -> None:
+        self._reporter.note(self.session.datapath.id, text, once)
+
+    @property
+    def lists_flows(self) -> bool:
+        return _UNLISTED.format("flow") not in self.troubles
+
+    def set_trouble(self, sentence: str, holds: bool = True) -> None:
+        if holds:
+            self.troubles[sentence] = None
+        else:
+            self.troubles.pop(sentence, None)
+
+    def take_stock(self, contents: Contents, ours: Mapping[Key, Entry]) -> None:
+        """Note which of a switch's entries are other people's, and which kinds it did not list."""
+        self.foreign.update(contents.without(ours.keys()))
+        self.set_trouble("does not delete some foreign entries; they stay", self.foreign.stuck)
+        for kind in self.kinds:
+            self.set_trouble(_UNLISTED.format(kind), kind not in contents.kinds)
+            if kind != "flow" and kind in contents.kinds:
+                parts = [key for key in self.foreign.records if isinstance(key, PartKey)]
+                self.pipeline.ids(kind).others = {key.id for key in parts if key.kind == kind}
+
+    def remove_foreign(self) -> list[Entry]:
+        """Unless they are to be kept, log, save and delete the foreign entries, and return them."""
+        if self.keeps_foreign or not self.foreign.records:
+            return []
+        removed = list(self.foreign.saved(self.foreign.untouched()))
+        self._reporter.save(removed)
+        for saved in removed:
+            self.note(f"had a foreign entry, now removed and saved: {saved.text}", once=False)
+        for key in self.foreign.records.keys() & self.mirror.entries.keys():
+            del self.foreign.records[key]  # One of ours replaces it.
+        deleted = self.foreign.remove(self.mirror.keeps_cookies)
+        for entry in deleted:
+            if isinstance(entry.key, PartKey):
+                self.pipeline.forget(entry.key)
+        return deleted
+
+    def apply(
+        self,
+        wanted: Mapping[Owner, Iterable[Entry]],
+        patience: float,
+        then: Callable[[Receipt], None],
+        break_first: bool = False,
+    ) -> None:
+        """Make each owner's entries these, and call back with what the switch made of that."""
+        self.mirror.apply(
+            wanted, patience, lambda refusals: then(self._judge(refusals)), break_first
+        )
+
+    def withdraw(self, patience: float) -> None:
+        """Delete all our entries."""
+        self.mirror.apply(dict.fromkeys(self.mirror.owned, ()), patience, lambda _: None)
+
+    def retune(self, meters: Iterable[Meter], on_refused: Callable[[], None]) -> None:
+        """Change the rates of installed meters, ahead of whatever is sent next."""
+
+        def refused(refusal: Refusal) -> None:
+            self._adapt(refusal)
+            on_refused()
+
+        changed = [meter for meter in meters if self.mirror.entries.get(meter.key, meter) != meter]
+        for meter in changed:
+            self.mirror.write(BASE, meter, refused)
+        if changed:
+            self.session.barrier()
+
+    def _judge(self, refusals: Refusals) -> Receipt:
+        """Learn what can be learned from a batch's refusals, and say what each owner should do."""
+        receipt = Receipt()
+        if not refusals.writes:
+            return receipt
+        parts = {r.entry.key: r for r in refusals.writes if not isinstance(r.entry, Flow)}
+        for refusal in parts.values():
+            self._adapt(refusal)
+            receipt.retry.add(refusal.owner)
+        flows = []
+        for refusal in refusals.writes:
+            if any(key in parts or key not in self.mirror.entries for key in refusal.entry.parts):
+                receipt.retry.add(refusal.owner)
+            elif isinstance(refusal.entry, Flow):
+                flows.append((refusal.entry, refusal))
+        receipt.learned = self._learn(flows)
+        for flow, (owner, _, _, error) in flows:
+            full = error.cause is Cause.FULL
+            # A table that was full has room now that the owner's old flows are gone.
+            if (
+                not self.pipeline.abilities.allows(flow.key, flow.effects)
+                or owner in refusals.shrunk
+            ):
+                receipt.retry.add(owner)
+            else:
+                receipt.refused.add(owner)
+                receipt.full.update([owner] * full)
+                self.note(f"refused a flow for table {flow.key.table} ({error.name})")
+        receipt.refused -= receipt.retry
+        receipt.full -= receipt.retry
+        return receipt
+
+    def _learn(self, refused: list[tuple[Flow, Refusal]]) -> bool:
+        """Find what the switch lacks. True if that explains any of the refused flows.
+
+        The base shows much at once, so any error but a full table counts there. Elsewhere the error
+        must say that something is not supported, and cannot make the switch unusable.
+        """
+        in_base = [f for f, r in refused if r.owner == BASE and r.error.cause is not Cause.FULL]
+        unsupported = [f for f, r in refused if r.error.cause is Cause.UNSUPPORTED]
+        if not (in_base or unsupported):
+            return False
+        abilities = self.pipeline.abilities
+        held = [entry for entry in self.mirror.entries.values() if isinstance(entry, Flow)]
+        abilities.learn([flow for flow in in_base if flow in unsupported], held, spared=frozenset())
+        abilities.learn([*(in_base if held else ()), *unsupported], held, spared=ESSENTIAL)
+        learned = not all(abilities.allows(flow.key, flow.effects) for flow, _ in refused)
+        if learned:
+            self.pipeline.groups.refused.clear()
+        return learned
+
+    def _adapt(self, refusal: Refusal) -> None:
+        _, part, before, error = refusal
+        assert not isinstance(part, Flow)
+        kind = kind_of(part.key)
+        any_accepted = any(kind_of(key) == kind for key in self.mirror.entries)
+        if not self.pipeline.adapt(part, error.cause, before is not None, any_accepted):
+            self.note(f"refused a {kind} ({error.name}); doing without it")
+
+    def _keep_stuck(self, refusal: Refusal) -> None:
+        """Keep an entry that the switch will not delete.
+
+        The flow of a channel or a host is made to do what a miss would: ask the controller.
+        """
+        owner, entry, _, error = refusal
+        self.set_trouble(f"refuses to delete entries ({error.name}); they stay in its tables")
+        if entry.key in self.mirror.entries:
+            return
+        if isinstance(entry, Flow) and (is_channels(entry) or owner not in (BASE, LEFTOVER)):
+            entry = Flow(entry.key, MARK, Effects(goto=PUNT))
+            self.mirror.write(STUCK, entry, lambda _: None)
+            self.session.barrier()
+        self.mirror.adopt(STUCK, [entry])
+        if isinstance(entry.key, PartKey):
+            self.pipeline.ids(entry.key.kind).inherited.add(entry.key.id)

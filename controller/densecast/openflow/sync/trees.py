@@ -1,0 +1,194 @@
+"""How far each channel's tree has got in the switches, and which of them take a step next.
+
+A channel takes one step at a time. It waits until every switch has confirmed its last one, until
+each switch of the next has room in its window, and before a turn until the stream has had time to
+cross the new branch. Where switches are short of room, the dearest channels go first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from densecast.engine.forwarding import Forwarding, Hop
+from densecast.network.links import Port
+from densecast.openflow.session import LEAST_WINDOW
+from densecast.openflow.sync.rollout import Hops, Step, next_step, way_up
+from densecast.openflow.sync.tables import Tables
+
+CHANGES_PER_HOP = 2
+
+CROSSING_MARGIN = 1.25
+"""A switch turns to a new branch after this many times the stream's measured way to it."""
+
+
+class Batch(NamedTuple):
+    """Hops to send to one switch together."""
+
+    switch: int
+    hops: Hops
+    break_first: bool
+
+
+class _Crossing(NamedTuple):
+    step: Step
+    until: float
+
+
+class Trees:
+    def __init__(
+        self, forwarding: Forwarding, links: Container[Port], tables: Mapping[int, Tables]
+    ) -> None:
+        self._links = links
+        self._forwarding = forwarding
+        self._tables = tables
+        self._installed: dict[int, dict[int, Hop]] = {}
+        self._wanted: dict[int, Mapping[int, Hop]] = {}
+        self._stale: set[int] = set()
+        self._awaited: dict[int, set[int]] = {}
+        self._parked: dict[int, set[int]] = {}
+        self._crossing: dict[int, _Crossing] = {}
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._stale)
+
+    @property
+    def settled(self) -> bool:
+        return not (self._stale or self._awaited or self._parked or self._crossing)
+
+    def installed(self, number: int, switch: int) -> Hop | None:
+        return self._installed.get(number, {}).get(switch)
+
+    def wanted_at(self, switch: int) -> Hops:
+        """The hops that a switch should have, by channel, with the dearest first."""
+        numbers = self._by_rank(self._forwarding.channels_at(switch))
+        return {number: self._hops(number).get(switch) for number in numbers}
+
+    def unwatched(self, switch: int, numbers: Iterable[int]) -> Iterator[int]:
+        """Those of some channels whose hop at a switch only drops, and is to stay so."""
+        for number in numbers:
+            hop = self.installed(number, switch)
+            at_rest = number not in self._awaited and hop == self._hops(number).get(switch)
+            if hop and not hop.outputs and at_rest:
+                yield number
+
+    def mark(self, numbers: Iterable[int]) -> None:
+        """Note that the engine may want these channels otherwise."""
+        for number in numbers:
+            self._stale.add(number)
+            self._wanted.pop(number, None)
+
+    def step(self, now: float) -> None:
+        """Wake the channels whose stream has crossed, or whose switch has room again."""
+        self._stale.update(n for n, crossing in self._crossing.items() if crossing.until <= now)
+        for switch in list(self._parked):
+            self.unpark(switch)
+
+    def unpark(self, switch: int) -> None:
+        """Wake the channels that wait for room at a switch, if it has some."""
+        if switch in self._parked and (switch not in self._tables or self._room(switch) > 0):
+            self._stale |= self._parked.pop(switch)
+
+    def next_batches(self, now: float) -> list[Batch]:
+        """Take the next step of every stale channel that is not waiting."""
+        numbers, self._stale = self._stale - self._awaited.keys(), set()
+        shared: dict[tuple[int, bool], Hops] = {}
+        alone: list[Batch] = []
+        room: dict[int, int] = {}
+        steps = {n: step for n in numbers if (step := self._next_step(n, now))}
+        for number in self._by_rank(steps):
+            step = steps[number]
+            for switch in step.hops.keys() - room.keys():
+                room[switch] = self._room(switch)
+            if full := [switch for switch in step.hops if room[switch] <= 0]:
+                self._parked.setdefault(full[0], set()).add(number)
+                continue
+            self._crossing.pop(number, None)
+            self._awaited[number] = set(step.hops)
+            for switch, hop in step.hops.items():
+                room[switch] -= CHANGES_PER_HOP
+                # A switch takes the stream twice from its new flow until its old one is deleted.
+                if step.turns:
+                    alone.append(Batch(switch, {number: hop}, break_first=False))
+                else:
+                    shared.setdefault((switch, step.revives), {})[number] = hop
+        return [Batch(switch, hops, revives) for (switch, revives), hops in shared.items()] + alone
+
+    def await_hops(self, switch: int, hops: Hops) -> None:
+        for number in hops:
+            self._awaited.setdefault(number, set()).add(switch)
+
+    def arrived(self, number: int, switch: int, hop: Hop | None, go_on: bool = True) -> None:
+        """Note what a switch now holds for a channel, and whether that may take another step."""
+        installed = self._installed.setdefault(number, {})
+        if hop:
+            installed[switch] = hop
+        else:
+            installed.pop(switch, None)
+            if not installed:
+                del self._installed[number]
+        awaited = self._awaited.get(number, set())
+        awaited.discard(switch)
+        if not awaited:
+            self._awaited.pop(number, None)
+            if go_on:
+                self._stale.add(number)
+
+    def lose(self, switch: int, numbers: Iterable[int]) -> None:
+        """Stop counting on a switch for these channels, and for any that waits for it."""
+        waiting = [number for number, switches in self._awaited.items() if switch in switches]
+        for number in {*numbers, *waiting}:
+            self.arrived(number, switch, None)
+        self.unpark(switch)
+
+    @contextmanager
+    def undisturbed(self) -> Iterator[None]:
+        """Let hops that arrive meanwhile wake no channel: their switch was in step already."""
+        stale, self._stale = self._stale, set()
+        yield
+        self._stale = stale
+
+    def _next_step(self, number: int, now: float) -> Step | None:
+        """A channel's next step. None if it has none, or its stream is still on its way."""
+        wanted, installed = self._hops(number), self._installed.get(number, {})
+        crossing = self._crossing.pop(number, None)
+        if wanted == installed:
+            return None
+        reachable = wanted
+        if not wanted.keys() <= self._tables.keys():
+            reachable = {switch: hop for switch, hop in wanted.items() if switch in self._tables}
+        step = next_step(installed, reachable, self._upstream)
+        if step.turns:
+            if not crossing or crossing.step != step:
+                seconds = max(self._delay(switch, wanted) for switch in step.hops)
+                crossing = _Crossing(step, now + CROSSING_MARGIN * seconds)
+            self._crossing[number] = crossing
+            if now < crossing.until:
+                return None
+        return step if step.hops else None
+
+    def _hops(self, number: int) -> Mapping[int, Hop]:
+        """A channel's wanted hops, asked for again only once an output has named it."""
+        if number not in self._wanted and (hops := self._forwarding.hops(number)):
+            self._wanted[number] = hops
+        return self._wanted.get(number, {})
+
+    def _by_rank(self, numbers: Iterable[int]) -> list[int]:
+        """Some channels, with the dearest first if a slow switch could not take them at once."""
+        listed = list(numbers)
+        slow = len(listed) * CHANGES_PER_HOP > LEAST_WINDOW
+        return sorted(listed, key=self._forwarding.rank, reverse=True) if slow else listed
+
+    def _room(self, switch: int) -> int:
+        return self._tables[switch].session.room
+
+    def _delay(self, switch: int, hops: Mapping[int, Hop]) -> float:
+        """The seconds that a stream takes from its source to a switch."""
+        way = way_up(switch, hops, self._upstream)
+        return sum(self._forwarding.delay(below, hops[below].in_port) for below in way)
+
+    def _upstream(self, switch: int, in_port: int) -> int | None:
+        port = self._forwarding.upstream(switch, in_port)
+        return port.switch if port and port in self._links else None
