@@ -104,6 +104,7 @@ class Wiring(Part):
             stream_share=self._settings.stream_share(tail),
             cost=self._settings.cost(tail, head),
             delay=delay,
+            names=(self._settings.name(tail.switch), self._settings.name(head.switch)),
         )
         if not wanted.open:
             self._bridges.forget(tail)
@@ -126,4 +127,4 @@ class Wiring(Part):
         return ASSUMED_SPEED_BPS
 
 
-_TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay")
+_TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay", "names")
