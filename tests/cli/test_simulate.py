@@ -105,6 +105,31 @@ def test_a_policy_that_raises_exits_1_and_is_named(densecast, tmp_path):
     assert "ZeroDivisionError" in densecast("simulate", *RING, "--policy", "bad:Bad", code=1).stderr
 
 
+def test_a_policy_s_prints_and_misspelt_methods_go_to_standard_error(densecast, tmp_path):
+    (tmp_path / "joins.csv").write_text("time,node,group,source\n0,s1,239.1.0.1,s2\n")
+    (tmp_path / "mine.py").write_text(
+        "from densecast import BranchPolicy\nclass Mine(BranchPolicy):\n"
+        "    def accept(self, branch, revenue): return False\n"
+        "    def price(self, branch): return print('asked') or 0\n"
+    )
+    done = densecast("simulate", *RING, "--policy", "mine.py:Mine", "--json")
+    assert json.loads(done.stdout)["policies"]["mine.py:Mine"]["revenue"] == 1
+    assert 'calls no method accept; did you mean "accepts"?\nasked' in done.stderr
+
+
+def test_an_example_can_be_printed_and_run_from_any_folder(densecast, tmp_path):
+    assert "example:profit" in densecast("example").stdout
+    (tmp_path / "copy.yaml").write_text(densecast("example", "profit").stdout)
+    words = "--policy", "greedy", "--bound", "--time-limit", "0", "--json"
+    ours, copy = (
+        json.loads(densecast("simulate", name, *words).stdout)
+        for name in ("example:profit", "copy.yaml")
+    )
+    greedy = ours["policies"]["greedy"]
+    assert greedy == copy["policies"]["greedy"]
+    assert greedy["profit"] == greedy["revenue"] - greedy["cost"] < ours["bound"]["profit"]
+
+
 def test_the_citation_has_this_version():
     assert yaml.safe_load((REPOSITORY / "CITATION.cff").read_text())["version"] == __version__
 

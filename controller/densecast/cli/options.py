@@ -70,7 +70,9 @@ def assignment(text: str, keys: Sequence[str]) -> tuple[str, str]:
     if not equals:
         raise InputError(f"--set: {quoted(text)} is not KEY=VALUE, as in horizon=60s")
     if key not in keys:
-        raise InputError(f"--set: {quoted(key)} is not one of {', '.join(keys)}")
+        raise InputError(
+            f"--set: {quoted(key)} is not one of {', '.join(keys)}; for a policy's own, use --param"
+        )
     return key, value.strip()
 
 

@@ -1,5 +1,7 @@
 """The commands `simulate`, which runs each policy once, `report` and `example`."""
 
+import sys
+from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -72,7 +74,8 @@ def _run_each(
     from densecast.simulation.outcomes import OutcomeLog
 
     results, details = {}, {}
-    with progress_bar() as bar:
+    # What a policy prints must not get into the results.
+    with progress_bar() as bar, redirect_stdout(sys.stderr):
         requests = None if bar.disable else sum(1 for _ in experiment.rows)
         for rules in runs:
             advance = partial(bar.advance, bar.add_task(rules.policy, total=requests))

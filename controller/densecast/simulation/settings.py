@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from densecast.admission.catalogue import POLICIES, parameters_of, recipe, with_parameters
 from densecast.admission.policy import BranchPolicy
 from densecast.config import Admission, Links, Tariff
+from densecast.inputs.errors import suggestion
 from densecast.inputs.schema import first_problem
 from densecast.ledger.rules import Rules
 from densecast.simulation.experiment import Experiment, Terms
@@ -74,11 +75,13 @@ def in_force(rules: Rules) -> dict[str, Any]:
 def doubts(
     experiment: Experiment, given: Iterable[str], runs: Collection[tuple[Rules, Terms]]
 ) -> Iterator[str]:
-    """Warn of each given setting that no run uses, and of what the runs need and links lack."""
+    """Warn of each given setting that no run uses, and of what policies or links seem to lack."""
     policies = " or ".join(dict.fromkeys(rules.policy for rules, _ in runs))
     for key in given:
         if all(key in unused_settings(rules) for rules, _ in runs):
             yield f"--{key.replace('_', '-')} has no effect on {policies}"
+    for policy in dict.fromkeys(rules.policy for rules, _ in runs):
+        yield from _misspelt_methods(policy)
     pricings = {rules.pricing for rules, _ in runs}
     if "cost" in pricings and not experiment.has_costs:
         yield "no link has a cost, so each costs 1; give a cost column, or --cost-from length"
@@ -89,6 +92,16 @@ def doubts(
             f"{delays.count(0)} of {len(delays)} one-way links have no delay, which counts as 0;"
             " give a delay column, or --delay-from length"
         )
+
+
+def _misspelt_methods(policy: str) -> Iterator[str]:
+    """Warn of a user's method that is never called, where its name is near one that would be."""
+    kind = recipe(policy).kind
+    base = next(each for each in kind.__mro__ if each.__module__.startswith("densecast."))
+    inherited = [name for name in dir(base) if getattr(kind, name) is getattr(base, name)]
+    for name in sorted(set(dir(kind)) - set(dir(base))):
+        if callable(getattr(kind, name)) and (hint := suggestion(name, inherited, cutoff=0.9)):
+            yield f"{policy}: densecast calls no method {name}{hint}"
 
 
 @lru_cache(256)

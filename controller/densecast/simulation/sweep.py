@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import statistics
+import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
@@ -62,7 +64,8 @@ def grid(experiment: Experiment, rules: Rules, axes: Mapping[str, Sequence[Any]]
 def run_point(experiment: Experiment, point: Point) -> Result:
     drawn = experiment.redrawn(point.rules.seed)
     rows = [row._replace(rate=max(1, round(point.load * row.rate))) for row in drawn.rows]
-    return simulate(replace(drawn, rows=rows, terms=point.terms), point.rules)
+    with redirect_stdout(sys.stderr):  # What a policy prints must not get into the results.
+        return simulate(replace(drawn, rows=rows, terms=point.terms), point.rules)
 
 
 def summary(runs: Mapping[Point, Mapping[str, float | None]]) -> Iterator[Result]:
