@@ -43,7 +43,7 @@ class Engine:
         self._resumed = False
         self.view = View(context, topology, membership, traffic)
         self.forwarding = Forwarding(context, topology, traffic)
-        if ledger.failed:
+        if ledger.has_failed_requests:
             context.submit(Restarted(self.now))
 
     # Time
@@ -67,7 +67,7 @@ class Engine:
             self.resume()
         self._resumed = False
         away = self._topology.away
-        self._membership.step(away)
+        self._membership.step()
         self._topology.step(behind, stalled)
         if self._traffic.step(behind, away) and not self._context.ledger.at_rest:
             self._context.submit(Tick(self.now))
@@ -144,9 +144,9 @@ class Engine:
         notices = self._context.notices
         (notices.note_once if once else notices.note)(f"{self.view.name(switch)} {text}")
 
-    def drop(self, reason: str) -> None:
+    def drop(self, reason: str, switch: int | None = None) -> None:
         """Count something that was refused, for one of `notices.REASONS`."""
-        self._context.notices.drop(reason)
+        self._context.notices.drop(reason, None if switch is None else Port(switch, 0))
 
     # What the operator says
 
@@ -156,7 +156,7 @@ class Engine:
         self._topology.apply_settings()
         self._traffic.sources.apply_settings()
         self._follow_topology()
-        self._membership.apply_settings(self._topology.away)
+        self._membership.apply_settings()
         if self._context.ledger.network.overbooked:
             self._context.submit(Tick(self.now))
 
@@ -174,7 +174,7 @@ class Engine:
         """Take all the work that has gathered since the last call."""
         context = self._context
         self._follow_topology()
-        self._membership.send_reports(self._topology.away)
+        self._membership.send_reports()
         self._topology.send_probes()
         context.output.changes = context.ledger.take_changes()
         self._traffic.follow(context.output.changes)

@@ -24,6 +24,7 @@ REASONS = (
     "receiver_not_allowed",
     "replayed_probe",
     "sender_not_allowed",
+    "source_required",
     "sources_per_record",
     "switch_error",
     "wrong_port",

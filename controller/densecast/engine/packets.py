@@ -7,6 +7,7 @@ from densecast.engine.membership.membership import Membership
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.delivery import Delivery
 from densecast.engine.topology.hosts import Host
+from densecast.engine.topology.senders import sender_of
 from densecast.engine.topology.topology import Topology
 from densecast.engine.traffic.sources import Sources
 from densecast.igmp import frames, wire
@@ -49,13 +50,15 @@ class Packets(Part):
             try:
                 self._receive(port, state.role, frame, is_copy)
             except Malformed:
-                self._notices.drop("malformed")
+                self._notices.drop("malformed", port)
 
     def _receive(self, port: Port, role: str, frame: bytes, is_copy: bool) -> None:
         contents = frames.read(frame)
         packet = contents.packet
         is_membership = packet is not None and wire.is_membership(packet)
         if not (self._reports if is_membership else self._others).allows(port, frame):
+            if is_membership:
+                self._membership.queriers.miss_report(port)
             return
         if frame[6] & 1:
             raise Malformed("sent from a group address")
@@ -69,7 +72,7 @@ class Packets(Part):
             elif not is_copy:
                 self._delivery.forward(port, contents.vlan, frames.strip_tag(frame))
         elif (vlan := self._vlan_of(port, contents)) is None:
-            self._notices.drop("wrong_vlan")
+            self._notices.drop("wrong_vlan", port, *_named_in(contents), vlan=contents.vlan)
         elif packet and is_membership:
             # IGMP and MLD never cross a link, so even on a listening port they come from a host.
             message = wire.parse(packet)
@@ -77,6 +80,8 @@ class Packets(Part):
                 if isinstance(message, Report) and len(message.records) > 1:
                     self._reports.charge(port, frame, len(message.records) - 1)
                 self._membership.receive(host, message)
+            elif not message and role == "edge":
+                self._pass_on(port, vlan, frames.strip_tag(frame))
         elif role == "edge" and (host := self._sender(port, vlan, frame, contents)) and not is_copy:
             self._from_host(host, frames.strip_tag(frame), packet)
 
@@ -107,6 +112,10 @@ class Packets(Part):
         elif frame[:6] != probes.CONTROLLER_MAC:
             self._delivery.forward(port, vlan, frame)
 
+    def _pass_on(self, port: Port, vlan: int, frame: bytes) -> None:
+        """Deliver IGMP of an unknown type, as RFC 4541 asks. No switch forwards IGMP by itself."""
+        (self._delivery.to_all_hosts if frame[0] & 1 else self._delivery.forward)(port, vlan, frame)
+
     def _is_channel(self, group: str) -> bool:
         return not (is_link_local(group) or self._settings.tariffs.is_flooded(group))
 
@@ -116,3 +125,11 @@ class Packets(Part):
             self._membership.follow_channel(id)
         if (channel := self._channels.get(id)) and channel.port == port:
             self._delivery.to_ports(port, id.vlan, frame, channel.ports)
+
+
+def _named_in(contents: Contents) -> tuple[str | None, str | None]:
+    """A frame's sender, and the group that it joins or is sent to, as far as it shows them."""
+    packet, (sender, _) = contents.packet, sender_of(contents)
+    if packet and isinstance(report := wire.parse(packet), Report) and report.records:
+        return sender, report.records[0].group
+    return sender, packet.destination if packet and packet.is_multicast else None

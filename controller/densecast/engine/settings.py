@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from densecast.config import Config
 from densecast.engine.tariffs import Tariffs
 from densecast.engine.vlans import Vlans
 from densecast.inputs.identifiers import LOCAL
 from densecast.network.links import Port, host_port
+from densecast.network.ports import PortDescription
+
+LEAST_REAL_ID = 2**24
+"""A smaller datapath id was chosen by a person. A real one is made from a MAC address."""
 
 
 class Settings:
+    """The configuration with its indexes, and the names of switches."""
+
     def __init__(self, config: Config) -> None:
+        self._own_names: dict[int, str] = {}
+        self._named: dict[str, set[int]] = {}
         self.update(config)
 
     def update(self, config: Config) -> None:
@@ -26,6 +36,7 @@ class Settings:
         self._costs = {p: e.cost for p, e in ports.items() if e.cost is not None}
         self._delays = {p: e.delay for p, e in ports.items() if e.delay is not None}
         self._names = {entry.switch: entry.name for entry in config.switches}
+        self._given_names = set(self._names.values())
 
     def stream_share(self, port: Port) -> float:
         return self._shares.get(port, self.config.links.stream_share)
@@ -38,11 +49,27 @@ class Settings:
         """A link's delay, if one is given for either end of its cable."""
         return self._delays.get(tail, self._delays.get(head))
 
+    def learn_name(self, switch: int, ports: Iterable[PortDescription]) -> None:
+        """Note what a switch calls itself. Open vSwitch names its LOCAL port after the bridge."""
+        name = next((port.name for port in ports if port.number == LOCAL), "")
+        self._named.get(self._own_names.pop(switch, ""), set()).discard(switch)
+        if name.isprintable() and name.strip().lower() not in ("", "local"):
+            self._own_names[switch] = name
+            self._named.setdefault(name, set()).add(switch)
+
     def name(self, node: int) -> str:
-        """A switch's name, or the place of a host port that is a node of its own."""
+        """A switch's name, or the place of a host port that is a node of its own.
+
+        A switch that is not named in the configuration is `s1`, if its id is that small. Otherwise
+        it has its own name, or its id in hexadecimal if that name is missing or is another's too.
+        """
         if port := host_port(node):
             return self.place(port)
-        return self._names.get(node) or f"s{node}"
+        if node in self._names or node < LEAST_REAL_ID:
+            return self._names.get(node) or f"s{node}"
+        own = self._own_names.get(node)
+        unique = own and len(self._named[own]) == 1 and own not in self._given_names
+        return own if own and unique else f"{node:#x}"
 
     def place(self, port: Port) -> str:
         return f"{self.name(port.switch)} port {'local' if port.number == LOCAL else port.number}"

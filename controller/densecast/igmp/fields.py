@@ -15,21 +15,19 @@ REPORT_BYTES = 1224
 
 def read_group(body: bytes, start: int, size: int) -> str:
     """Read a group address of `size` bytes."""
-    if size == 4 and body[start] >> 4 == 0xE:
-        return dotted(body[start : start + 4])
-    if size == 16 and body[start] == 0xFF:
-        return colons(body[start : start + 16])
-    raise Malformed("the group is not a multicast address")
+    if not _is_group(body[start], size):
+        raise Malformed("the group is not a multicast address")
+    return (dotted if size == 4 else colons)(body[start : start + size])
 
 
 def read_records(body: bytes, size: int) -> tuple[Record, ...]:
-    """Read a report's records, skipping those of unknown types."""
+    """Read a report's records, skipping those of an unknown type or for no multicast group."""
     records = []
     start = 8
     for _ in range(body[6] << 8 | body[7]):
         count = int.from_bytes(body[start + 2 : start + 4], "big")
         sources = _read_addresses(body, start + 4 + size, count, size)
-        if 1 <= body[start] <= 6:
+        if 1 <= body[start] <= 6 and _is_group(body[start + 4], size):
             records.append(Record(Change(body[start]), read_group(body, start + 4, size), sources))
         start += 4 + size + size * count + 4 * body[start + 1]
     if start > len(body):
@@ -84,6 +82,10 @@ def encode(value: int, mantissa_bits: int = 4) -> int:
     if exponent > 7:
         return 16 * unit - 1
     return (8 + exponent) * unit + (value >> (exponent + 3)) % unit
+
+
+def _is_group(first_byte: int, size: int) -> bool:
+    return first_byte >> 4 == 0xE if size == 4 else first_byte == 0xFF
 
 
 def _read_addresses(body: bytes, start: int, count: int, size: int) -> tuple[str, ...]:

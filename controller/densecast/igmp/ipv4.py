@@ -28,7 +28,7 @@ def check(packet: Packet) -> None:
 
 
 def parse(packet: Packet) -> Report | Query | None:
-    """Read an IGMP packet. None for a type that a querier must ignore."""
+    """Read an IGMP packet. None for an unknown type, which a switch floods (RFC 4541)."""
     body = packet.payload
     if len(body) < 8:
         raise Malformed("truncated")

@@ -10,6 +10,7 @@ from densecast.igmp.frames import HOP_BY_HOP, ICMPV6, Malformed, Packet, payload
 from densecast.igmp.messages import Change, Query, Record, Report
 
 ALL_NODES, ALL_ROUTERS, ALL_V2_ROUTERS = "ff02::1", "ff02::2", "ff02::16"
+_SITE_ROUTERS = "ff05::2"
 TYPES = _QUERY, _V1_REPORT, _V1_DONE, _V2_REPORT = 130, 131, 132, 143
 _PAD, _ROUTER_ALERT = 0, 5
 _HOP_BY_HOP_HEADER = bytes((ICMPV6, 0, _ROUTER_ALERT, 2, 0, 0, 1, 0))
@@ -52,9 +53,12 @@ def parse(packet: Packet) -> Report | Query:
         routers = ALL_ROUTERS if kind == _V1_DONE else ""
     if packet.destination != routers and all(packet.destination != r.group for r in records):
         raise Malformed("sent to the wrong address")
-    if packet.source == ANY6 and not all(is_link_local(record.group) for record in records):
+    if packet.source == ANY6:
         # A host with no address yet may join the groups that it needs to get one (RFC 3590).
-        raise Malformed("not sent from a link-local address")
+        # Linux lists others beside them, such as a router's ff05::2, and repeats those later.
+        if records and not any(is_link_local(r.group) or r.group == _SITE_ROUTERS for r in records):
+            raise Malformed("not sent from a link-local address")
+        records = tuple(record for record in records if is_link_local(record.group))
     return Report(packet.source, version, records)
 
 

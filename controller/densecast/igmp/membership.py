@@ -28,14 +28,15 @@ class Membership:
 
     The host wants every source outside `excluded` until `any_until`, and each source in
     `source_until` until its time. What it gives up gets an early time, and so lingers while the
-    querier asks who else wants it.
+    querier asks who else wants it. `mac` is where its last report came from, if that is known.
     """
 
-    __slots__ = ("any_until", "excluded", "heard", "leaving", "source_until", "version")
+    __slots__ = ("any_until", "excluded", "heard", "leaving", "mac", "source_until", "version")
 
     def __init__(self) -> None:
         self.version = 3
-        self.heard = 0.0
+        self.heard = -math.inf
+        self.mac: str | None = None
         self.leaving = False
         self.any_until: float | None = None
         self.excluded: frozenset[str] | tuple[()] = ()

@@ -52,7 +52,7 @@ class Presence:
         self.expire(now)
 
     def renew(self, now: float) -> None:
-        """Start every router's time again, after a spell in which none could be heard."""
+        """Start every router's time again, since its last messages may have been lost."""
         messages, self._heard = self.messages, {}
         for message in messages:
             self.hear(message, now)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -14,7 +15,14 @@ REPEAT_SECONDS = 0.5
 """A change is repeated after this long: within the 1 s of RFC 3376, section 8.11."""
 
 ANSWER_SHARE = 0.1
-"""A query is answered after this share of the time it allows. One voice needs no random delay."""
+"""A v3 query is answered after this share of the time it allows. One report holds many groups."""
+
+SPREAD_SHARE = 0.8
+"""Older versions need a report for each group. Each is sent at a random time within this share of
+what the query allows (RFC 2236, section 3; RFC 2710, section 4). The rest is for its journey."""
+
+ANNOUNCE_SECONDS = 1.0
+"""Reports that an older router has not asked for are spread over this long."""
 
 
 def merge(filters: Iterable[Filter]) -> Filter:
@@ -45,12 +53,13 @@ class _Unsent:
 class Proxy:
     """Wanted filters, queries and time go in; records to report, in `version`, come out."""
 
-    def __init__(self, settings: Igmp, version: int) -> None:
+    def __init__(self, settings: Igmp, version: int, rng: random.Random) -> None:
         self.filters: dict[str, Filter] = {}
         self.version = version
         self.due = math.inf
         self._settings = settings
         self._newest = version
+        self._rng = rng
         self._robustness = settings.robustness
         self._heard_until: dict[int, float] = {}
         self._unsent: dict[str, _Unsent] = {}
@@ -75,7 +84,8 @@ class Proxy:
     def announce(self, now: float) -> None:
         """Report every group as newly joined, for a router that may not have heard of them."""
         for group in self.filters:
-            self._unsent[group] = _Unsent(now, self._robustness)
+            delay = self._rng.uniform(0, ANNOUNCE_SECONDS) if self.version < 3 else 0.0
+            self._unsent[group] = _Unsent(now + delay, self._robustness)
             self.due = now
 
     def hear(self, query: Query, now: float) -> None:
@@ -87,17 +97,17 @@ class Proxy:
             lasts = self._robustness * interval + settings.query_response_interval
             self._heard_until[query.version] = now + lasts
         self._choose_version(now)
+        if self.version < 3:
+            for group in self.filters if query.is_general else [query.group]:
+                delay = self._rng.uniform(0, SPREAD_SHARE * query.max_response)
+                self._plan_answer(group, frozenset(), now + delay)
+            return
         due = now + ANSWER_SHARE * query.max_response
         if query.is_general:
             self._general_due = min(self._general_due, due)
-        elif query.group in self.filters and due < self._general_due:
-            sources = frozenset(query.sources)
-            if query.group in self._answers:
-                earlier, asked = self._answers[query.group]
-                due = min(due, earlier)
-                sources = sources if sources == asked else frozenset()
-            self._answers[query.group] = (due, sources)
-        self.due = min(self.due, due)
+            self.due = min(self.due, due)
+        elif due < self._general_due:
+            self._plan_answer(query.group, frozenset(query.sources), due)
 
     def advance(self, now: float) -> list[Record]:
         """Give the changes and answers that are due. Needed only once `due` has come."""
@@ -113,6 +123,13 @@ class Proxy:
         repeats = (unsent.due for unsent in self._unsent.values())
         self.due = min([self._general_due, *repeats, *(due for due, _ in self._answers.values())])
         return records
+
+    def _plan_answer(self, group: str, sources: frozenset[str], due: float) -> None:
+        """Plan to report some of a group's sources, or all if none are given, by `due`."""
+        if group in self.filters:
+            earlier, asked = self._answers.get(group, (due, sources))
+            self._answers[group] = (min(due, earlier), sources if sources == asked else frozenset())
+            self.due = min(self.due, due)
 
     def _choose_version(self, now: float) -> None:
         """Speak the oldest version that a querier has used lately."""

@@ -16,7 +16,10 @@ RETURN_RESPONSE = 2.0
 """Hosts get this long to answer when their switch is back, since all its ports are asked."""
 
 V1_RESPONSE = 10.0
-"""A v1 host takes this long, whatever the query says."""
+"""A v1 host takes this long to answer, whatever the query says."""
+
+ROLL_CALL_SECONDS = {1: RETURN_RESPONSE + V1_RESPONSE + 1, 2: 6.0, 3: 6.0}
+"""When its switch is back, a member that has not answered after this long is gone. By version."""
 
 
 class Wants(NamedTuple):
@@ -27,13 +30,15 @@ class Wants(NamedTuple):
     filter: Filter
 
 
-class OverLimit(NamedTuple):
-    """A record was refused, under this key of `limits`."""
+class Refused(NamedTuple):
+    """A host's record was refused. The reason is a key of `limits`, or `source_required`."""
 
-    limit: str
+    reason: str
+    host: str
+    group: str
 
 
-Effect = Union[Wants, Query, OverLimit]
+Effect = Union[Wants, Query, Refused]
 
 
 class Querier:
@@ -50,12 +55,14 @@ class Querier:
         self.due = now
         self._settings = settings
         self._all_known_from = now + FIRST_RESPONSE
+        self._roll_call_ends = now
         self._asking: dict[str, tuple[float, int]] = {}
 
-    def receive(self, message: Message, now: float) -> list[Effect]:
-        """Take a host's report, or another querier's query."""
+    def receive(self, message: Message, now: float, mac: str | None = None) -> list[Effect]:
+        """Take a host's report, or another querier's query. `mac` is the sender's."""
         if isinstance(message, Report):
-            return [out for record in message.records for out in self._apply(message, record, now)]
+            records = message.records
+            return [out for record in records for out in self._apply(message, record, mac, now)]
         if isinstance(message, Query):
             self._hear_querier(message, now)
         return []
@@ -66,7 +73,7 @@ class Querier:
         record = Record(Change.IS_EXCLUDE if exclude else Change.IS_INCLUDE, group, sources)
         if not self._exceeded(host, None, record):
             member = self._add(host, group)
-            member.version, member.heard = version, now
+            member.version = version
             member.update(record, self._lapses(now), now)
             self.due = min(self.due, member.next_expiry)
 
@@ -80,15 +87,21 @@ class Querier:
                 members[host].hurry(now + (V1_RESPONSE if slow else 0) + 3 * FIRST_RESPONSE)
                 members[host].leaving |= members[host].version < 3
 
-    def resume(self, now: float) -> None:
-        """Query a port whose switch is back, and give every member time to answer."""
+    def call_roll(self, now: float) -> None:
+        """Query a port whose reports may have been lost, and let those who do not answer lapse."""
         self.election.ask_now(now, RETURN_RESPONSE)
-        self.due = now
-        until = now + self.election.interval + self._settings.query_response_interval
-        for members in self.groups.values():
-            for member in members.values():
-                if not member.leaving:
-                    member.spare(until)
+        self.due, self._roll_call_ends = now, now + max(ROLL_CALL_SECONDS.values())
+        for member in self._staying():
+            deadline = now + ROLL_CALL_SECONDS[min(member.version, self.election.version)]
+            member.spare(deadline)
+            member.hurry(deadline)
+
+    def miss_report(self, now: float) -> None:
+        """Note that a report was dropped unread. It may have been an answer to the roll call."""
+        if now < self._roll_call_ends:
+            self._roll_call_ends = now
+            for member in self._staying():
+                member.spare(self._lapses(now))
 
     def advance(self, now: float) -> list[Effect]:
         """Run the timers. Needed only once `due` has come."""
@@ -114,20 +127,30 @@ class Querier:
         """Whether this end sends the group-specific queries."""
         return self.election.elected and self.election.version > 1
 
-    def _apply(self, report: Report, record: Record, now: float) -> Iterator[Effect]:
+    def _staying(self) -> Iterator[Membership]:
+        """The memberships that have not been given up."""
+        return (m for members in self.groups.values() for m in members.values() if not m.leaving)
+
+    def _apply(
+        self, report: Report, record: Record, mac: str | None, now: float
+    ) -> Iterator[Effect]:
         """Update the sender's membership by one record, and ask who else wants what it gave up."""
         host, group = report.sender, record.group
         excludes = record.change in (Change.IS_EXCLUDE, Change.TO_EXCLUDE)
         if is_link_local(group):
             return
         if is_source_specific(group) and (excludes or report.version < 3):
+            if excludes:
+                yield Refused("source_required", host, group)
             return  # RFC 4604, section 3.
         if report.version == 2 and not excludes and not self._asks:
             return  # RFC 2236, sections 3 and 4: a leave counts only where a query follows it.
+        if record.change in (Change.TO_INCLUDE, Change.BLOCK):
+            yield from self._doubt_former_addresses(host, mac, group, now)
         members = self.groups.get(group, {})
         member = members.get(host)
         if limit := self._exceeded(host, member, record):
-            yield OverLimit(limit)
+            yield Refused(limit, host, group)
             if member is None or record.change is not Change.IS_INCLUDE:
                 return
             record = record._replace(sources=tuple(member.source_until.keys() & record.sources))
@@ -136,13 +159,14 @@ class Querier:
                 return
             member, members = self._add(host, group), self.groups[group]
 
-        before, member.version, member.heard = member.filter, report.version, now
+        before = member.filter
+        member.version, member.heard, member.mac = report.version, now, mac
         robustness, until = self.election.robustness, self._lapses(now)
         known = self._all_known(members, now)
         linger = robustness * self._settings.last_member_query_interval
         gave_up = member.update(record, until, now if known else now + linger)
         if gave_up and self._asks and not known and group not in self._asking:
-            self._hurry(members, (2,), now + linger)
+            self._hurry([m for m in members.values() if m.version == 2], now + linger)
             yield from self._ask(group, robustness, now)
         if excludes and report.version < 3:
             # Older hosts that understood this report keep silent, so it speaks for them too.
@@ -150,6 +174,23 @@ class Querier:
                 if report.version <= other.version < 3 and other.any_until and not other.leaving:
                     other.any_until, other.heard = until, now
         yield from self._settle(host, group, before, now)
+
+    def _doubt_former_addresses(
+        self, host: str, mac: str | None, group: str, now: float
+    ) -> Iterator[Query]:
+        """Ask after the members that may be a leaving host, under an address that it had before.
+
+        A box joins from 0.0.0.0, or from an address that DHCP then replaces.
+        """
+        robustness = self.election.robustness
+        doubted = [
+            member
+            for address, member in self.groups.get(group, {}).items()
+            if address != host and (address == ANY or (mac and member.mac == mac))
+        ]
+        if doubted and self._asks:
+            self._hurry(doubted, now + robustness * self._settings.last_member_query_interval)
+            yield from self._ask(group, robustness, now)
 
     def _exceeded(self, host: str, member: Membership | None, record: Record) -> str | None:
         """The name of the limit that a record would break, if any."""
@@ -209,12 +250,11 @@ class Querier:
         if not self.groups_of[host]:
             del self.groups_of[host]
 
-    def _hurry(self, members: dict[str, Membership], versions: tuple[int, ...], by: float) -> None:
-        """Let the members of these versions lapse at `by`, unless they report again."""
-        for member in members.values():
-            if member.version in versions:
-                member.hurry(by)
-                self.due = min(self.due, by)
+    def _hurry(self, members: list[Membership], by: float) -> None:
+        """Let these members lapse at `by`, unless they report again."""
+        for member in members:
+            member.hurry(by)
+            self.due = min(self.due, by)
 
     def _ask(self, group: str, times: int, now: float) -> Iterator[Query]:
         """Send a group-specific query, the first of `times`. v3 hosts answer with their sources."""
@@ -233,4 +273,5 @@ class Querier:
         self.due = min(self.due, self.election.due)
         if query.group in self.groups and not query.suppress and not query.sources:
             wait = max(query.max_response, self._settings.last_member_query_interval)
-            self._hurry(self.groups[query.group], (2, 3), now + self.election.robustness * wait)
+            members = [m for m in self.groups[query.group].values() if m.version > 1]
+            self._hurry(members, now + self.election.robustness * wait)

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
+from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.senders import NEIGHBOUR_SOLICITATION
 from densecast.igmp.addresses import colons, packed
@@ -28,12 +29,12 @@ _ECHO_REQUEST, _SOLICITED_NODE = 128, "ff02::1:ff"
 
 
 class Identification(Part):
-    """`awaited` has the receivers, each with its VLAN, whose answer is due by a time."""
+    """Asks hosts for their addresses. `awaited` has each receiver yet to answer, with its VLAN."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.awaited: dict[tuple[Receiver, int], float] = {}
-        self._pinged: dict[HostId, float] = {}
+        self.awaited: Deadlines[tuple[Receiver, int]] = Deadlines(self._clock)
+        self._pinged: Deadlines[HostId] = Deadlines(self._clock)
 
     def solicit(self, host: Host, groups: Iterable[str]) -> None:
         """Ask a host about each configured address that fits one of its solicited-node groups."""
@@ -51,23 +52,20 @@ class Identification(Part):
         To reply it must solicit the sender, which it does from its own address on that subnet.
         The sender is the subnet's anycast address for routers, which no host has.
         """
-        now, tariffs = self._clock.now, self._settings.tariffs
+        switch, tariffs = host.port.switch, self._settings.tariffs
         if not tariffs.ipv6_subnets or host.has_global_ipv6 or host.id in self._pinged:
             return
-        self._pinged[host.id] = now
-        self.awaited[Receiver(reporter, host.port), host.vlan] = now + patience
+        now = self._clock.seen(switch)
+        self._pinged.set(host.id, switch, now + REPEAT_SECONDS)
+        self.awaited.set((Receiver(reporter, host.port), host.vlan), switch, now + patience)
         likely = [colons(packed(source)[:8] + bytes(8)) for source in sources]
         for subnet in list(dict.fromkeys([*likely[:2], *tariffs.ipv6_subnets]))[:MOST_SUBNETS]:
             self._send(host, subnet, ALL_NODES, struct.pack("!B7x", _ECHO_REQUEST))
 
     def take_overdue(self) -> list[tuple[Receiver, int]]:
         """Stop waiting for the receivers that have not answered in time, and list them."""
-        now = self._clock.now
-        self._pinged = {id: at for id, at in self._pinged.items() if now < at + REPEAT_SECONDS}
-        overdue = [key for key, due in self.awaited.items() if due <= now]
-        for key in overdue:
-            del self.awaited[key]
-        return overdue
+        self._pinged.take_due()
+        return self.awaited.take_due()
 
     def _send(self, host: Host, source: str, to: str, body: bytes) -> None:
         """Send an ICMPv6 message, whose checksum is still 0, to one host's MAC address."""

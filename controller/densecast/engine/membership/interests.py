@@ -8,6 +8,7 @@ from itertools import chain
 from typing import NamedTuple, Optional, TypeVar
 
 from densecast.engine.context import Context, Part
+from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.traffic.sources import VlanGroup
 from densecast.igmp.addresses import family
@@ -21,6 +22,9 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 LINK_SCOPE_GROUPS_PER_HOST = 8
+
+LINK_SCOPE_SECONDS = 260.0
+"""A link-scope group is kept for at least this long after its last report."""
 
 
 class Subscription(NamedTuple):
@@ -49,7 +53,8 @@ class Interests(Part):
         self.filters: dict[VlanGroup, dict[Receiver, Filter]] = {}
         self.subscriptions: dict[VlanGroup, dict[Receiver, Subscription]] = {}
         self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}
-        self._link_scope: dict[VlanGroup, dict[Port, float]] = {}
+        self._link_scope: dict[VlanGroup, set[Port]] = {}
+        self._link_scope_lapses: Deadlines[tuple[VlanGroup, Port]] = Deadlines(self._clock)
         self._link_scope_at: Counter[Port] = Counter()
         self._hosts = hosts
 
@@ -71,22 +76,27 @@ class Interests(Part):
         self._output.records.add(("subscription", (group, receiver)))
         return receiver
 
-    def add_link_scope(self, port: Port, group: VlanGroup, now: float) -> bool:
+    def add_link_scope(self, port: Port, group: VlanGroup) -> bool:
         """Note a report of a link-scope group. True if the group is new at that port."""
         is_new = port not in self._link_scope.get(group, ())
         most = LINK_SCOPE_GROUPS_PER_HOST * self._settings.config.limits.hosts_per_port
         if is_new and self._link_scope_at[port] >= most:
             return False
-        self._link_scope.setdefault(group, {})[port] = now
+        igmp = self._settings.config.igmp
+        lasts = max(LINK_SCOPE_SECONDS, (igmp.robustness + 1) * igmp.query_interval)
+        until = self._clock.seen(port.switch) + lasts
+        self._link_scope_lapses.set((group, port), port.switch, until)
+        self._link_scope.setdefault(group, set()).add(port)
         self._link_scope_at[port] += is_new
         return is_new
 
-    def expire_link_scope(self, heard_before: float) -> list[VlanGroup]:
-        """Forget the link-scope reports that are older than a time, and list their groups."""
-        groups = self._link_scope.items()
-        old = [(group, port) for group, at in groups for port in at if at[port] < heard_before]
+    def expire_link_scope(self) -> list[VlanGroup]:
+        """Forget the link-scope reports that have not been repeated, and list their groups."""
+        old = self._link_scope_lapses.take_due()
         for group, port in old:
-            _pop(self._link_scope, group, port)
+            self._link_scope[group].remove(port)
+            if not self._link_scope[group]:
+                del self._link_scope[group]
             self._link_scope_at[port] -= 1
         return [group for group, _ in old]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.identification import (
@@ -25,9 +25,6 @@ from densecast.igmp.querier import Wants
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
 
-LINK_SCOPE_SECONDS = 260.0
-"""A link-scope group is kept for at least this long after its last report."""
-
 
 class Membership(Part):
     """Builds the parts of membership, and tells each what the others have learned."""
@@ -43,7 +40,6 @@ class Membership(Part):
         self._vetting = Vetting(context, hosts, interests)
         self._hosts = hosts
         self._sources = sources
-        self._swept = self._clock.now
 
     def follow_ports(self, changes: PortChanges) -> None:
         """End the memberships at ports that have lost their hosts, and start querying new edges.
@@ -77,14 +73,14 @@ class Membership(Part):
         """Make the requests for a channel whose source is new, or has moved."""
         self._requests.reconcile_channel(channel)
 
-    def send_reports(self, away: Container[int]) -> None:
+    def send_reports(self) -> None:
         """Tell the routers what is due to be reported."""
-        self.routers.send_reports(away)
+        self.routers.send_reports()
 
     def resume(self, ports: Iterable[Port]) -> None:
-        """Query ports that were out of earshot, and report to the routers there."""
+        """Ask who is still at ports where messages may have been lost, and tell routers there."""
         returned = set(ports)
-        self.queriers.resume(returned)
+        self.queriers.call_roll(returned)
         self.routers.resume(returned)
 
     def receive(self, host: Host, message: Message) -> None:
@@ -93,30 +89,26 @@ class Membership(Part):
             self.routers.hear(host.port, host.vlan, message)
         elif family(message.sender) == 6:
             self._read_mld(host, message)
-        self.queriers.receive(host.port, host.vlan, message)
+        self.queriers.receive(host.port, host.vlan, message, host.mac)
 
-    def step(self, away: Container[int]) -> None:
-        """Run the timers. `away` has the switches that are away."""
-        now, igmp = self._clock.now, self._settings.config.igmp
-        self.queriers.advance(away)
-        self.routers.advance(away)
+    def step(self) -> None:
+        """Run the timers."""
+        self.queriers.advance()
+        self.routers.advance()
         self._follow_routers()
         for receiver, vlan in self._identification.take_overdue():
             self._review(receiver, vlan)
-        lasts = max(LINK_SCOPE_SECONDS, (igmp.robustness + 1) * igmp.query_interval)
-        if now > self._swept + lasts:
-            self._swept = now
-            for group in self.interests.expire_link_scope(now - lasts):
-                self.routers.follow(group)
+        for group in self.interests.expire_link_scope():
+            self.routers.follow(group)
 
-    def apply_settings(self, away: Container[int]) -> None:
+    def apply_settings(self) -> None:
         """Bring limits, VLANs, router ports and every request in line with the configuration."""
         self.queriers.apply_settings()
         for (group, vlan), members in self.interests.filters.items():
             for address, port in members if family(group) == 6 else ():
                 if (host := self._hosts.find(address, vlan)) and host.port == port:
                     self._ping(host, address, group, RELOAD_ANSWER_SECONDS)
-        self.routers.apply_settings(away)
+        self.routers.apply_settings()
         for channel in sorted(self._sources.by_channel):
             self._requests.reconcile_channel(channel)
 
@@ -124,7 +116,7 @@ class Membership(Part):
         """Take up a stored membership, unless the limits now forbid it."""
         receiver, group, filter = Receiver(wants.host, port), wants.group, wants.filter
         querier = self.queriers.of(port, vlan, family(group))
-        querier.restore(wants, version, self._clock.now)
+        querier.restore(wants, version, self._clock.seen(port.switch))
         if receiver.host in querier.groups.get(group, ()):
             self.interests.filters.setdefault((group, vlan), {})[receiver] = filter
         else:
@@ -176,7 +168,7 @@ class Membership(Part):
         for address in host.addresses6:
             receiver = Receiver(address, host.port)
             if host.has_global_ipv6:
-                self._identification.awaited.pop((receiver, host.vlan), None)
+                self._identification.awaited.cancel((receiver, host.vlan))
             self._review(receiver, host.vlan)
         self.routers.review(host.port, host.vlan)
 
@@ -185,10 +177,10 @@ class Membership(Part):
         joined = [r.group for r in report.records if r.change is not Change.TO_INCLUDE or r.sources]
         self._identification.solicit(host, joined)
         for group in joined:
-            in_vlan, now = (group, host.vlan), self._clock.now
+            in_vlan = (group, host.vlan)
             if not is_link_local(group):
                 self._ping(host, report.sender, group, ANSWER_SECONDS)
-            elif is_reported(group) and self.interests.add_link_scope(host.port, in_vlan, now):
+            elif is_reported(group) and self.interests.add_link_scope(host.port, in_vlan):
                 self.routers.follow(in_vlan)
 
     def _ping(self, host: Host, reporter: str, group: str, patience: float) -> None:

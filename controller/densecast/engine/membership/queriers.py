@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import heapq
-import math
 from collections.abc import Callable, Container, Iterable
+from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
+from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp import wire
 from densecast.igmp.addresses import ANY, family
@@ -21,20 +21,31 @@ ALONE_SECONDS = 255.0
 """Where no router has been heard for this long, queries are also sent from 0.0.0.0."""
 
 REMINDER_GRACE, REMINDER_RESPONSE = 0.1, 0.5
-"""A member is reminded this long after its answer was due, and then has this long."""
+"""A silent member is asked again this long after its answer was due, and then has this long."""
+
+
+class _Asked(NamedTuple):
+    """A query that was sent to a port."""
+
+    time: float
+    port: Port
+    vlan: int
+    query: Query
 
 
 class Queriers(Part):
-    """Sends the queriers' queries, and passes each changed filter to `changed`."""
+    """Sends the queriers' queries, and passes each changed filter to `changed`.
+
+    Each querier is told the time by the clock of its switch.
+    """
 
     def __init__(
         self, context: Context, hosts: Hosts, changed: Callable[[Port, int, Wants], None]
     ) -> None:
         super().__init__(context)
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
-        self._timers: list[tuple[float, Port]] = []
-        self._due: dict[Port, float] = {}
-        self._reminders: list[tuple[float, float, Port, int, Query]] = []
+        self._timers: Deadlines[Port] = Deadlines(self._clock)
+        self._reminders: Deadlines[_Asked] = Deadlines(self._clock)
         self._hosts = hosts
         self._changed = changed
 
@@ -42,51 +53,48 @@ class Queriers(Part):
         """A querier, which is started if it is new."""
         queriers = self.at.setdefault(port, {})
         if (vlan, ip_version) not in queriers:
-            config, now = self._settings.config, self._clock.now
+            config, now = self._settings.config, self._clock.seen(port.switch)
             mld = config.mld if ip_version == 6 else None
             querier = queriers[vlan, ip_version] = Querier(config.igmp, config.limits, now, mld)
             querier.recheck(None, now)  # Twice, for a switch beyond that is not yet forwarding.
             self._schedule(port)
         return queriers[vlan, ip_version]
 
-    def receive(self, port: Port, vlan: int, message: Message) -> None:
-        querier = self.of(port, vlan, family(message.sender))
-        self._act(port, vlan, querier, querier.receive(message, self._clock.now))
+    def receive(self, port: Port, vlan: int, message: Message, mac: str | None = None) -> None:
+        """Take a message that came from the host with this MAC address."""
+        querier, now = self.of(port, vlan, family(message.sender)), self._clock.seen(port.switch)
+        self._act(port, vlan, querier, querier.receive(message, now, mac))
         self._schedule(port)
 
-    def advance(self, offline: Container[int]) -> None:
-        """Run the timers, except at switches that are away, where no host can answer."""
-        now, ports = self._clock.now, []
-        while self._timers and self._timers[0][0] <= now:
-            due, port = heapq.heappop(self._timers)
-            if self._due.get(port) == due:
-                del self._due[port]
-                ports.append(port)
-        for port in ports:
-            if port.switch not in offline:
-                self._run(port)
-        while self._reminders and self._reminders[0][0] < now:
-            _, sent, port, vlan, query = heapq.heappop(self._reminders)
+    def miss_report(self, port: Port) -> None:
+        """Note that a report from a port was dropped unread."""
+        for querier in self.at.get(port, {}).values():
+            querier.miss_report(self._clock.seen(port.switch))
+
+    def advance(self) -> None:
+        """Run the timers that are due."""
+        for port in self._timers.take_due():
+            self._run(port)
+        for sent, port, vlan, query in self._reminders.take_due():
             if querier := self.at.get(port, {}).get((vlan, 4)):
                 for address in querier.silent_since(sent, query):
                     if (host := self._hosts.find(address, vlan)) is not None:
                         self._remind(port, host, query)
 
-    def resume(self, ports: Iterable[Port]) -> None:
-        """Query ports that were out of earshot."""
-        for port in sorted(self.at.keys() & ports):
+    def call_roll(self, ports: Iterable[Port]) -> None:
+        """Query ports whose reports may have been lost, and end the members who do not answer."""
+        for port in sorted(port for port in ports if port in self.at):
             for querier in self.at[port].values():
-                querier.resume(self._clock.now)
+                querier.call_roll(self._clock.seen(port.switch))
             self._schedule(port)
 
     def recheck(self, host: Host, old_port: Port) -> None:
         """Query both ports of a host that has moved. It may be forged, so the answers decide."""
-        now = self._clock.now
         for ip_version in (4, 6):
             old, new = (self.of(port, host.vlan, ip_version) for port in (old_port, host.port))
             for address in (None, *host.addresses):
-                old.recheck(address, now)
-            new.recheck(None, now)
+                old.recheck(address, self._clock.seen(old_port.switch))
+            new.recheck(None, self._clock.seen(host.port.switch))
             if new.election.address == STAND_IN and host.address in old.groups_of:
                 self._remind(host.port, host, new.election.query(ANY, FIRST_RESPONSE))
         self._run(old_port)
@@ -101,7 +109,7 @@ class Queriers(Part):
                     self._changed(port, key[0], Wants(host, group, NOTHING))
         if not queriers:
             self.at.pop(port, None)
-            self._due.pop(port, None)
+            self._timers.cancel(port)
 
     def apply_settings(self) -> None:
         """Take new limits, and end the queriers of VLANs that their port has left."""
@@ -112,17 +120,14 @@ class Queriers(Part):
                 querier.limits = self._settings.config.limits
 
     def _run(self, port: Port) -> None:
-        now = self._clock.now
+        now = self._clock.seen(port.switch)
         for (vlan, _), querier in self.at[port].items():
             if querier.due <= now:
                 self._act(port, vlan, querier, querier.advance(now))
         self._schedule(port)
 
     def _schedule(self, port: Port) -> None:
-        due = min([querier.due for querier in self.at[port].values()])
-        if due < self._due.get(port, math.inf):
-            self._due[port] = due
-            heapq.heappush(self._timers, (due, port))
+        self._timers.set(port, port.switch, min([q.due for q in self.at[port].values()]))
 
     def _act(self, port: Port, vlan: int, querier: Querier, effects: list[Effect]) -> None:
         for effect in effects:
@@ -131,11 +136,11 @@ class Queriers(Part):
             elif isinstance(effect, Query):
                 self._ask(port, vlan, querier, effect)
             else:
-                self._notices.drop(effect.limit)
+                self._notices.drop(effect.reason, port, effect.host, effect.group, vlan)
 
     def _ask(self, port: Port, vlan: int, querier: Querier, query: Query) -> None:
-        """Send a query, and see that one from `STAND_IN` reaches every host."""
-        now = self._clock.now
+        """Send a query. Some hosts drop one from `STAND_IN`, so plan to repeat it from 0.0.0.0."""
+        now = self._clock.seen(port.switch)
         self._send(port, vlan, wire.query_frame(query, CONTROLLER_MAC))
         if query.sender != STAND_IN:
             return
@@ -143,7 +148,7 @@ class Queriers(Part):
             self._send(port, vlan, wire.query_frame(query._replace(sender=ANY), CONTROLLER_MAC))
         elif querier.groups:
             due = now + query.max_response + REMINDER_GRACE
-            heapq.heappush(self._reminders, (due, now, port, vlan, query))
+            self._reminders.set(_Asked(now, port, vlan, query), port.switch, due)
 
     def _remind(self, port: Port, host: Host, query: Query) -> None:
         """Repeat a query from 0.0.0.0, to one host's MAC address alone."""

@@ -12,7 +12,11 @@ from densecast.ledger.events import ChannelId, Join, Leave, Receiver
 
 
 class Requests(Part):
-    """Makes and ends requests. That of an `awaited` receiver stays as it is while it is wanted."""
+    """Makes and ends requests.
+
+    An `awaited` receiver has been asked for its address. Its requests are neither made nor priced
+    until it answers, but a leave ends them.
+    """
 
     def __init__(
         self,
@@ -77,7 +81,7 @@ class Requests(Part):
         if revenue is not None:
             if self._interests.may_join(channel, receiver):
                 return revenue
-            self._notices.drop("receiver_not_allowed")
+            self._refuse(channel, receiver)
         return self._router_offer(channel, receiver) if self._routers.ports else None
 
     def _router_offer(self, channel: ChannelId, receiver: Receiver) -> float | None:
@@ -91,8 +95,12 @@ class Requests(Part):
         allowed = (r for r in names if router.static or self._interests.may_join(channel, r))
         first = next(allowed, None)
         if first is None and receiver in names:
-            self._notices.drop("receiver_not_allowed")
+            self._refuse(channel, receiver)
         return self._router_revenue(channel) if first == receiver else None
+
+    def _refuse(self, channel: ChannelId, receiver: Receiver) -> None:
+        host, port = receiver
+        self._notices.drop("receiver_not_allowed", port, host, channel.group, channel.vlan)
 
     def _router_revenue(self, channel: ChannelId) -> float:
         revenue = self._settings.config.routers.revenue

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.interests import Interests
+from densecast.engine.timers import Deadlines
 from densecast.engine.traffic.sources import VlanGroup
 from densecast.igmp import wire
 from densecast.igmp.addresses import ANY, ANY6, UNSPECIFIED, family, packed
@@ -32,7 +34,10 @@ class Segment(NamedTuple):
 
 @dataclass
 class RouterPort:
-    """A `static` one is listed in the configuration. `borrowed` is a member's IPv4 address."""
+    """A segment with routers on it. One that is `static` is listed in the configuration.
+
+    `borrowed` is the IPv4 address of a member, from which reports are sent.
+    """
 
     segment: Segment
     presence: Presence
@@ -56,7 +61,9 @@ class Routers(Part):
         self.ports: dict[Segment, RouterPort] = {}
         self._changed: dict[Segment, set[Receiver]] = {}
         self._interests = interests
-        self._reports_due = math.inf
+        self._seed = context.ledger.rules.seed
+        self._lapses: Deadlines[Segment] = Deadlines(self._clock)
+        self._reports: Deadlines[Segment] = Deadlines(self._clock)
 
     def serving(self, group: VlanGroup) -> list[RouterPort]:
         """The router ports of a group's VLAN and family."""
@@ -65,7 +72,7 @@ class Routers(Part):
 
     def hear(self, port: Port, vlan: int, message: Query | Hello) -> None:
         """Note a router's query or hello, and answer a query."""
-        segment, now = Segment(port, vlan, family(message.sender)), self._clock.now
+        segment, now = Segment(port, vlan, family(message.sender)), self._clock.seen(port.switch)
         router = self.ports.get(segment)
         if router is None:
             leaving = isinstance(message, Hello) and not message.hold
@@ -74,11 +81,11 @@ class Routers(Part):
             router = self._add(segment)
         before, heard = router.receivers, router.presence.messages
         router.presence.hear(message, now)
-        if router.presence.messages != heard:
-            self._update(router, before)
         if isinstance(message, Query):
             router.proxy.hear(message, now)
-            self._reports_due = min(self._reports_due, router.proxy.due)
+        self._schedule(router)
+        if router.presence.messages != heard:
+            self._update(router, before)
 
     def open(self, port: Port, vlans: Iterable[int]) -> None:
         """Make a host port a router port in those of its VLANs for which it is listed."""
@@ -96,12 +103,12 @@ class Routers(Part):
             self._remove(self.ports[segment])
 
     def resume(self, ports: Container[Port]) -> None:
-        """Restart the timers of ports that were out of earshot, and report every group again."""
+        """Restart routers' timers at ports where messages may have been lost, and report afresh."""
         for router in self.ports.values():
             if router.segment.port in ports:
-                router.presence.renew(self._clock.now)
-                router.proxy.announce(self._clock.now)
-                self._reports_due = self._clock.now
+                router.presence.renew(self._now(router))
+                router.proxy.announce(self._now(router))
+                self._schedule(router)
 
     def follow(self, group: VlanGroup, member: Receiver | None = None) -> None:
         """Report any change in what the fabric wants of a group."""
@@ -110,7 +117,7 @@ class Routers(Part):
                 self._borrow(router, member.host)
             self._follow(router, group)
 
-    def apply_settings(self, offline: Container[int]) -> None:
+    def apply_settings(self) -> None:
         """Drop the router ports that are no longer allowed, with a leave for every group."""
         for router in list(self.ports.values()):
             port, vlan, _ = router.segment
@@ -119,19 +126,19 @@ class Routers(Part):
             if not (router.static or (in_vlan and self._settings.config.routers.detect)):
                 router.presence.expire(math.inf)
             self._update(router, before)
-            if not router.receivers and port.switch not in offline:
+            if not router.receivers:
                 for group in list(router.proxy.filters):
-                    router.proxy.want(group, NOTHING, self._clock.now)
+                    router.proxy.want(group, NOTHING, self._now(router))
                 self._report(router)
 
-    def advance(self, offline: Container[int]) -> None:
-        """Forget the routers that have fallen silent, except at switches that are away."""
-        now = self._clock.now
-        for router in list(self.ports.values()):
-            if router.presence.due <= now and router.segment.port.switch not in offline:
-                before = router.receivers
-                router.presence.expire(now)
-                self._update(router, before)
+    def advance(self) -> None:
+        """Forget the routers that have fallen silent."""
+        for segment in self._lapses.take_due():
+            router = self.ports[segment]
+            before = router.receivers
+            router.presence.expire(self._now(router))
+            self._schedule(router)
+            self._update(router, before)
 
     def review(self, port: Port, vlan: int) -> None:
         """Have a port's IPv6 requests looked at again, since a router there may now be known."""
@@ -139,21 +146,25 @@ class Routers(Part):
             self._changed.setdefault(router.segment, set()).update(router.receivers)
 
     def take_changes(self) -> dict[Segment, set[Receiver]]:
-        """Bring the changed ports' reports up to date, and give the names that they have had."""
+        """List the changed ports, each with its old and new receivers, and renew their reports."""
         changed, self._changed = self._changed, {}
         for segment in changed.keys() & self.ports.keys():
             self._refresh(self.ports[segment])
         return changed
 
-    def send_reports(self, offline: Container[int]) -> None:
-        """Send the reports that are due. Those for a switch that is away wait for `resume`."""
-        if self._reports_due <= self._clock.now:
-            self._reports_due = math.inf
-            for router in self.ports.values():
-                if router.segment.port.switch not in offline:
-                    if router.proxy.due <= self._clock.now:
-                        self._report(router)
-                    self._reports_due = min(self._reports_due, router.proxy.due)
+    def send_reports(self) -> None:
+        """Send the reports that are due."""
+        for segment in self._reports.take_due():
+            self._report(self.ports[segment])
+            self._schedule(self.ports[segment])
+
+    def _now(self, router: RouterPort) -> float:
+        return self._clock.seen(router.segment.port.switch)
+
+    def _schedule(self, router: RouterPort) -> None:
+        segment = router.segment
+        self._lapses.set(segment, segment.port.switch, router.presence.due)
+        self._reports.set(segment, segment.port.switch, router.proxy.due)
 
     def _is_listed(self, segment: Segment) -> bool:
         port, vlan, _ = segment
@@ -163,14 +174,15 @@ class Routers(Part):
     def _add(self, segment: Segment) -> RouterPort:
         config = self._settings.config
         version = config.igmp.version if segment.family == 4 else config.mld.version + 1
-        self.ports[segment] = RouterPort(
-            segment, Presence(config.igmp), Proxy(config.igmp, version)
-        )
+        proxy = Proxy(config.igmp, version, random.Random(f"{self._seed} {segment}"))
+        self.ports[segment] = RouterPort(segment, Presence(config.igmp), proxy)
         self._note(segment, "is a router port")
         return self.ports[segment]
 
     def _remove(self, router: RouterPort) -> None:
         del self.ports[router.segment]
+        self._lapses.cancel(router.segment)
+        self._reports.cancel(router.segment)
         self._changed.setdefault(router.segment, set()).update(router.receivers)
         self._output.records.add(("router", router.segment))
         self._note(router.segment, "is no longer a router port")
@@ -181,7 +193,7 @@ class Routers(Part):
         self._notices.note(f"{place} {text} for IPv{segment.family}{on_vlan}")
 
     def _update(self, router: RouterPort, before: list[Receiver]) -> None:
-        """Act on a change in a port's routers, which could request as `before`."""
+        """Act on a change in a port's routers. `before` has its receivers until now."""
         self._output.records.add(("router", router.segment))
         self._changed.setdefault(router.segment, set()).update(before, router.receivers)
         if not router.receivers:
@@ -198,8 +210,8 @@ class Routers(Part):
 
     def _follow(self, router: RouterPort, group: VlanGroup) -> None:
         wanted = self._interests.merged(group, but=router.segment.port)
-        router.proxy.want(group[0], wanted, self._clock.now)
-        self._reports_due = min(self._reports_due, router.proxy.due)
+        router.proxy.want(group[0], wanted, self._now(router))
+        self._schedule(router)
 
     def _borrow(self, router: RouterPort, address: str) -> None:
         """Keep the member's address likeliest to be on the router's subnet, as routers demand."""
@@ -209,7 +221,7 @@ class Routers(Part):
 
     def _report(self, router: RouterPort) -> None:
         config, (port, vlan, ip_version) = self._settings.config, router.segment
-        records = tuple(router.proxy.advance(self._clock.now))
+        records = tuple(router.proxy.advance(self._now(router)))
         own = str(config.igmp.address if ip_version == 4 else config.mld.address)
         sender = router.borrowed if own in (STAND_IN, ANY) else own
         report = Report(sender, router.proxy.version, records)

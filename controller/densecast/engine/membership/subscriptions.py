@@ -68,7 +68,7 @@ class Vetting(Part):
             raise Denied("forbidden", cause)
         held = self._interests.subscribed.get(receiver.host, {})
         if (group, vlan) not in held and len(held) >= self._settings.config.limits.groups_per_host:
-            self._notices.drop("groups_per_host")
+            self._notices.drop("groups_per_host", receiver.port, receiver.host, group, vlan)
             raise Denied("limit", f"{receiver.host} has reached limits.groups_per_host")
 
     def _where_heard(self, wish: Wish) -> tuple[Port, int]:
