@@ -87,6 +87,10 @@ DISCOVERY_GROUPS = (
     *("224.0.1.187", "ff05::fd"),  # CoAP
     "ff05::1:3",  # DHCPv6 servers
 )
+CLOCK_GROUPS = (
+    *("224.0.1.129", "224.0.1.130", "224.0.1.131", "224.0.1.132", "ff05::181", "ff0e::181"),  # PTP
+    *("224.0.1.1", "ff05::101"),  # NTP
+)
 
 
 class Tls(Section):
@@ -227,6 +231,7 @@ class RouterSettings(Section):
 class DiscoveryGroups(Section):
     groups: Annotated[list[GroupPrefix], OneOrMany] = list(map(ip_network, DISCOVERY_GROUPS))
     rate: Rate = 256_000
+    clocks: Annotated[list[GroupPrefix], OneOrMany] = list(map(ip_network, CLOCK_GROUPS))
 
 
 class Bond(Section):

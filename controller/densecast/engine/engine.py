@@ -14,7 +14,7 @@ from densecast.engine.output import Output
 from densecast.engine.packets import Packets
 from densecast.engine.records import Recorder
 from densecast.engine.topology.topology import Topology
-from densecast.engine.traffic.polling import PortCounters
+from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.engine.traffic.traffic import Traffic
 from densecast.engine.view import View
 from densecast.ledger.events import Restarted, Resume, Tick, Undo
@@ -66,10 +66,11 @@ class Engine:
         if not self._resumed:
             self.resume()
         self._resumed = False
-        away = self._topology.away
         self._membership.step()
         self._topology.step(behind, stalled)
-        if self._traffic.step(behind, away) and not self._context.ledger.at_rest:
+        self._traffic.protection.guard_clocks(self._membership.interests.has_clock_followers)
+        ticks = self._traffic.step(self._topology.ports.switches, behind)
+        if ticks and not self._context.ledger.at_rest:
             self._context.submit(Tick(self.now))
 
     @property
@@ -86,6 +87,7 @@ class Engine:
     # What switches say
 
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
+        self._context.settings.learn_name(switch, ports)
         self._topology.connect(switch, ports)
         self._membership.resume(Port(switch, description.number) for description in ports)
         self._follow_topology()
@@ -112,15 +114,13 @@ class Engine:
         self._packets.receive(self._topology.bonds.name(port), frame, is_copy)
 
     def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
-        links = self._context.ledger.network.links
-        for entry in counters:
-            if link := links.get(Port(switch, entry.number)):
-                arriving = self._traffic.polling.read(link.tail, entry)
-                self._topology.ports.see_traffic(link.tail, arriving and not link.faces_host)
+        """Take the counters of all of a switch's ports."""
+        for port, is_arriving in self._traffic.loads.read(switch, counters):
+            self._topology.ports.see_traffic(port, is_arriving)
 
-    def flow_counters(self, switch: int, byte_counts: Iterable[tuple[int, int | None]]) -> None:
-        """Take the byte counts of sources' flows, by channel number."""
-        self._traffic.count_sources(switch, byte_counts)
+    def flow_counters(self, switch: int, counters: Iterable[SourceCounters]) -> None:
+        """Take the counters of the flows at which streams enter a switch."""
+        self._traffic.count_sources(switch, [SourceCounters(*entry) for entry in counters])
 
     def policer_counters(self, number: int, dropped_packets: int, dropped_bytes: int) -> None:
         """Take the counters of the meter that holds a channel to its rate."""
@@ -128,7 +128,7 @@ class Engine:
 
     def limit_counters(self, port: Port, dropped_bytes: int) -> None:
         """Take the counter of the meter that limits a link's other traffic."""
-        self._traffic.polling.read_drops(port, dropped_bytes)
+        self._traffic.loads.read_drops(port, dropped_bytes)
 
     def hop_refused(self, switch: int, hop: Hop, kept: Hop | None) -> bool:
         """Undo what a switch would not install over `kept`. False if there was nothing to undo."""
@@ -195,4 +195,4 @@ class Engine:
             ports = self._topology.take_port_changes()
             self._membership.follow_ports(ports)
             self._traffic.sources.close(ports.hostless)
-            self._traffic.polling.forget(self._topology.follow(ports))
+            self._traffic.loads.forget(self._topology.follow(ports))

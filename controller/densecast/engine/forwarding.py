@@ -53,6 +53,8 @@ class SwitchLimits(NamedTuple):
     by_port: Mapping[int, Limit]
     discovery_bps: int
     open_bps: int
+    sender_bps: int | None = None
+    """What one host port may flood, apart from address resolution. None for any rate."""
 
 
 class SwitchPlan(NamedTuple):
@@ -71,6 +73,7 @@ class SwitchPlan(NamedTuple):
     vlans: tuple[int, ...]
     port_vlans: Mapping[int, PortVlans]
     discovery_groups: tuple[Prefix, ...]
+    clock_groups: tuple[Prefix, ...]
     learns_ipv6: bool
     packet_ins_per_port: int
     bonds: tuple[Bond, ...]
@@ -160,7 +163,10 @@ class Forwarding(Part):
         speeds += [link.capacity_bps for link in self._network.out_of.get(switch, ())]
         open_bps = 2 * max([LEAST_OPEN_BPS, *speeds])
         return SwitchLimits(
-            self._protection.limits(switch), self._settings.config.discovery.rate, open_bps
+            by_port=self._protection.limits(switch),
+            discovery_bps=self._settings.config.discovery.rate,
+            open_bps=open_bps,
+            sender_bps=self._protection.sender_bps,
         )
 
     def plan(self, switch: int) -> SwitchPlan:
@@ -178,7 +184,8 @@ class Forwarding(Part):
             limits=self.limits(switch),
             vlans=settings.vlans.ids,
             port_vlans={n: vlans for n, vlans in listed.items() if n not in trunks},
-            discovery_groups=settings.tariffs.flooded_groups,
+            discovery_groups=settings.tariffs.discovery_groups,
+            clock_groups=settings.tariffs.clock_groups,
             learns_ipv6=bool(settings.tariffs.ipv6_hosts),
             packet_ins_per_port=settings.config.limits.packet_ins_per_port,
             bonds=self._bonds.at(switch),

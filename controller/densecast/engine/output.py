@@ -26,14 +26,11 @@ class HostId(NamedTuple):
 
 
 class Poll(NamedTuple):
-    """A round of counters to read. Every switch's ports are, but in a large network quiet ones'."""
+    """Read a switch's port counters, and perhaps those of its `sources` and its `meters`."""
 
-    sources: set[int]
-    """The switches at which to read the flows of sources."""
-    meters: set[int]
-    """The switches at which to read the meters."""
-    restless: set[int]
-    """The switches with a link that is busy, or that has lately carried other traffic."""
+    switch: int
+    sources: bool
+    meters: bool
 
 
 @dataclass
@@ -45,7 +42,7 @@ class Output:
     """
 
     frames: list[Frame] = field(default_factory=list)
-    poll: Poll | None = None
+    polls: list[Poll] = field(default_factory=list)
     switches: set[int] = field(default_factory=set)
     hosts: set[tuple[int, HostId]] = field(default_factory=set)
     channels: set[int] = field(default_factory=set)

@@ -121,7 +121,7 @@ class Packets(Part):
 
     def _stream(self, id: ChannelId, port: Port, frame: bytes) -> None:
         """Take a datagram that came before its channel's flows, and pass it to those admitted."""
-        if self._sources.hear(id, port):
+        if self._sources.hear(id, port, len(frame)):
             self._membership.follow_channel(id)
         if (channel := self._channels.get(id)) and channel.port == port:
             self._delivery.to_ports(port, id.vlan, frame, channel.ports)

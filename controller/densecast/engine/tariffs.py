@@ -39,9 +39,10 @@ class Tariffs:
         self._channels = _PrefixTable((entry.group, entry) for entry in channels)
         self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
         self.channel = lru_cache(8192)(self._channel)
-        self._subscriber = lru_cache(8192)(self._find_subscriber)
+        self.subscriber = lru_cache(8192)(self._find_subscriber)
         self.bound_delay = any(entry.max_delay for entry in channels)
-        self.flooded_groups = _flooded_groups(config)
+        self.discovery_groups = _flooded_groups(config, "groups")
+        self.clock_groups = _flooded_groups(config, "clocks")
         named = [entry.hosts for entry in subscribers]
         named += [prefix for entry in channels for prefix in entry.receivers or ()]
         self.ipv6_hosts = [p for p in named if p.version == 6 and not p.is_link_local]
@@ -56,10 +57,13 @@ class Tariffs:
 
     def is_flooded(self, group: str) -> bool:
         """Whether a group is flooded to every host, and so is never a channel."""
-        return _within([group], self.flooded_groups)
+        return _within([group], self.discovery_groups) or self.is_clock(group)
+
+    def is_clock(self, group: str) -> bool:
+        return _within([group], self.clock_groups)
 
     def revenue(self, channel: ChannelId, addresses: Sequence[str]) -> float:
-        entries = (self._subscriber(address, channel.vlan) for address in addresses)
+        entries = (self.subscriber(address, channel.vlan) for address in addresses)
         subscriber = next((e for e in entries if e is not _ANY_SUBSCRIBER), _ANY_SUBSCRIBER)
         return self.channel(channel).revenue * subscriber.multiplier
 
@@ -84,7 +88,7 @@ class Tariffs:
 
     def belongs(self, address: str, port: Port, vlan: int) -> bool:
         """False for an address that is tied to another switch or port."""
-        entry = self._subscriber(address, vlan)
+        entry = self.subscriber(address, vlan)
         return entry.switch in (None, port.switch) and entry.port in (None, port.number)
 
     def _channel(self, channel: ChannelId) -> Tariff:
@@ -119,10 +123,10 @@ def _within(addresses: Sequence[str], prefixes: Sequence[Prefix] | None) -> bool
     return prefixes is None or any(_address(a) in prefix for a in addresses for prefix in prefixes)
 
 
-def _flooded_groups(config: Config) -> tuple[Prefix, ...]:
-    """`discovery.groups` without overlaps. A default one that `channels` names is a channel."""
-    groups: list[Any] = list(config.discovery.groups)
-    if "groups" not in config.discovery.model_fields_set:
+def _flooded_groups(config: Config, key: str) -> tuple[Prefix, ...]:
+    """A list in `discovery`, without overlaps. A default group that `channels` names is left out."""
+    groups: list[Any] = list(getattr(config.discovery, key))
+    if key not in config.discovery.model_fields_set:
         named = {entry.group for entry in config.channels}
         groups = [group for group in groups if group not in named]
     families = ([group for group in groups if group.version == version] for version in (4, 6))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from densecast.config import Config, Tariff
+from densecast.config import Config, Subscriber, Tariff
 from densecast.engine.context import Context
+from densecast.engine.membership.interests import Interest
 from densecast.engine.membership.membership import Membership
 from densecast.engine.membership.routers import RouterPort
 from densecast.engine.notices import Drop
@@ -16,6 +17,7 @@ from densecast.engine.traffic.policing import Drops
 from densecast.engine.traffic.traffic import Traffic
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
+from densecast.ledger.request import Request
 from densecast.network.links import Port
 from densecast.network.ports import PortState
 
@@ -56,8 +58,12 @@ class View:
     def tariff(self, channel: ChannelId) -> Tariff:
         return self._context.settings.tariffs.channel(channel)
 
+    def subscriber(self, address: str, vlan: int) -> Subscriber:
+        """The entry of `subscribers` that holds for an address, or one with the defaults."""
+        return self._context.settings.tariffs.subscriber(address, vlan)
+
     def is_flooded(self, group: str) -> bool:
-        """Whether a group is one of `discovery.groups`, which every host gets."""
+        """Whether a group is one of `discovery.groups` or `discovery.clocks`, which every host gets."""
         return self._context.settings.tariffs.is_flooded(group)
 
     # Topology
@@ -103,6 +109,10 @@ class View:
         """The receivers that have joined a group, by report or subscription, with their VLANs."""
         return self._membership.interests.members(group)
 
+    def memberships(self, group: str | None = None) -> Iterator[Interest]:
+        """Every join of one group, or of all, whether or not a source is sending."""
+        return self._membership.interests.listed(group)
+
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         return self._membership.interests.may_join(channel, receiver)
 
@@ -121,19 +131,41 @@ class View:
 
     def policer_drops(self, channel: ChannelId | None = None) -> Drops:
         """What was dropped for being over a channel's rate or, since this start, over any's."""
-        policing, sources = self._traffic.policing, self._traffic.sources
-        if channel is None:
-            return policing.total
-        return policing.drops.get(sources.by_channel[channel].number, Drops())
+        policing = self._traffic.policing
+        return policing.total if channel is None else policing.drops.get(channel, Drops())
+
+    @property
+    def silent_sources(self) -> Mapping[ChannelId, float]:
+        """The channels that are idle or have lately ended in silence, and since when."""
+        return self._traffic.sources.silent
+
+    @property
+    def over_rate(self) -> Mapping[ChannelId, float]:
+        """The channels whose sources send more than their declared rate, and since when."""
+        return self._traffic.policing.over_rate
+
+    def sending_bps(self, channel: ChannelId) -> float:
+        """What a source was last measured to send, before its policer. 0 until it has been."""
+        sources = self._traffic.sources
+        activity = sources.activity[sources.by_channel[channel].number]
+        return 0.0 if channel in sources.silent else activity.gauge.typical_bps
+
+    def starves(self, port: Port, request: Request) -> bool:
+        """Whether counters show that a port on an admitted request's path drops its stream."""
+        if request.served_since is None:
+            return False
+        id = request.channel
+        stream_bps = min(self.sending_bps(id), self._traffic.policing.passing_bps(id))
+        return self._traffic.loads.starves(port, stream_bps, request.served_since)
 
     def sent_bps(self, port: Port) -> float:
-        """What a link sent, by the last poll."""
-        return self._traffic.polling.sent_bps(port)
+        """What a port sent, by the last poll."""
+        return self._traffic.loads.sent_bps(port)
 
     def dropped_bps(self, port: Port) -> float:
         """The other traffic that a link's meter is dropping."""
-        return self._traffic.polling.dropped_bps(port)
+        return self._traffic.loads.dropped_bps(port)
 
     def contended_switches(self) -> set[int]:
         """The switches at which a link's meter may be dropping other traffic."""
-        return self._traffic.polling.contended_switches()
+        return self._traffic.loads.contended_switches()

@@ -77,6 +77,15 @@ class Querier:
             member.update(record, self._lapses(now), now)
             self.due = min(self.due, member.next_expiry)
 
+    def remove(self, host: str, group: str) -> None:
+        """Forget a membership."""
+        del self.groups[group][host]
+        if not self.groups[group]:
+            del self.groups[group]
+        self.groups_of[host] -= 1
+        if not self.groups_of[host]:
+            del self.groups_of[host]
+
     def recheck(self, host: str | None, now: float) -> None:
         """Query the port at once, and let `host`, which may have gone, lapse unless it answers."""
         self.election.ask_now(now, FIRST_RESPONSE)
@@ -226,7 +235,7 @@ class Querier:
         self.due = min(self.due, member.next_expiry)
         after = member.filter
         if after == NOTHING:
-            self._remove(host, group)
+            self.remove(host, group)
         if after != before:
             yield Wants(host, group, after)
 
@@ -241,14 +250,6 @@ class Querier:
         member = self.groups.setdefault(group, {})[host] = Membership()
         self.groups_of[host] += 1
         return member
-
-    def _remove(self, host: str, group: str) -> None:
-        del self.groups[group][host]
-        if not self.groups[group]:
-            del self.groups[group]
-        self.groups_of[host] -= 1
-        if not self.groups_of[host]:
-            del self.groups_of[host]
 
     def _hurry(self, members: list[Membership], by: float) -> None:
         """Let these members lapse at `by`, unless they report again."""

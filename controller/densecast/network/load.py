@@ -10,6 +10,9 @@ from densecast.network.links import IGNORED_SHARE, Link
 NOISE = 0.05
 """Port and flow counters are not read at one instant. This share of the streams' rate is noise."""
 
+MEAN_NOISE = 0.3
+"""The same for a switch that refreshes its counters seldom: no poll falls on a refresh."""
+
 
 class RateGauge:
     """The recent rates of one counter."""
@@ -44,15 +47,24 @@ class OtherTraffic:
     that the switch updated late. An average would do neither.
     """
 
-    __slots__ = ("_samples",)
+    __slots__ = ("_samples", "_streams_bps")
 
     def __init__(self, other_bps: int) -> None:
         self._samples = deque([float(other_bps)] * 2, maxlen=3)
+        self._streams_bps = 0.0
 
-    def update(self, link: Link, sent_bps: float, streams_bps: float) -> int | None:
-        """The link's new figure, or None if the old one is near enough."""
-        beyond_bps = sent_bps - streams_bps
-        self._samples.append(beyond_bps if beyond_bps > NOISE * streams_bps else 0.0)
+    def update(
+        self, link: Link, sent_bps: float, streams_bps: float, *, is_mean: bool = False
+    ) -> int | None:
+        """The link's new figure, or None if the old one is near enough.
+
+        A reading that `is_mean` covers several polls, so it needs no second one to confirm it. It
+        may include streams that have since left the link.
+        """
+        before_bps, self._streams_bps = self._streams_bps, streams_bps
+        ours_bps = max(before_bps, streams_bps) if is_mean else streams_bps
+        beyond_bps, noise = sent_bps - ours_bps, MEAN_NOISE if is_mean else NOISE
+        self._samples += [beyond_bps if beyond_bps > noise * ours_bps else 0.0] * (1 + is_mean)
         other_bps = round(sorted(self._samples)[1])
         step_bps = IGNORED_SHARE * link.capacity_bps
         if other_bps <= step_bps:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple, Optional, TypeVar
+from typing import Literal, NamedTuple, Optional, TypeVar
 
 from densecast.engine.context import Context, Part
 from densecast.engine.timers import Deadlines
@@ -41,6 +41,16 @@ class Subscription(NamedTuple):
         return Filter(False, (self.source,)) if self.source else EVERYTHING
 
 
+class Interest(NamedTuple):
+    """One receiver's join of one group, and how it was made."""
+
+    receiver: Receiver
+    group: str
+    vlan: int
+    filter: Filter
+    origin: Literal["report", "api", "configuration"]
+
+
 class Interests(Part):
     """`subscribed` has the subscriptions' receivers by host.
 
@@ -56,13 +66,28 @@ class Interests(Part):
         self._link_scope: dict[VlanGroup, set[Port]] = {}
         self._link_scope_lapses: Deadlines[tuple[VlanGroup, Port]] = Deadlines(self._clock)
         self._link_scope_at: Counter[Port] = Counter()
+        self._clocks_followed: set[VlanGroup] = set()
         self._hosts = hosts
 
+    @property
+    def has_clock_followers(self) -> bool:
+        """Whether any host has joined one of `discovery.clocks`."""
+        return bool(self._clocks_followed)
+
     def set_filter(self, receiver: Receiver, group: VlanGroup, filter: Filter) -> None:
+        """File what a receiver has reported."""
+        if group not in self.filters and self._settings.tariffs.is_clock(group[0]):
+            self._clocks_followed.add(group)
         self.filters.setdefault(group, {})[receiver] = filter
         if filter == NOTHING:
             _pop(self.filters, group, receiver)
+            if group not in self.filters:
+                self._clocks_followed.discard(group)
         self._output.records.add(("member", (group, receiver)))
+
+    def apply_settings(self) -> None:
+        is_clock = self._settings.tariffs.is_clock
+        self._clocks_followed = {group for group in self.filters if is_clock(group[0])}
 
     def add_subscription(self, subscription: Subscription) -> None:
         receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
@@ -106,6 +131,15 @@ class Interests(Part):
             for address, vlan in joined:
                 if address == group:
                     yield from ((receiver, vlan) for receiver in joined[address, vlan])
+
+    def listed(self, address: str | None) -> Iterator[Interest]:
+        """Every join of the group with this address, or of all groups."""
+        for (group, vlan), filters in self.filters.items():
+            for receiver, filter in filters.items() if address in (None, group) else ():
+                yield Interest(receiver, group, vlan, filter, "report")
+        for (group, vlan), subscriptions in self.subscriptions.items():
+            for receiver, entry in subscriptions.items() if address in (None, group) else ():
+                yield Interest(receiver, group, vlan, entry.filter, "api")
 
     def aliases(self, receiver: Receiver, vlan: int) -> list[Receiver]:
         """A receiver under each of its names, itself first. They make one request between them."""

@@ -10,7 +10,7 @@ from densecast.engine.membership.identification import (
     RELOAD_ANSWER_SECONDS,
     Identification,
 )
-from densecast.engine.membership.interests import Interests
+from densecast.engine.membership.interests import Interests, Subscription
 from densecast.engine.membership.queriers import Queriers
 from densecast.engine.membership.requests import Requests
 from densecast.engine.membership.routers import Routers
@@ -20,6 +20,7 @@ from densecast.engine.topology.topology import PortChanges, Sighting
 from densecast.engine.traffic.sources import Sources, VlanGroup
 from densecast.igmp.addresses import family, is_link_local
 from densecast.igmp.ipv6 import is_reported
+from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Change, Message, Report
 from densecast.igmp.querier import Wants
 from densecast.ledger.events import ChannelId, Receiver
@@ -104,6 +105,7 @@ class Membership(Part):
     def apply_settings(self) -> None:
         """Bring limits, VLANs, router ports and every request in line with the configuration."""
         self.queriers.apply_settings()
+        self.interests.apply_settings()
         for (group, vlan), members in self.interests.filters.items():
             for address, port in members if family(group) == 6 else ():
                 if (host := self._hosts.find(address, vlan)) and host.port == port:
@@ -117,10 +119,23 @@ class Membership(Part):
         receiver, group, filter = Receiver(wants.host, port), wants.group, wants.filter
         querier = self.queriers.of(port, vlan, family(group))
         querier.restore(wants, version, self._clock.seen(port.switch))
+        record = ("member", ((group, vlan), receiver))
+        self._output.records.add(record)
         if receiver.host in querier.groups.get(group, ()):
-            self.interests.filters.setdefault((group, vlan), {})[receiver] = filter
-        else:
-            self._output.records.add(("member", ((group, vlan), receiver)))
+            self.interests.set_filter(receiver, (group, vlan), filter)
+            self._output.records.discard(record)
+
+    def forget_member(self, port: Port, vlan: int, host: str, group: str) -> None:
+        """Undo `restore`. The ledger is not told."""
+        querier = self.queriers.of(port, vlan, family(group))
+        if host in querier.groups.get(group, ()):
+            querier.remove(host, group)
+            self.interests.set_filter(Receiver(host, port), (group, vlan), NOTHING)
+
+    def forget_subscription(self, subscription: Subscription) -> None:
+        """Take out a subscription that was restored. The ledger is not told."""
+        group = (subscription.group, subscription.vlan)
+        self.interests.remove_subscription(subscription.receiver.host, group)
 
     def subscribe(self, wish: Wish, edge_named: EdgeFinder) -> int:
         """Add a subscription, in place of the host's last for that group. Returns its VLAN."""

@@ -1,65 +1,111 @@
-"""What a source's flow counter says of it: its rate, and whether it is idle.
+"""What one source's flow counter says of it: its rate, and how long it has been silent.
 
-Switches refresh flow counters late, by seconds at worst. So a rate is taken between two readings
-at which the counter had moved, and a counter that stands still means nothing for a while.
+Switches refresh flow counters late. So a rate is taken between two readings at which the counter
+had moved, and a counter that stands still means nothing for a while.
 """
 
 from __future__ import annotations
 
+from densecast.engine.clock import Clock
+from densecast.engine.traffic.counters import SourceCounters
 from densecast.network.load import RateGauge
 
 IDLE_SECONDS = 3.5
-"""A source whose counter stands still for longer than this is idle."""
+"""A source that gives no sign of life for longer than this is idle."""
 
 FIRST_LOOK_SECONDS = 1.5
-"""A source with no declared rate keeps its first estimate this long without sending to match."""
+"""A new source with no declared rate has this long to show a stream, before it counts as idle."""
 
 SHORTEST_SAMPLE_SECONDS = 0.8
 
 TRICKLE = 0.1
 """Less than this share of a channel's rate is not yet a stream."""
 
+FULL_FRAME_BYTES = 1514
+"""What each packet is taken to hold, where a switch counts packets but not bytes."""
+
 
 class Activity:
-    """`heard` is when the counter last moved, and `gap` the time before that."""
+    """One source's readings. Spans of time are on its switch's clock, and rates by the time of day.
 
-    __slots__ = ("_count", "_sampled", "bits", "gap", "gauge", "heard", "started", "total_bits")
+    `bits` is what the last reading added. `gap` is the time between the counter's last two moves,
+    and `stood` how much of that it was seen to stand still. `heard_at` is the time of day of the
+    last sign of life. `is_measured` is false while the channel's rate is only assumed.
+    """
 
-    def __init__(self, now: float, is_new: bool) -> None:
+    __slots__ = (
+        *("bits", "gap", "gauge", "heard_at", "is_measured", "stood", "total_bits"),
+        *("_clock", "_count", "_heard", "_moved", "_read", "_sampled", "_started", "_switch"),
+    )
+
+    def __init__(self, clock: Clock, switch: int, is_new: bool) -> None:
         self.gauge = RateGauge()
-        self.started = self.heard = now
-        self.gap = 0.0
+        self.gap = self.stood = 0.0
         self.bits = self.total_bits = 0
+        self.heard_at = clock.now
+        self.is_measured = True
+        self._clock, self._switch = clock, switch
+        self._started = self._heard = self._moved = self._read = clock.seen(switch)
         self._count = 0 if is_new else None
         self._sampled = float("-inf")
 
-    def read(self, byte_count: int, now: float) -> bool:
-        """Take a reading. True if it gave a new sample of the rate."""
+    def hear(self, bits: int = 0) -> None:
+        """Note a sign of life, such as a datagram of this size that came to the controller."""
+        self._heard, self.heard_at = self._clock.seen(self._switch), self._clock.now
+        self.total_bits += bits
+
+    def read(self, counters: SourceCounters) -> bool:
+        """Take a reading that has bytes or packets. True if it gave a new sample of the rate."""
+        now, seen = self._clock.now, self._clock.seen(self._switch)
+        is_exact = counters.bytes is not None
+        count = counters.bytes or FULL_FRAME_BYTES * (counters.packets or 0) * (not is_exact)
         if self._count is None:  # After a restart, silence is timed from the first reading.
-            self._count, self.heard = byte_count, now
-        before, self._count = self._count, byte_count
-        self.bits = 8 * (byte_count - before if byte_count >= before else byte_count)
+            self._count, self._moved, self._read = count, seen, seen
+            self.hear()
+        before, self._count = self._count, count
+        read_before, self._read = self._read, seen
+        self.bits = 8 * (count - before if count >= before else count)
         if not self.bits:
             return False
-        self.total_bits += self.bits
-        self.gap, self.heard = now - self.heard, now
-        if now < self._sampled + SHORTEST_SAMPLE_SECONDS:
+        self.gap, self.stood, self._moved = seen - self._moved, read_before - self._moved, seen
+        self.hear(self.bits)
+        if not is_exact or now < self._sampled + SHORTEST_SAMPLE_SECONDS:
             return False
         self._sampled = now
-        return self.gauge.read(byte_count, now)
+        return self.gauge.read(count, now)
 
-    def has_stopped(self, now: float) -> bool:
-        return not self.bits and now - self.heard > IDLE_SECONDS
+    @property
+    def silent_seconds(self) -> float:
+        """The time since the last sign of life."""
+        return self._clock.seen(self._switch) - self._heard
 
-    def is_chatter(self, rate_bps: int, now: float) -> bool:
+    @property
+    def standing_seconds(self) -> float:
+        """The time since the counter last moved."""
+        return self._clock.seen(self._switch) - self._moved
+
+    @property
+    def latest_bps(self) -> float:
+        """The rate that the last reading alone shows."""
+        return self.bits / max(1.0, self.gap)
+
+    @property
+    def mean_bps(self) -> float:
+        """The rate since the source was first heard."""
+        return self.total_bits / max(1.0, self._read - self._started)
+
+    def has_stopped(self) -> bool:
+        return self.silent_seconds > IDLE_SECONDS
+
+    def is_chatter(self, rate_bps: int) -> bool:
         """Whether it has had time to start, and has sent next to nothing of `rate_bps`."""
-        age = now - self.started
-        return age > FIRST_LOOK_SECONDS and self.total_bits < TRICKLE * rate_bps * age
+        age = self._read - self._started
+        return age > FIRST_LOOK_SECONDS and self.mean_bps < TRICKLE * rate_bps
 
-    def is_streaming(self, rate_bps: int, poll_interval: float) -> bool:
-        """Whether the last reading alone shows a stream, not a lone datagram."""
-        return self.bits > TRICKLE * rate_bps * max(1.0, poll_interval)
+    def is_streaming(self, rate_bps: int, reading_seconds: float) -> bool:
+        """Whether the last reading, which covers this long, shows more than a lone datagram."""
+        return self.bits > TRICKLE * rate_bps * reading_seconds
 
-    def is_steady(self, poll_interval: float) -> bool:
-        """Whether the last reading and the one before both showed traffic."""
-        return self.bits > 0 and self.gap <= 1.5 * max(1.0, poll_interval)
+    def is_steady(self, reading_seconds: float) -> bool:
+        """Whether the last reading and the one before, each this long, both showed traffic."""
+        return self.bits > 0 and self.gap <= 1.5 * reading_seconds

@@ -34,18 +34,21 @@ class Drops:
 
 
 class Policing(Part):
-    """`drops` is by channel number, and `total` since this start."""
+    """Sets each source's meter, and reads what it drops.
+
+    `drops` is by channel, and `total` is since this start. `over_rate` has the channels that send
+    more than their declared rate, and since when.
+    """
 
     def __init__(self, context: Context, sources: Sources) -> None:
         super().__init__(context)
-        self.drops: dict[int, Drops] = {}
+        self.drops: dict[ChannelId, Drops] = {}
         self.total = Drops()
+        self.over_rate: dict[ChannelId, float] = {}
         self._sources = sources
-        self._over: set[int] = set()
-        self._crowded_out: set[int] = set()
-        self._suspects: set[int] = set()
-        self._counters: dict[int, tuple[Increase, Increase]] = {}
-        self._polls = 0
+        self._crowded_out: set[ChannelId] = set()
+        self._suspect_switches: set[int] = set()
+        self._counters: dict[ChannelId, tuple[Increase, Increase]] = {}
 
     def policer(self, source: Source) -> Policer | None:
         """The meter for a source, or None if it needs none.
@@ -54,11 +57,11 @@ class Policing(Part):
         no more than is reserved.
         """
         tariff = self._settings.tariffs.channel(source.channel)
-        if source.number in self._crowded_out:
+        if source.channel in self._crowded_out:
             return Policer(min(TRICKLE_BPS, tariff.rate or TRICKLE_BPS), LEAST_BURST_BITS)
         if tariff.rate is None:
             return None
-        if source.number in self._over:
+        if source.channel in self.over_rate:
             return Policer(tariff.rate, max(LEAST_BURST_BITS, tariff.rate // 100))
         burst_bits = max(LEAST_BURST_BITS, round(tariff.burst * tariff.rate))
         return Policer(round(FRAMING * tariff.rate), burst_bits)
@@ -71,41 +74,43 @@ class Policing(Part):
 
     def judge(self, source: Source) -> None:
         """Tighten the meter of a source that stays over its rate, or is idle with no room left."""
-        number, channel = source.number, self._channels[source.channel]
-        declared_bps = self._settings.tariffs.channel(source.channel).rate
-        samples = self._sources.activity[number].gauge.samples
-        over = False
-        if declared_bps and samples and max(samples) > declared_bps * FRAMING:
-            self._suspects.add(source.port.switch)
-            always = len(samples) == samples.maxlen and min(samples) > declared_bps * FRAMING
-            over = always or number in self._over
+        id, channel = source.channel, self._channels[source.channel]
+        declared_bps, before = self._settings.tariffs.channel(id).rate, self.policer(source)
+        samples = self._sources.activity[source.number].gauge.samples
+        if declared_bps and samples and max(samples) > declared_bps * FRAMING and not channel.idle:
+            self._suspect_switches.add(source.port.switch)
+            if len(samples) == samples.maxlen and min(samples) > declared_bps * FRAMING:
+                self.over_rate.setdefault(id, self._clock.now)
+        else:
+            self.over_rate.pop(id, None)
         crowded_out = channel.idle and any(
             link.reserved_bps + (link.lent_bps if link.reserved_bps else channel.rate_bps)
             > link.capacity_bps
             for link in channel.links.values()
         )
-        for numbers, included in ((self._over, over), (self._crowded_out, crowded_out)):
-            if included != (number in numbers):
-                numbers ^= {number}
-                self._output.channels.add(number)
+        (self._crowded_out.add if crowded_out else self._crowded_out.discard)(id)
+        if self.policer(source) != before:
+            self._output.channels.add(source.number)
 
-    def due(self) -> set[int]:
-        """The switches whose policers this poll should read."""
-        self._polls += 1
-        live = self._sources.by_number
-        for known in (self.drops, self._counters):
-            for number in known.keys() - live.keys():
-                del known[number]
-        self._over &= live.keys()
-        self._crowded_out &= live.keys()
-        due, self._suspects = self._suspects, set()
-        return due | {s for s in self._sources.at_switch if (self._polls + s) % ROUTINE_POLLS == 0}
+    def is_due(self, switch: int, turn: int) -> bool:
+        """Whether to read a switch's policers in this poll. `turn` rises by one with each."""
+        if switch in self._suspect_switches:
+            self._suspect_switches.remove(switch)
+            return True
+        return turn % ROUTINE_POLLS == 1 and switch in self._sources.at_switch
 
     def count(self, number: int, dropped_packets: int, dropped_bytes: int) -> None:
         """Read a policer's counters."""
-        if dropped_packets or number in self._counters:
-            packets, octets = self._counters.setdefault(number, (Increase(), Increase()))
+        source = self._sources.by_number.get(number)
+        if source and (dropped_packets or source.channel in self._counters):
+            packets, octets = self._counters.setdefault(source.channel, (Increase(), Increase()))
             more = packets.read(dropped_packets), octets.read(dropped_bytes)
-            for drops in (self.drops.setdefault(number, Drops()), self.total):
+            for drops in (self.drops.setdefault(source.channel, Drops()), self.total):
                 drops.packets += more[0]
                 drops.bytes += more[1]
+
+    def forget(self, channel: ChannelId) -> None:
+        """Drop what is known of a channel that has ended."""
+        for known in (self.drops, self._counters, self.over_rate):
+            known.pop(channel, None)
+        self._crowded_out.discard(channel)

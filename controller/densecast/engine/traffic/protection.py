@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Container, Iterable
 from typing import NamedTuple
 
@@ -19,16 +20,37 @@ FLOODED_SHARE, LEAST_FLOODED_BPS = 0.1, 96_000
 LEAST_UNICAST_SHARE, LEAST_UNICAST_BPS = 0.01, 16_000
 """Even a link that is fully reserved passes this much."""
 
+SENDER_SHARE = 0.75
+"""One host port may flood this share of what the tightest link allows, so others are heard."""
+
+LARGEST_DATAGRAM_BITS = 600_000
+"""The frames of a 64 kB datagram, which come at once. A calm link's meter passes that."""
+
+CONGESTED_BURST_BITS = 96_000
+"""Eight full frames. With fewer, TCP loses whole windows and times out. With more, a flood would
+keep overflowing a slow link's queue, which the streams share."""
+
+CONGESTED, CALM = 0.75, 0.25
+"""A link is congested from when other traffic wants the first share of its limit, until it falls
+below the second."""
+
+CLOCKS_AT_RISK = 0.8
+"""While hosts follow a clock, a link with this share of other traffic is limited, streams or no."""
+
 
 class Limit(NamedTuple):
+    """What a link lets through beside its streams. `burst_bits` is for unicast."""
+
     unicast_bps: int
     flooded_bps: int
+    burst_bits: int
 
 
 class Protection(Part):
-    """A limit tightens as soon as a reservation is made, and loosens a poll after one has ended.
+    """Sets each link's limit, and what one host port may flood: `sender_bps`, or None for any rate.
 
-    By then the switch has stopped the stream, and a viewer who zaps causes no change at all.
+    A limit tightens as soon as a reservation is made, and loosens a poll after one has ended. By
+    then the switch has stopped the stream, and a viewer who zaps causes no change at all.
     """
 
     def __init__(self, context: Context) -> None:
@@ -36,17 +58,22 @@ class Protection(Part):
         self._limits: dict[int, dict[int, Limit]] = {}
         # For each link whose limit is tighter than it now needs: the tightest since the last poll.
         self._needed: dict[Port, Limit | None] = {}
+        self._flooded_rates: Counter[int] = Counter()
+        self._guards_clocks = False
+        self.follow(self._network.links)
+        self.sender_bps = self._fair_share()
+        self._told_of_share: set[int] | None = None
 
     def limits(self, switch: int) -> dict[int, Limit]:
-        """The limits at a switch, by port. A port with no reservation has none."""
+        """The limits at a switch, by port. A port with nothing to protect has none."""
         return self._limits.get(switch, {})
 
     def follow(self, tails: Iterable[Port]) -> None:
-        """Tighten the limits of links whose reservations or capacity may have changed."""
+        """Tighten the limits of links whose reservations, load or capacity may have changed."""
         for tail in tails:
             if is_host_node(tail.switch):
                 continue  # What a host sends towards its switch is beyond any meter.
-            wanted, held = self._wanted(tail), self.limits(tail.switch).get(tail.number)
+            wanted, held = self._wanted(tail), self._held(tail)
             if wanted != held or tail in self._needed:
                 self._needed[tail] = _tighter(wanted, self._needed.get(tail, held))
                 self._set(tail, _tighter(wanted, held))
@@ -60,32 +87,69 @@ class Protection(Part):
                 if self._needed[tail] == needed:
                     del self._needed[tail]
 
+    def guard_clocks(self, are_followed: bool) -> None:
+        """Say whether any host follows a clock. Its messages are flooded, and reserve nothing."""
+        if are_followed != self._guards_clocks:
+            self._guards_clocks = are_followed
+            links = self._network.links.values()
+            self.follow([link.tail for link in links if link.other_bps])
+
+    def share_flooding(self, switch: int) -> None:
+        """Bring `sender_bps` up to date at a switch.
+
+        It is the same at all of them, so it changes as they are polled and never delays a join.
+        """
+        if self._fair_share() != self.sender_bps:
+            self.sender_bps, self._told_of_share = self._fair_share(), set()
+        if self._told_of_share is not None and switch not in self._told_of_share:
+            self._told_of_share.add(switch)
+            self._output.switches.add(switch)
+
+    def _fair_share(self) -> int | None:
+        least_bps = min(+self._flooded_rates, default=None)
+        return least_bps and round(SENDER_SHARE * least_bps)
+
+    def _held(self, tail: Port) -> Limit | None:
+        return self.limits(tail.switch).get(tail.number)
+
     def _wanted(self, tail: Port) -> Limit | None:
-        link = self._network.links.get(tail)
-        return _limit(link) if link and link.reservations else None
+        link, held = self._network.links.get(tail), self._held(tail)
+        if link is None or not (link.reservations or self._endangers_clocks(link)):
+            return None
+        return _limit(link, was_congested=bool(held and held.burst_bits == CONGESTED_BURST_BITS))
+
+    def _endangers_clocks(self, link: Link) -> bool:
+        return self._guards_clocks and link.other_bps >= CLOCKS_AT_RISK * link.capacity_bps
 
     def _set(self, tail: Port, limit: Limit | None) -> None:
         limits = self._limits.setdefault(tail.switch, {})
-        if limit != limits.pop(tail.number, None):
+        if before := limits.pop(tail.number, None):
+            self._flooded_rates[before.flooded_bps] -= 1
+        if limit != before:
             self._output.limits.add(tail)
             if tail not in self._network.links:
                 # Its own meter has gone, but those of flooded frames still follow its limit.
                 self._output.switches.add(tail.switch)
         if limit:
             limits[tail.number] = limit
+            self._flooded_rates[limit.flooded_bps] += 1
 
 
 def _tighter(one: Limit | None, other: Limit | None) -> Limit | None:
-    """The lower of each rate. None stands for no limit."""
+    """The lower of each figure. None stands for no limit."""
     return Limit(*map(min, one, other)) if one and other else one or other
 
 
-def _limit(link: Link) -> Limit:
+def _limit(link: Link, was_congested: bool) -> Limit:
+    """Divide what a link's streams leave between unicast and flooded frames."""
     capacity_bps, streams_bps = link.capacity_bps, FRAMING * (link.reserved_bps + link.lent_bps)
     spare_bps = max(0.0, capacity_bps - streams_bps)
-    if spare_bps and (1 - STEP) * spare_bps >= streams_bps / len(link.reservations):
+    if spare_bps and (1 - STEP) * spare_bps * len(link.reservations) >= streams_bps:
         spare_bps = capacity_bps * STEP ** math.ceil(math.log(spare_bps / capacity_bps, STEP))
     # A power of two, so that it changes seldom.
     flooded_bps = max(LEAST_FLOODED_BPS, 2 ** int(FLOODED_SHARE * spare_bps).bit_length() // 2)
     least_bps = max(LEAST_UNICAST_BPS, LEAST_UNICAST_SHARE * capacity_bps)
-    return Limit(int(max(least_bps, spare_bps - flooded_bps)), flooded_bps)
+    unicast_bps = int(max(least_bps, spare_bps - flooded_bps))
+    is_congested = link.other_bps >= (CALM if was_congested else CONGESTED) * unicast_bps
+    burst_bits = CONGESTED_BURST_BITS if is_congested else LARGEST_DATAGRAM_BITS
+    return Limit(unicast_bps, flooded_bps, burst_bits)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Poll
-from densecast.engine.timers import Repeat
+from densecast.engine.traffic.counters import PortReadings, SourceCounters
+from densecast.engine.traffic.loads import Loads
 from densecast.engine.traffic.policing import Policing
-from densecast.engine.traffic.polling import Polling
+from densecast.engine.traffic.polling import Rounds
 from densecast.engine.traffic.protection import Protection
+from densecast.engine.traffic.rates import Rates
 from densecast.engine.traffic.sources import Sources
-from densecast.ledger.ledger import Changes
+from densecast.ledger.book import Changes
 
-ANSWER_SECONDS = 0.25
-"""How long a poll waits for the switches' counters."""
+LARGE_NETWORK = 100
+"""Among more switches than this, a quiet one is polled in every second round."""
 
 
 class Traffic(Part):
@@ -22,41 +24,49 @@ class Traffic(Part):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        readings: dict[int, PortReadings] = {}
         self.sources = Sources(context)
         self.policing = Policing(context, self.sources)
-        self.polling = Polling(context, self.policing.passing_bps)
         self.protection = Protection(context)
-        self.protection.follow(self._network.links)
-        self._polls = Repeat()
-        self._answers_due: float | None = None
+        self.loads = Loads(context, readings, self.protection, self.policing.passing_bps)
+        self._rates = Rates(context, self.sources, readings)
+        self._rounds = Rounds()
 
-    def step(self, behind: Container[int], away: Container[int]) -> bool:
-        """End the poll that is under way, and start the next, when due. True if one has ended."""
+    def step(self, switches: Collection[int], behind: Container[int]) -> bool:
+        """Act on the counters that have come, and ask for more. True once in each poll interval."""
         now, interval = self._clock.now, self._settings.config.links.poll_interval
-        ends = self._answers_due is not None and now >= self._answers_due
-        if ends:
-            self._answers_due = None
-            self.polling.conclude()
+        self.loads.conclude(self._rounds.take_answered(now))
+        if ticks := self._rounds.take_tick(now):
             self.protection.loosen(behind)
-            self.sources.expire(away)
-        if self._answers_due is None and self._polls.is_due(now, interval):
-            self._answers_due = now + min(ANSWER_SECONDS, interval / 2)
-            self._output.poll = Poll(
-                sources=self.sources.due(),
-                meters=self.policing.due() | self.polling.contended_switches(),
-                restless=self.polling.restless_switches(),
-            )
-        return ends
+            self.sources.expire()
+        for switch in self._rounds.next_batch(switches, now, interval):
+            self.protection.share_flooding(switch)
+            self._poll(switch, is_large=len(switches) > LARGE_NETWORK)
+        return ticks
 
-    def count_sources(self, switch: int, byte_counts: Iterable[tuple[int, int | None]]) -> None:
-        """Take the byte counts of the flows at which streams enter a switch, by channel number."""
-        for number, byte_count in byte_counts:
-            if source := self.sources.at_switch.get(switch, {}).get(number):
-                self.sources.count(source, byte_count)
-                self.policing.judge(source)
+    def count_sources(self, switch: int, counters: Iterable[SourceCounters]) -> None:
+        """Take the counters of the flows at which streams enter a switch."""
+        for source in self._rates.read(switch, counters):
+            self.policing.judge(source)
 
     def follow(self, changes: Changes) -> None:
         """Mark the trees that the ledger has changed, and set the limits on their links."""
-        sources = self.sources.by_channel
-        self._output.channels.update(sources[id].number for id in changes.channels if id in sources)
-        self.protection.follow(changes.reservations | changes.links)
+        for id in changes.channels:
+            if source := self.sources.by_channel.get(id):
+                self._output.channels.add(source.number)
+            else:
+                self.policing.forget(id)
+        self.protection.follow(changes.reservations | changes.links | changes.link_records)
+
+    def _poll(self, switch: int, is_large: bool) -> None:
+        """Ask a switch for what is worth reading in this round.
+
+        Flow counters are most of a poll's cost. A source at its declared rate can only slow down,
+        which does no harm if it is seen late, so it is read in every second round.
+        """
+        turn = self._rounds.number + switch
+        is_due, has_sources = turn % 2 == 1, switch in self.sources.at_switch
+        sources = has_sources and (is_due or not self._rates.is_settled(switch))
+        meters = self.policing.is_due(switch, turn) or self.loads.is_contended(switch)
+        if is_due or sources or meters or not is_large or self.loads.is_restless(switch):
+            self._output.polls.append(Poll(switch, sources=sources, meters=meters))

@@ -1,0 +1,124 @@
+"""A switch's counters as they are read, and how often the switch refreshes them.
+
+Some switches copy their counters from the hardware only every few seconds. A counter that stands
+still then shows nothing, until it has stood for longer than that switch takes to refresh it.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, Optional
+
+SLOWEST_SECONDS = 25.0
+"""No switch is taken to need longer than this to refresh a counter."""
+
+MARGIN = 2.5
+"""A counter is overdue once it has stood this many times as long as it is known to. Polls do not
+fall on the refreshes, so the time that it is seen to stand varies."""
+
+ENOUGH_MOVES, REMEMBERED_MOVES = 10, 30
+RATES_KEPT = 3
+
+
+class PortCounters(NamedTuple):
+    """None stands for a counter that the switch does not keep."""
+
+    number: int
+    sent_bytes: Optional[int]
+    received_bytes: Optional[int]
+
+
+class SourceCounters(NamedTuple):
+    """The counters of the flow by which a channel enters the network, under its `number`."""
+
+    number: int
+    bytes: Optional[int]
+    packets: Optional[int] = None
+
+
+class Cadence:
+    """Learns how long one switch's counters of one kind stand still between two moves."""
+
+    __slots__ = ("_stood",)
+
+    def __init__(self) -> None:
+        self._stood: deque[float] = deque(maxlen=REMEMBERED_MOVES)
+
+    def note(self, stood_seconds: float) -> None:
+        """Note a move, after the counter was seen to stand for this long. 0 if it was not."""
+        if stood_seconds <= SLOWEST_SECONDS:
+            self._stood.appendleft(stood_seconds)
+
+    @property
+    def usual_seconds(self) -> float:
+        """How long a busy counter is likely to stand. It is 0 again after one prompt move."""
+        stood = self._stood
+        return min(SLOWEST_SECONDS, MARGIN * min(stood[0], stood[len(stood) > 1])) if stood else 0.0
+
+    @property
+    def longest_seconds(self) -> float:
+        """How long a busy counter may stand. Until enough is known, the worst is assumed."""
+        if len(self._stood) < ENOUGH_MOVES:
+            return SLOWEST_SECONDS
+        return min(SLOWEST_SECONDS, MARGIN * max(self._stood))
+
+
+class _Reading(NamedTuple):
+    time: float
+    ports: dict[int, PortCounters]
+
+
+class PortReadings:
+    """The last few fresh readings of one switch's ports. Rates are worked out when asked for."""
+
+    __slots__ = ("_moved_at", "_read_at", "_readings", "cadence")
+
+    def __init__(self) -> None:
+        self.cadence = Cadence()
+        self._readings: deque[_Reading] = deque(maxlen=RATES_KEPT + 1)
+        self._moved_at: float | None = None
+        self._read_at = float("-inf")
+
+    def read(self, counters: Iterable[PortCounters], now: float) -> bool:
+        """Take a reading. True if it is fresh: a counter has moved, or a move is overdue."""
+        reading, readings = _Reading(now, {c.number: c for c in counters}), self._readings
+        read_before, self._read_at = self._read_at, now
+        if now <= read_before:
+            return False
+        if readings and reading.ports != readings[0].ports:
+            if self._moved_at is not None:
+                self.cadence.note(read_before - self._moved_at)
+            self._moved_at = now
+            while self.is_slow and len(readings) > 1 and readings[0].ports == readings[1].ports:
+                readings.popleft()  # It was taken for fresh before the switch was known to be slow.
+        elif self._moved_at is not None and now - self._moved_at <= self.cadence.usual_seconds:
+            return False
+        readings.appendleft(reading)
+        return True
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the switch refreshes its port counters less often than they are read."""
+        return self.cadence.usual_seconds > 0
+
+    def has(self, number: int) -> bool:
+        """Whether the last reading lists a port."""
+        return number in self._readings[0].ports
+
+    def since(self, back: int = 0) -> float:
+        """When the span of a rate began: the last one's, or that of one further `back`."""
+        return self._readings[back + 1].time if back + 1 < len(self._readings) else float("-inf")
+
+    def rate_bps(
+        self, number: int, counter: Literal["sent_bytes", "received_bytes"], back: int = 0
+    ) -> float | None:
+        """A port's last rate, or one further `back`. None if it was not counted, or was reset."""
+        if back + 1 >= len(self._readings):
+            return None
+        new, old = self._readings[back], self._readings[back + 1]
+        after: int | None = getattr(new.ports.get(number), counter, None)
+        before: int | None = getattr(old.ports.get(number), counter, None)
+        if after is None or before is None or after < before:
+            return None
+        return 8 * (after - before) / (new.time - old.time)

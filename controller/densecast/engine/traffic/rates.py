@@ -1,0 +1,154 @@
+"""Following sources by their counters: which are idle, and what the undeclared ones send."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from densecast.engine.context import Context, Part
+from densecast.engine.traffic.activity import TRICKLE
+from densecast.engine.traffic.counters import Cadence, PortReadings, SourceCounters
+from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, Source, Sources
+from densecast.ledger.events import Tick
+from densecast.network.links import Port
+
+CHATTER_BPS = 16_000
+"""A source with no declared rate stays idle, and so reserves nothing, while it sends less."""
+
+RISE, FALL = 1.05, 0.8
+"""A measured rate changes the reservation once it is outside these shares of it."""
+
+PEAK_SECONDS, SHED_PEAK_SECONDS = 6.0, 30.0
+"""A reservation that has risen stays up this long. With viewers shed it stays up longer, or they
+would come and go with each swing of the rate."""
+
+AT_RATE = 0.9
+"""A source that sends this share of its declared rate is at it."""
+
+MOST_UNDERCOUNT = 2
+"""One reading of a flow that is refreshed promptly may show this many times too little."""
+
+
+class Rates(Part):
+    """Tells the ledger when a source falls idle, resumes, or changes a rate that is not declared.
+
+    A flow counter that stands still may only be waiting for its refresh. For as long as that can
+    take at its switch, the source counts as sending if its port takes in enough for that.
+    """
+
+    def __init__(
+        self, context: Context, sources: Sources, ports: dict[int, PortReadings]
+    ) -> None:
+        super().__init__(context)
+        self._sources = sources
+        self._ports = ports
+        self._cadences: dict[int, Cadence] = defaultdict(Cadence)
+        self._at_rate: dict[int, set[int]] = {}
+
+    def is_settled(self, switch: int) -> bool:
+        """Whether all of a switch's sources are at their declared rates."""
+        return self._at_rate.get(switch, set()).issuperset(self._sources.at_switch.get(switch, ()))
+
+    def read(self, switch: int, counters: Iterable[SourceCounters]) -> list[Source]:
+        """Take the counters of a switch's sources, and list those that were counted."""
+        counted, sampled = [], set()
+        counted_bps: Counter[Port] = Counter()
+        for entry in counters:
+            source = self._sources.at_switch.get(switch, {}).get(entry.number)
+            if source and self._is_counted(source, entry):
+                counted.append(source)
+                activity = self._sources.activity[source.number]
+                if activity.read(entry):
+                    sampled.add(source.number)
+                counted_bps[source.port] += round(activity.latest_bps)
+        self._learn_cadence(switch, counted)
+        for source in counted:
+            if self._may_be_uncounted(source, counted_bps[source.port]):
+                self._sources.activity[source.number].hear()
+            else:
+                self._judge(source, is_sampled=source.number in sampled)
+        self._at_rate[switch] = {source.number for source in counted if self._is_at_rate(source)}
+        return counted
+
+    def _is_counted(self, source: Source, counters: SourceCounters) -> bool:
+        """Whether a switch counts a source at all. One that it does not is never found silent."""
+        if counters.bytes is None:
+            name = self._settings.name(source.port.switch)
+            self._notices.note_once(f"{name} counts no bytes in flows; declare its sources' rates")
+            if counters.packets is None:
+                self._sources.activity[source.number].hear()
+                return False
+        return True
+
+    def _learn_cadence(self, switch: int, sources: list[Source]) -> None:
+        """Note how long the counters that have just moved had stood. Chatter stands by itself."""
+        moved = (self._sources.activity[source.number] for source in sources)
+        stood = [a.stood for a in moved if a.bits and (not a.stood or a.latest_bps >= CHATTER_BPS)]
+        if stood:
+            self._cadences[switch].note(max(stood))
+
+    def _may_be_uncounted(self, source: Source, counted_bps: int) -> bool:
+        """Whether a source may be sending although its counter stands still.
+
+        `counted_bps` is what the flows of all the sources at its port have just shown.
+        """
+        (switch, number), channel = source.port, self._channels[source.channel]
+        activity, ports = self._sources.activity[source.number], self._ports.get(switch)
+        if activity.bits or channel.idle:
+            return False
+        if activity.standing_seconds > self._cadences[switch].longest_seconds:
+            return False
+        if ports and not ports.has(number):
+            return False
+        received_bps = ports.rate_bps(number, "received_bytes") if ports else None
+        if not ports or received_bps is None:
+            return True
+        if ports.is_slow and ports.since() < self._clock.now - activity.standing_seconds:
+            return True  # The port has not yet been counted over this silence.
+        return received_bps - MOST_UNDERCOUNT * counted_bps > TRICKLE * channel.rate_bps
+
+    def _judge(self, source: Source, is_sampled: bool) -> None:
+        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        declared_bps = self._settings.tariffs.channel(source.channel).rate
+        if channel.idle:
+            self._wake(source, declared_bps)
+        elif not (activity.is_measured or declared_bps) and activity.is_chatter(channel.rate_bps):
+            self._sources.set_rate(source, max(1, round(activity.mean_bps)), idle=True)
+        elif activity.has_stopped():
+            self._sources.set_rate(source, channel.rate_bps, idle=True)
+        elif is_sampled and not declared_bps and len(activity.gauge.samples) > 1:
+            self._follow(source)
+
+    def _wake(self, source: Source, declared_bps: int | None) -> None:
+        """Take the room back for an idle source that has resumed. A lone datagram needs none."""
+        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        rate_bps = channel.rate_bps
+        if not declared_bps and (rate_bps < CHATTER_BPS or not activity.is_measured):
+            rate_bps = ASSUMED_RATE_BPS
+        refresh_seconds = min(activity.gap, self._cadences[source.port.switch].usual_seconds)
+        seconds = max(1.0, self._settings.config.links.poll_interval, refresh_seconds)
+        if not activity.is_streaming(rate_bps, seconds):
+            rate_bps = declared_bps or round(activity.latest_bps)
+            if not activity.is_steady(seconds) or (rate_bps < CHATTER_BPS and not declared_bps):
+                return
+        activity.is_measured = True
+        activity.gauge.samples.clear()
+        self._sources.set_rate(source, rate_bps, idle=False)
+        if any(link.reserved_bps > link.capacity_bps for link in channel.links.values()):
+            self._submit(Tick(self._clock.now))  # Shed at once, since its policer opens now.
+
+    def _follow(self, source: Source) -> None:
+        """Set an undeclared rate from its samples. It rises at once, and falls after a while."""
+        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        hold = SHED_PEAK_SECONDS if channel.interrupted else PEAK_SECONDS
+        may_fall = not activity.is_measured or self._clock.now > channel.grew_at + hold
+        activity.is_measured, gauge = True, activity.gauge
+        if gauge.typical_bps > RISE * channel.rate_bps:
+            self._sources.set_rate(source, round(gauge.typical_bps), idle=False)
+        elif may_fall and max(gauge.samples) < FALL * channel.rate_bps:
+            self._sources.set_rate(source, max(1, round(max(gauge.samples))), idle=False)
+
+    def _is_at_rate(self, source: Source) -> bool:
+        activity = self._sources.activity[source.number]
+        declared_bps = self._settings.tariffs.channel(source.channel).rate or 0
+        return activity.bits > 0 and activity.gauge.latest_bps >= AT_RATE * declared_bps > 0
