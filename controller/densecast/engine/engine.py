@@ -14,7 +14,7 @@ from densecast.engine.output import Output
 from densecast.engine.packets import Packets
 from densecast.engine.records import Recorder
 from densecast.engine.topology.topology import Topology
-from densecast.engine.traffic.counters import PortCounters, SourceCounters
+from densecast.engine.traffic.counters import PortCounters, SourceCounters, with_bonds_summed
 from densecast.engine.traffic.traffic import Traffic
 from densecast.engine.view import View
 from densecast.ledger.events import Restarted, Resume, Tick, Undo
@@ -115,7 +115,8 @@ class Engine:
 
     def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
         """Take the counters of all of a switch's ports."""
-        for port, is_arriving in self._traffic.loads.read(switch, counters):
+        summed = with_bonds_summed(counters, self._topology.bonds.at(switch))
+        for port, is_arriving in self._traffic.loads.read(switch, summed):
             self._topology.ports.see_traffic(port, is_arriving)
 
     def flow_counters(self, switch: int, counters: Iterable[SourceCounters]) -> None:
@@ -157,8 +158,14 @@ class Engine:
         self._traffic.sources.apply_settings()
         self._follow_topology()
         self._membership.apply_settings()
-        if self._context.ledger.network.overbooked:
-            self._context.submit(Tick(self.now))
+        self._shed_if_overbooked()
+
+    def take_up(self) -> None:
+        """Start from records that were written under this very configuration. It is quicker."""
+        self._topology.apply_settings()
+        self._follow_topology()
+        self._membership.take_up()
+        self._shed_if_overbooked()
 
     def subscribe(self, wish: Wish) -> int:
         """Join a host to a group on its behalf and return its VLAN, or raise `Denied`."""
@@ -188,6 +195,14 @@ class Engine:
     def restore(self, records: Records) -> None:
         """Give a new engine the state that these records came from."""
         self._recorder.restore(records)
+
+    def forget(self, kind: str, value: Any) -> None:
+        """Take out a restored record of one of `records.FOLLOWED_KINDS`. The ledger is not told."""
+        self._recorder.forget(kind, value)
+
+    def _shed_if_overbooked(self) -> None:
+        if self._context.ledger.network.overbooked:
+            self._context.submit(Tick(self.now))
 
     def _follow_topology(self) -> None:
         """Bring members, sources and the ledger's links in line with the ports that changed."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+from densecast.ledger.book import Changes
 from densecast.ledger.events import Event
-from densecast.ledger.ledger import Changes
 from densecast.network.links import Port
 
 
@@ -51,6 +52,13 @@ class Output:
     events: list[Event] = field(default_factory=list)
     changes: Changes = field(default_factory=Changes)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def poll(self) -> Any:
+        """`polls` in the form that `openflow.counters` still reads."""
+        sources = {poll.switch for poll in self.polls if poll.sources}
+        meters = {poll.switch for poll in self.polls if poll.meters}
+        return self.polls and SimpleNamespace(sources=sources, meters=meters, restless=set())
 
     def take(self) -> Output:
         """Hand over all that has been gathered, and start afresh."""

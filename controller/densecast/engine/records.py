@@ -55,6 +55,9 @@ KINDS: dict[str, type] = {
     "router": RouterRecord,
 }
 
+FOLLOWED_KINDS = ("host", "source", "subscription", "member")
+"""The kinds that can be forgotten and restored one by one, as a standby does."""
+
 
 def key_of(kind: str, value: Any) -> object:
     if kind in ("subscription", "member"):
@@ -97,6 +100,17 @@ class Recorder(Part):
         querier = self._membership.queriers.at[receiver.port][vlan, family(group)]
         membership = querier.groups[group][receiver.host]
         return MemberRecord(receiver, group, membership.filter, membership.version, vlan)
+
+    def forget(self, kind: str, value: Any) -> None:
+        """Take out a restored record of one of `FOLLOWED_KINDS`."""
+        if kind == "host":
+            self._topology.hosts.remove(self._topology.hosts.by_id[value.id])
+        elif kind == "source":
+            self._sources.forget(value.channel)
+        elif kind == "subscription":
+            self._membership.forget_subscription(value)
+        else:
+            self._membership.forget_member(value.receiver, (value.group, value.vlan))
 
     def restore(self, records: Records) -> None:
         """Give a new engine the state that these records came from."""

@@ -114,6 +114,10 @@ class Membership(Part):
         for channel in sorted(self._sources.by_channel):
             self._requests.reconcile_channel(channel)
 
+    def take_up(self) -> None:
+        """Work out what is not stored, for a start with unchanged settings."""
+        self.routers.apply_settings()
+
     def restore(self, port: Port, vlan: int, wants: Wants, version: int) -> None:
         """Take up a stored membership, unless the limits now forbid it."""
         receiver, group, filter = Receiver(wants.host, port), wants.group, wants.filter
@@ -125,12 +129,12 @@ class Membership(Part):
             self.interests.set_filter(receiver, (group, vlan), filter)
             self._output.records.discard(record)
 
-    def forget_member(self, port: Port, vlan: int, host: str, group: str) -> None:
+    def forget_member(self, receiver: Receiver, group: VlanGroup) -> None:
         """Undo `restore`. The ledger is not told."""
-        querier = self.queriers.of(port, vlan, family(group))
-        if host in querier.groups.get(group, ()):
-            querier.remove(host, group)
-            self.interests.set_filter(Receiver(host, port), (group, vlan), NOTHING)
+        if receiver in self.interests.filters.get(group, ()):
+            querier = self.queriers.of(receiver.port, group[1], family(group[0]))
+            querier.remove(receiver.host, group[0])
+            self.interests.set_filter(receiver, group, NOTHING)
 
     def forget_subscription(self, subscription: Subscription) -> None:
         """Take out a subscription that was restored. The ledger is not told."""

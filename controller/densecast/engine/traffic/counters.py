@@ -10,6 +10,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, Optional
 
+from densecast.engine.topology.bonds import Bond
+
 SLOWEST_SECONDS = 25.0
 """No switch is taken to need longer than this to refresh a counter."""
 
@@ -35,6 +37,20 @@ class SourceCounters(NamedTuple):
     number: int
     bytes: Optional[int]
     packets: Optional[int] = None
+
+
+def with_bonds_summed(
+    counters: Iterable[PortCounters], bonds: Iterable[Bond]
+) -> list[PortCounters]:
+    """A switch's port counters, with those of each bond added up under its lowest port."""
+    by_number = {entry.number: entry for entry in counters}
+    for bond in bonds:
+        members = [by_number.pop(number) for number in bond.members if number in by_number]
+        sent = sum([member.sent_bytes or 0 for member in members])
+        received = sum([member.received_bytes or 0 for member in members])
+        if members:
+            by_number[bond.members[0]] = PortCounters(bond.members[0], sent, received)
+    return list(by_number.values())
 
 
 class Cadence:

@@ -36,9 +36,7 @@ class Rates(Part):
     take at its switch, the source counts as sending if its port takes in enough for that.
     """
 
-    def __init__(
-        self, context: Context, sources: Sources, ports: dict[int, PortReadings]
-    ) -> None:
+    def __init__(self, context: Context, sources: Sources, ports: dict[int, PortReadings]) -> None:
         super().__init__(context)
         self._sources = sources
         self._ports = ports

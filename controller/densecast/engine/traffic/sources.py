@@ -205,7 +205,10 @@ class Sources(Part):
 
     def _time_silence(self, source: Source) -> None:
         """Look at a source again when it could first have been silent for too long."""
-        switch, left = source.port.switch, self._patience - self.activity[source.number].silent_seconds
+        switch, left = (
+            source.port.switch,
+            self._patience - self.activity[source.number].silent_seconds,
+        )
         self._timeouts.set(source.number, switch, self._clock.seen(switch) + left)
 
     def _free_number(self) -> int:
@@ -216,4 +219,3 @@ class Sources(Part):
         self._retired.append((self._clock.now + RETIRED_SECONDS, source.number))
         self._submit(ChannelEnded(self._clock.now, source.channel))
         self._output.channels.add(source.number)
-
