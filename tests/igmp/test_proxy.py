@@ -58,7 +58,11 @@ def test_a_change_is_reported_twice_within_a_second(before, after, records):
 
 @given(st.lists(filters, min_size=1, max_size=5), st.integers(0, 5))
 def test_a_router_that_misses_one_report_still_ends_with_the_last_filter(history, lost):
-    proxy, router, number = Proxy(Igmp(), 3, random.Random(1)), Querier(Igmp(), Limits(), 0), itertools.count()
+    proxy, router, number = (
+        Proxy(Igmp(), 3, random.Random(1)),
+        Querier(Igmp(), Limits(), 0),
+        itertools.count(),
+    )
     for step in range(100):
         now = 5 + step / 10
         if step < len(history):

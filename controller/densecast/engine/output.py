@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from densecast.ledger.book import Changes
 from densecast.ledger.events import Event
+from densecast.ledger.view import Changes
 from densecast.network.links import Port
 
 
@@ -57,8 +57,9 @@ class Output:
     def poll(self) -> Any:
         """`polls` in the form that `openflow.counters` still reads."""
         sources = {poll.switch for poll in self.polls if poll.sources}
+        asked = {poll.switch for poll in self.polls}
         meters = {poll.switch for poll in self.polls if poll.meters}
-        return self.polls and SimpleNamespace(sources=sources, meters=meters, restless=set())
+        return self.polls and SimpleNamespace(sources=sources, meters=meters, restless=asked)
 
     def take(self) -> Output:
         """Hand over all that has been gathered, and start afresh."""

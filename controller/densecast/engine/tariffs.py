@@ -124,7 +124,7 @@ def _within(addresses: Sequence[str], prefixes: Sequence[Prefix] | None) -> bool
 
 
 def _flooded_groups(config: Config, key: str) -> tuple[Prefix, ...]:
-    """A list in `discovery`, without overlaps. A default group that `channels` names is left out."""
+    """A list in `discovery`, without overlaps or the defaults that `channels` names."""
     groups: list[Any] = list(getattr(config.discovery, key))
     if key not in config.discovery.model_fields_set:
         named = {entry.group for entry in config.channels}

@@ -63,7 +63,7 @@ class View:
         return self._context.settings.tariffs.subscriber(address, vlan)
 
     def is_flooded(self, group: str) -> bool:
-        """Whether a group is one of `discovery.groups` or `discovery.clocks`, which every host gets."""
+        """Whether a group is listed under `discovery`, so that every host gets it."""
         return self._context.settings.tariffs.is_flooded(group)
 
     # Topology

@@ -13,7 +13,7 @@ from densecast.engine.traffic.polling import Rounds
 from densecast.engine.traffic.protection import Protection
 from densecast.engine.traffic.rates import Rates
 from densecast.engine.traffic.sources import Sources
-from densecast.ledger.book import Changes
+from densecast.ledger.view import Changes
 
 LARGE_NETWORK = 100
 """Among more switches than this, a quiet one is polled in every second round."""
