@@ -173,10 +173,11 @@ class Rig:
     ledger = property(lambda self: self.engine.view.ledger)
     dropped = property(lambda self: self.engine.view.dropped)
 
-    def start(self):
+    def start(self, without=()):
         self.process = Process(self.path, lambda: self.now)
         for switch in self.switches:
-            self.connect(switch)
+            if switch not in without:
+                self.connect(switch)
         self.settle()
 
     def start_another(self, **settings):
@@ -193,9 +194,14 @@ class Rig:
         """Stop the controller as SIGKILL would: nothing more is saved or sent."""
         self.service.close()
 
-    def restart(self):
+    def restart(self, without=()):
         self.crash()
-        self.start()
+        self.start(without)
+
+    def hang(self, seconds):
+        """Let the network run on while the controller neither reads nor sends anything."""
+        for _ in range(round(seconds / STEP_SECONDS)):
+            self._run_network()
 
     def reload(self, **settings):
         self.configure(**settings)
@@ -237,18 +243,21 @@ class Rig:
 
     def wait(self, seconds):
         for _ in range(round(seconds / STEP_SECONDS)):
-            self.now += STEP_SECONDS
-            for (host, to), rate_bps in self.streams.items():
-                if octets := round(rate_bps * STEP_SECONDS / 8):
-                    self.network.carry(host.port, host.datagram(to), octets, seconds=STEP_SECONDS)
-            for switch in self.switches.values():
-                switch.tick()
-            for port, report in self.network.memberships.answers(self.now + STEP_SECONDS):
-                self.network.carry(port, report)
+            self._run_network()
             self.settle()
             for process in (self.process, *self.others):
                 process.loop.step()
             self.settle()
+
+    def _run_network(self):
+        self.now += STEP_SECONDS
+        for (host, to), rate_bps in self.streams.items():
+            if octets := round(rate_bps * STEP_SECONDS / 8):
+                self.network.carry(host.port, host.datagram(to), octets, seconds=STEP_SECONDS)
+        for switch in self.switches.values():
+            switch.tick()
+        for port, report in self.network.memberships.answers(self.now + STEP_SECONDS):
+            self.network.carry(port, report)
 
     def put(self, host, frame):
         self.network.carry(host.port, frame)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from benchmarks.emulated import Population, emulated
 from benchmarks.inputs import workload
 from benchmarks.live import resident_bytes
-from densecast.openflow.layout import CHANNELS
+from densecast.openflow.pipeline.tables import CHANNELS
 from densecast.report.tables import Table
 
 MINUTES = 10
@@ -44,7 +44,7 @@ def run() -> Iterator[Table]:
             running.report(*join, joins=False)
         running.confirmed()
     pipelines = [switch.pipeline for switch in population.network.switches.values()]
-    flows = [flow for p in pipelines for flow in p.tables[CHANNELS].values() if flow.cookie]
+    flows = [flow for p in pipelines for flow in p.tables[CHANNELS].values() if flow.cookie % 2**32]
     left = sum(bool(flow.instructions) for flow in flows) + sum(len(p.groups) for p in pipelines)
     second, last = minutes[1], minutes[-1]
     rows = [

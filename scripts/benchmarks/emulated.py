@@ -24,7 +24,7 @@ from densecast.inputs.units import format_rate
 from densecast.lab import processes
 from densecast.lab.controller import Controller
 from densecast.network.links import Port
-from densecast.openflow.layout import CHANNELS
+from densecast.openflow.pipeline.tables import CHANNELS
 from tests.emulator.network import Host, Network
 from tests.emulator.wires import Wires
 

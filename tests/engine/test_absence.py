@@ -29,21 +29,13 @@ def flap(rig, cable, meanwhile=lambda: None):
     rig.wait(3)
 
 
-def restart_without(rig, switch):
-    rig.crash()
-    present = {id: each for id, each in rig.switches.items() if id != switch}
-    everyone, rig.switches = rig.switches, present
-    rig.start()
-    rig.switches = everyone
-
-
 @pytest.mark.parametrize("restarts", [False, True])
 @pytest.mark.parametrize("ends", CORNERS)
 @pytest.mark.parametrize("away", [1, 2, 3])
 def test_a_link_that_flaps_beside_an_absent_switch_starts_no_storm(triangle, away, ends, restarts):
     triangle.disconnect(away)
     triangle.wait(5)
-    flap(triangle, triangle.cable(*ends), lambda: restarts and restart_without(triangle, away))
+    flap(triangle, triangle.cable(*ends), lambda: restarts and triangle.restart(without=[away]))
     assert_each_broadcast_arrives_once(triangle, triangle.hosts)
     triangle.connect(away)
     triangle.wait(2)

@@ -1,7 +1,7 @@
 import pytest
 
 from densecast.formats.topology import Cable, Site, Topology
-from densecast.openflow import layout
+from densecast.openflow.pipeline import tables
 from tests.rig import GROUP, ports, worth
 
 OTHER = "239.1.0.2"
@@ -172,7 +172,7 @@ def test_a_link_that_a_switch_refused_is_still_avoided_after_a_restart(make_rig)
     rig = make_rig("linear:2", [1, 2])
     source, viewer = rig.hosts
     rig.send(source)
-    rig.switches[2].pipeline.room[layout.CHANNELS] = 0
+    rig.switches[2].pipeline.room[tables.CHANNELS] = 0
     rig.join(viewer)
     refusals = len(rig.refusals())
     rig.restart()

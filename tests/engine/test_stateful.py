@@ -1,7 +1,6 @@
 """Joins, leaves, load, failures, reloads and restarts in seeded order, on emulated switches."""
 
 import random
-import struct
 from collections import Counter
 
 import pytest
@@ -9,8 +8,8 @@ import pytest
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.ledger.events import ChannelId
 from densecast.ledger.ledger import Ledger
-from densecast.openflow import layout, messages
-from densecast.openflow.connection import Packed, pack
+from densecast.openflow.pipeline import tables
+from densecast.openflow.wire import changes
 from densecast.simulation import replay
 from tests.emulator.frames import vlan_of
 from tests.emulator.pipeline import Pipeline
@@ -123,7 +122,7 @@ class Run:
 
     def join_while_a_table_is_full(self):
         pipeline = self.rig.switches[self.rng.randint(1, 5)].pipeline
-        pipeline.room[self.rng.choice([layout.CHANNELS, "group", "meter"])] = 1
+        pipeline.room[self.rng.choice([tables.CHANNELS, "group", "meter"])] = 1
         self.tables_were_full = True
         self.join()
         pipeline.room.clear()
@@ -189,19 +188,11 @@ class Run:
                     assert carried_bps[port] + other_bps <= 1.02 * links[port].capacity_bps
 
     def check_that_tables_hold_what_is_wanted_and_nothing_else(self):
-        forwarding = self.rig.engine.forwarding
         for id, switch in self.rig.switches.items():
-            features = self.rig.service.fabric.installer.tables[id].features
-            entries = list(layout.base_entries(forwarding.plan(id), features))
-            for host in forwarding.hosts_at(id):
-                entries += layout.host_entries(host, forwarding.host(id, host), features)
-            for number in forwarding.channels_at(id):
-                entries += layout.hop_entries(number, forwarding.hops(number)[id], features)
+            wanted = self.rig.service.fabric.installer.wanted_at(id).values()
             fresh = Switch(id, None)
-            for entry in entries:
-                message = messages.write(self.rig.datapaths[id], entry, exists=False)
-                kind, body = message if isinstance(message, Packed) else pack(message)
-                fresh.inbox += struct.pack("!BBHI", 4, kind, 8 + len(body), 0) + body
+            for entry in {entry.key: entry for entries in wanted for entry in entries}.values():
+                fresh.inbox += changes.write(entry, exists=False).framed(0)
                 fresh.step()
             assert switch.pipeline.contents() == fresh.pipeline.contents()
         excused = self.tables_were_full or self.entries_were_lost

@@ -96,6 +96,10 @@ class Engine:
         self._topology.disconnect(switch)
         self._follow_topology()
 
+    def switch_restored(self, switch: int) -> None:
+        """Query a switch's hosts, since their reports may have been lost with its flows."""
+        self._membership.resume(port for port in self._topology.edges() if port.switch == switch)
+
     def switch_unusable(self, switch: int) -> None:
         """Route round a switch that is connected but cannot forward, until `switch_up`."""
         self._topology.remove(switch)

@@ -24,6 +24,15 @@ from densecast.network.probes import echo_reply
 LEAST_OPEN_BPS = 10**10
 
 
+class Bypass(NamedTuple):
+    """The way round one direction of a link, which all its protected channels share."""
+
+    link: Port
+    """The port that sends on the link."""
+    path: tuple[tuple[Port, Port], ...]
+    """The two ends of each link on the way round."""
+
+
 class Hop(NamedTuple):
     """One channel at one switch. At its `first` switch it is counted, and may be policed.
 
@@ -37,6 +46,10 @@ class Hop(NamedTuple):
     policer: Policer | None = None
     untagged: tuple[int, ...] = ()
     queue: int | None = None
+    bypasses: tuple[Bypass, ...] = ()
+    """The ways round those of its outputs that are protected."""
+    backup: Bypass | None = None
+    """The way round the link into `in_port`, if that is protected."""
 
 
 class HostPlan(NamedTuple):

@@ -54,7 +54,7 @@ class Tables:
         self, session: Session, survey: Survey, keeps_foreign: bool, reporter: Reporter
     ) -> None:
         self.session = session
-        self.features = self.pipeline = survey.pipeline
+        self.pipeline = survey.pipeline
         self.mirror = Mirror(session, self.pipeline.forget, self._keep_stuck)
         self.foreign = Foreign(session)
         self.keeps_foreign = keeps_foreign
