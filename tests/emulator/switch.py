@@ -75,6 +75,7 @@ class Switch:
         shuffle: random.Random | None = None,
     ) -> None:
         self.id, self.auxiliary_id = id, 0
+        self.serial = id  # In its ports' MAC addresses, which outlast a change of id.
         self.ports: dict[int, PortState] = {}
         self.pipeline = Pipeline()
         self.pipeline.live = lambda port: self.ports[port].up and self.ports[port].live
@@ -121,7 +122,7 @@ class Switch:
 
     def description(self, number: int) -> bytes:
         port, name = self.ports[number], f"s{self.id}" + f"-eth{number}" * (number != LOCAL)
-        mac = struct.pack("!HHH", 0x0600, self.id, number & 0xFFFF)
+        mac = struct.pack("!HHH", 0x0600, self.serial, number & 0xFFFF)
         state = _LIVE * port.live if port.up else _LINK_DOWN
         return struct.pack(
             "!I4x6s2x16s4xI16xI4x", number, mac, name.encode(), state, port.speed_kbps

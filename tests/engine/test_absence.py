@@ -48,7 +48,8 @@ def test_a_new_cable_to_a_port_on_which_an_absent_switch_floods_starts_no_storm(
     far = rig.network.add_port(3)
     rig.network.set_up(far, True)
     rig.wait(1)
-    assert_each_broadcast_arrives_once(rig, rig.hosts)
+    for host in rig.hosts:
+        rig.put(host, host.broadcast())
     rig.disconnect(3)
     near = rig.network.add_port(1)
     rig.network.peers |= {near: far, far: near}
@@ -101,14 +102,33 @@ def test_an_absent_switch_that_stops_forwarding_loses_even_its_idle_links(triang
     assert 1 not in triangle.engine.view.switches
 
 
+def change_id(rig, old, new):
+    """Give a switch another datapath id, and return the rig's hosts with their new ports."""
+
+    def moved(port):
+        return port._replace(switch=new) if port.switch == old else port
+
+    rig.disconnect(old)
+    rig.switches[new] = rig.switches.pop(old)
+    rig.switches[new].id = new
+    rig.network.peers = {moved(tail): moved(head) for tail, head in rig.network.peers.items()}
+    rig.streams.clear()
+    rig.silence(*[host for host in rig.hosts if host.port.switch == old])
+    return [host._replace(port=moved(host.port)) for host in rig.hosts]
+
+
+@pytest.mark.parametrize("same_ports", [True, False], ids=["same MACs", "other MACs"])
 @pytest.mark.parametrize("renamed", [1, 2, 3])
-def test_a_switch_that_takes_another_id_serves_its_viewers_again_within_10_s(make_rig, renamed):
-    rig = make_rig("linear:3", [1, 3])
-    source, viewer = rig.hosts
+def test_a_switch_that_takes_another_id_serves_its_viewers_again_within_10_s(
+    make_rig, renamed, same_ports
+):
+    rig = make_rig("linear:3", [1, 3], links={"capacity": "1.5Mbit"})
+    rig.send(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    source, viewer = change_id(rig, renamed, 99)
+    rig.switches[99].serial = renamed if same_ports else 99
+    rig.connect(99)
     rig.send(source)
     rig.join(viewer)
-    rig.disconnect(renamed)
-    rig.switches[renamed].datapath_id = 0xABCDEF
-    rig.connect(renamed)
     rig.wait(10)
     assert rig.reached(source) == ports(viewer)

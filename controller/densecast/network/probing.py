@@ -86,7 +86,8 @@ class Prober(Cabling):
         elif here.role != "trunk" and not (self._senders(port, now) or self._has_hosts(port)):
             if here.role == "edge":
                 self._unplug(port, here)
-            self._listen(port, here)
+                self._listen(port, here)
+            self.listening[port] = LISTENING_STEPS
         return False
 
     def see_stray(self, port: Port, now: float) -> None:
