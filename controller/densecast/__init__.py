@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from densecast.admission.cascade import Cascade
+from densecast.admission.graph import Edge
 from densecast.admission.policy import BranchPolicy, Outcome, Policy
 from densecast.admission.resurrection import GreedyResurrection
 from densecast.inputs.errors import InputError
@@ -14,6 +15,7 @@ __version__ = "0.3.0"
 __all__ = [
     "BranchPolicy",
     "Cascade",
+    "Edge",
     "GreedyResurrection",
     "InputError",
     "Outcome",

@@ -68,6 +68,7 @@ def _saved(drawn: Iterable[tuple[str, Figure]], folder: Path) -> Iterator[dict[s
         for format, media_type in _MEDIA_TYPES.items():
             path = folder / f"{entry['file']}.{format}"
             figure.savefig(path)
+            figure.set_layout_engine("none")  # The next format can keep this layout.
             text = base64.b64encode(path.read_bytes()).decode()
             entry[format] = f"data:{media_type};base64,{text}"
         yield entry

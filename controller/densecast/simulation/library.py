@@ -40,7 +40,11 @@ class Measures(dict[str, Any]):
 
 
 class Results(dict[str, Measures]):
-    """Each policy's measures, by its name. The lists of rows suit `pandas.DataFrame`."""
+    """A dictionary of each policy's measures, by the policy's name.
+
+    `rows`, `requests` and `links` are lists of dictionaries, which suit `pandas.DataFrame`. `bound`
+    has the offline bounds, if they were asked for.
+    """
 
     def __init__(self) -> None:
         super().__init__()
