@@ -1,7 +1,7 @@
 """A ledger on a small network, saved after every event, and held to what must always be true."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 import networkx as nx
 import pytest
@@ -39,6 +39,8 @@ class Bench:
         self._save(changes)
         self.log += changes.decisions
         check_trees(self.ledger)
+        if not self.ledger.repairing:
+            check_bypasses(self.ledger)
         return changes.decisions
 
     def restart(self, shuffle=lambda rows: None, **rules):
@@ -140,6 +142,25 @@ def check_trees(ledger):
     links = ledger.network.links
     assert +reserved_bps == +Counter({tail: link.reserved_bps for tail, link in links.items()})
     assert census == +Counter(ledger.census())
+
+
+def check_bypasses(ledger):
+    """Every protected channel has a bypass or a reason, and any one cable's bypasses fit."""
+    links, needs_bps = ledger.network.links, defaultdict(Counter)
+    for bypass in ledger.bypasses():
+        path = [links[tail] for tail in bypass.path]
+        tails, heads = [link.tail.switch for link in path], [link.head.switch for link in path]
+        assert [bypass.tail.switch, *heads] == [*tails, bypass.head.switch]
+        assert bypass.tail not in bypass.path
+        assert all(ledger.channels[id].protect for id in bypass.channels)
+        rate_bps = sum(links[bypass.tail].reservations[id] for id in bypass.channels)
+        for link in path:
+            needs_bps[link][frozenset(bypass[:2])] += rate_bps
+    for link in links.values():
+        assert link.bypass_bps == max(needs_bps[link].values(), default=0)
+        assert not link.bypass_bps or link.reserved_bps + link.bypass_bps <= link.capacity_bps
+    for each in ledger.channels.values():
+        assert "not yet" not in ledger.unprotected(each).values()
 
 
 def overbooked(ledger):

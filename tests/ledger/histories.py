@@ -29,7 +29,7 @@ def history(seed, length):
         if rng.random() < 0.15:
             homes[id] = rng.randint(1, 8)
         rate_bps = rng.choice([MBIT // 2, MBIT, MBIT, 2 * MBIT])
-        terms = {"port": HOST_PORT, "idle": rng.random() < 0.1}
+        terms = {"port": HOST_PORT, "idle": rng.random() < 0.1, "protect": rng.random() < 0.3}
         if rng.random() < 0.5:
             terms["max_hops"] = rng.choice([None, 2, 3, 4])
             terms["max_delay"] = rng.choice([None, 0.004, 0.008])

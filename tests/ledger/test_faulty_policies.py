@@ -1,6 +1,7 @@
 """A policy that raises, proposes no tree, or overbooks changes nothing, and others are served."""
 
 import logging
+import re
 
 import pytest
 
@@ -48,6 +49,12 @@ def test_a_policy_mended_under_the_same_name_is_asked_at_the_restart(monkeypatch
     bench.restart(policy=named("raises"))
     bench.tick()
     assert bench.served(cursed) == [True]
+
+
+def test_a_fault_names_the_line_of_the_users_code():
+    bench = Bench(CABLES, policy=named("raises"))
+    bench.join(1, 4, CURSED)
+    assert re.fullmatch(r"raised ZeroDivisionError: cursed at policies.py:\d+", bench.log[-1].error)
 
 
 def test_a_policy_that_cannot_be_made_is_named_in_each_decision():

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from densecast.ledger import events
+from densecast.ledger.due import repairs
 from tests.ledger.bench import Bench, earnings, overbooked
 from tests.ledger.histories import history
 
@@ -22,7 +23,10 @@ _MAY_OVERBOOK = (events.LinkSet, events.ChannelSet, events.PortLimitSet)
 
 
 @pytest.mark.parametrize("seed", range(18))
-def test_restoring_any_snapshot_and_going_on_decides_exactly_as_never_stopping(seed):
+def test_restoring_any_snapshot_and_going_on_decides_exactly_as_never_stopping(seed, monkeypatch):
+    if seed % 3 == 0:
+        monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 4)
+        monkeypatch.setattr(repairs, "SEARCHES_PER_SLICE", 1)
     rng, rules = random.Random(seed), RULES[seed % len(RULES)]
     steady, restarted = Bench(**rules), Bench(**rules)
     for event in history(seed, 200):

@@ -1,9 +1,11 @@
 """A large failure is worked off in slices, and what no path reaches waits for new wiring."""
 
+import pytest
+
 from densecast.ledger import events
 from densecast.ledger.due import repairs
 from densecast.network.links import Port
-from tests.ledger.bench import Bench
+from tests.ledger.bench import Bench, channel
 
 
 def test_a_stream_that_can_be_repaired_comes_before_a_larger_one_that_cannot(monkeypatch):
@@ -44,3 +46,33 @@ def test_a_repair_that_a_restart_cuts_short_still_displaces_less_revenue(monkeyp
     bench.restart()
     bench.tick()
     assert bench.served(first, second, poor) == [True, True, False]
+
+
+@pytest.mark.parametrize(("protect", "at_once"), [(False, 2), (True, 5)])
+def test_a_slice_ends_within_a_channel_unless_that_is_protected(monkeypatch, protect, at_once):
+    monkeypatch.setattr(repairs, "SEARCHES_PER_SLICE", 2)
+    bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 5), *[(2, leaf, 5) for leaf in range(4, 9)]])
+    bench.source(1, protect=protect)
+    keys = [bench.join(1, leaf, revenue=10 - leaf) for leaf in range(4, 9)]
+    bench.fail(1, 2)
+    assert bench.served(*keys) == [True] * at_once + [False] * (5 - at_once)
+    bench.ledger.finish_repairs()
+    assert all(bench.served(*keys))
+
+
+def test_a_repair_that_finds_no_room_still_comes_to_an_end(monkeypatch):
+    monkeypatch.setattr(repairs, "SEARCHES_PER_SLICE", 1)
+    bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 0.5), (2, 4, 5), (2, 5, 5)])
+    bench.join(1, 4), bench.join(1, 5)
+    bench.fail(1, 2)
+    bench.restart()
+    bench.apply(events.Resume(bench.now))
+    assert not bench.ledger.repairing
+
+
+def test_a_join_to_a_source_that_is_cut_off_reads_no_link(monkeypatch):
+    bench = Bench([(1, 2, 5), (3, 4, 5), (4, 5, 5)], policy="cascade")
+    bench.source(1)
+    monkeypatch.setattr(bench.ledger.channels[channel(1)].weights, "price", None)
+    decision = bench.request(bench.join(1, 5)).decision
+    assert (decision.verdict, decision.error) == ("waiting", None)

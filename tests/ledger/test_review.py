@@ -60,14 +60,24 @@ def test_a_fall_in_prices_elsewhere_has_nobody_offered_again():
     assert policies.Counting.asked == asked
 
 
-def test_no_more_are_offered_in_one_poll_than_the_rules_allow():
-    bench = Bench([(1, 2, 100)], reoffers_per_poll=3)
+def test_no_more_are_refused_again_in_one_poll_than_the_rules_allow():
+    bench = Bench([(1, 2, 100)], policy=f"{policies.__name__}:Counting", reoffers_per_poll=3)
     bench.load(1, 2, 150)
-    keys = [bench.join(number, 2, number) for number in range(9)]
+    for number in range(9):
+        bench.join(number, 2, number)
     bench.load(1, 2, 0)
+    asked = policies.Counting.asked
     bench.tick()
-    assert bench.served(*keys) == [False] * 6 + [True] * 3
-    bench.tick(2)
+    assert policies.Counting.asked == asked + 3
+
+
+@pytest.mark.parametrize("rules", [{}, {"policy": "cascade", "density": "auto"}])
+def test_all_who_fit_are_admitted_in_one_poll(rules):
+    bench = Bench([(1, 2, 10)], **rules)
+    keys = [bench.join(number, 2) for number in range(100)]
+    for number in range(100):
+        bench.source(number, mbit=0.02)
+    bench.tick()
     assert all(bench.served(*keys))
 
 

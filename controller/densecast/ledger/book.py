@@ -6,6 +6,7 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable
 
 from densecast.admission.graph import Edge
+from densecast.ledger.bypasses import Bypass
 from densecast.ledger.channel import Channel
 from densecast.ledger.demand import History
 from densecast.ledger.earnings import Earnings, Totals
@@ -48,10 +49,26 @@ class Book(View):
             unreached, reached = self._reshape(change)
             self._rule_on(change, unreached, reached)
 
+    def set_bypass(self, tail: Port, bypass: Bypass | None) -> None:
+        """Give a link its bypass, or none, and book the room for it."""
+        self.bypasses.stale.discard(tail)
+        if (old := self.bypasses.around.get(tail)) == bypass:
+            return
+        self.bypasses.replace(tail, bypass)
+        before, after = [each or Bypass(tail, tail) for each in (old, bypass)]
+        rerouted = before.path != after.path
+        self.times_prices_fell += bool(before.path) and (
+            rerouted or after.rate_bps < before.rate_bps
+        )
+        self.changes.bypasses.add(tail)
+        self.changes.reservations.update(before.path, after.path)
+        self.changes.channels |= set(before.channels) ^ set(after.channels)
+
     def set_link(self, event: LinkSet) -> Link:
-        self.changes.links.add(event.tail)
-        self._room_grew()
-        return self.network.set_link(
+        known = self.network.links.get(event.tail)
+        if not (known and known.open) and event.open:
+            self.bypasses.retry("no way round")
+        link = self.network.set_link(
             event.tail,
             event.head,
             event.capacity_bps,
@@ -60,7 +77,14 @@ class Book(View):
             cost=event.cost,
             delay=event.delay,
             names=event.names,
+            failover=event.failover,
         )
+        if link.tail in self.bypasses.around:
+            self.bypasses.stale.add(link.tail)
+        self.bypasses.note_squeeze(link)
+        self.changes.links.add(link.tail)
+        self._room_grew()
+        return link
 
     def remove_link(self, link: Link) -> list[Channel]:
         """Remove a link. Returns the channels that were on it, whose trees keep it as `lost`."""
@@ -69,6 +93,9 @@ class Book(View):
             self._release(channel, link.head.switch)
             channel.lost.add(link.head.switch)
             self.changes.channels.add(channel.id)
+        for bypass in self.bypasses.over(link):
+            self.set_bypass(bypass.tail, None)
+            self.bypasses.stale.add(bypass.tail)
         self.network.remove(link)
         self.changes.links.add(link.tail)
         return channels
@@ -198,12 +225,17 @@ class Book(View):
         link = self.network.links[tail]
         channel.links[link.head.switch] = link
         self.network.reserve(link, channel.id, channel.rate_bps, channel.idle)
+        self.bypasses.note_squeeze(link)
+        if channel.protect:
+            self.bypasses.stale.add(tail)
         self.changes.reservations.add(tail)
 
     def _release(self, channel: Channel, node: int) -> None:
         """End a channel's reservation on the link into `node`."""
         link = channel.links.pop(node)
         self.network.release(link, channel.id, channel.rate_bps)
+        if channel.protect:
+            self.bypasses.stale.add(link.tail)
         self.changes.reservations.add(link.tail)
         self._room_grew()
 

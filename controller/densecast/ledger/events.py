@@ -29,7 +29,8 @@ class LinkSet(NamedTuple):
     """A link came up, or changed.
 
     `cost` is money for each Mbit/s that a tree takes onto it, and `delay` is one way, in seconds.
-    `names` are those of the switches at its tail and head, for a policy to read.
+    `names` are those of the switches at its tail and head, for a policy to read. `failover`
+    is whether the switch at its tail can turn to a bypass by itself.
     """
 
     time: float
@@ -41,6 +42,7 @@ class LinkSet(NamedTuple):
     cost: float = 1.0
     delay: float = 0.0
     names: Optional[tuple[str, str]] = None
+    failover: bool = True
 
 
 class LinksLost(NamedTuple):

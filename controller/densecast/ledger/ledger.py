@@ -15,13 +15,15 @@ from densecast.admission.tree import Tree
 from densecast.ledger import events
 from densecast.ledger.book import Book
 from densecast.ledger.bounds import Span
+from densecast.ledger.bypasses import Bypass, Shortfall
+from densecast.ledger.channel import Channel
 from densecast.ledger.earnings import Totals
 from densecast.ledger.propose import admit
 from densecast.ledger.request import Request
 from densecast.ledger.rules import Rules
 from densecast.ledger.scheduler import Scheduler
 from densecast.ledger.view import Changes
-from densecast.network.links import Port, host_node
+from densecast.network.links import Link, Port, host_node
 
 __all__ = ["Changes", "Ledger"]
 
@@ -40,13 +42,13 @@ class Ledger:
         self.channels = book.channels
         self.channel_ids = book.channel_ids
         self.admitted_priorities = book.admitted_priorities
-        self.density = book.density
         self.failed = book.failed
 
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
         with self._seeded():
             _HANDLERS[type(event)](self, event)
+        self.scheduler.protect()
 
     def finish_repairs(self) -> None:
         """Run the remaining slices of repair at once, for a caller that has nothing else to do."""
@@ -64,11 +66,7 @@ class Ledger:
     @property
     def repairing(self) -> bool:
         """Whether a repair is unfinished. Each `Resume` event runs one more slice of it."""
-        return self.scheduler.repairing
-
-    @property
-    def in_repair(self) -> bool:
-        return self.repairing
+        return self.scheduler.repairing or bool(self.book.bypasses.stale)
 
     @property
     def at_rest(self) -> bool:
@@ -119,6 +117,23 @@ class Ledger:
         servable = bounds.branch_to(request.node, lambda link: 0.0) is not None
         return None if servable else bounds.least_to(request.node)
 
+    def bypass(self, tail: Port) -> Bypass | None:
+        """The way round a link, if it has one. A failed link keeps it until the repair ends."""
+        found = self.book.bypasses.around.get(tail)
+        return found if found and found.path else None
+
+    def bypasses(self) -> list[Bypass]:
+        return [bypass for bypass in self.book.bypasses.around.values() if bypass.path]
+
+    def unprotected(self, channel: Channel) -> dict[Link, Shortfall]:
+        """The cables at which a channel that is to be protected has no bypass, and why."""
+        gaps: dict[Link, Shortfall] = {}
+        for link in channel.links.values() if channel.protect else ():
+            bypass = self.book.bypasses.around.get(link.tail, Bypass(link.tail, link.head))
+            if not link.faces_host and channel.id not in bypass.channels:
+                gaps[link] = bypass.shortfall or "not yet"
+        return gaps
+
     def _seeded(self) -> AbstractContextManager[None]:
         return self.book.policies.seeded(float(self.now), self.settled.requests)
 
@@ -133,7 +148,7 @@ class Ledger:
         self.scheduler.grant()
 
     def _links_lost(self, event: events.LinksLost) -> None:
-        under_way = self.repairing
+        under_way = self.scheduler.repairing
         for tail in event.tails:
             if link := self.network.links.get(tail):
                 self.scheduler.link_lost(link)

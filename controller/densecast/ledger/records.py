@@ -12,6 +12,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple, Optional, TypeVar
 
 from densecast.admission.graph import Edge
+from densecast.ledger.bypasses import Bypass
 from densecast.ledger.channel import Channel
 from densecast.ledger.demand import History
 from densecast.ledger.due.repairs import Reason
@@ -41,6 +42,7 @@ class LedgerRecord(NamedTuple):
     rules_version: int = 1
     room_grew: bool = True
     replanning: Optional[Replanning] = None
+    stale_bypasses: tuple[Port, ...] = ()
 
 
 class LinkRecord(NamedTuple):
@@ -55,6 +57,7 @@ class LinkRecord(NamedTuple):
     cost: float = 1.0
     delay: float = 0.0
     names: Optional[tuple[str, str]] = None
+    failover: bool = True
 
 
 class ChannelRecord(NamedTuple):
@@ -81,6 +84,7 @@ class ChannelRecord(NamedTuple):
     max_hops: Optional[int] = None
     max_delay: Optional[float] = None
     protect: bool = False
+    repair_tried: tuple[int, ...] = ()
 
 
 class RequestRecord(NamedTuple):
@@ -95,6 +99,7 @@ KINDS: dict[str, type] = {
     "link": LinkRecord,
     "channel": ChannelRecord,
     "request": RequestRecord,
+    "bypass": Bypass,
 }
 
 
@@ -109,6 +114,7 @@ def stale_keys(changes: Changes) -> Iterator[tuple[str, Any]]:
     yield "ledger", ()
     yield from (("link", tail) for tail in changes.links | changes.link_records)
     yield from (("channel", id) for id in changes.channels | changes.channel_records)
+    yield from (("bypass", tail) for tail in changes.bypasses)
     yield from (("request", (request.channel, request.receiver)) for request in changes.requests)
 
 
@@ -125,6 +131,8 @@ def record(ledger: Ledger, kind: str, key: Any) -> object:
     if kind == "link":
         link, polls = ledger.network.links.get(key), ledger.scheduler.overloads.polls.get(key, 0)
         return link and copy_as(LinkRecord, link, overloaded_polls=polls, premium=1.0)
+    if kind == "bypass":
+        return ledger.book.bypasses.around.get(key)
     if kind == "channel":
         return _channel_record(ledger, ledger.channels[key]) if key in ledger.channels else None
     channel = ledger.channels.get(key[0])
@@ -151,6 +159,9 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
         _restore_channel(ledger, channel, alike)
     for request in records.get("request", ()):
         _restore_request(ledger, request, alike)
+    for bypass in records.get("bypass", ()):
+        book.set_bypass(bypass.tail, bypass)
+    book.bypasses.restore(stored.stale_bypasses)
     for channel in ledger.channels.values():
         channel.judge.brief()
     if stored.replanning and book.policies.replans:
@@ -179,11 +190,12 @@ def _ledger_record(ledger: Ledger) -> LedgerRecord:
         rules_version=RULES_VERSION,
         room_grew=scheduler.repairs.room_grew,
         replanning=scheduler.replanning,
+        stale_bypasses=tuple(sorted(ledger.book.bypasses.stale)),
     )
 
 
 def _channel_record(ledger: Ledger, channel: Channel) -> ChannelRecord:
-    review = ledger.scheduler.review
+    review, repairs = ledger.scheduler.review, ledger.scheduler.repairs
     return copy_as(
         ChannelRecord,
         channel,
@@ -194,7 +206,8 @@ def _channel_record(ledger: Ledger, channel: Channel) -> ChannelRecord:
         reviewed=review.reviewed.get(channel, 0),
         port=channel.port.number,
         lost=tuple(sorted(channel.lost)),
-        repair_due=ledger.scheduler.repairs.due.get(channel),
+        repair_due=repairs.due.get(channel),
+        repair_tried=tuple(sorted(repairs.tried.get(channel, ()))),
     )
 
 
@@ -224,6 +237,8 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None
     scheduler.review.reviewed[channel] = stored.reviewed
     if stored.repair_due:
         scheduler.repairs.schedule(channel, stored.repair_due)
+    if stored.repair_tried:
+        scheduler.repairs.tried[channel] = set(stored.repair_tried)
     if alike:
         scheduler.review.quoted[channel] = dict(stored.quoted)
         channel.judge.restore_stages(earlier, _with_repeats(stored.staked))

@@ -1,4 +1,4 @@
-"""All that is due, in one order: shed, repair, relieve, re-plan, offer again.
+"""All that is due, in one order: shed, repair, protect, relieve, re-plan, offer again.
 
 The scheduler asks the proposers and commits what they return. A promise comes before anything new:
 no move and no offer gets room until the interrupted requests have had their chance at it.
@@ -17,12 +17,18 @@ from densecast.ledger.due.review import Review, within_means
 from densecast.ledger.due.rota import GRANT, OFFER_WORK, Replanning
 from densecast.ledger.events import Cause
 from densecast.ledger.proposal import Proposal
-from densecast.ledger.propose import admit, displace, move, repair, shed
+from densecast.ledger.propose import admit, bypass, displace, move, repair, shed
 from densecast.ledger.request import Request, dearest_first
 from densecast.network.links import Link, Port
 
 BAR_SECONDS = 30.0
 """How long a channel avoids a port for which a switch refused its flow."""
+
+BYPASSES_PER_SLICE = 48
+"""How many bypasses are planned after one event. The rest wait for `Resume` events."""
+
+MOST_BATCHES = 25
+"""How many batches of `reoffers_per_poll` requests one poll may admit."""
 
 
 class Scheduler:
@@ -45,6 +51,7 @@ class Scheduler:
         book = self._book
         due = (
             self.repairing
+            or book.bypasses.stale
             or self.repairs.room_grew
             or self.overloads.due
             or self.replanning.due
@@ -63,6 +70,9 @@ class Scheduler:
         self.repairs.retry_where_room_grew()
         if not self._keep_promises():
             return
+        if self.review.prices_fell:
+            book.bypasses.retry("no room")
+        self.protect()
         self._relieve()
         book.retry_failed(book.now)
         book.follow_density()
@@ -72,11 +82,17 @@ class Scheduler:
 
     def resume(self) -> None:
         """Run one slice of repair: cut off what the most urgent channels lost, and reattach."""
-        after_failure = self.repairs.take_slice()
-        for channel in after_failure:
+        channels = self.repairs.most_urgent()
+        for channel in channels:
             self._cut_lost(channel)
-        for channel, request in repair.to_reattach(self._book, after_failure):
-            self._commit(repair.reattached(self._book, request, after_failure[channel]))
+        for request, reason in self.repairs.to_reattach(channels):
+            self._commit(repair.reattached(self._book, request, after_failure=reason == "failure"))
+
+    def protect(self) -> None:
+        """Plan some of the bypasses that are stale, unless trees are still being repaired."""
+        if self._book.bypasses.stale and not self.repairing:
+            for tail in heapq.nsmallest(BYPASSES_PER_SLICE, self._book.bypasses.stale):
+                self._book.set_bypass(tail, bypass.around(self._book, tail))
 
     def grant(self, share: float = 1.0) -> None:
         """Pay for the re-planning that one request brings, or for a share of it."""
@@ -126,6 +142,7 @@ class Scheduler:
 
     def keep_bounds(self, channel: Channel) -> None:
         """Bring a tree back within its bounds, after they or a link's delay have changed."""
+        self.repairs.rank_again(channel)
         if channel.bounded and channel.bounds(channel.tree).exceeded_at():
             self._cut_lost(channel)
             self._commit(move.into_bounds(channel))
@@ -160,6 +177,7 @@ class Scheduler:
 
     def _cut_lost(self, channel: Channel) -> None:
         """Take failed links out of a tree, as must be done before anything else changes it."""
+        self.repairs.rank_again(channel)
         if channel.lost:
             self._book.commit(repair.without_lost(channel))
 
@@ -217,15 +235,23 @@ class Scheduler:
             rota.spend(work + OFFER_WORK * len(requests))
 
     def _review(self) -> None:
-        """Withdraw the waiting requests that could gain, and offer the dearest again."""
-        book = self._book
-        for request in self.review.step():
-            book.withdraw(request)
-        for request in heapq.nsmallest(book.rules.reoffers_per_poll, book.withdrawn, dearest_first):
-            if not self._keep_promises():
+        """Withdraw the waiting requests that could gain, and offer the dearest again.
+
+        Only refusals count toward `reoffers_per_poll`, so that free room is filled at once.
+        """
+        book, allowance = self._book, self._book.rules.reoffers_per_poll
+        for _ in range(MOST_BATCHES):
+            for request in self.review.step():
+                book.withdraw(request)
+            batch = heapq.nsmallest(allowance, book.withdrawn, key=dearest_first)
+            for request in batch:
+                if not self._keep_promises():
+                    return
+                self._offer(request, "reoffer")
+                self.review.remember_price(request)
+                allowance -= not request.promised
+            if not (allowance and any(request.promised for request in batch)):
                 return
-            self._offer(request, "reoffer")
-            self.review.remember_price(request)
 
     def _offer(self, request: Request, cause: Cause) -> None:
         """Put a request before its policy. If that refuses, its priority may still admit it."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field
 
+from densecast.ledger.bypasses import Bypasses
 from densecast.ledger.channel import Channel
 from densecast.ledger.density import Density
 from densecast.ledger.events import ChannelId, Decision
@@ -21,6 +22,7 @@ class View:
         self.now = 0.0
         self.network = Network()
         self.density = Density(rules, self.network)
+        self.bypasses = Bypasses(self.network)
         self.channels: dict[ChannelId, Channel] = {}
         self.channel_ids: list[ChannelId] = []  # In order.
         self.census: Counter[str] = Counter()
@@ -40,7 +42,8 @@ class Changes:
     """What events touched, for whoever forwards, stores or logs.
 
     `links` came, went, or got a new capacity or other terms. `reservations` names the links whose
-    reservations changed. `link_records` and `channel_records` need only to be saved.
+    reservations changed, and `bypasses` those whose way round did.
+    `link_records` and `channel_records` need only to be saved.
     """
 
     decisions: list[Decision] = field(default_factory=list)
@@ -48,5 +51,6 @@ class Changes:
     requests: set[Request] = field(default_factory=set)
     links: set[Port] = field(default_factory=set)
     reservations: set[Port] = field(default_factory=set)
+    bypasses: set[Port] = field(default_factory=set)
     link_records: set[Port] = field(default_factory=set)
     channel_records: set[ChannelId] = field(default_factory=set)

@@ -58,8 +58,9 @@ class Link:
     """One direction of a cable, named by the port that sends.
 
     `cost` is money for each Mbit/s that a tree takes onto it, and `delay` is in seconds.
-    `load_bps` is what admission counts: the reservations, and the other traffic that streams may
-    not push aside. `lent_bps` is the rate of the idle channels here, which reserve nothing.
+    `offered_bps` is the reservations, and the other traffic that streams may not push aside.
+    `load_bps` is what admission counts: that, or the reservations and the room booked for bypasses
+    if they are more. `lent_bps` is the rate of the idle channels here, which reserve nothing.
     `curved` remembers the price curve's value with `curved_for` more bit/s, until the link changes.
     `premium` is a factor on its weight, which `density: auto` learns.
     """
@@ -72,11 +73,14 @@ class Link:
     cost: float = 1.0
     delay: float = 0.0
     names: tuple[str, str] | None = None
+    failover: bool = True
     funnel: float = 1.0
     premium: float = 1.0
     other_bps: int = 0
     reserved_bps: int = 0
     lent_bps: int = 0
+    bypass_bps: int = 0
+    offered_bps: float = 0.0
     load_bps: float = 0.0
     curved_for: int = -1
     curved: float = 0.0
@@ -92,9 +96,8 @@ class Link:
 
     def overloaded(self, with_bps: int = 0) -> bool:
         """Whether more is offered than the link carries. Reservations alone may fill it exactly."""
-        load_bps = self.load_bps + with_bps
         shared = self.capacity_bps - self.room_bps > (1 - SATURATED) * self.capacity_bps
-        return load_bps > (SATURATED if shared else 1) * self.capacity_bps
+        return self.offered_bps + with_bps > (SATURATED if shared else 1) * self.capacity_bps
 
 
 class Network:
@@ -159,6 +162,7 @@ class Network:
         cost: float = 1.0,
         delay: float = 0.0,
         names: tuple[str, str] | None = None,
+        failover: bool = True,
     ) -> Link:
         """Add a link, or change one. A link that is not `open` takes no new stream."""
         link = self.links.get(tail)
@@ -173,7 +177,7 @@ class Network:
         else:
             self._count(link, -1)
         link.capacity_bps, link.open, link.stream_share = capacity_bps, open, share
-        link.cost, link.delay, link.names = cost, delay, names
+        link.cost, link.delay, link.names, link.failover = cost, delay, names, failover
         self._delays.clear()
         self._count(link, +1)
         self._reprice(link)
@@ -217,6 +221,11 @@ class Network:
         held_bps = link.reservations.pop(channel)
         link.reserved_bps -= held_bps
         link.lent_bps -= rate_bps - held_bps
+        self._reprice(link)
+
+    def book_bypass(self, link: Link, rate_bps: int) -> None:
+        """Keep this much of a link from new streams, for when another link fails."""
+        link.bypass_bps = rate_bps
         self._reprice(link)
 
     def connected(self, one: int, other: int) -> bool:
@@ -304,10 +313,11 @@ class Network:
 
     def _reprice(self, link: Link) -> None:
         capacity_bps, tail = link.capacity_bps, link.tail
-        link.load_bps, link.curved_for = link.reserved_bps, -1
+        link.offered_bps, link.curved_for = link.reserved_bps, -1
         if link.other_bps:
             counted_bps = max(0.0, link.other_bps - IGNORED_SHARE * capacity_bps)
-            link.load_bps += min(counted_bps, round((1 - link.stream_share) * capacity_bps))
+            link.offered_bps += min(counted_bps, round((1 - link.stream_share) * capacity_bps))
+        link.load_bps = max(link.offered_bps, link.reserved_bps + link.bypass_bps)
         self.priced.pop(link.head.switch, None)
         if link.load_bps >= BUSY * capacity_bps:
             self.busy.add(tail)

@@ -5,23 +5,36 @@ The work is done in counted slices, so that a large failure stalls nothing and r
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from heapq import heappop, heappush
 from typing import Any, Literal
 
 from densecast.ledger.book import Book
 from densecast.ledger.channel import Channel
+from densecast.ledger.request import Request, dearest_first
 
 Reason = Literal["failure", "room"]
 """Why a channel is due: one of its links has failed, or there may be room for it again."""
 
 REQUESTS_PER_SLICE = 128
-"""A slice takes whole channels, until they have this many requests between them."""
+"""A slice takes channels until they have this many requests between them."""
+
+SEARCHES_PER_SLICE = 48
+"""A slice ends after searching for this many branches, even in the middle of a channel."""
 
 
 class Repairs:
+    """`tried` has, for a channel whose repair is under way, the nodes that found no branch."""
+
     def __init__(self, book: Book) -> None:
         self._book = book
         self.due: dict[Channel, Reason] = {}
+        self.tried: dict[Channel, set[int]] = {}
         self._room_seen = 0
+        # A heap by urgency. An entry is passed over if the channel's urgency has changed since.
+        self._queue: list[tuple[Any, ...]] = []
+        self._unranked: set[Channel] = set()
+        self._ranked_in_wiring = 0
         # The network's `rewirings` when no path led to any of a channel's interrupted requests.
         self._cut_off_in_wiring: dict[Channel, int] = {}
 
@@ -41,39 +54,80 @@ class Repairs:
         """Have a coming slice look at a channel. A failure stays the reason until then."""
         if self.due.get(channel) != "failure":
             self.due[channel] = reason
-            self._book.changes.channel_records.add(channel.id)
+        self.tried.pop(channel, None)
+        self.rank_again(channel)
+        self._book.changes.channel_records.add(channel.id)
+
+    def rank_again(self, channel: Channel) -> None:
+        """Note that a channel's requests, terms or lost links are changing."""
+        if channel in self.due:
+            self._unranked.add(channel)
 
     def forget(self, channel: Channel) -> None:
-        self.due.pop(channel, None)
-        self._cut_off_in_wiring.pop(channel, None)
+        for by_channel in (self.due, self.tried, self._cut_off_in_wiring):
+            by_channel.pop(channel, None)
+        self._book.changes.channel_records.add(channel.id)
 
     def retry_where_room_grew(self) -> None:
         """If room has grown, schedule each channel that a path joins to an interrupted request."""
-        if not self.room_grew:
+        if not self.room_grew or self.tried:  # Let a channel finish before it starts again.
             return
         network, self._room_seen = self._book.network, self._book.times_room_grew
         for channel in self._book.with_interrupted:
-            if self._cut_off_in_wiring.get(channel) == network.rewirings:
+            if channel in self.due or self._cut_off_in_wiring.get(channel) == network.rewirings:
                 continue
             if any(network.connected(channel.root, r.node) for r in channel.interrupted):
                 self.schedule(channel, "room")
             elif not channel.weights.barred_until:  # A bar can interrupt more at any time.
                 self._cut_off_in_wiring[channel] = network.rewirings
 
-    def take_slice(self) -> dict[Channel, bool]:
-        """The most urgent channels, each with whether it is due to a failure."""
-        taken, allowance = {}, REQUESTS_PER_SLICE
-        for channel in sorted(self.due, key=self._urgency):
-            if allowance <= 0:
-                break
-            allowance -= max(1, len(channel.requests) if channel.lost else len(channel.interrupted))
-            taken[channel] = self.due[channel] == "failure"
-            self.forget(channel)
-            self._book.changes.channel_records.add(channel.id)
+    def most_urgent(self) -> list[Channel]:
+        """The channels of the next slice."""
+        if self._ranked_in_wiring != self._book.network.rewirings:
+            self._ranked_in_wiring = self._book.network.rewirings
+            self._queue, self._unranked = [], set(self.due)
+        for channel in self._unranked & self.due.keys():
+            heappush(self._queue, self._urgency(channel))
+        taken: list[Channel] = []
+        allowance = REQUESTS_PER_SLICE
+        while self._queue and allowance > 0:
+            urgency = heappop(self._queue)
+            each = self._book.channels.get(urgency[-1])
+            if each and each in self.due and each not in taken and urgency == self._urgency(each):
+                allowance -= max(1, len(each.requests if each.lost else each.interrupted))
+                taken.append(each)
+        self._unranked = set(taken)
         return taken
 
+    def to_reattach(self, channels: list[Channel]) -> Iterator[tuple[Request, Reason]]:
+        """The requests to search for in one slice: of protected channels, then the dearest.
+
+        A protected channel is finished in one slice, since its viewers live on a bypass until then.
+        """
+        connected, searches = self._book.network.connected, 0
+        reasons = {channel: self.due[channel] for channel in channels}
+        tried = {channel: self.tried.get(channel, set()) for channel in channels}
+        queue = [(c, r) for c in channels for r in c.interrupted if connected(c.root, r.node)]
+        queue.sort(key=lambda each: (not each[0].protect, dearest_first(each[1])))
+        for channel in channels:
+            self.forget(channel)
+        for channel, request in queue:
+            served = request.status != "interrupted"
+            if served or request.node in tried[channel] or channel.is_barred(request):
+                continue
+            if searches >= SEARCHES_PER_SLICE and not channel.protect:
+                self.schedule(channel, reasons[channel])
+                if tried[channel]:
+                    self.tried[channel] = tried[channel]
+                continue
+            searches += 1
+            yield request, reasons[channel]
+            if request.status == "interrupted":
+                tried[channel].add(request.node)
+
     def _urgency(self, channel: Channel) -> tuple[Any, ...]:
-        """First those that a path can still reach, then failures, then the larger audience."""
+        """First those that a path can still reach, then failures, the protected, the largest."""
         connected = self._book.network.connected
         cut_off = bool(channel.lost) and not any(connected(channel.root, n) for n in channel.lost)
-        return cut_off, self.due[channel] != "failure", -len(channel.requests), channel.id
+        for_room = self.due[channel] == "room"
+        return cut_off, for_room, not channel.protect, -len(channel.requests), channel.id

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Sequence
+from pathlib import PurePath
+from traceback import walk_tb
 from typing import Any, NamedTuple
 
 from densecast.admission.graph import Edge, Node
@@ -127,10 +129,15 @@ def needs_scarce_room(view: View, request: Request) -> bool:
 
 
 def describe(error: BaseException) -> str:
-    """A policy's fault in one line."""
+    """A policy's fault in one line, with the last place in code that is not densecast's."""
     if isinstance(error, Rejected):
         return f"proposed a change that was rejected, since {error}"
-    return printable(f"raised {type(error).__name__}: {error}"[:300])
+    lines = [
+        f" at {PurePath(frame.f_code.co_filename).name}:{number}"
+        for frame, number in walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith(("densecast.", "contextlib"))
+    ]
+    return printable(f"raised {type(error).__name__}: {error}"[:300] + "".join(lines[-1:]))
 
 
 def _asked(view: View, request: Request, cause: Cause, corridor: Corridor | None) -> Proposal:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection
 
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
@@ -38,24 +38,11 @@ def off_ports(channel: Channel, ports: Collection[Port]) -> Proposal:
     return Proposal([TreeChange.to(tree, channel, "failure", rulings=rulings)])
 
 
-def to_reattach(view: View, channels: Iterable[Channel]) -> Iterator[tuple[Channel, Request]]:
-    """The dearest interrupted request at each node that links still join to its source."""
-    connected, tried = view.network.connected, set()
-    reachable = [r for each in channels for r in each.interrupted if connected(each.root, r.node)]
-    for request in sorted(reachable, key=dearest_first):
-        channel = view.channels[request.channel]
-        due = request.status == "interrupted" and not channel.is_barred(request)
-        if due and (channel, request.node) not in tried:
-            yield channel, request
-            if request.status == "interrupted":
-                tried.add((channel, request.node))
-
-
 def reattached(view: View, request: Request, after_failure: bool) -> Proposal | None:
     """A branch with room, or one on which other traffic gives way, or else lesser requests.
 
     A lower priority always gives way. Right after a failure so does less revenue, just as if the
-    repair had overbooked the links and they were shed.
+    repair had overbooked the links and they were shed, unless its channel is protected.
     """
     channel = view.channels[request.channel]
     node, ruling = request.node, Ruling(request, "admitted")
@@ -72,7 +59,8 @@ def reattached(view: View, request: Request, after_failure: bool) -> Proposal | 
         return loss.priority < request.priority
 
     def lesser(loss: Loss) -> bool:
-        return loss.worth < (request.priority, gain / channel.rate_bps)
+        cheaper = loss.worth < (request.priority, gain / channel.rate_bps)
+        return lower(loss) or (cheaper and not loss.channel.protect)
 
     cause: Cause = "preempted"
     found = clear_path(view, channel, node, lower, keeps_promise=True)
