@@ -93,7 +93,7 @@ def test_the_description_is_valid_and_matches_every_answer(flooded):
     }
     assert served == {(path, m) for path, methods in description["paths"].items() for m in methods}
     for path in (path for path, method in served if method == "get"):
-        query = {"host": flooded.viewer.address, "group": DEAR} if path == "/explain" else {}
+        query = {"q": flooded.viewer.address} if path in ("/explain", "/search") else {}
         content = description["paths"][path]["get"]["responses"]["200"]["content"]
         schema = closed(content["application/json"]["schema"], description["components"]["schemas"])
         OAS31Validator(schema).validate(flooded.get(path[1:], **query))

@@ -18,6 +18,10 @@ Token = Annotated[Text, Option(envvar="DENSECAST_TOKEN", help="Default: the conf
 ConfigFile = Annotated[
     Optional[Path], Option(metavar="FILE", envvar="DENSECAST_CONFIG", help="The controller's file.")
 ]
+Vlan = Annotated[
+    Optional[int], Option(min=0, max=4094, help="Only this VLAN; 0 is the untagged segment.")
+]
+Group = Annotated[Text, Option(metavar="ADDRESS", help="Only this group.")]
 
 
 def status(
@@ -29,8 +33,8 @@ def status(
     config: ConfigFile = None,
     json: Json = False,
 ) -> None:
-    """Show a running controller's network, requests and revenue."""
-    from densecast.cli.status import link_table, summary_table
+    """Show a running controller's alarms, network, requests and revenue."""
+    from densecast.cli.status import alarm_table, link_table, summary_table
 
     client = _client(url, token, config)
     summary = client.get("summary")
@@ -39,28 +43,66 @@ def status(
     topology = client.get("topology", brief="true")
     if json:
         return print_json({**summary, "traffic": topology["links"] + topology["host_ports"]})
+    if summary["alarms"]:
+        print_table(alarm_table(summary))
     print_table(summary_table(summary))
     table = link_table(topology, every=links)
     return print_table(table) if table.rows else None
 
 
 def explain(
-    host: Annotated[str, Argument(help="The receiver's IPv4 or IPv6 address.")],
-    group: Annotated[str, Argument(help="The multicast group.")],
-    vlan: Annotated[
-        Optional[int], Option(min=0, max=4094, help="Only this VLAN; 0 is the untagged segment.")
+    about: Annotated[
+        Optional[list[str]],
+        Argument(
+            metavar="[HOST] [CHANNEL]",
+            help="A host's address, a channel, or both. A channel is a group's address, "
+            "its channels.name, or a URL such as udp://@239.1.0.1:5000.",
+            show_default=False,
+        ),
     ] = None,
+    vlan: Vlan = None,
     url: Url = None,
     token: Token = None,
     config: ConfigFile = None,
     json: Json = False,
 ) -> None:
-    """Say in plain words why a host has, or lacks, a stream."""
-    explanation = _client(url, token, config).get("explain", host=host, group=group, vlan=vlan)
+    """Say why a host has or lacks a stream, how a channel fares, or what is wrong."""
+    explanation = _client(url, token, config).get("explain", q=" ".join(about or ()), vlan=vlan)
     if json:
         print_json(explanation)
     else:
         print(*map(printable, explanation["text"]), sep="\n")
+
+
+def channels(
+    group: Group = None,
+    vlan: Vlan = None,
+    url: Url = None,
+    token: Token = None,
+    config: ConfigFile = None,
+    json: Json = False,
+) -> None:
+    """List a running controller's channels, the largest audience first."""
+    from densecast.cli.status import channel_table
+
+    found = _client(url, token, config).get_all("channels", group=group, vlan=vlan, brief="true")
+    return print_json({"channels": found}) if json else print_table(channel_table(found))
+
+
+def members(
+    group: Group = None,
+    host: Annotated[Text, Option(metavar="ADDRESS", help="Only this host.")] = None,
+    vlan: Vlan = None,
+    url: Url = None,
+    token: Token = None,
+    config: ConfigFile = None,
+    json: Json = False,
+) -> None:
+    """List the hosts that have joined each group, whether or not a source is sending."""
+    from densecast.cli.status import member_table
+
+    found = _client(url, token, config).get_all("members", group=group, host=host, vlan=vlan)
+    return print_json({"members": found}) if json else print_table(member_table(found))
 
 
 def log(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Optional
 
 from densecast.engine.view import View
 from densecast.ledger.earnings import Totals
 from densecast.openflow.fabric import Fabric
 from densecast.views.derived import Derived
+from densecast.views.words import Clock
 
 Json = dict[str, Any]
 
@@ -25,14 +26,27 @@ class Controller(NamedTuple):
     """The parts of a controller at one moment. A change of role replaces them, so keep none.
 
     `revenue_history` has times, each with the revenue of the real policy and then of each shadow.
-    `verdicts` counts the decisions since the start.
+    `verdicts` counts the decisions since the start. On a standby, `leader` says who leads, and
+    `standby_reason` why it does not serve, if that is a fault. `connected` has the switches that
+    are connected in any role, and `contested` those of them that a rival controller runs.
     """
 
     view: View
     fabric: Fabric
     derived: Derived
-    started: float
+    clock: Clock
     shadows: Sequence[Score]
     revenue_history: Sequence[tuple[float, list[float]]]
     verdicts: Mapping[str, int]
     store_failure: Optional[str]
+    store_failing_since: float
+    role: str
+    role_since: float
+    leader: Optional[str]
+    standby_reason: Optional[str]
+    connected: Collection[int]
+    contested: Collection[int]
+
+    @property
+    def who_leads(self) -> str:
+        return f"the leader is {self.leader}" if self.leader else "no leader is known just now"

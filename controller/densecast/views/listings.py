@@ -1,4 +1,4 @@
-"""Channels, requests and decisions as pages of JSON."""
+"""Channels, members, requests and decisions as pages of JSON."""
 
 from __future__ import annotations
 
@@ -7,15 +7,18 @@ from functools import cache, partial
 from operator import attrgetter
 from typing import Any, NamedTuple, Optional, TypeVar
 
+from densecast.engine.membership.interests import Interest
 from densecast.engine.view import View
 from densecast.ledger.channel import Channel
-from densecast.ledger.events import ChannelId, Decision
+from densecast.ledger.events import ChannelId, Decision, Receiver
 from densecast.ledger.request import Request
 from densecast.network.links import switch_of
+from densecast.views import network
 from densecast.views.controller import Controller, Json
 from densecast.views.derived import EVERY
 from densecast.views.narration import log_line
 from densecast.views.network import ends, place
+from densecast.views.words import group_name
 
 Item = TypeVar("Item")
 
@@ -51,10 +54,35 @@ def channels(controller: Controller, selection: Selection, brief: bool) -> Json:
     return selection.page("channels", selection.channels(ranked), describe)
 
 
-def requests(view: View, selection: Selection) -> Json:
+def requests(controller: Controller, selection: Selection) -> Json:
     """List active requests, the newest first."""
-    found = sorted(find_requests(view, selection), key=attrgetter("arrived"), reverse=True)
-    return selection.page("requests", found, partial(_request, view))
+    found = sorted(
+        find_requests(controller.view, selection), key=attrgetter("arrived"), reverse=True
+    )
+    return selection.page("requests", found, partial(_request, controller))
+
+
+def members(view: View, selection: Selection) -> Json:
+    """List memberships by group and then by place, whether or not a source is sending."""
+    found = sorted(find_members(view, selection), key=_by_group_and_place)
+    return selection.page("members", found, partial(_member, view))
+
+
+def search(view: View, text: str, limit: int) -> Json:
+    """List the hosts and the channels that have some text in an address or a name."""
+    text = text.strip().casefold()
+    hosts = [h for h in view.hosts.values() if text in " ".join([*h.addresses, h.mac])]
+    hosts.sort(key=lambda host: text not in host.addresses)
+    ids = [
+        id
+        for id in view.ledger.channel_ids
+        if text in f"{view.tariff(id).name or ''} {id.group} {id.source}".casefold()
+    ]
+    ids.sort(key=lambda id: text != id.group)
+    return {
+        "hosts": [network.host(view, host) for host in hosts[:limit]],
+        "channels": [identity(view, id) for id in ids[:limit]],
+    }
 
 
 def decisions(view: View, found: Sequence[tuple[int, Decision]], after: int | None) -> Json:
@@ -66,21 +94,42 @@ def decisions(view: View, found: Sequence[tuple[int, Decision]], after: int | No
 
 
 def find_requests(view: View, selection: Selection) -> list[Request]:
-    """The selected requests. A host that joined by MLD is found by any of its IPv6 addresses."""
+    """The selected requests."""
     known = view.ledger.channels
     found = [r for id in selection.channels(list(known)) for r in known[id].requests.values()]
     if status := selection.status:
         found = [request for request in found if request.status == status]
-    if host := selection.host:
-        hosts = view.hosts_using(host) if ":" in host else []
-        aliases = {(address, each.port) for each in hosts for address in each.addresses6}
-        found = [r for r in found if r.receiver.host == host or r.receiver in aliases]
+    if selection.host:
+        is_it = _recogniser(view, selection.host)
+        found = [request for request in found if is_it(request.receiver)]
+    return found
+
+
+def find_members(view: View, selection: Selection) -> list[Interest]:
+    """The selected memberships. A source selects those whose filter lets it through."""
+    found = [m for m in view.memberships(selection.group) if selection.vlan in (None, m.vlan)]
+    if source := selection.source:
+        found = [member for member in found if member.filter.wants(source)]
+    if selection.host:
+        is_it = _recogniser(view, selection.host)
+        found = [member for member in found if is_it(member.receiver)]
     return found
 
 
 def identity(view: View, id: ChannelId) -> Json:
     """A channel's source, group, VLAN and name."""
     return {"source": id.source, "group": id.group, "vlan": id.vlan, "name": view.tariff(id).name}
+
+
+def _recogniser(view: View, address: str) -> Callable[[Receiver], bool]:
+    """A test for a host's receivers. One that joined by MLD is found by any of its addresses."""
+    hosts = view.hosts_using(address) if ":" in address else []
+    aliases = {(alias, host.port) for host in hosts for alias in host.addresses6}
+    return lambda receiver: receiver.host == address or receiver in aliases
+
+
+def _by_group_and_place(member: Interest) -> tuple[object, ...]:
+    return len(member.group), member.group, member.vlan, member.receiver.port, member.receiver.host
 
 
 def _largest_first(view: View) -> list[ChannelId]:
@@ -126,7 +175,29 @@ def _dead_revenue(channel: Channel) -> dict[int, float]:
     return totals
 
 
-def _request(view: View, request: Request) -> Json:
+def _member(view: View, member: Interest) -> Json:
+    """A membership. Its status is that of its first request, or None if it has none."""
+    (host, port), group, vlan = member.receiver, member.group, member.vlan
+    is_it = _recogniser(view, host)
+    node = view.ledger.network.node_at(port)
+    near = [
+        r for id in view.channels_of(group, vlan) for r in view.ledger.channels[id].at.get(node, ())
+    ]
+    return {
+        "host": host,
+        **place(view, port),
+        "group": group,
+        "vlan": vlan,
+        "name": group_name(view, group, vlan),
+        "mode": "exclude" if member.filter.exclude else "include",
+        "sources": list(member.filter.sources),
+        "origin": member.origin,
+        "status": next((request.status for request in near if is_it(request.receiver)), None),
+    }
+
+
+def _request(controller: Controller, request: Request) -> Json:
+    view = controller.view
     return {
         "host": request.receiver.host,
         **place(view, request.receiver.port),
@@ -135,7 +206,7 @@ def _request(view: View, request: Request) -> Json:
         "priority": request.priority,
         "earned": request.earned(view.now),
         "status": request.status,
-        "arrived": request.arrived,
+        "arrived": controller.clock.time_of_day(request.arrived),
     }
 
 

@@ -15,6 +15,13 @@ _VERDICTS = {
     ("admitted", "repair"): "reattached",
     ("interrupted", "shed"): "shed",
     ("interrupted", "preempted"): "pre-empted",
+    ("interrupted", "bounds"): "interrupted, since no path is within its bounds",
+}
+_MOVES = {
+    "overload": "off an overloaded link",
+    "repair": "in a repair",
+    "replan": "to a cheaper tree",
+    "bounds": "to keep within its bounds",
 }
 
 
@@ -35,7 +42,7 @@ def narrate(
     what = channel_words(decision.channel)
     links = " ".join([f"{name(tail.switch)}>{name(head.switch)}" for tail, head in decision.links])
     if decision.receiver is None:
-        why = "to a cheaper tree" if decision.cause == "replan" else "off an overloaded link"
+        why = _MOVES.get(decision.cause, "as its viewers changed")
         return f"{what}: moved {why}{', onto ' if links else ''}{links}"
     parts = [f"revenue {decision.revenue:g}"]
     if decision.error:

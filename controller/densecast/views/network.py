@@ -20,11 +20,12 @@ def topology(controller: Controller, brief: bool) -> Json:
     """Describe the network or, if `brief`, all but the hosts and what each link has sent."""
     view, derived = controller.view, controller.derived
     switches = derived.get("switch", EVERY, _switches, controller)
+    is_online = view.online if controller.role == "leader" else controller.connected.__contains__
     body: Json = {
-        "switches": [{**entry, "online": view.online(entry["id"])} for entry in switches],
+        "switches": [{**entry, "online": is_online(entry["id"])} for entry in switches],
         "links": links(controller, brief),
         "failed_links": [
-            {**ends(view.name, *cable), "since": since}
+            {**ends(view.name, *cable), "since": controller.clock.time_of_day(since)}
             for cable, since in view.failed_cables.items()
         ],
         "host_ports": host_ports(controller),
@@ -133,8 +134,8 @@ def _unprotected(controller: Controller) -> list[Json]:
 
 def _is_metered(controller: Controller, tail: Port) -> bool | None:
     """Whether a meter holds other traffic back. None unless a connected switch sends."""
-    installer = controller.fabric.installer
-    return installer.protects(tail) if tail.switch in installer.tables else None
+    fabric = controller.fabric
+    return fabric.protects(tail) if fabric.serves(tail.switch) else None
 
 
 def _links_from(controller: Controller, switch: int) -> dict[Port, Json]:

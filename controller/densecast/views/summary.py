@@ -5,7 +5,7 @@ from __future__ import annotations
 from densecast import __version__
 from densecast.engine.view import View
 from densecast.ledger.earnings import Totals
-from densecast.views import network
+from densecast.views import alarms, network
 from densecast.views.controller import Controller, Json
 from densecast.views.derived import EVERY
 
@@ -13,12 +13,19 @@ from densecast.views.derived import EVERY
 def summary(controller: Controller) -> Json:
     """Sum up a controller, as `GET summary` gives it."""
     view, ledger = controller.view, controller.view.ledger
+    time_of_day = controller.clock.time_of_day
     return {
         "version": __version__,
-        "time": view.now,
+        "time": time_of_day(view.now),
+        "role": controller.role,
+        "leader": controller.leader,
+        "alarms": [alarms.as_json(controller, alarm) for alarm in alarms.alarms(controller)],
         "policy": ledger.rules.policy,
+        "pricing": ledger.rules.pricing,
         "density": ledger.rules.density,
-        "switches": sum(map(view.online, view.switches)),
+        "switches": sum(map(view.online, view.switches))
+        if controller.role == "leader"
+        else len(controller.connected),
         "links": len(ledger.network.links) // 2 - len(ledger.network.limited),
         "host_ports": len(ledger.network.limited),
         "hosts": len(view.hosts),
@@ -26,7 +33,7 @@ def summary(controller: Controller) -> Json:
         "vlans": controller.derived.get("source", EVERY, _vlans, view),
         "router_ports": network.router_ports(view),
         "unprotected": network.unprotected(controller),
-        "settled": controller.fabric.installer.settled and not view.probing,
+        "settled": controller.fabric.settled and not view.probing,
         "active": ledger.census(),
         "admitted_by_priority": dict(sorted(ledger.admitted_priorities.items(), reverse=True)),
         **_totals(ledger.totals(view.now)),
@@ -35,7 +42,8 @@ def summary(controller: Controller) -> Json:
             for shadow in controller.shadows
         ],
         "revenue_history": [
-            {"time": time, "revenues": values} for time, values in controller.revenue_history
+            {"time": time_of_day(time), "revenues": values}
+            for time, values in controller.revenue_history
         ],
         "dropped": dict(sorted(view.dropped.items())),
         "policer_dropped_packets": view.policer_drops().packets,
@@ -51,4 +59,9 @@ def _vlans(view: View) -> list[int]:
 
 
 def _totals(totals: Totals) -> Json:
-    return {"revenue": totals.revenue, **vars(totals)}
+    return {
+        **vars(totals),
+        "revenue": totals.revenue,
+        "profit": totals.profit,
+        "density_achieved": totals.density,
+    }

@@ -4,16 +4,29 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
-from densecast.engine.view import View
 from densecast.igmp.addresses import family
 from densecast.inputs.units import format_rate
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port, is_host_node
 
+if TYPE_CHECKING:  # The commands use these words too, and need not load the engine.
+    from densecast.engine.view import View
+
 MOST_LISTED = 8
 DAY_SECONDS = 86_400
 _UNITS = (("days", DAY_SECONDS), ("h", 3600), ("min", 60))
+
+
+class Clock(NamedTuple):
+    """Shows the engine's times, which differ from the time of day once the machine's is set."""
+
+    now: float
+    time_of_day: Callable[[float], float] = float
+
+    def moment(self, then: float) -> str:
+        return moment(self.time_of_day(then), self.now - then)
 
 
 def group_name(view: View, group: str, vlan: int = 0) -> str | None:
@@ -67,10 +80,10 @@ def milliseconds(seconds: float) -> str:
     return f"{float(f'{1000 * seconds:.3g}'):g} ms"
 
 
-def moment(then: float, now: float) -> str:
+def moment(then: float, age: float) -> str:
     """A past time by the local clock and by its age, as in "18:41:02 (12 s ago)"."""
-    form = "%H:%M:%S" if now - then < DAY_SECONDS else "%Y-%m-%d %H:%M:%S"
-    return f"{time.strftime(form, time.localtime(then))} ({duration(now - then)} ago)"
+    form = "%H:%M:%S" if age < DAY_SECONDS else "%Y-%m-%d %H:%M:%S"
+    return f"{time.strftime(form, time.localtime(then))} ({duration(age)} ago)"
 
 
 def duration(seconds: float) -> str:

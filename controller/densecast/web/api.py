@@ -7,13 +7,15 @@ from typing import Any
 
 import msgspec
 import yaml
-from flask import Blueprint, Response, abort, request
+from flask import Blueprint, Response, abort, make_response, request
 
 from densecast.inputs.errors import InputError
 from densecast.service.service import Service
+from densecast.store.database import DatabaseError
 from densecast.views import listings, network
 from densecast.views.controller import Json
-from densecast.views.explanation import explain
+from densecast.views.explanation import answer
+from densecast.views.question import Question, Topic
 from densecast.views.summary import summary
 from densecast.web import queries, subscribing
 from densecast.web.parts import parts_of
@@ -30,46 +32,61 @@ def blueprint(service: Service) -> Blueprint:
 
     @api.get("/summary")
     def sum_up() -> Response:
-        return _answer(summary(parts_of(service)))
+        return _encoded(summary(parts_of(service)))
 
     @api.get("/topology")
     def topology() -> Response:
-        return _answer(network.topology(parts_of(service), queries.flag("brief")))
+        return _encoded(network.topology(parts_of(service), queries.flag("brief")))
 
     @api.get("/channels")
     def channels() -> Response:
         query = from_query(queries.ChannelQuery)
-        return _answer(listings.channels(parts_of(service), query.selection(), query.brief))
+        return _encoded(listings.channels(parts_of(service), query.selection(), query.brief))
+
+    @api.get("/members")
+    def members() -> Response:
+        query = from_query(queries.MemberQuery)
+        return _encoded(listings.members(service.engine.view, query.selection()))
 
     @api.get("/requests")
     def requests() -> Response:
         query = from_query(queries.RequestQuery)
-        return _answer(listings.requests(service.engine.view, query.selection()))
+        return _encoded(listings.requests(parts_of(service), query.selection()))
 
     @api.post("/requests")
     def make_request() -> tuple[Json, int]:
+        _insist_on_leading(service)
         new = from_body(queries.NewRequest)
         vlan = subscribing.subscribe(service.engine, new)
-        service.flush()
-        return explain(service.engine.view, new.host, new.group, vlan), 201
+        _save(service)
+        return answer(parts_of(service), Question(new.host, (Topic(new.group),), vlan)), 201
 
     @api.delete("/requests")
     def end_request() -> tuple[str, int]:
+        _insist_on_leading(service)
         read = from_query if request.args else from_body
         subscribing.unsubscribe(service.engine, read(queries.Member))
-        service.flush()
+        _save(service)
         return "", 204
 
     @api.get("/explain")
     def explanation() -> Json:
-        member = from_query(queries.Member)
-        return explain(service.engine.view, member.host, member.group, member.vlan)
+        question = from_query(queries.ExplainQuery).question(service.engine.view)
+        return answer(parts_of(service), question)
+
+    @api.get("/search")
+    def search() -> Json:
+        query = from_query(queries.SearchQuery)
+        return listings.search(service.engine.view, query.q, query.limit)
 
     @api.get("/decisions")
     def decisions() -> Response:
         query = from_query(queries.DecisionQuery)
-        found = service.store.decisions(query.after, query.before, query.limit)
-        return _answer(listings.decisions(service.engine.view, found, query.after))
+        try:
+            found = service.decisions(query.after, query.before, query.limit)
+        except DatabaseError as error:
+            abort(503, f"the log cannot be read: {error}")
+        return _encoded(listings.decisions(service.engine.view, found, query.after))
 
     @api.post("/reload")
     def reload() -> Json:
@@ -81,6 +98,20 @@ def blueprint(service: Service) -> Blueprint:
     return api
 
 
-def _answer(body: Json) -> Response:
+def _save(service: Service) -> None:
+    """Save a write and carry it out. The controller may find that it no longer leads."""
+    service.flush()
+    _insist_on_leading(service)
+
+
+def _insist_on_leading(service: Service) -> None:
+    """On a standby, answer 503 and say who leads."""
+    parts = parts_of(service)
+    if parts.role != "leader":
+        cause = f"this controller is a standby, and takes no writes; {parts.who_leads}"
+        abort(make_response({"error": cause, "leader": parts.leader}, 503))
+
+
+def _encoded(body: Json) -> Response:
     """Encode an answer that may be large, or hold parts that are encoded already."""
     return Response(msgspec.json.encode(body), content_type="application/json")

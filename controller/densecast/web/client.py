@@ -11,6 +11,8 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 from densecast.inputs.errors import InputError, printable
 
+LARGEST_PAGE = 1000
+
 
 class Client:
     """Calls the API. Every failure is an InputError that names the cause."""
@@ -23,6 +25,15 @@ class Client:
     def get(self, route: str, **query: Any) -> Any:
         given = {key: value for key, value in query.items() if value is not None}
         return self.call("GET", f"{route}?{urlencode(given)}")
+
+    def get_all(self, route: str, **query: Any) -> list[Any]:
+        """Every entry of a route that answers in pages."""
+        found: list[Any] = []
+        while True:
+            page = self.get(route, **query, offset=len(found), limit=LARGEST_PAGE)
+            found += page[route]
+            if len(found) >= page["total"] or not page[route]:
+                return found
 
     def call(self, method: str, route: str, body: Any = None) -> Any:
         data = None if body is None else json.dumps(body).encode()

@@ -46,6 +46,27 @@ paths:
                   total: *count
                   channels: {type: array, items: {$ref: "#/components/schemas/Channel"}}
         4XX: *refused
+  /members:
+    get:
+      summary: The hosts that have joined each group, whether or not a source is sending
+      parameters:
+        - *limit
+        - *offset
+        - *group
+        - *source
+        - *any_vlan
+        - &host {name: host, in: query, schema: *address}
+      responses:
+        "200":
+          description: One page
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  total: *count
+                  members: {type: array, items: {$ref: "#/components/schemas/Member"}}
+        4XX: *refused
   /requests:
     get:
       summary: Active requests, the newest first
@@ -55,7 +76,7 @@ paths:
         - *group
         - *source
         - *any_vlan
-        - {name: host, in: query, schema: *address}
+        - *host
         - {name: status, in: query, schema: &status {enum: [admitted, waiting, refused, interrupted]}}
       responses:
         "200":
@@ -93,23 +114,55 @@ paths:
       responses:
         "201": &explained {description: The verdict, content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}}
         4XX: *refused
+        "503": &standby {$ref: "#/components/responses/Standby"}
     delete:
       summary: End a request that was made with POST
       description: The host and group may also be given as a JSON body.
       security: *writing
-      parameters: &member
+      parameters:
         - {name: host, in: query, required: true, schema: *address}
         - {name: group, in: query, required: true, schema: *address}
         - *any_vlan
       responses:
         "204": {description: Ended}
         4XX: *refused
+        "503": *standby
   /explain:
     get:
-      summary: Why a host has, or lacks, a stream
-      parameters: *member
+      summary: Why a host has or lacks a stream, how a channel fares, or what is wrong
+      description: With no parameters, the alarms and the latest drops.
+      parameters:
+        - *host
+        - {name: group, in: query, description: "A group, a channel's name, or a URL such as udp://@239.1.0.1:5000.", schema: &text {type: string}}
+        - {name: q, in: query, description: "Instead of host and group: either or both, as typed.", schema: *text}
+        - *any_vlan
       responses:
         "200": *explained
+        4XX: *refused
+  /search:
+    get:
+      summary: The hosts and channels whose address or name holds some text
+      parameters:
+        - {name: q, in: query, required: true, schema: *text}
+        - *limit
+      responses:
+        "200":
+          description: The first of each
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
+                  channels:
+                    type: array
+                    items:
+                      type: object
+                      properties: &identity
+                        source: *address
+                        group: *address
+                        vlan: *vlan
+                        name: &name {type: [string, "null"], description: From channels.name.}
         4XX: *refused
   /decisions:
     get:
@@ -130,6 +183,7 @@ paths:
                   next: *count
                   decisions: {type: array, items: {$ref: "#/components/schemas/Decision"}}
         4XX: *refused
+        "503": *refused
   /reload:
     post:
       summary: Read the configuration file again
@@ -142,7 +196,7 @@ paths:
               schema:
                 type: object
                 properties:
-                  needs_restart: &texts {type: array, items: &text {type: string}}
+                  needs_restart: &texts {type: array, items: *text}
         4XX: *refused
   /openapi.json:
     get:
@@ -157,6 +211,11 @@ components:
     Refused:
       description: The cause
       content: {application/json: {schema: {type: object, properties: {error: *text}}}}
+    Standby:
+      description: This controller is a standby
+      content:
+        application/json:
+          schema: {type: object, properties: {error: *text, leader: &text_or_null {type: [string, "null"]}}}
   schemas:
     Summary:
       type: object
@@ -170,11 +229,18 @@ components:
           revenue_on_arrival: *number
           revenue_late: *number
           live_revenue: {type: number, description: The paper's live revenue.}
+          cost: {type: number, description: "Mbit/s times cost, each time that a tree took a link."}
+          profit: {type: number, description: Revenue less cost.}
+          density_achieved: {type: [number, "null"], description: Revenue over cost.}
           inexact: {type: integer, description: Decisions whose search ran out of budget.}
           policy_errors: {type: integer, description: Decisions in which the policy raised or was rejected.}
         version: *text
         time: *number
+        role: {enum: [leader, standby]}
+        leader: {<<: *text_or_null, description: "Who leads, if that is known."}
+        alarms: {type: array, description: What is wrong now., items: {$ref: "#/components/schemas/Alarm"}}
         policy: *text
+        pricing: *text
         density: {type: [number, string]}
         switches: *count
         links: *count
@@ -210,7 +276,7 @@ components:
           description: Since this start; the real policy first, then the shadows.
           items: {type: object, properties: {time: *number, revenues: {type: array, items: *number}}}
         dropped: {type: object, description: Refusals by reason., additionalProperties: *count}
-        store_failure: &text_or_null {type: [string, "null"]}
+        store_failure: *text_or_null
     Topology:
       type: object
       properties:
@@ -259,24 +325,30 @@ components:
             type: object
             properties: {<<: *traffic, switch: *text, port: *count, direction: {enum: [to_hosts, from_hosts]}}
         router_ports: *router_ports
-        hosts:
-          type: array
-          items:
-            type: object
-            properties:
-              address: {<<: *text_or_null, description: Its IPv4 address.}
-              addresses: {type: array, items: *address}
-              mac: *text
-              vlan: *vlan
-              switch: *text
-              port: *count
+        hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
+    Host:
+      type: object
+      properties:
+        address: {<<: *text_or_null, description: Its IPv4 address.}
+        addresses: {type: array, items: *address}
+        mac: *text
+        vlan: *vlan
+        switch: *text
+        port: *count
+    Alarm:
+      type: object
+      properties:
+        kind: *text
+        severity: {enum: [critical, warning]}
+        subject: *text
+        since: *number
+        text: *text
+        switches: {<<: *texts, description: The switches that it concerns.}
+        channel: {type: [object, "null"], properties: {source: *address, group: *address, vlan: *vlan}}
     Channel:
       type: object
       properties:
-        source: *address
-        group: *address
-        name: &name {<<: *text_or_null, description: "The channel's name, from channels.name."}
-        vlan: *vlan
+        <<: *identity
         switch: *text
         rate_bps: *count
         priority: &priority {type: integer}
@@ -294,15 +366,25 @@ components:
         host: *address
         switch: *text
         port: *count
-        source: *address
-        group: *address
-        name: *name
-        vlan: *vlan
+        <<: *identity
         revenue: *number
         priority: *priority
         earned: *number
         status: *status
         arrived: *number
+    Member:
+      type: object
+      properties:
+        host: *address
+        switch: *text
+        port: *count
+        group: *address
+        vlan: *vlan
+        name: *name
+        mode: {enum: [include, exclude], description: Whether it wants only the sources listed or all but them.}
+        sources: {type: array, items: *address}
+        origin: {enum: [report, api, configuration]}
+        status: {enum: [admitted, waiting, refused, interrupted, null], description: Null if it has no request.}
     Decision:
       type: object
       properties:
@@ -310,12 +392,9 @@ components:
         time: *number
         host: *text_or_null
         switch: *text_or_null
-        source: *address
-        group: *address
-        name: *name
-        vlan: *vlan
+        <<: *identity
         verdict: {enum: [admitted, waiting, refused, interrupted, left, moved]}
-        cause: &cause {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan]}
+        cause: &cause {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan, bounds]}
         revenue: *number
         price: *price
         exact: *flag
@@ -325,18 +404,33 @@ components:
     Explanation:
       type: object
       properties:
-        host: *address
-        group: *address
+        host: *text_or_null
+        group: *text_or_null
         text: *texts
+        drops:
+          type: array
+          description: The remembered drops that bear on the question. Each has the time of its last repeat.
+          items:
+            type: object
+            properties:
+              time: *number
+              reason: *text
+              switch: *text_or_null
+              port: {type: [integer, "null"]}
+              host: *text_or_null
+              group: *text_or_null
+              vlan: {type: [integer, "null"]}
         requests:
           type: array
           description: One for each source.
           items:
             type: object
             properties:
-              source: *address
+              <<: *identity
+              host: *address
               switch: *text
-              vlan: *vlan
+              rate_bps: *count
+              obstacles: {<<: *texts, description: "What keeps the stream away, apart from prices."}
               status: *status
               cause: *cause
               revenue: *number
@@ -356,7 +450,7 @@ components:
                     from: *text
                     to: *text
                     name: *text
-                    state: *text
+                    state: {enum: [closed, too small, full, overbooked, overloaded, busy]}
                     price: *price
                     capacity_bps: *count
                     reserved_bps: *count

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from ipaddress import ip_address
 from typing import Annotated, Any, Literal, Optional
 
 from flask import abort, request
@@ -16,28 +15,13 @@ from pydantic import (
     model_validator,
 )
 
+from densecast.engine.view import View
 from densecast.igmp.addresses import family
 from densecast.inputs.errors import quoted
 from densecast.inputs.identifiers import PortNumber
 from densecast.inputs.schema import BadKey, GroupAddress, Model, Revenue, Section, first_problem
 from densecast.views.listings import Selection
-
-
-def host_address(text: str) -> str:
-    """Give the canonical spelling of an IPv4 or IPv6 address.
-
-    >>> host_address("[FE80:0::0001%eth0]"), host_address("::ffff:10.0.0.1")
-    ('fe80::1', '10.0.0.1')
-    """
-    bare = text.strip()
-    if bare.startswith("[") and bare.endswith("]"):
-        bare = bare[1:-1]
-    try:
-        address = ip_address(bare.partition("%")[0] if ":" in bare else bare)
-    except ValueError:
-        cause = "is not an address such as 10.0.0.2 or 2001:db8::2"
-        raise ValueError(f"{quoted(text)} {cause}") from None
-    return str(getattr(address, "ipv4_mapped", None) or address)
+from densecast.views.question import Question, host_address, read_question, read_topics
 
 
 def _vlan(value: object) -> int:
@@ -47,6 +31,7 @@ def _vlan(value: object) -> int:
 
 
 Address = Annotated[str, AfterValidator(host_address)]
+Text = Annotated[str, Field(max_length=500)]
 Position = Annotated[int, Field(ge=0, lt=2**62)]
 VlanOrUntagged = Annotated[int, BeforeValidator(_vlan)]
 _FLAG = TypeAdapter(bool)
@@ -70,14 +55,40 @@ class ChannelQuery(ChannelPage):
     brief: bool = False
 
 
-class RequestQuery(ChannelPage):
+class MemberQuery(ChannelPage):
     host: Optional[Address] = None
+
+
+class RequestQuery(MemberQuery):
     status: Optional[Literal["admitted", "waiting", "refused", "interrupted"]] = None
 
 
 class DecisionQuery(Page):
     after: Optional[Position] = None
     before: Optional[Position] = None
+
+
+class SearchQuery(Page):
+    q: Text
+
+
+class ExplainQuery(Section):
+    q: Optional[Text] = None
+    host: Optional[Address] = None
+    group: Optional[Text] = None
+    vlan: Optional[VlanOrUntagged] = None
+
+    def question(self, view: View) -> Question:
+        """The question that is asked, or an answer of 400 with the cause."""
+        if self.q is not None and (self.host or self.group):
+            abort(400, "q: give this, or host and group, but not both")
+        try:
+            if self.q is not None:
+                return read_question(view, self.q)._replace(vlan=self.vlan)
+            topics = () if self.group is None else read_topics(view, self.group)
+        except ValueError as error:
+            abort(400, f"group: {error}" if self.q is None else str(error))
+        return Question(self.host, topics, self.vlan)
 
 
 class Member(Section):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import socket
-from typing import Any
 
 import eventlet
 from eventlet.greenthread import GreenThread
@@ -12,10 +11,12 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from werkzeug.exceptions import HTTPException
 
 from densecast.service.service import Service
+from densecast.views.alarms import health
+from densecast.views.controller import Json
+from densecast.views.metrics import Metrics
 from densecast.web.access import check_access
 from densecast.web.api import blueprint
 from densecast.web.connections import accept_clients
-from densecast.web.metrics import Metrics
 from densecast.web.parts import parts_of
 from densecast.web.queries import flag
 
@@ -48,8 +49,7 @@ def create_app(service: Service) -> Flask:
         eventlet.sleep(0)
         service.turn.acquire()
         g.has_turn = True
-        service.wake()
-        service.flush()
+        service.attend()
 
     @app.teardown_request
     def end_turn(_: BaseException | None) -> None:
@@ -79,9 +79,13 @@ def create_app(service: Service) -> Flask:
         return Response(generate_latest(registry), content_type=CONTENT_TYPE_LATEST)
 
     @app.get("/health")
-    def health() -> tuple[dict[str, Any], int]:
-        if failure := service.store.failure:
-            return {"status": "degraded", "cause": f"the state cannot be written: {failure}"}, 503
-        return {"status": "ok"}, 200
+    def check_health() -> tuple[Json, int]:
+        answer = health(parts_of(service))
+        return answer, 200 if answer["status"] == "ok" else 503
+
+    @app.get("/leader")
+    def check_role() -> tuple[Json, int]:
+        answer = {"role": service.role, "leader": service.leader}
+        return answer, 200 if service.role == "leader" else 503
 
     return app

@@ -1,0 +1,156 @@
+"""The one list of what is wrong now. Each alarm is read off the state, and ends with its cause."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple, Optional
+
+from densecast.engine.view import View
+from densecast.ledger.events import ChannelId
+from densecast.views import words
+from densecast.views.causes.obstacles import is_chatter
+from densecast.views.controller import Controller, Json
+from densecast.views.words import capitalised, counted
+
+SEVERITIES = {
+    "not_serving": "critical",
+    "no_switch": "critical",
+    "store_failing": "critical",
+    "switch_away": "critical",
+    "switch_contested": "critical",
+    "switch_unusable": "critical",
+    "link_down": "critical",
+    "source_silent": "critical",
+    "viewers_interrupted": "critical",
+    "source_over_rate": "warning",
+    "channel_unprotected": "warning",
+    "switch_degraded": "warning",
+    "foreign_flows": "warning",
+}
+"""Every kind of alarm, with causes before their effects. They are listed in this order."""
+
+_ORDER = {kind: place for place, kind in enumerate(SEVERITIES)}
+
+
+class Alarm(NamedTuple):
+    """One thing that is wrong. `switches` and `channel` say where, if it is anywhere."""
+
+    kind: str
+    subject: str
+    since: float
+    text: str
+    switches: tuple[int, ...] = ()
+    channel: Optional[ChannelId] = None
+
+
+def alarms(controller: Controller) -> list[Alarm]:
+    """All that is wrong, by kind and then oldest first."""
+    view = controller.view
+    found = list(_of_controller(controller))
+    if controller.role == "leader":  # A standby does not watch the network.
+        found += [*_of_switches(controller), *_of_links(view), *_of_channels(view)]
+    return sorted(found, key=lambda alarm: (_ORDER[alarm.kind], alarm.since, alarm.subject))
+
+
+def as_json(controller: Controller, alarm: Alarm) -> Json:
+    return {
+        **alarm._asdict(),
+        "severity": SEVERITIES[alarm.kind],
+        "since": controller.clock.time_of_day(alarm.since),
+        "switches": list(map(controller.view.name, alarm.switches)),
+        "channel": alarm.channel and alarm.channel._asdict(),
+    }
+
+
+def health(controller: Controller) -> Json:
+    """Say whether the controller itself works, and hint at the first alarm if there is any."""
+    answer: Json = {"status": "ok"}
+    if failure := controller.store_failure:
+        answer = {"status": "degraded", "cause": f"the state cannot be written: {failure}"}
+    if found := alarms(controller):
+        answer |= {"alarms": len(found), "hint": found[0].text}
+    return answer
+
+
+def _of_controller(controller: Controller) -> Iterator[Alarm]:
+    view = controller.view
+    if failure := controller.store_failure:
+        text = f"The state cannot be written: {failure}."
+        yield Alarm("store_failing", "store", controller.store_failing_since, text)
+    if not controller.connected:
+        since = max([controller.role_since, *view.away_since.values()])
+        text = f"No switch is connected. The controller listens on {view.config.openflow.listen}."
+        yield Alarm("no_switch", "controller", since, text)
+    if reason := controller.standby_reason:
+        text = f"This controller does not serve, because {reason}."
+        yield Alarm("not_serving", "controller", controller.role_since, text)
+
+
+def _of_switches(controller: Controller) -> Iterator[Alarm]:
+    view, started = controller.view, controller.role_since
+    for switch, since in view.away_since.items():
+        name = view.name(switch)
+        if switch in controller.contested:
+            continue
+        text = f"{name} is not connected. Its streams may go on, but cannot be changed."
+        yield Alarm("switch_away", name, since, text, (switch,))
+    for entry in view.config.switches if view.switches else ():
+        if entry.switch not in view.switches and entry.switch not in controller.connected:
+            text = f"{entry.name} is listed under switches, but is not connected."
+            yield Alarm("switch_away", entry.name, started, text, (entry.switch,))
+    for switch in controller.contested:
+        text = f"{view.name(switch)} is run by another controller, which does not share this state."
+        yield Alarm(
+            "switch_contested",
+            view.name(switch),
+            view.away_since.get(switch, started),
+            text,
+            (switch,),
+        )
+    for switch, condition in controller.fabric.conditions.items():
+        name = view.name(switch)
+        limited = "switch_degraded" if condition.usable else "switch_unusable"
+        for kind, clauses in ((limited, condition.limits), ("foreign_flows", condition.foreign)):
+            if clauses:
+                text = f"{name} {'. It '.join(clauses)}."
+                yield Alarm(kind, name, condition.since, text, (switch,))
+
+
+def _of_links(view: View) -> Iterator[Alarm]:
+    for (one, other), since in view.failed_cables.items():
+        subject = f"{view.place(one)} to {view.place(other)}"
+        text = f"{capitalised(words.cable_words(view, (one, other)))} is down."
+        yield Alarm("link_down", subject, since, text, (one.switch, other.switch))
+
+
+def _of_channels(view: View) -> Iterator[Alarm]:
+    for id, since in view.silent_sources.items():
+        if waiting := _left_waiting(view, id):
+            subject = words.channel_words(view, id)
+            text = f"The source of {subject} is silent, with {counted(waiting, 'viewer')} waiting."
+            yield Alarm("source_silent", subject, since, text, channel=id)
+    for id, since in view.over_rate.items():
+        subject, declared = words.channel_words(view, id), words.rate(view.tariff(id).rate or 0)
+        text = f"The source of {subject} sends more than its channels.rate of {declared}."
+        yield Alarm("source_over_rate", subject, since, text, channel=id)
+    for channel in view.ledger.channels.values():
+        if dark := channel.interrupted:
+            subject = words.channel_words(view, channel.id)
+            since = min([request.decision.time for request in dark if request.decision])
+            text = f"{counted(len(dark), 'admitted viewer')} lost {subject}."
+            yield Alarm("viewers_interrupted", subject, since, text, channel=channel.id)
+
+
+def _left_waiting(view: View, silent: ChannelId) -> int:
+    """Count the viewers of a silent source who get its group from no other."""
+    channels = view.ledger.channels
+    if silent in channels and is_chatter(view, channels[silent]):
+        return 0
+    live = [channels[id] for id in view.channels_of(silent.group, silent.vlan)]
+    live = [channel for channel in live if not channel.idle]
+    return sum(
+        member.vlan == silent.vlan
+        and member.filter.wants(silent.source)
+        and not any(member.filter.wants(channel.id.source) for channel in live)
+        for member in view.memberships(silent.group)
+    )

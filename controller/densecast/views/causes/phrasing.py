@@ -1,0 +1,100 @@
+"""The facts about a request, as the sentences that `explain` prints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from densecast.engine.view import View
+from densecast.ledger.request import Request
+from densecast.views.controller import Json
+from densecast.views.words import Clock, capitalised, channel_words, link_words, rate
+
+_ADMITTED = {
+    "late": "once another request brought the tree to its switch",
+    "reoffer": "once prices had fallen",
+    "repair": "again, after an interruption",
+}
+
+
+def phrase(view: View, clock: Clock, request: Request, facts: Json) -> Iterator[str]:
+    """Tell the verdict, what is in the way, the prices, and then the path or the outlook."""
+    yield verdict(view, clock, request)
+    yield from facts["obstacles"]
+    if facts["error"]:
+        yield f"The policy {facts['error']}."
+    for link in facts["links"]:
+        if request.status != "admitted" or link["state"] in ("overloaded", "overbooked"):
+            yield _link(link, facts["rate_bps"])
+    if not request.promised and any(link["other_traffic_in_the_way"] for link in facts["links"]):
+        yield "Other traffic is in its way. Raise links.stream_share to let streams claim more."
+    yield from _pricing(request, facts)
+    if dropped := facts["policer_dropped_packets"]:
+        yield (
+            f"The policer has dropped {dropped} packets, which the source sent over its rate. "
+            "Check channels.rate and channels.burst."
+        )
+    if path := " > ".join(facts["path"]):
+        yield f"Its path is {path}." if facts["obstacles"] else f"The stream comes by {path}."
+    elif not (request.promised or facts["error"]):
+        yield _outlook(request, facts["revenue_needed"])
+
+
+def verdict(view: View, clock: Clock, request: Request) -> str:
+    """One sentence on what became of a request."""
+    decision, stream = request.decision, channel_words(view, request.channel)
+    place = view.name(request.switch)
+    who = f"{request.receiver.host}, at {place} with revenue {request.revenue:g},"
+    if decision is None or request.status == "waiting":
+        return f"{who} is waiting for {stream}. It need not join again."
+    if request.status == "refused":
+        return f"{who} was refused {stream}. Late admission is off, so that is final."
+    if request.status == "admitted":
+        how = _ADMITTED.get(decision.cause, "on arrival")
+        if decision.by_priority:
+            how = f"by its priority of {request.priority}"
+        return f"{who} was admitted to {stream} {how}."
+    lost = f"{who} lost {stream} at {clock.moment(decision.time)}"
+    if decision.cause == "bounds":
+        return f"{lost}: its path was beyond the channel's bounds. It returns when there is a way."
+    if decision.cause == "failure" or decision.full_link is None:
+        return f"{lost}, in a failure. It returns when there is a way."
+    where = link_words(*decision.full_link, view.name)
+    if decision.cause == "preempted" and decision.displaced_by:
+        rival = channel_words(view, decision.displaced_by)
+        why = f"was pre-empted on {where} by {rival}, of higher priority"
+    else:
+        why = f"was shed from {where}, which had more reserved than its capacity"
+    return f"{lost}: it {why}. It is waiting, and returns when there is room."
+
+
+def _pricing(request: Request, facts: Json) -> Iterator[str]:
+    stages = facts["stages"]
+    if stages and all(stage["accepted"] and not stage["price"] for stage in stages):
+        stages = []
+        yield "It was asked no price."
+    for number, stage in enumerate(stages, 1):
+        if stage["accepted"]:
+            yield f"Stage {number} accepted it, at a price of {stage['price'] or 0:.3g}."
+        elif stage["price"] is not None:
+            yield f"Stage {number} refused it: the price was at least {stage['price']:.3g}."
+    if dead := ", ".join(f"{v:.3g} at {node}" for node, v in facts["dead_revenue"].items()):
+        yield f"Dead revenue that {'helped' if request.promised else 'helps'} to pay: {dead}."
+
+
+def _link(link: Json, rate_bps: int) -> str:
+    start, capacity = f"{capitalised(link['name'])} is {link['state']}", rate(link["capacity_bps"])
+    if link["state"] == "closed":
+        return f"{start} to new streams, since a switch is away or has refused a flow."
+    if link["state"] == "too small":
+        return f"{start}: the channel needs {rate(rate_bps)}, and the link carries {capacity}."
+    other = f" and other traffic {rate(link['other_bps'])}" if link["other_bps"] else ""
+    load = f"{start}: of {capacity}, streams have {rate(link['reserved_bps'])}{other}."
+    return f"{load} The channel needs {rate(rate_bps)}." if link["state"] == "full" else load
+
+
+def _outlook(request: Request, needed: float | None) -> str:
+    if needed is None:
+        return "No revenue would admit it now: no path that it may take has room, or there is none."
+    if needed <= request.revenue:
+        return "At today's prices its revenue is enough, if its policy is asked again."
+    return f"A revenue of {1.005 * needed:.3g} would be admitted now."

@@ -1,0 +1,110 @@
+"""Reads what `explain` is asked about: a host, and a channel by its address, URL or name."""
+
+from __future__ import annotations
+
+import re
+from ipaddress import ip_address
+from typing import NamedTuple, Optional
+
+from densecast.engine.view import View
+from densecast.inputs.errors import quoted, suggestion
+from densecast.inputs.units import group_address
+
+MOST_GROUPS = 8
+
+_ADDRESS = r"\[[^\]]+\]|[\d.]+"
+_URL = re.compile(
+    r"(?:https?://[^/]+/(?:udp|rtp)/|[a-z]+://)?"  # A relay such as udpxy puts it in the path.
+    rf"(?:(?P<source>{_ADDRESS})?(?::\d+)?@)?(?P<group>{_ADDRESS})(?::\d+)?/?(?:\?.*)?",
+    re.IGNORECASE,
+)
+
+
+class Topic(NamedTuple):
+    """A group, perhaps narrowed to one source or one VLAN."""
+
+    group: str
+    source: Optional[str] = None
+    vlan: Optional[int] = None
+
+
+class Question(NamedTuple):
+    """With neither a host nor topics, it asks what is wrong. A name may cover several groups."""
+
+    host: Optional[str] = None
+    topics: tuple[Topic, ...] = ()
+    vlan: Optional[int] = None
+
+
+def read_question(view: View, text: str) -> Question:
+    """Read a host, a channel, or both in either order. Raises ValueError with the cause."""
+    parts = text.split()
+    if not parts:
+        return Question()
+    if _key(text) not in _names(view):
+        for word, rest in ((parts[0], parts[1:]), (parts[-1], parts[:-1])):
+            if _is_host(word):
+                topics = read_topics(view, " ".join(rest)) if rest else ()
+                return Question(host_address(word), topics)
+        if len(parts) == 2 and _URL.fullmatch(parts[1]) and "." in parts[1]:
+            host_address(parts[0])  # The first was meant as a host, so say why it is none.
+    return Question(topics=read_topics(view, text))
+
+
+def read_topics(view: View, text: str) -> tuple[Topic, ...]:
+    """Read a channel's name, a group's address, or a URL such as udp://@239.1.0.1:5000."""
+    text, names = text.strip(), _names(view)
+    if _key(text) in names:
+        return _named(view, _key(text))
+    if url := _URL.fullmatch(text):
+        source = url["source"] and host_address(url["source"])
+        return (Topic(group_address(url["group"]), source),)
+    if ":" in text and not re.search(r"[/\s]", text):
+        return (Topic(group_address(text)),)
+    forms = "a host's address, a group, a URL such as udp://@239.1.0.1:5000, or a channels.name"
+    raise ValueError(f"{quoted(text)} is not {forms}{suggestion(text, names.values())}")
+
+
+def host_address(text: str) -> str:
+    """Give the canonical spelling of an IPv4 or IPv6 address.
+
+    >>> host_address("[FE80:0::0001%eth0]"), host_address("::ffff:10.0.0.1")
+    ('fe80::1', '10.0.0.1')
+    """
+    bare = text.strip()
+    if bare.startswith("[") and bare.endswith("]"):
+        bare = bare[1:-1]
+    try:
+        address = ip_address(bare.partition("%")[0] if ":" in bare else bare)
+    except ValueError:
+        cause = "is not an address such as 10.0.0.2 or 2001:db8::2"
+        raise ValueError(f"{quoted(text)} {cause}") from None
+    return str(getattr(address, "ipv4_mapped", None) or address)
+
+
+def _is_host(word: str) -> bool:
+    try:
+        return not ip_address(host_address(word)).is_multicast
+    except ValueError:
+        return False
+
+
+def _key(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def _names(view: View) -> dict[str, str]:
+    return {_key(entry.name): entry.name for entry in view.config.channels if entry.name}
+
+
+def _named(view: View, key: str) -> tuple[Topic, ...]:
+    """The groups that have a name. Of a range, those that are sent to or joined."""
+    topics = []
+    for entry in [e for e in view.config.channels if e.name and _key(e.name) == key]:
+        groups = [str(entry.group.network_address)]
+        if entry.group.num_addresses > 1:
+            used = {id.group for id in view.ledger.channels} | {m.group for m in view.memberships()}
+            groups = sorted(group for group in used if ip_address(group) in entry.group) or groups
+        one = entry.source and entry.source.num_addresses == 1 and entry.source.network_address
+        topics += [Topic(group, str(one) if one else None, entry.vlan) for group in groups]
+    return tuple(topics[:MOST_GROUPS])

@@ -1,0 +1,138 @@
+"""An alarm is raised when something goes wrong, says since when, and ends with its cause."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+from prometheus_client.parser import text_string_to_metric_families
+
+from densecast.cli.status import alarm_table
+from densecast.views.alarms import SEVERITIES
+from tests.conftest import REPOSITORY
+from tests.rig import GROUP
+
+NEWS = f"News ({GROUP}) from 10.0.0.1"
+RULES = REPOSITORY / "monitoring" / "alerts.yaml"
+
+
+@pytest.fixture
+def site(make_site):
+    channels = [{"group": GROUP, "name": "News", "rate": "1Mbit"}]
+    site = make_site("linear:3", [1, 3], channels=channels, source_timeout=10)
+    site.rig.send(site.rig.hosts[0])
+    site.rig.join(site.rig.hosts[1])
+    site.rig.wait(3)
+    assert (site.alarms(), site.get("/health")) == ([], {"status": "ok"})
+    return site
+
+
+def samples(site):
+    families = text_string_to_metric_families(site.ask("/metrics").text)
+    return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+
+def test_a_failed_link_shows_everywhere_until_it_is_back(site):
+    rig, cable, failed_at = site.rig, site.rig.cable(1, 2), site.rig.now
+    rig.network.set_up(cable, False)
+    rig.wait(5)
+    assert site.alarms() == [("link_down", "s1 port 1 to s2 port 1"), ("viewers_interrupted", NEWS)]
+    summary, (failed,) = site.get("summary"), site.get("topology")["failed_links"]
+    for entry in (*summary["alarms"], failed):
+        assert entry["since"] == pytest.approx(failed_at, abs=0.2)
+    assert "s1 port 1 and s2 port 1 is down" in site.get("/health")["hint"]
+    assert "(5 s ago)" in alarm_table(summary).rows[0][1]
+    assert "is down" in site.explain()
+    metrics = samples(site)
+    assert [metrics["densecast_alarms", kind] for kind in ("link_down", "no_switch")] == [1, 0]
+    assert metrics["densecast_alarm_age_seconds", "link_down"] == pytest.approx(5, abs=0.2)
+    rig.network.set_up(cable, True)
+    rig.wait(3)
+    assert (site.alarms(), site.get("topology")["failed_links"]) == ([], [])
+
+
+def test_health_hints_that_no_switch_is_connected(site):
+    site.rig.disconnect(2)
+    assert site.alarms() == [("switch_away", "s2")]
+    for switch in (1, 3):
+        site.rig.disconnect(switch)
+    assert site.get("/health")["hint"].startswith("No switch is connected")
+    for switch in (1, 2, 3):
+        site.rig.connect(switch)
+    site.rig.wait(1)
+    assert site.alarms() == []
+
+
+def test_a_switch_that_is_configured_and_never_came_is_away(site):
+    site.rig.reload(switches=[{"switch": 9, "name": "annex"}])
+    assert site.alarms() == [("switch_away", "annex")]
+
+
+def test_a_dead_encoder_is_an_alarm_for_as_long_as_someone_waits(site):
+    rig, (source, viewer) = site.rig, site.rig.hosts
+    rig.streams.clear()
+    for _ in range(2):  # Its channel ends meanwhile.
+        rig.wait(8)
+        assert site.alarms() == [("source_silent", NEWS)]
+    rig.leave(viewer)
+    rig.wait(3)
+    assert site.alarms() == []
+    rig.join(viewer)
+    assert site.alarms() == [("source_silent", NEWS)]
+    rig.send(source)
+    rig.wait(3)
+    assert site.alarms() == []
+
+
+def test_an_encoder_that_another_has_replaced_is_no_alarm(site):
+    rig = site.rig
+    spare = rig.network.add_host(rig.network.add_port(1))
+    rig.network.set_up(spare.port, True)
+    rig.streams.clear()
+    rig.wait(1)
+    rig.send(spare)
+    rig.wait(8)
+    assert site.alarms() == []
+
+
+def test_a_source_over_its_rate_is_an_alarm_until_it_slows_down(site):
+    for rate_bps, expected in ((1_900_000, [("source_over_rate", NEWS)]), (1_000_000, [])):
+        site.rig.send(site.rig.hosts[0], rate_bps=rate_bps)
+        site.rig.wait(15)
+        assert site.alarms() == expected
+        assert ("sends 1.9Mbit" in site.explain("News")) == bool(expected)
+
+
+def test_a_switch_without_meters_is_degraded(make_site):
+    def without_meters(rig):
+        rig.switches[2].pipeline.room["meter"] = 0
+
+    site = make_site("linear:2", [], without_meters)
+    assert site.alarms() == [("switch_degraded", "s2")]
+    assert "meters" in site.explain()
+
+
+def test_the_alert_rules_cover_every_kind_and_use_only_real_metrics(site):
+    (group,) = yaml.safe_load(RULES.read_text("utf-8"))["groups"]
+    used = " ".join(rule["expr"] for rule in group["rules"])
+    named = {word for word in re.findall(r"\w+", used) if word.startswith("densecast_")}
+    assert named <= {key[0] for key in samples(site)}
+    severities = {
+        kind: rule["labels"]["severity"]
+        for rule in group["rules"]
+        for kind in re.findall(r'kind="(\w+)"', rule["expr"])
+    }
+    assert severities == SEVERITIES
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
+def test_promtool_accepts_the_rules_and_the_metrics(site):
+    subprocess.run(["promtool", "check", "rules", "--lint-fatal", RULES], check=True)
+    subprocess.run(
+        ["promtool", "test", "rules", Path(__file__).with_name("alerts.yaml")], check=True
+    )
+    metrics = site.ask("/metrics", links="true").data
+    checked = subprocess.run(["promtool", "check", "metrics"], input=metrics, capture_output=True)
+    assert b"error" not in checked.stderr
