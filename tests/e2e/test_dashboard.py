@@ -59,6 +59,18 @@ class Page:
         stale = [StaleElementReferenceException]
         WebDriverWait(self.browser, 20, 0.1, stale).until(lambda _: condition())
 
+    def box(self, selector):
+        script = "return arguments[0].getBoundingClientRect().toJSON()"
+        return self.browser.execute_script(script, self.find(selector)[0])
+
+    def resize(self, width, height, mobile=False):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": mobile}
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        self.browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": mobile})
+
+    def value(self, expression):
+        return self.browser.execute_script(f"return {expression}")
+
     def says(self, selector, text):
         self.expect(lambda: any(text in element.text for element in self.find(selector)))
 
@@ -83,7 +95,7 @@ def test_a_join_appears_its_tree_is_chosen_and_it_is_explained(lab, browser):
     says("#explanation", f"Dead revenue that helped to pay: 1 at {MARKUP}.")
     find("#requests button")[-1].send_keys(Keys.ENTER)
     says("#explanation", "10.0.0.1, at s1 with revenue 0.5, is waiting")
-    assert find("img") == []
+    assert find("main img") == []
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
 
 
@@ -145,6 +157,7 @@ def test_every_switch_is_named_and_no_labels_overlap(make_rig, name):
         for viewer in rig.hosts[number::2]:
             rig.join(viewer, f"239.1.0.{number}")
     with dashboard_of(rig) as page:
+        Select(page.find("#labels")[0]).select_by_value("load")
         page.expect(lambda: page.find("#map text.quiet") and page.find("#map text.dead"))
         labels = page.browser.execute_script(
             "return [...document.querySelectorAll('#map text')]"
@@ -157,3 +170,71 @@ def test_every_switch_is_named_and_no_labels_overlap(make_rig, name):
         if max(a["left"], b["left"]) < min(a["right"], b["right"])
         and max(a["top"], b["top"]) < min(a["bottom"], b["bottom"])
     ] == []
+
+
+@pytest.fixture
+def troubled(make_rig):
+    """The page of a ring with a failed link, a switch away, and markup for a channel's name."""
+    channels = [
+        {"group": "239.1.0.1", "name": "News"},
+        {"group": "239.1.0.2", "name": f"{MARKUP} Sport, with a very long name indeed"},
+    ]
+    rig = make_rig("ring:6", [1, 2, 3, 3], channels=channels, links={"capacity": "9Mbit"})
+    for group, viewers in (("239.1.0.1", rig.hosts[1:3]), ("239.1.0.2", rig.hosts[3:])):
+        rig.send(rig.hosts[0], group)
+        for viewer in viewers:
+            rig.join(viewer, group)
+    rig.network.set_up(rig.cable(4, 5), False)
+    rig.settle()
+    rig.disconnect(6)
+    with dashboard_of(rig) as page:
+        page.says("#alarms", "is down")
+        yield page
+
+
+def test_faults_come_first_and_hosts_and_channels_are_found_by_typing(troubled):
+    page, (field,) = troubled, troubled.find("#find input")
+    page.says("#alarms", "s6 is not connected")
+    assert page.box("#alarms")["bottom"] <= page.box("#map")["top"]
+    drawn = [len(page.find(f"#map .{kind}")) for kind in ("failed", "offline", "branch", "quiet")]
+    assert drawn == [1, 1, 2, 0]
+
+    field.send_keys("spo")
+    page.says("#found", f"{MARKUP} Sport")
+    page.find("#found button")[0].click()
+    page.says("#explanation", f"{MARKUP} Sport")
+    assert page.find("#channel")[0].get_attribute("value") == "239.1.0.2 from 10.0.0.1"
+    for typed, answer in (
+        ("10.0.0.2", "10.0.0.2, at s2 with revenue 1, was admitted to News"),
+        ("udp://@239.1.0.2:5000", "Viewers: 1 admitted"),
+        ("new", "Viewers: 2 admitted"),
+    ):
+        field.clear()
+        field.send_keys(typed, Keys.ENTER)
+        page.says("#explanation", answer)
+    field.send_keys("t", Keys.ENTER)
+    page.says("#found", 'did you mean "News"')
+    assert page.find("img[src=x]") == []
+
+
+def test_the_page_fits_a_small_laptop_and_a_phone(troubled):
+    page = troubled
+    page.resize(1366, 650)
+    before = page.box("#map")
+    assert before["height"] > 330
+    assert before["bottom"] < 650
+    page.find("#link-list summary")[0].click()
+    page.says("#links", "down")
+    assert page.box("#map")["height"] == before["height"]
+
+    page.resize(360, 740, mobile=True)
+    page.browser.execute_script("scrollTo(0, 0)")
+    assert page.box("header")["height"] < 100
+    assert page.value("document.documentElement.scrollWidth") <= 360
+    assert page.box("#requests [data-status]")["right"] <= page.box("#audience")["right"]
+    middle = page.box("#map")["top"] + page.box("#map")["height"] / 2
+    for kind, step in (("Start", 0), *[("Move", step) for step in range(1, 8)], ("End", None)):
+        finger = [] if step is None else [{"x": 180, "y": middle - 20 * step}]
+        touch = {"type": f"touch{kind}", "touchPoints": finger}
+        page.browser.execute_cdp_cmd("Input.dispatchTouchEvent", touch)
+    page.expect(lambda: page.value("scrollY") > 50)

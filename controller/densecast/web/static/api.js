@@ -2,6 +2,8 @@
 
 export class NeedsToken extends Error {}
 
+export class Refused extends Error {}
+
 export const setToken = (token) => sessionStorage.setItem("token", token);
 
 export async function get(route, query = {}) {
@@ -12,6 +14,6 @@ export async function get(route, query = {}) {
   });
   if (response.status === 401) throw new NeedsToken(token ? "That token was not accepted." : "");
   const body = await response.json();
-  if (!response.ok) throw new Error(body.error);
+  if (!response.ok) throw new (response.status === 400 ? Refused : Error)(body.error);
   return body;
 }

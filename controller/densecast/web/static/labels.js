@@ -2,8 +2,9 @@
 
 import { svg } from "./dom.js";
 
-const FONTS = { "": "11px", quiet: "10px", dead: "bold 11px" };
+const FONTS = { "": "11px", quiet: "10px", dead: "bold 11px", fault: "bold 11px" };
 const [ASCENT, HEIGHT, LONGEST] = [10.5, 13.5, 20];
+const SIDES = [[0, 1], [1, 0], [-1, 0], [0, -1], [1, 0.7], [-1, 0.7], [1, -0.7], [-1, -0.7], [0.5, 1], [-0.5, 1], [0.5, -1], [-0.5, -1]];
 const ruler = document.createElement("canvas").getContext("2d");
 
 // Add labels in order of importance. One that finds no room is left out, until a zoom makes some.
@@ -24,8 +25,7 @@ export class Labels {
   // Writes below a symbol of some radius, or failing that on another side of it.
   beside(words, [x, y], radius, kind = "") {
     const [dx, dy] = [radius + this.width(words, kind) / 2 + 1, radius + HEIGHT / 2 + 1];
-    const sides = [[0, 1], [1, 0], [-1, 0], [0, -1], [1, 0.7], [-1, 0.7], [1, -0.7], [-1, -0.7]];
-    return this.at(words, sides.map(([right, down]) => [x + right * dx, y + down * dy]), kind);
+    return this.at(words, SIDES.map(([right, down]) => [x + right * dx, y + down * dy]), kind);
   }
 
   // Writes at the first of these centres that has room, and says whether any had.

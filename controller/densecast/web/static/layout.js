@@ -2,7 +2,7 @@
 
 const PAIR_UPDATES = 6e6;
 
-export function layout({ switches, links }) {
+export function layout(switches, links) {
   const placed = switches.every((entry) => entry.position);
   const points = placed
     ? switches.map(({ position: [x, y] }) => [x, -y])
@@ -27,7 +27,10 @@ function scaled(values) {
 function hops(switches, links) {
   const index = new Map(switches.map((entry, at) => [entry.name, at]));
   const neighbours = switches.map(() => []);
-  for (const link of links) neighbours[index.get(link.from)].push(index.get(link.to));
+  for (const [from, to] of links.map((link) => [index.get(link.from), index.get(link.to)])) {
+    neighbours[from].push(to);
+    neighbours[to].push(from);
+  }
   let farthest = 0;
   const rows = switches.map((_, start) => {
     const row = new Array(switches.length).fill(null);

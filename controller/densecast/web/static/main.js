@@ -1,24 +1,49 @@
 // Asks the controller once a second, and at once when the user chooses something.
 
-import { get, NeedsToken, setToken } from "./api.js";
+import { get, NeedsToken, Refused, setToken } from "./api.js";
 import { showChart } from "./chart.js";
 import { byId } from "./dom.js";
+import { showAlarms, showFigures } from "./header.js";
 import { NetworkMap } from "./map.js";
 import * as panels from "./panels.js";
+import { watchSearch } from "./search.js";
 
 const REFRESH_MS = 1000;
 
 const map = new NetworkMap(byId("map"));
-const chosen = { channel: null, member: null };
+// The channel whose tree is drawn, and the query that the panel "Why" answers.
+const chosen = { channel: null, question: null };
 let round = 0;
 let timer;
 
 const idOf = ({ source, group, vlan }) => ({ source, group, vlan });
+const urlOf = ({ source, group }) => `udp://[${source}]@[${group}]`;
 
-function choose({ source, group, vlan, host }) {
-  chosen.channel = { source, group, vlan };
-  if (host) chosen.member = { host, group, vlan };
-  refresh();
+// Takes a channel, or a request or decision of one.
+function choose(entry) {
+  chosen.channel = idOf(entry);
+  ask({ group: urlOf(entry), vlan: entry.vlan, ...(entry.host && { host: entry.host }) });
+}
+
+// Takes what was typed, and turns to the channel that the answer is about.
+async function chooseByText(q) {
+  const { requests, group } = await get("explain", { q });
+  const request = requests.find(({ status }) => status !== "admitted") ?? requests[0];
+  if (request || group) chosen.channel = request ? idOf(request) : { group };
+  ask({ q });
+}
+
+function ask(question) {
+  chosen.question = question;
+  refresh().then(() => byId("why").scrollIntoView({ block: "nearest" }));
+}
+
+// A name that was asked about may since have left the configuration.
+function explained(question) {
+  return get("explain", question).catch((error) => {
+    if (error instanceof Refused) return { text: [error.message], requests: [] };
+    throw error;
+  });
 }
 
 async function load() {
@@ -26,9 +51,10 @@ async function load() {
     get("summary"),
     get("topology", { brief: true }),
     get("channels", { limit: 100, brief: true }),
-    get("decisions", { limit: 60 }),
+    // The log is in the store, and the rest is worth showing while that is away.
+    get("decisions", { limit: 60 }).catch(() => ({ decisions: [] })),
     chosen.channel && get("channels", chosen.channel),
-    chosen.member && get("explain", chosen.member),
+    chosen.question && explained(chosen.question),
   ]);
   const largest = !named?.channels.length && channels.length && (await get("channels", idOf(channels[0])));
   const channel = (largest || named)?.channels[0];
@@ -37,19 +63,23 @@ async function load() {
 }
 
 function show({ summary, topology, channels, decisions, channel, requests, explanation }) {
-  panels.showFigures(summary);
+  const labels = byId("labels").value;
+  const asked = explanation?.host ? explanation.requests.map((request) => request.switch) : [];
+  showFigures(summary);
+  showAlarms(summary, (alarm) => (alarm.channel ? choose(alarm.channel) : ask({})));
   panels.showChannels(channel ? [...channels, channel] : [], channel);
   panels.showRequests(requests, choose);
   panels.showDecisions(decisions, choose);
   if (explanation) panels.showExplanation(explanation);
   if (byId("link-list").open) panels.showLinks(topology);
-  map.show(topology, channel, byId("labels").value);
+  byId("network").classList.toggle("measuring", labels !== "none");
+  warn(summary.role === "standby" && `This controller is a standby. The leader is ${summary.leader ?? "not known"}.`);
+  map.show({ topology, channel, labels, requests, asked, alarms: summary.alarms });
   showChart(byId("chart"), summary);
-  warn(summary.store_failure && `The state cannot be saved: ${summary.store_failure}`);
 }
 
 function warn(text) {
-  Object.assign(byId("problem"), { hidden: !text, textContent: text ?? "" });
+  Object.assign(byId("problem"), { hidden: !text, textContent: text || "" });
 }
 
 // Refreshing stops until the form is sent.
@@ -93,4 +123,5 @@ byId("theme").addEventListener("click", () => {
 for (const button of document.querySelectorAll("[data-zoom]")) {
   button.addEventListener("click", () => map.viewport.press(button.dataset.zoom));
 }
+watchSearch({ choose, chooseByText });
 refresh();

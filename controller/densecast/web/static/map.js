@@ -1,21 +1,23 @@
-// The map: each direction's load, router ports, and one channel's tree and dead revenue.
+// The map: what is wrong, one channel's tree and dead revenue, and on request a figure for each link.
 
 import { svg } from "./dom.js";
-import { amount, onVlan, percent, portName, price, rate, traffic } from "./format.js";
+import { amount, delay, percent, price, rate } from "./format.js";
 import { Labels } from "./labels.js";
 import { layout } from "./layout.js";
+import * as symbols from "./symbols.js";
 import { Viewport } from "./viewport.js";
 
-const BUSY = 0.5;
-const FULL = 0.95;
-const MOST_COINS = 8;
 const ALONG_LINK = [0.27, 0.36, 0.18];
+const RADII = { offline: 8, source: 8, unserved: 6, served: 7, switch: 4 };
+const BY_IMPORTANCE = Object.keys(RADII);
 // What each choice of link labels writes. An empty text is left out.
 const LINK_LABELS = {
   load: (link) => (link.utilisation >= 0.005 ? percent(link.utilisation) : ""),
   reserved: (link) => (link.reserved_bps ? rate(link.reserved_bps) : ""),
   other: (link) => (link.other_bps ? rate(link.other_bps) : ""),
   dropped: (link) => (link.dropped_bps ? rate(link.dropped_bps) : ""),
+  delay,
+  cost: (link) => amount(link.cost),
   price,
   none: () => "",
 };
@@ -26,63 +28,90 @@ export class NetworkMap {
     this.viewport = new Viewport(element, () => this.draw());
   }
 
-  show(topology, channel, labels) {
-    const shape = JSON.stringify(topology.switches.map((entry) => [entry.name, entry.position]));
-    // A link that fails leaves the switches where they are.
-    if (shape !== this.shape || topology.links.length > this.linkCount) {
-      Object.assign(this, { shape, linkCount: topology.links.length, places: layout(topology) });
+  // `asked` has the switches of the host that is being explained.
+  show({ topology, channel, labels, requests, alarms, asked }) {
+    const { switches, links, failed_links } = topology;
+    const shape = JSON.stringify(switches.map((entry) => [entry.name, entry.position]));
+    const cables = links.length / 2 + failed_links.length;
+    // A link that fails, or returns, leaves the switches where they are.
+    if (shape !== this.shape || cables > this.cables) {
+      Object.assign(this, { shape, cables, places: layout(switches, [...links, ...failed_links]) });
     }
-    Object.assign(this, { topology, channel, labels });
+    const unserved = new Set(requests.filter(({ status }) => status !== "admitted").map((entry) => entry.switch));
+    const troubled = groupedBy(alarms.filter((alarm) => alarm.switches.length === 1), (alarm) => alarm.switches[0]);
+    Object.assign(this, { topology, channel, labels, unserved, troubled, asked });
     this.draw();
   }
 
   draw() {
     if (!this.topology) return;
-    const { switches, links } = this.topology;
+    const { switches, links, failed_links: failed } = this.topology;
+    const measuring = this.labels !== "none";
     const at = new Map([...this.places].map(([name, place]) => [name, this.viewport.toScreen(place)]));
-    const line = lines(links, at);
+    const line = lines([...links, ...failed], at);
     const size = Math.min(1, Math.max(0.55, (7 * this.viewport.scale) / Math.sqrt(switches.length)));
     const tree = (this.channel?.tree ?? []).map(line);
-    const dead = Object.entries(this.channel?.dead_revenue ?? {}).filter(([name]) => at.has(name));
-    const richest = Math.max(...dead.map(([, revenue]) => revenue));
-    const text = new Labels(this.element);
-    const routers = groupedBySwitch(this.topology.router_ports);
-    const hostPorts = groupedBySwitch(this.topology.host_ports);
+    const routers = groupedBy(this.topology.router_ports, (port) => port.switch);
+    const hostPorts = groupedBy(this.topology.host_ports, (port) => port.switch);
     const nodes = switches.map((entry) => {
-      const kind = role(entry, this.channel);
-      const radius = size * (kind === "switch" ? 5 : 8);
-      const reach = radius + (routers.has(entry.name) ? 6 : 1);
-      return { entry, kind, radius, reach, centre: at.get(entry.name) };
+      const kind = this.kindOf(entry);
+      const radius = size * RADII[kind];
+      return { entry, kind, radius, reach: radius + (routers.has(entry.name) ? 6 : 1), centre: at.get(entry.name) };
     });
-    nodes.sort((a, b) => (a.kind === "switch") - (b.kind === "switch"));
-    for (const { centre, reach } of nodes) text.keepClear(centre, reach);
+    nodes.sort((a, b) => BY_IMPORTANCE.indexOf(a.kind) - BY_IMPORTANCE.indexOf(b.kind));
 
-    const piles = dead.map(([name, revenue]) => pile(at.get(name), revenue, richest, text));
-    for (const { entry, centre, reach } of nodes) text.beside(entry.name, centre, reach);
+    const text = new Labels(this.element);
+    for (const { centre, reach } of nodes) text.keepClear(centre, reach);
+    for (const link of failed) text.keepClear(line(link)(0.5), 6);
+    const piles = this.piles(at, text);
+    for (const { entry, kind, centre, reach } of nodes) text.beside(entry.name, centre, reach, kind === "offline" ? "fault" : "");
+    for (const link of failed) text.beside("down", line(link)(0.5), 7, "fault");
     for (const { top, revenue } of piles) {
       if (!text.at(amount(revenue), [[top[0], top[1] - 8]], "dead")) text.beside(amount(revenue), top, 7, "dead");
     }
     for (const point of tree) text.keepClear(point(0.5), 6 * size);
-    for (const link of links.toSorted((a, b) => b.utilisation - a.utilisation)) {
+    for (const link of measuring ? links.toSorted((a, b) => b.utilisation - a.utilisation) : []) {
       const words = LINK_LABELS[this.labels](link);
       if (words) text.at(words, ALONG_LINK.map(line(link)), "quiet");
     }
+
+    const halves = links.map((link) => symbols.half(link, line(link), size, measuring));
+    const branches = tree.map(symbols.branch);
     this.element.replaceChildren(
-      ...tree.map((point) => svg("path", { class: "branch", d: `M${point(0)}L${point(1)}` })),
-      ...links.map((link) => half(link, line(link), size)),
-      ...tree.map((point) => arrow(point, size)),
-      ...nodes.filter(({ entry }) => routers.has(entry.name)).map((node) => router(node, routers.get(node.entry.name))),
-      ...nodes.map((node) => symbol(node, hostPorts.get(node.entry.name) ?? [])),
+      ...nodes.flatMap((node) => this.haloOf(node)),
+      ...(measuring ? [...branches, ...halves] : [...halves, ...branches]),
+      ...tree.map((point) => symbols.arrow(point, size)),
+      ...failed.map((link) => symbols.failure(link, line(link))),
+      ...nodes.filter(({ entry }) => routers.has(entry.name)).map((node) => symbols.router(node, routers.get(node.entry.name))),
+      ...nodes.map((node) => symbols.node(node, this.troubled.get(node.entry.name) ?? [], hostPorts.get(node.entry.name) ?? [])),
       ...piles.map(({ element }) => element),
       ...text.elements,
-      switches.length ? "" : svg("text", { x: 20, y: 40 }, "No switch has connected yet."),
+      switches.length ? "" : svg("text", { x: 0, y: 40 }, "No switch has connected yet."),
     );
+  }
+
+  kindOf({ name, online }) {
+    if (!online) return "offline";
+    if (name === this.channel?.switch) return "source";
+    if (this.channel?.served.includes(name)) return "served";
+    return this.unserved.has(name) ? "unserved" : "switch";
+  }
+
+  haloOf(node) {
+    const severity = this.troubled.get(node.entry.name)?.[0].severity;
+    return severity || this.asked.includes(node.entry.name) ? [symbols.halo(node, severity ?? "")] : [];
+  }
+
+  piles(at, text) {
+    const dead = Object.entries(this.channel?.dead_revenue ?? {}).filter(([name]) => at.has(name));
+    const richest = Math.max(...dead.map(([, revenue]) => revenue));
+    return dead.map(([name, revenue]) => symbols.pile(at.get(name), revenue, richest, text));
   }
 }
 
-function groupedBySwitch(entries) {
+function groupedBy(entries, keyOf) {
   const groups = new Map();
-  for (const entry of entries) groups.set(entry.switch, [...(groups.get(entry.switch) ?? []), entry]);
+  for (const entry of entries) groups.set(keyOf(entry), [...(groups.get(keyOf(entry)) ?? []), entry]);
   return groups;
 }
 
@@ -99,53 +128,4 @@ function lines(links, at) {
     const shift = (9 * lane) / (Math.hypot(x1 - x0, y1 - y0) || 1);
     return (share) => [x0 + share * (x1 - x0) + shift * (y0 - y1), y0 + share * (y1 - y0) + shift * (x1 - x0)];
   };
-}
-
-function half(link, point, size) {
-  const level = link.price === null || link.utilisation >= FULL ? "full" : link.utilisation >= BUSY ? "busy" : "";
-  const width = size * (1.2 + 3.8 * Math.min(1, link.utilisation));
-  return svg(
-    "path",
-    { class: `half ${level}`, d: `M${point(0)}L${point(0.49)}`, "stroke-width": width },
-    svg("title", {}, `${link.from} port ${link.from_port} to ${link.to}: ${traffic(link)}, price ${price(link)}`),
-  );
-}
-
-function arrow(point, size) {
-  const [[x0, y0], [x1, y1]] = [point(0), point(1)];
-  const degrees = (Math.atan2(y1 - y0, x1 - x0) * 180) / Math.PI;
-  const transform = `translate(${point(0.5)}) rotate(${degrees}) scale(${size})`;
-  return svg("path", { class: "arrow", d: "M8 0l-14-7v14z", transform });
-}
-
-function role(entry, channel) {
-  if (!entry.online) return "offline";
-  if (entry.name === channel?.switch) return "source";
-  return channel?.served.includes(entry.name) ? "served" : "switch";
-}
-
-function symbol({ entry, kind, radius: r, centre: [x, y] }, hostPorts) {
-  const title = svg("title", {}, [
-    entry.name + (entry.online ? "" : ", disconnected"),
-    ...entry.ports.map((port) => `${portName(port.port)} ${port.name}: ${port.role}`),
-    ...hostPorts.map((port) => `${portName(port.port)} ${port.direction.replace("_", " ")}: ${traffic(port)}`),
-  ].join("\n"));
-  return kind === "source"
-    ? svg("rect", { class: kind, x: x - r, y: y - r, width: 2 * r, height: 2 * r }, title)
-    : svg("circle", { class: kind, cx: x, cy: y, r }, title);
-}
-
-// A ring around a switch that has router ports.
-function router({ entry, reach, centre: [cx, cy] }, ports) {
-  const lines = ports.map((port) => `Router at ${entry.name} port ${portName(port.port)}${onVlan(port)}`);
-  return svg("circle", { class: "router", cx, cy, r: reach - 1.5 }, svg("title", {}, lines.join("\n")));
-}
-
-// A pile of coins above a switch, as high as its share of the richest pile.
-function pile([x, y], revenue, richest, text) {
-  const coins = Math.ceil((MOST_COINS * revenue) / Math.max(richest, MOST_COINS * Math.min(1, richest)));
-  const d = Array.from({ length: coins }, (_, coin) => `M${x - 6} ${y - 8 - 4 * coin}h12v-3h-12z`);
-  const element = svg("path", { class: "dead", d: d.join("") }, svg("title", {}, `Dead revenue ${amount(revenue)}`));
-  text.keepClear([x, y - 8 - 2 * coins], 6, 2 * coins);
-  return { element, revenue, top: [x, y - 8 - 4 * coins] };
 }

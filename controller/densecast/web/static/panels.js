@@ -1,9 +1,10 @@
-// The figures, tables and lists around the map.
+// The tables and lists around the map.
 
 import { byId, html, showList } from "./dom.js";
-import { amount, clock, onVlan, percent, portName, price, rate } from "./format.js";
+import { amount, channelName, clock, counted, delay, onVlan, percent, portName, price, rate } from "./format.js";
 
 const MOST_LINKS = 200;
+const WORST_FIRST = ["interrupted", "waiting", "refused", "admitted"];
 // The addresses under which a static router port makes its requests.
 const UNNAMED = ["0.0.0.0", "::"];
 
@@ -14,40 +15,26 @@ export function channelOfKey(key) {
   return { source, group, vlan };
 }
 
-export function showFigures(summary) {
-  const { admitted, waiting, refused, interrupted } = summary.active;
-  const unprotected = summary.unprotected.reduce((sum, { ports }) => sum + ports.length, 0);
-  const figures = {
-    policy: summary.policy,
-    switches: summary.switches,
-    links: summary.links,
-    channels: summary.channels,
-    admitted,
-    waiting,
-    ...(refused && { refused }),
-    ...(interrupted && { interrupted }),
-    ...(summary.router_ports.length && { "router ports": summary.router_ports.length }),
-    ...(unprotected && { "unprotected links": unprotected }),
-    ...(summary.policer_dropped_packets && { "packets over a rate": amount(summary.policer_dropped_packets) }),
-    "revenue earned": `${amount(summary.revenue)} of ${amount(summary.offered_revenue)}`,
-  };
-  showList(byId("figures"), Object.entries(figures), ([name, value]) =>
-    html("div", {}, html("dt", {}, name), html("dd", {}, value)));
-}
-
 export function showChannels(channels, chosen) {
-  const keys = channels.map(channelKey).sort(new Intl.Collator("en", { numeric: true }).compare);
-  showList(byId("channel"), keys, (key) => html("option", { value: key }, key));
+  const { compare } = new Intl.Collator("en", { numeric: true });
+  const options = channels.map((channel) => [channelKey(channel), channelName(channel)]);
+  options.sort((a, b) => compare(a[1], b[1]));
+  showList(byId("channel"), options, ([value, words]) => html("option", { value }, words));
   byId("tree-text").textContent = chosen ? treeInWords(chosen) : "No source is sending yet.";
   if (chosen) byId("channel").value = channelKey(chosen);
 }
 
 function treeInWords(channel) {
   const dead = Object.values(channel.dead_revenue).reduce((sum, revenue) => sum + revenue, 0);
-  return `${rate(channel.rate_bps)} from ${channel.switch} over ${channel.tree.length} links; ` +
-    `${channel.admitted} of ${channel.requests} requests admitted; dead revenue ${amount(dead)}` +
-    (channel.priority ? `; priority ${channel.priority}` : "") +
-    (channel.policer_dropped_packets ? `; ${amount(channel.policer_dropped_packets)} packets dropped for exceeding the rate.` : ".");
+  const clauses = [
+    `${rate(channel.rate_bps)} from ${channel.switch} over ${counted(channel.tree.length, "link")}`,
+    `${channel.admitted} of ${counted(channel.requests, "request")} admitted`,
+    channel.idle && "the source is silent",
+    dead && `dead revenue ${amount(dead)}`,
+    channel.priority && `priority ${channel.priority}`,
+    channel.policer_dropped_packets && `${amount(channel.policer_dropped_packets)} packets dropped for exceeding the rate`,
+  ];
+  return `${clauses.filter(Boolean).join("; ")}.`;
 }
 
 function ends(link) {
@@ -56,28 +43,33 @@ function ends(link) {
   return link.direction === "to_hosts" ? [port, "hosts"] : ["hosts", port];
 }
 
-export function showLinks({ links, host_ports }) {
+export function showLinks({ links, failed_links, host_ports }) {
   const fullest = [...links, ...host_ports].sort((a, b) => b.utilisation - a.utilisation);
-  const rows = fullest.slice(0, MOST_LINKS).map((link) => [
+  const failed = failed_links.map((link) => [...ends(link), ...Array(7).fill(""), "down"]);
+  const working = fullest.slice(0, MOST_LINKS).map((link) => [
     ...ends(link),
     ...[link.capacity_bps, link.reserved_bps, link.other_bps].map(rate),
     link.protected === false ? "unprotected" : rate(link.dropped_bps),
     percent(link.utilisation),
+    delay(link),
     price(link),
+    link.condition,
   ]);
-  showList(byId("links"), rows, (cells) =>
-    html("tr", {}, ...cells.map((cell, index) => html("td", index > 1 ? { class: "n" } : {}, cell))));
+  const cell = (words, index) => html("td", index > 1 ? { class: "n" } : {}, words);
+  showList(byId("links"), [...failed, ...working], (row) =>
+    html("tr", { "data-condition": row.at(-1) }, ...row.map(cell)));
 }
 
 export function showRequests(requests, choose) {
   const steady = requests.map(({ earned, ...request }) => request);
+  steady.sort((a, b) => WORST_FIRST.indexOf(a.status) - WORST_FIRST.indexOf(b.status));
   showList(byId("requests"), steady, (request) => {
     const row = html(
       "tr", {},
       html("td", {}, html("button", { type: "button" }, UNNAMED.includes(request.host) ? "router" : request.host)),
       html("td", {}, request.switch),
       html("td", { class: "n" }, amount(request.revenue)),
-      html("td", { class: "n" }, request.priority),
+      html("td", { class: "n wide" }, request.priority),
       html("td", { "data-status": request.status }, request.status),
     );
     row.addEventListener("click", () => choose(request));

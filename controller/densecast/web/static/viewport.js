@@ -1,6 +1,6 @@
-// Panning and zooming the map, by pointer, wheel, buttons and keys.
+// Panning and zooming the map, by pointer, Ctrl and the wheel, buttons and keys.
 
-const MARGIN = 44;
+const MARGIN = 32;
 const ARROWS = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
 
 export class Viewport {
@@ -10,6 +10,7 @@ export class Viewport {
       if (!event.ctrlKey && !event.metaKey && this.press(event.key)) event.preventDefault();
     });
     element.addEventListener("wheel", (event) => {
+      if (!event.ctrlKey && !event.metaKey) return; // The wheel alone scrolls the page.
       const box = element.getBoundingClientRect();
       event.preventDefault();
       this.zoom(event.deltaY < 0 ? 1.2 : 1 / 1.2, event.clientX - box.x, event.clientY - box.y);
@@ -46,6 +47,7 @@ export class Viewport {
     const within = (value, size) => Math.min(0, Math.max(size * (1 - this.scale), value));
     this.x = within(this.x + dx, this.element.clientWidth);
     this.y = within(this.y + dy, this.element.clientHeight);
+    this.element.classList.toggle("zoomed", this.scale > 1);
     this.onChange();
   }
 }
