@@ -5,7 +5,7 @@ from densecast.lab.openvswitch import datapath, private_openvswitch
 from tests.examples import ENVIRONMENT, NEED_SWITCHES, script
 
 
-def test_the_guides_to_attaching_switches_and_to_operation(tmp_path):
+def test_the_guides_that_continue_from_two_bridges(tmp_path):
     commands = "mount -t tmpfs none /run\n" + script(tmp_path, *NEED_SWITCHES)
     commands += "densecast check tls.yaml\n"
     kind = {"user": "netdev", "kernel": "system"}
