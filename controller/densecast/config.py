@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ipaddress import IPv4Address, IPv6Address, ip_network
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Optional, Union
 
@@ -26,6 +26,7 @@ from densecast.inputs.locations import Location, read_location
 from densecast.inputs.schema import (
     BadKey,
     Count,
+    GroupAddress,
     Interval,
     Lowercase,
     Number,
@@ -64,6 +65,29 @@ def density_value(value: object) -> Union[float, Literal["auto"]]:
     return density
 
 
+def host_address(value: object) -> str:
+    """Give the canonical spelling of an IPv4 or IPv6 address.
+
+    >>> host_address("[FE80:0::0001%eth0]"), host_address("::ffff:10.0.0.1")
+    ('fe80::1', '10.0.0.1')
+    """
+    bare = str(value).strip()
+    if bare.startswith("[") and bare.endswith("]"):
+        bare = bare[1:-1]
+    try:
+        address = ip_address(bare.partition("%")[0] if ":" in bare else bare)
+    except ValueError:
+        cause = "is not an address such as 10.0.0.2 or 2001:db8::2"
+        raise ValueError(f"{quoted(value)} {cause}") from None
+    return str(getattr(address, "ipv4_mapped", None) or address)
+
+
+def _vlan_or_untagged(value: object) -> int:
+    if not (str(value).isdecimal() and len(str(value)) < 9 and int(str(value)) <= 4094):
+        raise ValueError(f"{quoted(value)} is not a VLAN id; write 1 to 4094, or 0 for untagged")
+    return int(str(value))
+
+
 def _refuse_repeats(key: str, entries: list[Any]) -> None:
     first: dict[Any, int] = {}
     for index, entry in enumerate(entries):
@@ -71,6 +95,8 @@ def _refuse_repeats(key: str, entries: list[Any]) -> None:
             raise BadKey(f"repeats {key}[{first[entry]}]; keep one", key, index)
 
 
+Address = Annotated[str, BeforeValidator(host_address)]
+VlanOrUntagged = Annotated[int, BeforeValidator(_vlan_or_untagged)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Cost = Annotated[Number, Field(ge=0, le=1e15)]
 Delay = Annotated[Seconds, Field(ge=0, le=60)]
@@ -80,6 +106,7 @@ PolicyName = Annotated[str, BeforeValidator(_beside_the_file), AfterValidator(po
 State = Annotated[Location, PlainValidator(read_location), WithJsonSchema({"type": "string"})]
 DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
 Pricing = Annotated[Literal["exponential", "linear", "hops", "cost", "delay"], Lowercase]
+_NAME_OR_ID = {"type": ["string", "integer"]}
 DISCOVERY_GROUPS = (
     *("239.255.255.250", "ff05::c", "ff08::c"),  # SSDP and WS-Discovery
     *("239.255.255.253", "224.0.1.22", "224.0.1.35"),  # SLP
@@ -212,6 +239,30 @@ class Subscriber(Section):
         return self
 
 
+class Member(Section):
+    """A join made on a host's behalf. `switch` is a name or a datapath id."""
+
+    host: Address
+    group: GroupAddress
+    source: Optional[Address] = None
+    vlan: Optional[VlanOrUntagged] = None
+    revenue: Optional[Revenue] = None
+    switch: Optional[Annotated[str, BeforeValidator(str), WithJsonSchema(_NAME_OR_ID)]] = None
+    port: Optional[PortNumber] = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Member:
+        version = ip_address(self.group).version
+        for key, address in (("host", self.host), ("source", self.source)):
+            if address and ip_address(address).version != version:
+                raise BadKey(f"must be IPv{version}, as the group is", key)
+            if address and ip_address(address).is_multicast:
+                raise BadKey(f"{address} is a group; write a host's own address", key)
+        if (self.switch is None) != (self.port is None):
+            raise BadKey("give switch and port together", "port" if self.port else "switch")
+        return self
+
+
 class Vlan(Section):
     id: VlanId
     tagged: list[SwitchPort] = []
@@ -297,6 +348,7 @@ class Config(Section):
     links: Links = Links()
     channels: list[Tariff] = []
     subscribers: list[Subscriber] = []
+    members: list[Member] = []
     switches: list[Switch] = []
     vlans: list[Vlan] = []
     bonds: list[Bond] = []
@@ -313,6 +365,7 @@ class Config(Section):
         _refuse_repeats("subscribers", [(entry.hosts, entry.vlan) for entry in self.subscribers])
         _refuse_repeats("switches", [entry.switch for entry in self.switches])
         _refuse_repeats("switches", [entry.name for entry in self.switches])
+        _refuse_repeats("members", [e.model_copy(update={"revenue": None}) for e in self.members])
         _refuse_repeats("vlans", [entry.id for entry in self.vlans])
         return self
 
@@ -328,6 +381,27 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
+    def _bonds_named_by_their_lowest_port(self) -> Config:
+        """Refuse an entry for another port of a bond, unless its lowest has the same entry."""
+        lowest = {(str(b.switch), port): min(b.ports) for b in self.bonds for port in b.ports}
+        lists: dict[tuple[Any, ...], list[Any]] = {
+            ("links", "ports"): self.links.ports,
+            ("routers", "ports"): self.routers.ports,
+            ("subscribers",): self.subscribers,
+            ("members",): self.members,
+        }
+        for index, vlan in enumerate(self.vlans):
+            lists["vlans", index, "tagged"] = vlan.tagged
+            lists["vlans", index, "untagged"] = vlan.untagged
+        for location, entries in lists.items():
+            for index, entry in enumerate(entries):
+                port = lowest.get((str(entry.switch), entry.port), entry.port)
+                if port != entry.port and entry.model_copy(update={"port": port}) not in entries:
+                    cause = f"port {entry.port} is in a bond; name that by its lowest port, {port}"
+                    raise BadKey(cause, *location, index, "port")
+        return self
+
+    @model_validator(mode="after")
     def _vlans_agree(self) -> Config:
         native: dict[SwitchPort, int] = {}
         for index, vlan in enumerate(self.vlans):
@@ -338,10 +412,11 @@ class Config(Section):
                     where = f"switch {port.switch} port {port.port}"
                     cause = f"{where} is untagged in VLAN {vlan.id} and also {also}; keep one"
                     raise BadKey(cause, "vlans", index, "untagged", place)
-        known = {None, *(vlan.id for vlan in self.vlans)}
+        known = {None, 0, *(vlan.id for vlan in self.vlans)}
         naming: dict[str, list[Any]] = {
             "channels": self.channels,
             "subscribers": self.subscribers,
+            "members": self.members,
             "routers.ports": self.routers.ports,
         }
         for key, entries in naming.items() if self.vlans else ():

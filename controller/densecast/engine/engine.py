@@ -37,7 +37,9 @@ class Engine:
         self._context = context = Context(config, ledger, now)
         self._topology = topology = Topology(context, probe_key)
         self._traffic = traffic = Traffic(context)
-        self._membership = membership = Membership(context, topology.hosts, traffic.sources)
+        self._membership = membership = Membership(
+            context, topology.hosts, topology.ports, traffic.sources
+        )
         self._packets = Packets(context, topology, membership, traffic.sources)
         self._recorder = Recorder(context, topology, membership, traffic.sources)
         self._resumed = False
@@ -173,11 +175,11 @@ class Engine:
 
     def subscribe(self, wish: Wish) -> int:
         """Join a host to a group on its behalf and return its VLAN, or raise `Denied`."""
-        return self._membership.subscribe(wish, self._topology.edge_named)
+        return self._membership.subscriptions.subscribe(wish)
 
     def unsubscribe(self, host: str, group: str, vlan: int | None = None) -> bool:
         """End a host's subscriptions to a group, in one VLAN or all. False if it has none."""
-        return self._membership.unsubscribe(host, group, vlan)
+        return self._membership.subscriptions.unsubscribe(host, group, vlan)
 
     # What comes out
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 from densecast.config import Config
@@ -36,7 +37,7 @@ class Settings:
         self._costs = {p: e.cost for p, e in ports.items() if e.cost is not None}
         self._delays = {p: e.delay for p, e in ports.items() if e.delay is not None}
         self._names = {entry.switch: entry.name for entry in config.switches}
-        self._given_names = set(self._names.values())
+        self._given_names = {name: switch for switch, name in self._names.items()}
 
     def stream_share(self, port: Port) -> float:
         return self._shares.get(port, self.config.links.stream_share)
@@ -70,6 +71,14 @@ class Settings:
         own = self._own_names.get(node)
         unique = own and len(self._named[own]) == 1 and own not in self._given_names
         return own if own and unique else f"{node:#x}"
+
+    def switches_called(self, text: str) -> list[int]:
+        """The switches that a user may mean: by name, or by id as `12`, `s12` or `0xc`."""
+        named = [self._given_names[text]] if text in self._given_names else []
+        own = [switch for switch in self._named.get(text, ()) if self.name(switch) == text]
+        written = re.fullmatch(r"s?([0-9]{1,20})|0x([0-9a-f]{1,16})", text.lower())
+        ids = [int(written[1]) if written[1] else int(written[2], 16)] if written else []
+        return [*named, *own, *ids]
 
     def place(self, port: Port) -> str:
         return f"{self.name(port.switch)} port {'local' if port.number == LOCAL else port.number}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from densecast.config import Config, Subscriber, Tariff
+from densecast.config import Config, Member, Subscriber, Tariff
 from densecast.engine.context import Context
 from densecast.engine.membership.interests import Interest
 from densecast.engine.membership.membership import Membership
@@ -112,6 +112,11 @@ class View:
     def memberships(self, group: str | None = None) -> Iterator[Interest]:
         """Every join of one group, or of all, whether or not a source is sending."""
         return self._membership.interests.listed(group)
+
+    @property
+    def unplaced_members(self) -> Mapping[Member, float]:
+        """The entries of `members` whose host or port has not been found, and since when."""
+        return self._membership.configured.unplaced
 
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         return self._membership.interests.may_join(channel, receiver)

@@ -1,7 +1,7 @@
-"""Asking a host for its global IPv6 address, which an MLD report does not show.
+"""Asking hosts about their addresses: the global one that an MLD report hides, or who has one.
 
-Its answers are neighbour discovery, which the switches copy to the controller whenever the
-configuration names IPv6 hosts.
+The answers are ARP and neighbour discovery. Switches copy the second to the controller whenever
+the configuration names IPv6 hosts.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ from densecast.engine.output import HostId
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.senders import NEIGHBOUR_SOLICITATION
-from densecast.igmp.addresses import colons, packed
-from densecast.igmp.frames import ICMPV6, Packet, payload_checksum
+from densecast.igmp.addresses import colons, family, group_mac, packed
+from densecast.igmp.frames import ARP, ICMPV6, IPV4, Packet, payload_checksum
 from densecast.igmp.ipv6 import ALL_NODES
 from densecast.ledger.events import Receiver
 from densecast.network.probes import CONTROLLER_MAC
@@ -38,13 +38,25 @@ class Identification(Part):
 
     def solicit(self, host: Host, groups: Iterable[str]) -> None:
         """Ask a host about each configured address that fits one of its solicited-node groups."""
-        named, ours = self._settings.tariffs.ipv6_addresses, str(self._settings.config.mld.address)
+        named = self._settings.tariffs.ipv6_addresses
         for group in groups:
             if group.startswith(_SOLICITED_NODE):
                 for address in named.get(packed(group)[-3:], ())[:MOST_SUBNETS]:
                     if address not in host.addresses6:
-                        body = struct.pack("!B7x16s", NEIGHBOUR_SOLICITATION, packed(address))
-                        self._send(host, ours, group, body + b"\x01\x01" + CONTROLLER_MAC)
+                        self._send(host, self.who_has(address))
+
+    def who_has(self, address: str) -> bytes:
+        """The frame that asks for the host with an address: by ARP, or neighbour solicitation."""
+        config, target = self._settings.config, packed(address)
+        if family(address) == 6:
+            group = colons(packed(f"{_SOLICITED_NODE}00:0")[:13] + target[13:])
+            body = struct.pack("!B7x16s", NEIGHBOUR_SOLICITATION, target)
+            return _icmpv6_frame(
+                str(config.mld.address), group, body + b"\x01\x01" + CONTROLLER_MAC
+            )
+        request = struct.pack("!HHHBBH", ARP, 1, IPV4, 6, 4, 1)
+        ends = CONTROLLER_MAC + config.igmp.address.packed + bytes(6) + target
+        return (b"\xff" * 6 + CONTROLLER_MAC + request + ends).ljust(60, b"\0")
 
     def ping(self, host: Host, reporter: str, sources: Iterable[str], patience: float) -> None:
         """Ping a host that has no known global address, from each subnet that it may be on.
@@ -60,17 +72,21 @@ class Identification(Part):
         self.awaited.set((Receiver(reporter, host.port), host.vlan), switch, now + patience)
         likely = [colons(packed(source)[:8] + bytes(8)) for source in sources]
         for subnet in list(dict.fromkeys([*likely[:2], *tariffs.ipv6_subnets]))[:MOST_SUBNETS]:
-            self._send(host, subnet, ALL_NODES, struct.pack("!B7x", _ECHO_REQUEST))
+            self._send(host, _icmpv6_frame(subnet, ALL_NODES, struct.pack("!B7x", _ECHO_REQUEST)))
 
     def take_overdue(self) -> list[tuple[Receiver, int]]:
         """Stop waiting for the receivers that have not answered in time, and list them."""
         self._pinged.take_due()
         return self.awaited.take_due()
 
-    def _send(self, host: Host, source: str, to: str, body: bytes) -> None:
-        """Send an ICMPv6 message, whose checksum is still 0, to one host's MAC address."""
-        header = struct.pack("!IHBB", 6 << 28, len(body), ICMPV6, 255) + packed(source) + packed(to)
-        total = payload_checksum(Packet(source, to, ICMPV6, header, body)).to_bytes(2, "big")
-        ethernet = bytes.fromhex(host.mac.replace(":", "")) + CONTROLLER_MAC + b"\x86\xdd"
-        frame, port = ethernet + header + body[:2] + total + body[4:], host.port
+    def _send(self, host: Host, frame: bytes) -> None:
+        """Send a frame to one host's MAC address alone."""
+        frame, port = bytes.fromhex(host.mac.replace(":", "")) + frame[6:], host.port
         self._output.frames += self._settings.vlans.frames(port.switch, port[1:], host.vlan, frame)
+
+
+def _icmpv6_frame(source: str, group: str, body: bytes) -> bytes:
+    """Wrap an ICMPv6 message whose checksum is still 0."""
+    header = struct.pack("!IHBB", 6 << 28, len(body), ICMPV6, 255) + packed(source) + packed(group)
+    total = payload_checksum(Packet(source, group, ICMPV6, header, body)).to_bytes(2, "big")
+    return group_mac(group) + CONTROLLER_MAC + b"\x86\xdd" + header + body[:2] + total + body[4:]

@@ -1,4 +1,4 @@
-"""Who wants each group, by report or through the API, and who may have it."""
+"""Who wants each group, by report, through the API or by the configuration, and who may have it."""
 
 from __future__ import annotations
 
@@ -28,17 +28,23 @@ LINK_SCOPE_SECONDS = 260.0
 
 
 class Subscription(NamedTuple):
-    """A join made through the API. With no `source` it wants them all."""
+    """A join made on a host's behalf. With no `source` it wants them all.
+
+    With no `revenue`, which only the configuration allows, it brings what a report would.
+    """
 
     receiver: Receiver
     group: str
     source: Optional[str]
-    revenue: float
+    revenue: Optional[float]
     vlan: int = 0
 
     @property
     def filter(self) -> Filter:
         return Filter(False, (self.source,)) if self.source else EVERYTHING
+
+
+Origin = Literal["report", "api", "configuration"]
 
 
 class Interest(NamedTuple):
@@ -48,11 +54,14 @@ class Interest(NamedTuple):
     group: str
     vlan: int
     filter: Filter
-    origin: Literal["report", "api", "configuration"]
+    origin: Origin
 
 
 class Interests(Part):
-    """`subscribed` has the subscriptions' receivers by host.
+    """Files every join under its group, and answers what each receiver and port wants.
+
+    `filters` has what hosts have reported. `subscriptions` has the joins made through the API, and
+    `subscribed` their receivers by host.
 
     IPv6 groups of link scope are never requests. They are kept only to be reported at router ports,
     since a snooping switch there may prune them, and neighbour discovery with them.
@@ -63,6 +72,7 @@ class Interests(Part):
         self.filters: dict[VlanGroup, dict[Receiver, Filter]] = {}
         self.subscriptions: dict[VlanGroup, dict[Receiver, Subscription]] = {}
         self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}
+        self._configured: dict[VlanGroup, dict[Receiver, list[Subscription]]] = {}
         self._link_scope: dict[VlanGroup, set[Port]] = {}
         self._link_scope_lapses: Deadlines[tuple[VlanGroup, Port]] = Deadlines(self._clock)
         self._link_scope_at: Counter[Port] = Counter()
@@ -101,6 +111,16 @@ class Interests(Part):
         self._output.records.add(("subscription", (group, receiver)))
         return receiver
 
+    def add_configured(self, subscription: Subscription) -> None:
+        at_group = self._configured.setdefault((subscription.group, subscription.vlan), {})
+        at_group.setdefault(subscription.receiver, []).append(subscription)
+
+    def remove_configured(self, subscription: Subscription) -> None:
+        receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
+        self._configured[group][receiver].remove(subscription)
+        if not self._configured[group][receiver]:
+            _pop(self._configured, group, receiver)
+
     def add_link_scope(self, port: Port, group: VlanGroup) -> bool:
         """Note a report of a link-scope group. True if the group is new at that port."""
         is_new = port not in self._link_scope.get(group, ())
@@ -127,19 +147,19 @@ class Interests(Part):
 
     def members(self, group: str) -> Iterator[tuple[Receiver, int]]:
         """The receivers that have joined a group in any way, each with its VLAN."""
-        for joined in (self.filters, self.subscriptions):
-            for address, vlan in joined:
-                if address == group:
-                    yield from ((receiver, vlan) for receiver in joined[address, vlan])
+        return ((interest.receiver, interest.vlan) for interest in self.listed(group))
 
     def listed(self, address: str | None) -> Iterator[Interest]:
         """Every join of the group with this address, or of all groups."""
-        for (group, vlan), filters in self.filters.items():
-            for receiver, filter in filters.items() if address in (None, group) else ():
-                yield Interest(receiver, group, vlan, filter, "report")
-        for (group, vlan), subscriptions in self.subscriptions.items():
-            for receiver, entry in subscriptions.items() if address in (None, group) else ():
-                yield Interest(receiver, group, vlan, entry.filter, "api")
+        groups = dict.fromkeys(chain(self.filters, self.subscriptions, self._configured))
+        for group in groups:
+            if address in (None, group[0]):
+                for receiver, filter, origin in self._joins(group):
+                    yield Interest(receiver, *group, filter=filter, origin=origin)
+
+    def receivers(self, group: VlanGroup) -> set[Receiver]:
+        """The receivers that have joined a group in any way."""
+        return {receiver for receiver, _, _ in self._joins(group)}
 
     def aliases(self, receiver: Receiver, vlan: int) -> list[Receiver]:
         """A receiver under each of its names, itself first. They make one request between them."""
@@ -148,12 +168,14 @@ class Interests(Part):
     def revenue(self, channel: ChannelId, receiver: Receiver) -> float | None:
         """What a receiver brings to a channel, under any of its names. None if it is not wanted."""
         group, names = channel[1:], self.aliases(receiver, channel.vlan)
-        subscriptions, filters = self.subscriptions.get(group, {}), self.filters.get(group, {})
+        is_wanted, filters = False, self.filters.get(group, {})
+        for entry in self._on_behalf_of(names, group):
+            if entry.source in (None, channel.source):
+                if entry.revenue is not None:
+                    return entry.revenue
+                is_wanted = True
         for name in names:
-            if name in subscriptions and subscriptions[name].source in (None, channel.source):
-                return subscriptions[name].revenue
-        for name in names:
-            if name in filters and filters[name].wants(channel.source):
+            if is_wanted or (name in filters and filters[name].wants(channel.source)):
                 addresses = self._hosts.identities(*receiver, channel.vlan)
                 return self._settings.tariffs.revenue(channel, addresses)
         return None
@@ -168,14 +190,12 @@ class Interests(Part):
 
     def groups(self, vlan: int, ip_version: int) -> list[VlanGroup]:
         """The groups of one VLAN and family that anyone wants."""
-        groups = chain(self.filters, self.subscriptions, self._link_scope)
+        groups = chain(self.filters, self.subscriptions, self._configured, self._link_scope)
         return [group for group in groups if (group[1], family(group[0])) == (vlan, ip_version)]
 
     def allowed(self, group: VlanGroup, but: Port) -> Iterator[tuple[Receiver, Filter]]:
         """The filters for a group at every port but one, cut down to what each may receive."""
-        subscriptions = self.subscriptions.get(group, {})
-        subscribed = ((receiver, entry.filter) for receiver, entry in subscriptions.items())
-        for receiver, filter in chain(self.filters.get(group, {}).items(), subscribed):
+        for receiver, filter, _ in self._joins(group):
             if receiver.port == but:
                 continue
             if not filter.exclude:
@@ -192,6 +212,22 @@ class Interests(Part):
         if any(port != but for port in self._link_scope.get(group, ())):
             return EVERYTHING
         return merge(filter for _, filter in self.allowed(group, but))
+
+    def _joins(self, group: VlanGroup) -> Iterator[tuple[Receiver, Filter, Origin]]:
+        for receiver, filter in self.filters.get(group, {}).items():
+            yield receiver, filter, "report"
+        for receiver, entry in self.subscriptions.get(group, {}).items():
+            yield receiver, entry.filter, "api"
+        for entry in chain.from_iterable(self._configured.get(group, {}).values()):
+            yield entry.receiver, entry.filter, "configuration"
+
+    def _on_behalf_of(self, names: list[Receiver], group: VlanGroup) -> list[Subscription]:
+        """A receiver's subscriptions to a group. Those of the API come first, and so prevail."""
+        posted, configured = self.subscriptions.get(group), self._configured.get(group)
+        found = [posted[name] for name in names if name in posted] if posted else []
+        for name in names:
+            found += configured.get(name, ()) if configured else ()
+        return found
 
     def _may_join_some(self, group: VlanGroup, receiver: Receiver) -> bool:
         addresses = self._hosts.identities(*receiver, group[1])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from densecast.engine.context import Context, Part
+from densecast.engine.membership.configured import ConfiguredMembers
 from densecast.engine.membership.identification import (
     ANSWER_SECONDS,
     RELOAD_ANSWER_SECONDS,
@@ -14,7 +15,7 @@ from densecast.engine.membership.interests import Interests, Subscription
 from densecast.engine.membership.queriers import Queriers
 from densecast.engine.membership.requests import Requests
 from densecast.engine.membership.routers import Routers
-from densecast.engine.membership.subscriptions import EdgeFinder, Vetting, Wish
+from densecast.engine.membership.subscriptions import Locator, Subscriptions
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.engine.topology.topology import PortChanges, Sighting
 from densecast.engine.traffic.sources import Sources, VlanGroup
@@ -24,13 +25,14 @@ from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Change, Message, Report
 from densecast.igmp.querier import Wants
 from densecast.ledger.events import ChannelId, Receiver
+from densecast.network.cabling import Cabling
 from densecast.network.links import Port
 
 
 class Membership(Part):
     """Builds the parts of membership, and tells each what the others have learned."""
 
-    def __init__(self, context: Context, hosts: Hosts, sources: Sources) -> None:
+    def __init__(self, context: Context, hosts: Hosts, ports: Cabling, sources: Sources) -> None:
         super().__init__(context)
         self.interests = interests = Interests(context, hosts)
         self.queriers = Queriers(context, hosts, self._set_filter)
@@ -38,7 +40,23 @@ class Membership(Part):
         self._identification = Identification(context)
         awaited = self._identification.awaited
         self._requests = Requests(context, interests, routers, awaited)
-        self._vetting = Vetting(context, hosts, interests)
+        locator = Locator(context, hosts, ports)
+        self.subscriptions = Subscriptions(
+            context,
+            hosts=hosts,
+            sources=sources,
+            locator=locator,
+            interests=interests,
+            changed=self._follow,
+        )
+        self.configured = ConfiguredMembers(
+            context,
+            ports=ports,
+            locator=locator,
+            interests=interests,
+            identification=self._identification,
+            changed=self._follow,
+        )
         self._hosts = hosts
         self._sources = sources
 
@@ -56,15 +74,16 @@ class Membership(Part):
         for port in changes.opened:
             heard = [id.vlan for id in self._hosts.on(port) if port not in changes.unplugged]
             self._open(port, [*self._settings.vlans.of(port), *heard])
-        for host, held in list(self.interests.subscribed.items()) if changes.hostless else ():
-            for group in [group for group in held if held[group].port in changes.hostless]:
-                self._unsubscribe(host, group)
+        if changes.hostless:
+            self.subscriptions.close(changes.hostless)
+        self.configured.follow_ports({*changes.unplugged, *changes.hostless}, changes.opened)
 
     def follow_host(self, sighting: Sighting) -> None:
         """Act on a host that is new, has moved, or has shown another address."""
         host = sighting.host
         if sighting.has_changed:
             self._identified(host)
+            self.configured.follow_host(host.addresses)
         if sighting.left:
             self.queriers.recheck(host, sighting.left)
         elif sighting.is_new and host.vlan:
@@ -96,6 +115,7 @@ class Membership(Part):
         """Run the timers."""
         self.queriers.advance()
         self.routers.advance()
+        self.configured.step()
         self._follow_routers()
         for receiver, vlan in self._identification.take_overdue():
             self._review(receiver, vlan)
@@ -106,6 +126,7 @@ class Membership(Part):
         """Bring limits, VLANs, router ports and every request in line with the configuration."""
         self.queriers.apply_settings()
         self.interests.apply_settings()
+        self.configured.apply_settings()
         for (group, vlan), members in self.interests.filters.items():
             for address, port in members if family(group) == 6 else ():
                 if (host := self._hosts.find(address, vlan)) and host.port == port:
@@ -116,6 +137,10 @@ class Membership(Part):
 
     def take_up(self) -> None:
         """Work out what is not stored, for a start with unchanged settings."""
+        self.configured.apply_settings()
+        unplaced = {member.group for member in self.configured.unplaced}
+        for channel in sorted(id for id in self._sources.by_channel if id.group in unplaced):
+            self._requests.reconcile_channel(channel)
         self.routers.apply_settings()
 
     def restore(self, port: Port, vlan: int, wants: Wants, version: int) -> None:
@@ -140,36 +165,6 @@ class Membership(Part):
         """Take out a subscription that was restored. The ledger is not told."""
         group = (subscription.group, subscription.vlan)
         self.interests.remove_subscription(subscription.receiver.host, group)
-
-    def subscribe(self, wish: Wish, edge_named: EdgeFinder) -> int:
-        """Add a subscription, in place of the host's last for that group. Returns its VLAN."""
-        subscription = self._vetting.locate(wish, edge_named)
-        receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
-        self._vetting.check(subscription, self._sources.channels_of(group))
-        if self.interests.subscribed.get(receiver.host, {}).get(group, receiver) != receiver:
-            self._unsubscribe(receiver.host, group)
-        self.interests.add_subscription(subscription)
-        for alias in self._hosts.aliases(receiver, subscription.vlan)[1:]:
-            if alias in self.interests.subscriptions[group]:
-                self._unsubscribe(alias.host, group)
-        self._follow(receiver, group)
-        return subscription.vlan
-
-    def unsubscribe(self, host: str, address: str, vlan: int | None) -> bool:
-        """End a host's subscriptions to the group with this address. False if it has none."""
-        names = {host, *(alias for known in self._hosts.using(host) for alias in known.addresses6)}
-        found = [
-            (name, group)
-            for name in sorted(names)
-            for group in self.interests.subscribed.get(name, ())
-            if group[0] == address and vlan in (None, group[1])
-        ]
-        for name, group in found:
-            self._unsubscribe(name, group)
-        return bool(found)
-
-    def _unsubscribe(self, host: str, group: VlanGroup) -> None:
-        self._follow(self.interests.remove_subscription(host, group), group)
 
     def _open(self, port: Port, vlans: Iterable[int]) -> None:
         """Start querying a host port: in these VLANs, and those of its static routers."""

@@ -38,10 +38,9 @@ class Requests(Part):
 
     def reconcile_channel(self, channel: ChannelId) -> None:
         """Bring all of a channel's requests in line, dearest first."""
-        group, interests = channel[1:], self._interests
+        group = channel[1:]
         receivers = {
-            *interests.filters.get(group, ()),
-            *interests.subscriptions.get(group, ()),
+            *self._interests.receivers(group),
             *(name for router in self._routers.serving(group) for name in router.receivers),
             *self._channels[channel].requests,
         }
