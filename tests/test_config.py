@@ -124,6 +124,13 @@ PORT = "[{switch: 2, port: 1}]"
         ("channels: [{group: 239.1.1.1, burst: 2}]", "needs a rate"),
         ("channels: [{group: 239.1.1.1, priority: 1.5}]", "priority"),
         ("http: {token_for_reads: true}", "needs http.token"),
+        ("members: [{host: 10.0.0.2, group: 'ff05::1'}]", "host: must be IPv6"),
+        ("members: [{host: 239.1.1.2, group: 239.1.1.1}]", "is a group"),
+        ("members: [{host: 10.0.0.2, group: 239.1.1.1, port: 2}]", "switch and port together"),
+        (
+            "bonds: [{switch: 2, ports: [3, 4]}]\nrouters: {ports: [{switch: 2, port: 4}]}",
+            "port 4 is in a bond; name that by its lowest port, 3",
+        ),
         ("mld: {address: '2001:db8::1'}", "link-local"),
     ],
 )

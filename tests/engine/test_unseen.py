@@ -106,7 +106,7 @@ def test_an_answer_that_the_controller_dropped_unread_is_not_silence(site):
 def test_a_router_outlasts_the_absence_of_its_switch_and_then_lapses(site):
     rig, _, _ = site(**HASTY)
     gateway = rig.hosts[2]
-    rig.put(gateway, router.hello(gateway, hold=4))
+    rig.put(gateway, router.hello(gateway.mac, gateway.address, hold=4))
     away(3)(rig, 8)
     rig.wait(2)
     assert len(rig.engine.view.router_ports()) == 1

@@ -54,7 +54,7 @@ class ConfiguredMembers(Part):
         self._asking = Repeat()
 
     def apply_settings(self) -> None:
-        """Take the configuration's list. The new entries come first, so a changed one has no gap."""
+        """Take the configuration's list. A viewer whose entry has only changed sees no gap."""
         members = dict.fromkeys(self._settings.config.members)
         self._by_host = {}
         for member in members:
@@ -87,9 +87,8 @@ class ConfiguredMembers(Part):
         now, switches = self._clock.awake, max(1, len(self._ports.switches))
         if not (self._asked and self._asking.is_due(now, switches / MOST_ASKS_A_SECOND)):
             return
-        for _ in range(
-            min(len(self._asked), math.ceil(MOST_ASKS_A_SECOND * STEP_SECONDS / switches))
-        ):
+        batch = math.ceil(MOST_ASKS_A_SECOND * STEP_SECONDS / switches)
+        for _ in range(min(len(self._asked), batch)):
             host, asked = next(iter(self._asked.items()))
             if now < asked + ASK_AGAIN_SECONDS:
                 return
