@@ -113,7 +113,7 @@ class ConfiguredMembers(Part):
             return None
 
     def _move(self, member: Member, after: Subscription | None) -> list[Subscription]:
-        """Give an entry its subscription, or none. Lists the new one and the old, if they differ."""
+        """Give an entry its subscription, or none. Lists the new and the old, if they differ."""
         before = self._placed.pop(member, None)
         if before:
             self._interests.remove_configured(before)

@@ -118,10 +118,6 @@ class PortReadings:
         """Whether the switch refreshes its port counters less often than they are read."""
         return self.cadence.usual_seconds > 0
 
-    def has(self, number: int) -> bool:
-        """Whether the last reading lists a port."""
-        return number in self._readings[0].ports
-
     def since(self, back: int = 0) -> float:
         """When the span of a rate began: the last one's, or that of one further `back`."""
         return self._readings[back + 1].time if back + 1 < len(self._readings) else float("-inf")

@@ -60,12 +60,9 @@ class Loads(Part):
         self._contended: set[Port] = set()
         self._unsettled: dict[Port, int] = {}
 
-    def read(self, switch: int, counters: list[PortCounters]) -> Iterator[tuple[Port, bool]]:
+    def read(self, switch: int, counters: Iterable[PortCounters]) -> Iterator[tuple[Port, bool]]:
         """Take a switch's port counters, and say of each link whether traffic comes in over it."""
         readings = self._readings.get(switch) or self._readings.setdefault(switch, PortReadings())
-        if any(entry.sent_bytes is None for entry in counters):
-            name = self._settings.name(switch)
-            self._notices.note_once(f"{name} counts no bytes at ports; other traffic is not seen")
         if not readings.read(counters, self._clock.now):
             return
         for link in self._links_from(switch):

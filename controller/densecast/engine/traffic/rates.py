@@ -53,12 +53,16 @@ class Rates(Part):
         counted_bps: Counter[Port] = Counter()
         for entry in counters:
             source = self._sources.at_switch.get(switch, {}).get(entry.number)
-            if source and self._is_counted(source, entry):
-                counted.append(source)
-                activity = self._sources.activity[source.number]
-                if activity.read(entry):
-                    sampled.add(source.number)
-                counted_bps[source.port] += round(activity.latest_bps)
+            if source is None:
+                continue
+            activity = self._sources.activity[source.number]
+            if entry.bytes is None and entry.packets is None:
+                activity.hear()  # What is not counted can never be found silent.
+                continue
+            counted.append(source)
+            if activity.read(entry):
+                sampled.add(source.number)
+            counted_bps[source.port] += round(activity.latest_bps)
         self._learn_cadence(switch, counted)
         for source in counted:
             if self._may_be_uncounted(source, counted_bps[source.port]):
@@ -67,16 +71,6 @@ class Rates(Part):
                 self._judge(source, is_sampled=source.number in sampled)
         self._at_rate[switch] = {source.number for source in counted if self._is_at_rate(source)}
         return counted
-
-    def _is_counted(self, source: Source, counters: SourceCounters) -> bool:
-        """Whether a switch counts a source at all. One that it does not is never found silent."""
-        if counters.bytes is None:
-            name = self._settings.name(source.port.switch)
-            self._notices.note_once(f"{name} counts no bytes in flows; declare its sources' rates")
-            if counters.packets is None:
-                self._sources.activity[source.number].hear()
-                return False
-        return True
 
     def _learn_cadence(self, switch: int, sources: list[Source]) -> None:
         """Note how long the counters that have just moved had stood. Chatter stands by itself."""
@@ -95,8 +89,6 @@ class Rates(Part):
         if activity.bits or channel.idle:
             return False
         if activity.standing_seconds > self._cadences[switch].longest_seconds:
-            return False
-        if ports and not ports.has(number):
             return False
         received_bps = ports.rate_bps(number, "received_bytes") if ports else None
         if not ports or received_bps is None:
