@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from heapq import heappop, heappush
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Optional, Protocol
 
 Node = Hashable
 Arc = tuple[Any, float, Any]
@@ -20,6 +20,26 @@ class Edge(NamedTuple):
     child: Any
     weight: float
     link: Any = None
+
+
+Branch = tuple[Optional[list[Edge]], float]
+"""A path, parents first, and its weight; or None, and a lower bound on the weight of any."""
+
+Allow = Optional[Callable[[Edge], bool]]
+"""Says whether a path may use an edge. None allows all."""
+
+NEARBY = 32
+"""A search that has settled this many nodes without meeting the tree is aimed, if it can be."""
+
+
+class Reached(Protocol):
+    """What a search needs of a tree."""
+
+    source: Node
+
+    def __contains__(self, node: object) -> bool: ...
+
+    def below(self, node: Node) -> list[Node]: ...
 
 
 class LinkFacts(NamedTuple):
@@ -60,6 +80,14 @@ class Weights(ABC):
         hops = self.hops_from(source)
         nearer = hops.get(node, 0) - 1
         return next((each for each in self.links_into(node) if hops.get(each[0]) == nearer), None)
+
+
+class AimingWeights(Weights):
+    """Weights that know roughly how far apart nodes are, and so can aim a long search."""
+
+    @abstractmethod
+    def aimed(self, starts: Iterable[Any], node: Any, limit: float, allow: Allow) -> Branch:
+        """The lightest allowed path from any of `starts` to `node`, unless it exceeds `limit`."""
 
 
 class GraphWeights(Weights):
@@ -113,10 +141,7 @@ def at_least_zero(value: Any) -> bool:
 
 
 def cheapest_branch(
-    weights: Weights,
-    tree: Container[Any],
-    node: Node,
-    allow: Callable[[Edge], bool] | None = None,
+    weights: Weights, tree: Reached, node: Node, allow: Allow = None
 ) -> list[Edge] | None:
     """The lightest path from `tree` to `node`, parent first, or None if there is none."""
     return Paths(weights, node, allow).branch_from(tree)[0]
@@ -129,29 +154,32 @@ class Paths:
     Those that take one path get the same edges, which saves memory and makes them quick to compare.
     """
 
-    def __init__(
-        self, weights: Weights, node: Node, allow: Callable[[Edge], bool] | None = None
-    ) -> None:
+    def __init__(self, weights: Weights, node: Node, allow: Allow = None) -> None:
         self._weights = weights
+        self._node = node
         self._allow = allow
         self._nearest = {node: 0.0}
         self._onward: dict[Node, tuple[Node, Arc]] = {}
         self._branches: dict[Node, list[Edge]] = {}
+        self._aimed: dict[frozenset[Node], Branch] = {}
         self._settled: list[Node] = []
         self._queue = [(0.0, 0, node)]
         self._pushed = 0
 
-    def branch_from(
-        self, tree: Container[Any], limit: float = math.inf
-    ) -> tuple[list[Edge] | None, float]:
+    def branch_from(self, tree: Reached, limit: float = math.inf) -> Branch:
         """The lightest path and its weight; or None, and a lower bound that exceeds `limit`."""
         for node in self._settled:
             if self._nearest[node] > limit or node in tree:
-                break
-        else:
-            if not self._extend(tree, limit):
-                return None, math.inf
-            node = self._queue[0][2]
+                return self._from(node, limit)
+        weights = self._weights
+        if not isinstance(weights, AimingWeights):
+            self._extend(tree, limit, math.inf)
+        elif not self._extend(tree, limit, NEARBY):
+            return self._aim(weights, frozenset(tree.below(tree.source)), limit)
+        return self._from(self._queue[0][2], limit) if self._queue else (None, math.inf)
+
+    def _from(self, node: Node, limit: float) -> Branch:
+        """The path from a node whose distance is final."""
         distance = self._nearest[node]
         if distance > limit:
             return None, distance
@@ -163,11 +191,21 @@ class Paths:
                 node = child
         return branch[:], distance
 
-    def _extend(self, tree: Container[Any], limit: float) -> bool:
-        """Settle nodes until the next is on `tree` or beyond `limit`. False if none is left."""
+    def _aim(self, weights: AimingWeights, starts: frozenset[Node], limit: float) -> Branch:
+        branch, weight = self._aimed.get(starts, (None, 0.0))
+        if branch is None and weight <= limit:
+            branch, weight = weights.aimed(starts, self._node, limit, self._allow)
+            self._aimed[starts] = branch, weight
+        return None if branch is None or weight > limit else branch[:], weight
+
+    def _extend(self, tree: Reached, limit: float, most: float) -> bool:
+        """Settle nodes until the next is on `tree` or beyond `limit`, or none is left.
+
+        Returns False if it stopped before that, because `most` nodes are settled.
+        """
         queue, nearest, onward, settled = self._queue, self._nearest, self._onward, self._settled
         arcs_into, allow, pushed = self._weights.arcs_into, self._allow, self._pushed
-        while queue:
+        while queue and len(settled) < most:
             distance, _, head = queue[0]
             if distance > nearest[head]:
                 heappop(queue)
@@ -186,4 +224,4 @@ class Paths:
                     pushed += 1
                     heappush(queue, (further, pushed, tail))
         self._pushed = pushed
-        return bool(queue)
+        return len(settled) < most

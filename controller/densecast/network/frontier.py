@@ -1,13 +1,13 @@
-"""A search outward from a growing tree, for the nearest of several nodes."""
+"""Searches outward from a tree: for the nearest of several nodes, or aimed at one."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Iterable
-from heapq import heappop, heappush
+from collections.abc import Callable, Container, Iterable, Mapping
+from heapq import heapify, heappop, heappush
 from typing import Any
 
-from densecast.admission.graph import Edge
+from densecast.admission.graph import Branch, Edge
 from densecast.network.links import Link, Network, is_host_node
 
 Price = Callable[[Link], float]
@@ -58,9 +58,47 @@ class Frontier:
 
     def branch_to(self, node: int) -> list[Edge]:
         """The lightest path from a starting node to one that was returned, parents first."""
-        branch = []
-        while node in self._via:
-            link, weight = self._via[node]
-            branch.append(Edge(link.tail.switch, node, weight, link.tail))
-            node = link.tail.switch
-        return branch[::-1]
+        return _branch_to(node, self._via)
+
+
+def aimed_branch(
+    network: Network,
+    starts: Iterable[int],
+    goal: int,
+    *,
+    price: Price,
+    at_least: Callable[[int], float],
+    limit: float,
+) -> Branch:
+    """The lightest path from any of `starts` to `goal`, unless it weighs more than `limit`.
+
+    This is A*. `at_least` gives a lower bound on the weight of a path from a node to the goal, so
+    only nodes that could lie on a lightest path are visited.
+    """
+    so_far = dict.fromkeys(starts, 0.0)
+    via: dict[int, tuple[Link, float]] = {}
+    queue = [(at_least(node), 0.0, node) for node in so_far]
+    heapify(queue)
+    while queue:
+        bound, reached, node = heappop(queue)
+        if bound > limit or bound == math.inf:
+            return None, bound
+        if node == goal:
+            return _branch_to(goal, via), reached
+        for link in network.out_of.get(node, ()) if reached == so_far[node] else ():
+            head = link.head.switch
+            known = so_far.get(head, math.inf)
+            if reached < known and (further := reached + (weight := price(link))) < known:
+                so_far[head], via[head] = further, (link, weight)
+                heappush(queue, (further + at_least(head), further, head))
+    return None, math.inf
+
+
+def _branch_to(node: int, via: Mapping[int, tuple[Link, float]]) -> list[Edge]:
+    """The path to a node, parents first, given the link into each node and its weight."""
+    branch = []
+    while node in via:
+        link, weight = via[node]
+        branch.append(Edge(link.tail.switch, node, weight, link.tail))
+        node = link.tail.switch
+    return branch[::-1]

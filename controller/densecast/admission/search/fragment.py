@@ -6,7 +6,7 @@ from collections.abc import Container, Mapping
 from math import inf
 from typing import Any, NamedTuple
 
-from densecast.admission.graph import Edge, Node, Paths, Weights
+from densecast.admission.graph import Edge, Node, Paths, Reached, Weights
 from densecast.admission.search.branching import Solver
 from densecast.admission.search.budget import ROUNDING, Budget, OverBudget
 from densecast.admission.search.primal import earliest_first
@@ -34,7 +34,7 @@ class Fragment(NamedTuple):
 
 def cheapest_fragment(
     weights: Weights,
-    tree: Container[Any],
+    tree: Reached,
     node: Node,
     dead: Mapping[Node, float],
     density: float,
