@@ -6,8 +6,10 @@ import pytest
 
 from densecast.formats.topologies import load_topology
 from densecast.formats.workload import Workload
+from densecast.ledger.demand import History
 from densecast.ledger.rules import Rules
 from densecast.simulation.simulator import Experiment, simulate
+from densecast.store import codec
 from tests.ledger.bench import Bench
 
 CASCADE = {"policy": "cascade", "density": "auto"}
@@ -33,24 +35,59 @@ def test_a_trace_beats_greedy_alike_at_another_speed(slower, shape):
     assert earned(slower, **shape) > 0.95 * usual  # A trace this short varies by chance.
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_handful_of_equal_joins_that_fit_are_all_admitted(seed):
-    rng = random.Random(seed)
-    size = rng.randint(2, 5)
-    bench = Bench([(n, n + 1, 3) for n in range(1, size)], seed=seed, **CASCADE)
-    keys = [bench.join(rng.randint(1, 3), rng.randint(1, size)) for _ in range(5)]
-    bench.tick(2)
-    assert all(bench.served(*keys))
+@pytest.mark.parametrize("pricing", ["exponential", "linear", "hops", "delay"])
+@pytest.mark.parametrize("policy", ["cascade", "resurrection", "threshold"])
+@pytest.mark.parametrize("seed", range(2))
+def test_nobody_waits_where_every_wanted_channel_fits_on_every_link(seed, policy, pricing):
+    rng = random.Random(f"{seed} {policy} {pricing}")
+    rates = [rng.choice([0.1, 1, 8]) for _ in range(rng.randint(1, 6))]
+    size, other = rng.randint(2, 25), rng.choice([0, 3])
+    bench = Bench(policy=policy, density="auto", pricing=pricing, gamma=0.02, seed=seed)
+    cables = {(rng.randint(1, n - 1), n) for n in [*range(2, size + 1), size, size]}
+    for a, b in sorted(cables):
+        bench.cable(a, b, sum(rates) + other + rng.choice([0, 0, 5]), delay=rng.uniform(0, 0.3))
+        bench.load(a, b, other)
+    bench.limit(size, sum(rates))
+    for number, mbit in enumerate(rates):
+        bench.source(number, switch=rng.randint(1, size), mbit=mbit)
+    present = []
+    for _ in range(60):
+        bench.now += rng.random()
+        revenue = rng.choice([1e-9, 1, 1, 10, 1e9])
+        present.append(bench.join(rng.randrange(len(rates)), rng.randint(1, size), revenue))
+        if rng.random() < 0.3:
+            bench.leave(present.pop(rng.randrange(len(present))))
+    assert {decision.verdict for decision in bench.log} <= {"admitted", "left", "moved"}
 
 
-def rush(bench, joins=90):
+@pytest.mark.parametrize("policy", ["cascade", "resurrection", "threshold"])
+@pytest.mark.parametrize("seed", range(5))
+def test_where_links_cost_money_the_stages_together_ask_exactly_the_cost(policy, seed):
+    bench = Bench(policy=policy, density="auto", pricing="cost", seed=seed)
+    bench.cable(1, 2, 100, cost=3)
+    bench.cable(2, 3, 100, cost=4)
+    for number in (1, 2):
+        bench.source(number, mbit=2)
+    assert bench.served(bench.join(1, 3, 13.99), bench.join(2, 3, 14)) == [False, True]
+
+
+def test_the_unit_of_revenue_changes_no_decision():
+    benches = [Bench(RING, **CASCADE) for _ in range(2)]
+    for bench, revenue in zip(benches, (1, 1024)):
+        rush(bench, revenue=revenue)
+    small, large = ([decision.verdict for decision in bench.log] for bench in benches)
+    assert small == large
+    assert "waiting" in small
+
+
+def rush(bench, revenue=1):
     """Joins for many channels at once, of which nobody leaves."""
     rng = random.Random(1)
     for number in range(30):
         bench.source(number, switch=number % 8 + 1)
-    for _ in range(joins):
+    for _ in range(90):
         bench.now += 0.01
-        bench.join(rng.randrange(30), rng.randint(1, 8))
+        bench.join(rng.randrange(30), rng.randint(1, 8), revenue)
     return bench.ledger.census()["admitted"]
 
 
@@ -58,22 +95,14 @@ def test_room_held_for_a_crowd_is_given_out_once_arrivals_cease():
     bench = Bench(RING, **CASCADE)
     at_first = rush(bench)
     bench.tick(30)
-    assert bench.ledger.census()["admitted"] > 1.2 * at_first
+    assert bench.ledger.census()["admitted"] > at_first
+    waiting = [request for request in bench.ledger.requests() if request.status == "waiting"]
+    assert all(bench.ledger.quote(each, bench.now).revenue_needed is None for each in waiting)
     assert bench.ledger.at_rest
 
 
 def test_a_horizon_that_is_near_holds_less_room_back():
     assert rush(Bench(RING, horizon=1.0, **CASCADE)) > rush(Bench(RING, **CASCADE))
-
-
-@pytest.mark.parametrize(
-    ("rules", "learns"),
-    [(CASCADE, True), ({"policy": "cascade"}, False), ({"density": "auto"}, False)],
-)
-def test_a_fixed_density_and_greedy_keep_the_plain_weights(rules, learns):
-    bench = Bench(RING, **rules)
-    rush(bench)
-    assert ({link.premium for link in bench.ledger.network.links.values()} != {1}) == learns
 
 
 def test_what_was_learnt_survives_a_restart():
@@ -99,3 +128,11 @@ def test_rejoining_does_not_lower_the_price():
         key = bench.join(29, 2, revenue=0.001)
         assert bench.served(key) == [False]
         bench.leave(key)
+
+
+def test_history_stored_with_factors_that_are_gone_still_opens():
+    stored = (
+        '{"arrivals":20,"mean_revenue":1.5,"mean_rate_bps":1e6,"mean_square_revenue":3.2,'
+        '"last_arrival":9.0,"arrivals_by_tier":{"1":20},"premiums_set_at":0}'
+    )
+    assert codec.decode(History, stored) == History(20, 1.5, 1e6, last_arrival=9.0)
