@@ -52,7 +52,9 @@ class Kmb(BranchPolicy):
     def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
         before = self.tree.copy()
         outcome = super()._decide(node, revenue, name)
-        if outcome.branch and (edges := self._steiner_tree([node, *sorted(self._admitted, key=repr)])):
+        if outcome.branch and (
+            edges := self._steiner_tree([node, *sorted(self._admitted, key=repr)])
+        ):
             self.tree.replant(self.tree.source, edges)
             outcome.branch = self.tree.difference(before)
         return outcome
