@@ -7,6 +7,8 @@ import tempfile
 from itertools import count
 from pathlib import Path
 
+import pytest
+
 _NUMBERS = count(1)
 
 
@@ -31,6 +33,7 @@ class Server:
         (self._data / "pg_hba.conf").write_text("local all admin trust\nlocal all all password\n")
         self.start()
         self.sql("CREATE USER densecast PASSWORD 'sw0rdfish'")
+        self.url = self.new_database()
         return self
 
     def __exit__(self, *_):
@@ -59,3 +62,23 @@ class Server:
     def _run(self, program, *arguments):
         command = [find_programs() / program, *arguments]
         return subprocess.check_output(command, cwd=self.folder, text=True, **self._as_user).strip()
+
+
+@pytest.fixture(scope="session")
+def server():
+    pytest.importorskip("psycopg")
+    if not find_programs():
+        pytest.skip("PostgreSQL's server is not installed")
+    with Server() as server:
+        yield server
+
+
+@pytest.fixture
+def database_url(server):
+    """The URL of a database that holds no state."""
+    server.sql("DROP SCHEMA IF EXISTS densecast CASCADE", name_in(server.url))
+    return server.url
+
+
+def name_in(url):
+    return url.partition("@/")[2].partition("?")[0]

@@ -149,7 +149,7 @@ class Rig:
         self.network = Network(self.topology, lambda: self.now, seed)
         self.switches = self.network.switches
         self.hosts = [self.network.add_host(self.network.add_port(switch)) for switch in at]
-        self.streams, self.others = {}, []
+        self.streams, self.others, self.clock_error = {}, [], 0
         self.after_each_message = lambda: None
         self.settings = {
             "state": "densecast.db",
@@ -174,7 +174,7 @@ class Rig:
     dropped = property(lambda self: self.engine.view.dropped)
 
     def start(self, without=()):
-        self.process = Process(self.path, lambda: self.now)
+        self.process = Process(self.path, lambda: self.now + self.clock_error)
         for switch in self.switches:
             if switch not in without:
                 self.connect(switch)

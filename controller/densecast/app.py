@@ -53,7 +53,7 @@ class EventCall(event.EventBase):  # type: ignore[misc]
 class Densecast(Handlers):
     """Runs the service on Ryu's events, with a timer, signals and the HTTP server.
 
-    Alone in its manager it also handles SIGINT and SIGTERM, and tunes the garbage collector.
+    Alone in its manager it also handles SIGTERM, dates the log, and tunes the garbage collector.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -70,7 +70,9 @@ class Densecast(Handlers):
             config = load_config(path)
             endpoint = listener.configure_listener(config.openflow, self._shared)
             self._http_sockets = _http_sockets(config)
-            self._service = Service(config, path, steady_clock(), time.time)
+            self._service = Service(
+                config, path, steady_clock(), time_of_day=time.time, shares_manager=self._shared
+            )
         except InputError as error:
             print(error, file=sys.stderr)
             raise SystemExit(2) from None
@@ -86,8 +88,10 @@ class Densecast(Handlers):
         for server in serve(self._service, self._http_sockets):
             server.link(lambda _: self._die("the HTTP server can no longer listen"))
         hub.spawn(self._keep_time)
-        if not self._shared:
+        # Ryu's threads swallow a KeyboardInterrupt, which may leave a decision half made.
+        if not self._shared or signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signals.catch(signal.SIGINT)
+        if not self._shared:
             signals.catch(signal.SIGTERM)
             gc.freeze()  # Full collections need not walk the libraries and the loaded state again.
             gc.set_threshold(*GC_THRESHOLDS)

@@ -1,17 +1,3 @@
-import pytest
+from tests.postgres import database_url, server
 
-from tests.postgres import Server, find_programs
-
-
-@pytest.fixture(scope="session")
-def server():
-    pytest.importorskip("psycopg")
-    if not find_programs():
-        pytest.skip("PostgreSQL's server is not installed")
-    with Server() as server:
-        yield server
-
-
-@pytest.fixture
-def database_url(server):
-    return server.new_database()
+__all__ = ["database_url", "server"]

@@ -1,6 +1,10 @@
+import fcntl
 import logging
 import os
+import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -163,3 +167,25 @@ def test_replay_under_another_policy_and_as_a_trace(rig):
         (1, 4, 0.5),
         (2, 4, 1),
     ]
+
+
+def test_the_lock_is_beside_the_file_and_none_is_on_it(rig):
+    with rig.service.store.path.open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    alias = rig.path.with_name("alias.db")
+    alias.symlink_to(rig.service.store.path)
+    with pytest.raises(InputError, match="in use by another controller"):
+        Service(Config(state=alias), None, float)
+
+
+@pytest.mark.parametrize("still_running", [False, True])
+def test_a_recording_replays_from_a_read_only_mount(rig, tmp_path, still_running):
+    if subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode:
+        pytest.skip("cannot make a mount namespace")
+    if not still_running:
+        rig.crash()
+    for ending in ("", "-wal") if still_running else ("",):
+        shutil.copy(f"{rig.service.store.path}{ending}", tmp_path)
+    script = 'mount --bind -o ro "$1" "$1" && "$0" -m densecast replay "$1/densecast.db"'
+    command = ["unshare", "-rm", "sh", "-c", script, sys.executable, tmp_path]
+    assert subprocess.check_output(command, text=True) == "all 2 decisions are the same\n"

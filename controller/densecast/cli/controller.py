@@ -1,5 +1,6 @@
 """Starting the controller, and checking its configuration."""
 
+import json
 import os
 import resource
 import signal
@@ -40,10 +41,22 @@ def run(
     app_manager.AppManager.run_apps(["densecast.app"])
 
 
-def check(file: Annotated[Path, Argument(help="A configuration file.")]) -> None:
+def check(
+    file: Annotated[Optional[Path], Argument(help="A configuration file.")] = None,
+    schema: Annotated[
+        bool, Option("--schema", help="Print the configuration's JSON Schema, for editors.")
+    ] = False,
+) -> None:
     """Validate a configuration."""
+    from densecast.cli.config_schema import config_schema
     from densecast.config import load_config
+    from densecast.inputs.errors import InputError
 
+    if schema == bool(file):
+        raise InputError("give either a configuration file or --schema")
+    if schema:
+        print(json.dumps(config_schema(), indent=2))
+        return
     config = load_config(file)
     print(
         f"{file}: ok; policy {config.admission.policy}, density {config.admission.density}, "

@@ -57,4 +57,4 @@ def hide_password(text: str) -> str:
     'postgresql://ann:***@db/tv?sslmode=require&password=***'
     """
     text = re.sub(r"(://[^:/\s]*):\S*@", r"\1:***@", text)
-    return re.sub(r"(password=)[^&\s]*", r"\1***", text)
+    return re.sub(r"(password=)\S*", r"\1***", text)

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
 from itertools import chain
 
 from eventlet import sleep
 
+from densecast.config import Config
 from densecast.engine.output import Output
 from densecast.engine.timers import Repeat
 from densecast.openflow.fabric import Fabric
 from densecast.service.clock import Clock
 from densecast.service.scoreboard import Scoreboard
-from densecast.service.state import State
+from densecast.service.state import State, fingerprint, key_of
 from densecast.store.codec import Change
 from densecast.store.store import Store
 from densecast.views.derived import LINKS_FROM, WIRING, Derived
@@ -37,12 +37,21 @@ class Leader:
         self._clock = clock
         self._wiring: object = None
         self._maintenance = Repeat()
-        era = self._new_era()
+        self._unsaved = self._new_era()
         self._engine.at(clock.now())
         config = self._engine.view.config
-        self._engine.configure(config)
-        self._save(self._engine.drain(), [*state.foundations(), *era])
+        if state.settings_are_new:
+            self._engine.configure(config)
+        else:
+            self._engine.take_up()
+        self._unsaved += state.foundations()
+        self._save(self._engine.drain())
         self.scoreboard = Scoreboard(self._engine, config.admission.shadow)
+
+    def configure(self, config: Config) -> None:
+        """Take new settings. They and their effects are saved by the next flush."""
+        self._engine.configure(config)
+        self._unsaved.append(("settings", (), fingerprint(config)))
 
     def flush(self) -> None:
         """Save the pending changes, then send their rules to the switches, then log them."""
@@ -57,7 +66,7 @@ class Leader:
             if output.notes or output.changes.decisions:
                 sleep(0)  # Ryu's threads put the messages on the wire first.
                 self._log(output)
-            if not self._fabric.installer.has_work:
+            if not self._fabric.has_work:
                 return
 
     def step(self) -> None:
@@ -67,7 +76,7 @@ class Leader:
         self.flush()
         self.scoreboard.step()
         if self._maintenance.is_due(self._engine.now, MAINTENANCE_SECONDS):
-            self._store.save(self._new_era(), [], [])
+            self._unsaved += self._new_era()
             self._store.maintain()
 
     def _new_era(self) -> list[Change]:
@@ -84,13 +93,15 @@ class Leader:
 
     def _follow_wiring(self) -> None:
         """Have links described anew if any link, or any switch's meters, may have come or gone."""
-        wiring = self._state.ledger.network.rewirings, self._fabric.installer.rebasings
+        wiring = self._state.ledger.network.rewirings, self._fabric.rebasings
         if wiring != self._wiring:
             self._wiring = wiring
             self.derived.forget_all(LINKS_FROM, WIRING)
 
-    def _save(self, output: Output, more: Iterable[Change] = ()) -> None:
-        changes = [*self._state.changes(output), *more]
+    def _save(self, output: Output) -> None:
+        changes, self._unsaved = [*self._state.changes(output), *self._unsaved], []
+        for entry in self._fabric.take_removed():
+            changes.append(("removed", key_of("removed", entry), entry))
         tails = chain(
             output.changes.links, output.changes.link_records, output.changes.reservations
         )

@@ -50,12 +50,13 @@ class Service:
         path: Path | None,
         steady: Callable[[], float],
         time_of_day: Callable[[], float] | None = None,
+        shares_manager: bool = False,
     ) -> None:
         self.turn = Semaphore()
         self.clock = Clock(steady, time_of_day or steady)
         self.roles = Roles()
         self.address = _address_of(config)
-        self._config, self._path = config, path
+        self._config, self._path, self._shares_manager = config, path, shares_manager
         threads = patcher.original("threading")  # Ryu's managers make the usual ones green.
         self._connection = Connection(config.state, self.address, sleep, threads)
         self.store = Store(self._connection, config.limits.history)
@@ -158,7 +159,7 @@ class Service:
         self.derived.clear()
         self.store.history = self._config.limits.history
         if isinstance(self._part, Leader):
-            self.engine.configure(self._config)
+            self._part.configure(self._config)
             self.flush()
         waiting = f"; changes to {', '.join(needs_restart)} need a restart" if needs_restart else ""
         log.info("reloaded %s%s", self._path, waiting)
@@ -179,7 +180,8 @@ class Service:
         state = standby.replica.state
         if state is not self._shown:
             self._shown, self.engine = state, state.engine
-            self.fabric, self.scoreboard = Fabric(state.engine), Scoreboard(state.engine)
+            self.fabric = Fabric(state.engine, self._shares_manager)
+            self.scoreboard = Scoreboard(state.engine)
             self.verdicts: Counter[str] = Counter()
             self.derived = Derived()
         elif news.rows:

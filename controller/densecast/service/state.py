@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from densecast import __version__
 from densecast.config import Config
 from densecast.engine import records as engine_records
 from densecast.engine.engine import Engine
@@ -14,6 +15,7 @@ from densecast.engine.output import Output
 from densecast.ledger import records as ledger_records
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
+from densecast.openflow.sync.foreign import Removed
 from densecast.service.clock import Clock, Era
 from densecast.store.codec import Change, decode, decode_records, stored_key
 from densecast.store.database import Rows
@@ -29,6 +31,8 @@ class Secrets(NamedTuple):
 KINDS: dict[str, type] = {
     "secrets": Secrets,
     "eras": list[Era],
+    "settings": str,
+    "removed": Removed,
     **ledger_records.KINDS,
     **engine_records.KINDS,
 }
@@ -36,6 +40,8 @@ KINDS: dict[str, type] = {
 
 def key_of(kind: str, value: object) -> object:
     """Return the key under which a record is saved."""
+    if isinstance(value, Removed):
+        return value.switch, value.key
     if kind in ledger_records.KINDS:
         return ledger_records.key_of(kind, value)
     return engine_records.key_of(kind, value) if kind in engine_records.KINDS else ()
@@ -46,11 +52,17 @@ def key_of_row(kind: str, text: str) -> str:
     return stored_key(kind, key_of(kind, decode(KINDS[kind], text)))
 
 
+def fingerprint(config: Config) -> str:
+    """Digest the settings that decide what is served, which controllers on one state share."""
+    shared = [value for key, value in config if key not in ("openflow", "http", "state")]
+    return hashlib.sha256(repr([__version__, shared]).encode()).hexdigest()
+
+
 class State:
     """Builds `engine` as it was last saved, or a new one if there are no records.
 
     Records that cannot be used raise ValueError or LookupError. `number` tells this state from
-    others, and gives away no secret.
+    others, and gives away no secret. `settings` is the fingerprint of `config`.
     """
 
     def __init__(self, config: Config, rows: Rows, clock: Clock) -> None:
@@ -64,6 +76,8 @@ class State:
         self.number = int.from_bytes(hashlib.sha256(probe_key).digest()[:4], "big")
         rules = Rules.of(config, default_seed=self._secrets.seed)
         self.ledger = ledger_records.restore(records, rules) if rows else Ledger(rules)
+        self.settings = fingerprint(config)
+        self.settings_are_new = records["settings"] != [self.settings]
         clock.eras = next(iter(records["eras"]), [])
         clock.carry_on_from(self.ledger.now)
         self.engine = Engine(config, self.ledger, probe_key, clock.now())
@@ -72,6 +86,7 @@ class State:
     def foundations(self) -> Iterator[Change]:
         """List the records that every state has, even before its first event."""
         yield "secrets", (), self._secrets
+        yield "settings", (), self.settings
         yield "ledger", (), ledger_records.record(self.ledger, "ledger", ())
 
     def changes(self, output: Output) -> Iterator[Change]:

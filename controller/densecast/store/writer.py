@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from densecast.store.database import Database, Rows, Statement
@@ -78,6 +79,10 @@ class Writer:
         )
         self._database.commit([statement for statement in statements if statement.rows])
         self._next, self._segment_start = end, start
+
+    def delete(self, keys: Iterable[str]) -> None:
+        """Delete records that have no bearing on the recording."""
+        self._database.commit([Statement(_DELETE, [(key,) for key in keys])])
 
     def trim(self, history: int) -> bool:
         """Drop the segments past the limit and a slice of their rows. True if more may remain."""

@@ -1,0 +1,129 @@
+"""The controller as a process: its signals, its listeners, and its neighbours in a manager."""
+
+import resource
+import signal
+import socket
+import struct
+import sys
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+import pytest
+
+from benchmarks.emulated import free_port
+from densecast.formats.topologies import load_topology
+from densecast.lab.controller import RUN, Controller
+from densecast.lab.processes import wait_until
+from tests.emulator.network import Network
+from tests.emulator.wires import Wires
+
+MANAGER = Path(sys.executable).with_name("osken-manager")
+ENDLESS_HELLO = struct.pack("!BBHIHH4x", 4, 0, 16, 0, 9, 0)
+NEIGHBOUR = """
+import gc, signal
+from os_ken.base.app_manager import OSKenApp
+from os_ken.controller import handler, ofp_event
+
+class Neighbour(OSKenApp):
+    @handler.set_ev_cls(ofp_event.EventOFPPortStatsReply, handler.MAIN_DISPATCHER)
+    def on_counters(self, event):
+        untouched = gc.get_threshold()[0] < 20_000 and not gc.get_freeze_count()
+        untouched &= signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+        print("the neighbour heard counters; untouched:", untouched, flush=True)
+"""
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Starts a controller on free ports of loopback. Returns it, and its OpenFlow address."""
+    with ExitStack() as stack:
+
+        def launch(command=RUN, wait=True):
+            port = free_port()
+            settings = {"openflow": {"listen": f"127.0.0.1:{port}"}}
+            settings["http"] = {"listen": f"127.0.0.1:{free_port()}"}
+            controller = Controller(tmp_path, settings, command=command, wait=wait)
+            return stack.enter_context(controller), ("127.0.0.1", port)
+
+        yield launch
+
+
+def serve_a_switch(controller, address, until=lambda: True):
+    with closing(Wires(Network(load_topology("linear:1")), address[1])) as wires:
+        wires.until(lambda: controller.summary().get("switches") == 1 and until(), 30)
+
+
+def hung_up(peer):
+    with suppress(ConnectionError):
+        while peer.recv(4096):
+            pass
+    return True
+
+
+def is_catching(pid, number):
+    status = dict(
+        line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines()
+    )
+    return int(status["SigCgt"], 16) >> (number - 1) & 1
+
+
+def test_it_outlasts_an_early_sighup_bad_peers_and_a_want_of_descriptors(launch):
+    controller, address = launch(("prlimit", "--nofile=128:128", *RUN), wait=False)
+    pid = controller.process.pid
+    wait_until(lambda: is_catching(pid, signal.SIGHUP), "SIGHUP to be caught")
+    assert "OpenFlow on" not in controller.log.read_text()
+    controller.process.send_signal(signal.SIGHUP)
+    controller.wait_for_start()
+    with ExitStack() as peers:
+
+        def connect():
+            return peers.enter_context(socket.create_connection(address, timeout=30))
+
+        for _ in range(20):
+            (peer := connect()).sendall(ENDLESS_HELLO)
+            assert hung_up(peer)
+        silent = [connect() for _ in range(60)]
+        serve_a_switch(controller, address)
+        assert hung_up(silent[0])
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, (4, 128))
+        connect()
+        wait_until(lambda: "Too many open files" in controller.log.read_text(), "the shortage")
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, (128, 128))
+    serve_a_switch(controller, address)
+    controller.process.terminate()
+    log = controller.log.read_text()
+    assert (controller.process.wait(10), "Traceback" in log) == (0, False)
+    assert log.count("with an item of no length") == 5
+
+
+def test_a_listener_that_dies_ends_it_with_an_error(launch, tmp_path):
+    saboteur = """
+import signal, gc, socket
+from densecast.cli.main import main
+
+def shut(*_):
+    for each in gc.get_objects():
+        if isinstance(each, socket.SocketType) and each.fileno() >= 0:
+            if each.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
+                each.shutdown(socket.SHUT_RDWR)
+
+signal.signal(signal.SIGUSR1, shut)
+main()
+"""
+    controller, _ = launch((sys.executable, "-c", saboteur, "run"))
+    controller.process.send_signal(signal.SIGUSR1)
+    assert controller.process.wait(10) == 1
+    assert "CRITICAL can no longer listen for switches" in controller.log.read_text()
+
+
+def test_beside_another_app_it_screens_peers_and_leaves_the_process_alone(launch, tmp_path):
+    (tmp_path / "neighbour.py").write_text(NEIGHBOUR)
+    controller, address = launch((MANAGER, "densecast.app", tmp_path / "neighbour.py"))
+    with socket.create_connection(address, timeout=30) as peer:
+        peer.sendall(ENDLESS_HELLO)
+        assert hung_up(peer)
+    serve_a_switch(controller, address, lambda: "untouched" in controller.log.read_text())
+    assert "untouched: True" in controller.log.read_text()
+    controller.process.send_signal(signal.SIGINT)
+    assert controller.process.wait(10) == 0
+    assert "Traceback" not in controller.log.read_text()

@@ -1,0 +1,109 @@
+"""`densecast move-state`, and what a wrong location is told."""
+
+import sys
+
+import pytest
+
+from densecast.cli.state import move_state
+from densecast.config import Config
+from densecast.inputs.errors import InputError
+from densecast.inputs.locations import hide_password
+from densecast.service.service import Service
+from densecast.simulation import replay
+from densecast.store import schema
+from densecast.store.backends import opened
+from tests.postgres import name_in
+from tests.rig import ports
+from tests.store.test_store import FIGURE_2
+from tests.store.test_upgrade import each_release, load
+
+
+def contents(place):
+    with opened(place) as database:
+        return {
+            table: sorted(database.query(f"SELECT {columns} FROM {table}"))
+            for table, columns in schema.COLUMNS.items()
+        }
+
+
+def test_a_state_moves_to_postgresql_and_back_and_goes_on(make_rig, database_url, capsys):
+    rig = make_rig("linear:4", [1, 2, 3, 4], **FIGURE_2)
+    a, b, c, d = rig.hosts
+    rig.send(d)
+    rig.join(a)
+    file, second = str(rig.service.store.path), str(rig.path.with_name("second.db"))
+    for old, new, host in ((file, database_url, b), (database_url, second, c)):
+        with pytest.raises(InputError, match="in use by another controller"):
+            move_state(old, new)
+        rig.crash()
+        before = contents(old)
+        move_state(old, new)
+        assert contents(new) == contents(old) == before
+        rig.configure(state=new)
+        rig.start()
+        rig.join(host)
+    assert rig.reached(d) == ports(b, c)  # By the dead revenue that was left in PostgreSQL.
+    assert replay.verify(second)[:2] == (len(contents(second)["decisions"]), 0)
+    assert "sw0rdfish" not in capsys.readouterr().out
+
+
+@each_release
+def test_an_earlier_releases_file_moves_with_its_recording(tmp_path, database_url, release):
+    path = load(tmp_path / "old.db", release.folder / "state.sql")
+    rows = replay.recorded_rows(path)
+    move_state(str(path), database_url)
+    assert replay.recorded_rows(database_url) == rows
+    with pytest.raises(InputError, match="already holds a state"):
+        move_state(str(path), database_url)
+
+
+def refusal(url):
+    with pytest.raises((InputError, ValueError)) as raised:
+        Service(Config(state=url), None, float)
+    error = raised.value
+    return str(error) if isinstance(error, InputError) else error.errors()[0]["msg"]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "cure"),
+    [
+        (lambda url: url.replace("sw0rdfish", "sw0rdfish2"), "password authentication failed"),
+        (lambda url: url.replace("/state", "/no"), "does not exist); check the URL"),
+        (lambda url: url + "/nowhere", "that the server is running"),
+        (lambda url: url + "&sslmod=x", "invalid URI query parameter); write postgresql://"),
+        (lambda url: url + "&password=a&sw0rdfish", "write postgresql://"),
+        (lambda url: url.replace("@", "@[::1"), "is not a valid URL"),
+        (lambda url: url.replace(":sw", ":a@sw"), "write @ as %40"),
+        (lambda url: url.replace(":sw", ":a/sw"), "/ as %2F"),
+        (lambda url: url.replace(":sw", ":%sw"), "% as %25"),
+        (lambda url: url.replace("postgresql", "mysql"), "write postgresql://"),
+        (lambda url: url.replace("://", ":/"), "write postgresql://"),
+        (lambda url: "host=db password=sw0rdfish", "write postgresql://"),
+    ],
+)
+def test_a_wrong_url_is_told_its_cure_and_not_its_password(server, wrong, cure):
+    message = refusal(wrong(server.url))
+    assert cure in message
+    assert "sw0rdfish" not in message
+
+
+def test_without_psycopg_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    monkeypatch.delitem(sys.modules, "densecast.store.postgres", raising=False)
+    assert "pip install 'densecast[postgres]'" in refusal("postgresql:///tv")
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("CREATE SCHEMA densecast CREATE TABLE events (id int)", "another program's tables"),
+        ("ALTER DATABASE {} OWNER TO admin", "cannot be written: permission denied"),
+        ("ALTER DATABASE {} SET default_transaction_read_only = on", "cannot be written"),
+    ],
+)
+def test_a_database_that_cannot_be_used_is_refused(server, statement, cause):
+    name = name_in(database_url := server.new_database())
+    server.sql(statement.format(name), name)
+    message = refusal(database_url)
+    assert message.startswith(hide_password(database_url))
+    assert cause in message

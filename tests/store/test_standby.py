@@ -1,0 +1,199 @@
+"""Two controllers on one PostgreSQL database, and on the same emulated switches."""
+
+import logging
+import random
+from contextlib import suppress
+
+import pytest
+
+from densecast.engine import records as engine_records
+from densecast.lab.processes import wait_until
+from densecast.ledger import records as ledger_records
+from densecast.service.state import KINDS, key_of
+from densecast.simulation import replay
+from densecast.store import connection, postgres
+from densecast.store.backends import opened
+from densecast.store.codec import decode, encode_rows
+from densecast.store.database import DatabaseError
+from densecast.store.schema import present_rows
+from tests.emulator.channel import MASTER, SLAVE
+from tests.rig import GROUP, ports
+
+OTHER = {"http": {"listen": "127.0.0.1:8081"}}
+
+
+@pytest.fixture
+def rig(make_rig, database_url, monkeypatch):
+    """A leader with one viewer, and a standby. The lease outlasts any pause of a busy machine."""
+    monkeypatch.setattr(connection, "LEASE_SECONDS", 60)
+    rig = make_rig("ring:4", [1, 2, 3, 4], state=database_url, admission={"policy": "greedy"})
+    rig.send(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    rig.start_another(**OTHER)
+    yield rig
+    for process in rig.others:
+        process.service.close()
+
+
+def finish_calls(process):
+    """Wait for the calls to the database that a controller has begun, which take real time."""
+    with suppress(DatabaseError):
+        process.service.store.connection.call(id)
+
+
+def until(rig, condition):
+    """Let time pass until a condition holds."""
+
+    def holds():
+        for process in (rig.process, *rig.others):
+            finish_calls(process)
+        return rig.wait(0.1) or condition()
+
+    wait_until(holds, "the controllers", 10)
+
+
+def kill_the_leader(rig):
+    rig.crash()
+    for switch, datapath in rig.datapaths.items():
+        rig.switches[switch].channels.remove(datapath.channel)
+    rig.process = rig.others.pop()
+
+
+def take_over(rig):
+    until(rig, lambda: rig.service.role == "leader" and len(rig.service.fabric.sessions) == 4)
+    rig.wait(0.5)
+
+
+def roles(process):
+    return {datapath.channel.role for datapath in process.datapaths.values()}
+
+
+def verdicts(rig):
+    return [decision.verdict for _, decision in rig.service.decisions(0, None, 1000)]
+
+
+def test_a_standby_is_a_slave_and_shows_the_leaders_state(rig):
+    (standby,) = rig.others
+    rig.join(rig.hosts[2])
+    until(rig, lambda: standby.service.engine.view.ledger.census()["admitted"] == 2)
+    assert (roles(rig.process), roles(standby)) == ({MASTER}, {SLAVE})
+    assert (rig.service.role, standby.service.role) == ("leader", "standby")
+    assert standby.service.leader == rig.service.leader == "http://127.0.0.1:8080"
+    assert rig.refusals() == []
+
+
+def test_a_takeover_changes_no_table_and_judges_nobody_again(rig, database_url):
+    source, first, second, _ = rig.hosts
+    rig.join(second)
+    sent = rig.changes_sent()
+    kill_the_leader(rig)
+    take_over(rig)
+    rig.wait(3)
+    assert (rig.changes_sent(), rig.reached(source)) == (sent, ports(first, second))
+    rig.leave(first)
+    assert verdicts(rig) == ["admitted", "admitted", "left"]
+    assert rig.ledger.totals(rig.now).revenue == 2
+    assert replay.verify(database_url)[:2] == (3, 0)
+
+
+def test_a_join_that_no_leader_heard_is_served_without_a_query(rig):
+    source, first, second, third = rig.hosts
+    rig.silence(second, third)
+    for send in (rig.join, rig.leave):  # These the old leader has dealt with.
+        send(third)
+    rig.leave(first)
+    rig.join(first)
+    before = verdicts(rig)
+    kill_the_leader(rig)
+    rig.join(second)
+    take_over(rig)
+    assert rig.reached(source) == ports(first, second)
+    assert verdicts(rig) == [*before, "admitted"]
+
+
+def test_a_leader_that_wakes_after_its_lease_changes_nothing_and_stands_by(rig, database_url):
+    source, first, second, third = rig.hosts
+    sleeper = rig.process
+    sleeper.service.store.connection.renew(lease=0.05)
+    rig.process = rig.others.pop()
+    rig.network.carry(second.port, second.join(GROUP))
+    rig.network.carry(third.port, third.join(GROUP))
+    take_over(rig)
+    rig.leave(third)
+    rig.wait(3)
+    sent, logged = rig.changes_sent(), verdicts(rig)
+    rig.others.append(sleeper)
+    until(rig, lambda: sleeper.service.leader == "http://127.0.0.1:8081")
+    assert (sleeper.service.role, roles(sleeper)) == ("standby", {SLAVE})
+    assert (rig.changes_sent(), verdicts(rig)) == (sent, logged)
+    assert rig.reached(source) == ports(first, second)
+    assert replay.verify(database_url).different == 0
+
+
+def test_one_takes_up_work_again_when_the_database_returns(rig, server, database_url, caplog):
+    caplog.set_level(logging.INFO)
+    source, first, second, _ = rig.hosts
+    services = [rig.service, rig.others[0].service]
+    server.stop()
+    try:
+        until(rig, lambda: all(service.failure for service in services))
+        rig.join(second)
+        rig.wait(20)
+        assert [service.role for service in services] == ["standby", "standby"]
+        assert rig.reached(source) == ports(first)
+    finally:
+        server.start()
+    until(rig, lambda: rig.reached(source) == ports(first, second))
+    until(rig, lambda: not any(service.failure for service in services))
+    assert sorted(service.role for service in services) == ["leader", "standby"]
+    assert verdicts(rig) == ["admitted", "admitted"]
+    assert replay.verify(database_url)[:2] == (2, 0)
+    assert "sw0rdfish" not in caplog.text
+
+
+def differences(process, url):
+    """The stored records that a controller's own engine and ledger would write otherwise."""
+    engine, changes = process.service.engine, []
+    with opened(url) as database:
+        stored = present_rows(database)
+    for kind, text in stored.values():
+        key = key_of(kind, decode(KINDS[kind], text))
+        if kind in ledger_records.KINDS:
+            changes.append((kind, key, ledger_records.record(engine.view.ledger, kind, key)))
+        elif kind in engine_records.KINDS and kind != "switch":  # Restoring resets some fields.
+            changes.append((kind, key, engine.record(kind, key)))
+    assert len(changes) > 10
+    return [key for key, row in encode_rows(changes).items() if row != stored[key]]
+
+
+@pytest.mark.parametrize("changes_kept", [200_000, 1])
+def test_a_standby_follows_a_history_to_the_same_records(
+    rig, database_url, monkeypatch, changes_kept
+):
+    monkeypatch.setattr(postgres, "CHANGES_KEPT", changes_kept)
+    chance, standby = random.Random(changes_kept), rig.others.pop()
+    for _ in range(12):
+        for _ in range(6):
+            host, group = chance.choice(rig.hosts), f"239.1.0.{chance.randint(1, 3)}"
+            chance.choice([rig.join, rig.join, rig.leave, rig.send])(host, group)
+        if chance.random() < 0.3:
+            rig.network.set_up(rig.cable(1, 2), chance.random() < 0.5)
+        rig.wait(chance.choice([0.2, 2.2]))
+        for _ in range(3):
+            standby.loop.step()
+            finish_calls(standby)
+        assert differences(standby, database_url) == []
+        assert standby.service.engine.view.ledger.census() == rig.ledger.census()
+    rig.others.append(standby)
+
+
+def test_a_standby_follows_joins_and_leaves_without_building_its_state_anew(rig, database_url):
+    (standby,) = rig.others
+    until(rig, lambda: standby.service.leader)
+    engine = standby.service.engine
+    rig.send(rig.hosts[3], "239.1.0.2")
+    rig.join(rig.hosts[2])
+    rig.leave(rig.hosts[1])
+    rig.wait(3)
+    until(rig, lambda: not differences(standby, database_url))
+    assert standby.service.engine is engine
