@@ -11,7 +11,7 @@ from densecast.formats.workload import Workload
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
 from densecast.simulation import simulator
-from densecast.simulation.experiment import Experiment
+from densecast.simulation.experiment import Experiment, Terms
 from densecast.simulation.simulator import simulate
 
 MBIT = 10**6
@@ -47,6 +47,26 @@ def test_the_worst_path_is_the_one_after_a_repair():
 def test_an_outage_lasts_until_the_stream_is_back(name, failures, seconds):
     result = simulate(watching(name, *failures, repair_time=30), GREEDY)
     assert result["outage_seconds"] == pytest.approx(seconds, abs=0.21)  # A poll each.
+
+
+def test_protection_shortens_an_outage_and_books_room_that_a_rival_then_lacks():
+    experiment = watching("ring:3", Failure(90, 1, 2), capacity_bps=MBIT, repair_time=5)
+    experiment.rows += [Row(1, 3, "239.1.0.2", 1, duration=50)]
+    bare, protected = (
+        simulate(replace(experiment, terms=Terms(protect=on)), GREEDY) for on in (False, True)
+    )
+    assert (bare["revenue"], bare["viewers_protected"], bare["outage_seconds"]) == (2, 0, 5)
+    assert (protected["revenue"], protected["viewers_protected"]) == (1, 1)
+    assert protected["outage_seconds"] == pytest.approx(0.05)
+    # Two of six one-way links are booked in full, until the failure leaves no way round.
+    assert protected["mean_bypass_share"] == pytest.approx(0.9 * 2 / 6)
+
+
+def test_a_link_with_no_way_round_is_not_protected():
+    experiment = watching("linear:2", Failure(10, 1, 2), terms=Terms(protect=True))
+    result = simulate(experiment, GREEDY)
+    assert (result["viewers_protected"], result["outage_seconds"]) == (0, 90)
+    assert result["mean_utilisation"] == pytest.approx(0.1 * 0.1 / 2)
 
 
 def test_the_worst_off_site_counts_time_and_not_revenue():

@@ -86,6 +86,7 @@ _WORST = (
     Column("site", "worst_site", str),
 )
 _OUTAGE = (
+    Column("booked for bypasses", "mean_bypass_share", lambda part: f"{part:.1%}" if part else ""),
     Column("viewers hit", "viewers_hit", ",.0f"),
     Column("protected", "viewers_protected", ",.0f"),
     Column("outage (viewer-s)", "outage_seconds", ",.2f"),
@@ -122,7 +123,7 @@ def tables(report: Result) -> Iterator[Table]:
         yield _table("Service", results, settings, _SERVICE)
         if "worst_site_share" in results[0]:
             yield _table("Worst cases", results, settings, _WORST)
-        if report.get("failures"):
+        if report.get("failures") or any(each.get("mean_bypass_share") for each in results):
             yield _table("Link failures", results, settings, _OUTAGE)
     if in_force := report.get("in_force"):
         rows = [{"policy": name, **values} for name, values in in_force.items()]

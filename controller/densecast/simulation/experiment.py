@@ -59,18 +59,10 @@ class Experiment:
         return any(getattr(each, term) for each in (self.terms, *self.channels))
 
     def link_events(self) -> Iterator[LinkSet]:
-        """Bring up each direction of each cable. `links` overrides what the topology says.
-
-        As in a controller, a cost or a delay given for one end of a cable holds both ways.
-        """
+        """Bring up each direction of each cable. `links` overrides what the topology says."""
         topology = self.topology
         entries = {Port(entry.switch, entry.port): entry for entry in self.links.ports}
-
-        def stated(key: str, *ends: Port) -> Any:
-            found = (entries.get(self.named_in_links(end)) for end in ends)
-            values = (getattr(entry, key) for entry in found if entry)
-            return next((value for value in values if value is not None), None)
-
+        names = {switch: topology.label(switch) for switch in topology.switches}
         for tail, head, capacity_bps in topology.links():
             event = LinkSet(
                 0.0,
@@ -80,17 +72,15 @@ class Experiment:
                 stream_share=self.links.stream_share,
                 cost=topology.costs.get(tail, self.links.cost),
                 delay=topology.delays.get(tail, 0.0),
-                names=(topology.label(tail.switch), topology.label(head.switch)),
+                names=(names[tail.switch], names[head.switch]),
             )
-            overrides = {
-                "capacity_bps": stated("capacity", tail),
-                "stream_share": stated("stream_share", tail),
-                "cost": stated("cost", tail, head),
-                "delay": stated("delay", tail, head),
-            }
-            yield event._replace(
-                **{k: value for k, value in overrides.items() if value is not None}
-            )
+            # As in a controller, a cost or a delay given for one end of a cable holds both ways.
+            if far := entries.get(self.named_in_links(head)):
+                event = _overridden(event, cost=far.cost, delay=far.delay)
+            if own := entries.get(self.named_in_links(tail)):
+                event = _overridden(event, cost=own.cost, delay=own.delay)
+                event = _overridden(event, capacity_bps=own.capacity, stream_share=own.stream_share)
+            yield event
 
     def named_in_links(self, port: Port) -> Port:
         """A port as a configuration names it, with its switch's datapath id."""
@@ -133,3 +123,7 @@ class Experiment:
 def end_after(rows: Iterable[Row]) -> float:
     """The time at which a scenario with these rows and no duration ends."""
     return TAIL_SECONDS + max(row.time + (row.duration or 0) for row in rows)
+
+
+def _overridden(event: LinkSet, **values: Any) -> LinkSet:
+    return event._replace(**{key: value for key, value in values.items() if value is not None})

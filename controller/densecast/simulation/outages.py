@@ -7,6 +7,7 @@ repaired the tree or the link is back, and then for as long as the ledger has no
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,13 +78,15 @@ class Outages:
             for request in channel.requests.values():
                 path = channel.cables_to(request.node) if request.status == "admitted" else []
                 if failed := {link.tail for link in path} & tails:
-                    protected = False
+                    protected = all(self._is_bypassed(id, tail, tails) for tail in failed)
                     self._hit += 1
                     self._protected += protected
-                    wait = (
-                        min(FAILOVER_SECONDS, self._repair_time) if protected else self._repair_time
-                    )
+                    wait = min(self._repair_time, FAILOVER_SECONDS if protected else math.inf)
                     self._darken((id, request.receiver), _Darkness(now, now + wait, failed))
+
+    def _is_bypassed(self, channel: events.ChannelId, tail: Port, failing: set[Port]) -> bool:
+        bypass = self._ledger.bypass(tail)
+        return bypass is not None and channel in bypass.channels and failing.isdisjoint(bypass.path)
 
     def _darken(self, key: tuple[events.ChannelId, events.Receiver], darkness: _Darkness) -> None:
         """Begin an outage. If the viewer is still dark from the last one, the two run together."""

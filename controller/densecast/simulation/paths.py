@@ -16,30 +16,20 @@ class Path(NamedTuple):
     stretch: float | None
 
 
-def path_of(request: Request, ledger: Ledger) -> Path | None:
-    """The path by which a request is served now, or None if it is not served."""
-    channel = ledger.channels[request.channel]
-    if request.status != "admitted":
-        return None
-    cables = channel.cables_to(request.node)
-    # The network keeps these distances, so they are found once for each source.
-    fewest = ledger.network.hops_from(channel.switch).get(request.switch)
-    stretch = len(cables) / fewest if fewest else None
-    return Path(len(cables), sum([link.delay for link in cables]), stretch)
-
-
-class WorstPaths:
+class Paths:
     """The most hops, delay and stretch that any viewer has had. Moves and repairs count."""
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._rewirings = ledger.network.rewirings
+        self._measured: dict[Request, Path] = {}
         self._hops: int | None = None
         self._delay = self._stretch = 0.0
 
     def observe(self, changes: Changes) -> None:
         """Measure the viewers whose paths an event can have changed."""
         channels, network = self._ledger.channels, self._ledger.network
+        self._measured.clear()
         reshaped = set()
         if self._rewirings != network.rewirings:  # The fewest possible hops may have changed.
             self._rewirings, reshaped = network.rewirings, set(channels)
@@ -57,15 +47,27 @@ class WorstPaths:
                 if viewer := next((each for each in requests if each.status == "admitted"), None):
                     self._measure(viewer)
 
-    def measures(self) -> dict[str, Any]:
+    def of(self, request: Request) -> Path | None:
+        """The path of a request after the last event, or None if it is not served."""
+        return self._measured.get(request) or self._measure(request)
+
+    def worst(self) -> dict[str, Any]:
         return {
             "worst_hops": self._hops,
             "worst_delay_ms": None if self._hops is None else round(1000 * self._delay, 9),
             "worst_stretch": self._stretch or None,
         }
 
-    def _measure(self, request: Request) -> None:
-        if path := path_of(request, self._ledger):
-            self._hops = max(self._hops or 0, path.hops)
-            self._delay = max(self._delay, path.delay)
-            self._stretch = max(self._stretch, path.stretch or 0.0)
+    def _measure(self, request: Request) -> Path | None:
+        if request.status != "admitted":
+            return None
+        channel = self._ledger.channels[request.channel]
+        cables = channel.cables_to(request.node)
+        # The network keeps these distances, so they are found once for each source.
+        fewest = self._ledger.network.hops_from(channel.switch).get(request.switch)
+        delay, stretch = sum([link.delay for link in cables]), fewest and len(cables) / fewest
+        self._measured[request] = path = Path(len(cables), delay, stretch or None)
+        self._hops = max(self._hops or 0, path.hops)
+        self._delay = max(self._delay, delay)
+        self._stretch = max(self._stretch, stretch or 0.0)
+        return path

@@ -9,7 +9,7 @@ from typing import Any
 from densecast.ledger.events import Decision
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.simulation.outcomes import OutcomeLog
-from densecast.simulation.paths import WorstPaths, path_of
+from densecast.simulation.paths import Paths
 from densecast.simulation.sites import Sites
 from densecast.simulation.trees import BusiestTrees
 from densecast.simulation.usage import Usage
@@ -31,6 +31,7 @@ SERVICE_MEASURES = (
     "worst_delay_ms",
     "worst_stretch",
     "worst_site_share",
+    "mean_bypass_share",
 )
 """Keys of a result. A mean of nothing is None, and so is the worst of nothing."""
 
@@ -71,7 +72,7 @@ class Recorder:
         self.usage = Usage(ledger)
         self._ledger = ledger
         self._log = log
-        self._worst_paths = WorstPaths(ledger)
+        self._paths = Paths(ledger)
         self._sites = Sites(ledger)
         self._samples: list[dict[str, float]] = []
         self._step = 0.5
@@ -82,7 +83,7 @@ class Recorder:
         self._first_error: str | None = None
 
     def observe(self, changes: Changes) -> None:
-        for part in (self.usage, self._worst_paths, self._sites):
+        for part in (self.usage, self._paths, self._sites):
             part.observe(changes)
         for decision in changes.decisions:
             if decision.verdict == "admitted" and decision.cause != "repair":
@@ -125,9 +126,10 @@ class Recorder:
             "mean_stretch": self._stretch.value,
             "mean_tree_cost": self.usage.tree_cost(now),
             "mean_utilisation": sum(shares) / len(shares) if shares else None,
+            "mean_bypass_share": self.usage.bypass_share(now),
             "peak_utilisation": max((k.peak_bps / k.capacity_bps for k in links), default=0.0),
             **{key: self._counts[key] for key in ("moves", "preempted", "shed")},
-            **self._worst_paths.measures(),
+            **self._paths.worst(),
             **self._sites.measures(now),
             "timeline": self._samples,
             **self._busiest.described(),
@@ -139,7 +141,7 @@ class Recorder:
         request = channel.requests.get(decision.receiver) if channel and decision.receiver else None
         if channel is None or request is None or request.served_before:
             return
-        waited, path = decision.time - request.arrived, path_of(request, self._ledger)
+        waited, path = decision.time - request.arrived, self._paths.of(request)
         self._waiting_time.add(waited)
         if path:
             self._hops.add(path.hops)

@@ -75,7 +75,7 @@ def _request_events(experiment: Experiment) -> Iterator[events.Event]:
 
 
 def _failure_events(experiment: Experiment) -> Iterator[events.Event]:
-    links = {link.tail: link for link in experiment.link_events()}
+    links = {link.tail: link for link in experiment.link_events()} if experiment.failures else {}
     for change in link_changes(experiment.failures, experiment.topology):
         if change.up:
             yield from (links[tail]._replace(time=change.time) for tail in change.tails)
