@@ -98,6 +98,12 @@ class Engine:
         self._topology.disconnect(switch)
         self._follow_topology()
 
+    def switch_fails_over(self, switch: int, able: bool) -> None:
+        """Take whether a switch has fast-failover groups, and so can turn to a bypass by itself."""
+        self._topology.wiring.fails_over[switch] = able
+        self._topology.ports.news.switches.add(switch)
+        self._follow_topology()
+
     def switch_restored(self, switch: int) -> None:
         """Query a switch's hosts, since their reports may have been lost with its flows."""
         self._membership.resume(port for port in self._topology.edges() if port.switch == switch)

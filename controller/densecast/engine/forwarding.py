@@ -109,6 +109,7 @@ class Forwarding(Part):
 
     def __init__(self, context: Context, topology: Topology, traffic: Traffic) -> None:
         super().__init__(context)
+        self._ledger = context.ledger
         self._ports = topology.ports
         self._bonds = topology.bonds
         self._wiring = topology.wiring
@@ -132,6 +133,8 @@ class Forwarding(Part):
         if not (known and known.channel is channel and known.config is config):
             known = self._trees[number] = _Known(channel, config, TreePorts(channel), {})
         _, _, ports, hops = known
+        if channel.protect and channel.lost and hops:
+            return hops  # Its bypass carries it until its turn to be repaired comes.
         stale = ports.catch_up()
         root, entry = source.port
         hop = hops.get(root)
@@ -147,7 +150,18 @@ class Forwarding(Part):
             plain = id.vlan and [n for n in out if self._untags(Port(switch, n), id.vlan)]
             limit, queue = policer if first else None, config.links.stream_queue
             hops[switch] = Hop(id, in_port, out, first, limit, tuple(plain or ()), queue)
+        if channel.protect:
+            self._add_bypasses(channel, hops)
         return hops
+
+    def bypasses_at(self, switch: int) -> list[Bypass]:
+        """The bypasses that start at a switch, end there or pass through it."""
+        planned = (self._bypass(booked.tail) for booked in self._ledger.bypasses())
+        return [
+            bypass
+            for bypass in planned
+            if bypass and any(end.switch == switch for ends in bypass.path for end in ends)
+        ]
 
     def channels_at(self, switch: int) -> list[int]:
         """The numbers of the channels that start at a switch or pass through it."""
@@ -222,6 +236,21 @@ class Forwarding(Part):
         """The port of another switch that feeds this one, if any."""
         state = self._ports.state(Port(switch, in_port))
         return state.peer if state else None
+
+    def _add_bypasses(self, channel: Channel, hops: dict[int, Hop]) -> None:
+        """Give a protected channel's hops the ways round its links, as they are now booked."""
+        for switch, hop in hops.items():
+            ways = (self._bypass(Port(switch, number), channel.id) for number in hop.outputs)
+            feeder = None if hop.first else self.upstream(switch, hop.in_port)
+            backup = self._bypass(feeder, channel.id) if feeder else None
+            hops[switch] = hop._replace(bypasses=tuple(filter(None, ways)), backup=backup)
+
+    def _bypass(self, tail: Port, channel: ChannelId | None = None) -> Bypass | None:
+        """The way round a link, if it has one, and it has room for the `channel` that is named."""
+        booked = self._ledger.bypass(tail)
+        if not (booked and booked.path) or (channel and channel not in booked.channels):
+            return None
+        return Bypass(tail, tuple([(port, self._network.links[port].head) for port in booked.path]))
 
     def _untags(self, port: Port, vlan: int) -> bool:
         """Whether a port takes a VLAN's tag off. A link never does, even if it is listed."""

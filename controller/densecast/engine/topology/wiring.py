@@ -18,11 +18,13 @@ class Wiring(Part):
     """Each method takes the switches whose ports have changed, and looks at no others.
 
     `failed` has the cables that have stopped working, until one of their ports is in a link again.
+    `fails_over` has what is known of each switch's fast-failover groups.
     """
 
     def __init__(self, context: Context, ports: Cabling, bridges: Bridges, delays: Delays) -> None:
         super().__init__(context)
         self.failed: dict[tuple[Port, Port], float] = {}
+        self.fails_over: dict[int, bool] = {}
         self._ports = ports
         self._bridges = bridges
         self._delays = delays
@@ -104,6 +106,7 @@ class Wiring(Part):
             stream_share=self._settings.stream_share(tail),
             cost=self._settings.cost(tail, head),
             delay=delay,
+            failover=self.fails_over.get(tail.switch, link.failover if link else True),
             names=(self._settings.name(tail.switch), self._settings.name(head.switch)),
         )
         if not wanted.open:
@@ -127,4 +130,4 @@ class Wiring(Part):
         return ASSUMED_SPEED_BPS
 
 
-_TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay", "names")
+_TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay", "names", "failover")

@@ -25,6 +25,7 @@ class Traffic(Part):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         readings: dict[int, PortReadings] = {}
+        self._bypass = context.ledger.bypass
         self.sources = Sources(context)
         self.policing = Policing(context, self.sources)
         self.protection = Protection(context)
