@@ -52,7 +52,8 @@ class Traffic(Part):
 
     def follow(self, changes: Changes) -> None:
         """Mark the trees that the ledger has changed, and set the limits on their links."""
-        for id in changes.channels:
+        bypasses = filter(None, map(self._bypass, changes.bypasses))
+        for id in changes.channels.union(*[bypass.channels for bypass in bypasses]):
             if source := self.sources.by_channel.get(id):
                 self._output.channels.add(source.number)
             else:
