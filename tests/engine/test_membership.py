@@ -4,7 +4,7 @@ import pytest
 
 from tests import router
 from tests.emulator import frames
-from tests.emulator.hosts import V2, V3, read_query
+from tests.emulator.hosts import TO_EXCLUDE, V2, V3, read_query
 from tests.rig import GROUP, GROUP6, ports
 
 CHANNELS = [{"group": group, "rate": "1Mbit"} for group in ("224.0.0.0/4", "ff00::/8")]
@@ -140,3 +140,34 @@ def test_an_invalid_report_changes_nothing_and_is_counted(site):
     for sender, hops in ((viewer.link_local, 2), (viewer.address6, 1), ("::", 1)):
         rig.put(viewer, frames.ip_frame(viewer.mac, sender, GROUP6, 58, body, hops, alert=True))
     assert (rig.reached(source, GROUP6), rig.dropped["malformed"]) == (set(), 3)
+
+
+def test_a_record_for_no_group_spoils_none_beside_it(site):
+    rig, source, viewer, _ = site(GROUP)
+    rig.put(viewer, bytes(viewer.report((TO_EXCLUDE, "10.1.2.3"), (TO_EXCLUDE, GROUP))))
+    assert rig.reached(source) == ports(viewer)
+
+
+def test_a_linux_router_that_has_no_address_yet_is_not_malformed(site):
+    rig, source, gateway, _ = site("ff05::2")
+    listed = [(TO_EXCLUDE, group) for group in ("ff02::1:ff00:2", "ff02::2", "ff05::2")]
+    for report in (gateway.report(*listed), gateway.join("ff05::2", V2)):
+        body, to = frames.transport(report)[1], frames.unpacked(report[38:54])
+        body = body[:2] + bytes(2) + body[4:]
+        rig.put(gateway, frames.ip_frame(gateway.mac, "::", to, 58, body, 1, alert=True))
+    assert (rig.reached(source, "ff05::2"), rig.dropped["malformed"]) == (set(), 0)
+
+
+def test_igmp_of_an_unknown_type_reaches_every_other_host_once(site):
+    rig, source, *others = site(GROUP)
+    router_advertisement = bytes([0x30, 20]) + bytes(6)  # RFC 4286.
+    frame = frames.ip_frame(source.mac, source.address, "224.0.0.106", 2, router_advertisement, 1)
+    assert rig.copies(source, frame) == dict.fromkeys(ports(*others), 1)
+
+
+def test_a_join_that_must_name_its_source_is_remembered_as_dropped(site):
+    rig, _, viewer, _ = site("232.1.0.1")
+    rig.join(viewer, "232.1.0.1")
+    assert [drop for _, drop in rig.engine.view.recent_drops()] == [
+        ("source_required", viewer.port, viewer.address, "232.1.0.1", 0)
+    ]

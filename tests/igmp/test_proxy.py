@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from collections import Counter
 
 import pytest
 from hypothesis import given
@@ -31,6 +32,30 @@ def wanting(filter):
     proxy.want(GROUP, filter, 0)
     said(proxy, 5)
     return proxy
+
+
+def answers_to_older_queries(seed, groups):
+    """For each of two general queries, the time after it at which each group is reported."""
+    proxy = Proxy(Igmp(), 3, random.Random(seed))
+    for group in groups:
+        proxy.want(group, EVERYTHING, 0)
+    said(proxy, 5)
+    for asked in (100, 200):
+        proxy.hear(Query(ROUTER, 2, max_response=10), asked)
+        times = {}
+        while (now := proxy.due) < asked + 50:
+            times |= {record.group: now - asked for record in proxy.advance(now)}
+        yield times
+
+
+def test_answers_to_an_older_router_are_spread_at_random_within_its_time():
+    groups = [f"239.1.{n // 250}.{n % 250}" for n in range(500)]
+    first, second = answers_to_older_queries(1, groups)
+    assert first.keys() == second.keys() == set(groups)
+    assert max(first.values()) < 10
+    assert max(Counter(int(10 * time) for time in first.values()).values()) < 20
+    assert groups != list(first) != list(second)
+    assert list(answers_to_older_queries(1, groups)) == [first, second]
 
 
 @given(st.lists(filters, max_size=4))

@@ -72,7 +72,8 @@ class Packets(Part):
             elif not is_copy:
                 self._delivery.forward(port, contents.vlan, frames.strip_tag(frame))
         elif (vlan := self._vlan_of(port, contents)) is None:
-            self._notices.drop("wrong_vlan", port, *_named_in(contents), vlan=contents.vlan)
+            sender, group = sender_of(contents)[0], wire.group_of(packet)
+            self._notices.drop("wrong_vlan", port, sender, group, contents.vlan)
         elif packet and is_membership:
             # IGMP and MLD never cross a link, so even on a listening port they come from a host.
             message = wire.parse(packet)
@@ -125,11 +126,3 @@ class Packets(Part):
             self._membership.follow_channel(id)
         if (channel := self._channels.get(id)) and channel.port == port:
             self._delivery.to_ports(port, id.vlan, frame, channel.ports)
-
-
-def _named_in(contents: Contents) -> tuple[str | None, str | None]:
-    """A frame's sender, and the group that it joins or is sent to, as far as it shows them."""
-    packet, (sender, _) = contents.packet, sender_of(contents)
-    if packet and isinstance(report := wire.parse(packet), Report) and report.records:
-        return sender, report.records[0].group
-    return sender, packet.destination if packet and packet.is_multicast else None

@@ -105,13 +105,9 @@ class View:
 
     # Membership
 
-    def members(self, group: str) -> Iterator[tuple[Receiver, int]]:
-        """The receivers that have joined a group, by report or subscription, with their VLANs."""
-        return self._membership.interests.members(group)
-
-    def memberships(self, group: str | None = None) -> Iterator[Interest]:
-        """Every join of one group, or of all, whether or not a source is sending."""
-        return self._membership.interests.listed(group)
+    def memberships(self, group: str | None = None, vlan: int | None = None) -> Iterator[Interest]:
+        """Every join, or those of one group or VLAN, whether or not a source is sending."""
+        return self._membership.interests.listed(group, vlan)
 
     @property
     def unplaced_members(self) -> Mapping[Member, float]:
@@ -170,7 +166,3 @@ class View:
     def dropped_bps(self, port: Port) -> float:
         """The other traffic that a link's meter is dropping."""
         return self._traffic.loads.dropped_bps(port)
-
-    def contended_switches(self) -> set[int]:
-        """The switches at which a link's meter may be dropping other traffic."""
-        return self._traffic.loads.contended_switches()

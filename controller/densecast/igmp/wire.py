@@ -37,6 +37,13 @@ def parse(packet: Packet) -> Message | None:
     return _hello(packet) if is_hello(packet) else None
 
 
+def group_of(packet: Packet | None) -> str | None:
+    """The group that a packet is about: the first that it reports, or the one that it goes to."""
+    if packet and isinstance(report := parse(packet), Report) and report.records:
+        return report.records[0].group
+    return packet.destination if packet and packet.is_multicast else None
+
+
 def query_frame(query: Query, mac: bytes) -> bytes:
     """The untagged frame of a query, in the family of its sender."""
     return (ipv4.query_frame if family(query.sender) == 4 else ipv6.query_frame)(query, mac)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from statistics import median_low
 
@@ -58,13 +59,16 @@ class OtherTraffic:
     ) -> int | None:
         """The link's new figure, or None if the old one is near enough.
 
-        A reading that `is_mean` covers several polls, so it needs no second one to confirm it. It
-        may include streams that have since left the link.
+        A reading that `is_mean` covers several polls, so a large change needs no second one to
+        confirm it. It may include streams that have since left the link.
         """
         before_bps, self._streams_bps = self._streams_bps, streams_bps
         ours_bps = max(before_bps, streams_bps) if is_mean else streams_bps
         beyond_bps, noise = sent_bps - ours_bps, MEAN_NOISE if is_mean else NOISE
-        self._samples += [beyond_bps if beyond_bps > noise * ours_bps else 0.0] * (1 + is_mean)
+        sample_bps = beyond_bps if beyond_bps > noise * ours_bps else 0.0
+        self._samples.append(sample_bps)
+        if is_mean and not math.isclose(sample_bps, link.other_bps, rel_tol=MEAN_NOISE):
+            self._samples.append(sample_bps)
         other_bps = round(sorted(self._samples)[1])
         step_bps = IGNORED_SHARE * link.capacity_bps
         if other_bps <= step_bps:

@@ -145,15 +145,11 @@ class Interests(Part):
             self._link_scope_at[port] -= 1
         return [group for group, _ in old]
 
-    def members(self, group: str) -> Iterator[tuple[Receiver, int]]:
-        """The receivers that have joined a group in any way, each with its VLAN."""
-        return ((interest.receiver, interest.vlan) for interest in self.listed(group))
-
-    def listed(self, address: str | None) -> Iterator[Interest]:
-        """Every join of the group with this address, or of all groups."""
-        groups = dict.fromkeys(chain(self.filters, self.subscriptions, self._configured))
-        for group in groups:
-            if address in (None, group[0]):
+    def listed(self, address: str | None, vlan: int | None) -> Iterator[Interest]:
+        """Every join of the group with this address, in this VLAN. None stands for any."""
+        known = chain(self.filters, self.subscriptions, self._configured)
+        for group in dict.fromkeys(known) if address is None or vlan is None else [(address, vlan)]:
+            if address in (None, group[0]) and vlan in (None, group[1]):
                 for receiver, filter, origin in self._joins(group):
                     yield Interest(receiver, *group, filter=filter, origin=origin)
 

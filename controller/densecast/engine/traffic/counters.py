@@ -88,12 +88,12 @@ class _Reading(NamedTuple):
 class PortReadings:
     """The last few fresh readings of one switch's ports. Rates are worked out when asked for."""
 
-    __slots__ = ("_moved_at", "_read_at", "_readings", "cadence")
+    __slots__ = ("_moved", "_read_at", "_readings", "cadence")
 
     def __init__(self) -> None:
         self.cadence = Cadence()
         self._readings: deque[_Reading] = deque(maxlen=RATES_KEPT + 1)
-        self._moved_at: float | None = None
+        self._moved: _Reading | None = None
         self._read_at = float("-inf")
 
     def read(self, counters: Iterable[PortCounters], now: float) -> bool:
@@ -102,13 +102,15 @@ class PortReadings:
         read_before, self._read_at = self._read_at, now
         if now <= read_before:
             return False
+        moved = self._moved
         if readings and reading.ports != readings[0].ports:
-            if self._moved_at is not None:
-                self.cadence.note(read_before - self._moved_at)
-            self._moved_at = now
-            while self.is_slow and len(readings) > 1 and readings[0].ports == readings[1].ports:
-                readings.popleft()  # It was taken for fresh before the switch was known to be slow.
-        elif self._moved_at is not None and now - self._moved_at <= self.cadence.usual_seconds:
+            self._moved = reading
+            if moved:
+                self.cadence.note(read_before - moved.time)
+            if moved and self.is_slow and readings[0] is not moved:
+                readings.clear()  # These were taken for fresh before the switch proved slow.
+                readings.append(moved)
+        elif moved and now - moved.time <= self.cadence.usual_seconds:
             return False
         readings.appendleft(reading)
         return True

@@ -101,9 +101,6 @@ class Loads(Part):
             self._contended.discard(port)
             self._unsettled.pop(port, None)
 
-    def contended_switches(self) -> set[int]:
-        return {port.switch for port in self._contended}
-
     def is_contended(self, switch: int) -> bool:
         return any(link.tail in self._contended for link in self._links_from(switch))
 

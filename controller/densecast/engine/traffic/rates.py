@@ -8,12 +8,9 @@ from collections.abc import Iterable
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.activity import TRICKLE
 from densecast.engine.traffic.counters import Cadence, PortReadings, SourceCounters
-from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, Source, Sources
+from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, CHATTER_BPS, Source, Sources
 from densecast.ledger.events import Tick
 from densecast.network.links import Port
-
-CHATTER_BPS = 16_000
-"""A source with no declared rate stays idle, and so reserves nothing, while it sends less."""
 
 RISE, FALL = 1.05, 0.8
 """A measured rate changes the reservation once it is outside these shares of it."""

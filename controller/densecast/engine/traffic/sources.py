@@ -15,11 +15,14 @@ from densecast.network.links import Port
 ASSUMED_RATE_BPS = 1_000_000
 """Reserved for a channel with no declared rate, until it has been measured."""
 
+CHATTER_BPS = 16_000
+"""A source with no declared rate stays idle, and so reserves nothing, while it sends less."""
+
 RETIRED_SECONDS = 30.0
 """A channel's number is not given out again while its flows may still be on their way out."""
 
 MOST_ENDED = 1024
-"""How many channels that ended in silence are remembered."""
+"""How many streams that ended in silence are remembered."""
 
 VlanGroup = tuple[str, int]
 """A group in one VLAN."""
@@ -37,8 +40,8 @@ class Source:
 class Sources(Part):
     """Starts and ends channels, and tells the ledger each one's rate and terms.
 
-    `silent` has the channels that are idle or have lately ended in silence, each with the time at
-    which it was last heard.
+    `silent` has the channels that are idle, and the streams that have lately ended in silence.
+    Each has the time at which it was last heard.
     """
 
     def __init__(self, context: Context) -> None:
@@ -128,11 +131,11 @@ class Sources(Part):
             if activity.silent_seconds <= self._patience:
                 self._time_silence(source)
                 continue
+            is_declared = self._settings.tariffs.channel(source.channel).rate is not None
+            was_stream = is_declared or self._channels[source.channel].rate_bps >= CHATTER_BPS
             self._end(source)
-            self.silent[source.channel], self._ended[source.channel] = activity.heard_at, None
-            if len(self._ended) > MOST_ENDED:
-                oldest = next(iter(self._ended))
-                del self._ended[oldest], self.silent[oldest]
+            if was_stream:
+                self._remember_ended(source.channel, activity.heard_at)
         while self._retired and self._retired[0][0] <= self._clock.now:
             heapq.heappush(self._free, self._retired.popleft()[1])
 
@@ -187,6 +190,12 @@ class Sources(Part):
         if self._per_port[port] >= config.limits.channels_per_port:
             return "channels_per_port"
         return "channels" if not known and len(self.by_number) >= config.limits.channels else None
+
+    def _remember_ended(self, channel: ChannelId, heard_at: float) -> None:
+        self.silent[channel], self._ended[channel] = heard_at, None
+        if len(self._ended) > MOST_ENDED:
+            oldest = next(iter(self._ended))
+            del self._ended[oldest], self.silent[oldest]
 
     def _may_have_moved(self, source: Source) -> bool:
         """Whether a source has fallen silent where it was, or cannot have been heard there."""
