@@ -75,6 +75,7 @@ def lab(
     A file named .py is run, as by mn --custom. Write net.py:ring,6 for mn's --topo ring,6.
     """
     from densecast.formats.topologies import LinkOptions
+    from densecast.simulation import examples
     from densecast.simulation.scenario import is_scenario, load_scenario
 
     links = LinkOptions.parse(
@@ -92,10 +93,11 @@ def lab(
         cli=cli,
         verbose=verbose,
     )
-    if is_scenario(Path(scenario)):
+    path = examples.resolved(Path(scenario))
+    if is_scenario(path) or path.is_fifo():
         if config:
             raise InputError("--config has no effect beside a scenario, which has its own settings")
-        _play(load_scenario(Path(scenario), links, topology=topology), run, json)
+        _play(load_scenario(path, links, topology=topology), run, json)
     elif topology or json:
         flag = "--topology" if topology else "--json"
         raise InputError(f"{flag} needs a scenario, and {scenario} is not one")

@@ -18,7 +18,7 @@ from densecast.simulation.details import Details, RequestOutcome
 from densecast.simulation.results import SERVICE_MEASURES, Result
 
 IN_FLIGHT_SECONDS = 0.05
-"""Packets sent this shortly before a leave may still be on their way, and are not counted."""
+"""Packets sent this shortly before a leave less the path's delay, may still be on their way."""
 
 VERDICTS = ("admitted", "admitted_crowded", "admitted_interrupted", "refused")
 
@@ -101,7 +101,7 @@ def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float
     stream, joined = trial.streams[Channel.of(row)], listener.joined
     arrivals = listener.received(stream)
     times = sorted(time for time in arrivals.values() if time <= left)
-    numbers = _due(stream, stay.served[0][0] if stay.served else joined, left)
+    numbers = _due(stream, arrivals, stay.served[0][0] if stay.served else joined, left)
     served: list[tuple[float, float]] = []
     for start, end in stay.served:
         first = next((time for time in times if start <= time <= end), None)
@@ -125,9 +125,10 @@ def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float
     )
 
 
-def _due(stream: Stream, start: float, end: float) -> range:
-    """Return the packets that should have arrived between two times."""
-    return stream.numbers(start, end - IN_FLIGHT_SECONDS)
+def _due(stream: Stream, arrivals: dict[int, float], start: float, end: float) -> range:
+    """Return the packets that should have arrived between two times, given the path's delay."""
+    delay = min((time - stream.sent_at[number] for number, time in arrivals.items()), default=0)
+    return stream.numbers(start, end - delay - IN_FLIGHT_SECONDS)
 
 
 def _verdict(stay: Stay) -> str:
@@ -152,7 +153,8 @@ def _delivery(receptions: list[Reception]) -> Result:
 
 def _background(trial: Trial) -> Result:
     """Count the background load's packets, in the form of `_delivery`."""
-    loads = [(_due(s, trial.start, trial.end), k.received(s)) for s, k in trial.loads.values()]
+    received = [(stream, sink.received(stream)) for stream, sink in trial.loads.values()]
+    loads = [(_due(stream, got, trial.start, trial.end), got) for stream, got in received]
     sinks = {sink for _, sink in trial.loads.values()}
     return {
         "receivers": len(sinks),

@@ -97,8 +97,8 @@ class Scenario(NamedTuple):
 def is_scenario(path: Path) -> bool:
     """Whether a file is meant as a scenario, and not as a topology or a trace."""
     named_so = path.suffix.lower() in (".yaml", ".yml")
-    if not path.is_file():
-        return named_so or path.exists()  # A pipe can be read only once.
+    if not path.is_file():  # A pipe can be read only once.
+        return named_so
     try:
         content = read_document(path).content
     except InputError:
@@ -107,19 +107,11 @@ def is_scenario(path: Path) -> bool:
     return isinstance(topology, str) or (named_so and not isinstance(topology, dict))
 
 
-def load_scenario(
-    path: Path,
-    links: LinkOptions | int | None = None,
-    default_capacity_bps: int | None = None,
-    *,
-    topology: Any = None,
-) -> Scenario:
+def load_scenario(path: Path, links: LinkOptions | None = None, topology: Any = None) -> Scenario:
     """Read a file. `links` and `topology` override what it says."""
-    if not isinstance(links, LinkOptions):
-        links = LinkOptions(links, default_capacity_bps)
     document = read_document(path)
     file = validate(ScenarioFile, document)
-    network = _network(document, file, links, topology)
+    network = _network(document, file, links or LinkOptions(), topology)
     reader = _Entries(document, file, network)
     rows = reader.rows()
     end = file.duration or end_after(rows)
