@@ -20,7 +20,7 @@ def steps(page):
 
 
 def shows(output, shown):
-    """Whether each shown line is in the output. A … stands for any text, as does a port's number."""
+    """Whether each shown line is in the output. A … stands for any text, and 8080 for any port."""
     lines = (
         re.escape(line).replace("…", ".*").replace("8080", r"\d+") for line in shown.splitlines()
     )

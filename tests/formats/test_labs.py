@@ -149,3 +149,15 @@ def test_a_container_with_several_links_is_a_switch(read):
 )
 def test_wrong_counts_and_parts_that_are_not_understood_get_a_warning(read, text, warning):
     assert warning in " ".join(read(text).warnings)
+
+
+def test_json_may_list_its_switches_and_hosts_in_its_own_way(read):
+    links = [{"source": "a", "target": "b"}, {"source": "pc", "target": "b"}]
+    switches = [{"id": "a"}, {"name": "b"}]
+    topology = read(json.dumps({"switches": switches, "hosts": ["pc"], "links": links}))
+    assert (topology.cables, hosts_of(topology)) == ([(1, 2, None)], {"pc": "b"})
+
+
+def test_a_scenario_is_not_read_as_a_graph(read):
+    with pytest.raises(InputError, match="is a scenario"):
+        read("topology: ring:4\ncapacity: 2Mbit\n")

@@ -85,7 +85,7 @@ def test_a_delay_with_no_unit_is_not_guessed(read):
 
 def test_a_link_that_lacks_the_cost_that_others_have_is_named(read):
     (warning,) = read("from,to,cost\na,b,5\nb,c,\n").warnings
-    assert 'no cost and get the default cost, as from "b" to "c"' in warning
+    assert 'no cost on 1 link, as from "b" to "c"' in warning
 
 
 @pytest.mark.parametrize(
@@ -94,6 +94,7 @@ def test_a_link_that_lacks_the_cost_that_others_have_is_named(read):
         ("from,to,cost\na,b,5\nb,c,-1\n", {}, ':3: cost from "b" to "c": "-1" must come to'),
         ("from,to,cost\na,b,5\nb,c,dear\n", {}, ':3: cost .* "dear" is not a number'),
         ("from,to,delay\na,b,5 fortnights\n", {}, ":2: delay .* unknown unit"),
+        ("from,to,cost,cost\na,b,5,6\n", {}, ':1: the column "cost" appears twice'),
         ("from,to,rent\na,b,5\n", {"cost_from": "rnet"}, 'did you mean "rent"'),
         ("a b\nb c\n", {"delay_from": "length"}, 'no link has a "length"'),
     ],

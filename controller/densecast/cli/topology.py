@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from densecast.cli import link_options, options
 from densecast.cli.display import print_json, warn
-from densecast.inputs.errors import InputError, printable
+from densecast.inputs.errors import InputError, counted, printable
 from densecast.inputs.units import format_delay, format_rate
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def _print_settings(network: "Topology", as_json: bool) -> None:
     if network.cables and not network.port_numbers:
         warn([f"{network.name}: gives no port numbers, so ports count from 1 in the file's order"])
     if unknown := sum(cable.capacity_bps is None for cable in network.cables):
-        warn([f"{network.name}: {unknown} links have no speed; give --default-capacity"])
+        warn([f"{network.name}: no speed on {counted(unknown, 'link')}; give --default-capacity"])
     settings = {
         "links": {"ports": port_entries(network, network.datapath_id)},
         "switches": switch_entries(network, network.datapath_id),

@@ -24,7 +24,7 @@ from densecast.formats.topology import Topology
 from densecast.inputs import units
 from densecast.inputs.clock import Clock
 from densecast.inputs.columns import Choices
-from densecast.inputs.errors import InputError
+from densecast.inputs.errors import InputError, counted
 from densecast.inputs.names import folded
 from densecast.inputs.table import as_text, open_table
 
@@ -131,7 +131,7 @@ class Trace:
             empty, line = self._store.execute(query).fetchone()
             self._store.execute(f"UPDATE rows SET {column} = ? WHERE {column} IS NULL", (default,))
             if empty and column in self.columns:
-                others = f", and in {empty - 1} more rows" * (empty > 1)
+                others = f", and in {counted(empty - 1, 'more row')}" * (empty > 1)
                 self.warnings.append(
                     f"{path}:{line}: {column}: is empty here{others}; read as {show(default)}"
                 )

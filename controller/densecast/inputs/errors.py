@@ -25,6 +25,15 @@ def suggestion(word: str, known: Iterable[str], cutoff: float = 0.5) -> str:
     return f'; did you mean "{spellings[near[0]]}"?' if near else ""
 
 
+def counted(number: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "link"), counted(1200, "link")
+    ('1 link', '1,200 links')
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def quoted(value: object) -> str:
     """Quote a value for a message, shortened and with its control characters escaped."""
     text = str(value)

@@ -11,7 +11,7 @@ from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, Edge
 from densecast.formats.graphs.measures import Measures, kind_of
 from densecast.formats.topology import Cable, Site, StatedHost, Topology
 from densecast.inputs import units
-from densecast.inputs.errors import quoted
+from densecast.inputs.errors import counted, quoted
 from densecast.inputs.headings import is_bare_number
 from densecast.network.links import Port
 
@@ -137,13 +137,15 @@ def _gaps(topology: Topology, delays_wanted: bool) -> list[str]:
     """Warn of cables that lack a cost which others have, or a delay that was asked for."""
     warnings = []
     for values, kind, outcome in (
-        (topology.costs, "cost", "get the default cost"),
-        (topology.delays if delays_wanted else {}, "delay", "count as instant"),
+        (topology.costs, "cost", "links.cost applies"),
+        (topology.delays if delays_wanted else {}, "delay", "read as 0"),
     ):
         lacking = [(a, b) for a, b, _ in topology.wiring() if a not in values] if values else []
         if lacking:
             ends = " to ".join(quoted(topology.label(port.switch)) for port in lacking[0])
-            warnings.append(f"{len(lacking)} links have no {kind} and {outcome}, as from {ends}")
+            warnings.append(
+                f"no {kind} on {counted(len(lacking), 'link')}, as from {ends}; {outcome}"
+            )
     return warnings
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from densecast.formats.graphs.drawing import BadGraph, Drawing
 from densecast.formats.graphs.rows import Line
-from densecast.inputs.errors import quoted
+from densecast.inputs.errors import counted, quoted
 from densecast.inputs.headings import is_bare_number
 
 
@@ -69,7 +69,7 @@ def _data_centre(lines: list[Line], nodes: int, links: int) -> Drawing:
             f"says it has {links} edges, so line {spare[0].number} and those after it are ignored"
         )
     if lossy := sum(bool(edge.attributes.get("loss", "").strip("0.")) for edge in drawing.edges):
-        drawing.warnings.append(f"ignored loss on {lossy} links")
+        drawing.warnings.append(f"ignored loss on {counted(lossy, 'link')}")
     return drawing
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing
-from densecast.inputs.errors import quoted
+from densecast.inputs.errors import counted, quoted
 from densecast.inputs.names import natural
 
 MOST_PORT = 0xFEFF
@@ -52,8 +52,17 @@ def mininet_drawing(
             back=_attributes(back), ports=(first, second)
         )
         ignored.update(key for key in _IMPAIRMENTS if there.get(key) or back.get(key))
-    drawing.warnings += [f"ignored {key} on {count} links" for key, count in ignored.items()]
+    drawing.warnings += [f"ignored {key} on {counted(n, 'link')}" for key, n in ignored.items()]
     return drawing
+
+
+def recognises(data: Attributes) -> bool:
+    """Whether parsed JSON lists switches, and links in the way of MiniEdit or a P4 tutorial."""
+    links = data.get("links")
+    if "switches" not in data or "nodes" in data or not isinstance(links, list):
+        return False
+    by_names = (isinstance(link, list) and link and isinstance(link[0], str) for link in links)
+    return "application" in data or "controllers" in data or all(by_names)
 
 
 def read_json(data: Attributes) -> Drawing:

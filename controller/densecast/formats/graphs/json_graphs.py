@@ -18,7 +18,7 @@ from densecast.formats.graphs.header import ends_of
 from densecast.inputs.errors import quoted
 
 _NEEDS = 'this JSON is not node-link: it needs "nodes" with ids, and "edges" with source and target'
-_PARTS = ("nodes", "adjacency", "elements", "graph", "data")
+_OTHER_PARTS = ("hosts", "adjacency", "elements", "graph", "data")
 
 
 def read(text: str) -> Drawing:
@@ -32,7 +32,7 @@ def read(text: str) -> Drawing:
         return lists.read("\n".join("\t".join(map(str, row)) for row in data))
     if isinstance(data, dict):
         inner = data["topology"] if isinstance(data.get("topology"), dict) else data
-        if "switches" in inner and "nodes" not in inner:
+        if emulators.recognises(inner):
             return emulators.read_json(inner)
     return node_link({"edges": data} if isinstance(data, list) else data)
 
@@ -43,20 +43,30 @@ def node_link(data: Any) -> Drawing:
         data = lowered(data)
         data |= lowered(data.get("elements") or {})
         drawing = Drawing("node-link JSON", str(data.get("directed")).lower() not in ("false", "0"))
-        for index, node in enumerate(data.get("nodes") or ()):
-            node = lowered(_unwrapped(node)) if isinstance(node, dict) else {"id": node}
-            drawing.declare(node.get("id", index), node)
+        for index, node in enumerate(_nodes(data.get("nodes") or data.get("switches"))):
+            drawing.declare(node.get("id", node.get("name") if "switches" in data else index), node)
         declared = bool(drawing.nodes)
+        for host in _nodes(data.get("hosts")):
+            id = str(host.get("id") or host["name"])
+            drawing.nodes[drawing.mention(id)] |= {"type": "host"}
         labels = {node.get("name"): id for id, node in drawing.nodes.items() if "id" not in node}
         for a, b, attributes in _edges(data, drawing):
             ends = [labels.get(end, end) if isinstance(end, str) else end for end in (a, b)]
             if not declared:
                 ends = [drawing.mention(str(end)) for end in ends]
             drawing.connect(ends[0], ends[1], attributes)
-        drawing.warn_of_unread(data, known=(*_PARTS, "edges" if "edges" in data else "links"))
+        read = "nodes" if data.get("nodes") else "switches", "edges" if "edges" in data else "links"
+        drawing.warn_of_unread(data, known=(*read, *_OTHER_PARTS))
         return drawing
     except (LookupError, TypeError, AttributeError):
         raise UnknownFormat(_NEEDS) from None
+
+
+def _nodes(listed: Any) -> list[Attributes]:
+    """Each node's attributes, whether it is written as a mapping or as its id alone."""
+    if not isinstance(listed, (list, dict)):
+        return []
+    return [lowered(_unwrapped(n)) if isinstance(n, dict) else {"id": n} for n in listed]
 
 
 def _edges(data: Attributes, drawing: Drawing) -> list[tuple[Any, Any, Attributes]]:

@@ -16,6 +16,7 @@ from densecast.formats.graphs.drawing import (
     is_missing,
 )
 from densecast.formats.graphs.header import Header, ends_of, find_header
+from densecast.formats.graphs.measures import kind_of
 from densecast.formats.graphs.rows import Line, Rows, split_rows
 from densecast.inputs import units
 from densecast.inputs.errors import quoted
@@ -85,6 +86,10 @@ def _table(rows: Rows, header: Header) -> Drawing:
     if len(speeds) > 1:
         shown = " and ".join(quoted(names[column]) for column in speeds)
         raise BadGraph(f"{shown} both give a capacity; keep one", rows.lines[header.place].number)
+    for name, times in Counter(others.values()).items():
+        if times > 1 and kind_of(name) in ("cost", "delay"):
+            cause = f"the column {quoted(name)} appears twice; keep one"
+            raise BadGraph(cause, rows.lines[header.place].number)
     lines = [line for line in rows.lines[header.place + 1 :] if line.cells != names]
     for column in others if lines and not speeds else ():
         # Whatever its heading, a column of rates holds the capacities.
@@ -185,7 +190,7 @@ def _without_title(lines: list[Line], drawing: Drawing) -> list[Line]:
     nodes = {folded(cell) for line in rest for cell in line.cells[:2]}
     size, length = str(len(nodes)), str(len(rest))
     widths = {len(line.cells) for line in rest}
-    counts = first in ([size], [size, length], [size, size, length]) and min(widths) > 1
+    counts = first in ([size], [length], [size, length], [size, size, length]) and min(widths) > 1
     if counts and (len(first) not in widths or not nodes.issuperset(first[:2])):
         drawing.warnings.append(f"read line {lines[0].number} as counts of nodes and links")
         return rest
@@ -201,6 +206,12 @@ def _without_title(lines: list[Line], drawing: Drawing) -> list[Line]:
     bare = (
         len(first) == 2 and all(is_bare_number(node) for node in nodes) and not first[0].isdigit()
     )
+    if len(first) == 1 and first[0].isdecimal() and unrelated:
+        drawing.warnings.append(
+            f"ignored the number on line {lines[0].number}, which counts neither the {size} nodes"
+            f" nor the {length} links"
+        )
+        return rest
     if unrelated and (prose or bare):
         drawing.warnings.append(f"read line {lines[0].number} as a title")
         return _without_title(rest, drawing) if lines[0].number < 10 else rest

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, Edge, is_missing
 from densecast.inputs import units
-from densecast.inputs.errors import quoted, suggestion
+from densecast.inputs.errors import counted, quoted, suggestion
 from densecast.inputs.headings import heading, is_bare_number, with_unit
 
 FIBRE_SECONDS_PER_KM = 5e-6
@@ -58,7 +58,7 @@ class Measures:
             return self._numbers(edges, texts, source, self._fibre_seconds, most=MOST_DELAY)
         if bare := [text for text in texts if is_bare_number(text) and text.strip("0.,")]:
             fix = quoted(f"{source or 'delay'} (ms)")
-            cause = f"{len(bare)} delays that have no unit, as {quoted(bare[0])}"
+            cause = f"{counted(len(bare), 'delay')} with no unit, as {quoted(bare[0])}"
             if source:
                 raise BadGraph(f"has {cause}; give --delay-from {fix}")
             self.warnings.append(f"ignored {cause}; give --delay-from {fix}")
@@ -79,7 +79,8 @@ class Measures:
 
     def _text(self, edge: Edge, wanted: str, money: bool) -> str:
         name, unit = heading(wanted)
-        stated = {str(k): str(v).strip() for k, v in edge.attributes.items() if not is_missing(v)}
+        values = ((key, value) for key, value in edge.attributes.items() if not is_missing(value))
+        stated = {str(k): str(v).strip() for k, v in values if not isinstance(v, dict)}
         keys = [key for key in stated if heading(key).name == name]
         for key in keys or [key for key in stated if kind_of(key) == name]:
             self.used.add(key)

@@ -82,4 +82,7 @@ def _running(path: Path) -> Iterator[None]:
         frames = traceback.extract_tb(error.__traceback__)
         line = next((f.lineno for f in reversed(frames) if f.filename == str(path)), None)
         cause = error if isinstance(error, BadGraph) else f"{type(error).__name__}: {error}"
-        raise BadGraph(str(cause), line) from None
+        hint = f"; arguments are given as in {path.name}:NAME,3,bw=10"
+        raise BadGraph(
+            f"{cause}{hint * (isinstance(error, TypeError) and not line)}", line
+        ) from None

@@ -57,6 +57,8 @@ def read_drawing(path: Path) -> Drawing:
             raise BadGraph("looks like a Mininet script, which is run only if its name ends in .py")
         if read is lists.read and re.search(r"^topology: ?(#.*)?$", start, flags):
             return containerlab.read(parse_document(path, text, keep_case=True))
+        if read is lists.read and re.search(r"^topology: \S+( #.*| )?$", start, flags):
+            raise BadGraph("is a scenario; give the topology that it names")
         return read(text)
     except RecursionError:
         raise InputError.at(path, None, "is nested too deeply") from None
