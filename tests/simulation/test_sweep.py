@@ -10,6 +10,7 @@ from densecast.ledger.rules import Rules
 from densecast.simulation import fingerprints
 from densecast.simulation.configured import configured
 from densecast.simulation.scenario import load_scenario
+from densecast.simulation.settings import with_each_parameter
 from densecast.simulation.sweep import grid, run_point, summary
 from densecast.simulation.sweep_folder import SweepFolder
 
@@ -37,6 +38,16 @@ def test_each_seed_draws_a_trace_of_its_own(generated):
 
 def test_a_policy_that_draws_nothing_runs_once_on_a_fixed_trace(generated):
     assert len(grid(replace(generated(), workload=None), GREEDY, {"seed": [1, 2, 3]})) == 1
+
+
+def test_a_parameter_in_a_policy_s_name_is_not_swept(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from densecast import BranchPolicy\nclass P(BranchPolicy):\n"
+        "    def __init__(self, *args, k, **kwargs): super().__init__(*args, **kwargs)\n"
+    )
+    mine = f"{tmp_path}/mine.py:P"
+    names = with_each_parameter([f"{mine}:k=9", mine, "Greedy"], {"k": ["1", "2"]})
+    assert names == [f"{mine}:k=9", f"{mine}:k=1", f"{mine}:k=2", "greedy"]
 
 
 def with_keys(**keys):

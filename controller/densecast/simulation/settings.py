@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from densecast.admission.catalogue import POLICIES, parameters_of, recipe, with_parameters
+from densecast.admission.catalogue import POLICIES, parameters_of, recipe, split, with_parameters
 from densecast.admission.policy import BranchPolicy
 from densecast.config import Admission, Links, Tariff
 from densecast.inputs.errors import suggestion
@@ -44,18 +44,19 @@ def settled(rules: Rules, settings: Mapping[str, Any]) -> tuple[Rules, Terms]:
 
 
 def with_each_parameter(names: Iterable[str], parameters: Mapping[str, Sequence[str]]) -> list[str]:
-    """Name each policy once for every combination of the parameters that it takes.
+    """Name each policy once for every combination of the parameters that its name leaves open.
 
     Raises ValueError for a name that is no policy, and for a parameter that no policy takes.
     """
     found, used = [], set[str]()
     for name in names:
-        keys = [key for key in parameters if key in parameters_of(name)]
+        still_open = set(parameters_of(name)) - split(name)[1].keys()
+        keys = [key for key in parameters if key in still_open]
         used.update(keys)
         for values in product(*(parameters[key] for key in keys)):
             found.append(parse_setting("policy", with_parameters(name, dict(zip(keys, values)))))
     if spare := [key for key in parameters if key not in used]:
-        raise ValueError(f"none of these policies has a parameter {spare[0]}")
+        raise ValueError(f"none of these policies has a parameter {spare[0]} left for --param")
     return list(dict.fromkeys(found))
 
 

@@ -53,7 +53,8 @@ def load_experiment(sources: Sources) -> Loaded:
         delay_from=sources.delay_from,
     )
     path = examples.resolved(sources.trace)
-    if is_scenario(path):
+    # A trace needs a topology, and may be long or come through a pipe, so it is not looked into.
+    if path.suffix.lower() in (".yaml", ".yml") or (sources.topology is None and is_scenario(path)):
         _refuse_beside("a scenario, which has its own settings", sources, "config", "column")
         name, experiment, config = load_scenario(path, links, topology=sources.topology)
     else:
@@ -68,6 +69,7 @@ def load_experiment(sources: Sources) -> Loaded:
 
 def _from_trace(sources: Sources, config: Config, links: LinkOptions) -> Experiment:
     if sources.topology is None:
+        sources.trace.stat()  # A mistyped name may have been meant for a scenario.
         raise InputError("a trace needs --topology, as in --topology sndlib/geant")
     try:
         choices = [columns.choice(text, TRACE) for text in sources.column or ()]
