@@ -122,3 +122,15 @@ def test_a_switch_that_has_no_roles_is_served(make_rig, caplog, answers):
     assert rig.reached(rig.hosts[0]) == ports(rig.hosts[1])
     assert (roles(rig.process), rig.switches[2].heard[ROLE]) == ([MASTER, EQUAL], 1)
     assert rig.dropped["switch_error"] == 0
+
+
+def test_a_switch_that_answers_late_and_out_of_order_stays_served(rig):
+    datapath = rig.datapaths[2]
+    held, send = [], datapath.send
+    datapath.send = lambda data: held.append(data) if data[1] == ROLE else send(data)
+    for _ in range(3):
+        rig.wait(4)
+        while held:
+            send(held.pop())
+    rig.wait(0.2)
+    assert (rig.refusals(), rig.service.roles.contested) == ([], set())

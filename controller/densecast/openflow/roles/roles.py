@@ -27,6 +27,10 @@ WATCH_STEPS = 5
 ANSWER_STEPS = 20
 """A switch that ignores the first role request for this long is taken to have no roles."""
 
+TAKEOVER_STEPS = 10
+"""How long a new leader holds reports back for switches that it has yet to read. Until then their
+links take no new streams, and a join would be turned down for want of them."""
+
 PATIENCE_STEPS, MOST_PATIENCE_STEPS = 30, 3000
 """How long another's id must stand still before the switch is claimed. The wait doubles each time
 that the switch is taken from us, since a controller of another kind never raises its id."""
@@ -44,7 +48,11 @@ class Mandate(NamedTuple):
 
 @dataclass(eq=False)
 class _Channel:
-    """One connection to a switch. `has_roles` is None until the switch has shown whether it has."""
+    """One connection to a switch. `has_roles` is None until the switch has shown whether it has.
+
+    `xid` is that of the role request that is unanswered. There is one at most, since a switch may
+    reorder two, and would then refuse the earlier as stale.
+    """
 
     datapath: Any
     has_roles: bool | None = None
@@ -71,7 +79,8 @@ class Roles:
         self._generation = Generation(0, 0)
         self._to_claim: dict[_Channel, None] = {}
         self._reports = HeldReports()
-        self._steps = 0
+        self._steps = self._led_since = 0
+        self._taking_over = False
 
     @property
     def fabric(self) -> Fabric | None:
@@ -91,7 +100,8 @@ class Roles:
     def lead(self, mandate: Mandate) -> None:
         """Begin a term, and start to claim every switch."""
         self._generation = Generation(mandate.next_term(1), mandate.state)
-        self._mandate = mandate
+        self._mandate, self._led_since = mandate, self._steps
+        self._taking_over = bool(self._channels)
         for channel in self._channels.values():
             self._begin(channel)
 
@@ -121,15 +131,16 @@ class Roles:
     def packet_in(self, message: Any) -> None:
         """Hand the fabric a frame, unless it is a report that has to wait for its switch."""
         mandate = self._mandate
-        online = mandate and mandate.view.online(message.datapath.id)
-        if (online or not self._reports.hold(message)) and mandate:
+        heard = mandate and not self._taking_over and mandate.view.online(message.datapath.id)
+        if (heard or not self._reports.hold(message)) and mandate:
             mandate.fabric.packet_in(message)
 
     def role_reply(self, reply: Any) -> None:
         channel = self._channels.get(reply.datapath)
         if channel is None or reply.xid != channel.xid:
             return
-        channel.has_roles = True
+        channel.has_roles, channel.xid = True, None
+        channel.due = min(channel.due, self._steps + BEAT_STEPS)
         if channel.asked == ofp.OFPCR_ROLE_MASTER:
             self._serve(channel)
         elif self._mandate and self._may_claim(channel, reply.generation_id, self._mandate):
@@ -146,6 +157,8 @@ class Roles:
         channel = self._channels.get(error.datapath)
         if channel is None:
             return
+        is_answer = error.xid == channel.xid
+        channel.xid = None if is_answer else channel.xid
         if messages.is_deposal(error):
             if self._mandate and channel.asked == ofp.OFPCR_ROLE_MASTER:
                 channel.depositions += 1
@@ -153,7 +166,7 @@ class Roles:
                 self._contest(channel, self._mandate)
             self._withdraw(channel)
             channel.due = self._steps + 1
-        elif error.xid == channel.xid:
+        elif is_answer:
             self._do_without_roles(channel)
         elif self._mandate:
             self._mandate.fabric.error(error)
@@ -165,8 +178,9 @@ class Roles:
         if self._steps % BEAT_STEPS == 0:
             self._generation = self._generation._replace(beat=self._generation.beat + 1)
         for channel in [each for each in self._channels.values() if each.due <= self._steps]:
-            if channel.has_roles is None and channel.xid is not None:
-                self._do_without_roles(channel)
+            if channel.xid is not None:
+                if channel.has_roles is None:
+                    self._do_without_roles(channel)
             elif channel.served:
                 self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
             else:
@@ -188,8 +202,12 @@ class Roles:
                     self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
                 else:
                     self._serve(channel)
-        for message in self._reports.release(mandate.view.online):
-            mandate.fabric.packet_in(message)
+        if self._taking_over:
+            in_time = self._steps < self._led_since + TAKEOVER_STEPS
+            self._taking_over = in_time and not all(map(mandate.view.online, self.switches))
+        if not self._taking_over:
+            for message in self._reports.release(mandate.view.online):
+                mandate.fabric.packet_in(message)
 
     def _begin(self, channel: _Channel) -> None:
         channel.contested, channel.depositions, channel.generation_id = False, 0, None
