@@ -81,6 +81,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Protected channels that would not outlive every link's failure: {{ $value }}."
+      - alert: DensecastMemberUnplaced
+        expr: densecast_alarms{kind="member_unplaced"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Configured members whose hosts cannot be found: {{ $value }}."
       - alert: DensecastSwitchDegraded
         expr: densecast_alarms{kind="switch_degraded"} > 0
         for: 5m

@@ -91,9 +91,9 @@ def test_a_join_appears_its_tree_is_chosen_and_it_is_explained(lab, browser):
         expect(lambda edges=edges: len(find("#map .branch")) == edges)
 
     says("#requests", "10.0.0.3")
-    find("#requests tr")[0].click()
+    next(row for row in find("#requests tr") if "10.0.0.3" in row.text).click()
     says("#explanation", f"Dead revenue that helped to pay: 1 at {MARKUP}.")
-    find("#requests button")[-1].send_keys(Keys.ENTER)
+    find("#requests button")[0].send_keys(Keys.ENTER)
     says("#explanation", "10.0.0.1, at s1 with revenue 0.5, is waiting")
     assert find("main img") == []
     assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []

@@ -114,6 +114,29 @@ def test_a_switch_without_meters_is_degraded(make_site):
     assert "meters" in site.explain()
 
 
+def test_a_protected_channel_is_said_to_be_unprotected_where_there_is_no_way_round(make_site):
+    channels = [{"group": GROUP, "name": "News", "rate": "1Mbit", "protect": True}]
+    site = make_site("ring:3", [1, 2], channels=channels)
+    rig, (source, viewer) = site.rig, site.rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.wait(1)
+    assert site.alarms() == []
+    assert "It is protected against" in site.explain(viewer)
+    rig.network.set_up(rig.cable(2, 3), False)
+    rig.wait(1)
+    assert ("channel_unprotected", NEWS) in site.alarms()
+    status = alarm_table(site.get("summary")).rows[-1][-1]
+    for text in (status, site.explain(viewer), site.explain("News")):
+        assert "not protected on the link from s1 to s2, which has no way round" in text
+
+
+def test_a_configured_member_that_cannot_be_found_is_an_alarm(site):
+    site.rig.reload(members=[{"host": "10.0.0.77", "group": GROUP}])
+    assert site.alarms() == [("member_unplaced", "10.0.0.77")]
+    assert "is listed under members" in site.explain("10.0.0.77")
+
+
 def test_the_alert_rules_cover_every_kind_and_use_only_real_metrics(site):
     (group,) = yaml.safe_load(RULES.read_text("utf-8"))["groups"]
     used = " ".join(rule["expr"] for rule in group["rules"])

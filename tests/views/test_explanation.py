@@ -111,6 +111,25 @@ def test_a_dead_encoder_is_named_also_after_its_channel_has_ended(make_site):
     assert source.address in site.explain(viewer, GROUP)
 
 
+def test_a_port_that_drops_the_stream_is_found_by_its_counters(make_site, monkeypatch):
+    site, _, viewer = watching(make_site)
+    site.rig.wait(8)
+    assert "The stream comes by s1 > s2." in site.explain(viewer, GROUP)
+    leave = site.rig.network._leave
+    monkeypatch.setattr(
+        site.rig.network, "_leave", lambda *args: [d for d in leave(*args) if d[0] != viewer.port]
+    )
+    site.rig.wait(10)
+    text = site.explain(viewer, GROUP)
+    assert "The viewer's port, s2 port 2, is dropping the stream: the source sends 1Mbit" in text
+    assert "The stream comes" not in text
+
+
+def test_an_encoder_at_the_wrong_port_is_named_to_its_viewers(make_site):
+    site, _, viewer = watching(make_site, subscribers=[{"hosts": "10.0.0.1", "switch": 2}])
+    assert "from 10.0.0.1 for BBC News" in site.explain(viewer, GROUP)
+
+
 def test_a_viewer_beyond_the_bounds_is_told_which(make_site):
     site, _, viewer = watching(make_site, "linear:4", (1, 4), {**NEWS, "max_hops": 2})
     assert "within channels.max_hops of 2: the shortest has 3 hops" in site.explain(viewer, GROUP)

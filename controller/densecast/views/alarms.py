@@ -8,6 +8,7 @@ from typing import NamedTuple, Optional
 from densecast.engine.view import View
 from densecast.ledger.events import ChannelId
 from densecast.views import words
+from densecast.views.causes import protection
 from densecast.views.causes.obstacles import is_chatter
 from densecast.views.controller import Controller, Json
 from densecast.views.words import capitalised, counted
@@ -24,6 +25,7 @@ SEVERITIES = {
     "viewers_interrupted": "critical",
     "source_over_rate": "warning",
     "channel_unprotected": "warning",
+    "member_unplaced": "warning",
     "switch_degraded": "warning",
     "foreign_flows": "warning",
 }
@@ -48,7 +50,12 @@ def alarms(controller: Controller) -> list[Alarm]:
     view = controller.view
     found = list(_of_controller(controller))
     if controller.role == "leader":  # A standby does not watch the network.
-        found += [*_of_switches(controller), *_of_links(view), *_of_channels(view)]
+        found += [
+            *_of_switches(controller),
+            *_of_links(view),
+            *_of_channels(view),
+            *_of_members(view),
+        ]
     return sorted(found, key=lambda alarm: (_ORDER[alarm.kind], alarm.since, alarm.subject))
 
 
@@ -139,6 +146,28 @@ def _of_channels(view: View) -> Iterator[Alarm]:
             since = min([request.decision.time for request in dark if request.decision])
             text = f"{counted(len(dark), 'admitted viewer')} lost {subject}."
             yield Alarm("viewers_interrupted", subject, since, text, channel=channel.id)
+        if channel.protect and (gaps := protection.gaps(view, channel)):
+            subject = words.channel_words(view, channel.id)
+            since = min(
+                [
+                    r.served_since or view.now
+                    for link in gaps
+                    for r in channel.served_below(link.head.switch)
+                ],
+                default=view.now,
+            )
+            text = f"{subject} is not protected on {words.listed(gaps.values(), '; ')}."
+            yield Alarm("channel_unprotected", subject, since, text, channel=channel.id)
+
+
+def _of_members(view: View) -> Iterator[Alarm]:
+    for member, since in view.unplaced_members.items():
+        group = words.group_words(view, member.group, member.vlan)
+        cause = "it has not been heard"
+        if member.switch is not None:
+            cause = f"switch {member.switch} has no working host port {member.port}"
+        text = f"{member.host} is listed under members for {group}, but {cause}."
+        yield Alarm("member_unplaced", member.host, since, text)
 
 
 def _left_waiting(view: View, silent: ChannelId) -> int:
@@ -149,8 +178,7 @@ def _left_waiting(view: View, silent: ChannelId) -> int:
     live = [channels[id] for id in view.channels_of(silent.group, silent.vlan)]
     live = [channel for channel in live if not channel.idle]
     return sum(
-        member.vlan == silent.vlan
-        and member.filter.wants(silent.source)
+        member.filter.wants(silent.source)
         and not any(member.filter.wants(channel.id.source) for channel in live)
-        for member in view.memberships(silent.group)
+        for member in view.memberships(silent.group, silent.vlan)
     )

@@ -24,7 +24,7 @@ def answer(controller: Controller, question: Question) -> Json:
         unheard = ["Until that is mended, the controller hears no host and no source."]
         text = [*_told(controller, blind), *(found["text"] if found["requests"] else unheard)]
     else:
-        near = [alarm for alarm in wrong if _bears_on(alarm, inquiry)]
+        near = [alarm for alarm in wrong if _bears_on(alarm, question, inquiry)]
         text = [*found["text"], *_told(controller, near[:MOST_LISTED])]
     if controller.role == "standby":
         text.insert(0, f"This is a standby, so its facts may be late: {controller.who_leads}.")
@@ -36,7 +36,10 @@ def explain(view: View, host: str, group: str, vlan: int | None = None) -> Json:
     return Inquiry(view, Clock(view.now)).ask(Question(host, (Topic(group),), vlan))
 
 
-def _bears_on(alarm: Alarm, inquiry: Inquiry) -> bool:
+def _bears_on(alarm: Alarm, question: Question, inquiry: Inquiry) -> bool:
+    """Whether an alarm adds to an answer, which itself tells of links, sources and viewers."""
+    if alarm.kind == "member_unplaced":
+        return alarm.subject == question.host
     if inquiry.may_be_anywhere and alarm.kind in _OUT_OF_REACH:
         return True
     return alarm.kind in _OF_SWITCHES and not inquiry.switches.isdisjoint(alarm.switches)

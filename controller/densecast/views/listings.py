@@ -145,6 +145,7 @@ def _channel(controller: Controller, id: ChannelId, brief: bool) -> Json:
         "switch": view.name(channel.switch),
         "rate_bps": channel.rate_bps,
         "priority": view.tariff(id).priority,
+        "protect": channel.protect,
         "idle": channel.idle,
         "policer_dropped_packets": view.policer_drops(id).packets,
         "requests": len(channel.requests),

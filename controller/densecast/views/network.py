@@ -158,6 +158,7 @@ def _booked(controller: Controller, link: Link) -> Json:
         "condition": condition(ledger.network, link),
         "capacity_bps": link.capacity_bps,
         "reserved_bps": link.reserved_bps,
+        "bypass_bps": link.bypass_bps,
         "other_bps": link.other_bps,
         "stream_share": link.stream_share,
         "protected": _is_metered(controller, link.tail),

@@ -6,6 +6,7 @@ import re
 from ipaddress import ip_address
 from typing import NamedTuple, Optional
 
+from densecast.config import host_address
 from densecast.engine.view import View
 from densecast.inputs.errors import quoted, suggestion
 from densecast.inputs.units import group_address
@@ -63,23 +64,6 @@ def read_topics(view: View, text: str) -> tuple[Topic, ...]:
         return (Topic(group_address(text)),)
     forms = "a host's address, a group, a URL such as udp://@239.1.0.1:5000, or a channels.name"
     raise ValueError(f"{quoted(text)} is not {forms}{suggestion(text, names.values())}")
-
-
-def host_address(text: str) -> str:
-    """Give the canonical spelling of an IPv4 or IPv6 address.
-
-    >>> host_address("[FE80:0::0001%eth0]"), host_address("::ffff:10.0.0.1")
-    ('fe80::1', '10.0.0.1')
-    """
-    bare = text.strip()
-    if bare.startswith("[") and bare.endswith("]"):
-        bare = bare[1:-1]
-    try:
-        address = ip_address(bare.partition("%")[0] if ":" in bare else bare)
-    except ValueError:
-        cause = "is not an address such as 10.0.0.2 or 2001:db8::2"
-        raise ValueError(f"{quoted(text)} {cause}") from None
-    return str(getattr(address, "ipv4_mapped", None) or address)
 
 
 def _is_host(word: str) -> bool:

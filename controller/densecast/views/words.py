@@ -105,7 +105,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
-def listed(items: Iterable[object]) -> str:
+def listed(items: Iterable[object], between: str = ", ") -> str:
     """The first few items, and how many more there are.
 
     >>> listed(range(10))
@@ -113,7 +113,7 @@ def listed(items: Iterable[object]) -> str:
     """
     words = list(map(str, items))
     rest = len(words) - MOST_LISTED
-    return ", ".join(words[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+    return between.join(words[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
 
 
 def capitalised(text: str) -> str:

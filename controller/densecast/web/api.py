@@ -65,7 +65,7 @@ def blueprint(service: Service) -> Blueprint:
     def end_request() -> tuple[str, int]:
         _insist_on_leading(service)
         read = from_query if request.args else from_body
-        subscribing.unsubscribe(service.engine, read(queries.Member))
+        subscribing.unsubscribe(service.engine, read(queries.EndOfRequest))
         _save(service)
         return "", 204
 

@@ -307,6 +307,7 @@ components:
                   condition: {enum: [free, busy, overloaded, overbooked, closed]}
                   capacity_bps: *count
                   reserved_bps: *count
+                  bypass_bps: &bypass {<<: *count, description: "Booked for protected streams, should another link fail."}
                   other_bps: {<<: *count, description: "Offered, so it includes what is dropped."}
                   dropped_bps: {<<: *count, description: Other traffic dropped to protect streams.}
                   sent_bps: *count
@@ -352,6 +353,7 @@ components:
         switch: *text
         rate_bps: *count
         priority: &priority {type: integer}
+        protect: *flag
         idle: &idle {type: boolean, description: "The source is silent, and reserves nothing."}
         policer_dropped_packets: *policed
         requests: *count
@@ -441,6 +443,7 @@ components:
               stages: {type: array, items: {type: object, properties: {accepted: *flag, price: *price}}}
               dead_revenue: *by_switch
               revenue_needed: *price
+              unprotected: {type: [array, "null"], items: *text, description: "The links of its path that have no bypass. Null without protect."}
               path: *texts
               links:
                 type: array
@@ -454,6 +457,7 @@ components:
                     price: *price
                     capacity_bps: *count
                     reserved_bps: *count
+                    bypass_bps: *bypass
                     other_bps: *count
                     stream_share: *number
                     other_traffic_in_the_way: *flag

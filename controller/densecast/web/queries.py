@@ -7,33 +7,19 @@ from typing import Annotated, Any, Literal, Optional
 
 from flask import abort, request
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     Field,
     TypeAdapter,
     ValidationError,
-    model_validator,
 )
 
+from densecast.config import Address, Member, VlanOrUntagged
 from densecast.engine.view import View
-from densecast.igmp.addresses import family
-from densecast.inputs.errors import quoted
-from densecast.inputs.identifiers import PortNumber
-from densecast.inputs.schema import BadKey, GroupAddress, Model, Revenue, Section, first_problem
+from densecast.inputs.schema import GroupAddress, Model, Revenue, Section, first_problem
 from densecast.views.listings import Selection
-from densecast.views.question import Question, host_address, read_question, read_topics
+from densecast.views.question import Question, read_question, read_topics
 
-
-def _vlan(value: object) -> int:
-    if not (str(value).isdecimal() and len(str(value)) < 9 and int(str(value)) <= 4094):
-        raise ValueError(f"{quoted(value)} is not a VLAN id; write 1 to 4094, or 0 for untagged")
-    return int(str(value))
-
-
-Address = Annotated[str, AfterValidator(host_address)]
 Text = Annotated[str, Field(max_length=500)]
 Position = Annotated[int, Field(ge=0, lt=2**62)]
-VlanOrUntagged = Annotated[int, BeforeValidator(_vlan)]
 _FLAG = TypeAdapter(bool)
 
 
@@ -91,24 +77,14 @@ class ExplainQuery(Section):
         return Question(self.host, topics, self.vlan)
 
 
-class Member(Section):
+class NewRequest(Member):
+    revenue: Revenue
+
+
+class EndOfRequest(Section):
     host: Address
     group: GroupAddress
     vlan: Optional[VlanOrUntagged] = None
-
-
-class NewRequest(Member):
-    revenue: Revenue
-    source: Optional[Address] = None
-    switch: Optional[Annotated[str, BeforeValidator(str)]] = None
-    port: Optional[PortNumber] = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> NewRequest:
-        for key, address in (("host", self.host), ("source", self.source)):
-            if address and family(address) != family(self.group):
-                raise BadKey(f"must be IPv{family(self.group)}, as the group is", key)
-        return self
 
 
 def from_query(model: type[Model]) -> Model:

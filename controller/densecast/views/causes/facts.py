@@ -10,6 +10,7 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
 from densecast.network.links import Link, Network, is_host_node
 from densecast.network.prices import finite
+from densecast.views.causes import protection
 from densecast.views.causes.obstacles import obstacles
 from densecast.views.controller import Json
 from densecast.views.listings import identity
@@ -31,7 +32,8 @@ def facts_of(view: View, clock: Clock, request: Request) -> Json:
         quote = ledger.quote(request, view.now)
         needed, helped, error = quote.revenue_needed, quote.dead_revenue, quote.error
         way = quote.links
-    path = [channel.switch, *(link.head.switch for link in channel.cables_to(request.node))]
+    cables, gaps = channel.cables_to(request.node), protection.gaps(view, channel)
+    path = [channel.switch, *(link.head.switch for link in cables)]
     return {
         "host": request.receiver.host,
         **identity(view, request.channel),
@@ -48,6 +50,7 @@ def facts_of(view: View, clock: Clock, request: Request) -> Json:
         "dead_revenue": {name(node): revenue for node, revenue in helped.items()},
         "revenue_needed": needed,
         "obstacles": obstacles(view, clock, request),
+        "unprotected": [gaps[link] for link in cables if link in gaps] if channel.protect else None,
         "path": list(map(name, path)) if request.status == "admitted" else [],
         "links": [
             _link(view, channel, link) for link in _dear(ledger.network, channel, request, way)
@@ -84,7 +87,8 @@ def _fence(network: Network, channel: Channel, node: int) -> list[Link]:
 
 def _link(view: View, channel: Channel, link: Link) -> Json:
     name, held = view.name, channel.id in link.reservations
-    would_fit = link.reserved_bps + channel.rate_bps <= link.capacity_bps
+    booked_bps = link.reserved_bps + link.bypass_bps
+    would_fit = booked_bps + channel.rate_bps <= link.capacity_bps
     return {
         "from": name(link.tail.switch),
         "to": name(link.head.switch),
@@ -93,9 +97,10 @@ def _link(view: View, channel: Channel, link: Link) -> Json:
         "price": finite(channel.weights.price(link)),
         "capacity_bps": link.capacity_bps,
         "reserved_bps": link.reserved_bps,
+        "bypass_bps": link.bypass_bps,
         "other_bps": link.other_bps,
         "stream_share": link.stream_share,
-        "other_traffic_in_the_way": would_fit and not held and link.load_bps > link.reserved_bps,
+        "other_traffic_in_the_way": would_fit and not held and link.load_bps > booked_bps,
     }
 
 

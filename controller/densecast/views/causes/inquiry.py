@@ -10,7 +10,7 @@ from densecast.engine.view import View
 from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request, dearest_first
 from densecast.views import words
-from densecast.views.causes import absence, drops
+from densecast.views.causes import absence, drops, protection
 from densecast.views.causes.facts import facts_of
 from densecast.views.causes.obstacles import at_source
 from densecast.views.causes.phrasing import phrase
@@ -150,6 +150,7 @@ class Inquiry:
             f"{words.channel_words(view, channel.id)} enters at {view.place(channel.port)}, "
             f"with a rate of {words.rate(channel.rate_bps)}. Viewers: {viewers or 'none'}.",
             *at_source(view, self._clock, channel),
+            *[f"It is not protected on {gap}." for gap in protection.gaps(view, channel).values()],
         ]
 
     def _request(self, request: Request) -> None:

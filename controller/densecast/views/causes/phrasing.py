@@ -35,6 +35,9 @@ def phrase(view: View, clock: Clock, request: Request, facts: Json) -> Iterator[
         )
     if path := " > ".join(facts["path"]):
         yield f"Its path is {path}." if facts["obstacles"] else f"The stream comes by {path}."
+        yield from (f"It is not protected on {gap}." for gap in facts["unprotected"] or ())
+        if facts["unprotected"] == [] and len(facts["path"]) > 1:
+            yield "It is protected against the failure of any one of these links."
     elif not (request.promised or facts["error"]):
         yield _outlook(request, facts["revenue_needed"])
 
@@ -87,8 +90,12 @@ def _link(link: Json, rate_bps: int) -> str:
         return f"{start} to new streams, since a switch is away or has refused a flow."
     if link["state"] == "too small":
         return f"{start}: the channel needs {rate(rate_bps)}, and the link carries {capacity}."
-    other = f" and other traffic {rate(link['other_bps'])}" if link["other_bps"] else ""
-    load = f"{start}: of {capacity}, streams have {rate(link['reserved_bps'])}{other}."
+    others = [
+        f", {who} {rate(link[key])}"
+        for who, key in (("bypasses", "bypass_bps"), ("other traffic", "other_bps"))
+        if link[key]
+    ]
+    load = f"{start}: of {capacity}, streams have {rate(link['reserved_bps'])}{''.join(others)}."
     return f"{load} The channel needs {rate(rate_bps)}." if link["state"] == "full" else load
 
 
