@@ -1,5 +1,7 @@
 """What a leader and a standby each answer."""
 
+from urllib.parse import urlsplit
+
 import pytest
 
 from densecast.cli.status import summary_table
@@ -26,12 +28,13 @@ def start(make_rig):
         return [create_app(each.service).test_client() for each in (rig.process, others[0])]
 
     yield start
-    others[0].service.close()
+    for other in others:
+        other.service.close()
 
 
 def test_a_standby_answers_reads_and_sends_writers_to_the_leader(start, database_url):
-    url = f"{database_url}&password=hunter2"
-    leader, standby = start(url, url)
+    password = urlsplit(database_url).password
+    leader, standby = start(database_url, database_url)
     assert [client.get("/leader").status_code for client in (leader, standby)] == [200, 503]
     assert standby.get("/health").json == {"status": "ok"}
     summary = standby.get("/api/v1/summary").json
@@ -51,7 +54,7 @@ def test_a_standby_answers_reads_and_sends_writers_to_the_leader(start, database
         assert LEADER in answer.json["error"]
     for client in (leader, standby):
         for answer in [client.get(f"/api/v1/{route}") for route in READS]:
-            assert (answer.status_code, "hunter2" in answer.text) == (200, False)
+            assert (answer.status_code, password in answer.text) == (200, False)
 
 
 def test_a_controller_that_shares_no_state_says_why_it_does_not_serve(start):
