@@ -87,7 +87,7 @@ def channel_table(channels: list[Answer]) -> Table:
             *_group(channel),
             channel["source"],
             channel["switch"],
-            "silent" if channel["idle"] else rate(channel["rate_bps"]),
+            "idle" if channel["idle"] else rate(channel["rate_bps"]),
             *[str(channel[key]) for key in ("priority", "requests", "admitted")],
         ]
         for channel in channels

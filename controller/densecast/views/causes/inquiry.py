@@ -156,7 +156,8 @@ class Inquiry:
     def _request(self, request: Request) -> None:
         view, channel = self._view, self._view.ledger.channels[request.channel]
         self._requests.append(facts := facts_of(view, self._clock, request))
-        self._text += phrase(view, self._clock, request, facts)
+        told = set(self._text).intersection(facts["obstacles"])
+        self._text += [s for s in phrase(view, self._clock, request, facts) if s not in told]
         if request.status == "admitted":
             way = channel.cables_to(request.node)
         else:
