@@ -86,6 +86,10 @@ class AimingWeights(Weights):
     """Weights that know roughly how far apart nodes are, and so can aim a long search."""
 
     @abstractmethod
+    def aims_well(self, node: Any) -> bool:
+        """Whether an aimed search for a path to `node` is likely to be the quicker one."""
+
+    @abstractmethod
     def aimed(self, starts: Iterable[Any], node: Any, limit: float, allow: Allow) -> Branch:
         """The lightest allowed path from any of `starts` to `node`, unless it exceeds `limit`."""
 
@@ -172,10 +176,10 @@ class Paths:
             if self._nearest[node] > limit or node in tree:
                 return self._from(node, limit)
         weights = self._weights
-        if not isinstance(weights, AimingWeights):
+        if not self._extend(tree, limit, NEARBY):
+            if isinstance(weights, AimingWeights) and weights.aims_well(self._node):
+                return self._aim(weights, frozenset(tree.below(tree.source)), limit)
             self._extend(tree, limit, math.inf)
-        elif not self._extend(tree, limit, NEARBY):
-            return self._aim(weights, frozenset(tree.below(tree.source)), limit)
         return self._from(self._queue[0][2], limit) if self._queue else (None, math.inf)
 
     def _from(self, node: Node, limit: float) -> Branch:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Container, Iterable, Mapping
 from heapq import heapify, heappop, heappush
 from typing import Any
 
-from densecast.admission.graph import Branch, Edge
+from densecast.admission.graph import Allow, Branch, Edge
 from densecast.network.links import Link, Network, is_host_node
 
 Price = Callable[[Link], float]
@@ -69,6 +69,7 @@ def aimed_branch(
     price: Price,
     at_least: Callable[[int], float],
     limit: float,
+    allow: Allow,
 ) -> Branch:
     """The lightest path from any of `starts` to `goal`, unless it weighs more than `limit`.
 
@@ -81,14 +82,17 @@ def aimed_branch(
     heapify(queue)
     while queue:
         bound, reached, node = heappop(queue)
+        if reached > so_far[node]:
+            continue
         if bound > limit or bound == math.inf:
             return None, bound
         if node == goal:
             return _branch_to(goal, via), reached
-        for link in network.out_of.get(node, ()) if reached == so_far[node] else ():
-            head = link.head.switch
-            known = so_far.get(head, math.inf)
-            if reached < known and (further := reached + (weight := price(link))) < known:
+        for link in network.out_of.get(node, ()):
+            head, weight = link.head.switch, price(link)
+            if (further := reached + weight) < so_far.get(head, math.inf) and (
+                allow is None or allow(Edge(node, head, weight, link.tail))
+            ):
                 so_far[head], via[head] = further, (link, weight)
                 heappush(queue, (further + at_least(head), further, head))
     return None, math.inf
