@@ -158,6 +158,13 @@ def test_json_may_list_its_switches_and_hosts_in_its_own_way(read):
     assert (topology.cables, hosts_of(topology)) == ([(1, 2, None)], {"pc": "b"})
 
 
-def test_a_scenario_is_not_read_as_a_graph(read):
-    with pytest.raises(InputError, match="is a scenario"):
-        read("topology: ring:4\ncapacity: 2Mbit\n")
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("topology: ring:4\ncapacity: 2Mbit\n", "is a scenario"),
+        ("time,node,group,source,rate\n0,a,News,b,1Mbit\n1,b,News,b,1Mbit\n", "is a trace"),
+    ],
+)
+def test_other_inputs_are_not_read_as_graphs(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)

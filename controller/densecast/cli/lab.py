@@ -48,13 +48,13 @@ def demo(
 
 def lab(
     scenario: Annotated[
-        str, Argument(help="A scenario file; or a topology, such as a Mininet script, to explore.")
+        str, Argument(help="A scenario, a trace, or a topology such as a Mininet script.")
     ],
     policy: options.Policies = None,
     density: options.DensityOption = None,
     seed: options.Seed = None,
     topology: Annotated[
-        Optional[str], Option(metavar="NAME", help="Run the scenario on this topology instead.")
+        Optional[str], Option(metavar="NAME", help="For a trace, or in place of a scenario's own.")
     ] = None,
     config: Annotated[
         Optional[Path], Option(metavar="FILE", help="The controller's settings, for a topology.")
@@ -76,7 +76,7 @@ def lab(
     """
     from densecast.formats.topologies import LinkOptions
     from densecast.simulation import examples
-    from densecast.simulation.scenario import is_scenario, load_scenario
+    from densecast.simulation.scenario import is_scenario, load_scenario, scenario_of_trace
 
     links = LinkOptions.parse(
         capacity=capacity,
@@ -95,14 +95,19 @@ def lab(
     )
     path = examples.resolved(Path(scenario))
     if is_scenario(path) or path.is_fifo():
-        if config:
-            raise InputError("--config has no effect beside a scenario, which has its own settings")
-        _play(load_scenario(path, links, topology=topology), run, json)
-    elif topology or json:
-        flag = "--topology" if topology else "--json"
-        raise InputError(f"{flag} needs a scenario, and {scenario} is not one")
+        loaded = load_scenario(path, links, topology=topology)
+    elif topology:
+        loaded = scenario_of_trace(path, links.load(topology).with_capacity(None))
+    elif json:
+        raise InputError(
+            f"--json needs a scenario or a trace, and {scenario} is read as a topology"
+        )
     else:
         _explore(scenario, links, config, run._replace(cli=cli or not stay))
+        return
+    if config:
+        raise InputError("--config is for exploring a topology; put the settings in a scenario")
+    _play(loaded, run, json)
 
 
 class _Run(NamedTuple):

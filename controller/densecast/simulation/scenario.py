@@ -134,6 +134,12 @@ def load_scenario(path: Path, links: LinkOptions | None = None, topology: Any = 
     return Scenario(file.name or path.stem, experiment, config)
 
 
+def scenario_of_trace(path: Path, topology: Topology) -> Scenario:
+    """A trace on a topology, with the default settings."""
+    rows = Trace(path, topology)
+    return Scenario(path.stem, Experiment(topology, rows, end=end_after(rows)), Config())
+
+
 def _network(document: Document, file: ScenarioFile, links: LinkOptions, other: Any) -> Topology:
     """The scenario's topology, or else `other`, with a speed for every link."""
     links = LinkOptions(

@@ -114,7 +114,8 @@ def _add_hosts(
                 " switch, and forwards nothing"
             )
             continue
-        used[number := switch_of[switch]] += 1
+        number = switch_of[switch]
+        used[number] += 1
         port = Port(number, ports[switch == b] if ports else used[number])
         name = _site(host, drawing.nodes[host]).label or host
         attached[host] = StatedHost(name, port, down.capacity_bps, down.delay)

@@ -46,6 +46,8 @@ def read(text: str) -> Drawing:
         and any(capacity_unit(c) is not None for c in first)
     ):
         raise BadGraph("has a header but no links")
+    if {"time", "node", "group", "source"} <= {cell.lower() for cell in first}:
+        raise BadGraph("is a trace of requests, and not a topology; name one with --topology")
     header = find_header(rows)
     if header and (rows.separator or not _is_adjacency(rows.lines[header.place + 1 :])):
         return _table(rows, header)
