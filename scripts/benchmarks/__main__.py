@@ -14,7 +14,7 @@ from densecast.report.tables import Table
 
 NAMES = (
     *("guarantees", "search", "revenue", "simulator"),
-    *("throughput", "burst", "scale", "limit", "churn"),
+    *("throughput", "burst", "scale", "standby", "limit", "churn"),
     *("latency", "failure", "disturbances", "flood", "largest", "revenue_moves"),
 )
 COMPARED = ("search", "simulator", "scale")

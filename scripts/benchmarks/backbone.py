@@ -37,7 +37,7 @@ class Backbone:
     def __init__(self, population: Population, running: Emulated, checkout: Checkout) -> None:
         self.running = running
         self.members = population.joins[:-SPARE]
-        self._spare = cycle(population.joins[-SPARE:])
+        self.spare = cycle(population.joins[-SPARE:])
         self._population = population
         self._strangers = 0
         page = checkout.folder / "controller" / "densecast" / "web" / "static" / "main.js"
@@ -159,19 +159,21 @@ class Backbone:
 
     def _toggle(self, timeout: float = 600) -> float:
         """Let the next spare member join, or leave if it has. Returns the seconds it waited."""
-        host, group = next(self._spare)
+        host, group = next(self.spare)
         start = time.perf_counter()
         self.running.report(host, group, joins=group not in self.running.groups[host])
         return self.running.decided([host.port.switch], timeout) - start
 
 
 @contextmanager
-def backbone(topology: Topology, checkout: Checkout = THIS) -> Iterator[Backbone]:
+def backbone(
+    topology: Topology, checkout: Checkout = THIS, **settings: object
+) -> Iterator[Backbone]:
     """Start a checkout's controller on a topology, with its hosts known but none joined."""
     topology, size = topology.with_capacity(10**10), len(topology.sites)
     demand = Workload(requests=100 * size + SPARE, channels=4 * size, revenues=TIERS)
     population = Population(topology, demand.rows(topology))
     limits = {"channels": len(population.channels)}
     # A controller that falls behind with its polls must not end the channels that it is timed on.
-    with emulated(population, checkout, source_timeout=600, limits=limits) as running:
+    with emulated(population, checkout, source_timeout=600, limits=limits, **settings) as running:
         yield Backbone(population, running, checkout)

@@ -194,7 +194,7 @@ class Engine:
         context = self._context
         self._follow_topology()
         self._membership.send_reports()
-        self._topology.send_probes()
+        self._topology.probes.send()
         context.output.changes = context.ledger.take_changes()
         self._traffic.follow(context.output.changes)
         self._topology.bonds.redirect(context.output.frames)

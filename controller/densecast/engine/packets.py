@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.membership import Membership
+from densecast.engine.output import HostId
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.delivery import Delivery
 from densecast.engine.topology.hosts import Host
@@ -40,12 +41,12 @@ class Packets(Part):
         """Act on a frame. Of one that `is_copy`, the switch has forwarded the original."""
         state = self._topology.ports.state(port)
         if port.number == probes.CONTROL_PORT:
-            self._topology.hear_probe(port, frame)
+            self._topology.probes.hear(port, frame)
         elif state is None or state.role == "down":
             return
         elif frame[12:14] == _LLDP:
             if state.role == "trunk" or self._others.allows(port, frame):
-                self._topology.hear_probe(port, frame)
+                self._topology.probes.hear(port, frame)
         elif state.role != "blocked":
             try:
                 self._receive(port, state.role, frame, is_copy)
@@ -94,7 +95,7 @@ class Packets(Part):
 
     def _sender(self, port: Port, vlan: int, frame: bytes, contents: Contents) -> Host | None:
         """Learn who sent a frame. None if the frame should be dropped."""
-        sighting = self._topology.see_host(port, vlan, frame[6:12].hex(":"), contents)
+        sighting = self._topology.sightings.see(port, HostId(frame[6:12].hex(":"), vlan), contents)
         if sighting is None:
             return None
         self._membership.follow_host(sighting)

@@ -27,6 +27,9 @@ class Settings:
     def update(self, config: Config) -> None:
         ports = {Port(entry.switch, entry.port): entry for entry in config.links.ports}
         self.config = config
+        # If admission does not depend on delays, the ledger is spared their every change.
+        bounded = any(entry.max_delay for entry in config.channels)
+        self.weighs_delay = bounded or config.links.pricing == "delay"
         self.tariffs = Tariffs(config)
         self.vlans = Vlans(config.vlans)
         self.port_capacities = {port: e.capacity for port, e in ports.items() if e.capacity}

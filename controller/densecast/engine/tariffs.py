@@ -40,7 +40,6 @@ class Tariffs:
         self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
         self.channel = lru_cache(8192)(self._channel)
         self.subscriber = lru_cache(8192)(self._find_subscriber)
-        self.bound_delay = any(entry.max_delay for entry in channels)
         self.discovery_groups = _flooded_groups(config, "groups")
         self.clock_groups = _flooded_groups(config, "clocks")
         named = [entry.hosts for entry in subscribers]

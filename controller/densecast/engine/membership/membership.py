@@ -17,7 +17,8 @@ from densecast.engine.membership.requests import Requests
 from densecast.engine.membership.routers import Routers
 from densecast.engine.membership.subscriptions import Locator, Subscriptions
 from densecast.engine.topology.hosts import Host, Hosts
-from densecast.engine.topology.topology import PortChanges, Sighting
+from densecast.engine.topology.sightings import Sighting
+from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.sources import Sources, VlanGroup
 from densecast.igmp.addresses import family, is_link_local
 from densecast.igmp.ipv6 import is_reported

@@ -13,9 +13,6 @@ from densecast.igmp.addresses import family
 from densecast.ledger.events import Receiver
 from densecast.network.links import Port
 
-SETTLE_SECONDS = 1.0
-"""A host cannot move twice within this, which stops a frame that circles over an unseen cable."""
-
 BOUNCE_SECONDS = 5.0
 
 STALE_SECONDS = 300.0
@@ -102,29 +99,11 @@ class Hosts(Part):
         others = [a for a in self.identities(*receiver, vlan) if family(a) == 6]
         return [Receiver(a, receiver.port) for a in dict.fromkeys([receiver.host, *others])]
 
-    def may_claim(self, id: HostId, address: str | None, port: Port) -> bool:
-        """False if a frame's address, or one that its sender has, is tied to another port."""
-        host = self.by_id.get(id)
-        claimed = host.addresses if host and host.port != port else []
-        belongs = self._settings.tariffs.belongs
-        for each in (address, *claimed):
-            if each and not belongs(each, port, id.vlan):
-                self._notices.drop("wrong_port", port, each, vlan=id.vlan)
-                return False
-        return True
-
-    def learn(self, id: HostId, port: Port, address: str | None, proven: bool) -> Host | None:
-        """Note where a frame's sender is. None if the frame should be dropped.
-
-        A place is `proven` by a frame that no switch passes on, so it needs no time to settle.
-        """
+    def learn(self, id: HostId, port: Port) -> Host | None:
+        """Note that a host was heard at a port. None if the port has too many hosts already."""
         now, host = self._clock.now, self.by_id.get(id)
         if host is None or host.port != port:
-            if host and not proven and now < host.arrived + SETTLE_SECONDS:
-                self._notices.drop("moving_host", port, address, vlan=id.vlan)
-                return None
             if not self._make_room(port):
-                self._notices.drop("hosts_per_port", port, address, vlan=id.vlan)
                 return None
             before, host = host, Host(id.mac, port, now, now, vlan=id.vlan)
             if before:

@@ -2,45 +2,21 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Collection, Container
 from copy import copy
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
-from densecast.engine.output import Frame, HostId
 from densecast.engine.timers import Repeat
 from densecast.engine.topology.bonds import Bonds
-from densecast.engine.topology.bridges import Bridges
-from densecast.engine.topology.hosts import Host, Hosts
-from densecast.engine.topology.senders import sender_of
+from densecast.engine.topology.hosts import Hosts
+from densecast.engine.topology.probes import Probes
+from densecast.engine.topology.sightings import Sightings
 from densecast.engine.topology.wiring import Wiring
-from densecast.igmp import wire
-from densecast.igmp.frames import Contents
 from densecast.network.absence import Absence
-from densecast.network.delays import Delays
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription, PortState
-from densecast.network.probes import CONTROL_PORT, Probe, probe_frame, read_probe
 from densecast.network.probing import Prober
-
-MOST_BOUNCES = 2
-
-ECHO_SECONDS = 2.0
-"""An echo that is older than this may have been replayed."""
-
-TIMED_EACH_ROUND = 50
-"""How many switches have their control channel timed in one round of probes."""
-
-
-class Sighting(NamedTuple):
-    """What one frame showed of its sender. `left` is the port that it should be asked about."""
-
-    host: Host
-    is_new: bool
-    has_changed: bool
-    left: Port | None
 
 
 @dataclass
@@ -67,12 +43,10 @@ class Topology(Part):
         self.ports = Prober(self.hosts.settled_at)
         self.bonds = Bonds(context)
         self._absence = Absence(self.ports)
-        self._delays = Delays()
-        self._bridges = Bridges(context, probe_key)
-        self.wiring = Wiring(context, self.ports, self._bridges, self._delays)
-        self._probe_key = probe_key
+        self.probes = Probes(context, self.ports, probe_key)
+        self.sightings = Sightings(context, self.hosts, self.ports)
+        self.wiring = Wiring(context, self.ports, self.probes)
         self._probing = Repeat()
-        self._untimed: deque[int] = deque()
         self._stalled: set[int] = set()
         self._followed: dict[int, dict[int, PortState]] = {}
 
@@ -90,13 +64,6 @@ class Topology(Part):
         online = [switch for switch in self.ports.switches if switch not in self.away]
         return [Port(switch, n) for switch in online for n in self.ports.of(switch, "edge")]
 
-    def edge_named(self, switch: str, number: int) -> Port | None:
-        """The port that faces hosts with this number, at the switch with this name or id."""
-        for id in self.ports.switches:
-            if switch in (self._settings.name(id), str(id)) and number in self.ports.of(id, "edge"):
-                return Port(id, number)
-        return None
-
     def connect(self, switch: int, ports: list[PortDescription]) -> None:
         """Take a switch that has connected. One that was known by another id replaces that."""
         if (
@@ -108,8 +75,8 @@ class Topology(Part):
             self.remove(old)
         self._describe_all(switch, ports)
         self._clock.show(switch)
-        self._delays.forget_channel(switch)
-        self._time_channel(switch)
+        self.probes.delays.forget_channel(switch)
+        self.probes.time_channel(switch)
 
     def describe_port(self, port: Port, description: PortDescription | None) -> None:
         """Take a port that is new or has changed or, with no description, has been removed."""
@@ -141,7 +108,7 @@ class Topology(Part):
     def step(self, behind: Container[int], stalled: Container[int]) -> None:
         """Run the timers of probes, and stop the clocks of the switches that are `stalled`."""
         self.ports.step(stalled)
-        self._bridges.step(behind)
+        self.probes.bridges.step(behind)
         for switch in [switch for switch in self._stalled if switch not in stalled]:
             self._stalled.remove(switch)
             self._clock.show(switch)
@@ -155,57 +122,7 @@ class Topology(Part):
             self._notices.note(f"{self._settings.name(switch)} is out of reach, and is forgotten")
             self.remove(switch)
         self.ports.probe_round(behind, self._stalled)
-        self._untimed = self._untimed or deque(self.ports.switches)
-        for _ in range(min(TIMED_EACH_ROUND, len(self._untimed))):
-            self._time_channel(self._untimed.popleft())
-
-    def send_probes(self) -> None:
-        for port, data in self.ports.take_frames(self._probe_key, self._clock.now):
-            self._output.frames.append(Frame(port.switch, (port.number,), data))
-
-    def hear_probe(self, port: Port, frame: bytes) -> None:
-        """Take an LLDP frame, which should be one of this controller's probes."""
-        probe, now = read_probe(self._probe_key, frame), self._clock.now
-        if probe is None:
-            self._notices.drop("foreign_probe", port)
-        elif probe.kind == "unbridged":
-            self._bridges.hear(probe, port)
-        elif probe.kind == "echo":
-            is_own = probe.port == port and now - probe.time <= ECHO_SECONDS
-            if is_own and self.ports.hear_echo(port, frame[:6], now):
-                self._output.records.add(("switch", port.switch))
-        elif port.number == CONTROL_PORT:
-            self._delays.time_channel(port.switch, now - probe.time)
-        elif not self.ports.hear(probe, port, now):
-            self._notices.drop("replayed_probe", port)
-        elif self.ports.joins(probe.port, port):
-            revised = self._delays.time_cable(probe.port, port, now - probe.time)
-            if revised and self.wiring.weighs_delay:
-                self.ports.news.switches.update((port.switch, probe.port.switch))
-
-    def see_host(self, port: Port, vlan: int, mac: str, contents: Contents) -> Sighting | None:
-        """Note a frame's sender, and its address. None if the frame should be dropped."""
-        id, (address, certain) = HostId(mac, vlan), sender_of(contents)
-        if not self.hosts.may_claim(id, address, port):
-            return None
-        # No switch passes on IGMP or MLD, so these prove where their sender is.
-        proven = contents.packet is not None and wire.is_membership(contents.packet)
-        before, host = self.hosts.by_id.get(id), self.hosts.learn(id, port, address, proven)
-        left = before.port if before and before.port != port else None
-        if left:
-            self.ports.see_stray(port, self._clock.now)
-        if host is None:
-            return None
-        renamed = address is not None and self.hosts.name(host, address, certain)
-        # Two hosts with one MAC address would answer each other's queries for ever.
-        bouncing = proven and host.bounces >= MOST_BOUNCES
-        if left and left.switch == port.switch and host.bounces >= MOST_BOUNCES:
-            low, high = sorted((left.number, port.number))
-            self._notices.note_once(
-                f"{mac} keeps alternating between ports {low} and {high} of "
-                f"{self._settings.name(port.switch)}; if they are one bond, list them under bonds"
-            )
-        return Sighting(host, before is None, renamed or bool(left), None if bouncing else left)
+        self.probes.time_next_channels()
 
     def apply_settings(self) -> None:
         """Forget the hosts outside their VLAN, and have every port looked at again."""
@@ -261,10 +178,6 @@ class Topology(Part):
 
     def _describe_all(self, switch: int, ports: list[PortDescription]) -> None:
         self.ports.connect(switch, self.bonds.merge(switch, ports))
-
-    def _time_channel(self, switch: int) -> None:
-        frame = probe_frame(self._probe_key, Probe(Port(switch, CONTROL_PORT), self._clock.now))
-        self._output.frames.append(Frame(switch, (CONTROL_PORT,), frame))
 
     def _mark_if_changed(self, switch: int) -> None:
         states = self.ports.switches.get(switch)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from densecast.engine.context import Context, Part
-from densecast.engine.topology.bridges import Bridges
+from densecast.engine.topology.probes import Probes
 from densecast.inputs.units import format_rate
 from densecast.ledger.events import LinkSet, LinksLost, PortLimitSet
 from densecast.network.cabling import Cabling
-from densecast.network.delays import Delays
 from densecast.network.links import Port
 from densecast.network.ports import PortState
 
@@ -21,18 +20,13 @@ class Wiring(Part):
     `fails_over` has what is known of each switch's fast-failover groups.
     """
 
-    def __init__(self, context: Context, ports: Cabling, bridges: Bridges, delays: Delays) -> None:
+    def __init__(self, context: Context, ports: Cabling, probes: Probes) -> None:
         super().__init__(context)
         self.failed: dict[tuple[Port, Port], float] = {}
         self.fails_over: dict[int, bool] = {}
         self._ports = ports
-        self._bridges = bridges
-        self._delays = delays
-
-    @property
-    def weighs_delay(self) -> bool:
-        """Whether admission depends on delays. If not, the ledger is spared their every change."""
-        return self._settings.config.links.pricing == "delay" or self._settings.tariffs.bound_delay
+        self._bridges = probes.bridges
+        self._delays = probes.delays
 
     def delay(self, tail: Port, head: Port) -> float | None:
         """A link's delay: as configured, or else as measured, if it has been."""
@@ -93,7 +87,7 @@ class Wiring(Part):
 
     def _set_link(self, tail: Port, head: Port, state: PortState) -> None:
         link = self._network.links.get(tail)
-        delay = self.delay(tail, head) if self.weighs_delay else 0.0
+        delay = self.delay(tail, head) if self._settings.weighs_delay else 0.0
         if delay is None:  # After a restart, the stored one holds until probes have crossed.
             delay = link.delay if link else 0.0
         wanted = LinkSet(

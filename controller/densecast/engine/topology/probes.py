@@ -1,0 +1,66 @@
+"""Sends probes, and takes each one that comes back to whatever it measures."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from densecast.engine.context import Context, Part
+from densecast.engine.output import Frame
+from densecast.engine.topology.bridges import Bridges
+from densecast.network.delays import Delays
+from densecast.network.links import Port
+from densecast.network.probes import CONTROL_PORT, Probe, probe_frame, read_probe
+from densecast.network.probing import Prober
+
+ECHO_SECONDS = 2.0
+"""An echo that is older than this may have been replayed."""
+
+TIMED_EACH_ROUND = 50
+"""How many switches have their control channel timed in one round of probes."""
+
+
+class Probes(Part):
+    """Probes show the roles of `ports`, the `bridges` on links, and the `delays` of cables."""
+
+    def __init__(self, context: Context, ports: Prober, key: bytes) -> None:
+        super().__init__(context)
+        self.bridges = Bridges(context, key)
+        self.delays = Delays()
+        self._ports = ports
+        self._key = key
+        self._untimed: deque[int] = deque()
+
+    def send(self) -> None:
+        """Send the probes that are due."""
+        for port, data in self._ports.take_frames(self._key, self._clock.now):
+            self._output.frames.append(Frame(port.switch, (port.number,), data))
+
+    def time_channel(self, switch: int) -> None:
+        """Have a switch hand a probe straight back."""
+        frame = probe_frame(self._key, Probe(Port(switch, CONTROL_PORT), self._clock.now))
+        self._output.frames.append(Frame(switch, (CONTROL_PORT,), frame))
+
+    def time_next_channels(self) -> None:
+        self._untimed = self._untimed or deque(self._ports.switches)
+        for _ in range(min(TIMED_EACH_ROUND, len(self._untimed))):
+            self.time_channel(self._untimed.popleft())
+
+    def hear(self, port: Port, frame: bytes) -> None:
+        """Take an LLDP frame, which should be one of this controller's probes."""
+        probe, now = read_probe(self._key, frame), self._clock.now
+        if probe is None:
+            self._notices.drop("foreign_probe", port)
+        elif probe.kind == "unbridged":
+            self.bridges.hear(probe, port)
+        elif probe.kind == "echo":
+            is_own = probe.port == port and now - probe.time <= ECHO_SECONDS
+            if is_own and self._ports.hear_echo(port, frame[:6], now):
+                self._output.records.add(("switch", port.switch))
+        elif port.number == CONTROL_PORT:
+            self.delays.time_channel(port.switch, now - probe.time)
+        elif not self._ports.hear(probe, port, now):
+            self._notices.drop("replayed_probe", port)
+        elif self._ports.joins(probe.port, port):
+            revised = self.delays.time_cable(probe.port, port, now - probe.time)
+            if revised and self._settings.weighs_delay:
+                self._ports.news.switches.update((port.switch, probe.port.switch))

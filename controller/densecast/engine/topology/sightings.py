@@ -1,0 +1,75 @@
+"""Learns from a frame where its sender is, and which address it has."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from densecast.engine.context import Context, Part
+from densecast.engine.output import HostId
+from densecast.engine.topology.hosts import Host, Hosts
+from densecast.engine.topology.senders import sender_of
+from densecast.igmp import wire
+from densecast.igmp.frames import Contents
+from densecast.network.links import Port
+from densecast.network.probing import Prober
+
+SETTLE_SECONDS = 1.0
+"""A host cannot move twice within this, which stops a frame that circles over an unseen cable."""
+
+MOST_BOUNCES = 2
+
+
+class Sighting(NamedTuple):
+    """What one frame showed of its sender. `left` is a former port at which to ask for it."""
+
+    host: Host
+    is_new: bool
+    has_changed: bool
+    left: Port | None
+
+
+class Sightings(Part):
+    """Decides whether to believe a frame's sender, and tells `Hosts` if so."""
+
+    def __init__(self, context: Context, hosts: Hosts, ports: Prober) -> None:
+        super().__init__(context)
+        self._hosts = hosts
+        self._ports = ports
+
+    def see(self, port: Port, id: HostId, contents: Contents) -> Sighting | None:
+        """Note a frame's sender, and its address. None if the frame should be dropped."""
+        now, before = self._clock.now, self._hosts.by_id.get(id)
+        address, certain = sender_of(contents)
+        left = before.port if before and before.port != port else None
+        # No switch passes on IGMP or MLD, so these prove where their sender is.
+        proven = contents.packet is not None and wire.is_membership(contents.packet)
+
+        def refuse(reason: str, sender: str | None) -> None:
+            self._notices.drop(reason, port, sender, wire.group_of(contents.packet), id.vlan)
+
+        for claimed in (address, *(before.addresses if before and left else ())):
+            if claimed and not self._settings.tariffs.belongs(claimed, port, id.vlan):
+                refuse("wrong_port", claimed)
+                return None
+        if left:
+            self._ports.see_stray(port, now)
+        if before and left and not proven and now < before.arrived + SETTLE_SECONDS:
+            refuse("moving_host", address)
+            return None
+        if (host := self._hosts.learn(id, port)) is None:
+            refuse("hosts_per_port", address)
+            return None
+        renamed = address is not None and self._hosts.name(host, address, certain)
+        if left and host.bounces >= MOST_BOUNCES:
+            self._report_bounces(host, left)
+            if proven:  # Two hosts with one MAC address would answer each other's queries for ever.
+                return Sighting(host, is_new=False, has_changed=True, left=None)
+        return Sighting(host, is_new=before is None, has_changed=renamed or bool(left), left=left)
+
+    def _report_bounces(self, host: Host, left: Port) -> None:
+        if left.switch == host.port.switch:
+            low, high = sorted((left.number, host.port.number))
+            self._notices.note_once(
+                f"{host.mac} keeps alternating between ports {low} and {high} of "
+                f"{self._settings.name(left.switch)}; if they are one bond, list them under bonds"
+            )
