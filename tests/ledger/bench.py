@@ -134,6 +134,7 @@ def check_trees(ledger):
         held = [
             r for r in each.requests.values() if r.receiver.port in barred or r.status == "refused"
         ]
+        held += each.interrupted if ledger.scheduler.repairs.owed else ()
         assert parents.keys() - parents.values() <= {r.node for r in admitted + held}, "a bare leaf"
         census.update(request.status for request in each.requests.values())
         for edge in each.tree:

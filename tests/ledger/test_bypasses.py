@@ -67,7 +67,10 @@ def test_a_viewer_is_served_unprotected_with_the_reason_until_that_ends(cables, 
     bench.cable(1, 2, 9, failover=failover)
     assert bench.served(protected(bench, 1, 2)) == [True]
     bench.restart()
+    bench.tick(5)
+    protected(bench, 2, 2)
     assert gaps(bench, 1) == {(1, 2): reason}
+    assert bench.ledger.unprotected_since(bench.ledger.network.links[1, 2]) == 0
     for cable in TRIANGLE:
         bench.cable(*cable)
     bench.tick()

@@ -64,6 +64,8 @@ def log_of(policy, **rules):
     [
         ("SameCascade", "cascade", None),
         ("WatchedCascade", "cascade", None),
+        ("SameThreshold", "threshold", None),
+        ("SameThreshold", "threshold", True),
     ],
 )
 def test_equal_code_decides_alike(copy, original, replan):

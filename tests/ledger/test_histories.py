@@ -18,6 +18,7 @@ RULES = [
     {"policy": "shortest-path", "pricing": "linear"},
     {"policy": "resurrection", "pricing": "cost"},
     {"policy": "shortest-path-tree", "pricing": "delay"},
+    {"policy": "kmb"},
 ]
 _MAY_OVERBOOK = (events.LinkSet, events.ChannelSet, events.PortLimitSet)
 

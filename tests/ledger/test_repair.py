@@ -70,9 +70,12 @@ def test_a_repair_that_finds_no_room_still_comes_to_an_end(monkeypatch):
     assert not bench.ledger.repairing
 
 
-def test_a_join_to_a_source_that_is_cut_off_reads_no_link(monkeypatch):
-    bench = Bench([(1, 2, 5), (3, 4, 5), (4, 5, 5)], policy="cascade")
-    bench.source(1)
-    monkeypatch.setattr(bench.ledger.channels[channel(1)].weights, "price", None)
-    decision = bench.request(bench.join(1, 5)).decision
-    assert (decision.verdict, decision.error) == ("waiting", None)
+def test_no_search_spreads_through_a_part_that_is_cut_off_from_the_source(monkeypatch):
+    bench = Bench([(1, 2, 5), (1, 3, 5), (3, 4, 5), (4, 5, 5)], policy="resurrection")
+    bench.join(1, 5, 100)
+    bench.fail(1, 3)
+    weights, read = bench.ledger.channels[channel(1)].weights, set()
+    arcs_into = weights.arcs_into
+    monkeypatch.setattr(weights, "arcs_into", lambda node: read.add(node) or arcs_into(node))
+    assert bench.served(bench.join(1, 2, 100), bench.join(1, 5, 100)) == [True, False]
+    assert read.isdisjoint({3, 4})

@@ -22,7 +22,8 @@ class Bypass(NamedTuple):
     """The way round the link from `tail` to `head`. It is stored as a list of its fields.
 
     `path` has the port that sends on each of its links, and is empty if it protects no channel.
-    `shortfall` says why any protected channel on the link is not among `channels`.
+    `shortfall` says why any protected channel on the link is not among `channels`, and
+    `short_since` when the first was left out.
     """
 
     tail: Port
@@ -31,6 +32,7 @@ class Bypass(NamedTuple):
     channels: tuple[ChannelId, ...] = ()
     rate_bps: int = 0
     shortfall: Optional[Shortfall] = None
+    short_since: Optional[float] = None
 
     @property
     def cable(self) -> Port:

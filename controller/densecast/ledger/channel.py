@@ -6,12 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 from math import inf
 
 from densecast.admission.graph import Edge, Node, cheapest_branch
-from densecast.admission.policy import Policy
-from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree
 from densecast.ledger.bounds import Bounds
 from densecast.ledger.events import ChannelSet, Receiver
-from densecast.ledger.policies import POLICY_FAILURES as POLICY_FAILURES
 from densecast.ledger.policies import Judge, Policies
 from densecast.ledger.request import Request
 from densecast.network.indexes import include, tally
@@ -69,14 +66,6 @@ class Channel:
     @property
     def bounded(self) -> bool:
         return self.max_hops is not None or self.max_delay is not None
-
-    @property
-    def policy(self) -> Policy:
-        return self.judge._policy
-
-    @property
-    def stages(self) -> list[Stage]:
-        return self.judge._stages
 
     def serves(self, node: Node) -> bool:
         """Whether a node has an admitted request."""

@@ -42,7 +42,6 @@ class Ledger:
         self.channels = book.channels
         self.channel_ids = book.channel_ids
         self.admitted_priorities = book.admitted_priorities
-        self.failed = book.failed
 
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
@@ -133,6 +132,11 @@ class Ledger:
             if not link.faces_host and channel.id not in bypass.channels:
                 gaps[link] = bypass.shortfall or "not yet"
         return gaps
+
+    def unprotected_since(self, link: Link) -> float:
+        """Since when a link that `unprotected` names has left some channel without a bypass."""
+        bypass = self.book.bypasses.around.get(link.tail)
+        return self.now if bypass is None or bypass.short_since is None else bypass.short_since
 
     def _seeded(self) -> AbstractContextManager[None]:
         return self.book.policies.seeded(float(self.now), self.settled.requests)

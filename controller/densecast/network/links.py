@@ -62,7 +62,6 @@ class Link:
     `load_bps` is what admission counts: that, or the reservations and the room booked for bypasses
     if they are more. `lent_bps` is the rate of the idle channels here, which reserve nothing.
     `curved` remembers the price curve's value with `curved_for` more bit/s, until the link changes.
-    `premium` is a factor on its weight, which `density: auto` learns.
     """
 
     tail: Port
@@ -75,7 +74,6 @@ class Link:
     names: tuple[str, str] | None = None
     failover: bool = True
     funnel: float = 1.0
-    premium: float = 1.0
     other_bps: int = 0
     reserved_bps: int = 0
     lent_bps: int = 0
@@ -120,14 +118,13 @@ class Network:
         self.busy: set[Port] = set()
         self.overloaded: set[Port] = set()
         self.overbooked: set[Port] = set()
-        self.room_bps = 0
         self.rewirings = 0
         self.priced: dict[int, tuple[int, list[Arc]]] = {}
         self._rooms_bps: list[int] = []
         self._delays_ns = 0
         self._hops: dict[int, dict[int, int]] = {}
         self._delays: dict[int, dict[int, float]] = {}
-        self._components: dict[int, int] = {}
+        self._parts: dict[int, set[Port]] = {}
 
     @property
     def link_count(self) -> int:
@@ -205,10 +202,6 @@ class Network:
         self._count(link, +1)
         self._reprice(link)
 
-    def set_premium(self, link: Link, premium: float) -> None:
-        link.premium = premium
-        self.priced.pop(link.head.switch, None)
-
     def reserve(self, link: Link, channel: object, rate_bps: int, idle: bool = False) -> None:
         """Give a channel a reservation. An idle one keeps its place, but lends its room out."""
         link.reservations[channel] = 0 if idle else rate_bps
@@ -230,7 +223,21 @@ class Network:
 
     def connected(self, one: int, other: int) -> bool:
         """Whether any links join two nodes, whatever their direction and load."""
-        return self._component(one) == self._component(other)
+        return self.part_with(one) is self.part_with(other)
+
+    def part_with(self, start: int) -> set[Port]:
+        """The links that are connected to a node: all of them, unless the network is split."""
+        if start not in self._parts:
+            part = self._parts[start] = set()
+            queue = [start]
+            for node in queue:
+                for link in (*self.out_of.get(node, ()), *self.into.get(node, ())):
+                    part.add(link.tail)
+                    for end in (link.tail.switch, link.head.switch):
+                        if end not in self._parts:
+                            self._parts[end] = part
+                            queue.append(end)
+        return self._parts[start]
 
     def hops_from(self, source: int) -> dict[int, int]:
         """The fewest hops to each node that can be reached."""
@@ -272,23 +279,10 @@ class Network:
             switch = link.head.switch
         return path
 
-    def _component(self, start: int) -> int:
-        if start not in self._components:
-            self._components[start] = start
-            queue = [start]
-            for node in queue:
-                for link in (*self.out_of.get(node, ()), *self.into.get(node, ())):
-                    for end in (link.tail.switch, link.head.switch):
-                        if end not in self._components:
-                            self._components[end] = start
-                            queue.append(end)
-        return self._components[start]
-
     def _count(self, link: Link, sign: int) -> None:
         """Add a link to the figures for the whole network, or take it out before it changes."""
         if link.faces_host:
             return
-        self.room_bps += sign * link.room_bps
         self._delays_ns += sign * round(1e9 * link.delay)
         if sign > 0:
             insort(self._rooms_bps, link.room_bps)
@@ -298,7 +292,7 @@ class Network:
     def _rewire(self, changed: Link) -> None:
         """Forget what was worked out from the topology, and set the funnels near a change."""
         self.rewirings += 1
-        for cache in (self._hops, self._delays, self._components, self.priced):
+        for cache in (self._hops, self._delays, self._parts, self.priced):
             cache.clear()
         if changed.faces_host:
             return

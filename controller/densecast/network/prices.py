@@ -26,9 +26,7 @@ CURVES: dict[str, Curve] = {
     "delay": lambda utilisation, link: _milliseconds(link.delay),
 }
 
-MOST_PREMIUM = 8.0
-
-HIGHEST_PRICE = MOST_FUNNEL * 1.15
+HIGHEST_PRICE = MOST_FUNNEL * (0.15 + 1)
 """No price that follows load is above this. A cost or a delay can be."""
 
 MATERIAL = 0.9
@@ -91,7 +89,9 @@ class ChannelWeights(Weights):
         return _milliseconds(self._network.mean_delay) if self._curve is CURVES["delay"] else 1.0
 
     def arcs_into(self, node: int) -> list[Arc]:
-        if node in self._reserved or self.barred_until or self._confined_to is not None:
+        if self._confined_to is not None:
+            return [arc for arc in self._arcs(node) if arc[2] in self._confined_to]
+        if node in self._reserved or self.barred_until:
             return self._arcs(node)
         cached = self._network.priced.get(node)
         if cached is None or cached[0] != self.rate_bps:
@@ -138,12 +138,9 @@ class ChannelWeights(Weights):
         return link.open and link.tail not in self.barred_until
 
     def _arcs(self, node: int) -> list[Arc]:
-        links = self._network.into.get(node, [])
-        if self._confined_to is not None:
-            links = [link for link in links if link.tail in self._confined_to]
         return [
             (link.tail.switch, price, link.tail)
-            for link in links
+            for link in self._network.into.get(node, ())
             if (price := self.price(link)) < math.inf
         ]
 

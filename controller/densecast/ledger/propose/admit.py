@@ -58,8 +58,7 @@ def judged(view: View, request: Request, cause: Cause) -> Proposal:
     channel = view.channels[request.channel]
     try:
         try:
-            reachable = view.network.connected(channel.root, request.node)
-            return _asked(view, request, cause, None if reachable else Corridor())
+            return _asked(view, request, cause, _joined_to_source(view, channel, request.node))
         except OutOfBounds:
             channel.judge.take_back(request)
             return _asked(view, request, cause, _corridor(channel, request.node))
@@ -145,9 +144,17 @@ def _asked(view: View, request: Request, cause: Cause, corridor: Corridor | None
     with channel.weights.confined_to(corridor.links if corridor else None):
         density = view.density.for_request(channel, request, view.now)
         outcome, tree = channel.judge.request(request, density)
-    if corridor and outcome.accepted:  # The branch may give a node of the tree a shorter way in.
+    if corridor and corridor.branch and outcome.accepted:  # It may give a node a shorter way in.
         tree = channel.graft(tree.copy(), corridor.branch)
     return _read_off(view, tree, _ruling(view, request, outcome), cause)
+
+
+def _joined_to_source(view: View, channel: Channel, node: int) -> Corridor | None:
+    """In a split network, the source's part, so that no search wanders through another."""
+    if not view.network.connected(channel.root, node):
+        return Corridor()
+    part, unserved = view.network.part_with(channel.root), channel.waiting or channel.interrupted
+    return Corridor(part) if unserved and len(part) < len(view.network.links) else None
 
 
 def _corridor(channel: Channel, node: int) -> Corridor:

@@ -25,8 +25,9 @@ def around(view: View, tail: Port) -> Bypass | None:
     wanted = [id for id in rates_bps if view.channels[id].protect]
     if not wanted:
         return None
+    short = none._replace(short_since=old.short_since if old.shortfall else view.now)
     if not link.failover:
-        return none._replace(shortfall="no failover")
+        return short._replace(shortfall="no failover")
     wanted.sort(key=lambda id: (id not in protected, rates_bps[id], id))
     totals_bps = list(accumulate(rates_bps[id] for id in wanted))
 
@@ -40,12 +41,12 @@ def around(view: View, tail: Port) -> Bypass | None:
         trying = (fit + too_many) // 2
     if path is None:
         has_way = _path(view, link, old, -math.inf)
-        return none._replace(shortfall="no room" if has_way else "no way round")
-    return none._replace(
+        return short._replace(shortfall="no room" if has_way else "no way round")
+    bypass = none if fit == len(wanted) else short._replace(shortfall="no room")
+    return bypass._replace(
         path=path,
         channels=tuple(sorted(wanted[:fit])),
         rate_bps=totals_bps[fit - 1],
-        shortfall="no room" if fit < len(wanted) else None,
     )
 
 
