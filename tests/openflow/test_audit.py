@@ -1,6 +1,5 @@
 """Somebody else changes a switch's tables."""
 
-import logging
 import random
 import struct
 
@@ -13,11 +12,6 @@ from tests.rig import GROUP, GROUP6, ports
 
 GROUP_DUMP = 7
 CHANGED = "had its tables changed by someone else"
-
-
-@pytest.fixture(autouse=True)
-def _log(caplog):
-    caplog.set_level(logging.INFO, "densecast")
 
 
 def channel_flow(pipeline):

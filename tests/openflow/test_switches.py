@@ -1,6 +1,5 @@
 """Switches as they really are."""
 
-import logging
 import random
 import struct
 
@@ -10,11 +9,6 @@ from densecast.openflow.fabric import Fabric
 from densecast.openflow.pipeline.tables import CHANNELS, PUNT
 from tests.emulator.switch import BARRIER, Switch
 from tests.rig import GROUP, Datapath, ports
-
-
-@pytest.fixture(autouse=True)
-def _log(caplog):
-    caplog.set_level(logging.INFO, "densecast")
 
 
 def every_switch(**attributes):

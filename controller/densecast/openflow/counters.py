@@ -6,7 +6,7 @@ from functools import partial
 
 from densecast.engine.engine import Engine
 from densecast.engine.output import Poll
-from densecast.engine.traffic.polling import PortCounters
+from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.network.links import Port
 from densecast.openflow.entries import Flow
 from densecast.openflow.pipeline import cookies, meters
@@ -16,50 +16,28 @@ from densecast.openflow.wire import counts
 from densecast.openflow.wire.counts import Count, PortCount
 
 MOST_UNANSWERED = 8
-LARGE_NETWORK = 100
 
 _MARKED_SOURCES = counts.flow_counts(CHANNELS, cookies.MARK | cookies.FIRST_HOP)
 _ALL_CHANNELS = counts.flow_counts(CHANNELS, 0)
 
 
-class Poller:
-    """Asks for counters. In a large network, a quiet switch sits out every second poll.
-
-    The first sign of other traffic there is then seen at most one poll later.
-    """
-
-    def __init__(self, engine: Engine, tables: dict[int, Tables]) -> None:
-        self._engine = engine
-        self._tables = tables
-        self._last_asked: set[int] = set()
-
-    def poll(self, poll: Poll, patience: float) -> set[int]:
-        """Queue one round of requests, and return the switches asked.
-
-        One that has left many unanswered must answer a barrier within `patience`.
-        """
-        engine, asked = self._engine, set(self._tables)
-        if len(asked) > LARGE_NETWORK:
-            afoot = poll.sources | poll.meters | poll.restless
-            asked -= self._last_asked - afoot
-        for switch in asked:
-            tables = self._tables[switch]
-            session = tables.session
-            if session.unanswered > MOST_UNANSWERED:
-                session.forget_questions()
-                session.confirm(patience=patience)
-            session.ask(counts.PORT_COUNTS, partial(_take_ports, engine, switch, tables))
-            if switch in poll.sources:
-                sources = _MARKED_SOURCES if tables.mirror.keeps_cookies else _ALL_CHANNELS
-                session.ask(sources, partial(_take_sources, engine, switch, tables))
-            if switch in poll.meters and tables.pipeline.meters.ids.names:
-                session.ask(counts.METER_DROPS, partial(_take_meters, engine, switch, tables))
-        self._last_asked = asked
-        return asked
+def ask_for_counters(engine: Engine, tables: Tables, poll: Poll, patience: float) -> None:
+    """Queue a poll. A switch that has left many unanswered must answer a barrier in time."""
+    session, switch = tables.session, poll.switch
+    if session.unanswered > MOST_UNANSWERED:
+        session.forget_questions()
+        session.confirm(patience=patience)
+    session.ask(counts.PORT_COUNTS, partial(_take_ports, engine, switch, tables))
+    if poll.sources:
+        sources = _MARKED_SOURCES if tables.mirror.keeps_cookies else _ALL_CHANNELS
+        session.ask(sources, partial(_take_sources, engine, switch, tables))
+    if poll.meters and tables.pipeline.meters.ids.names:
+        session.ask(counts.METER_DROPS, partial(_take_meters, engine, switch, tables))
 
 
 def _take_ports(engine: Engine, switch: int, tables: Tables, ports: list[PortCount] | None) -> None:
-    silent = ports is None or (bool(ports) and all(port.sent.bytes is None for port in ports))
+    counting = ports is not None and any(port.sent.bytes for port in ports)
+    silent = ports is None or (not counting and any(port.sent.bytes is None for port in ports))
     tables.set_trouble("counts no bytes at its ports; other traffic there is not seen", silent)
     counters = [
         PortCounters(port.number, sent_bytes=port.sent.bytes, received_bytes=port.received.bytes)
@@ -71,17 +49,25 @@ def _take_ports(engine: Engine, switch: int, tables: Tables, ports: list[PortCou
 def _take_sources(
     engine: Engine, switch: int, tables: Tables, flows: list[tuple[Flow, Count]] | None
 ) -> None:
-    found = dict.fromkeys(
-        engine.view.numbers_from(switch) if flows is None else (), Count(None, None)
-    )
+    found: dict[int, list[Count]] = {}
+    if flows is None:
+        found = {number: [Count(None, None)] for number in engine.view.numbers_from(switch)}
     for flow, count in flows or ():
         written = flow if cookies.is_marked(flow) else tables.mirror.entries.get(flow.key)
         if isinstance(written, Flow) and (number := cookies.source_number(written.cookie)):
-            found[number] = count
-    if found:
-        silent = any(count.bytes is None for count in found.values())
-        tables.set_trouble("counts no bytes for its flows; sources' rates are not measured", silent)
-    engine.flow_counters(switch, [(number, count.bytes) for number, count in found.items()])
+            found.setdefault(number, []).append(count)  # A source on a bond has several flows.
+    counters = [
+        SourceCounters(number, _sum([c.bytes for c in some]), _sum([c.packets for c in some]))
+        for number, some in found.items()
+    ]
+    if counters:
+        silent = any(counter.bytes is None for counter in counters)
+        tables.set_trouble("counts no bytes for its flows; sources' rates are estimated", silent)
+    engine.flow_counters(switch, counters)
+
+
+def _sum(counts: list[int | None]) -> int | None:
+    return None if None in counts else sum(filter(None, counts))
 
 
 def _take_meters(

@@ -10,7 +10,7 @@ from typing import Any
 from densecast.engine.engine import Engine
 from densecast.engine.output import Output
 from densecast.network.links import Port
-from densecast.openflow.counters import Poller
+from densecast.openflow.counters import ask_for_counters
 from densecast.openflow.pipeline.tables import LEARNING
 from densecast.openflow.ryu import ofp
 from densecast.openflow.session import Session
@@ -52,7 +52,6 @@ class Fabric:
         self._keeper = Keeper(engine)
         self.installer = self._keeper.installer
         self._unflushed = self.installer.touched
-        self._poller = Poller(engine, self.installer.tables)
 
     # What can be read
 
@@ -140,7 +139,7 @@ class Fabric:
     def error(self, message: Any) -> None:
         if session := self._of(message.datapath):
             switch, error = message.datapath.id, read_error(message)
-            self._engine.drop("switch_error")
+            self._engine.drop("switch_error", switch)
             self._unflushed.add(switch)
             if not session.receive_error(message.xid, error):
                 self._engine.note(switch, f"reports {error.name}", once=True)
@@ -157,7 +156,7 @@ class Fabric:
         for switch, session in list(self.sessions.items()):
             session.quiet_steps += 1
             if session.overdue:
-                self._engine.drop("barrier_timeout")
+                self._engine.drop("barrier_timeout", switch)
                 self._engine.note(switch, "did not answer a barrier; closing its connection")
                 session.close()
                 self.disconnected(session.datapath)
@@ -171,8 +170,10 @@ class Fabric:
             if session and not session.congested:
                 session.send_frame(ports, data)
                 self._unflushed.add(switch)
-        if output.poll:
-            self._unflushed.update(self._poller.poll(output.poll, self.installer.patience))
+        for poll in output.polls:
+            if tables := self.installer.tables.get(poll.switch):
+                ask_for_counters(self._engine, tables, poll, self.installer.patience)
+                self._unflushed.add(poll.switch)
         for switch in list(self._unflushed):
             if switch not in self.sessions or self.sessions[switch].flush():
                 self._unflushed.remove(switch)
@@ -198,7 +199,7 @@ class Fabric:
             self._turn_away(self._contenders.pop(switch))
 
     def _turn_away(self, session: Session) -> None:
-        self._engine.drop("duplicate_datapath_id")
+        self._engine.drop("duplicate_datapath_id", session.datapath.id)
         text = f"is connected; refused another with its id, at {session.datapath.address[0]}"
         self._engine.note(session.datapath.id, text, once=True)
         session.close()

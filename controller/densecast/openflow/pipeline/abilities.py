@@ -19,6 +19,9 @@ PROTECT_TABLE = frozenset(
 )
 """What it takes to meter unicast in a table of its own."""
 
+BYPASSING = frozenset({FAILOVER, "address", "output to in_port"})
+"""What it takes to be an end of a bypass."""
+
 _TABLES = [f"table {table}" for table in tables.TABLES if table != tables.PROTECT]
 ESSENTIAL = frozenset(
     {*_TABLES, "goto", "output", "in_port", "eth_type", "eth_src", "eth_dst", "ip_proto"}
@@ -33,14 +36,18 @@ _CONSEQUENCES = [
         "cannot match IPv6; IPv4 works, but no IPv6 channel passes through it",
     ),
     ({"icmpv6_type"}, "cannot match ICMPv6 types; IPv4 works, but its hosts' MLD may go unheard"),
-    (PROTECT_TABLE, "has no metadata or no sixth table; each host takes up to four flows instead"),
+    (
+        PROTECT_TABLE,
+        "has no metadata or no sixth table; hosts take more flows, and one that floods can crowd "
+        "out the others' broadcast",
+    ),
     ({SEVERAL_OUTPUTS}, "allows a flow too few outputs; flooding by a group"),
     ({"group"}, "has no ALL groups; replicating with plain output actions"),
     ({"meter"}, "has no meters; its links are unprotected, and its sources not policed"),
     ({"queue"}, "has no queues; links.stream_queue has no effect there"),
     ({"vlan_vid", "push", "tag", "pop"}, "cannot match or change VLAN tags; only untagged works"),
     # These matter only to probes and to protected channels, for which `status` says so.
-    ({FAILOVER, "address", "output to in_port"}, ""),
+    (BYPASSING, ""),
 ]
 
 

@@ -19,7 +19,7 @@ FIRST_HOP = 1 << 32
 """The cookie bit of a source's flow, by which a poll asks for those alone."""
 
 _FIRST_PROBES = Rule(0, 3, "probes", tables.PROBES.matches, goto=4)
-_FIRST_RELEASE = [
+_RETIRED = [
     _FIRST_PROBES,
     Rule(0, 3, "IGMP", [{**IPV4, "ip_proto": 2}], goto=4),
     Rule(0, 2, "groups of link scope", tables.LINK_SCOPE.matches, goto=2),
@@ -29,9 +29,10 @@ _FIRST_RELEASE = [
     Rule(1, 1, "streams that come off their tree", by="in_port"),
     Rule(1, 0, "new sources", goto=4),
     Rule(2, 1, "a host of this switch", by="in_port eth_src", goto=3),
+    Rule(3, 2, "broadcast off the spanning tree", tables.FLOOD.matches, by="in_port"),
     Rule(3, 1, "a host", by="eth_dst"),
 ]
-"""The rules of the first release that today's do not cover."""
+"""The rules of earlier releases that today's do not cover."""
 
 
 def channel_cookie(number: int, first: bool) -> int:
@@ -59,7 +60,7 @@ def has_unmarked(flows: Collection[Flow]) -> bool:
 
 def ours_among(flows: Collection[Flow]) -> list[Flow]:
     """Those of all a switch's flows that are ours."""
-    rules = [*tables.RULES, *_FIRST_RELEASE] if has_unmarked(flows) else []
+    rules = [*tables.RULES, *_RETIRED] if has_unmarked(flows) else []
     return [flow for flow in flows if is_marked(flow) or any(_fits(flow, rule) for rule in rules)]
 
 

@@ -2,33 +2,66 @@
 
 from __future__ import annotations
 
-from densecast.engine.forwarding import Hop
+from ipaddress import ip_address
+
+from densecast.engine.forwarding import Bypass, Hop
 from densecast.ledger.events import ChannelId
-from densecast.openflow.entries import Entry
+from densecast.openflow.entries import IN_PORT, Action, Entry, Group
 from densecast.openflow.pipeline import tables
+from densecast.openflow.pipeline.bypasses import failover_group, labelled
 from densecast.openflow.pipeline.cookies import channel_cookie
 from densecast.openflow.pipeline.meters import CHANNEL, Allowance, MeterName
-from densecast.openflow.pipeline.pipeline import Pipeline, copies, vlan_vid
+from densecast.openflow.pipeline.pipeline import Copies, Pipeline, queued, vlan_vid
 from densecast.openflow.wire.matches import Fields
 
 
 def hop_entries(number: int, hop: Hop, pipeline: Pipeline) -> list[Entry]:
-    """A channel's flow at one switch, after its parts. Empty if the switch cannot carry the hop.
+    """A channel's flows at one switch, after their parts. Empty if it cannot carry the hop.
 
-    Groups are scarce in hardware, so only a fork uses one.
+    Groups are scarce in hardware, so only a fork has one of its own.
     """
-    (key,) = pipeline.keys(tables.CHANNEL, in_port=hop.in_port, **_stream(hop.channel))
-    queue = hop.queue if pipeline.abilities.can("queue", key.table) else None
-    way = pipeline.replicate(
-        key, number, copies(hop.outputs, hop.untagged, queue), prefer_group=True
-    )
-    if way is None:
+    keys = pipeline.keys(tables.CHANNEL, in_port=hop.in_port, **_stream(hop.channel))
+    queue = hop.queue if pipeline.abilities.can("queue", tables.CHANNEL.table) else None
+    copies = pipeline.copies(hop.outputs, hop.untagged, queue)
+    failovers: list[Group] = []
+    for bypass in hop.bypasses if pipeline.fails_over else ():
+        if group := failover_group(bypass, hop.in_port, queued(queue), pipeline):
+            failovers.append(group)
+            copies = _replaced(copies, ("output", bypass.link.number), ("group", group.id))
+    if (way := pipeline.replicate(keys[0], number, copies, prefer_group=True)) is None:
         return []
     groups, effects = way
     policer = hop.policer if hop.outputs else None
     allowance = Allowance(MeterName(CHANNEL, number), *policer) if policer else None
-    flow = pipeline.flow(key, effects, allowance, channel_cookie(number, hop.first))
+    cookie = channel_cookie(number, hop.first)
+    flows = [entry for key in keys for entry in pipeline.flow(key, effects, allowance, cookie)]
+    if flows and hop.backup:
+        flows += _bypass_end(number, hop._replace(queue=queue), hop.backup, pipeline)
+    return [*failovers, *groups, *flows] if flows else []
+
+
+def _bypass_end(number: int, hop: Hop, bypass: Bypass, pipeline: Pipeline) -> list[Entry]:
+    """The flow that takes a channel off the bypass of the link that feeds it."""
+    in_port = bypass.path[-1][1].number
+    (key,) = pipeline.keys(
+        tables.BYPASS_END, in_port=in_port, eth_dst=labelled(bypass), **_stream(hop.channel)
+    )
+    copies = pipeline.copies(hop.outputs, hop.untagged, hop.queue)
+    copies = _replaced(copies, ("output", in_port), ("output", IN_PORT))
+    if (way := pipeline.replicate(key, (number, "bypass"), copies, prefer_group=False)) is None:
+        return []
+    groups, effects = way
+    effects = effects._replace(actions=(("address", _address(hop.channel)), *effects.actions))
+    flow = pipeline.flow(key, effects, cookie=channel_cookie(number, first=False))
     return [*groups, *flow] if flow else []
+
+
+def _replaced(copies: Copies, old: Action, new: Action) -> Copies:
+    actions, *buckets = (
+        tuple([new if action == old else action for action in actions])
+        for actions in (copies.actions, *copies.buckets)
+    )
+    return Copies(actions, tuple(buckets))
 
 
 def _stream(channel: ChannelId) -> Fields:
@@ -36,3 +69,10 @@ def _stream(channel: ChannelId) -> Fields:
     if ":" in group:
         return {**tables.IPV6, "ipv6_src": source, "ipv6_dst": group, "vlan_vid": vlan_vid(vlan)}
     return {**tables.IPV4, "ipv4_src": source, "ipv4_dst": group, "vlan_vid": vlan_vid(vlan)}
+
+
+def _address(channel: ChannelId) -> int:
+    """The MAC address of a channel's group (RFC 1112, section 6.4; RFC 2464, section 7)."""
+    group = ip_address(channel.group)
+    prefix, bits = (0x01005E << 24, 23) if group.version == 4 else (0x3333 << 32, 32)
+    return prefix | int(group) % (1 << bits)

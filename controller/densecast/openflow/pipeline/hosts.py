@@ -8,27 +8,30 @@ from densecast.engine.forwarding import HostPlan
 from densecast.engine.output import HostId
 from densecast.openflow.entries import Effects, Entry
 from densecast.openflow.pipeline import tables
-from densecast.openflow.pipeline.meters import LINK, MeterName
-from densecast.openflow.pipeline.pipeline import Pipeline, copies, vlan_vid
+from densecast.openflow.pipeline.meters import LINK, SENDER, MeterName
+from densecast.openflow.pipeline.pipeline import Pipeline, vlan_vid
+from densecast.openflow.wire.matches import Fields
 
 
 def host_entries(host: HostId, plan: HostPlan, pipeline: Pipeline) -> Iterator[Entry]:
     """The flows that accept a host's frames, and send on those that are for it."""
     vid = vlan_vid(host.vlan)
     if plan.in_port is not None:
-        yield from pipeline.flows(
-            tables.KNOWN_SENDER, in_port=plan.in_port, eth_src=host.mac, vlan_vid=vid
-        )
+        sent: Fields = {"in_port": plan.in_port, "eth_src": host.mac, "vlan_vid": vid}
+        yield from pipeline.flows(tables.KNOWN_SENDER, **sent)
+        if pipeline.has_protect_table:
+            share = pipeline.allowance(MeterName(SENDER, plan.in_port))
+            yield from pipeline.metered_flows(tables.SENDER_LIMIT, share, **sent)
     if (port := plan.out_port) is None:
         return
-    actions = copies((port,), (port,) * plan.untagged).actions
+    actions = pipeline.copies((port,), (port,) * plan.untagged).actions
     if pipeline.has_protect_table:
         (key,) = pipeline.keys(tables.HOST, eth_dst=host.mac, vlan_vid=vid)
         yield from pipeline.flow(
             key, Effects(deferred=actions, metadata=port, goto=tables.HOST.goto)
         )
         return
-    allowance = pipeline.allowances.get(MeterName(LINK, port))
+    allowance = pipeline.allowance(MeterName(LINK, port))
     direct = pipeline.flows(tables.HOST_DIRECT, actions, allowance, eth_dst=host.mac, vlan_vid=vid)
     yield from direct
     if len(direct) > 1:  # It has a meter, which address resolution must not wait behind.

@@ -7,19 +7,22 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.forwarding import SwitchLimits
+from densecast.engine.traffic.protection import LARGEST_DATAGRAM_BITS
 from densecast.inputs.units import format_rate
 from densecast.openflow.entries import Meter
 from densecast.openflow.pipeline.ids import Ids
 from densecast.openflow.wire.errors import Cause
 from densecast.openflow.wire.features import MeterFeatures
 
-CHANNEL, LINK, PACKET_INS = "channel", "link", "packet-ins"
+CHANNEL, LINK, SENDER, PACKET_INS = "channel", "link", "sender", "packet-ins"
 
-UNICAST_BURST_BITS, FLOODED_BURST_BITS = 96_000, 192_000
-"""The least bursts. Unicast's is eight full frames: with fewer, TCP loses whole windows and times
-out, and more would overflow a slow link's queue, which the streams share."""
+FLOODED_BURST_BITS, SENDER_BURST_BITS = 192_000, 144_000
+"""The least bursts: sixteen full frames, of which one sender may have twelve."""
 
 BURST_SECONDS = 0.01
+
+_DISPENSABLE = {SENDER: 3 / 4, PACKET_INS: 1 / 2}
+"""These meters matter least, and get no id once this share of a switch's ids is in use."""
 
 _LARGEST = 2**32 - 1
 _ROUND_NUMBERS = [digit * 10**power for power in range(10) for digit in (1, 2, 5)][:-1]
@@ -33,6 +36,7 @@ class MeterName(NamedTuple):
 
 
 FLOODED, RESOLUTION, DISCOVERY = map(MeterName, ("flooded", "resolution", "discovery"))
+EACH_SENDER = MeterName(SENDER)
 
 
 class Allowance(NamedTuple):
@@ -53,8 +57,9 @@ def protection(limits: SwitchLimits, ports: Iterable[int]) -> dict[MeterName, Al
     rates = {}
     for port in ports:
         limit = limits.by_port.get(port)
-        rate_bps = limit.unicast_bps if limit else limits.open_bps
-        rates[MeterName(LINK, port)] = rate_bps, UNICAST_BURST_BITS
+        wide_open = limits.open_bps, LARGEST_DATAGRAM_BITS
+        rates[MeterName(LINK, port)] = (limit.unicast_bps, limit.burst_bits) if limit else wide_open
+    rates[EACH_SENDER] = limits.sender_bps or limits.open_bps, SENDER_BURST_BITS
     rates[FLOODED] = rates[RESOLUTION] = flooded_bps, FLOODED_BURST_BITS
     rates[DISCOVERY] = min(flooded_bps, limits.discovery_bps), FLOODED_BURST_BITS
     return {
@@ -86,7 +91,7 @@ class _Range:
 
 
 class Meters:
-    """Turns allowances into meters. `ran_out` is set once one of bits has found no id."""
+    """Turns allowances into meters. `ran_out` is set once one that matters has found no id."""
 
     def __init__(self, features: MeterFeatures) -> None:
         self.ids = Ids[MeterName](features.most)
@@ -100,7 +105,7 @@ class Meters:
         if not self._features.most:
             return []
         least, most = (format_rate(1000 * n) for n in (self._rates.least, self._rates.most))
-        short = self.ran_out or any(not _counts_packets(name) for name in self.ids.refused)
+        short = self.ran_out or any(name.purpose not in _DISPENSABLE for name in self.ids.refused)
         said = {
             "has run out of meters; some streams are unprotected or unpoliced": short,
             f"has no meters above {most}; other traffic on a link stays below that": (
@@ -119,15 +124,15 @@ class Meters:
     def make(self, allowance: Allowance, inherited: int | None = None) -> Meter | None:
         """The meter for an allowance, or None if the switch has none for it."""
         name, rate, burst = allowance
-        if counts_packets := _counts_packets(name):
-            # These are only a backstop, so they leave half the ids to the others.
-            id = self.ids.take(name, inherited, 1 / 2) if self._features.counts_packets else None
-        elif name.purpose == CHANNEL and rate // 1000 > self._rates.most:
+        counts_packets = name.purpose == PACKET_INS
+        if counts_packets and not self._features.counts_packets:
+            return None
+        if name.purpose == CHANNEL and rate // 1000 > self._rates.most:
             return None  # A lower rate would cut the stream.
-        else:
+        if not counts_packets:
             rate, burst = self._rates.nearest(rate // 1000), self._bursts.nearest(burst // 1000)
-            id = self.ids.take(name, inherited)
-            self.ran_out |= id is None
+        id = self.ids.take(name, inherited, share=_DISPENSABLE.get(name.purpose, 1))
+        self.ran_out |= id is None and name.purpose not in _DISPENSABLE
         if id is None:
             return None
         return Meter(
@@ -163,7 +168,3 @@ class Meters:
             features.keeps_counters,
             features.takes_burst,
         )
-
-
-def _counts_packets(name: MeterName) -> bool:
-    return name.purpose == PACKET_INS

@@ -6,6 +6,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from densecast.engine.forwarding import SwitchPlan
+from densecast.engine.topology.bonds import Bond
 from densecast.openflow.entries import (
     POP,
     Actions,
@@ -19,6 +21,7 @@ from densecast.openflow.entries import (
     PartKey,
 )
 from densecast.openflow.pipeline.abilities import (
+    BYPASSING,
     FAILOVER,
     PROTECT_TABLE,
     SEVERAL_OUTPUTS,
@@ -26,7 +29,15 @@ from densecast.openflow.pipeline.abilities import (
 )
 from densecast.openflow.pipeline.cookies import MARK
 from densecast.openflow.pipeline.ids import Ids
-from densecast.openflow.pipeline.meters import LINK, Allowance, MeterName, Meters
+from densecast.openflow.pipeline.meters import (
+    EACH_SENDER,
+    LINK,
+    SENDER,
+    Allowance,
+    MeterName,
+    Meters,
+    protection,
+)
 from densecast.openflow.pipeline.tables import PROTECT, TAGGED, Rule
 from densecast.openflow.wire.errors import Cause
 from densecast.openflow.wire.features import GroupFeatures, MeterFeatures
@@ -46,15 +57,18 @@ class Copies(NamedTuple):
     buckets: tuple[Actions, ...] = ()
 
 
+def queued(queue: int | None) -> Actions:
+    return () if queue is None else (("queue", queue),)
+
+
 @lru_cache(4096)
-def copies(ports: tuple[int, ...], untagged: tuple[int, ...], queue: int | None = None) -> Copies:
-    """Send a frame to `ports`, and take its tag off for those of them that are `untagged`."""
-    queued = () if queue is None or not ports else (("queue", queue),)
+def _copies(ports: tuple[int, ...], untagged: tuple[int, ...], queue: int | None) -> Copies:
+    first = queued(queue if ports else None)
     plain = [("output", port) for port in untagged]
     tagged = [("output", port) for port in ports if port not in untagged]
     return Copies(
-        actions=(*queued, *tagged, *[POP] * bool(plain), *plain),
-        buckets=tuple([(*queued, *[POP] * (port in untagged), ("output", port)) for port in ports]),
+        actions=(*first, *tagged, *[POP] * bool(plain), *plain),
+        buckets=tuple([(*first, *[POP] * (port in untagged), ("output", port)) for port in ports]),
     )
 
 
@@ -75,6 +89,7 @@ class Pipeline:
         self.groups = Ids[Hashable](groups.copying)
         self.meters = Meters(meters)
         self.allowances: dict[MeterName, Allowance] = {}
+        self.bonds: dict[int, Bond] = {}
         self.inherited: Mapping[Key, Entry] = {}
         self._most_buckets = MOST_COPIES
         self.abilities.declare_tables(tables)
@@ -92,6 +107,21 @@ class Pipeline:
         can = self.abilities.can
         return all(can(need, PROTECT) for need in ("meter", *PROTECT_TABLE))
 
+    @property
+    def fails_over(self) -> bool:
+        """Whether the switch can send a stream round a failed link, and take one off a bypass."""
+        return self.abilities.lacking.isdisjoint(BYPASSING)
+
+    def follow(self, plan: SwitchPlan) -> None:
+        """Take those parts of a plan that the flows of hosts and channels depend on too."""
+        self.allowances = protection(plan.limits, plan.metered)
+        self.bonds = {bond.members[0]: bond for bond in plan.bonds}
+
+    def allowance(self, name: MeterName) -> Allowance | None:
+        if name.purpose == SENDER:
+            return self.allowances[EACH_SENDER]._replace(name=name)
+        return self.allowances.get(name)
+
     def ids(self, kind: str) -> Ids[Any]:
         return self.groups if kind == "group" else self.meters.ids
 
@@ -105,10 +135,27 @@ class Pipeline:
         return usable and name in self.allowances and ids.has_room()
 
     def keys(self, rule: Rule, **values: Any) -> tuple[FlowKey, ...]:
-        """The keys of a rule's flows, with these values for the fields that it leaves open."""
+        """The keys of a rule's flows, with these values for the fields that it leaves open.
+
+        A flow for a bond's port is needed once for each of its members.
+        """
         if values.get("vlan_vid") == 0 and not self.abilities.can("vlan_vid", rule.table):
             del values["vlan_vid"]
+        if self.bonds and (bond := self.bonds.get(values.get("in_port", 0))):
+            each = [{**values, "in_port": member} for member in bond.members]
+            return tuple([key for values in each for key in _keys(rule, tuple(values.items()))])
         return _keys(rule, tuple(values.items()))
+
+    def copies(
+        self, ports: tuple[int, ...], untagged: tuple[int, ...], queue: int | None = None
+    ) -> Copies:
+        """Send a frame to `ports`, and take its tag off for those of them that are `untagged`."""
+        if bonds := self.bonds:
+            ports, untagged = (
+                tuple([bonds[port].sender if port in bonds else port for port in some])
+                for some in (ports, untagged)
+            )
+        return _copies(ports, untagged, queue)
 
     def flows(
         self, rule: Rule, actions: Actions = (), allowance: Allowance | None = None, **values: Any
@@ -116,6 +163,11 @@ class Pipeline:
         """A rule's flows for some values of its fields, and the meter of their allowance."""
         effects, keys = _effects(rule.actions + actions, goto=rule.goto), self.keys(rule, **values)
         return [entry for key in keys for entry in self.flow(key, effects, allowance)]
+
+    def metered_flows(self, rule: Rule, allowance: Allowance | None, **values: Any) -> list[Entry]:
+        """The flows of a rule that is there only for its meter, or none if it can have none."""
+        entries = self.flows(rule, allowance=allowance, **values)
+        return entries if entries and isinstance(entries[0], Meter) else []
 
     def flow(
         self, key: FlowKey, effects: Effects, allowance: Allowance | None = None, cookie: int = MARK
@@ -151,12 +203,23 @@ class Pipeline:
                 return groups, _effects(tuple([("group", group.id) for group in groups]))
         return ([], _effects(copies.actions)) if fits else None
 
+    def shared_group(self, group: Group) -> Group | None:
+        """Give an id to a group that is named by what it does. None if there is none to have."""
+        held = (entry for entry in self.inherited.values() if isinstance(entry, Group))
+        same = (entry.id for entry in held if entry._replace(id=group.id) == group)
+        id = self.groups.take(group, None if group in self.groups.by_name else next(same, None))
+        return None if id is None else group._replace(id=id)
+
     def retuned(self, allowances: Iterable[Allowance]) -> list[Meter]:
         """Take new allowances for other traffic, and return those of their meters that have ids."""
         known = {new.name: new for new in allowances if new.name in self.allowances}
         self.allowances |= known
-        numbered = [new for name, new in known.items() if name in self.meters.ids.by_name]
-        return [meter for meter in map(self.meters.make, numbered) if meter]
+        return self.meters_of(known.keys() & self.meters.ids.by_name.keys())
+
+    def meters_of(self, names: Iterable[MeterName]) -> list[Meter]:
+        """The meters of other traffic with these names, as they should now be."""
+        allowances = filter(None, map(self.allowance, names))
+        return [meter for meter in map(self.meters.make, allowances) if meter]
 
     def forget(self, key: PartKey) -> None:
         """Free the id of a group or a meter that has been deleted."""
@@ -173,6 +236,8 @@ class Pipeline:
             adapted = self.meters.adapt(part, cause)
         elif adapted := cause is Cause.TOO_MANY_BUCKETS and len(part.buckets) > 2:
             self._most_buckets = min(self._most_buckets, len(part.buckets) - 1)
+        elif part.watched and cause is not Cause.FULL:
+            self.abilities.lacking.add(FAILOVER)
         if not adapted:
             ids.refuse(part.id)
         if not installed:

@@ -26,6 +26,9 @@ TABLES = {
 TAGGED = 0x1000
 IPV4: Fields = {"eth_type": 0x0800}
 IPV6: Fields = {"eth_type": 0x86DD}
+LIMITED = 2
+"""The bit of metadata that marks a flooded frame which has yet to pass its meters."""
+
 LABEL_PREFIX = 0x07 << 40
 """A frame on a bypass goes to a local group address that starts so. The rest names the bypass."""
 
@@ -48,6 +51,9 @@ _MEMBERSHIP_AND_PIM = [
     {**IPV6, "ip_proto": 103, "ipv6_dst": "ff02::d"},
 ]
 _STREAM = "vlan_vid eth_type ipv4_src ipv4_dst ipv6_src ipv6_dst"
+_PREFIX = "eth_type ipv4_dst ipv6_dst"
+_CLASSED = "write-metadata meter"
+_COPIES = "output pop group"
 _TO_CONTROLLER: Actions = (("output", CONTROLLER),)
 
 
@@ -115,15 +121,9 @@ LEARNING = Rule(
 RESOLUTION = Rule(
     CHANNELS, 30, "ARP and neighbour discovery", _RESOLUTION, does="meter", goto=SENDERS
 )
-LINK_SCOPE = Rule(CHANNELS, 28, "groups of link scope", _LINK_SCOPE, does="meter", goto=SENDERS)
-DISCOVERY = Rule(
-    CHANNELS,
-    26,
-    "a service discovery group",
-    by="eth_type ipv4_dst ipv6_dst",
-    does="meter",
-    goto=SENDERS,
-)
+LINK_SCOPE = Rule(CHANNELS, 28, "groups of link scope", _LINK_SCOPE, does=_CLASSED, goto=SENDERS)
+CLOCK = Rule(CHANNELS, 27, "a group of PTP or NTP", by=_PREFIX, does=_CLASSED, goto=SENDERS)
+DISCOVERY = Rule(CHANNELS, 26, "a discovery group", by=_PREFIX, does=_CLASSED, goto=SENDERS)
 BYPASS = Rule(CHANNELS, 23, "a bypass that passes through", by="in_port eth_dst", does="output")
 BYPASS_END = Rule(
     CHANNELS,
@@ -144,15 +144,46 @@ CHANNEL = Rule(
 )
 OFF_TREE = Rule(CHANNELS, 14, "streams that come off their tree", _MULTICAST, by="in_port")
 NEW_SOURCE = Rule(CHANNELS, 12, "new sources", _MULTICAST, goto=PUNT)
-FLOODED = Rule(CHANNELS, 11, "broadcast", [_GROUP_ADDRESS], does="meter", goto=SENDERS)
+FLOODED = Rule(CHANNELS, 11, "broadcast", [_GROUP_ADDRESS], does=_CLASSED, goto=SENDERS)
 UNICAST = Rule(CHANNELS, 10, "unicast", goto=SENDERS)
 
+SENDER_LIMIT = Rule(
+    SENDERS,
+    3,
+    "what a host floods",
+    [{"metadata": (LIMITED, LIMITED)}],
+    by="in_port eth_src vlan_vid",
+    does="meter",
+    goto=DESTINATIONS,
+)
 KNOWN_SENDER = Rule(
     SENDERS, 2, "a host of this switch", by="in_port eth_src vlan_vid", goto=DESTINATIONS
 )
 FROM_LINK = Rule(SENDERS, 1, "a link", by="in_port", goto=DESTINATIONS)
 NEW_SENDER = Rule(SENDERS, 0, "new hosts", goto=PUNT)
 
+OFF_FLOODING_TREE = Rule(
+    DESTINATIONS, 8, "broadcast off the spanning tree", [_GROUP_ADDRESS], by="in_port"
+)
+METERED_BOND_FLOOD = Rule(
+    DESTINATIONS,
+    7,
+    "marked broadcast from a bond",
+    [_GROUP_ADDRESS],
+    by="in_port metadata vlan_vid",
+    does=f"meter {_COPIES}",
+)
+BOND_FLOOD = Rule(
+    DESTINATIONS, 6, "broadcast from a bond", [_GROUP_ADDRESS], by="in_port vlan_vid", does=_COPIES
+)
+METERED_FLOOD = Rule(
+    DESTINATIONS,
+    5,
+    "marked broadcast",
+    [_GROUP_ADDRESS],
+    by="metadata vlan_vid",
+    does=f"meter {_COPIES}",
+)
 HOST_RESOLUTION = Rule(
     DESTINATIONS,
     4,
@@ -172,10 +203,7 @@ HOST = Rule(
 HOST_DIRECT = Rule(
     DESTINATIONS, 3, "a host, without table 5", by="eth_dst vlan_vid", does="meter pop output"
 )
-OFF_FLOODING_TREE = Rule(
-    DESTINATIONS, 2, "broadcast off the spanning tree", [_GROUP_ADDRESS], by="in_port"
-)
-FLOOD = Rule(DESTINATIONS, 1, "broadcast", [_GROUP_ADDRESS], by="vlan_vid", does="output pop group")
+FLOOD = Rule(DESTINATIONS, 1, "broadcast", [_GROUP_ADDRESS], by="vlan_vid", does=_COPIES)
 NEW_DESTINATION = Rule(DESTINATIONS, 0, "unknown destinations", goto=PUNT)
 
 PORT_PUNT = Rule(PUNT, 1, "a host port", by="in_port", actions=_TO_CONTROLLER, does="meter")

@@ -7,12 +7,13 @@ from functools import partial
 from itertools import islice
 
 from densecast.engine.engine import Engine
-from densecast.engine.forwarding import Hop
+from densecast.engine.forwarding import Hop, SwitchPlan
 from densecast.engine.output import HostId, Output
 from densecast.network.links import Port
 from densecast.openflow.entries import Entry
 from densecast.openflow.pipeline import meters
 from densecast.openflow.pipeline.base import base_entries
+from densecast.openflow.pipeline.bypasses import bypass_entries
 from densecast.openflow.pipeline.hops import hop_entries
 from densecast.openflow.pipeline.hosts import host_entries
 from densecast.openflow.sync.mirror import BASE, Owner
@@ -20,6 +21,9 @@ from densecast.openflow.sync.retries import Retries
 from densecast.openflow.sync.rollout import Hops
 from densecast.openflow.sync.tables import LEFTOVER, Receipt, Tables
 from densecast.openflow.sync.trees import Trees
+
+BYPASSES = "bypasses"
+"""The owner of the flows that pass on frames which are going round a failed link."""
 
 
 class Installer:
@@ -64,7 +68,9 @@ class Installer:
     def wanted_at(self, switch: int) -> dict[Owner, list[Entry]]:
         """All that a switch should hold, by owner: its base, channels by rank, and hosts."""
         pipeline = self.tables[switch].pipeline
-        wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}
+        wanted: dict[Owner, list[Entry]] = {
+            owner: self._entries(switch, owner) for owner in (BASE, BYPASSES)
+        }
         for number, hop in self._trees.wanted_at(switch).items():
             wanted[number] = hop_entries(number, hop, pipeline) if hop else []
         return wanted | {
@@ -121,13 +127,16 @@ class Installer:
 
     def advance(self) -> None:
         """Send the next step of all that is stale and not waiting for a switch."""
+        for switch in self._trees.bypasses.take_changed():
+            self._mark(switch, BYPASSES)
         for switch in list(self._stale):
             if owners := self._ready_owners(switch):
                 self._stale[switch].difference_update(owners)
                 if not self._stale[switch]:
                     del self._stale[switch]
                 self._apply(switch, {owner: self._entries(switch, owner) for owner in owners}, {})
-        for switch, hops, break_first in self._trees.next_batches(self._engine.now):
+        engine = self._engine
+        for switch, hops, break_first in self._trees.next_batches(engine.now, engine.unfinished):
             self._send(switch, hops, break_first)
 
     def _mark(self, switch: int, owner: Owner) -> None:
@@ -146,11 +155,27 @@ class Installer:
         pipeline = self.tables[switch].pipeline
         if isinstance(owner, HostId):
             return list(host_entries(owner, self._forwarding.host(switch, owner), pipeline))
-        metered = set(pipeline.allowances)
-        entries = list(base_entries(self._forwarding.plan(switch), pipeline))
-        if metered and metered != pipeline.allowances.keys() and not pipeline.has_protect_table:
-            self.renew(switch)  # Its hosts' flows name the meters of their ports.
-        return entries
+        if owner == BYPASSES:
+            bypasses = {*self._trees.bypasses, *self._forwarding.bypasses_at(switch)}
+            return list(bypass_entries(switch, bypasses, pipeline))
+        plan = self._forwarding.plan(switch)
+        self._follow(switch, plan)
+        return list(base_entries(plan, pipeline))
+
+    def _follow(self, switch: int, plan: SwitchPlan) -> None:
+        """Bring what hosts and channels hold at a switch into line with its plan."""
+        tables = self.tables[switch]
+        pipeline = tables.pipeline
+        metered, bonds = set(pipeline.allowances), pipeline.bonds
+        pipeline.follow(plan)
+        if not metered:
+            return  # It is the first plan, so nothing has been made for them yet.
+        tables.retune(pipeline.meters_of(pipeline.meters.ids.by_name), partial(self.renew, switch))
+        if bonds != pipeline.bonds:
+            self._trees.resend(switch, _numbers(tables.mirror.owned))
+        names_meters = not pipeline.has_protect_table and metered != pipeline.allowances.keys()
+        if names_meters or bonds != pipeline.bonds:
+            self.renew(switch)
 
     def _send(self, switch: int, hops: Hops, break_first: bool = False) -> None:
         if tables := self.tables.get(switch):

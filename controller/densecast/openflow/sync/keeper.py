@@ -46,7 +46,8 @@ class Keeper:
         tables = Tables(session, survey, keeps_foreign, reporter=self)
         self._report(switch, tables)
         if self.conditions[switch].usable:
-            self._announce(switch, tables)
+            ports = map(read_port, session.datapath.ports.values())
+            self._engine.switch_up(switch, [port for port in ports if port])
             self._newcomers[switch] = session.changes_sent
             self._audit.add(switch, tables, self._engine.now)
             self.installer.attach(switch, tables)
@@ -67,10 +68,6 @@ class Keeper:
     def take_removed(self) -> list[Removed]:
         removed, self._removed = self._removed, []
         return removed
-
-    def _announce(self, switch: int, tables: Tables) -> None:
-        ports = map(read_port, tables.session.datapath.ports.values())
-        self._engine.switch_up(switch, [port for port in ports if port])
 
     def _release(self, switch: int) -> None:
         self.installer.detach(switch)
@@ -101,7 +98,7 @@ class Keeper:
         if repeats <= MOST_REPEATS:
             self.note(switch, text + "; repeats will not be logged" * (repeats == MOST_REPEATS))
         if differences["missing", "flow"]:
-            self._announce(switch, tables)
+            self._engine.switch_restored(switch)
 
     def _report(self, switch: int, tables: Tables) -> None:
         """Bring a switch's condition up to date, and give it up if it has proved unusable."""
@@ -117,3 +114,5 @@ class Keeper:
             self._release(switch)
             self._engine.switch_unusable(switch)
             tables.withdraw(self.installer.patience)
+        elif condition.usable:
+            self._engine.switch_fails_over(switch, tables.pipeline.fails_over)

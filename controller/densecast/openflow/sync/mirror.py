@@ -58,7 +58,7 @@ class Mirror:
         self,
         session: Session,
         on_deleted: Callable[[PartKey], None],
-        on_stuck: Callable[[Refusal], None],
+        on_stuck: Callable[[Owner, Entry, str], None],
     ) -> None:
         self.entries: dict[Key, Entry] = {}
         self.owned: dict[Owner, tuple[Entry, ...]] = {}
@@ -196,7 +196,7 @@ class Mirror:
                 self._on_deleted(key)
 
     def _stuck(self, owner: Owner, entry: Entry, error: Error) -> None:
-        self._on_stuck(Refusal(owner, entry, entry, error))
+        self._on_stuck(owner, entry, error.name)
 
 
 def stages(

@@ -16,7 +16,7 @@ from densecast.openflow.entries import Entry, Flow, FlowKey, Key, PartKey, kind_
 from densecast.openflow.pipeline.cookies import has_unmarked, is_marked, ours_among
 from densecast.openflow.sync.mirror import stages
 from densecast.openflow.sync.survey import Contents, Records, ask_for_dumps
-from densecast.openflow.sync.tables import Tables
+from densecast.openflow.sync.tables import LEFTOVER, Tables
 from densecast.openflow.wire import changes
 from densecast.openflow.wire.errors import Error
 
@@ -105,7 +105,7 @@ class Restoration:
         wrong = self._untolerated(differences, ours)
         if first:
             added = [] if tables.keeps_foreign else tables.foreign.untouched()
-            self._found = {key: difference.what for key, difference in wrong.items()}
+            self._found = {key: found.what for key, found in wrong.items() if found.wanted}
             self._found |= {e.key: "altered" if e.key in wrong else "added" for e in added}
         removed = tables.remove_foreign()
         self._correct(wrong)
@@ -140,7 +140,9 @@ class Restoration:
         for key, difference in differences.items():
             stands_in = difference.wanted is None and _likeness(difference.held) in missing
             wiped = isinstance(key, FlowKey) and key.table not in tables_in_use
-            if self._corrected.get(key) == difference and not wiped:
+            if self._corrected.get(key) == difference and difference.held and not difference.wanted:
+                self._tables.keep_stuck(LEFTOVER, difference.held, "with no error")
+            elif self._corrected.get(key) == difference and not wiped:
                 self._tolerated[key] = difference, self._now + TOLERATED_SECONDS
                 self._tables.set_trouble(
                     "reads some entries back otherwise than they were written; they are left so"

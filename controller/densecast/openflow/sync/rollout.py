@@ -25,11 +25,13 @@ class Step(NamedTuple):
 
     If it `turns` switches to other input ports, the stream must have reached those first. If it
     `revives` switches that a failure has cut off, their old flows carry nothing, and can go first.
+    If it `abandons` such switches, it only clears up.
     """
 
     hops: Hops
     turns: bool = False
     revives: bool = False
+    abandons: bool = False
 
 
 def next_step(installed: Mapping[int, Hop], wanted: Mapping[int, Hop], upstream: Upstream) -> Step:
@@ -47,7 +49,8 @@ def next_step(installed: Mapping[int, Hop], wanted: Mapping[int, Hop], upstream:
         # New switches serve only new members, and those that turn have no stream to lose, so nobody
         # can see the order.
         gone = {} if new or turning else dict.fromkeys(installed.keys() - wanted.keys())
-        return Step({**changed, **gone}, revives=bool(turning))
+        abandons = any(_is_cut_off(switch, installed, upstream) for switch in gone)
+        return Step({**changed, **gone}, revives=bool(turning), abandons=abandons)
 
     # Make before break: feed the new ports while the old ones still carry the stream.
     widened = {s: _widened(installed[s], hop) for s, hop in changed.items() if s not in new}
@@ -70,13 +73,17 @@ def way_up(switch: int, hops: Mapping[int, Hop], upstream: Upstream) -> Iterator
 
 
 def _is_cut_off(switch: int, installed: Mapping[int, Hop], upstream: Upstream) -> bool:
-    """Whether a link between a switch and the source is known to have failed."""
+    """Whether a link between a switch and the source has failed, and has no bypass."""
     *_, top = way_up(switch, installed, upstream)
-    return not installed[top].first and upstream(top, installed[top].in_port) is None
+    hop = installed[top]
+    return not (hop.first or hop.backup) and upstream(top, hop.in_port) is None
 
 
 def _widened(hop: Hop, other: Hop) -> Hop:
     """A hop that also feeds the outputs of another."""
     extra = set(other.outputs) - set(hop.outputs)
     untagged = tuple(sorted({*hop.untagged, *extra.intersection(other.untagged)}))
-    return hop._replace(outputs=tuple(sorted({*hop.outputs, *extra})), untagged=untagged)
+    bypasses = *hop.bypasses, *[bypass for bypass in other.bypasses if bypass.link.number in extra]
+    return hop._replace(
+        outputs=tuple(sorted({*hop.outputs, *extra})), untagged=untagged, bypasses=bypasses
+    )

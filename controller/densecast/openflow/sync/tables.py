@@ -55,7 +55,7 @@ class Tables:
     ) -> None:
         self.session = session
         self.pipeline = survey.pipeline
-        self.mirror = Mirror(session, self.pipeline.forget, self._keep_stuck)
+        self.mirror = Mirror(session, self.pipeline.forget, self.keep_stuck)
         self.foreign = Foreign(session)
         self.keeps_foreign = keeps_foreign
         self.troubles: dict[str, None] = {}
@@ -203,13 +203,12 @@ class Tables:
         if not self.pipeline.adapt(part, error.cause, before is not None, any_accepted):
             self.note(f"refused a {kind} ({error.name}); doing without it")
 
-    def _keep_stuck(self, refusal: Refusal) -> None:
+    def keep_stuck(self, owner: Owner, entry: Entry, how: str) -> None:
         """Keep an entry that the switch will not delete.
 
         The flow of a channel or a host is made to do what a miss would: ask the controller.
         """
-        owner, entry, _, error = refusal
-        self.set_trouble(f"refuses to delete entries ({error.name}); they stay in its tables")
+        self.set_trouble(f"refuses to delete entries ({how}); they stay in its tables")
         if entry.key in self.mirror.entries:
             return
         if isinstance(entry, Flow) and (is_channels(entry) or owner not in (BASE, LEFTOVER)):

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from densecast.engine.forwarding import Forwarding, Hop
 from densecast.network.links import Port
 from densecast.openflow.session import LEAST_WINDOW
+from densecast.openflow.sync.bypasses import BypassesInUse
 from densecast.openflow.sync.rollout import Hops, Step, next_step, way_up
 from densecast.openflow.sync.tables import Tables
 
@@ -41,12 +42,15 @@ class Trees:
         self, forwarding: Forwarding, links: Container[Port], tables: Mapping[int, Tables]
     ) -> None:
         self._links = links
+        self.bypasses = BypassesInUse()
         self._forwarding = forwarding
         self._tables = tables
         self._installed: dict[int, dict[int, Hop]] = {}
         self._wanted: dict[int, Mapping[int, Hop]] = {}
         self._stale: set[int] = set()
         self._awaited: dict[int, set[int]] = {}
+        self._outdated: dict[int, set[int]] = {}
+        self._cut_off: set[int] = set()
         self._parked: dict[int, set[int]] = {}
         self._crossing: dict[int, _Crossing] = {}
 
@@ -56,7 +60,7 @@ class Trees:
 
     @property
     def settled(self) -> bool:
-        return not (self._stale or self._awaited or self._parked or self._crossing)
+        return not any((self._stale, self._awaited, self._parked, self._crossing, self._cut_off))
 
     def installed(self, number: int, switch: int) -> Hop | None:
         return self._installed.get(number, {}).get(switch)
@@ -80,6 +84,12 @@ class Trees:
             self._stale.add(number)
             self._wanted.pop(number, None)
 
+    def resend(self, switch: int, numbers: Iterable[int]) -> None:
+        """Have a switch sent its hops of these channels again, since their entries have changed."""
+        for number in numbers:
+            self._outdated.setdefault(number, set()).add(switch)
+            self._stale.add(number)
+
     def step(self, now: float) -> None:
         """Wake the channels whose stream has crossed, or whose switch has room again."""
         self._stale.update(n for n, crossing in self._crossing.items() if crossing.until <= now)
@@ -91,8 +101,14 @@ class Trees:
         if switch in self._parked and (switch not in self._tables or self._room(switch) > 0):
             self._stale |= self._parked.pop(switch)
 
-    def next_batches(self, now: float) -> list[Batch]:
-        """Take the next step of every stale channel that is not waiting."""
+    def next_batches(self, now: float, repairing: bool) -> list[Batch]:
+        """Take the next step of every stale channel that is not waiting.
+
+        While the engine is `repairing`, a branch that is cut off stays, since it may be revived.
+        """
+        if not repairing:
+            self._stale |= self._cut_off
+            self._cut_off.clear()
         numbers, self._stale = self._stale - self._awaited.keys(), set()
         shared: dict[tuple[int, bool], Hops] = {}
         alone: list[Batch] = []
@@ -100,12 +116,16 @@ class Trees:
         steps = {n: step for n in numbers if (step := self._next_step(n, now))}
         for number in self._by_rank(steps):
             step = steps[number]
+            if step.abandons and repairing:
+                self._cut_off.add(number)
+                continue
             for switch in step.hops.keys() - room.keys():
                 room[switch] = self._room(switch)
             if full := [switch for switch in step.hops if room[switch] <= 0]:
                 self._parked.setdefault(full[0], set()).add(number)
                 continue
             self._crossing.pop(number, None)
+            self._outdated.pop(number, None)
             self._awaited[number] = set(step.hops)
             for switch, hop in step.hops.items():
                 room[switch] -= CHANGES_PER_HOP
@@ -123,6 +143,7 @@ class Trees:
     def arrived(self, number: int, switch: int, hop: Hop | None, go_on: bool = True) -> None:
         """Note what a switch now holds for a channel, and whether that may take another step."""
         installed = self._installed.setdefault(number, {})
+        self.bypasses.replace(installed.get(switch), hop)
         if hop:
             installed[switch] = hop
         else:
@@ -154,6 +175,10 @@ class Trees:
         """A channel's next step. None if it has none, or its stream is still on its way."""
         wanted, installed = self._hops(number), self._installed.get(number, {})
         crossing = self._crossing.pop(number, None)
+        if number in self._outdated:
+            if outdated := self._outdated[number] & installed.keys():
+                return Step({switch: installed[switch] for switch in outdated})
+            del self._outdated[number]
         if wanted == installed:
             return None
         reachable = wanted

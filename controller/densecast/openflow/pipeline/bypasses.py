@@ -1,0 +1,62 @@
+"""The ways round links, which switches take by themselves when a link fails.
+
+The switch that sends on a protected link does so through a fast-failover group. When the link is
+down, that group gives the frame the bypass's label as its destination address, and sends it the
+other way. Switches on the way forward by the label alone. At the far end of the link, each
+protected channel has a second flow, which puts the address back and delivers as its first does.
+
+A label in the address makes no frame longer, and leaves a VLAN's tag where switches can match it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from hashlib import blake2b
+
+from densecast.engine.forwarding import Bypass
+from densecast.openflow.entries import IN_PORT, Actions, Entry, Group
+from densecast.openflow.pipeline import tables
+from densecast.openflow.pipeline.pipeline import Pipeline
+
+
+@lru_cache(4096)
+def label(bypass: Bypass) -> int:
+    """A bypass's address. It follows from the path, so it is the same after a restart."""
+    ports = [tuple(port) for link in bypass.path for port in link]
+    digest = blake2b(repr([tuple(bypass.link), *ports]).encode(), digest_size=5).digest()
+    return tables.LABEL_PREFIX | int.from_bytes(digest, "big")
+
+
+def labelled(bypass: Bypass) -> str:
+    """A bypass's label, as a flow matches it."""
+    return label(bypass).to_bytes(6, "big").hex(":")
+
+
+def switches_of(bypass: Bypass) -> set[int]:
+    return {port.switch for link in bypass.path for port in link}
+
+
+def bypass_entries(switch: int, bypasses: Iterable[Bypass], pipeline: Pipeline) -> Iterator[Entry]:
+    """The flows that pass on the frames of those bypasses that touch a switch."""
+    touching = [bypass for bypass in bypasses if switch in switches_of(bypass)]
+    if touching:
+        yield from pipeline.flows(tables.STRAY_LABEL)
+    for bypass in touching:
+        for (_, entry), (exit, _) in zip(bypass.path, bypass.path[1:]):
+            if entry.switch == switch:
+                onward = (("output", exit.number),)
+                yield from pipeline.flows(
+                    tables.BYPASS, onward, in_port=entry.number, eth_dst=labelled(bypass)
+                )
+
+
+def failover_group(
+    bypass: Bypass, in_port: int, queued: Actions, pipeline: Pipeline
+) -> Group | None:
+    """The group that sends on a link, or else round it. None if the switch can have none."""
+    link, way_round = bypass.link.number, bypass.path[0][0].number
+    # A switch sends a frame back the way that it came only when told so by name.
+    onward = IN_PORT if way_round == in_port else way_round
+    buckets = (*queued, ("output", link)), (*queued, ("address", label(bypass)), ("output", onward))
+    return pipeline.shared_group(Group(0, buckets, watched=(link, way_round)))

@@ -1,0 +1,43 @@
+"""What an operator or another app puts into a switch, written with Ryu's own messages."""
+
+from tests.rig import Datapath, ofp, parser
+
+FIREWALL = {"eth_type": 0x0800, "ipv4_src": "10.0.0.1", "ipv4_dst": "10.0.0.2"}
+
+
+class Other:
+    """Another controller on a switch."""
+
+    def __init__(self, switch):
+        self._datapath = Datapath(switch, switch.open_channel())
+
+    def flow(self, *instructions, match=FIREWALL, **fields):
+        match = parser.OFPMatch(**match)
+        self._tell(
+            parser.OFPFlowMod(self._datapath, match=match, instructions=instructions, **fields)
+        )
+
+    def group(self, id, port=1):
+        buckets = [parser.OFPBucket(actions=[parser.OFPActionOutput(port)])]
+        self._tell(parser.OFPGroupMod(self._datapath, group_id=id, buckets=buckets))
+
+    def meter(self, id):
+        bands = [parser.OFPMeterBandDrop(500, 0)]
+        self._tell(parser.OFPMeterMod(self._datapath, 0, ofp.OFPMF_KBPS, id, bands))
+
+    def furnish(self, group=1, meter=1):
+        """Add a firewall rule, and a group and a meter that a flow of another table uses."""
+        self.flow(priority=100, cookie=7, hard_timeout=3600)
+        self.group(group)
+        self.meter(meter)
+        copy = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [parser.OFPActionGroup(group)])
+        self.flow(parser.OFPInstructionMeter(meter), copy, table_id=9, priority=1)
+
+    def _tell(self, message):
+        datapath = self._datapath
+        datapath.set_xid(message)
+        message.serialize()
+        datapath.send(message.buf)
+        refusals = len(datapath.switch.refusals)
+        datapath.switch.step(datapath.channel)
+        assert len(datapath.switch.refusals) == refusals
