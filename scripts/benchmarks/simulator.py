@@ -12,6 +12,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import networkx as nx
+
 from benchmarks.checkouts import THIS, Checkout
 from benchmarks.inputs import TIERS
 from benchmarks.live import resident_bytes
@@ -22,8 +24,12 @@ from densecast.ledger.rules import Rules
 from densecast.report.tables import Table
 from densecast.simulation.simulator import Experiment, simulate
 
-SETTINGS = [("4Mbit", 1, TIERS), ("10Mbit", 1, [1]), ("10Gbit", 0.1, TIERS)]
-"""The links' capacity, the density, and the revenues that requests are drawn from."""
+SETTINGS = [
+    ("small world", "60Mbit", 1),
+    ("small world", "60Mbit", 0.1),
+    ("Gabriel", "10Gbit", 0.1),
+]
+"""The network, its links' capacity, and the density."""
 
 ROUNDS = 3
 
@@ -34,20 +40,25 @@ def run(beside: Checkout) -> Iterator[Table]:
 
 
 def _on_500_switches(beside: Checkout) -> Table:
-    topology, rows = load_topology("gabriel/500/0"), []
-    for capacity, density, revenues in SETTINGS:
-        with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
-            demand = Workload(requests=5000, revenues=revenues)
-            write_trace(file, demand.rows(topology), topology.label)
-            file.flush()
-            options = [file.name, "--topology", "gabriel/500/0", "--capacity", capacity]
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        trace, small_world = Path(folder, "joins.csv"), Path(folder, "small-world.edges")
+        graph = nx.connected_watts_strogatz_graph(500, 4, 0.1, seed=1)
+        small_world.write_text("".join(f"s{a} s{b}\n" for a, b in graph.edges))
+        for network, capacity, density in SETTINGS:
+            name = "gabriel/500/0" if network == "Gabriel" else str(small_world)
+            topology = load_topology(name)
+            with trace.open("w") as file:
+                demand = Workload(requests=5000, revenues=TIERS)
+                write_trace(file, demand.rows(topology), topology.label)
+            options = [trace, "--topology", name, "--capacity", capacity]
             options += ["--density", density, "--policy", "cascade", "--json"]
             rounds = [[_simulate(c, options) for c in (THIS, beside)] for _ in range(ROUNDS)]
-        (ours, earned), (theirs, they_earned) = map(statistics.median_low, zip(*rounds))
-        figures = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×"
-        kind = "tiered" if len(revenues) > 1 else "flat"
-        rows.append([capacity, kind, str(density), *figures, f"{earned / they_earned - 1:+.1%}"])
-    header = ["links", "revenues", "density", THIS.name, beside.name, "faster", "earned"]
+            (ours, earned), (theirs, they_earned) = map(statistics.median_low, zip(*rounds))
+            figures = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×"
+            difference = f"{earned / they_earned - 1:+.1%}"
+            rows.append([network, capacity, str(density), *figures, difference])
+    header = ["network", "links", "density", THIS.name, beside.name, "faster", "earned"]
     return Table("CPU seconds to simulate 5,000 joins on 500 switches", header, rows, labels=2)
 
 

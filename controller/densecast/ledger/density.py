@@ -22,6 +22,9 @@ from densecast.network.prices import MATERIAL
 SCALE = 1.9
 """Scarcity's constant factor."""
 
+STEEPNESS = 4
+"""The power of the excess. A high one keeps prices low until much more is wanted than fits."""
+
 FOLLOWERS = 2.0
 """The further viewers expected to use a branch, for each viewer per switch of its channel."""
 
@@ -46,6 +49,9 @@ class Density:
         return (asked or self._always_payable(channel, request)) / channel.judge.payments
 
     def asked_per_weight(self, channel: Channel, request: Request, now: float) -> float:
+        return self.asked_of_newcomer(channel, now)
+
+    def asked_of_newcomer(self, channel: Channel, now: float) -> float:
         """What all stages together ask of a new request for a unit of weight."""
         if not channel.judge.charges:
             return 0.0
@@ -71,9 +77,17 @@ class Density:
         if not network.busy or demand.wanted_bps <= room_bps or now > demand.quiet_at():
             return 0.0
         excess = 1 - room_bps / demand.wanted_bps
-        pressure = demand.deliveries_bps / max(1, room_bps * network.link_count)
-        path_length = math.sqrt(max(1, len(network.switches)))
-        return SCALE * excess**4 * math.sqrt(pressure * demand.growth(now) / path_length)
+        expected = self.pressure() * demand.growth(now)
+        return SCALE * excess**STEEPNESS * math.sqrt(expected / self.path_length())
+
+    def pressure(self) -> float:
+        """The rate of all deliveries that are wanted, over the room of all links."""
+        room_bps = self._network.typical_room_bps * self._network.link_count
+        return self.demand.deliveries_bps / max(1, room_bps)
+
+    def path_length(self) -> float:
+        """About how many links a path has. The more there are, the less each one may ask."""
+        return math.sqrt(max(1, len(self._network.switches)))
 
     def tick(self, now: float) -> bool:
         """Whether scarcity has fallen materially since this last said so."""
