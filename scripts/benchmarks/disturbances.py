@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import random
-import signal
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from benchmarks.failure import hung
 from benchmarks.live import Live, live, next_packets, share
 from densecast.lab import processes
 from densecast.lab.testbed import CONTROLLER, interface
@@ -82,11 +82,8 @@ class Disturbances:
             self._wait(1)
 
     def hang(self) -> None:
-        self._lab.controller.process.send_signal(signal.SIGSTOP)
-        try:
+        with hung(self._lab):
             self._wait(6)
-        finally:
-            self._lab.controller.process.send_signal(signal.SIGCONT)
         self._wait(1)
 
     def restart(self) -> None:

@@ -1,9 +1,12 @@
-"""How long a stream stops when a link under it fails, by the packets that never arrive."""
+"""How long a stream is harmed when a link under it fails, by the packets lost or doubled."""
 
 from __future__ import annotations
 
+import signal
 import statistics
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import NamedTuple
 
 from benchmarks.live import Live, gaps, live, next_packets
 from densecast.lab import processes
@@ -16,6 +19,14 @@ ENDS = interface(Port(1, 1)), interface(Port(2, 1))
 """The cable between the first two switches of a ring."""
 
 BFD = "bfd:enable=true", "bfd:min_tx=50", "bfd:min_rx=50"
+
+
+class Failure(NamedTuple):
+    name: str
+    fail: Callable[[bool], None]
+    times: int
+    bfd: bool = False
+    seen_by_switches: bool = True
 
 
 def lose_carrier(fails: bool) -> None:
@@ -44,41 +55,76 @@ def wait_for_bfd(lab: Live) -> None:
     lab.controller.wait_for_network(lab.testbed.topology)
 
 
-def dark_seconds(listener: Listener, stream: Stream, fail: Callable[[bool], None]) -> float:
-    """Break the cable, wait for the stream to return, and give the time that it was away."""
-    next_packets(stream, 25)
-    fail(True)
+@contextmanager
+def hung(lab: Live) -> Iterator[None]:
+    """Stop the controller until the block ends."""
+    lab.controller.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        lab.controller.process.send_signal(signal.SIGCONT)
+
+
+def wait_for_return(listener: Listener, stream: Stream) -> None:
     latest = len(stream.sent_at) + 5
     processes.wait_until(lambda: max(listener.received(stream)) > latest, "the stream to return")
-    return stream.interval * len(gaps(listener, stream))
 
 
-def trial(fail: Callable[[bool], None], times: int, bfd: bool = False) -> list[str]:
+def trial(failure: Failure, protect: bool, control_delay: float) -> list[str]:
+    """Time outages to the end of the repair. If protected, the controller is stopped at first."""
     outages = []
-    channels = [{"group": "239.0.0.0/8", "rate": "4Mbit"}]
-    with live("ring:6", [1, 2, 6], "100Mbit", channels=channels) as lab:
-        if bfd:
+    channels = [{"group": "239.0.0.0/8", "rate": "4Mbit", "protect": protect}]
+    with live(
+        "ring:6", [1, 2, 6], "100Mbit", control_delay=control_delay, channels=channels
+    ) as lab:
+        if failure.bfd:
             start_bfd(lab)
         stream = lab.send(lab.hosts[0], rate="4Mbit")
         elsewhere = lab.join(lab.hosts[2])
-        for _ in range(times):
+        for _ in range(failure.times):
             listener = lab.join(lab.hosts[1])  # Anew each time, so that it takes the short way.
-            outages.append(1000 * dark_seconds(listener, stream, fail))
+            next_packets(stream, 25)
+            with hung(lab) if protect else nullcontext():
+                failure.fail(True)
+                wait_for_return(listener, stream)
+            lab.controller.wait_for("the repair", links=5)
+            harmed = len(gaps(listener, stream)) + listener.duplicates
+            outages.append(1000 * stream.interval * harmed)
             lab.traffic.leave(listener)
-            fail(False)
-            if bfd:
+            failure.fail(False)
+            if failure.bfd:
                 wait_for_bfd(lab)
             lab.controller.wait_for("the link", links=6)
             next_packets(stream)
-        lost = f"{len(gaps(elsewhere, stream))} of {len(stream.sent_at):,}"
-    return [str(times), f"{statistics.median(outages):,.0f}", f"{max(outages):,.0f}", lost]
+        harmed = len(gaps(elsewhere, stream)) + elsewhere.duplicates
+    return [f"{statistics.median(outages):,.0f}", f"{max(outages):,.0f}", str(harmed)]
+
+
+FAILURES = (
+    Failure("carrier lost", lose_carrier, times=10),
+    Failure("silent, BFD at 50 ms", lose_frames, times=5, bfd=True),
+    Failure("silent, no BFD", lose_frames, times=3, seen_by_switches=False),
+)
 
 
 def run() -> Iterator[Table]:
     rows = [
-        ["carrier lost", *trial(lose_carrier, 20)],
-        ["silent, BFD at 50 ms", *trial(lose_frames, 10, bfd=True)],
-        ["silent, no BFD", *trial(lose_frames, 6)],
+        [
+            failure.name,
+            "yes" if protect else "no",
+            f"{1000 * delay:g}",
+            *trial(failure, protect, delay),
+        ]
+        for failure in FAILURES
+        for protect in ((False, True) if failure.seen_by_switches else (False,))
+        for delay in (0.0, 0.05)
     ]
-    header = ["failure", "times", "median ms", "worst ms", "packets lost elsewhere"]
-    yield Table("A link fails in a ring of six", header, rows)
+    header = [
+        "failure",
+        "protected",
+        "control delay ms",
+        "median ms",
+        "worst ms",
+        "packets elsewhere",
+    ]
+    yield Table("A link fails in a ring of six", header, rows, labels=2)

@@ -6,18 +6,19 @@ import json
 import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from subprocess import Popen
 from typing import NamedTuple
 
+from benchmarks.long_channel import long_channel
 from densecast.formats.topologies import load_topology
 from densecast.inputs.units import rate_bps
 from densecast.lab import processes
 from densecast.lab.controller import RUN, Controller
 from densecast.lab.namespaces import network_of
 from densecast.lab.openvswitch import private_openvswitch
-from densecast.lab.testbed import Host, Testbed, connect_switches, running_testbed
+from densecast.lab.testbed import CONTROLLER, Host, Testbed, connect_switches, running_testbed
 from densecast.lab.traffic import Listener, Stream, Traffic
 
 GROUP, GROUP6 = "239.1.0.1", "ff05::1234"
@@ -61,9 +62,13 @@ def live(
     capacity: str = "10Mbit",
     command: Sequence[object] = RUN,
     ipv6: bool = False,
+    control_delay: float = 0.0,
     **settings: object,
 ) -> Iterator[Live]:
-    """Start a controller and a Mininet, with one host at each entry of `at`."""
+    """Start a controller and a Mininet, with one host at each entry of `at`.
+
+    `control_delay` is the seconds that the control channel takes, each way.
+    """
     network = load_topology(topology).with_capacity(rate_bps(capacity))
     groups = ["239.0.0.0/8", *["ff05::/16"] * ipv6]
     settings = {"channels": [{"group": group, "rate": "1Mbit"} for group in groups], **settings}
@@ -73,10 +78,11 @@ def live(
         private_openvswitch() as folder,
         Controller(folder, settings, command=command, wait=False) as controller,
         running_testbed(folder, network, at, ipv6) as testbed,
+        long_channel(folder, control_delay) if control_delay else nullcontext(CONTROLLER) as target,
         Traffic() as traffic,
     ):
         controller.wait_for_start()
-        connect_switches(network)
+        connect_switches(network, target)
         controller.wait_for_network(network)
         yield Live(testbed, controller, traffic)
 
