@@ -13,7 +13,7 @@ from typing import NamedTuple
 from benchmarks.inputs import REPOSITORY
 from densecast.inputs.errors import InputError
 
-RELEASE = "43a6da8"
+RELEASE = "e6dbdef"
 """The commit that the speed targets are set against."""
 
 
