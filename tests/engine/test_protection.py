@@ -306,3 +306,53 @@ def test_no_join_leaves_a_meter_looser_than_its_link_needs(make):
         rig.join(viewer, group)
         others_bps = sum(allowed_bps(rig, server, frame)[rig.cable(1, 2)] for frame in frames)
         assert others_bps + 1.15 * (4_000_000 + 100_000 * small) <= 10_001_000
+
+
+def test_a_calm_link_passes_the_largest_datagram_and_a_congested_one_no_long_burst(make):
+    rig = make(capacity="10Mbit")
+    source, viewer, server, client = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    datagram = server.datagram(client.address, b"large")
+
+    def frames_passed():
+        rig.wait(0.5)
+        rig.network.arrived.clear()
+        rig.network.carry(server.port, datagram, 54 * 1250)
+        return rig.network.arrived[client.port, datagram]
+
+    assert frames_passed() == 54
+    rig.send(server, client.address, 12_000_000)
+    rig.wait(4)
+    rig.send(server, client.address, 0)
+    assert frames_passed() < 10
+    rig.wait(6)
+    assert frames_passed() == 54
+
+
+@pytest.mark.parametrize("to", ["224.0.0.251", "ff02::fb", "255.255.255.255"])
+def test_one_host_that_floods_leaves_room_for_the_others(make_rig, to):
+    rig = make_rig("linear:3", [1, 1, 2, 3], links={"capacity": "3Mbit"}, admission=SHORTEST)
+    loud, quiet, source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.send(loud, to, 2_000_000)
+    rig.wait(3)
+    rig.send(quiet, "224.0.0.251", 20_000)
+    assert rig.received_bps(4)[quiet, "224.0.0.251", viewer.port] == pytest.approx(20_000)
+
+
+@pytest.mark.parametrize("clock", ["224.0.1.129", "ff0e::181"])
+def test_a_flood_leaves_room_for_a_clock_while_anyone_follows_it(make, clock):
+    rig = make()
+    master, follower, server, client = rig.hosts
+    rig.send(master, clock, 6_000)
+    rig.send(server, client.address, 10_000_000)
+    rig.wait(4)
+    rig.join(follower, clock)
+    assert rig.reached(master, clock) >= ports(follower)
+    rig.wait(1)
+    assert 4_500_000 <= carried_bps(rig, rig.cable(1, 2), 3) <= 4_900_000
+    rig.leave(follower, clock)
+    rig.wait(3)
+    assert carried_bps(rig, rig.cable(1, 2), 1) >= 10_000_000
