@@ -1,10 +1,14 @@
 import codecs
+import re
 from ipaddress import IPv4Network
+from typing import get_args
 
 import pytest
 
 from densecast.config import Config, load_config
 from densecast.inputs.errors import InputError
+from densecast.inputs.schema import Section
+from tests.examples import PAGES
 
 EXAMPLE = """\
 # Köln
@@ -137,3 +141,20 @@ PORT = "[{switch: 2, port: 1}]"
 def test_settings_that_cannot_work_are_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, content)
+
+
+def key_paths(annotation, path=()):
+    """The dotted path of every key that holds a value, through sections and lists of entries."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        fields = annotation.model_fields.items()
+        return {key for name, field in fields for key in key_paths(field.annotation, (*path, name))}
+    leaf = ".".join(path)
+    nested = {key for argument in get_args(annotation) for key in key_paths(argument, path)}
+    return nested - {leaf} or {leaf}
+
+
+def test_the_manual_lists_every_key_by_its_whole_path_and_no_other():
+    rows = re.findall(r"^\| (`.*?) \|", PAGES["configuration"].read_text("utf-8"), re.M)
+    listed, keys = set(re.findall("`(.*?)`", " ".join(rows))), key_paths(Config)
+    assert keys - listed == set()
+    assert {key for key in listed - keys if not any(k.startswith(f"{key}.") for k in keys)} == set()

@@ -89,7 +89,9 @@ def test_a_host_that_left_while_the_controller_was_dead_is_soon_gone(start):
     started = time.time()
     lab.controller.wait_for_network(lab.testbed.topology)
     wait_until(lambda: lab.controller.summary()["active"]["admitted"] == 1, "the leave")
-    assert share(stayer, stream, range(min(stayer.received(stream)), next_packets(stream).stop)) == 1
+    assert (
+        share(stayer, stream, range(min(stayer.received(stream)), next_packets(stream).stop)) == 1
+    )
     print(f"served for {max(tap.received(stream).values()) - started:.1f} s after the restart")
     assert max(tap.received(stream).values()) - started < 15
 
