@@ -137,3 +137,32 @@ def test_a_box_that_changed_its_address_can_change_channel(make_rig, first_addre
     rig.join(box, OTHER)
     rig.wait(4)
     assert (rig.reached(source), rig.reached(source, OTHER)) == (set(), ports(box))
+
+
+def test_restoring_a_switchs_tables_extends_no_membership(site):
+    rig, source, viewer = site(**HASTY)
+    rig.silence(viewer)
+    for _ in range(4):
+        rig.engine.switch_restored(viewer.port.switch)
+        rig.wait(2)
+    assert rig.reached(source) == set()
+
+
+def test_a_member_whose_answers_were_lost_is_asked_again(site):
+    rig, source, viewer = site()
+    rig.silence(viewer)
+    restart(rig, 1)
+    rig.wait(5.5)
+    rig.network.memberships.silent.clear()
+    rig.wait(3)
+    assert rig.reached(source) == ports(viewer)
+
+
+@pytest.mark.parametrize("unplugged", [True, False])
+def test_a_source_is_followed_to_another_port_at_once_only_if_its_own_is_down(site, unplugged):
+    rig, source, viewer = site()
+    rig.network.set_up(source.port, not unplugged)
+    rig.wait(0.1)
+    moved = source._replace(port=rig.hosts[2].port)
+    rig.send(moved)
+    assert rig.reached(moved) == (ports(viewer) if unplugged else set())

@@ -106,7 +106,8 @@ class Engine:
 
     def switch_restored(self, switch: int) -> None:
         """Query a switch's hosts, since their reports may have been lost with its flows."""
-        self._membership.resume(port for port in self._topology.edges() if port.switch == switch)
+        for number in self._topology.ports.of(switch, "edge"):
+            self._membership.queriers.ask(Port(switch, number))
 
     def switch_unusable(self, switch: int) -> None:
         """Route round a switch that is connected but cannot forward, until `switch_up`."""
@@ -221,5 +222,5 @@ class Engine:
         if self._topology.has_changed:
             ports = self._topology.take_port_changes()
             self._membership.follow_ports(ports)
-            self._traffic.sources.close(ports.hostless)
+            self._traffic.sources.follow_ports(ports)
             self._traffic.loads.forget(self._topology.follow(ports))

@@ -20,7 +20,7 @@ class Frame(NamedTuple):
 
 
 class HostId(NamedTuple):
-    """Each VLAN learns on its own, so one MAC address can be a host in several."""
+    """A host's name. One MAC address is a separate host in each VLAN."""
 
     mac: str
     vlan: int = 0

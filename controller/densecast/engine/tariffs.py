@@ -25,10 +25,11 @@ _address = lru_cache(8192)(ip_address)
 
 
 class Tariffs:
-    """`ipv6_hosts` has the prefixes by which the configuration tells IPv6 receivers apart.
+    """Looks up the entries of `channels` and `subscribers`.
 
-    `ipv6_subnets` has the first address of each one's /64, the most used first, and
-    `ipv6_addresses` those that are single addresses, by their last three bytes.
+    `ipv6_hosts` has the IPv6 prefixes that those name for receivers. To ask a host which of them it
+    is in, `ipv6_subnets` has the first address of each /64 among them, the most used first, and
+    `ipv6_addresses` has the single addresses, by the three bytes of their solicited-node group.
     """
 
     def __init__(self, config: Config) -> None:
@@ -62,6 +63,7 @@ class Tariffs:
         return _within([group], self.clock_groups)
 
     def revenue(self, channel: ChannelId, addresses: Sequence[str]) -> float:
+        """What a receiver brings, by the first of its addresses that `subscribers` names."""
         entries = (self.subscriber(address, channel.vlan) for address in addresses)
         subscriber = next((e for e in entries if e is not _ANY_SUBSCRIBER), _ANY_SUBSCRIBER)
         return self.channel(channel).revenue * subscriber.multiplier

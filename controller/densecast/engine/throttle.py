@@ -11,7 +11,8 @@ BURST_SECONDS = 1.0
 class Throttle(Part):
     """Allows each port `scale` times `limits.packet_ins_per_port` units of work a second.
 
-    It has a token bucket for each port and sender, kept as the time at which it is full again.
+    Each port and each sender has a token bucket. All that is kept of one is the time at which it
+    will be full again.
     """
 
     def __init__(self, context: Context, scale: int = 1) -> None:

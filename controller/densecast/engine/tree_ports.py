@@ -1,4 +1,4 @@
-"""A channel's ports at each switch, kept from one look to the next so that a change is cheap."""
+"""A channel's ports at each switch. They are kept, so that only what changed is worked out."""
 
 from __future__ import annotations
 

@@ -10,12 +10,15 @@ from densecast.igmp.addresses import ANY, ANY6, UNSPECIFIED, family, packed
 from densecast.igmp.messages import Query
 
 STAND_IN = str(Igmp().address)
-"""The default IGMP address, which is on nobody's subnet. A host that filters by reverse path drops
-queries from it, but takes them from 0.0.0.0. A router might yield to 0.0.0.0, so that is used only
-to a member that has not answered, or where no router has been heard for long."""
+"""The default address of queries, which is on nobody's subnet.
+
+A host that filters by reverse path drops queries from it, but takes them from 0.0.0.0. A router
+might give up being querier on hearing 0.0.0.0. So that address is used only toward a member that
+has not answered, or where no router has been heard for a long time.
+"""
 
 FIRST_RESPONSE = 1.0
-"""Hosts that joined before the port was known get this long to say so."""
+"""The time to answer a port's first queries, which find the hosts that had already joined."""
 
 
 class Election:

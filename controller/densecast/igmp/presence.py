@@ -9,7 +9,7 @@ from densecast.igmp.addresses import UNSPECIFIED
 from densecast.igmp.messages import Hello, Query
 
 MOST_ROUTERS = 8
-"""A port knows this many at a time, so that forged addresses cannot crowd out a real one."""
+"""The most routers known at one port. More are ignored, so forged ones displace no real one."""
 
 
 class Presence:

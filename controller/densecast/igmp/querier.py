@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple, Union
@@ -55,7 +56,7 @@ class Querier:
         self.due = now
         self._settings = settings
         self._all_known_from = now + FIRST_RESPONSE
-        self._roll_call_ends = now
+        self._roll_call_ends = -math.inf
         self._asking: dict[str, tuple[float, int]] = {}
 
     def receive(self, message: Message, now: float, mac: str | None = None) -> list[Effect]:
@@ -108,21 +109,25 @@ class Querier:
     def miss_report(self, now: float) -> None:
         """Note that a report was dropped unread. It may have been an answer to the roll call."""
         if now < self._roll_call_ends:
-            self._roll_call_ends = now
+            self._roll_call_ends = -math.inf
             for member in self._staying():
                 member.spare(self._lapses(now))
 
     def advance(self, now: float) -> list[Effect]:
         """Run the timers. Needed only once `due` has come."""
-        effects: list[Effect] = [*self.election.advance(now)]
-        for group in [group for group, (due, _) in self._asking.items() if due <= now]:
-            effects += self._ask(group, self._asking.pop(group)[1], now)
-        self.due = min([self.election.due, *(due for due, _ in self._asking.values())])
+        effects: list[Effect] = []
+        self.due = math.inf
         for group, members in list(self.groups.items()):
             for host, member in list(members.items()):
                 if member.next_expiry <= now:
+                    if member.next_expiry <= self._roll_call_ends and not member.leaving:
+                        self.election.ask_now(now, RETURN_RESPONSE)  # In case it was not heard.
                     effects += self._settle(host, group, member.filter, now)
                 self.due = min(self.due, member.next_expiry)
+        effects += self.election.advance(now)
+        for group in [group for group, (due, _) in self._asking.items() if due <= now]:
+            effects += self._ask(group, self._asking.pop(group)[1], now)
+        self.due = min([self.due, self.election.due, *(due for due, _ in self._asking.values())])
         return effects
 
     def silent_since(self, time: float, query: Query) -> list[str]:

@@ -81,6 +81,13 @@ class Queriers(Part):
                     if (host := self._hosts.find(address, vlan)) is not None:
                         self._remind(port, host, query)
 
+    def ask(self, port: Port) -> None:
+        """Query a port at once, and leave its members' timers as they are."""
+        if port in self.at:
+            for querier in self.at[port].values():
+                querier.recheck(None, self._clock.seen(port.switch))
+            self._schedule(port)
+
     def call_roll(self, ports: Iterable[Port]) -> None:
         """Query ports whose reports may have been lost, and end the members who do not answer."""
         for port in sorted(port for port in ports if port in self.at):

@@ -48,7 +48,7 @@ class Requests(Part):
             self.reconcile(channel, receiver)
 
     def _names(self, id: ChannelId, receiver: Receiver) -> list[Receiver]:
-        """The names under which a receiver's request may be, after ending any but one.
+        """The addresses under which to look for a receiver's request. Duplicates are ended.
 
         An IPv6 host has several addresses, and its request keeps the one that it was made under.
         A host that has gone is no longer known by them, so a leave looks at its whole port.

@@ -214,7 +214,10 @@ class Routers(Part):
         self._schedule(router)
 
     def _borrow(self, router: RouterPort, address: str) -> None:
-        """Keep the member's address likeliest to be on the router's subnet, as routers demand."""
+        """Report from this member's address if it is nearer the router's than the one in use.
+
+        Routers ignore reports from outside their subnet.
+        """
         routers = router.presence.addresses
         if router.segment.family == 4 and family(address) == 4 and address not in routers:
             router.borrowed = max(router.borrowed, address, key=lambda a: _nearness(a, routers))

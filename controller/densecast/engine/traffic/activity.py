@@ -30,11 +30,12 @@ class Activity:
 
     `bits` is what the last reading added. `gap` is the time between the counter's last two moves,
     and `stood` how much of that it was seen to stand still. `heard_at` is the time of day of the
-    last sign of life. `is_measured` is false while the channel's rate is only assumed.
+    last sign of life. `is_measured` is false while the channel's rate is only assumed, and
+    `is_unplugged` is true while the source's port is down.
     """
 
     __slots__ = (
-        *("bits", "gap", "gauge", "heard_at", "is_measured", "stood", "total_bits"),
+        *("bits", "gap", "gauge", "heard_at", "is_measured", "is_unplugged", "stood", "total_bits"),
         *("_clock", "_count", "_heard", "_moved", "_read", "_sampled", "_started", "_switch"),
     )
 
@@ -43,7 +44,7 @@ class Activity:
         self.gap = self.stood = 0.0
         self.bits = self.total_bits = 0
         self.heard_at = clock.now
-        self.is_measured = True
+        self.is_measured, self.is_unplugged = True, False
         self._clock, self._switch = clock, switch
         self._started = self._heard = self._moved = self._read = clock.seen(switch)
         self._count = 0 if is_new else None

@@ -33,7 +33,7 @@ class Rounds:
     def next_batch(self, switches: Collection[int], now: float, interval: float) -> list[int]:
         """The switches whose turn it is in this step.
 
-        A step may come late, so the last step of a round takes all that are left.
+        A step may come late, so a new round also takes those that the last one has left.
         """
         answers_due = now + min(ANSWER_SECONDS, interval / 2)
         batch = []

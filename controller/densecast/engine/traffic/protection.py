@@ -99,8 +99,8 @@ class Protection(Part):
 
         It is the same at all of them, so it changes as they are polled and never delays a join.
         """
-        if self._fair_share() != self.sender_bps:
-            self.sender_bps, self._told_of_share = self._fair_share(), set()
+        if (share_bps := self._fair_share()) != self.sender_bps:
+            self.sender_bps, self._told_of_share = share_bps, set()
         if self._told_of_share is not None and switch not in self._told_of_share:
             self._told_of_share.add(switch)
             self._output.switches.add(switch)

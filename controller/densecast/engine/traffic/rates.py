@@ -83,7 +83,7 @@ class Rates(Part):
         """
         (switch, number), channel = source.port, self._channels[source.channel]
         activity, ports = self._sources.activity[source.number], self._ports.get(switch)
-        if activity.bits or channel.idle:
+        if activity.bits or activity.is_unplugged or channel.idle:
             return False
         if activity.standing_seconds > self._cadences[switch].longest_seconds:
             return False

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from densecast.engine.context import Context, Part
 from densecast.engine.timers import Deadlines
+from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.activity import Activity
 from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet
 from densecast.network.links import Port
@@ -139,14 +141,16 @@ class Sources(Part):
         while self._retired and self._retired[0][0] <= self._clock.now:
             heapq.heappush(self._free, self._retired.popleft()[1])
 
-    def close(self, ports: set[Port]) -> None:
-        """End the channels of ports that have turned out to face a switch.
+    def follow_ports(self, changes: PortChanges) -> None:
+        """Note which sources' ports are down, and end the channels of those that face a switch.
 
         A source whose port only went down keeps its receivers, since it may come back elsewhere.
         """
-        for port in sorted(ports & self._per_port.keys()):
-            for source in [s for s in self.at_switch[port.switch].values() if s.port == port]:
-                self._end(source)
+        for ports, is_unplugged in ((changes.unplugged, True), (changes.opened, False)):
+            for source in self._behind(ports):
+                self.activity[source.number].is_unplugged = is_unplugged
+        for source in self._behind(changes.hostless):
+            self._end(source)
 
     def apply_settings(self) -> None:
         """End the channels that are now forbidden, and give the others their rate and priority."""
@@ -180,6 +184,12 @@ class Sources(Part):
                 ChannelSet(now, source.channel, switch, rate_bps, port=number, idle=idle, **terms)
             )
 
+    def _behind(self, ports: Iterable[Port]) -> list[Source]:
+        sending = sorted(port for port in ports if port in self._per_port)
+        return [
+            s for port in sending for s in self.at_switch[port.switch].values() if s.port == port
+        ]
+
     def _objection(self, channel: ChannelId, port: Port, known: Source | None) -> str | None:
         """The reason to refuse a source at this port, if there is one."""
         config = self._settings.config
@@ -198,11 +208,11 @@ class Sources(Part):
             del self._ended[oldest], self.silent[oldest]
 
     def _may_have_moved(self, source: Source) -> bool:
-        """Whether a source has fallen silent where it was, or cannot have been heard there."""
+        """Whether a source may have left its port. If not, its address elsewhere is forged."""
         activity, quiet = self.activity[source.number], 3 * max(1.0, self._poll_interval)
         if self._clock.is_hidden(source.port.switch):
             return self._clock.now - activity.heard_at >= quiet
-        return activity.silent_seconds >= quiet
+        return activity.is_unplugged or activity.silent_seconds >= quiet
 
     @property
     def _poll_interval(self) -> float:
@@ -214,10 +224,8 @@ class Sources(Part):
 
     def _time_silence(self, source: Source) -> None:
         """Look at a source again when it could first have been silent for too long."""
-        switch, left = (
-            source.port.switch,
-            self._patience - self.activity[source.number].silent_seconds,
-        )
+        switch = source.port.switch
+        left = self._patience - self.activity[source.number].silent_seconds
         self._timeouts.set(source.number, switch, self._clock.seen(switch) + left)
 
     def _free_number(self) -> int:
