@@ -134,7 +134,7 @@ class Engine:
 
     def flow_counters(self, switch: int, counters: Iterable[SourceCounters]) -> None:
         """Take the counters of the flows at which streams enter a switch."""
-        self._traffic.count_sources(switch, [SourceCounters(*entry) for entry in counters])
+        self._traffic.count_sources(switch, counters)
 
     def policer_counters(self, number: int, dropped_packets: int, dropped_bytes: int) -> None:
         """Take the counters of the meter that holds a channel to its rate."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from densecast.ledger.events import Event
@@ -52,14 +51,6 @@ class Output:
     events: list[Event] = field(default_factory=list)
     changes: Changes = field(default_factory=Changes)
     notes: list[str] = field(default_factory=list)
-
-    @property
-    def poll(self) -> Any:
-        """`polls` in the form that `openflow.counters` still reads."""
-        sources = {poll.switch for poll in self.polls if poll.sources}
-        asked = {poll.switch for poll in self.polls}
-        meters = {poll.switch for poll in self.polls if poll.meters}
-        return self.polls and SimpleNamespace(sources=sources, meters=meters, restless=asked)
 
     def take(self) -> Output:
         """Hand over all that has been gathered, and start afresh."""

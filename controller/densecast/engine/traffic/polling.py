@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Collection
 
 from densecast.engine.timers import STEP_SECONDS, Repeat
-from densecast.engine.traffic.counters import PortCounters as PortCounters
 
 ANSWER_SECONDS = 0.25
 """How long a poll waits for the switches' counters."""
