@@ -24,7 +24,7 @@ def other_traffic_bps(lab):
 
 def test_large_datagrams_pass_beside_a_stream(start):
     lab = start("linear:2", [1, 2, 1, 2])
-    listener, stream = watched(lab)
+    watched(lab)
     with network_of(lab.hosts[2].pid):
         command = ["ping", "-c", "10", "-i", "0.2", "-s", "20000", lab.hosts[3].address]
         assert " 10 received" in subprocess.run(command, capture_output=True, text=True).stdout
