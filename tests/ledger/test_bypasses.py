@@ -118,3 +118,12 @@ def test_a_richer_unprotected_viewer_does_not_get_the_booked_room_after_a_failur
     bench.fail(1, 2)
     bench.tick(2)
     assert bench.served(safe, rich) == [True, False]
+
+
+def test_a_join_during_a_repair_darkens_no_protected_viewer(monkeypatch):
+    monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 1)
+    bench = Bench(TRIANGLE)
+    keys = protected(bench, 1, 2), protected(bench, 2, 2)
+    bench.fail(1, 2)
+    bench.join(2, 1)
+    assert bench.served(*keys) == [True, True]

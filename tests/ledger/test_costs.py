@@ -61,3 +61,14 @@ def test_a_tree_that_costs_nothing_stays_where_it_is():
     bench.join(1, 3), bench.join(1, 4), bench.join(2, 4), bench.join(3, 4)
     bench.tick(5)
     assert "moved" not in [decision.verdict for decision in bench.log]
+
+
+def test_a_long_search_follows_costs_that_have_fallen():
+    bench = Bench(pricing="cost")
+    for switch in range(1, 101):
+        bench.cable(switch, switch % 100 + 1, 9, cost=10)
+    bench.join(1, 45)
+    for switch in range(45, 101):
+        bench.cable(switch, switch % 100 + 1, 9, cost=1)
+    bench.join(2, 45)
+    assert (len(bench.edges(1)), len(bench.edges(2))) == (44, 56)

@@ -72,3 +72,15 @@ def test_a_status_that_is_not_in_the_table_of_transitions_is_rejected():
     with pytest.raises(Rejected, match="admitted cannot become waiting"):
         bench.ledger.book.commit(Proposal([change]))
     assert bench.served(key) == [True]
+
+
+def test_interrupted_viewers_who_cannot_be_served_do_not_hold_up_those_who_wait(monkeypatch):
+    monkeypatch.setattr(repairs, "SEARCHES_PER_SLICE", 1)
+    bench = Bench([(1, 2, 1), (2, 3, 1), (2, 4, 1), (2, 5, 1), (1, 6, 1)])
+    shed = [bench.join(1, switch) for switch in (3, 4, 5)]
+    first, waiting = bench.join(2, 6), bench.join(3, 6)
+    bench.cable(1, 2, 0.5)
+    bench.tick(3)
+    bench.leave(first)
+    bench.tick()
+    assert bench.served(*shed, waiting) == [False, False, False, True]

@@ -11,13 +11,14 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.demand import History
 from densecast.ledger.earnings import Earnings, Totals
 from densecast.ledger.events import Cause, ChannelSet, Decision, Join, LinkSet
-from densecast.ledger.policies import Policies
+from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange, check
 from densecast.ledger.request import Request, dearest_first
 from densecast.ledger.rules import Rules
 from densecast.ledger.view import Changes, View
 from densecast.network.indexes import include, tally
 from densecast.network.links import Link, Port
+from densecast.network.prices import CURVES
 
 Cables = tuple[tuple[Port, Port], ...]
 
@@ -27,7 +28,7 @@ class Book(View):
 
     def __init__(self, rules: Rules) -> None:
         super().__init__(rules)
-        self.policies = Policies(rules)
+        self.policies = PolicyMaker(rules)
         self.earnings = Earnings()
         self.changes = Changes()
 
@@ -56,16 +57,15 @@ class Book(View):
             return
         self.bypasses.replace(tail, bypass)
         before, after = [each or Bypass(tail, tail) for each in (old, bypass)]
-        rerouted = before.path != after.path
-        self.times_prices_fell += bool(before.path) and (
-            rerouted or after.rate_bps < before.rate_bps
-        )
+        if before.path and (after.path != before.path or after.rate_bps < before.rate_bps):
+            self.times_prices_fell += 1
         self.changes.bypasses.add(tail)
         self.changes.reservations.update(before.path, after.path)
         self.changes.channels |= set(before.channels) ^ set(after.channels)
 
     def set_link(self, event: LinkSet) -> Link:
-        known = self.network.links.get(event.tail)
+        known, curve = self.network.links.get(event.tail), CURVES[self.rules.pricing]
+        idle_price = known and curve(0.0, known)
         if not (known and known.open) and event.open:
             self.bypasses.retry("no way round")
         link = self.network.set_link(
@@ -79,6 +79,8 @@ class Book(View):
             names=event.names,
             failover=event.failover,
         )
+        if curve(0.0, link) != idle_price:
+            self.network.survey = None
         if link.tail in self.bypasses.around:
             self.bypasses.stale.add(link.tail)
         self.bypasses.note_squeeze(link)

@@ -9,7 +9,8 @@ from densecast.admission.graph import Edge, Node, cheapest_branch
 from densecast.admission.tree import Tree
 from densecast.ledger.bounds import Bounds
 from densecast.ledger.events import ChannelSet, Receiver
-from densecast.ledger.policies import Judge, Policies
+from densecast.ledger.policies.judge import Judge
+from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.request import Request
 from densecast.network.indexes import include, tally
 from densecast.network.links import Link, Network, Port
@@ -24,7 +25,7 @@ class Channel:
     all requests by node. `audience` counts the requests at each switch but the source's.
     """
 
-    def __init__(self, event: ChannelSet, network: Network, policies: Policies) -> None:
+    def __init__(self, event: ChannelSet, network: Network, policies: PolicyMaker) -> None:
         self.id = event.channel
         self._network = network
         self.links: dict[int, Link] = {}

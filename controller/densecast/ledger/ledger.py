@@ -157,7 +157,7 @@ class Ledger:
             if link := self.network.links.get(tail):
                 self.scheduler.link_lost(link)
         if not under_way:  # Many links fail together in a split, and one slice is enough.
-            self.scheduler.resume()
+            self.scheduler.repair_slice()
 
     def _port_limit_set(self, event: events.PortLimitSet) -> None:
         """Add, change or remove a host port's pair of links.

@@ -43,6 +43,7 @@ class LedgerRecord(NamedTuple):
     room_grew: bool = True
     replanning: Optional[Replanning] = None
     stale_bypasses: tuple[Port, ...] = ()
+    poll_unfinished: bool = False
 
 
 class LinkRecord(NamedTuple):
@@ -168,6 +169,7 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
         scheduler.replanning = deepcopy(stored.replanning)
     prices_fell = stored.prices_fell or rules != stored.rules
     scheduler.review.restore(stored.review_round, stored.review_under_way, prices_fell)
+    scheduler.poll_unfinished = stored.poll_unfinished
     scheduler.repairs.restore(stored.room_grew)
     if alike:
         ledger.take_changes()
@@ -190,6 +192,7 @@ def _ledger_record(ledger: Ledger) -> LedgerRecord:
         rules_version=RULES_VERSION,
         room_grew=scheduler.repairs.room_grew,
         replanning=scheduler.replanning,
+        poll_unfinished=scheduler.poll_unfinished,
         stale_bypasses=tuple(sorted(ledger.book.bypasses.stale)),
     )
 

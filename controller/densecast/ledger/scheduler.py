@@ -40,6 +40,7 @@ class Scheduler:
         self.overloads = Overloads(book)
         self.replanning = Replanning()
         self.review = Review(book)
+        self.poll_unfinished = False
 
     @property
     def repairing(self) -> bool:
@@ -51,6 +52,7 @@ class Scheduler:
         book = self._book
         due = (
             self.repairing
+            or self.poll_unfinished
             or book.bypasses.stale
             or self.repairs.room_grew
             or self.overloads.due
@@ -63,30 +65,21 @@ class Scheduler:
         return book.now if due else book.density.steady_until(book.now)
 
     def tick(self) -> None:
-        """Do the work of one poll."""
-        book = self._book
-        book.lift_bars()
+        """Do the work of one poll. What follows a long repair is done after its last slice."""
+        self._book.lift_bars()
         self._shed()
         self.repairs.retry_where_room_grew()
-        if not self._keep_promises():
-            return
-        if self.review.prices_fell:
-            book.bypasses.retry("no room")
-        self.protect()
-        self._relieve()
-        book.retry_failed(book.now)
-        book.follow_density()
-        self._move_trees()
-        self._review()
-        self._keep_promises()
+        self.poll_unfinished = True
+        self._finish_poll()
 
     def resume(self) -> None:
-        """Run one slice of repair: cut off what the most urgent channels lost, and reattach."""
-        channels = self.repairs.most_urgent()
-        for channel in channels:
-            self._cut_lost(channel)
-        for request, reason in self.repairs.to_reattach(channels):
-            self._commit(repair.reattached(self._book, request, after_failure=reason == "failure"))
+        """Go on with an unfinished repair, and then with the poll that it held up."""
+        self.repair_slice()
+        if self.poll_unfinished and not self.repairing:
+            self._finish_poll()
+
+    def repair_slice(self) -> None:
+        self._repair(self.repairs.most_urgent())
 
     def protect(self) -> None:
         """Plan some of the bypasses that are stale, unless trees are still being repaired."""
@@ -111,7 +104,7 @@ class Scheduler:
                 self._keep_promises()
         self._offer(request, "join")
         if request.decision and request.decision.by_priority:
-            self.resume()  # Those who made way may fit elsewhere.
+            self.repair_slice()  # Those who made way may fit elsewhere.
 
     def leave(self, request: Request) -> None:
         """End a request. With re-planning, the room that it frees is handed out at once."""
@@ -151,7 +144,7 @@ class Scheduler:
         self._prepare_new_root(channel)
         self._commit(repair.uprooted(self._book, channel))
         self.repairs.schedule(channel, "room")
-        self.resume()
+        self.repair_slice()
 
     def rehome(self, channel: Channel) -> None:
         """Follow a port of the channel that has gained or lost its limit."""
@@ -165,7 +158,7 @@ class Scheduler:
         self._book.bar(channel, [(port, self._book.now + BAR_SECONDS) for port in ports])
         self._commit(repair.off_ports(channel, ports))
         self.repairs.schedule(channel, "room")
-        self.resume()
+        self.repair_slice()
 
     def _commit(self, proposal: Proposal | None) -> None:
         """Commit a proposal, if there is one, and seek other room for those whom it displaces."""
@@ -175,10 +168,35 @@ class Scheduler:
                 if change.cause in ("shed", "preempted", "bounds"):
                     self.repairs.schedule(change.channel, "room")
 
+    def _finish_poll(self) -> None:
+        book = self._book
+        if not self._keep_promises():
+            return
+        self.poll_unfinished = False
+        if self.review.prices_fell:
+            book.bypasses.retry("no room")
+        self.protect()
+        self._relieve()
+        book.retry_failed(book.now)
+        book.follow_density()
+        self._move_trees()
+        self._review()
+        self._keep_promises()
+
+    def _repair(self, channels: list[Channel]) -> None:
+        """Cut off what these channels have lost, and reattach as many as one slice allows."""
+        for channel in channels:
+            if channel.lost:
+                self._book.commit(repair.without_lost(channel))
+        for request, reason in self.repairs.to_reattach(channels):
+            self._commit(repair.reattached(self._book, request, after_failure=reason == "failure"))
+
     def _cut_lost(self, channel: Channel) -> None:
         """Take failed links out of a tree, as must be done before anything else changes it."""
         self.repairs.rank_again(channel)
-        if channel.lost:
+        if channel.lost and channel.protect:  # The cut ends its bypass, so it cannot wait its turn.
+            self._repair([channel])
+        elif channel.lost:
             self._book.commit(repair.without_lost(channel))
 
     def _prepare_new_root(self, channel: Channel) -> None:
@@ -190,7 +208,7 @@ class Scheduler:
         if not self.repairing:
             self.repairs.retry_where_room_grew()
         if self.repairing:
-            self.resume()
+            self.repair_slice()
         return not self.repairs.owed
 
     def _shed(self) -> None:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from densecast.admission.graph import Arc
 from densecast.network.indexes import include
+from densecast.network.survey import Survey
 
 IGNORED_SHARE = 0.01
 """Other traffic up to this share of capacity is not counted: probes must not displace a stream."""
@@ -106,7 +107,8 @@ class Network:
     `overbooked` when its reservations alone are.
 
     `switches` counts each switch's links to other switches.
-    `rewirings` counts the links that have come or gone.
+    `rewirings` counts the links that have come or gone. `priced` and `survey` hold what `prices`
+    has worked out, for as long as it is true.
     """
 
     def __init__(self) -> None:
@@ -122,6 +124,7 @@ class Network:
         self.priced: dict[int, tuple[int, list[Arc]]] = {}
         self._rooms_bps: list[int] = []
         self._delays_ns = 0
+        self.survey: Survey | None = None
         self._hops: dict[int, dict[int, int]] = {}
         self._delays: dict[int, dict[int, float]] = {}
         self._parts: dict[int, set[Port]] = {}
@@ -292,6 +295,7 @@ class Network:
     def _rewire(self, changed: Link) -> None:
         """Forget what was worked out from the topology, and set the funnels near a change."""
         self.rewirings += 1
+        self.survey = None
         for cache in (self._hops, self._delays, self._parts, self.priced):
             cache.clear()
         if changed.faces_host:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 
-from densecast.admission.graph import Arc, Edge, LinkFacts, Weights
+from densecast.admission.graph import AimingWeights, Allow, Arc, Branch, Edge, LinkFacts
+from densecast.network.frontier import aimed_branch
 from densecast.network.links import MOST_FUNNEL, Link, Network, Port
+from densecast.network.survey import Survey
 
 Curve = Callable[[float, Link], float]
 """A link's price for each Mbit/s, at a utilisation."""
@@ -28,6 +30,9 @@ CURVES: dict[str, Curve] = {
 
 HIGHEST_PRICE = MOST_FUNNEL * (0.15 + 1)
 """No price that follows load is above this. A cost or a delay can be."""
+
+NEARLY_IDLE = 1.1
+"""A search is aimed only at a node whose links weigh at most this times what they do when idle."""
 
 MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
@@ -54,7 +59,7 @@ def _curved(link: Link, curve: Curve, added_bps: int) -> float:
     return curve(load_bps / link.capacity_bps, link)
 
 
-class ChannelWeights(Weights):
+class ChannelWeights(AimingWeights):
     """The network as one channel sees it. An arc's link is the port that sends."""
 
     def __init__(
@@ -100,6 +105,29 @@ class ChannelWeights(Weights):
 
     def hops_from(self, source: int) -> dict[int, int]:
         return self._network.hops_from(source)
+
+    def aims_well(self, node: int) -> bool:
+        most = NEARLY_IDLE * self.rate_bps / 1e6
+        return self._confined_to is None and all(
+            self.price(link) <= most * self._curve(0.0, link) for link in self._network.into[node]
+        )
+
+    def aimed(self, starts: Iterable[int], node: int, limit: float, allow: Allow) -> Branch:
+        network, megabits = self._network, self.rate_bps / 1e6
+        network.survey = network.survey or Survey(
+            (link.tail.switch, link.head.switch, self._curve(0.0, link))
+            for link in network.links.values()
+        )
+        distance = network.survey.distances_to(node)
+        return aimed_branch(
+            network,
+            starts,
+            node,
+            price=self.price,
+            at_least=lambda start: megabits * distance(start),
+            limit=limit,
+            allow=allow,
+        )
 
     @contextmanager
     def confined_to(self, tails: Container[Port] | None) -> Iterator[None]:

@@ -18,7 +18,7 @@ from densecast.admission.tree import Tree
 from densecast.inputs.errors import printable
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause, StageVerdict, Verdict
-from densecast.ledger.policies import POLICY_FAILURES
+from densecast.ledger.policies.maker import POLICY_FAILURES
 from densecast.ledger.proposal import OutOfBounds, Proposal, Rejected, Ruling, TreeChange, check
 from densecast.ledger.request import Request
 from densecast.ledger.view import View

@@ -1,75 +1,25 @@
-"""The only code that touches a Policy, and only by its public methods.
-
-A policy may be a user's. Whatever it does wrong, it can be put back in step with the book.
-"""
+"""Asks one channel's policy, and keeps it in step with the book whatever it does wrong."""
 
 from __future__ import annotations
 
-import hashlib
 import math
-import random
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from operator import attrgetter
 
-from densecast.admission.catalogue import POLICIES, Recipe, recipe
 from densecast.admission.graph import Edge, Node
-from densecast.admission.policy import BranchPolicy, Enrolment, Name, Outcome, Policy
+from densecast.admission.policy import Enrolment, Outcome
 from densecast.admission.resurrection import GreedyResurrection
 from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree
 from densecast.ledger.events import Receiver
+from densecast.ledger.policies.maker import POLICY_FAILURES, PolicyMaker
 from densecast.ledger.request import Request
-from densecast.ledger.rules import Rules
 from densecast.network.links import Link
 from densecast.network.prices import ChannelWeights
 
-POLICY_FAILURES = (Exception, SystemExit)
-"""What a user's policy may raise without stopping the controller."""
-
 NEGLIGIBLE_DENSITY, NEGLIGIBLE_REVENUE = 1e-100, 1e-50
 """At this density, this revenue pays for any branch."""
-
-_DECIDING = ("request", "_decide", "quote", "accepts")
-
-
-class Policies:
-    """Finds a ledger's class of policy once, and makes one of them for each channel."""
-
-    def __init__(self, rules: Rules) -> None:
-        self.rules = rules
-        try:
-            self._recipe = recipe(rules.policy)
-        except ValueError as error:  # Stored rules may name a policy that is gone.
-            self._recipe = Recipe(_Unmade, {"error": error})
-        kind = self._recipe.kind
-        self.replans = rules.replans_under(kind)
-        self.restricts_links = _overrides(kind, Policy, "allows")
-        self.watches_changes = _overrides(kind, Policy, "graft", "cut", "enrol")
-        self.names_a_price = _overrides(kind, BranchPolicy, "price")
-        base = BranchPolicy if issubclass(kind, BranchPolicy) else GreedyResurrection
-        self.has_own_rule = not issubclass(kind, base) or _overrides(kind, base, *_DECIDING)
-        self._may_draw = kind not in POLICIES.values()
-
-    def make(self, weights: ChannelWeights, root: Node, name: str) -> Policy:
-        """A policy for the channel of this name, with a seed of its own."""
-        rules = self.rules
-        try:
-            with self.seeded(name):
-                return self._recipe.make(
-                    weights,
-                    root,
-                    gamma=rules.gamma,
-                    seed=_as_number(f"{rules.seed} {name}"),
-                    late_admission=rules.late_admission,
-                    budget=rules.budget,
-                )
-        except POLICY_FAILURES as error:
-            return _Unmade(weights, root, error)
-
-    def seeded(self, *occasion: object) -> AbstractContextManager[None]:
-        """A context in which a policy that calls `random` draws alike on a like occasion."""
-        return _seeded(repr((self.rules.seed, *occasion))) if self._may_draw else nullcontext()
 
 
 class Judge:
@@ -81,12 +31,12 @@ class Judge:
 
     def __init__(
         self,
-        policies: Policies,
+        maker: PolicyMaker,
         weights: ChannelWeights,
         tree: Tree,
         requests: Mapping[Receiver, Request],
     ) -> None:
-        self._policies = policies
+        self._maker = maker
         self._weights = weights
         self._tree = tree
         self._requests = requests
@@ -107,7 +57,7 @@ class Judge:
     @property
     def charges(self) -> bool:
         """Whether the policy asks a price for a branch."""
-        return bool(self._stages) or self._policies.names_a_price
+        return bool(self._stages) or self._maker.names_a_price
 
     @property
     def dead_revenue(self) -> dict[Node, float]:
@@ -124,13 +74,13 @@ class Judge:
     def start(self, name: str) -> None:
         """Make a new policy, which knows the tree and every request that is not withdrawn."""
         self._name = name
-        self._policy = self._policies.make(self._weights, self._tree.source, name)
+        self._policy = self._maker.make(self._weights, self._tree.source, name)
         if self._requests or any(self._tree):
             self.brief()
 
     def brief(self) -> None:
         """Show a new policy the tree and the requests, through any hooks that it overrides."""
-        if self._policies.watches_changes:
+        if self._maker.watches_changes:
             with suppress(*POLICY_FAILURES):
                 self._call_hooks()
                 for name, node, admitted in self._known(self._requests.values()):
@@ -171,11 +121,11 @@ class Judge:
 
         A new policy is shown only the tree's links, and is offered the requests as they arrived.
         """
-        if not self._policies.has_own_rule:
+        if not self._maker.has_own_rule:
             return True
         served = [request for request in self._requests.values() if request.status == "admitted"]
         with suppress(*POLICY_FAILURES), self._weights.confined_to({edge.link for edge in tree}):
-            policy = self._policies.make(self._weights, tree.source, self._name)
+            policy = self._maker.make(self._weights, tree.source, self._name)
             policy.density = NEGLIGIBLE_DENSITY
             for each in sorted(served, key=attrgetter("arrived", "receiver")):
                 policy.request(each.node, max(each.revenue, NEGLIGIBLE_REVENUE), each.receiver)
@@ -196,7 +146,7 @@ class Judge:
 
     def allowed_price(self) -> Callable[[Link], float]:
         """A function that prices a link, at infinity if the policy does not allow it."""
-        if not self._policies.restricts_links:
+        if not self._maker.restricts_links:
             return self._weights.price
 
         def price(link: Link) -> float:
@@ -210,7 +160,7 @@ class Judge:
 
     def follow(self, add: Sequence[Edge], drop: Sequence[Edge], ruled: Iterable[Request]) -> None:
         """Tell the policy of a committed change, which it may or may not have proposed."""
-        if self._policies.watches_changes:
+        if self._maker.watches_changes:
             with suppress(*POLICY_FAILURES):
                 self._call_hooks()
             self.reset()
@@ -262,39 +212,3 @@ class Judge:
             for request in requests
             if request.status != "left" and not request.withdrawn
         ]
-
-
-def _overrides(kind: type[Policy], base: type, *methods: str) -> bool:
-    """Whether a subclass of `base` has its own version of any of these methods."""
-    return issubclass(kind, base) and any(
-        getattr(kind, name, None) is not getattr(base, name, None) for name in methods
-    )
-
-
-def _as_number(seed: str) -> int:
-    """The number that `random.Random` makes of a text, for generators that take only numbers."""
-    return int.from_bytes(seed.encode() + hashlib.sha512(seed.encode()).digest(), "big")
-
-
-@contextmanager
-def _seeded(seed: str) -> Iterator[None]:
-    state = random.getstate()
-    random.seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(state)
-
-
-class _Unmade(Policy):
-    """Stands in for a policy that could not be made, and raises the cause for every request."""
-
-    def __init__(self, weights: ChannelWeights, root: Node, error: BaseException) -> None:
-        super().__init__(weights, root)
-        self._error = error
-
-    def quote(self, node: Node) -> list[Outcome]:
-        raise self._error.with_traceback(None)
-
-    def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
-        raise self._error.with_traceback(None)

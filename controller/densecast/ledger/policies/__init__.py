@@ -1,0 +1,1 @@
+"""The only code that touches a Policy, and only by its public methods."""
