@@ -79,3 +79,13 @@ def test_no_search_spreads_through_a_part_that_is_cut_off_from_the_source(monkey
     monkeypatch.setattr(weights, "arcs_into", lambda node: read.add(node) or arcs_into(node))
     assert bench.served(bench.join(1, 2, 100), bench.join(1, 5, 100)) == [True, False]
     assert read.isdisjoint({3, 4})
+
+
+def test_channels_are_repaired_by_priority_and_then_by_revenue(monkeypatch):
+    monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 1)
+    bench = Bench([(1, 2, 9), (1, 3, 9), (3, 2, 9)], pricing="hops")
+    bench.join(1, 2), bench.join(1, 2), bench.join(2, 2, revenue=5), bench.join(3, 2, priority=1)
+    bench.fail(1, 2)
+    bench.tick()
+    order = [decision.channel for decision in bench.log if decision.cause == "repair"]
+    assert order == [channel(3), channel(2), channel(1), channel(1)]

@@ -203,6 +203,7 @@ class Ledger:
     def _priority_set(self, event: events.PrioritySet) -> None:
         if channel := self.channels.get(event.channel):
             self.book.set_priority(channel, event.priority)
+            self.scheduler.repairs.rank_again(channel)
 
     def _channel_ended(self, event: events.ChannelEnded) -> None:
         if channel := self.channels.get(event.channel):

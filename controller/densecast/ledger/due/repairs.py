@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from densecast.ledger.book import Book
 from densecast.ledger.channel import Channel
+from densecast.ledger.propose.losses import revenue_of
 from densecast.ledger.request import Request, dearest_first
 
 Reason = Literal["failure", "room"]
@@ -31,7 +32,7 @@ class Repairs:
         self.due: dict[Channel, Reason] = {}
         self.tried: dict[Channel, set[int]] = {}
         self._room_seen = 0
-        # A heap by urgency. An entry is passed over if the channel's urgency has changed since.
+        # A heap by urgency. An outdated entry is corrected when it comes up.
         self._queue: list[tuple[Any, ...]] = []
         self._unranked: set[Channel] = set()
         self._ranked_in_wiring = 0
@@ -93,7 +94,11 @@ class Repairs:
         while self._queue and allowance > 0:
             urgency = heappop(self._queue)
             each = self._book.channels.get(urgency[-1])
-            if each and each in self.due and each not in taken and urgency == self._urgency(each):
+            if each is None or each not in self.due or each in taken:
+                continue
+            if urgency != (present := self._urgency(each)):
+                heappush(self._queue, present)
+            else:
                 allowance -= max(1, len(each.requests if each.lost else each.interrupted))
                 taken.append(each)
         self._unranked = set(taken)
@@ -126,8 +131,11 @@ class Repairs:
                 tried[channel].add(request.node)
 
     def _urgency(self, channel: Channel) -> tuple[Any, ...]:
-        """First those that a path can still reach, then failures, the protected, the largest."""
+        """First those that a path can still reach, then failures, the protected, the dearest."""
         connected = self._book.network.connected
         cut_off = bool(channel.lost) and not any(connected(channel.root, n) for n in channel.lost)
         for_room = self.due[channel] == "room"
-        return cut_off, for_room, not channel.protect, -len(channel.requests), channel.id
+        promised = [request for request in channel.requests.values() if request.promised]
+        priority = max([request.priority for request in promised], default=0)
+        revenue = revenue_of(promised)
+        return cut_off, for_room, not channel.protect, -priority, -revenue, channel.id

@@ -126,7 +126,7 @@ def within_means(view: View, channel: Channel) -> tuple[list[list[Request]], int
         node: sum([request.revenue / density.lateness(request, now) for request in requests])
         for node, requests in waiting.items()
     }
-    asked = density.asked_per_weight(channel, max(in_order, key=attrgetter("revenue")), now)
+    asked = density.asked_of_newcomer(channel, now)
 
     frontier, found = Frontier(view.network, channel.judge.allowed_price(), waiting), []
     frontier.start_from([channel.root, *channel.links])
