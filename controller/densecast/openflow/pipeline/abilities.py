@@ -93,7 +93,9 @@ class Abilities:
     def declare_features(self, features: dict[int, set[str]]) -> None:
         """Take the match fields and instructions that each table says it has."""
         for rule in tables.RULES:
-            if rule.table in features:
+            if rule.table not in features:
+                self.lacking.add(f"table {rule.table}")
+            elif features[rule.table]:
                 used = {*rule.by.split(), *(name for fields in rule.matches for name in fields)}
                 used |= {"meter", "write-metadata", "write-actions"} & {*rule.does.split()}
                 used |= set() if rule.goto is None else {"goto"}

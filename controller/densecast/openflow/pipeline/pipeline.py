@@ -108,6 +108,11 @@ class Pipeline:
         return all(can(need, PROTECT) for need in ("meter", *PROTECT_TABLE))
 
     @property
+    def kinds(self) -> list[str]:
+        """The kinds of entry that the switch can hold."""
+        return ["flow", *[kind for kind in ("group", "meter") if self.ids(kind).most]]
+
+    @property
     def fails_over(self) -> bool:
         """Whether the switch can send a stream round a failed link, and take one off a bypass."""
         return self.abilities.lacking.isdisjoint(BYPASSING)

@@ -84,7 +84,7 @@ class Restoration:
             cured = [(what, key) for key, what in self._found.items() if key not in self._tolerated]
             self._on_done(Counter([(what, kind_of(key)) for what, key in cured]))
 
-        ask_for_dumps(tables.session, tables.kinds, answered, {})
+        ask_for_dumps(tables.session, tables.pipeline.kinds, answered, {})
         return isinstance(self._in_order, tuple) and self._in_order[0] == changes_sent
 
     def _compare(self, expected: dict[Key, Entry], contents: Contents, first: bool) -> bool:

@@ -15,6 +15,8 @@ from densecast.openflow.wire import features
 from densecast.openflow.wire.dumps import DUMPS
 from densecast.openflow.wire.questions import UNREADABLE
 
+UNLISTED = "does not list its {}s in a form that can be read; changes by others there go unseen"
+
 Records = dict[str, list[bytes]]
 """A switch's dumps by the kind of entry, without any that it refused."""
 

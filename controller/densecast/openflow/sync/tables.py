@@ -13,13 +13,11 @@ from densecast.openflow.pipeline.tables import PUNT
 from densecast.openflow.session import Session
 from densecast.openflow.sync.foreign import Foreign, Removed
 from densecast.openflow.sync.mirror import BASE, Mirror, Owner, Refusal, Refusals
-from densecast.openflow.sync.survey import Contents, Survey
+from densecast.openflow.sync.survey import UNLISTED, Contents, Survey
 from densecast.openflow.wire.errors import Cause
 
 LEFTOVER, STUCK = "leftover", "stuck"
 """The owners of what a switch held of ours when it connected, and of what it will not delete."""
-
-_UNLISTED = "does not list its {}s in a form that can be read; changes by others there go unseen"
 
 
 class Reporter(Protocol):
@@ -71,17 +69,12 @@ class Tables:
         elif not self.pipeline.abilities.obstacle:  # Our own flows may replace some of them.
             reporter.save(self.foreign.saved(self.foreign.entries()))
 
-    @property
-    def kinds(self) -> list[str]:
-        """The kinds of entry that the switch can hold."""
-        return ["flow", *[kind for kind in ("group", "meter") if self.pipeline.ids(kind).most]]
-
     def note(self, text: str, once: bool = True) -> None:
         self._reporter.note(self.session.datapath.id, text, once)
 
     @property
     def lists_flows(self) -> bool:
-        return _UNLISTED.format("flow") not in self.troubles
+        return UNLISTED.format("flow") not in self.troubles
 
     def set_trouble(self, sentence: str, holds: bool = True) -> None:
         if holds:
@@ -93,8 +86,8 @@ class Tables:
         """Note which of a switch's entries are other people's, and which kinds it did not list."""
         self.foreign.update(contents.without(ours.keys()))
         self.set_trouble("does not delete some foreign entries; they stay", self.foreign.stuck)
-        for kind in self.kinds:
-            self.set_trouble(_UNLISTED.format(kind), kind not in contents.kinds)
+        for kind in self.pipeline.kinds:
+            self.set_trouble(UNLISTED.format(kind), kind not in contents.kinds)
             if kind != "flow" and kind in contents.kinds:
                 parts = [key for key in self.foreign.records if isinstance(key, PartKey)]
                 self.pipeline.ids(kind).others = {key.id for key in parts if key.kind == kind}

@@ -54,10 +54,11 @@ def _read_meters(parts: Parts) -> MeterFeatures:
 
 
 def _read_tables(parts: Parts) -> dict[int, set[str]]:
-    """The match fields and instructions of each table that lists its fields, by our names."""
-    tables = {}
+    """The match fields and instructions of each table, by our names. Empty if none are listed."""
+    tables: dict[int, set[str]] = {}
     for table in (table for part in parts for table in records(part, least=64)):
         properties = dict(_properties(table[64:]))
+        tables[table[2]] = set()
         if fields := properties.get(ofp.OFPTFPT_MATCH):
             listed = properties.get(ofp.OFPTFPT_INSTRUCTIONS, b"")
             kinds = {number(instruction[:2]) for instruction in records(listed, 2, least=4)}
