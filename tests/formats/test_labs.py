@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from densecast.cli.topology import topology as topology_command
+from densecast.cli.main import app
 from densecast.config import load_config
 from densecast.formats.topologies import load_topology
 from densecast.inputs.errors import InputError
@@ -75,7 +75,7 @@ def test_a_script_takes_a_topologys_name_and_arguments(read, capsys):
 
 def test_the_ports_of_a_script_are_those_that_mininet_gives(tmp_path, capsys):
     (tmp_path / "net.py").write_text(SCRIPT)
-    topology_command(f"{tmp_path}/net.py:odd", ports=True)
+    app(["topology", f"{tmp_path}/net.py:odd", "--ports"], standalone_mode=False)
     printed = capsys.readouterr()
     (tmp_path / "ports.yaml").write_text(printed.out)
     entries = load_config(tmp_path / "ports.yaml").links.ports
@@ -140,7 +140,10 @@ def test_a_container_with_several_links_is_a_switch(read):
         ("# Nodes: 9 Edges: 2\n0 1\n1 2\n", "says it has 9 nodes, but lists 3"),
         ("NODES 3\nlabel x y\na 0 0\nb 0 0\nEDGES 1\ne 0 1 1 9 9\n", "has 3 nodes, but lists 2"),
         ('<graphml><graph parse.nodes="2"><node id="a"/></graph></graphml>', "has 2 nodes"),
-        ("3 9\n0 1 5\n1 2 5\n2 0 5\n0 1 7\n", "if it counts the nodes and links, remove it"),
+        (
+            "3 9\n0 1 5\n1 2 5\n2 0 5\n0 1 7\n",
+            "remove it if it counts: the other lines have 3 nodes",
+        ),
         ("*Vertices 2\n*Edges\n1 2\n*Events\nx\n", 'ignored line 5, under "*events"'),
         (json.dumps({"links": [["a", "b"]], "stations": ["c"]}), 'what is under "stations"'),
         (json.dumps({"switches": ["a"], "links": [], "aps": ["c"]}), 'what is under "aps"'),

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 
 from typer import Argument, Option
 
-from densecast.cli import link_options, options
+from densecast.cli import options
 from densecast.cli.display import print_json, warn
+from densecast.cli.flag_groups import with_flag_groups
+from densecast.cli.link_options import LinkFlags
 from densecast.inputs.errors import InputError, counted, printable
 from densecast.inputs.units import format_delay, format_rate
 
@@ -19,16 +21,13 @@ if TYPE_CHECKING:
 MOST_SHOWN = 8
 
 
+@with_flag_groups
 def topology(
+    flags: LinkFlags,
     file: Annotated[
         Optional[str],
         Argument(help="A graph file, a Mininet script, a topohub key, or a family such as ring:6."),
     ] = None,
-    capacity: link_options.Capacity = None,
-    default_capacity: link_options.DefaultCapacity = None,
-    capacity_unit: link_options.CapacityUnit = None,
-    cost_from: link_options.CostFrom = None,
-    delay_from: link_options.DelayFrom = None,
     picture: Annotated[
         Optional[Path], Option(metavar="FILE", help="Draw it, as .pdf, .svg or .png.")
     ] = None,
@@ -42,15 +41,7 @@ def topology(
 
     A file named .py is run, as by mn --custom. Write net.py:ring,6 for mn's --topo ring,6.
     """
-    from densecast.formats.topologies import LinkOptions
-
-    links = LinkOptions.parse(
-        capacity=capacity,
-        default_capacity=default_capacity,
-        capacity_unit=capacity_unit,
-        cost_from=cost_from,
-        delay_from=delay_from,
-    )
+    links = flags.parse()
     if built_in:
         if file or any(links) or picture or ports:
             raise InputError("--list takes no topology, and no option but --json")

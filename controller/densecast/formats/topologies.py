@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, TypeVar
 from densecast.formats.families import FAMILIES
 from densecast.formats.graphs import mininet_script
 from densecast.formats.graphs.assembly import assemble
-from densecast.formats.graphs.drawing import MAX_CABLES, Drawing, check_size
+from densecast.formats.graphs.drawing import MAX_CABLES, Drawing
 from densecast.formats.graphs.gml import from_networkx
 from densecast.formats.graphs.json_graphs import node_link
 from densecast.formats.graphs.recognition import read_drawing
-from densecast.formats.topology import Cable, Site, Topology
+from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError, suggestion
 from densecast.inputs.names import natural
 from densecast.inputs.units import rate_bps, rate_unit
@@ -89,9 +89,7 @@ def load_topology(
         if is_graph:
             drawing = from_networkx(source, Drawing("networkx graph", arcs=source.is_directed()))
         elif colon and family in FAMILIES:
-            if cost_from or delay_from:
-                raise ValueError("has no lengths or metrics to take a cost or a delay from")
-            return _generated(name, family, arguments)
+            drawing = _generated(family, arguments)
         elif script := _SCRIPT.fullmatch(name):
             drawing = mininet_script.read(folder / script[1], script[2] or "")
         else:
@@ -118,16 +116,18 @@ def _parsed(flag: str, parse: Callable[[str], Value], text: str | None) -> Value
         raise InputError(f"{flag}: {error}") from None
 
 
-def _generated(name: str, family: str, arguments: str) -> Topology:
+def _generated(family: str, arguments: str) -> Drawing:
     generate, example = FAMILIES[family]
     sizes = [size.strip() for size in arguments.split(",")]
     if len(sizes) != example.count(",") + 1 or not all(s.isdecimal() and int(s) for s in sizes):
         raise ValueError(f"write it as in {example}, with whole numbers from 1")
     pairs = list(islice(generate(*map(int, sizes)), MAX_CABLES + 1))
-    last = max(map(max, pairs), default=1)
-    check_size(last, 2 * len(pairs))
-    sites = [Site(str(switch), f"s{switch}") for switch in range(1, last + 1)]
-    return Topology(name, sites, [Cable(a, b) for a, b in pairs], format="generated")
+    drawing = Drawing("generated")
+    for switch in range(1, max(map(max, pairs), default=1) + 1):
+        drawing.declare(switch, {"label": f"s{switch}"})
+    for a, b in pairs:
+        drawing.connect(a, b, {}, back={})
+    return drawing
 
 
 def _from_topohub(name: str) -> Drawing:

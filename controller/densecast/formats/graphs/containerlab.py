@@ -40,8 +40,7 @@ def _drawing(document: Document) -> Drawing:
         if is_linux and degrees[name] > 1:
             drawing.warnings.append(f"read {quoted(name)} as a switch, since it has several links")
     for (a, b), attributes, line in links:
-        drawing.connect(a, b, attributes, line)
-        drawing.edges[-1] = drawing.edges[-1]._replace(back=attributes)
+        drawing.connect(a, b, attributes, line, back=attributes)
     drawing.warn_of_unread(topology, known=("nodes", "links", "kinds", "defaults", "groups"))
     return drawing
 

@@ -84,7 +84,14 @@ class Drawing:
         return name.strip() if id is None else id
 
     def connect(
-        self, a: object, b: object, attributes: Mapping[Any, Any], line: int | None = None
+        self,
+        a: object,
+        b: object,
+        attributes: Mapping[Any, Any],
+        line: int | None = None,
+        *,
+        back: Attributes | None = None,
+        ports: tuple[int, int] | None = None,
     ) -> None:
         """Add an edge between two nodes that are already there."""
         ends = []
@@ -92,7 +99,7 @@ class Drawing:
             if (id := self._find(str(end))) is None:
                 raise BadGraph(f"an edge names the unknown node {quoted(end)}", line)
             ends.append(id)
-        self.edges.append(Edge(ends[0], ends[1], dict(attributes), line))
+        self.edges.append(Edge(ends[0], ends[1], dict(attributes), line, back=back, ports=ports))
         check_size(edges=len(self.edges))
 
     def is_host(self, id: str) -> bool:

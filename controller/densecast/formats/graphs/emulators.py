@@ -46,11 +46,8 @@ def mininet_drawing(
     ignored: Counter[str] = Counter()
     for a, b, options, ports in links:
         there, back = ({**(options.get(f"params{end}") or {}), **options} for end in (1, 2))
-        drawing.connect(a, b, _attributes(there))
-        first, second = (_port(node, port, taken) for node, port in zip((a, b), ports))
-        drawing.edges[-1] = drawing.edges[-1]._replace(
-            back=_attributes(back), ports=(first, second)
-        )
+        numbers = _port(a, ports[0], taken), _port(b, ports[1], taken)
+        drawing.connect(a, b, _attributes(there), back=_attributes(back), ports=numbers)
         ignored.update(key for key in _IMPAIRMENTS if there.get(key) or back.get(key))
     drawing.warnings += [f"ignored {key} on {counted(n, 'link')}" for key, n in ignored.items()]
     return drawing

@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-import ast
 import re
 from collections import Counter
 
-from densecast.formats.graphs import counted, matrix
+from densecast.formats.graphs import counted, matrix, table
 from densecast.formats.graphs.capacities import capacity_unit
 from densecast.formats.graphs.drawing import (
-    Attributes,
     BadGraph,
     Drawing,
     UnknownFormat,
     is_missing,
 )
-from densecast.formats.graphs.header import Header, ends_of, find_header
-from densecast.formats.graphs.measures import kind_of
-from densecast.formats.graphs.rows import Line, Rows, split_rows
-from densecast.inputs import units
+from densecast.formats.graphs.header import ends_of, find_header
+from densecast.formats.graphs.preamble import without_preamble
+from densecast.formats.graphs.rows import Line, split_rows
+from densecast.formats.graphs.values import braces_of, capacity_of, title_of
 from densecast.inputs.errors import quoted
-from densecast.inputs.headings import is_bare_number, with_unit
+from densecast.inputs.headings import is_bare_number
 from densecast.inputs.names import folded
-
-_UNITS = {"length": "km|mi|(?-i:m)", "delay": "ms|us|µs|ns|s", "loss": "%"}
-_RATE = re.compile(r"(?i)[\d.,]+\s*[kmgt]?(bits?(/s)?|bps|b/s)")
-_NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
 def read(text: str) -> Drawing:
@@ -50,9 +44,9 @@ def read(text: str) -> Drawing:
         raise BadGraph("is a trace of requests, and not a topology; name one with --topology")
     header = find_header(rows)
     if header and (rows.separator or not _is_adjacency(rows.lines[header.place + 1 :])):
-        return _table(rows, header)
+        return table.read(rows, header)
     drawing = Drawing("edge list")
-    lines = rows.lines[header.place + 1 :] if header else _without_title(rows.lines, drawing)
+    lines = rows.lines[header.place + 1 :] if header else without_preamble(rows.lines, drawing)
     if _is_adjacency(lines):
         drawing.format = "adjacency list"
         for line in lines:
@@ -73,50 +67,10 @@ def _multiline_adjacency(lines: list[Line]) -> Drawing:
         if len(line.cells) == 2 and line.cells[1].isdecimal() and not line.braces:
             node = drawing.mention(line.cells[0])
         elif node is not None and len(line.cells) == 1:
-            drawing.connect(node, drawing.mention(line.cells[0]), _braces(line))
+            drawing.connect(node, drawing.mention(line.cells[0]), braces_of(line))
         else:
             cause = f"{quoted(' '.join(line.cells))} is not NODE NODE [CAPACITY]"
             raise UnknownFormat(cause, line.number)
-    return drawing
-
-
-def _table(rows: Rows, header: Header) -> Drawing:
-    drawing = Drawing("table with a header", warnings=[header.warning] if header.warning else [])
-    names = header.names
-    others = {column: name for column, name in enumerate(names) if column not in header.ends}
-    speeds = {c: unit for c, name in others.items() if (unit := capacity_unit(name)) is not None}
-    if len(speeds) > 1:
-        shown = " and ".join(quoted(names[column]) for column in speeds)
-        raise BadGraph(f"{shown} both give a capacity; keep one", rows.lines[header.place].number)
-    for name, times in Counter(others.values()).items():
-        if times > 1 and kind_of(name) in ("cost", "delay"):
-            cause = f"the column {quoted(name)} appears twice; keep one"
-            raise BadGraph(cause, rows.lines[header.place].number)
-    lines = [line for line in rows.lines[header.place + 1 :] if line.cells != names]
-    for column in others if lines and not speeds else ():
-        # Whatever its heading, a column of rates holds the capacities.
-        values = {cell for line in lines for cell in line.cells[column : column + 1] if cell}
-        if values and not speeds and all(map(_RATE.fullmatch, values)):
-            speeds[column] = ""
-    commas = any(re.search(r"\d,\d\d?(?!\d)", cell) for line in lines[:2000] for cell in line.cells)
-    drawing.decimal_mark = "," if commas else None
-    drawing.columns = [name for column, name in others.items() if column not in speeds and name]
-    for line in lines:
-        cells = line.cells + [""] * (len(names) - len(line.cells))
-        if len(cells) > len(names) and (rows.separator == "," or len(names) > 2):
-            cause = (
-                f"{len(cells)} cells under {len(names)} columns; quote any that hold a separator"
-            )
-            raise BadGraph(cause, line.number)
-        if not all(cells[end] for end in header.ends):
-            raise BadGraph(f"{quoted(' '.join(line.cells))} lacks an end of the link", line.number)
-        attributes = {name: cells[c] for c, name in others.items() if c not in speeds}
-        attributes |= _braces(line) | dict(zip(["label"], cells[len(names) :]))
-        for column, unit in speeds.items():
-            if not is_missing(cells[column]):
-                attributes |= _capacity(with_unit(cells[column], unit), line, drawing.decimal_mark)
-        a, b = (drawing.mention(cells[end]) for end in header.ends)
-        drawing.connect(a, b, attributes, line.number)
     return drawing
 
 
@@ -133,13 +87,13 @@ def _add_edges(drawing: Drawing, lines: list[Line], spaced: bool) -> None:
         ):
             cause = f"{quoted(' '.join(line.cells))} is not NODE NODE [CAPACITY]"
             raise UnknownFormat(cause, line.number)
-        values = {_title(cell): cell for cell in reversed(rest) if cell not in words}
+        values = {title_of(cell): cell for cell in reversed(rest) if cell not in words}
         if len(values) < len(rest) or "loss" in values:
             ignored.append(line.number)
         if "capacity" in values:
-            values |= _capacity(values.pop("capacity"), line, None)
+            values |= capacity_of(values.pop("capacity"), line, None)
         a, b = (drawing.mention(cell) for cell in line.cells[:2])
-        drawing.connect(a, b, _braces(line) | values, line.number)
+        drawing.connect(a, b, braces_of(line) | values, line.number)
     if ignored:
         drawing.warnings.append(
             f"read the first two cells as nodes, and ignored others from line {ignored[0]} on;"
@@ -152,72 +106,6 @@ def _add_edges(drawing: Drawing, lines: list[Line], spaced: bool) -> None:
         drawing.warnings.append(
             f"the link on line {lines[0].number} meets no other; if it is a title, put # before it"
         )
-
-
-def _title(cell: str) -> str:
-    """What a number in an edge list is, by its unit."""
-    for title, pattern in _UNITS.items():
-        if re.fullmatch(rf"(?i)[\d.,]+\s*({pattern})", cell):
-            return title
-    return "weight" if is_bare_number(cell) else "capacity"
-
-
-def _capacity(text: str, line: Line, decimal_mark: str | None) -> Attributes:
-    try:
-        if is_bare_number(text):
-            return {"capacity": repr(units.number(text, decimal_mark))}
-        if re.fullmatch(r"0+([.,]0*)?\s*[a-zA-Z/]+", text):
-            return {}
-        return {"capacity": units.format_rate(units.rate_bps(text, decimal_mark))}
-    except ValueError as error:
-        raise BadGraph(f"capacity: {error}", line.number) from None
-
-
-def _braces(line: Line) -> Attributes:
-    if len(line.braces) < 3:
-        return {}
-    text = _NUMPY_SCALAR.sub(r"\1", line.braces[: line.braces.rfind("}") + 1][:10_000])
-    try:
-        return dict(ast.literal_eval(re.sub(r"(?<=: )(inf|nan)\b", "None", text)))
-    except (ValueError, SyntaxError, TypeError, MemoryError):
-        cause = f"{quoted(line.braces)} is not a dict of attributes"
-        raise UnknownFormat(cause, line.number) from None
-
-
-def _without_title(lines: list[Line], drawing: Drawing) -> list[Line]:
-    """Drop a first row that counts the nodes and edges, or whose words are plainly a title."""
-    first, rest = lines[0].cells, lines[1:]
-    if len(rest) < 2 or lines[0].braces or all(line.cells[0].endswith(":") for line in lines):
-        return lines
-    nodes = {folded(cell) for line in rest for cell in line.cells[:2]}
-    size, length = str(len(nodes)), str(len(rest))
-    widths = {len(line.cells) for line in rest}
-    counts = first in ([size], [length], [size, length], [size, size, length]) and min(widths) > 1
-    if counts and (len(first) not in widths or not nodes.issuperset(first[:2])):
-        drawing.warnings.append(f"read line {lines[0].number} as counts of nodes and links")
-        return rest
-    numbers = len(first) > 1 and all(cell.isdecimal() for cell in first)
-    stands_out = len(first) not in widths or (first[0] == size and not nodes.issuperset(first))
-    if counts or (numbers and stands_out and min(widths) > 1 and len(widths) == 1):
-        drawing.warnings.append(
-            f"read line {lines[0].number} as a link; if it counts the nodes and links, remove it."
-            f" The other lines have {size} and {length}"
-        )
-    unrelated = not any(folded(cell) in nodes for cell in first) and min(widths) > 1
-    prose = len(first) == 1 or any(not re.match(r"\d", cell) for cell in first[2:])
-    bare = (
-        len(first) == 2 and all(is_bare_number(node) for node in nodes) and not first[0].isdigit()
-    )
-    if len(first) == 1 and first[0].isdecimal() and unrelated:
-        drawing.warnings.append(
-            f"ignored the number on line {lines[0].number}, which counts neither the {size} nodes"
-            f" nor the {length} links"
-        )
-        return rest
-    if unrelated and (prose or bare):
-        drawing.warnings.append(f"read line {lines[0].number} as a title")
-        return _without_title(rest, drawing) if lines[0].number < 10 else rest
-    return lines
 
 
 def _is_adjacency(lines: list[Line]) -> bool:
