@@ -220,8 +220,10 @@ def test_what_was_shown_before_is_shown_anew_once_it_changes(site):
 def test_links_that_are_kept_stay_equal_to_those_described_afresh(site):
     site.rig.unicast(site.flooder, site.other, 10_000_000)
     for second in range(8):
-        kept = site.get("topology")["links"]
+        kept = site.get("topology", brief=True)["links"]
         site.rig.service.derived.clear()
-        assert kept == site.get("topology")["links"]
+        fresh = site.get("topology")["links"]
+        assert kept == [{key: link[key] for key in link if key != "sent_bps"} for link in fresh]
+        site.get("topology", brief=True)
         site.rig.network.set_up(site.rig.cable(2, 3), second != 4)
         site.rig.wait(1)

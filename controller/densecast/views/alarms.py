@@ -148,14 +148,7 @@ def _of_channels(view: View) -> Iterator[Alarm]:
             yield Alarm("viewers_interrupted", subject, since, text, channel=channel.id)
         if channel.protect and (gaps := protection.gaps(view, channel)):
             subject = words.channel_words(view, channel.id)
-            since = min(
-                [
-                    r.served_since or view.now
-                    for link in gaps
-                    for r in channel.served_below(link.head.switch)
-                ],
-                default=view.now,
-            )
+            since = min(map(view.ledger.unprotected_since, gaps))
             text = f"{subject} is not protected on {words.listed(gaps.values(), '; ')}."
             yield Alarm("channel_unprotected", subject, since, text, channel=channel.id)
 

@@ -16,8 +16,8 @@ from densecast.network.links import switch_of
 from densecast.views import network
 from densecast.views.controller import Controller, Json
 from densecast.views.derived import EVERY
+from densecast.views.links import ends, place
 from densecast.views.narration import log_line
-from densecast.views.network import ends, place
 from densecast.views.words import group_name
 
 Item = TypeVar("Item")

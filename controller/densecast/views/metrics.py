@@ -11,9 +11,9 @@ from prometheus_client.registry import Collector
 
 from densecast.engine.notices import REASONS
 from densecast.ledger.events import Verdict
-from densecast.views import network
 from densecast.views.alarms import SEVERITIES
 from densecast.views.controller import Controller, Json
+from densecast.views.links import host_ports, links
 from densecast.views.summary import summary as sum_up
 
 _GAUGES = {
@@ -49,14 +49,14 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         controller, summary = self._controller, sum_up(self._controller)
-        links, ports = network.links(controller, brief=True), network.host_ports(controller)
+        cables, ports = links(controller), host_ports(controller)
         yield from (_gauge(key, text, summary[key]) for key, text in _GAUGES.items())
         yield from (_counter(key, text, summary[key]) for key, text in _COUNTERS.items())
         yield from _of_condition(summary)
-        yield from _of_network(summary, links + ports)
+        yield from _of_network(summary, cables + ports)
         yield from _of_requests(summary, controller.verdicts)
         if self._each_link:
-            yield from _of_each_link(links, ports)
+            yield from _of_each_link(cables, ports)
 
 
 def _of_condition(summary: Json) -> Iterator[Metric]:
@@ -75,15 +75,15 @@ def _of_condition(summary: Json) -> Iterator[Metric]:
     yield _counters("dropped", "Packets and changes dropped since this start", "reason", dropped)
 
 
-def _of_network(summary: Json, links: list[Json]) -> Iterator[Metric]:
-    fullest = max([link["utilisation"] for link in links], default=0.0)
+def _of_network(summary: Json, traffic: list[Json]) -> Iterator[Metric]:
+    fullest = max([link["utilisation"] for link in traffic], default=0.0)
     unprotected = sum([len(entry["ports"]) for entry in summary["unprotected"]])
     yield _gauge("router_ports", "Router ports, once for each VLAN", len(summary["router_ports"]))
     yield _gauge("vlans", "VLANs that are configured or have a channel", len(summary["vlans"]))
     yield _gauge("link_utilisation_max", "Load over capacity on the fullest link", fullest)
     yield _gauge("unprotected_links", "Directions of links that no meter protects", unprotected)
     for kind in ("reserved", "other", "dropped"):
-        total = sum([link[f"{kind}_bps"] for link in links])
+        total = sum([link[f"{kind}_bps"] for link in traffic])
         yield _gauge(f"{kind}_bits_per_second", f"{_TRAFFIC[kind]}, over all links", total)
 
 
@@ -102,8 +102,8 @@ def _of_requests(summary: Json, decided: Mapping[str, int]) -> Iterator[Metric]:
     yield _counter("inexact_searches", "Searches that ran out of budget", summary["inexact"])
 
 
-def _of_each_link(links: list[Json], ports: list[Json]) -> Iterator[Metric]:
-    labelled = [([link["from"], str(link["from_port"]), link["to"]], link) for link in links]
+def _of_each_link(cables: list[Json], ports: list[Json]) -> Iterator[Metric]:
+    labelled = [([link["from"], str(link["from_port"]), link["to"]], link) for link in cables]
     for port in ports:
         ends = [port["switch"], str(port["port"]), "hosts"]
         labelled.append((ends if port["direction"] == "to_hosts" else ends[::-1], port))

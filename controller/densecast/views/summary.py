@@ -5,7 +5,7 @@ from __future__ import annotations
 from densecast import __version__
 from densecast.engine.view import View
 from densecast.ledger.earnings import Totals
-from densecast.views import alarms, network
+from densecast.views import alarms, links, network
 from densecast.views.controller import Controller, Json
 from densecast.views.derived import EVERY
 
@@ -32,7 +32,7 @@ def summary(controller: Controller) -> Json:
         "channels": len(ledger.channels),
         "vlans": controller.derived.get("source", EVERY, _vlans, view),
         "router_ports": network.router_ports(view),
-        "unprotected": network.unprotected(controller),
+        "unprotected": links.unprotected(controller),
         "settled": controller.fabric.settled and not view.probing,
         "active": ledger.census(),
         "admitted_by_priority": dict(sorted(ledger.admitted_priorities.items(), reverse=True)),

@@ -21,7 +21,7 @@ paths:
     get:
       summary: Switches, hosts, and each direction of each link
       parameters:
-        - {name: brief, in: query, description: "Leave out the hosts, and each link's sent_bps.", schema: &off {type: boolean, default: false}}
+        - {name: brief, in: query, description: "Leave out the hosts, and each link's sent_bps. Its delay_ms may be 10 s old.", schema: &off {type: boolean, default: false}}
       responses:
         "200": {description: Now, content: {application/json: {schema: {$ref: "#/components/schemas/Topology"}}}}
         4XX: *refused

@@ -13,8 +13,8 @@ from densecast.network.prices import finite
 from densecast.views.causes import protection
 from densecast.views.causes.obstacles import obstacles
 from densecast.views.controller import Json
+from densecast.views.links import condition
 from densecast.views.listings import identity
-from densecast.views.network import condition
 from densecast.views.words import Clock, link_words
 
 MOST_LINKS = 8
