@@ -31,6 +31,7 @@ class _Outgoing:
         self._phase = switch % 100 / 100  # So that the switches are not all encoded again at once.
         self._encoded: list[Raw] = []
         self._period: int | None = None
+        self._awaited: Port | None = None  # A link whose first delay is to be shown at once.
 
     def described(self, view: View) -> list[Json]:
         return [
@@ -41,13 +42,15 @@ class _Outgoing:
     def brief(self, view: View, now: float) -> list[Raw]:
         """The links without `sent_bps`, which changes at every poll, and already encoded."""
         period = int(now / DELAY_SECONDS + self._phase)
-        if period != self._period:
+        is_measured = self._awaited is not None and view.delay(self._awaited) is not None
+        if period != self._period or self._may_drop or is_measured:
             entries = self.described(view)
             for entry in entries:
                 del entry["sent_bps"]
-            self._encoded = [Raw(encode(entry)) for entry in entries]
-            is_steady = not any(e["delay_ms"] is None or e["dropped_bps"] for e in entries)
-            self._period = period if is_steady and not self._may_drop else None
+            self._encoded, self._period = [Raw(encode(entry)) for entry in entries], period
+            unmeasured = [t for t, e in zip(self._booked, entries) if e["delay_ms"] is None]
+            self._awaited = unmeasured[0] if unmeasured else None
+            self._may_drop |= any(entry["dropped_bps"] for entry in entries)
         return self._encoded
 
 
