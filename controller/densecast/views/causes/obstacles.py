@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from densecast.engine.traffic.rates import CHATTER_BPS
+from densecast.engine.traffic.sources import CHATTER_BPS
 from densecast.engine.view import View
 from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
