@@ -6,7 +6,7 @@ capacity: 10Mbit
 cost_from: length
 pricing: cost
 duration: 60
-admission: {policy: resurrection, density: 1, seed: 1}
+admission: {policy: resurrection, seed: 1}
 channels:
   - {group: 239.1.0.1, name: The final}
 workload: {requests: 40, channels: 1, span: 30, rate: 1Mbit, revenues: [250], seed: 1}

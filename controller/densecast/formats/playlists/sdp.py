@@ -86,5 +86,5 @@ def _listings(session: _Part, media: list[_Part]) -> Iterator[Listing]:
         if name and media and len(parts) < len(media):
             name += f" ({', '.join(dict.fromkeys(part.title for part in parts))})"
         filters = parts[0].sources or session.sources
-        for source in filters.get(group) or filters.get("*") or [""]:
+        for source in dict.fromkeys(filters.get(group) or filters.get("*") or [""]):
             yield Listing(line, group, source, name, rate_bps)
