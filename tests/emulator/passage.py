@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from tests.emulator import frames
-from tests.emulator.instructions import IN_PORT, TABLE, Action, action_set
+from tests.emulator.instructions import CONTROLLER, IN_PORT, TABLE, Action, action_set
 from tests.emulator.matches import METADATA, VLAN_VID, frame_bits
 from tests.emulator.meters import Traffic
 from tests.emulator.pipeline import Flow, Pipeline
@@ -106,7 +106,7 @@ class Passage:
         if port == TABLE:
             again = Passage(self._pipeline, self._in_port, self._frame, self._traffic, self._now)
             self.exits += again.through_tables()
-        elif port != self._in_port:
+        elif port != self._in_port or port == CONTROLLER:
             port = self._in_port if port == IN_PORT else port
             marks = self._queue, self._flow, self._metadata, self._meters
             self.exits.append(Exit(port, self._frame, self._traffic, *marks))

@@ -401,3 +401,8 @@ def test_the_links_of_a_switch_that_hangs_are_lost_as_soon_as_any(make_rig):
     rig.network.severed = {rig.cable(1, 2), rig.cable(3, 2)}
     step_without_reading(rig, 5, heard_from=[1, 3])
     assert links(rig) == {rig.cable(1, 3), rig.cable(3, 1)}
+
+
+def test_every_link_gets_a_measured_delay(make_rig):
+    rig = make_rig("ring:3", [])
+    assert [rig.engine.view.delay(tail) for tail in rig.ledger.network.links] == [0] * 6

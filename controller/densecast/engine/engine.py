@@ -100,9 +100,9 @@ class Engine:
 
     def switch_fails_over(self, switch: int, able: bool) -> None:
         """Take whether a switch has fast-failover groups, and so can turn to a bypass by itself."""
-        self._topology.wiring.fails_over[switch] = able
-        self._topology.ports.news.switches.add(switch)
-        self._follow_topology()
+        if self._topology.wiring.fails_over.get(switch) != able:
+            self._topology.wiring.fails_over[switch] = able
+            self._topology.ports.mark_with_neighbours(switch)
 
     def switch_restored(self, switch: int) -> None:
         """Query a switch's hosts, since their reports may have been lost with its flows."""

@@ -82,7 +82,7 @@ class Cabling:
             self.remove_port(Port(switch, number))
         for description in descriptions:
             self.describe_port(switch, description)
-        self._mark_with_neighbours(switch)
+        self.mark_with_neighbours(switch)
 
     def disconnect(self, switch: int, now: float) -> None:
         """Mark a switch as away. Its cables stay, since it may only have lost its controller."""
@@ -90,7 +90,7 @@ class Cabling:
             self.offline_since[switch] = now
             for state in self.switches[switch].values():
                 state.flooded = state.floods
-            self._mark_with_neighbours(switch)
+            self.mark_with_neighbours(switch)
 
     def restore(self, switch: int, ports: dict[int, PortState], now: float) -> None:
         """Take a stored switch, which is away until it connects."""
@@ -165,6 +165,11 @@ class Cabling:
         """Choose cables for broadcasts, until they reach every switch that they can."""
         self.news.switches.update(self._flood_tree.grow())
 
+    def mark_with_neighbours(self, switch: int) -> None:
+        """Have a switch's links looked at again, from both ends."""
+        peers = (state.peer for state in self.switches.get(switch, {}).values())
+        self.news.switches.update((switch, *(peer.switch for peer in peers if peer)))
+
     def _known(self, port: Port) -> PortState:
         return self.switches[port.switch][port.number]
 
@@ -215,7 +220,3 @@ class Cabling:
         self._port_macs[mac] -= 1
         if not self._port_macs[mac]:
             del self._port_macs[mac]
-
-    def _mark_with_neighbours(self, switch: int) -> None:
-        peers = (state.peer for state in self.switches[switch].values())
-        self.news.switches.update((switch, *(peer.switch for peer in peers if peer)))

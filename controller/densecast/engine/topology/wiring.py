@@ -90,6 +90,7 @@ class Wiring(Part):
         delay = self.delay(tail, head) if self._settings.weighs_delay else 0.0
         if delay is None:  # After a restart, the stored one holds until probes have crossed.
             delay = link.delay if link else 0.0
+        as_before = link.failover if link else True
         wanted = LinkSet(
             self._clock.now,
             tail,
@@ -100,7 +101,7 @@ class Wiring(Part):
             stream_share=self._settings.stream_share(tail),
             cost=self._settings.cost(tail, head),
             delay=delay,
-            failover=self.fails_over.get(tail.switch, link.failover if link else True),
+            failover=all(self.fails_over.get(end.switch, as_before) for end in (tail, head)),
             names=(self._settings.name(tail.switch), self._settings.name(head.switch)),
         )
         if not wanted.open:
