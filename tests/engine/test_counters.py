@@ -180,3 +180,13 @@ def test_other_traffic_at_a_quiet_switch_is_measured_and_forgotten(large, quiet_
         rig.wait(4.5)
         assert link.other_bps == pytest.approx(rate_bps, rel=0.05)
     assert rig.reached(source) == ports(viewer)
+
+
+def test_an_undeclared_rate_is_measured_by_two_refreshes_of_a_slow_switch(make):
+    rig = make("10Mbit", [], flow_counter_lag=10)
+    source, viewer, *_ = rig.hosts
+    rig.send(source, rate_bps=4_000_000)
+    rig.join(viewer)
+    rig.wait(21)
+    link = rig.ledger.network.links[rig.cable(1, 2)]
+    assert link.reserved_bps == pytest.approx(4_000_000, rel=0.15)

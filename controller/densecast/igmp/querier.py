@@ -14,13 +14,13 @@ from densecast.igmp.membership import NOTHING, Filter, Membership
 from densecast.igmp.messages import Change, Message, Query, Record, Report
 
 RETURN_RESPONSE = 2.0
-"""Hosts get this long to answer when their switch is back, since all its ports are asked."""
+"""The time to answer a roll call. It is longer than usual, since many ports are asked at once."""
 
 V1_RESPONSE = 10.0
 """A v1 host takes this long to answer, whatever the query says."""
 
 ROLL_CALL_SECONDS = {1: RETURN_RESPONSE + V1_RESPONSE + 1, 2: 6.0, 3: 6.0}
-"""When its switch is back, a member that has not answered after this long is gone. By version."""
+"""A member that has not answered a roll call after this long is gone. It is by version."""
 
 
 class Wants(NamedTuple):
@@ -192,7 +192,7 @@ class Querier:
     def _doubt_former_addresses(
         self, host: str, mac: str | None, group: str, now: float
     ) -> Iterator[Query]:
-        """Ask after the members that may be a leaving host, under an address that it had before.
+        """Query the members that may be the leaving host under an address that it had before.
 
         A box joins from 0.0.0.0, or from an address that DHCP then replaces.
         """
@@ -225,9 +225,9 @@ class Querier:
         return None
 
     def _all_known(self, members: dict[str, Membership], now: float) -> bool:
-        """Whether a group's members are all known by name, so that a leave needs no query.
+        """Whether each of a group's members is known, so that a leave needs no query.
 
-        Older hosts hide behind each other's reports, and unnumbered ones behind one address.
+        An older host keeps silent when another reports, and 0.0.0.0 may stand for several hosts.
         """
         if not self._settings.immediate_leave or now < self._all_known_from or ANY in members:
             return False

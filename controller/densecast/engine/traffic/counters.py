@@ -20,6 +20,9 @@ MARGIN = 2.5
 fall on the refreshes, so the time that it is seen to stand varies."""
 
 ENOUGH_MOVES, REMEMBERED_MOVES = 10, 30
+"""How many moves it takes to know a switch, and how many of its latest are kept."""
+
+LEAP_BYTES = 100_000
 RATES_KEPT = 3
 
 
@@ -61,16 +64,20 @@ class Cadence:
     def __init__(self) -> None:
         self._stood: deque[float] = deque(maxlen=REMEMBERED_MOVES)
 
-    def note(self, stood_seconds: float) -> None:
-        """Note a move, after the counter was seen to stand for this long. 0 if it was not."""
+    def note(self, stood_seconds: float, is_leap: bool = False) -> None:
+        """Note a move, after the counter was seen to stand for this long. 0 if it was not.
+
+        It takes two late moves to show a slow switch, unless the very first `is_leap`: a move
+        too large for chatter.
+        """
         if stood_seconds <= SLOWEST_SECONDS:
-            self._stood.appendleft(stood_seconds)
+            self._stood.extendleft([stood_seconds] * (2 if is_leap and not self._stood else 1))
 
     @property
     def usual_seconds(self) -> float:
         """How long a busy counter is likely to stand. It is 0 again after one prompt move."""
         stood = self._stood
-        return min(SLOWEST_SECONDS, MARGIN * min(stood[0], stood[len(stood) > 1])) if stood else 0.0
+        return min(SLOWEST_SECONDS, MARGIN * min(stood[0], stood[1])) if len(stood) > 1 else 0.0
 
     @property
     def longest_seconds(self) -> float:
@@ -83,6 +90,10 @@ class Cadence:
 class _Reading(NamedTuple):
     time: float
     ports: dict[int, PortCounters]
+
+    @property
+    def sent(self) -> int:
+        return sum([port.sent_bytes or 0 for port in self.ports.values()])
 
 
 class PortReadings:
@@ -106,7 +117,8 @@ class PortReadings:
         if readings and reading.ports != readings[0].ports:
             self._moved = reading
             if moved:
-                self.cadence.note(read_before - moved.time)
+                stood = read_before - moved.time
+                self.cadence.note(stood, stood > 0 and reading.sent - moved.sent > LEAP_BYTES)
             if moved and self.is_slow and readings[0] is not moved:
                 readings.clear()  # These were taken for fresh before the switch proved slow.
                 readings.append(moved)

@@ -12,10 +12,10 @@ from densecast.engine.traffic.policing import FRAMING
 from densecast.network.links import Link, Port, is_host_node
 
 STEP = 7 / 8
-"""With room for many streams, a link's limit falls in steps of this ratio, not at each join."""
+"""Where many more streams fit, a limit falls in steps of this ratio, so few joins change it."""
 
 FLOODED_SHARE, LEAST_FLOODED_BPS = 0.1, 96_000
-"""Flooded frames cannot be metered for each port, so they have a share of their own."""
+"""Flooded frames' share of what the streams leave, and its floor. No link's meter sees them."""
 
 LEAST_UNICAST_SHARE, LEAST_UNICAST_BPS = 0.01, 16_000
 """Even a link that is fully reserved passes this much."""
@@ -35,7 +35,7 @@ CONGESTED, CALM = 0.75, 0.25
 below the second."""
 
 CLOCKS_AT_RISK = 0.8
-"""While hosts follow a clock, a link with this share of other traffic is limited, streams or no."""
+"""While hosts follow a clock, a link this full of other traffic is limited even with no stream."""
 
 
 class Limit(NamedTuple):

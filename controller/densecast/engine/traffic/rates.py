@@ -97,14 +97,15 @@ class Rates(Part):
     def _judge(self, source: Source, is_sampled: bool) -> None:
         channel, activity = self._channels[source.channel], self._sources.activity[source.number]
         declared_bps = self._settings.tariffs.channel(source.channel).rate
+        is_slow = self._cadences[source.port.switch].usual_seconds > 0
         if channel.idle:
             self._wake(source, declared_bps)
         elif not (activity.is_measured or declared_bps) and activity.is_chatter(channel.rate_bps):
             self._sources.set_rate(source, max(1, round(activity.mean_bps)), idle=True)
         elif activity.has_stopped():
             self._sources.set_rate(source, channel.rate_bps, idle=True)
-        elif is_sampled and not declared_bps and len(activity.gauge.samples) > 1:
-            self._follow(source)
+        elif is_sampled and not declared_bps and (is_slow or len(activity.gauge.samples) > 1):
+            self._follow(source)  # A slow switch's one sample spans several polls.
 
     def _wake(self, source: Source, declared_bps: int | None) -> None:
         """Take the room back for an idle source that has resumed. A lone datagram needs none."""
