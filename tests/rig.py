@@ -13,7 +13,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     from os_ken.ofproto import ofproto_parser
 
-    from densecast.openflow.handlers import DEAD, MAIN, Handlers, receive_batch
+    from densecast.openflow.handlers import DEAD, MAIN, Handlers, receive
     from densecast.openflow.ryu import ofp, ofp_event, parser
     from densecast.openflow.transport import shortcut
 
@@ -130,7 +130,7 @@ class Process:
 
     def _receive(self, datapath, data):
         if message := shortcut.read(datapath, data):
-            self.dispatch(receive_batch, [message])
+            self.dispatch(receive, message)
         elif type(event := ofp_event.ofp_msg_to_ev(datapath.parse(data))) in _HANDLERS:
             _HANDLERS[type(event)](self, event)
 

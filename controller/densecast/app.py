@@ -25,7 +25,7 @@ import eventlet
 from densecast.config import Config, load_config
 from densecast.engine.timers import STEP_SECONDS
 from densecast.inputs.errors import InputError
-from densecast.openflow.handlers import Handlers, Receiver, receive_batch
+from densecast.openflow.handlers import Handlers, Receiver, receive
 from densecast.openflow.ryu import event, hub
 from densecast.openflow.transport import listener, neighbours
 from densecast.openflow.transport.shortcut import Message, Reader
@@ -118,7 +118,7 @@ class Densecast(Handlers):
 
     def _receive(self, messages: list[Message]) -> None:
         self._reader.handled(messages)
-        self.dispatch(receive_batch, messages)
+        self._loop.dispatch(receive, *messages)
 
     def _step(self) -> None:
         self._stepping = False

@@ -13,6 +13,7 @@ def rig(make_rig):
     rig = make_rig("linear:3", [1, 2, 3], admission={"policy": "greedy"})
     rig.send(rig.hosts[0])
     rig.join(rig.hosts[1])
+    rig.wait(2)
     yield rig
     for process in rig.others:
         process.service.close()

@@ -2,6 +2,7 @@
 
 import logging
 import random
+import time
 from contextlib import suppress
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from densecast.engine import records as engine_records
 from densecast.lab.processes import wait_until
 from densecast.ledger import records as ledger_records
+from densecast.service import leader
 from densecast.service.state import KINDS, key_of
 from densecast.simulation import replay
 from densecast.store import connection, postgres
@@ -25,7 +27,7 @@ OTHER = {"http": {"listen": "127.0.0.1:8081"}}
 @pytest.fixture
 def rig(make_rig, database_url, monkeypatch):
     """A leader with one viewer, and a standby. The lease outlasts any pause of a busy machine."""
-    monkeypatch.setattr(connection, "LEASE_SECONDS", 60)
+    monkeypatch.setattr(leader, "LEASE_SECONDS", 60)
     rig = make_rig("ring:4", [1, 2, 3, 4], state=database_url, admission={"policy": "greedy"})
     rig.send(rig.hosts[0])
     rig.join(rig.hosts[1])
@@ -85,6 +87,7 @@ def test_a_standby_is_a_slave_and_shows_the_leaders_state(rig):
 def test_a_takeover_changes_no_table_and_judges_nobody_again(rig, database_url):
     source, first, second, _ = rig.hosts
     rig.join(second)
+    rig.wait(2)
     sent = rig.changes_sent()
     kill_the_leader(rig)
     take_over(rig)
@@ -197,3 +200,11 @@ def test_a_standby_follows_joins_and_leaves_without_building_its_state_anew(rig,
     rig.wait(3)
     until(rig, lambda: not differences(standby, database_url))
     assert standby.service.engine is engine
+
+
+def test_a_leader_keeps_its_lock_through_a_batch_that_outlasts_its_lease(rig, monkeypatch):
+    monkeypatch.setattr(connection, "HEARTBEAT_SECONDS", 0.05)
+    rig.service.store.connection.usual_lease = 1.5
+    rig.service.store.connection.renew()
+    rig.process.loop.dispatch(lambda roles, seconds: time.sleep(seconds), *20 * [0.1])
+    assert rig.service.role == "leader"

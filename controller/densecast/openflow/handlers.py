@@ -71,13 +71,12 @@ class Handlers(App):  # type: ignore[misc]
         self.dispatch(_reply_part, event.msg)
 
 
-def receive_batch(roles: Roles, messages: list[Message]) -> None:
-    """Hand over messages that came by the shortcut. A fault in one does not lose the rest."""
-    for message in messages:
-        try:
-            _RECEIVERS[type(message)](roles, message)
-        except Exception:
-            log.exception("failed to handle a message from switch %s", message.datapath.id)
+def receive(roles: Roles, message: Message) -> None:
+    """Hand over a message that came by the shortcut. A fault is logged, as Ryu would log it."""
+    try:
+        _RECEIVERS[type(message)](roles, message)
+    except Exception:
+        log.exception("failed to handle a message from switch %s", message.datapath.id)
 
 
 def _is_auxiliary(datapath: Any) -> bool:
@@ -98,11 +97,11 @@ def _packet_in(roles: Roles, message: Any) -> None:
 def _for_the_fabric(method: Callable[[Fabric, Any], None]) -> Receiver:
     """Make a receiver of messages that only a leader has a use for."""
 
-    def receive(roles: Roles, message: Any) -> None:
+    def pass_on(roles: Roles, message: Any) -> None:
         if fabric := roles.fabric:
             method(fabric, message)
 
-    return receive
+    return pass_on
 
 
 _port_status = _for_the_fabric(Fabric.port_status)

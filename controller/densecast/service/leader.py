@@ -16,6 +16,7 @@ from densecast.service.clock import Clock
 from densecast.service.scoreboard import Scoreboard
 from densecast.service.state import State, fingerprint, key_of
 from densecast.store.codec import Change
+from densecast.store.connection import LEASE_SECONDS, LONG_LEASE_SECONDS
 from densecast.store.store import Store
 from densecast.views.derived import LINKS_FROM, WIRING, Derived
 from densecast.views.narration import log_line
@@ -23,6 +24,9 @@ from densecast.views.narration import log_line
 log = logging.getLogger("densecast")
 
 MAINTENANCE_SECONDS = 2.0
+
+REQUESTS_FOR_A_SECOND_OF_LEASE = 5000
+"""The longest pauses of a healthy leader grow with its state, and must not cost it the lock."""
 
 
 class Leader:
@@ -45,6 +49,7 @@ class Leader:
         else:
             self._engine.take_up()
         self._unsaved += state.foundations()
+        self._size_lease()
         self._save(self._engine.drain())
         self.scoreboard = Scoreboard(self._engine, config.admission.shadow)
 
@@ -78,6 +83,12 @@ class Leader:
         if self._maintenance.is_due(self._engine.now, MAINTENANCE_SECONDS):
             self._unsaved += self._new_era()
             self._store.maintain()
+            self._size_lease()
+
+    def _size_lease(self) -> None:
+        requests = sum(self._state.ledger.census().values())
+        lease = min(requests / REQUESTS_FOR_A_SECOND_OF_LEASE, LONG_LEASE_SECONDS)
+        self._store.connection.usual_lease = max(LEASE_SECONDS, lease)
 
     def _new_era(self) -> list[Change]:
         return [("eras", (), self._clock.eras)] if self._clock.compare() else []

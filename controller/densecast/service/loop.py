@@ -32,12 +32,14 @@ class Loop:
         self._batched = 0
         self._resuming = False
 
-    def dispatch(self, receiver: Receiver, argument: Any) -> None:
-        """Hand over a switch's event, or a list of them, and flush unless more are waiting."""
+    def dispatch(self, receiver: Receiver, *events: Any) -> None:
+        """Hand over switches' events, and flush unless more are waiting."""
         with self._service.turn:
             self._service.wake()
-            receiver(self._service.roles, argument)
-            self._batched += len(argument) if isinstance(argument, list) else 1
+            for event in events:
+                receiver(self._service.roles, event)
+                self._service.keep_lock()  # Reading a batch of large switches takes seconds.
+            self._batched += len(events)
             if self._is_idle() or self._batched >= MOST_BATCHED:
                 self._service.flush()
                 self._flushed()

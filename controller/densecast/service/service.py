@@ -107,6 +107,12 @@ class Service:
                 self.roles.claim()
                 leader.flush()
 
+    def keep_lock(self) -> None:
+        """Show the database that the leader is making progress, or find that it is no more."""
+        if self._connection.heartbeat_is_due and isinstance(self._part, Leader):
+            with self._standing_by_if_deposed():
+                self._connection.keep_lock()
+
     def attend(self) -> None:
         """Get ready to answer a question: catch up, and make sure of the role."""
         self.wake()
@@ -204,7 +210,7 @@ class Service:
             confirm=connection.renew,
         )
         self.roles.lead(mandate)
-        if not isinstance(connection.location, Path):
+        if connection.is_shared:
             log.info("leading, with the state in %s", connection.location)
 
     @contextmanager

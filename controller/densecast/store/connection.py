@@ -18,7 +18,7 @@ from densecast.store.worker import PATIENCE_SECONDS, Job, Worker
 Result = TypeVar("Result")
 
 LEASE_SECONDS = 3.0
-"""A leader that is silent for this long loses the lock."""
+"""A leader that is silent for this long loses the lock, unless its state is large."""
 
 LONG_LEASE_SECONDS = 60.0
 """The same while it loads a state or a configuration, which at a large size takes seconds."""
@@ -47,13 +47,16 @@ class Connection:
     """Makes every call to the database on a thread of its own, made by `threads`.
 
     A caller that has to wait calls `pause` again and again, so that its event loop stays alive.
-    Other controllers see this one by `name`.
+    If the database `is_shared`, other controllers see this one by `name`, and it loses the lock
+    after a silence of `usual_lease` seconds.
     """
 
     def __init__(
         self, location: Location, name: str, pause: Callable[[], object], threads: ModuleType
     ) -> None:
         self.location = location
+        self.is_shared = not isinstance(location, Path)
+        self.usual_lease = LEASE_SECONDS
         self._connect = partial(backends.connect, location, name)
         self._pause = pause
         self._worker = Worker(threads)
@@ -97,26 +100,29 @@ class Connection:
         self._lease, self._heartbeat = LONG_LEASE_SECONDS, None
         return self._worker.begin(self._look)
 
-    def renew(self, lease: float = LEASE_SECONDS) -> None:
+    def renew(self, lease: float | None = None) -> None:
         """Make sure that the lock is still held, and ask to keep it for `lease` seconds."""
-        if not isinstance(self.location, Path):
-            self.wait(self._begin_renewal(lease))
+        if self.is_shared:
+            self.wait(self._begin_renewal(lease or self.usual_lease))
+
+    @property
+    def heartbeat_is_due(self) -> bool:
+        return self.is_shared and time.monotonic() > self._renewed + HEARTBEAT_SECONDS
 
     def keep_lock(self) -> None:
         """Send a heartbeat if one is due. Raises `Disconnected` if the lock may have been lost.
 
         It waits for the server's answer only if the lease is about to run out.
         """
-        if isinstance(self.location, Path):
+        if not self.heartbeat_is_due:
             return
         if self._heartbeat and self._heartbeat.done:
             heartbeat, self._heartbeat = self._heartbeat, None
             self.wait(heartbeat)
-        silence = time.monotonic() - self._renewed
-        if silence > self._lease - 2 * HEARTBEAT_SECONDS:
+        if time.monotonic() > self._renewed + self._lease - 2 * HEARTBEAT_SECONDS:
             self.renew()
-        elif silence > HEARTBEAT_SECONDS and not self._heartbeat:
-            self._heartbeat = self._begin_renewal(LEASE_SECONDS)
+        elif not self._heartbeat:
+            self._heartbeat = self._begin_renewal(self.usual_lease)
 
     def interrupt(self) -> None:
         """Break the connection to a server, even in the middle of a call."""

@@ -38,7 +38,7 @@ def configure_listener(settings: OpenFlow, shared: bool) -> Endpoint:
         overrides["ofp_listen_host"] = endpoint.host
         overrides |= {"ofp_tcp_listen_port": endpoint.port, "ofp_ssl_listen_port": endpoint.port}
     if tls := settings.tls:
-        _check(tls)
+        tls_context(tls)
         overrides |= {"ctl_cert": tls.certificate, "ctl_privkey": tls.key, "ca_certs": tls.ca}
     for name, value in overrides.items():
         options.set_override(name, str(value))
@@ -78,9 +78,10 @@ def install(reader: Reader, on_death: Callable[[str], None]) -> None:
     hub.spawn(handshakes.watch)
 
 
-def _check(tls: Tls) -> None:
-    """Raise InputError unless the certificate, key and authority can be loaded."""
+def tls_context(tls: Tls) -> ssl.SSLContext:
+    """Load the certificate, key and authority for a server, or raise InputError."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.verify_mode = ssl.CERT_REQUIRED
     try:
         context.load_cert_chain(tls.certificate, tls.key, password=lambda: "")
         context.load_verify_locations(tls.ca)
@@ -89,6 +90,7 @@ def _check(tls: Tls) -> None:
             "openflow.tls: needs a PEM certificate, its own key with no password, "
             f"and a PEM authority: {error}"
         ) from error
+    return context
 
 
 def _reword(record: logging.LogRecord) -> bool:
