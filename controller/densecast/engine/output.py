@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from densecast.ledger.events import Event
@@ -54,6 +54,6 @@ class Output:
 
     def take(self) -> Output:
         """Hand over all that has been gathered, and start afresh."""
-        taken = replace(self)
-        vars(self).update(vars(Output()))
+        taken = Output()
+        taken.__dict__, self.__dict__ = self.__dict__, taken.__dict__
         return taken

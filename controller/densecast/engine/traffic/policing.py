@@ -75,7 +75,8 @@ class Policing(Part):
     def judge(self, source: Source) -> None:
         """Tighten the meter of a source that stays over its rate, or is idle with no room left."""
         id, channel = source.channel, self._channels[source.channel]
-        declared_bps, before = self._settings.tariffs.channel(id).rate, self.policer(source)
+        declared_bps = self._settings.tariffs.channel(id).rate
+        before = id in self.over_rate, id in self._crowded_out
         samples = self._sources.activity[source.number].gauge.samples
         if declared_bps and samples and max(samples) > declared_bps * FRAMING and not channel.idle:
             self._suspect_switches.add(source.port.switch)
@@ -89,7 +90,7 @@ class Policing(Part):
             for link in channel.links.values()
         )
         (self._crowded_out.add if crowded_out else self._crowded_out.discard)(id)
-        if self.policer(source) != before:
+        if (id in self.over_rate, crowded_out) != before:
             self._output.channels.add(source.number)
 
     def is_due(self, switch: int, turn: int) -> bool:

@@ -94,16 +94,16 @@ class Protection(Part):
             links = self._network.links.values()
             self.follow([link.tail for link in links if link.other_bps])
 
-    def share_flooding(self, switch: int) -> None:
-        """Bring `sender_bps` up to date at a switch.
+    def share_flooding(self, switches: list[int]) -> None:
+        """Bring `sender_bps` up to date at these switches.
 
         It is the same at all of them, so it changes as they are polled and never delays a join.
         """
         if (share_bps := self._fair_share()) != self.sender_bps:
             self.sender_bps, self._told_of_share = share_bps, set()
-        if self._told_of_share is not None and switch not in self._told_of_share:
-            self._told_of_share.add(switch)
-            self._output.switches.add(switch)
+        if self._told_of_share is not None:
+            self._output.switches |= set(switches) - self._told_of_share
+            self._told_of_share.update(switches)
 
     def _fair_share(self) -> int | None:
         least_bps = min(+self._flooded_rates, default=None)

@@ -61,12 +61,12 @@ class Rates(Part):
                 sampled.add(source.number)
             counted_bps[source.port] += round(activity.latest_bps)
         self._learn_cadence(switch, counted)
-        for source in counted:
+        self._at_rate[switch] = at_rate = {s.number for s in counted if self._is_at_rate(s)}
+        for source in [source for source in counted if source.number not in at_rate]:
             if self._may_be_uncounted(source, counted_bps[source.port]):
                 self._sources.activity[source.number].hear()
             else:
                 self._judge(source, is_sampled=source.number in sampled)
-        self._at_rate[switch] = {source.number for source in counted if self._is_at_rate(source)}
         return counted
 
     def _learn_cadence(self, switch: int, sources: list[Source]) -> None:
@@ -137,6 +137,8 @@ class Rates(Part):
             self._sources.set_rate(source, max(1, round(max(gauge.samples))), idle=False)
 
     def _is_at_rate(self, source: Source) -> bool:
+        """Whether a source has its room and is sending its declared rate, so all is as it was."""
         activity = self._sources.activity[source.number]
         declared_bps = self._settings.tariffs.channel(source.channel).rate or 0
-        return activity.bits > 0 and activity.gauge.latest_bps >= AT_RATE * declared_bps > 0
+        is_live = activity.bits > 0 and source.channel not in self._sources.silent
+        return is_live and activity.gauge.latest_bps >= AT_RATE * declared_bps > 0

@@ -40,8 +40,9 @@ class Traffic(Part):
         if ticks := self._rounds.take_tick(now):
             self.protection.loosen(behind)
             self.sources.expire()
-        for switch in self._rounds.next_batch(switches, now, interval):
-            self.protection.share_flooding(switch)
+        if batch := self._rounds.next_batch(switches, now, interval):
+            self.protection.share_flooding(batch)
+        for switch in batch:
             self._poll(switch, is_large=len(switches) > LARGE_NETWORK)
         return ticks
 
