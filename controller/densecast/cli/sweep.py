@@ -47,8 +47,9 @@ def sweep(
 ) -> None:
     """Simulate a grid of loads, seeds and settings.
 
-    Each setting takes a list, as in --density 0.1,1,auto or --set replan=on,off. With no --policy,
-    it runs cascade, shortest-path, greedy and threshold.
+    Each setting takes a list, as in --density 0.1,1,auto or --set replan=on,off.
+
+    With no --policy, it runs cascade, shortest-path, greedy and threshold.
     """
     from densecast.report.contents import swept
     from densecast.simulation import workers
