@@ -29,6 +29,15 @@ def test_replay_agrees_until_the_record_is_changed(densecast, state):
     assert "1 of 2 decisions differ" in densecast("replay", state, code=1).stdout
 
 
+def test_replay_says_that_it_lacks_the_recorded_policy(densecast, make_rig, tmp_path):
+    file = tmp_path / "mine.py"
+    file.write_text("import densecast\nclass Mine(densecast.BranchPolicy): pass")
+    record(rig := make_rig("linear:2", [1, 2], admission={"policy": f"{file}:Mine"}))
+    file.unlink()
+    done = densecast("replay", rig.path.with_name("densecast.db"), code=2)
+    assert done.stderr.startswith("the recorded policy: cannot import")
+
+
 def test_replay_under_another_policy(densecast, state):
     report = json.loads(densecast("replay", state, "--policy", "greedy", "--json").stdout)
     assert report["policies"]["greedy"]["revenue"] == 1

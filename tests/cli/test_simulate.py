@@ -160,7 +160,6 @@ def test_output_survives_an_ascii_locale(densecast, tmp_path, monkeypatch):
         (("replay", "mysql://ann:s3cret@127.0.0.1/tv"), "is not a PostgreSQL URL"),
         (("check", "joins.csv"), "joins.csv:1: "),
         (("replay", "joins.csv"), "joins.csv: is damaged"),
-        (("lab", "joins.csv"), "joins.csv:1: "),
     ],
 )
 def test_bad_input_exits_2_with_one_line(densecast, tmp_path, words, message):

@@ -11,7 +11,7 @@ from densecast.lab.processes import wait_until
 from tests.cli.conftest import RING, table
 
 GRID = ("sweep", *RING, "--density", "0.1,auto", "--load", "1,2", "--seeds", "2", "--json")
-GRID += ("--no-replan",)
+GRID += ("--policy", "cascade,greedy", "--figure-width", "column")
 NEARBY = """from densecast import BranchPolicy
 from limits import SLACK
 
@@ -29,9 +29,10 @@ class Nearby(BranchPolicy):
 def test_an_earlier_release_s_runs_are_kept_and_made_again(densecast, tmp_path, release):
     folder = shutil.copytree(Path(__file__).with_name(f"sweep-{release}"), tmp_path / "old")
     before, runs = json.loads((folder / "report.json").read_text()), table(folder / "runs.csv")
-    densecast("report", "old")
+    densecast("report", "old", "--figure-width", "column")
     words = "sweep old/joins.csv --topology ring:4 --capacity 1Mbit --policy cascade,greedy"
     words += " --seeds 2 --set late_admission=on,off --jobs 1 --out old --json"
+    words += " --figure-width column"
     assert "other inputs" in densecast(*words.replace("1Mbit", "2Mbit").split(), code=2).stderr
     done = densecast(*words.split())
     assert "3 runs from an earlier release are kept, but not used" in done.stderr
@@ -50,7 +51,7 @@ def test_a_parameter_is_swept_and_an_edited_policy_runs_again(densecast, tmp_pat
     )
     (tmp_path / "mine.py").write_text(NEARBY)
     words = "sweep log.csv --topology linear:4 --capacity 9Mbit --policy mine.py:Nearby,greedy"
-    words += " --param reach=1,2 --seeds 1 --jobs 1 --out out"
+    words += " --param reach=1,2 --seeds 1 --jobs 1 --out out --figure-width column"
     for slack, earned, kept in (("0", [2, 3, 4], 0), ("1.0", [3, 4, 4], 1)):
         (tmp_path / "limits.py").write_text(f"SLACK = {slack}\n")
         assert f"3 runs, of which {kept} are already" in densecast(*words.split()).stderr
@@ -66,9 +67,9 @@ def test_a_sweep_resumes_after_an_interruption(densecast, joins, tmp_path):
     lines = runs.read_text().splitlines(keepends=True)
     runs.write_text("".join(lines[:6]) + lines[6][:20])
     resumed = densecast(*GRID)
-    assert "16 runs, of which 5 are already" in resumed.stderr
+    assert "10 runs, of which 5 are already" in resumed.stderr
     assert json.loads(resumed.stdout)["sweep"] == whole
-    assert len(list(csv.DictReader(runs.read_text().splitlines()))) == 16
+    assert len(list(csv.DictReader(runs.read_text().splitlines()))) == 10
     assert "other inputs" in densecast(*GRID, "--capacity", "3Mbit", code=2).stderr
 
 

@@ -6,7 +6,7 @@ from densecast.config import Links
 from densecast.formats.topologies import load_topology
 from densecast.formats.trace import Row, Trace
 from densecast.simulation.bound import offline_bound, offline_profit
-from densecast.simulation.simulator import Experiment
+from densecast.simulation.experiment import Experiment
 
 
 def one_link(*rows, end=None):

@@ -4,7 +4,7 @@ import pytest
 
 import densecast
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*get the default cost")
+pytestmark = pytest.mark.filterwarnings("ignore:.*links.cost applies")
 
 NETWORK = """from,to,capacity,cost,delay
 Kiel,Ulm,10Mbit,1000,1ms
@@ -53,7 +53,7 @@ def run(tmp_path):
 def test_costs_delays_and_bounds_choose_the_path(run, config, cost, delay_ms):
     result = run(config)
     assert (result.cost, result.profit, result.worst_delay_ms) == (cost, 5 - cost, delay_ms)
-    assert result.achieved_density == 5 / cost
+    assert result.density_achieved == 5 / cost
 
 
 def test_a_trace_may_use_the_names_of_switches_and_channels(run):

@@ -9,9 +9,10 @@ from densecast.ledger.events import ChannelId, Decision
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.ledger.rules import Rules
 from densecast.simulation.configured import configured
+from densecast.simulation.experiment import Experiment
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.results import Recorder
-from densecast.simulation.simulator import Experiment, simulate
+from densecast.simulation.simulator import simulate
 
 MBIT = 10**6
 GREEDY = Rules("greedy", replan=False)

@@ -32,10 +32,13 @@ def replay(
 
 def _verify(state: str, as_json: bool) -> bool:
     """Say whether the recorded decisions are made again, and return that."""
-    from densecast.simulation.replay import under_other_rules, verify
+    from densecast.simulation.replay import recorded_rules, under_other_rules, verify
     from densecast.views.narration import narrate
 
     decisions, different, difference = verify(state)
+    if different:  # A user's policy that cannot be loaded here is no fault of the recording.
+        policy = recorded_rules(state).policy
+        options.parsed("the recorded policy", options.setting("policy"), policy)
     first_pair = [decision and narrate(decision, "s{}".format) for decision in difference or ()]
     unchecked = under_other_rules(state)
     if as_json:

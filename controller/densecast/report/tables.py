@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from densecast.simulation.results import Result
+from densecast.simulation.settings import LIMITS
 from densecast.simulation.sweep import AXES
 
 
@@ -67,7 +68,7 @@ _PROFIT = (
     Column("cost", "cost", amount),
     Column("profit", "profit", amount),
     Column("95% CI", "profit_ci95", _margin),
-    Column("density", "achieved_density", ".3g"),
+    Column("density", "density_achieved", ".3g"),
     Column("of optimum", "of_optimum", ".1%"),
 )
 _SERVICE = (
@@ -132,14 +133,13 @@ def tables(report: Result) -> Iterator[Table]:
 
 def varied(rows: list[Result]) -> list[str]:
     """The settings, other than the policy, that take several values in a sweep's rows."""
-    by_policy: dict[str, list[Result]] = {}
+    values: dict[tuple[str, str], set[object]] = {}
     for row in rows:
-        by_policy.setdefault(row["policy"], []).append(row)
-    return [
-        axis
-        for axis in AXES[1:]
-        if any(len({row.get(axis) for row in own}) > 1 for own in by_policy.values())
-    ]
+        for axis in AXES[1:]:
+            if row.get(axis) is not None or axis in LIMITS:
+                values.setdefault((axis, row["policy"]), set()).add(row.get(axis))
+    several = {axis for (axis, _), own in values.items() if len(own) > 1}
+    return [axis for axis in AXES if axis in several]
 
 
 def _table(

@@ -95,10 +95,11 @@ def unapplied(config: Config, experiment: Experiment) -> Iterator[str]:
     if live:
         yield f"not applied, since only a running controller has use for them: {', '.join(live)}"
     if config.channels:
-        yield from _unapplied_channels(config.channels, experiment)
+        yield from unapplied_channels(config.channels, experiment)
 
 
-def _unapplied_channels(entries: Sequence[Tariff], experiment: Experiment) -> Iterator[str]:
+def unapplied_channels(entries: Sequence[Tariff], experiment: Experiment) -> Iterator[str]:
+    """Say why an entry of `channels`, or one of its keys, has no effect on these requests."""
     channels = {(row.group, row.vlan, row.name) for row in experiment.rows}
     closest = ChannelEntries(entries).closest
     matched = {id(closest(*channel)) for channel in channels}

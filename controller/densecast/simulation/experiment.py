@@ -113,10 +113,6 @@ class Experiment:
             end = self.end or end_after(self.rows) - TAIL_SECONDS
             if late := sum(failure.time > end for failure in self.failures):
                 warnings.append(f"left out {late} failures that come after the end, at {end:g} s")
-        if any(host.capacity_bps or host.delay for host in self.topology.hosts):
-            warnings.append(
-                f"{self.topology.name}: the speed and delay of hosts' own links are not simulated"
-            )
         return list(dict.fromkeys(warnings))
 
 

@@ -35,7 +35,7 @@ SERVICE_MEASURES = (
 )
 """Keys of a result. A mean of nothing is None, and so is the worst of nothing."""
 
-PROFIT_MEASURES = ("cost", "profit", "achieved_density")
+PROFIT_MEASURES = ("cost", "profit", "density_achieved")
 OUTAGE_MEASURES = ("viewers_hit", "viewers_protected", "outage_seconds")
 
 
@@ -118,7 +118,7 @@ class Recorder:
             "revenue": totals.revenue,
             **asdict(totals),
             "profit": totals.profit,
-            "achieved_density": totals.density,
+            "density_achieved": totals.density,
             "first_policy_error": self._first_error,
             "blocking_probability": blocked / totals.requests if totals.requests else None,
             "mean_waiting_time": self._waiting_time.value,

@@ -20,12 +20,13 @@ from densecast.simulation.experiment import Experiment, Terms
 KEYS = (*Rules._fields, *Terms._fields)
 """The admission settings, the pricing, and the terms that can be given to every channel."""
 
-_OPTIONAL = ("horizon", "max_hops", "max_delay")
+LIMITS = ("horizon", "max_hops", "max_delay")
+"""The settings for which None, written `none`, means that there is no limit."""
 
 
 def parse_setting(key: str, value: object) -> Any:
     """Read one setting as the configuration would. Raises ValueError with the cause."""
-    if key in _OPTIONAL and str(value).lower() == "none":
+    if key in LIMITS and str(value).lower() == "none":
         return None
     try:
         if key in Terms._fields:

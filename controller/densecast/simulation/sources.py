@@ -63,6 +63,9 @@ def load_experiment(sources: Sources) -> Loaded:
     experiment, disturbances = _disturbed(experiment, sources)
     notes = configured.unapplied(config, experiment)
     warnings = [*experiment.warnings(), *disturbances]
+    topology = experiment.topology
+    if any(host.capacity_bps or host.delay for host in topology.hosts):
+        warnings += [f"{topology.name}: the speed and delay of hosts' own links are not simulated"]
     warnings += [f"{sources.config or sources.trace}: {note}" for note in notes]
     return Loaded(name, configured.configured(experiment, config), config, warnings)
 
