@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from collections import Counter
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +15,7 @@ from densecast import __version__
 from densecast.cli import (
     asking,
     controller,
+    guest,
     lab,
     playlist,
     replay,
@@ -62,7 +64,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for panel, commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Control": (
         controller.run,
         controller.check,
@@ -73,6 +75,8 @@ for panel, commands in {
         asking.log,
         playlist.playlist,
         state.move_state,
+        guest.inspect,
+        guest.detach,
     ),
     "Evaluate": (
         lab.demo,
@@ -85,7 +89,8 @@ for panel, commands in {
         traces.trace,
         replay.replay,
     ),
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(cls=_Command, rich_help_panel=panel)(command)
 
