@@ -12,7 +12,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from densecast.cli.status import alarm_table
 from densecast.views.alarms import SEVERITIES
 from tests.conftest import REPOSITORY
+from tests.openflow.others import Other
+from tests.openflow.test_lesser import lesser
 from tests.rig import GROUP
+from tests.store.test_store import limit_pages
 
 NEWS = f"News ({GROUP}) from 10.0.0.1"
 RULES = REPOSITORY / "monitoring" / "alerts.yaml"
@@ -106,12 +109,31 @@ def test_a_source_over_its_rate_is_an_alarm_until_it_slows_down(site):
 
 
 def test_a_switch_without_meters_is_degraded(make_site):
-    def without_meters(rig):
-        rig.switches[2].pipeline.room["meter"] = 0
-
-    site = make_site("linear:2", [], without_meters)
+    site = make_site("linear:2", [], lesser(2, room={"meter": 0}))
     assert site.alarms() == [("switch_degraded", "s2")]
     assert "meters" in site.explain()
+
+
+def test_an_unusable_switch_and_a_foreign_flow_are_named_in_status(make_site):
+    site = make_site("ring:4", [1], lesser(2, tables=1), openflow={"foreign_entries": "keep"})
+    Other(site.rig.switches[3]).furnish()
+    site.rig.wait(6)
+    assert site.alarms() == [("switch_unusable", "s2"), ("foreign_flows", "s3")]
+    unusable, foreign = [row[-1] for row in alarm_table(site.get("summary")).rows]
+    assert (unusable.startswith("s2 is unusable"), "priority=100" in foreign) == (True, True)
+    assert "s2 is unusable" in site.explain("10.0.0.77", GROUP)
+
+
+def test_a_full_disk_is_an_alarm_and_fails_the_health_check(site):
+    rig = site.rig
+    limit_pages(rig.service.store, 1)
+    while not rig.service.failure:
+        rig.leave(rig.hosts[1])
+        rig.join(rig.hosts[1])
+    assert (site.alarms(), site.ask("/health").status_code) == ([("store_failing", "store")], 503)
+    limit_pages(rig.service.store, 100_000)
+    rig.wait(3)
+    assert (site.alarms(), site.ask("/health").status_code) == ([], 200)
 
 
 def test_a_protected_channel_is_said_to_be_unprotected_where_there_is_no_way_round(make_site):

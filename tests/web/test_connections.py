@@ -41,7 +41,7 @@ def connect(make_rig, listener, capfd):
 
         yield connect
     servers[0].kill()
-    assert "Traceback" not in capfd.readouterr().err
+    assert capfd.readouterr().err == ""
 
 
 def is_hung_up_while_dripping(client):

@@ -51,7 +51,8 @@ def alarms(controller: Controller) -> list[Alarm]:
     found = list(_of_controller(controller))
     if controller.role == "leader":  # A standby does not watch the network.
         found += [
-            *_of_switches(controller),
+            *_of_connections(controller),
+            *_of_conditions(controller),
             *_of_links(view),
             *_of_channels(view),
             *_of_members(view),
@@ -93,27 +94,24 @@ def _of_controller(controller: Controller) -> Iterator[Alarm]:
         yield Alarm("not_serving", "controller", controller.role_since, text)
 
 
-def _of_switches(controller: Controller) -> Iterator[Alarm]:
+def _of_connections(controller: Controller) -> Iterator[Alarm]:
+    """The switches that are away, that have never come, or that a rival controller runs."""
     view, started = controller.view, controller.role_since
-    for switch, since in view.away_since.items():
-        name = view.name(switch)
-        if switch in controller.contested:
-            continue
-        text = f"{name} is not connected. Its streams may go on, but cannot be changed."
-        yield Alarm("switch_away", name, since, text, (switch,))
+    away = "is not connected. Its streams may go on, but cannot be changed."
+    faults = dict.fromkeys(view.away_since, ("switch_away", away))
     for entry in view.config.switches if view.switches else ():
         if entry.switch not in view.switches and entry.switch not in controller.connected:
-            text = f"{entry.name} is listed under switches, but is not connected."
-            yield Alarm("switch_away", entry.name, started, text, (entry.switch,))
-    for switch in controller.contested:
-        text = f"{view.name(switch)} is run by another controller, which does not share this state."
-        yield Alarm(
-            "switch_contested",
-            view.name(switch),
-            view.away_since.get(switch, started),
-            text,
-            (switch,),
-        )
+            faults[entry.switch] = "switch_away", "is listed under switches, but is not connected."
+    rival = "is run by another controller, which does not share this one's state."
+    faults.update(dict.fromkeys(controller.contested, ("switch_contested", rival)))
+    for switch, (kind, clause) in faults.items():
+        name, since = view.name(switch), view.away_since.get(switch, started)
+        yield Alarm(kind, name, since, f"{name} {clause}", (switch,))
+
+
+def _of_conditions(controller: Controller) -> Iterator[Alarm]:
+    """What the connected switches lack, and other people's flows in them."""
+    view = controller.view
     for switch, condition in controller.fabric.conditions.items():
         name = view.name(switch)
         limited = "switch_degraded" if condition.usable else "switch_unusable"

@@ -99,6 +99,9 @@ class _Connection(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]
             self.send_error(HTTPStatus.REQUEST_TIMEOUT)
         return is_whole and not self._is_cut
 
+    def log_message(self, *_: object) -> None:
+        """Log nothing of a bad request, or any client could fill the controller's log."""
+
     def cut(self, how: int) -> None:
         self._is_cut = True
         with suppress(OSError):

@@ -72,16 +72,22 @@ def verdict(view: View, clock: Clock, request: Request) -> str:
 
 def _pricing(request: Request, facts: Json) -> Iterator[str]:
     stages = facts["stages"]
-    if stages and all(stage["accepted"] and not stage["price"] for stage in stages):
-        stages = []
+    if stages and stages[-1]["price"] is None:
+        yield "When it was last judged, no path had room."
+    elif stages and all(stage["accepted"] and stage["price"] == 0 for stage in stages):
         yield "It was asked no price."
-    for number, stage in enumerate(stages, 1):
-        if stage["accepted"]:
-            yield f"Stage {number} accepted it, at a price of {stage['price'] or 0:.3g}."
-        elif stage["price"] is not None:
-            yield f"Stage {number} refused it: the price was at least {stage['price']:.3g}."
+    else:
+        yield from (_stage(number, stage) for number, stage in enumerate(stages, 1))
     if dead := ", ".join(f"{v:.3g} at {node}" for node, v in facts["dead_revenue"].items()):
         yield f"Dead revenue that {'helped' if request.promised else 'helps'} to pay: {dead}."
+
+
+def _stage(number: int, stage: Json) -> str:
+    if stage["price"] is None:
+        return f"Stage {number} found no path with room."
+    if stage["accepted"]:
+        return f"Stage {number} accepted it, at a price of {stage['price']:.3g}."
+    return f"Stage {number} refused it: the price was at least {stage['price']:.3g}."
 
 
 def _link(link: Json, rate_bps: int) -> str:
