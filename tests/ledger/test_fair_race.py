@@ -11,7 +11,9 @@ from tests.ledger.histories import history
 
 
 class SameCascade(Cascade):
-    pass
+    def __init__(self, *arguments, **settings):
+        super().__init__(*arguments, **settings)
+        self.payments, self.link = [], None  # Names that a user may well have chosen.
 
 
 class WatchedCascade(Cascade):

@@ -74,11 +74,6 @@ class Policy(ABC):
         self._density = float(value)
 
     @property
-    def payments(self) -> int:
-        """How many times over a request pays the density for a new edge."""
-        return 1
-
-    @property
     def edges(self) -> list[tuple[Node, Node]]:
         """The tree as (parent, child) pairs."""
         return _pairs(self.tree)

@@ -55,8 +55,8 @@ class GreedyResurrection(Policy):
                 total[node] = total.get(node, 0.0) + revenue
         return total
 
-    @property
-    def payments(self) -> int:
+    def payments_per_edge(self) -> int:
+        """How many times over a request pays the density for a new edge, in all stages."""
         return round(self._STAGE_DENSITY) * len(self.stages)
 
     def quote(self, node: Node) -> list[Outcome]:

@@ -42,8 +42,8 @@ class Changes:
     """What events touched, for whoever forwards, stores or logs.
 
     `links` came, went, or got a new capacity or other terms. `reservations` names the links whose
-    reservations changed, and `bypasses` those whose way round did.
-    `link_records` and `channel_records` need only to be saved.
+    reservations changed, and `bypasses` those whose way round did. The links and channels in
+    `link_records` and `channel_records` have changed in ways that need only to be saved.
     """
 
     decisions: list[Decision] = field(default_factory=list)

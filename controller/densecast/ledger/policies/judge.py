@@ -52,7 +52,8 @@ class Judge:
     @property
     def payments(self) -> int:
         """How many times over a request pays the density for a new edge."""
-        return self._policy.payments if self._stages else 1
+        policy = self._policy
+        return policy.payments_per_edge() if isinstance(policy, GreedyResurrection) else 1
 
     @property
     def charges(self) -> bool:

@@ -18,6 +18,7 @@ POLICY_FAILURES = (Exception, SystemExit)
 """What a user's policy may raise without stopping the controller."""
 
 _DECIDING = ("request", "_decide", "quote", "accepts")
+"""A policy that overrides one of these may keep a rule that only it can check."""
 
 
 class PolicyMaker:
