@@ -29,7 +29,18 @@ class Server:
             shutil.chown(self.folder, "nobody")
 
     def __enter__(self):
-        self._run("initdb", "--no-sync", "--no-locale", "-E", "UTF8", "-U", "admin", self._data)
+        self._run(
+            "initdb",
+            "-A",
+            "trust",
+            "--no-sync",
+            "--no-locale",
+            "-E",
+            "UTF8",
+            "-U",
+            "admin",
+            self._data,
+        )
         (self._data / "pg_hba.conf").write_text("local all admin trust\nlocal all all password\n")
         self.start()
         self.sql("CREATE USER densecast PASSWORD 'sw0rdfish'")
@@ -51,7 +62,9 @@ class Server:
 
     def sql(self, statement, database="postgres"):
         """Run a statement as the administrator, and return what it prints."""
-        return self._run("psql", "-At", "-h", self.folder, "-U", "admin", database, "-c", statement)
+        return self._run(
+            "psql", "-qAt", "-h", self.folder, "-U", "admin", database, "-c", statement
+        )
 
     def new_database(self):
         """Create an empty database, and return its URL, which has a password."""

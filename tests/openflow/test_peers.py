@@ -62,6 +62,13 @@ def test_an_item_of_no_length_never_reaches_ryu(kind):
         assert ENDLESS[kind] not in sift(ENDLESS[kind], shared=shared)[1]
 
 
+def test_a_stranger_may_list_many_ports_but_nothing_else_at_length():
+    listed = reply(ofp.OFPMP_PORT_DESC, bytes(64 * 1000))
+    frame = message(ofp.OFPT_PACKET_IN, bytes(16) + EMPTY_MATCH + bytes(60_000))
+    padded = message(ofp.OFPT_HELLO, 16_000 * struct.pack("!HH", 9, 4))
+    assert sift(listed + frame + padded, handler.CONFIG_DISPATCHER) == ([], [listed, frame])
+
+
 def test_a_switch_outlasts_one_message_that_cannot_be_read(caplog):
     echo = message(ofp.OFPT_ECHO_REQUEST, b"")
     assert sift(message(ofp.OFPT_PORT_STATUS, b"") + message(99, b"") + echo) == ([], [echo])

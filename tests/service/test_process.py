@@ -16,6 +16,7 @@ from densecast.lab.controller import RUN, Controller
 from densecast.lab.processes import wait_until
 from tests.emulator.network import Network
 from tests.emulator.wires import Wires
+from tests.test_imports import loaded_by
 
 MANAGER = Path(sys.executable).with_name("osken-manager")
 ENDLESS_HELLO = struct.pack("!BBHIHH4x", 4, 0, 16, 0, 9, 0)
@@ -127,3 +128,10 @@ def test_beside_another_app_it_screens_peers_and_leaves_the_process_alone(launch
     controller.process.send_signal(signal.SIGINT)
     assert controller.process.wait(10) == 0
     assert "Traceback" not in controller.log.read_text()
+
+
+def test_the_controller_loads_no_library_that_only_other_commands_use():
+    loaded = loaded_by("import densecast.cli.main, densecast.app")
+    others = {"dpkt", "highspy", "matplotlib", "mininet", "numpy", "psycopg", "pydot", "topohub"}
+    assert "os_ken" in loaded
+    assert not loaded & others

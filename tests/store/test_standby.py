@@ -1,7 +1,9 @@
 """Two controllers on one PostgreSQL database, and on the same emulated switches."""
 
 import logging
+import os
 import random
+import signal
 import time
 from contextlib import suppress
 
@@ -152,6 +154,19 @@ def test_one_takes_up_work_again_when_the_database_returns(rig, server, database
     assert verdicts(rig) == ["admitted", "admitted"]
     assert replay.verify(database_url)[:2] == (2, 0)
     assert "sw0rdfish" not in caplog.text
+
+
+def test_a_leader_whose_server_stops_answering_stands_by(rig, monkeypatch):
+    monkeypatch.setattr(connection, "ANSWER_SECONDS", 0.1)
+    query = "SELECT pg_backend_pid()"
+    session = rig.service.store.connection.call(lambda database: database.value(query))
+    os.kill(session, signal.SIGSTOP)
+    try:
+        rig.service.attend()
+    finally:
+        os.kill(session, signal.SIGCONT)
+    assert rig.service.role == "standby"
+    assert rig.reached(rig.hosts[0]) == ports(rig.hosts[1])
 
 
 def differences(process, url):

@@ -5,6 +5,7 @@ tables, and what its API answered. format-1.sql is the first release's state for
 regenerate them.
 """
 
+import fcntl
 import json
 import sqlite3
 from contextlib import closing
@@ -178,3 +179,11 @@ def test_dead_revenue_is_carried_over(tmp_path):
         (channel,) = create_app(service).test_client().get("/api/v1/channels").json["channels"]
     assert [(link["from"], link["to"]) for link in channel["tree"]] == [("s4", "s3"), ("s3", "s2")]
     assert channel["dead_revenue"] == {"s1": 0.5}
+
+
+def test_a_file_that_an_earlier_release_is_still_running_on_is_refused(tmp_path):
+    path = load(tmp_path / "old.db", SECOND.folder / "state.sql")
+    with path.open() as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="in use by another controller"):
+            start(path, SECOND)

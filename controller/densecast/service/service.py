@@ -25,7 +25,7 @@ from densecast.service.scoreboard import Scoreboard
 from densecast.service.standby import Standby
 from densecast.service.state import State, key_of_row
 from densecast.store.connection import LONG_LEASE_SECONDS, Connection, News
-from densecast.store.database import Disconnected
+from densecast.store.database import DatabaseError
 from densecast.store.store import Store
 from densecast.views.derived import Derived
 
@@ -215,10 +215,10 @@ class Service:
 
     @contextmanager
     def _standing_by_if_deposed(self) -> Iterator[None]:
-        """Become a standby if the lock is lost in the block. What was not saved is dropped."""
+        """Become a standby if the block loses the lock or gets no term. What is unsaved is lost."""
         try:
             yield
-        except Disconnected as error:
+        except DatabaseError as error:
             log.error("%s: %s; standing by", self._connection.location, error)
             self._connection.hang_up()
             self._part = Standby(self._connection, self.clock, failure=str(error))

@@ -18,6 +18,11 @@ from densecast.openflow.wire.packed import HEADER
 LINES_FOR_A_MESSAGE, LINES_FOR_A_BYTE = 2000, 50
 """Well above what a sound message takes."""
 
+BYTES_IN_A_HANDSHAKE = 256
+"""A stranger's message is allowed the lines for this many bytes at most. Otherwise padding would
+buy it a second of the controller's time. The one long list in a handshake is that of the ports."""
+
+_PORT_LIST = ofp.OFPMP_PORT_DESC.to_bytes(2, "big")
 _PARSER_FILES = ("_parser.py", "nx_actions.py")
 """Where the loops are. Other code that they call may swallow an exception."""
 
@@ -32,15 +37,17 @@ class Endless(Damaged):
     """A message on which Ryu's parser would never finish."""
 
 
-def screen(datapath: Any, data: bytes) -> None:
+def screen(datapath: Any, data: bytes, in_handshake: bool = False) -> None:
     """Raise `Damaged` unless Ryu can parse this whole message."""
     version, kind, length, xid = HEADER.unpack_from(data)
     if version not in PARSERS or (version != ofp.OFP_VERSION and kind != ofp.OFPT_HELLO):
         raise Damaged(f"a message that is not OpenFlow 1.3 (version {version})")
     if length != len(data):
         raise Damaged(f"a message of length {length}")
+    lists_ports = kind == ofp.OFPT_MULTIPART_REPLY and data[8:10] == _PORT_LIST
+    counted = min(length, BYTES_IN_A_HANDSHAKE) if in_handshake and not lists_ports else length
     tracer = sys.gettrace()
-    sys.settrace(_line_counter(LINES_FOR_A_MESSAGE + LINES_FOR_A_BYTE * length))
+    sys.settrace(_line_counter(LINES_FOR_A_MESSAGE + LINES_FOR_A_BYTE * counted))
     try:
         PARSERS[version](datapath, version, kind, length, xid, bytearray(data))
     except Endless:

@@ -197,7 +197,7 @@ class Sieve:
                 batch.append(message)
                 continue
             try:
-                screen(datapath, whole)
+                screen(datapath, whole, in_handshake=not ready)
             except Damaged as damage:
                 if message:
                     batch.append(message)
