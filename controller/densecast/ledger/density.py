@@ -48,9 +48,6 @@ class Density:
         asked = self._asked(channel, now) * self.lateness(request, now)
         return (asked or self._always_payable(channel, request)) / channel.judge.payments
 
-    def asked_per_weight(self, channel: Channel, request: Request, now: float) -> float:
-        return self.asked_of_newcomer(channel, now)
-
     def asked_of_newcomer(self, channel: Channel, now: float) -> float:
         """What all stages together ask of a new request for a unit of weight."""
         if not channel.judge.charges:
