@@ -19,7 +19,7 @@ Results = Callable[[Sequence[Run]], list[Measured]]
 
 NUMBERS = range(2)
 SMALL_RUNS = [Run("small", number) for number in range(200)]
-RACED = [Run(shape) for shape in ("steady", "mild", "head-end", "flash", "slow-fill", "event")]
+RACED = [Run(shape) for shape in ("steady", "mild", "head-end", "slow-fill")]
 RIVALS = {
     "`shortest-path-tree`": {"policy": "shortest-path-tree"},
     "`shortest-path`": {"policy": "shortest-path"},
