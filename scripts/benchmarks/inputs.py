@@ -9,7 +9,7 @@ from pathlib import Path
 from densecast.formats.topologies import load_topology
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.formats.trace import Trace
-from densecast.simulation.simulator import Experiment
+from densecast.simulation.experiment import Experiment
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 OTHERS_DATA = Path(os.environ.get("DENSECAST_TEST_DATA", REPOSITORY.parent / "shared"))

@@ -18,7 +18,8 @@ from densecast.formats.trace import Row
 from densecast.ledger.rules import Rules
 from densecast.report.tables import Table
 from densecast.simulation.bound import offline_profit
-from densecast.simulation.simulator import Experiment, simulate
+from densecast.simulation.experiment import Experiment
+from densecast.simulation.simulator import simulate
 
 VIEWERS = 400
 MARGINS = {"thin": 0.7, "fair": 1.5, "rich": 4.0}

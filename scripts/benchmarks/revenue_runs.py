@@ -12,7 +12,8 @@ from benchmarks.revenue_traces import larger, small
 from densecast.ledger.book import Book
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
-from densecast.simulation.simulator import Experiment, simulate
+from densecast.simulation.experiment import Experiment
+from densecast.simulation.simulator import simulate
 
 WITHOUT = {
     "excess": {"density.STEEPNESS": 0},

@@ -12,7 +12,7 @@ from densecast.formats.topologies import load_topology
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.formats.trace import Load
 from densecast.formats.workload import Workload
-from densecast.simulation.simulator import Experiment
+from densecast.simulation.experiment import Experiment
 
 MBIT = 10**6
 

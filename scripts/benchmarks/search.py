@@ -27,7 +27,8 @@ from densecast.formats.topologies import load_topology
 from densecast.formats.workload import Workload
 from densecast.ledger.rules import Rules
 from densecast.report.tables import Table
-from densecast.simulation.simulator import Experiment, simulate
+from densecast.simulation.experiment import Experiment
+from densecast.simulation.simulator import simulate
 
 SAMPLE = 150
 

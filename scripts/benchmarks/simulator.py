@@ -22,7 +22,8 @@ from densecast.formats.trace import Trace, write_trace
 from densecast.formats.workload import Workload
 from densecast.ledger.rules import Rules
 from densecast.report.tables import Table
-from densecast.simulation.simulator import Experiment, simulate
+from densecast.simulation.experiment import Experiment
+from densecast.simulation.simulator import simulate
 
 SETTINGS = [
     ("small world", "60Mbit", 1),

@@ -8,7 +8,8 @@ from densecast.formats.topologies import load_topology
 from densecast.formats.workload import Workload
 from densecast.ledger.demand import History
 from densecast.ledger.rules import Rules
-from densecast.simulation.simulator import Experiment, simulate
+from densecast.simulation.experiment import Experiment
+from densecast.simulation.simulator import simulate
 from densecast.store import codec
 from tests.ledger.bench import Bench
 

@@ -1,6 +1,7 @@
 """Sets the density at which each request is judged.
 
-It is the fixed one, or under `auto` what room is likely to be worth to those still to come:
+It is the fixed one, if one is set. Where links cost money, `auto` asks just their cost. Otherwise
+it asks, for a unit of weight, what room is likely to be worth to those still to come:
 
     asked = revenue per Mbit/s × scarcity × lateness ÷ (1 + followers)
 
@@ -29,7 +30,7 @@ FOLLOWERS = 2.0
 """The further viewers expected to use a branch, for each viewer per switch of its channel."""
 
 LATENESS = 10.0
-"""How many times its price a request pays extra once it has waited the mean age, if all leave."""
+"""The most that waiting adds to a request's price, as a multiple of that price."""
 
 
 class Density:
