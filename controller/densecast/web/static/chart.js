@@ -3,14 +3,17 @@
 import { svg } from "./dom.js";
 import { amount, clock } from "./format.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM, LINE_HEIGHT] = [44, 195, 10, 18, 14];
+const [LEFT, TOP, BOTTOM, LINE_HEIGHT, LETTER_WIDTH, TIMES_WIDTH] = [44, 10, 18, 14, 6.3, 105];
 
 export function showChart(element, summary) {
   const samples = summary.revenue_history;
   if (samples.length < 2) return element.replaceChildren();
   const names = [summary.policy, ...summary.shadows.map((s) => `${s.policy} (${s.running ? "shadow" : "stopped"})`)];
   const [first, last] = [samples[0], samples.at(-1)];
-  const [right, bottom] = [element.clientWidth - RIGHT, element.clientHeight - BOTTOM];
+  const captions = names.map((name, index) => `${amount(last.revenues[index])} ${name}`);
+  const legendWidth = 30 + LETTER_WIDTH * Math.max(...captions.map((caption) => caption.length));
+  const right = Math.max(LEFT + TIMES_WIDTH, element.clientWidth - legendWidth);
+  const bottom = element.clientHeight - BOTTOM;
   const highest = Math.max(...samples.flatMap((sample) => sample.revenues)) || 1;
   const power = 10 ** Math.floor(Math.log10(highest));
   const ceiling = power * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * power >= highest);
@@ -25,7 +28,6 @@ export function showChart(element, summary) {
     svg("text", { class: "quiet", x: LEFT, y: bottom + 14 }, clock(first.time)),
     svg("text", { class: "quiet", x: right, y: bottom + 14, "text-anchor": "end" }, clock(last.time)),
   );
-  const captions = names.map((name, index) => `${amount(last.revenues[index])} ${name}`);
   const order = [...names.keys()].sort((a, b) => last.revenues[b] - last.revenues[a]);
   let labelY = -Infinity;
   order.forEach((index, rank) => {
