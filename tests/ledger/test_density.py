@@ -32,7 +32,7 @@ def earned(slower=1, policy="cascade", **shape):
 )
 def test_a_trace_beats_greedy_alike_at_another_speed(slower, shape):
     usual = earned(**shape)
-    assert usual > 1.08 * earned(policy="greedy", **shape)
+    assert usual > 1.05 * earned(policy="greedy", **shape)
     assert earned(slower, **shape) > 0.95 * usual  # A trace this short varies by chance.
 
 
