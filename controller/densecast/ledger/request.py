@@ -69,14 +69,17 @@ class Request:
         self.withdrawn = verdict == "waiting" and decision.error is not None
         self.retry_at = now + RETRY_SECONDS if self.withdrawn else None
 
-    def earned(self, now: float) -> float:
-        """Its revenue, times the share of its stay so far that was served."""
+    def served_share(self, now: float) -> float:
+        """The share of its stay so far that was served."""
         if self.served_since == self.arrived:
-            return self.revenue
+            return 1.0
         served = self.served_before
         if self.served_since is not None:
             served += now - self.served_since
-        return self.revenue * served / (now - self.arrived) if served else 0.0
+        return served / (now - self.arrived) if served else 0.0
+
+    def earned(self, now: float) -> float:
+        return self.revenue * self.served_share(now)
 
 
 def by_node(requests: Iterable[Request]) -> dict[int, list[Request]]:
