@@ -406,3 +406,15 @@ def test_the_links_of_a_switch_that_hangs_are_lost_as_soon_as_any(make_rig):
 def test_every_link_gets_a_measured_delay(make_rig):
     rig = make_rig("ring:3", [])
     assert [rig.engine.view.delay(tail) for tail in rig.ledger.network.links] == [0] * 6
+
+
+def test_a_failed_cable_is_remembered_over_a_restart_until_it_works_again(make_rig):
+    rig = make_rig("ring:3", [])
+    ends = rig.cable(1, 2), rig.cable(2, 1)
+    rig.network.set_up(ends[0], False)
+    rig.settle()
+    rig.restart()
+    assert list(rig.engine.view.failed_cables) == [ends]
+    rig.network.set_up(ends[0], True)
+    rig.wait(1)
+    assert not rig.engine.view.failed_cables

@@ -4,10 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from networkx.utils import UnionFind
-
 from densecast.network.links import Port
 from densecast.network.ports import PortState
+
+
+class _Parts:
+    """The sets of switches that the tree has joined so far."""
+
+    def __init__(self) -> None:
+        self._with: dict[int, set[int]] = {}
+
+    def join(self, one: int, other: int) -> bool:
+        """Merge two switches' sets. False if they are in one already."""
+        small, large = sorted([self._with.setdefault(s, {s}) for s in (one, other)], key=len)
+        if small is large:
+            return False
+        large |= small
+        self._with.update(dict.fromkeys(small, large))
+        return True
 
 
 class FloodTree:
@@ -19,14 +33,14 @@ class FloodTree:
     def __init__(self) -> None:
         self._ends: dict[Port, PortState] = {}
         self._untried: list[Port] = []
-        self._joined: UnionFind[int] | None = None
+        self._parts: _Parts | None = None
 
     def add(self, port: Port, state: PortState) -> None:
         """Take one end of a working cable."""
         self._ends[port] = state
         self._untried.append(port)
         if state.floods:
-            self._joined = None
+            self._parts = None
 
     def reconsider(self, port: Port) -> None:
         """Have `grow` look again at a cable that it has left out."""
@@ -35,7 +49,7 @@ class FloodTree:
     def remove(self, port: Port) -> None:
         state = self._ends.pop(port, None)
         if state and state.floods:
-            state.floods, self._joined = False, None
+            state.floods, self._parts = False, None
 
     def grow(self) -> Iterator[int]:
         """Add the cables that join separate parts, and yield the switches at their ends.
@@ -43,15 +57,13 @@ class FloodTree:
         Only new cables are looked at, unless the tree has lost one.
         """
         untried, self._untried = self._untried, []
-        if self._joined is None:
-            self._joined, untried = UnionFind(), list(self._ends)
-        joined, ends = self._joined, self._ends
+        if self._parts is None:
+            self._parts, untried = _Parts(), list(self._ends)
+        parts, ends = self._parts, self._ends
         for _, port in sorted((not ends[port].floods, port) for port in untried if port in ends):
             state, peer = ends[port], ends[port].peer
             if not peer or peer < port or False in (state.flooded, ends[peer].flooded):
                 continue
-            if joined[port.switch] != joined[peer.switch]:
-                joined.union(port.switch, peer.switch)
-                if not state.floods:
-                    state.floods = ends[peer].floods = True
-                    yield from (port.switch, peer.switch)
+            if parts.join(port.switch, peer.switch) and not state.floods:
+                state.floods = ends[peer].floods = True
+                yield from (port.switch, peer.switch)

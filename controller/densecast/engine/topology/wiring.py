@@ -38,9 +38,6 @@ class Wiring(Part):
         links = [link for switch in switches for link in self._network.out_of.get(switch, ())]
         joins = self._ports.joins
         lost = [link.tail for link in links if not (link.faces_host or joins(link.tail, link.head))]
-        for port in lost:
-            head = self._network.links[port].head
-            self.failed[min(port, head), max(port, head)] = self._clock.now
         if lost:
             self._submit(LinksLost(self._clock.now, lost))
         for port in lost:
@@ -54,11 +51,14 @@ class Wiring(Part):
         added = []
         for switch in switches:
             for number, state in self._ports.switches.get(switch, {}).items():
+                tail = Port(switch, number)
                 if state.linked and state.peer:
-                    tail = Port(switch, number)
                     if tail not in self._network.links:
                         added.append(tail)
                     self._set_link(tail, state.peer, state)
+                elif state.last_peer:
+                    ends = min(tail, state.last_peer), max(tail, state.last_peer)
+                    self.failed.setdefault(ends, self._clock.now)
         self.failed = {ends: at for ends, at in self.failed.items() if self._is_missing(ends)}
         return added
 
