@@ -104,9 +104,17 @@ def test_bad_arguments_name_their_cause(triangle, arguments, error, message):
         densecast.simulate(**{"trace": [request("Ulm")], "topology": triangle, **arguments})
 
 
-def test_what_the_command_warns_of_is_a_warning(triangle):
-    with pytest.warns(UserWarning, match="gamma has no effect on greedy"):
-        densecast.simulate([request("Ulm")], triangle, "greedy", gamma=0.3)
+@pytest.mark.parametrize(
+    ("policy", "settings"),
+    [
+        ("greedy", {"gamma": 0.3}),
+        ("cascade", {"horizon": 9, "density": 1}),
+        ("cascade", {"horizon": 9, "pricing": "cost"}),
+    ],
+)
+def test_a_setting_with_no_effect_gets_a_warning(triangle, policy, settings):
+    with pytest.warns(UserWarning, match=f"{next(iter(settings))} has no effect on {policy}"):
+        densecast.simulate([request("Ulm")], triangle, policy, **settings)
 
 
 def test_importing_densecast_loads_no_library():

@@ -76,7 +76,8 @@ def _profit_by_policy(report: Result, look: Look) -> Figure:
     axes.locator_params("x", nbins=4 if look.narrow else 8)
     axes.set_xlabel(look.axis("profit"))
     if (best := report.get("bound", {}).get("profit")) is not None:
-        axes.axvline(best, color="black", linestyle="--", label="offline optimum")
+        name = "offline optimum" if report["bound"]["profit_exact"] else "offline bound"
+        axes.axvline(best, color="black", linestyle="--", label=name)
         add_legend(figure)
     return figure
 

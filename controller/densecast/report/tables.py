@@ -83,8 +83,8 @@ _WORST = (
     Column("hops", "worst_hops", ".3g"),
     Column("delay (ms)", "worst_delay_ms", lambda ms: f"{ms:,.1f}" if ms else ""),
     Column("stretch", "worst_stretch", ".2f"),
-    Column("served at worst site", "worst_site_share", ".1%"),
-    Column("site", "worst_site", str),
+    Column("least served", "worst_site_share", ".1%"),
+    Column("at site", "worst_site", str),
 )
 _OUTAGE = (
     Column("booked for bypasses", "mean_bypass_share", lambda part: f"{part:.1%}" if part else ""),
@@ -100,7 +100,8 @@ _NOTES = {
     " fewest possible. “Tree cost” is the mean number of links in a tree, and “link use” the mean"
     " share of capacity that streams reserved.",
     "Worst cases": "The longest path that any viewer had at any time, after moves and repairs too."
-    " The worst-off site is the switch whose requests were served for the least of their stays.",
+    " “Least served” is the mean share of their stays for which the requests at the worst-off"
+    " switch had their streams.",
     "Link failures": "A viewer is hit when a link on its path fails. It is protected if the"
     " switches had a bypass for that link. The outage is the time without a stream, summed over"
     " those viewers.",

@@ -112,7 +112,7 @@ class Experiment:
         if self.failures:
             end = self.end or end_after(self.rows) - TAIL_SECONDS
             if late := sum(failure.time > end for failure in self.failures):
-                warnings.append(f"left out {late} failures that come after the end, at {end:g} s")
+                warnings.append(f"the run ends at {end:g} s, before {late} of the failures")
         return list(dict.fromkeys(warnings))
 
 

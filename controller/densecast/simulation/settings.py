@@ -63,7 +63,9 @@ def with_each_parameter(names: Iterable[str], parameters: Mapping[str, Sequence[
 
 def unused_settings(rules: Rules) -> tuple[str, ...]:
     """The settings that make no difference to a run under these rules."""
-    return _unused(rules.policy, rules.replans)
+    unused = _unused(rules.policy, rules.replans)
+    forecasts = rules.density == "auto" and rules.pricing != "cost"
+    return unused if forecasts else (*unused, "horizon")
 
 
 def in_force(rules: Rules) -> dict[str, Any]:
@@ -81,7 +83,7 @@ def doubts(
     policies = " or ".join(dict.fromkeys(rules.policy for rules, _ in runs))
     for key in given:
         if all(key in unused_settings(rules) for rules, _ in runs):
-            yield f"--{key.replace('_', '-')} has no effect on {policies}"
+            yield f"--{key.replace('_', '-')} has no effect on {policies} here"
     for policy in dict.fromkeys(rules.policy for rules, _ in runs):
         yield from _misspelt_methods(policy)
     pricings = {rules.pricing for rules, _ in runs}
