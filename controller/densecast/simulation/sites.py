@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from densecast.ledger.ledger import Changes, Ledger
-from densecast.ledger.request import Request
 
 
 class Sites:
@@ -21,21 +20,13 @@ class Sites:
         for request in changes.requests:
             if request.status == "left":
                 self._requests[request.switch] += 1
-                self._served[request.switch] += _served_share(request, self._ledger.now)
+                self._served[request.switch] += request.served_share(self._ledger.now)
 
     def measures(self, now: float) -> dict[str, Any]:
         requests, served = self._requests.copy(), self._served.copy()
         for request in self._ledger.requests():
             requests[request.switch] += 1
-            served[request.switch] += _served_share(request, now)
+            served[request.switch] += request.served_share(now)
         shares = [(round(served[site] / count, 12), site) for site, count in requests.items()]
         share, site = min(shares, default=(None, None))
         return {"worst_site_share": share, "worst_site": site}
-
-
-def _served_share(request: Request, now: float) -> float:
-    if request.served_since == request.arrived:
-        return 1.0
-    since = now if request.served_since is None else request.served_since
-    served = request.served_before + now - since
-    return served / (now - request.arrived) if served else 0.0
