@@ -125,12 +125,12 @@ def _play(scenario: "Scenario", run: RunFlags) -> None:
     from densecast.lab.runs import compare, unapplied_delays
     from densecast.report.contents import contents
     from densecast.report.sheets import write_sheets
-    from densecast.simulation.configured import unapplied
+    from densecast.simulation.configured import unapplied_channels
 
     topology = scenario.experiment.topology
-    notes = unapplied(scenario.config, scenario.experiment)
+    notes = unapplied_channels(scenario.config.channels, scenario.experiment)
     warnings = scenario.experiment.warnings()
-    warnings += [f"{scenario.name}: {note}" for note in notes if note.startswith("channels")]
+    warnings += [f"{scenario.name}: {note}" for note in notes]
     warn(warnings)
     rules, plan = run.rules(scenario.config), HostPlan(scenario)
     folder = run.prepare()

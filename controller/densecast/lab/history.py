@@ -12,9 +12,9 @@ from densecast.ledger.events import ChannelId, Decision
 from densecast.ledger.ledger import Ledger
 from densecast.network.links import Link, Port
 from densecast.simulation.details import LinkUse
+from densecast.simulation.experiment import Experiment
 from densecast.simulation.replay import recorded_events, recorded_rules
 from densecast.simulation.results import Recorder
-from densecast.simulation.simulator import Experiment
 
 CLOCK_SLACK_SECONDS = 0.005
 """How far the controller's time for a join may be ahead of the lab's."""

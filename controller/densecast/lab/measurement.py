@@ -82,7 +82,7 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
         "revenue_booked": history.booked["revenue"],
         "cost": (cost := history.booked["cost"]),
         "profit": early + late - cost,
-        "achieved_density": (early + late) / cost if cost else None,
+        "density_achieved": (early + late) / cost if cost else None,
         "admitted": sum(r.first_packet is not None for r in receptions),
         "loss": 1 - sum(r.received for r in served) / sent if sent else 0.0,
         "duplicates": sum(r.duplicates for r in receptions),
