@@ -7,11 +7,15 @@ class Site:
     """A rig, and the API of its controller."""
 
     def __init__(self, rig):
-        self.rig = rig
+        self.rig, self._service, self._client = rig, None, None
 
     def ask(self, route, **query):
-        client = create_app(self.rig.service).test_client()
-        return client.get(route if route[0] == "/" else f"/api/v1/{route}", query_string=query)
+        if self._service is not self.rig.service:
+            self._service = self.rig.service
+            self._client = create_app(self._service).test_client()
+        return self._client.get(
+            route if route[0] == "/" else f"/api/v1/{route}", query_string=query
+        )
 
     def get(self, route, **query):
         answer = self.ask(route, **query)

@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from densecast.cli.status import alarm_table
 from densecast.views.alarms import SEVERITIES
 from tests.conftest import REPOSITORY
+from tests.examples import blocks
 from tests.openflow.others import Other
 from tests.openflow.test_lesser import lesser
 from tests.rig import GROUP
@@ -173,7 +174,10 @@ def test_the_alert_rules_cover_every_kind_and_use_only_real_metrics(site):
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
-def test_promtool_accepts_the_rules_and_the_metrics(site):
+def test_promtool_accepts_the_rules_the_manual_and_the_metrics(site, tmp_path):
+    shutil.copy(RULES, tmp_path)
+    (tmp_path / "prometheus.yaml").write_text(*blocks("monitoring", "yaml"))
+    subprocess.run(["promtool", "check", "config", tmp_path / "prometheus.yaml"], check=True)
     subprocess.run(["promtool", "check", "rules", "--lint-fatal", RULES], check=True)
     subprocess.run(
         ["promtool", "test", "rules", Path(__file__).with_name("alerts.yaml")], check=True

@@ -54,6 +54,10 @@ def test_a_subscriber_at_the_wrong_port_is_told_both_ports(make_site):
     assert f"dropped at s2 port {viewer.port.number}" in text
     assert "subscribers ties that address to another port, s1 port 7" in text
     assert "No packet" not in text
+    assert "another port" in site.explain(viewer, "239.1.0.9")
+    site.rig.reload(subscribers=[])
+    site.rig.put(viewer, viewer.broadcast())
+    assert "another port" not in site.explain(viewer, GROUP)
 
 
 def test_a_receiver_that_is_not_listed_is_told_who_is(make_site):

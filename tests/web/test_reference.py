@@ -76,6 +76,17 @@ def test_every_kind_of_alarm_is_described_with_its_severity():
     assert re.findall(r"\| `(\w+)` \| (critical|warning) \|", page) == list(SEVERITIES.items())
 
 
+def test_the_words_that_troubleshooting_quotes_are_those_that_the_commands_print():
+    package = REPOSITORY / "controller" / "densecast"
+    source = " ".join(path.read_text("utf-8") for path in package.rglob("*.py"))
+    page = (DOCS / "troubleshooting.md").read_text("utf-8")
+    quoted = [
+        words for cell in re.findall(r"^\| “(.*?)” \|", page, re.M) for words in cell.split("…")
+    ]
+    assert len(quoted) > 25
+    assert [words for words in quoted if words.strip() not in source] == []
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         page = with_current_tables((DOCS / "api.md").read_text("utf-8"), Path(folder))

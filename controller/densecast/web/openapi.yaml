@@ -13,7 +13,7 @@ security: [{}, {token: []}]
 paths:
   /summary:
     get:
-      summary: Counts and revenue, for the real policy and its shadows
+      summary: The role, the alarms, the counts, and the revenue of the policy and its shadows
       responses:
         "200": {description: Now, content: {application/json: {schema: {$ref: "#/components/schemas/Summary"}}}}
         4XX: &refused {$ref: "#/components/responses/Refused"}
@@ -200,7 +200,7 @@ paths:
         4XX: *refused
   /openapi.json:
     get:
-      summary: This description
+      summary: The description of this API
       responses:
         "200": {description: OpenAPI, content: {application/json: {schema: {type: object}}}}
 

@@ -16,6 +16,9 @@ from densecast.views.words import Clock
 
 STREAM, JOIN, FRAME, PROBE, SWITCH = "A stream", "A join", "A frame", "An LLDP frame", "A switch"
 
+OF_PLACE = ("wrong_port", "hosts_per_port", "moving_host")
+"""The reasons that keep a host from being learned at a port, whatever it sends."""
+
 
 class Reason(NamedTuple):
     """`what` is the kind of thing that is dropped for this reason."""

@@ -75,7 +75,7 @@ class Inquiry:
             for request in requests:
                 self._request(request)
             joined = max(request.arrived for request in requests)
-            self._tell_drops(lambda drop: drop.host == host and not drop.group, after=joined)
+            self._tell_drops(lambda d: d.host == host and d.reason in drops.OF_PLACE, after=joined)
         elif members := find_members(view, selection._replace(source=None)):
             self._text.append(absence.unrequested(view, self._clock, members[0], topic.source))
         else:
@@ -110,7 +110,12 @@ class Inquiry:
         self.switches.update(port.switch for port in ports)
 
         def is_its_own(drop: Drop) -> bool:
-            return drop.host in addresses and (not group or drop.group in (None, group))
+            if drop.reason in drops.OF_PLACE and drop.port in ports:
+                return False  # It has been let in at that port since.
+            is_of_group = (
+                not group or drop.group in (None, group) or drops.kind(drop) == drops.FRAME
+            )
+            return drop.host in addresses and is_of_group
 
         def may_be_its_own(drop: Drop) -> bool:
             return drops.may_be_a_report(drop) and (not known or drop.port in ports)
