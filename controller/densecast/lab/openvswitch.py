@@ -74,20 +74,14 @@ def private_openvswitch() -> Iterator[Path]:
         stack.enter_context(patch.dict(os.environ, places))
         stack.enter_context(private_network())
 
-        database, server_socket, log = (
-            folder / "conf.db",
-            folder / "db.sock",
-            folder / "openvswitch.log",
-        )
+        database, address, log = folder / "conf.db", folder / "db.sock", folder / "openvswitch.log"
         processes.run("ovsdb-tool", "create", database)
-        server = processes.start(["ovsdb-server", database, f"--remote=punix:{server_socket}"], log)
+        server = processes.start(["ovsdb-server", database, f"--remote=punix:{address}"], log)
         stack.callback(processes.stop, server)
-        processes.wait_until(server_socket.exists, "ovsdb-server")
+        processes.wait_until(address.exists, "ovsdb-server")
         processes.run("ovs-vsctl", "--no-wait", "init")
         options = ["--disable-system"] if datapath() == "user" else []
-        daemon = processes.start(
-            ["ovs-vswitchd", f"unix:{server_socket}", "--pidfile", *options], log
-        )
+        daemon = processes.start(["ovs-vswitchd", f"unix:{address}", "--pidfile", *options], log)
         stack.callback(processes.stop, daemon)
         processes.wait_until((folder / "ovs-vswitchd.pid").exists, "ovs-vswitchd")
         yield folder

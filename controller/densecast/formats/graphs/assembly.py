@@ -21,7 +21,10 @@ MOST_WARNINGS = 20
 def assemble(
     name: str, drawing: Drawing, *, bare_unit: str, cost_from: str, delay_from: str
 ) -> Topology:
-    """`bare_unit` is for capacities with none. The other two name attributes, or are empty."""
+    """Build the topology, with warnings about whatever was guessed or left out.
+
+    `bare_unit` is for capacities that have none. The other two name attributes, or are empty.
+    """
     ids = [id for id in drawing.nodes if not drawing.is_host(id)]
     if not ids:
         raise BadGraph("has hosts but no switches" if drawing.nodes else "has no nodes")
@@ -73,7 +76,7 @@ def _capacities(edges: list[Edge], bare_unit: str) -> tuple[list[int | None], li
 
 
 def _pairs(edges: list[Edge], directions: list[Direction]) -> list[Pair]:
-    """`directions` has one for each edge, and then one for each that states its way back."""
+    """Give each edge its directions. Those of the edges' ways back are listed after all others."""
     backs = iter(directions[len(edges) :])
     pairs = []
     for edge, there in zip(edges, directions):

@@ -20,7 +20,7 @@ _MODULE = "mininet_script"
 
 
 def read(path: Path, choice: str) -> Drawing:
-    """`choice` is what `mn --topo` takes, as in "ring,6". A lone topology needs no name."""
+    """Run a script and build the topology that `choice` names, as `mn --topo ring,6` would."""
     from mininet.topo import Topo
     from mininet.util import splitArgs
 

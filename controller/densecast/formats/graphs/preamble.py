@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import re
 
-from densecast.formats.graphs.drawing import (
-    Drawing,
-)
+from densecast.formats.graphs.drawing import Drawing
 from densecast.formats.graphs.rows import Line
 from densecast.inputs.headings import is_bare_number
 from densecast.inputs.names import folded
