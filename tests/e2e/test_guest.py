@@ -1,0 +1,55 @@
+"""Trying densecast on real switches that hold an operator's entries, and backing out."""
+
+import json
+import sys
+
+from benchmarks.live import first_packet
+from densecast.lab import processes
+from densecast.lab.processes import run, wait_until
+
+ENTRIES = [
+    ("add-meter", "meter=1,kbps,burst,band=type=drop,rate=500,burst_size=50"),
+    ("add-group", "group_id=2,type=select,bucket=output:1,bucket=output:2"),
+    ("add-group", "group_id=1,type=all,bucket=group:2"),
+    ("add-flow", "priority=100,cookie=7,tcp,nw_src=10.0.0.9,tp_dst=22,actions=drop"),
+    ("add-flow", "table=9,ip,nw_ttl=8,actions=meter:1,dec_ttl,learn(table=10),group:1"),
+]
+
+
+def ofctl(command, *words):
+    return run("ovs-ofctl", "-O", "OpenFlow13", command, "s2", *words)
+
+
+def held():
+    dumps = ofctl("dump-flows", "--no-stats") + ofctl("dump-groups") + ofctl("dump-meters")
+    return sorted(line for line in dumps.splitlines() if line and "reply" not in line)
+
+
+def test_inspect_foretells_what_is_removed_and_detach_puts_it_back(start):
+    lab = start("linear:2", [1, 2])
+
+    def densecast(command):
+        words = command, "--config", lab.controller.config, "--wait", 2, "--json"
+        return json.loads(run(sys.executable, "-m", "densecast", *words))["switches"]
+
+    processes.stop(lab.controller.process)
+    densecast("detach")
+    assert held() == []
+    for entry in ENTRIES:
+        ofctl(*entry)
+    before = held()
+    found = densecast("inspect")
+    assert [(each["usable"], each["limits"], len(each["removed"])) for each in found] == [
+        (True, [], 0),
+        (True, [], len(ENTRIES)),
+    ]
+    assert held() == before
+
+    lab.controller.start()
+    wait_until(lambda: not set(before) & set(held()), "the entries to be removed")
+    stream = lab.send(lab.hosts[0])
+    first_packet(lab.join(lab.hosts[1]), stream)
+    processes.stop(lab.controller.process)
+    assert all(text in lab.controller.log.read_text() for text in found[1]["removed"])
+    densecast("detach")
+    assert held() == before
