@@ -5,6 +5,7 @@ import pytest
 from densecast.openflow.pipeline.tables import ADMIT
 from tests.openflow.others import Other
 from tests.rig import ports
+from tests.store.test_upgrade import as_released, each_release
 
 KEEP = {"foreign_entries": "keep"}
 
@@ -141,3 +142,22 @@ def test_an_unusable_switch_keeps_its_own_flows(make_rig, declared):
     rig = make_rig("linear:2", [], prepare)
     rig.wait(6)
     assert [flow.priority for flow in rig.switches[2].pipeline.flows()] == [100]
+
+
+@each_release
+@pytest.mark.parametrize("policy", ["keep", "remove"])
+def test_an_earlier_releases_entries_are_known_as_ours(make_rig, caplog, release, policy):
+    def prepare(rig):
+        as_released(release, rig)  # It checks after every message that nobody is dark.
+        Other(rig.switches[4]).flow(match={"eth_type": 0x0801}, priority=15)
+
+    settings = release.facts["settings"] | {"openflow": {"foreign_entries": policy}}
+    rig = make_rig("ring:4", [1, 2, 3, 4, 2, 3, 4], prepare, **settings)
+    rig.after_each_message = lambda: None
+    rig.wait(6)
+    for id, switch in rig.switches.items():
+        flows = switch.pipeline.flows()
+        unmarked = [flow.match.fields for flow in flows if flow.cookie >> 48 != 0xDC57]
+        assert unmarked == [{"eth_type": 0x0801}] * (id == 4 and policy == "keep")
+        assert switch.pipeline.meters.keys() == {flow.effects.meter for flow in flows} - {None}
+    assert caplog.text.count("now removed") == (policy == "remove")

@@ -10,7 +10,9 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import islice, takewhile
+from operator import gt
 from typing import Any, NamedTuple
 
 from densecast.openflow.ryu import ofp
@@ -166,13 +168,9 @@ class Session:
 
     def confirm(self, then: Callable[[], None] = lambda: None, patience: float = math.inf) -> None:
         """Queue a barrier, and call back at its answer. It is `overdue` after `patience`."""
-        self._changes_awaited = self.changes_sent
+        self._changes_awaited = sent = self.changes_sent
         self._barriers[self.barrier()] = _Barrier(
-            patience=patience,
-            on_answer=then,
-            asked=self._clock(),
-            changes=self.changes_sent,
-            ahead=self.changes_sent - self._changes_confirmed,
+            patience, then, asked=self._clock(), changes=sent, ahead=sent - self._changes_confirmed
         )
 
     def test(self) -> None:
@@ -216,8 +214,9 @@ class Session:
     def receive_barrier(self, reply: Any) -> None:
         if barrier := self._barriers.pop(reply.xid, None):
             self._progressed, self._changes_confirmed = self._clock(), barrier.changes
-            self._resize_window(barrier.ahead, self._progressed - barrier.asked)
-            for xid in list(takewhile(lambda xid: xid < reply.xid, self._on_error)):
+            if barrier.ahead >= LEAST_WINDOW // 2:
+                self._resize_window(barrier.ahead, self._progressed - barrier.asked)
+            for xid in list(takewhile(partial(gt, reply.xid), self._on_error)):
                 del self._on_error[xid]
             barrier.on_answer()
 

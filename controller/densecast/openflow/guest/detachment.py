@@ -32,9 +32,7 @@ class Detachment(NamedTuple):
 
 def detach(visit: Visit, saved: Iterable[Removed], patience: float) -> Detachment:
     ours = _read(visit, patience).ours()
-    for stage in reversed(
-        list(stages([(None, entry) for entry in ours.values()], rebuilding=False))
-    ):
+    for stage in reversed(stages([(None, entry) for entry in ours.values()], rebuilding=False)):
         for _, entry in stage:
             by_cookie = isinstance(entry, Flow) and is_marked(entry)
             visit.session.send(changes.delete(entry, by_cookie))

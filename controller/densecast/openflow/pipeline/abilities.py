@@ -82,10 +82,13 @@ class Abilities:
     def can(self, need: str, table: int) -> bool:
         return need not in self.lacking and need not in self._lacking_in.get(table, ())
 
+    def can_all(self, needs: frozenset[str], table: int) -> bool:
+        return needs.isdisjoint(self.lacking) and needs.isdisjoint(self._lacking_in.get(table, ()))
+
     def allows(self, key: FlowKey, effects: Effects) -> bool:
         if not (self.lacking or self._lacking_in):
             return True
-        return all(self.can(need, key.table) for need in _needs(key, effects))
+        return self.can_all(frozenset(_needs(key, effects)), key.table)
 
     def declare_tables(self, count: int) -> None:
         self.lacking.update(f"table {table}" for table in tables.TABLES if table >= count)

@@ -55,6 +55,8 @@ def failover_group(
     bypass: Bypass, in_port: int, queued: Actions, pipeline: Pipeline
 ) -> Group | None:
     """The group that sends on a link, or else round it. None if the switch can have none."""
+    if not pipeline.fails_over:
+        return None
     link, way_round = bypass.link.number, bypass.path[0][0].number
     # A switch sends a frame back the way that it came only when told so by name.
     onward = IN_PORT if way_round == in_port else way_round

@@ -7,6 +7,7 @@ known by an unmarked flow for our probes, and its flows are then recognised by t
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import lru_cache
 
 from densecast.openflow.entries import Flow
 from densecast.openflow.pipeline import tables
@@ -35,6 +36,7 @@ _RETIRED = [
 """The rules of earlier releases that today's do not cover."""
 
 
+@lru_cache(32768)  # So that the flows of a channel share one object.
 def channel_cookie(number: int, first: bool) -> int:
     return MARK | FIRST_HOP * first | number
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from ipaddress import ip_address
 
 from densecast.engine.forwarding import Bypass, Hop
 from densecast.ledger.events import ChannelId
-from densecast.openflow.entries import IN_PORT, Action, Entry, Group
+from densecast.openflow.entries import IN_PORT, Action, Entry, FlowKey
 from densecast.openflow.pipeline import tables
 from densecast.openflow.pipeline.bypasses import failover_group, labelled
 from densecast.openflow.pipeline.cookies import channel_cookie
 from densecast.openflow.pipeline.meters import CHANNEL, Allowance, MeterName
 from densecast.openflow.pipeline.pipeline import Copies, Pipeline, queued, vlan_vid
-from densecast.openflow.wire.matches import Fields
+from densecast.openflow.wire.matches import Fields, match
 
 
 def hop_entries(number: int, hop: Hop, pipeline: Pipeline) -> list[Entry]:
@@ -20,24 +21,29 @@ def hop_entries(number: int, hop: Hop, pipeline: Pipeline) -> list[Entry]:
 
     Groups are scarce in hardware, so only a fork has one of its own.
     """
-    keys = pipeline.keys(tables.CHANNEL, in_port=hop.in_port, **_stream(hop.channel))
-    queue = hop.queue if pipeline.abilities.can("queue", tables.CHANNEL.table) else None
-    copies = pipeline.copies(hop.outputs, hop.untagged, queue)
-    failovers: list[Group] = []
-    for bypass in hop.bypasses if pipeline.fails_over else ():
-        if group := failover_group(bypass, hop.in_port, queued(queue), pipeline):
-            failovers.append(group)
+    if hop.queue is not None and not pipeline.abilities.can("queue", tables.CHANNEL.table):
+        hop = hop._replace(queue=None)
+    if pipeline.has_usual_keys:
+        keys: tuple[FlowKey, ...] = (_usual_key(hop.channel, hop.in_port),)
+    else:
+        keys = pipeline.keys(tables.CHANNEL, in_port=hop.in_port, **_stream(hop.channel))
+    copies = pipeline.copies(hop.outputs, hop.untagged, hop.queue)
+    entries: list[Entry] = []
+    for bypass in hop.bypasses:
+        if group := failover_group(bypass, hop.in_port, queued(hop.queue), pipeline):
+            entries.append(group)
             copies = _replaced(copies, ("output", bypass.link.number), ("group", group.id))
     if (way := pipeline.replicate(keys[0], number, copies, prefer_group=True)) is None:
         return []
     groups, effects = way
+    entries += groups
     policer = hop.policer if hop.outputs else None
     allowance = Allowance(MeterName(CHANNEL, number), *policer) if policer else None
-    cookie = channel_cookie(number, hop.first)
-    flows = [entry for key in keys for entry in pipeline.flow(key, effects, allowance, cookie)]
-    if flows and hop.backup:
-        flows += _bypass_end(number, hop._replace(queue=queue), hop.backup, pipeline)
-    return [*failovers, *groups, *flows] if flows else []
+    for key in keys:
+        if not (flow := pipeline.flow(key, effects, allowance, channel_cookie(number, hop.first))):
+            return []
+        entries += flow
+    return entries + _bypass_end(number, hop, hop.backup, pipeline) if hop.backup else entries
 
 
 def _bypass_end(number: int, hop: Hop, bypass: Bypass, pipeline: Pipeline) -> list[Entry]:
@@ -62,6 +68,13 @@ def _replaced(copies: Copies, old: Action, new: Action) -> Copies:
         for actions in (copies.actions, *copies.buckets)
     )
     return Copies(actions, tuple(buckets))
+
+
+@lru_cache(32768)
+def _usual_key(channel: ChannelId, in_port: int) -> FlowKey:
+    """The key of a channel's flow. Switches that take it from the same port share the object."""
+    rule = tables.CHANNEL
+    return FlowKey(rule.table, rule.priority, match(in_port=in_port, **_stream(channel)))
 
 
 def _stream(channel: ChannelId) -> Fields:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from densecast.engine.forwarding import HostPlan
 from densecast.engine.output import HostId
-from densecast.openflow.entries import Effects, Entry
+from densecast.openflow.entries import Actions, Effects, Entry
 from densecast.openflow.pipeline import tables
 from densecast.openflow.pipeline.meters import LINK, SENDER, MeterName
 from densecast.openflow.pipeline.pipeline import Pipeline, vlan_vid
@@ -27,12 +28,16 @@ def host_entries(host: HostId, plan: HostPlan, pipeline: Pipeline) -> Iterator[E
     actions = pipeline.copies((port,), (port,) * plan.untagged).actions
     if pipeline.has_protect_table:
         (key,) = pipeline.keys(tables.HOST, eth_dst=host.mac, vlan_vid=vid)
-        yield from pipeline.flow(
-            key, Effects(deferred=actions, metadata=port, goto=tables.HOST.goto)
-        )
+        yield from pipeline.flow(key, _deferred(actions, port))
         return
     allowance = pipeline.allowance(MeterName(LINK, port))
     direct = pipeline.flows(tables.HOST_DIRECT, actions, allowance, eth_dst=host.mac, vlan_vid=vid)
     yield from direct
     if len(direct) > 1:  # It has a meter, which address resolution must not wait behind.
         yield from pipeline.flows(tables.HOST_RESOLUTION, actions, eth_dst=host.mac, vlan_vid=vid)
+
+
+@lru_cache(1024)
+def _deferred(actions: Actions, port: int) -> Effects:
+    """Send a frame on once it has passed the meter of its port."""
+    return Effects(deferred=actions, metadata=port, goto=tables.HOST.goto)

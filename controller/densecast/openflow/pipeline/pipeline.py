@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -38,7 +38,7 @@ from densecast.openflow.pipeline.meters import (
     Meters,
     protection,
 )
-from densecast.openflow.pipeline.tables import PROTECT, TAGGED, Rule
+from densecast.openflow.pipeline.tables import CHANNELS, PROTECT, TAGGED, Rule
 from densecast.openflow.wire.errors import Cause
 from densecast.openflow.wire.features import GroupFeatures, MeterFeatures
 from densecast.openflow.wire.matches import match
@@ -104,8 +104,7 @@ class Pipeline:
     @property
     def has_protect_table(self) -> bool:
         """Whether unicast is metered in a table of its own, rather than by each host's flow."""
-        can = self.abilities.can
-        return all(can(need, PROTECT) for need in ("meter", *PROTECT_TABLE))
+        return self.abilities.can_all(PROTECT_TABLE | {"meter"}, PROTECT)
 
     @property
     def kinds(self) -> list[str]:
@@ -116,6 +115,11 @@ class Pipeline:
     def fails_over(self) -> bool:
         """Whether the switch can send a stream round a failed link, and take one off a bypass."""
         return self.abilities.lacking.isdisjoint(BYPASSING)
+
+    @property
+    def has_usual_keys(self) -> bool:
+        """Whether `keys` gives one key for each match, with all the fields asked for."""
+        return not self.bonds and self.abilities.can("vlan_vid", CHANNELS)
 
     def follow(self, plan: SwitchPlan) -> None:
         """Take those parts of a plan that the flows of hosts and channels depend on too."""
@@ -181,9 +185,9 @@ class Pipeline:
         if not self.abilities.allows(key, effects):
             return []
         if allowance and self.abilities.can("meter", key.table):
-            meter = self.meters.make(allowance, next(iter(self._inherited(key, "meter")), None))
+            meter = self.meters.make(allowance, next(self._inherited(key, "meter"), None))
             if meter:
-                return [meter, Flow(key, cookie, _effects(*effects._replace(meter=meter.id)))]
+                return [meter, Flow(key, cookie, _metered(effects, meter.id))]
         return [Flow(key, cookie, effects)]
 
     def replicate(
@@ -199,7 +203,7 @@ class Pipeline:
             and can("group", key.table)
             and self.abilities.allows(key, Effects())
         ):
-            inherited, groups = iter(self._inherited(key, "group")), []
+            inherited, groups = self._inherited(key, "group"), []
             for first in range(0, len(buckets), most):
                 if (id := self.groups.take((name, first), next(inherited, None))) is None:
                     break
@@ -249,12 +253,17 @@ class Pipeline:
             ids.release(part.id)
         return adapted
 
-    def _inherited(self, key: FlowKey, kind: str) -> list[int]:
-        parts = self.inherited[key].parts if key in self.inherited else []
-        return [part.id for part in parts if part.kind == kind]
+    def _inherited(self, key: FlowKey, kind: str) -> Iterator[int]:
+        if key in self.inherited:
+            yield from (part.id for part in self.inherited[key].parts if part.kind == kind)
 
 
-@lru_cache(32768)
+@lru_cache(16384)
+def _metered(effects: Effects, meter: int) -> Effects:
+    return effects._replace(meter=meter)
+
+
+@lru_cache(8192)
 def _keys(rule: Rule, values: tuple[tuple[str, Any], ...]) -> tuple[FlowKey, ...]:
     matches = [match(**fields, **dict(values)) for fields in rule.matches]
     return tuple([FlowKey(rule.table, rule.priority, fields) for fields in matches])

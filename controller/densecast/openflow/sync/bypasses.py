@@ -10,26 +10,23 @@ from densecast.openflow.pipeline.bypasses import switches_of
 
 
 class BypassesInUse:
-    """Keeps a bypass in the switches until no hop names it, even after its link has failed."""
+    """Keeps a bypass in the switches until no hop names it, even after its link has failed.
+
+    `changed` gathers the switches of those that come into use, or go out of it.
+    """
 
     def __init__(self) -> None:
         self._uses: Counter[Bypass] = Counter()
-        self._changed: set[int] = set()
+        self.changed: set[int] = set()
 
     def __iter__(self) -> Iterator[Bypass]:
         return iter(self._uses)
 
-    def replace(self, old: Hop | None, new: Hop | None) -> None:
-        """Note that a switch holds one hop in place of another."""
-        for hop, change in ((new, 1), (old, -1)):
-            for bypass in filter(None, (hop.backup, *hop.bypasses)) if hop else ():
-                before = self._uses.pop(bypass, 0)
-                if before + change:
-                    self._uses[bypass] = before + change
-                if not (before and before + change):
-                    self._changed |= switches_of(bypass)
-
-    def take_changed(self) -> set[int]:
-        """The switches of the bypasses that have come into use, or gone out of it."""
-        changed, self._changed = self._changed, set()
-        return changed
+    def count(self, hop: Hop, change: int) -> None:
+        """Note that a switch has come to hold a hop, by 1, or has ceased to, by -1."""
+        for bypass in filter(None, (hop.backup, *hop.bypasses)):
+            before = self._uses.pop(bypass, 0)
+            if before + change:
+                self._uses[bypass] = before + change
+            if not (before and before + change):
+                self.changed |= switches_of(bypass)

@@ -67,7 +67,7 @@ class Foreign:
     def remove(self, by_cookie: bool) -> list[Entry]:
         """Delete the entries, but for those that the switch has kept before, and return them."""
         doomed = [(None, e) for e in self.entries() if self._attempts[e.key] < MOST_ATTEMPTS]
-        for stage in reversed(list(stages(doomed, rebuilding=False))):
+        for stage in reversed(stages(doomed, rebuilding=False)):
             for _, entry in stage:
                 self._session.send(changes.delete(entry, by_cookie), on_error=lambda _: None)
                 self._attempts[entry.key] += 1

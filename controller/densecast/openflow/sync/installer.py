@@ -19,7 +19,7 @@ from densecast.openflow.pipeline.hosts import host_entries
 from densecast.openflow.sync.mirror import BASE, Owner
 from densecast.openflow.sync.retries import Retries
 from densecast.openflow.sync.rollout import Hops
-from densecast.openflow.sync.tables import LEFTOVER, Receipt, Tables
+from densecast.openflow.sync.tables import ACCEPTED, LEFTOVER, Receipt, Tables
 from densecast.openflow.sync.trees import Trees
 
 BYPASSES = "bypasses"
@@ -92,7 +92,7 @@ class Installer:
             self.rebasings += 1
             self._stale.pop(switch, None)
             self._retries.forget(switch)
-            self._trees.lose(switch, _numbers({*tables.mirror.owned, *tables.mirror.unconfirmed}))
+            self._trees.lose(switch, _numbers(tables.mirror.owned))
 
     def mark(self, output: Output) -> None:
         """Note what has become stale. Limits change at once, so that they precede any graft."""
@@ -127,17 +127,17 @@ class Installer:
 
     def advance(self) -> None:
         """Send the next step of all that is stale and not waiting for a switch."""
-        for switch in self._trees.bypasses.take_changed():
-            self._mark(switch, BYPASSES)
+        while self._trees.bypasses.changed:
+            self._mark(self._trees.bypasses.changed.pop(), BYPASSES)
         for switch in list(self._stale):
             if owners := self._ready_owners(switch):
                 self._stale[switch].difference_update(owners)
                 if not self._stale[switch]:
                     del self._stale[switch]
                 self._apply(switch, {owner: self._entries(switch, owner) for owner in owners}, {})
-        engine = self._engine
-        for switch, hops, break_first in self._trees.next_batches(engine.now, engine.unfinished):
-            self._send(switch, hops, break_first)
+        if self._trees.has_steps:
+            for batch in self._trees.next_batches(self._engine.now, self._engine.unfinished):
+                self._send(batch.switch, batch.hops, batch.break_first)
 
     def _mark(self, switch: int, owner: Owner) -> None:
         if switch in self.tables:
@@ -179,42 +179,48 @@ class Installer:
 
     def _send(self, switch: int, hops: Hops, break_first: bool = False) -> None:
         if tables := self.tables.get(switch):
-            wanted: dict[Owner, list[Entry]] = {
-                number: hop_entries(number, hop, tables.pipeline) if hop else []
-                for number, hop in hops.items()
-            }
+            wanted: dict[Owner, list[Entry]] = {}
+            for number, hop in hops.items():
+                wanted[number] = hop_entries(number, hop, tables.pipeline) if hop else []
             self._apply(switch, wanted, hops, break_first)
 
     def _apply(
         self, switch: int, wanted: dict[Owner, list[Entry]], hops: Hops, break_first: bool = False
     ) -> None:
         """Send one batch. A hop for which the switch can be given no entries counts as refused."""
-        impossible = {number for number, hop in hops.items() if hop and not wanted[number]}
-        for number in impossible:
-            del wanted[number]
-        tables = self.tables[switch]
+        tables, impossible = self.tables[switch], set()
+        for number, hop in hops.items():
+            self._trees.await_hop(number, switch)
+            if hop and not wanted[number]:
+                impossible.add(number)
+                del wanted[number]
 
         def confirmed(receipt: Receipt) -> None:
-            if self.tables.get(switch) is tables:
-                receipt.refused |= impossible
+            if self.tables.get(switch) is not tables:
+                return
+            if impossible:
+                receipt = receipt._replace(refused=receipt.refused | impossible)
+            if receipt is not ACCEPTED or BASE in wanted:
+                receipt = self._review(switch, hops, receipt)
+            if switch in self.tables:
                 self._confirmed(switch, wanted.keys() - hops.keys(), hops, receipt)
 
         self.touched.add(switch)
-        self._trees.await_hops(switch, hops)
         tables.apply(wanted, self.patience, confirmed, break_first)
+
+    def _review(self, switch: int, hops: Hops, receipt: Receipt) -> Receipt:
+        """Act on what a batch has shown of the switch itself, which may then be detached."""
+        self.rebasings += 1
+        self._on_review(switch, receipt)
+        if receipt.learned:
+            self.renew(switch)
+        if receipt.full and switch in self.tables:
+            helped = self._make_room(switch, hops, receipt.full)
+            return receipt._replace(retry=receipt.retry | helped, refused=receipt.refused - helped)
+        return receipt
 
     def _confirmed(self, switch: int, others: set[Owner], hops: Hops, receipt: Receipt) -> None:
         self.touched.add(switch)
-        if receipt.retry or receipt.refused or BASE in others:
-            self.rebasings += 1
-            self._on_review(switch, receipt)
-            if switch not in self.tables:
-                self._trees.lose(switch, hops)
-                return
-        if receipt.learned:
-            self.renew(switch)
-        if receipt.full:
-            self._make_room(switch, hops, receipt)
         for owner in others:
             if owner in receipt.retry:
                 self._mark(switch, owner)
@@ -222,30 +228,27 @@ class Installer:
                 self._retries.add(owner, switch, self._engine.now)
             else:
                 self._retries.succeeded(owner, switch)
-        if again := {number: hop for number, hop in hops.items() if number in receipt.retry}:
-            self._send(switch, again)
+        again: Hops = {}
         for number, hop in hops.items():
-            if hop and number in receipt.refused:
+            if number in receipt.retry:
+                again[number] = hop
+            elif hop and number in receipt.refused:
                 self._undo(number, switch, hop)
-            elif number not in again:
+            else:
                 self._retries.succeeded(number, switch)
                 self._trees.arrived(number, switch, hop)
+        if again:
+            self._send(switch, again)
         self._trees.unpark(switch)
 
-    def _make_room(self, switch: int, hops: Hops, receipt: Receipt) -> None:
-        """Take out flows that only drop an unwatched stream, for what a full table has refused."""
-        needy = [
-            owner
-            for owner in receipt.full
-            if not (isinstance(owner, int) and (hop := hops[owner]) and not hop.outputs)
-            and self._retries.may_displace(owner, switch)
-        ]
+    def _make_room(self, switch: int, hops: Hops, refused: Iterable[Owner]) -> set[Owner]:
+        """Take out flows that only drop an unwatched stream, and return the owners that gain."""
+        drops = {number for number, hop in hops.items() if hop and not hop.outputs}
+        needy = [o for o in refused if o not in drops and self._retries.may_displace(o, switch)]
         channels = _numbers(self.tables[switch].mirror.owned)
-        victims = list(islice(self._trees.unwatched(switch, channels), len(needy)))
-        if victims:
+        if victims := list(islice(self._trees.unwatched(switch, channels), len(needy))):
             self._send(switch, dict.fromkeys(victims))
-            receipt.retry.update(needy[: len(victims)])
-            receipt.refused -= receipt.retry
+        return set(needy[: len(victims)])
 
     def _undo(self, number: int, switch: int, hop: Hop) -> None:
         """Have the engine take back a refused hop, and keep what the switch served before it."""

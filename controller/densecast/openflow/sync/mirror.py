@@ -9,16 +9,12 @@ from collections.abc import (
     Container,
     Hashable,
     Iterable,
-    Iterator,
     Mapping,
-    Sequence,
 )
-from dataclasses import dataclass, field
 from functools import partial
-from itertools import groupby
 from typing import NamedTuple
 
-from densecast.openflow.entries import Entry, Flow, Key, PartKey, parts_used
+from densecast.openflow.entries import Entry, Flow, Group, Key, PartKey, parts_used
 from densecast.openflow.session import Session
 from densecast.openflow.wire import changes
 from densecast.openflow.wire.errors import Error
@@ -38,12 +34,7 @@ class Refusal(NamedTuple):
     error: Error
 
 
-@dataclass
-class Refusals:
-    """What a switch refused of one batch. The owners in `shrunk` also had flows deleted."""
-
-    writes: list[Refusal] = field(default_factory=list)
-    shrunk: set[Owner] = field(default_factory=set)
+_Change = tuple[Owner, Entry]
 
 
 class Mirror:
@@ -76,87 +67,100 @@ class Mirror:
 
     def adopt(self, owner: Owner, entries: Collection[Entry]) -> None:
         """Note that the switch holds these entries, and keep them for an owner."""
-        self.entries.update({entry.key: entry for entry in entries})
-        self.owned[owner] = (*self.owned.get(owner, ()), *entries)
-        self._users.update([entry.key for entry in entries if not isinstance(entry, Flow)])
+        held = {entry.key: entry for entry in self.owned.get(owner, ())}
+        adopted = {entry.key: entry for entry in entries}
+        self.entries |= adopted
+        self.owned[owner] = tuple((held | adopted).values())
+        self._users.update([key for key in adopted.keys() - held if isinstance(key, PartKey)])
 
     def apply(
         self,
         wanted: Mapping[Owner, Iterable[Entry]],
         patience: float,
-        then: Callable[[Refusals], None],
+        then: Callable[[list[Refusal], list[Owner]], None],
         break_first: bool = False,
     ) -> None:
         """Make each owner's entries these, and call back once the switch has confirmed that.
 
-        Old flows go after the new have come, unless they are to `break_first`. An owner must have
-        no other batch unconfirmed.
+        Old flows go after the new have come, unless they are to `break_first`. `then` gets what was
+        refused, and the owners whose old flows went only after that. An owner must have no other
+        batch unconfirmed.
         """
-        writes: dict[Key, tuple[Owner, Entry]] = {}
-        claimed: dict[Key, Entry] = {}
-        given_up: list[tuple[Owner, Entry]] = []
+        session, writes = self._session, dict[Key, _Change]()
+        old_flows: list[_Change] = []
+        old_parts: list[_Change] = []
         for owner, entries in wanted.items():
-            given_up += [(owner, old) for old in self.owned.pop(owner, ())]
-            claimed |= self._claim(owner, entries, writes)
-        old_parts = [(owner, old) for owner, old in given_up if not isinstance(old, Flow)]
-        old_flows = [
-            (owner, old)
-            for owner, old in given_up
-            if old.key not in claimed and isinstance(old, Flow) and self.entries.get(old.key) == old
-        ]
-        refusals = Refusals(shrunk=set() if break_first else {owner for owner, _ in old_flows})
-        if break_first and old_flows:
-            self._delete(old_flows)
-            self._session.barrier()
-        for number, stage in enumerate(stages(writes.values(), BASE in wanted and bool(old_flows))):
+            for old in self._claim(owner, entries, writes):
+                (old_flows if isinstance(old, Flow) else old_parts).append((owner, old))
+        if old_flows:  # One may have passed to another owner, or be about to.
+            kept = {entry.key for owner in wanted for entry in self.owned.get(owner, ())}
+            old_flows = [(o, f) for o, f in old_flows if f.key not in kept and self._holds(f)]
+        rebuilding, refusals = bool(old_flows) and BASE in wanted, list[Refusal]()
+        first, last = (old_flows, []) if break_first else ([], old_flows)
+        if first:
+            self._delete(first)
+            session.barrier()
+        for number, stage in enumerate(stages(writes.values(), rebuilding)):
             if number:
-                self._session.barrier()
+                session.barrier()
             for owner, entry in stage:
-                self.write(owner, entry, refusals.writes.append)
-        if old_flows and not break_first:
+                self.write(owner, entry, refusals.append)
+        if last:
             if writes:
-                self._session.barrier()
-            self._delete(old_flows)
+                session.barrier()
+            self._delete(last)
 
         def confirmed() -> None:
             self.unconfirmed.difference_update(wanted)
-            # Deleting a group or meter deletes the flows that use it, so these waited until now.
-            self._release(old_parts)
-            then(refusals)
+            if old_parts:  # Deleting one deletes the flows that use it, so it waited until now.
+                self._release(old_parts)
+            then(refusals, [owner for owner, _ in last] if refusals else [])
 
         if writes or old_flows:
             self.unconfirmed.update(wanted)
-            self._session.confirm(confirmed, patience)
+            session.confirm(confirmed, patience)
         else:
             confirmed()
 
     def write(self, owner: Owner, entry: Entry, on_refused: Callable[[Refusal], None]) -> None:
         """Add or replace one entry that an owner already has, or has just claimed."""
-        before, self.entries[entry.key] = self.entries.get(entry.key), entry
+        key = entry.key
+        before, self.entries[key] = self.entries.get(key), entry
 
         def refused(error: Error) -> None:
             refusal = Refusal(owner, entry, before, error)
             self._take_back(refusal)
             on_refused(refusal)
 
-        if entry.key not in self.reserved:
-            self._session.send(changes.write(entry, exists=before is not None), refused)
+        if key not in self.reserved:
+            self._session.send(changes.write(entry, before is not None), refused)
+
+    def _holds(self, entry: Entry) -> bool:
+        return self.entries.get(entry.key) == entry
 
     def _claim(
-        self, owner: Owner, entries: Iterable[Entry], writes: dict[Key, tuple[Owner, Entry]]
-    ) -> dict[Key, Entry]:
-        """Give an owner these entries, and add those that the switch lacks to `writes`."""
-        claimed = {entry.key: entry for entry in entries}
-        for key, entry in claimed.items():
+        self, owner: Owner, entries: Iterable[Entry], writes: dict[Key, _Change]
+    ) -> Iterable[Entry]:
+        """Give an owner these entries, and return those that it had and no longer has.
+
+        Those that the switch lacks are added to `writes`.
+        """
+        had: dict[Key, Entry] = {}
+        for entry in self.owned.pop(owner, ()):
+            had[entry.key] = entry
+        claimed: dict[Key, Entry] = {}
+        for entry in entries:
+            if (key := entry.key) in claimed:
+                continue
             if (held := self.entries.get(key)) == entry:
                 claimed[key] = held
             else:
-                writes[key] = owner, entry
-            if not isinstance(entry, Flow):
+                claimed[key], writes[key] = entry, (owner, entry)
+            if had.pop(key, None) is None and isinstance(key, PartKey):
                 self._users[key] += 1
         if claimed:
             self.owned[owner] = tuple(claimed.values())
-        return claimed
+        return had.values()
 
     def _take_back(self, refusal: Refusal) -> None:
         """Undo a refused write. An old flow that stays keeps the groups and meter that it uses."""
@@ -174,7 +178,7 @@ class Mirror:
         if isinstance(before, Flow):
             self.adopt(owner, [before])
 
-    def _release(self, parts: Iterable[tuple[Owner, Entry]]) -> None:
+    def _release(self, parts: Iterable[_Change]) -> None:
         """Let go of groups and meters, and delete those that nobody uses any more."""
         unused = []
         for owner, part in parts:
@@ -182,11 +186,11 @@ class Mirror:
             if not self._users[part.key]:
                 del self._users[part.key]
                 unused += [(owner, self.entries[part.key])] if part.key in self.entries else []
-        for stage in reversed(list(stages(unused, rebuilding=False))):
+        for stage in reversed(stages(unused, rebuilding=False)):
             self._delete(stage)
             self._session.barrier()
 
-    def _delete(self, entries: Iterable[tuple[Owner, Entry]]) -> None:
+    def _delete(self, entries: Iterable[_Change]) -> None:
         for owner, entry in entries:
             key = entry.key
             if self.entries.pop(key, None) and key not in self.reserved:
@@ -199,24 +203,18 @@ class Mirror:
         self._on_stuck(owner, entry, error.name)
 
 
-def stages(
-    writes: Collection[tuple[Owner, Entry]], rebuilding: bool
-) -> Iterator[Sequence[tuple[Owner, Entry]]]:
+def stages(writes: Iterable[_Change], rebuilding: bool) -> list[list[_Change]]:
     """Divide writes into stages, within each of which a switch may take them in any order.
 
     Groups and meters precede what uses them. When `rebuilding` tables that are in use, a flow also
     comes after the later tables that it leads to, and after its exceptions in its own.
     """
-    flows = [(owner, entry) for owner, entry in writes if isinstance(entry, Flow)]
-    if len(flows) < len(writes):
-        parts = [(owner, entry) for owner, entry in writes if not isinstance(entry, Flow)]
-        yield from filter(None, ([w for w in parts if bool(w[1].parts) == uses] for uses in (0, 1)))
-    if rebuilding:
-        flows.sort(key=_place, reverse=True)
-        yield from (list(stage) for _, stage in groupby(flows, _place))
-    elif flows:
-        yield flows
-
-
-def _place(write: tuple[Owner, Flow]) -> tuple[int, int]:
-    return write[1].key.table, write[1].key.priority
+    by_rank: dict[tuple[int, ...], list[_Change]] = {}
+    for write in writes:
+        entry = write[1]
+        if not isinstance(entry, Flow):
+            rank: tuple[int, ...] = 0, isinstance(entry, Group) and bool(entry.parts)
+        else:
+            rank = (1, -entry.key.table, -entry.key.priority) if rebuilding else (1,)
+        by_rank.setdefault(rank, []).append(write)
+    return list(map(by_rank.__getitem__, sorted(by_rank)))

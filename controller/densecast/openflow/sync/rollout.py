@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import compress
-from operator import is_not
+from operator import attrgetter, is_not
 from typing import NamedTuple
 
 from densecast.engine.forwarding import Hop
@@ -41,15 +41,15 @@ def next_step(installed: Mapping[int, Hop], wanted: Mapping[int, Hop], upstream:
 
     new = {switch: hop for switch, hop in changed.items() if switch not in installed}
     turning = {s for s in changed.keys() - new.keys() if installed[s].in_port != changed[s].in_port}
-    if any(hop.first for hop in new.values()):
+    if any(map(attrgetter("first"), new.values())):
         # A new source's flow comes last. Until then the controller delivers its datagrams.
         return Step({switch: hop for switch, hop in new.items() if not hop.first} or dict(new))
 
-    if all(_is_cut_off(switch, installed, upstream) for switch in turning):
+    if not turning or all(_is_cut_off(switch, installed, upstream) for switch in turning):
         # New switches serve only new members, and those that turn have no stream to lose, so nobody
         # can see the order.
         gone = {} if new or turning else dict.fromkeys(installed.keys() - wanted.keys())
-        abandons = any(_is_cut_off(switch, installed, upstream) for switch in gone)
+        abandons = bool(gone) and any(_is_cut_off(switch, installed, upstream) for switch in gone)
         return Step({**changed, **gone}, revives=bool(turning), abandons=abandons)
 
     # Make before break: feed the new ports while the old ones still carry the stream.

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Protocol
+from collections.abc import Callable, Iterable, Mapping, Set
+from typing import NamedTuple, Protocol
 
 from densecast.openflow.entries import Effects, Entry, Flow, Key, Meter, PartKey, kind_of
 from densecast.openflow.pipeline.abilities import ESSENTIAL
@@ -12,7 +11,7 @@ from densecast.openflow.pipeline.cookies import MARK, is_channels
 from densecast.openflow.pipeline.tables import PUNT
 from densecast.openflow.session import Session
 from densecast.openflow.sync.foreign import Foreign, Removed
-from densecast.openflow.sync.mirror import BASE, Mirror, Owner, Refusal, Refusals
+from densecast.openflow.sync.mirror import BASE, Mirror, Owner, Refusal
 from densecast.openflow.sync.survey import UNLISTED, Contents, Survey
 from densecast.openflow.wire.errors import Cause
 
@@ -28,18 +27,20 @@ class Reporter(Protocol):
     def save(self, removed: Iterable[Removed]) -> None: ...
 
 
-@dataclass
-class Receipt:
+class Receipt(NamedTuple):
     """A confirmed batch. Owners in `retry` were refused something, and may do better at once.
 
     The others that were refused something are in `refused`, and in `full` too if for lack of room.
-    If the switch `learned` a limit, all its entries should be made anew.
+    If the switch has `learned` a limit, its base and hosts should be made anew.
     """
 
-    retry: set[Owner] = field(default_factory=set)
-    refused: set[Owner] = field(default_factory=set)
-    full: set[Owner] = field(default_factory=set)
+    retry: Set[Owner] = frozenset()
+    refused: Set[Owner] = frozenset()
+    full: Set[Owner] = frozenset()
     learned: bool = False
+
+
+ACCEPTED = Receipt()
 
 
 class Tables:
@@ -116,13 +117,15 @@ class Tables:
         break_first: bool = False,
     ) -> None:
         """Make each owner's entries these, and call back with what the switch made of that."""
-        self.mirror.apply(
-            wanted, patience, lambda refusals: then(self._judge(refusals)), break_first
-        )
+
+        def confirmed(refusals: list[Refusal], shrunk: list[Owner]) -> None:
+            then(self._judge(refusals, shrunk) if refusals else ACCEPTED)
+
+        self.mirror.apply(wanted, patience, confirmed, break_first)
 
     def withdraw(self, patience: float) -> None:
         """Delete all our entries."""
-        self.mirror.apply(dict.fromkeys(self.mirror.owned, ()), patience, lambda _: None)
+        self.mirror.apply(dict.fromkeys(self.mirror.owned, ()), patience, lambda *_: None)
 
     def retune(self, meters: Iterable[Meter], on_refused: Callable[[], None]) -> None:
         """Change the rates of installed meters, ahead of whatever is sent next."""
@@ -137,37 +140,30 @@ class Tables:
         if changed:
             self.session.barrier()
 
-    def _judge(self, refusals: Refusals) -> Receipt:
-        """Learn what can be learned from a batch's refusals, and say what each owner should do."""
-        receipt = Receipt()
-        if not refusals.writes:
-            return receipt
-        parts = {r.entry.key: r for r in refusals.writes if not isinstance(r.entry, Flow)}
+    def _judge(self, refusals: list[Refusal], shrunk: list[Owner]) -> Receipt:
+        """Learn what can be learned from a batch's refusals, and say what each owner should do.
+
+        A table that was full has room for an owner that has `shrunk` since.
+        """
+        parts = {r.entry.key: r for r in refusals if not isinstance(r.entry, Flow)}
+        retry, flows = {refusal.owner for refusal in parts.values()}, []
         for refusal in parts.values():
             self._adapt(refusal)
-            receipt.retry.add(refusal.owner)
-        flows = []
-        for refusal in refusals.writes:
+        for refusal in refusals:
             if any(key in parts or key not in self.mirror.entries for key in refusal.entry.parts):
-                receipt.retry.add(refusal.owner)
+                retry.add(refusal.owner)
             elif isinstance(refusal.entry, Flow):
                 flows.append((refusal.entry, refusal))
-        receipt.learned = self._learn(flows)
+        learned, refused, full = self._learn(flows), set(), set()
         for flow, (owner, _, _, error) in flows:
-            full = error.cause is Cause.FULL
-            # A table that was full has room now that the owner's old flows are gone.
-            if (
-                not self.pipeline.abilities.allows(flow.key, flow.effects)
-                or owner in refusals.shrunk
-            ):
-                receipt.retry.add(owner)
-            else:
-                receipt.refused.add(owner)
-                receipt.full.update([owner] * full)
-                self.note(f"refused a flow for table {flow.key.table} ({error.name})")
-        receipt.refused -= receipt.retry
-        receipt.full -= receipt.retry
-        return receipt
+            if owner in shrunk or not self.pipeline.abilities.allows(flow.key, flow.effects):
+                retry.add(owner)
+                continue
+            refused.add(owner)
+            if error.cause is Cause.FULL:
+                full.add(owner)
+            self.note(f"refused a flow for table {flow.key.table} ({error.name})")
+        return Receipt(retry=retry, refused=refused - retry, full=full - retry, learned=learned)
 
     def _learn(self, refused: list[tuple[Flow, Refusal]]) -> bool:
         """Find what the switch lacks. True if that explains any of the refused flows.

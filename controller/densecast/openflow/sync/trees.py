@@ -59,6 +59,11 @@ class Trees:
         return bool(self._stale)
 
     @property
+    def has_steps(self) -> bool:
+        """Whether `next_batches` may have any."""
+        return bool(self._stale or self._cut_off)
+
+    @property
     def settled(self) -> bool:
         return not any((self._stale, self._awaited, self._parked, self._crossing, self._cut_off))
 
@@ -98,8 +103,10 @@ class Trees:
 
     def unpark(self, switch: int) -> None:
         """Wake the channels that wait for room at a switch, if it has some."""
-        if switch in self._parked and (switch not in self._tables or self._room(switch) > 0):
-            self._stale |= self._parked.pop(switch)
+        if switch in self._parked:
+            tables = self._tables.get(switch)
+            if tables is None or tables.session.room > 0:
+                self._stale |= self._parked.pop(switch)
 
     def next_batches(self, now: float, repairing: bool) -> list[Batch]:
         """Take the next step of every stale channel that is not waiting.
@@ -119,16 +126,13 @@ class Trees:
             if step.abandons and repairing:
                 self._cut_off.add(number)
                 continue
-            for switch in step.hops.keys() - room.keys():
-                room[switch] = self._room(switch)
-            if full := [switch for switch in step.hops if room[switch] <= 0]:
-                self._parked.setdefault(full[0], set()).add(number)
+            if (full := self._take_room(step, room)) is not None:
+                self._parked.setdefault(full, set()).add(number)
                 continue
             self._crossing.pop(number, None)
             self._outdated.pop(number, None)
-            self._awaited[number] = set(step.hops)
             for switch, hop in step.hops.items():
-                room[switch] -= CHANGES_PER_HOP
+                self.await_hop(number, switch)
                 # A switch takes the stream twice from its new flow until its old one is deleted.
                 if step.turns:
                     alone.append(Batch(switch, {number: hop}, break_first=False))
@@ -136,14 +140,15 @@ class Trees:
                     shared.setdefault((switch, step.revives), {})[number] = hop
         return [Batch(switch, hops, revives) for (switch, revives), hops in shared.items()] + alone
 
-    def await_hops(self, switch: int, hops: Hops) -> None:
-        for number in hops:
-            self._awaited.setdefault(number, set()).add(switch)
+    def await_hop(self, number: int, switch: int) -> None:
+        self._awaited.setdefault(number, set()).add(switch)
 
     def arrived(self, number: int, switch: int, hop: Hop | None, go_on: bool = True) -> None:
         """Note what a switch now holds for a channel, and whether that may take another step."""
         installed = self._installed.setdefault(number, {})
-        self.bypasses.replace(installed.get(switch), hop)
+        for each, change in ((hop, 1), (installed.get(switch), -1)):
+            if each and (each.backup or each.bypasses):
+                self.bypasses.count(each, change)
         if hop:
             installed[switch] = hop
         else:
@@ -170,6 +175,17 @@ class Trees:
         stale, self._stale = self._stale, set()
         yield
         self._stale = stale
+
+    def _take_room(self, step: Step, room: dict[int, int]) -> int | None:
+        """Take a step's share of the `room` left at its switches, or return one that has none."""
+        for switch in step.hops:
+            if switch not in room:
+                room[switch] = self._tables[switch].session.room
+            if room[switch] <= 0:
+                return switch
+        for switch in step.hops:
+            room[switch] -= CHANGES_PER_HOP
+        return None
 
     def _next_step(self, number: int, now: float) -> Step | None:
         """A channel's next step. None if it has none, or its stream is still on its way."""
@@ -205,9 +221,6 @@ class Trees:
         listed = list(numbers)
         slow = len(listed) * CHANGES_PER_HOP > LEAST_WINDOW
         return sorted(listed, key=self._forwarding.rank, reverse=True) if slow else listed
-
-    def _room(self, switch: int) -> int:
-        return self._tables[switch].session.room
 
     def _delay(self, switch: int, hops: Mapping[int, Hop]) -> float:
         """The seconds that a stream takes from its source to a switch."""
