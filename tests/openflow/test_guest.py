@@ -7,18 +7,13 @@ import time
 from contextlib import closing, suppress
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from densecast.cli import guest
+from densecast.cli.main import app
 from densecast.inputs.errors import InputError
 from tests.emulator.wires import Wires
 from tests.openflow.others import Other
 from tests.rig import GROUP
-
-app = typer.Typer()
-app.command()(guest.inspect)
-app.command()(guest.detach)
 
 
 def free_port():

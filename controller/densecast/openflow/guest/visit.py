@@ -13,10 +13,10 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from densecast.config import OpenFlow, Tls
-from densecast.inputs.errors import InputError
+from densecast.config import OpenFlow
 from densecast.openflow.ryu import ofp
 from densecast.openflow.session import Session
+from densecast.openflow.transport.listener import tls_context
 from densecast.openflow.transport.sockets import listening_socket
 from densecast.openflow.wire import incoming
 from densecast.openflow.wire.errors import read_error
@@ -125,7 +125,7 @@ def visit_switches(
 
     Connections stay open until the end, so that switches do not keep coming back.
     """
-    context = _tls_context(settings.tls) if settings.tls else None
+    context = tls_context(settings.tls) if settings.tls else None
     visits: dict[int, Visit] = {}
     results: dict[int, Result] = {}
 
@@ -149,17 +149,6 @@ def visit_switches(
             served.append((address[0], threads.submit(serve, connection, address)))
     failures = [Failure(host, reason) for host, done in served if (reason := _reason(done))]
     return dict(sorted(results.items())), list(dict.fromkeys(failures))
-
-
-def _tls_context(tls: Tls) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.verify_mode = ssl.CERT_REQUIRED
-    try:
-        context.load_cert_chain(tls.certificate, tls.key, password=lambda: "")
-        context.load_verify_locations(tls.ca)
-    except OSError as error:
-        raise InputError(f"openflow.tls: {error}") from error
-    return context
 
 
 def _connections(settings: OpenFlow, seconds: float) -> Iterator[tuple[socket.socket, Any]]:
