@@ -8,7 +8,8 @@ Timeouts for ports, hosts, members, routers and sources all run on the clock of 
 from __future__ import annotations
 
 LONGEST_PAUSE = 1.0
-"""A controller that is not told the time for longer than this was not watching the network."""
+"""A controller that takes longer than this between two steps is not watching the network: it
+hangs, or is so busy that what hosts say waits unread."""
 
 
 class Clock:
@@ -17,15 +18,20 @@ class Clock:
     def __init__(self, now: float) -> None:
         self.now = now
         self._paused = 0.0
+        self._watching_until = now + LONGEST_PAUSE
         self._hidden_at: dict[int, float] = {}
         self._hidden_for: dict[int, float] = {}
 
     def advance(self, now: float) -> float:
         """Set the time. Returns the length of the pause from which the controller has woken."""
         pause = max(0.0, now - self.now - LONGEST_PAUSE)
+        self._paused += max(0.0, now - max(self.now, self._watching_until))
         self.now = max(self.now, now)
-        self._paused += pause
         return pause
+
+    def step(self) -> None:
+        """Note that the controller is keeping up."""
+        self._watching_until = self.now + LONGEST_PAUSE
 
     @property
     def awake(self) -> float:

@@ -65,6 +65,7 @@ class Engine:
         `behind` has the switches whose messages may still be waiting to be read, and `stalled`
         those that have long owed the controller an answer.
         """
+        self._context.clock.step()
         if not self._resumed:
             self.resume()
         self._resumed = False
