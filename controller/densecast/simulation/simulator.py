@@ -18,8 +18,6 @@ from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.results import Recorder, Result
 from densecast.simulation.schedule import schedule
 
-__all__ = ["Experiment", "play", "simulate"]
-
 
 def simulate(
     experiment: Experiment,
