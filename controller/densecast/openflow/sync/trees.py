@@ -47,6 +47,7 @@ class Trees:
         self._tables = tables
         self._installed: dict[int, dict[int, Hop]] = {}
         self._wanted: dict[int, Mapping[int, Hop]] = {}
+        self._ranks: dict[int, tuple[int, float]] = {}
         self._stale: set[int] = set()
         self._awaited: dict[int, set[int]] = {}
         self._outdated: dict[int, set[int]] = {}
@@ -88,6 +89,7 @@ class Trees:
         for number in numbers:
             self._stale.add(number)
             self._wanted.pop(number, None)
+            self._ranks.pop(number, None)
 
     def resend(self, switch: int, numbers: Iterable[int]) -> None:
         """Have a switch sent its hops of these channels again, since their entries have changed."""
@@ -220,7 +222,14 @@ class Trees:
         """Some channels, with the dearest first if a slow switch could not take them at once."""
         listed = list(numbers)
         slow = len(listed) * CHANGES_PER_HOP > LEAST_WINDOW
-        return sorted(listed, key=self._forwarding.rank, reverse=True) if slow else listed
+        return sorted(listed, key=self._rank, reverse=True) if slow else listed
+
+    def _rank(self, number: int) -> tuple[int, float]:
+        """A channel's rank, which is kept for as long as its wanted hops are."""
+        rank = self._ranks.get(number) or self._forwarding.rank(number)
+        if self._hops(number):
+            self._ranks[number] = rank
+        return rank
 
     def _delay(self, switch: int, hops: Mapping[int, Hop]) -> float:
         """The seconds that a stream takes from its source to a switch."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 import struct
 from typing import Any, NamedTuple, Union
 
-from densecast.openflow.ryu import ofp, parser
+from densecast.openflow.ryu import ofp
 
 _XID = struct.Struct("!4xI")
 _MULTIPART = struct.Struct("!4xI2xH")
@@ -38,12 +38,6 @@ class ReplyPart(NamedTuple):
     xid: int
     flags: int
     buf: bytes
-
-    @property
-    def body(self) -> Any:
-        """Its entries, as Ryu reads them."""
-        header = ofp.OFP_VERSION, ofp.OFPT_MULTIPART_REPLY, len(self.buf), self.xid
-        return parser.OFPMultipartReply.parser(self.datapath, *header, self.buf).body
 
 
 Message = Union[PacketIn, BarrierReply, ReplyPart]
