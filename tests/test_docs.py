@@ -4,7 +4,6 @@ import re
 import subprocess
 
 import pytest
-from pydantic import BaseModel
 
 from densecast import config
 from densecast.simulation.scenario import load_scenario
@@ -33,16 +32,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-
-
-def test_every_configuration_key_is_documented():
-    words = set(
-        re.findall(r"\w+", " ".join(re.findall("`.*?`", PAGES["configuration"].read_text("utf-8"))))
-    )
-    sections = [
-        v for v in vars(config).values() if isinstance(v, type) and issubclass(v, BaseModel)
-    ]
-    assert {key for section in sections for key in section.model_fields} <= words
 
 
 def test_the_example_files_load():

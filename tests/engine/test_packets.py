@@ -55,9 +55,8 @@ def test_reports_never_reach_other_hosts(make_rig):
 
 
 def probe_seen_by(rig, host):
-    return [
-        f for port, f in rig.network.handed_out if port == host.port and f[12:14] == b"\x88\xcc"
-    ][-1]
+    frames = [frame for port, frame in rig.network.handed_out if port == host.port]
+    return [f for f in frames if f[12:14] == b"\x88\xcc" and f[:6] != probes.ECHO_ADDRESS][-1]
 
 
 def test_forged_and_replayed_probes_make_no_link(make_rig):

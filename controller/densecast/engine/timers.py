@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections import deque
+from collections.abc import Collection
 from typing import Generic, TypeVar
 
 from densecast.engine.clock import Clock
@@ -12,6 +14,9 @@ Key = TypeVar("Key")
 
 STEP_SECONDS = 0.1
 """How often the engine's timers are run."""
+
+LEAST_BATCH = 32
+"""Up to this many switches have their turn in one step. More are spread over the interval."""
 
 
 class Repeat:
@@ -26,6 +31,30 @@ class Repeat:
             return False
         self._last = now
         return True
+
+
+class Turns:
+    """Gives every switch one turn in each interval, a batch in each step. `round` counts those."""
+
+    def __init__(self) -> None:
+        self.round = 0
+        self._start = Repeat()
+        self._waiting: deque[int] = deque()
+        self._batch_size = LEAST_BATCH
+
+    def next_batch(self, switches: Collection[int], now: float, interval: float) -> list[int]:
+        """The switches whose turn it is in this step.
+
+        A step may come late, so a new round also takes those that the last one has left.
+        """
+        batch = []
+        if self._start.is_due(now, interval):
+            batch, self._waiting = list(self._waiting), deque(switches)
+            self.round += 1
+            steps = max(1, round(interval / STEP_SECONDS))
+            self._batch_size = max(LEAST_BATCH, math.ceil(len(switches) / steps))
+        batch += [self._waiting.popleft() for _ in range(min(self._batch_size, len(self._waiting)))]
+        return list(dict.fromkeys(batch))
 
 
 class Deadlines(Generic[Key]):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container
 from dataclasses import dataclass, field
 
@@ -43,10 +43,9 @@ class Cabling:
         self._port_macs: Counter[str] = Counter()
         self._flood_tree = FloodTree()
         self._by_echo_reply: dict[bytes, int] = {}  # Every switch that there has been.
-        # Trunks and blocked ports, and edges not yet known to have hosts. A port that has since
-        # taken another role is left for the reader to remove.
-        self._facing_switches: dict[Port, PortState] = {}
-        self._maybe_empty: dict[Port, PortState] = {}
+        # By switch: trunks, blocked ports, and edges that are not yet known to have hosts. A port
+        # that has since taken another role is left for the reader to remove.
+        self._watched: defaultdict[int, dict[Port, PortState]] = defaultdict(dict)
 
     def state(self, port: Port) -> PortState | None:
         ports = self.switches.get(port.switch)
@@ -99,7 +98,7 @@ class Cabling:
         for number, state in ports.items():
             port = Port(switch, number)
             self._port_macs[state.description.mac] += 1
-            (self._maybe_empty if state.role == "edge" else self._facing_switches)[port] = state
+            self._watched[switch][port] = state
             state.flooded = state.floods if state.flooded is None else state.flooded
             state.last_peer = state.peer or state.last_peer
             if state.linked:
@@ -112,6 +111,7 @@ class Cabling:
                 self.remove_port(Port(switch, number))
             del self.switches[switch]
             self.offline_since.pop(switch, None)
+            self._watched.pop(switch, None)
             self.news.switches.add(switch)
 
     def describe_port(self, switch: int, description: PortDescription) -> None:
@@ -157,7 +157,7 @@ class Cabling:
                 self.news.probes.append(port)
             else:
                 del self.listening[port]
-                state = self._maybe_empty[port] = self._known(port)
+                state = self._watched[port.switch][port] = self._known(port)
                 state.role, state.last_peer = "edge", None
                 self.news.switches.add(port.switch)
 
@@ -187,7 +187,7 @@ class Cabling:
                 self._unplug(port, state)
             state.echoes &= state.last_peer == peer
             state.role, state.peer, state.last_peer, state.linked = "trunk", peer, peer, True
-            self._facing_switches[port] = state
+            self._watched[port.switch][port] = state
             self._flood_tree.add(port, state)
             self.news.switches.add(port.switch)
 
@@ -196,7 +196,7 @@ class Cabling:
         if state.role != "blocked":
             self._unplug(port, state)
             state.role, state.shares_with = "blocked", shares_with
-            self._facing_switches[port] = state
+            self._watched[port.switch][port] = state
             self.news.blocked.append(port)
 
     def _unplug(self, port: Port, state: PortState) -> None:

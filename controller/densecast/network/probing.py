@@ -35,7 +35,6 @@ class Prober(Cabling):
     def __init__(self, hosts_at: Callable[[Port], Iterable[str]]) -> None:
         super().__init__()
         self._hosts_at = hosts_at
-        self._rounds = 0
         self._heard: dict[Port, dict[Port, float]] = {}
         self._strays: dict[Port, float] = {}
         self._missed: dict[Port, int] = {}
@@ -113,36 +112,26 @@ class Prober(Cabling):
         """The switches that have not passed on the last probe sent to one of their links."""
         return {port.switch for port, missed in self._missed.items() if missed > 1}
 
-    def probe_round(self, behind: Container[int], stalled: Container[int]) -> None:
-        """Choose the ports to probe, and give up on those that have missed too many probes.
+    def probe(
+        self, switch: int, round: int, behind: Container[int], stalled: Container[int]
+    ) -> None:
+        """Choose a connected switch's ports to probe, and give up on those that miss too many.
 
-        A probe is missed only if it could have been heard: not at a switch that is away, `stalled`,
-        or whose messages the controller is `behind` with, nor from such a one that sends no echoes.
+        A probe is missed only if it could have been heard: not at a switch that is `stalled`, or
+        whose messages the controller is `behind` with.
         """
-
-        def unseen(switch: int) -> bool:
-            return switch in self.offline_since or switch in stalled
-
-        self._rounds += 1
-        self._probe_edges()
-        for port, state in list(self._facing_switches.items()):
-            peer = state.peer if state.linked else None
-            if peer in self._receiving and port in self._receiving:
-                self._missed.pop(port, None)
-            elif state.role not in ("trunk", "blocked"):
-                del self._facing_switches[port]
-            elif port.switch not in self.offline_since:
-                if peer not in self._receiving or port in self._missed:
-                    self.news.probes.append(port)
-                other = peer or state.shares_with
-                if not other or port.switch in behind or port.switch in stalled:
-                    continue
-                if port in self._receiving or (
-                    not (peer and state.echoes) and unseen(other.switch)
-                ):
-                    self._missed.pop(port, None)
-                else:
-                    self._miss(port, peer)
+        watched, hears = self._watched[switch], switch not in behind and switch not in stalled
+        if (round + switch) % EVERY_PORT_ROUNDS == 0:
+            states = self.switches[switch].items()
+            watched.update({Port(switch, n): state for n, state in states if state.role != "down"})
+            self.news.probes += watched
+        for port, state in list(watched.items()):
+            if state.role in ("trunk", "blocked"):
+                self._expect(port, state, hears, stalled)
+            elif state.role != "edge" or self._has_hosts(port):
+                del watched[port]
+            elif (round + switch) % EMPTY_PORT_ROUNDS == 0:
+                self.news.probes.append(port)
 
     def take_frames(self, key: bytes, now: float) -> list[tuple[Port, bytes]]:
         """Build the probes and test frames that are due, each with the port to send it from."""
@@ -166,19 +155,24 @@ class Prober(Cabling):
         is_unanswered = self.listening.get(port, LISTENING_STEPS) < LISTENING_STEPS
         return is_unanswered or not all_connected
 
-    def _probe_edges(self) -> None:
-        """Choose the empty edges whose turn it is, and all the ports of a few switches."""
-        for switch, ports in self.switches.items():
-            if (self._rounds + switch) % EVERY_PORT_ROUNDS == 0:
-                for number, state in ports.items():
-                    if state.role != "down":
-                        self.news.probes.append(port := Port(switch, number))
-                        self._maybe_empty[port] = state
-        for port, state in list(self._maybe_empty.items()):
-            if state.role != "edge" or self._has_hosts(port):
-                del self._maybe_empty[port]
-            elif (self._rounds + port.switch) % EMPTY_PORT_ROUNDS == 0:
-                self.news.probes.append(port)
+    def _expect(self, port: Port, state: PortState, hears: bool, stalled: Container[int]) -> None:
+        """Probe a port that faces a switch, and count the probe that it should hear in return.
+
+        Traffic stands in for a probe. None is expected from a switch that cannot be seen, unless
+        it is known to send echoes.
+        """
+        peer = state.peer if state.linked else None
+        if port in self._receiving:
+            self._missed.pop(port, None)
+        if peer not in self._receiving or port in self._missed:
+            self.news.probes.append(port)
+        other = peer or state.shares_with
+        if other and hears and port not in self._receiving:
+            unseen = other.switch in self.offline_since or other.switch in stalled
+            if unseen and not (peer and state.echoes):
+                self._missed.pop(port, None)
+            else:
+                self._miss(port, peer)
 
     def _weigh(self, port: Port, sender: Port, now: float) -> None:
         """Act on a probe that reached `port` from a port that it has no link with."""

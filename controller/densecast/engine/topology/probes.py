@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame
 from densecast.engine.topology.bridges import Bridges
@@ -15,9 +13,6 @@ from densecast.network.probing import Prober
 ECHO_SECONDS = 2.0
 """An echo that is older than this may have been replayed."""
 
-TIMED_EACH_ROUND = 50
-"""How many switches have their control channel timed in one round of probes."""
-
 
 class Probes(Part):
     """Probes show the roles of `ports`, the `bridges` on links, and the `delays` of cables."""
@@ -28,7 +23,6 @@ class Probes(Part):
         self.delays = Delays()
         self._ports = ports
         self._key = key
-        self._untimed: deque[int] = deque()
 
     def send(self) -> None:
         """Send the probes that are due."""
@@ -39,11 +33,6 @@ class Probes(Part):
         """Have a switch hand a probe straight back."""
         frame = probe_frame(self._key, Probe(Port(switch, CONTROL_PORT), self._clock.now))
         self._output.frames.append(Frame(switch, (CONTROL_PORT,), frame))
-
-    def time_next_channels(self) -> None:
-        self._untimed = self._untimed or deque(self._ports.switches)
-        for _ in range(min(TIMED_EACH_ROUND, len(self._untimed))):
-            self.time_channel(self._untimed.popleft())
 
     def hear(self, port: Port, frame: bytes) -> None:
         """Take an LLDP frame, which should be one of this controller's probes."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Container
 from copy import copy
 from dataclasses import dataclass, field
 
 from densecast.engine.context import Context, Part
-from densecast.engine.timers import Repeat
+from densecast.engine.timers import Turns
 from densecast.engine.topology.bonds import Bonds
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.topology.probes import Probes
@@ -17,6 +18,9 @@ from densecast.network.absence import Absence
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription, PortState
 from densecast.network.probing import Prober
+
+TIMED_EACH_ROUND = 50
+"""About this many switches have their control channel timed in one round of probes."""
 
 
 @dataclass
@@ -46,7 +50,7 @@ class Topology(Part):
         self.probes = Probes(context, self.ports, probe_key)
         self.sightings = Sightings(context, self.hosts, self.ports)
         self.wiring = Wiring(context, self.ports, self.probes)
-        self._probing = Repeat()
+        self._turns = Turns()
         self._stalled: set[int] = set()
         self._followed: dict[int, dict[int, PortState]] = {}
 
@@ -112,17 +116,20 @@ class Topology(Part):
         for switch in [switch for switch in self._stalled if switch not in stalled]:
             self._stalled.remove(switch)
             self._clock.show(switch)
-        if not self._probing.is_due(self._clock.now, self._settings.config.links.probe_interval):
-            return
-        for switch in self.ports.switches:
-            if switch in stalled and switch not in self.away:
-                self._stalled.add(switch)
-                self._clock.hide(switch)
-        for switch in self._absence.gone(self._clock.awake):
+        turns, interval = self._turns, self._settings.config.links.probe_interval
+        before = turns.round
+        batch = turns.next_batch(self.ports.switches, self._clock.now, interval)
+        batch = [switch for switch in batch if self.ports.online(switch)]
+        for switch in [switch for switch in batch if switch in stalled]:
+            self._stalled.add(switch)
+            self._clock.hide(switch)
+        for switch in batch:
+            self.ports.probe(switch, turns.round, behind, self._stalled)
+            if (turns.round + switch) % math.ceil(len(self.ports.switches) / TIMED_EACH_ROUND) == 0:
+                self.probes.time_channel(switch)
+        for switch in self._absence.gone(self._clock.awake) if turns.round != before else ():
             self._notices.note(f"{self._settings.name(switch)} is out of reach, and is forgotten")
             self.remove(switch)
-        self.ports.probe_round(behind, self._stalled)
-        self.probes.time_next_channels()
 
     def apply_settings(self) -> None:
         """Forget the hosts outside their VLAN, and have every port looked at again."""
