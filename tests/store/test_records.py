@@ -55,7 +55,9 @@ def test_each_segment_starts_from_the_records_as_they_then_stood(store):
     store.save(pairs(present), [], [])
     for batch in range(1, 600):
         after_batch[batch - 1] = {key: text for key, text in present.items() if text}
-        changed = {chance.randrange(1, 60): chance.choice([None, "same", str(batch)])}
+        changed = {
+            chance.randrange(1, 60): chance.choice([None, "same", f"{batch}'; %s \\ é {{rows}}"])
+        }
         present |= changed
         store.save(pairs(changed), [Tick(batch)], [])
         if batch % 130 == 0:

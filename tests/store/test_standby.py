@@ -101,6 +101,21 @@ def test_a_takeover_changes_no_table_and_judges_nobody_again(rig, database_url):
     assert replay.verify(database_url)[:2] == (3, 0)
 
 
+def test_the_time_spent_standing_by_counts_toward_no_timeout(rig):
+    source, first, _, _ = rig.hosts
+    (standby,) = rig.others
+    until(rig, lambda: standby.service.engine.view.ledger.census()["admitted"])
+    for _ in range(4000):
+        rig.now += 0.9
+        standby.service.wake()
+    rig.service.wake()
+    kill_the_leader(rig)
+    rig.disconnect(first.port.switch)
+    until(rig, lambda: rig.service.role == "leader")
+    rig.wait(10)
+    assert (verdicts(rig), rig.reached(source)) == (["admitted"], ports(first))
+
+
 def test_a_join_that_no_leader_heard_is_served_without_a_query(rig):
     source, first, second, third = rig.hosts
     rig.silence(second, third)

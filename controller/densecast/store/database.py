@@ -10,8 +10,11 @@ from typing import Any, NamedTuple, Optional
 from densecast.inputs.errors import InputError
 from densecast.inputs.locations import Location
 
-Rows = dict[str, Optional[tuple[str, str]]]
-"""By stored key, a record's kind and JSON, or None if the record is gone."""
+Row = tuple[str, str]
+"""A record's kind, and its value as JSON."""
+
+Rows = dict[str, Optional[Row]]
+"""Records by their stored keys. None stands for one that is gone."""
 
 KeyOfRow = Callable[[str, str], str]
 """Gives the stored key of a record, from its kind and its JSON."""

@@ -9,11 +9,11 @@ from __future__ import annotations
 import socket
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain
 from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import Escaping
 
 from densecast.inputs.errors import InputError
 from densecast.inputs.locations import URL_FORM, DatabaseUrl
@@ -159,13 +159,15 @@ class Postgres(SharedDatabase):
             self._socket.shutdown(socket.SHUT_RDWR)
 
     def _with_rows(self, statement: Statement) -> str:
-        sql, rows = statement
-        if not rows:
-            return sql
-        row = f"(%s{',%s' * (len(rows[0]) - 1)})"
-        template = sql.replace("{rows}", ",".join([row] * len(rows)))
+        """Write a statement's rows into it. Binding them as parameters is several times slower."""
+        escape = Escaping(self._connection.pgconn).escape_literal
+
+        def literal(value: object) -> str:
+            return escape(value.encode()).decode() if isinstance(value, str) else f"{value:d}"
+
         with self._translated():
-            return self._cursor.mogrify(template, list(chain.from_iterable(rows)))
+            tuples = [f"({','.join(map(literal, row))})" for row in statement.rows]
+        return statement.sql.replace("{rows}", ",".join(tuples))
 
     def _run(self, sql: str) -> psycopg.ClientCursor[tuple[Any, ...]]:
         with self._translated():
