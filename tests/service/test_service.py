@@ -3,6 +3,7 @@ import pytest
 from densecast.config import Config, load_config
 from densecast.inputs.errors import InputError
 from densecast.lab.processes import wait_until
+from densecast.ledger.events import Tick
 from tests.rig import ports, worth
 
 HOPS = {"capacity": "2Mbit", "pricing": "hops"}
@@ -91,3 +92,14 @@ def test_a_reload_applies_every_key_or_says_that_it_needs_a_restart(rig):
     for key in Config.model_fields:
         assert getattr(in_force, key) == getattr(written if key in applied else before, key)
     assert rig.service.store.history == 200
+
+
+def test_a_shadow_ticks_at_a_reloaded_poll_interval_at_once(make_rig):
+    admission, links = {"shadow": ["greedy"]}, {**HOPS, "poll_interval": 600}
+    rig = make_rig("linear:2", [1, 2], admission=admission, links=links)
+    (shadow,) = rig.service.scoreboard.shadows
+    sent = []
+    shadow.exchange = sent.extend
+    rig.reload(links={**HOPS, "poll_interval": 1})
+    rig.wait(3)
+    assert sum(isinstance(event, Tick) for event in sent) == 3
