@@ -41,6 +41,18 @@ def test_a_second_controller_leaves_the_switches_alone_and_says_why(rig, caplog)
     assert rig.reached(source) == ports(first, second)
 
 
+def test_a_master_of_many_switches_beats_slowly_and_is_waited_for(make_rig, monkeypatch):
+    monkeypatch.setattr("densecast.openflow.roles.roles.SWITCHES_IN_A_BEAT", 1)
+    rig = make_rig("linear:5", [])
+    heard = rig.switches[1].heard[ROLE]
+    rig.wait(10)
+    assert rig.switches[1].heard[ROLE] - heard == 2
+    newcomer = rig.start_another(state="other.db")
+    rig.wait(20)
+    newcomer.service.close()
+    assert (roles(rig.process), roles(newcomer)) == (5 * [MASTER], 5 * [SLAVE])
+
+
 def test_the_second_serves_once_the_first_has_stopped(rig):
     newcomer = rig.start_another(state="other.db")
     rig.wait(5)

@@ -73,6 +73,7 @@ def test_a_reload_applies_every_key_or_says_that_it_needs_a_restart(rig):
         "routers": {"detect": False},
         "discovery": {"rate": "100kbit"},
         "source_timeout": 5,
+        "members": [{"host": "10.0.0.3", "group": "239.1.0.7"}],
         "bonds": [{"switch": 1, "ports": [8, 9]}],
         "limits": {"history": 200},
     }

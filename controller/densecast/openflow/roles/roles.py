@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 from densecast.engine.view import View
 from densecast.openflow.fabric import Fabric
 from densecast.openflow.roles import messages
-from densecast.openflow.roles.generation import UNCLAIMED, Generation
+from densecast.openflow.roles.generation import SLOWEST_PACE, UNCLAIMED, Generation
 from densecast.openflow.roles.reports import HeldReports
 from densecast.openflow.ryu import ofp
 
 log = logging.getLogger("densecast")
 
 # Time is counted in steps of a tenth of a second, which do not pass while the controller hangs.
-BEAT_STEPS = 10
-"""How often a master raises its generation id."""
+BEAT_STEPS, SWITCHES_IN_A_BEAT = 10, 100
+"""How often a master raises its generation id, and the most switches that it tells each time."""
 
 WATCH_STEPS = 5
 """How often a controller reads the id on a switch that another has claimed."""
@@ -32,8 +32,8 @@ TAKEOVER_STEPS = 10
 links take no new streams, and a join would be turned down for want of them."""
 
 PATIENCE_STEPS, MOST_PATIENCE_STEPS = 30, 3000
-"""How long another's id must stand still before the switch is claimed. The wait doubles each time
-that the switch is taken from us, since a controller of another kind never raises its id."""
+"""How long another's id must stand still, at the quickest pace, before the switch is claimed. The
+wait doubles each time that we lose the switch: a controller of another kind never raises its id."""
 
 
 class Mandate(NamedTuple):
@@ -140,10 +140,11 @@ class Roles:
         if channel is None or reply.xid != channel.xid:
             return
         channel.has_roles, channel.xid = True, None
-        channel.due = min(channel.due, self._steps + BEAT_STEPS)
         if channel.asked == ofp.OFPCR_ROLE_MASTER:
             self._serve(channel)
-        elif self._mandate and self._may_claim(channel, reply.generation_id, self._mandate):
+            return
+        channel.due = self._steps + WATCH_STEPS
+        if self._mandate and self._may_claim(channel, reply.generation_id, self._mandate):
             self._to_claim[channel] = None
         elif reply.role != ofp.OFPCR_ROLE_SLAVE and channel.asked != ofp.OFPCR_ROLE_SLAVE:
             self._withdraw(channel)
@@ -176,7 +177,8 @@ class Roles:
         self._steps += 1
         self._reports.step()
         if self._steps % BEAT_STEPS == 0:
-            self._generation = self._generation._replace(beat=self._generation.beat + 1)
+            pace = min(1 + max(0, len(self._channels) - 1) // SWITCHES_IN_A_BEAT, SLOWEST_PACE)
+            self._generation = self._generation._replace(beat=self._generation.beat + 1, pace=pace)
         for channel in [each for each in self._channels.values() if each.due <= self._steps]:
             if channel.xid is not None:
                 if channel.has_roles is None:
@@ -219,7 +221,7 @@ class Roles:
     def _ask(self, channel: _Channel, role: int, generation_id: int = 0) -> None:
         channel.asked = role
         channel.xid = messages.send(channel.datapath, messages.role_request(role, generation_id))
-        wait = BEAT_STEPS if role == ofp.OFPCR_ROLE_MASTER else WATCH_STEPS
+        wait = BEAT_STEPS * self._generation.pace if role == ofp.OFPCR_ROLE_MASTER else WATCH_STEPS
         channel.due = self._steps + (wait if channel.has_roles else ANSWER_STEPS)
 
     def _may_claim(self, channel: _Channel, id: int, mandate: Mandate) -> bool:
@@ -234,8 +236,8 @@ class Roles:
                 return True
         if before not in (None, id):
             self._contest(channel, mandate)
-        patience = min(PATIENCE_STEPS << channel.depositions, MOST_PATIENCE_STEPS)
-        return self._steps >= channel.unchanged_since + patience
+        patience = PATIENCE_STEPS * Generation.of(id).pace << channel.depositions
+        return self._steps >= channel.unchanged_since + min(patience, MOST_PATIENCE_STEPS)
 
     def _contest(self, channel: _Channel, mandate: Mandate) -> None:
         if not channel.contested:
