@@ -9,9 +9,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+SLOWEST_PACE = 8
+
 _IDS = 1 << 64
-_STATES, _BEATS, SLOWEST_PACE = 1 << 14, 1 << 28, 1 << 3
-_IDS_IN_A_TERM = _STATES * _BEATS * SLOWEST_PACE
+_STATES, _BEATS, _ENDINGS = 1 << 13, 1 << 28, 1 << 7
+_IDS_IN_A_TERM = _STATES * _BEATS * _ENDINGS
+_PACE_MARK = 0x50
+"""An id ends in this plus its pace, which the ids of other kinds of controller seldom do."""
 
 UNCLAIMED = (0, _IDS - 1)
 """What switches give for an id before any controller has claimed them."""
@@ -32,19 +36,24 @@ class Generation(NamedTuple):
 
     @classmethod
     def of(cls, id: int) -> Generation:
-        """Read an id. One too small to have a term is from a controller of another kind."""
-        rest, pace = divmod(id, SLOWEST_PACE)
+        rest, ending = divmod(id, _ENDINGS)
         rest, beat = divmod(rest, _BEATS)
         term, state = divmod(rest, _STATES)
-        return cls(term, state, beat, pace + 1 if term else 1)
+        pace = ending - _PACE_MARK
+        return cls(term, state, beat, pace if 1 <= pace <= SLOWEST_PACE else 1)
 
     @property
     def id(self) -> int:
         number = (self.term * _STATES + self.state % _STATES) * _BEATS + self.beat
-        return (number * SLOWEST_PACE + self.pace - 1) % _IDS
+        return (number * _ENDINGS + _PACE_MARK + self.pace) % _IDS
 
     def shares_state_with(self, id: int) -> bool:
         return self.of(id).state == self.state % _STATES
+
+    def pace_of(self, id: int) -> int:
+        """Return the pace that another's id states. One counted up from our own states none."""
+        other = self.of(id)
+        return 1 if other[:2] == self.of(self.id)[:2] else other.pace
 
     def is_behind(self, id: int) -> bool:
         """Whether a switch that holds `id` would refuse this one. Ids wrap around."""

@@ -236,7 +236,7 @@ class Roles:
                 return True
         if before not in (None, id):
             self._contest(channel, mandate)
-        patience = PATIENCE_STEPS * Generation.of(id).pace << channel.depositions
+        patience = PATIENCE_STEPS * self._generation.pace_of(id) << channel.depositions
         return self._steps >= channel.unchanged_since + min(patience, MOST_PATIENCE_STEPS)
 
     def _contest(self, channel: _Channel, mandate: Mandate) -> None:
