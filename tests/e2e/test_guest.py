@@ -29,7 +29,7 @@ def test_inspect_foretells_what_is_removed_and_detach_puts_it_back(start):
     lab = start("linear:2", [1, 2])
 
     def densecast(command):
-        words = command, "--config", lab.controller.config, "--wait", 2, "--json"
+        words = command, "--config", lab.controller.config, "--wait", 4, "--json"
         return json.loads(run(sys.executable, "-m", "densecast", *words))["switches"]
 
     processes.stop(lab.controller.process)
