@@ -2,10 +2,12 @@
 
 import json
 import sys
+from subprocess import PIPE, Popen
 
 from benchmarks.live import first_packet
 from densecast.lab import processes
 from densecast.lab.processes import run, wait_until
+from densecast.lab.testbed import CONTROLLER, connect_switches
 
 ENTRIES = [
     ("add-meter", "meter=1,kbps,burst,band=type=drop,rate=500,burst_size=50"),
@@ -28,9 +30,19 @@ def held():
 def test_inspect_foretells_what_is_removed_and_detach_puts_it_back(start):
     lab = start("linear:2", [1, 2])
 
+    def call_now():
+        """Have the switches call at once, and not after a pause that has grown to 8 s."""
+        for target in ("tcp:127.0.0.1:6654", CONTROLLER):
+            connect_switches(lab.testbed.topology, target)
+
     def densecast(command):
-        words = command, "--config", lab.controller.config, "--wait", 4, "--json"
-        return json.loads(run(sys.executable, "-m", "densecast", *words))["switches"]
+        words = command, "--config", lab.controller.config, "--wait", "2", "--json"
+        with Popen(
+            [sys.executable, "-m", "densecast", *words], stdout=PIPE, stderr=PIPE
+        ) as process:
+            assert b"listening" in process.stderr.readline()
+            call_now()
+            return json.loads(process.stdout.read())["switches"]
 
     processes.stop(lab.controller.process)
     densecast("detach")
@@ -46,6 +58,7 @@ def test_inspect_foretells_what_is_removed_and_detach_puts_it_back(start):
     assert held() == before
 
     lab.controller.start()
+    call_now()
     wait_until(lambda: not set(before) & set(held()), "the entries to be removed")
     stream = lab.send(lab.hosts[0])
     first_packet(lab.join(lab.hosts[1]), stream)

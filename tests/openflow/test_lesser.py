@@ -36,6 +36,9 @@ LESSER = {
     "five tables, undeclared": ({"tables": 5, "declared_tables": 254}, "no sixth table"),
     "capped rates": ({"meter_rates": TEN_GBIT}, "has no meters above 10Gbit"),
     "capped rates, vague": ({"meter_rates": TEN_GBIT, "error": (12, 0)}, "no meters above 10Gbit"),
+    "low cap": ({"meter_rates": range(1, 10**6 + 1)}, "has no meters above 1Gbit"),
+    "rates in steps": ({"meter_rates": range(64, 2**32, 64)}, "they are rounded"),
+    "no low rates": ({"meter_rates": range(200, 2**32)}, "they are rounded"),
     "plain meters": ({"meter_flags": meters.KBPS}, "take no burst size"),
     "band type as a number": ({"band_types": 1}, None),
     "low ids only": ({"highest_id": 64}, None),
@@ -92,7 +95,9 @@ def test_a_lesser_switch_forwards_protects_settles_and_is_named_once(
     assert "someone else" not in caplog.text
     assert "foreign" not in caplog.text
     limits = rig.service.fabric.conditions[2].limits
-    assert sum(words in clause for clause in limits) == 1 if words else limits == ()
+    assert [words in clause for clause in limits].count(True) == 1 if words else not limits, limits
+    said = [line[3:] for line in caplog.messages if line.startswith("s2 has")]
+    assert set(said) <= set(limits)
     assert all(caplog.messages.count(f"s2 {clause}") == 1 for clause in limits)
 
 

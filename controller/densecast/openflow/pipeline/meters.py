@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ _DISPENSABLE = {SENDER: 3 / 4, PACKET_INS: 1 / 2}
 """These meters matter least, and get no id once this share of a switch's ids is in use."""
 
 _LARGEST = 2**32 - 1
+_STEPS = 8, 64, 1000
 _ROUND_NUMBERS = [digit * 10**power for power in range(10) for digit in (1, 2, 5)][:-1]
 
 
@@ -73,21 +74,30 @@ class _Range:
     """The values that a switch is believed to take for a rate or a burst."""
 
     low: int
-    """Below this, a refusal is taken to mean that the value is too small."""
+    """Only a value below this is ever taken to be too small."""
 
     least: int = 1
     most: int = _LARGEST
+    step: int = 1
 
-    def nearest(self, value: int) -> int:
-        return min(max(value, self.least), self.most)
+    def nearest(self, value: int, up: bool = False) -> int:
+        rounded = value + -value % self.step if up else value - value % self.step
+        return min(max(rounded, self.least + -self.least % self.step), self.most)
 
-    def exclude(self, value: int) -> bool:
-        """Move an end to the next round number past a refused value. False if none is left."""
-        if value < self.low:
-            self.least = max(self.least, min(n for n in _ROUND_NUMBERS if n > value))
-        elif value > self.low:
-            self.most = min(self.most, max(n for n in _ROUND_NUMBERS if n < value))
-        return value != self.low
+    def exclude(self, value: int, accepted: Sequence[int]) -> bool:
+        """Narrow the range after a value was refused. False if nothing is left to try."""
+        if value != self.nearest(value):
+            return True  # Another refusal has ruled it out already.
+        accepted = [each for each in accepted if each != value]  # Those are about to be refused.
+        if value < min([self.low, *accepted]):
+            self.least = max(64, 2 ** value.bit_length())
+        elif value > max([self.low, *accepted]):
+            self.most = max(n for n in _ROUND_NUMBERS if n < value)
+        elif coarser := [step for step in _STEPS if step > self.step and value % step]:
+            self.step = coarser[0]
+        else:
+            return False
+        return True
 
 
 class Meters:
@@ -104,15 +114,16 @@ class Meters:
         """What the meters cannot do and what follows from that, as sentences about the switch."""
         if not self._features.most:
             return []
-        least, most = (format_rate(1000 * n) for n in (self._rates.least, self._rates.most))
+        rates = self._rates
+        most = format_rate(1000 * rates.most)
         short = self.ran_out or any(name.purpose not in _DISPENSABLE for name in self.ids.refused)
         said = {
             "has run out of meters; some streams are unprotected or unpoliced": short,
             f"has no meters above {most}; other traffic on a link stays below that": (
-                self._rates.most < _LARGEST
+                rates.most < _LARGEST
             ),
-            f"has no meters below {least}; a full link passes that much other traffic": (
-                self._rates.least > 1
+            "refuses some meter rates; they are rounded, and a full link may pass a little more": (
+                max(rates.least, rates.step) > 1
             ),
             "has meters that take no burst size; it picks its own": not self._features.takes_burst,
             "has meters that count nothing; what they drop is not seen": (
@@ -130,7 +141,8 @@ class Meters:
         if name.purpose == CHANNEL and rate // 1000 > self._rates.most:
             return None  # A lower rate would cut the stream.
         if not counts_packets:
-            rate, burst = self._rates.nearest(rate // 1000), self._bursts.nearest(burst // 1000)
+            rate = self._rates.nearest(rate // 1000, up=name.purpose == CHANNEL)
+            burst = self._bursts.nearest(burst // 1000, up=True)
         id = self.ids.take(name, inherited, share=_DISPENSABLE.get(name.purpose, 1))
         self.ran_out |= id is None and name.purpose not in _DISPENSABLE
         if id is None:
@@ -143,23 +155,25 @@ class Meters:
             keeps_counters=self._features.keeps_counters,
         )
 
-    def adapt(self, meter: Meter, cause: Cause) -> bool:
+    def adapt(self, meter: Meter, cause: Cause, accepted: Sequence[Meter]) -> bool:
         """Ask for less after a meter was refused. False if there is nothing left to give up."""
         features = self._features
         if meter.counts_packets:
             if cause is Cause.UNSUPPORTED and self._has_our_flags(meter):
                 self._features = features._replace(counts_packets=False)
             return cause is Cause.UNSUPPORTED
+        rates = [each.rate for each in accepted if not each.counts_packets]
+        bursts = [each.burst for each in accepted if not each.counts_packets]
         if cause is Cause.UNSUPPORTED and meter.keeps_counters:
             self._features = features._replace(keeps_counters=False)
-        elif cause is Cause.BAD_BURST and meter.burst and self._bursts.exclude(meter.burst):
+        elif cause is Cause.BAD_BURST and meter.burst and self._bursts.exclude(meter.burst, bursts):
             return True
         elif cause in (Cause.UNSUPPORTED, Cause.BAD_BURST) and meter.burst:
             self._features = features._replace(takes_burst=False)
         else:
             # Where the error names no cause, a rate above 1 Gbit/s is the likeliest.
             suspect = cause is Cause.BAD_RATE or (cause is Cause.OTHER and meter.rate > 10**6)
-            return suspect and self._rates.exclude(meter.rate)
+            return suspect and self._rates.exclude(meter.rate, rates)
         return True
 
     def _has_our_flags(self, meter: Meter) -> bool:

@@ -236,13 +236,18 @@ class Pipeline:
         if key.kind == "group":
             self.groups.refused.clear()  # There may be room for them now.
 
-    def adapt(self, part: Group | Meter, cause: Cause, installed: bool, any_accepted: bool) -> bool:
-        """Ask for something else after a refusal. False if its flows must now do without it."""
+    def adapt(
+        self, part: Group | Meter, cause: Cause, installed: bool, accepted: list[Entry]
+    ) -> bool:
+        """Ask for something else after a refusal. False if its flows must now do without it.
+
+        `accepted` has the entries of its kind that the switch holds.
+        """
         ids = self.ids(part.key.kind)
-        if not installed and ids.step_aside(part.id, cause, any_accepted):
+        if not installed and ids.step_aside(part.id, cause, bool(accepted)):
             return True
         if isinstance(part, Meter):
-            adapted = self.meters.adapt(part, cause)
+            adapted = self.meters.adapt(part, cause, [e for e in accepted if isinstance(e, Meter)])
         elif adapted := cause is Cause.TOO_MANY_BUCKETS and len(part.buckets) > 2:
             self._most_buckets = min(self._most_buckets, len(part.buckets) - 1)
         elif part.watched and cause is not Cause.FULL:

@@ -77,7 +77,10 @@ class Keeper:
     def _reviewed(self, switch: int, receipt: Receipt) -> None:
         """Take what a batch has shown of a switch. Foreign entries go once it is seen to work."""
         tables = self.installer.tables[switch]
-        if switch in self._newcomers and not (receipt.retry or tables.pipeline.abilities.obstacle):
+        usable = not tables.pipeline.abilities.obstacle
+        if receipt.retry and usable:
+            return  # Its limits are still being found.
+        if usable and switch in self._newcomers:
             if not all(isinstance(entry, Flow) for entry in tables.remove_foreign()):
                 self.installer.renew(switch)  # The ids of their groups and meters are now free.
             if self._newcomers.pop(switch) != tables.session.changes_sent:

@@ -188,8 +188,8 @@ class Tables:
         _, part, before, error = refusal
         assert not isinstance(part, Flow)
         kind = kind_of(part.key)
-        any_accepted = any(kind_of(key) == kind for key in self.mirror.entries)
-        if not self.pipeline.adapt(part, error.cause, before is not None, any_accepted):
+        accepted = [entry for key, entry in self.mirror.entries.items() if kind_of(key) == kind]
+        if not self.pipeline.adapt(part, error.cause, before is not None, accepted):
             self.note(f"refused a {kind} ({error.name}); doing without it")
 
     def keep_stuck(self, owner: Owner, entry: Entry, how: str) -> None:
