@@ -18,7 +18,7 @@ _UPSERT = (
     f"INSERT INTO state ({COLUMNS['state']}) VALUES {{rows}} ON CONFLICT (key) DO UPDATE"
     " SET value = excluded.value, written = excluded.written WHERE state.value != excluded.value"
 )
-_DELETE = "DELETE FROM state WHERE key IN (VALUES {rows})"
+_DELETE = "DELETE FROM state WHERE key IN ({rows})"
 # The last row of each table stays, since the next run numbers on from it.
 _DROP_ROWS = [
     Statement(
