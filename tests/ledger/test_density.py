@@ -102,8 +102,9 @@ def test_room_held_for_a_crowd_is_given_out_once_arrivals_cease():
     assert bench.ledger.at_rest
 
 
-def test_a_horizon_that_is_near_holds_less_room_back():
-    assert rush(Bench(RING, horizon=1.0, **CASCADE)) > rush(Bench(RING, **CASCADE))
+def test_a_horizon_that_is_near_holds_less_room_back_than_one_that_is_far():
+    near, far = (rush(Bench(RING, horizon=seconds, **CASCADE)) for seconds in (1.0, 100.0))
+    assert near > far
 
 
 def test_what_was_learnt_survives_a_restart():

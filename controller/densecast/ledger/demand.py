@@ -15,7 +15,7 @@ MOST_GROWTH = 6.0
 """How many times the audience is expected to multiply while nobody leaves."""
 
 FEW = 20
-"""Growth is at most the active requests over this, since a few of them show no trend."""
+"""With no horizon, growth is at most the active requests over this: a few show no trend."""
 
 QUIET_ARRIVALS = 10
 """Arrivals have ceased only when at least this many were due and none came."""
@@ -95,8 +95,9 @@ class Demand:
         was given.
         """
         growth = 1 / max(self.history.departures_per_arrival, 1 / MOST_GROWTH)
-        growth = min(growth, self.active / FEW)
-        if self._horizon is not None and (elapsed := 2 * self.mean_age(now)):
+        if self._horizon is None:
+            growth = min(growth, self.active / FEW)
+        elif elapsed := 2 * self.mean_age(now):
             growth = min(growth, self._horizon / elapsed)
         return max(1.0, growth)
 
