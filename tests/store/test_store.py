@@ -41,6 +41,7 @@ def test_dead_revenue_survives_a_crash(rig):
 
 def test_a_restart_changes_no_table_and_earns_nothing_twice(rig):
     rig.join(rig.hosts[2])
+    rig.wait(2)  # The senders' meters follow a first reservation by one poll.
     sent = rig.changes_sent()
     rig.restart()
     for host in rig.hosts[:3]:
