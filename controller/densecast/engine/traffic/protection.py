@@ -102,7 +102,8 @@ class Protection(Part):
         if (share_bps := self._fair_share()) != self.sender_bps:
             self.sender_bps, self._told_of_share = share_bps, set()
         if self._told_of_share is not None:
-            self._output.switches |= set(switches) - self._told_of_share
+            untold = set(switches) - self._told_of_share
+            self._output.limits.update(Port(switch, 0) for switch in untold)
             self._told_of_share.update(switches)
 
     def _fair_share(self) -> int | None:

@@ -220,10 +220,15 @@ class Pipeline:
         return None if id is None else group._replace(id=id)
 
     def retuned(self, allowances: Iterable[Allowance]) -> list[Meter]:
-        """Take new allowances for other traffic, and return those of their meters that have ids."""
-        known = {new.name: new for new in allowances if new.name in self.allowances}
-        self.allowances |= known
-        return self.meters_of(known.keys() & self.meters.ids.by_name.keys())
+        """Take new allowances for other traffic, and return the meters with ids that they change."""
+        known = self.allowances
+        changed = {new.name: new for new in allowances if known.get(new.name, new) != new}
+        known |= changed
+        numbered = self.meters.ids.by_name
+        senders = (
+            [name for name in numbered if name.purpose == SENDER] if EACH_SENDER in changed else []
+        )
+        return self.meters_of([*(name for name in changed if name in numbered), *senders])
 
     def meters_of(self, names: Iterable[MeterName]) -> list[Meter]:
         """The meters of other traffic with these names, as they should now be."""
