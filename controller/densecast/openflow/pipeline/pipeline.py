@@ -220,7 +220,7 @@ class Pipeline:
         return None if id is None else group._replace(id=id)
 
     def retuned(self, allowances: Iterable[Allowance]) -> list[Meter]:
-        """Take new allowances for other traffic, and return the meters with ids that they change."""
+        """Take new allowances for other traffic, and return the installed meters that change."""
         known = self.allowances
         changed = {new.name: new for new in allowances if known.get(new.name, new) != new}
         known |= changed
