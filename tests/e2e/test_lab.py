@@ -25,14 +25,11 @@ FIGURE_2 = REPOSITORY / "topologies" / "figure-2.yaml"
 def launch(command, folder, until="revenue"):
     """Start the lab with its temporary files in `folder`, and wait until it prints `until`."""
     progress = folder / "progress.txt"
-    # A shell starts background jobs with SIGINT ignored. A child inherits that, but no handler.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with progress.open("w") as errors, (folder / "result.json").open("w") as output:
         environment = {**os.environ, "TMPDIR": str(folder)}
         process = subprocess.Popen(
             command, cwd=folder, env=environment, stdout=output, stderr=errors
         )
-    signal.signal(signal.SIGINT, before)
     try:
         wait_until(lambda: until in progress.read_text() or process.poll(), until, 120)
     except BaseException:

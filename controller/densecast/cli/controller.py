@@ -3,7 +3,6 @@
 import json
 import os
 import resource
-import signal
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -18,9 +17,6 @@ def run(
     ] = None,
 ) -> None:
     """Run the controller. SIGHUP reloads its configuration."""
-    from densecast.service import signals
-
-    signals.catch(signal.SIGHUP)
     with suppress(OSError, ValueError):  # Each switch takes a file descriptor.
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -24,7 +24,7 @@ from densecast.network.probes import echo_reply
 LEAST_OPEN_BPS = 10**10
 
 
-class Bypass(NamedTuple):
+class BypassPlan(NamedTuple):
     """The way round one direction of a link, which all its protected channels share."""
 
     link: Port
@@ -46,9 +46,9 @@ class Hop(NamedTuple):
     policer: Policer | None = None
     untagged: tuple[int, ...] = ()
     queue: int | None = None
-    bypasses: tuple[Bypass, ...] = ()
+    bypasses: tuple[BypassPlan, ...] = ()
     """The ways round those of its outputs that are protected."""
-    backup: Bypass | None = None
+    backup: BypassPlan | None = None
     """The way round the link into `in_port`, if that is protected."""
 
 
@@ -154,7 +154,7 @@ class Forwarding(Part):
             self._add_bypasses(channel, hops)
         return hops
 
-    def bypasses_at(self, switch: int) -> list[Bypass]:
+    def bypasses_at(self, switch: int) -> list[BypassPlan]:
         """The bypasses that start at a switch, end there or pass through it."""
         planned = (self._bypass(booked.tail) for booked in self._ledger.bypasses())
         return [
@@ -245,12 +245,14 @@ class Forwarding(Part):
             backup = self._bypass(feeder, channel.id) if feeder else None
             hops[switch] = hop._replace(bypasses=tuple(filter(None, ways)), backup=backup)
 
-    def _bypass(self, tail: Port, channel: ChannelId | None = None) -> Bypass | None:
+    def _bypass(self, tail: Port, channel: ChannelId | None = None) -> BypassPlan | None:
         """The way round a link, if it has one, and it has room for the `channel` that is named."""
         booked = self._ledger.bypass(tail)
         if not (booked and booked.path) or (channel and channel not in booked.channels):
             return None
-        return Bypass(tail, tuple([(port, self._network.links[port].head) for port in booked.path]))
+        return BypassPlan(
+            tail, tuple([(port, self._network.links[port].head) for port in booked.path])
+        )
 
     def _untags(self, port: Port, vlan: int) -> bool:
         """Whether a port takes a VLAN's tag off. A link never does, even if it is listed."""

@@ -99,10 +99,6 @@ class View:
         """The hosts that have an address, in one VLAN or in any, the last heard first."""
         return self._topology.hosts.using(address, vlan)
 
-    def is_known_as(self, receiver: Receiver, vlan: int, address: str) -> bool:
-        """Whether an address is a receiver's. One that joined by MLD has several."""
-        return Receiver(address, receiver.port) in self._topology.hosts.aliases(receiver, vlan)
-
     # Membership
 
     def memberships(self, group: str | None = None, vlan: int | None = None) -> Iterator[Interest]:

@@ -194,13 +194,6 @@ class Session:
     def forget_questions(self) -> None:
         self._questions.clear()
 
-    def start_afresh(self) -> None:
-        """Stop waiting for every answer, and let all that was sent take effect before the rest."""
-        for waiting in (self._questions, self._barriers, self._on_error):
-            waiting.clear()
-        self._changes_awaited = self._changes_confirmed = self.changes_sent
-        self.barrier()
-
     def receive_part(self, reply: Any) -> None:
         """Take one part of a reply, and call back if it is the last."""
         self._latest_answer = reply.xid

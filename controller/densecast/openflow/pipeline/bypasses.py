@@ -14,30 +14,32 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from hashlib import blake2b
 
-from densecast.engine.forwarding import Bypass
+from densecast.engine.forwarding import BypassPlan
 from densecast.openflow.entries import IN_PORT, Actions, Entry, Group
 from densecast.openflow.pipeline import tables
 from densecast.openflow.pipeline.pipeline import Pipeline
 
 
 @lru_cache(4096)
-def label(bypass: Bypass) -> int:
+def label(bypass: BypassPlan) -> int:
     """A bypass's address. It follows from the path, so it is the same after a restart."""
     ports = [tuple(port) for link in bypass.path for port in link]
     digest = blake2b(repr([tuple(bypass.link), *ports]).encode(), digest_size=5).digest()
     return tables.LABEL_PREFIX | int.from_bytes(digest, "big")
 
 
-def labelled(bypass: Bypass) -> str:
+def labelled(bypass: BypassPlan) -> str:
     """A bypass's label, as a flow matches it."""
     return label(bypass).to_bytes(6, "big").hex(":")
 
 
-def switches_of(bypass: Bypass) -> set[int]:
+def switches_of(bypass: BypassPlan) -> set[int]:
     return {port.switch for link in bypass.path for port in link}
 
 
-def bypass_entries(switch: int, bypasses: Iterable[Bypass], pipeline: Pipeline) -> Iterator[Entry]:
+def bypass_entries(
+    switch: int, bypasses: Iterable[BypassPlan], pipeline: Pipeline
+) -> Iterator[Entry]:
     """The flows that pass on the frames of those bypasses that touch a switch."""
     touching = [bypass for bypass in bypasses if switch in switches_of(bypass)]
     if touching:
@@ -52,7 +54,7 @@ def bypass_entries(switch: int, bypasses: Iterable[Bypass], pipeline: Pipeline) 
 
 
 def failover_group(
-    bypass: Bypass, in_port: int, queued: Actions, pipeline: Pipeline
+    bypass: BypassPlan, in_port: int, queued: Actions, pipeline: Pipeline
 ) -> Group | None:
     """The group that sends on a link, or else round it. None if the switch can have none."""
     if not pipeline.fails_over:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from ipaddress import ip_address
 
-from densecast.engine.forwarding import Bypass, Hop
+from densecast.engine.forwarding import BypassPlan, Hop
 from densecast.ledger.events import ChannelId
 from densecast.openflow.entries import IN_PORT, Action, Entry, FlowKey
 from densecast.openflow.pipeline import tables
@@ -46,7 +46,7 @@ def hop_entries(number: int, hop: Hop, pipeline: Pipeline) -> list[Entry]:
     return entries + _bypass_end(number, hop, hop.backup, pipeline) if hop.backup else entries
 
 
-def _bypass_end(number: int, hop: Hop, bypass: Bypass, pipeline: Pipeline) -> list[Entry]:
+def _bypass_end(number: int, hop: Hop, bypass: BypassPlan, pipeline: Pipeline) -> list[Entry]:
     """The flow that takes a channel off the bypass of the link that feeds it."""
     in_port = bypass.path[-1][1].number
     (key,) = pipeline.keys(

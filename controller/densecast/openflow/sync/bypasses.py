@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from densecast.engine.forwarding import Bypass, Hop
+from densecast.engine.forwarding import BypassPlan, Hop
 from densecast.openflow.pipeline.bypasses import switches_of
 
 
@@ -16,10 +16,10 @@ class BypassesInUse:
     """
 
     def __init__(self) -> None:
-        self._uses: Counter[Bypass] = Counter()
+        self._uses: Counter[BypassPlan] = Counter()
         self.changed: set[int] = set()
 
-    def __iter__(self) -> Iterator[Bypass]:
+    def __iter__(self) -> Iterator[BypassPlan]:
         return iter(self._uses)
 
     def count(self, hop: Hop, change: int) -> None:
