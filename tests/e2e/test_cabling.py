@@ -125,7 +125,10 @@ def test_with_bfd_a_silent_failure_is_repaired_at_once_and_the_link_returns(star
     lab = start("ring:3", [1, 2], admission=NO_MOVES)
     failure.start_bfd(lab)
     stream, listener = lab.send(lab.hosts[0]), lab.join(lab.hosts[1])
-    assert 0 < failure.dark_seconds(listener, stream, failure.lose_frames) <= 0.6
+    next_packets(stream, 25)
+    failure.lose_frames(True)
+    failure.wait_for_return(listener, stream)
+    assert 0 < stream.interval * len(gaps(listener, stream)) <= 0.6
     failure.lose_frames(False)
     lab.controller.wait_for("the link", links=3)
     assert listener.duplicates == 0
