@@ -26,6 +26,10 @@ SENDER_SHARE = 0.75
 LARGEST_DATAGRAM_BITS = 600_000
 """The frames of a 64 kB datagram, which come at once. A calm link's meter passes that."""
 
+QUEUE_SECONDS, LEAST_CALM_BURST_BITS = 0.055, 200_000
+"""A slow link's meter passes at once only what the link sends in this time, but at least 25 kB.
+The start of a flood is such a burst too, and more of it would overflow the streams' queue."""
+
 CONGESTED_BURST_BITS = 96_000
 """Eight full frames. With fewer, TCP loses whole windows and times out. With more, a flood would
 keep overflowing a slow link's queue, which the streams share."""
@@ -152,5 +156,6 @@ def _limit(link: Link, was_congested: bool) -> Limit:
     least_bps = max(LEAST_UNICAST_BPS, LEAST_UNICAST_SHARE * capacity_bps)
     unicast_bps = int(max(least_bps, spare_bps - flooded_bps))
     is_congested = link.other_bps >= (CALM if was_congested else CONGESTED) * unicast_bps
-    burst_bits = CONGESTED_BURST_BITS if is_congested else LARGEST_DATAGRAM_BITS
+    queue_bits = max(LEAST_CALM_BURST_BITS, round(QUEUE_SECONDS * capacity_bps))
+    burst_bits = CONGESTED_BURST_BITS if is_congested else min(LARGEST_DATAGRAM_BITS, queue_bits)
     return Limit(unicast_bps, flooded_bps, burst_bits)
