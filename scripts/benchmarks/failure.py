@@ -95,15 +95,17 @@ def trial(failure: Failure, protect: bool, control_delay: float) -> list[str]:
             if failure.bfd:
                 wait_for_bfd(lab)
             lab.controller.wait_for("the link", links=6)
-            next_packets(stream)
+            processes.wait_until(
+                lambda: lab.controller.summary()["active"]["admitted"] == 1, "the leave"
+            )
         harmed = len(gaps(elsewhere, stream)) + elsewhere.duplicates
     return [f"{statistics.median(outages):,.0f}", f"{max(outages):,.0f}", str(harmed)]
 
 
 FAILURES = (
-    Failure("carrier lost", lose_carrier, times=10),
-    Failure("silent, BFD at 50 ms", lose_frames, times=5, bfd=True),
-    Failure("silent, no BFD", lose_frames, times=3, seen_by_switches=False),
+    Failure("carrier lost", lose_carrier, times=7),
+    Failure("silent, BFD at 50 ms", lose_frames, times=3, bfd=True),
+    Failure("silent, no BFD", lose_frames, times=2, seen_by_switches=False),
 )
 
 
