@@ -21,6 +21,10 @@ def free_port():
         return listener.getsockname()[1]
 
 
+RUNNER = CliRunner()
+RUNNER.mix_stderr = False  # The last click for Python 3.9 would put progress into `stdout`.
+
+
 def run(rig, *words, callers=None):
     """Run a command while the rig's switches, or some `callers`, connect to it."""
     port, ended = free_port(), threading.Event()
@@ -40,7 +44,7 @@ def run(rig, *words, callers=None):
     thread = threading.Thread(target=call)
     thread.start()
     try:
-        return CliRunner().invoke(app, [*words, "--config", str(rig.path), "--wait", "1"])
+        return RUNNER.invoke(app, [*words, "--config", str(rig.path), "--wait", "1"])
     finally:
         ended.set()
         thread.join()

@@ -194,7 +194,9 @@ class Sqlite(Database):
 
 def _connect(path: Path, mode: str, timeout: float = 5.0) -> sqlite3.Connection:
     uri = f"{path.resolve().as_uri()}?{mode}"
-    return sqlite3.connect(uri, timeout, isolation_level=None, check_same_thread=False, uri=True)
+    return sqlite3.connect(
+        uri, timeout=timeout, isolation_level=None, check_same_thread=False, uri=True
+    )
 
 
 @contextmanager
