@@ -7,22 +7,18 @@ import time
 from contextlib import closing, suppress
 
 import pytest
-from typer.testing import CliRunner
 
 from densecast.cli.main import app
 from densecast.inputs.errors import InputError
 from tests.emulator.wires import Wires
 from tests.openflow.others import Other
 from tests.rig import GROUP
+from tests.runner import RUNNER
 
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
-
-
-RUNNER = CliRunner()
-RUNNER.mix_stderr = False  # The last click for Python 3.9 would put progress into `stdout`.
 
 
 def run(rig, *words, callers=None):
@@ -130,7 +126,7 @@ def test_a_caller_that_is_no_switch_of_ours_is_named(make_rig, greeting):
 
 def test_the_printed_tables_cover_every_flow_that_is_installed(tried):
     rig, _ = tried
-    rows = json.loads(CliRunner().invoke(app, ["inspect", "--tables", "--json"]).stdout)["tables"]
+    rows = json.loads(RUNNER.invoke(app, ["inspect", "--tables", "--json"]).stdout)["tables"]
     for flow in rig.switches[1].pipeline.flows():
         matches = [
             m

@@ -4,7 +4,6 @@ import shutil
 import matplotlib
 import pytest
 from matplotlib.text import Text
-from typer.testing import CliRunner
 
 from densecast.cli.main import app
 from densecast.formats.topologies import load_topology
@@ -14,6 +13,7 @@ from densecast.report.look import Look, parse_label, parse_width
 from densecast.report.maps import tree_maps
 from densecast.report.page import write_report
 from tests.e2e.test_dashboard import chromium
+from tests.runner import RUNNER
 
 LONG_NAME = "AdmitsWhateverHasRoomAndHasAVeryLongName"
 
@@ -32,7 +32,7 @@ def report(tmp_path_factory):
     words += f" --density 0.1,auto --seeds 2 --jobs 1 --out {folder} --json"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("densecast.report.page.write_report", lambda report, folder: "")
-        return json.loads(CliRunner().invoke(app, words.split(), catch_exceptions=False).stdout)
+        return json.loads(RUNNER.invoke(app, words.split(), catch_exceptions=False).stdout)
 
 
 def test_figures_fit_a_column_with_the_user_s_labels_and_say_their_load(report):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def warn(lines: Iterable[str]) -> None:
     for line in lines:
-        print(printable(line), file=sys.stderr)
+        print(printable(line), file=sys.stderr, flush=True)
 
 
 def progress_bar() -> Progress:
