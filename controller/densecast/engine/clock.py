@@ -2,7 +2,8 @@
 
 Silence is evidence only while the controller could have heard something. So each switch has a clock
 of its own, which stands still while the switch is away or stalled, and while the controller hangs.
-Timeouts for ports, hosts, members, routers and sources all run on the clock of their switch.
+The timeouts of members, routers and sources run on the clock of their switch. Ports need none,
+since they count only the probes that could have been heard.
 """
 
 from __future__ import annotations
