@@ -3,10 +3,10 @@ import runpy
 
 import pytest
 from typer.main import get_command
-from typer.testing import CliRunner
 
 from densecast.cli.main import app
 from tests.conftest import REPOSITORY
+from tests.runner import RUNNER
 
 REFERENCE = runpy.run_path(str(REPOSITORY / "scripts" / "reference"))
 COMMANDS = dict(REFERENCE["leaves"](get_command(app), ()))
@@ -14,7 +14,7 @@ COMMANDS = dict(REFERENCE["leaves"](get_command(app), ()))
 
 @pytest.mark.parametrize("name", ["", *COMMANDS])
 def test_h_shows_help_without_python_s_types(name):
-    done = CliRunner().invoke(app, [*name.split(), "-h"])
+    done = RUNNER.invoke(app, [*name.split(), "-h"])
     assert (done.exit_code, "Usage:" in done.output) == (0, True)
     assert not re.findall(r"<bool>|--[\w-]+ +<\w+", done.output)
 

@@ -5,11 +5,11 @@ import json
 import pytest
 import yaml
 from jsonschema import Draft202012Validator
-from typer.testing import CliRunner
 
 from densecast.cli.main import app
 from densecast.config import Config
 from tests.conftest import REPOSITORY
+from tests.runner import RUNNER
 
 SOUND = """
 state: postgresql://densecast@db.example/densecast
@@ -25,7 +25,7 @@ routers:
 
 @pytest.fixture(scope="module")
 def validator():
-    schema = json.loads(CliRunner().invoke(app, ["check", "--schema"]).stdout)
+    schema = json.loads(RUNNER.invoke(app, ["check", "--schema"]).stdout)
     Draft202012Validator.check_schema(schema)
     return Draft202012Validator(schema)
 

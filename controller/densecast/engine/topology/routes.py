@@ -55,7 +55,7 @@ class Routes(Part):
 
     def end_detours(self) -> None:
         """Lay again the routes that went round a switch while it was away."""
-        self._lay_again(set(self._detoured))
+        self._lay_again(self._detoured)
 
     def _may_shorten(self, links: list[Link], host: HostId) -> bool:
         """Whether one of these links is on a shortest path of any route to a host."""

@@ -11,6 +11,7 @@ from densecast.network.links import Port
 from densecast.network.ports import PortState
 
 ASSUMED_SPEED_BPS = 100_000_000
+_TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay", "names", "failover")
 
 
 class Wiring(Part):
@@ -123,6 +124,3 @@ class Wiring(Part):
             f"assuming {format_rate(ASSUMED_SPEED_BPS)}. Set links.capacity or links.ports"
         )
         return ASSUMED_SPEED_BPS
-
-
-_TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay", "names", "failover")
