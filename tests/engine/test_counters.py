@@ -5,7 +5,6 @@ from collections import Counter
 import pytest
 
 from densecast.engine import timers
-from densecast.engine.traffic import traffic
 from tests.rig import GROUP, ports
 
 OTHER = "239.1.0.2"
@@ -146,7 +145,7 @@ def test_the_view_sees_a_viewers_port_that_sends_nothing(make_rig):
 @pytest.fixture
 def large(make_rig, monkeypatch):
     """A small network that is treated as a large one, and the times at which each is polled."""
-    monkeypatch.setattr(traffic, "LARGE_NETWORK", 2)
+    monkeypatch.setattr(timers, "LARGE_NETWORK", 2)
     monkeypatch.setattr(timers, "LEAST_BATCH", 1)
     rig, asked = make_rig("linear:3", [1, 2], links={"capacity": "10Mbit"}), {}
     port_counters = rig.engine.port_counters

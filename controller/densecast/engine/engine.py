@@ -14,7 +14,7 @@ from densecast.engine.output import Output
 from densecast.engine.packets import Packets
 from densecast.engine.records import Recorder
 from densecast.engine.topology.topology import Topology
-from densecast.engine.traffic.counters import PortCounters, SourceCounters, with_bonds_summed
+from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.engine.traffic.traffic import Traffic
 from densecast.engine.view import View
 from densecast.ledger.events import Restarted, Resume, Tick, Undo
@@ -127,10 +127,11 @@ class Engine:
         """Take a packet-in. Of one that `is_copy`, the switch has forwarded the original."""
         self._packets.receive(self._topology.bonds.name(port), frame, is_copy)
 
-    def port_counters(self, switch: int, counters: Iterable[PortCounters]) -> None:
+    def port_counters(self, switch: int, counters: PortCounters) -> None:
         """Take the counters of all of a switch's ports."""
-        summed = with_bonds_summed(counters, self._topology.bonds.at(switch))
-        for port, is_arriving in self._traffic.loads.read(switch, summed):
+        for bond in self._topology.bonds.at(switch):
+            counters.sum_bond(bond)
+        for port, is_arriving in self._traffic.loads.read(switch, counters):
             self._topology.ports.see_traffic(port, is_arriving)
 
     def flow_counters(self, switch: int, counters: Iterable[SourceCounters]) -> None:

@@ -18,6 +18,13 @@ STEP_SECONDS = 0.1
 LEAST_BATCH = 32
 """Up to this many switches have their turn in one step. More are spread over the interval."""
 
+LARGE_NETWORK = 100
+"""Among more switches than this, a quiet one is polled and probed in every second round."""
+
+
+def is_large(switches: Collection[int]) -> bool:
+    return len(switches) > LARGE_NETWORK
+
 
 class Repeat:
     """Remembers when some work was last done, so that a new interval takes effect at once."""

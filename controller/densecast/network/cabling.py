@@ -28,12 +28,14 @@ class News:
     with_hosts: set[Port] = field(default_factory=set)
     """Ends of links on which a host has been heard."""
     probes: list[Port] = field(default_factory=list)
+    echoes: list[Port] = field(default_factory=list)
+    """Ports that are due an echo probe, though they need no plain one."""
     tests: list[Port] = field(default_factory=list)
     """Ports that are due the test frame."""
 
 
 class Cabling:
-    """Changes ports' roles as it is told. `Prober` decides when."""
+    """Changes ports' roles as it is told. `Watch` and `Prober` decide when."""
 
     def __init__(self) -> None:
         self.switches: dict[int, dict[int, PortState]] = {}

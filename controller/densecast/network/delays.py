@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import defaultdict
 
 from densecast.network.links import Port
 
@@ -18,8 +18,8 @@ class Delays:
     round trip is taken off its time. Both directions of a cable are taken to be alike."""
 
     def __init__(self) -> None:
-        self._round_trips: dict[int, deque[float]] = {}
-        self._transits: dict[Port, deque[float]] = {}
+        self._round_trips: defaultdict[int, list[float]] = defaultdict(list)
+        self._transits: defaultdict[Port, list[float]] = defaultdict(list)
         self._delays: dict[Port, float] = {}
 
     def of(self, tail: Port, head: Port) -> float | None:
@@ -28,13 +28,13 @@ class Delays:
 
     def time_channel(self, switch: int, seconds: float) -> None:
         """Take the time of a probe that a switch handed straight back to the controller."""
-        self._round_trips.setdefault(switch, deque(maxlen=SAMPLES)).append(seconds)
+        _add_sample(self._round_trips[switch], seconds)
 
     def time_cable(self, tail: Port, head: Port, seconds: float) -> bool:
         """Take the time of a probe that crossed a cable. True if that revises the cable's delay."""
         cable = min(tail, head)
-        transits = self._transits.setdefault(cable, deque(maxlen=SAMPLES))
-        transits.append(seconds)
+        transits = self._transits[cable]
+        _add_sample(transits, seconds)
         down, up = self._round_trips.get(tail.switch), self._round_trips.get(head.switch)
         if not (down and up):
             return False
@@ -44,9 +44,19 @@ class Delays:
             return True
         return False
 
+    def time_echo(self, tail: Port, head: Port, seconds: float) -> bool:
+        """Take the time of a probe that went to `head` and back, as that of one which crossed."""
+        far = self._round_trips.get(head.switch)
+        return self.time_cable(tail, head, (seconds + min(far)) / 2) if far else False
+
     def forget_channel(self, switch: int) -> None:
         self._round_trips.pop(switch, None)
 
     def forget_cable(self, port: Port) -> None:
         self._transits.pop(port, None)
         self._delays.pop(port, None)
+
+
+def _add_sample(samples: list[float], seconds: float) -> None:
+    samples.append(seconds)
+    del samples[:-SAMPLES]

@@ -6,6 +6,7 @@ import hashlib
 import hmac
 import struct
 import zlib
+from functools import lru_cache
 from typing import NamedTuple
 
 from densecast.network.links import Port
@@ -28,8 +29,9 @@ _REPLY_PREFIX = b"\x0b\xdc"
 _ADDRESSES = {"plain": _GROUP_ADDRESS, "unbridged": _LLDP_ADDRESS, "echo": ECHO_ADDRESS}
 _KINDS = {address: kind for kind, address in _ADDRESSES.items()}
 
-# Chassis, port and time to live, as IEEE 802.1AB requires; then our time, under a local OUI.
-_SIGNED = struct.Struct("!8sIH 3sQ 3sI 4s 6sd")
+_SIGNED = struct.Struct("!17xQ3xI10xd")
+"""The signed part of a probe, in which stand its switch, its port and its time."""
+_TIME = struct.Struct("!d")
 _TAG = 16
 
 TEST_FRAME = (
@@ -63,25 +65,32 @@ def probe_frame(key: bytes, probe: Probe) -> bytes:
 
     Each port has its own source address, so that a bridge does not see one address keep moving.
     """
-    switch, number = probe.port
-    signed = _SIGNED.pack(
-        *(_ADDRESSES[probe.kind] + b"\x06\xdc", zlib.crc32(b"%d/%d" % (switch, number)), ETHERTYPE),
-        *(b"\x02\x09\x07", switch),
-        *(b"\x04\x05\x07", number),
-        b"\x06\x02\x00\x78",
-        *(b"\xfe\x1c\x02\xdc\xdc\x01", probe.time),
-    )
+    signed = _start(probe.port, probe.kind) + _TIME.pack(probe.time)
     return signed + _tag(key, signed) + b"\0\0"
 
 
 def read_probe(key: bytes, frame: bytes) -> Probe | None:
     """Check a frame's signature and read it. None if this controller did not make it."""
-    to = ECHO_ADDRESS if frame.startswith(_REPLY_PREFIX) else frame[:6]
-    signed, tag = to + frame[6 : _SIGNED.size], frame[_SIGNED.size : _SIGNED.size + _TAG]
-    if not hmac.compare_digest(tag, _tag(key, signed)):
+    to, end = ECHO_ADDRESS if frame.startswith(_REPLY_PREFIX) else frame[:6], _SIGNED.size
+    signed = to + frame[6:end]
+    if not hmac.compare_digest(frame[end : end + _TAG], _tag(key, signed)):
         return None
-    *_, switch, _, number, _, _, time = _SIGNED.unpack(signed)
+    switch, number, time = _SIGNED.unpack(signed)
     return Probe(Port(switch, number), time, _KINDS[to])
+
+
+@lru_cache(16384)
+def _start(port: Port, kind: str) -> bytes:
+    """All of a probe that comes before its time.
+
+    That is a chassis, a port and a time to live, as IEEE 802.1AB requires, and then the head of a
+    field under a local OUI.
+    """
+    source = b"\x06\xdc" + zlib.crc32(b"%d/%d" % port).to_bytes(4, "big")
+    header = _ADDRESSES[kind] + source + ETHERTYPE.to_bytes(2, "big")
+    chassis = b"\x02\x09\x07" + port.switch.to_bytes(8, "big")
+    number = b"\x04\x05\x07" + port.number.to_bytes(4, "big")
+    return header + chassis + number + b"\x06\x02\x00\x78" + b"\xfe\x1c\x02\xdc\xdc\x01"
 
 
 def _tag(key: bytes, signed: bytes) -> bytes:

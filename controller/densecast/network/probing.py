@@ -12,21 +12,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable
 
-from densecast.network.cabling import LISTENING_STEPS, Cabling
+from densecast.network.cabling import LISTENING_STEPS
 from densecast.network.links import Port
 from densecast.network.ports import PortState
 from densecast.network.probes import TEST_FRAME, Probe, probe_frame
+from densecast.network.watch import RESTING_ROUNDS, Watch
 
-MISSED_PROBES = 3
 FRESH_SECONDS = 1.0
 
-EMPTY_PORT_ROUNDS = 2
-"""An edge port with no host may be a cable that does not forward yet. It is probed this often."""
 
 EVERY_PORT_ROUNDS = 20
+"""Every port of a switch is probed this often, or half as often where cables rest."""
 
 
-class Prober(Cabling):
+class Prober(Watch):
     """Sends probes, and sets the roles of ports by where they arrive.
 
     `hosts_at` gives the MAC addresses of the hosts that show a port to be an edge.
@@ -37,13 +36,7 @@ class Prober(Cabling):
         self._hosts_at = hosts_at
         self._heard: dict[Port, dict[Port, float]] = {}
         self._strays: dict[Port, float] = {}
-        self._missed: dict[Port, int] = {}
-        self._receiving: set[Port] = set()
         self._with_hosts: set[Port] = set()
-
-    def disconnect(self, switch: int, now: float) -> None:
-        super().disconnect(switch, now)
-        self._receiving -= {Port(switch, number) for number in self.switches.get(switch, ())}
 
     def hear(self, probe: Probe, port: Port, now: float) -> bool:
         """Take a genuine probe that arrived at `port`. False if it must have been replayed."""
@@ -77,7 +70,7 @@ class Prober(Cabling):
         if here.linked:
             if was is None:
                 return False
-            self._missed.pop(port, None)
+            self._note_echo(port)
             known, here.echoes = here.echoes, True
             return not known
         if was and there and there.last_peer == port and switch in self.offline_since:
@@ -104,42 +97,44 @@ class Prober(Cabling):
             self.news.with_hosts.add(port)
             self.news.switches.add(port.switch)
 
-    def see_traffic(self, port: Port, arriving: bool) -> None:
-        """Note whether traffic arrives over a link. It stands in for probes lost to overload."""
-        (self._receiving.add if arriving else self._receiving.discard)(port)
-
-    def silent_switches(self) -> set[int]:
-        """The switches that have not passed on the last probe sent to one of their links."""
-        return {port.switch for port, missed in self._missed.items() if missed > 1}
-
     def probe(
-        self, switch: int, round: int, behind: Container[int], stalled: Container[int]
+        self, switch: int, round: int, behind: Container[int], stalled: Container[int], rests: bool
     ) -> None:
         """Choose a connected switch's ports to probe, and give up on those that miss too many.
 
         A probe is missed only if it could have been heard: not at a switch that is `stalled`, or
-        whose messages the controller is `behind` with.
+        whose messages the controller is `behind` with. `rests` lets sound cables rest.
         """
-        watched, hears = self._watched[switch], switch not in behind and switch not in stalled
-        if (round + switch) % EVERY_PORT_ROUNDS == 0:
+        watched, turn, is_read = self._watched[switch], round + switch, switch not in behind
+        if is_read:
+            self._wake_unanswered(switch)
+        if turn % (EVERY_PORT_ROUNDS * (RESTING_ROUNDS if rests else 1)) == 1:
             states = self.switches[switch].items()
-            watched.update({Port(switch, n): state for n, state in states if state.role != "down"})
-            self.news.probes += watched
+            up = {Port(switch, number): state for number, state in states if state.role != "down"}
+            watched.update({port: up[port] for port in up if port not in self._resting})
+            self.news.probes += up
+        is_due = turn % RESTING_ROUNDS == 1
         for port, state in list(watched.items()):
             if state.role in ("trunk", "blocked"):
-                self._expect(port, state, hears, stalled)
+                if not (rests and is_due and self._rest_if_sound(port, state)):
+                    self._expect(port, state, is_read and switch not in stalled, stalled)
             elif state.role != "edge" or self._has_hosts(port):
                 del watched[port]
-            elif (round + switch) % EMPTY_PORT_ROUNDS == 0:
+            elif is_due:  # With no host, it may be a cable that does not forward yet.
                 self.news.probes.append(port)
+        if is_due:
+            self._check_resting(switch)
 
     def take_frames(self, key: bytes, now: float) -> list[tuple[Port, bytes]]:
         """Build the probes and test frames that are due, each with the port to send it from."""
-        ports, tests = dict.fromkeys(self.news.probes), dict.fromkeys(self.news.tests)
-        self.news.probes.clear()
-        self.news.tests.clear()
+        news = self.news
+        if not (news.probes or news.echoes or news.tests):
+            return []
+        ports, tests = dict.fromkeys(news.probes), dict.fromkeys(news.tests)
+        echoes = dict.fromkeys([*news.echoes, *filter(self._needs_echo, ports)])
+        news.probes, news.echoes, news.tests = [], [], []
         probes = [Probe(port, now) for port in ports]
-        probes += [Probe(port, now, "echo") for port in ports if self._needs_echo(port)]
+        probes += [Probe(port, now, "echo") for port in echoes]
         frames = [(probe.port, probe_frame(key, probe)) for probe in probes]
         return frames + [(port, TEST_FRAME) for port in tests]
 
@@ -154,25 +149,6 @@ class Prober(Cabling):
         all_connected = len(self.switches) - len(self.offline_since) == len(self._by_echo_reply)
         is_unanswered = self.listening.get(port, LISTENING_STEPS) < LISTENING_STEPS
         return is_unanswered or not all_connected
-
-    def _expect(self, port: Port, state: PortState, hears: bool, stalled: Container[int]) -> None:
-        """Probe a port that faces a switch, and count the probe that it should hear in return.
-
-        Traffic stands in for a probe. None is expected from a switch that cannot be seen, unless
-        it is known to send echoes.
-        """
-        peer = state.peer if state.linked else None
-        if port in self._receiving:
-            self._missed.pop(port, None)
-        if peer not in self._receiving or port in self._missed:
-            self.news.probes.append(port)
-        other = peer or state.shares_with
-        if other and hears and port not in self._receiving:
-            unseen = other.switch in self.offline_since or other.switch in stalled
-            if unseen and not (peer and state.echoes):
-                self._missed.pop(port, None)
-            else:
-                self._miss(port, peer)
 
     def _weigh(self, port: Port, sender: Port, now: float) -> None:
         """Act on a probe that reached `port` from a port that it has no link with."""
@@ -224,25 +200,8 @@ class Prober(Cabling):
         """Whether a port has hosts, not counting the network stacks of the switches' own ports."""
         return not all(map(self.is_port_mac, self._hosts_at(port)))
 
-    def _miss(self, port: Port, peer: Port | None) -> None:
-        """Count a round in which a port has yet to hear a probe, and act if there are too many.
-
-        A link to `peer` has then failed. A blocked port is alone on its segment, and is freed.
-        """
-        self._missed[port] = self._missed.get(port, 0) + 1
-        if self._missed[port] <= MISSED_PROBES:
-            return
-        if peer:
-            for end in (port, peer):
-                self._unlink(end)
-        else:
-            del self._missed[port]
-            self._listen(port, self._known(port))
-
     def _unlink(self, port: Port) -> PortState:
         """Take one end of a cable out of use, and forget all that it has heard."""
-        self._missed.pop(port, None)
         self._heard.pop(port, None)
         self._strays.pop(port, None)
-        self._receiving.discard(port)
         return super()._unlink(port)

@@ -13,7 +13,7 @@ from densecast.openflow.pipeline import cookies, meters
 from densecast.openflow.pipeline.tables import CHANNELS
 from densecast.openflow.sync.tables import Tables
 from densecast.openflow.wire import counts
-from densecast.openflow.wire.counts import Count, PortCount
+from densecast.openflow.wire.counts import Count, FlowCount
 
 MOST_UNANSWERED = 8
 
@@ -35,27 +35,22 @@ def ask_for_counters(engine: Engine, tables: Tables, poll: Poll, patience: float
         session.ask(counts.METER_DROPS, partial(_take_meters, engine, switch, tables))
 
 
-def _take_ports(engine: Engine, switch: int, tables: Tables, ports: list[PortCount] | None) -> None:
-    counting = ports is not None and any(port.sent.bytes for port in ports)
-    silent = ports is None or (not counting and any(port.sent.bytes is None for port in ports))
+def _take_ports(engine: Engine, switch: int, tables: Tables, ports: PortCounters | None) -> None:
+    sent = ports.sent_bytes.values() if ports else [None]
+    silent = None in sent and not any(sent)
     tables.set_trouble("counts no bytes at its ports; other traffic there is not seen", silent)
-    counters = [
-        PortCounters(port.number, sent_bytes=port.sent.bytes, received_bytes=port.received.bytes)
-        for port in ports or ()
-    ]
-    engine.port_counters(switch, counters)
+    engine.port_counters(switch, ports or PortCounters({}, {}))
 
 
 def _take_sources(
-    engine: Engine, switch: int, tables: Tables, flows: list[tuple[Flow, Count]] | None
+    engine: Engine, switch: int, tables: Tables, flows: list[FlowCount] | None
 ) -> None:
     found: dict[int, list[Count]] = {}
     if flows is None:
         found = {number: [Count(None, None)] for number in engine.view.numbers_from(switch)}
-    for flow, count in flows or ():
-        written = flow if cookies.is_marked(flow) else tables.mirror.entries.get(flow.key)
-        if isinstance(written, Flow) and (number := cookies.source_number(written.cookie)):
-            found.setdefault(number, []).append(count)  # A source on a bond has several flows.
+    for flow in flows or ():
+        if number := cookies.source_number(_cookie_as_written(flow, tables)):
+            found.setdefault(number, []).append(flow.counted)  # On a bond it has several flows.
     counters = [
         SourceCounters(number, _sum([c.bytes for c in some]), _sum([c.packets for c in some]))
         for number, some in found.items()
@@ -64,6 +59,14 @@ def _take_sources(
         silent = any(counter.bytes is None for counter in counters)
         tables.set_trouble("counts no bytes for its flows; sources' rates are estimated", silent)
     engine.flow_counters(switch, counters)
+
+
+def _cookie_as_written(flow: FlowCount, tables: Tables) -> int:
+    """A flow's cookie. Where the switch keeps none, the mirror has it."""
+    if cookies.has_mark(flow.cookie):
+        return flow.cookie
+    written = (key := flow.key) and tables.mirror.entries.get(key)
+    return written.cookie if isinstance(written, Flow) else 0
 
 
 def _sum(counts: list[int | None]) -> int | None:

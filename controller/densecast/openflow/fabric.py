@@ -52,6 +52,7 @@ class Fabric:
         self._keeper = Keeper(engine)
         self.installer = self._keeper.installer
         self._unflushed = self.installer.touched
+        self._asked: set[int] = set()  # The switches that may owe an answer.
 
     # What can be read
 
@@ -153,7 +154,12 @@ class Fabric:
             self.sessions[switch].test()  # Its links are not at fault if it has stalled.
             self._unflushed.add(switch)
         self._keeper.step(suspects)
-        for switch, session in list(self.sessions.items()):
+        asked, self._asked = sorted(self._asked | self._unflushed), set()
+        for switch in asked:
+            session = self.sessions.get(switch)
+            if not (session and session.owes_answer):
+                continue
+            self._asked.add(switch)
             session.quiet_steps += 1
             if session.overdue:
                 self._engine.drop("barrier_timeout", switch)
@@ -174,6 +180,7 @@ class Fabric:
             if tables := self.installer.tables.get(poll.switch):
                 ask_for_counters(self._engine, tables, poll, self.installer.patience)
                 self._unflushed.add(poll.switch)
+        self._asked |= self._unflushed
         for switch in list(self._unflushed):
             if switch not in self.sessions or self.sessions[switch].flush():
                 self._unflushed.remove(switch)

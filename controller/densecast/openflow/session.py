@@ -26,7 +26,8 @@ MOST_BACKLOG = 2**20
 """Bytes held for a switch that does not read, beyond which frames for it are dropped."""
 
 DRAINED_STEPS = 3
-"""After this many steps with no message from a switch, none of its is waiting to be read."""
+"""After this many steps in which a switch owes an answer and sends nothing,
+no message of its is waiting to be read."""
 
 STALLED_SECONDS = 0.5
 
@@ -96,6 +97,10 @@ class Session:
         return len(self._questions)
 
     @property
+    def owes_answer(self) -> bool:
+        return bool(self._questions or self._barriers)
+
+    @property
     def behind(self) -> bool:
         """Whether the controller may have yet to read what the switch said at the last poll."""
         return bool(self._questions) and self.quiet_steps < DRAINED_STEPS
@@ -103,6 +108,8 @@ class Session:
     @property
     def stalled(self) -> bool:
         """Whether an answer has been awaited for long, be it the switch's fault or ours."""
+        if not self.owes_answer:
+            return False
         oldest: list[_Asked | _Barrier] = [*islice(self._questions.values(), 1)]
         oldest += islice(self._barriers.values(), 1)
         return any(self._clock() - request.asked >= STALLED_SECONDS for request in oldest)
@@ -175,7 +182,7 @@ class Session:
 
     def test(self) -> None:
         """Make sure that the switch owes an answer, so that `stalled` can tell."""
-        if not (self._questions or self._barriers):
+        if not self.owes_answer:
             self.confirm()
 
     def flush(self) -> bool:

@@ -42,14 +42,23 @@ class Probes(Part):
         elif probe.kind == "unbridged":
             self.bridges.hear(probe, port)
         elif probe.kind == "echo":
-            is_own = probe.port == port and now - probe.time <= ECHO_SECONDS
-            if is_own and self._ports.hear_echo(port, frame[:6], now):
-                self._output.records.add(("switch", port.switch))
+            if probe.port == port and now - probe.time <= ECHO_SECONDS:
+                self._hear_echo(port, frame[:6], now - probe.time)
         elif port.number == CONTROL_PORT:
             self.delays.time_channel(port.switch, now - probe.time)
         elif not self._ports.hear(probe, port, now):
             self._notices.drop("replayed_probe", port)
         elif self._ports.joins(probe.port, port):
             revised = self.delays.time_cable(probe.port, port, now - probe.time)
-            if revised and self._settings.weighs_delay:
-                self._ports.news.switches.update((port.switch, probe.port.switch))
+            self._follow_delay(probe.port, port, revised)
+
+    def _hear_echo(self, port: Port, reply: bytes, seconds: float) -> None:
+        if self._ports.hear_echo(port, reply, self._clock.now):
+            self._output.records.add(("switch", port.switch))
+        if peer := self._ports.resting_peer(port):
+            self._follow_delay(port, peer, self.delays.time_echo(port, peer, seconds))
+
+    def _follow_delay(self, tail: Port, head: Port, revised: bool) -> None:
+        """Have the ledger told of a cable's `revised` delay, if admission depends on it."""
+        if revised and self._settings.weighs_delay:
+            self._ports.news.switches.update((tail.switch, head.switch))

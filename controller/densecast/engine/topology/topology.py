@@ -8,7 +8,7 @@ from copy import copy
 from dataclasses import dataclass, field
 
 from densecast.engine.context import Context, Part
-from densecast.engine.timers import Turns
+from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.topology.probes import Probes
@@ -123,9 +123,11 @@ class Topology(Part):
         for switch in [switch for switch in batch if switch in stalled]:
             self._stalled.add(switch)
             self._clock.hide(switch)
+        rests = is_large(self.ports.switches)
+        timed_rounds = math.ceil(len(self.ports.switches) / TIMED_EACH_ROUND)
         for switch in batch:
-            self.ports.probe(switch, turns.round, behind, self._stalled)
-            if (turns.round + switch) % math.ceil(len(self.ports.switches) / TIMED_EACH_ROUND) == 0:
+            self.ports.probe(switch, turns.round, behind, self._stalled, rests=rests)
+            if (turns.round + switch) % timed_rounds == 0:
                 self.probes.time_channel(switch)
         for switch in self._absence.gone(self._clock.awake) if turns.round != before else ():
             self._notices.note(f"{self._settings.name(switch)} is out of reach, and is forgotten")

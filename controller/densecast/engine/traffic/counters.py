@@ -7,7 +7,6 @@ still then shows nothing, until it has stood for longer than that switch takes t
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterable
 from typing import Literal, NamedTuple, Optional
 
 from densecast.engine.topology.bonds import Bond
@@ -27,11 +26,16 @@ RATES_KEPT = 3
 
 
 class PortCounters(NamedTuple):
-    """None stands for a counter that the switch does not keep."""
+    """A switch's counters by port. None stands for one that the switch does not keep."""
 
-    number: int
-    sent_bytes: Optional[int]
-    received_bytes: Optional[int]
+    sent_bytes: dict[int, Optional[int]]
+    received_bytes: dict[int, Optional[int]]
+
+    def sum_bond(self, bond: Bond) -> None:
+        """Add up the counters of a bond's members under its lowest port."""
+        for by_port in self:
+            if counts := [by_port.pop(number) for number in bond.members if number in by_port]:
+                by_port[bond.members[0]] = sum(filter(None, counts))
 
 
 class SourceCounters(NamedTuple):
@@ -40,20 +44,6 @@ class SourceCounters(NamedTuple):
     number: int
     bytes: Optional[int]
     packets: Optional[int] = None
-
-
-def with_bonds_summed(
-    counters: Iterable[PortCounters], bonds: Iterable[Bond]
-) -> list[PortCounters]:
-    """A switch's port counters, with those of each bond added up under its lowest port."""
-    by_number = {entry.number: entry for entry in counters}
-    for bond in bonds:
-        members = [by_number.pop(number) for number in bond.members if number in by_number]
-        sent = sum([member.sent_bytes or 0 for member in members])
-        received = sum([member.received_bytes or 0 for member in members])
-        if members:
-            by_number[bond.members[0]] = PortCounters(bond.members[0], sent, received)
-    return list(by_number.values())
 
 
 class Cadence:
@@ -89,11 +79,11 @@ class Cadence:
 
 class _Reading(NamedTuple):
     time: float
-    ports: dict[int, PortCounters]
+    ports: PortCounters
 
     @property
     def sent(self) -> int:
-        return sum([port.sent_bytes or 0 for port in self.ports.values()])
+        return sum(filter(None, self.ports.sent_bytes.values()))
 
 
 class PortReadings:
@@ -107,9 +97,9 @@ class PortReadings:
         self._moved: _Reading | None = None
         self._read_at = float("-inf")
 
-    def read(self, counters: Iterable[PortCounters], now: float) -> bool:
+    def read(self, counters: PortCounters, now: float) -> bool:
         """Take a reading. True if it is fresh: a counter has moved, or a move is overdue."""
-        reading, readings = _Reading(now, {c.number: c for c in counters}), self._readings
+        reading, readings = _Reading(now, counters), self._readings
         read_before, self._read_at = self._read_at, now
         if now <= read_before:
             return False
@@ -143,8 +133,8 @@ class PortReadings:
         if back + 1 >= len(self._readings):
             return None
         new, old = self._readings[back], self._readings[back + 1]
-        after: int | None = getattr(new.ports.get(number), counter, None)
-        before: int | None = getattr(old.ports.get(number), counter, None)
+        after: int | None = getattr(new.ports, counter).get(number)
+        before: int | None = getattr(old.ports, counter).get(number)
         if after is None or before is None or after < before:
             return None
         return 8 * (after - before) / (new.time - old.time)

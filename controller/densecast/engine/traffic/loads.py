@@ -60,7 +60,7 @@ class Loads(Part):
         self._contended: set[Port] = set()
         self._unsettled: dict[Port, int] = {}
 
-    def read(self, switch: int, counters: Iterable[PortCounters]) -> Iterator[tuple[Port, bool]]:
+    def read(self, switch: int, counters: PortCounters) -> Iterator[tuple[Port, bool]]:
         """Take a switch's port counters, and say of each link whether traffic comes in over it."""
         readings = self._readings.get(switch) or self._readings.setdefault(switch, PortReadings())
         if not readings.read(counters, self._clock.now):

@@ -6,6 +6,7 @@ from collections.abc import Collection, Container, Iterable
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Poll
+from densecast.engine.timers import is_large
 from densecast.engine.traffic.counters import PortReadings, SourceCounters
 from densecast.engine.traffic.loads import Loads
 from densecast.engine.traffic.policing import Policing
@@ -14,9 +15,6 @@ from densecast.engine.traffic.protection import Protection
 from densecast.engine.traffic.rates import Rates
 from densecast.engine.traffic.sources import Sources
 from densecast.ledger.view import Changes
-
-LARGE_NETWORK = 100
-"""Among more switches than this, a quiet one is polled in every second round."""
 
 
 class Traffic(Part):
@@ -43,7 +41,7 @@ class Traffic(Part):
         if batch := self._rounds.next_batch(switches, now, interval):
             self.protection.share_flooding(batch)
         for switch in batch:
-            self._poll(switch, is_large=len(switches) > LARGE_NETWORK)
+            self._poll(switch, is_large(switches))
         return ticks
 
     def count_sources(self, switch: int, counters: Iterable[SourceCounters]) -> None:
@@ -61,7 +59,7 @@ class Traffic(Part):
                 self.policing.forget(id)
         self.protection.follow(changes.reservations | changes.links | changes.link_records)
 
-    def _poll(self, switch: int, is_large: bool) -> None:
+    def _poll(self, switch: int, may_rest: bool) -> None:
         """Ask a switch for what is worth reading in this round.
 
         Flow counters are most of a poll's cost. A source at its declared rate can only slow down,
@@ -71,5 +69,5 @@ class Traffic(Part):
         is_due, has_sources = turn % 2 == 1, switch in self.sources.at_switch
         sources = has_sources and (is_due or not self._rates.is_settled(switch))
         meters = self.policing.is_due(switch, turn) or self.loads.is_contended(switch)
-        if is_due or sources or meters or not is_large or self.loads.is_restless(switch):
+        if is_due or sources or meters or not may_rest or self.loads.is_restless(switch):
             self._output.polls.append(Poll(switch, sources=sources, meters=meters))

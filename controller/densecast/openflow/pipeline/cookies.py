@@ -51,7 +51,11 @@ def is_channels(flow: Flow) -> bool:
 
 
 def is_marked(flow: Flow) -> bool:
-    return flow.cookie >> 48 == MARK >> 48
+    return has_mark(flow.cookie)
+
+
+def has_mark(cookie: int) -> bool:
+    return cookie >> 48 == MARK >> 48
 
 
 def has_unmarked(flows: Collection[Flow]) -> bool:

@@ -16,7 +16,8 @@ TICK_SECONDS = 0.1
 
 DEADLINE_TICKS = 100
 CROWDED_DEADLINE_TICKS = 10
-"""The time for a handshake, and the time while other connections are waiting for its place."""
+"""The time for a handshake, and the time while all places are taken and none has come free. A crowd
+that is getting through is only a large network that connects at once."""
 
 MOST_AT_ONCE = 512
 
@@ -28,7 +29,7 @@ class Handshakes:
         descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
         self._most = min(MOST_AT_ONCE, descriptors // 4) if descriptors > 0 else MOST_AT_ONCE
         self._pending: dict[Any, tuple[int, Any]] = {}
-        self._ticks = 0
+        self._ticks = self._last_finished = 0
 
     def begin(self, serve: Callable[[Any, Any], None], connection: Any, address: Any) -> None:
         """Serve a connection, and return once there is room for another handshake."""
@@ -51,14 +52,16 @@ class Handshakes:
 
     def finish(self) -> None:
         """Note that the handshake of the calling thread's connection is over."""
-        self._pending.pop(eventlet.getcurrent(), None)
+        if self._pending.pop(eventlet.getcurrent(), None):
+            self._last_finished = self._ticks
 
     def watch(self) -> None:
         """End the handshakes that are overdue, for ever."""
         while True:
             eventlet.sleep(TICK_SECONDS)
             self._ticks += 1
-            crowded = len(self._pending) >= self._most
+            stuck = self._ticks > self._last_finished + CROWDED_DEADLINE_TICKS
+            crowded = stuck and len(self._pending) >= self._most
             allowed = CROWDED_DEADLINE_TICKS if crowded else DEADLINE_TICKS
             for thread, (began, address) in list(self._pending.items()):
                 if self._ticks > began + allowed and thread in self._pending:

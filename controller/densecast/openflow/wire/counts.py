@@ -5,11 +5,13 @@ from __future__ import annotations
 import struct
 from typing import NamedTuple
 
-from densecast.openflow.entries import Flow
+from densecast.engine.traffic.counters import PortCounters
+from densecast.openflow.entries import FlowKey
 from densecast.openflow.ryu import ofp
 from densecast.openflow.wire.dumps import flow_record, read_flow
 from densecast.openflow.wire.questions import (
     EVERY_ONE,
+    UNREADABLE,
     Parts,
     Question,
     number,
@@ -19,7 +21,7 @@ from densecast.openflow.wire.questions import (
 
 _UNSUPPORTED = 2**64 - 1
 _PORT = struct.Struct("!I4xQQQQ72x")
-_FLOW = struct.Struct("!32xQQ")
+_FLOW = struct.Struct("!24xQQQ")
 _METER = struct.Struct("!I36xQQ")
 
 
@@ -28,38 +30,54 @@ class Count(NamedTuple):
     bytes: int | None
 
 
-class PortCount(NamedTuple):
-    number: int
-    received: Count
-    sent: Count
+class FlowCount(NamedTuple):
+    """`statistics` are the flow's as the switch gave them, for when its cookie does not name it."""
+
+    cookie: int
+    counted: Count
+    statistics: bytes
+
+    @property
+    def key(self) -> FlowKey | None:
+        """The flow's key, or None if that cannot be read."""
+        try:
+            return read_flow(flow_record(self.statistics)).key
+        except UNREADABLE:
+            return None
 
 
-def flow_counts(table: int, cookie_bits: int) -> Question[list[tuple[Flow, Count]]]:
+def flow_counts(table: int, cookie_bits: int) -> Question[list[FlowCount]]:
     """Ask for the counters of the flows of a table whose cookies have these bits set."""
     return Question(ofp.OFPMP_FLOW, _read_flows, some_flows(table, cookie_bits))
 
 
 def _count(packets: int, octets: int) -> Count:
+    return Count(None if packets == _UNSUPPORTED else packets, _bytes(packets, octets))
+
+
+def _bytes(packets: int, octets: int) -> int | None:
     """Some switches say that they keep no count of bytes, and others leave it at 0."""
-    counts_packets = packets != _UNSUPPORTED
-    counts_bytes = octets != _UNSUPPORTED and (octets or not (counts_packets and packets))
-    return Count(packets if counts_packets else None, octets if counts_bytes else None)
+    if octets:
+        return None if octets == _UNSUPPORTED else octets
+    return None if 0 < packets < _UNSUPPORTED else 0
 
 
-def _read_flows(parts: Parts) -> list[tuple[Flow, Count]]:
-    return [
-        (read_flow(flow_record(flow)), _count(*_FLOW.unpack_from(flow)))
-        for part in parts
-        for flow in records(part)
-    ]
+def _read_flows(parts: Parts) -> list[FlowCount]:
+    return [_read_flow(flow) for part in parts for flow in records(part, least=56)]
 
 
-def _read_ports(parts: Parts) -> list[PortCount]:
-    return [
-        PortCount(port, _count(packets_in, octets_in), _count(packets_out, octets_out))
-        for part in parts
-        for port, packets_in, packets_out, octets_in, octets_out in _PORT.iter_unpack(part)
-    ]
+def _read_flow(statistics: bytes) -> FlowCount:
+    cookie, packets, octets = _FLOW.unpack_from(statistics)
+    return FlowCount(cookie, _count(packets, octets), statistics)
+
+
+def _read_ports(parts: Parts) -> PortCounters:
+    counters = PortCounters({}, {})
+    for part in parts:
+        for port, packets_in, packets_out, octets_in, octets_out in _PORT.iter_unpack(part):
+            counters.sent_bytes[port] = _bytes(packets_out, octets_out)
+            counters.received_bytes[port] = _bytes(packets_in, octets_in)
+    return counters
 
 
 def _read_meters(parts: Parts) -> dict[int, Count]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Generic, TypeVar
 
 from densecast.openflow.ryu import ofp
@@ -32,7 +33,7 @@ class Question(Generic[Answer]):
     read: Callable[[Parts], Answer]
     body: bytes = b""
 
-    @property
+    @cached_property
     def request(self) -> Packed:
         return Packed(ofp.OFPT_MULTIPART_REQUEST, struct.pack("!H6x", self.subject) + self.body)
 
