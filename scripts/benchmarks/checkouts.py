@@ -24,9 +24,12 @@ class Checkout(NamedTuple):
     folder: Path
 
     def python(self, *arguments: object) -> list[str]:
-        """The command that runs Python with this checkout as `densecast`."""
+        """The command that runs Python with this checkout as `densecast`.
+
+        It keeps its bytecode, as an installed copy does.
+        """
         path = f"PYTHONPATH={self.folder / 'controller'}:{REPOSITORY / 'scripts'}:{REPOSITORY}"
-        return ["env", path, sys.executable, *map(str, arguments)]
+        return ["env", "-u", "PYTHONDONTWRITEBYTECODE", path, sys.executable, *map(str, arguments)]
 
 
 THIS = Checkout("densecast", REPOSITORY)

@@ -62,9 +62,11 @@ def probe_seen_by(rig, host):
 def test_forged_and_replayed_probes_make_no_link(make_rig):
     rig = make_rig("linear:3", [1, 3])
     a, b = rig.hosts
+    overheard = {host: probe_seen_by(rig, host) for host in rig.hosts}
+    rig.wait(1.5)
     for here, there in ((a, b), (b, a)):
         rig.put(here, probes.probe_frame(b"a guess", probes.Probe(there.port, rig.now)))
-        rig.put(here, probe_seen_by(rig, there))
+        rig.put(here, overheard[there])
     assert len(rig.ledger.network.links) == 4
     assert (rig.dropped["foreign_probe"], rig.dropped["replayed_probe"]) == (2, 2)
 

@@ -25,7 +25,7 @@ def chatter(rig):
     switch.announce(1)
     connection.send(parser.OFPPortStatsRequest(connection.datapath, 0, ofp.OFPP_ANY))
     connection.send(parser.OFPFlowStatsRequest(connection.datapath))
-    connection.barrier()
+    connection.confirm()
     connection.flush()
     while switch.step() is not None:
         pass

@@ -29,7 +29,9 @@ class Tree:
         return math.fsum(edge.weight for edge in self)
 
     def copy(self) -> Tree:
-        return Tree(self.source, self)
+        twin = Tree(self.source)
+        twin._edge_to, twin._children = self._edge_to.copy(), self._children.copy()
+        return twin
 
     def edge_to(self, node: Node) -> Edge | None:
         return self._edge_to.get(node)
@@ -70,7 +72,7 @@ class Tree:
         """Become another tree."""
         self.source = source
         self._edge_to: dict[Node, Edge] = {}
-        self._children: dict[Node, list[Node]] = {}
+        self._children: dict[Node, tuple[Node, ...]] = {}
         self.graft(edges)
 
     def graft(self, edges: Iterable[Edge]) -> None:
@@ -79,7 +81,7 @@ class Tree:
             if edge.child in self._edge_to:
                 self.remove(edge.child)
             self._edge_to[edge.child] = edge
-            self._children.setdefault(edge.parent, []).append(edge.child)
+            self._children[edge.parent] = (*self._children.get(edge.parent, ()), edge.child)
 
     def prune(self, node: Node, needed: Callable[[Node], bool]) -> list[Edge]:
         """Remove the branch that ends at `node`, up to the first fork or needed node."""
@@ -96,7 +98,8 @@ class Tree:
     def remove(self, node: Node) -> Edge:
         """Remove the edge into `node` alone."""
         edge = self._edge_to.pop(node)
-        self._children[edge.parent].remove(node)
-        if not self._children[edge.parent]:
+        if siblings := [child for child in self._children[edge.parent] if child != node]:
+            self._children[edge.parent] = tuple(siblings)
+        else:
             del self._children[edge.parent]
         return edge

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from densecast.config import Config
 from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
 from densecast.engine.topology.bonds import Bond
@@ -13,10 +13,8 @@ from densecast.engine.topology.topology import Topology
 from densecast.engine.traffic.policing import Policer
 from densecast.engine.traffic.protection import Limit
 from densecast.engine.traffic.traffic import Traffic
-from densecast.engine.tree_ports import TreePorts
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
-from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
 from densecast.network.probes import echo_reply
@@ -95,15 +93,6 @@ class SwitchPlan(NamedTuple):
     """The MAC address to which the switch readdresses the echo probes that it sends back."""
 
 
-class _Known(NamedTuple):
-    """A channel's hops as last worked out, and what from."""
-
-    channel: Channel
-    config: Config
-    ports: TreePorts
-    hops: dict[int, Hop]
-
-
 class Forwarding(Part):
     """Says what each switch should hold: for a channel, for a host, and as its base."""
 
@@ -117,42 +106,35 @@ class Forwarding(Part):
         self._sources = traffic.sources
         self._policing = traffic.policing
         self._protection = traffic.protection
-        self._trees: dict[int, _Known] = {}
 
-    def hops(self, number: int) -> Mapping[int, Hop]:
-        """A channel's tree by switch, good until the next call. Only what changed is made anew.
-
-        With no receivers it is one hop with no outputs: a drop.
-        """
+    def hop(self, number: int, switch: int) -> Hop | None:
+        """What a switch should do with a channel. With no viewers, its first hop only drops."""
         source = self._sources.by_number.get(number)
         if source is None:
-            self._trees.pop(number, None)
-            return {}
-        id, channel, config = source.channel, self._channels[source.channel], self._settings.config
-        known, policer = self._trees.get(number), self._policing.policer(source)
-        if not (known and known.channel is channel and known.config is config):
-            known = self._trees[number] = _Known(channel, config, TreePorts(channel), {})
-        _, _, ports, hops = known
-        if channel.protect and channel.lost and hops:
-            return hops  # Its bypass carries it until its turn to be repaired comes.
-        stale = ports.catch_up()
-        root, entry = source.port
-        hop = hops.get(root)
-        if not (hop and hop.first and hop.in_port == entry and hop.policer == policer):
-            stale.update([root], [switch for switch, hop in hops.items() if hop.first])
-        for switch in sorted(stale):
-            first = switch == root
-            in_port = entry if first else ports.inputs.get(switch)
-            if in_port is None:
-                hops.pop(switch, None)
-                continue
-            out = tuple(sorted([n for n in ports.outputs.get(switch, ()) if n != in_port]))
-            plain = id.vlan and [n for n in out if self._untags(Port(switch, n), id.vlan)]
-            limit, queue = policer if first else None, config.links.stream_queue
-            hops[switch] = Hop(id, in_port, out, first, limit, tuple(plain or ()), queue)
-        if channel.protect:
-            self._add_bypasses(channel, hops)
-        return hops
+            return None
+        id, channel = source.channel, self._channels[source.channel]
+        if first := switch == source.port.switch:
+            in_port, policer = source.port.number, self._policing.policer(source)
+        elif (link := channel.links.get(switch)) and not link.faces_host:
+            in_port, policer = link.head.number, None
+        else:
+            return None
+        outputs = tuple(sorted(channel.ports_fed(switch) - {in_port}))
+        untagged = [n for n in outputs if self._untags(Port(switch, n), id.vlan)] if id.vlan else ()
+        queue = self._settings.config.links.stream_queue
+        hop = Hop(id, in_port, outputs, first, policer, tuple(untagged), queue)
+        return self._with_bypasses(hop, switch) if channel.protect else hop
+
+    def switches_of(self, number: int) -> list[int]:
+        """The switches at which a channel may have a hop."""
+        source = self._sources.by_number.get(number)
+        return [source.port.switch, *self._channels[source.channel].links] if source else []
+
+    def awaits_repair(self, number: int) -> bool:
+        """Whether a channel's hops must stay as they are, since it lives on a bypass just now."""
+        source = self._sources.by_number.get(number)
+        channel = self._channels[source.channel] if source else None
+        return bool(channel and channel.protect and channel.lost)
 
     def bypasses_at(self, switch: int) -> list[BypassPlan]:
         """The bypasses that start at a switch, end there or pass through it."""
@@ -219,13 +201,10 @@ class Forwarding(Part):
             echo_reply=echo_reply(switch).hex(":"),
         )
 
-    def rank(self, number: int) -> tuple[int, float]:
-        """How dear a channel is, for sorting: its priority, and then the revenue that it serves."""
+    def rank(self, number: int) -> tuple[float, float]:
+        """How dear a channel is, for sorting."""
         source = self._sources.by_number.get(number)
-        requests = self._channels[source.channel].requests.values() if source else ()
-        promised = [request for request in requests if request.promised]
-        priority = max([request.priority for request in promised], default=-(10**10))
-        return priority, sum([request.revenue for request in promised])
+        return self._channels[source.channel].rank if source else (-math.inf, 0.0)
 
     def delay(self, switch: int, in_port: int) -> float:
         """The seconds that the link into a port takes, or 0 if that is not known."""
@@ -237,13 +216,12 @@ class Forwarding(Part):
         state = self._ports.state(Port(switch, in_port))
         return state.peer if state else None
 
-    def _add_bypasses(self, channel: Channel, hops: dict[int, Hop]) -> None:
-        """Give a protected channel's hops the ways round its links, as they are now booked."""
-        for switch, hop in hops.items():
-            ways = (self._bypass(Port(switch, number), channel.id) for number in hop.outputs)
-            feeder = None if hop.first else self.upstream(switch, hop.in_port)
-            backup = self._bypass(feeder, channel.id) if feeder else None
-            hops[switch] = hop._replace(bypasses=tuple(filter(None, ways)), backup=backup)
+    def _with_bypasses(self, hop: Hop, switch: int) -> Hop:
+        """Give a protected channel's hop the ways round its links, as they are now booked."""
+        ways = (self._bypass(Port(switch, number), hop.channel) for number in hop.outputs)
+        feeder = None if hop.first else self.upstream(switch, hop.in_port)
+        backup = self._bypass(feeder, hop.channel) if feeder else None
+        return hop._replace(bypasses=tuple(filter(None, ways)), backup=backup)
 
     def _bypass(self, tail: Port, channel: ChannelId | None = None) -> BypassPlan | None:
         """The way round a link, if it has one, and it has room for the `channel` that is named."""

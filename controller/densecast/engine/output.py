@@ -37,8 +37,9 @@ class Poll(NamedTuple):
 class Output:
     """Work for the outside world.
 
-    `switches`, `hosts` (each with a switch), `channels` (by number) and `limits` name what is stale
-    in the switches' tables, and `records` what is stale in the store.
+    `switches`, `hosts` (each with a switch), `channels` (by number), `hops` (some switches of each
+    channel) and `limits` name what is stale in the switches' tables. `records` names what is stale
+    in the store.
     """
 
     frames: list[Frame] = field(default_factory=list)
@@ -46,6 +47,7 @@ class Output:
     switches: set[int] = field(default_factory=set)
     hosts: set[tuple[int, HostId]] = field(default_factory=set)
     channels: set[int] = field(default_factory=set)
+    hops: dict[int, set[int]] = field(default_factory=dict)
     limits: set[Port] = field(default_factory=set)
     records: set[tuple[str, Any]] = field(default_factory=set)
     events: list[Event] = field(default_factory=list)

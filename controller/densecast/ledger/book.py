@@ -119,6 +119,7 @@ class Book(View):
     def open_channel(self, event: ChannelSet) -> Channel:
         channel = self.channels[event.channel] = Channel(event, self.network, self.policies)
         insort(self.channel_ids, channel.id)
+        self.changes.hops[channel.id].add(channel.switch)
         self.changes.channels.add(channel.id)
         return channel
 
@@ -130,6 +131,7 @@ class Book(View):
             self._release(channel, link.head.switch)
         if channel.idle and not event.idle:
             channel.resumed_at = self.now
+        self.changes.hops[channel.id].update((channel.switch, event.switch))
         channel.set_terms(event)
         for link in links:
             self._reserve(channel, link.tail)
@@ -231,6 +233,7 @@ class Book(View):
         if channel.protect:
             self.bypasses.stale.add(tail)
         self.changes.reservations.add(tail)
+        self.changes.hops[channel.id].update((tail.switch, link.head.switch))
 
     def _release(self, channel: Channel, node: int) -> None:
         """End a channel's reservation on the link into `node`."""
@@ -239,6 +242,7 @@ class Book(View):
         if channel.protect:
             self.bypasses.stale.add(link.tail)
         self.changes.reservations.add(link.tail)
+        self.changes.hops[channel.id].update((link.tail.switch, node))
         self._room_grew()
 
     def _edit(self, request: Request, **fields: object) -> None:
@@ -252,6 +256,7 @@ class Book(View):
         channel.index(request, sign)
         if request.status == "admitted":
             tally(self.admitted_priorities, request.priority, sign)
+            self.changes.hops[channel.id].add(request.switch)
         elif request.withdrawn:
             include(self.withdrawn if request.retry_at is None else self.failed, request, sign > 0)
         else:

@@ -12,8 +12,8 @@ from densecast.ledger.events import ChannelSet, Receiver
 from densecast.ledger.policies.judge import Judge
 from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.request import Request
-from densecast.network.indexes import include, tally
-from densecast.network.links import Link, Network, Port
+from densecast.network.indexes import ExactSum, include, tally
+from densecast.network.links import Link, Network, Port, is_host_node
 from densecast.network.prices import CURVES, ChannelWeights
 
 
@@ -40,6 +40,8 @@ class Channel:
         self.interrupted: set[Request] = set()
         self.ports: dict[Port, int] = {}
         self.audience: dict[int, int] = {}
+        self._promised_priorities: dict[int, int] = {}
+        self._promised_revenue = ExactSum()
         self.moved_at: float | None = None  # Off an overloaded or overbooked link.
         self.grew_at = 0.0
         self.resumed_at: float | None = None
@@ -67,6 +69,25 @@ class Channel:
     @property
     def bounded(self) -> bool:
         return self.max_hops is not None or self.max_delay is not None
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """How dear it is, for sorting: its promises' highest priority, and then their revenue."""
+        return max(self._promised_priorities, default=-inf), self._promised_revenue.total
+
+    def ports_fed(self, switch: int) -> set[int]:
+        """The numbers of the ports that it leaves a switch by: of cables, and of viewers."""
+        numbers, nodes = set(), [switch]
+        for child in self.tree.children(switch):
+            if is_host_node(child):
+                nodes.append(child)
+            elif link := self.links.get(child):
+                numbers.add(link.tail.number)
+        for node in nodes:
+            for request in self.at.get(node, ()):
+                if request.status == "admitted":
+                    numbers.add(request.receiver.port.number)
+        return numbers
 
     def serves(self, node: Node) -> bool:
         """Whether a node has an admitted request."""
@@ -142,6 +163,9 @@ class Channel:
             self.at[request.node].remove(request)
             if not self.at[request.node]:
                 del self.at[request.node]
+        if request.promised:
+            tally(self._promised_priorities, request.priority, sign)
+            self._promised_revenue.add(sign * request.revenue)
         if request.status == "admitted":
             tally(self.ports, request.receiver.port, sign)
         elif request.status == "interrupted":

@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 
 from densecast.ledger.events import Decision
 from densecast.ledger.request import Request
+from densecast.network.indexes import ExactSum
 from densecast.network.links import Link
-
-_SCALE = 2.0**128
-"""Revenues are summed as whole multiples of one over this, so that the sum never drifts."""
 
 
 @dataclass
@@ -57,7 +55,7 @@ class Earnings:
 
     def __init__(self) -> None:
         self.settled = Totals()
-        self._whole = 0
+        self._whole = ExactSum()
         self._partial: dict[Request, None] = {}
 
     def enter(self, request: Request, decision: Decision, live_revenue: float) -> None:
@@ -82,7 +80,7 @@ class Earnings:
     def count(self, request: Request, sign: int) -> None:
         """Add an active request, or take it away."""
         if request.on_arrival and request.served_since == request.arrived:
-            self._whole += sign * int(request.revenue * _SCALE)
+            self._whole.add(sign * request.revenue)
         elif sign < 0:
             self._partial.pop(request, None)
         elif request.promised:
@@ -91,7 +89,7 @@ class Earnings:
     def totals(self, now: float) -> Totals:
         """The totals if every active request ended now."""
         totals = replace(self.settled)
-        totals.revenue_on_arrival += self._whole / _SCALE
+        totals.revenue_on_arrival += self._whole.total
         for request in self._partial:
             totals.settle(request, now)
         return totals

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from densecast.ledger.bypasses import Bypasses
@@ -41,6 +41,7 @@ class View:
 class Changes:
     """What events touched, for whoever forwards, stores or logs.
 
+    `hops` has the nodes at which each channel gained or lost a link, a served port or its source.
     `links` came, went, or got a new capacity or other terms. `reservations` names the links whose
     reservations changed, and `bypasses` those whose way round did. The links and channels in
     `link_records` and `channel_records` have changed in ways that need only to be saved.
@@ -48,6 +49,7 @@ class Changes:
 
     decisions: list[Decision] = field(default_factory=list)
     channels: set[ChannelId] = field(default_factory=set)
+    hops: defaultdict[ChannelId, set[int]] = field(default_factory=lambda: defaultdict(set))
     requests: set[Request] = field(default_factory=set)
     links: set[Port] = field(default_factory=set)
     reservations: set[Port] = field(default_factory=set)

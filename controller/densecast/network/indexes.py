@@ -1,10 +1,28 @@
-"""Keeping sets and counts in step with what they index."""
+"""Keeping sets, counts and sums in step with what they index."""
 
 from __future__ import annotations
 
 from typing import TypeVar
 
 Key = TypeVar("Key")
+
+_SCALE = 2.0**128
+
+
+class ExactSum:
+    """A sum that never drifts, since it is kept as a whole multiple of a tiny fraction."""
+
+    __slots__ = ("_scaled",)
+
+    def __init__(self) -> None:
+        self._scaled = 0
+
+    def add(self, amount: float) -> None:
+        self._scaled += int(amount * _SCALE)
+
+    @property
+    def total(self) -> float:
+        return self._scaled / _SCALE
 
 
 def include(members: set[Key], key: Key, included: bool) -> None:
@@ -14,6 +32,7 @@ def include(members: set[Key], key: Key, included: bool) -> None:
 
 def tally(counts: dict[Key, int], key: Key, change: int) -> None:
     """Change a count, and drop its key at 0."""
-    counts[key] = counts.get(key, 0) + change
-    if not counts[key]:
-        del counts[key]
+    if count := counts.get(key, 0) + change:
+        counts[key] = count
+    else:
+        counts.pop(key, None)

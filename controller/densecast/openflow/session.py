@@ -74,6 +74,7 @@ class Session:
         self._progressed = -math.inf
         self._latest_answer = 0
         self._fenced: set[int] = set()
+        self._barrier_is_due = False
         self._backlog = bytearray()
         self._questions: dict[int, _Asked] = {}
         self._barriers: dict[int, _Barrier] = {}
@@ -138,12 +139,10 @@ class Session:
         if packed.kind in _CHANGES:
             if self.changes_sent - self._changes_awaited >= self._window // BARRIERS_IN_A_WINDOW:
                 self.confirm()
-            elif self._fenced:
-                self.barrier()
             self.changes_sent += 1
-        xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
-        self.datapath.xid = xid
-        self._backlog += packed.framed(xid)
+        if self._barrier_is_due or (self._fenced and packed.kind in _CHANGES):
+            self._queue_barrier()
+        xid = self._queue(packed)
         if on_error:
             self._on_error[xid] = on_error
         return xid
@@ -168,15 +167,14 @@ class Session:
         if fenced:
             self._fenced.add(xid)
 
-    def barrier(self) -> int:
-        """Have the switch finish all that was sent before it starts on what follows."""
-        self._fenced.clear()
-        return self.send(_BARRIER)
+    def barrier(self) -> None:
+        """Have the switch finish all that was sent before it starts on whatever is sent next."""
+        self._barrier_is_due = True
 
     def confirm(self, then: Callable[[], None] = lambda: None, patience: float = math.inf) -> None:
         """Queue a barrier, and call back at its answer. It is `overdue` after `patience`."""
         self._changes_awaited = sent = self.changes_sent
-        self._barriers[self.barrier()] = _Barrier(
+        self._barriers[self._queue_barrier()] = _Barrier(
             patience, then, asked=self._clock(), changes=sent, ahead=sent - self._changes_confirmed
         )
 
@@ -229,6 +227,17 @@ class Session:
         else:
             return False
         return True
+
+    def _queue_barrier(self) -> int:
+        self._fenced.clear()
+        self._barrier_is_due = False
+        return self._queue(_BARRIER)
+
+    def _queue(self, message: Packed) -> int:
+        xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
+        self.datapath.xid = xid
+        self._backlog += message.framed(xid)
+        return xid
 
     def _resize_window(self, changes: int, seconds: float) -> None:
         """Follow the rate at which the switch has just confirmed some changes."""

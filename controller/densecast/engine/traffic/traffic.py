@@ -53,10 +53,12 @@ class Traffic(Part):
         """Mark the trees that the ledger has changed, and set the limits on their links."""
         bypasses = filter(None, map(self._bypass, changes.bypasses))
         for id in changes.channels.union(*[bypass.channels for bypass in bypasses]):
-            if source := self.sources.by_channel.get(id):
-                self._output.channels.add(source.number)
-            else:
+            if (source := self.sources.by_channel.get(id)) is None:
                 self.policing.forget(id)
+            elif self._channels[id].protect:  # Its bypasses reach further than the change.
+                self._output.channels.add(source.number)
+            elif id in changes.hops:
+                self._output.hops[source.number] = changes.hops[id]
         self.protection.follow(changes.reservations | changes.links | changes.link_records)
 
     def _poll(self, switch: int, may_rest: bool) -> None:

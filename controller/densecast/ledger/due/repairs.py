@@ -11,7 +11,6 @@ from typing import Any, Literal
 
 from densecast.ledger.book import Book
 from densecast.ledger.channel import Channel
-from densecast.ledger.propose.losses import revenue_of
 from densecast.ledger.request import Request, dearest_first
 
 Reason = Literal["failure", "room"]
@@ -135,7 +134,5 @@ class Repairs:
         connected = self._book.network.connected
         cut_off = bool(channel.lost) and not any(connected(channel.root, n) for n in channel.lost)
         for_room = self.due[channel] == "room"
-        promised = [request for request in channel.requests.values() if request.promised]
-        priority = max([request.priority for request in promised], default=0)
-        revenue = revenue_of(promised)
+        priority, revenue = channel.rank
         return cut_off, for_room, not channel.protect, -priority, -revenue, channel.id

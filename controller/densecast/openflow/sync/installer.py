@@ -83,6 +83,7 @@ class Installer:
         self.rebasings += 1
         wanted, hops = self.wanted_at(switch), self._trees.wanted_at(switch)
         tables.pipeline.inherited = {}
+        self._await(switch, hops)
         with self._trees.undisturbed():
             self._apply(switch, {**wanted, LEFTOVER: []}, hops)
 
@@ -101,6 +102,8 @@ class Installer:
         for switch, host in output.hosts:
             self._mark(switch, host)
         self._trees.mark(output.channels)
+        for number, switches in output.hops.items():
+            self._trees.mark_at(number, switches)
         limited: dict[int, list[int]] = {}
         for switch, number in output.limits:
             if switch in self.tables:
@@ -177,6 +180,11 @@ class Installer:
         if names_meters or bonds != pipeline.bonds:
             self.renew(switch)
 
+    def _await(self, switch: int, numbers: Iterable[int]) -> None:
+        """Have these channels wait for hops that are sent to a switch outside their own steps."""
+        for number in numbers:
+            self._trees.await_hops(number, [switch])
+
     def _send(self, switch: int, hops: Hops, break_first: bool = False) -> None:
         if tables := self.tables.get(switch):
             wanted: dict[Owner, list[Entry]] = {}
@@ -188,12 +196,10 @@ class Installer:
         self, switch: int, wanted: dict[Owner, list[Entry]], hops: Hops, break_first: bool = False
     ) -> None:
         """Send one batch. A hop for which the switch can be given no entries counts as refused."""
-        tables, impossible = self.tables[switch], set()
-        for number, hop in hops.items():
-            self._trees.await_hop(number, switch)
-            if hop and not wanted[number]:
-                impossible.add(number)
-                del wanted[number]
+        tables = self.tables[switch]
+        impossible = {number for number, hop in hops.items() if hop and not wanted[number]}
+        for number in impossible:
+            del wanted[number]
 
         def confirmed(receipt: Receipt) -> None:
             if self.tables.get(switch) is not tables:
@@ -247,6 +253,7 @@ class Installer:
         needy = [o for o in refused if o not in drops and self._retries.may_displace(o, switch)]
         channels = _numbers(self.tables[switch].mirror.owned)
         if victims := list(islice(self._trees.unwatched(switch, channels), len(needy))):
+            self._await(switch, victims)
             self._send(switch, dict.fromkeys(victims))
         return set(needy[: len(victims)])
 

@@ -7,8 +7,7 @@ is confirmed before the next is chosen, from whatever is wanted by then.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from itertools import compress
-from operator import attrgetter, is_not
+from operator import attrgetter
 from typing import NamedTuple
 
 from densecast.engine.forwarding import Hop
@@ -34,11 +33,9 @@ class Step(NamedTuple):
     abandons: bool = False
 
 
-def next_step(installed: Mapping[int, Hop], wanted: Mapping[int, Hop], upstream: Upstream) -> Step:
-    # Most hops of a large tree are the very objects that were installed.
-    remade = compress(wanted, map(is_not, wanted.values(), map(installed.get, wanted)))
-    changed = {s: wanted[s] for s in remade if installed.get(s) != wanted[s]}
-
+def next_step(installed: Mapping[int, Hop], pending: Hops, upstream: Upstream) -> Step:
+    """The next of the `pending` changes to a tree, or the hops that prepare for them."""
+    changed = {switch: hop for switch, hop in pending.items() if hop}
     new = {switch: hop for switch, hop in changed.items() if switch not in installed}
     turning = {s for s in changed.keys() - new.keys() if installed[s].in_port != changed[s].in_port}
     if any(map(attrgetter("first"), new.values())):
@@ -48,7 +45,7 @@ def next_step(installed: Mapping[int, Hop], wanted: Mapping[int, Hop], upstream:
     if not turning or all(_is_cut_off(switch, installed, upstream) for switch in turning):
         # New switches serve only new members, and those that turn have no stream to lose, so nobody
         # can see the order.
-        gone = {} if new or turning else dict.fromkeys(installed.keys() - wanted.keys())
+        gone = {} if new or turning else dict.fromkeys(pending.keys() - changed.keys())
         abandons = bool(gone) and any(_is_cut_off(switch, installed, upstream) for switch in gone)
         return Step({**changed, **gone}, revives=bool(turning), abandons=abandons)
 
@@ -58,8 +55,14 @@ def next_step(installed: Mapping[int, Hop], wanted: Mapping[int, Hop], upstream:
         return Step(dict(grafts))
 
     # From the source down, since a switch can turn only to a port that is already fed.
+    wanted = after(installed, pending)
     ready = [s for s in turning if turning.isdisjoint([*way_up(s, wanted, upstream)][1:])]
     return Step({s: _widened(wanted[s], installed[s]) for s in ready or turning}, turns=True)
+
+
+def after(installed: Mapping[int, Hop], pending: Hops) -> dict[int, Hop]:
+    """A whole tree, as it will be once the pending changes are made."""
+    return {switch: hop for switch, hop in {**installed, **pending}.items() if hop}
 
 
 def way_up(switch: int, hops: Mapping[int, Hop], upstream: Upstream) -> Iterator[int]:

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 from densecast.engine.forwarding import Forwarding, Hop
 from densecast.network.links import Port
-from densecast.openflow.session import LEAST_WINDOW
 from densecast.openflow.sync.bypasses import BypassesInUse
-from densecast.openflow.sync.rollout import Hops, Step, next_step, way_up
+from densecast.openflow.sync.rollout import Hops, Step, after, next_step, way_up
 from densecast.openflow.sync.tables import Tables
 
 CHANGES_PER_HOP = 2
@@ -38,6 +37,9 @@ class _Crossing(NamedTuple):
 
 
 class Trees:
+    """Works only on what changes: `_doubted` has the switches at which to ask what a channel wants,
+    and `_pending` the answers that differ from what is `_installed`."""
+
     def __init__(
         self, forwarding: Forwarding, links: Container[Port], tables: Mapping[int, Tables]
     ) -> None:
@@ -46,8 +48,8 @@ class Trees:
         self._forwarding = forwarding
         self._tables = tables
         self._installed: dict[int, dict[int, Hop]] = {}
-        self._wanted: dict[int, Mapping[int, Hop]] = {}
-        self._ranks: dict[int, tuple[int, float]] = {}
+        self._doubted: dict[int, set[int]] = {}
+        self._pending: dict[int, Hops] = {}
         self._stale: set[int] = set()
         self._awaited: dict[int, set[int]] = {}
         self._outdated: dict[int, set[int]] = {}
@@ -74,22 +76,26 @@ class Trees:
     def wanted_at(self, switch: int) -> Hops:
         """The hops that a switch should have, by channel, with the dearest first."""
         numbers = self._by_rank(self._forwarding.channels_at(switch))
-        return {number: self._hops(number).get(switch) for number in numbers}
+        return {number: self._forwarding.hop(number, switch) for number in numbers}
 
     def unwatched(self, switch: int, numbers: Iterable[int]) -> Iterator[int]:
         """Those of some channels whose hop at a switch only drops, and is to stay so."""
         for number in numbers:
             hop = self.installed(number, switch)
-            at_rest = number not in self._awaited and hop == self._hops(number).get(switch)
+            at_rest = number not in self._awaited and hop == self._forwarding.hop(number, switch)
             if hop and not hop.outputs and at_rest:
                 yield number
 
     def mark(self, numbers: Iterable[int]) -> None:
-        """Note that the engine may want these channels otherwise."""
+        """Note that the engine may want these channels otherwise, at any switch."""
         for number in numbers:
-            self._stale.add(number)
-            self._wanted.pop(number, None)
-            self._ranks.pop(number, None)
+            self.mark_at(number, self._forwarding.switches_of(number))
+            self.mark_at(number, [*self._installed.get(number, ()), *self._pending.get(number, ())])
+
+    def mark_at(self, number: int, switches: Iterable[int]) -> None:
+        """Note that the engine may want a channel otherwise at these switches."""
+        self._doubted.setdefault(number, set()).update(switches)
+        self._stale.add(number)
 
     def resend(self, switch: int, numbers: Iterable[int]) -> None:
         """Have a switch sent its hops of these channels again, since their entries have changed."""
@@ -133,8 +139,8 @@ class Trees:
                 continue
             self._crossing.pop(number, None)
             self._outdated.pop(number, None)
+            self.await_hops(number, step.hops)
             for switch, hop in step.hops.items():
-                self.await_hop(number, switch)
                 # A switch takes the stream twice from its new flow until its old one is deleted.
                 if step.turns:
                     alone.append(Batch(switch, {number: hop}, break_first=False))
@@ -142,8 +148,8 @@ class Trees:
                     shared.setdefault((switch, step.revives), {})[number] = hop
         return [Batch(switch, hops, revives) for (switch, revives), hops in shared.items()] + alone
 
-    def await_hop(self, number: int, switch: int) -> None:
-        self._awaited.setdefault(number, set()).add(switch)
+    def await_hops(self, number: int, switches: Iterable[int]) -> None:
+        self._awaited.setdefault(number, set()).update(switches)
 
     def arrived(self, number: int, switch: int, hop: Hop | None, go_on: bool = True) -> None:
         """Note what a switch now holds for a channel, and whether that may take another step."""
@@ -157,6 +163,11 @@ class Trees:
             installed.pop(switch, None)
             if not installed:
                 del self._installed[number]
+        pending = self._pending.get(number, {})
+        if switch in pending and pending[switch] == hop:
+            del pending[switch]
+        else:
+            self._doubted.setdefault(number, set()).add(switch)
         awaited = self._awaited.get(number, set())
         awaited.discard(switch)
         if not awaited:
@@ -174,9 +185,9 @@ class Trees:
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
         """Let hops that arrive meanwhile wake no channel: their switch was in step already."""
-        stale, self._stale = self._stale, set()
+        before, self._stale, self._doubted = (self._stale, self._doubted), set(), {}
         yield
-        self._stale = stale
+        self._stale, self._doubted = before
 
     def _take_room(self, step: Step, room: dict[int, int]) -> int | None:
         """Take a step's share of the `room` left at its switches, or return one that has none."""
@@ -191,20 +202,20 @@ class Trees:
 
     def _next_step(self, number: int, now: float) -> Step | None:
         """A channel's next step. None if it has none, or its stream is still on its way."""
-        wanted, installed = self._hops(number), self._installed.get(number, {})
+        if self._forwarding.awaits_repair(number):
+            return None
+        installed = self._installed.get(number, {})
         crossing = self._crossing.pop(number, None)
         if number in self._outdated:
             if outdated := self._outdated[number] & installed.keys():
                 return Step({switch: installed[switch] for switch in outdated})
             del self._outdated[number]
-        if wanted == installed:
+        if not (pending := self._bring_up_to_date(number, installed)):
             return None
-        reachable = wanted
-        if not wanted.keys() <= self._tables.keys():
-            reachable = {switch: hop for switch, hop in wanted.items() if switch in self._tables}
-        step = next_step(installed, reachable, self._upstream)
+        step = next_step(installed, pending, self._upstream)
         if step.turns:
             if not crossing or crossing.step != step:
+                wanted = after(installed, pending)
                 seconds = max(self._delay(switch, wanted) for switch in step.hops)
                 crossing = _Crossing(step, now + CROSSING_MARGIN * seconds)
             self._crossing[number] = crossing
@@ -212,24 +223,22 @@ class Trees:
                 return None
         return step if step.hops else None
 
-    def _hops(self, number: int) -> Mapping[int, Hop]:
-        """A channel's wanted hops, asked for again only once an output has named it."""
-        if number not in self._wanted and (hops := self._forwarding.hops(number)):
-            self._wanted[number] = hops
-        return self._wanted.get(number, {})
+    def _bring_up_to_date(self, number: int, installed: Mapping[int, Hop]) -> Hops:
+        """A channel's pending changes. A switch that is away gets its hops when it returns."""
+        known, doubted = self._pending.pop(number, {}), self._doubted.pop(number, set())
+        pending: Hops = {}
+        for switch in sorted(doubted.union(known)):
+            if switch in self._tables:
+                hop = self._forwarding.hop(number, switch) if switch in doubted else known[switch]
+                if hop != installed.get(switch):
+                    pending[switch] = hop
+        if pending:
+            self._pending[number] = pending
+        return pending
 
     def _by_rank(self, numbers: Iterable[int]) -> list[int]:
-        """Some channels, with the dearest first if a slow switch could not take them at once."""
-        listed = list(numbers)
-        slow = len(listed) * CHANGES_PER_HOP > LEAST_WINDOW
-        return sorted(listed, key=self._rank, reverse=True) if slow else listed
-
-    def _rank(self, number: int) -> tuple[int, float]:
-        """A channel's rank, which is kept for as long as its wanted hops are."""
-        rank = self._ranks.get(number) or self._forwarding.rank(number)
-        if self._hops(number):
-            self._ranks[number] = rank
-        return rank
+        """Some channels, with the dearest first."""
+        return sorted(numbers, key=self._forwarding.rank, reverse=True)
 
     def _delay(self, switch: int, hops: Mapping[int, Hop]) -> float:
         """The seconds that a stream takes from its source to a switch."""
