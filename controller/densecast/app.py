@@ -38,7 +38,7 @@ from densecast.web.server import serve
 
 log = logging.getLogger("densecast")
 
-GC_THRESHOLDS = (20_000, 4, 50)
+GC_THRESHOLDS = (10_000, 0, 500)
 """A batch's messages are gone before a collection sees them. Collections of the young are short,
 and a full one, which stops everything, comes only after five million new objects."""
 

@@ -153,8 +153,12 @@ class Policy(ABC):
         for edge in drop:
             if tree.edge_to(edge.child) == edge:
                 tree.remove(edge.child)
-        tree.graft([edge for edge in add if tree.edge_to(edge.child) != edge])
+        for edge in add:
+            if tree.edge_to(edge.child) != edge:
+                tree.graft([edge])
         for name, node, admitted in requests:
+            if admitted and name in self._admitted.get(node, ()):
+                continue
             if name in self._node_of:
                 self.__erase(name)
             self.__record(name, node, admitted)

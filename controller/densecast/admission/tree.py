@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import filterfalse
+from typing import Any
 
 from densecast.admission.graph import Edge, Node
 
@@ -36,7 +37,7 @@ class Tree:
     def edge_to(self, node: Node) -> Edge | None:
         return self._edge_to.get(node)
 
-    def children(self, node: Node) -> Sequence[Node]:
+    def children(self, node: Node) -> Sequence[Any]:
         return self._children.get(node, ())
 
     def path_to(self, node: Node) -> list[Edge]:
@@ -57,10 +58,16 @@ class Tree:
     def difference(self, other: Tree) -> list[Edge]:
         """The edges that this tree has and `other` lacks."""
         theirs = other._edge_to
-        mine, others = list(self._edge_to.values()), list(theirs.values())
-        if mine[: len(others)] == others[: len(mine)]:  # One grew from the other: the usual case.
-            return mine[len(others) :]
         return [edge for child, edge in self._edge_to.items() if theirs.get(child) != edge]
+
+    def changes_from(self, old: Tree) -> tuple[list[Edge], list[Edge]]:
+        """The edges that this tree has gained over `old`, and those that it has lost."""
+        mine, before = list(self._edge_to.values()), list(old._edge_to.values())
+        gained = mine[len(before) :]
+        del mine[len(before) :]
+        if mine == before:  # It has only grown: the usual case.
+            return gained, []
+        return self.difference(old), old.difference(self)
 
     def outside(self, nodes: Iterable[Node]) -> list[Node]:
         """Those of `nodes` that are not on the tree, in their order."""

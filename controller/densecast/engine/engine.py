@@ -196,7 +196,7 @@ class Engine:
         """Take all the work that has gathered since the last call."""
         context = self._context
         self._follow_topology()
-        self._membership.send_reports()
+        self._membership.send()
         self._topology.probes.send()
         context.output.changes = context.ledger.take_changes()
         self._traffic.follow(context.output.changes)

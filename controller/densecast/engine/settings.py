@@ -67,10 +67,10 @@ class Settings:
         A switch that is not named in the configuration is `s1`, if its id is that small. Otherwise
         it has its own name, or its id in hexadecimal if that name is missing or is another's too.
         """
+        if node in self._names or 0 <= node < LEAST_REAL_ID:
+            return self._names.get(node) or f"s{node}"
         if port := host_port(node):
             return self.place(port)
-        if node in self._names or node < LEAST_REAL_ID:
-            return self._names.get(node) or f"s{node}"
         own = self._own_names.get(node)
         unique = own and len(self._named[own]) == 1 and own not in self._given_names
         return own if own and unique else f"{node:#x}"

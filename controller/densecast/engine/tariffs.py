@@ -19,6 +19,9 @@ from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
 
 Entry = TypeVar("Entry")
+
+MOST_REMEMBERED = 65_536
+"""How many channels, and how many addresses, keep the entry that was found for them."""
 _ANY_CHANNEL = Tariff.model_validate({"group": "224.0.0.0/4"})
 _ANY_SUBSCRIBER = Subscriber.model_validate({"hosts": "0.0.0.0/0"})
 _address = lru_cache(8192)(ip_address)
@@ -39,8 +42,8 @@ class Tariffs:
         subscribers = sorted(config.subscribers, key=lambda entry: entry.vlan is None)
         self._channels = _PrefixTable((entry.group, entry) for entry in channels)
         self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
-        self.channel = lru_cache(8192)(self._channel)
-        self.subscriber = lru_cache(8192)(self._find_subscriber)
+        self.channel = lru_cache(MOST_REMEMBERED)(self._channel)
+        self.subscriber = lru_cache(MOST_REMEMBERED)(self._find_subscriber)
         self.discovery_groups = _flooded_groups(config, "groups")
         self.clock_groups = _flooded_groups(config, "clocks")
         named = [entry.hosts for entry in subscribers]
@@ -64,9 +67,11 @@ class Tariffs:
 
     def revenue(self, channel: ChannelId, addresses: Sequence[str]) -> float:
         """What a receiver brings, by the first of its addresses that `subscribers` names."""
-        entries = (self.subscriber(address, channel.vlan) for address in addresses)
-        subscriber = next((e for e in entries if e is not _ANY_SUBSCRIBER), _ANY_SUBSCRIBER)
-        return self.channel(channel).revenue * subscriber.multiplier
+        revenue = self.channel(channel).revenue
+        for address in addresses:
+            if (subscriber := self.subscriber(address, channel.vlan)) is not _ANY_SUBSCRIBER:
+                return revenue * subscriber.multiplier
+        return revenue
 
     def may_send(self, channel: ChannelId, port: Port) -> bool:
         allowed = _within([channel.source], self.channel(channel).senders)

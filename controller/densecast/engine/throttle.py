@@ -37,5 +37,6 @@ class Throttle(Part):
             self._swept = now
             self._full_at = {key: time for key, time in self._full_at.items() if time > now}
         seconds = work / (self._scale * self._settings.config.limits.packet_ins_per_port)
-        for key, cost in ((port, seconds), ((port, frame[6:12]), 2 * seconds)):
-            self._full_at[key] = max(self._full_at.get(key, 0.0), now) + cost
+        full_at, sender = self._full_at, (port, frame[6:12])
+        full_at[port] = max(full_at.get(port, now), now) + seconds
+        full_at[sender] = max(full_at.get(sender, now), now) + 2 * seconds

@@ -14,6 +14,7 @@ def family(address: str) -> int:
     return 6 if ":" in address else 4
 
 
+@lru_cache(maxsize=65536)  # So that all who keep an address share one string.
 def dotted(address: bytes) -> str:
     """The canonical string of an IPv4 address."""
     return f"{address[0]}.{address[1]}.{address[2]}.{address[3]}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 from densecast.igmp.addresses import colons, dotted, packed
 from densecast.igmp.frames import Malformed
@@ -20,6 +21,7 @@ def read_group(body: bytes, start: int, size: int) -> str:
     return (dotted if size == 4 else colons)(body[start : start + size])
 
 
+@lru_cache(maxsize=4096)  # Every host that joins a group sends the same bytes.
 def read_records(body: bytes, size: int) -> tuple[Record, ...]:
     """Read a report's records, skipping those of an unknown type or for no multicast group."""
     records = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from functools import lru_cache
 
 from densecast.igmp import fields
 from densecast.igmp.addresses import ANY, group_mac, packed
@@ -50,6 +51,7 @@ def parse(packet: Packet) -> Report | Query | None:
     return Report(packet.source, version, records)
 
 
+@lru_cache(maxsize=256)
 def query_frame(query: Query, mac: bytes) -> bytes:
     """The frame of a query."""
     tenths = round(10 * query.max_response)

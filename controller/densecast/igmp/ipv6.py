@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from functools import lru_cache
 
 from densecast.igmp import fields
 from densecast.igmp.addresses import ANY6, group_mac, is_link_local, packed
@@ -62,6 +63,7 @@ def parse(packet: Packet) -> Report | Query:
     return Report(packet.source, version, records)
 
 
+@lru_cache(maxsize=256)
 def query_frame(query: Query, mac: bytes) -> bytes:
     """The frame of a query."""
     delay = round(1000 * query.max_response)

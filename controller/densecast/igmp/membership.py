@@ -21,6 +21,7 @@ class Filter(NamedTuple):
 
 NOTHING = Filter()
 EVERYTHING = Filter(exclude=True)
+EXCLUDING = (Change.IS_EXCLUDE, Change.TO_EXCLUDE)
 
 
 class Membership:
@@ -45,23 +46,26 @@ class Membership:
     @property
     def filter(self) -> Filter:
         if self.any_until is None:
-            return Filter(False, tuple(sorted(self.source_until)))
+            return Filter(False, tuple(sorted(self.source_until))) if self.source_until else NOTHING
         if not self.excluded:
             return EVERYTHING
         return Filter(True, tuple(sorted(self.excluded - self.source_until.keys())))
 
     @property
     def next_expiry(self) -> float:
-        first = min(self.source_until.values(), default=math.inf)
-        return first if self.any_until is None else min(first, self.any_until)
+        until = math.inf if self.any_until is None else self.any_until
+        return min(until, *self.source_until.values()) if self.source_until else until
 
     def update(self, record: Record, until: float, linger_until: float) -> bool:
         """Apply the host's own record. True if it gave up something that it had."""
         change, sources = record.change, record.sources
+        if change in EXCLUDING and not sources:
+            self.any_until, self.leaving, self.excluded = until, False, ()
+            self.source_until.clear()
+            return False
         before = self.filter
-        if change in (Change.IS_EXCLUDE, Change.TO_EXCLUDE):
-            self.any_until, self.leaving = until, False
-            self.excluded = frozenset(sources) or ()
+        if change in EXCLUDING:
+            self.any_until, self.leaving, self.excluded = until, False, frozenset(sources)
             self.source_until = {s: t for s, t in self.source_until.items() if s in sources}
             return self._give_up(sources, before, linger_until)
         if change is Change.BLOCK:

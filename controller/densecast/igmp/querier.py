@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple, Union
 
 from densecast.config import Igmp, Limits, Mld
 from densecast.igmp.addresses import ANY, is_link_local, is_source_specific
 from densecast.igmp.election import FIRST_RESPONSE, Election
-from densecast.igmp.membership import NOTHING, Filter, Membership
+from densecast.igmp.membership import EXCLUDING, NOTHING, Filter, Membership
 from densecast.igmp.messages import Change, Message, Query, Record, Report
+from densecast.network.indexes import tally
 
 RETURN_RESPONSE = 2.0
 """The time to answer a roll call. It is longer than usual, since many ports are asked at once."""
@@ -51,7 +51,7 @@ class Querier:
     def __init__(self, settings: Igmp, limits: Limits, now: float, mld: Mld | None = None) -> None:
         self.limits = limits
         self.groups: dict[str, dict[str, Membership]] = {}
-        self.groups_of: Counter[str] = Counter()
+        self.groups_of: dict[str, int] = {}
         self.election = Election(settings, mld, now)
         self.due = now
         self._settings = settings
@@ -83,9 +83,7 @@ class Querier:
         del self.groups[group][host]
         if not self.groups[group]:
             del self.groups[group]
-        self.groups_of[host] -= 1
-        if not self.groups_of[host]:
-            del self.groups_of[host]
+        tally(self.groups_of, host, -1)
 
     def recheck(self, host: str | None, now: float) -> None:
         """Query the port at once, and let `host`, which may have gone, lapse unless it answers."""
@@ -150,7 +148,7 @@ class Querier:
     ) -> Iterator[Effect]:
         """Update the sender's membership by one record, and ask who else wants what it gave up."""
         host, group = report.sender, record.group
-        excludes = record.change in (Change.IS_EXCLUDE, Change.TO_EXCLUDE)
+        excludes = record.change in EXCLUDING
         if is_link_local(group):
             return
         if is_source_specific(group) and (excludes or report.version < 3):
@@ -159,7 +157,7 @@ class Querier:
             return  # RFC 4604, section 3.
         if report.version == 2 and not excludes and not self._asks:
             return  # RFC 2236, sections 3 and 4: a leave counts only where a query follows it.
-        if record.change in (Change.TO_INCLUDE, Change.BLOCK):
+        if not excludes and record.change in (Change.TO_INCLUDE, Change.BLOCK):
             yield from self._doubt_former_addresses(host, mac, group, now)
         members = self.groups.get(group, {})
         member = members.get(host)
@@ -208,6 +206,15 @@ class Querier:
 
     def _exceeded(self, host: str, member: Membership | None, record: Record) -> str | None:
         """The name of the limit that a record would break, if any."""
+        if (record.sources or member) and self._has_too_many_sources(member, record):
+            return "sources_per_record"
+        if member is None and self.groups_of.get(host, 0) >= self.limits.groups_per_host:
+            return "groups_per_host"
+        if host not in self.groups_of and len(self.groups_of) >= self.limits.hosts_per_port:
+            return "hosts_per_port"
+        return None
+
+    def _has_too_many_sources(self, member: Membership | None, record: Record) -> bool:
         sources = {*record.sources}
         if member and member.any_until is None:
             if record.change in (Change.ALLOW, Change.IS_INCLUDE):
@@ -216,13 +223,7 @@ class Querier:
             sources.update(member.excluded)
         # Sources that were given up linger a while, and get as much room again.
         lingering = {*sources, *member.source_until} if member else sources
-        if max(len(sources), len(lingering) / 2) > self.limits.sources_per_record:
-            return "sources_per_record"
-        if member is None and self.groups_of[host] >= self.limits.groups_per_host:
-            return "groups_per_host"
-        if host not in self.groups_of and len(self.groups_of) >= self.limits.hosts_per_port:
-            return "hosts_per_port"
-        return None
+        return max(len(sources), len(lingering) / 2) > self.limits.sources_per_record
 
     def _all_known(self, members: dict[str, Membership], now: float) -> bool:
         """Whether each of a group's members is known, so that a leave needs no query.
@@ -253,7 +254,7 @@ class Querier:
 
     def _add(self, host: str, group: str) -> Membership:
         member = self.groups.setdefault(group, {})[host] = Membership()
-        self.groups_of[host] += 1
+        tally(self.groups_of, host, +1)
         return member
 
     def _hurry(self, members: list[Membership], by: float) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from ipaddress import ip_address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 
 from densecast.inputs.errors import quoted
@@ -106,20 +106,33 @@ def seconds(value: object, decimal_mark: str | None = None) -> float:
     return result
 
 
+def host_address(value: object) -> str:
+    """The canonical spelling of an IPv4 or IPv6 address.
+
+    >>> host_address("[FE80:0::0001%eth0]"), host_address("::ffff:10.0.0.1")
+    ('fe80::1', '10.0.0.1')
+    """
+    address = _address(value, "an address such as 10.0.0.2 or 2001:db8::2")
+    return str(getattr(address, "ipv4_mapped", None) or address)
+
+
+def _address(value: object, expected: str) -> IPv4Address | IPv6Address:
+    text = str(value).strip()
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    try:
+        return ip_address(text.partition("%")[0] if ":" in text else text)
+    except ValueError:
+        raise ValueError(f"{quoted(value)} is not {expected}") from None
+
+
 def group_address(value: object) -> str:
     """The canonical spelling of a multicast group, IPv4 or IPv6, that can be requested.
 
     >>> group_address("FF05:0:0:0:0:0:0:0001"), group_address("[ff3e::8000:1]")
     ('ff05::1', 'ff3e::8000:1')
     """
-    text = str(value).strip()
-    if text.startswith("[") and text.endswith("]"):
-        text = text[1:-1]
-    try:
-        address = ip_address(text.partition("%")[0] if ":" in text else text)
-    except ValueError:
-        cause = "is not a group address such as 239.1.0.1 or ff05::1"
-        raise ValueError(f"{quoted(value)} {cause}") from None
+    address = _address(value, "a group address such as 239.1.0.1 or ff05::1")
     if not address.is_multicast or (address.version == 6 and address.packed[0] != 0xFF):
         raise ValueError(f"{address} is not a multicast address (224.0.0.0/4 or ff00::/8)")
     if address.version == 4 and int(address) >> 8 == 0xE00000:

@@ -47,8 +47,12 @@ class Book(View):
         if not proposal.checked:
             check(proposal, self.network)
         for change in proposal.changes:
-            unreached, reached = self._reshape(change)
-            self._rule_on(change, unreached, reached)
+            if change.reshapes:
+                self._rule_on(change, *self._reshape(change))
+            else:
+                for ruling in change.rulings:
+                    self._decide(ruling, change.cause)
+                change.channel.judge.follow((), (), [ruling.request for ruling in change.rulings])
 
     def set_bypass(self, tail: Port, bypass: Bypass | None) -> None:
         """Give a link its bypass, or none, and book the room for it."""

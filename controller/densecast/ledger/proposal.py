@@ -52,8 +52,7 @@ class TreeChange:
     @classmethod
     def to(cls, tree: Tree, channel: Channel, cause: Cause, **rest: Any) -> TreeChange:
         """The change that gives a channel this tree."""
-        old = channel.tree
-        return cls(channel, cause, tree.difference(old), old.difference(tree), **rest)
+        return cls(channel, cause, *tree.changes_from(channel.tree), **rest)
 
     @classmethod
     def serving(
@@ -64,6 +63,11 @@ class TreeChange:
             tree = channel.graft(channel.tree.copy(), branch)
             return cls.to(tree, channel, cause, rulings=[ruling])
         return cls(channel, cause, branch, rulings=[ruling])
+
+    @property
+    def reshapes(self) -> bool:
+        """Whether the tree changes at all. Most joins are settled without that."""
+        return bool(self.add or self.drop) or self.root is not None
 
     @property
     def moves(self) -> bool:
@@ -98,7 +102,7 @@ def check(proposal: Proposal, network: Network) -> None:
                 raise Rejected(f"the edge from {edge.parent} to {edge.child} is not on the tree")
             if held := channel.links.get(edge.child):
                 growth_bps[held] = growth_bps.get(held, 0) - channel.reserved_bps
-        for request, verdict, *_ in change.rulings:
+        for request, verdict, _, _ in change.rulings:
             if not request.may_become(verdict):
                 raise Rejected(f"a request that is {request.status} cannot become {verdict}")
         _check_tree(change)
@@ -130,6 +134,9 @@ def _check_bounds(change: TreeChange) -> None:
 def _check_tree(change: TreeChange) -> None:
     """Walk up from every node that the change touches: each must come to the root."""
     tree = change.channel.tree
+    admitted = [ruling.request.node for ruling in change.rulings if ruling.verdict == "admitted"]
+    if not change.reshapes and not tree.outside(admitted):
+        return
     root = tree.source if change.root is None else change.root
     dropped = {edge.child for edge in change.drop}
     added: dict[Node, Edge] = {}
@@ -142,7 +149,6 @@ def _check_tree(change: TreeChange) -> None:
     orphans = [child for node in dropped for child in tree.children(node) if child not in dropped]
     if root != tree.source:
         orphans += [child for child in tree.children(tree.source) if child not in dropped]
-    admitted = [ruling.request.node for ruling in change.rulings if ruling.verdict == "admitted"]
     intact = not dropped and root == tree.source
     rooted = {root}
     for start in (*added, *orphans, *admitted):

@@ -121,7 +121,7 @@ class Network:
         self.overloaded: set[Port] = set()
         self.overbooked: set[Port] = set()
         self.rewirings = 0
-        self.priced: dict[int, tuple[int, list[Arc]]] = {}
+        self.priced: dict[int, tuple[int, tuple[Arc, ...]]] = {}
         self._rooms_bps: list[int] = []
         self._delays_ns = 0
         self.survey: Survey | None = None

@@ -93,9 +93,9 @@ class ChannelWeights(AimingWeights):
         """About what a typical link weighs for each Mbit/s, unless links are priced by cost."""
         return _milliseconds(self._network.mean_delay) if self._curve is CURVES["delay"] else 1.0
 
-    def arcs_into(self, node: int) -> list[Arc]:
+    def arcs_into(self, node: int) -> tuple[Arc, ...]:
         if self._confined_to is not None:
-            return [arc for arc in self._arcs(node) if arc[2] in self._confined_to]
+            return tuple([arc for arc in self._arcs(node) if arc[2] in self._confined_to])
         if node in self._reserved or self.barred_until:
             return self._arcs(node)
         cached = self._network.priced.get(node)
@@ -165,12 +165,13 @@ class ChannelWeights(AimingWeights):
         """Whether the channel could be installed on a link, if there were room."""
         return link.open and link.tail not in self.barred_until
 
-    def _arcs(self, node: int) -> list[Arc]:
-        return [
+    def _arcs(self, node: int) -> tuple[Arc, ...]:
+        arcs = [
             (link.tail.switch, price, link.tail)
             for link in self._network.into.get(node, ())
             if (price := self.price(link)) < math.inf
         ]
+        return tuple(arcs)
 
 
 class PromisedWeights(ChannelWeights):
@@ -180,7 +181,7 @@ class PromisedWeights(ChannelWeights):
         super().__init__(weights._network, weights._curve, weights._channel, weights.rate_bps)
         self.barred_until = weights.barred_until
 
-    def arcs_into(self, node: int) -> list[Arc]:
+    def arcs_into(self, node: int) -> tuple[Arc, ...]:
         return self._arcs(node)
 
     def price(self, link: Link) -> float:

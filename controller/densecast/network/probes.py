@@ -48,6 +48,7 @@ class Probe(NamedTuple):
     - `plain` goes to the controller from the next switch, through any bridge on the way.
     - `unbridged` does too, but a bridge consumes it.
     - `echo` is sent back by the next switch's own flows, so it works while that switch is away.
+      It names only its switch, and port 0.
     """
 
     port: Port

@@ -22,7 +22,7 @@ FRESH_SECONDS = 1.0
 
 
 EVERY_PORT_ROUNDS = 20
-"""Every port of a switch is probed this often, or half as often where cables rest."""
+"""Every port of a switch is probed this often."""
 
 
 class Prober(Watch):
@@ -103,12 +103,13 @@ class Prober(Watch):
         """Choose a connected switch's ports to probe, and give up on those that miss too many.
 
         A probe is missed only if it could have been heard: not at a switch that is `stalled`, or
-        whose messages the controller is `behind` with. `rests` lets sound cables rest.
+        whose messages the controller is `behind` with. `rests` lets sound cables rest, and edge
+        ports with no host too.
         """
         watched, turn, is_read = self._watched[switch], round + switch, switch not in behind
         if is_read:
             self._wake_unanswered(switch)
-        if turn % (EVERY_PORT_ROUNDS * (RESTING_ROUNDS if rests else 1)) == 1:
+        if turn % EVERY_PORT_ROUNDS == 1:
             states = self.switches[switch].items()
             up = {Port(switch, number): state for number, state in states if state.role != "down"}
             watched.update({port: up[port] for port in up if port not in self._resting})
@@ -118,25 +119,32 @@ class Prober(Watch):
             if state.role in ("trunk", "blocked"):
                 if not (rests and is_due and self._rest_if_sound(port, state)):
                     self._expect(port, state, is_read and switch not in stalled, stalled)
-            elif state.role != "edge" or self._has_hosts(port):
+            elif state.role != "edge" or rests or self._has_hosts(port):
                 del watched[port]
             elif is_due:  # With no host, it may be a cable that does not forward yet.
                 self.news.probes.append(port)
         if is_due:
             self._check_resting(switch)
 
-    def take_frames(self, key: bytes, now: float) -> list[tuple[Port, bytes]]:
-        """Build the probes and test frames that are due, each with the port to send it from."""
+    def take_frames(self, key: bytes, now: float) -> list[tuple[int, tuple[int, ...], bytes]]:
+        """Build the probes and test frames that are due, each after its switch and its ports.
+
+        An echo comes back by the port that it left by, so one frame does for a whole switch.
+        """
         news = self.news
         if not (news.probes or news.echoes or news.tests):
             return []
         ports, tests = dict.fromkeys(news.probes), dict.fromkeys(news.tests)
-        echoes = dict.fromkeys([*news.echoes, *filter(self._needs_echo, ports)])
+        echoing: dict[int, list[int]] = {}
+        for switch, number in dict.fromkeys([*news.echoes, *filter(self._needs_echo, ports)]):
+            echoing.setdefault(switch, []).append(number)
         news.probes, news.echoes, news.tests = [], [], []
-        probes = [Probe(port, now) for port in ports]
-        probes += [Probe(port, now, "echo") for port in echoes]
-        frames = [(probe.port, probe_frame(key, probe)) for probe in probes]
-        return frames + [(port, TEST_FRAME) for port in tests]
+        frames: list[tuple[int, tuple[int, ...], bytes]]
+        frames = [(port.switch, port[1:], probe_frame(key, Probe(port, now))) for port in ports]
+        for switch, numbers in echoing.items():
+            echo = probe_frame(key, Probe(Port(switch, 0), now, "echo"))
+            frames.append((switch, tuple(numbers), echo))
+        return frames + [(port.switch, port[1:], TEST_FRAME) for port in tests]
 
     def _needs_echo(self, port: Port) -> bool:
         """Whether the switch that a port may lead to might not pass on a plain probe."""

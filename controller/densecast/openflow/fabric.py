@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from operator import attrgetter
 from typing import Any
 
@@ -23,6 +24,10 @@ from densecast.openflow.wire.ports import read_port
 
 CHALLENGE_SECONDS = 1.0
 """When two connections claim one datapath id, the first has this long to show that it is alive."""
+
+NEWCOMERS_IN_A_STEP = 20
+"""Every port of a new switch is probed, and a probe that is read late shows no cable. So a large
+network that connects at once is taken on a few switches at a time."""
 
 
 class _Switches:
@@ -49,6 +54,8 @@ class Fabric:
         self.stalled = _Switches(self.sessions, attrgetter("stalled"))
         self._engine = engine
         self._contenders: dict[int, Session] = {}
+        self._newcomers: dict[int, Session] = {}
+        self._places = NEWCOMERS_IN_A_STEP
         self._keeper = Keeper(engine)
         self.installer = self._keeper.installer
         self._unflushed = self.installer.touched
@@ -69,7 +76,7 @@ class Fabric:
     @property
     def settled(self) -> bool:
         """Whether every switch has confirmed all that is wanted of it."""
-        return self.installer.settled
+        return self.installer.settled and not self._newcomers
 
     @property
     def rebasings(self) -> int:
@@ -109,6 +116,7 @@ class Fabric:
             del self._contenders[switch]
         elif self._of(datapath):
             del self.sessions[switch]
+            self._newcomers.pop(switch, None)
             self._keeper.drop(switch)
             self._engine.note(switch, "disconnected")
             if switch in self._contenders:
@@ -149,6 +157,8 @@ class Fabric:
 
     def check(self) -> None:
         """Retry what was refused, audit the next switches, and drop those that do not answer."""
+        self._places = NEWCOMERS_IN_A_STEP
+        self._take_on_newcomers()
         suspects = self._engine.view.silent_switches()
         for switch in suspects & self.sessions.keys():
             self.sessions[switch].test()  # Its links are not at fault if it has stalled.
@@ -186,7 +196,22 @@ class Fabric:
                 self._unflushed.remove(switch)
 
     def _adopt(self, session: Session) -> None:
-        """Make a session the one for its switch, and put that to use once it has been read."""
+        """Make a session the one for its switch. A switch that is known is read at once."""
+        switch = session.datapath.id
+        self.sessions[switch] = session
+        if switch in self._engine.view.switches:
+            self._read(session)
+        else:
+            self._newcomers[switch] = session
+            self._take_on_newcomers()
+
+    def _take_on_newcomers(self) -> None:
+        for switch in list(islice(self._newcomers, self._places)):
+            self._places -= 1
+            self._read(self._newcomers.pop(switch))
+
+    def _read(self, session: Session) -> None:
+        """Ask a switch what it can do and what it holds, and then put it to use."""
         switch = session.datapath.id
 
         def surveyed(found: Survey) -> None:
@@ -196,7 +221,6 @@ class Fabric:
                 session, found, policy == "keep" if policy else self.shares_manager
             )
 
-        self.sessions[switch] = session
         survey(session, self.installer.patience, surveyed)
         self._unflushed.add(switch)
 

@@ -37,8 +37,7 @@ class Paths:
             channel = channels.get(decision.channel)
             if channel is None or decision.verdict not in ("admitted", "moved"):
                 continue
-            # If links outside a request's branch changed too, its policy may have rebuilt the tree.
-            if decision.receiver is None or len(changes.reservations) > len(decision.links):
+            if decision.receiver is None:
                 reshaped.add(decision.channel)
             elif request := channel.requests.get(decision.receiver):
                 self._measure(request)

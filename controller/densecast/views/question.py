@@ -6,10 +6,9 @@ import re
 from ipaddress import ip_address
 from typing import NamedTuple, Optional
 
-from densecast.config import host_address
 from densecast.engine.view import View
 from densecast.inputs.errors import quoted, suggestion
-from densecast.inputs.units import group_address
+from densecast.inputs.units import group_address, host_address
 
 MOST_GROUPS = 8
 

@@ -138,7 +138,7 @@ class Sweep:
             visits += len(arcs)
             for tail, cost, _ in arcs:
                 further = so_far + cost
-                if further < horizon and (tail not in distance or further < distance[tail]):
+                if further < distance.get(tail, horizon):
                     distance[tail] = further
                     onward[tail] = head
                     pushed += 1

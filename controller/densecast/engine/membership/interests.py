@@ -219,10 +219,11 @@ class Interests(Part):
 
     def _on_behalf_of(self, names: list[Receiver], group: VlanGroup) -> list[Subscription]:
         """A receiver's subscriptions to a group. Those of the API come first, and so prevail."""
-        posted, configured = self.subscriptions.get(group), self._configured.get(group)
-        found = [posted[name] for name in names if name in posted] if posted else []
-        for name in names:
-            found += configured.get(name, ()) if configured else ()
+        found = []
+        if posted := self.subscriptions.get(group):
+            found += [posted[name] for name in names if name in posted]
+        if configured := self._configured.get(group):
+            found += [entry for name in names for entry in configured.get(name, ())]
         return found
 
     def _may_join_some(self, group: VlanGroup, receiver: Receiver) -> bool:

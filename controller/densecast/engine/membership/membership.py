@@ -94,8 +94,9 @@ class Membership(Part):
         """Make the requests for a channel whose source is new, or has moved."""
         self._requests.reconcile_channel(channel)
 
-    def send_reports(self) -> None:
-        """Tell the routers what is due to be reported."""
+    def send(self) -> None:
+        """Send the queries that are due, and tell the routers what is due to be reported."""
+        self.queriers.send_queries()
         self.routers.send_reports()
 
     def resume(self, ports: Iterable[Port]) -> None:

@@ -46,6 +46,7 @@ class Queriers(Part):
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
         self._timers: Deadlines[Port] = Deadlines(self._clock)
         self._reminders: Deadlines[_Asked] = Deadlines(self._clock)
+        self._unsent: dict[tuple[int, int, bytes], list[int]] = {}
         self._hosts = hosts
         self._changed = changed
 
@@ -63,8 +64,10 @@ class Queriers(Part):
     def receive(self, port: Port, vlan: int, message: Message, mac: str | None = None) -> None:
         """Take a message that came from the host with this MAC address."""
         querier, now = self.of(port, vlan, family(message.sender)), self._clock.seen(port.switch)
+        due = querier.due
         self._act(port, vlan, querier, querier.receive(message, now, mac))
-        self._schedule(port)
+        if querier.due < due:
+            self._schedule(port)
 
     def miss_report(self, port: Port) -> None:
         """Note that a report from a port was dropped unread."""
@@ -80,6 +83,12 @@ class Queriers(Part):
                 for address in querier.silent_since(sent, query):
                     if (host := self._hosts.find(address, vlan)) is not None:
                         self._remind(port, host, query)
+
+    def send_queries(self) -> None:
+        """Send the queries that have gathered, each to all its ports of a switch at once."""
+        for (switch, vlan, frame), numbers in self._unsent.items():
+            self._output.frames += self._settings.vlans.frames(switch, numbers, vlan, frame)
+        self._unsent.clear()
 
     def ask(self, port: Port) -> None:
         """Query a port at once, and leave its members' timers as they are."""
@@ -164,4 +173,4 @@ class Queriers(Part):
         self._send(port, host.vlan, to + wire.query_frame(query, CONTROLLER_MAC)[6:])
 
     def _send(self, port: Port, vlan: int, frame: bytes) -> None:
-        self._output.frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)
+        self._unsent.setdefault((port.switch, vlan, frame), []).append(port.number)

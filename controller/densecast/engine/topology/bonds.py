@@ -47,7 +47,8 @@ class Bonds(Part):
         return changed
 
     def at(self, switch: int) -> tuple[Bond, ...]:
-        return tuple(sorted({bond for port, bond in self._bonds.items() if port.switch == switch}))
+        bonds = [bond for port, bond in self._bonds.items() if port.switch == switch]
+        return tuple(sorted(set(bonds))) if bonds else ()
 
     def name(self, port: Port) -> Port:
         """The port by which the engine knows this one."""

@@ -26,8 +26,7 @@ class Probes(Part):
 
     def send(self) -> None:
         """Send the probes that are due."""
-        for port, data in self._ports.take_frames(self._key, self._clock.now):
-            self._output.frames.append(Frame(port.switch, (port.number,), data))
+        self._output.frames += map(Frame._make, self._ports.take_frames(self._key, self._clock.now))
 
     def time_channel(self, switch: int) -> None:
         """Have a switch hand a probe straight back."""
@@ -42,7 +41,7 @@ class Probes(Part):
         elif probe.kind == "unbridged":
             self.bridges.hear(probe, port)
         elif probe.kind == "echo":
-            if probe.port == port and now - probe.time <= ECHO_SECONDS:
+            if probe.port.switch == port.switch and now - probe.time <= ECHO_SECONDS:
                 self._hear_echo(port, frame[:6], now - probe.time)
         elif port.number == CONTROL_PORT:
             self.delays.time_channel(port.switch, now - probe.time)

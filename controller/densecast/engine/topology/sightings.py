@@ -41,6 +41,9 @@ class Sightings(Part):
         now, before = self._clock.now, self._hosts.by_id.get(id)
         address, certain = sender_of(contents)
         left = before.port if before and before.port != port else None
+        if before and not left and address == before.address and self._belongs(address, port, id):
+            self._hosts.learn(id, port)
+            return Sighting(before, is_new=False, has_changed=False, left=None)
         # No switch passes on IGMP or MLD, so these prove where their sender is.
         proven = contents.packet is not None and wire.is_membership(contents.packet)
 
@@ -48,7 +51,7 @@ class Sightings(Part):
             self._notices.drop(reason, port, sender, wire.group_of(contents.packet), id.vlan)
 
         for claimed in (address, *(before.addresses if before and left else ())):
-            if claimed and not self._settings.tariffs.belongs(claimed, port, id.vlan):
+            if not self._belongs(claimed, port, id):
                 refuse("wrong_port", claimed)
                 return None
         if left:
@@ -65,6 +68,9 @@ class Sightings(Part):
             if proven:  # Two hosts with one MAC address would answer each other's queries for ever.
                 return Sighting(host, is_new=False, has_changed=True, left=None)
         return Sighting(host, is_new=before is None, has_changed=renamed or bool(left), left=left)
+
+    def _belongs(self, address: str | None, port: Port, id: HostId) -> bool:
+        return not address or self._settings.tariffs.belongs(address, port, id.vlan)
 
     def _report_bounces(self, host: Host, left: Port) -> None:
         if left.switch == host.port.switch:

@@ -102,12 +102,14 @@ class Loads(Part):
             self._unsettled.pop(port, None)
 
     def is_contended(self, switch: int) -> bool:
-        return any(link.tail in self._contended for link in self._links_from(switch))
+        contended = self._contended
+        return bool(contended) and any(link.tail in contended for link in self._links_from(switch))
 
     def is_restless(self, switch: int) -> bool:
         """Whether a switch has a link that is busy, or that has lately carried other traffic."""
         busy, unsettled = self._network.busy, self._unsettled
-        return any(link.tail in busy or link.tail in unsettled for link in self._links_from(switch))
+        links = self._links_from(switch) if busy or unsettled else ()
+        return any(link.tail in busy or link.tail in unsettled for link in links)
 
     def sent_bps(self, port: Port) -> float:
         readings = self._readings.get(port.switch)

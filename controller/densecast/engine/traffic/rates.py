@@ -46,27 +46,28 @@ class Rates(Part):
 
     def read(self, switch: int, counters: Iterable[SourceCounters]) -> list[Source]:
         """Take the counters of a switch's sources, and list those that were counted."""
+        here, activities = self._sources.at_switch.get(switch, {}), self._sources.activity
         counted, sampled = [], set()
-        counted_bps: Counter[Port] = Counter()
         for entry in counters:
-            source = self._sources.at_switch.get(switch, {}).get(entry.number)
-            if source is None:
+            if (source := here.get(entry.number)) is None:
                 continue
-            activity = self._sources.activity[source.number]
             if entry.bytes is None and entry.packets is None:
-                activity.hear()  # What is not counted can never be found silent.
+                activities[source.number].hear()  # What is not counted can never be found silent.
                 continue
             counted.append(source)
-            if activity.read(entry):
+            if activities[source.number].read(entry):
                 sampled.add(source.number)
-            counted_bps[source.port] += round(activity.latest_bps)
         self._learn_cadence(switch, counted)
         self._at_rate[switch] = at_rate = {s.number for s in counted if self._is_at_rate(s)}
-        for source in [source for source in counted if source.number not in at_rate]:
-            if self._may_be_uncounted(source, counted_bps[source.port]):
-                self._sources.activity[source.number].hear()
-            else:
-                self._judge(source, is_sampled=source.number in sampled)
+        if len(at_rate) < len(counted):
+            counted_bps: Counter[Port] = Counter()
+            for source in counted:
+                counted_bps[source.port] += round(activities[source.number].latest_bps)
+            for source in [source for source in counted if source.number not in at_rate]:
+                if self._may_be_uncounted(source, counted_bps[source.port]):
+                    activities[source.number].hear()
+                else:
+                    self._judge(source, is_sampled=source.number in sampled)
         return counted
 
     def _learn_cadence(self, switch: int, sources: list[Source]) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from densecast.formats.graphs.drawing import BadGraph, Drawing
 from densecast.formats.graphs.emulators import MininetLink, mininet_drawing
@@ -68,6 +67,8 @@ def _chosen(defined: dict[str, Any], name: str, path: Path) -> Callable[..., Any
 def _running(path: Path) -> Iterator[None]:
     """Let a script print and import its neighbours, but not start a network. Word its errors."""
     starts = BadGraph('starts a network when it is run; put that under if __name__ == "__main__":')
+    from unittest.mock import patch  # It is slow to import, and seldom needed.
+
     try:
         with (
             redirect_stdout(sys.stderr),

@@ -107,8 +107,7 @@ class Judge:
         """Make the policy forget a waiting request, and keep the tree as it is."""
         with suppress(*POLICY_FAILURES):
             self._policy.leave(request.receiver)
-            tree = self._policy.tree
-            if not (tree.difference(self._tree) or self._tree.difference(tree)):
+            if not any(self._policy.tree.changes_from(self._tree)):
                 return
         self.reset()
 

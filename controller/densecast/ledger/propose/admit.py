@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Sequence
+from contextlib import nullcontext
 from pathlib import PurePath
 from traceback import walk_tb
 from typing import Any, NamedTuple
@@ -141,7 +142,7 @@ def describe(error: BaseException) -> str:
 
 def _asked(view: View, request: Request, cause: Cause, corridor: Corridor | None) -> Proposal:
     channel = view.channels[request.channel]
-    with channel.weights.confined_to(corridor.links if corridor else None):
+    with channel.weights.confined_to(corridor.links) if corridor else nullcontext():
         density = view.density.for_request(channel, request, view.now)
         outcome, tree = channel.judge.request(request, density)
     if corridor and corridor.branch and outcome.accepted:  # It may give a node a shorter way in.
@@ -184,8 +185,9 @@ def _read_off(view: View, tree: Tree, ruling: Ruling, cause: Cause) -> Proposal:
         for other in channel.at.get(edge.child, ()) if edge.child not in tree else ():
             if other.status == "admitted" and other is not ruling.request:
                 raise Rejected(f"it drops the admitted request at {edge.child}")
-    check(Proposal([change]), view.network)
-    return Proposal([change], checked=True)
+    proposal = Proposal([change], checked=True)
+    check(proposal, view.network)
+    return proposal
 
 
 def _ruling(view: View, request: Request, outcome: Outcome) -> Ruling:

@@ -7,7 +7,7 @@ from ipaddress import ip_address
 
 from densecast.engine.forwarding import BypassPlan, Hop
 from densecast.ledger.events import ChannelId
-from densecast.openflow.entries import IN_PORT, Action, Entry, FlowKey
+from densecast.openflow.entries import IN_PORT, Action, Entry, FlowKey, Match
 from densecast.openflow.pipeline import tables
 from densecast.openflow.pipeline.bypasses import failover_group, labelled
 from densecast.openflow.pipeline.cookies import channel_cookie
@@ -74,7 +74,13 @@ def _replaced(copies: Copies, old: Action, new: Action) -> Copies:
 def _usual_key(channel: ChannelId, in_port: int) -> FlowKey:
     """The key of a channel's flow. Switches that take it from the same port share the object."""
     rule = tables.CHANNEL
-    return FlowKey(rule.table, rule.priority, match(in_port=in_port, **_stream(channel)))
+    return FlowKey(rule.table, rule.priority, match(in_port=in_port) + _usual_match(channel))
+
+
+@lru_cache(16384)
+def _usual_match(channel: ChannelId) -> Match:
+    """All of a channel's match but its input port, which comes first."""
+    return match(**_stream(channel))
 
 
 def _stream(channel: ChannelId) -> Fields:

@@ -86,7 +86,9 @@ class Mirror:
         refused, and the owners whose old flows went only after that. An owner must have no other
         batch unconfirmed.
         """
-        session, writes = self._session, dict[Key, _Change]()
+        session = self._session
+        writes: dict[Key, _Change] = {}
+        refusals: list[Refusal] = []
         old_flows: list[_Change] = []
         old_parts: list[_Change] = []
         for owner, entries in wanted.items():
@@ -95,7 +97,7 @@ class Mirror:
         if old_flows:  # One may have passed to another owner, or be about to.
             kept = {entry.key for owner in wanted for entry in self.owned.get(owner, ())}
             old_flows = [(o, f) for o, f in old_flows if f.key not in kept and self._holds(f)]
-        rebuilding, refusals = bool(old_flows) and BASE in wanted, list[Refusal]()
+        rebuilding = bool(old_flows) and BASE in wanted
         first, last = (old_flows, []) if break_first else ([], old_flows)
         if first:
             self._delete(first)
@@ -126,14 +128,21 @@ class Mirror:
         """Add or replace one entry that an owner already has, or has just claimed."""
         key = entry.key
         before, self.entries[key] = self.entries.get(key), entry
-
-        def refused(error: Error) -> None:
-            refusal = Refusal(owner, entry, before, error)
-            self._take_back(refusal)
-            on_refused(refusal)
-
         if key not in self.reserved:
+            refused = partial(self._refused, on_refused, owner, entry, before)
             self._session.send(changes.write(entry, before is not None), refused)
+
+    def _refused(
+        self,
+        on_refused: Callable[[Refusal], None],
+        owner: Owner,
+        entry: Entry,
+        before: Entry | None,
+        error: Error,
+    ) -> None:
+        refusal = Refusal(owner, entry, before, error)
+        self._take_back(refusal)
+        on_refused(refusal)
 
     def _holds(self, entry: Entry) -> bool:
         return self.entries.get(entry.key) == entry
@@ -203,12 +212,14 @@ class Mirror:
         self._on_stuck(owner, entry, error.name)
 
 
-def stages(writes: Iterable[_Change], rebuilding: bool) -> list[list[_Change]]:
+def stages(writes: Collection[_Change], rebuilding: bool) -> list[list[_Change]]:
     """Divide writes into stages, within each of which a switch may take them in any order.
 
     Groups and meters precede what uses them. When `rebuilding` tables that are in use, a flow also
     comes after the later tables that it leads to, and after its exceptions in its own.
     """
+    if len(writes) == 1:
+        return [list(writes)]
     by_rank: dict[tuple[int, ...], list[_Change]] = {}
     for write in writes:
         entry = write[1]

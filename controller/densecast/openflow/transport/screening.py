@@ -45,7 +45,9 @@ def screen(datapath: Any, data: bytes, in_handshake: bool = False) -> None:
     if length != len(data):
         raise Damaged(f"a message of length {length}")
     lists_ports = kind == ofp.OFPT_MULTIPART_REPLY and data[8:10] == _PORT_LIST
-    counted = min(length, BYTES_IN_A_HANDSHAKE) if in_handshake and not lists_ports else length
+    if lists_ports and length % ofp.OFP_PORT_SIZE == ofp.OFP_MULTIPART_REPLY_SIZE:
+        return  # Ports have a fixed size, so there is no length to go wrong.
+    counted = min(length, BYTES_IN_A_HANDSHAKE) if in_handshake else length
     tracer = sys.gettrace()
     sys.settrace(_line_counter(LINES_FOR_A_MESSAGE + LINES_FOR_A_BYTE * counted))
     try:

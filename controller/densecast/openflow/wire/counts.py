@@ -82,7 +82,8 @@ def _read_ports(parts: Parts) -> PortCounters:
 
 def _read_meters(parts: Parts) -> dict[int, Count]:
     meters = [meter.ljust(_METER.size, b"\0") for part in parts for meter in records(part, 4)]
-    return {id: _count(packets, octets) for id, packets, octets in map(_METER.unpack_from, meters)}
+    drops = map(_METER.unpack_from, meters)
+    return {id: _count(packets, octets) for id, packets, octets in drops}
 
 
 def _read_number_of_flows(parts: Parts) -> int:

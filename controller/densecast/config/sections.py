@@ -1,28 +1,28 @@
-"""The configuration file: every key, its default, and its checks."""
+"""Each section of the configuration: its keys, their defaults, and the checks within it."""
 
 from __future__ import annotations
 
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from pathlib import Path
-from typing import Annotated, Any, Literal, Optional, Union
+from typing import Annotated, Literal, Optional
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    PlainValidator,
-    ValidationInfo,
-    WithJsonSchema,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from densecast.admission.catalogue import POLICIES, anchored, policy_class
 from densecast.admission.search.fragment import DEFAULT_BUDGET
-from densecast.inputs import units
-from densecast.inputs.document import read_document
-from densecast.inputs.errors import printable, quoted
+from densecast.config.values import (
+    Address,
+    Cost,
+    Delay,
+    DensitySetting,
+    Listen,
+    Name,
+    PolicyName,
+    Pricing,
+    Share,
+    VlanOrUntagged,
+    refuse_repeats,
+)
 from densecast.inputs.identifiers import GroupPrefix, PortNumber, Prefix, SwitchId, VlanId
-from densecast.inputs.locations import Location, read_location
 from densecast.inputs.schema import (
     BadKey,
     Count,
@@ -33,79 +33,10 @@ from densecast.inputs.schema import (
     OneOrMany,
     Rate,
     Revenue,
-    Seconds,
     Section,
-    validate,
 )
 from densecast.inputs.units import Endpoint
 
-
-def policy_name(value: str) -> str:
-    name = value.lower() if value.lower() in POLICIES else value
-    policy_class(name)
-    return name
-
-
-def _beside_the_file(value: object, info: ValidationInfo) -> object:
-    """Take a policy's file as relative to the file that names it."""
-    if isinstance(value, str) and info.context:
-        return anchored(value, info.context["folder"])
-    return value
-
-
-def density_value(value: object) -> Union[float, Literal["auto"]]:
-    if str(value).lower() == "auto":
-        return "auto"
-    try:
-        density = units.number(value)
-    except ValueError as error:
-        raise ValueError(f"{error}; write auto or a positive number") from None
-    if density <= 0:
-        raise ValueError(f"{quoted(value)} must be positive, or auto")
-    return density
-
-
-def host_address(value: object) -> str:
-    """Give the canonical spelling of an IPv4 or IPv6 address.
-
-    >>> host_address("[FE80:0::0001%eth0]"), host_address("::ffff:10.0.0.1")
-    ('fe80::1', '10.0.0.1')
-    """
-    bare = str(value).strip()
-    if bare.startswith("[") and bare.endswith("]"):
-        bare = bare[1:-1]
-    try:
-        address = ip_address(bare.partition("%")[0] if ":" in bare else bare)
-    except ValueError:
-        cause = "is not an address such as 10.0.0.2 or 2001:db8::2"
-        raise ValueError(f"{quoted(value)} {cause}") from None
-    return str(getattr(address, "ipv4_mapped", None) or address)
-
-
-def _vlan_or_untagged(value: object) -> int:
-    if not (str(value).isdecimal() and len(str(value)) < 9 and int(str(value)) <= 4094):
-        raise ValueError(f"{quoted(value)} is not a VLAN id; write 1 to 4094, or 0 for untagged")
-    return int(str(value))
-
-
-def _refuse_repeats(key: str, entries: list[Any]) -> None:
-    first: dict[Any, int] = {}
-    for index, entry in enumerate(entries):
-        if first.setdefault(entry, index) != index:
-            raise BadKey(f"repeats {key}[{first[entry]}]; keep one", key, index)
-
-
-Address = Annotated[str, BeforeValidator(host_address)]
-VlanOrUntagged = Annotated[int, BeforeValidator(_vlan_or_untagged)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Cost = Annotated[Number, Field(ge=0, le=1e15)]
-Delay = Annotated[Seconds, Field(ge=0, le=60)]
-Name = Annotated[str, Field(min_length=1), AfterValidator(printable)]
-Listen = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
-PolicyName = Annotated[str, BeforeValidator(_beside_the_file), AfterValidator(policy_name)]
-State = Annotated[Location, PlainValidator(read_location), WithJsonSchema({"type": "string"})]
-DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
-Pricing = Annotated[Literal["exponential", "linear", "hops", "cost", "delay"], Lowercase]
 _NAME_OR_ID = {"type": ["string", "integer"]}
 DISCOVERY_GROUPS = (
     *("239.255.255.250", "ff05::c", "ff08::c"),  # SSDP and WS-Discovery
@@ -195,7 +126,7 @@ class Links(Section):
 
     @model_validator(mode="after")
     def _each_port_once(self) -> Links:
-        _refuse_repeats("ports", [(entry.switch, entry.port) for entry in self.ports])
+        refuse_repeats("ports", [(entry.switch, entry.port) for entry in self.ports])
         return self
 
 
@@ -338,108 +269,3 @@ class Limits(Section):
     channels: Count = 4096
     channels_per_port: Count = 1024
     history: Annotated[Count, Field(ge=100)] = 500_000
-
-
-class Config(Section):
-    openflow: OpenFlow = OpenFlow()
-    http: Http = Http()
-    state: State = Path("densecast.db")
-    admission: Admission = Admission()
-    links: Links = Links()
-    channels: list[Tariff] = []
-    subscribers: list[Subscriber] = []
-    members: list[Member] = []
-    switches: list[Switch] = []
-    vlans: list[Vlan] = []
-    bonds: list[Bond] = []
-    routers: RouterSettings = RouterSettings()
-    discovery: DiscoveryGroups = DiscoveryGroups()
-    source_timeout: Interval = 60.0
-    igmp: Igmp = Igmp()
-    mld: Mld = Mld()
-    limits: Limits = Limits()
-
-    @model_validator(mode="after")
-    def _unambiguous(self) -> Config:
-        _refuse_repeats("channels", [(e.group, e.source, e.vlan) for e in self.channels])
-        _refuse_repeats("subscribers", [(entry.hosts, entry.vlan) for entry in self.subscribers])
-        _refuse_repeats("switches", [entry.switch for entry in self.switches])
-        _refuse_repeats("switches", [entry.name for entry in self.switches])
-        _refuse_repeats("members", [e.model_copy(update={"revenue": None}) for e in self.members])
-        _refuse_repeats("vlans", [entry.id for entry in self.vlans])
-        return self
-
-    @model_validator(mode="after")
-    def _bonds_apart(self) -> Config:
-        bonded = set()
-        for index, bond in enumerate(self.bonds):
-            for place, port in enumerate(bond.ports):
-                if (bond.switch, port) in bonded:
-                    cause = f"port {port} is listed twice; a port is in one bond at most"
-                    raise BadKey(cause, "bonds", index, "ports", place)
-                bonded.add((bond.switch, port))
-        return self
-
-    @model_validator(mode="after")
-    def _bonds_named_by_their_lowest_port(self) -> Config:
-        """Refuse an entry for another port of a bond, unless its lowest has the same entry."""
-        lowest = {(str(b.switch), port): min(b.ports) for b in self.bonds for port in b.ports}
-        lists: dict[tuple[Any, ...], list[Any]] = {
-            ("links", "ports"): self.links.ports,
-            ("routers", "ports"): self.routers.ports,
-            ("subscribers",): self.subscribers,
-            ("members",): self.members,
-        }
-        for index, vlan in enumerate(self.vlans):
-            lists["vlans", index, "tagged"] = vlan.tagged
-            lists["vlans", index, "untagged"] = vlan.untagged
-        for location, entries in lists.items():
-            for index, entry in enumerate(entries):
-                port = lowest.get((str(entry.switch), entry.port), entry.port)
-                if port != entry.port and entry.model_copy(update={"port": port}) not in entries:
-                    cause = f"port {entry.port} is in a bond; name that by its lowest port, {port}"
-                    raise BadKey(cause, *location, index, "port")
-        return self
-
-    @model_validator(mode="after")
-    def _vlans_agree(self) -> Config:
-        native: dict[SwitchPort, int] = {}
-        for index, vlan in enumerate(self.vlans):
-            for place, port in enumerate(vlan.untagged):
-                first = native.setdefault(port, vlan.id)
-                if first != vlan.id or port in vlan.tagged:
-                    also = "tagged in it" if first == vlan.id else f"in VLAN {first}"
-                    where = f"switch {port.switch} port {port.port}"
-                    cause = f"{where} is untagged in VLAN {vlan.id} and also {also}; keep one"
-                    raise BadKey(cause, "vlans", index, "untagged", place)
-        known = {None, 0, *(vlan.id for vlan in self.vlans)}
-        naming: dict[str, list[Any]] = {
-            "channels": self.channels,
-            "subscribers": self.subscribers,
-            "members": self.members,
-            "routers.ports": self.routers.ports,
-        }
-        for key, entries in naming.items() if self.vlans else ():
-            for index, entry in enumerate(entries):
-                if entry.vlan not in known:
-                    cause = f"VLAN {entry.vlan} is not listed under vlans"
-                    raise BadKey(cause, *key.split("."), index, "vlan")
-        return self
-
-
-def load_config(path: Path | None) -> Config:
-    """Read a file, or give the defaults. Paths in a file are relative to its folder."""
-    if path is None:
-        return Config()
-    document = read_document(path)
-    config = validate(Config, document)
-    changes: dict[str, Any] = {}
-    if "state" in config.model_fields_set and isinstance(config.state, Path):
-        changes["state"] = path.parent / config.state
-    if config.openflow.tls:
-        files = {key: path.parent / file for key, file in config.openflow.tls}
-        for key, file in files.items():
-            if not file.is_file():
-                raise document.error(("openflow", "tls", key), f"{quoted(file)} is not a file")
-        changes["openflow"] = config.openflow.model_copy(update={"tls": Tls(**files)})
-    return config.model_copy(update=changes)
