@@ -35,11 +35,9 @@ NEARBY = 32
 class Reached(Protocol):
     """What a search needs of a tree."""
 
-    source: Node
-
     def __contains__(self, node: object) -> bool: ...
 
-    def below(self, node: Node) -> list[Node]: ...
+    def nodes(self) -> frozenset[Node]: ...
 
 
 class LinkFacts(NamedTuple):
@@ -178,7 +176,7 @@ class Paths:
         weights = self._weights
         if not self._extend(tree, limit, NEARBY):
             if isinstance(weights, AimingWeights) and weights.aims_well(self._node):
-                return self._aim(weights, frozenset(tree.below(tree.source)), limit)
+                return self._aim(weights, tree.nodes(), limit)
             self._extend(tree, limit, math.inf)
         return self._from(self._queue[0][2], limit) if self._queue else (None, math.inf)
 

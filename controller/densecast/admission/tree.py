@@ -34,6 +34,9 @@ class Tree:
         twin._edge_to, twin._children = self._edge_to.copy(), self._children.copy()
         return twin
 
+    def nodes(self) -> frozenset[Node]:
+        return frozenset([self.source, *self._edge_to])
+
     def edge_to(self, node: Node) -> Edge | None:
         return self._edge_to.get(node)
 

@@ -131,10 +131,10 @@ class Forwarding(Part):
         return [source.port.switch, *self._channels[source.channel].links] if source else []
 
     def awaits_repair(self, number: int) -> bool:
-        """Whether a channel's hops must stay as they are, since it lives on a bypass just now."""
+        """Whether a channel's hops must stay as they are for now, since it has just lost a link."""
         source = self._sources.by_number.get(number)
         channel = self._channels[source.channel] if source else None
-        return bool(channel and channel.protect and channel.lost)
+        return bool(channel and channel.lost)
 
     def bypasses_at(self, switch: int) -> list[BypassPlan]:
         """The bypasses that start at a switch, end there or pass through it."""

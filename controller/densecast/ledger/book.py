@@ -69,6 +69,8 @@ class Book(View):
 
     def set_link(self, event: LinkSet) -> Link:
         known, curve = self.network.links.get(event.tail), CURVES[self.rules.pricing]
+        if known is None:
+            self.changes.channel_records.update(channel.id for channel in self.with_lost)
         idle_price = known and curve(0.0, known)
         if not (known and known.open) and event.open:
             self.bypasses.retry("no way round")
@@ -93,12 +95,16 @@ class Book(View):
         return link
 
     def remove_link(self, link: Link) -> list[Channel]:
-        """Remove a link. Returns the channels that were on it, whose trees keep it as `lost`."""
+        """Remove a link. Returns the channels that were on it, whose trees keep it as `lost`.
+
+        They do not count as changed until they are repaired, since there may be very many. Their
+        records show a lost link by naming one that is not there.
+        """
         channels = [self.channels[id] for id in sorted(link.reservations)]
         for channel in channels:
             self._release(channel, link.head.switch)
             channel.lost.add(link.head.switch)
-            self.changes.channels.add(channel.id)
+            self.with_lost.add(channel)
         for bypass in self.bypasses.over(link):
             self.set_bypass(bypass.tail, None)
             self.bypasses.stale.add(bypass.tail)
@@ -213,6 +219,7 @@ class Book(View):
     def restore_tree(self, channel: Channel, edges: list[Edge], lost: Iterable[int]) -> None:
         channel.tree.graft(edges)
         channel.lost.update(lost)
+        include(self.with_lost, channel, bool(channel.lost))
         for edge in edges:
             if edge.child not in channel.lost:
                 self._reserve(channel, edge.link)
@@ -246,7 +253,6 @@ class Book(View):
         if channel.protect:
             self.bypasses.stale.add(link.tail)
         self.changes.reservations.add(link.tail)
-        self.changes.hops[channel.id].update((link.tail.switch, node))
         self._room_grew()
 
     def _edit(self, request: Request, **fields: object) -> None:
@@ -281,6 +287,8 @@ class Book(View):
                 channel.lost.remove(edge.child)
             else:
                 self._release(channel, edge.child)
+            self.changes.hops[channel.id].update((edge.parent, edge.child))
+        include(self.with_lost, channel, bool(channel.lost))
         if change.root is not None:
             before.add(tree.source)
             after.add(change.root)
@@ -303,7 +311,7 @@ class Book(View):
         """Carry out a change's rulings, and make every other request follow the tree."""
         channel, cause = change.channel, change.cause
         added = [self.network.links[edge.link] for edge in change.add]
-        cables = tuple([(link.tail, link.head) for link in added if not link.faces_host])
+        cables = tuple([link.ends for link in added if not link.faces_host])
         if change.moves:
             if cause == "overload":
                 channel.moved_at = self.now

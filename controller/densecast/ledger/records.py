@@ -236,12 +236,16 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None
     channel.resumed_at = stored.resumed_at
     book.bar(channel, stored.barred_until)
     *earlier, real = _with_repeats(tree and list(map(Edge._make, tree)) for tree in stored.trees)
-    book.restore_tree(channel, real, stored.lost)
+    lost_since = {edge.child for edge in real if edge.link not in ledger.network.links}
+    lost_since.difference_update(stored.lost)
+    book.restore_tree(channel, real, [*stored.lost, *lost_since])
     scheduler.review.reviewed[channel] = stored.reviewed
     if stored.repair_due:
         scheduler.repairs.schedule(channel, stored.repair_due)
     if stored.repair_tried:
         scheduler.repairs.tried[channel] = set(stored.repair_tried)
+    if lost_since:
+        scheduler.repairs.note_failure(channel)
     if alike:
         scheduler.review.quoted[channel] = dict(stored.quoted)
         channel.judge.restore_stages(earlier, _with_repeats(stored.staked))

@@ -130,7 +130,7 @@ class Scheduler:
 
     def link_lost(self, link: Link) -> None:
         for channel in self._book.remove_link(link):
-            self.repairs.schedule(channel, "failure")
+            self.repairs.note_failure(channel)
         self.overloads.forget(link)
 
     def keep_bounds(self, channel: Channel) -> None:

@@ -29,6 +29,7 @@ class View:
         self.admitted_priorities: Counter[int] = Counter()
         self.with_waiting: set[Channel] = set()
         self.with_interrupted: set[Channel] = set()
+        self.with_lost: set[Channel] = set()
         self.with_bars: set[Channel] = set()
         self.withdrawn: set[Request] = set()
         self.failed: set[Request] = set()  # Withdrawn too, but not due before `retry_at`.

@@ -86,6 +86,7 @@ class Link:
     reservations: dict[Any, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.ends = self.tail, self.head
         self.faces_host = is_host_node(self.tail.switch) or is_host_node(self.head.switch)
 
     @property

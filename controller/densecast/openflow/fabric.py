@@ -170,7 +170,7 @@ class Fabric:
             if not (session and session.owes_answer):
                 continue
             self._asked.add(switch)
-            session.quiet_steps += 1
+            session.step()
             if session.overdue:
                 self._engine.drop("barrier_timeout", switch)
                 self._engine.note(switch, "did not answer a barrier; closing its connection")

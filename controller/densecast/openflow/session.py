@@ -15,6 +15,7 @@ from itertools import islice, takewhile
 from operator import gt
 from typing import Any, NamedTuple
 
+from densecast.engine.timers import STEP_SECONDS
 from densecast.openflow.ryu import ofp
 from densecast.openflow.wire.changes import packet_outs
 from densecast.openflow.wire.errors import Error
@@ -54,6 +55,7 @@ class _Barrier(NamedTuple):
     patience: float
     on_answer: Callable[[], None]
     asked: float
+    step: int
     changes: int
     ahead: int
 
@@ -66,7 +68,7 @@ class Session:
 
     def __init__(self, datapath: Any, clock: Callable[[], float] = time.monotonic) -> None:
         self.datapath = datapath
-        self.quiet_steps = 0
+        self.quiet_steps = self._steps = 0
         self.changes_sent = 0
         self._clock = clock
         self._window = FIRST_WINDOW
@@ -130,6 +132,11 @@ class Session:
             for xid, barrier in self._barriers.items()
         )
 
+    def step(self) -> None:
+        """Count a step in which the switch owes an answer."""
+        self._steps += 1
+        self.quiet_steps += 1
+
     def send(self, message: Any, on_error: Callable[[Error], None] | None = None) -> int:
         """Queue a message, Ryu's or `Packed`, and return its transaction id.
 
@@ -175,7 +182,12 @@ class Session:
         """Queue a barrier, and call back at its answer. It is `overdue` after `patience`."""
         self._changes_awaited = sent = self.changes_sent
         self._barriers[self._queue_barrier()] = _Barrier(
-            patience, then, asked=self._clock(), changes=sent, ahead=sent - self._changes_confirmed
+            patience,
+            then,
+            asked=self._clock(),
+            step=self._steps,
+            changes=sent,
+            ahead=sent - self._changes_confirmed,
         )
 
     def test(self) -> None:
@@ -213,7 +225,9 @@ class Session:
         if barrier := self._barriers.pop(reply.xid, None):
             self._progressed, self._changes_confirmed = self._clock(), barrier.changes
             if barrier.ahead >= LEAST_WINDOW // 2:
-                self._resize_window(barrier.ahead, self._progressed - barrier.asked)
+                # Steps do not pass while the controller is too busy to read the answer.
+                watched = (self._steps - barrier.step + 1) * STEP_SECONDS
+                self._resize_window(barrier.ahead, min(watched, self._progressed - barrier.asked))
             for xid in list(takewhile(partial(gt, reply.xid), self._on_error)):
                 del self._on_error[xid]
             barrier.on_answer()

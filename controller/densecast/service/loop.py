@@ -47,7 +47,7 @@ class Loop:
     def step(self) -> None:
         """Run the timers."""
         with self._service.turn:
-            self._service.wake()
+            self._catch_up()
             self._service.step()
             self._flushed()
 
@@ -60,10 +60,16 @@ class Loop:
     def _resume(self) -> None:
         with self._service.turn:
             self._resuming = False
-            self._service.wake()
+            self._catch_up()
             self._service.resume()
             self._service.flush()
             self._flushed()
+
+    def _catch_up(self) -> None:
+        """Get ready for work of the controller's own, which must hold up no switch's event."""
+        self._service.wake()
+        if self._batched and self._service.unfinished:
+            self._service.flush()
 
     def _flushed(self) -> None:
         """Begin a new batch, and queue the next slice of a long repair behind what is waiting."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cache
 
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.counters import RATES_KEPT, PortCounters, PortReadings
@@ -84,11 +83,11 @@ class Loads(Part):
 
     def conclude(self, switches: Iterable[int]) -> None:
         """Tell the ledger of changed loads at switches whose counters have had time to come."""
-        passing_bps, changed = cache(self._passing_bps), []
+        changed = []
         for switch in sorted(self._fresh.keys() & switches):
             for port, sent_bps in self._fresh.pop(switch).items():
                 if port in self._loads:
-                    other_bps = self._weigh(self._network.links[port], sent_bps, passing_bps)
+                    other_bps = self._weigh(self._network.links[port], sent_bps)
                     if other_bps is not None:
                         changed.append((port, other_bps))
         if changed:
@@ -144,13 +143,11 @@ class Loads(Part):
             return True
         return load.recount_in > 0 and not _stands_out(link, sent_bps, load.streams_bps)
 
-    def _weigh(
-        self, link: Link, sent_bps: float, passing_bps: Callable[[ChannelId], float]
-    ) -> int | None:
+    def _weigh(self, link: Link, sent_bps: float) -> int | None:
         """Compare what a link sent with its streams. Returns its other traffic, if that changed."""
         port, load = link.tail, self._loads[link.tail]
         if load.recount_in <= 0 or abs(sent_bps - load.streams_bps) > NOISE * sent_bps:
-            load.streams_bps = sum(map(passing_bps, link.reservations))
+            load.streams_bps = sum(map(self._passing_bps, link.reservations))
             load.recount_in = RECOUNT_POLLS
         # What the meter drops was offered all the same, and prices follow offered load.
         offered_bps, is_slow = sent_bps + load.dropped_bps, self._readings[port.switch].is_slow

@@ -47,6 +47,7 @@ class Policing(Part):
         self.over_rate: dict[ChannelId, float] = {}
         self._sources = sources
         self._crowded_out: set[ChannelId] = set()
+        self._passing_bps: dict[ChannelId, float] = {}
         self._suspect_switches: set[int] = set()
         self._counters: dict[ChannelId, tuple[Increase, Increase]] = {}
 
@@ -68,14 +69,21 @@ class Policing(Part):
 
     def passing_bps(self, channel: ChannelId) -> float:
         """What a channel's source puts on its links now."""
-        source = self._sources.by_channel[channel]
-        policer, sending_bps = self.policer(source), self._sources.sending_bps(source)
-        return min(sending_bps, policer.rate_bps) if policer else sending_bps
+        if channel not in self._passing_bps:
+            source = self._sources.by_channel[channel]
+            policer, rate_bps = self.policer(source), self._sources.sending_bps(source)
+            self._passing_bps[channel] = min(rate_bps, policer.rate_bps) if policer else rate_bps
+        return self._passing_bps[channel]
+
+    def revise(self, channel: ChannelId) -> None:
+        """Have `passing_bps` worked out again, since a source's readings or terms have changed."""
+        self._passing_bps.pop(channel, None)
 
     def judge(self, source: Source) -> None:
         """Tighten the meter of a source that stays over its rate, or is idle with no room left."""
         id, channel = source.channel, self._channels[source.channel]
         declared_bps = self._settings.tariffs.channel(id).rate
+        self.revise(id)
         before = id in self.over_rate, id in self._crowded_out
         samples = self._sources.activity[source.number].gauge.samples
         if declared_bps and samples and max(samples) > declared_bps * FRAMING and not channel.idle:

@@ -38,10 +38,10 @@ class Traffic(Part):
         if ticks := self._rounds.take_tick(now):
             self.protection.loosen(behind)
             self.sources.expire()
-        if batch := self._rounds.next_batch(switches, now, interval):
-            self.protection.share_flooding(batch)
-        for switch in batch:
-            self._poll(switch, is_large(switches))
+        batch, may_rest = self._rounds.next_batch(switches, now, interval), is_large(switches)
+        if polls := [poll for switch in batch if (poll := self._poll(switch, may_rest))]:
+            self.protection.share_flooding([poll.switch for poll in polls])
+            self._output.polls += polls
         return ticks
 
     def count_sources(self, switch: int, counters: Iterable[SourceCounters]) -> None:
@@ -53,6 +53,7 @@ class Traffic(Part):
         """Mark the trees that the ledger has changed, and set the limits on their links."""
         bypasses = filter(None, map(self._bypass, changes.bypasses))
         for id in changes.channels.union(*[bypass.channels for bypass in bypasses]):
+            self.policing.revise(id)
             if (source := self.sources.by_channel.get(id)) is None:
                 self.policing.forget(id)
             elif self._channels[id].protect:  # Its bypasses reach further than the change.
@@ -61,8 +62,8 @@ class Traffic(Part):
                 self._output.hops[source.number] = changes.hops[id]
         self.protection.follow(changes.reservations | changes.links | changes.link_records)
 
-    def _poll(self, switch: int, may_rest: bool) -> None:
-        """Ask a switch for what is worth reading in this round.
+    def _poll(self, switch: int, may_rest: bool) -> Poll | None:
+        """What is worth reading at a switch in this round, if anything.
 
         Flow counters are most of a poll's cost. A source at its declared rate can only slow down,
         which does no harm if it is seen late, so it is read in every second round.
@@ -72,4 +73,5 @@ class Traffic(Part):
         sources = has_sources and (is_due or not self._rates.is_settled(switch))
         meters = self.policing.is_due(switch, turn) or self.loads.is_contended(switch)
         if is_due or sources or meters or not may_rest or self.loads.is_restless(switch):
-            self._output.polls.append(Poll(switch, sources=sources, meters=meters))
+            return Poll(switch, sources=sources, meters=meters)
+        return None

@@ -52,11 +52,14 @@ class Repairs:
 
     def schedule(self, channel: Channel, reason: Reason) -> None:
         """Have a coming slice look at a channel. A failure stays the reason until then."""
-        if self.due.get(channel) != "failure":
-            self.due[channel] = reason
-        self.tried.pop(channel, None)
-        self.rank_again(channel)
+        self.due[channel] = "failure" if self.due.get(channel) == "failure" else reason
+        self._start_over(channel)
         self._book.changes.channel_records.add(channel.id)
+
+    def note_failure(self, channel: Channel) -> None:
+        """Schedule a channel that has lost a link. That need not be saved, since it follows."""
+        self.due[channel] = "failure"
+        self._start_over(channel)
 
     def rank_again(self, channel: Channel) -> None:
         """Note that a channel's requests, terms or lost links are changing."""
@@ -128,6 +131,10 @@ class Repairs:
             yield request, reasons[channel]
             if request.status == "interrupted":
                 tried[channel].add(request.node)
+
+    def _start_over(self, channel: Channel) -> None:
+        self.tried.pop(channel, None)
+        self.rank_again(channel)
 
     def _urgency(self, channel: Channel) -> tuple[Any, ...]:
         """First those that a path can still reach, then failures, the protected, the dearest."""

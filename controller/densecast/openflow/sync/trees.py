@@ -7,6 +7,7 @@ cross the new branch. Where switches are short of room, the dearest channels go 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -110,11 +111,17 @@ class Trees:
             self.unpark(switch)
 
     def unpark(self, switch: int) -> None:
-        """Wake the channels that wait for room at a switch, if it has some."""
-        if switch in self._parked:
-            tables = self._tables.get(switch)
-            if tables is None or tables.session.room > 0:
-                self._stale |= self._parked.pop(switch)
+        """Wake the dearest channels that wait for room at a switch, as many as it has room for."""
+        if not (parked := self._parked.get(switch)):
+            return
+        room = self._tables[switch].session.room if switch in self._tables else math.inf
+        if room > 0:
+            most = math.ceil(min(len(parked), room / CHANGES_PER_HOP))
+            woken = self._by_rank(parked)[:most]
+            self._stale.update(woken)
+            parked.difference_update(woken)
+            if not parked:
+                del self._parked[switch]
 
     def next_batches(self, now: float, repairing: bool) -> list[Batch]:
         """Take the next step of every stale channel that is not waiting.
