@@ -31,16 +31,13 @@ from densecast.openflow.transport import listener, neighbours
 from densecast.openflow.transport.shortcut import Message, Reader
 from densecast.openflow.transport.sockets import listening_socket
 from densecast.service.clock import steady_clock
+from densecast.service.garbage import Collector
 from densecast.service.log import date_every_line, limit_repeats
 from densecast.service.loop import Loop
 from densecast.service.service import Service
 from densecast.web.server import serve
 
 log = logging.getLogger("densecast")
-
-GC_THRESHOLDS = (10_000, 0, 500)
-"""A batch's messages are gone before a collection sees them. Collections of the young are short,
-and a full one, which stops everything, comes only after five million new objects."""
 
 
 class EventCall(event.EventBase):  # type: ignore[misc]
@@ -53,7 +50,7 @@ class EventCall(event.EventBase):  # type: ignore[misc]
 class Densecast(Handlers):
     """Runs the service on Ryu's events, with a timer, signals and the HTTP server.
 
-    Alone in its manager it also handles SIGTERM, dates the log, and tunes the garbage collector.
+    Alone in its manager it also handles SIGTERM, dates the log, and times garbage collections.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -61,8 +58,9 @@ class Densecast(Handlers):
         self._main = eventlet.getcurrent()
         self._shared = neighbours.has_other_apps()
         self._closed = self._stepping = False
+        self._collector: Collector | None = None
         if not self._shared:
-            gc.disable()  # Until `start`: collections would double the time a large state takes.
+            gc.disable()  # Collections would double the time a large state takes.
             date_every_line()
         limit_repeats()
         path = Path(name) if (name := os.environ.get("DENSECAST_CONFIG")) else None
@@ -93,9 +91,7 @@ class Densecast(Handlers):
             signals.catch(signal.SIGINT)
         if not self._shared:
             signals.catch(signal.SIGTERM)
-            gc.freeze()  # Full collections need not walk the libraries and the loaded state again.
-            gc.set_threshold(*GC_THRESHOLDS)
-            gc.enable()
+            self._collector = Collector()
 
     def close(self) -> None:
         # The turn is never given back, so that nothing uses the service once it is closed.
@@ -128,6 +124,8 @@ class Densecast(Handlers):
             self._loop.step()
         except InputError as error:  # A standby has got the lock, and finds that it cannot write.
             self._die(str(error))
+        if self._collector:
+            self._collector.step()
 
     def _keep_time(self) -> None:
         while not signals.take(signal.SIGINT, signal.SIGTERM):

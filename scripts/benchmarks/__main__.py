@@ -17,7 +17,7 @@ NAMES = (
     *("throughput", "burst", "scale", "standby", "limit", "churn"),
     *("latency", "failure", "disturbances", "flood", "largest", "revenue_moves"),
 )
-COMPARED = ("search", "simulator", "scale")
+COMPARED = ("search", "simulator", "scale", "limit")
 
 
 def markdown(table: Table) -> str:

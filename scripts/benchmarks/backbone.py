@@ -6,7 +6,7 @@ import gc
 import statistics
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import cycle, islice
 
 import networkx as nx
@@ -29,6 +29,7 @@ SPARE = 300
 BURST = 200
 REFRESH_SECONDS = 1
 SPLIT_SECONDS = 40
+QUERY_SECONDS = Igmp().query_interval
 
 
 class Backbone:
@@ -94,11 +95,11 @@ class Backbone:
             costs.append(running.cpu_seconds(main_thread=True) - before)
         return 1000 * statistics.median(costs)
 
-    def idle_percent(self) -> float:
-        """The share of a core that polls, probes and queries take, over one query interval."""
+    def idle_percent(self, seconds: float = QUERY_SECONDS) -> float:
+        """The share of a core that polls, probes, audits and queries take."""
         self.running.load_links(Workload().rate)
         self.running.idle(5)
-        before, seconds = self.running.cpu_seconds(), Igmp().query_interval
+        before = self.running.cpu_seconds()
         self.running.idle(seconds)
         return 100 * (self.running.cpu_seconds() - before) / seconds
 
@@ -128,16 +129,21 @@ class Backbone:
         for tail, head, _ in topology.links():
             if tail.switch in half and head.switch not in half:
                 running.network.set_up(tail, False)
-        before, end, longest = running.cpu_seconds(), time.perf_counter() + SPLIT_SECONDS, 0.0
-        while (start := time.perf_counter()) < end:
-            with suppress(TimeoutError, ConnectionError):
-                self._toggle(timeout=2 * SPLIT_SECONDS)
-                longest = max(longest, time.perf_counter() - start)
-                running.idle(0.02)
-                continue
+        before = running.cpu_seconds()
+        return self.longest_wait_ms(SPLIT_SECONDS), running.cpu_seconds() - before
+
+    def longest_wait_ms(self, seconds: float) -> float:
+        """Go on joining and leaving for a while, and return the longest that one of those took."""
+        end, longest, is_answered = time.perf_counter() + seconds, 0.0, True
+        while is_answered and (start := time.perf_counter()) < end:
+            try:
+                self._toggle(timeout=2 * seconds)
+            except (TimeoutError, ConnectionError):
+                is_answered = False
             longest = max(longest, time.perf_counter() - start)
-            break
-        return 1000 * longest, running.cpu_seconds() - before
+            if is_answered:
+                self.running.idle(0.02)
+        return 1000 * longest
 
     def _stranger(self, switch: int) -> Host:
         """A host that has never spoken, behind a port that another host has."""
@@ -177,3 +183,7 @@ def backbone(
     # A controller that falls behind with its polls must not end the channels that it is timed on.
     with emulated(population, checkout, source_timeout=600, limits=limits, **settings) as running:
         yield Backbone(population, running, checkout)
+
+
+def shown(figure: float) -> str:
+    return f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 import os
 import random
 import resource
@@ -73,6 +74,7 @@ class Emulated:
 
     def __init__(self, population: Population, controller: Controller, port: int) -> None:
         self.controller, self.network, self._port = controller, population.network, port
+        self._began, self.seconds_to_find = time.perf_counter(), math.inf
         self.wires = Wires(self.network, port)
         self.groups: dict[Host, set[str]] = {host: set() for host in population.revenues}
         self._population = population
@@ -184,6 +186,7 @@ class Emulated:
             sender = population.senders[row.source]
             network.punt(sender.port, sender.datagram(group))
         self.wait_for(channels=len(population.channels), settled=True)
+        self.seconds_to_find = time.perf_counter() - self._began
         for group, row in population.channels.items():
             sender = population.senders[row.source]
             network.carry(sender.port, sender.datagram(group), row.rate // 8)

@@ -9,7 +9,9 @@ from pathlib import Path
 from densecast.formats.topologies import load_topology
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.formats.trace import Trace
+from densecast.inputs.errors import InputError
 from densecast.simulation.experiment import Experiment
+from tests.postgres import Server, find_programs
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 OTHERS_DATA = Path(os.environ.get("DENSECAST_TEST_DATA", REPOSITORY.parent / "shared"))
@@ -31,6 +33,13 @@ def workload(name: str) -> Experiment:
     key, capacity = WORKLOADS[name]
     topology = load_topology(key).with_capacity(capacity * 10**6)
     return Experiment(topology, list(Trace(REPOSITORY / "workloads" / f"{name}.csv", topology)))
+
+
+def postgres_server() -> Server:
+    """A PostgreSQL server of the benchmark's own, to be used in a `with` block."""
+    if not find_programs():
+        raise InputError("this benchmark needs PostgreSQL; install postgresql")
+    return Server()
 
 
 def gabriel(switches: int) -> Topology:

@@ -1,55 +1,70 @@
-"""2,000 switches and 200,000 members: how far one controller gets in a bounded time."""
+"""2,000 switches and 200,000 members: how far one controller gets, beside another checkout."""
 
 from __future__ import annotations
 
 import sys
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from benchmarks.backbone import backbone
-from benchmarks.inputs import gabriel
-from densecast.inputs.errors import InputError
+from benchmarks.backbone import Backbone, backbone, shown
+from benchmarks.checkouts import THIS, Checkout
+from benchmarks.inputs import gabriel, postgres_server
 from densecast.report.tables import Table
 
 SWITCHES = 2000
+COMPARED = 25_000
+"""Each controller loads this many members. The first are the dearest, since their trees are new."""
+
 MOST_SECONDS = 300
 """Loading stops after this long."""
 
-ROW_EVERY = 25_000
-HEADER = ["members", "seconds", "joins a second", "controller % CPU", "flows", "peak MiB"]
+
+class Progress(NamedTuple):
+    members: int
+    seconds: float
+    flows: int
+    peak_mib: float
+
+    @property
+    def figures(self) -> tuple[float, ...]:
+        per_flow_kib = 1024 * self.peak_mib / self.flows
+        return self.members, self.members / self.seconds, self.flows, self.peak_mib, per_flow_kib
 
 
-def run() -> Iterator[Table]:
-    rows: list[list[str]] = []
-    start = time.perf_counter()
-    try:
-        ending = _load(rows)
-    except (TimeoutError, ConnectionError, InputError) as error:
-        ending = f"stopped after {time.perf_counter() - start:.0f} s: {error}"
-    yield Table(f"{SWITCHES:,} switches: {ending}", HEADER, rows, labels=0)
+LOADING = ["members", "joins a second", "flows", "peak MiB", "KiB a flow"]
 
 
-def _load(rows: list[list[str]]) -> str:
-    """Add a row for each stretch of the load, and say how it ended."""
-    launched = time.perf_counter()
-    with backbone(gabriel(SWITCHES)) as network:
-        running, start = network.running, time.perf_counter()
-        print(f"  every link, host and source found in {start - launched:.0f} s", file=sys.stderr)
-        last = 0, start, running.cpu_seconds()
-        for members in network.load():
-            late = time.perf_counter() > start + MOST_SECONDS
-            if late or members % ROW_EVERY == 0:
-                now = members, time.perf_counter(), running.cpu_seconds()
-                joins, seconds, cpu_seconds = (b - a for a, b in zip(last, now))
-                figures = members, now[1] - start, joins / seconds, 100 * cpu_seconds / seconds
-                rows.append([f"{x:,.0f}" for x in (*figures, network.flows(), network.peak_mib())])
-                print(" ", *rows[-1], sep="  ", file=sys.stderr)
-                last = now
-            if late:
-                return f"out of time at {members:,} members"
-        running.confirmed()
-        served = running.summary()["active"]["admitted"]
-        return (
-            f"found in {start - launched:.0f} s, {served:,} served,"
-            f" median join {network.join_ms():.1f} ms, idle {network.idle_percent():.0f}% CPU"
-        )
+def run(beside: Checkout) -> Iterator[Table]:
+    topology = gabriel(SWITCHES)
+    with backbone(topology) as network:
+        first, last = _load(network)
+        ours = network.running.seconds_to_find, *first.figures
+        network.running.confirmed()
+        further = [*last.figures, network.join_ms(), network.idle_percent(seconds=20)]
+    with postgres_server() as server, backbone(topology, state=server.new_database()) as network:
+        on_postgres = network.running.seconds_to_find, *next(_load(network)).figures
+    with backbone(topology, beside) as network:
+        theirs = network.running.seconds_to_find, *next(_load(network)).figures
+    rows = [
+        [THIS.name, *map(shown, ours)],
+        [f"{THIS.name} on PostgreSQL", *map(shown, on_postgres)],
+        [beside.name, *map(shown, theirs)],
+        ["ratio, on SQLite", *(f"{a / b:.2f}×" for a, b in zip(ours, theirs))],
+    ]
+    yield Table(f"{SWITCHES:,} switches", ["", "seconds to find", *LOADING], rows)
+    header = [*LOADING, "a join alone, ms", "idle, % of a core"]
+    title = f"{THIS.name} after loading for up to {MOST_SECONDS} s"
+    yield Table(title, header, [list(map(shown, further))], labels=0)
+
+
+def _load(network: Backbone) -> Iterator[Progress]:
+    """Load members, and yield how far that has got: at `COMPARED`, and at the end."""
+    start, batches, members = time.perf_counter(), network.load(), 0
+    for goal in (COMPARED, len(network.members)):
+        while members < goal and time.perf_counter() < start + MOST_SECONDS:
+            members = next(batches)
+        seconds = time.perf_counter() - start
+        progress = Progress(members, seconds, network.flows(), network.peak_mib())
+        print(f"  found in {network.running.seconds_to_find:.0f} s;", progress, file=sys.stderr)
+        yield progress

@@ -6,12 +6,13 @@ import sys
 import time
 from collections.abc import Iterator
 
-from benchmarks.backbone import BURST, backbone
+from benchmarks.backbone import BURST, backbone, shown
 from benchmarks.checkouts import THIS, Checkout
 from densecast.formats.topologies import load_topology
 from densecast.report.tables import Table
 
 SMALL, LARGE = 50, 500
+POLL_SECONDS = 20
 LOADING = ["switches", "channels", "served", "flows", "seconds to load", "peak MiB"]
 
 
@@ -38,6 +39,7 @@ def trial(checkout: Checkout, switches: int) -> Iterator[tuple[str, float]]:
         yield "a join alone, median ms", network.join_ms()
         yield "a dashboard refresh, ms of the event loop", network.refresh_ms()
         yield "idle, % of a core", network.idle_percent()
+        yield "ordinary polls, longest wait of a report, ms", network.longest_wait_ms(POLL_SECONDS)
         answering, in_step = network.restart_seconds()
         yield "a restart, s until the API answers", answering
         yield "a restart, s until the switches are in step", in_step
@@ -61,13 +63,13 @@ def run(beside: Checkout) -> Iterator[Table]:
     rows, at_large = [], []
     for checkout in (THIS, beside):
         small, large = measured(checkout, SMALL), measured(checkout, LARGE)
-        rows += [[checkout.name, *(_shown(at[m]) for m in LOADING)] for at in (small, large)]
+        rows += [[checkout.name, *(shown(at[m]) for m in LOADING)] for at in (small, large)]
         rows.append(["", *(f"{large[m] / small[m]:.1f}×" for m in LOADING)])
         at_large.append(large)
     yield Table("Loading", ["", *LOADING], rows)
     ours, theirs = at_large
     rows = [
-        [measure, _shown(figure), *_compared(figure, theirs.get(measure))]
+        [measure, shown(figure), *_compared(figure, theirs.get(measure))]
         for measure, figure in ours.items()
         if measure not in LOADING
     ]
@@ -75,8 +77,4 @@ def run(beside: Checkout) -> Iterator[Table]:
 
 
 def _compared(ours: float, theirs: float | None) -> list[str]:
-    return ["", ""] if theirs is None else [_shown(theirs), f"{theirs / ours:.1f}×"]
-
-
-def _shown(figure: float) -> str:
-    return f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
+    return ["", ""] if theirs is None else [shown(theirs), f"{theirs / ours:.1f}×"]

@@ -14,8 +14,8 @@ from contextlib import suppress
 from benchmarks.backbone import backbone
 from benchmarks.checkouts import THIS
 from benchmarks.emulated import Emulated, free_port
+from benchmarks.inputs import postgres_server
 from densecast.formats.topologies import load_topology
-from densecast.inputs.errors import InputError
 from densecast.lab.controller import Controller
 from densecast.openflow.pipeline.tables import CHANNELS
 from densecast.report.tables import Table
@@ -23,7 +23,6 @@ from tests.emulator.channel import HELLO, SLAVE
 from tests.emulator.hosts import Host
 from tests.emulator.network import Network
 from tests.emulator.wires import Wires
-from tests.postgres import Server, find_programs
 
 SIZES = (50, 500)
 JOINS = 9
@@ -141,10 +140,8 @@ def trial(switches: int, url: str) -> tuple[list[float], list[float]]:
 
 
 def run() -> Iterator[Table]:
-    if not find_programs():
-        raise InputError("the benchmark standby needs PostgreSQL; install postgresql")
     rows = []
-    with Server() as server:
+    with postgres_server() as server:
         for switches in SIZES:
             for measure, takeover, restart in zip(
                 MEASURES, *trial(switches, server.new_database())

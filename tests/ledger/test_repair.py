@@ -89,3 +89,23 @@ def test_channels_are_repaired_by_priority_and_then_by_revenue(monkeypatch):
     bench.tick()
     order = [decision.channel for decision in bench.log if decision.cause == "repair"]
     assert order == [channel(3), channel(2), channel(1), channel(1)]
+
+
+@pytest.mark.parametrize("link_returns", [False, True])
+def test_a_failure_saves_only_the_channels_that_it_repairs(monkeypatch, link_returns):
+    monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 1)
+    bench = Bench([(1, 2, 9), (1, 3, 9), (3, 2, 9)])
+    keys = [bench.join(number, 2, revenue=number) for number in (1, 2, 3)]
+    before = dict(bench.saved)
+    bench.fail(1, 2)
+    saved = [
+        n for n in (1, 2, 3) if bench.saved["channel", channel(n)] != before["channel", channel(n)]
+    ]
+    assert saved == [3]
+    if link_returns:
+        bench.cable(1, 2, 9)
+    bench.restart()
+    assert [bench.ledger.channels[channel(n)].lost for n in (1, 2, 3)] == [{2}, {2}, set()]
+    bench.tick()
+    assert bench.served(*keys) == [True] * 3
+    assert bench.edges(1) == ({(1, 2)} if link_returns else {(1, 3), (3, 2)})

@@ -28,7 +28,7 @@ from os_ken.controller import handler, ofp_event
 class Neighbour(OSKenApp):
     @handler.set_ev_cls(ofp_event.EventOFPPortStatsReply, handler.MAIN_DISPATCHER)
     def on_counters(self, event):
-        untouched = gc.get_threshold()[0] < 20_000 and not gc.get_freeze_count()
+        untouched = gc.isenabled() and not gc.get_freeze_count()
         untouched &= signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
         print("the neighbour heard counters; untouched:", untouched, flush=True)
 """

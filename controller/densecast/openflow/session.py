@@ -106,7 +106,9 @@ class Session:
     @property
     def behind(self) -> bool:
         """Whether the controller may have yet to read what the switch said at the last poll."""
-        return bool(self._questions) and self.quiet_steps < DRAINED_STEPS
+        if not self._questions or self.quiet_steps >= DRAINED_STEPS:
+            return False
+        return next(iter(self._questions.values())).asked < self._clock()
 
     @property
     def stalled(self) -> bool:

@@ -1,0 +1,92 @@
+"""What changes in a large network: sound cables rest, and new switches are taken on in turn."""
+
+import pytest
+
+from densecast.engine import timers
+from densecast.openflow import fabric
+from tests.emulator.switch import PACKET_OUT
+from tests.rig import ports
+
+RING = "ring:4"
+
+
+@pytest.fixture
+def large(monkeypatch):
+    monkeypatch.setattr(timers, "LARGE_NETWORK", 2)
+
+
+def frames_sent(rig, seconds):
+    before = sum(switch.heard[PACKET_OUT] for switch in rig.switches.values())
+    rig.wait(seconds)
+    return sum(switch.heard[PACKET_OUT] for switch in rig.switches.values()) - before
+
+
+def seconds_until_down(rig, *tails):
+    start = rig.now
+    while all(tail in rig.ledger.network.links for tail in tails) and rig.now < start + 10:
+        rig.wait(0.1)
+    return rig.now - start
+
+
+def test_a_resting_cable_takes_a_quarter_of_the_probes(make_rig, large):
+    rig = make_rig("ring:6", [])
+    rig.wait(5)
+    timing, every_port = 6 * 20, 12
+    assert frames_sent(rig, 20) - timing - every_port <= 12 * 20 / 4
+    assert len(rig.ledger.network.links) == 12
+
+
+@pytest.mark.parametrize("phase", [0.1, 0.6, 1.1, 1.6])
+@pytest.mark.parametrize("directions", [[(1, 2)], [(2, 1)], [(1, 2), (2, 1)]])
+def test_a_resting_cable_that_fails_is_down_within_four_rounds(make_rig, large, phase, directions):
+    rig = make_rig(RING, [])
+    rig.wait(5 + phase)
+    rig.network.severed = {rig.cable(*ends) for ends in directions}
+    assert 1.9 < seconds_until_down(rig, rig.cable(1, 2)) < 4.1
+    assert len(rig.ledger.network.links) == 6
+    rig.network.severed = set()
+    rig.wait(3)
+    assert len(rig.ledger.network.links) == 8
+
+
+@pytest.mark.parametrize("phase", [0.1, 1.1])
+def test_a_resting_cable_outlasts_a_lost_echo(make_rig, large, phase):
+    rig = make_rig(RING, [])
+    rig.wait(5 + phase)
+    rewirings = rig.ledger.network.rewirings
+    rig.network.severed = {rig.cable(1, 2), rig.cable(2, 1)}
+    rig.wait(1.5)
+    rig.network.severed = set()
+    rig.wait(6)
+    assert rig.ledger.network.rewirings == rewirings
+
+
+@pytest.mark.parametrize("dead", [1, 4])
+def test_a_dead_switch_is_routed_round_whichever_end_checked_its_cables(make_rig, large, dead):
+    rig = make_rig("ring:5", [dead % 5 + 1, (dead - 2) % 5 + 1])
+    rig.wait(5)
+    source, viewer = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.disconnect(dead)
+    neighbours = [host.port.switch for host in rig.hosts]
+    rig.network.severed = {rig.cable(*ends) for n in neighbours for ends in ((dead, n), (n, dead))}
+    rig.wait(7)
+    assert rig.reached(source) == ports(viewer)
+
+
+def test_new_switches_are_taken_on_a_few_in_each_step(make_rig, monkeypatch):
+    monkeypatch.setattr(fabric, "NEWCOMERS_IN_A_STEP", 2)
+    rig = make_rig("ring:6", [])
+    rig.crash()
+    rig.configure(state="new.db")
+    rig.start()
+    known = [len(rig.engine.view.switches)]
+    assert not rig.service.fabric.settled
+    for _ in range(2):
+        rig.wait(0.1)
+        known.append(len(rig.engine.view.switches))
+    assert known == [2, 4, 6]
+    rig.wait(1)
+    rig.restart()
+    assert all(map(rig.engine.view.online, rig.switches))
