@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from benchmarks.backbone import Backbone, backbone, shown
@@ -38,24 +38,29 @@ LOADING = ["members", "joins a second", "flows", "peak MiB", "KiB a flow"]
 def run(beside: Checkout) -> Iterator[Table]:
     topology = gabriel(SWITCHES)
     with backbone(topology) as network:
-        first, last = _load(network)
-        ours = network.running.seconds_to_find, *first.figures
+        found, ours = [network.running.seconds_to_find], list(_load(network))
         network.running.confirmed()
-        further = [*last.figures, network.join_ms(), network.idle_percent(seconds=20)]
-    with postgres_server() as server, backbone(topology, state=server.new_database()) as network:
-        on_postgres = network.running.seconds_to_find, *next(_load(network)).figures
+        at_rest = [network.join_ms(), network.idle_percent(seconds=20)]
     with backbone(topology, beside) as network:
-        theirs = network.running.seconds_to_find, *next(_load(network)).figures
-    rows = [
-        [THIS.name, *map(shown, ours)],
-        [f"{THIS.name} on PostgreSQL", *map(shown, on_postgres)],
-        [beside.name, *map(shown, theirs)],
-        ["ratio, on SQLite", *(f"{a / b:.2f}×" for a, b in zip(ours, theirs))],
-    ]
-    yield Table(f"{SWITCHES:,} switches", ["", "seconds to find", *LOADING], rows)
-    header = [*LOADING, "a join alone, ms", "idle, % of a core"]
-    title = f"{THIS.name} after loading for up to {MOST_SECONDS} s"
-    yield Table(title, header, [list(map(shown, further))], labels=0)
+        found, theirs = [*found, network.running.seconds_to_find], list(_load(network))
+    with postgres_server() as server, backbone(topology, state=server.new_database()) as network:
+        found, on_postgres = [*found, network.running.seconds_to_find], next(_load(network))
+    names = THIS.name, beside.name, f"{THIS.name} on PostgreSQL"
+    rows = [[name, shown(seconds)] for name, seconds in zip(names, found)]
+    rows.insert(2, ["ratio", f"{found[0] / found[1]:.2f}×"])
+    yield Table("Finding every link, host and source", ["", "seconds"], rows)
+    rows = _compared(names, ours[0], theirs[0])
+    rows.append([names[2], *map(shown, on_postgres.figures)])
+    yield Table(f"The first {COMPARED:,} members", ["", *LOADING], rows)
+    rows = _compared(names, ours[1], theirs[1])
+    yield Table(f"Loading for {MOST_SECONDS} s", ["", *LOADING], rows)
+    header = ["a join alone, ms", "idle, % of a core"]
+    yield Table(f"{THIS.name} after that", header, [list(map(shown, at_rest))], labels=0)
+
+
+def _compared(names: Sequence[str], ours: Progress, theirs: Progress) -> list[list[str]]:
+    rows = [[name, *map(shown, each.figures)] for name, each in zip(names, (ours, theirs))]
+    return [*rows, ["ratio", *(f"{a / b:.2f}×" for a, b in zip(ours.figures, theirs.figures))]]
 
 
 def _load(network: Backbone) -> Iterator[Progress]:

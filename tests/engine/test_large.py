@@ -80,6 +80,8 @@ def test_new_switches_are_taken_on_a_few_in_each_step(make_rig, monkeypatch):
     rig = make_rig("ring:6", [])
     rig.crash()
     rig.configure(state="new.db")
+    for switch in rig.switches.values():
+        switch.generation = None
     rig.start()
     known = [len(rig.engine.view.switches)]
     assert not rig.service.fabric.settled
@@ -90,3 +92,19 @@ def test_new_switches_are_taken_on_a_few_in_each_step(make_rig, monkeypatch):
     rig.wait(1)
     rig.restart()
     assert all(map(rig.engine.view.online, rig.switches))
+
+
+def test_an_echo_that_a_busy_controller_reads_late_wakes_no_cable(make_rig, large):
+    rig = make_rig(RING, [])
+    rig.wait(5)
+    for _ in range(4):
+        rig.process.loop.step()
+        rig.now += 2.5
+        rig.settle()
+        assert not rig.engine.view.silent_switches()
+
+
+def test_a_late_step_catches_up_on_three_batches_at_most():
+    turns, switches = timers.Turns(), range(1000)
+    sizes = [len(turns.next_batch(switches, now, 1.0)) for now in (0, 0.1, 0.3, 9, 9.1, 9.3)]
+    assert (sizes, turns.round) == ([300, 100, 200, 300, 100, 200], 2)

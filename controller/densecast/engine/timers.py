@@ -18,6 +18,8 @@ STEP_SECONDS = 0.1
 LEAST_BATCH = 32
 """Up to this many switches have their turn in one step. More are spread over the interval."""
 
+MOST_STEPS_AT_ONCE = 3
+
 LARGE_NETWORK = 100
 """Among more switches than this, a quiet one is polled and probed in every second round."""
 
@@ -47,21 +49,26 @@ class Turns:
         self.round = 0
         self._start = Repeat()
         self._waiting: deque[int] = deque()
-        self._batch_size = LEAST_BATCH
+        self._stepped = -math.inf
 
     def next_batch(self, switches: Collection[int], now: float, interval: float) -> list[int]:
         """The switches whose turn it is in this step.
 
-        A step may come late, so a new round also takes those that the last one has left.
+        A step that comes late takes a larger batch, up to `MOST_STEPS_AT_ONCE`. Beyond that the
+        round takes longer, so that a controller which cannot keep up still has time for joins.
         """
-        batch = []
-        if self._start.is_due(now, interval):
-            batch, self._waiting = list(self._waiting), deque(switches)
+        seconds = min(max(now - self._stepped, STEP_SECONDS), MOST_STEPS_AT_ONCE * STEP_SECONDS)
+        size = max(LEAST_BATCH, math.ceil(round(len(switches) * seconds / interval, 6)))
+        self._stepped = now
+        batch = self._take(size)
+        if not self._waiting and len(batch) < size and self._start.is_due(now, interval):
+            self._waiting.extend(switches)
             self.round += 1
-            steps = max(1, round(interval / STEP_SECONDS))
-            self._batch_size = max(LEAST_BATCH, math.ceil(len(switches) / steps))
-        batch += [self._waiting.popleft() for _ in range(min(self._batch_size, len(self._waiting)))]
+            batch += self._take(size - len(batch))
         return list(dict.fromkeys(batch))
+
+    def _take(self, most: int) -> list[int]:
+        return [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]
 
 
 class Deadlines(Generic[Key]):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame
 from densecast.engine.topology.bridges import Bridges
@@ -11,7 +13,7 @@ from densecast.network.probes import CONTROL_PORT, Probe, probe_frame, read_prob
 from densecast.network.probing import Prober
 
 ECHO_SECONDS = 2.0
-"""An echo that is older than this may have been replayed."""
+"""An echo that is older than this may be replayed, unless it is a resting cable's newest."""
 
 
 class Probes(Part):
@@ -23,6 +25,7 @@ class Probes(Part):
         self.delays = Delays()
         self._ports = ports
         self._key = key
+        self._last_echoes: dict[Port, float] = {}
 
     def send(self) -> None:
         """Send the probes that are due."""
@@ -41,8 +44,8 @@ class Probes(Part):
         elif probe.kind == "unbridged":
             self.bridges.hear(probe, port)
         elif probe.kind == "echo":
-            if probe.port.switch == port.switch and now - probe.time <= ECHO_SECONDS:
-                self._hear_echo(port, frame[:6], now - probe.time)
+            if probe.port.switch == port.switch:
+                self._hear_echo(port, frame[:6], sent=probe.time)
         elif port.number == CONTROL_PORT:
             self.delays.time_channel(port.switch, now - probe.time)
         elif not self._ports.hear(probe, port, now):
@@ -51,11 +54,15 @@ class Probes(Part):
             revised = self.delays.time_cable(probe.port, port, now - probe.time)
             self._follow_delay(probe.port, port, revised)
 
-    def _hear_echo(self, port: Port, reply: bytes, seconds: float) -> None:
-        if self._ports.hear_echo(port, reply, self._clock.now):
+    def _hear_echo(self, port: Port, reply: bytes, sent: float) -> None:
+        now, peer = self._clock.now, self._ports.resting_peer(port)
+        if peer and sent > self._last_echoes.get(port, -math.inf):
+            self._last_echoes[port] = sent
+            self._follow_delay(port, peer, self.delays.time_echo(port, peer, now - sent))
+        elif now - sent > ECHO_SECONDS:
+            return
+        if self._ports.hear_echo(port, reply, now):
             self._output.records.add(("switch", port.switch))
-        if peer := self._ports.resting_peer(port):
-            self._follow_delay(port, peer, self.delays.time_echo(port, peer, seconds))
 
     def _follow_delay(self, tail: Port, head: Port, revised: bool) -> None:
         """Have the ledger told of a cable's `revised` delay, if admission depends on it."""

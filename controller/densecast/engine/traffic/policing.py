@@ -18,8 +18,9 @@ LEAST_BURST_BITS = 64_000
 TRICKLE_BPS = 64_000
 """An idle source whose room has been taken gets this much, until its room is back."""
 
-ROUTINE_POLLS = 10
-"""The drops of a source that seems to keep to its rate are read once in this many polls."""
+ROUTINE_POLLS, ROUTINE_POLLS_AT_REST = 10, 30
+"""The drops of a source that seems to keep to its rate are read once in this many polls, and
+less often in a large network."""
 
 
 class Policer(NamedTuple):
@@ -101,12 +102,13 @@ class Policing(Part):
         if (id in self.over_rate, crowded_out) != before:
             self._output.channels.add(source.number)
 
-    def is_due(self, switch: int, turn: int) -> bool:
+    def is_due(self, switch: int, turn: int, may_rest: bool) -> bool:
         """Whether to read a switch's policers in this poll. `turn` rises by one with each."""
         if switch in self._suspect_switches:
             self._suspect_switches.remove(switch)
             return True
-        return turn % ROUTINE_POLLS == 1 and switch in self._sources.at_switch
+        polls = ROUTINE_POLLS_AT_REST if may_rest else ROUTINE_POLLS
+        return turn % polls == 1 and switch in self._sources.at_switch
 
     def count(self, number: int, dropped_packets: int, dropped_bytes: int) -> None:
         """Read a policer's counters."""

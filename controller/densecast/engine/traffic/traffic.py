@@ -71,7 +71,7 @@ class Traffic(Part):
         turn = self._rounds.number + switch
         is_due, has_sources = turn % 2 == 1, switch in self.sources.at_switch
         sources = has_sources and (is_due or not self._rates.is_settled(switch))
-        meters = self.policing.is_due(switch, turn) or self.loads.is_contended(switch)
+        meters = self.policing.is_due(switch, turn, may_rest) or self.loads.is_contended(switch)
         if is_due or sources or meters or not may_rest or self.loads.is_restless(switch):
             return Poll(switch, sources=sources, meters=meters)
         return None

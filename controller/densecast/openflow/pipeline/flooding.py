@@ -8,6 +8,7 @@ switch without metadata has only the shared meters.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from densecast.engine.forwarding import SwitchPlan
@@ -42,12 +43,12 @@ def flooding_entries(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
 
 def _classes(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
     """Tell flooded frames from streams, and from each other."""
-    allowed = pipeline.allowances
+    allowed, is_marked = pipeline.allowances, pipeline.has_protect_table
 
     def limited(rule: Rule, meter: MeterName, **values: Any) -> Iterator[Entry]:
         for key in pipeline.keys(rule, **values):
-            if pipeline.has_protect_table:
-                yield from pipeline.flow(key, Effects(metadata=_CLASSES[meter], goto=rule.goto))
+            if is_marked:
+                yield from pipeline.flow(key, _marking(meter, rule.goto))
             else:
                 yield from pipeline.flow(key, Effects(goto=rule.goto), allowed[meter])
 
@@ -92,6 +93,12 @@ def _floods(
                 yield from pipeline.flow(key, effects, pipeline.allowances[meter])
 
 
+@lru_cache(16)
+def _marking(meter: MeterName, goto: int | None) -> Effects:
+    return Effects(metadata=_CLASSES[meter], goto=goto)
+
+
+@lru_cache(256)
 def _sent_to(prefix: Prefix) -> Fields:
     address = str(prefix.network_address)
     value = address if prefix.num_addresses == 1 else (address, str(prefix.netmask))

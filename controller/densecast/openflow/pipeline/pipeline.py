@@ -170,8 +170,10 @@ class Pipeline:
         self, rule: Rule, actions: Actions = (), allowance: Allowance | None = None, **values: Any
     ) -> list[Entry]:
         """A rule's flows for some values of its fields, and the meter of their allowance."""
-        effects, keys = _effects(rule.actions + actions, goto=rule.goto), self.keys(rule, **values)
-        return [entry for key in keys for entry in self.flow(key, effects, allowance)]
+        effects, entries = _effects(rule.actions + actions, goto=rule.goto), []
+        for key in self.keys(rule, **values):
+            entries += self.flow(key, effects, allowance)
+        return entries
 
     def metered_flows(self, rule: Rule, allowance: Allowance | None, **values: Any) -> list[Entry]:
         """The flows of a rule that is there only for its meter, or none if it can have none."""
@@ -185,7 +187,8 @@ class Pipeline:
         if not self.abilities.allows(key, effects):
             return []
         if allowance and self.abilities.can("meter", key.table):
-            meter = self.meters.make(allowance, next(self._inherited(key, "meter"), None))
+            inherited = next(self._inherited(key, "meter"), None) if self.inherited else None
+            meter = self.meters.make(allowance, inherited)
             if meter:
                 return [meter, Flow(key, cookie, _metered(effects, meter.id))]
         return [Flow(key, cookie, effects)]
