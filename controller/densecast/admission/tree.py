@@ -11,9 +11,13 @@ from densecast.admission.graph import Edge, Node
 
 
 class Tree:
-    """Iterating gives the edges. `in` asks whether a node is on the tree."""
+    """Iterating gives the edges. `in` asks whether a node is on the tree.
 
-    __slots__ = ("_children", "_edge_to", "source")
+    Most trees only grow and are pruned, for which a count of each node's children is enough. The
+    children themselves are listed when they are asked for, and kept until the tree changes.
+    """
+
+    __slots__ = ("_child_counts", "_children", "_edge_to", "source")
 
     def __init__(self, source: Node, edges: Iterable[Edge] = ()) -> None:
         self.replant(source, edges)
@@ -31,7 +35,7 @@ class Tree:
 
     def copy(self) -> Tree:
         twin = Tree(self.source)
-        twin._edge_to, twin._children = self._edge_to.copy(), self._children.copy()
+        twin._edge_to, twin._child_counts = self._edge_to.copy(), self._child_counts.copy()
         return twin
 
     def nodes(self) -> frozenset[Node]:
@@ -41,6 +45,10 @@ class Tree:
         return self._edge_to.get(node)
 
     def children(self, node: Node) -> Sequence[Any]:
+        if self._children is None:
+            self._children = {}
+            for edge in self:
+                self._children.setdefault(edge.parent, []).append(edge.child)
         return self._children.get(node, ())
 
     def path_to(self, node: Node) -> list[Edge]:
@@ -55,7 +63,8 @@ class Tree:
         """`node` and all that hangs on it, parents first."""
         nodes = [node]
         for parent in nodes:
-            nodes += self._children.get(parent, ())
+            if parent in self._child_counts:
+                nodes += self.children(parent)
         return nodes
 
     def difference(self, other: Tree) -> list[Edge]:
@@ -82,7 +91,8 @@ class Tree:
         """Become another tree."""
         self.source = source
         self._edge_to: dict[Node, Edge] = {}
-        self._children: dict[Node, tuple[Node, ...]] = {}
+        self._child_counts: dict[Node, int] = {}
+        self._children: dict[Node, list[Node]] | None = None
         self.graft(edges)
 
     def graft(self, edges: Iterable[Edge]) -> None:
@@ -91,12 +101,13 @@ class Tree:
             if edge.child in self._edge_to:
                 self.remove(edge.child)
             self._edge_to[edge.child] = edge
-            self._children[edge.parent] = (*self._children.get(edge.parent, ()), edge.child)
+            self._child_counts[edge.parent] = self._child_counts.get(edge.parent, 0) + 1
+            self._children = None
 
     def prune(self, node: Node, needed: Callable[[Node], bool]) -> list[Edge]:
         """Remove the branch that ends at `node`, up to the first fork or needed node."""
         removed = []
-        while node in self._edge_to and node not in self._children and not needed(node):
+        while node in self._edge_to and node not in self._child_counts and not needed(node):
             removed.append(self.remove(node))
             node = removed[-1].parent
         return removed
@@ -108,8 +119,8 @@ class Tree:
     def remove(self, node: Node) -> Edge:
         """Remove the edge into `node` alone."""
         edge = self._edge_to.pop(node)
-        if siblings := [child for child in self._children[edge.parent] if child != node]:
-            self._children[edge.parent] = tuple(siblings)
-        else:
-            del self._children[edge.parent]
+        self._children = None
+        self._child_counts[edge.parent] -= 1
+        if not self._child_counts[edge.parent]:
+            del self._child_counts[edge.parent]
         return edge

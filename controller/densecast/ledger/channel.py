@@ -13,7 +13,7 @@ from densecast.ledger.policies.judge import Judge
 from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.request import Request
 from densecast.network.indexes import ExactSum, include, tally
-from densecast.network.links import Link, Network, Port, is_host_node
+from densecast.network.links import Link, Network, Port
 from densecast.network.prices import CURVES, ChannelWeights
 
 
@@ -78,10 +78,10 @@ class Channel:
     def ports_fed(self, switch: int) -> set[int]:
         """The numbers of the ports that it leaves a switch by: of cables, and of viewers."""
         numbers, nodes = set(), [switch]
-        for child in self.tree.children(switch):
-            if is_host_node(child):
-                nodes.append(child)
-            elif link := self.links.get(child):
+        for link in self._network.out_of.get(switch, ()):
+            if link.faces_host:
+                nodes.append(link.head.switch)
+            elif self.id in link.reservations:
                 numbers.add(link.tail.number)
         for node in nodes:
             for request in self.at.get(node, ()):

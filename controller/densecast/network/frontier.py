@@ -89,8 +89,11 @@ def aimed_branch(
         if node == goal:
             return _branch_to(goal, via), reached
         for link in network.out_of.get(node, ()):
-            head, weight = link.head.switch, price(link)
-            if (further := reached + weight) < so_far.get(head, math.inf) and (
+            head = link.head.switch
+            if (best := so_far.get(head, math.inf)) <= reached:
+                continue  # No price could improve on that.
+            weight = price(link)
+            if (further := reached + weight) < best and (
                 allow is None or allow(Edge(node, head, weight, link.tail))
             ):
                 so_far[head], via[head] = further, (link, weight)
