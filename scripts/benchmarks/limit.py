@@ -39,7 +39,6 @@ def run(beside: Checkout) -> Iterator[Table]:
     topology = gabriel(SWITCHES)
     with backbone(topology) as network:
         found, ours = [network.running.seconds_to_find], list(_load(network))
-        network.running.confirmed()
         at_rest = [network.join_ms(), network.idle_percent(seconds=20)]
     with backbone(topology, beside) as network:
         found, theirs = [*found, network.running.seconds_to_find], list(_load(network))
@@ -69,7 +68,7 @@ def _load(network: Backbone) -> Iterator[Progress]:
     for goal in (COMPARED, len(network.members)):
         while members < goal and time.perf_counter() < start + MOST_SECONDS:
             members = next(batches)
-        seconds = time.perf_counter() - start
+        seconds = network.running.confirmed() - start
         progress = Progress(members, seconds, network.flows(), network.peak_mib())
         print(f"  found in {network.running.seconds_to_find:.0f} s;", progress, file=sys.stderr)
         yield progress

@@ -20,6 +20,7 @@ class Tree:
     __slots__ = ("_child_counts", "_children", "_edge_to", "source")
 
     def __init__(self, source: Node, edges: Iterable[Edge] = ()) -> None:
+        self._children: dict[Node, list[Node]] | None
         self.replant(source, edges)
 
     def __contains__(self, node: object) -> bool:
@@ -92,7 +93,7 @@ class Tree:
         self.source = source
         self._edge_to: dict[Node, Edge] = {}
         self._child_counts: dict[Node, int] = {}
-        self._children: dict[Node, list[Node]] | None = None
+        self._children = None
         self.graft(edges)
 
     def graft(self, edges: Iterable[Edge]) -> None:
