@@ -45,9 +45,8 @@ def _flows(switch: Switch, request: bytes) -> Iterator[bytes]:
 
 
 def _aggregate(switch: Switch, request: bytes) -> Iterator[bytes]:
-    counts = [_counts(switch, flow) for flow in _selected(switch, request)]
-    totals = (_counted(switch, sum(count[n] for count in counts)) for n in (0, 1))
-    yield struct.pack("!QQI4x", *totals, len(counts))
+    """Only the number of flows. Adding up their counters would swamp a large emulated network."""
+    yield struct.pack("!QQI4x", _UNSUPPORTED, _UNSUPPORTED, len(_selected(switch, request)))
 
 
 def _tables(switch: Switch, request: bytes) -> Iterator[bytes]:

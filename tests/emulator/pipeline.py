@@ -5,6 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from tests.emulator import errors, meters
@@ -150,7 +151,7 @@ class Pipeline:
 
     def flows(self, table: int = ALL_TABLES) -> list[Flow]:
         tables = self.tables.values() if table == ALL_TABLES else [self.tables.get(table, {})]
-        return [flow for flows in tables for flow in flows.values()]
+        return list(chain.from_iterable(flows.values() for flows in tables))
 
     def select(
         self,
@@ -165,17 +166,18 @@ class Pipeline:
         """The flows that a request applies to. With a `priority` it is strict."""
         if priority is not None:
             numbers = self.tables if table == ALL_TABLES else [table]
-            found = [self.tables.get(number, {}).get((priority, match)) for number in numbers]
+            exact = [self.tables.get(number, {}).get((priority, match)) for number in numbers]
+            found = [flow for flow in exact if flow]
         else:
-            found = [f for f in self.flows(table) if not match.mask or match.covers(f.match)]
-        return [
-            flow
-            for flow in found
-            if flow
-            and not (flow.cookie ^ cookie) & mask
-            and (port == ANY or flow.effects.uses("output", port))
-            and (group == ANY or flow.effects.uses("group", group))
-        ]
+            found = self.flows(table)
+            if match.mask:
+                found = [flow for flow in found if match.covers(flow.match)]
+        if mask:
+            found = [flow for flow in found if flow.cookie & mask == cookie & mask]
+        for kind, id in (("output", port), ("group", group)):
+            if id != ANY:
+                found = [flow for flow in found if flow.effects.uses(kind, id)]
+        return found
 
     def expire(self, now: float) -> None:
         if self._has_timeouts:

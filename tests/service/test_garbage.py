@@ -1,0 +1,37 @@
+import gc
+import weakref
+
+import pytest
+
+from densecast.service import garbage
+
+
+class Knot:
+    def __init__(self):
+        self.itself = self
+
+
+@pytest.fixture
+def collector():
+    yield garbage.Collector()
+    gc.unfreeze()
+    gc.enable()
+
+
+def test_young_garbage_goes_at_the_next_step(collector):
+    gone = weakref.ref(Knot())
+    collector.step()
+    assert gone() is None
+
+
+def test_old_garbage_goes_once_memory_has_doubled(collector, monkeypatch):
+    monkeypatch.setattr(garbage, "WEIGHING_STEPS", 1)
+    knot = Knot()
+    gone = weakref.ref(knot)
+    collector.step()
+    del knot
+    collector.step()
+    assert gone() is not None
+    monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: 10**9)
+    collector.step()
+    assert gone() is None
