@@ -11,15 +11,13 @@ from densecast.admission.graph import Edge, Node
 
 
 class Tree:
-    """Iterating gives the edges. `in` asks whether a node is on the tree.
-
-    Most trees only grow and are pruned, for which a count of each node's children is enough. The
-    children themselves are listed when they are asked for, and kept until the tree changes.
-    """
+    """Iterating gives the edges. `in` asks whether a node is on the tree."""
 
     __slots__ = ("_child_counts", "_children", "_edge_to", "source")
 
     def __init__(self, source: Node, edges: Iterable[Edge] = ()) -> None:
+        # To grow and be pruned, a tree need only count each node's children. They are listed when
+        # they are asked for, and that list is kept until the tree changes.
         self._children: dict[Node, list[Node]] | None
         self.replant(source, edges)
 

@@ -44,6 +44,8 @@ class LedgerRecord(NamedTuple):
     replanning: Optional[Replanning] = None
     stale_bypasses: tuple[Port, ...] = ()
     poll_unfinished: bool = False
+    with_lost: int = 0
+    """How many channels have lost a link. If more name a link that is not there, that is damage."""
 
 
 class LinkRecord(NamedTuple):
@@ -156,8 +158,9 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     book.restore(stored.now, replace(stored.settled), deepcopy(stored.history))
     for link in records.get("link", ()):
         _restore_link(ledger, link)
-    for channel in records.get("channel", ()):
-        _restore_channel(ledger, channel, alike)
+    unsaved_losses = [_restore_channel(ledger, each, alike) for each in records.get("channel", ())]
+    if sum(unsaved_losses) > stored.with_lost:
+        raise ValueError("a tree names a link that is not there")
     for request in records.get("request", ()):
         _restore_request(ledger, request, alike)
     for bypass in records.get("bypass", ()):
@@ -193,6 +196,7 @@ def _ledger_record(ledger: Ledger) -> LedgerRecord:
         room_grew=scheduler.repairs.room_grew,
         replanning=scheduler.replanning,
         poll_unfinished=scheduler.poll_unfinished,
+        with_lost=len(ledger.book.with_lost),
         stale_bypasses=tuple(sorted(ledger.book.bypasses.stale)),
     )
 
@@ -229,7 +233,8 @@ def _restore_link(ledger: Ledger, stored: LinkRecord) -> None:
         ledger.scheduler.overloads.polls[link.tail] = stored.overloaded_polls
 
 
-def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None:
+def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> bool:
+    """Restore a channel. True if it has lost a link since it was last saved."""
     book, scheduler = ledger.book, ledger.scheduler
     channel = book.open_channel(copy_as(ChannelSet, stored, time=ledger.now, channel=stored.id))
     channel.moved_at, channel.grew_at = stored.moved_at, stored.grew_at
@@ -249,6 +254,7 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> None
     if alike:
         scheduler.review.quoted[channel] = dict(stored.quoted)
         channel.judge.restore_stages(earlier, _with_repeats(stored.staked))
+    return bool(lost_since)
 
 
 def _restore_request(ledger: Ledger, stored: RequestRecord, alike: bool) -> None:
