@@ -68,7 +68,8 @@ def _load(network: Backbone) -> Iterator[Progress]:
     for goal in (COMPARED, len(network.members)):
         while members < goal and time.perf_counter() < start + MOST_SECONDS:
             members = next(batches)
-        seconds = network.running.confirmed() - start
+        network.running.wires.until(lambda: network.running.summary()["settled"], timeout=120)
+        seconds = time.perf_counter() - start
         progress = Progress(members, seconds, network.flows(), network.peak_mib())
         print(f"  found in {network.running.seconds_to_find:.0f} s;", progress, file=sys.stderr)
         yield progress

@@ -104,6 +104,24 @@ def test_an_echo_that_a_busy_controller_reads_late_wakes_no_cable(make_rig, larg
         assert not rig.engine.view.silent_switches()
 
 
+def test_a_woken_cable_is_kept_by_echoes_that_are_read_late(make_rig, large):
+    rig = make_rig(RING, [])
+    rig.wait(5)
+    rewirings = rig.ledger.network.rewirings
+    rig.network.severed = {rig.cable(1, 2), rig.cable(2, 1)}
+    while not rig.engine.view.silent_switches():
+        rig.wait(0.1)
+    rig.network.severed = set()
+    rig.engine._topology.ports.hear = lambda *_: True  # Plain probes take the longer way.
+    rig.engine._topology.ports._missed.update({rig.cable(1, 2): 2, rig.cable(2, 1): 2})
+    rig.now += 1
+    for _ in range(4):
+        rig.process.loop.step()
+        rig.now += 2.5
+        rig.settle()
+    assert rig.ledger.network.rewirings == rewirings
+
+
 def test_a_late_step_catches_up_on_three_batches_at_most():
     turns, switches = timers.Turns(), range(1000)
     sizes = [len(turns.next_batch(switches, now, 1.0)) for now in (0, 0.1, 0.3, 9, 9.1, 9.3)]

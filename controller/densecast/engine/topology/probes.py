@@ -13,7 +13,8 @@ from densecast.network.probes import CONTROL_PORT, Probe, probe_frame, read_prob
 from densecast.network.probing import Prober
 
 ECHO_SECONDS = 2.0
-"""An echo that is older than this may be replayed, unless it is a resting cable's newest."""
+"""An echo that is older than this may be replayed, unless it is the newest over a link: a busy
+controller reads those late."""
 
 
 class Probes(Part):
@@ -55,10 +56,11 @@ class Probes(Part):
             self._follow_delay(probe.port, port, revised)
 
     def _hear_echo(self, port: Port, reply: bytes, sent: float) -> None:
-        now, peer = self._clock.now, self._ports.resting_peer(port)
-        if peer and sent > self._last_echoes.get(port, -math.inf):
+        now, state = self._clock.now, self._ports.state(port)
+        if state and state.linked and sent > self._last_echoes.get(port, -math.inf):
             self._last_echoes[port] = sent
-            self._follow_delay(port, peer, self.delays.time_echo(port, peer, now - sent))
+            if peer := self._ports.resting_peer(port):
+                self._follow_delay(port, peer, self.delays.time_echo(port, peer, now - sent))
         elif now - sent > ECHO_SECONDS:
             return
         if self._ports.hear_echo(port, reply, now):
