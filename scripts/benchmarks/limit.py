@@ -38,8 +38,9 @@ LOADING = ["members", "joins a second", "flows", "peak MiB", "KiB a flow"]
 def run(beside: Checkout) -> Iterator[Table]:
     topology = gabriel(SWITCHES)
     with backbone(topology) as network:
+        # Idle work is timed first: once all is loaded, the emulator cannot answer every poll.
+        idle = network.idle_percent(seconds=10)
         found, ours = [network.running.seconds_to_find], list(_load(network))
-        at_rest = [network.join_ms(), network.idle_percent(seconds=20)]
     with backbone(topology, beside) as network:
         found, theirs = [*found, network.running.seconds_to_find], list(_load(network))
     with postgres_server() as server, backbone(topology, state=server.new_database()) as network:
@@ -53,8 +54,7 @@ def run(beside: Checkout) -> Iterator[Table]:
     yield Table(f"The first {COMPARED:,} members", ["", *LOADING], rows)
     rows = _compared(names, ours[1], theirs[1])
     yield Table(f"Loading for {MOST_SECONDS} s", ["", *LOADING], rows)
-    header = ["a join alone, ms", "idle, % of a core"]
-    yield Table(f"{THIS.name} after that", header, [list(map(shown, at_rest))], labels=0)
+    yield Table("Idle, before any join", ["", "% of a core"], [[THIS.name, shown(idle)]])
 
 
 def _compared(names: Sequence[str], ours: Progress, theirs: Progress) -> list[list[str]]:
