@@ -60,11 +60,8 @@ class GreedyResurrection(Policy):
         return round(self._STAGE_DENSITY) * len(self.stages)
 
     def quote(self, node: Node) -> list[Outcome]:
-        paths, density = Paths(self.weights, node), self._STAGE_DENSITY * self.density
-        return [
-            stage.judge(self.weights, node, math.inf, density, self.budget, paths)
-            for stage in self.stages
-        ]
+        paths = Paths(self.weights, node)
+        return [self._judge(stage, node, math.inf, paths) for stage in self.stages]
 
     def adopt_state(self, tree: Tree, requests: Iterable[Enrolment]) -> None:
         super().adopt_state(tree, requests)
@@ -83,9 +80,9 @@ class GreedyResurrection(Policy):
     def _decide(self, node: Node, revenue: float, name: Name) -> Outcome:
         # Judge in every stage before recording in any: a bad weight must leave no trace.
         verdicts, paths = [], Paths(self.weights, node)
-        offered, density = revenue, self._STAGE_DENSITY * self.density
+        offered = revenue
         for stage in self.stages:
-            verdicts.append(stage.judge(self.weights, node, offered, density, self.budget, paths))
+            verdicts.append(self._judge(stage, node, offered, paths))
             if not verdicts[-1].accepted:
                 break
             offered = verdicts[-1].live_revenue
@@ -100,6 +97,10 @@ class GreedyResurrection(Policy):
         return Outcome(
             accepted, last.price, last.live_revenue, exact, last.branch, last.resurrected, verdicts
         )
+
+    def _judge(self, stage: Stage, node: Node, revenue: float, paths: Paths) -> Outcome:
+        density = self._STAGE_DENSITY * self.density
+        return stage.judge(self.weights, node, revenue, density, self.budget, paths)
 
     def _withdraw(self, node: Node, name: Name) -> None:
         for stage in self.stages:

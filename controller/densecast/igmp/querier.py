@@ -157,7 +157,7 @@ class Querier:
             return  # RFC 4604, section 3.
         if report.version == 2 and not excludes and not self._asks:
             return  # RFC 2236, sections 3 and 4: a leave counts only where a query follows it.
-        if not excludes and record.change in (Change.TO_INCLUDE, Change.BLOCK):
+        if record.change in (Change.TO_INCLUDE, Change.BLOCK):
             yield from self._doubt_former_addresses(host, mac, group, now)
         members = self.groups.get(group, {})
         member = members.get(host)

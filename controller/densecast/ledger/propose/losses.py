@@ -90,5 +90,5 @@ def changes_for(losses: Iterable[Loss], cause: Cause, **details: Any) -> Iterato
         links.setdefault(loss.channel, []).append(loss.link)
     for channel, full in links.items():
         tree = channel.without([link.head.switch for link in full])
-        why = {"full_link": (full[0].tail, full[0].head), **details}
+        why = {"full_link": full[0].ends, **details}
         yield TreeChange.to(tree, channel, cause, details=why)

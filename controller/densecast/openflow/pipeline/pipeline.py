@@ -187,8 +187,7 @@ class Pipeline:
         if not self.abilities.allows(key, effects):
             return []
         if allowance and self.abilities.can("meter", key.table):
-            inherited = next(self._inherited(key, "meter"), None) if self.inherited else None
-            meter = self.meters.make(allowance, inherited)
+            meter = self.meters.make(allowance, next(self._inherited(key, "meter"), None))
             if meter:
                 return [meter, Flow(key, cookie, _metered(effects, meter.id))]
         return [Flow(key, cookie, effects)]
