@@ -28,6 +28,7 @@ def test_restoring_any_snapshot_and_going_on_decides_exactly_as_never_stopping(s
     if seed % 3 == 0:
         monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 4)
         monkeypatch.setattr(repairs, "SEARCHES_PER_SLICE", 1)
+        monkeypatch.setattr(repairs, "VERDICTS_PER_SLICE", 1)
     rng, rules = random.Random(seed), RULES[seed % len(RULES)]
     steady, restarted = Bench(**rules), Bench(**rules)
     for event in history(seed, 200):

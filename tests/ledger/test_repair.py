@@ -60,6 +60,23 @@ def test_a_slice_ends_within_a_channel_unless_that_is_protected(monkeypatch, pro
     assert all(bench.served(*keys))
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_large_channel_is_interrupted_and_reattached_a_few_viewers_at_a_time(
+    monkeypatch, restarts
+):
+    monkeypatch.setattr(repairs, "VERDICTS_PER_SLICE", 2)
+    bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 5), *[(2, leaf, 5) for leaf in range(4, 9)]])
+    keys = [bench.join(1, leaf) for leaf in range(4, 9)]
+    bench.fail(1, 2)
+    served = [sum(bench.served(*keys))]
+    while bench.ledger.repairing:
+        if restarts:
+            bench.restart()
+        bench.apply(events.Resume(bench.now))
+        served.append(sum(bench.served(*keys)))
+    assert served == [3, 1, 2, 4, 5]
+
+
 def test_a_repair_that_finds_no_room_still_comes_to_an_end(monkeypatch):
     monkeypatch.setattr(repairs, "SEARCHES_PER_SLICE", 1)
     bench = Bench([(1, 2, 5), (1, 3, 5), (3, 2, 0.5), (2, 4, 5), (2, 5, 5)])

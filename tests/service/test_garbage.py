@@ -35,3 +35,15 @@ def test_old_garbage_goes_once_memory_has_doubled(collector, monkeypatch):
     monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: 10**9)
     collector.step()
     assert gone() is None
+
+
+def test_garbage_of_a_burst_waits_until_memory_has_doubled(collector, monkeypatch):
+    monkeypatch.setattr(garbage, "WEIGHING_STEPS", 1)
+    lasting = [Knot() for _ in range(2 * garbage.MOST_YOUNG)]
+    gone = weakref.ref(lasting.pop())
+    for _ in range(2):
+        collector.step()
+    assert gone() is not None
+    monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: 10**9)
+    collector.step()
+    assert gone() is None

@@ -28,8 +28,11 @@ Branch = tuple[Optional[list[Edge]], float]
 Allow = Optional[Callable[[Edge], bool]]
 """Says whether a path may use an edge. None allows all."""
 
-NEARBY = 32
+NEARBY = 96
 """A search that has settled this many nodes without meeting the tree is aimed, if it can be."""
+
+SPARSE = 32
+"""A tree with less than one node in this many is likely to be far, so a search is aimed at once."""
 
 
 class Reached(Protocol):
@@ -38,6 +41,9 @@ class Reached(Protocol):
     def __contains__(self, node: object) -> bool: ...
 
     def nodes(self) -> frozenset[Node]: ...
+
+    @property
+    def node_count(self) -> int: ...
 
 
 class LinkFacts(NamedTuple):
@@ -82,6 +88,10 @@ class Weights(ABC):
 
 class AimingWeights(Weights):
     """Weights that know roughly how far apart nodes are, and so can aim a long search."""
+
+    @property
+    @abstractmethod
+    def node_count(self) -> int: ...
 
     @abstractmethod
     def aims_well(self, node: Any) -> bool:
@@ -174,10 +184,12 @@ class Paths:
             if self._nearest[node] > limit or node in tree:
                 return self._from(node, limit)
         weights = self._weights
-        if not self._extend(tree, limit, NEARBY):
-            if isinstance(weights, AimingWeights) and weights.aims_well(self._node):
+        if isinstance(weights, AimingWeights) and weights.node_count > NEARBY:
+            is_sparse = SPARSE * tree.node_count < weights.node_count
+            has_ended = self._extend(tree, limit, 1 if is_sparse else NEARBY)
+            if not has_ended and weights.aims_well(self._node):
                 return self._aim(weights, tree.nodes(), limit)
-            self._extend(tree, limit, math.inf)
+        self._extend(tree, limit, math.inf)
         return self._from(self._queue[0][2], limit) if self._queue else (None, math.inf)
 
     def _from(self, node: Node, limit: float) -> Branch:
@@ -226,4 +238,4 @@ class Paths:
                     pushed += 1
                     heappush(queue, (further, pushed, tail))
         self._pushed = pushed
-        return len(settled) < most
+        return not queue or len(settled) < most

@@ -32,6 +32,10 @@ class Tree:
         """The sum of the edges' weights, each as it was when the edge was taken."""
         return math.fsum(edge.weight for edge in self)
 
+    @property
+    def node_count(self) -> int:
+        return 1 + len(self._edge_to)
+
     def copy(self) -> Tree:
         twin = Tree(self.source)
         twin._edge_to, twin._child_counts = self._edge_to.copy(), self._child_counts.copy()

@@ -184,11 +184,12 @@ class Scheduler:
         self._keep_promises()
 
     def _repair(self, channels: list[Channel]) -> None:
-        """Cut off what these channels have lost, and reattach as many as one slice allows."""
+        """Cut off what these channels have lost, and reattach viewers, as far as a slice allows."""
         for channel in channels:
             if channel.lost:
-                self._book.commit(repair.without_lost(channel))
-        for request, reason in self.repairs.to_reattach(channels):
+                self._book.commit(repair.without_lost(channel, self.repairs.most_to_cut(channel)))
+        fully_cut = [channel for channel in channels if not channel.lost]
+        for request, reason in self.repairs.to_reattach(fully_cut):
             self._commit(repair.reattached(self._book, request, after_failure=reason == "failure"))
 
     def _cut_lost(self, channel: Channel) -> None:

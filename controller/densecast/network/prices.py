@@ -83,6 +83,10 @@ class ChannelWeights(AimingWeights):
         return True  # A switch with no links is unreachable, not unknown.
 
     @property
+    def node_count(self) -> int:
+        return len(self._network.into)
+
+    @property
     def heaviest(self) -> float:
         """A weight that no open link is above, unless links are priced by their cost."""
         by_delay = self._curve is CURVES["delay"]

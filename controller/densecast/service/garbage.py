@@ -12,9 +12,13 @@ import sys
 WEIGHING_STEPS = 600
 LEAST_GROWTH_BLOCKS = 5_000_000
 
+MOST_YOUNG = 20_000
+"""A step that leaves more new objects than this has built lasting state, as a burst of joins does.
+Checking them would take a tenth of the burst's time, so they wait for the next full collection."""
+
 
 class Collector:
-    """Takes over from Python's own timing. What exists when it is made is never looked at."""
+    """Takes over from Python's own timing."""
 
     def __init__(self) -> None:
         gc.disable()
@@ -26,8 +30,11 @@ class Collector:
         """Check the objects made since the last step, or all of them once memory has doubled."""
         self._steps += 1
         allowed = self._blocks + max(self._blocks, LEAST_GROWTH_BLOCKS)
-        if self._steps % WEIGHING_STEPS or sys.getallocatedblocks() < allowed:
-            gc.collect(1)
-        else:
+        if not self._steps % WEIGHING_STEPS and sys.getallocatedblocks() >= allowed:
+            gc.unfreeze()
             gc.collect()
             self._blocks = sys.getallocatedblocks()
+        elif gc.get_count()[0] > MOST_YOUNG:
+            gc.freeze()
+        else:
+            gc.collect(1)

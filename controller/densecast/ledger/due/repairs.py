@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
+from math import inf
 from typing import Any, Literal
 
 from densecast.ledger.book import Book
@@ -21,6 +22,9 @@ REQUESTS_PER_SLICE = 128
 
 SEARCHES_PER_SLICE = 48
 """A slice ends after searching for this many branches, even in the middle of a channel."""
+
+VERDICTS_PER_SLICE = 256
+"""A slice interrupts about this many of a channel's requests at most, and reattaches as many."""
 
 
 class Repairs:
@@ -106,12 +110,16 @@ class Repairs:
         self._unranked = set(taken)
         return taken
 
+    def most_to_cut(self, channel: Channel) -> float:
+        """How many of a channel's requests one slice may interrupt."""
+        return inf if channel.protect else VERDICTS_PER_SLICE
+
     def to_reattach(self, channels: list[Channel]) -> Iterator[tuple[Request, Reason]]:
         """The requests to search for in one slice: of protected channels, then the dearest.
 
         A protected channel is finished in one slice, since its viewers live on a bypass until then.
         """
-        connected, searches = self._book.network.connected, 0
+        connected, searches, verdicts = self._book.network.connected, 0, 0
         reasons = {channel: self.due[channel] for channel in channels}
         tried = {channel: self.tried.get(channel, set()) for channel in channels}
         queue = [(c, r) for c in channels for r in c.interrupted if connected(c.root, r.node)]
@@ -122,13 +130,15 @@ class Repairs:
             served = request.status != "interrupted"
             if served or request.node in tried[channel] or channel.is_barred(request):
                 continue
-            if searches >= SEARCHES_PER_SLICE and not channel.protect:
+            is_spent = searches >= SEARCHES_PER_SLICE or verdicts >= VERDICTS_PER_SLICE
+            if is_spent and not channel.protect:
                 self.schedule(channel, reasons[channel])
                 if tried[channel]:
                     self.tried[channel] = tried[channel]
                 continue
-            searches += 1
+            searches, unserved = searches + 1, len(channel.interrupted)
             yield request, reasons[channel]
+            verdicts += unserved - len(channel.interrupted)
             if request.status == "interrupted":
                 tried[channel].add(request.node)
 

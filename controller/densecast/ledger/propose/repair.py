@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from math import inf
 
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
@@ -15,9 +16,18 @@ from densecast.network.links import Port
 from densecast.network.prices import PromisedWeights
 
 
-def without_lost(channel: Channel) -> Proposal:
-    """The tree less all that hangs on failed links, which interrupts the requests there."""
-    return Proposal([TreeChange.to(channel.without(sorted(channel.lost)), channel, "failure")])
+def without_lost(channel: Channel, most: float = inf) -> Proposal:
+    """The tree less what hangs on failed links, which interrupts the requests there.
+
+    It is cut from the leaves up, and no further once `most` requests have been interrupted.
+    """
+    nodes = []
+    for node in (n for lost in sorted(channel.lost) for n in reversed(channel.tree.below(lost))):
+        if most <= 0:
+            break
+        nodes.append(node)
+        most -= len(channel.at.get(node, ()))
+    return Proposal([TreeChange.to(channel.without(nodes), channel, "failure")])
 
 
 def uprooted(view: View, channel: Channel) -> Proposal:

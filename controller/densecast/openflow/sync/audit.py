@@ -13,8 +13,9 @@ from collections import OrderedDict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from itertools import takewhile
+from itertools import islice, takewhile
 
+from densecast.engine.timers import LEAST_BATCH, STEP_SECONDS
 from densecast.openflow.sync.restoration import Differences, Restoration
 from densecast.openflow.sync.tables import Tables
 from densecast.openflow.wire.counts import NUMBER_OF_FLOWS
@@ -92,15 +93,18 @@ class Audit:
         return asked
 
     def _count_flows(self, now: float) -> list[int]:
-        """Ask for the number of flows at the switches whose turn is late, and return them."""
-        looked_at, asked = self._looked_at, []
-        for switch in list(takewhile(lambda s: looked_at[s] + INTERVAL_SECONDS <= now, looked_at)):
-            turn = self._turns[switch]
-            if not turn.tables.mirror.unconfirmed:
-                counted = partial(self._counted, switch, turn, turn.tables.mirror.flow_count)
-                turn.tables.session.ask(NUMBER_OF_FLOWS, counted, fenced=True)
-                self._note_look(switch, now)
-                asked.append(switch)
+        """Ask for the number of flows at some switches whose turn is late, and return them."""
+        looked_at, turns, asked = self._looked_at, self._turns, []
+        late = takewhile(lambda switch: looked_at[switch] + INTERVAL_SECONDS <= now, looked_at)
+        most = max(LEAST_BATCH, math.ceil(len(looked_at) * STEP_SECONDS / INTERVAL_SECONDS))
+        for switch in list(
+            islice((s for s in late if not turns[s].tables.mirror.unconfirmed), most)
+        ):
+            turn = turns[switch]
+            counted = partial(self._counted, switch, turn, turn.tables.mirror.flow_count)
+            turn.tables.session.ask(NUMBER_OF_FLOWS, counted, fenced=True)
+            self._note_look(switch, now)
+            asked.append(switch)
         return asked
 
     def _counted(self, switch: int, turn: _Turn, expected: int, count: int | None) -> None:

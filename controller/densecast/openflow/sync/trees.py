@@ -20,6 +20,9 @@ from densecast.openflow.sync.tables import Tables
 
 CHANGES_PER_HOP = 2
 
+MOST_CLEARED = 500
+"""After a repair, about this many hops that it left cut off are cleared away at a time."""
+
 CROSSING_MARGIN = 1.25
 """A switch turns to a new branch after this many times the stream's measured way to it."""
 
@@ -129,8 +132,7 @@ class Trees:
         While the engine is `repairing`, a branch that is cut off stays, since it may be revived.
         """
         if not repairing:
-            self._stale |= self._cut_off
-            self._cut_off.clear()
+            self._wake_cut_off()
         numbers, self._stale = self._stale - self._awaited.keys(), set()
         shared: dict[tuple[int, bool], Hops] = {}
         alone: list[Batch] = []
@@ -195,6 +197,13 @@ class Trees:
         before, self._stale, self._doubted = (self._stale, self._doubted), set(), {}
         yield
         self._stale, self._doubted = before
+
+    def _wake_cut_off(self) -> None:
+        """Wake some of the channels that have a dead branch. A split leaves thousands of them."""
+        hops = 0
+        while self._cut_off and hops < MOST_CLEARED:
+            self._stale.add(number := self._cut_off.pop())
+            hops += len(self._pending.get(number, ()))
 
     def _take_room(self, step: Step, room: dict[int, int]) -> int | None:
         """Take a step's share of the `room` left at its switches, or return one that has none."""
