@@ -13,11 +13,11 @@ from densecast.admission.graph import Edge, Node
 class Tree:
     """Iterating gives the edges. `in` asks whether a node is on the tree."""
 
-    __slots__ = ("_child_counts", "_children", "_edge_to", "source")
+    __slots__ = ("_children", "_edge_to", "source")
 
     def __init__(self, source: Node, edges: Iterable[Edge] = ()) -> None:
-        # To grow and be pruned, a tree need only count each node's children. They are listed when
-        # they are asked for, and that list is kept until the tree changes.
+        # A tree grows without its nodes' children, which take more memory than its edges do. They
+        # are listed when they are asked for, and that list is kept until the tree grows again.
         self._children: dict[Node, list[Node]] | None
         self.replant(source, edges)
 
@@ -38,7 +38,7 @@ class Tree:
 
     def copy(self) -> Tree:
         twin = Tree(self.source)
-        twin._edge_to, twin._child_counts = self._edge_to.copy(), self._child_counts.copy()
+        twin._edge_to = self._edge_to.copy()
         return twin
 
     def nodes(self) -> frozenset[Node]:
@@ -66,8 +66,7 @@ class Tree:
         """`node` and all that hangs on it, parents first."""
         nodes = [node]
         for parent in nodes:
-            if parent in self._child_counts:
-                nodes += self.children(parent)
+            nodes += self.children(parent)
         return nodes
 
     def difference(self, other: Tree) -> list[Edge]:
@@ -94,23 +93,20 @@ class Tree:
         """Become another tree."""
         self.source = source
         self._edge_to: dict[Node, Edge] = {}
-        self._child_counts: dict[Node, int] = {}
         self._children = None
         self.graft(edges)
 
     def graft(self, edges: Iterable[Edge]) -> None:
         """Add edges. One that leads to a node on the tree replaces that node's edge."""
         for edge in edges:
-            if edge.child in self._edge_to:
-                self.remove(edge.child)
+            self._edge_to.pop(edge.child, None)  # So that the newest edges come last.
             self._edge_to[edge.child] = edge
-            self._child_counts[edge.parent] = self._child_counts.get(edge.parent, 0) + 1
             self._children = None
 
     def prune(self, node: Node, needed: Callable[[Node], bool]) -> list[Edge]:
         """Remove the branch that ends at `node`, up to the first fork or needed node."""
         removed = []
-        while node in self._edge_to and node not in self._child_counts and not needed(node):
+        while node in self._edge_to and not needed(node) and not self.children(node):
             removed.append(self.remove(node))
             node = removed[-1].parent
         return removed
@@ -122,8 +118,6 @@ class Tree:
     def remove(self, node: Node) -> Edge:
         """Remove the edge into `node` alone."""
         edge = self._edge_to.pop(node)
-        self._children = None
-        self._child_counts[edge.parent] -= 1
-        if not self._child_counts[edge.parent]:
-            del self._child_counts[edge.parent]
+        if self._children is not None:
+            self._children[edge.parent].remove(node)
         return edge

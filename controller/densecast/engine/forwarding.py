@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
@@ -119,7 +120,7 @@ class Forwarding(Part):
             in_port, policer = link.head.number, None
         else:
             return None
-        outputs = tuple(sorted(channel.ports_fed(switch) - {in_port}))
+        outputs = _in_order(frozenset(channel.ports_fed(switch) - {in_port}))
         untagged = [n for n in outputs if self._untags(Port(switch, n), id.vlan)] if id.vlan else ()
         queue = self._settings.config.links.stream_queue
         hop = Hop(id, in_port, outputs, first, policer, tuple(untagged), queue)
@@ -235,3 +236,9 @@ class Forwarding(Part):
     def _untags(self, port: Port, vlan: int) -> bool:
         """Whether a port takes a VLAN's tag off. A link never does, even if it is listed."""
         return self._settings.vlans.untags(port, vlan) and self.upstream(*port) is None
+
+
+@lru_cache(4096)
+def _in_order(ports: frozenset[int]) -> tuple[int, ...]:
+    """Some ports in order. Hops with the same outputs share one object."""
+    return tuple(sorted(ports))

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Container, Sequence
 from contextlib import nullcontext
+from functools import lru_cache
 from pathlib import PurePath
 from traceback import walk_tb
 from typing import Any, NamedTuple
@@ -198,10 +199,16 @@ def _ruling(view: View, request: Request, outcome: Outcome) -> Ruling:
     details = {
         "price": 0.0 if free else finite(sum([stage.price for stage in stages])),
         "exact": bool(outcome.exact),
-        "stages": tuple([StageVerdict(bool(s.accepted), finite(s.price)) for s in stages]),
+        "stages": tuple([_stage_verdict(bool(s.accepted), s.price) for s in stages]),
         "resurrected": tuple([(int(n), finite(dead) or 0.0) for n, dead in resurrected.items()]),
     }
     if outcome.accepted:
         return Ruling(request, "admitted", details, finite(outcome.live_revenue) or 0.0)
     verdict: Verdict = "waiting" if view.rules.late_admission else "refused"
     return Ruling(request, verdict, details)
+
+
+@lru_cache(64)
+def _stage_verdict(accepted: bool, price: float) -> StageVerdict:
+    """Stages that agree, as they do wherever room is ample, share one object."""
+    return StageVerdict(accepted, finite(price))
