@@ -28,10 +28,10 @@ Branch = tuple[Optional[list[Edge]], float]
 Allow = Optional[Callable[[Edge], bool]]
 """Says whether a path may use an edge. None allows all."""
 
-NEARBY = 96
+NEARBY = 32
 """A search that has settled this many nodes without meeting the tree is aimed, if it can be."""
 
-SPARSE = 32
+SPARSE = 8
 """A tree with less than one node in this many is likely to be far, so a search is aimed at once."""
 
 
@@ -184,7 +184,7 @@ class Paths:
             if self._nearest[node] > limit or node in tree:
                 return self._from(node, limit)
         weights = self._weights
-        if isinstance(weights, AimingWeights) and weights.node_count > NEARBY:
+        if isinstance(weights, AimingWeights) and weights.node_count > SPARSE * NEARBY:
             is_sparse = SPARSE * tree.node_count < weights.node_count
             has_ended = self._extend(tree, limit, 1 if is_sparse else NEARBY)
             if not has_ended and weights.aims_well(self._node):

@@ -81,7 +81,7 @@ class Channel:
         for link in self._network.out_of.get(switch, ()):
             if link.faces_host:
                 nodes.append(link.head.switch)
-            elif self.id in link.reservations:
+            elif self.links.get(link.head.switch) is link:
                 numbers.add(link.tail.number)
         for node in nodes:
             for request in self.at.get(node, ()):

@@ -117,18 +117,17 @@ class ChannelWeights(AimingWeights):
         )
 
     def aimed(self, starts: Iterable[int], node: int, limit: float, allow: Allow) -> Branch:
-        network, megabits = self._network, self.rate_bps / 1e6
+        network = self._network
         network.survey = network.survey or Survey(
             (link.tail.switch, link.head.switch, self._curve(0.0, link))
             for link in network.links.values()
         )
-        distance = network.survey.distances_to(node)
         return aimed_branch(
             network,
             starts,
             node,
             price=self.price,
-            at_least=lambda start: megabits * distance(start),
+            at_least=network.survey.distances_to(node, scale=self.rate_bps / 1e6),
             limit=limit,
             allow=allow,
         )

@@ -26,14 +26,14 @@ class Survey:
         for tail, head, weight in arcs:
             self._into[self._number(head)].append((self._number(tail), weight))
 
-    def distances_to(self, goal: int) -> Callable[[int], float]:
-        """A function that gives the least weight of a path from any node to `goal`."""
+    def distances_to(self, goal: int, scale: float = 1.0) -> Callable[[int], float]:
+        """A function that gives `scale` times the least weight of a path from a node to `goal`."""
         if goal not in self._distances:
             if len(self._distances) * len(self._numbers) >= MOST_DISTANCES:
                 self._distances.clear()
             self._distances[goal] = self._measure(self._numbers[goal])
         distances, numbers = self._distances[goal], self._numbers
-        return lambda node: distances[numbers[node]] if node in numbers else math.inf
+        return lambda node: scale * distances[numbers[node]] if node in numbers else math.inf
 
     def _number(self, node: int) -> int:
         if node not in self._numbers:
