@@ -6,9 +6,11 @@ import random
 import networkx as nx
 import pytest
 
-from densecast.admission.graph import Edge
+from densecast.admission.graph import Edge, cheapest_branch
+from densecast.admission.tree import Tree
 from densecast.network.frontier import aimed_branch
 from densecast.network.links import Network, Port
+from densecast.network.prices import CURVES, ChannelWeights
 from densecast.network.survey import Survey
 
 
@@ -66,3 +68,20 @@ def test_on_idle_links_an_aimed_search_prices_only_those_along_its_path():
         network, [1], 225, price=price, at_least=at_least, limit=math.inf, allow=None
     )
     assert {link.tail.switch for link in priced} == {edge.parent for edge in branch}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_channel_finds_its_lightest_branch_whether_or_not_the_search_is_aimed(seed):
+    rng, network = random.Random(seed), Network()
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(20, 20), 1).to_directed()
+    for a, b in graph.edges:
+        graph[a][b]["weight"] = cost = rng.uniform(1, 2)
+        network.set_link(Port(a, b), Port(b, a), 10**9, cost=cost)
+    weights, tree = ChannelWeights(network, CURVES["cost"], "channel", 10**6), Tree(1)
+    assert cheapest_branch(weights, tree, 999) is None  # A switch with no link.
+    for node in rng.sample(sorted(graph), 40):
+        lightest, _ = nx.multi_source_dijkstra(graph, set(tree.nodes()), node)
+        branch = cheapest_branch(weights, tree, node)
+        assert sum(edge.weight for edge in branch) == pytest.approx(lightest)
+        tree.graft(branch)
+    assert network.survey is not None

@@ -1,8 +1,16 @@
 """When changes go out: to a slow switch, after a failure, and over long cables."""
 
+from types import SimpleNamespace
+
 import pytest
 
-from tests.rig import GROUP, ports
+from densecast.ledger.due import repairs
+from tests.rig import GROUP, ofp, ports
+
+# The rig imports Ryu first, with its warnings hidden.
+from densecast.openflow.session import Session  # isort: skip
+from densecast.openflow.sync import trees  # isort: skip
+from densecast.openflow.wire.packed import Packed  # isort: skip
 
 SHORTEST = {"policy": "shortest-path"}
 
@@ -83,3 +91,42 @@ def test_a_switch_turns_to_a_long_branch_only_when_the_stream_has_crossed_it(mak
     rig.wait(12)
     assert 0.4 <= times["turned"] - times["grafted"] < 0.7
     assert rig.route(source) == {(1, 3), (3, 2)}
+
+
+def test_dead_branches_are_cleared_away_a_few_at_a_time(make_rig, monkeypatch):
+    monkeypatch.setattr(trees, "MOST_CLEARED", 1)
+    monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 1)
+    rig = make_rig("linear:2", [1, 2], links={"capacity": "100Mbit"})
+    source, viewer = rig.hosts
+    for group in [f"239.1.0.{n}" for n in range(1, 7)]:
+        rig.send(source, group)
+        rig.join(viewer, group)
+    cleared, next_batches = [], trees.Trees.next_batches
+
+    def counted(*arguments):
+        batches = next_batches(*arguments)
+        cleared.append(sum(len(batch.hops) for batch in batches if batch.switch == 2))
+        return batches
+
+    monkeypatch.setattr(trees.Trees, "next_batches", counted)
+    rig.network.set_up(rig.cable(1, 2), False)
+    rig.wait(1)
+    assert max(cleared) <= 2
+    assert not [
+        flow for flow in rig.switches[2].pipeline.flows() if "ipv4_src" in flow.match.fields
+    ]
+
+
+@pytest.mark.parametrize(("steps", "shrinks"), [(0, False), (20, True)])
+def test_a_window_shrinks_for_a_slow_switch_and_not_for_a_busy_controller(make_rig, steps, shrinks):
+    rig = make_rig("linear:1", [1])
+    connection = Session(rig.datapaths[1], lambda: rig.now)
+    room = connection.room
+    for _ in range(room // 4):
+        connection.send(Packed(ofp.OFPT_FLOW_MOD))
+    connection.confirm()
+    rig.now += 2
+    for _ in range(steps):
+        connection.step()
+    connection.receive_barrier(SimpleNamespace(xid=connection.datapath.xid))
+    assert (connection.room < room) == shrinks

@@ -55,6 +55,12 @@ def test_reload_names_what_needs_a_restart(rig):
     assert rig.service.reload() == ["admission", "links.pricing"]
 
 
+@pytest.mark.parametrize(("density", "warns"), [("auto", False), (2, True)])
+def test_a_horizon_that_has_no_effect_is_logged(make_rig, caplog, density, warns):
+    make_rig("linear:1", [1], admission={"density": density, "horizon": "60s"})
+    assert ("admission.horizon has no effect" in caplog.text) == warns
+
+
 def test_a_bad_file_leaves_the_old_settings(rig):
     before = rig.service.engine.view.config
     rig.path.write_text("links:\n  capacity: 10\n")

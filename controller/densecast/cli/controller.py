@@ -45,6 +45,7 @@ def check(
 ) -> None:
     """Validate a configuration."""
     from densecast.cli.config_schema import config_schema
+    from densecast.cli.display import warn
     from densecast.config import load_config
     from densecast.inputs.errors import InputError
 
@@ -54,6 +55,7 @@ def check(
         print(json.dumps(config_schema(), indent=2))
         return
     config = load_config(file)
+    warn(f"{file}: {warning}" for warning in config.warnings())
     print(
         f"{file}: ok; policy {config.admission.policy}, density {config.admission.density}, "
         f"{len(config.channels)} channel and {len(config.subscribers)} subscriber entries"

@@ -48,6 +48,15 @@ class Config(Section):
     mld: Mld = Mld()
     limits: Limits = Limits()
 
+    def warnings(self) -> list[str]:
+        """Name each setting that the others leave without effect."""
+        forecasts = self.admission.density == "auto" and self.links.pricing != "cost"
+        if self.admission.horizon is None or forecasts:
+            return []
+        return [
+            "admission.horizon has no effect with a fixed density, or with links priced by cost"
+        ]
+
     @model_validator(mode="after")
     def _unambiguous(self) -> Config:
         refuse_repeats("channels", [(e.group, e.source, e.vlan) for e in self.channels])

@@ -93,12 +93,13 @@ def read_cells(
         "end": lambda text: None if text.lower() in _FOR_EVER else clock.read(text, mark),
         "group": lru_cache(4096)(_group),
         "rate": lru_cache(256)(partial(_rate, decimal_mark=mark)),
-        "revenue": partial(_revenue, decimal_mark=mark),
+        "revenue": lru_cache(256)(partial(_revenue, decimal_mark=mark)),
         "duration": lambda text: None if text.lower() in _FOR_EVER else units.seconds(text, mark),
         "priority": partial(_whole, least=-(10**9), most=10**9),
         "vlan": partial(_whole, least=0, most=4094),
         "event": _join,
     }
+    switch = lru_cache(4096)(topology.switch)
     measured = {
         c: unit for c, unit in table.units.items() if c in ("time", "end", "rate", "duration")
     }
@@ -111,7 +112,7 @@ def read_cells(
         for column, text in row.items():
             try:
                 text = with_unit(text, measured.get(column, ""))
-                if (value := parsers.get(column, topology.switch)(text)) is not None:
+                if (value := parsers.get(column, switch)(text)) is not None:
                     cells[column] = value
             except ValueError as error:
                 raise InputError.at(path, line, f"{column}: {error}") from None

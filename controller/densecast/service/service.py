@@ -71,6 +71,7 @@ class Service:
             self._connection.close()
             raise
         self.started = self.engine.now
+        self._warn_of_settings()
         self._note_changes()
 
     @property
@@ -169,6 +170,7 @@ class Service:
             self.flush()
         waiting = f"; changes to {', '.join(needs_restart)} need a restart" if needs_restart else ""
         log.info("reloaded %s%s", self._path, waiting)
+        self._warn_of_settings()
         return needs_restart
 
     def close(self) -> None:
@@ -226,6 +228,10 @@ class Service:
             self.scoreboard.close()
             self.derived.clear()
             self._note_changes()
+
+    def _warn_of_settings(self) -> None:
+        for warning in self._config.warnings():
+            log.warning("%s: %s", self._path, warning)
 
     def _note_changes(self) -> None:
         if self.role != self._last_role:

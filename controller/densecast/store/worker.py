@@ -9,9 +9,9 @@ from typing import Any, Generic, TypeVar
 
 Result = TypeVar("Result")
 
-PATIENCE_SECONDS = 0.002
-"""How long a caller blocks before it lets other work run. Most commits take a tenth of this, and
-are then spared a turn of the event loop."""
+PATIENCE_SECONDS = 0.02
+"""How long a caller blocks before it lets other work run. Each such turn of the event loop goes
+through every socket that is ready, and holds up the commit meanwhile."""
 
 
 class Job(Generic[Result]):

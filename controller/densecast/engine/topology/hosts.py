@@ -61,7 +61,7 @@ class Hosts(Part):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.by_id: dict[HostId, Host] = {}
-        self.routes = Routes(context)
+        self.routes = Routes(context, self.by_id)
         self._on: dict[Port, dict[HostId, Host]] = {}
         self._by_address: dict[str, dict[HostId, Host]] = {}
 
@@ -143,7 +143,7 @@ class Hosts(Part):
         for address in host.addresses:
             self._by_address.setdefault(address, {})[id] = host
         for switch in host.routed_from:
-            self.routes.add(id, host.port, switch)
+            self.routes.add(id, switch)
         self._output.hosts.add((host.port.switch, id))
         self._output.records.add(("host", id))
 
@@ -151,7 +151,7 @@ class Hosts(Part):
         """Make sure that unicast finds its way from a switch to a host."""
         if switch not in host.routed_from:
             host.routed_from.append(switch)
-            self.routes.add(host.id, host.port, switch)
+            self.routes.add(host.id, switch)
             self._output.records.add(("host", host.id))
 
     def close(self, port: Port) -> None:

@@ -5,7 +5,8 @@ Each switch has one next hop to a host. A new route ends where it meets an older
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from typing import Protocol
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
@@ -15,28 +16,30 @@ MANY_LINKS = 8
 """When more links than this come at once, laying every route again is less work than choosing."""
 
 
+class Destination(Protocol):
+    """What routes need of a host: its port, and the switches from which it is sent to."""
+
+    port: Port
+    routed_from: list[int]
+
+
 class Routes(Part):
     """`next_hops` has, for each switch, the port that leads to each host."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, hosts: Mapping[HostId, Destination]) -> None:
         super().__init__(context)
         self.next_hops: dict[int, dict[HostId, int]] = {}
-        self._destinations: dict[HostId, Port] = {}
-        self._starts: dict[HostId, list[int]] = {}
+        self._hosts = hosts
         self._passes: dict[HostId, set[int]] = {}
         self._detoured: set[HostId] = set()
 
-    def add(self, host: HostId, port: Port, start: int) -> None:
+    def add(self, host: HostId, start: int) -> None:
         """Lay a route from a switch to the port of a host."""
-        self._destinations[host] = port
-        self._starts.setdefault(host, []).append(start)
         self._output.hosts.update((switch, host) for switch in self._lay(host, start))
 
     def remove(self, host: HostId) -> None:
         """Take up all the routes to a host."""
         self._output.hosts.update((switch, host) for switch in self._lift(host))
-        self._destinations.pop(host, None)
-        self._starts.pop(host, None)
 
     def follow(self, lost: Collection[Port], added: Collection[Port]) -> None:
         """Lay again the routes that used links now lost, or that a new link may shorten."""
@@ -47,10 +50,10 @@ class Routes(Part):
             if port == number
         }
         if len(added) > MANY_LINKS:
-            hosts.update(self._starts)
+            hosts.update(self._passes)
         elif added:
             links = [self._network.links[tail] for tail in added]
-            hosts.update(host for host in self._starts if self._may_shorten(links, host))
+            hosts.update(host for host in self._passes if self._may_shorten(links, host))
         self._lay_again(hosts)
 
     def end_detours(self) -> None:
@@ -59,12 +62,12 @@ class Routes(Part):
 
     def _may_shorten(self, links: list[Link], host: HostId) -> bool:
         """Whether one of these links is on a shortest path of any route to a host."""
-        hops_from, end = self._network.hops_from, self._destinations[host].switch
+        hops_from, end = self._network.hops_from, self._hosts[host].port.switch
         for link in links:
             # A link is on a shortest path only if it leads away from the start, and to the end.
             near, far = hops_from(link.tail.switch), hops_from(link.head.switch)
             if far.get(end, 0) < near.get(end, 0) and any(
-                near.get(start, 0) < far.get(start, 0) for start in self._starts[host]
+                near.get(start, 0) < far.get(start, 0) for start in self._hosts[host].routed_from
             ):
                 return True
         return False
@@ -72,7 +75,7 @@ class Routes(Part):
     def _lay_again(self, hosts: Iterable[HostId]) -> None:
         for host in sorted(hosts):
             before = self._lift(host)
-            for start in self._starts[host]:
+            for start in self._hosts[host].routed_from:
                 self._lay(host, start)
             for switch in before.keys() | self._passes[host]:
                 if before.get(switch) != self.next_hops[switch].get(host):
@@ -80,7 +83,7 @@ class Routes(Part):
 
     def _lay(self, host: HostId, start: int) -> list[int]:
         """Give the switches on the way to a host their next hop, and list those that lacked one."""
-        end, passes, laid = self._destinations[host], self._passes.setdefault(host, set()), []
+        end, passes, laid = self._hosts[host].port, self._passes.setdefault(host, set()), []
         path = self._network.route(start, end.switch)
         if not all(link.open for link in path) and (detour := self._open_path(start, end.switch)):
             path = detour

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice, takewhile
 
-from densecast.engine.timers import LEAST_BATCH, STEP_SECONDS
+from densecast.engine.timers import LEAST_BATCH
 from densecast.openflow.sync.restoration import Differences, Restoration
 from densecast.openflow.sync.tables import Tables
 from densecast.openflow.wire.counts import NUMBER_OF_FLOWS
@@ -29,6 +29,9 @@ LEAST_ENTRIES = 50
 """Asking a switch at all costs about as much as this many entries."""
 
 MOST_SAVED_SECONDS = 0.2
+
+COUNTING_STEPS = 20
+"""When all switches are due to be counted at once, that is spread over this many steps."""
 
 
 @dataclass
@@ -94,17 +97,15 @@ class Audit:
 
     def _count_flows(self, now: float) -> list[int]:
         """Ask for the number of flows at some switches whose turn is late, and return them."""
-        looked_at, turns, asked = self._looked_at, self._turns, []
+        looked_at, turns = self._looked_at, self._turns
         late = takewhile(lambda switch: looked_at[switch] + INTERVAL_SECONDS <= now, looked_at)
-        most = max(LEAST_BATCH, math.ceil(len(looked_at) * STEP_SECONDS / INTERVAL_SECONDS))
-        for switch in list(
-            islice((s for s in late if not turns[s].tables.mirror.unconfirmed), most)
-        ):
+        in_step = (switch for switch in late if not turns[switch].tables.mirror.unconfirmed)
+        asked = list(islice(in_step, max(LEAST_BATCH, len(turns) // COUNTING_STEPS)))
+        for switch in asked:
             turn = turns[switch]
             counted = partial(self._counted, switch, turn, turn.tables.mirror.flow_count)
             turn.tables.session.ask(NUMBER_OF_FLOWS, counted, fenced=True)
             self._note_look(switch, now)
-            asked.append(switch)
         return asked
 
     def _counted(self, switch: int, turn: _Turn, expected: int, count: int | None) -> None:
