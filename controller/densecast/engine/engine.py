@@ -42,7 +42,7 @@ class Engine:
         )
         self._packets = Packets(context, topology, membership, traffic.sources)
         self._recorder = Recorder(context, topology, membership, traffic.sources)
-        self._resumed = False
+        self._resumed = self._ports_changed = False
         self.view = View(context, topology, membership, traffic)
         self.forwarding = Forwarding(context, topology, traffic)
         if ledger.has_failed_requests:
@@ -66,6 +66,8 @@ class Engine:
         those that have long owed the controller an answer.
         """
         self._context.clock.step()
+        if self._ports_changed:
+            self._follow_topology()
         if not self._resumed:
             self.resume()
         self._resumed = False
@@ -116,15 +118,18 @@ class Engine:
         self._follow_topology()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:
+        """Take a port's new description. Ports that change together are followed in one go."""
         self._topology.describe_port(Port(switch, description.number), description)
-        self._follow_topology()
+        self._ports_changed = True
 
     def port_removed(self, port: Port) -> None:
         self._topology.describe_port(port, None)
-        self._follow_topology()
+        self._ports_changed = True
 
     def packet(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
         """Take a packet-in. Of one that `is_copy`, the switch has forwarded the original."""
+        if self._ports_changed:
+            self._follow_topology()
         self._packets.receive(self._topology.bonds.name(port), frame, is_copy)
 
     def port_counters(self, switch: int, counters: PortCounters) -> None:
@@ -221,6 +226,7 @@ class Engine:
 
     def _follow_topology(self) -> None:
         """Bring members, sources and the ledger's links in line with the ports that changed."""
+        self._ports_changed = False
         if self._topology.has_changed:
             ports = self._topology.take_port_changes()
             self._membership.follow_ports(ports)

@@ -21,7 +21,7 @@ from densecast.openflow.sync.tables import Tables
 CHANGES_PER_HOP = 2
 
 MOST_CLEARED = 500
-"""After a repair, about this many hops that it left cut off are cleared away at a time."""
+"""After a repair, about this many hops that it left cut off are cleared away in one step."""
 
 CROSSING_MARGIN = 1.25
 """A switch turns to a new branch after this many times the stream's measured way to it."""
@@ -58,6 +58,7 @@ class Trees:
         self._awaited: dict[int, set[int]] = {}
         self._outdated: dict[int, set[int]] = {}
         self._cut_off: set[int] = set()
+        self._cleared = 0
         self._parked: dict[int, set[int]] = {}
         self._crossing: dict[int, _Crossing] = {}
 
@@ -109,6 +110,7 @@ class Trees:
 
     def step(self, now: float) -> None:
         """Wake the channels whose stream has crossed, or whose switch has room again."""
+        self._cleared = 0
         self._stale.update(n for n, crossing in self._crossing.items() if crossing.until <= now)
         for switch in list(self._parked):
             self.unpark(switch)
@@ -200,10 +202,9 @@ class Trees:
 
     def _wake_cut_off(self) -> None:
         """Wake some of the channels that have a dead branch. A split leaves thousands of them."""
-        hops = 0
-        while self._cut_off and hops < MOST_CLEARED:
+        while self._cut_off and self._cleared < MOST_CLEARED:
             self._stale.add(number := self._cut_off.pop())
-            hops += len(self._pending.get(number, ()))
+            self._cleared += len(self._pending.get(number, ()))
 
     def _take_room(self, step: Step, room: dict[int, int]) -> int | None:
         """Take a step's share of the `room` left at its switches, or return one that has none."""
