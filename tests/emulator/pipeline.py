@@ -110,9 +110,8 @@ class Pipeline:
     def group_mod(self, body: bytes) -> None:
         command, kind, id = struct.unpack_from("!HBxI", body)
         if command > _MODIFY:
-            if any(
-                ("group", id) in bucket for user in self.groups for bucket in self.buckets(user)
-            ):
+            naming = [user for user, held in self.groups.items() if body[4:8] in held[6:]]
+            if any(("group", id) in bucket for user in naming for bucket in self.buckets(user)):
                 raise Refusal(*errors.CHAINED_GROUP)
             self._delete("group", self.groups, list(self.groups) if id == _ALL_GROUPS else [id])
             return
