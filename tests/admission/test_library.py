@@ -169,3 +169,12 @@ def test_a_cascade_is_exact_only_if_every_stage_is():
         assert outcome.exact == (first.exact and last.exact)
         cut_short_early += last.exact and not first.exact
     assert cut_short_early
+
+
+def test_a_policy_may_cut_the_children_of_a_node_as_it_goes_through_them():
+    policy = Greedy(nx.star_graph(4), 0)
+    for leaf in range(1, 5):
+        policy.request(leaf, 1.0)
+    for child in policy.tree.children(0):
+        policy.tree.cut(child)
+    assert policy.edges == []

@@ -28,6 +28,9 @@ Branch = tuple[Optional[list[Edge]], float]
 Allow = Optional[Callable[[Edge], bool]]
 """Says whether a path may use an edge. None allows all."""
 
+MANY_NODES = 256
+"""In a graph no larger than this, aiming a search would cost more than it saves."""
+
 NEARBY = 32
 """A search that has settled this many nodes without meeting the tree is aimed, if it can be."""
 
@@ -184,7 +187,7 @@ class Paths:
             if self._nearest[node] > limit or node in tree:
                 return self._from(node, limit)
         weights = self._weights
-        if isinstance(weights, AimingWeights) and weights.node_count > SPARSE * NEARBY:
+        if isinstance(weights, AimingWeights) and weights.node_count > MANY_NODES:
             is_sparse = SPARSE * tree.node_count < weights.node_count
             has_ended = self._extend(tree, limit, 1 if is_sparse else NEARBY)
             if not has_ended and weights.aims_well(self._node):

@@ -119,5 +119,6 @@ class Tree:
         """Remove the edge into `node` alone."""
         edge = self._edge_to.pop(node)
         if self._children is not None:
-            self._children[edge.parent].remove(node)
+            siblings = self._children[edge.parent]  # A caller may be going through this list.
+            self._children[edge.parent] = [child for child in siblings if child != node]
         return edge

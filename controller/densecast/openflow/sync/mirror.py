@@ -63,7 +63,7 @@ class Mirror:
 
     @property
     def flow_count(self) -> int:
-        return len(self.entries) - sum(map(self.entries.__contains__, self._users))
+        return len(self.entries) - len(self._users.keys() & self.entries.keys())
 
     def adopt(self, owner: Owner, entries: Collection[Entry]) -> None:
         """Note that the switch holds these entries, and keep them for an owner."""

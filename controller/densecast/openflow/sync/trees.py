@@ -58,7 +58,7 @@ class Trees:
         self._awaited: dict[int, set[int]] = {}
         self._outdated: dict[int, set[int]] = {}
         self._cut_off: set[int] = set()
-        self._cleared = 0
+        self._cleared = 0  # Their hops that have been let go in this step.
         self._parked: dict[int, set[int]] = {}
         self._crossing: dict[int, _Crossing] = {}
 
