@@ -38,6 +38,7 @@ def trial(at_once: bool) -> list[str]:
             if not at_once:
                 running.decided([host.port.switch])
         seconds = running.confirmed() - start
+        running.wait_for(settled=True)  # A tree that is moving is on its old links too.
         requests = running.controller.api.get("requests", group=PROGRAMME, limit=JOINS)["requests"]
         reached, loads = running.delivery(PROGRAMME), Counter()
         for group, row in population.channels.items():
