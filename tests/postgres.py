@@ -7,8 +7,6 @@ import tempfile
 from itertools import count
 from pathlib import Path
 
-import pytest
-
 _NUMBERS = count(1)
 
 
@@ -75,22 +73,6 @@ class Server:
     def _run(self, program, *arguments):
         command = [find_programs() / program, *arguments]
         return subprocess.check_output(command, cwd=self.folder, text=True, **self._as_user).strip()
-
-
-@pytest.fixture(scope="session")
-def server():
-    pytest.importorskip("psycopg")
-    if not find_programs():
-        pytest.skip("PostgreSQL's server is not installed")
-    with Server() as server:
-        yield server
-
-
-@pytest.fixture
-def database_url(server):
-    """The URL of a database that holds no state."""
-    server.sql("DROP SCHEMA IF EXISTS densecast CASCADE", name_in(server.url))
-    return server.url
 
 
 def name_in(url):

@@ -1,9 +1,11 @@
 """Imports point one way, toward `admission`, and the core does no I/O."""
 
 import ast
+import os
 import subprocess
 import sys
 from graphlib import TopologicalSorter
+from pathlib import Path
 
 import pytest
 
@@ -85,3 +87,14 @@ def test_no_files_import_each_other_in_a_circle():
                 graph[module] |= names & paths.keys()
     TopologicalSorter(graph).prepare()  # Raises CycleError, which names the circle.
     assert any(graph.values())
+
+
+def test_the_benchmarks_need_no_pytest():
+    """`scripts/benchmark` does not install it, though it borrows the tests' emulator and server."""
+    names = "__main__", "limit", "standby", "throughput", "failure", "disturbances", "flood"
+    imports = ", ".join(f"benchmarks.{name}" for name in names)
+    program = f"import sys; sys.modules['pytest'] = None; import {imports}"
+    repository = Path(__file__).parent.parent
+    environment = {**os.environ, "PYTHONPATH": f"{repository / 'scripts'}:{repository}"}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()

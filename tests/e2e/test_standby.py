@@ -10,7 +10,7 @@ from benchmarks.live import GROUP, NO_MOVES, first_packet, gaps
 from densecast.lab.controller import Controller
 from densecast.lab.processes import run, wait_until
 from densecast.simulation import replay
-from tests.postgres import database_url, server
+from tests.databases import database_url, server
 
 __all__ = ["database_url", "server"]
 

@@ -1,3 +1,3 @@
-from tests.postgres import database_url, server
+from tests.databases import database_url, server
 
 __all__ = ["database_url", "server"]
