@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from graphlib import TopologicalSorter
-from pathlib import Path
 
 import pytest
 
@@ -94,7 +93,6 @@ def test_the_benchmarks_need_no_pytest():
     names = "__main__", "limit", "standby", "throughput", "failure", "disturbances", "flood"
     imports = ", ".join(f"benchmarks.{name}" for name in names)
     program = f"import sys; sys.modules['pytest'] = None; import {imports}"
-    repository = Path(__file__).parent.parent
-    environment = {**os.environ, "PYTHONPATH": f"{repository / 'scripts'}:{repository}"}
+    environment = {**os.environ, "PYTHONPATH": f"{REPOSITORY / 'scripts'}:{REPOSITORY}"}
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()

@@ -16,7 +16,15 @@ from densecast.config.sections import (
     Tls,
     Vlan,
 )
-from densecast.config.values import Address, Cost, DensitySetting, Pricing, Share, VlanOrUntagged
+from densecast.config.values import (
+    Address,
+    Cost,
+    DensitySetting,
+    Pricing,
+    Share,
+    VlanOrUntagged,
+    prices_by_scarcity,
+)
 from densecast.config.whole import Config
 
 __all__ = [
@@ -41,4 +49,5 @@ __all__ = [
     "Vlan",
     "VlanOrUntagged",
     "load_config",
+    "prices_by_scarcity",
 ]

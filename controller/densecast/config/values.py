@@ -70,3 +70,8 @@ PolicyName = Annotated[str, BeforeValidator(_beside_the_file), AfterValidator(po
 State = Annotated[Location, PlainValidator(read_location), WithJsonSchema({"type": "string"})]
 DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
 Pricing = Annotated[Literal["exponential", "linear", "hops", "cost", "delay"], Lowercase]
+
+
+def prices_by_scarcity(density: DensitySetting, pricing: str) -> bool:
+    """Whether the density follows demand. It does not if it is fixed, or if links cost money."""
+    return density == "auto" and pricing != "cost"

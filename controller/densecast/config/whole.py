@@ -25,7 +25,7 @@ from densecast.config.sections import (
     Tariff,
     Vlan,
 )
-from densecast.config.values import State, refuse_repeats
+from densecast.config.values import State, prices_by_scarcity, refuse_repeats
 from densecast.inputs.schema import BadKey, Interval, Section
 
 
@@ -50,7 +50,7 @@ class Config(Section):
 
     def warnings(self) -> list[str]:
         """Name each setting that the others leave without effect."""
-        forecasts = self.admission.density == "auto" and self.links.pricing != "cost"
+        forecasts = prices_by_scarcity(self.admission.density, self.links.pricing)
         if self.admission.horizon is None or forecasts:
             return []
         return [

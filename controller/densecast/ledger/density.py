@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 import sys
 
+from densecast.config import prices_by_scarcity
 from densecast.ledger.channel import Channel
 from densecast.ledger.demand import Demand
 from densecast.ledger.request import Request
@@ -40,7 +41,7 @@ class Density:
         self.demand = Demand(rules.horizon)
         self._rules = rules
         self._network = network
-        self._by_scarcity = rules.density == "auto" and rules.pricing != "cost"
+        self._by_scarcity = prices_by_scarcity(rules.density, rules.pricing)
 
     def for_request(self, channel: Channel, request: Request, now: float) -> float:
         """The density at which a channel's policy is to judge a request."""

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from densecast.admission.catalogue import POLICIES, parameters_of, recipe, split, with_parameters
 from densecast.admission.policy import BranchPolicy
-from densecast.config import Admission, Links, Tariff
+from densecast.config import Admission, Links, Tariff, prices_by_scarcity
 from densecast.inputs.errors import suggestion
 from densecast.inputs.schema import first_problem
 from densecast.ledger.rules import Rules
@@ -64,7 +64,7 @@ def with_each_parameter(names: Iterable[str], parameters: Mapping[str, Sequence[
 def unused_settings(rules: Rules) -> tuple[str, ...]:
     """The settings that make no difference to a run under these rules."""
     unused = _unused(rules.policy, rules.replans)
-    forecasts = rules.density == "auto" and rules.pricing != "cost"
+    forecasts = prices_by_scarcity(rules.density, rules.pricing)
     return unused if forecasts else (*unused, "horizon")
 
 

@@ -30,6 +30,9 @@ from densecast.network.prices import finite
 MOST_GATHERED = 16
 """How many nodes with dead revenue a corridor leads to, beside the request's own."""
 
+_stage_verdict = lru_cache(64)(StageVerdict)
+"""Stages that agree, as they do wherever room is ample, share one object."""
+
 
 class Quote(NamedTuple):
     """The revenue that would admit a request, or None if no path has room.
@@ -199,16 +202,10 @@ def _ruling(view: View, request: Request, outcome: Outcome) -> Ruling:
     details = {
         "price": 0.0 if free else finite(sum([stage.price for stage in stages])),
         "exact": bool(outcome.exact),
-        "stages": tuple([_stage_verdict(bool(s.accepted), s.price) for s in stages]),
+        "stages": tuple([_stage_verdict(bool(s.accepted), finite(s.price)) for s in stages]),
         "resurrected": tuple([(int(n), finite(dead) or 0.0) for n, dead in resurrected.items()]),
     }
     if outcome.accepted:
         return Ruling(request, "admitted", details, finite(outcome.live_revenue) or 0.0)
     verdict: Verdict = "waiting" if view.rules.late_admission else "refused"
     return Ruling(request, verdict, details)
-
-
-@lru_cache(64)
-def _stage_verdict(accepted: bool, price: float) -> StageVerdict:
-    """Stages that agree, as they do wherever room is ample, share one object."""
-    return StageVerdict(accepted, finite(price))
