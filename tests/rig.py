@@ -6,6 +6,7 @@ import queue
 import struct
 import warnings
 from collections import Counter, deque
+from contextlib import contextmanager
 from functools import partial
 from types import SimpleNamespace
 
@@ -151,6 +152,7 @@ class Rig:
         self.hosts = [self.network.add_host(self.network.add_port(switch)) for switch in at]
         self.streams, self.others, self.clock_error = {}, [], 0
         self.after_each_message = lambda: None
+        self._stalled = ()
         self.settings = {
             "state": "densecast.db",
             "links": {"capacity": "2Mbit"},
@@ -203,6 +205,13 @@ class Rig:
         for _ in range(round(seconds / STEP_SECONDS)):
             self._run_network()
 
+    @contextmanager
+    def stalled(self, *switches):
+        """Let these switches go on forwarding, but act on nothing that the controller sends."""
+        self._stalled = switches
+        yield
+        self._stalled = ()
+
     def reload(self, **settings):
         self.configure(**settings)
         self.service.wake()
@@ -229,7 +238,7 @@ class Rig:
         for process in processes:
             process.hear()
             for switch in order or self.switches:
-                datapath = process.datapaths.get(switch)
+                datapath = None if switch in self._stalled else process.datapaths.get(switch)
                 while datapath and self.switches[switch].step(datapath.channel) is not None:
                     busy = True
                     self.after_each_message()
@@ -322,6 +331,10 @@ class Rig:
 
     def refusals(self):
         return [refusal for switch in self.switches.values() for refusal in switch.refusals]
+
+    def heard(self, kind):
+        """How many messages of one type the switches have acted on."""
+        return sum(switch.heard[kind] for switch in self.switches.values())
 
     def changes_sent(self):
         return sum(switch.heard[kind] for switch in self.switches.values() for kind in CHANGES)

@@ -3,6 +3,8 @@
 import pytest
 
 from densecast.engine import timers
+from densecast.engine.topology import probes
+from densecast.network import probing
 from densecast.openflow import fabric
 from tests.emulator.switch import PACKET_OUT
 from tests.rig import ports
@@ -16,9 +18,9 @@ def large(monkeypatch):
 
 
 def frames_sent(rig, seconds):
-    before = sum(switch.heard[PACKET_OUT] for switch in rig.switches.values())
+    before = rig.heard(PACKET_OUT)
     rig.wait(seconds)
-    return sum(switch.heard[PACKET_OUT] for switch in rig.switches.values()) - before
+    return rig.heard(PACKET_OUT) - before
 
 
 def seconds_until_down(rig, *tails):
@@ -120,6 +122,46 @@ def test_a_woken_cable_is_kept_by_echoes_that_are_read_late(make_rig, large):
         rig.now += 2.5
         rig.settle()
     assert rig.ledger.network.rewirings == rewirings
+
+
+def test_a_cable_whose_first_probes_came_late_is_found_at_the_next_turn(
+    make_rig, large, monkeypatch
+):
+    rig = make_rig(RING, [], prepare=lambda rig: rig.network.set_up(rig.cable(1, 2), False))
+    rig.wait(2)
+    rig.network.set_up(rig.cable(1, 2), True)
+    with monkeypatch.context() as patch:
+        patch.setattr(probing, "FRESH_SECONDS", -1)
+        patch.setattr(probes, "ECHO_SECONDS", -1)
+        rig.wait(2)
+    assert len(rig.ledger.network.links) == 6
+    rig.wait(1.5)
+    assert len(rig.ledger.network.links) == 8
+
+
+def test_stalled_switches_are_sent_no_more_than_sound_ones_and_keep_their_cables(make_rig, large):
+    rig = make_rig("ring:6", [], openflow={"barrier_timeout": 60})
+    rig.wait(5)
+    usual, rewirings = frames_sent(rig, 20), rig.ledger.network.rewirings
+    before = rig.heard(PACKET_OUT)
+    with rig.stalled(*rig.switches):
+        rig.wait(20)
+    rig.settle()
+    assert rig.heard(PACKET_OUT) - before <= usual
+    rig.wait(6)
+    assert rig.ledger.network.rewirings == rewirings
+
+
+@pytest.mark.parametrize("stalled", [1, 4])
+def test_the_cables_of_a_stalled_switch_last_until_it_stops_forwarding(make_rig, large, stalled):
+    rig = make_rig(RING, [], openflow={"barrier_timeout": 60})
+    rig.wait(5)
+    neighbour = stalled % 4 + 1
+    with rig.stalled(stalled):
+        rig.wait(10)
+        assert len(rig.ledger.network.links) == 8
+        rig.network.severed = {rig.cable(stalled, neighbour), rig.cable(neighbour, stalled)}
+        assert seconds_until_down(rig, rig.cable(stalled, neighbour)) < 4.1
 
 
 def test_a_late_step_catches_up_on_three_batches_at_most():

@@ -10,9 +10,10 @@ whether its cables work, and keep a port that leads to it from being taken for a
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Iterable
 
 from densecast.network.cabling import LISTENING_STEPS
+from densecast.network.indexes import include
 from densecast.network.links import Port
 from densecast.network.ports import PortState
 from densecast.network.probes import TEST_FRAME, Probe, probe_frame
@@ -37,15 +38,20 @@ class Prober(Watch):
         self._heard: dict[Port, dict[Port, float]] = {}
         self._strays: dict[Port, float] = {}
         self._with_hosts: set[Port] = set()
+        self._heard_late: dict[int, set[Port]] = {}  # By switch.
 
     def hear(self, probe: Probe, port: Port, now: float) -> bool:
-        """Take a genuine probe that arrived at `port`. False if it must have been replayed."""
+        """Take a genuine probe that arrived at `port`. False if it may have been replayed.
+
+        One that is only late shows nothing either, but the port is probed again at its next turn.
+        """
         sender = probe.port
         here, there = self.state(port), self.state(sender)
         if not here or not there or sender == port or "down" in (here.role, there.role):
             return False
         expected = sender in (here.peer, here.shares_with)
         if not expected and not 0 <= now - probe.time <= FRESH_SECONDS:
+            self._heard_late.setdefault(port.switch, set()).add(port)
             return False
         heard = self._heard.setdefault(port, {})
         if sender in heard and probe.time <= heard[sender]:
@@ -98,32 +104,21 @@ class Prober(Watch):
             self.news.switches.add(port.switch)
 
     def probe(
-        self, switch: int, round: int, behind: Container[int], stalled: Container[int], rests: bool
+        self, switch: int, round: int, *, is_read: bool, is_stalled: bool, rests: bool
     ) -> None:
         """Choose a connected switch's ports to probe, and give up on those that miss too many.
 
-        A probe is missed only if it could have been heard: not at a switch that is `stalled`, or
-        whose messages the controller is `behind` with. `rests` lets sound cables rest, and edge
-        ports with no host too.
+        A probe is missed only if it could have been heard, so only if all that the switch has said
+        `is_read`. One that `is_stalled` is passed over, since more work would put it further
+        behind. `rests` lets sound cables rest, and edge ports with no host too.
         """
-        watched, turn, is_read = self._watched[switch], round + switch, switch not in behind
+        turn = round + switch
+        include(self._passed_over, switch, is_stalled)
         if is_read:
             self._wake_unanswered(switch)
-        if turn % EVERY_PORT_ROUNDS == 1:
-            states = self.switches[switch].items()
-            up = {Port(switch, number): state for number, state in states if state.role != "down"}
-            watched.update({port: up[port] for port in up if port not in self._resting})
-            self.news.probes += up
-        is_due = turn % RESTING_ROUNDS == 1
-        for port, state in list(watched.items()):
-            if state.role in ("trunk", "blocked"):
-                if not (rests and is_due and self._rest_if_sound(port, state)):
-                    self._expect(port, state, is_read and switch not in stalled, stalled)
-            elif state.role != "edge" or rests or self._has_hosts(port):
-                del watched[port]
-            elif is_due:  # With no host, it may be a cable that does not forward yet.
-                self.news.probes.append(port)
-        if is_due:
+        if not is_stalled:
+            self._probe_ports(switch, turn, is_read, rests)
+        if turn % RESTING_ROUNDS == 1:
             self._check_resting(switch)
 
     def take_frames(self, key: bytes, now: float) -> list[tuple[int, tuple[int, ...], bytes]]:
@@ -146,13 +141,30 @@ class Prober(Watch):
             frames.append((switch, tuple(numbers), echo))
         return frames + [(port.switch, port[1:], TEST_FRAME) for port in tests]
 
+    def _probe_ports(self, switch: int, turn: int, is_read: bool, rests: bool) -> None:
+        watched, is_due = self._watched[switch], turn % RESTING_ROUNDS == 1
+        self.news.probes += sorted(self._heard_late.pop(switch, ()))
+        if turn % EVERY_PORT_ROUNDS == 1:
+            states = self.switches[switch].items()
+            up = {Port(switch, number): state for number, state in states if state.role != "down"}
+            watched.update({port: up[port] for port in up if port not in self._resting})
+            self.news.probes += up
+        for port, state in list(watched.items()):
+            if state.role in ("trunk", "blocked"):
+                if not (rests and is_due and self._rest_if_sound(port, state)):
+                    self._expect(port, state, is_read)
+            elif state.role != "edge" or rests or self._has_hosts(port):
+                del watched[port]
+            elif is_due:  # With no host, it may be a cable that does not forward yet.
+                self.news.probes.append(port)
+
     def _needs_echo(self, port: Port) -> bool:
         """Whether the switch that a port may lead to might not pass on a plain probe."""
         state = self.state(port)
         if state is None or state.role == "blocked":
             return False
         if state.linked and state.peer:
-            is_late = self._missed.get(port, 0) > 1 or state.peer.switch in self.offline_since
+            is_late = self._missed.get(port, 0) > 1 or not self._sends_probes(state.peer.switch)
             return is_late or not state.echoes
         all_connected = len(self.switches) - len(self.offline_since) == len(self._by_echo_reply)
         is_unanswered = self.listening.get(port, LISTENING_STEPS) < LISTENING_STEPS

@@ -9,7 +9,6 @@ one counted as missed. So a failure is noticed as soon as it would have been wit
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Container
 
 from densecast.network.cabling import Cabling
 from densecast.network.links import Port
@@ -27,11 +26,13 @@ class Watch(Cabling):
         self._missed: dict[Port, int] = {}
         self._receiving: set[Port] = set()
         self._resting: set[Port] = set()
+        self._passed_over: set[int] = set()  # The switches that were stalled at their last turn.
         # By switch: the ends that check a resting cable, and whether each awaits its echo.
         self._checking: defaultdict[int, dict[Port, bool]] = defaultdict(dict)
 
     def disconnect(self, switch: int, now: float) -> None:
         super().disconnect(switch, now)
+        self._passed_over.discard(switch)
         for number in self.switches.get(switch, ()):
             self._receiving.discard(Port(switch, number))
             self._wake(Port(switch, number))
@@ -48,6 +49,9 @@ class Watch(Cabling):
         """The switches that have not passed on the last probe sent to one of their links."""
         return {port.switch for port, missed in self._missed.items() if missed > 1}
 
+    def _sends_probes(self, switch: int) -> bool:
+        return switch not in self.offline_since and switch not in self._passed_over
+
     def _note_echo(self, port: Port) -> None:
         """Take an echo probe that has come back over a port's link."""
         self._missed.pop(port, None)
@@ -59,7 +63,7 @@ class Watch(Cabling):
         peer = state.peer
         if not (peer and state.linked and state.echoes and port < peer) or port in self._missed:
             return False
-        if not self.online(peer.switch) or not self._known(peer).echoes:
+        if not self._sends_probes(peer.switch) or not self._known(peer).echoes:
             return False
         if self._missed.get(peer, 0) > 1:  # One may still be on its way.
             return False
@@ -71,11 +75,16 @@ class Watch(Cabling):
         return True
 
     def _wake_unanswered(self, switch: int) -> None:
-        """Wake the cables whose echo has not come back to a switch, and probe them at once."""
+        """Wake the cables whose echo has not come back to a switch, and probe them at once.
+
+        One between two stalled switches rests on, since neither could show that it has failed.
+        """
         for port in [port for port, awaited in self._checking[switch].items() if awaited]:
-            for end in self._wake(port):
-                self._missed[end] = RESTING_ROUNDS
-                self.news.probes.append(end)
+            peer = self._known(port).peer or port
+            if self._sends_probes(switch) or self._sends_probes(peer.switch):
+                for end in self._wake(port):
+                    self._missed[end] = RESTING_ROUNDS
+                    self.news.probes.append(end)
 
     def _check_resting(self, switch: int) -> None:
         """Send an echo probe over each cable that a switch checks, unless traffic proves it."""
@@ -94,11 +103,11 @@ class Watch(Cabling):
             self._watched[end.switch][end] = self._known(end)
         return ends
 
-    def _expect(self, port: Port, state: PortState, hears: bool, stalled: Container[int]) -> None:
+    def _expect(self, port: Port, state: PortState, hears: bool) -> None:
         """Probe a port that faces a switch, and count the probe that it should hear in return.
 
-        Traffic stands in for a probe. None is expected from a switch that cannot be seen, unless
-        it is known to send echoes.
+        Traffic stands in for a probe. None is expected from a switch that is away or was passed
+        over, unless it is known to send echoes.
         """
         peer = state.peer if state.linked else None
         if port in self._receiving:
@@ -107,11 +116,10 @@ class Watch(Cabling):
             self.news.probes.append(port)
         other = peer or state.shares_with
         if other and hears and port not in self._receiving:
-            unseen = other.switch in self.offline_since or other.switch in stalled
-            if unseen and not (peer and state.echoes):
-                self._missed.pop(port, None)
-            else:
+            if self._sends_probes(other.switch) or (peer and state.echoes):
                 self._miss(port, peer)
+            else:
+                self._missed.pop(port, None)
 
     def _miss(self, port: Port, peer: Port | None) -> None:
         """Count a round in which a port has yet to hear a probe, and act if there are too many.

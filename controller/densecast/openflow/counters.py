@@ -15,24 +15,22 @@ from densecast.openflow.sync.tables import Tables
 from densecast.openflow.wire import counts
 from densecast.openflow.wire.counts import Count, FlowCount
 
-MOST_UNANSWERED = 8
-
 _MARKED_SOURCES = counts.flow_counts(CHANNELS, cookies.MARK | cookies.FIRST_HOP)
 _ALL_CHANNELS = counts.flow_counts(CHANNELS, 0)
 
 
 def ask_for_counters(engine: Engine, tables: Tables, poll: Poll, patience: float) -> None:
-    """Queue a poll. A switch that has left many unanswered must answer a barrier in time."""
+    """Queue a poll. A switch that has ignored an earlier one must answer a barrier in time."""
     session, switch = tables.session, poll.switch
-    if session.unanswered > MOST_UNANSWERED:
+    if session.ignores_questions:
         session.forget_questions()
         session.confirm(patience=patience)
-    session.ask(counts.PORT_COUNTS, partial(_take_ports, engine, switch, tables))
+    session.poll(counts.PORT_COUNTS, partial(_take_ports, engine, switch, tables))
     if poll.sources:
         sources = _MARKED_SOURCES if tables.mirror.keeps_cookies else _ALL_CHANNELS
-        session.ask(sources, partial(_take_sources, engine, switch, tables))
+        session.poll(sources, partial(_take_sources, engine, switch, tables))
     if poll.meters and tables.pipeline.meters.ids.names:
-        session.ask(counts.METER_DROPS, partial(_take_meters, engine, switch, tables))
+        session.poll(counts.METER_DROPS, partial(_take_meters, engine, switch, tables))
 
 
 def _take_ports(engine: Engine, switch: int, tables: Tables, ports: PortCounters | None) -> None:

@@ -32,6 +32,9 @@ no message of its is waiting to be read."""
 
 STALLED_SECONDS = 0.5
 
+IGNORED_STEPS = 40
+"""A question that has gone unanswered for this many steps is taken to have been ignored."""
+
 WINDOW_SECONDS = 0.5
 """A switch is sent about as many changes ahead as it confirms in this time."""
 
@@ -47,6 +50,7 @@ class _Asked(NamedTuple):
     parts: Parts
     on_answer: Callable[[Any], None]
     asked: float
+    step: int
 
 
 class _Barrier(NamedTuple):
@@ -96,8 +100,9 @@ class Session:
         return self._window - (self._changes_awaited - self._changes_confirmed)
 
     @property
-    def unanswered(self) -> int:
-        return len(self._questions)
+    def ignores_questions(self) -> bool:
+        oldest = next(iter(self._questions.values()), None)
+        return oldest is not None and self._steps - oldest.step >= IGNORED_STEPS
 
     @property
     def owes_answer(self) -> bool:
@@ -172,9 +177,17 @@ class Session:
         If it is `fenced`, no later change to the switch's tables can overtake it.
         """
         xid = self.send(question.request)
-        self._questions[xid] = _Asked(question, [], on_answer, self._clock())
+        self._questions[xid] = _Asked(question, [], on_answer, self._clock(), self._steps)
         if fenced:
             self._fenced.add(xid)
+
+    def poll(self, question: Question[Answer], on_answer: Callable[[Answer | None], None]) -> None:
+        """Ask a question, unless the switch has yet to answer it from the last time.
+
+        Asking again would only put a slow switch further behind.
+        """
+        if all(asked.question is not question for asked in self._questions.values()):
+            self.ask(question, on_answer)
 
     def barrier(self) -> None:
         """Have the switch finish all that was sent before it starts on whatever is sent next."""

@@ -119,15 +119,17 @@ class Topology(Part):
         turns, interval = self._turns, self._settings.config.links.probe_interval
         before = turns.round
         batch = turns.next_batch(self.ports.switches, self._clock.now, interval)
-        batch = [switch for switch in batch if self.ports.online(switch)]
-        for switch in [switch for switch in batch if switch in stalled]:
-            self._stalled.add(switch)
-            self._clock.hide(switch)
         rests = is_large(self.ports.switches)
         timed_rounds = math.ceil(len(self.ports.switches) / TIMED_EACH_ROUND)
-        for switch in batch:
-            self.ports.probe(switch, turns.round, behind, self._stalled, rests=rests)
-            if (turns.round + switch) % timed_rounds == 0:
+        for switch in filter(self.ports.online, batch):
+            is_read, is_stalled = switch not in behind, switch in stalled
+            self.ports.probe(
+                switch, turns.round, is_read=is_read, is_stalled=is_stalled, rests=rests
+            )
+            if is_stalled:
+                self._stalled.add(switch)
+                self._clock.hide(switch)
+            elif (turns.round + switch) % timed_rounds == 0:
                 self.probes.time_channel(switch)
         for switch in self._absence.gone(self._clock.awake) if turns.round != before else ():
             self._notices.note(f"{self._settings.name(switch)} is out of reach, and is forgotten")
