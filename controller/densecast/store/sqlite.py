@@ -131,7 +131,11 @@ class Sqlite(Database):
         return changed
 
     def tidy(self) -> None:
-        """Copy the write-ahead log into the file, and wait for the disk."""
+        """Copy the write-ahead log into the file, and wait for the disk.
+
+        Commits wait meanwhile. With a second connection they would not, but in SQLite before 3.51.3
+        a checkpoint that races a commit can damage the file.
+        """
         self.query("PRAGMA wal_checkpoint(PASSIVE)")
         # The next write restarts the log, which waits for the disk again. Spare a join that wait.
         self.query(f"PRAGMA user_version = {FORMAT_VERSION}")
