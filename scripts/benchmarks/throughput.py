@@ -16,7 +16,7 @@ from densecast.report.tables import Table
 from tests.emulator.switch import BARRIER, FLOW_MOD
 from tests.emulator.wires import Wires
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def ours(population: Population) -> tuple[float, float]:

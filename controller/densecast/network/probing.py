@@ -224,4 +224,5 @@ class Prober(Watch):
         """Take one end of a cable out of use, and forget all that it has heard."""
         self._heard.pop(port, None)
         self._strays.pop(port, None)
+        self._heard_late.get(port.switch, set()).discard(port)
         return super()._unlink(port)

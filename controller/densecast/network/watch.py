@@ -80,8 +80,8 @@ class Watch(Cabling):
         One between two stalled switches rests on, since neither could show that it has failed.
         """
         for port in [port for port, awaited in self._checking[switch].items() if awaited]:
-            peer = self._known(port).peer or port
-            if self._sends_probes(switch) or self._sends_probes(peer.switch):
+            peer = self.resting_peer(port)
+            if self._sends_probes(switch) or (peer and self._sends_probes(peer.switch)):
                 for end in self._wake(port):
                     self._missed[end] = RESTING_ROUNDS
                     self.news.probes.append(end)
