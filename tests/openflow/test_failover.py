@@ -80,6 +80,16 @@ def test_the_controller_repairs_and_protects_again_with_no_gap(make_rig, seed):
     assert_outlasts_each_failure(rig)
 
 
+def test_a_frame_still_on_a_bypass_that_has_been_taken_up_reaches_no_viewer(make_rig):
+    rig = make_rig("ring:4", [1, 2, 4], **SETTINGS)
+    watch(rig)
+    rig.network.set_up(rig.cable(1, 2), False)
+    rig.wait(1)
+    assert not rig.ledger.bypasses()
+    labelled = bytes.fromhex("070102030405") + rig.hosts[0].datagram(GROUP)[6:]
+    assert not rig.network.carry(rig.cable(4, 1), labelled)
+
+
 def test_a_restart_changes_no_entry(make_rig):
     rig = make_rig("ring:4", [1, 2, 3, 4], **SETTINGS)
     watch(rig)

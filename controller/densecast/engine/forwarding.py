@@ -87,6 +87,8 @@ class SwitchPlan(NamedTuple):
     discovery_groups: tuple[Prefix, ...]
     clock_groups: tuple[Prefix, ...]
     learns_ipv6: bool
+    may_see_labels: bool
+    """Whether any channel is to be protected, so that frames may come by a bypass."""
     packet_ins_per_port: int
     bonds: tuple[Bond, ...]
     """All other values, of hops and hosts too, name a bond by its lowest port."""
@@ -197,6 +199,7 @@ class Forwarding(Part):
             discovery_groups=settings.tariffs.discovery_groups,
             clock_groups=settings.tariffs.clock_groups,
             learns_ipv6=bool(settings.tariffs.ipv6_hosts),
+            may_see_labels=settings.tariffs.protects_any,
             packet_ins_per_port=settings.config.limits.packet_ins_per_port,
             bonds=self._bonds.at(switch),
             echo_reply=echo_reply(switch).hex(":"),

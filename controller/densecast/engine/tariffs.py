@@ -46,6 +46,7 @@ class Tariffs:
         self.subscriber = lru_cache(MOST_REMEMBERED)(self._find_subscriber)
         self.discovery_groups = _flooded_groups(config, "groups")
         self.clock_groups = _flooded_groups(config, "clocks")
+        self.protects_any = any(entry.protect for entry in channels)
         named = [entry.hosts for entry in subscribers]
         named += [prefix for entry in channels for prefix in entry.receivers or ()]
         self.ipv6_hosts = [p for p in named if p.version == 6 and not p.is_link_local]

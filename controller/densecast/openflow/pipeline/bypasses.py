@@ -40,11 +40,8 @@ def switches_of(bypass: BypassPlan) -> set[int]:
 def bypass_entries(
     switch: int, bypasses: Iterable[BypassPlan], pipeline: Pipeline
 ) -> Iterator[Entry]:
-    """The flows that pass on the frames of those bypasses that touch a switch."""
-    touching = [bypass for bypass in bypasses if switch in switches_of(bypass)]
-    if touching:
-        yield from pipeline.flows(tables.STRAY_LABEL)
-    for bypass in touching:
+    """The flows that pass on the frames of those bypasses that pass through a switch."""
+    for bypass in bypasses:
         for (_, entry), (exit, _) in zip(bypass.path, bypass.path[1:]):
             if entry.switch == switch:
                 onward = (("output", exit.number),)
