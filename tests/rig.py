@@ -337,7 +337,7 @@ class Rig:
         return sum(switch.heard[kind] for switch in self.switches.values())
 
     def changes_sent(self):
-        return sum(switch.heard[kind] for switch in self.switches.values() for kind in CHANGES)
+        return sum(map(self.heard, CHANGES))
 
 
 def ports(*hosts):

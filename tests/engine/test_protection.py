@@ -45,7 +45,7 @@ def allowed_bps(rig, sender, frame):
 
 
 def meter_changes(rig):
-    return sum(switch.heard[METER_MOD] for switch in rig.switches.values())
+    return rig.heard(METER_MOD)
 
 
 def carried_bps(rig, port, seconds):

@@ -157,18 +157,15 @@ def test_an_idle_audit_keeps_to_its_budget_and_changes_nothing(make_rig, monkeyp
     rig = make_rig("ring:12", [], links={"capacity": "2Mbit", "poll_interval": 1000})
     rig.wait(3)
 
-    def heard(kind):
-        return sum(switch.heard[kind] for switch in rig.switches.values())
-
     def dumps():
         return sum(switch.asked[GROUP_DUMP] for switch in rig.switches.values())
 
-    before, barriers, changes = dumps(), heard(BARRIER), rig.changes_sent()
+    before, barriers, changes = dumps(), rig.heard(BARRIER), rig.changes_sent()
     rig.wait(5)
     audits = dumps() - before
     entries = len(rig.switches[1].pipeline.contents()) + audit.LEAST_ENTRIES
     assert 2 <= audits <= 1 + 5 * 100 / entries < len(rig.switches) / 2
-    assert (heard(BARRIER), rig.changes_sent()) == (barriers, changes)
+    assert (rig.heard(BARRIER), rig.changes_sent()) == (barriers, changes)
 
 
 def test_a_switch_with_no_groups_or_meters_is_not_asked_for_them(make_rig):
