@@ -1,11 +1,19 @@
 """Waiting requests are offered again when they could gain, and only then."""
 
+import math
+import random
+
+import networkx as nx
 import pytest
 
+from densecast import BranchPolicy, Cascade
+from densecast.admission.search.optimum import best_profit
 from densecast.ledger import events
 from densecast.network.links import Port
+from densecast.network.prices import MATERIAL
 from tests.ledger import policies
 from tests.ledger.bench import Bench
+from tests.ledger.histories import CABLES, history
 
 
 @pytest.mark.parametrize("policy", ["threshold", "cascade"])
@@ -112,3 +120,134 @@ def test_measured_load_is_saved_but_is_no_change_of_the_link():
     bench.ledger.apply(events.LoadMeasured(0.0, [(Port(1, 2), 5_000_000)]))
     changes = bench.ledger.take_changes()
     assert (changes.links, changes.link_records) == (set(), {(1, 2)})
+
+
+@pytest.mark.parametrize("policy", ["threshold", "resurrection"])
+def test_a_viewer_is_served_once_another_has_brought_the_tree_near_enough(policy):
+    bench = Bench([(1, 2, 10), (2, 3, 10)], policy=policy, pricing="cost")
+    far = bench.join(1, 3, 1.5)
+    bench.tick(5)
+    bench.join(1, 2, 1.0)
+    bench.tick()
+    assert bench.served(far) == [True]
+
+
+def would_be_admitted(bench, request):
+    """Whether a request's policy takes it now, asked in a copy of the ledger."""
+    twin = Bench()
+    twin.ledger, twin.saved = bench.ledger, bench.saved
+    twin.restart()
+    again = twin.request((request.channel, request.receiver))
+    twin.ledger.book.withdraw(again)
+    twin.ledger.scheduler._offer(again, "reoffer")
+    return again.promised
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("policy", ["threshold", "resurrection", "greedy", "shortest-path-tree"])
+def test_at_rest_nobody_waits_whom_a_single_stage_would_admit(policy, seed):
+    pricing = ["cost", "exponential", "hops", "delay"][seed % 4]
+    bench, asked = Bench(policy=policy, pricing=pricing, replan=seed < 4), 0
+    for step, event in enumerate(history(seed, 200)):
+        if seed % 3 == 0 and event.time and not isinstance(event, events.Join):
+            continue  # Then no fall in prices can hide a missed look.
+        bench.apply(event._replace(time=max(event.time, bench.now)))
+        if step % 8 == 0 or seed % 3 == 0:
+            bench.tick(2)
+            waiting = [each for each in bench.ledger.requests() if each.status == "waiting"]
+            for request in waiting if bench.ledger.at_rest else ():
+                assert not would_be_admitted(bench, request)
+                asked += 1
+    assert asked > 10
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("policy", ["threshold", "resurrection", "cascade"])
+def test_under_auto_nobody_waits_who_could_pay_a_ninth_more_than_is_asked(policy, seed):
+    """Those who pool pay each by its own lateness. The best tree for them is found offline."""
+    rng, cables = random.Random(seed), [(a, b, 3) for a, b in CABLES]
+    bench, keys, asked = Bench(cables, policy=policy, density="auto", replan=seed < 3), [], 0
+    for _ in range(150):
+        if keys and rng.random() < 0.35:
+            bench.leave(keys.pop(rng.randrange(len(keys))))
+        else:
+            keys.append(bench.join(rng.randrange(12), rng.randint(2, 8), rng.choice([0.2, 1, 5])))
+        bench.tick()
+        book = bench.ledger.book
+        for each in book.with_waiting if not bench.ledger.scheduler.review.due else ():
+            waiting, links = list(each.waiting), book.network.links.values()
+            arcs = [
+                (0 if k.tail.switch in each.tree else k.tail.switch, k.head.switch, price)
+                for k in links
+                if k.head.switch not in each.tree and (price := each.weights.price(k)) < math.inf
+            ]
+            bids = [r.revenue if r.bid is None or policy == "threshold" else r.bid for r in waiting]
+            prices = book.density.asked_of(each, waiting, bench.now)
+            means = [(r.node, MATERIAL * b / p) for r, b, p in zip(waiting, bids, prices)]
+            for group in [[one] for one in means] if policy == "threshold" else [means]:
+                pooled = {node: sum(m for n, m in group if n == node) for node, _ in group}
+                assert best_profit(arcs, 0, pooled).profit <= 1e-9
+                asked += 1
+    assert asked > 100
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cascade_decides_as_the_paper_does_whatever_happens_to_other_links(seed):
+    """Costs are all different, so that no tie is broken. Switch 9 is a dead end."""
+    rng, stage = random.Random(seed), 2 + seed % 2
+    bench, graph = Bench(policy=f"cascade:stage={stage}", pricing="cost"), nx.Graph()
+    for a, b in CABLES:
+        graph.add_edge(a, b, weight=rng.uniform(0.5, 2))
+        bench.cable(a, b, 10, cost=graph[a][b]["weight"])
+    paper, keys = Cascade(graph, 1, stage=stage), []
+    for number in range(25):
+        node, revenue = rng.randint(2, 8), rng.expovariate(1 / stage)
+        bench.cable(9, 7, 10, cost=rng.uniform(0, 3))
+        bench.load(*rng.choice(CABLES), rng.choice([0, 5]))
+        paper.request(node, revenue, number)
+        keys.append(bench.join(1, node, revenue))
+        bench.tick(rng.randrange(3))
+        assert bench.served(*keys) == [paper.serves(each) for each in range(number + 1)]
+
+
+def test_a_viewer_whom_a_cascade_passed_over_is_served_when_its_own_link_is_cheaper():
+    bench = Bench([(1, 2, 10), (2, 3, 10)], policy="cascade:stage=2", pricing="cost")
+    far, _ = bench.join(1, 3, 5), bench.join(1, 2, 2)
+    bench.tick(3)
+    assert bench.served(far) == [False]
+    bench.cable(2, 3, 10, cost=0.99)
+    bench.tick()
+    assert bench.served(far) == [True]
+
+
+class Haggles(BranchPolicy):
+    """Draws each price from a generator that all its channels share."""
+
+    coin = random.Random()
+
+    def price(self, branch):
+        return self.coin.uniform(0, 2)
+
+    def accepts(self, branch, revenue):
+        return self.price(branch) <= revenue
+
+
+def test_asking_for_quotes_changes_no_decision_of_a_users_policy():
+    def log(asks):
+        Haggles.coin.seed(1)
+        bench = Bench([(1, n, 10) for n in range(2, 12)], policy=f"{__name__}:Haggles")
+        for node in range(2, 12):
+            if not (request := bench.request(bench.join(1, node))).promised and asks:
+                assert bench.ledger.quote(request, 0).revenue_needed == request.decision.price
+        return bench.log
+
+    assert log(asks=True) == log(asks=False)
+
+
+@pytest.mark.parametrize("policy", ["threshold", "resurrection", "cascade:stage=3"])
+def test_a_refusal_is_logged_with_its_whole_price(policy):
+    bench = Bench(policy=policy, pricing="cost", density="auto")
+    for a in (1, 2):
+        bench.cable(a, a + 1, 10, cost=20)
+    bench.join(1, 3, 5)
+    assert (bench.log[-1].price, bench.log[-1].price_is_whole) == (pytest.approx(40), True)

@@ -53,15 +53,20 @@ def print_table(table: Table) -> None:
 
 
 def present(report: dict[str, Any], as_json: bool, out: Path | None) -> None:
-    """Print a report as tables or JSON, and write it to `out` if that is given."""
+    """Print a report as tables or JSON, and write it to `out` if that is given.
+
+    It is written first, since printing ends the command if nobody reads to the end.
+    """
     from densecast.report.tables import tables
 
+    if out:
+        from densecast.report.page import write_report
+
+        page = write_report(report, out)
     if as_json:
         print_json(report)
     else:
         for table in tables(report):
             print_table(table)
     if out:
-        from densecast.report.page import write_report
-
-        warn([f"report: {write_report(report, out)}"])
+        warn([f"report: {page}"])

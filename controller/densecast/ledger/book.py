@@ -15,7 +15,7 @@ from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange, check
 from densecast.ledger.request import Request, dearest_first
 from densecast.ledger.rules import Rules
-from densecast.ledger.view import Changes, View
+from densecast.ledger.view import Changes, Stirrings, View
 from densecast.network.indexes import include, tally
 from densecast.network.links import Link, Port
 from densecast.network.prices import CURVES
@@ -26,11 +26,13 @@ Cables = tuple[tuple[Port, Port], ...]
 class Book(View):
     """Trees and statuses change only in `commit`. The other methods enter facts."""
 
-    def __init__(self, rules: Rules) -> None:
-        super().__init__(rules)
+    def __init__(self, rules: Rules, prices_refusals: bool) -> None:
+        super().__init__(rules, prices_refusals)
         self.policies = PolicyMaker(rules)
         self.earnings = Earnings()
         self.changes = Changes()
+        self.load_fell = False  # Since the bypasses that lack room were last tried.
+        self._stirrings = Stirrings()
 
     def advance(self, now: float) -> None:
         self.now = max(self.now, now)
@@ -38,6 +40,14 @@ class Book(View):
     def take_changes(self) -> Changes:
         changes, self.changes = self.changes, Changes()
         return changes
+
+    def take_stirrings(self) -> Stirrings | None:
+        """What has changed for the waiting requests since the last call, if anything has."""
+        taken = self._stirrings
+        if not (taken.eased or taken.richer or taken.poorer):
+            return None
+        self._stirrings = Stirrings()
+        return taken
 
     def commit(self, proposal: Proposal) -> None:
         """Change trees, reservations, requests and log together, or raise Rejected and do nothing.
@@ -47,6 +57,8 @@ class Book(View):
         if not proposal.checked:
             check(proposal, self.network)
         for change in proposal.changes:
+            is_richer = change.cause != "leave" or change.add
+            (self._stirrings.richer if is_richer else self._stirrings.poorer).add(change.channel)
             if change.reshapes:
                 self._rule_on(change, *self._reshape(change))
             else:
@@ -62,7 +74,8 @@ class Book(View):
         self.bypasses.replace(tail, bypass)
         before, after = [each or Bypass(tail, tail) for each in (old, bypass)]
         if before.path and (after.path != before.path or after.rate_bps < before.rate_bps):
-            self.times_prices_fell += 1
+            links = self.network.links
+            self._ease(*[links[port] for port in before.path if port in links])
         self.changes.bypasses.add(tail)
         self.changes.reservations.update(before.path, after.path)
         self.changes.channels |= set(before.channels) ^ set(after.channels)
@@ -91,7 +104,7 @@ class Book(View):
             self.bypasses.stale.add(link.tail)
         self.bypasses.note_squeeze(link)
         self.changes.links.add(link.tail)
-        self._room_grew()
+        self._room_grew(link)
         return link
 
     def remove_link(self, link: Link) -> list[Channel]:
@@ -109,12 +122,14 @@ class Book(View):
             self.set_bypass(bypass.tail, None)
             self.bypasses.stale.add(bypass.tail)
         self.network.remove(link)
+        self._stirrings.eased.add(link)  # A policy may now allow ways that were too long.
         self.changes.links.add(link.tail)
         return channels
 
     def measure(self, link: Link, other_bps: int) -> None:
         """Set the other traffic on a link."""
-        self.times_prices_fell += other_bps < link.other_bps
+        if other_bps < link.other_bps:
+            self._ease(link)
         self.network.measure(link, other_bps)
         self.changes.link_records.add(link.tail)
 
@@ -123,8 +138,9 @@ class Book(View):
         self.network.lift_limit(port)
 
     def follow_density(self) -> None:
-        """Note whether the passing of time has lowered the density."""
-        self.times_prices_fell += self.density.tick(self.now)
+        """Note whether demand, or the passing of time, has lowered the density."""
+        if self.with_waiting and self.density.has_fallen(self.now):
+            self._stirrings.richer |= self.with_waiting
 
     def open_channel(self, event: ChannelSet) -> Channel:
         channel = self.channels[event.channel] = Channel(event, self.network, self.policies)
@@ -171,7 +187,7 @@ class Book(View):
             for port in [port for port, until in barred.items() if until <= self.now]:
                 del barred[port]
                 self.changes.channels.add(channel.id)
-                self._room_grew()
+                self._room_grew(*filter(None, [self.network.links.get(port)]))
             if not barred:
                 self.with_bars.remove(channel)
 
@@ -191,11 +207,18 @@ class Book(View):
     def set_priority(self, channel: Channel, priority: int) -> None:
         for request in list(channel.requests.values()):
             self._edit(request, priority=priority)
+        self._stirrings.richer.add(channel)
         self._room_grew()
+
+    def set_bid(self, request: Request, bid: float | None) -> None:
+        request.bid = bid
+        self._stirrings.richer.add(self.channels[request.channel])
+        self.changes.requests.add(request)
 
     def withdraw(self, request: Request) -> None:
         """Take a waiting request away from its policy, until it is offered again."""
         self._edit(request, withdrawn=True)
+        self._stirrings.richer.add(self.channels[request.channel])
         self.channels[request.channel].judge.withdraw(request)
 
     def retry_failed(self, due_by: float) -> None:
@@ -228,9 +251,13 @@ class Book(View):
         self._index(request, +1)
         self.density.demand.count(self.channels[request.channel], request, +1)
 
-    def _room_grew(self) -> None:
+    def _room_grew(self, *links: Link) -> None:
         self.times_room_grew += 1
-        self.times_prices_fell += 1
+        self._ease(*links)
+
+    def _ease(self, *links: Link) -> None:
+        self.load_fell = True
+        self._stirrings.eased.update(links)
 
     def _count_demand(self, channel: Channel, sign: int) -> None:
         for request in channel.requests.values():
@@ -253,7 +280,7 @@ class Book(View):
         if channel.protect:
             self.bypasses.stale.add(link.tail)
         self.changes.reservations.add(link.tail)
-        self._room_grew()
+        self._room_grew(link)
 
     def _edit(self, request: Request, **fields: object) -> None:
         self._index(request, -1)

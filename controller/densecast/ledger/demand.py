@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
@@ -21,20 +22,29 @@ QUIET_ARRIVALS = 10
 """Arrivals have ceased only when at least this many were due and none came."""
 
 
+class Outlook(NamedTuple):
+    """All that `auto` goes by outside a request's own channel. It asks more as each one rises."""
+
+    price: float = 0.0
+    most_lateness: float = 0.0
+    switches: float = 0
+    mean_arrival: float = 0.0
+
+
 @dataclass
 class History:
     """What cannot be recounted from the active requests.
 
     It is stored by field name, and a stored field that is no longer here is passed over.
-    `highest_pressure` is the greatest scarcity since scarcity last fell materially.
+    `dearest` has the highest factors of the density since it last fell materially.
     """
 
     arrivals: int = 0
     mean_revenue: float = 0.0
     mean_rate_bps: float = 0.0
     departures_per_arrival: float = 0.0
-    highest_pressure: float = 0.0
     last_arrival: float = 0.0
+    dearest: Outlook = field(default_factory=Outlook)
 
 
 class Demand:
@@ -84,9 +94,13 @@ class Demand:
         """The share of recent arrivals that departures have not made up for."""
         return max(0.0, 1 - self.history.departures_per_arrival)
 
+    @property
+    def mean_arrival(self) -> float:
+        return self._arrival_times_us / self.active / 1e6
+
     def mean_age(self, now: float) -> float:
         """How long the active requests have been here."""
-        return max(0.0, now - self._arrival_times_us / self.active / 1e6) if self.active else 0.0
+        return max(0.0, now - self.mean_arrival) if self.active else 0.0
 
     def growth(self, now: float) -> float:
         """How many times the active requests are expected to multiply.

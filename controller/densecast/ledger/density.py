@@ -12,14 +12,15 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Sequence
 
 from densecast.config import prices_by_scarcity
 from densecast.ledger.channel import Channel
-from densecast.ledger.demand import Demand
+from densecast.ledger.demand import Demand, Outlook
 from densecast.ledger.request import Request
 from densecast.ledger.rules import Rules
 from densecast.network.links import Network
-from densecast.network.prices import MATERIAL
+from densecast.network.prices import MATERIAL, typical_price
 
 SCALE = 1.9
 """Scarcity's constant factor."""
@@ -41,29 +42,29 @@ class Density:
         self.demand = Demand(rules.horizon)
         self._rules = rules
         self._network = network
-        self._by_scarcity = prices_by_scarcity(rules.density, rules.pricing)
+        self.follows_demand = prices_by_scarcity(rules.density, rules.pricing)
 
     def for_request(self, channel: Channel, request: Request, now: float) -> float:
         """The density at which a channel's policy is to judge a request."""
         if self._rules.density != "auto":
             return self._rules.density
-        asked = self._asked(channel, now) * self.lateness(request, now)
-        return (asked or self._always_payable(channel, request)) / channel.judge.payments
+        return self._asked(channel, [request], now)[0] / channel.judge.payments
 
-    def asked_of_newcomer(self, channel: Channel, now: float) -> float:
-        """What all stages together ask of a new request for a unit of weight."""
+    def asked_of(self, channel: Channel, requests: Sequence[Request], now: float) -> list[float]:
+        """What all stages together ask of each request for a unit of weight.
+
+        For a policy that asks no price it is 1, so that a price is just a weight.
+        """
         if not channel.judge.charges:
-            return 0.0
+            return [1.0] * len(requests)
         if self._rules.density != "auto":
-            return self._rules.density * channel.judge.payments
-        return self._asked(channel, now)
+            return [self._rules.density * channel.judge.payments] * len(requests)
+        return self._asked(channel, requests, now)
 
-    def lateness(self, request: Request, now: float) -> float:
-        """The factor on a waiting request's price, since less of its stay is left to earn from."""
-        if not self._by_scarcity or now <= request.arrived:
-            return 1.0
-        waited = min(1.0, (now - request.arrived) / (self.demand.mean_age(now) or math.inf))
-        return 1 + LATENESS * waited * (1 - self.demand.share_staying)
+    def lateness(self, requests: Sequence[Request], now: float) -> list[float]:
+        """The factor on each waiting request's price, since less of its stay is left to earn."""
+        most, age = self._most_lateness - 1, self.demand.mean_age(now) or math.inf
+        return [1 + most * min(1.0, (now - request.arrived) / age) for request in requests]
 
     def scarcity(self, now: float) -> float:
         """How hard expected demand presses on the links. It is 0 if there is no room to hold back.
@@ -88,36 +89,51 @@ class Density:
         """About how many links a path has. The more there are, the less each one may ask."""
         return math.sqrt(max(1, len(self._network.switches)))
 
-    def tick(self, now: float) -> bool:
-        """Whether scarcity has fallen materially since this last said so."""
-        past, scarcity = self.demand.history, self.scarcity(now) if self._by_scarcity else 0.0
-        fell = scarcity < MATERIAL * past.highest_pressure
-        past.highest_pressure = scarcity if fell else max(scarcity, past.highest_pressure)
+    def has_fallen(self, now: float) -> bool:
+        """Whether any request may be asked materially less than since this last said so."""
+        if not self.follows_demand:
+            return False
+        demand = self.demand
+        outlook = Outlook(
+            self._price(now), self._most_lateness, len(demand.audience), demand.mean_arrival
+        )
+        dearest = Outlook(*map(max, outlook, demand.history.dearest))
+        share = outlook.price / dearest.price if dearest.price else 1.0
+        share *= outlook.most_lateness / dearest.most_lateness * outlook.switches / dearest.switches
+        if outlook.mean_arrival < min(now, dearest.mean_arrival):  # The mean age has risen.
+            share *= (now - dearest.mean_arrival) / (now - outlook.mean_arrival)
+        fell = share < MATERIAL
+        demand.history.dearest = outlook if fell else dearest
         return fell
 
     def steady_until(self, now: float) -> float:
-        """The time before which `tick` would change nothing, unless another event comes."""
-        if not self._by_scarcity:
-            return math.inf
-        scarcity, highest = self.scarcity(now), self.demand.history.highest_pressure
-        if not MATERIAL * highest <= scarcity <= highest:
-            return now
-        if not scarcity:
+        """The time before which the density cannot fall, unless another event comes."""
+        if not (self.follows_demand and self.demand.history.dearest.price):
             return math.inf
         nears_horizon = self._rules.horizon is not None and self.demand.growth(now) > 1
         return now if nears_horizon else self.demand.quiet_at()
 
-    def _asked(self, channel: Channel, now: float) -> float:
-        if not self._by_scarcity:
-            return 1.0  # The weight is money, and a branch must pay just that.
-        demand, past = self.demand, self.demand.history
+    @property
+    def _most_lateness(self) -> float:
+        return 1 + LATENESS * (1 - self.demand.share_staying)
+
+    def _price(self, now: float) -> float:
+        """What a unit of weight costs a new request that nobody is expected to follow."""
+        past = self.demand.history
         if not (scarcity := self.scarcity(now)) or not past.mean_rate_bps:
             return 0.0
-        per_megabit = past.mean_revenue / (past.mean_rate_bps / 1e6)
+        unit = typical_price(self._network, self._rules.pricing)
+        return past.mean_revenue / (past.mean_rate_bps / 1e6) * scarcity / unit
+
+    def _asked(self, channel: Channel, requests: Sequence[Request], now: float) -> list[float]:
+        if not self.follows_demand:
+            return [1.0] * len(requests)  # The weight is money, and a branch must pay just that.
+        if not (price := self._price(now)):
+            return [self._always_payable(channel, request) for request in requests]
         # Those who wait help to pay as dead revenue too, so here they count half.
         viewers = len(channel.requests) - len(channel.waiting) / 2
-        followers = FOLLOWERS * viewers / len(demand.audience)
-        return per_megabit * scarcity / (1 + followers) / channel.weights.unit
+        price /= 1 + FOLLOWERS * viewers / len(self.demand.audience)
+        return [price * factor for factor in self.lateness(requests, now)]
 
     def _always_payable(self, channel: Channel, request: Request) -> float:
         """A price for a unit of weight at which the request alone pays for any path."""

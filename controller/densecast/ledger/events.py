@@ -179,7 +179,8 @@ class Decision(NamedTuple):
     """What became of a request. A moved tree has no `receiver`.
 
     `error` says how the policy failed. `full_link` is the link that a request was shed from, and
-    `displaced_by` the channel that it made way for. `by_priority` overruled the policy.
+    `displaced_by` the channel that it made way for. `by_priority` overruled the policy. The
+    `price` of a refusal is a lower bound, unless `price_is_whole`.
     """
 
     time: float
@@ -197,3 +198,4 @@ class Decision(NamedTuple):
     full_link: Optional[tuple[Port, Port]] = None
     displaced_by: Optional[ChannelId] = None
     by_priority: bool = False
+    price_is_whole: bool = False

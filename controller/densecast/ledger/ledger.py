@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from typing import Any
 
 from densecast.admission.tree import Tree
@@ -34,9 +33,9 @@ class Ledger:
     All else only reads. `book` and `scheduler` are for `records`, which saves and restores them.
     """
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, *, is_logged: bool = True) -> None:
         self.rules = rules
-        self.book = book = Book(rules)
+        self.book = book = Book(rules, prices_refusals=is_logged)
         self.scheduler = Scheduler(book)
         self.network = book.network
         self.channels = book.channels
@@ -45,9 +44,9 @@ class Ledger:
 
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
-        with self._seeded():
+        with self.book.policies.seeded(float(self.now), self.settled.requests):
             _HANDLERS[type(event)](self, event)
-        self.scheduler.protect()
+        self.scheduler.end_event()
 
     def finish_repairs(self) -> None:
         """Run the remaining slices of repair at once, for a caller that has nothing else to do."""
@@ -101,8 +100,7 @@ class Ledger:
 
     def quote(self, request: Request, now: float) -> admit.Quote:
         """What the policy would now ask of a request that it has not admitted. Nothing changes."""
-        with self._seeded():
-            return admit.quote(self.book, request, now)
+        return admit.quote(self.book, request, now)
 
     def beyond_bounds(self, request: Request) -> Span | None:
         """The fewest hops and the least delay to a request, if no path at all keeps its bounds.
@@ -137,9 +135,6 @@ class Ledger:
         """Since when a link that `unprotected` names has left some channel without a bypass."""
         bypass = self.book.bypasses.around.get(link.tail)
         return self.now if bypass is None or bypass.short_since is None else bypass.short_since
-
-    def _seeded(self) -> AbstractContextManager[None]:
-        return self.book.policies.seeded(float(self.now), self.settled.requests)
 
     def _link_set(self, event: events.LinkSet) -> None:
         known = self.network.links.get(event.tail)

@@ -21,6 +21,7 @@ from densecast.ledger.earnings import Totals
 from densecast.ledger.events import ChannelId, ChannelSet, LinkSet
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.ledger.propose import move
+from densecast.ledger.propose.reoffer import Watch
 from densecast.ledger.request import Request
 from densecast.ledger.rules import RULES_VERSION, Rules
 from densecast.network.links import Port
@@ -36,8 +37,8 @@ class LedgerRecord(NamedTuple):
     now: float
     settled: Totals
     history: History
-    prices_fell: bool
-    review_round: int
+    load_fell: bool
+    review_round: int  # This and the next are not used. They keep the later fields in their places.
     review_under_way: bool
     rules_version: int = 1
     room_grew: bool = True
@@ -75,7 +76,7 @@ class ChannelRecord(NamedTuple):
     trees: list[Optional[list[StoredEdge]]]
     staked: list[Optional[list[int]]]
     barred_until: list[tuple[Port, float]]
-    quoted: list[tuple[int, float]]
+    quoted: list[tuple[int, float]]  # This and the next are not used.
     reviewed: int
     moved_at: Optional[float]
     port: int = 0
@@ -103,6 +104,7 @@ KINDS: dict[str, type] = {
     "channel": ChannelRecord,
     "request": RequestRecord,
     "bypass": Bypass,
+    "watch": Watch,
 }
 
 
@@ -118,6 +120,7 @@ def stale_keys(changes: Changes) -> Iterator[tuple[str, Any]]:
     yield from (("link", tail) for tail in changes.links | changes.link_records)
     yield from (("channel", id) for id in changes.channels | changes.channel_records)
     yield from (("bypass", tail) for tail in changes.bypasses)
+    yield from (("watch", id) for id in changes.watches)
     yield from (("request", (request.channel, request.receiver)) for request in changes.requests)
 
 
@@ -136,6 +139,10 @@ def record(ledger: Ledger, kind: str, key: Any) -> object:
         return link and copy_as(LinkRecord, link, overloaded_polls=polls, premium=1.0)
     if kind == "bypass":
         return ledger.book.bypasses.around.get(key)
+    if kind == "watch":
+        return ledger.channels.get(key) and ledger.scheduler.review.watches.get(
+            ledger.channels[key]
+        )
     if kind == "channel":
         return _channel_record(ledger, ledger.channels[key]) if key in ledger.channels else None
     channel = ledger.channels.get(key[0])
@@ -170,13 +177,20 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
         channel.judge.brief()
     if stored.replanning and book.policies.replans:
         scheduler.replanning = deepcopy(stored.replanning)
-    prices_fell = stored.prices_fell or rules != stored.rules
-    scheduler.review.restore(stored.review_round, stored.review_under_way, prices_fell)
+    book.load_fell = stored.load_fell
+    scheduler.review.restore(records.get("watch", ()) if alike else ())
+    outdated = [] if alike else records.get("watch", ())
+    book.changes.watches.update(watch.channel for watch in outdated)
     scheduler.poll_unfinished = stored.poll_unfinished
     scheduler.repairs.restore(stored.room_grew)
     if alike:
         ledger.take_changes()
-    else:  # Drop the branches that only the old policy's stakes had a use for.
+    if rules != stored.rules:  # Bids and watches were made at other prices.
+        for channel in list(book.with_waiting):
+            scheduler.review.wake(channel)
+            for request in channel.waiting:
+                book.set_bid(request, None)
+    if not alike:  # Drop the branches that only the old policy's stakes had a use for.
         for channel in ledger.channels.values():
             book.commit(move.trimmed(channel))
     return ledger
@@ -189,9 +203,9 @@ def _ledger_record(ledger: Ledger) -> LedgerRecord:
         now=ledger.now,
         settled=ledger.settled,
         history=ledger.book.density.demand.history,
-        prices_fell=scheduler.review.prices_fell,
-        review_round=scheduler.review.round,
-        review_under_way=scheduler.review.under_way,
+        load_fell=ledger.book.load_fell,
+        review_round=0,
+        review_under_way=False,
         rules_version=RULES_VERSION,
         room_grew=scheduler.repairs.room_grew,
         replanning=scheduler.replanning,
@@ -202,15 +216,15 @@ def _ledger_record(ledger: Ledger) -> LedgerRecord:
 
 
 def _channel_record(ledger: Ledger, channel: Channel) -> ChannelRecord:
-    review, repairs = ledger.scheduler.review, ledger.scheduler.repairs
+    repairs = ledger.scheduler.repairs
     return copy_as(
         ChannelRecord,
         channel,
         trees=_without_repeats([*channel.judge.earlier_trees(), list(channel.tree)]),
         staked=_without_repeats(channel.judge.staked_nodes()),
         barred_until=list(channel.weights.barred_until.items()),
-        quoted=list(review.quoted.get(channel, {}).items()),
-        reviewed=review.reviewed.get(channel, 0),
+        quoted=[],
+        reviewed=0,
         port=channel.port.number,
         lost=tuple(sorted(channel.lost)),
         repair_due=repairs.due.get(channel),
@@ -244,7 +258,6 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> bool
     lost_since = {edge.child for edge in real if edge.link not in ledger.network.links}
     lost_since.difference_update(stored.lost)
     book.restore_tree(channel, real, [*stored.lost, *lost_since])
-    scheduler.review.reviewed[channel] = stored.reviewed
     if stored.repair_due:
         scheduler.repairs.schedule(channel, stored.repair_due)
     if stored.repair_tried:
@@ -252,7 +265,6 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> bool
     if lost_since:
         scheduler.repairs.note_failure(channel)
     if alike:
-        scheduler.review.quoted[channel] = dict(stored.quoted)
         channel.judge.restore_stages(earlier, _with_repeats(stored.staked))
     return bool(lost_since)
 

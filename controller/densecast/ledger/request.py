@@ -27,7 +27,8 @@ class Request:
     """A waiting request that is `withdrawn` is unknown to its policy, and due to be offered again.
 
     One with a `retry_at` made its policy fail, and is not offered before that time. `node` is its
-    switch, or its port where that has a capacity.
+    switch, or its port where that has a capacity. `bid` is the most that its branch may cost for
+    it to be offered again, where a refusal has shown that to differ from its revenue.
     """
 
     channel: ChannelId
@@ -43,6 +44,7 @@ class Request:
     priority: int = 0
     retry_at: Optional[float] = None
     node: int = 0
+    bid: Optional[float] = None
 
     @property
     def switch(self) -> int:

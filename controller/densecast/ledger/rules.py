@@ -9,7 +9,7 @@ from densecast.admission.policy import Policy
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.config import Config, DensitySetting
 
-RULES_VERSION = 3
+RULES_VERSION = 4
 """Raised by every release after which the same events and settings can give other decisions."""
 
 

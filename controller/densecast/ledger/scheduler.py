@@ -7,17 +7,19 @@ no move and no offer gets room until the interrupted requests have had their cha
 from __future__ import annotations
 
 import heapq
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
+from itertools import islice
 
 from densecast.ledger.book import Book
 from densecast.ledger.channel import Channel
 from densecast.ledger.due.overloads import Overloads
 from densecast.ledger.due.repairs import Repairs
-from densecast.ledger.due.review import Review, within_means
-from densecast.ledger.due.rota import GRANT, OFFER_WORK, Replanning
+from densecast.ledger.due.review import Review
+from densecast.ledger.due.rota import GRANT, Replanning
 from densecast.ledger.events import Cause
 from densecast.ledger.proposal import Proposal
-from densecast.ledger.propose import admit, bypass, displace, move, repair, shed
+from densecast.ledger.propose import admit, bypass, displace, move, reoffer, repair, shed
 from densecast.ledger.request import Request, dearest_first
 from densecast.network.links import Link, Port
 
@@ -27,8 +29,8 @@ BAR_SECONDS = 30.0
 BYPASSES_PER_SLICE = 48
 """How many bypasses are planned after one event. The rest wait for `Resume` events."""
 
-MOST_BATCHES = 25
-"""How many batches of `reoffers_per_poll` requests one poll may admit."""
+LOOKS_PER_REFUSAL = 25
+"""How many looks and offers one review may take, for each of its `reoffers_per_poll`."""
 
 
 class Scheduler:
@@ -58,11 +60,14 @@ class Scheduler:
             or self.overloads.due
             or self.replanning.due
             or self.review.due
+            or (book.load_fell and book.bypasses.around)
             or book.withdrawn
             or book.failed
             or book.with_bars
         )
-        return book.now if due else book.density.steady_until(book.now)
+        if due:
+            return book.now
+        return book.density.steady_until(book.now) if book.with_waiting else math.inf
 
     def tick(self) -> None:
         """Do the work of one poll. What follows a long repair is done after its last slice."""
@@ -81,6 +86,12 @@ class Scheduler:
     def repair_slice(self) -> None:
         self._repair(self.repairs.most_urgent())
 
+    def end_event(self) -> None:
+        """Do what follows every event: plan stale bypasses, and see whose prices it lowered."""
+        self.protect()
+        self._book.follow_density()
+        self.review.check()
+
     def protect(self) -> None:
         """Plan some of the bypasses that are stale, unless trees are still being repaired."""
         if self._book.bypasses.stale and not self.repairing:
@@ -96,13 +107,15 @@ class Scheduler:
         book = self._book
         channel = book.channels[request.channel]
         self._cut_lost(channel)
-        self.review.forget_price(channel, request.node)  # It was quoted to others.
         if book.network.busy:  # A request pays as it leaves, and now if it may never leave.
             self.grant(book.density.demand.share_staying)
         if self.repairs.owed and admit.needs_scarce_room(book, request):
             while self.repairs.owed:
                 self._keep_promises()
-        self._offer(request, "join")
+        if channel.judge.stage_count > 1 and not book.density.follows_demand:
+            self._offer_to_cascade(request)
+        else:
+            self._offer(request, "join")
         if request.decision and request.decision.by_priority:
             self.repair_slice()  # Those who made way may fit elsewhere.
 
@@ -112,12 +125,13 @@ class Scheduler:
         channel = book.channels[request.channel]
         self._cut_lost(channel)
         book.commit(admit.ended(book, request))
-        if not channel.waiting:
-            self.review.forget_prices(channel)
+        if channel.judge.pools:  # What the stages refused, they refused with this request there.
+            for other in [each for each in channel.waiting if each.bid is not None]:
+                book.set_bid(other, None)
         self.grant()
         if book.policies.replans and book.network.busy and not self.repairing:
             self._move_trees()
-            self._offer_best_waiting()
+            self._review()
             self._keep_promises()
 
     def channel_ended(self, channel: Channel) -> None:
@@ -126,7 +140,6 @@ class Scheduler:
             self._book.commit(admit.ended(self._book, request))
         self._book.close_channel(channel)
         self.repairs.forget(channel)
-        self.review.forget(channel)
 
     def link_lost(self, link: Link) -> None:
         for channel in self._book.remove_link(link):
@@ -136,12 +149,13 @@ class Scheduler:
     def keep_bounds(self, channel: Channel) -> None:
         """Bring a tree back within its bounds, after they or a link's delay have changed."""
         self.repairs.rank_again(channel)
+        self.review.wake(channel)
         if channel.bounded and channel.bounds(channel.tree).exceeded_at():
             self._cut_lost(channel)
             self._commit(move.into_bounds(channel))
 
     def source_moved(self, channel: Channel) -> None:
-        self._prepare_new_root(channel)
+        self._book.prepare_new_root(channel)
         self._commit(repair.uprooted(self._book, channel))
         self.repairs.schedule(channel, "room")
         self.repair_slice()
@@ -149,7 +163,7 @@ class Scheduler:
     def rehome(self, channel: Channel) -> None:
         """Follow a port of the channel that has gained or lost its limit."""
         self._cut_lost(channel)
-        self._prepare_new_root(channel)
+        self._book.prepare_new_root(channel)
         self._commit(move.rehomed(self._book, channel))
 
     def undo(self, channel: Channel, ports: Collection[Port]) -> None:
@@ -173,12 +187,12 @@ class Scheduler:
         if not self._keep_promises():
             return
         self.poll_unfinished = False
-        if self.review.prices_fell:
+        if book.load_fell:
+            book.load_fell = False
             book.bypasses.retry("no room")
         self.protect()
         self._relieve()
         book.retry_failed(book.now)
-        book.follow_density()
         self._move_trees()
         self._review()
         self._keep_promises()
@@ -199,10 +213,6 @@ class Scheduler:
             self._repair([channel])
         elif channel.lost:
             self._book.commit(repair.without_lost(channel))
-
-    def _prepare_new_root(self, channel: Channel) -> None:
-        self._book.prepare_new_root(channel)
-        self.review.forget_prices(channel)
 
     def _keep_promises(self) -> bool:
         """Run a slice of repair, if any is owed. True if room may now go to something new."""
@@ -239,37 +249,57 @@ class Scheduler:
             self._commit(proposal)
             rota.spend(work + GRANT * bool(proposal))
 
-    def _offer_best_waiting(self) -> None:
-        """Offer again, in each channel, the requests that bring most for their branch."""
-        rota = self.replanning.waiting
-        for channel in rota.turns(self._book):
-            if not self._keep_promises():
-                return
-            groups, work = within_means(self._book, channel)
-            requests = groups[0] if groups else []
-            for request in requests:
-                self._book.withdraw(request)
-            for request in requests:
-                self._offer(request, "reoffer")
-            rota.spend(work + OFFER_WORK * len(requests))
-
     def _review(self) -> None:
-        """Withdraw the waiting requests that could gain, and offer the dearest again.
+        """Offer again the requests that can now pay, the dearest first.
 
         Only refusals count toward `reoffers_per_poll`, so that free room is filled at once.
         """
-        book, allowance = self._book, self._book.rules.reoffers_per_poll
-        for _ in range(MOST_BATCHES):
-            for request in self.review.step():
-                book.withdraw(request)
-            batch = heapq.nsmallest(allowance, book.withdrawn, key=dearest_first)
-            for request in batch:
+        book, refusals = self._book, self._book.rules.reoffers_per_poll
+        for offer in islice(self._due_offers(), LOOKS_PER_REFUSAL * refusals):
+            for request in offer.requests:
                 if not self._keep_promises():
                     return
-                self._offer(request, "reoffer")
-                self.review.remember_price(request)
-                allowance -= not request.promised
-            if not (allowance and any(request.promised for request in batch)):
+                if request.status == "waiting":
+                    book.withdraw(request)
+                    self._offer(request, "reoffer")
+            if offer.requests and not any(request.promised for request in offer.requests):
+                self._lower_bids(offer)
+                if not (refusals := refusals - 1):
+                    return
+
+    def _due_offers(self) -> Iterator[reoffer.Offer]:
+        """Offer those who were withdrawn, and then give what each look finds, even if nothing."""
+        for request in sorted(self._book.withdrawn, key=dearest_first):
+            yield reoffer.Offer([request])
+        for channel in self.review.dearest_due():
+            while self.review.needs_look(channel):
+                yield self._able_to_pay(channel) or reoffer.Offer([])
+
+    def _able_to_pay(self, channel: Channel) -> reoffer.Offer | None:
+        """Some of a channel's waiting requests that can pay. If there are none, it gets a watch."""
+        if self.review.needs_look(channel):
+            if isinstance(found := reoffer.look(self._book, channel), reoffer.Offer):
+                return found
+            self.review.keep(channel, found)
+        return None
+
+    def _lower_bids(self, offer: reoffer.Offer) -> bool:
+        """Have requests that could pay together, and were refused, wait for a lower price."""
+        for request, bid in (bids := reoffer.bids_together(self._book, offer)):
+            self._book.set_bid(request, bid)
+        return bool(bids)
+
+    def _offer_to_cascade(self, request: Request) -> None:
+        """Offer a new request, and let the stages' verdict on those who wait stand.
+
+        The stages have just gathered all the dead revenue that they would. Whoever could pay only
+        thanks to this join would, if offered again, find links free that it had itself paid for.
+        """
+        channel = self._book.channels[request.channel]
+        was_due_an_offer = self._able_to_pay(channel)
+        self._offer(request, "join")
+        while not was_due_an_offer and (offer := self._able_to_pay(channel)):
+            if not self._lower_bids(offer):
                 return
 
     def _offer(self, request: Request, cause: Cause) -> None:
@@ -279,3 +309,6 @@ class Scheduler:
         if ruling.verdict != "admitted" and "error" not in ruling.details:
             proposal = displace.by_priority(self._book, request, cause) or proposal
         self._commit(proposal)
+        channel = self._book.channels[request.channel]
+        if request in channel.waiting and not channel.judge.pools:
+            self._book.set_bid(request, reoffer.bid_alone(self._book, request))

@@ -48,6 +48,11 @@ def link_price(link: Link, curve: Curve, rate_bps: int) -> float:
     return rate_bps / 1e6 * _curved(link, curve, rate_bps)
 
 
+def typical_price(network: Network, pricing: str) -> float:
+    """About what a typical link weighs for each Mbit/s, unless links are priced by cost."""
+    return _milliseconds(network.mean_delay) if pricing == "delay" else 1.0
+
+
 def _milliseconds(delay: float) -> float:
     return 1000 * (delay + LEAST_DELAY)
 
@@ -91,11 +96,6 @@ class ChannelWeights(AimingWeights):
         """A weight that no open link is above, unless links are priced by their cost."""
         by_delay = self._curve is CURVES["delay"]
         return self.rate_bps / 1e6 * (_milliseconds(LONGEST_DELAY) if by_delay else HIGHEST_PRICE)
-
-    @property
-    def unit(self) -> float:
-        """About what a typical link weighs for each Mbit/s, unless links are priced by cost."""
-        return _milliseconds(self._network.mean_delay) if self._curve is CURVES["delay"] else 1.0
 
     def arcs_into(self, node: int) -> tuple[Arc, ...]:
         if self._confined_to is not None:

@@ -71,7 +71,7 @@ class Shadow:
 
 def _follow(rules: Rules, descriptor: int) -> None:
     """Run the shadow's ledger on the events from a socket, and answer each tick with totals."""
-    ledger = Ledger(rules)
+    ledger = Ledger(rules, is_logged=False)
     with socket.socket(fileno=descriptor) as controller, suppress(ConnectionError):
         controller.setblocking(True)
         for line in controller.makefile():

@@ -50,7 +50,7 @@ def narrate(
     elif decision.by_priority:
         parts.append("by its priority")
     elif decision.cause in ("join", "reoffer"):
-        at_least = "" if decision.verdict == "admitted" else "at least "
+        at_least = "" if decision.verdict == "admitted" or decision.price_is_whole else "at least "
         parts.append(
             "no room" if decision.price is None else f"price {at_least}{decision.price:.3g}"
         )

@@ -1,4 +1,4 @@
-"""Rations re-planning: moving trees to cheaper ones, and giving freed room to those who wait.
+"""Rations re-planning, which moves trees to cheaper ones.
 
 Requests pay for the work, which is counted in arcs. So it is bounded for each request, a replay
 does the same, and a trace earns the same at any speed.
@@ -16,13 +16,10 @@ from densecast.ledger.events import ChannelId
 from densecast.ledger.view import View
 
 GRANT = 100
-"""The arcs that each kind of work may visit for one request. A move costs as much again."""
+"""The arcs that re-planning may visit for one request. A move costs as much again."""
 
 MOST_GRANTS = 20
 """How many grants can be saved up, and so how many trees can move in one event."""
-
-OFFER_WORK = 60
-"""The arcs that offering one request counts as."""
 
 
 @dataclass
@@ -53,7 +50,6 @@ class Replanning:
     """The work that is paid for and not yet done."""
 
     trees: Rota = field(default_factory=Rota)
-    waiting: Rota = field(default_factory=Rota)
 
     @property
     def due(self) -> bool:
@@ -61,5 +57,4 @@ class Replanning:
         return self.trees.credit > 0
 
     def grant(self, share: float) -> None:
-        for rota in (self.trees, self.waiting):
-            rota.credit = min(MOST_GRANTS * GRANT, rota.credit + round(share * GRANT))
+        self.trees.credit = min(MOST_GRANTS * GRANT, self.trees.credit + round(share * GRANT))

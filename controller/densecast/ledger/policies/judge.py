@@ -25,8 +25,8 @@ NEGLIGIBLE_DENSITY, NEGLIGIBLE_REVENUE = 1e-100, 1e-50
 class Judge:
     """One channel's policy. `tree` and `requests` are the channel's own, and are only read here.
 
-    `request`, `leave` and `quote` raise whatever the policy does. After the first two, either
-    commit and `follow`, or `reset`.
+    `request` and `leave` raise whatever the policy does. After either, commit and `follow`, or
+    `reset`.
     """
 
     def __init__(
@@ -50,6 +50,11 @@ class Judge:
         return len(self._stages)
 
     @property
+    def pools(self) -> bool:
+        """Whether the policy lets waiting requests pay together."""
+        return isinstance(self._policy, GreedyResurrection)
+
+    @property
     def payments(self) -> int:
         """How many times over a request pays the density for a new edge."""
         policy = self._policy
@@ -58,7 +63,12 @@ class Judge:
     @property
     def charges(self) -> bool:
         """Whether the policy asks a price for a branch."""
-        return bool(self._stages) or self._maker.names_a_price
+        return self.pools or self._maker.names_a_price
+
+    @property
+    def quotes_safely(self) -> bool:
+        """Whether a quote runs none of a user's code, which may count, learn or draw at random."""
+        return self._maker.quotes_safely
 
     @property
     def dead_revenue(self) -> dict[Node, float]:
@@ -133,7 +143,7 @@ class Judge:
         return False
 
     def quote(self, node: Node, density: float) -> list[Outcome]:
-        """What each stage would charge at a node. The policy is left as it was."""
+        """What each stage would charge at a node. Ask only a policy that `quotes_safely`."""
         policy, before = self._policy, self._policy.density
         policy.density = density
         try:

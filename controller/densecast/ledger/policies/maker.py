@@ -38,6 +38,10 @@ class PolicyMaker:
         base = BranchPolicy if issubclass(kind, BranchPolicy) else GreedyResurrection
         self.has_own_rule = not issubclass(kind, base) or _overrides(kind, base, *_DECIDING)
         self._may_draw = kind not in POLICIES.values()
+        self.quotes_safely = not self._may_draw or (
+            issubclass(kind, GreedyResurrection)
+            and not _overrides(kind, GreedyResurrection, "quote", "_judge", "allows")
+        )
 
     def make(self, weights: ChannelWeights, root: Node, name: str) -> Policy:
         """A policy for the channel of this name, with a seed of its own."""

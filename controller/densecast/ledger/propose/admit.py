@@ -6,7 +6,6 @@ proposal names the fault.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Container, Sequence
 from contextlib import nullcontext
 from functools import lru_cache
@@ -28,7 +27,7 @@ from densecast.network.links import BUSY, Link, Port
 from densecast.network.prices import finite
 
 MOST_GATHERED = 16
-"""How many nodes with dead revenue a corridor leads to, beside the request's own."""
+"""How many nodes with dead revenue a corridor leads to, and a refusal's price is worked out for."""
 
 _stage_verdict = lru_cache(64)(StageVerdict)
 """Stages that agree, as they do wherever room is ample, share one object."""
@@ -38,13 +37,13 @@ class Quote(NamedTuple):
     """The revenue that would admit a request, or None if no path has room.
 
     `links` are those that it would take, and `dead_revenue` what others would add, by node.
-    `error` says how the policy failed.
+    Unless it `is_fresh`, the revenue is the price that the policy named when it was last asked.
     """
 
     revenue_needed: float | None
     dead_revenue: dict[Node, float]
     links: list[Link]
-    error: str | None = None
+    is_fresh: bool = True
 
 
 class Corridor(NamedTuple):
@@ -87,37 +86,26 @@ def ended(view: View, request: Request) -> Proposal:
 
 
 def quote(view: View, request: Request, now: float) -> Quote:
-    channel = view.channels[request.channel]
+    """What would now admit a request that its policy has refused."""
+    channel, links = view.channels[request.channel], view.network.links
+    if not channel.judge.quotes_safely:
+        branch = channel.branch_to(request.node, channel.tree, channel.weights)
+        price = request.decision.price if request.decision and branch is not None else None
+        return Quote(price, {}, [links[edge.link] for edge in branch or ()], is_fresh=False)
+    with channel.weights.confined_to(links_within_bounds(channel, request.node)):
+        quotes = channel.judge.quote(request.node, view.density.for_request(channel, request, now))
     # What the request has staked already lowers each stage's price.
-    staked = request.revenue if channel.judge.stage_count and not request.withdrawn else 0.0
-    try:
-        links = _corridor(channel, request.node).links if channel.bounded else None
-        density = view.density.for_request(channel, request, now)
-        with channel.weights.confined_to(links):
-            quotes = channel.judge.quote(request.node, density)
-        return Quote(
-            revenue_needed=finite(staked + sum(each.price for each in quotes)),
-            dead_revenue={n: dead for each in quotes for n, dead in each.resurrected.items()},
-            links=[view.network.links[edge.link] for each in quotes for edge in each.branch],
-        )
-    except POLICY_FAILURES as error:
-        return Quote(None, {}, [], describe(error))
+    staked = request.revenue if channel.judge.pools and not request.withdrawn else 0.0
+    return Quote(
+        revenue_needed=finite(staked + sum([each.price for each in quotes])),
+        dead_revenue={n: dead for each in quotes for n, dead in each.resurrected.items()},
+        links=[links[edge.link] for each in quotes for edge in each.branch],
+    )
 
 
-def branch_price(view: View, request: Request) -> float:
-    """The density times the weight of the cheapest branch that the policy allows."""
-    channel = view.channels[request.channel]
-    if not view.network.connected(channel.root, request.node):
-        return math.inf
-    try:
-        branch = channel.branch_to(
-            request.node, channel.tree, channel.weights, channel.judge.allows
-        )
-    except POLICY_FAILURES:
-        return 0.0  # Offering the request brings the fault to light.
-    if branch is None:
-        return math.inf
-    return view.density.for_request(channel, request, view.now) * sum([e.weight for e in branch])
+def links_within_bounds(channel: Channel, node: int) -> Container[Port] | None:
+    """The links over which a request at a node is judged if its channel has bounds, or None."""
+    return _corridor(channel, node).links if channel.bounded else None
 
 
 def needs_scarce_room(view: View, request: Request) -> bool:
@@ -151,7 +139,24 @@ def _asked(view: View, request: Request, cause: Cause, corridor: Corridor | None
         outcome, tree = channel.judge.request(request, density)
     if corridor and corridor.branch and outcome.accepted:  # It may give a node a shorter way in.
         tree = channel.graft(tree.copy(), corridor.branch)
-    return _read_off(view, tree, _ruling(view, request, outcome), cause)
+    ruling = _ruling(view, request, outcome)
+    if not outcome.accepted and ruling.details["price"] is not None:
+        ruling = ruling._replace(details={**ruling.details, **_whole_price(view, request, cause)})
+    return _read_off(view, tree, ruling, cause)
+
+
+def _whole_price(view: View, request: Request, cause: Cause) -> dict[str, Any]:
+    """The whole price of a refused request, where it is logged and is quick to find.
+
+    A stage's search stops once it knows that the revenue falls short, with a lower bound.
+    """
+    judge = view.channels[request.channel].judge
+    if not judge.pools:
+        return {"price_is_whole": True}
+    is_wanted = view.prices_refusals and cause == "join" and judge.quotes_safely
+    if is_wanted and len(judge.dead_revenue) <= MOST_GATHERED:
+        return {"price": quote(view, request, view.now).revenue_needed, "price_is_whole": True}
+    return {}
 
 
 def _joined_to_source(view: View, channel: Channel, node: int) -> Corridor | None:

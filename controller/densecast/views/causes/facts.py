@@ -25,12 +25,12 @@ def facts_of(view: View, clock: Clock, request: Request) -> Json:
     ledger, name = view.ledger, view.name
     channel, decision = ledger.channels[request.channel], request.decision
     helped: dict[Any, float] = dict(decision.resurrected if decision else ())
-    needed, error = None, decision.error if decision else None
+    needed, is_fresh, error = None, True, decision.error if decision else None
     links = [channel.links.get(edge.child) for edge in channel.tree.path_to(request.node)]
     way = [link for link in links if link]
     if not request.promised and not error:
         quote = ledger.quote(request, view.now)
-        needed, helped, error = quote.revenue_needed, quote.dead_revenue, quote.error
+        needed, helped, is_fresh = quote.revenue_needed, quote.dead_revenue, quote.is_fresh
         way = quote.links
     cables, gaps = channel.cables_to(request.node), protection.gaps(view, channel)
     path = [channel.switch, *(link.head.switch for link in cables)]
@@ -49,6 +49,7 @@ def facts_of(view: View, clock: Clock, request: Request) -> Json:
         "stages": [stage._asdict() for stage in (decision.stages if decision else ())],
         "dead_revenue": {name(node): revenue for node, revenue in helped.items()},
         "revenue_needed": needed,
+        "revenue_needed_is_fresh": is_fresh,
         "obstacles": obstacles(view, clock, request),
         "unprotected": [gaps[link] for link in cables if link in gaps] if channel.protect else None,
         "path": list(map(name, path)) if request.status == "admitted" else [],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
 
 from densecast.engine.view import View
 from densecast.ledger.request import Request
@@ -39,7 +40,7 @@ def phrase(view: View, clock: Clock, request: Request, facts: Json) -> Iterator[
         if facts["unprotected"] == [] and len(facts["path"]) > 1:
             yield "It is protected against the failure of any one of these links."
     elif not (request.promised or facts["error"]):
-        yield _outlook(request, facts["revenue_needed"])
+        yield _outlook(request, facts["revenue_needed"], facts["revenue_needed_is_fresh"])
 
 
 def verdict(view: View, clock: Clock, request: Request) -> str:
@@ -105,9 +106,21 @@ def _link(link: Json, rate_bps: int) -> str:
     return f"{load} The channel needs {rate(rate_bps)}." if link["state"] == "full" else load
 
 
-def _outlook(request: Request, needed: float | None) -> str:
+def _outlook(request: Request, needed: float | None, is_fresh: bool) -> str:
     if needed is None:
         return "No revenue would admit it now: no path that it may take has room, or there is none."
+    if not is_fresh:
+        asked = f" It asked a revenue of {_rounded_up(needed)}." if needed > request.revenue else ""
+        return f"Its policy refused it, and is asked again when its branch is cheaper.{asked}"
     if needed <= request.revenue:
         return "At today's prices its revenue is enough, if its policy is asked again."
-    return f"A revenue of {1.005 * needed:.3g} would be admitted now."
+    return f"A revenue of {_rounded_up(needed)} would be admitted now."
+
+
+def _rounded_up(amount: float) -> str:
+    """An amount to three digits, and never less than it is but for rounding errors.
+
+    >>> _rounded_up(7.000000000001), _rounded_up(7.001), _rounded_up(1031.2)
+    ('7', '7.01', '1040')
+    """
+    return f"{float(Context(3, ROUND_CEILING).create_decimal(f'{amount:.10g}')):.10g}"
