@@ -143,6 +143,9 @@ def check_trees(ledger):
     links = ledger.network.links
     assert +reserved_bps == +Counter({tail: link.reserved_bps for tail, link in links.items()})
     assert census == +Counter(ledger.census())
+    if ledger.rates:
+        held = [(k.cost, c.rate_bps) for c in ledger.channels.values() for k in c.links.values()]
+        assert ledger.rates.cost == pytest.approx(sum(cost * bps / MBIT for cost, bps in held))
 
 
 def check_bypasses(ledger):
@@ -168,8 +171,8 @@ def overbooked(ledger):
     return {t for t, link in ledger.network.links.items() if link.reserved_bps > link.capacity_bps}
 
 
-def earnings(log, now):
-    """Revenue times the share of the stay that was served, worked out from decisions alone."""
+def earnings(log, now, hourly=False):
+    """Revenue times the share of the stay, or the hours, served. It uses the decisions alone."""
     stays, ended = {}, []
     for decision in log:
         if decision.receiver:
@@ -181,7 +184,7 @@ def earnings(log, now):
     total = 0.0
     for stay in ended + open_stays:
         spells = [b.time - a.time for a, b in zip(stay, stay[1:]) if a.verdict == "admitted"]
-        length = stay[-1].time - stay[0].time
+        length = 3600 if hourly else stay[-1].time - stay[0].time
         total += stay[0].revenue * (
             sum(spells) / length if length else stay[-2].verdict == "admitted"
         )

@@ -19,11 +19,13 @@ RULES = [
     {"policy": "resurrection", "pricing": "cost"},
     {"policy": "shortest-path-tree", "pricing": "delay"},
     {"policy": "kmb"},
+    {"policy": "cascade", "density": "auto", "pricing": "cost", "accounts": "hourly"},
+    {"policy": "resurrection", "density": "auto", "accounts": "hourly", "late_admission": False},
 ]
 _MAY_OVERBOOK = (events.LinkSet, events.ChannelSet, events.PortLimitSet)
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(22))
 def test_restoring_any_snapshot_and_going_on_decides_exactly_as_never_stopping(seed, monkeypatch):
     if seed % 3 == 0:
         monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 4)
@@ -40,7 +42,7 @@ def test_restoring_any_snapshot_and_going_on_decides_exactly_as_never_stopping(s
     assert totals[0] == pytest.approx(totals[1])
 
 
-@pytest.mark.parametrize("seed", range(18, 36))
+@pytest.mark.parametrize("seed", range(22, 44))
 def test_nothing_stays_overbooked_and_earnings_add_up(seed):
     bench = Bench(**RULES[seed % len(RULES)])
     ledger = bench.ledger
@@ -51,10 +53,12 @@ def test_nothing_stays_overbooked_and_earnings_add_up(seed):
             assert not overbooked(ledger)
         elif not isinstance(event, _MAY_OVERBOOK):
             assert overbooked(ledger) <= before
-    assert ledger.totals(bench.now + 1).revenue == earnings(bench.log, bench.now + 1)
+    assert ledger.totals(bench.now + 1).revenue == earnings(
+        bench.log, bench.now + 1, ledger.rules.hourly
+    )
 
 
-@pytest.mark.parametrize("seed", range(36, 48))
+@pytest.mark.parametrize("seed", range(44, 56))
 def test_left_alone_it_stops_deciding_and_at_rest_a_tick_would_do_nothing(seed):
     bench = Bench(**{**RULES[seed % len(RULES)], "density": 0.5})
     for event in history(seed, 120):

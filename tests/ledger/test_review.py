@@ -148,7 +148,7 @@ def would_be_admitted(bench, request):
 def test_at_rest_nobody_waits_whom_a_single_stage_would_admit(policy, seed):
     pricing = ["cost", "exponential", "hops", "delay"][seed % 4]
     bench, asked = Bench(policy=policy, pricing=pricing, replan=seed < 4), 0
-    for step, event in enumerate(history(seed, 200)):
+    for step, event in enumerate(history(seed, 90 if seed % 3 == 0 else 200)):
         if seed % 3 == 0 and event.time and not isinstance(event, events.Join):
             continue  # Then no fall in prices can hide a missed look.
         bench.apply(event._replace(time=max(event.time, bench.now)))

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.config.values import (
+    Accounts,
     Address,
     Cost,
     Delay,
@@ -94,6 +95,7 @@ class Admission(Section):
     shadow: Annotated[list[PolicyName], OneOrMany] = []
     budget: Annotated[int, Field(ge=0)] = DEFAULT_BUDGET
     reoffers_per_poll: Count = 20
+    accounts: Accounts = "once"
 
 
 class SwitchPort(Section):

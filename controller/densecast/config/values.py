@@ -69,6 +69,7 @@ Listen = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
 PolicyName = Annotated[str, BeforeValidator(_beside_the_file), AfterValidator(policy_name)]
 State = Annotated[Location, PlainValidator(read_location), WithJsonSchema({"type": "string"})]
 DensitySetting = Annotated[Union[float, Literal["auto"]], BeforeValidator(density_value)]
+Accounts = Annotated[Literal["once", "hourly"], Lowercase]
 Pricing = Annotated[Literal["exponential", "linear", "hops", "cost", "delay"], Lowercase]
 
 

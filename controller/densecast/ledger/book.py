@@ -9,7 +9,7 @@ from densecast.admission.graph import Edge
 from densecast.ledger.bypasses import Bypass
 from densecast.ledger.channel import Channel
 from densecast.ledger.demand import History
-from densecast.ledger.earnings import Earnings, Totals
+from densecast.ledger.earnings import ACCOUNTS, Earnings, Totals
 from densecast.ledger.events import Cause, ChannelSet, Decision, Join, LinkSet
 from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange, check
@@ -29,13 +29,15 @@ class Book(View):
     def __init__(self, rules: Rules, prices_refusals: bool) -> None:
         super().__init__(rules, prices_refusals)
         self.policies = PolicyMaker(rules)
-        self.earnings = Earnings()
+        self.earnings: Earnings = ACCOUNTS[rules.accounts]()
         self.changes = Changes()
         self.load_fell = False  # Since the bypasses that lack room were last tried.
         self._stirrings = Stirrings()
 
     def advance(self, now: float) -> None:
-        self.now = max(self.now, now)
+        if now > self.now:
+            self.earnings.settled = self.earnings.settled_after(now - self.now)
+            self.now = now
 
     def take_changes(self) -> Changes:
         changes, self.changes = self.changes, Changes()
@@ -87,6 +89,8 @@ class Book(View):
         idle_price = known and curve(0.0, known)
         if not (known and known.open) and event.open:
             self.bypasses.retry("no way round")
+        if known:
+            self.earnings.hold(known, -1)
         link = self.network.set_link(
             event.tail,
             event.head,
@@ -98,6 +102,7 @@ class Book(View):
             names=event.names,
             failover=event.failover,
         )
+        self.earnings.hold(link, +1)
         if curve(0.0, link) != idle_price:
             self.network.survey = None
         if link.tail in self.bypasses.around:
@@ -216,7 +221,7 @@ class Book(View):
         self.changes.requests.add(request)
 
     def withdraw(self, request: Request) -> None:
-        """Take a waiting request away from its policy, until it is offered again."""
+        """Take a request away from its policy. One that waits is then due to be offered again."""
         self._edit(request, withdrawn=True)
         self._stirrings.richer.add(self.channels[request.channel])
         self.channels[request.channel].judge.withdraw(request)
@@ -266,7 +271,9 @@ class Book(View):
     def _reserve(self, channel: Channel, tail: Port) -> None:
         link = self.network.links[tail]
         channel.links[link.head.switch] = link
+        self.earnings.hold(link, -1)
         self.network.reserve(link, channel.id, channel.rate_bps, channel.idle)
+        self.earnings.hold(link, +1)
         self.bypasses.note_squeeze(link)
         if channel.protect:
             self.bypasses.stale.add(tail)
@@ -276,7 +283,9 @@ class Book(View):
     def _release(self, channel: Channel, node: int) -> None:
         """End a channel's reservation on the link into `node`."""
         link = channel.links.pop(node)
+        self.earnings.hold(link, -1)
         self.network.release(link, channel.id, channel.rate_bps)
+        self.earnings.hold(link, +1)
         if channel.protect:
             self.bypasses.stale.add(link.tail)
         self.changes.reservations.add(link.tail)
@@ -294,7 +303,7 @@ class Book(View):
         if request.status == "admitted":
             tally(self.admitted_priorities, request.priority, sign)
             self.changes.hops[channel.id].add(request.switch)
-        elif request.withdrawn:
+        elif request.withdrawn and request.status == "waiting":
             include(self.withdrawn if request.retry_at is None else self.failed, request, sign > 0)
         else:
             include(self.with_waiting, channel, bool(channel.waiting))
@@ -325,7 +334,7 @@ class Book(View):
         for edge in change.add:
             self._reserve(channel, edge.link)
             if edge.link not in kept:
-                self.earnings.charge(channel.links[edge.child], channel.rate_bps)
+                self.earnings.take(channel.links[edge.child], channel.rate_bps)
         self.changes.channels.add(channel.id)
         return (
             [request for node in before - after for request in channel.at.get(node, ())],

@@ -115,6 +115,8 @@ class Density:
 
     @property
     def _most_lateness(self) -> float:
+        if self._rules.hourly:  # What a request earns in an hour does not run out.
+            return 1.0
         return 1 + LATENESS * (1 - self.demand.share_staying)
 
     def _price(self, now: float) -> float:

@@ -16,7 +16,7 @@ from densecast.ledger.book import Book
 from densecast.ledger.bounds import Span
 from densecast.ledger.bypasses import Bypass, Shortfall
 from densecast.ledger.channel import Channel
-from densecast.ledger.earnings import Totals
+from densecast.ledger.earnings import Rates, Totals
 from densecast.ledger.propose import admit
 from densecast.ledger.request import Request
 from densecast.ledger.rules import Rules
@@ -44,7 +44,7 @@ class Ledger:
 
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
-        with self.book.policies.seeded(float(self.now), self.settled.requests):
+        with self.book.policies.seeded(float(self.now), self.book.earnings.settled.requests):
             _HANDLERS[type(event)](self, event)
         self.scheduler.end_event()
 
@@ -81,14 +81,22 @@ class Ledger:
         """Whether any request is waiting because its policy failed."""
         return bool(self.book.failed)
 
-    @property
-    def settled(self) -> Totals:
-        """The totals, less the revenue of the requests that are still active."""
-        return self.book.earnings.settled
+    def settled(self, now: float) -> Totals:
+        """The totals, less the revenue that depends on how the active requests end."""
+        return self.book.earnings.settled_after(max(0.0, now - self.now))
 
     def totals(self, now: float) -> Totals:
         """The totals if every active request ended now."""
-        return self.book.earnings.totals(max(now, self.now))
+        return self.book.earnings.totals(self.now, max(now, self.now))
+
+    def earned(self, request: Request, now: float) -> float:
+        """What a request has earned, if it ends now."""
+        return self.book.earnings.earned(request, now)
+
+    @property
+    def rates(self) -> Rates | None:
+        """Under hourly accounts, what an hour now brings and costs."""
+        return self.book.earnings.rates
 
     def requests(self) -> Iterator[Request]:
         for channel in self.channels.values():
@@ -141,10 +149,13 @@ class Ledger:
         if known and known.head != event.head:
             self.scheduler.link_lost(known)
         slower = known and event.delay > known.delay
+        cost = known.cost if known and known.open else math.inf
         link = self.book.set_link(event)
         for id in sorted(link.reservations) if slower else ():
             self.scheduler.keep_bounds(self.channels[id])
         self.scheduler.grant()
+        if link.cost != cost:
+            self.scheduler.cost_changed(link, was=cost)
 
     def _links_lost(self, event: events.LinksLost) -> None:
         under_way = self.scheduler.repairing

@@ -47,6 +47,7 @@ class LedgerRecord(NamedTuple):
     poll_unfinished: bool = False
     with_lost: int = 0
     """How many channels have lost a link. If more name a link that is not there, that is damage."""
+    outdated: tuple[ChannelId, ...] = ()
 
 
 class LinkRecord(NamedTuple):
@@ -156,13 +157,18 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     """The ledger that these records came from, under `rules` or else its own.
 
     Under another policy or other stages, promises stand and every other request is offered anew.
+    Under other accounts, the sums of money start again.
     """
     stored: LedgerRecord = records["ledger"][0]
     rules = rules or stored.rules
     alike = all(getattr(rules, name) == getattr(stored.rules, name) for name in _SHAPING)
     ledger = Ledger(rules)
     book, scheduler = ledger.book, ledger.scheduler
-    book.restore(stored.now, replace(stored.settled), deepcopy(stored.history))
+    settled = replace(stored.settled)
+    if rules.accounts != stored.rules.accounts:  # Sums of the two kinds must not be mixed.
+        settled, requests = settled.without_money(), records.get("request", ())
+        settled.offered_revenue = 0 if rules.hourly else sum(r.request.revenue for r in requests)
+    book.restore(stored.now, settled, deepcopy(stored.history))
     for link in records.get("link", ()):
         _restore_link(ledger, link)
     unsaved_losses = [_restore_channel(ledger, each, alike) for each in records.get("channel", ())]
@@ -181,6 +187,7 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     scheduler.review.restore(records.get("watch", ()) if alike else ())
     outdated = [] if alike else records.get("watch", ())
     book.changes.watches.update(watch.channel for watch in outdated)
+    scheduler.outdated.update(stored.outdated if rules == stored.rules else ())
     scheduler.poll_unfinished = stored.poll_unfinished
     scheduler.repairs.restore(stored.room_grew)
     if alike:
@@ -196,12 +203,25 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     return ledger
 
 
+def closed_accounts(records: Records, rules: Rules) -> str | None:
+    """Say what the stored accounts came to, if restoring them under these rules closes them."""
+    for stored in records["ledger"]:
+        if stored.rules.accounts != rules.accounts:
+            totals = restore(deepcopy(records)).totals(stored.now)
+            return (
+                f"admission.accounts is now {rules.accounts}, and the state was kept under"
+                f" {stored.rules.accounts}. Those accounts are closed, with a revenue of"
+                f" {totals.revenue:g} and a cost of {totals.cost:g}, and the sums start again"
+            )
+    return None
+
+
 def _ledger_record(ledger: Ledger) -> LedgerRecord:
     scheduler = ledger.scheduler
     return LedgerRecord(
         rules=ledger.rules,
         now=ledger.now,
-        settled=ledger.settled,
+        settled=ledger.book.earnings.settled,
         history=ledger.book.density.demand.history,
         load_fell=ledger.book.load_fell,
         review_round=0,
@@ -210,6 +230,7 @@ def _ledger_record(ledger: Ledger) -> LedgerRecord:
         room_grew=scheduler.repairs.room_grew,
         replanning=scheduler.replanning,
         poll_unfinished=scheduler.poll_unfinished,
+        outdated=tuple(sorted(scheduler.outdated)),
         with_lost=len(ledger.book.with_lost),
         stale_bypasses=tuple(sorted(ledger.book.bypasses.stale)),
     )

@@ -71,17 +71,14 @@ class Request:
         self.withdrawn = verdict == "waiting" and decision.error is not None
         self.retry_at = now + RETRY_SECONDS if self.withdrawn else None
 
+    def served_seconds(self, now: float) -> float:
+        return self.served_before + (0.0 if self.served_since is None else now - self.served_since)
+
     def served_share(self, now: float) -> float:
         """The share of its stay so far that was served."""
         if self.served_since == self.arrived:
             return 1.0
-        served = self.served_before
-        if self.served_since is not None:
-            served += now - self.served_since
-        return served / (now - self.arrived) if served else 0.0
-
-    def earned(self, now: float) -> float:
-        return self.revenue * self.served_share(now)
+        return served / (now - self.arrived) if (served := self.served_seconds(now)) else 0.0
 
 
 def by_node(requests: Iterable[Request]) -> dict[int, list[Request]]:

@@ -26,6 +26,11 @@ class Rules(NamedTuple):
     reoffers_per_poll: int = 20
     horizon: Optional[float] = None
     replan: Optional[bool] = None
+    accounts: str = "once"
+
+    @property
+    def hourly(self) -> bool:
+        return self.accounts == "hourly"
 
     @property
     def replans(self) -> bool:
@@ -33,16 +38,17 @@ class Rules(NamedTuple):
         try:
             return self.replans_under(policy_class(self.policy))
         except ValueError:  # Stored rules may name a policy that is gone.
-            return bool(self.replan)
+            return self.hourly if self.replan is None else self.replan
 
     def replans_under(self, kind: type[Policy]) -> bool:
-        """Whether trees are re-planned: as `replan` says, or else as the policy's class does."""
-        return kind.replans and self.may_move if self.replan is None else self.replan
+        """Whether trees are re-planned: as `replan` says, or else as the accounts or class do."""
+        by_default = self.hourly or (kind.replans and self.may_move)
+        return by_default if self.replan is None else self.replan
 
     @property
     def may_move(self) -> bool:
-        """Whether a tree may move when it need not. Where links cost money, only if asked for."""
-        return self.pricing != "cost" or bool(self.replan)
+        """Whether a tree may move when it need not. Where a move costs money, only if asked for."""
+        return self.pricing != "cost" or self.hourly or bool(self.replan)
 
     @classmethod
     def of(cls, config: Config, default_seed: int = 1) -> Rules:

@@ -17,8 +17,8 @@ from densecast.ledger.due.overloads import Overloads
 from densecast.ledger.due.repairs import Repairs
 from densecast.ledger.due.review import Review
 from densecast.ledger.due.rota import GRANT, Replanning
-from densecast.ledger.events import Cause
-from densecast.ledger.proposal import Proposal
+from densecast.ledger.events import Cause, ChannelId
+from densecast.ledger.proposal import Proposal, TreeChange
 from densecast.ledger.propose import admit, bypass, displace, move, reoffer, repair, shed
 from densecast.ledger.request import Request, dearest_first
 from densecast.network.links import Link, Port
@@ -34,15 +34,21 @@ LOOKS_PER_REFUSAL = 25
 
 
 class Scheduler:
-    """Owns the queues of work that is due, and is the only caller of the proposers."""
+    """Owns the queues of work that is due, and is the only caller of the proposers.
+
+    Where trees pay by the hour, `outdated` has the channels whose cheapest tree may have changed.
+    """
 
     def __init__(self, book: Book) -> None:
         self._book = book
         self.repairs = Repairs(book)
         self.overloads = Overloads(book)
         self.replanning = Replanning()
+        self.outdated: set[ChannelId] = set()
         self.review = Review(book)
         self.poll_unfinished = False
+        rules = book.rules
+        self._seeks_cheapest = rules.hourly and rules.pricing == "cost" and book.policies.replans
 
     @property
     def repairing(self) -> bool:
@@ -59,6 +65,7 @@ class Scheduler:
             or self.repairs.room_grew
             or self.overloads.due
             or self.replanning.due
+            or self.outdated
             or self.review.due
             or (book.load_fell and book.bypasses.around)
             or book.withdrawn
@@ -124,7 +131,7 @@ class Scheduler:
         book = self._book
         channel = book.channels[request.channel]
         self._cut_lost(channel)
-        book.commit(admit.ended(book, request))
+        self._commit(admit.ended(book, request))
         if channel.judge.pools:  # What the stages refused, they refused with this request there.
             for other in [each for each in channel.waiting if each.bid is not None]:
                 book.set_bid(other, None)
@@ -140,11 +147,20 @@ class Scheduler:
             self._book.commit(admit.ended(self._book, request))
         self._book.close_channel(channel)
         self.repairs.forget(channel)
+        self.outdated.discard(channel.id)
 
     def link_lost(self, link: Link) -> None:
         for channel in self._book.remove_link(link):
             self.repairs.note_failure(channel)
         self.overloads.forget(link)
+
+    def cost_changed(self, link: Link, was: float) -> None:
+        """Move the trees that a link's new cost makes too dear, if they pay by the hour."""
+        if self._seeks_cheapest:
+            channels = self._book.channels if link.cost < was else link.reservations
+            self.outdated.update(channels)
+            if was < math.inf and not self.repairing:  # New links come in crowds, and can wait.
+                self._move_to_cheapest()
 
     def keep_bounds(self, channel: Channel) -> None:
         """Bring a tree back within its bounds, after they or a link's delay have changed."""
@@ -181,6 +197,8 @@ class Scheduler:
             for change in proposal.changes:
                 if change.cause in ("shed", "preempted", "bounds"):
                     self.repairs.schedule(change.channel, "room")
+                if self._seeks_cheapest and _may_outdate_tree(change):
+                    self.outdated.add(change.channel.id)
 
     def _finish_poll(self) -> None:
         book = self._book
@@ -241,6 +259,7 @@ class Scheduler:
                     self._commit(move.off_overloaded(book, book.channels[id], link))
 
     def _move_trees(self) -> None:
+        self._move_to_cheapest()
         rota = self.replanning.trees
         for channel in rota.turns(self._book):
             if not self._keep_promises():
@@ -248,6 +267,18 @@ class Scheduler:
             proposal, work = move.to_cheaper_tree(self._book, channel)
             self._commit(proposal)
             rota.spend(work + GRANT * bool(proposal))
+
+    def _move_to_cheapest(self) -> None:
+        """Give outdated channels their cheapest trees, for as long as one search's budget lasts."""
+        book, outdated = self._book, self.outdated
+        allowance = book.rules.budget
+        for id in sorted(outdated):
+            if allowance < 0 or not self._keep_promises():
+                return
+            proposal, work = move.to_cheapest_tree(book, book.channels[id])
+            self._commit(proposal)
+            outdated.discard(id)
+            allowance -= work
 
     def _review(self) -> None:
         """Offer again the requests that can now pay, the dearest first.
@@ -312,3 +343,12 @@ class Scheduler:
         channel = self._book.channels[request.channel]
         if request in channel.waiting and not channel.judge.pools:
             self._book.set_bid(request, reoffer.bid_alone(self._book, request))
+        elif request.status == "refused" and self._book.rules.hourly:
+            self._book.withdraw(request)  # It will never pay, so it must not help to hold a link.
+
+
+def _may_outdate_tree(change: TreeChange) -> bool:
+    """Whether a change alters a tree, or the set of nodes that it has to reach."""
+    channel = change.channel
+    left = [each.request.node for each in change.rulings if each.verdict == "left"]
+    return change.reshapes or any(n in channel.tree and not channel.serves(n) for n in left)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from densecast.admission.graph import Edge
+from densecast.admission.graph import Edge, Node
+from densecast.admission.search.budget import Budget
+from densecast.admission.search.fragment import TOLERANCE, gather
 from densecast.admission.tree import Tree
 from densecast.ledger.channel import Channel
 from densecast.ledger.proposal import Proposal, TreeChange
 from densecast.ledger.request import by_node, dearest_first
 from densecast.ledger.view import View
-from densecast.network.frontier import Frontier
+from densecast.network.frontier import Frontier, Price
 from densecast.network.links import Link, Port, is_host_node
 from densecast.network.prices import MATERIAL, ChannelWeights, PromisedWeights
 
@@ -52,21 +54,12 @@ def to_cheaper_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]
     The tree is grown from the source, to the nearest remaining viewer each time: the Steiner tree
     heuristic of Takahashi and Matsuyama.
     """
-    # A port that a switch refused keeps its branch for now, though nobody there is served.
-    held = channel.idle or channel.weights.barred_until or _just_moved(view, channel)
-    if held or not (channel.links and channel.ports):
+    if _stays_put(view, channel):
         return None, 0
     to_beat = MATERIAL * math.fsum(map(channel.weights.price, channel.links.values()))
     if to_beat in (0, math.inf):  # If infinite, a link is overloaded or closed: not a re-plan.
         return None, SETUP_WORK
-    allowed = channel.judge.allowed_price()
-
-    def price(link: Link) -> float:
-        meets_other_traffic = link.other_bps and channel.id not in link.reservations
-        return (
-            math.inf if meets_other_traffic and link.overloaded(channel.rate_bps) else allowed(link)
-        )
-
+    price = _price_for_a_move(channel)
     unreached = {view.network.node_at(port) for port in channel.ports} - {channel.root}
     tree, frontier = Tree(channel.root), Frontier(view.network, price, unreached)
     frontier.start_from([channel.root])
@@ -77,13 +70,31 @@ def to_cheaper_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]
         to_beat -= frontier.distance[node]
         branch = frontier.branch_to(node)
         for edge in branch:
-            kept = channel.tree.edge_to(edge.child)
-            tree.graft([kept if kept and kept.link == edge.link else edge])
             unreached.discard(edge.child)
+        tree.graft(branch)
         frontier.start_from([edge.child for edge in branch])
-    if channel.bounds(tree).exceeded_at() or not channel.judge.would_serve_by(tree):
-        return None, SETUP_WORK + frontier.work
-    return Proposal([TreeChange.to(tree, channel, "replan")]), SETUP_WORK + frontier.work
+    return _replanned(channel, tree), SETUP_WORK + frontier.work
+
+
+def to_cheapest_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]:
+    """A move to the cheapest tree of all, if the present one is dearer, and the arcs visited.
+
+    This is the search for a fragment, with each viewer's node worth more than the whole tree.
+    """
+    cost = math.fsum(map(channel.weights.price, channel.links.values()))
+    viewers = sorted({view.network.node_at(port) for port in channel.ports} - {channel.root})
+    if _stays_put(view, channel) or cost in (0, math.inf) or not viewers:
+        return None, 0
+    price, budget = _price_for_a_move(channel), Budget(view.rules.budget)
+    usable = {tail for tail, link in view.network.links.items() if price(link) < math.inf}
+    prizes: dict[Node, float] = dict.fromkeys(viewers[1:], 2 * cost)
+    with channel.weights.confined_to(usable):
+        edges, _, _ = gather(channel.weights, {channel.root}, viewers[0], prizes, math.inf, budget)
+    tree = Tree(channel.root, edges or ())
+    work = len(view.network.links) + view.rules.budget - budget.left
+    if tree.outside(viewers) or tree.weight * (1 + TOLERANCE) >= cost:
+        return None, work
+    return _replanned(channel, tree), work
 
 
 def into_bounds(channel: Channel) -> Proposal:
@@ -118,6 +129,35 @@ def trimmed(channel: Channel) -> Proposal:
     for edge in channel.tree:
         tree.prune(edge.child, channel.serves)
     return Proposal([TreeChange.to(tree, channel, "leave")])
+
+
+def _stays_put(view: View, channel: Channel) -> bool:
+    """Whether a tree is not to be re-planned now."""
+    # A port that a switch refused keeps its branch for now, though nobody there is served.
+    held = channel.idle or channel.weights.barred_until or _just_moved(view, channel)
+    return bool(held or channel.lost or not (channel.links and channel.ports))
+
+
+def _price_for_a_move(channel: Channel) -> Price:
+    """Price the links that a policy allows, but for those where other traffic is in the way."""
+    allowed = channel.judge.allowed_price()
+
+    def price(link: Link) -> float:
+        meets_other_traffic = link.other_bps and channel.id not in link.reservations
+        return (
+            math.inf if meets_other_traffic and link.overloaded(channel.rate_bps) else allowed(link)
+        )
+
+    return price
+
+
+def _replanned(channel: Channel, found: Tree) -> Proposal | None:
+    """The move to a tree, if the bounds and the policy allow. Kept edges keep their weights."""
+    held = {edge.link: edge for edge in channel.tree}
+    tree = Tree(channel.root, [held.get(edge.link, edge) for edge in found])
+    if channel.bounds(tree).exceeded_at() or not channel.judge.would_serve_by(tree):
+        return None
+    return Proposal([TreeChange.to(tree, channel, "replan")])
 
 
 def _just_moved(view: View, channel: Channel) -> bool:
