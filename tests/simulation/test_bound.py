@@ -3,10 +3,12 @@ from dataclasses import replace
 import pytest
 
 from densecast.config import Links
+from densecast.formats.failures import Failure
 from densecast.formats.topologies import load_topology
 from densecast.formats.trace import Row, Trace
-from densecast.simulation.bound import offline_bound, offline_profit
+from densecast.simulation.bound import offline_profit
 from densecast.simulation.experiment import Experiment
+from densecast.simulation.revenue_bound import offline_bound
 
 
 def one_link(*rows, end=None):
@@ -50,3 +52,16 @@ def test_the_best_profit_agrees_with_a_flow_model(shared, margin, best):
     topology = load_topology(shared(f"profit/geant-{margin}.links.csv"))
     experiment = Experiment(topology, Trace(shared(f"profit/geant-{margin}.csv"), topology))
     assert offline_profit(experiment) == (pytest.approx(best, abs=0.01), True)
+
+
+def test_a_failure_frees_room_for_another_viewer_as_a_departure_does():
+    topology = load_topology("linear:3").with_capacity(10**6)
+    rows = [Row(0, 3, "239.1.0.1", 1, 10**6, 10), Row(95, 2, "239.1.0.2", 1, 10**6, 10)]
+    experiment = Experiment(topology, rows, end=100, failures=[Failure(90, 2, 3)])
+    assert offline_bound(experiment, 60).revenue >= 9 + 10
+
+
+def test_no_time_is_needed_where_a_policy_has_earned_everything_or_all_fit():
+    crowded, roomy = one_link((0, 1, 3, 9, 0), (0, 2, 4, 9, 0)), one_link((0, 1, 3, 9, 0))
+    assert offline_bound(crowded, 0, earned=7) == (7, True)
+    assert offline_bound(roomy, 0) == (3, True)

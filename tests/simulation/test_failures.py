@@ -6,12 +6,13 @@ import pytest
 
 from densecast.formats.failures import Failure
 from densecast.formats.topologies import load_topology
-from densecast.formats.trace import Row
+from densecast.formats.trace import Load, Row
 from densecast.formats.workload import Workload
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import Rules
 from densecast.simulation import simulator
 from densecast.simulation.experiment import Experiment, Terms
+from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.simulator import simulate
 
 MBIT = 10**6
@@ -100,3 +101,40 @@ def test_the_worst_path_agrees_with_a_look_at_every_viewer_after_every_event(pol
         rows = list(Workload(requests=60, channels=6, stay=400, seed=seed).rows(topology))
         result = simulate(Experiment(topology, rows), Rules(policy))
         assert result["worst_delay_ms"] == pytest.approx(1000 * max(seen))
+
+
+def loaded_line(*, load_seconds, failures, joins_at):
+    """What a viewer earns behind a link of 2Mbit that other traffic fills from the start."""
+    topology = load_topology("linear:2").with_capacity(2 * 10**6)
+    rows = [Row(joins_at, 2, "239.1.0.1", 1, 10**6, 1.0, 100.0)]
+    load = Load(0.0, 1, 2, 2 * 10**6, load_seconds)
+    experiment = Experiment(topology, rows, background=[load], failures=failures)
+    return simulate(experiment, Rules(policy="greedy"))["revenue"]
+
+
+@pytest.mark.parametrize("joins_at", [5.0, 500.0])
+@pytest.mark.parametrize("seconds", [1.0, 30.0])
+def test_background_load_returns_with_its_link(joins_at, seconds):
+    failures = [Failure(10.0, 1, 2, seconds)]
+    assert loaded_line(load_seconds=None, failures=failures, joins_at=joins_at) == 0
+
+
+def test_a_load_that_ends_while_its_link_is_down_is_gone():
+    assert loaded_line(load_seconds=20.0, failures=[Failure(10.0, 1, 2, 30.0)], joins_at=500.0) == 1
+
+
+@pytest.mark.parametrize("policy", ["cascade", "greedy", "kmb", "shortest-path-tree"])
+@pytest.mark.parametrize("pricing", ["exponential", "hops"])
+def test_a_link_that_has_come_back_leaves_no_trace(policy, pricing):
+    topology = load_topology("fattree:4").with_capacity(3 * 10**6)
+    rows = Workload(requests=200, channels=12, span=100, stay=30).rows(topology)
+    rows = [row._replace(time=row.time + 50) for row in rows]
+    background = [Load(0.0, 1, 16, 10**6, None), Load(12.0, 4, 13, 10**6, 60.0)]
+    failures = [Failure(10.3 + n / 2, a, b, 5.0) for n, (a, b, _) in enumerate(topology.cables)]
+
+    def outcomes(failures):
+        experiment, log = Experiment(topology, rows, background, failures=failures), OutcomeLog()
+        simulate(experiment, Rules(policy=policy, pricing=pricing), log=log)
+        return list(log.requests(rows, topology)), {link.tail: link for link in log.links}
+
+    assert outcomes(failures) == outcomes([])

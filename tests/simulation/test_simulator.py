@@ -8,8 +8,8 @@ from densecast.formats.topologies import load_topology
 from densecast.formats.trace import Load, Row
 from densecast.formats.workload import Workload
 from densecast.ledger.rules import Rules
-from densecast.simulation.bound import offline_bound
 from densecast.simulation.experiment import Experiment
+from densecast.simulation.revenue_bound import offline_bound
 from densecast.simulation.scenario import load_scenario
 from densecast.simulation.simulator import simulate
 from densecast.simulation.sweep import half_width

@@ -11,7 +11,9 @@ import ast
 import difflib
 import inspect
 import pkgutil
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from functools import cache
 from operator import attrgetter
 from pathlib import Path
@@ -106,6 +108,17 @@ def anchored(name: str, folder: Path) -> str:
     if not file.endswith(".py"):
         return name
     return with_parameters(f"{folder / Path(file).expanduser()}:{attribute}", texts)
+
+
+def short_names(names: Iterable[str]) -> dict[str, str]:
+    """Each name without the folder of its file, unless two would then be the same.
+
+    >>> short_names(["/home/me/mine.py:Mine", "a/x.py:X", "b/x.py:X"])
+    {'/home/me/mine.py:Mine': 'mine.py:Mine', 'a/x.py:X': 'a/x.py:X', 'b/x.py:X': 'b/x.py:X'}
+    """
+    short = {name: re.sub(r"^.*/(?=[^/]*\.py:)", "", name) for name in names}
+    times = Counter(short.values())
+    return {name: each if times[each] == 1 else name for name, each in short.items()}
 
 
 def register(kind: type[Policy]) -> str:

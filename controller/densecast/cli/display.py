@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +19,8 @@ from densecast.inputs.errors import printable
 
 if TYPE_CHECKING:
     from densecast.report.tables import Table
+
+LINE_SECONDS = 5.0
 
 
 def warn(lines: Iterable[str]) -> None:
@@ -36,6 +40,25 @@ def progress_bar() -> Progress:
         refresh_per_second=4,
         disable=not console.is_terminal,
     )
+
+
+@contextmanager
+def step_progress() -> Iterator[Callable[[str, float], None]]:
+    """Give a function that shows the share done of a named step.
+
+    Where standard error is no terminal, it writes a line for each step and every few seconds.
+    """
+    with progress_bar() as bar:
+        task, last_step, last_line = bar.add_task("", total=1), "", 0.0
+
+        def show(step: str, share: float) -> None:
+            nonlocal last_step, last_line
+            bar.update(task, description=step, completed=share)
+            if bar.disable and (step != last_step or time.monotonic() > last_line + LINE_SECONDS):
+                last_step, last_line = step, time.monotonic()
+                warn([f"{step}: {share:.0%}"])
+
+        yield show
 
 
 def print_json(value: Any) -> None:

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from densecast.cli import link_options
 from densecast.cli.display import warn
-from densecast.cli.options import Text, Texts, Topology, parsed
+from densecast.cli.options import COSTS_HELP, Text, Texts, Topology, parsed
 
 if TYPE_CHECKING:
     from densecast.simulation.sources import Loaded
@@ -39,6 +39,7 @@ class InputFlags:
     failures: Annotated[
         File, _input(metavar="FILE", help="Links that fail, as CSV: time,from,to,duration.")
     ] = None
+    costs: Annotated[File, _input(metavar="FILE", help=COSTS_HELP)] = None
     repair_time: Annotated[
         Text, _input(metavar="TIME", help="How long a repair leaves viewers dark; default 180ms.")
     ] = None

@@ -33,6 +33,11 @@ class RunFlags:
     policy: options.Policies = None
     density: options.DensityOption = None
     seed: options.Seed = None
+    accounts: options.Accounts = None
+    pricing: Annotated[options.Text, Option(metavar="KIND", help=options.PRICING_HELP)] = None
+    replan: Annotated[Optional[bool], Option("--replan/--no-replan", help=options.REPLAN_HELP)] = (
+        None
+    )
     out: options.Out = None
     stay: Stay = False
     cli: Prompt = False
@@ -40,7 +45,8 @@ class RunFlags:
     verbose: Verbose = True
 
     def rules(self, config: "Config") -> "list[Rules]":
-        rules = options.rules_of(config, density=self.density, seed=self.seed)
+        keys = "density", "seed", "accounts", "pricing", "replan"
+        rules = options.rules_of(config, **{key: getattr(self, key) for key in keys})
         return options.each_policy(rules, self.policy)
 
     def prepare(self) -> Path:
@@ -100,6 +106,7 @@ def lab(
     config: Annotated[
         Optional[Path], Option(metavar="FILE", help="The controller's settings, for a topology.")
     ] = None,
+    costs: Annotated[Optional[Path], Option(metavar="FILE", help=options.COSTS_HELP)] = None,
 ) -> None:
     """Run a scenario in Mininet and count what receivers get, or explore a topology at the prompt.
 
@@ -111,35 +118,45 @@ def lab(
     path = examples.resolved(Path(scenario))
     whole = is_scenario(path) or path.is_fifo()
     if not whole and not topology:
+        if costs:
+            raise InputError(f"--costs needs a scenario or a trace, and {scenario} is a topology")
         _explore(scenario, links.parse(), config, replace(run, cli=run.cli or not run.stay))
     elif config:
         raise InputError("--config is for exploring a topology; put the settings in a scenario")
     elif whole:
-        _play(load_scenario(path, links.parse(), topology=topology), run)
+        _play(load_scenario(path, links.parse(), topology=topology), run, costs)
     else:
-        _play(scenario_of_trace(path, links.parse().load(topology).with_capacity(None)), run)
+        _play(scenario_of_trace(path, links.parse().load(topology).with_capacity(None)), run, costs)
 
 
-def _play(scenario: "Scenario", run: RunFlags) -> None:
+def _play(scenario: "Scenario", run: RunFlags, costs: Optional[Path] = None) -> None:
     from densecast.lab.host_plan import HostPlan
     from densecast.lab.runs import compare, unapplied_delays
     from densecast.report.contents import contents
     from densecast.report.sheets import write_sheets
     from densecast.simulation.configured import unapplied_channels
+    from densecast.simulation.results import wrong_accounts
+    from densecast.simulation.settings import doubts
+    from densecast.simulation.sources import Sources, disturbed
 
-    topology = scenario.experiment.topology
+    experiment, warnings = disturbed(scenario.experiment, Sources(Path(), costs=costs))
+    scenario, topology = scenario._replace(experiment=experiment), experiment.topology
     notes = unapplied_channels(scenario.config.channels, scenario.experiment)
-    warnings = scenario.experiment.warnings()
+    warnings += experiment.warnings()
     warnings += [f"{scenario.name}: {note}" for note in notes]
-    warn(warnings)
     rules, plan = run.rules(scenario.config), HostPlan(scenario)
+    warnings += doubts(experiment, (), [(each, experiment.terms) for each in rules])
+    warn(warnings)
     folder = run.prepare()
     warn(undelayed := unapplied_delays(topology))
 
     def finish(results: dict[str, Any], details: dict[str, Any], testbed: "Testbed") -> None:
         bar.stop()
         write_sheets(folder, topology, details)
-        report = contents("lab", scenario.name, topology, rules[0], results, warnings + undelayed)
+        warn(losses := list(wrong_accounts(rules[0], results)))
+        said = [*warnings, *undelayed, *losses]
+        report = contents("lab", scenario.name, topology, rules[0], results, said)
+        report["costed"] |= experiment.has_costs
         present(report, run.json, folder)
         run.hand_over(testbed, rules[0].policy, terminal)
 

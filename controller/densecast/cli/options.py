@@ -24,6 +24,10 @@ POLICY_HELP = (
     " as FILE.py:Class."
 )
 DENSITY_HELP = "auto, or the revenue asked for each unit of weight."
+ACCOUNTS_HELP = "once, or hourly: viewers pay while they watch, and links while they are held."
+COSTS_HELP = "Costs that change, as CSV: time,from,to,cost."
+PRICING_HELP = "exponential, linear, hops, cost or delay."
+REPLAN_HELP = "Move trees that have grown stale."
 GAMMA_HELP = "The cascade's error term, between 0 and 1."
 SEED_HELP = "Seeds whatever a policy draws at random."
 
@@ -41,6 +45,7 @@ Topology = Annotated[
 ]
 Policies = Annotated[Texts, Option(metavar="A,B", help=POLICY_HELP)]
 DensityOption = Annotated[Text, Option(metavar="D", help=DENSITY_HELP)]
+Accounts = Annotated[Text, Option(metavar="KIND", help=ACCOUNTS_HELP)]
 Gamma = Annotated[Text, Option(metavar="G", help=GAMMA_HELP)]
 Seed = Annotated[Optional[int], Option(metavar="N", help=SEED_HELP)]
 

@@ -1,6 +1,8 @@
 """The command `replay`, which decides a recorded run again."""
 
-from typing import TYPE_CHECKING, Annotated
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Optional
 
 from typer import Argument, Exit
 
@@ -19,27 +21,36 @@ def replay(
     density: options.DensityOption = None,
     gamma: options.Gamma = None,
     seed: options.Seed = None,
+    accounts: options.Accounts = None,
+    out: options.Out = None,
     json: options.Json = False,
 ) -> None:
     """Decide a recorded run again: to check it, or under other settings. Exits 1 if it differs."""
     from densecast.simulation.replay import recorded_rules
 
-    if (policy, density, gamma, seed) == (None,) * 4:
+    settings = {"density": density, "gamma": gamma, "seed": seed, "accounts": accounts}
+    if all(value is None for value in (policy, out, *settings.values())):
         raise Exit(0 if _verify(state, json) else 1)
-    rules = options.overridden(recorded_rules(state), density=density, gamma=gamma, seed=seed)
-    _rerun(state, options.each_policy(rules, policy), json)
+    rules = options.overridden(recorded_rules(state), **settings)
+    _rerun(state, options.each_policy(rules, policy), json, out)
 
 
 def _verify(state: str, as_json: bool) -> bool:
     """Say whether the recorded decisions are made again, and return that."""
-    from densecast.simulation.replay import recorded_rules, under_other_rules, verify
+    from densecast.simulation.replay import (
+        recorded_names,
+        recorded_rules,
+        under_other_rules,
+        verify,
+    )
     from densecast.views.narration import narrate
 
     decisions, different, difference = verify(state)
     if different:  # A user's policy that cannot be loaded here is no fault of the recording.
         policy = recorded_rules(state).policy
         options.parsed("the recorded policy", options.setting("policy"), policy)
-    first_pair = [decision and narrate(decision, "s{}".format) for decision in difference or ()]
+    name = recorded_names(state) if different else str
+    first_pair = [decision and narrate(decision, name) for decision in difference or ()]
     unchecked = under_other_rules(state)
     if as_json:
         found = {"decisions": decisions, "different": different, "first_difference": first_pair}
@@ -55,30 +66,35 @@ def _verify(state: str, as_json: bool) -> bool:
     return not different
 
 
-def _rerun(state: str, runs: list["Rules"], as_json: bool) -> None:
+def _rerun(state: str, runs: list["Rules"], as_json: bool, out: Optional[Path]) -> None:
     from densecast.cli.experiment import stop_if_failed
-    from densecast.simulation.replay import rerun, under_other_rules
-    from densecast.simulation.settings import in_force
+    from densecast.inputs.locations import hide_password
+    from densecast.report.contents import contents
+    from densecast.report.sheets import write_sheets
+    from densecast.simulation.replay import Recording, recorded_accounts, under_other_rules
+    from densecast.simulation.results import wrong_accounts
 
     warnings = [
         f"{_rules_differ(version, count)}, so these figures can differ from what was earned"
         for version, count in under_other_rules(state).items()
     ]
-    warn(warnings)
-    results = {}
+    warnings += [
+        f"the run was recorded with accounts: {kind}, and is counted here as {runs[0].accounts}"
+        for kind in recorded_accounts(state) - {runs[0].accounts}
+    ]
+    recording, results, details = Recording(state), {}, {}
     for rules in runs:
-        results[rules.policy] = result = rerun(state, rules)
-        stop_if_failed(rules.policy, result)
-        result["worst_site"] = result["worst_site"] and f"s{result['worst_site']}"
-    report = {
-        "command": "replay",
-        **{key: results[runs[0].policy][key] for key in ("requests", "offered_revenue")},
-        "in_force": {rules.policy: in_force(rules) for rules in runs},
-        "costed": runs[0].pricing == "cost",
-        "warnings": warnings,
-        "policies": results,
-    }
-    present(report, as_json, None)
+        results[rules.policy], details[rules.policy] = recording.play(rules)
+        stop_if_failed(rules.policy, results[rules.policy])
+    warnings += wrong_accounts(runs[0], results)
+    warn(warnings)
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        write_sheets(out, recording.topology, details)
+    name = hide_password(state)
+    report = contents("replay", name, recording.topology, runs[0], results, warnings)
+    report["command_line"] = report["command_line"].replace(shlex.quote(state), shlex.quote(name))
+    present(report, as_json, out)
 
 
 def _rules_differ(version: int, decisions: int) -> str:

@@ -21,9 +21,8 @@ class SettingFlags:
     param: Annotated[
         Texts, _admission(metavar="KEY=VALUE", help="A parameter of your own policy. Repeatable.")
     ] = None
-    pricing: Annotated[
-        Texts, _admission(metavar="KIND", help="exponential, linear, hops, cost or delay.")
-    ] = None
+    pricing: Annotated[Texts, _admission(metavar="KIND", help=options.PRICING_HELP)] = None
+    accounts: Annotated[Texts, _admission(metavar="KIND", help=options.ACCOUNTS_HELP)] = None
     density: Annotated[Texts, _admission(metavar="D", help=options.DENSITY_HELP)] = None
     gamma: Annotated[Texts, _admission(metavar="G", help=options.GAMMA_HELP)] = None
     seed: Annotated[Texts, _admission(metavar="N", help=options.SEED_HELP)] = None
@@ -37,9 +36,7 @@ class SettingFlags:
     late_admission: Annotated[
         Switch, _on_or_off("--late-admission/--no-late-admission", help="Let the refused wait.")
     ] = None
-    replan: Annotated[
-        Switch, _on_or_off("--replan/--no-replan", help="Move trees that have grown stale.")
-    ] = None
+    replan: Annotated[Switch, _on_or_off("--replan/--no-replan", help=options.REPLAN_HELP)] = None
     assignments: Annotated[
         Texts, _admission("--set", metavar="KEY=VALUE", help="Any setting, by its key.")
     ] = None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Optional
 from typer import Argument, Option
 
 from densecast.cli import options
-from densecast.cli.display import present, progress_bar, warn
+from densecast.cli.display import present, progress_bar, step_progress, warn
 from densecast.cli.experiment import FigureFlags, InputFlags, stop_if_failed
 from densecast.cli.flag_groups import with_flag_groups
 from densecast.cli.settings import SettingFlags
@@ -39,6 +39,7 @@ def simulate(
     """Run the controller's admission on a trace, without packets."""
     from densecast.report.contents import simulated
     from densecast.report.sheets import write_sheets
+    from densecast.simulation.results import wrong_accounts
     from densecast.simulation.settings import doubts, settled
 
     if time_limit is not None and not bound:
@@ -57,10 +58,12 @@ def simulate(
     if out:
         out.mkdir(parents=True, exist_ok=True)
     results, details = _run_each(experiment, runs, detailed=bool(out))
+    warn(more := list(wrong_accounts(rules, results)))
+    loaded.warnings.extend(more)
     report = simulated("simulate", loaded._replace(experiment=experiment), runs[0], results)
     report["look"] = look
     if bound:
-        report["bound"] = _bound(experiment, report["costed"], time_limit)
+        report["bound"] = _bound(experiment, rules, results, time_limit)
     if out:
         write_sheets(out, experiment.topology, details)
     present(report, json, out)
@@ -87,12 +90,14 @@ def _run_each(
     return results, details
 
 
-def _bound(experiment: "Experiment", costed: bool, seconds: Optional[float]) -> dict[str, Any]:
+def _bound(
+    experiment: "Experiment", rules: "Rules", results: dict[str, Any], seconds: Optional[float]
+) -> dict[str, Any]:
     from densecast.simulation.bound import SECONDS, bounds
 
-    with progress_bar() as bar:
-        bar.add_task("bound", total=None)
-        found = bounds(experiment, SECONDS if seconds is None else seconds, on_profit=costed)
+    with step_progress() as progress:
+        seconds = SECONDS if seconds is None else seconds
+        found = bounds(experiment, rules, results.values(), seconds, progress)
     if not found["solved"]:
         warn(["the LP was too large or ran out of time, so the bound holds but is loose"])
     return found

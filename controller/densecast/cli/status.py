@@ -45,11 +45,17 @@ def summary_table(summary: Answer) -> Table:
         rows += [(f"admitted at priority {level}", count) for level, count in priorities.items()]
     rows += [("revenue offered", amount(summary["offered_revenue"]))]
     rows += [("revenue earned", amount(summary["revenue"]))]
-    if summary["pricing"] == "cost":
+    if summary["pricing"] == "cost" or summary.get("per_hour"):
         rows += [(key, amount(summary[key])) for key in ("cost", "profit")]
         if summary["density_achieved"] is not None:
             rows += [("density achieved", f"{summary['density_achieved']:.3g}")]
+    if rates := summary.get("per_hour"):
+        rows += [
+            (f"{key} now", f"{amount(rates[key])} an hour") for key in ("revenue", "cost", "profit")
+        ]
     rows += [(f"shadow {s['policy']}", amount(s["revenue"])) for s in summary["shadows"]]
+    if summary["pricing"] == "cost" or rates:
+        rows += [(f"shadow {s['policy']}, profit", amount(s["profit"])) for s in summary["shadows"]]
     rows += [(f"dropped: {reason}", count) for reason, count in summary["dropped"].items()]
     rows += [
         (label, summary[key])

@@ -53,6 +53,7 @@ def sweep(
     """
     from densecast.report.contents import swept
     from densecast.simulation import workers
+    from densecast.simulation.results import wrong_accounts
     from densecast.simulation.settings import doubts, settled
     from densecast.simulation.sweep import grid, summary
     from densecast.simulation.sweep_folder import SweepFolder
@@ -91,6 +92,10 @@ def sweep(
     shown = _keep(finished, folder, experiment, points)
     rows = list(summary({point: folder.measures(point) for point in points}))
     folder.write_summary(rows)
+    for name, result in shown.items():
+        first = next(point.rules for point in points if point.rules.policy == name)
+        warn(more := list(wrong_accounts(first, {name: result})))
+        loaded.warnings.extend(more)
     report = swept(loaded, points, shown) | {"seeds": axes["seed"], "sweep": rows, "look": look}
     present(report, json, out)
 

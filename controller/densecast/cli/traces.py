@@ -132,9 +132,9 @@ def trace(
         warn(capture.warnings)
         rows, label = capture.rows(workload, network)
     else:
-        from densecast.simulation.replay import recorded_rows
+        from densecast.simulation.replay import recorded_names, recorded_rows
 
-        rows, label = recorded_rows(file), "s{}".format
+        rows, label = recorded_rows(file), recorded_names(file)
     with out.open("w", encoding="utf-8") if out else nullcontext(sys.stdout) as output:
         write_trace(output, rows, label)
 

@@ -187,6 +187,11 @@ class Engine:
         self._membership.take_up()
         self._shed_if_overbooked()
 
+    def set_cost(self, port: Port, cost: float | None) -> None:
+        """Set the cost of the cable at a port, or lift it. Raises LookupError if there is none."""
+        self._topology.wiring.set_cost(port, cost)
+        self._follow_topology()
+
     def subscribe(self, wish: Wish) -> int:
         """Join a host to a group on its behalf and return its VLAN, or raise `Denied`."""
         return self._membership.subscriptions.subscribe(wish)

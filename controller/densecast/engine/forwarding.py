@@ -185,7 +185,7 @@ class Forwarding(Part):
         settings, ports = self._settings, self._ports.of
         states = self._ports.switches.get(switch, {})
         edges, trunks = ports(switch, "edge"), ports(switch, "trunk")
-        limited = [n for n in edges if (switch, n) in settings.port_capacities]
+        limited = [n for n in edges if (switch, n) in settings.links.capacities]
         listed = settings.vlans.listed.get(switch, {})
         return SwitchPlan(
             edges=edges,

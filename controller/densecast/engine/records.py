@@ -1,4 +1,4 @@
-"""The engine as plain records: switches, hosts, sources, memberships and routers.
+"""The engine as plain records: switches, hosts, sources, memberships, routers and costs.
 
 A record may be stored as a list of its fields, so a new field goes last, with a default.
 """
@@ -20,6 +20,7 @@ from densecast.igmp.messages import Hello, Query
 from densecast.igmp.querier import Wants
 from densecast.ledger.events import Receiver
 from densecast.ledger.records import Records
+from densecast.network.links import Port
 from densecast.network.ports import PortState
 
 
@@ -46,6 +47,13 @@ class RouterRecord(NamedTuple):
     hellos: tuple[Hello, ...]
 
 
+class CostRecord(NamedTuple):
+    """A cost that was set through the API."""
+
+    port: Port
+    cost: float
+
+
 KINDS: dict[str, type] = {
     "switch": SwitchRecord,
     "host": Host,
@@ -53,9 +61,10 @@ KINDS: dict[str, type] = {
     "subscription": Subscription,
     "member": MemberRecord,
     "router": RouterRecord,
+    "cost": CostRecord,
 }
 
-FOLLOWED_KINDS = ("host", "source", "subscription", "member")
+FOLLOWED_KINDS = ("host", "source", "subscription", "member", "cost")
 """The kinds that can be forgotten and restored one by one, as a standby does."""
 
 
@@ -63,7 +72,7 @@ def key_of(kind: str, value: Any) -> object:
     if kind in ("subscription", "member"):
         return (value.group, value.vlan), value.receiver
     fields = {"switch": "switch", "host": "id", "source": "channel", "router": "segment"}
-    return getattr(value, fields[kind])
+    return getattr(value, fields.get(kind, "port"))
 
 
 class Recorder(Part):
@@ -86,6 +95,9 @@ class Recorder(Part):
             return self._topology.hosts.by_id.get(key)
         if kind == "source":
             return self._sources.by_channel.get(key)
+        if kind == "cost":
+            costs = self._topology.wiring.costs
+            return CostRecord(key, costs[key]) if key in costs else None
         if kind == "router":
             router = self._membership.routers.ports.get(key)
             heard = router.presence.messages if router else []
@@ -107,6 +119,8 @@ class Recorder(Part):
             self._topology.hosts.remove(self._topology.hosts.by_id[value.id])
         elif kind == "source":
             self._sources.forget(value.channel)
+        elif kind == "cost":
+            del self._topology.wiring.costs[value.port]
         elif kind == "subscription":
             self._membership.forget_subscription(value)
         else:
@@ -123,6 +137,7 @@ class Recorder(Part):
             self._sources.add(source)
         for subscription in records.get("subscription", ()):
             self._membership.interests.add_subscription(subscription)
+        self._topology.wiring.costs.update(records.get("cost", ()))
         self._output.records.clear()
         for member in records.get("member", ()):
             wants = Wants(member.receiver.host, member.group, member.filter)

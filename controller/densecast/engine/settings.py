@@ -11,6 +11,7 @@ from densecast.engine.vlans import Vlans
 from densecast.inputs.identifiers import LOCAL
 from densecast.network.links import Port, host_port
 from densecast.network.ports import PortDescription
+from densecast.network.terms import LinkTerms
 
 LEAST_REAL_ID = 2**24
 """A smaller datapath id was chosen by a person. A real one is made from a MAC address."""
@@ -25,33 +26,18 @@ class Settings:
         self.update(config)
 
     def update(self, config: Config) -> None:
-        ports = {Port(entry.switch, entry.port): entry for entry in config.links.ports}
         self.config = config
         # If admission does not depend on delays, the ledger is spared their every change.
         bounded = any(entry.max_delay for entry in config.channels)
         self.weighs_delay = bounded or config.links.pricing == "delay"
         self.tariffs = Tariffs(config)
         self.vlans = Vlans(config.vlans)
-        self.port_capacities = {port: e.capacity for port, e in ports.items() if e.capacity}
+        self.links = LinkTerms(config.links)
         self.router_vlans: dict[Port, list[int | None]] = {}
         for router in config.routers.ports:
             self.router_vlans.setdefault(Port(router.switch, router.port), []).append(router.vlan)
-        self._shares = {p: e.stream_share for p, e in ports.items() if e.stream_share is not None}
-        self._costs = {p: e.cost for p, e in ports.items() if e.cost is not None}
-        self._delays = {p: e.delay for p, e in ports.items() if e.delay is not None}
         self._names = {entry.switch: entry.name for entry in config.switches}
         self._given_names = {name: switch for switch, name in self._names.items()}
-
-    def stream_share(self, port: Port) -> float:
-        return self._shares.get(port, self.config.links.stream_share)
-
-    def cost(self, tail: Port, head: Port) -> float:
-        """A link's cost. One that is given for only one end of a cable holds both ways."""
-        return self._costs.get(tail, self._costs.get(head, self.config.links.cost))
-
-    def delay(self, tail: Port, head: Port) -> float | None:
-        """A link's delay, if one is given for either end of its cable."""
-        return self._delays.get(tail, self._delays.get(head))
 
     def learn_name(self, switch: int, ports: Iterable[PortDescription]) -> None:
         """Note what a switch calls itself. Open vSwitch names its LOCAL port after the bridge."""

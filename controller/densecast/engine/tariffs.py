@@ -27,6 +27,23 @@ _ANY_SUBSCRIBER = Subscriber.model_validate({"hosts": "0.0.0.0/0"})
 _address = lru_cache(8192)(ip_address)
 
 
+class ChannelTariffs:
+    """Finds the entry of `channels` for a channel: by the longest group, source, and then VLAN."""
+
+    def __init__(self, entries: Iterable[Tariff]) -> None:
+        in_order = sorted(
+            entries, key=lambda e: (-e.source.prefixlen if e.source else 0, e.vlan is None)
+        )
+        self.matching = _PrefixTable((entry.group, entry) for entry in in_order).matching
+
+    def closest(self, channel: ChannelId) -> Tariff | None:
+        for entry in self.matching(channel.group):
+            sends = entry.source is None or _address(channel.source) in entry.source
+            if sends and entry.vlan in (None, channel.vlan):
+                return entry
+        return None
+
+
 class Tariffs:
     """Looks up the entries of `channels` and `subscribers`.
 
@@ -36,11 +53,9 @@ class Tariffs:
     """
 
     def __init__(self, config: Config) -> None:
-        channels = sorted(
-            config.channels, key=lambda e: (-e.source.prefixlen if e.source else 0, e.vlan is None)
-        )
+        channels = config.channels
         subscribers = sorted(config.subscribers, key=lambda entry: entry.vlan is None)
-        self._channels = _PrefixTable((entry.group, entry) for entry in channels)
+        self._channels = ChannelTariffs(channels)
         self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
         self.channel = lru_cache(MOST_REMEMBERED)(self._channel)
         self.subscriber = lru_cache(MOST_REMEMBERED)(self._find_subscriber)
@@ -99,11 +114,7 @@ class Tariffs:
         return entry.switch in (None, port.switch) and entry.port in (None, port.number)
 
     def _channel(self, channel: ChannelId) -> Tariff:
-        for entry in self._channels.matching(channel.group):
-            sends = entry.source is None or _address(channel.source) in entry.source
-            if sends and entry.vlan in (None, channel.vlan):
-                return entry
-        return _ANY_CHANNEL
+        return self._channels.closest(channel) or _ANY_CHANNEL
 
     def _find_subscriber(self, address: str, vlan: int) -> Subscriber:
         entries = self._subscribers.matching(address)

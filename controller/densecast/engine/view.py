@@ -15,6 +15,7 @@ from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.topology import Topology
 from densecast.engine.traffic.policing import Drops
 from densecast.engine.traffic.traffic import Traffic
+from densecast.inputs.errors import quoted
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.request import Request
@@ -67,6 +68,13 @@ class View:
         return self._context.settings.tariffs.is_flooded(group)
 
     # Topology
+
+    def switch_called(self, text: str) -> int:
+        """The switch that has a name or an id. Raises LookupError if none does."""
+        for switch in self._context.settings.switches_called(text):
+            if switch in self.switches:
+                return switch
+        raise LookupError(f"no switch is called {quoted(text)}")
 
     def online(self, switch: int) -> bool:
         return self._topology.ports.online(switch)

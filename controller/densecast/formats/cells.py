@@ -1,4 +1,4 @@
-"""The columns of a trace, of background load and of failures, and how their cells are read."""
+"""The columns of a trace and of the tables that go with it, and how their cells are read."""
 
 from __future__ import annotations
 
@@ -72,6 +72,16 @@ FAILURES = Layout(
     required=("time", "from", "to"),
     can_choose=False,
 )
+COSTS = Layout(
+    {
+        "time": _TIME,
+        "from": f"source {_SOURCE} a nodea node1",
+        "to": f"{_NODE} b nodeb node2",
+        "cost": "price weight tariff newcost linkcost",
+    },
+    required=("time", "from", "to", "cost"),
+    can_choose=False,
+)
 UNIX_TIMES_FROM = 1e9
 _ABSENT = {"-", "na", "n/a", "nan", "none", "null"}
 _FOR_EVER = {"inf", "infinity", "∞", "never", "forever", *_ABSENT}
@@ -94,6 +104,7 @@ def read_cells(
         "group": lru_cache(4096)(_group),
         "rate": lru_cache(256)(partial(_rate, decimal_mark=mark)),
         "revenue": lru_cache(256)(partial(_revenue, decimal_mark=mark)),
+        "cost": partial(_revenue, decimal_mark=mark),
         "duration": lambda text: None if text.lower() in _FOR_EVER else units.seconds(text, mark),
         "priority": partial(_whole, least=-(10**9), most=10**9),
         "vlan": partial(_whole, least=0, most=4094),

@@ -56,7 +56,7 @@ class Section(BaseModel):
         return {key: value for key, value in data.items() if value is not None}
 
 
-Model = TypeVar("Model", bound=Section)
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def validate(model: type[Model], document: Document) -> Model:

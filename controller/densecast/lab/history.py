@@ -11,7 +11,6 @@ from densecast.lab.trial import Trial
 from densecast.ledger.events import ChannelId, Decision
 from densecast.ledger.ledger import Ledger
 from densecast.network.links import Link, Port
-from densecast.simulation.details import LinkUse
 from densecast.simulation.experiment import Experiment
 from densecast.simulation.replay import recorded_events, recorded_rules
 from densecast.simulation.results import Recorder
@@ -43,11 +42,10 @@ class History:
     def __init__(self, experiment: Experiment, trial: Trial, state: Path) -> None:
         self._experiment, self._trial = experiment, trial
         self._ledger = ledger = Ledger(recorded_rules(state))
+        self.accounts = ledger.rules.accounts
         self._stays: dict[tuple[ChannelId, Port], list[Stay]] = {}
         self._open: dict[tuple[ChannelId, Port], Stay] = {}
-        self._reserved_bits: dict[Port, float] = {}
-        self._peak_bps: Counter[Port] = Counter()
-        recorder = Recorder(ledger)
+        recorder = Recorder(ledger, start=trial.start)
         for event in recorded_events(state):
             if event.time > trial.end:
                 break
@@ -60,20 +58,12 @@ class History:
                 self._note(decision)
         self._pass_time(trial.end)
         self.booked = recorder.result(trial.end)
+        self.links = recorder.usage.links(trial.end)
 
     def stay(self, channel: ChannelId, port: Port, joined: float, left: float) -> Stay:
         """Return the stay that began between two times, or an empty one if none did."""
         stays = self._stays.get((channel, port), ())
         return next((s for s in stays if joined - CLOCK_SLACK_SECONDS <= s.began <= left), Stay())
-
-    def links(self) -> list[LinkUse]:
-        seconds = self._trial.end - self._trial.start
-        return [
-            LinkUse(
-                tail, head, bps, self._reserved_bits.get(tail, 0) / seconds, self._peak_bps[tail]
-            )
-            for tail, head, bps in self._experiment.topology.links()
-        ]
 
     def _note(self, decision: Decision) -> None:
         if decision.receiver is None:
@@ -105,10 +95,6 @@ class History:
         start = max(self._ledger.now, self._trial.start)
         if end <= start:
             return
-        for link in self._ledger.network.between_switches():
-            bits = self._reserved_bits.get(link.tail, 0) + link.reserved_bps * (end - start)
-            self._reserved_bits[link.tail] = bits
-            self._peak_bps[link.tail] = max(self._peak_bps[link.tail], link.reserved_bps)
         if overfull := self._overfull(start - self._trial.start, end - self._trial.start):
             for key, stay in self._open.items():
                 if stay.status == "admitted" and not stay.crowded:

@@ -13,9 +13,11 @@ from densecast.lab.host_plan import Channel, HostPlan
 from densecast.lab.testbed import Host
 from densecast.lab.traffic import Stream
 from densecast.lab.trial import Trial
+from densecast.ledger.earnings import ACCOUNTS
 from densecast.ledger.events import ChannelId
 from densecast.simulation.details import Details, RequestOutcome
 from densecast.simulation.results import SERVICE_MEASURES, Result
+from densecast.simulation.takings import Takings
 
 IN_FLIGHT_SECONDS = 0.05
 """Packets sent this shortly before a leave less the path's delay, may still be on their way."""
@@ -44,19 +46,16 @@ class Reception:
     left: float
     served: list[tuple[float, float]]
 
-    def earned(self, by: float) -> float:
-        """Return its revenue, times the share of its stay up to a time that was served."""
-        if self.first_packet is None or by < self.first_packet:
-            return 0.0
-        now = min(by, self.left)
-        served = sum(max(0.0, min(now, end) - start) for start, end in self.served)
-        return self.revenue * served / max(now - self.joined, 1e-9)
+    def earned(self, accounts: str) -> float:
+        """Return what it earned for the times that it was served."""
+        served = sum(end - start for start, end in self.served)
+        return served and ACCOUNTS[accounts].worth(self.revenue, served, self.left - self.joined)
 
 
 def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tuple[Result, Details]:
     """Return a trial's totals for the report, and its rows for requests.csv and links.csv."""
     history = History(plan.scenario.experiment, trial, state)
-    receptions, outcomes = [], []
+    receptions, outcomes, accounts = [], [], history.accounts
     for index, row in enumerate(plan.rows):
         listener = trial.listeners[index]
         channel = ChannelId(plan.source_address(Channel.of(row)), row.group, row.vlan)
@@ -64,18 +63,18 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
         stay = history.stay(channel, hosts[plan.receivers[index]].port, listener.joined, left)
         receptions.append(reception := _reception(plan, trial, index, stay, left))
         waited = reception.served[0][0] - reception.joined if reception.served else None
-        earned = reception.earned(plan.end)
+        earned = reception.earned(accounts)
         outcomes.append(RequestOutcome(row, stay.status, waited, stay.hops, earned))
 
     served = [r for r in receptions if r.verdict != "refused"]
     sent = sum(r.sent for r in served)
-    early = sum(r.earned(plan.end) for r in receptions if r.on_arrival)
-    late = sum(r.earned(plan.end) for r in receptions if not r.on_arrival)
+    early = sum(r.earned(accounts) for r in receptions if r.on_arrival)
+    late = sum(r.earned(accounts) for r in receptions if not r.on_arrival)
     delivery = {kind: _delivery([r for r in receptions if r.verdict == kind]) for kind in VERDICTS}
-    links = history.links()
+    stays = plan.scenario.experiment.stays()[: len(plan.rows)]
     result = {
         "requests": len(plan.rows),
-        "offered_revenue": sum(row.revenue for row in plan.rows),
+        "offered_revenue": sum(stay.worth(accounts) for stay in stays),
         "revenue": early + late,
         "revenue_on_arrival": early,
         "revenue_late": late,
@@ -83,20 +82,21 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
         "cost": (cost := history.booked["cost"]),
         "profit": early + late - cost,
         "density_achieved": (early + late) / cost if cost else None,
-        "admitted": sum(r.first_packet is not None for r in receptions),
+        "resurrected_revenue": history.booked["resurrected_revenue"],
+        "admitted": len(served),
+        "admitted_without_packets": sum(r.first_packet is None for r in served),
         "loss": 1 - sum(r.received for r in served) / sent if sent else 0.0,
         "duplicates": sum(r.duplicates for r in receptions),
         **{key: history.booked[key] for key in SERVICE_MEASURES},
-        # The recording's own mean would take in the time before the start.
-        "mean_utilisation": sum(k.mean_bps / k.capacity_bps for k in links) / max(1, len(links)),
         "peak_utilisation": history.booked["peak_utilisation"],
         "delivery": delivery | {"background": _background(trial)},
         "receivers": [asdict(reception) for reception in receptions],
-        "timeline": list(_timeline(plan, trial, receptions)),
+        "timeline": list(_timeline(plan, trial, receptions, accounts)),
+        "weights": history.booked["weights"],
         "trees": history.booked["trees"],
         "trees_at": history.booked["trees_at"] - trial.start,
     }
-    return result, Details(outcomes, links)
+    return result, Details(outcomes, history.links)
 
 
 def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float) -> Reception:
@@ -168,14 +168,19 @@ def _background(trial: Trial) -> Result:
     }
 
 
-def _timeline(plan: HostPlan, trial: Trial, receptions: list[Reception]) -> Iterator[Result]:
+def _timeline(
+    plan: HostPlan, trial: Trial, receptions: list[Reception], accounts: str
+) -> Iterator[Result]:
     links = list(plan.scenario.experiment.topology.links())
-    samples = trial.sent_bytes
-    for (then, before), (now, after) in zip(samples, samples[2:] or samples[1:]):
+    samples = list(zip(trial.sent_bytes, trial.sent_bytes[2:] or trial.sent_bytes[1:]))
+    takings = Takings(now - trial.start for _, (now, _) in samples)
+    for reception in receptions:
+        takings.add(reception.earned(accounts), reception.served)
+    for ((then, before), (now, after)), revenue in zip(samples, takings.so_far()):
         loads = [8 * (after[k] - before[k]) / (now - then) / bps for k, _, bps in links] or [0.0]
         yield {
             "time": now - trial.start,
-            "revenue": sum(reception.earned(now - trial.start) for reception in receptions),
+            "revenue": revenue,
             "mean_load": statistics.fmean(loads),
             "highest_load": max(loads),
         }

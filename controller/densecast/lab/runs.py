@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import socket
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from densecast.lab.trial import Display, run_trial
 from densecast.ledger.rules import Rules
 from densecast.simulation.details import Details
 from densecast.simulation.results import Result
+from densecast.store.recording import Run, mark_run
 
 USUAL_PORT = 8080
 
@@ -62,11 +63,13 @@ def compare(
         for each in reversed(rules):
             display.stage(f"{each.policy}: finding switches, links and sources")
             with (
+                ExitStack() as once_stopped,
                 lab.controlled(folder, scenario_settings(plan, each)) as controller,
                 Traffic() as traffic,
             ):
                 display.stage(f"{each.policy}: running for {plan.end:g} s")
                 trial = run_trial(plan, lab.testbed, controller, traffic, display)
+                once_stopped.callback(mark_run, controller.state, Run(trial.start, trial.end))
                 measured[each.policy] = measure(plan, trial, lab.testbed.hosts, controller.state)
                 if len(measured) == len(rules):
                     results = {r.policy: measured[r.policy][0] for r in rules}

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import secrets
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
+from densecast.admission.catalogue import anchored
 from densecast.config import Admission, Config
 from densecast.formats.settings import port_entries, switch_entries
 from densecast.formats.topology import Topology
@@ -34,6 +37,7 @@ def scenario_settings(plan: HostPlan, rules: Rules) -> Settings:
         vlans.setdefault(vlan, []).append({"switch": port.switch, "port": port.number})
     return {
         "admission": _admission(rules) | {"shadow": config.admission.shadow},
+        "http": {"token": secrets.token_hex(16)} if plan.scenario.experiment.costs else {},
         "links": links,
         "channels": _channels(plan),
         "subscribers": [
@@ -66,6 +70,8 @@ def network_settings(topology: Topology, rules: Rules, config: Config, text: Set
 
 
 def _admission(rules: Rules) -> Settings:
+    """The rules as a section. The file goes to another folder, so a policy's is named in full."""
+    rules = rules._replace(policy=anchored(rules.policy, Path.cwd()))
     return {key: value for key, value in rules._asdict().items() if key in Admission.model_fields}
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
+from densecast.formats.costs import CostChange
 from densecast.formats.failures import link_changes
 from densecast.formats.trace import Load, Row
 from densecast.lab.controller import Controller
@@ -15,11 +16,14 @@ from densecast.lab.host_plan import Channel, HostPlan
 from densecast.lab.testbed import Testbed
 from densecast.lab.traffic import Listener, Stream, Traffic
 from densecast.network.links import Port
+from densecast.simulation.link_events import MEASURING_POLLS
 
 SAMPLE_SECONDS = 0.5
 DRAIN_SECONDS = 0.2
 WARM_UP_SECONDS = 2.0
 """Time for the first polls, and for hosts to answer the first query, before anything counts."""
+
+Cue = tuple[float, Callable[[], None]]
 
 
 class Display(Protocol):
@@ -56,13 +60,14 @@ class Trial:
 def run_trial(
     plan: HostPlan, testbed: Testbed, controller: Controller, traffic: Traffic, display: Display
 ) -> Trial:
-    """Start the sources, then join, leave, and load and fail links at the scenario's times.
+    """Start the sources, then join, leave, and load, fail and price links at the scenario's times.
 
-    At the end the background load stops and failed links come back. Streams and memberships go on.
+    What a link has from time 0 it gets beforehand, so that the controller knows it by then. At the
+    end the background load stops and failed links come back. Streams and memberships go on.
     """
     hosts, trial = testbed.hosts, Trial()
-    loads = plan.scenario.experiment.background
-    changes = link_changes(plan.scenario.experiment.failures, plan.topology)
+    experiment = plan.scenario.experiment
+    loads, changes = experiment.background, link_changes(experiment.failures, plan.topology)
 
     def join(index: int) -> None:
         row, host = plan.rows[index], hosts[plan.receivers[index]]
@@ -77,6 +82,12 @@ def run_trial(
         stream = traffic.unicast(sender, receiver, load.rate)
         trial.loads[index] = (stream, traffic.sinks[receiver])
 
+    def set_cost(change: CostChange) -> None:
+        for switch, port in plan.topology.between(change.a, change.b):
+            if switch == change.a:
+                cost = {"switch": plan.topology.label(switch), "port": port, "cost": change.cost}
+                controller.api.call("PUT", "costs", cost)
+
     def stop_load(index: int) -> None:
         trial.loads[index][0].stop()
 
@@ -89,20 +100,21 @@ def run_trial(
             for line in log.readlines():
                 display.log(line.rstrip())
 
-        cues: list[tuple[float, Callable[[], None]]] = []
-        for entries, begin, finish in ((plan.rows, join, leave), (loads, start_load, stop_load)):
-            for index, (moment, duration) in enumerate(_spans(entries)):
-                cues.append((moment, partial(begin, index)))
-                if duration is not None:
-                    cues.append((moment + duration, partial(finish, index)))
+        cues: list[Cue] = [(each.time, partial(set_cost, each)) for each in experiment.costs]
         cues += [(each.time, partial(testbed.set_links, each.tails, each.up)) for each in changes]
+        cues += _cues(loads, start_load, stop_load)
+        beforehand = [action for moment, action in cues if not moment]
+        cues = [cue for cue in cues if cue[0]] + _cues(plan.rows, join, leave)
         cues += [(n * SAMPLE_SECONDS, sample) for n in range(int(plan.end / SAMPLE_SECONDS))]
         cues = sorted([cue for cue in cues if cue[0] < plan.end], key=lambda cue: cue[0])
 
         for channel, row in plan.channels.items():
             trial.streams[channel] = traffic.send(hosts[plan.sender(channel)], row.group, row.rate)
         controller.wait_for("every source to be found", channels=len(plan.channels))
-        time.sleep(WARM_UP_SECONDS)
+        for action in beforehand:
+            action()
+        polls = MEASURING_POLLS + 2 if trial.loads else 0
+        time.sleep(max(WARM_UP_SECONDS, polls * experiment.poll_interval))
         log.read()
         trial.start = time.time()
         for moment, action in (*cues, (plan.end, sample)):
@@ -116,5 +128,14 @@ def run_trial(
     return trial
 
 
-def _spans(entries: Sequence[Row | Load]) -> list[tuple[float, float | None]]:
-    return [(entry.time, entry.duration) for entry in entries]
+def _cues(
+    entries: Sequence[Row | Load], begin: Callable[[int], None], finish: Callable[[int], None]
+) -> list[Cue]:
+    """When to begin and to finish each entry, which is named by its index."""
+    cues: list[Cue] = [(entry.time, partial(begin, index)) for index, entry in enumerate(entries)]
+    ends = [
+        (n, entry.time + entry.duration)
+        for n, entry in enumerate(entries)
+        if entry.duration is not None
+    ]
+    return cues + [(moment, partial(finish, index)) for index, moment in ends]

@@ -45,7 +45,7 @@ def contents(
         "links": len(topology.cables),
         "settings": {key: value for key, value in rules._asdict().items() if key != "policy"},
         "in_force": {name: in_force(rules._replace(policy=name)) for name in policies},
-        "costed": rules.pricing == "cost" or bool(topology.costs),
+        "costed": rules.pricing == "cost" or rules.hourly or bool(topology.costs),
         "warnings": list(warnings),
         "policies": policies,
         "topology": outline(topology),
@@ -70,7 +70,7 @@ def swept(loaded: Loaded, points: Sequence[Point], first_runs: dict[str, Result]
     """The report of a sweep, but for its means. `shown` says which run is each policy's first."""
     report = simulated("sweep", loaded, points[0].rules, first_runs)
     report["settings"] |= points[0].terms._asdict()
-    report["costed"] |= any(point.rules.pricing == "cost" for point in points)
+    report["costed"] |= any(point.rules.pricing == "cost" or point.rules.hourly for point in points)
     report["redrawn"] = points[0].redraws
     report["in_force"] = {policy: {} for policy in first_runs}
     for point in points:

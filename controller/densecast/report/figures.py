@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from densecast.admission.catalogue import short_names
 from densecast.report.canvas import add_legend, add_note, blank
 from densecast.report.curves import sweep_figures
 from densecast.report.look import COLOURS, Look, line
 from densecast.report.maps import tree_maps
 from densecast.report.tables import setting_text
 from densecast.simulation.results import Result
+
+_MARKS: dict[str, dict[str, Any]] = {
+    "admitted": {"marker": "|", "color": "0.35", "s": 45, "linewidths": 0.9},
+    "moved": {"marker": "D", "facecolor": "white", "edgecolor": "black", "s": 18},
+}
 
 
 def figures(report: Result, look: Look) -> Iterator[tuple[str, Figure]]:
@@ -29,11 +36,15 @@ def figures(report: Result, look: Look) -> Iterator[tuple[str, Figure]]:
         "Revenue over time": _over_time,
         "Link load": _link_load,
     }
+    if any(result.get("weights") for result in report["policies"].values()):
+        drawings["Weights over time"] = _weights
     for title, draw in drawings.items():
         figure = draw(report, look)
         add_note(figure, note)
         yield title, figure
-    for policy, result in report["policies"].items():
+    for policy, result in zip(
+        short_names(report["policies"]).values(), report["policies"].values()
+    ):
         if result["trees"]:
             when = f"at {result['trees_at']:.0f} s"
             figure = tree_maps(report["topology"], result["trees"], look, note)
@@ -105,6 +116,45 @@ def _link_load(report: Result, look: Look) -> Figure:
     panels[0].set_ylim(0, None)
     add_legend(figure)
     return figure
+
+
+def _weights(report: Result, look: Look) -> Figure:
+    """The weights that changed and, below them, each policy's admissions and moves."""
+    names, runs = zip(*[(name, result["weights"]) for name, result in _results(report, look)])
+    heights = [1.9, 0.15 + 0.3 * len(names)]
+    figure, (axes, marks) = blank(
+        look, (0.6 + sum(heights)) / 2, rows=2, sharex=True, height_ratios=heights
+    )
+    shown = next(filter(None, runs))
+    curves = _weight_curves(shown["links"], report["topology"]["names"])
+    for index, (name, steps) in enumerate(curves[: len(COLOURS)]):
+        axes.step(*zip(*steps), where="post", label=name, **line(index))
+    if len(curves) > len(COLOURS) or shown["changed"] > len(shown["links"]):
+        axes.set_title(f"those that varied most, of {shown['changed']} one-way links")
+    per_hour = " an hour" * (report["settings"].get("accounts") == "hourly")
+    is_cost = report["settings"]["pricing"] == "cost"
+    axes.set(ylabel=f"cost per Mbit/s{per_hour}" if is_cost else "weight per Mbit/s", ylim=0)
+    for (verdict, style), shift in zip(_MARKS.items(), (-0.18, 0.22)):
+        points = [(time, row) for row, run in enumerate(runs) for time in run.get(verdict, ())]
+        marks.scatter(
+            [x for x, _ in points], [y + shift for _, y in points], label=verdict, **style
+        )
+    marks.set_yticks(range(len(names)), names)
+    marks.set(xlabel=look.axis("time"), ylim=(len(names) - 0.4, -0.6))
+    add_legend(figure, [*axes.get_legend_handles_labels()[0], *marks.collections])
+    return figure
+
+
+def _weight_curves(links: list[Result], names: list[str]) -> list[tuple[str, Any]]:
+    """Each link's name and steps. A cable whose directions weigh alike throughout is one curve."""
+    curves: dict[tuple[int, int], tuple[str, Any]] = {}
+    for link in links:
+        a, b, weights = link["from"], link["to"], [weight for _, weight in link["steps"]]
+        if (b, a) in curves and [weight for _, weight in curves[b, a][1]] == weights:
+            curves[b, a] = f"{names[b - 1]} – {names[a - 1]}", link["steps"]
+        else:
+            curves[a, b] = f"{names[a - 1]} to {names[b - 1]}", link["steps"]
+    return list(curves.values())
 
 
 def _series(result: Result, key: str) -> tuple[list[float], list[float]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from densecast.admission.catalogue import short_names
 from densecast.simulation.results import Result
 from densecast.simulation.settings import LIMITS
 from densecast.simulation.sweep import AXES
@@ -95,6 +96,12 @@ _OUTAGE = (
 _NOTES = {
     "Profit": "A tree pays for a link each time that it takes it. “Density” is the revenue earned"
     " for each unit of cost.",
+    "Hourly profit": "Amounts are for the whole run. Viewers pay for each hour of service,"
+    " and a tree pays for each hour that it holds a link. “Density” is the revenue earned for each"
+    " unit of cost.",
+    "Beside the paper's tree": "That is the tree of most revenue that has the run's density, if"
+    " each link has the greatest weight that it ever had. A policy can beat it where weights change"
+    " or viewers leave.",
     "Service": "“Blocked” is the share of requests not admitted on arrival. “Wait” is the mean time"
     " to admission, over all that were admitted. “Stretch” is a path's hops at admission, over the"
     " fewest possible. “Tree cost” is the mean number of links in a tree, and “link use” the mean"
@@ -109,7 +116,13 @@ _NOTES = {
 
 
 def tables(report: Result) -> Iterator[Table]:
-    """Every table that has something to show."""
+    """Every table that has something to show. A policy's file is named without its folder."""
+    short = short_names(report["policies"])
+    for table in _tables(report):
+        yield table._replace(rows=[[short.get(row[0], row[0]), *row[1:]] for row in table.rows])
+
+
+def _tables(report: Result) -> Iterator[Table]:
     if "sweep" in report:
         yield _mean_revenue(report["sweep"])
         settings, results = varied(report["sweep"]), report["sweep"]
@@ -118,7 +131,11 @@ def tables(report: Result) -> Iterator[Table]:
         settings = []
         results = [{**result, "policy": name} for name, result in report["policies"].items()]
     if report.get("costed"):
-        yield _table("Profit", _beside_optimum(results, report.get("bound")), settings, _PROFIT)
+        table = _table("Profit", _beside_optimum(results, report.get("bound")), settings, _PROFIT)
+        is_hourly = report.get("settings", {}).get("accounts") == "hourly"
+        yield table._replace(note=_NOTES["Hourly profit"]) if is_hourly else table
+    if tree := report.get("bound", {}).get("papers_tree"):
+        yield _beside_papers_tree(results, tree, report["settings"]["pricing"] == "cost")
     if report["command"] == "lab":
         yield _delivery(report)
     else:
@@ -197,6 +214,26 @@ def _beside_optimum(results: list[Result], bound: Result | None) -> list[Result]
     return [{**row, "of_optimum": row["profit"] / best if best > 0 else None} for row in rows]
 
 
+def _beside_papers_tree(results: list[Result], tree: Result, weighs_cost: bool) -> Table:
+    """Each policy's revenue and, where a weight is a cost, its density, over those of the tree."""
+    name = "the paper's tree" if tree["exact"] else "the best tree found"
+    density = tree["revenue"] / tree["weight"] if tree["weight"] else None
+    rows = [{"policy": name, "revenue": tree["revenue"], "density": density}]
+    for result in results:
+        own = result["density_achieved"] if weighs_cost else None
+        rows.append({"policy": result["policy"], "revenue": result["revenue"], "density": own})
+        for key in ("revenue", "density"):
+            if rows[-1][key] is not None and rows[0][key]:
+                rows[-1][f"{key}_ratio"] = rows[-1][key] / rows[0][key]
+    columns = (
+        Column("revenue", "revenue", amount),
+        Column("ratio", "revenue_ratio", ".2f"),
+        Column("density", "density", ".3g"),
+        Column("ratio", "density_ratio", ".2f"),
+    )
+    return _table("Beside the paper's tree", rows, [], columns)
+
+
 def _delivery(report: Result) -> Table:
     rows = [
         [
@@ -212,11 +249,14 @@ def _delivery(report: Result) -> Table:
         for kind, counts in result["delivery"].items()
         if counts["receivers"]
     ]
-    header = ["policy", "verdict", "hosts", "packets", "share", "twice", "join ms"]
+    header = ["policy", "verdict", "requests", "packets", "share", "twice", "join ms"]
     note = (
-        "An admitted host's packets count from its admission, and a refused host's from its join."
-        " “Crowded” hosts were served over a link that background load overfilled. “Join ms” is the"
+        "An admitted request's packets count from its admission, and a refused one's from its join."
+        " “Crowded” ones were served over a link that background load overfilled. “Join ms” is the"
         " median time from joining to the first packet, which includes the wait for the stream's"
-        " next packet."
+        " next packet. For background load, the count is of receiving hosts."
     )
+    for policy, result in report["policies"].items():
+        if count := result.get("admitted_without_packets"):
+            note += f" Under {policy}, {count} of the admitted got no packet, and earned nothing."
     return Table("What receivers got", header, rows, labels=2, note=note)

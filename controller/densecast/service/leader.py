@@ -49,6 +49,8 @@ class Leader:
         else:
             self._engine.take_up()
         self._unsaved += state.foundations()
+        if state.closed_accounts:
+            log.warning("%s", state.closed_accounts)
         self._size_lease()
         self._save(self._engine.drain())
         self.scoreboard = Scoreboard(self._engine, config.admission.shadow)

@@ -19,6 +19,7 @@ from densecast.openflow.sync.foreign import Removed
 from densecast.service.clock import Clock, Era
 from densecast.store.codec import Change, decode, decode_records, stored_key
 from densecast.store.database import Rows
+from densecast.store.recording import Run
 
 
 class Secrets(NamedTuple):
@@ -33,6 +34,7 @@ KINDS: dict[str, type] = {
     "eras": list[Era],
     "settings": str,
     "removed": Removed,
+    "run": Run,
     **ledger_records.KINDS,
     **engine_records.KINDS,
 }
@@ -62,7 +64,8 @@ class State:
     """Builds `engine` as it was last saved, or a new one if there are no records.
 
     Records that cannot be used raise ValueError or LookupError. `number` tells this state from
-    others, and gives away no secret. `settings` is the fingerprint of `config`.
+    others, and gives away no secret. `settings` is the fingerprint of `config`. `closed_accounts`
+    is a warning, if the records were kept under the other kind of accounts.
     """
 
     def __init__(self, config: Config, rows: Rows, clock: Clock) -> None:
@@ -75,6 +78,7 @@ class State:
         probe_key = bytes.fromhex(self._secrets.probe_key)
         self.number = int.from_bytes(hashlib.sha256(probe_key).digest()[:4], "big")
         rules = Rules.of(config, default_seed=self._secrets.seed)
+        self.closed_accounts = ledger_records.closed_accounts(records, rules)
         self.ledger = ledger_records.restore(records, rules) if rows else Ledger(rules)
         self.settings = fingerprint(config)
         self.settings_are_new = records["settings"] != [self.settings]
@@ -87,6 +91,7 @@ class State:
         """List the records that every state has, even before its first event."""
         yield "secrets", (), self._secrets
         yield "settings", (), self.settings
+        yield "run", (), None  # A recording that goes on is no longer that of one run of the lab.
         yield "ledger", (), ledger_records.record(self.ledger, "ledger", ())
 
     def changes(self, output: Output) -> Iterator[Change]:

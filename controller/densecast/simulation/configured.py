@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from ipaddress import ip_address
 from typing import Any
 
 from densecast.config import Config, Switch, Tariff
+from densecast.engine.tariffs import ChannelTariffs
 from densecast.formats.topology import StatedHost, Topology
 from densecast.formats.trace import Trace
 from densecast.inputs.names import folded
+from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
 from densecast.simulation.experiment import Experiment, Terms
 
@@ -25,6 +26,7 @@ class ChannelEntries:
 
     def __init__(self, entries: Sequence[Tariff]) -> None:
         self._entries = [entry for entry in entries if not entry.source]
+        self._by_group = ChannelTariffs(self._entries)
         self.closest = lru_cache(4096)(self._closest)
 
     def cells(self, group: str, vlan: int) -> dict[str, Any]:
@@ -39,13 +41,14 @@ class ChannelEntries:
         return {term: getattr(entry, term) for term in Terms._fields} if entry else {}
 
     def _closest(self, group: str, vlan: int, name: str) -> Tariff | None:
-        entries = [entry for entry in self._entries if entry.vlan in (None, vlan)]
-        matches = [entry for entry in entries if entry.name and folded(entry.name) == folded(name)]
+        entries = (entry for entry in self._entries if entry.name and entry.vlan in (None, vlan))
+        named = [entry for entry in entries if folded(entry.name or "") == folded(name)]
+        if named:
+            return max(named, key=lambda entry: (entry.group.prefixlen, entry.vlan is not None))
         try:
-            matches = matches or [entry for entry in entries if ip_address(group) in entry.group]
+            return self._by_group.closest(ChannelId("", group, vlan))
         except ValueError:  # It is a name, which has no address yet.
             return None
-        return max(matches, key=lambda e: (e.group.prefixlen, e.vlan is not None), default=None)
 
 
 def configured(experiment: Experiment, config: Config) -> Experiment:

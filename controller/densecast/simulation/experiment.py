@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Optional
+from typing import NamedTuple, Optional
 
 from densecast.config import Links, Tariff
+from densecast.formats.costs import CostChange
 from densecast.formats.failures import Failure
 from densecast.formats.topology import Topology
 from densecast.formats.trace import Load, Row, Trace
 from densecast.formats.workload import Workload
+from densecast.ledger.earnings import ACCOUNTS
 from densecast.ledger.events import LinkSet
 from densecast.network.links import Port
+from densecast.network.terms import LinkTerms
 
 TAIL_SECONDS = 5.0
 """How long a scenario with no duration goes on after its last arrival or departure."""
@@ -27,6 +30,31 @@ class Terms(NamedTuple):
     max_hops: Optional[int] = None
     max_delay: Optional[float] = None
     protect: Optional[bool] = None
+
+
+class Stream(NamedTuple):
+    """A trace's channel."""
+
+    source: int
+    group: str
+    vlan: int
+    rate_bps: int
+
+
+class Stay(NamedTuple):
+    """A request, and when it leaves or the run ends."""
+
+    row: Row
+    left: float
+
+    @property
+    def stream(self) -> Stream:
+        return Stream(self.row.source, self.row.group, self.row.vlan, self.row.rate)
+
+    def worth(self, accounts: str) -> float:
+        """What it earns if it is served throughout."""
+        seconds = self.left - self.row.time
+        return ACCOUNTS[accounts].worth(self.row.revenue, seconds, seconds)
 
 
 @dataclass
@@ -47,40 +75,43 @@ class Experiment:
     links: Links = field(default_factory=Links)
     channels: Sequence[Tariff] = ()
     terms: Terms = field(default_factory=Terms)
+    costs: Sequence[CostChange] = ()
 
     @property
     def has_costs(self) -> bool:
-        """Whether the topology or the configuration says what links cost."""
+        """Whether the topology, the configuration or a schedule says what links cost."""
         ports = any(entry.cost is not None for entry in self.links.ports)
-        return bool(self.topology.costs) or ports or self.links.cost != Links().cost
+        return bool(self.topology.costs or self.costs) or ports or self.links.cost != Links().cost
 
     def has_term(self, term: str) -> bool:
         """Whether any channel may have this one of the `Terms`."""
         return any(getattr(each, term) for each in (self.terms, *self.channels))
 
+    def stays(self) -> list[Stay]:
+        """The requests that are made before the run ends."""
+        rows = [row for row in self.rows if self.end is None or row.time <= self.end]
+        end = self.end or max([row.time + (row.duration or 0) for row in rows], default=0.0)
+        return [
+            Stay(row, end if row.duration is None else min(end, row.time + row.duration))
+            for row in rows
+        ]
+
     def link_events(self) -> Iterator[LinkSet]:
         """Bring up each direction of each cable. `links` overrides what the topology says."""
         topology = self.topology
-        entries = {Port(entry.switch, entry.port): entry for entry in self.links.ports}
-        names = {switch: topology.label(switch) for switch in topology.switches}
+        terms, names = LinkTerms(self.links), topology.label
         for tail, head, capacity_bps in topology.links():
-            event = LinkSet(
+            ends = self.named_in_links(tail), self.named_in_links(head)
+            yield LinkSet(
                 0.0,
                 tail,
                 head,
-                capacity_bps=capacity_bps,
-                stream_share=self.links.stream_share,
-                cost=topology.costs.get(tail, self.links.cost),
-                delay=topology.delays.get(tail, 0.0),
-                names=(names[tail.switch], names[head.switch]),
+                capacity_bps=terms.capacities.get(ends[0], capacity_bps),
+                stream_share=terms.stream_share(ends[0]),
+                cost=terms.cost(*ends, stated=topology.costs.get(tail)),
+                delay=terms.delay(*ends, stated=topology.delays.get(tail)) or 0.0,
+                names=(names(tail.switch), names(head.switch)),
             )
-            # As in a controller, a cost or a delay given for one end of a cable holds both ways.
-            if far := entries.get(self.named_in_links(head)):
-                event = _overridden(event, cost=far.cost, delay=far.delay)
-            if own := entries.get(self.named_in_links(tail)):
-                event = _overridden(event, cost=own.cost, delay=own.delay)
-                event = _overridden(event, capacity_bps=own.capacity, stream_share=own.stream_share)
-            yield event
 
     def named_in_links(self, port: Port) -> Port:
         """A port as a configuration names it, with its switch's datapath id."""
@@ -109,17 +140,13 @@ class Experiment:
                 )
         if self.end is not None and (late := sum(row.time > self.end for row in self.rows)):
             warnings.append(f"left out {late} requests that come after the end, at {self.end:g} s")
-        if self.failures:
-            end = self.end or end_after(self.rows) - TAIL_SECONDS
-            if late := sum(failure.time > end for failure in self.failures):
-                warnings.append(f"the run ends at {end:g} s, before {late} of the failures")
+        for what, entries in (("failures", self.failures), ("changes of cost", self.costs)):
+            end = (self.end or end_after(self.rows) - TAIL_SECONDS) if entries else 0.0
+            if late := sum(entry.time > end for entry in entries):
+                warnings.append(f"the run ends at {end:g} s, before {late} of the {what}")
         return list(dict.fromkeys(warnings))
 
 
 def end_after(rows: Iterable[Row]) -> float:
     """The time at which a scenario with these rows and no duration ends."""
     return TAIL_SECONDS + max(row.time + (row.duration or 0) for row in rows)
-
-
-def _overridden(event: LinkSet, **values: Any) -> LinkSet:
-    return event._replace(**{key: value for key, value in values.items() if value is not None})

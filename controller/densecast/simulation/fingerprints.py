@@ -41,7 +41,7 @@ def of_inputs(experiment: Experiment) -> str:
         list(experiment.failures),
         (experiment.end, experiment.poll_interval, experiment.repair_time),
     )
-    return _digest(map(repr, (inputs, *experiment.rows)))
+    return _digest(map(repr, (inputs, *experiment.rows, *experiment.costs)))
 
 
 def in_format_2(experiment: Experiment) -> str:

@@ -20,14 +20,14 @@ from densecast.simulation import simulator
 from densecast.simulation.details import Details
 from densecast.simulation.experiment import Experiment
 from densecast.simulation.outcomes import OutcomeLog
-from densecast.simulation.results import failure_of
+from densecast.simulation.results import failure_of, wrong_accounts
 from densecast.simulation.settings import KEYS, doubts, in_force, parse_setting, settled
 from densecast.simulation.sources import Sources, load_experiment
 
 File = Union[str, "PathLike[str]"]
 Row = dict[str, Any]
 
-_NOT_MEASURES = ("timeline", "trees", "trees_at", "first_policy_error", "policy_errors")
+_NOT_MEASURES = ("timeline", "weights", "trees", "trees_at", "first_policy_error", "policy_errors")
 
 
 class Measures(dict[str, Any]):
@@ -72,6 +72,7 @@ def simulate(
     columns: Mapping[str, str] | None = None,
     background: File | None = None,
     failures: File | None = None,
+    costs: File | None = None,
     repair_time: str | float | None = None,
     config: File | None = None,
     bound: bool = False,
@@ -100,6 +101,7 @@ def simulate(
             column=[f"{column}={heading}" for column, heading in (columns or {}).items()],
             background=Path(background) if background else None,
             failures=Path(failures) if failures else None,
+            costs=Path(costs) if costs else None,
             repair_time=repair_time,
             config=Path(config) if config else None,
         )
@@ -114,11 +116,12 @@ def simulate(
     results = Results()
     for key, each in runs.items():
         _run(experiment, each, key, results)
+    for warning in wrong_accounts(rules, results):
+        warnings.warn(warning, stacklevel=2)
     if bound:
         from densecast.simulation.bound import SECONDS, bounds
 
-        on_profit = rules.pricing == "cost" or experiment.has_costs
-        results.bound = Measures(bounds(experiment, SECONDS, on_profit=on_profit))
+        results.bound = Measures(bounds(experiment, rules, results.values(), SECONDS))
     return results
 
 

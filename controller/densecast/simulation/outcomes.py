@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from densecast.formats.topology import Topology
 from densecast.formats.trace import Row
+from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.ledger.request import Request
 from densecast.simulation.details import Details, LinkUse, RequestOutcome
@@ -17,7 +18,7 @@ _STATUSES = ("refused", "admitted", "interrupted")
 
 
 class OutcomeLog:
-    """The simulator names each request's host by its row's number, which is its place here."""
+    """A request's place here is its turn among the joins, which is its row in a trace."""
 
     def __init__(self) -> None:
         self.links: list[LinkUse] = []
@@ -25,27 +26,31 @@ class OutcomeLog:
         self._waited = array("d")
         self._hops = array("i")
         self._earned = array("d")
+        self._places: dict[tuple[ChannelId, Receiver], int] = {}  # Of the active requests.
 
     def admit(self, request: Request, waited: float, hops: int | None) -> None:
         """Note a request's first admission."""
-        place = self._place(request.receiver.host)
+        place = self._place(request.channel, request.receiver)
         self._waited[place], self._hops[place] = waited, -1 if hops is None else hops
 
-    def observe(self, changes: Changes, now: float) -> None:
+    def observe(self, changes: Changes, ledger: Ledger) -> None:
         for decision in changes.decisions:
             if decision.receiver:
-                place = self._place(decision.receiver.host)
+                place = self._place(decision.channel, decision.receiver)
                 if decision.verdict in _STATUSES:
                     self._status[place] = _STATUSES.index(decision.verdict)
         for request in changes.requests:
             if request.status == "left":
-                self._earned[int(request.receiver.host)] = request.earned(now)
+                place = self._places.pop((request.channel, request.receiver))
+                self._earned[place] = ledger.earned(request, ledger.now)
 
     def close(self, ledger: Ledger, links: list[LinkUse], now: float) -> None:
         """Settle the requests that are still there at the end."""
         self.links = links
         for request in ledger.requests():
-            self._earned[int(request.receiver.host)] = request.earned(now)
+            self._earned[self._places[request.channel, request.receiver]] = ledger.earned(
+                request, now
+            )
 
     def details(self, experiment: Experiment) -> Details:
         return Details(self.requests(experiment.rows, experiment.topology), self.links)
@@ -64,9 +69,9 @@ class OutcomeLog:
                 earned,
             )
 
-    def _place(self, host: str) -> int:
-        place = int(host)
-        while len(self._status) <= place:
+    def _place(self, channel: ChannelId, receiver: Receiver) -> int:
+        place = self._places.setdefault((channel, receiver), len(self._status))
+        if place == len(self._status):
             self._status.append(0)
             self._waited.append(math.nan)
             self._hops.append(-1)

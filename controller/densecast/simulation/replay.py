@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import chain, zip_longest
+from collections.abc import Callable, Iterator
+from itertools import chain, takewhile, zip_longest
 from typing import NamedTuple
 
+from densecast.formats.topology import Cable, Site, Topology
 from densecast.formats.trace import Row
 from densecast.inputs.locations import Location
 from densecast.ledger import events, records
@@ -13,10 +14,12 @@ from densecast.ledger.catch_up import catch_up_events
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.rules import RULES_VERSION, Rules
-from densecast.network.links import Port
+from densecast.network.links import Port, switch_of
+from densecast.simulation.details import Details
+from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.results import Result
 from densecast.simulation.simulator import play
-from densecast.store.recording import Segment, open_recording
+from densecast.store.recording import Segment, marked_run, open_recording
 
 _SETTINGS_ONLY = {"ledger": records.KINDS["ledger"]}
 
@@ -45,6 +48,12 @@ def verify(state: str | Location) -> Verification:
     return Verification(total, different, first)
 
 
+def recorded_accounts(state: str | Location) -> set[str]:
+    """The kinds of accounts under which the parts of a recording were kept."""
+    with open_recording(state, _SETTINGS_ONLY) as segments:
+        return {segment.snapshot["ledger"][0].rules.accounts for segment in segments}
+
+
 def under_other_rules(state: str | Location) -> dict[int, int]:
     """Count the decisions that `verify` leaves out, by the version of the rules that made them."""
     counts: dict[int, int] = {}
@@ -62,7 +71,7 @@ def recorded_rules(state: str | Location) -> Rules:
         return rules
 
 
-def recorded_events(state: str | Location) -> Iterator[events.Event]:
+def _retained_events(state: str | Location) -> Iterator[events.Event]:
     """Give all that is retained as one run from an empty ledger.
 
     Events are not recorded during a start or on a full disk, so each segment opens with those that
@@ -78,17 +87,83 @@ def recorded_events(state: str | Location) -> Iterator[events.Event]:
                 yield event
 
 
+def recorded_events(state: str | Location) -> Iterator[events.Event]:
+    """Give the recorded run. That of a scenario in the lab ends when the scenario did."""
+    run = marked_run(state)
+    yield from takewhile(lambda event: not run or event.time <= run.end, _retained_events(state))
+    if run:
+        yield events.Tick(run.end)
+
+
+def recorded_names(state: str | Location) -> Callable[[int], str]:
+    """Give a function that names a switch as the controller last did."""
+    names: dict[int, str] = {}
+    for event in _retained_events(state):
+        if isinstance(event, events.LinkSet) and event.names:
+            names |= zip((event.tail.switch, event.head.switch), event.names)
+    return lambda node: names.get(switch_of(node)) or f"s{switch_of(node)}"
+
+
+class Recording:
+    """A recorded run as an experiment: its `rows`, and a `topology` with every cable it had.
+
+    Times count from the run's start. The topology numbers the switches from 1, in order of id.
+    """
+
+    def __init__(self, state: str | Location) -> None:
+        self._state, self._start = state, _start_of(state)
+        links = {e.tail: e for e in recorded_events(state) if isinstance(e, events.LinkSet)}
+        rows, name = recorded_rows(state), recorded_names(state)
+        ids = {*(tail.switch for tail in links), *(n for r in rows for n in (r.node, r.source))}
+        self._number = number = {id: place for place, id in enumerate(sorted(ids), 1)}
+        self.rows = [row._replace(node=number[row.node], source=number[row.source]) for row in rows]
+        cables = [
+            Cable(number[tail.switch], number[link.head.switch], link.capacity_bps)
+            for tail, link in sorted(links.items())
+            if tail < link.head
+        ]
+        sites = [Site(name(id), name(id), datapath_id=id) for id in number]
+        self.topology = Topology("the recorded network", sites, cables)
+
+    def play(self, rules: Rules) -> tuple[Result, Details]:
+        """Decide the run under these settings, which get ticks of their own, once a second."""
+        log, number = OutcomeLog(), self._number
+        result = play(Ledger(rules, is_logged=False), self._events(), poll_interval=1.0, log=log)
+        site = result["worst_site"]
+        result["worst_site"] = site and self.topology.label(number[site])
+        for tree in result["trees"]:
+            tree["source"] = number.get(tree["source"], 1)
+            tree["edges"] = [(number[a], number[b]) for a, b in tree["edges"]]
+            tree |= {key: [number[id] for id in tree[key]] for key in ("admitted", "unserved")}
+        for link in result["weights"].get("links", ()):
+            link |= {end: number[link[end]] for end in ("from", "to")}
+
+        def renumbered(port: Port) -> Port:
+            return Port(number[port.switch], port.number)
+
+        links = [k._replace(tail=renumbered(k.tail), head=renumbered(k.head)) for k in log.links]
+        return result, Details(log.requests(self.rows, self.topology), links)
+
+    def _events(self) -> Iterator[events.Event]:
+        """The events but for the controller's own ticks. A last one marks the recording's end."""
+        now = 0.0
+        for event in recorded_events(self._state):
+            now = max(now, event.time - self._start)
+            if not isinstance(event, (events.Tick, events.Resume)):
+                yield event._replace(time=now)
+        yield events.Tick(now)
+
+
 def rerun(state: str | Location, rules: Rules) -> Result:
-    """Play the recording under other settings, which get ticks of their own, once a second."""
-    own = events.Tick, events.Resume
-    stream = (event for event in recorded_events(state) if not isinstance(event, own))
-    return play(Ledger(rules), stream, poll_interval=1.0)
+    """Play the recording under other settings."""
+    return Recording(state).play(rules)[0]
 
 
 def recorded_rows(state: str | Location) -> list[Row]:
     """Export the joins as a trace's rows, with datapath ids for nodes.
 
     A channel has the highest rate that it was given, and a request the priority it arrived with.
+    In a scenario of the lab, those who were still there leave at its end.
     """
     rows: list[Row] = []
     present: dict[ChannelId, dict[Receiver, int]] = {}
@@ -116,10 +191,21 @@ def recorded_rows(state: str | Location) -> list[Row]:
         elif isinstance(event, events.ChannelEnded):
             for index in present.pop(event.channel, {}).values():
                 end(index, event.time)
+    if run := marked_run(state):
+        for index in [index for places in present.values() for index in places.values()]:
+            end(index, run.end)
+    start = _start_of(state)
     return [
-        row._replace(time=row.time - rows[0].time, rate=rates[row.source, row.group, row.vlan])
+        row._replace(time=max(0.0, row.time - start), rate=rates[row.source, row.group, row.vlan])
         for row in rows
     ]
+
+
+def _start_of(state: str | Location) -> float:
+    """When the scenario of the lab began, or else the first join came."""
+    if run := marked_run(state):
+        return run.start
+    return next((e.time for e in _retained_events(state) if isinstance(e, events.Join)), 0.0)
 
 
 class _Present:

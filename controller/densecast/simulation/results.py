@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from densecast.ledger.events import Decision
 from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.request import Request
+from densecast.ledger.rules import Rules
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.paths import Paths
 from densecast.simulation.sites import Sites
+from densecast.simulation.takings import Takings
 from densecast.simulation.trees import BusiestTrees
 from densecast.simulation.usage import Usage
+from densecast.simulation.weights import Weights
 
 Result = dict[str, Any]
 
@@ -47,6 +52,19 @@ def failure_of(policy: str, result: Result) -> str | None:
     return f"{policy} failed {times} times; the first time, it {first}"
 
 
+def wrong_accounts(rules: Rules, results: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    """Warn of each policy that made a loss on links bought with revenue that never came."""
+    for policy, result in results.items() if rules.pricing == "cost" and not rules.hourly else ():
+        if result["profit"] < 0 and result["resurrected_revenue"] > result["revenue_late"]:
+            fate = "ran out while they waited" if rules.late_admission else "never came"
+            who = "waiting" if rules.late_admission else "refused"
+            yield (
+                f"{policy} made a loss: it bought links with the revenue of {who} viewers, which"
+                f" {fate}. If viewers pay while they watch, and links while they are held, use"
+                " --accounts hourly"
+            )
+
+
 @dataclass
 class _Mean:
     total: float = 0.0
@@ -68,7 +86,7 @@ class Recorder:
     a few hundred at most: when they fill up, every second one goes and the step doubles.
     """
 
-    def __init__(self, ledger: Ledger, log: OutcomeLog | None = None) -> None:
+    def __init__(self, ledger: Ledger, log: OutcomeLog | None = None, start: float = 0.0) -> None:
         self.usage = Usage(ledger)
         self._ledger = ledger
         self._log = log
@@ -81,10 +99,16 @@ class Recorder:
         self._waiting_time, self._hops, self._stretch = _Mean(), _Mean(), _Mean()
         self._counts: Counter[str] = Counter()
         self._first_error: str | None = None
+        self._weights = Weights(ledger, start)
+        self._takings = Takings()
+        self._served: dict[Request, list[float]] = {}  # When each was admitted, and interrupted.
+        self._resurrected = 0.0
 
     def observe(self, changes: Changes) -> None:
-        for part in (self.usage, self._paths, self._sites):
+        for part in (self.usage, self._paths, self._sites, self._weights):
             part.observe(changes)
+        for request in changes.requests:
+            self._follow(request, request.status == "admitted", self._ledger.now)
         for decision in changes.decisions:
             if decision.verdict == "admitted" and decision.cause != "repair":
                 self._measure_admission(decision)
@@ -92,9 +116,11 @@ class Recorder:
                 self._counts["moves"] += 1
             elif decision.verdict == "interrupted":
                 self._counts[decision.cause] += 1
+            if decision.resurrected:
+                self._resurrected += sum([dead for _, dead in decision.resurrected])
             self._first_error = self._first_error or decision.error
         if self._log:
-            self._log.observe(changes, self._ledger.now)
+            self._log.observe(changes, self._ledger)
 
     def sample(self, now: float) -> None:
         """Add a point to the timeline, if one is due."""
@@ -103,12 +129,17 @@ class Recorder:
         self._take(now)
         if len(self._samples) > MOST_SAMPLES:
             del self._samples[1::2]
+            self._takings.drop_every_second_time()
             self._step = max(self._step, 2 * (now - self._samples[0]["time"]) / MOST_SAMPLES)
         self._due = now + self._step
 
     def result(self, now: float) -> Result:
         """The results if the run ends now."""
         self._take(now)
+        for request in list(self._served):
+            self._follow(request, False, now, ends=True)
+        for sample, revenue in zip(self._samples, self._takings.so_far()):
+            sample["revenue"] = revenue
         totals, links = self._ledger.totals(now), self.usage.links(now)
         if self._log:
             self._log.close(self._ledger, links, now)
@@ -119,6 +150,7 @@ class Recorder:
             **asdict(totals),
             "profit": totals.profit,
             "density_achieved": totals.density,
+            "resurrected_revenue": self._resurrected,
             "first_policy_error": self._first_error,
             "blocking_probability": blocked / totals.requests if totals.requests else None,
             "mean_waiting_time": self._waiting_time.value,
@@ -132,8 +164,20 @@ class Recorder:
             **self._paths.worst(),
             **self._sites.measures(now),
             "timeline": self._samples,
+            "weights": self._weights.described(now),
             **self._busiest.described(),
         }
+
+    def _follow(self, request: Request, is_served: bool, now: float, ends: bool = False) -> None:
+        """Note when a request's service starts or stops, and count what it earned when it ends."""
+        if not (is_served or request in self._served):
+            return
+        times = self._served.setdefault(request, [])
+        if is_served != len(times) % 2:
+            times.append(now)
+        if ends or request.status == "left":
+            del self._served[request]
+            self._takings.add(self._ledger.earned(request, now), list(zip(times[::2], times[1::2])))
 
     def _measure_admission(self, decision: Decision) -> None:
         """Note how long a request waited for its first admission, and how long its path is."""
@@ -155,10 +199,10 @@ class Recorder:
         network = ledger.network
         links = list(network.between_switches()) if network.limited else network.links.values()
         loads = [link.load_bps / link.capacity_bps for link in links] or [0.0]
+        self._takings.add_time(now)
         self._samples.append(
             {
                 "time": now,
-                "revenue": ledger.totals(now).revenue,
                 "mean_load": sum(loads) / len(loads),
                 "highest_load": max(loads),
             }

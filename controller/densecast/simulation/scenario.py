@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple, Optional
 from pydantic import AfterValidator, Field, model_validator
 
 from densecast.config import Admission, Config, Cost, Links, Pricing, Share, Tariff
+from densecast.formats.costs import CostChange, add_change
 from densecast.formats.failures import Failure
 from densecast.formats.topologies import LinkOptions
 from densecast.formats.topology import Topology
@@ -56,6 +57,13 @@ class LoadEntry(SpanEntry):
     rate: Rate
 
 
+class CostEntry(Section):
+    time: Seconds = 0.0
+    a: str = Field(alias="from")
+    b: str = Field(alias="to")
+    cost: Cost
+
+
 class ScenarioFile(Section):
     name: Optional[str] = None
     topology: str
@@ -76,6 +84,7 @@ class ScenarioFile(Section):
     workload: Optional[Workload] = None
     background: list[LoadEntry] = []
     failures: list[SpanEntry] = []
+    costs: list[CostEntry] = []
 
     @model_validator(mode="after")
     def _one_kind_of_demand(self) -> ScenarioFile:
@@ -127,6 +136,7 @@ def load_scenario(path: Path, links: LinkOptions | None = None, topology: Any = 
         end=end,
         poll_interval=file.poll_interval,
         failures=reader.failures(end),
+        costs=reader.costs(),
         workload=file.workload,
         links=config.links,
         channels=config.channels,
@@ -158,7 +168,7 @@ def _network(document: Document, file: ScenarioFile, links: LinkOptions, other: 
 
 
 class _Entries:
-    """Turns a scenario's lists into rows, loads and failures, with errors at their lines."""
+    """Turns a scenario's lists into rows, loads, failures and costs, with errors at their lines."""
 
     def __init__(self, document: Document, file: ScenarioFile, topology: Topology) -> None:
         self._document, self._file, self._topology = document, file, topology
@@ -198,6 +208,16 @@ class _Entries:
             failures.append(Failure(entry.time, a, b, entry.duration))
         return failures
 
+    def costs(self) -> list[CostChange]:
+        changes: dict[tuple[float, ...], CostChange] = {}
+        for index, entry in enumerate(self._file.costs):
+            change = CostChange(entry.time, *self._ends(entry, "costs", index), entry.cost)
+            try:
+                add_change(changes, change, self._topology)
+            except ValueError as error:
+                raise self._document.error(("costs", index), error) from None
+        return list(changes.values())
+
     def _row(self, index: int, entry: RequestEntry) -> Row:
         given = {key: getattr(entry, key) for key in entry.model_fields_set}
         values = dict(entry) | self._defaults(entry.group, entry.vlan) | given
@@ -205,7 +225,7 @@ class _Entries:
             values[key] = self._switch(values[key], "requests", index, key)
         return Row(**values)
 
-    def _ends(self, entry: SpanEntry, *location: object) -> tuple[int, int]:
+    def _ends(self, entry: SpanEntry | CostEntry, *location: object) -> tuple[int, int]:
         return self._switch(entry.a, *location, "from"), self._switch(entry.b, *location, "to")
 
     def _switch(self, name: str, *location: object) -> int:

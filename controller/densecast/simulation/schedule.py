@@ -7,26 +7,19 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from densecast.formats.failures import link_changes
 from densecast.ledger import events
-from densecast.network.links import Network, Port
+from densecast.network.links import Port
 from densecast.simulation.configured import ChannelEntries
 from densecast.simulation.experiment import Experiment
-
-MEASURING_POLLS = 2
-"""A controller sees a change in other traffic this many polls late, and so does the simulator."""
+from densecast.simulation.link_events import link_events
 
 
-def schedule(experiment: Experiment, network: Network) -> Iterator[events.Event]:
-    """The events up to the experiment's end or, with none, up to its last arrival or departure.
-
-    `network` is the ledger's, and gives the routes of other traffic.
-    """
+def schedule(experiment: Experiment) -> Iterator[events.Event]:
+    """The events up to the experiment's end or, with none, up to its last arrival or departure."""
     end = experiment.end
     held: list[events.Event] = []
     for event in heapq.merge(
-        _background_events(experiment, network),
-        _failure_events(experiment),
+        link_events(experiment),
         _request_events(experiment),
         key=lambda event: event.time,
     ):
@@ -72,27 +65,3 @@ def _request_events(experiment: Experiment) -> Iterator[events.Event]:
             leave = events.Leave(row.time + row.duration, channel, receiver)
             heapq.heappush(departures, (leave.time, number, leave))
     yield from depart(math.inf)
-
-
-def _failure_events(experiment: Experiment) -> Iterator[events.Event]:
-    links = {link.tail: link for link in experiment.link_events()} if experiment.failures else {}
-    for change in link_changes(experiment.failures, experiment.topology):
-        if change.up:
-            yield from (links[tail]._replace(time=change.time) for tail in change.tails)
-        else:
-            yield events.LinksLost(change.time, change.tails)
-
-
-def _background_events(experiment: Experiment, network: Network) -> Iterator[events.Event]:
-    """The background load as the measurements that a controller would make of it."""
-    steps = [(load.time, load.rate, load) for load in experiment.background]
-    steps += [
-        (t + load.duration, -rate, load) for t, rate, load in steps if load.duration is not None
-    ]
-    other_bps: Counter[Port] = Counter()
-    for time, change_bps, load in sorted(steps, key=lambda step: step[0]):
-        route = network.route(load.sender, load.receiver)
-        other_bps.update({link.tail: change_bps for link in route})
-        loads = [(link.tail, min(other_bps[link.tail], link.capacity_bps)) for link in route]
-        delay = MEASURING_POLLS * experiment.poll_interval if time else 0.0
-        yield events.LoadMeasured(time + delay, loads)

@@ -72,7 +72,7 @@ def in_force(rules: Rules) -> dict[str, Any]:
     """What is switched on for a policy, with None for a setting that it does not use."""
     values = {**rules._asdict(), "replan": rules.replans}
     unused = unused_settings(rules)
-    keys = "pricing", "density", "gamma", "late_admission", "replan"
+    keys = "accounts", "pricing", "density", "gamma", "late_admission", "replan"
     return {key: None if key in unused else values[key] for key in keys}
 
 
@@ -89,6 +89,10 @@ def doubts(
     pricings = {rules.pricing for rules, _ in runs}
     if "cost" in pricings and not experiment.has_costs:
         yield "no link has a cost, so each costs 1; give a cost column, or --cost-from length"
+    if "cost" not in pricings and (
+        experiment.costs or (experiment.has_costs and any(rules.hourly for rules, _ in runs))
+    ):
+        yield "links' costs are counted, but steer no decision unless the pricing is cost"
     bounded = experiment.has_term("max_delay") or any(terms.max_delay for _, terms in runs)
     delays = [link.delay for link in experiment.link_events()]
     if ("delay" in pricings or bounded) and not all(delays):

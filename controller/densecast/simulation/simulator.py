@@ -29,7 +29,7 @@ def simulate(
     ledger = Ledger(rules, is_logged=False)
     for event in experiment.link_events():
         ledger.apply(event)
-    stream = schedule(experiment, ledger.network)
+    stream = schedule(experiment)
     result = play(
         ledger,
         stream,
@@ -72,9 +72,8 @@ def _with_ticks(
     stream: Iterable[events.Event], ledger: Ledger, poll_interval: float
 ) -> Iterator[events.Event]:
     """The events, and between them a tick at each poll at which the ledger has work to do."""
-    next_tick = None
+    next_tick = poll_interval
     for event in stream:
-        next_tick = event.time + poll_interval if next_tick is None else next_tick
         while (due := max(next_tick, ledger.rests_until)) <= event.time:
             next_tick += poll_interval * math.ceil((due - next_tick) / poll_interval)
             if next_tick > event.time:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from densecast.config import Config, load_config
 from densecast.formats.cells import TRACE
+from densecast.formats.costs import read_costs
 from densecast.formats.failures import read_failures
 from densecast.formats.topologies import LinkOptions
 from densecast.formats.trace import Trace, read_background
@@ -34,6 +35,7 @@ class Sources(NamedTuple):
     failures: Path | None = None
     repair_time: str | float | None = None
     config: Path | None = None
+    costs: Path | None = None
 
 
 class Loaded(NamedTuple):
@@ -60,7 +62,7 @@ def load_experiment(sources: Sources) -> Loaded:
     else:
         name, config = path.stem, load_config(sources.config)
         experiment = _from_trace(sources, config, links)
-    experiment, disturbances = _disturbed(experiment, sources)
+    experiment, disturbances = disturbed(experiment, sources)
     notes = configured.unapplied(config, experiment)
     warnings = [*experiment.warnings(), *disturbances]
     topology = experiment.topology
@@ -91,8 +93,8 @@ def _from_trace(sources: Sources, config: Config, links: LinkOptions) -> Experim
     return Experiment(topology, trace)
 
 
-def _disturbed(experiment: Experiment, sources: Sources) -> tuple[Experiment, list[str]]:
-    """The experiment with the background load and failures of `sources`, and warnings of them."""
+def disturbed(experiment: Experiment, sources: Sources) -> tuple[Experiment, list[str]]:
+    """The experiment with the background load, failures and costs of `sources`, and warnings."""
     warnings: list[str] = []
     if sources.background:
         loads, warnings = read_background(sources.background, experiment.topology)
@@ -100,6 +102,10 @@ def _disturbed(experiment: Experiment, sources: Sources) -> tuple[Experiment, li
     if sources.failures:
         failures, more = read_failures(sources.failures, experiment.topology)
         experiment = replace(experiment, failures=[*experiment.failures, *failures])
+        warnings = [*warnings, *more]
+    if sources.costs:
+        costs, more = read_costs(sources.costs, experiment.topology)
+        experiment = replace(experiment, costs=[*experiment.costs, *costs])
         warnings = [*warnings, *more]
     if sources.repair_time is not None:
         if not experiment.failures:

@@ -100,7 +100,9 @@ class Postgres(SharedDatabase):
         return bool(self.value(f"SELECT pg_try_advisory_lock({APPLICATION_ID})"))
 
     def prepare(self, key_of_row: KeyOfRow) -> None:
-        if not self.format():
+        if (version := self.format()) and version < FORMAT_VERSION:
+            self.commit([Statement(f"UPDATE format SET version = {FORMAT_VERSION}")])
+        elif not version:
             # An administrator may have made the schema for a user who is not allowed to.
             has_schema = self.value("SELECT to_regnamespace('densecast') IS NOT NULL")
             self.commit(map(Statement, [*["CREATE SCHEMA densecast"] * (not has_schema), *_CREATE]))

@@ -10,8 +10,16 @@ from densecast.inputs.errors import InputError
 from densecast.inputs.locations import Location
 from densecast.ledger.events import Decision, Event
 from densecast.store import backends, schema
-from densecast.store.codec import Kinds, Records, decode, decode_event, decode_records
-from densecast.store.database import Database
+from densecast.store.codec import (
+    Kinds,
+    Records,
+    decode,
+    decode_event,
+    decode_records,
+    encode,
+    stored_key,
+)
+from densecast.store.database import Database, Statement
 
 _LAST_ID = 2**62
 
@@ -22,6 +30,29 @@ class Segment(NamedTuple):
     snapshot: Records
     events: Iterator[Event]
     decisions: Iterator[Decision]
+
+
+class Run(NamedTuple):
+    """When a scenario began and ended. The lab's controller starts before it, and stops later."""
+
+    start: float
+    end: float
+
+
+def mark_run(place: Location, run: Run) -> None:
+    """Note in a stopped controller's state which part of its recording is the run."""
+    row = (stored_key("run", ()), "run", encode(run), 0)
+    insert = Statement(f"INSERT INTO state ({schema.COLUMNS['state']}) VALUES {{rows}}", [row])
+    with backends.opened(place, locked=True) as database:
+        database.prepare(lambda kind, text: text)  # It has today's format, so no key is needed.
+        database.commit([insert])
+
+
+def marked_run(place: str | Location) -> Run | None:
+    with backends.opened(place) as database:
+        query = "SELECT value FROM state WHERE kind = 'run'"
+        rows = database.query(query) if schema.checked_format(database) else []
+    return decode(Run, rows[0][0]) if rows else None
 
 
 @contextmanager

@@ -13,8 +13,8 @@ from collections.abc import Iterable
 from densecast.inputs.errors import InputError
 from densecast.store.database import Database, Rows
 
-FORMAT_VERSION = 3
-"""Format 3 has the tables of format 2, and kinds of record and event that format 2 lacks."""
+FORMAT_VERSION = 4
+"""Formats 2, 3 and 4 have the same tables. Each adds kinds of record or event."""
 
 APPLICATION_ID = int.from_bytes(b"DNSC", "big")
 COLUMNS = {

@@ -205,7 +205,7 @@ def _request(controller: Controller, request: Request) -> Json:
         **identity(view, request.channel),
         "revenue": request.revenue,
         "priority": request.priority,
-        "earned": request.earned(view.now),
+        "earned": view.ledger.earned(request, view.now),
         "status": request.status,
         "arrived": controller.clock.time_of_day(request.arrived),
     }

@@ -27,7 +27,7 @@ _GAUGES = {
 _COUNTERS = {
     "requests": "Requests made",
     "offered_revenue": "Revenue that requests brought, admitted or not",
-    "cost": "Mbit/s times the link's cost, for each time that a tree took a link",
+    "cost": "What trees have paid for links",
     "policy_errors": "Decisions in which the policy raised an exception, or was rejected",
     "policer_dropped_packets": "Packets that sources sent over their declared rates",
     "policer_dropped_bytes": "Bytes that sources sent over their declared rates",
@@ -98,6 +98,11 @@ def _of_requests(summary: Json, decided: Mapping[str, int]) -> Iterator[Metric]:
     yield _gauges("revenue", "Revenue earned, if every request ended now", "admitted", revenue)
     yield _gauges("shadow_revenue", "A shadow's revenue since this start", "policy", shadows)
     yield _gauge("density_achieved", "Revenue divided by cost, or NaN with no cost", density)
+    for key in ("revenue", "cost", "profit"):
+        rate = summary["per_hour"][key] if summary["per_hour"] else math.nan
+        yield _gauge(
+            f"{key}_per_hour", f"The {key} an hour now, or NaN unless accounts are hourly", rate
+        )
     yield _counters("decisions", "Decisions since this start", "verdict", verdicts)
     yield _counter("inexact_searches", "Searches that ran out of budget", summary["inexact"])
 

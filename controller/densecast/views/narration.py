@@ -27,24 +27,26 @@ _MOVES = {
 
 def log_line(view: View, decision: Decision) -> str:
     """Narrate a decision of a running controller, with the names that its configuration gives."""
-    return narrate(decision, view.name, partial(words.channel_words, view))
+    return narrate(decision, view.name, partial(words.channel_words, view), words.per(view))
 
 
 def narrate(
     decision: Decision,
     name: Callable[[int], str],
     channel_words: Callable[[ChannelId], str] = words.stream_words,
+    per: str = "",
 ) -> str:
     """Say who asked for what, the revenue, the price, the verdict, and the links added.
 
     `name` names a switch. A recording has no configuration, so its channels go by their addresses.
+    `per` is the unit of the amounts.
     """
     what = channel_words(decision.channel)
     links = " ".join([f"{name(tail.switch)}>{name(head.switch)}" for tail, head in decision.links])
     if decision.receiver is None:
         why = _MOVES.get(decision.cause, "as its viewers changed")
         return f"{what}: moved {why}{', onto ' if links else ''}{links}"
-    parts = [f"revenue {decision.revenue:g}"]
+    parts = [f"revenue {decision.revenue:g}{per}"]
     if decision.error:
         parts.append(f"the policy {decision.error}")
     elif decision.by_priority:
@@ -52,7 +54,9 @@ def narrate(
     elif decision.cause in ("join", "reoffer"):
         at_least = "" if decision.verdict == "admitted" or decision.price_is_whole else "at least "
         parts.append(
-            "no room" if decision.price is None else f"price {at_least}{decision.price:.3g}"
+            "no room"
+            if decision.price is None
+            else f"price {at_least}{words.amount(decision.price)}{per}"
         )
     parts.append(_VERDICTS.get((decision.verdict, decision.cause), decision.verdict))
     if decision.full_link:

@@ -22,6 +22,9 @@ def summary(controller: Controller) -> Json:
         "alarms": [alarms.as_json(controller, alarm) for alarm in alarms.alarms(controller)],
         "policy": ledger.rules.policy,
         "pricing": ledger.rules.pricing,
+        "accounts": ledger.rules.accounts,
+        "per_hour": (rates := ledger.rates)
+        and {**rates._asdict(), "profit": rates.revenue - rates.cost},
         "density": ledger.rules.density,
         "switches": sum(map(view.online, view.switches))
         if controller.role == "leader"

@@ -76,6 +76,20 @@ def rate(bps: float) -> str:
     return format_rate(float(f"{bps:.3g}")) if bps else "0"
 
 
+def amount(money: float) -> str:
+    """Money to three digits, with no exponent unless it is tiny.
+
+    >>> amount(2035.9), amount(0.12345)
+    ('2040', '0.123')
+    """
+    return f"{float(f'{money:.3g}'):.15g}"
+
+
+def per(view: View) -> str:
+    """What follows an amount of revenue or a price, to give its unit."""
+    return " an hour" if view.ledger.rules.hourly else ""
+
+
 def milliseconds(seconds: float) -> str:
     return f"{float(f'{1000 * seconds:.3g}'):g} ms"
 

@@ -10,6 +10,7 @@ import yaml
 from flask import Blueprint, Response, abort, make_response, request
 
 from densecast.inputs.errors import InputError
+from densecast.network.links import Port
 from densecast.service.service import Service
 from densecast.store.database import DatabaseError
 from densecast.views import listings, network
@@ -66,6 +67,18 @@ def blueprint(service: Service) -> Blueprint:
         _insist_on_leading(service)
         read = from_query if request.args else from_body
         subscribing.unsubscribe(service.engine, read(queries.EndOfRequest))
+        _save(service)
+        return "", 204
+
+    @api.put("/costs")
+    def set_cost() -> tuple[str, int]:
+        _insist_on_leading(service)
+        new = from_body(queries.NewCost)
+        try:
+            switch = service.engine.view.switch_called(new.switch)
+            service.engine.set_cost(Port(switch, new.port), new.cost)
+        except LookupError as error:
+            abort(422, str(error))
         _save(service)
         return "", 204
 

@@ -184,6 +184,27 @@ paths:
                   decisions: {type: array, items: {$ref: "#/components/schemas/Decision"}}
         4XX: *refused
         "503": *refused
+  /costs:
+    put:
+      summary: Set the cost of the cable at a port, both ways
+      description: It is stored, and overrides the configuration until it is set to null.
+      security: *writing
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [switch, port, cost]
+              properties:
+                switch: {type: [string, integer], description: A name or a datapath id.}
+                port: {type: integer, minimum: 1}
+                cost: {type: [number, "null"], minimum: 0}
+            example: {switch: s1, port: 2, cost: 10}
+      responses:
+        "204": {description: Set}
+        4XX: *refused
+        "503": {$ref: "#/components/responses/Standby"}
   /reload:
     post:
       summary: Read the configuration file again
@@ -229,7 +250,7 @@ components:
           revenue_on_arrival: *number
           revenue_late: *number
           live_revenue: {type: number, description: The paper's live revenue.}
-          cost: {type: number, description: "Mbit/s times cost, each time that a tree took a link."}
+          cost: {type: number, description: "What trees have paid for links."}
           profit: {type: number, description: Revenue less cost.}
           density_achieved: {type: [number, "null"], description: Revenue over cost.}
           inexact: {type: integer, description: Decisions whose search ran out of budget.}
@@ -241,6 +262,11 @@ components:
         alarms: {type: array, description: What is wrong now., items: {$ref: "#/components/schemas/Alarm"}}
         policy: *text
         pricing: *text
+        accounts: {enum: [once, hourly]}
+        per_hour:
+          type: [object, "null"]
+          description: Under hourly accounts, what an hour now brings and costs.
+          properties: {offered_revenue: *number, revenue: *number, cost: *number, profit: *number}
         density: {type: [number, string]}
         switches: *count
         links: *count

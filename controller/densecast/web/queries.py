@@ -7,13 +7,16 @@ from typing import Annotated, Any, Literal, Optional
 
 from flask import abort, request
 from pydantic import (
+    BaseModel,
+    BeforeValidator,
     Field,
     TypeAdapter,
     ValidationError,
 )
 
-from densecast.config import Address, Member, VlanOrUntagged
+from densecast.config import Address, Cost, Member, VlanOrUntagged
 from densecast.engine.view import View
+from densecast.inputs.identifiers import PortNumber
 from densecast.inputs.schema import GroupAddress, Model, Revenue, Section, first_problem
 from densecast.views.listings import Selection
 from densecast.views.question import Question, read_question, read_topics
@@ -85,6 +88,14 @@ class EndOfRequest(Section):
     host: Address
     group: GroupAddress
     vlan: Optional[VlanOrUntagged] = None
+
+
+class NewCost(BaseModel, extra="forbid"):
+    """`switch` is a name or a datapath id. A `cost` of null gives back the configured one."""
+
+    switch: Annotated[str, BeforeValidator(str)]
+    port: PortNumber
+    cost: Optional[Cost]
 
 
 def from_query(model: type[Model]) -> Model:

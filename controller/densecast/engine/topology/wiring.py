@@ -5,7 +5,7 @@ from __future__ import annotations
 from densecast.engine.context import Context, Part
 from densecast.engine.topology.probes import Probes
 from densecast.inputs.units import format_rate
-from densecast.ledger.events import LinkSet, LinksLost, PortLimitSet
+from densecast.ledger.events import LinkSet, LinksLost, LoadMeasured, PortLimitSet
 from densecast.network.cabling import Cabling
 from densecast.network.links import Port
 from densecast.network.ports import PortState
@@ -18,21 +18,42 @@ class Wiring(Part):
     """Each method takes the switches whose ports have changed, and looks at no others.
 
     `failed` has the cables that have stopped working, until one of their ports is in a link again.
-    `fails_over` has what is known of each switch's fast-failover groups.
+    `fails_over` has what is known of each switch's fast-failover groups. `costs` has those
+    that were set through the API, each under one end of its cable.
     """
 
     def __init__(self, context: Context, ports: Cabling, probes: Probes) -> None:
         super().__init__(context)
         self.failed: dict[tuple[Port, Port], float] = {}
         self.fails_over: dict[int, bool] = {}
+        self.costs: dict[Port, float] = {}
+        self._last_other_bps: dict[Port, int] = {}
         self._ports = ports
         self._bridges = probes.bridges
         self._delays = probes.delays
 
     def delay(self, tail: Port, head: Port) -> float | None:
         """A link's delay: as configured, or else as measured, if it has been."""
-        configured = self._settings.delay(tail, head)
+        configured = self._settings.links.delay(tail, head)
         return self._delays.of(tail, head) if configured is None else configured
+
+    def set_cost(self, port: Port, cost: float | None) -> None:
+        """Give the cable at a port a cost both ways, or with None the configured one again.
+
+        Raises LookupError if the port has never had a cable.
+        """
+        state = self._ports.state(port)
+        peer = (state.peer or state.last_peer) if state else None
+        if not peer and port not in self.costs:
+            raise LookupError(f"{self._settings.place(port)} has no link to another switch")
+        for end in filter(None, (port, peer)):
+            self.costs.pop(end, None)
+            self._output.records.add(("cost", end))
+        if cost is not None:
+            self.costs[port] = cost
+        self._ports.mark_with_neighbours(port.switch)
+        what = "its configured cost again" if cost is None else f"the cost {cost:g}"
+        self._notices.note(f"the link at {self._settings.place(port)} has {what}")
 
     def remove_links(self, switches: list[int]) -> list[Port]:
         """Tell the ledger of the links that have lost their cable, and list them."""
@@ -40,6 +61,7 @@ class Wiring(Part):
         joins = self._ports.joins
         lost = [link.tail for link in links if not (link.faces_host or joins(link.tail, link.head))]
         if lost:
+            self._last_other_bps |= {port: self._network.links[port].other_bps for port in lost}
             self._submit(LinksLost(self._clock.now, lost))
         for port in lost:
             self._bridges.forget(port)
@@ -60,6 +82,9 @@ class Wiring(Part):
                 elif state.last_peer:
                     ends = min(tail, state.last_peer), max(tail, state.last_peer)
                     self.failed.setdefault(ends, self._clock.now)
+        # Until it is measured again, a link that returns is taken to carry what it last did.
+        if loads := [(port, bps) for port in added if (bps := self._last_other_bps.pop(port, 0))]:
+            self._submit(LoadMeasured(self._clock.now, loads))
         self.failed = {ends: at for ends, at in self.failed.items() if self._is_missing(ends)}
         return added
 
@@ -72,8 +97,8 @@ class Wiring(Part):
             for number in sorted(limited.union(self._ports.of(switch, "edge"))):
                 port = Port(switch, number)
                 faces_hosts = number in states and states[number].role != "trunk"
-                capacity_bps = self._settings.port_capacities.get(port, 0) if faces_hosts else 0
-                share = self._settings.stream_share(port) if capacity_bps else 0.0
+                capacity_bps = self._settings.links.capacities.get(port, 0) if faces_hosts else 0
+                share = self._settings.links.stream_share(port) if capacity_bps else 0.0
                 link = network.links.get(port)
                 held = (link.capacity_bps, link.stream_share) if link else (0, 0.0)
                 if held != (capacity_bps, share):
@@ -99,8 +124,8 @@ class Wiring(Part):
             capacity_bps=self._capacity_bps(tail, state),
             # Nothing new can be installed on a switch that is away, but what it has keeps flowing.
             open=self._ports.online(tail.switch) and self._ports.online(head.switch),
-            stream_share=self._settings.stream_share(tail),
-            cost=self._settings.cost(tail, head),
+            stream_share=self._settings.links.stream_share(tail),
+            cost=self._cost(tail, head),
             delay=delay,
             failover=all(self.fails_over.get(end.switch, as_before) for end in (tail, head)),
             names=(self._settings.name(tail.switch), self._settings.name(head.switch)),
@@ -112,10 +137,14 @@ class Wiring(Part):
         if link is None or any(getattr(link, key) != getattr(wanted, key) for key in _TERMS):
             self._submit(wanted)
 
+    def _cost(self, tail: Port, head: Port) -> float:
+        configured = self._settings.links.cost(tail, head)
+        return self.costs.get(tail, self.costs.get(head, configured))
+
     def _capacity_bps(self, port: Port, state: PortState) -> int:
         """A link's capacity: as configured, or else as its port reports, or else a guess."""
         configured = (
-            self._settings.port_capacities.get(port) or self._settings.config.links.capacity
+            self._settings.links.capacities.get(port) or self._settings.config.links.capacity
         )
         if capacity_bps := configured or state.description.speed_bps:
             return capacity_bps

@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, Context
 from densecast.engine.view import View
 from densecast.ledger.request import Request
 from densecast.views.controller import Json
-from densecast.views.words import Clock, capitalised, channel_words, link_words, rate
+from densecast.views.words import Clock, amount, capitalised, channel_words, link_words, per, rate
 
 _ADMITTED = {
     "late": "once another request brought the tree to its switch",
@@ -28,7 +28,7 @@ def phrase(view: View, clock: Clock, request: Request, facts: Json) -> Iterator[
             yield _link(link, facts["rate_bps"])
     if not request.promised and any(link["other_traffic_in_the_way"] for link in facts["links"]):
         yield "Other traffic is in its way. Raise links.stream_share to let streams claim more."
-    yield from _pricing(request, facts)
+    yield from _pricing(request, facts, per(view))
     if dropped := facts["policer_dropped_packets"]:
         yield (
             f"The policer has dropped {dropped} packets, which the source sent over its rate. "
@@ -40,14 +40,14 @@ def phrase(view: View, clock: Clock, request: Request, facts: Json) -> Iterator[
         if facts["unprotected"] == [] and len(facts["path"]) > 1:
             yield "It is protected against the failure of any one of these links."
     elif not (request.promised or facts["error"]):
-        yield _outlook(request, facts["revenue_needed"], facts["revenue_needed_is_fresh"])
+        yield _outlook(request, facts, per(view))
 
 
 def verdict(view: View, clock: Clock, request: Request) -> str:
     """One sentence on what became of a request."""
     decision, stream = request.decision, channel_words(view, request.channel)
     place = view.name(request.switch)
-    who = f"{request.receiver.host}, at {place} with revenue {request.revenue:g},"
+    who = f"{request.receiver.host}, at {place} with revenue {request.revenue:g}{per(view)},"
     if decision is None or request.status == "waiting":
         return f"{who} is waiting for {stream}. It need not join again."
     if request.status == "refused":
@@ -71,24 +71,26 @@ def verdict(view: View, clock: Clock, request: Request) -> str:
     return f"{lost}: it {why}. It is waiting, and returns when there is room."
 
 
-def _pricing(request: Request, facts: Json) -> Iterator[str]:
+def _pricing(request: Request, facts: Json, unit: str) -> Iterator[str]:
     stages = facts["stages"]
     if stages and stages[-1]["price"] is None:
         yield "When it was last judged, no path had room."
     elif stages and all(stage["accepted"] and stage["price"] == 0 for stage in stages):
         yield "It was asked no price."
     else:
-        yield from (_stage(number, stage) for number, stage in enumerate(stages, 1))
-    if dead := ", ".join(f"{v:.3g} at {node}" for node, v in facts["dead_revenue"].items()):
+        yield from (_stage(number, stage, unit) for number, stage in enumerate(stages, 1))
+    if dead := ", ".join(
+        f"{amount(v)}{unit} at {node}" for node, v in facts["dead_revenue"].items()
+    ):
         yield f"Dead revenue that {'helped' if request.promised else 'helps'} to pay: {dead}."
 
 
-def _stage(number: int, stage: Json) -> str:
+def _stage(number: int, stage: Json, unit: str) -> str:
     if stage["price"] is None:
         return f"Stage {number} found no path with room."
     if stage["accepted"]:
-        return f"Stage {number} accepted it, at a price of {stage['price']:.3g}."
-    return f"Stage {number} refused it: the price was at least {stage['price']:.3g}."
+        return f"Stage {number} accepted it, at a price of {amount(stage['price'])}{unit}."
+    return f"Stage {number} refused it: the price was at least {amount(stage['price'])}{unit}."
 
 
 def _link(link: Json, rate_bps: int) -> str:
@@ -106,15 +108,20 @@ def _link(link: Json, rate_bps: int) -> str:
     return f"{load} The channel needs {rate(rate_bps)}." if link["state"] == "full" else load
 
 
-def _outlook(request: Request, needed: float | None, is_fresh: bool) -> str:
+def _outlook(request: Request, facts: Json, unit: str) -> str:
+    needed = facts["revenue_needed"]
     if needed is None:
         return "No revenue would admit it now: no path that it may take has room, or there is none."
-    if not is_fresh:
-        asked = f" It asked a revenue of {_rounded_up(needed)}." if needed > request.revenue else ""
+    if not facts["revenue_needed_is_fresh"]:
+        asked = (
+            f" It asked a revenue of {_rounded_up(needed)}{unit}."
+            if needed > request.revenue
+            else ""
+        )
         return f"Its policy refused it, and is asked again when its branch is cheaper.{asked}"
     if needed <= request.revenue:
         return "At today's prices its revenue is enough, if its policy is asked again."
-    return f"A revenue of {_rounded_up(needed)} would be admitted now."
+    return f"A revenue of {_rounded_up(needed)}{unit} would be admitted now."
 
 
 def _rounded_up(amount: float) -> str:

@@ -7,16 +7,21 @@ const MOST_ALARMS = 100;
 
 export function showFigures(summary) {
   const { admitted, waiting, refused, interrupted } = summary.active;
+  const rates = summary.per_hour;
   const figures = {
     admitted,
     waiting,
     ...(refused && { refused }),
     ...(interrupted && { interrupted }),
     revenue: `${amount(summary.revenue)} of ${amount(summary.offered_revenue)}`,
-    ...(summary.pricing === "cost" && {
+    ...((summary.pricing === "cost" || rates) && {
       cost: amount(summary.cost),
       profit: amount(summary.profit),
       density: summary.density_achieved === null ? "–" : amount(summary.density_achieved),
+    }),
+    ...(rates && {
+      "revenue now": `${amount(rates.revenue)} an hour`,
+      "cost now": `${amount(rates.cost)} an hour`,
     }),
     channels: summary.channels,
     switches: summary.switches,

@@ -67,8 +67,9 @@ function show({ summary, topology, channels, decisions, channel, requests, expla
   const asked = explanation?.host ? explanation.requests.map((request) => request.switch) : [];
   showFigures(summary);
   showAlarms(summary, (alarm) => (alarm.channel ? choose(alarm.channel) : ask({})));
-  panels.showChannels(channel ? [...channels, channel] : [], channel);
-  panels.showRequests(requests, choose);
+  const per = summary.per_hour ? " an hour" : "";
+  panels.showChannels(channel ? [...channels, channel] : [], channel, per);
+  panels.showRequests(requests, choose, per);
   panels.showDecisions(decisions, choose);
   if (explanation) panels.showExplanation(explanation);
   if (byId("link-list").open) panels.showLinks(topology);

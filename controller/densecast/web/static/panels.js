@@ -15,22 +15,22 @@ export function channelOfKey(key) {
   return { source, group, vlan };
 }
 
-export function showChannels(channels, chosen) {
+export function showChannels(channels, chosen, per) {
   const { compare } = new Intl.Collator("en", { numeric: true });
   const options = channels.map((channel) => [channelKey(channel), channelName(channel)]);
   options.sort((a, b) => compare(a[1], b[1]));
   showList(byId("channel"), options, ([value, words]) => html("option", { value }, words));
-  byId("tree-text").textContent = chosen ? treeInWords(chosen) : "No source is sending yet.";
+  byId("tree-text").textContent = chosen ? treeInWords(chosen, per) : "No source is sending yet.";
   if (chosen) byId("channel").value = channelKey(chosen);
 }
 
-function treeInWords(channel) {
+function treeInWords(channel, per) {
   const dead = Object.values(channel.dead_revenue).reduce((sum, revenue) => sum + revenue, 0);
   const clauses = [
     `${rate(channel.rate_bps)} from ${channel.switch} over ${counted(channel.tree.length, "link")}`,
     `${channel.admitted} of ${counted(channel.requests, "request")} admitted`,
     channel.idle && "the source is silent",
-    dead && `dead revenue ${amount(dead)}`,
+    dead && `dead revenue ${amount(dead)}${per}`,
     channel.priority && `priority ${channel.priority}`,
     channel.policer_dropped_packets && `${amount(channel.policer_dropped_packets)} packets dropped for exceeding the rate`,
   ];
@@ -60,7 +60,8 @@ export function showLinks({ links, failed_links, host_ports }) {
     html("tr", { "data-condition": row.at(-1) }, ...row.map(cell)));
 }
 
-export function showRequests(requests, choose) {
+export function showRequests(requests, choose, per) {
+  byId("revenue-heading").textContent = `revenue${per}`;
   const steady = requests.map(({ earned, ...request }) => request);
   steady.sort((a, b) => WORST_FIRST.indexOf(a.status) - WORST_FIRST.indexOf(b.status));
   showList(byId("requests"), steady, (request) => {
