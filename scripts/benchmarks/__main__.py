@@ -13,7 +13,7 @@ from densecast.inputs.errors import InputError
 from densecast.report.tables import Table
 
 NAMES = (
-    *("guarantees", "search", "revenue", "profit", "simulator"),
+    *("guarantees", "search", "revenue", "profit", "hourly", "simulator"),
     *("throughput", "burst", "scale", "standby", "limit", "churn"),
     *("latency", "failure", "disturbances", "flood", "largest", "revenue_moves"),
 )

@@ -1,4 +1,4 @@
-"""The simulator: on 500 switches beside another checkout, and on ten times the trace."""
+"""The simulator: beside another checkout, with and without waiting, and on a long trace."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pathlib import Path
 import networkx as nx
 
 from benchmarks.checkouts import THIS, Checkout
-from benchmarks.inputs import TIERS
+from benchmarks.inputs import OTHERS_DATA, TIERS
 from benchmarks.live import resident_bytes
 from densecast.formats.topologies import load_topology
 from densecast.formats.trace import Trace, write_trace
@@ -36,8 +36,36 @@ ROUNDS = 3
 
 
 def run(beside: Checkout) -> Iterator[Table]:
+    yield _with_viewers_waiting(beside)
     yield _on_500_switches(beside)
     yield _ten_times_the_trace()
+
+
+def _with_viewers_waiting(beside: Checkout) -> Table:
+    """The lifelike traces, in which hundreds of requests wait at a time. Settings are default."""
+    rows, totals = [], []
+    for trace in sorted((OTHERS_DATA / "lifelike").glob("*.csv")):
+        options = [trace, "--topology", trace.with_suffix(".edges"), "--json"]
+        totals.append(figures := _compared(beside, options))
+        rows.append([trace.stem, *_cells(*figures)])
+    if not rows:
+        print(f"no lifelike traces are under {OTHERS_DATA}", file=sys.stderr)
+    else:
+        rows.append(["all", *_cells(*map(sum, zip(*totals)))])
+    header = ["trace", THIS.name, beside.name, "faster", "earned"]
+    return Table("CPU seconds to simulate the lifelike traces", header, rows)
+
+
+def _compared(beside: Checkout, options: list) -> tuple[float, float, float, float]:
+    """This checkout's CPU seconds and revenue, and then the other's, in their median rounds."""
+    rounds = [[_simulate(each, options) for each in (THIS, beside)] for _ in range(ROUNDS)]
+    ours, theirs = map(statistics.median_low, zip(*rounds))
+    return *ours, *theirs
+
+
+def _cells(ours: float, earned: float, theirs: float, they_earned: float) -> list[str]:
+    faster, gain = f"{theirs / ours:.1f}×", f"{earned / they_earned - 1:+.1%}"
+    return [f"{ours:.1f}", f"{theirs:.1f}", faster, gain]
 
 
 def _on_500_switches(beside: Checkout) -> Table:
@@ -54,11 +82,7 @@ def _on_500_switches(beside: Checkout) -> Table:
                 write_trace(file, demand.rows(topology), topology.label)
             options = [trace, "--topology", name, "--capacity", capacity]
             options += ["--density", density, "--policy", "cascade", "--json"]
-            rounds = [[_simulate(c, options) for c in (THIS, beside)] for _ in range(ROUNDS)]
-            (ours, earned), (theirs, they_earned) = map(statistics.median_low, zip(*rounds))
-            figures = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×"
-            difference = f"{earned / they_earned - 1:+.1%}"
-            rows.append([network, capacity, str(density), *figures, difference])
+            rows.append([network, capacity, str(density), *_cells(*_compared(beside, options))])
     header = ["network", "links", "density", THIS.name, beside.name, "faster", "earned"]
     return Table("CPU seconds to simulate 5,000 joins on 500 switches", header, rows, labels=2)
 

@@ -1,5 +1,7 @@
 import json
 import re
+import subprocess
+import sys
 
 import pytest
 import yaml
@@ -167,3 +169,19 @@ def test_bad_input_exits_2_with_one_line(densecast, tmp_path, words, message):
     done = densecast(*words, code=2)
     assert (done.stdout, done.stderr.count("\n")) == ("", 1)
     assert message in done.stderr
+
+
+def test_the_report_is_whole_even_if_nobody_reads_the_tables(tmp_path):
+    words = [sys.executable, "-m", "densecast", "simulate", "example:tariffs", "--out", tmp_path]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert "Weights over time" in (tmp_path / "report.html").read_text()
+
+
+def test_a_policy_s_folder_is_left_out_of_tables_and_file_names(densecast, tmp_path):
+    (tmp_path / "mine.py").write_text("from densecast import BranchPolicy as Mine\n")
+    done = densecast(
+        "simulate", "example:tariffs", "--policy", f"{tmp_path}/mine.py:Mine", "--out", "o"
+    )
+    assert " mine.py:Mine " in done.stdout
+    assert (tmp_path / "o" / "figures" / "trees-of-mine-py-mine.svg").exists()

@@ -25,7 +25,7 @@ class Nearby(BranchPolicy):
 """
 
 
-@pytest.mark.parametrize("release", ["43a6da8", "e6dbdef"])
+@pytest.mark.parametrize("release", ["43a6da8", "e6dbdef", "cac2884"])
 def test_an_earlier_release_s_runs_are_kept_and_made_again(densecast, tmp_path, release):
     folder = shutil.copytree(Path(__file__).with_name(f"sweep-{release}"), tmp_path / "old")
     before, runs = json.loads((folder / "report.json").read_text()), table(folder / "runs.csv")

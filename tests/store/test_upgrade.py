@@ -39,8 +39,9 @@ class Release(NamedTuple):
         return cls(folder, json.loads((folder / "facts.json").read_text()))
 
 
-FIRST, SECOND = Release.named("first-release"), Release.named("second-release")
-each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=["first", "second"])
+ORDINALS = ["first", "second", "third"]
+FIRST, SECOND, THIRD = RELEASES = [Release.named(f"{each}-release") for each in ORDINALS]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=ORDINALS)
 
 
 def load(path, dump):
@@ -83,12 +84,12 @@ def as_released(release, rig):
         assert rig.reached(h[2], B) == ports(h[1])
         assert dict(rig.network.receivers(h[1], h[1].datagram(h[5].address))) == {h[5].port: 1}
         assert rig.reached(h[3], "239.1.0.9") == set()
-        if release is SECOND:
+        if release is not FIRST:
             assert rig.reached(h[0].on(10), TAGGED) == rig.reached(h[0], SIX) == ports(h[5])
 
     nobody_is_dark()
     rig.streams |= {(h[0], A): 1_000_000, (h[2], B): 1_000_000}
-    if release is SECOND:
+    if release is not FIRST:
         rig.streams |= {(h[0].on(10), TAGGED): 100_000, (h[0], SIX): 100_000}
     rig.after_each_message = nobody_is_dark
 
@@ -146,8 +147,8 @@ def test_the_migration_keeps_the_whole_recording(tmp_path, release):
     path = load(tmp_path / "old.db", release.folder / "state.sql")
     before = recording(path)
     start(path, release).close()
-    assert (contents(path)[0], len(before)) == (schema.FORMAT_VERSION, 3)
-    assert recording(path)[:3] == before
+    assert (contents(path)[0], len(before) >= 3) == (schema.FORMAT_VERSION, True)
+    assert recording(path)[: len(before)] == before
 
 
 def test_a_migration_that_fails_half_way_changes_nothing(tmp_path, monkeypatch):

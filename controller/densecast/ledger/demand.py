@@ -27,7 +27,7 @@ class Outlook(NamedTuple):
 
     price: float = 0.0
     most_lateness: float = 0.0
-    switches: float = 0
+    switches: float = 0.0
     mean_arrival: float = 0.0
 
 

@@ -95,7 +95,7 @@ class Density:
             return False
         demand = self.demand
         outlook = Outlook(
-            self._price(now), self._most_lateness, len(demand.audience), demand.mean_arrival
+            self._price(now), self._most_lateness, float(len(demand.audience)), demand.mean_arrival
         )
         dearest = Outlook(*map(max, outlook, demand.history.dearest))
         share = outlook.price / dearest.price if dearest.price else 1.0

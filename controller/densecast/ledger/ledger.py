@@ -44,7 +44,7 @@ class Ledger:
 
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
-        with self.book.policies.seeded(float(self.now), self.book.earnings.settled.requests):
+        with self.book.policies.seeded(float(self.now), self.settled.requests):
             _HANDLERS[type(event)](self, event)
         self.scheduler.end_event()
 
@@ -81,8 +81,12 @@ class Ledger:
         """Whether any request is waiting because its policy failed."""
         return bool(self.book.failed)
 
-    def settled(self, now: float) -> Totals:
-        """The totals, less the revenue that depends on how the active requests end."""
+    @property
+    def settled(self) -> Totals:
+        """The totals at the last event, less the revenue that depends on how requests end."""
+        return self.book.earnings.settled
+
+    def settled_at(self, now: float) -> Totals:
         return self.book.earnings.settled_after(max(0.0, now - self.now))
 
     def totals(self, now: float) -> Totals:

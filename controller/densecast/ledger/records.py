@@ -167,7 +167,8 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     settled = replace(stored.settled)
     if rules.accounts != stored.rules.accounts:  # Sums of the two kinds must not be mixed.
         settled, requests = settled.without_money(), records.get("request", ())
-        settled.offered_revenue = 0 if rules.hourly else sum(r.request.revenue for r in requests)
+        if not rules.hourly:
+            settled.offered_revenue += sum(each.request.revenue for each in requests)
     book.restore(stored.now, settled, deepcopy(stored.history))
     for link in records.get("link", ()):
         _restore_link(ledger, link)
@@ -221,7 +222,7 @@ def _ledger_record(ledger: Ledger) -> LedgerRecord:
     return LedgerRecord(
         rules=ledger.rules,
         now=ledger.now,
-        settled=ledger.book.earnings.settled,
+        settled=ledger.settled,
         history=ledger.book.density.demand.history,
         load_fell=ledger.book.load_fell,
         review_round=0,

@@ -26,7 +26,7 @@ class Scoreboard:
         self.shadows = [Shadow(ledger.rules._replace(policy=policy)) for policy in policies]
         self.samples: list[tuple[float, list[float]]] = []
         self._engine = engine
-        self._earlier_revenue = ledger.settled(engine.now).revenue
+        self._earlier_revenue = ledger.settled_at(engine.now).revenue
         self._events = list(catch_up_events(ledger, engine.now)) if self.shadows else []
         self._ticks = Repeat()
         self._sample_due = engine.now

@@ -468,6 +468,7 @@ components:
               policer_dropped_packets: *policed
               stages: {type: array, items: {type: object, properties: {accepted: *flag, price: *price}}}
               dead_revenue: *by_switch
+              revenue_needed_is_fresh: {type: boolean, description: "If not, it is what a user's policy last asked."}
               revenue_needed: *price
               unprotected: {type: [array, "null"], items: *text, description: "The links of its path that have no bypass. Null without protect."}
               path: *texts
