@@ -1,14 +1,17 @@
 import socket
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
 from benchmarks.live import gaps
+from densecast.formats.topologies import load_topology
 from densecast.lab.controller import RUN, Controller
 from densecast.lab.namespaces import private_network
 from densecast.lab.processes import run, wait_until
 from densecast.lab.testbed import connect_switches
+from tests.emulator.network import Network
+from tests.emulator.wires import Wires
 
 
 def test_a_normal_start_is_quiet_and_a_taken_port_gets_one_line(tmp_path):
@@ -20,6 +23,21 @@ def test_a_normal_start_is_quiet_and_a_taken_port_gets_one_line(tmp_path):
     )
     (line,) = controller.log.read_text().splitlines()
     assert line.endswith("OpenFlow on 127.0.0.1:6653, dashboard on http://127.0.0.1:8080/")
+
+
+def test_the_old_port_is_served_too_unless_it_is_taken(tmp_path):
+    with private_network():
+        with Controller(tmp_path, {}) as controller:
+            wait_until(lambda: run("ss", "-Hltn", "sport = 6633"), "the listener")
+            with closing(Wires(Network(load_topology("linear:1")), 6633)) as wires:
+                wires.until(lambda: controller.summary().get("switches") == 1, 30)
+        with (
+            socket.create_server(("127.0.0.1", 6633), reuse_port=True),
+            Controller(tmp_path, {}) as controller,
+        ):
+            assert "127.0.0.1:6633 is taken" in controller.log.read_text()
+            wait_until(lambda: run("ss", "-Hltn", "sport = 6653"), "the listener")
+            assert len(run("ss", "-Hltn", "sport = 6633").splitlines()) == 1
 
 
 def test_a_switch_without_openflow_13_is_named(start):

@@ -14,7 +14,7 @@ from densecast.inputs.units import Endpoint
 from densecast.openflow.ryu import controller, hub
 from densecast.openflow.transport.handshakes import Handshakes
 from densecast.openflow.transport.shortcut import Datapath, Reader
-from densecast.openflow.transport.sockets import BACKLOG, accept, listening_socket
+from densecast.openflow.transport.sockets import BACKLOG, accept, switch_listeners
 
 
 def configure_listener(settings: OpenFlow, shared: bool) -> Endpoint:
@@ -25,17 +25,20 @@ def configure_listener(settings: OpenFlow, shared: bool) -> Endpoint:
     """
     options, endpoint = controller.CONF, settings.listen
     is_ours = "listen" in settings.model_fields_set
+    flagged_port = options.ofp_tcp_listen_port or options.ofp_ssl_listen_port
     if not is_ours:
         host = options.ofp_listen_host
         endpoint = Endpoint(
             host if shared or host != controller.DEFAULT_OFP_HOST else endpoint.host,
-            options.ofp_tcp_listen_port or options.ofp_ssl_listen_port or endpoint.port,
+            flagged_port or endpoint.port,
         )
     # Ryu sets SO_REUSEPORT, and so would quietly share the port with another controller.
-    listening_socket(endpoint, "openflow.listen").close()
-    overrides: dict[str, object] = {}
-    if is_ours or not shared:
-        overrides["ofp_listen_host"] = endpoint.host
+    listeners = switch_listeners(endpoint, is_default=not (is_ours or flagged_port))
+    for each in listeners.values():
+        each.close()
+    overrides: dict[str, object] = {"ofp_listen_host": endpoint.host}
+    is_the_managers = shared and flagged_port and not is_ours
+    if len(listeners) == 1 and not is_the_managers:  # Given no port, Ryu listens on both.
         overrides |= {"ofp_tcp_listen_port": endpoint.port, "ofp_ssl_listen_port": endpoint.port}
     if tls := settings.tls:
         tls_context(tls)

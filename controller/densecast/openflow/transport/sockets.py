@@ -17,6 +17,9 @@ log = logging.getLogger("densecast.peers")
 BACKLOG = 1024
 RETRY_SECONDS = 0.1
 
+OLD_PORT = 6633
+"""OpenFlow's port before it was given 6653. Many scripts still name it."""
+
 _BROKEN = (errno.EBADF, errno.EINVAL, errno.ENOTSOCK, errno.EFAULT)
 """The errors of `accept` that are about the listener. Others pass, or concern one connection."""
 
@@ -33,6 +36,18 @@ def listening_socket(endpoint: Endpoint, key: str) -> socket.socket:
         listener.close()
         raise InputError(f"cannot listen on {endpoint}: {error.strerror}; change {key}") from error
     return listener
+
+
+def switch_listeners(endpoint: Endpoint, is_default: bool) -> dict[Endpoint, socket.socket]:
+    """Listen for switches at an address and, if nobody chose it, at the old port too."""
+    listeners = {endpoint: listening_socket(endpoint, "openflow.listen")}
+    if is_default:
+        old = endpoint._replace(port=OLD_PORT)
+        try:
+            listeners[old] = listening_socket(old, "openflow.listen")
+        except InputError:
+            log.warning("%s is taken, so switches must connect to port %d", old, endpoint.port)
+    return listeners
 
 
 def accept(listener: socket.socket) -> tuple[socket.socket, Any]:
