@@ -25,6 +25,9 @@ class Other:
         bands = [parser.OFPMeterBandDrop(500, 0)]
         self._tell(parser.OFPMeterMod(self._datapath, 0, ofp.OFPMF_KBPS, id, bands))
 
+    def claim(self, generation_id):
+        self._tell(parser.OFPRoleRequest(self._datapath, ofp.OFPCR_ROLE_MASTER, generation_id))
+
     def furnish(self, group=1, meter=1):
         """Add a firewall rule, and a group and a meter that a flow of another table uses."""
         self.flow(priority=100, cookie=7, hard_timeout=3600)

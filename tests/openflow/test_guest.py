@@ -86,6 +86,30 @@ def test_detach_keeps_the_entries_of_a_switch_that_does_not_connect(tried):
     assert (run(rig, "detach").exit_code, contents(rig)) == (0, before)
 
 
+@pytest.mark.parametrize("state", ["none", "another network's"])
+def test_detach_empties_switches_that_its_state_does_not_know_only_by_force(tried, state):
+    rig, _ = tried
+    rig.crash()
+    held = contents(rig)
+    rig.configure(state="elsewhere.db")
+    if state != "none":
+        rig.start(without=rig.switches)
+        rig.crash()
+    result = run(rig, "detach")
+    assert (result.exit_code, contents(rig)) == (1, held)
+    assert "--force" in f"{result.exception} {result.stdout}"
+    assert (run(rig, "detach", "--force").exit_code, contents(rig)) == (0, [{}, {}])
+
+
+def test_after_detach_a_controller_can_be_master_with_generation_id_0(tried):
+    rig, _ = tried
+    rig.crash()
+    rig.switches[2].generation = 2**63 + 5
+    assert run(rig, "detach").exit_code == 0
+    for switch in rig.switches.values():
+        Other(switch).claim(0)
+
+
 def test_detach_is_refused_while_the_controller_runs(tried):
     rig, _ = tried
     held = contents(rig)
@@ -101,6 +125,7 @@ def test_inspect_changes_nothing_and_says_what_would_happen(make_rig):
     rig.switches[3].pipeline.limits.tables = 1
     held, changes = contents(rig), rig.changes_sent()
     result = run(rig, "inspect")
+    assert all(word in result.stderr for word in ("standalone", "tag=", "duplicate"))
     first, second, third = result.stdout.split("\ns")
     assert first.startswith("s1: can be used\n")
     assert "would be removed: flow table=0,priority=100,eth_type=0x0800,ipv4_src=10.0.0.1" in first

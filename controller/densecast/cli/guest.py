@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Callable, Optional, TypeVar
@@ -14,6 +15,7 @@ from densecast.inputs.errors import InputError, printable
 
 if TYPE_CHECKING:
     from densecast.config import Config
+    from densecast.inputs.units import Endpoint
     from densecast.openflow.guest.inspection import Inspection
     from densecast.openflow.guest.visit import Visit
 
@@ -28,6 +30,16 @@ WAIT_SECONDS = 10.0
 """Open vSwitch tries a controller that it has lost every 8 s."""
 
 LONGEST_WAIT_SECONDS = 86_400
+
+CAUTIONS = (
+    "warning: a standalone Open vSwitch bridge stops forwarding as soon as it is given a "
+    "controller, even this one; ovs-vsctl del-controller brings it back",
+    "warning: under densecast, a port's tag= or trunks= no longer isolates it; "
+    "list the port under vlans",
+    "warning: another controller that is still listed on a switch will duplicate frames; "
+    "take it off before densecast run",
+)
+"""What can go wrong in a trial, and cannot be seen through OpenFlow."""
 
 
 def inspect(
@@ -44,7 +56,8 @@ def inspect(
 
     if tables:
         return _print_tables(json)
-    found, all_answered = _visit(settings, wait, partial(inspection.inspect, config=settings))
+    work = partial(inspection.inspect, config=settings)
+    found, all_answered = _visit(settings, wait, work, CAUTIONS)
     if json:
         print_json(
             {"switches": [_about(settings, id) | each._asdict() for id, each in found.items()]}
@@ -57,19 +70,35 @@ def inspect(
     return None
 
 
-def detach(config: ConfigFile = None, wait: Wait = WAIT_SECONDS, json: Json = False) -> None:
+def detach(
+    config: ConfigFile = None,
+    wait: Wait = WAIT_SECONDS,
+    json: Json = False,
+    force: Annotated[
+        bool, Option("--force", help="Also empty switches of which the state knows nothing.")
+    ] = False,
+) -> None:
     """Take densecast's entries out of switches, and put back those that it removed."""
     settings = _prepare(config, wait)
     from densecast.openflow.guest import detachment
     from densecast.service.removed import removed_entries
 
     with removed_entries(settings) as state:
-        saved, patience = state.all(), settings.openflow.barrier_timeout
-        done, all_answered = _visit(
-            settings, wait, partial(detachment.detach, saved=saved, patience=patience)
+        if not (state.exists or force):
+            cause = (
+                "no state is there, so nothing could be put back; run detach in the controller's "
+                "folder or with its --config, or give --force to leave the switches empty"
+            )
+            raise InputError.at(settings.state, None, cause)
+        work = partial(
+            detachment.detach,
+            saved=state.entries,
+            known=None if force else state.switches,
+            patience=settings.openflow.barrier_timeout,
         )
+        done, all_answered = _visit(settings, wait, work)
         state.forget([entry for each in done.values() for entry in each.put_back])
-    absent = sorted({entry.switch for entry in saved} - done.keys())
+    absent = sorted({entry.switch for entry in state.entries} - done.keys())
     if json:
         switches = [
             _about(settings, id) | each._asdict() | {"put_back": [e.text for e in each.put_back]}
@@ -106,13 +135,16 @@ def _prepare(path: Optional[Path], wait: float) -> "Config":
 
 
 def _visit(
-    config: "Config", wait: float, work: Callable[["Visit"], Result]
+    config: "Config", wait: float, work: Callable[["Visit"], Result], cautions: Iterable[str] = ()
 ) -> tuple[dict[int, Result], bool]:
     """The results by switch, and whether there were some and no connection failed."""
     from densecast.openflow.guest.visit import visit_switches
 
-    warn([f"listening for switches on {config.openflow.listen} for {wait:g} s"])
-    results, failures = visit_switches(config.openflow, wait, work)
+    def announce(endpoints: list["Endpoint"]) -> None:
+        places = " and ".join(map(str, endpoints))
+        warn([f"listening for switches on {places} for {wait:g} s", *cautions])
+
+    results, failures = visit_switches(config.openflow, wait, work, announce)
     warn(f"could not talk to the switch at {address}: {reason}" for address, reason in failures)
     if not (results or failures):
         warn(["no switch connected; check their controller's address, or give a longer --wait"])
@@ -123,8 +155,10 @@ def _verdict(found: "Inspection") -> tuple[str, list[str]]:
     if not found.usable:
         return "cannot be used", found.limits
     lines = [f"already holds {found.own_entries} of densecast's entries"] * bool(found.own_entries)
-    lines += [f"would be removed: {text}" for text in found.removed]
-    lines += [f"would be kept: {text}" for text in found.kept]
+    for fate, texts in (("removed", found.removed), ("kept", found.kept)):
+        for text in texts:
+            flaw = found.irreplaceable.get(text)
+            lines.append(f"would be {fate}: {text}" + f" (cannot be put back: {flaw})" * bool(flaw))
     verdict = "can be used, with limits" if found.limits else "can be used"
     return verdict, [*found.limits, *lines, *found.interference]
 

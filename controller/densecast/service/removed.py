@@ -7,24 +7,29 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from densecast.config import Config
+from densecast.engine.records import SwitchRecord
 from densecast.openflow.sync.foreign import Removed
 from densecast.service.state import key_of, key_of_row
 from densecast.store import backends, schema
-from densecast.store.codec import decode_records, encode_rows
+from densecast.store.codec import Kinds, decode_records, encode_rows
 from densecast.store.database import Database
 from densecast.store.writer import Writer
 
 
 class SavedEntries:
-    """The entries that a state holds. With no `database` there are none."""
+    """What a state holds for backing out. With no `database` there is nothing.
+
+    `entries` are in the order in which they were saved. `switches` has those that it knows of.
+    """
 
     def __init__(self, database: Database | None) -> None:
         self._database = database
-
-    def all(self) -> list[Removed]:
-        """List them in the order in which they were saved."""
-        rows = schema.present_rows(self._database) if self._database else {}
-        return decode_records({"removed": Removed}, filter(None, rows.values()))["removed"]
+        rows = schema.present_rows(database) if database else {}
+        kinds: Kinds = {"removed": Removed, "switch": SwitchRecord}
+        records = decode_records(kinds, filter(None, rows.values()))
+        self.exists = bool(rows)
+        self.entries: list[Removed] = records["removed"]
+        self.switches: set[int] = {each.switch for kind in kinds for each in records[kind]}
 
     def forget(self, entries: Iterable[Removed]) -> None:
         gone = encode_rows(("removed", key_of("removed", entry), None) for entry in entries)

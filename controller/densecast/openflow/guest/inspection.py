@@ -9,7 +9,7 @@ from densecast.config import Config
 from densecast.openflow.entries import Effects
 from densecast.openflow.guest.visit import Visit
 from densecast.openflow.pipeline.tables import RULES, TABLES, Rule
-from densecast.openflow.sync.foreign import interference
+from densecast.openflow.sync.foreign import flaws, interference, kept_among
 from densecast.openflow.sync.survey import UNLISTED, Survey, survey
 from densecast.openflow.wire.features import TABLE_FEATURES
 from densecast.openflow.wire.notation import written, written_effects, written_fields
@@ -19,6 +19,7 @@ class Inspection(NamedTuple):
     """`limits` and `interference` are clauses that follow the switch's name.
 
     Foreign entries are listed in `removed` if a controller would take them out, else in `kept`.
+    `irreplaceable` gives, for each of either that could not be put back, the reason.
     """
 
     usable: bool
@@ -27,6 +28,7 @@ class Inspection(NamedTuple):
     removed: list[str]
     kept: list[str]
     interference: list[str]
+    irreplaceable: dict[str, str]
 
 
 class TableRow(NamedTuple):
@@ -50,19 +52,21 @@ def inspect(visit: Visit, config: Config) -> Inspection:
     if any(declared):
         pipeline.abilities.declare_features(declared[0] or {})
     ours = contents.ours()
-    others = [entry for key, entry in contents.entries.items() if key not in ours]
-    texts = list(map(written, others))
+    others = contents.without(ours)
+    texts = {key: written(contents.entries[key]) for key in others}
     if obstacle := pipeline.abilities.obstacle:
-        return Inspection(False, [f"is unusable: {obstacle}"], len(ours), [], texts, [])
+        limits = [f"is unusable: {obstacle}"]
+        return Inspection(False, limits, len(ours), [], list(texts.values()), [], {})
     unlisted = [kind for kind in pipeline.kinds if kind not in contents.kinds]
-    keeps = config.openflow.foreign_entries == "keep"
+    kept = set(kept_among(others, config.openflow.foreign_entries))
     return Inspection(
         usable=True,
         limits=pipeline.consequences + [UNLISTED.format(kind) for kind in unlisted],
         own_entries=len(ours),
-        removed=[] if keeps else texts,
-        kept=texts if keeps else [],
-        interference=interference([e.key for e in others], bool(config.vlans)) if keeps else [],
+        removed=[text for key, text in texts.items() if key not in kept],
+        kept=[text for key, text in texts.items() if key in kept],
+        interference=interference(kept, bool(config.vlans)),
+        irreplaceable={texts[key]: flaw for key, flaw in flaws(others).items()},
     )
 
 

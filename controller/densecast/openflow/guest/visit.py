@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import queue
+import select
 import socket
 import ssl
 import struct
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from densecast.config import OpenFlow
+from densecast.inputs.units import Endpoint
 from densecast.openflow.ryu import ofp
 from densecast.openflow.session import Session
 from densecast.openflow.transport.listener import tls_context
-from densecast.openflow.transport.sockets import listening_socket
+from densecast.openflow.transport.sockets import switch_listeners
 from densecast.openflow.wire import incoming
 from densecast.openflow.wire.errors import read_error
 from densecast.openflow.wire.packed import HEADER, Packed
@@ -119,7 +121,10 @@ class Visit:
 
 
 def visit_switches(
-    settings: OpenFlow, seconds: float, work: Callable[[Visit], Result]
+    settings: OpenFlow,
+    seconds: float,
+    work: Callable[[Visit], Result],
+    on_listening: Callable[[list[Endpoint]], None],
 ) -> tuple[dict[int, Result], list[Failure]]:
     """Do some work at each switch that connects in a given time. Results are by datapath id.
 
@@ -144,20 +149,24 @@ def visit_switches(
 
     served: list[tuple[str, Future[None]]] = []
     with ExitStack() as opened, ThreadPoolExecutor(MOST_AT_ONCE) as threads:
-        for connection, address in _connections(settings, seconds):
+        listeners = switch_listeners(settings.listen, "listen" not in settings.model_fields_set)
+        for each in listeners.values():
+            opened.enter_context(each)
+        on_listening(list(listeners))
+        for connection, address in _connections(listeners.values(), seconds):
             opened.enter_context(connection)
             served.append((address[0], threads.submit(serve, connection, address)))
     failures = [Failure(host, reason) for host, done in served if (reason := _reason(done))]
     return dict(sorted(results.items())), list(dict.fromkeys(failures))
 
 
-def _connections(settings: OpenFlow, seconds: float) -> Iterator[tuple[socket.socket, Any]]:
+def _connections(
+    listeners: Collection[socket.socket], seconds: float
+) -> Iterator[tuple[socket.socket, Any]]:
     end = time.monotonic() + seconds
-    with listening_socket(settings.listen, "openflow.listen") as listener:
-        while (left := end - time.monotonic()) > 0:
-            listener.settimeout(left)
-            with suppress(socket.timeout):
-                yield listener.accept()
+    while (left := end - time.monotonic()) > 0:
+        for listener in select.select(listeners, [], [], left)[0]:
+            yield listener.accept()
 
 
 def _reason(done: Future[None]) -> str | None:

@@ -20,6 +20,10 @@ _PACE_MARK = 0x50
 UNCLAIMED = (0, _IDS - 1)
 """What switches give for an id before any controller has claimed them."""
 
+BACK_TO_ZERO = (_IDS // 2, _IDS - 2, 0)
+"""Claims that take any id round to 0, which is the only id that some controllers ever use. A switch
+refuses those that it is already past."""
+
 
 class Generation(NamedTuple):
     """The fields of an id, from the most significant.

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from densecast.openflow.entries import Entry, FlowKey, Key, kind_of
+from densecast.openflow.entries import Entry, FlowKey, Key, kind_of, parts_used
 from densecast.openflow.pipeline.tables import ADMIT, ALL_ADMITTED, RULES, UNKNOWN_VLAN
 from densecast.openflow.session import Session
 from densecast.openflow.sync.mirror import stages
 from densecast.openflow.wire import changes
 from densecast.openflow.wire.dumps import DUMPS
+from densecast.openflow.wire.fidelity import flaw_of
 from densecast.openflow.wire.notation import name_of, written
 
 MOST_ATTEMPTS = 2
 MOST_NAMED = 5
+
+_IRREPLACEABLE = (
+    "keeps foreign entries that could not be put back; "
+    "set openflow.foreign_entries to remove to give them up"
+)
 
 
 class Removed(NamedTuple):
@@ -28,10 +34,15 @@ class Removed(NamedTuple):
 
 
 class Foreign:
-    """`records` has the entries that are not ours, as the switch last listed them."""
+    """`records` has the entries that are not ours, as the switch last listed them.
 
-    def __init__(self, session: Session) -> None:
+    `kept` has the keys of those that stay, under a `policy` of `openflow.foreign_entries`.
+    """
+
+    def __init__(self, session: Session, policy: str | None = None) -> None:
         self.records: dict[Key, bytes] = {}
+        self.kept: set[Key] = set()
+        self._policy = policy
         self._session = session
         self._attempts: Counter[Key] = Counter()
 
@@ -40,13 +51,21 @@ class Foreign:
         """Whether the switch still holds an entry that it has been told often enough to delete."""
         return any(self._attempts[key] >= MOST_ATTEMPTS for key in self.records)
 
+    def clauses(self, has_vlans: bool) -> list[str]:
+        """What the operator should know of the entries that stay."""
+        found = interference(self.records if self.stuck else self.kept, has_vlans)
+        return [_IRREPLACEABLE, *found] if found and self.kept and not self._policy else found
+
     def entries(self) -> list[Entry]:
-        return [DUMPS[kind_of(key)].read(record) for key, record in self.records.items()]
+        """The entries that are to be removed."""
+        return [_read(key, record) for key, record in self.records.items() if key not in self.kept]
 
     def update(self, records: dict[Key, bytes]) -> None:
         """Take a new listing."""
         self.records.clear()
         self.records.update(records)
+        self.kept.clear()
+        self.kept.update(kept_among(records, self._policy))
         self._attempts = Counter({key: self._attempts[key] for key in records})
 
     def saved(self, entries: Iterable[Entry]) -> Iterator[Removed]:
@@ -74,6 +93,26 @@ class Foreign:
                 del self.records[entry.key]
             self._session.barrier()
         return [entry for _, entry in doomed]
+
+
+def kept_among(records: Mapping[Key, bytes], policy: str | None) -> Iterable[Key]:
+    """The foreign entries that stay. With no policy, those are the ones that would be lost."""
+    if policy:
+        return records if policy == "keep" else ()
+    lost = flaws(records)
+    entries = {key: _read(key, record) for key, record in records.items()} if lost else {}
+    # A flow goes with its group or its meter, so those stay too.
+    used = parts_used([entries[key] for key in lost], entries)
+    return [*lost, *filter(records.__contains__, used)]
+
+
+def flaws(records: Mapping[Key, bytes]) -> dict[Key, str]:
+    """The entries that could not be put back, each with the reason."""
+    return {key: flaw for key, record in records.items() if (flaw := flaw_of(key, record))}
+
+
+def _read(key: Key, record: bytes) -> Entry:
+    return DUMPS[kind_of(key)].read(record)
 
 
 def interference(keys: Iterable[Key], has_vlans: bool) -> list[str]:

@@ -65,7 +65,16 @@ def read_flow(record: bytes) -> Flow:
     if not _FLOW.size <= end <= len(record):
         raise ValueError("a match in a switch's reply has an impossible length")
     key = FlowKey(table, priority, read_match(record[_FLOW.size : end]))
-    return Flow(key, cookie, _effects(record[end + -match_length % 8 :], idle + hard > 0))
+    return Flow(key, cookie, _effects(flow_instructions(record), idle + hard > 0))
+
+
+def flow_flags(record: bytes) -> int:
+    return number(record[10:12])
+
+
+def flow_instructions(record: bytes) -> bytes:
+    match_length = number(record[_FLOW.size - 2 : _FLOW.size])
+    return record[_FLOW.size - 4 + match_length + -match_length % 8 :]
 
 
 def _cut_flows(parts: Parts) -> list[bytes]:
