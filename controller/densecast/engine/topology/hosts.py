@@ -27,6 +27,8 @@ class Host:
     """`address` is its IPv4 address. `addresses6` has its IPv6 ones, the oldest first.
 
     `bounces` counts its latest moves that each came within `BOUNCE_SECONDS` of the one before.
+    `home` is the last port that it has lived at and left. It counts as `moved` unless it is at its
+    first port, or came back home. It has `circled` if it was heard elsewhere just after arriving.
     """
 
     mac: str
@@ -39,6 +41,8 @@ class Host:
     vlan: int = 0
     addresses6: list[str] = field(default_factory=list)
     bounces: int = 0
+    home: Optional[Port] = None
+    circled: bool = False
 
     @property
     def id(self) -> HostId:
@@ -99,8 +103,11 @@ class Hosts(Part):
         others = [a for a in self.identities(*receiver, vlan) if family(a) == 6]
         return [Receiver(a, receiver.port) for a in dict.fromkeys([receiver.host, *others])]
 
-    def learn(self, id: HostId, port: Port) -> Host | None:
-        """Note that a host was heard at a port. None if the port has too many hosts already."""
+    def learn(self, id: HostId, port: Port, proven: bool = False) -> Host | None:
+        """Note that a host was heard at a port. None if the port has too many hosts already.
+
+        A frame is `proven` to be its own if it cannot have come round over an unseen cable.
+        """
         now, host = self._clock.now, self.by_id.get(id)
         if host is None or host.port != port:
             if not self._make_room(port):
@@ -108,9 +115,12 @@ class Hosts(Part):
             before, host = host, Host(id.mac, port, now, now, vlan=id.vlan)
             if before:
                 self.remove(before)
-                host.address, host.addresses6, host.moved = before.address, before.addresses6, True
-                if before.moved and now < before.arrived + BOUNCE_SECONDS:
-                    host.bounces = before.bounces + 1
+                host.address, host.addresses6 = before.address, before.addresses6
+                is_quick = now < before.arrived + BOUNCE_SECONDS
+                lived = not before.moved or (not before.circled and (proven or not is_quick))
+                host.home = before.port if lived else before.home
+                host.moved = port != before.home
+                host.bounces = before.bounces + 1 if before.home and is_quick else 0
             self.add(host)
         host.heard = now
         return host

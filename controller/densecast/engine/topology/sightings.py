@@ -14,7 +14,8 @@ from densecast.network.links import Port
 from densecast.network.probing import Prober
 
 SETTLE_SECONDS = 1.0
-"""A host cannot move twice within this, which stops a frame that circles over an unseen cable."""
+"""A host cannot move twice within this, which stops a frame that circles over an unseen cable. It
+may always go back home, so that a stray frame with its address does not silence it."""
 
 MOST_BOUNCES = 2
 
@@ -56,16 +57,18 @@ class Sightings(Part):
                 return None
         if left:
             self._ports.see_stray(port, now)
-        if before and left and not proven and now < before.arrived + SETTLE_SECONDS:
+        is_believed = proven or (before is not None and port == before.home)
+        if before and left and not is_believed and now < before.arrived + SETTLE_SECONDS:
+            before.circled = True
             refuse("moving_host", address)
             return None
-        if (host := self._hosts.learn(id, port)) is None:
+        if (host := self._hosts.learn(id, port, proven)) is None:
             refuse("hosts_per_port", address)
             return None
         renamed = address is not None and self._hosts.name(host, address, certain)
         if left and host.bounces >= MOST_BOUNCES:
             self._report_bounces(host, left)
-            if proven:  # Two hosts with one MAC address would answer each other's queries for ever.
+            if is_believed:  # Two hosts with one MAC address would be asked in turn for ever.
                 return Sighting(host, is_new=False, has_changed=True, left=None)
         return Sighting(host, is_new=before is None, has_changed=renamed or bool(left), left=left)
 
