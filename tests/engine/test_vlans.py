@@ -38,6 +38,32 @@ def test_with_no_vlans_key_a_stream_stays_on_its_tag(make_rig, group):
     assert rig.refusals() == []
 
 
+def stacked(frame, outer=0x88A8):
+    return tagged(tagged(frame, 20), 10, outer)
+
+
+@both_families
+@pytest.mark.parametrize("outer", [0x8100, 0x88A8])
+def test_with_two_tags_members_get_every_frame_as_sent_and_nobody_else(make_rig, group, outer):
+    rig = make_rig("linear:2", [1, 2, 2, 1], **ROOMY)
+    source, viewer, *others = rig.hosts
+
+    def copies(sender, frame):
+        rig.network.arrived.clear()
+        rig.put(sender, frame := stacked(frame, outer))
+        return sorted(port for port, each in rig.network.arrived.elements() if each == frame)
+
+    for host in (source, viewer) * 2:
+        everybody_else = sorted(ports(*rig.hosts) - {host.port})
+        assert copies(host, host.broadcast()) == everybody_else
+        assert copies(host, host.solicitation(others[0])) == everybody_else
+    assert copies(viewer, viewer.join(group)) == []
+    for _ in range(12):
+        assert copies(source, source.datagram(group)) == [viewer.port]
+        rig.wait(0.5)
+    assert rig.refusals() == []
+
+
 @both_families
 def test_a_priority_tag_counts_as_untagged(make_rig, group):
     rig = make_rig("linear:2", [1, 2], **ROOMY)

@@ -13,7 +13,7 @@ from densecast.engine.topology.topology import Topology
 from densecast.engine.traffic.sources import Sources
 from densecast.igmp import frames, wire
 from densecast.igmp.addresses import is_link_local
-from densecast.igmp.frames import Contents, Malformed, Packet
+from densecast.igmp.frames import Contents, Malformed
 from densecast.igmp.messages import Report
 from densecast.ledger.events import ChannelId
 from densecast.network import probes
@@ -21,6 +21,10 @@ from densecast.network.links import Port
 
 _LLDP = probes.ETHERTYPE.to_bytes(2, "big")
 _BRIDGE_ADDRESSES = bytes.fromhex("0180c20000")
+_TWO_TAGS = (
+    "sends a stream with two VLAN tags; the controller must relay it, unless the switches match "
+    "behind both (in Open vSwitch, set other_config:vlan-limit=2)"
+)
 
 
 class Packets(Part):
@@ -55,7 +59,7 @@ class Packets(Part):
 
     def _receive(self, port: Port, role: str, frame: bytes, is_copy: bool) -> None:
         contents = frames.read(frame)
-        packet = contents.packet
+        packet, taken_in = contents.packet, self._settings.vlans.taken_in
         is_membership = packet is not None and wire.is_membership(packet)
         if not (self._reports if is_membership else self._others).allows(port, frame):
             if is_membership:
@@ -71,7 +75,7 @@ class Packets(Part):
             if is_membership:
                 self._topology.ports.see_host_on_link(port, frame[6:12].hex(":"))
             elif not is_copy:
-                self._delivery.forward(port, contents.vlan, frames.strip_tag(frame))
+                self._delivery.forward(port, contents.vlan, taken_in(frame, contents.vlan))
         elif (vlan := self._vlan_of(port, contents)) is None:
             sender, group = sender_of(contents)[0], wire.group_of(packet)
             self._notices.drop("wrong_vlan", port, sender, group, contents.vlan)
@@ -81,11 +85,13 @@ class Packets(Part):
             if message and (host := self._sender(port, vlan, frame, contents)):
                 if isinstance(message, Report) and len(message.records) > 1:
                     self._reports.charge(port, frame, len(message.records) - 1)
+                if vlan and not self._settings.vlans.ids:
+                    self._topology.hosts.note_tags(host, frames.tags_of(frame, contents.tags))
                 self._membership.receive(host, message)
             elif not message and role == "edge":
-                self._pass_on(port, vlan, frames.strip_tag(frame))
+                self._pass_on(port, vlan, taken_in(frame, vlan))
         elif role == "edge" and (host := self._sender(port, vlan, frame, contents)) and not is_copy:
-            self._from_host(host, frames.strip_tag(frame), packet)
+            self._from_host(host, taken_in(frame, vlan), contents)
 
     def _vlan_of(self, port: Port, contents: Contents) -> int | None:
         """The VLAN that a host's frame is in, or None if the port may not send it."""
@@ -101,9 +107,11 @@ class Packets(Part):
         self._membership.follow_host(sighting)
         return sighting.host
 
-    def _from_host(self, host: Host, frame: bytes, packet: Packet | None) -> None:
-        port, vlan = host.port, host.vlan
+    def _from_host(self, host: Host, frame: bytes, contents: Contents) -> None:
+        port, vlan, packet = host.port, host.vlan, contents.packet
         if packet and packet.is_multicast and self._is_channel(packet.destination):
+            if contents.doubly_tagged:
+                self._notices.note_once(f"{self._settings.place(port)} {_TWO_TAGS}")
             self._stream(ChannelId(packet.source, packet.destination, vlan), port, frame)
         elif host.moved and host.arrived == self._clock.now:
             return  # The frame that shows a move may have come round over an unseen cable.
@@ -111,6 +119,8 @@ class Packets(Part):
             if hello := wire.parse(packet):
                 self._membership.receive(host, hello)
             self._delivery.to_all_hosts(port, vlan, frame)  # No switch floods PIM by itself.
+        elif contents.doubly_tagged and frame[0] & 1:
+            self._delivery.to_all_hosts(port, vlan, frame)  # The next switch might not flood it.
         elif frame[:6] != probes.CONTROLLER_MAC:
             self._delivery.forward(port, vlan, frame)
 

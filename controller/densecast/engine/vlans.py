@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from densecast.config import Vlan
 from densecast.engine.output import Frame
-from densecast.igmp.frames import add_tag
+from densecast.igmp.frames import add_tag, is_tagged, strip_tag
 from densecast.network.links import Port
 
 
@@ -59,10 +59,18 @@ class Vlans:
         """Whether a VLAN's frames lose their tag on leaving by a host port."""
         return vlan != 0 and self._membership(port).untagged == vlan
 
+    def taken_in(self, frame: bytes, vlan: int) -> bytes:
+        """A host's frame without its tag or, with no VLANs configured, with its tags as they came."""
+        return frame if vlan and not self.ids else strip_tag(frame)
+
+    def on_link(self, data: bytes, vlan: int) -> bytes:
+        """A frame that is untagged or was `taken_in`, as it crosses the fabric."""
+        return data if not self.ids and is_tagged(data) else add_tag(data, vlan)
+
     def frames(self, switch: int, ports: Iterable[int], vlan: int, data: bytes) -> Iterator[Frame]:
-        """An untagged frame as each of these host ports should send it, if it is in the VLAN."""
+        """Such a frame as each of these host ports should send it, if it is in the VLAN."""
         if not self.ids:
-            yield Frame(switch, tuple(ports), add_tag(data, vlan))
+            yield Frame(switch, tuple(ports), self.on_link(data, vlan))
             return
         members = [number for number in ports if self.carries(Port(switch, number), vlan)]
         plain = tuple([n for n in members if not vlan or self.untags(Port(switch, n), vlan)])

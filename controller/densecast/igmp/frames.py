@@ -75,7 +75,18 @@ def add_tag(frame: bytes, vlan: int) -> bytes:
 
 def strip_tag(frame: bytes) -> bytes:
     """Take the outer tag off a frame, if it has one."""
-    return frame[:12] + frame[16:] if frame[12:14] in _TAGS else frame
+    return frame[:12] + frame[16:] if is_tagged(frame) else frame
+
+
+def tags_of(frame: bytes, count: int) -> bytes:
+    """A frame's first tags, without their priorities."""
+    tags = bytearray(frame[12 : 12 + 4 * count])
+    tags[2::4] = [byte & 15 for byte in tags[2::4]]
+    return bytes(tags)
+
+
+def is_tagged(frame: bytes) -> bool:
+    return frame[12:14] in _TAGS
 
 
 def checksum(data: bytes) -> int:

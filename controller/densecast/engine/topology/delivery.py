@@ -8,7 +8,6 @@ from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame, HostId
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.hosts import Hosts
-from densecast.igmp.frames import add_tag
 from densecast.network.cabling import Cabling
 from densecast.network.links import Port
 
@@ -17,7 +16,7 @@ PACKET_OUTS_EACH = 20
 
 
 class Delivery(Part):
-    """Each method takes the port that the frame came in by, its VLAN, and the frame untagged."""
+    """Each method takes the port that a frame came in by, its VLAN, and the frame as taken in."""
 
     def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
         super().__init__(context)
@@ -64,4 +63,5 @@ class Delivery(Part):
             edges = [Port(port.switch, n) for n, state in states.items() if state.role == "edge"]
             self.to_ports(port, vlan, frame, edges)
             trunks = tuple([number for number, state in states.items() if state.floods])
-            self._output.frames.append(Frame(port.switch, trunks, add_tag(frame, vlan)))
+            tagged = self._settings.vlans.on_link(frame, vlan)
+            self._output.frames.append(Frame(port.switch, trunks, tagged))

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from typing import Optional
 
 from densecast.engine.context import Context, Part
-from densecast.engine.output import HostId
+from densecast.engine.output import Frame, HostId
 from densecast.engine.topology.routes import Routes
 from densecast.igmp.addresses import family
+from densecast.igmp.frames import add_tag, is_tagged
 from densecast.ledger.events import Receiver
 from densecast.network.links import Port
+from densecast.network.probes import CONTROLLER_MAC
 
 BOUNCE_SECONDS = 5.0
 
@@ -19,6 +21,7 @@ STALE_SECONDS = 300.0
 """On a full port, a host not heard for this long gives up its place."""
 
 MOST_IPV6_ADDRESSES = 8
+MOST_TAG_STACKS = 64
 _LINK_LOCAL = ("169.254.", "fe80:")
 
 
@@ -29,6 +32,7 @@ class Host:
     `bounces` counts its latest moves that each came within `BOUNCE_SECONDS` of the one before.
     `home` is the last port that it has lived at and left. It counts as `moved` unless it is at its
     first port, or came back home. It has `circled` if it was heard elsewhere just after arriving.
+    `tags` has each stack of tags, in hexadecimal, that it has reported with in place of its VLAN's.
     """
 
     mac: str
@@ -43,6 +47,7 @@ class Host:
     bounces: int = 0
     home: Optional[Port] = None
     circled: bool = False
+    tags: list[str] = field(default_factory=list)
 
     @property
     def id(self) -> HostId:
@@ -116,6 +121,7 @@ class Hosts(Part):
             if before:
                 self.remove(before)
                 host.address, host.addresses6 = before.address, before.addresses6
+                host.tags = before.tags
                 is_quick = now < before.arrived + BOUNCE_SECONDS
                 lived = not before.moved or (not before.circled and (proven or not is_quick))
                 host.home = before.port if lived else before.home
@@ -146,6 +152,22 @@ class Hosts(Part):
         self._by_address.setdefault(address, {})[host.id] = host
         self._output.records.add(("host", host.id))
         return True
+
+    def note_tags(self, host: Host, tags: bytes) -> None:
+        """Take the tags of a host's IGMP or MLD, since it will hear no query with others."""
+        if tags != add_tag(b"", host.vlan) and tags.hex() not in host.tags:
+            host.tags = [*host.tags, tags.hex()][-MOST_TAG_STACKS:]
+            self._output.records.add(("host", host.id))
+
+    def retagged(self, frames: list[Frame]) -> Iterator[Frame]:
+        """Copy the controller's own tagged frames, for the hosts that use other `tags`."""
+        for switch, numbers, data in frames:
+            if is_tagged(data) and data[6:12] == CONTROLLER_MAC:
+                vlan = int.from_bytes(data[14:16], "big")
+                for number in numbers:
+                    hosts = self.on(Port(switch, number)).values()
+                    for tags in sorted({each for h in hosts if h.vlan == vlan for each in h.tags}):
+                        yield Frame(switch, (number,), data[:12] + bytes.fromhex(tags) + data[16:])
 
     def add(self, host: Host) -> None:
         id = host.id

@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import dataclass, field
 
 from densecast.engine.context import Context, Part
+from densecast.engine.output import Frame
 from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
 from densecast.engine.topology.hosts import Hosts
@@ -181,6 +182,11 @@ class Topology(Part):
             self._mark_if_changed(switch)
         self.ports.news.switches.clear()
         return lost + limited
+
+    def address(self, frames: list[Frame]) -> None:
+        """Fit the frames that are to be sent to the hosts' tags, and to the bonds."""
+        frames += list(self.hosts.retagged(frames))
+        self.bonds.redirect(frames)
 
     def _descriptions(self, switch: int) -> dict[int, PortDescription]:
         """A switch's ports as it has described them, with each member of a bond on its own."""

@@ -37,7 +37,10 @@ def base_entries(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
         yield from flows(rule)
     reply_address = int(plan.echo_reply.replace(":", ""), 16)
     yield from flows(tables.ECHOES, (("address", reply_address), ("output", IN_PORT)))
-    yield from _vlan_admission(plan, pipeline) if plan.vlans else flows(tables.ALL_ADMITTED)
+    if plan.vlans:
+        yield from _vlan_admission(plan, pipeline)
+    else:
+        yield from flows(tables.ALL_ADMITTED) + flows(tables.HIDDEN_MULTICAST)
     if plan.may_see_labels:  # Labelled frames can still be on their way when a bypass has gone.
         yield from flows(tables.STRAY_LABEL)
     for port in plan.blocked:

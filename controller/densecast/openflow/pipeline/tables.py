@@ -39,6 +39,10 @@ _MULTICAST = [
     {**IPV4, "ipv4_dst": ("224.0.0.0", "240.0.0.0")},
     {**IPV6, "ipv6_dst": ("ff00::", "ff00::")},
 ]
+_MULTICAST_MACS = [
+    ("01:00:5e:00:00:00", "ff:ff:ff:80:00:00"),
+    ("33:33:00:00:00:00", "ff:ff:00:00:00:00"),
+]
 _LINK_SCOPE = [
     {**IPV4, "ipv4_dst": ("224.0.0.0", "255.255.255.0")},
     {**IPV6, "ipv6_dst": ("ff00::", "ff0e::")},
@@ -143,6 +147,14 @@ CHANNEL = Rule(
     CHANNELS, 20, "a channel", by=f"in_port {_STREAM}", does="meter queue output pop group"
 )
 OFF_TREE = Rule(CHANNELS, 14, "streams that come off their tree", _MULTICAST, by="in_port")
+# A switch that takes a second tag for the frame's type cannot match the stream, or see a report.
+HIDDEN_MULTICAST = Rule(
+    CHANNELS,
+    13,
+    "IP multicast behind two tags",
+    [{**tag, "eth_dst": prefix} for tag in SECOND_TAG.matches for prefix in _MULTICAST_MACS],
+    goto=PUNT,
+)
 NEW_SOURCE = Rule(CHANNELS, 12, "new sources", _MULTICAST, goto=PUNT)
 FLOODED = Rule(CHANNELS, 11, "broadcast", [_GROUP_ADDRESS], does=_CLASSED, goto=SENDERS)
 UNICAST = Rule(CHANNELS, 10, "unicast", goto=SENDERS)
