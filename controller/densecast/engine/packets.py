@@ -41,8 +41,9 @@ class Packets(Part):
         # Reports have a limit of their own, so that a flood of other frames spares them.
         self._reports, self._others = Throttle(context), Throttle(context)
 
-    def receive(self, port: Port, frame: bytes, is_copy: bool) -> None:
+    def receive(self, in_port: Port, frame: bytes, is_copy: bool) -> None:
         """Act on a frame. Of one that `is_copy`, the switch has forwarded the original."""
+        port = self._topology.bonds.name(in_port)
         state = self._topology.ports.state(port)
         if port.number == probes.CONTROL_PORT:
             self._topology.probes.hear(port, frame)
@@ -53,11 +54,11 @@ class Packets(Part):
                 self._topology.probes.hear(port, frame)
         elif state.role != "blocked":
             try:
-                self._receive(port, state.role, frame, is_copy)
+                self._receive(port, in_port, state.role, frame, is_copy)
             except Malformed:
                 self._notices.drop("malformed", port)
 
-    def _receive(self, port: Port, role: str, frame: bytes, is_copy: bool) -> None:
+    def _receive(self, port: Port, in_port: Port, role: str, frame: bytes, is_copy: bool) -> None:
         contents = frames.read(frame)
         packet, taken_in = contents.packet, self._settings.vlans.taken_in
         is_membership = packet is not None and wire.is_membership(packet)
@@ -82,7 +83,7 @@ class Packets(Part):
         elif packet and is_membership:
             # IGMP and MLD never cross a link, so even on a listening port they come from a host.
             message = wire.parse(packet)
-            if message and (host := self._sender(port, vlan, frame, contents)):
+            if message and (host := self._sender(in_port, vlan, frame, contents)):
                 if isinstance(message, Report) and len(message.records) > 1:
                     self._reports.charge(port, frame, len(message.records) - 1)
                 if vlan and not self._settings.vlans.ids:
@@ -90,8 +91,10 @@ class Packets(Part):
                 self._membership.receive(host, message)
             elif not message and role == "edge":
                 self._pass_on(port, vlan, taken_in(frame, vlan))
-        elif role == "edge" and (host := self._sender(port, vlan, frame, contents)) and not is_copy:
-            self._from_host(host, taken_in(frame, vlan), contents)
+        elif role == "edge":
+            host = self._sender(in_port, vlan, frame, contents)
+            if host and not is_copy:
+                self._from_host(host, taken_in(frame, vlan), contents)
 
     def _vlan_of(self, port: Port, contents: Contents) -> int | None:
         """The VLAN that a host's frame is in, or None if the port may not send it."""
@@ -99,11 +102,14 @@ class Packets(Part):
             return None
         return self._settings.vlans.classify(port, contents.vlan)
 
-    def _sender(self, port: Port, vlan: int, frame: bytes, contents: Contents) -> Host | None:
+    def _sender(self, in_port: Port, vlan: int, frame: bytes, contents: Contents) -> Host | None:
         """Learn who sent a frame. None if the frame should be dropped."""
-        sighting = self._topology.sightings.see(port, HostId(frame[6:12].hex(":"), vlan), contents)
+        bonds, id = self._topology.bonds, HostId(frame[6:12].hex(":"), vlan)
+        sighting = self._topology.sightings.see(bonds.name(in_port), id, contents)
         if sighting is None:
             return None
+        if in_port in bonds:
+            bonds.hear(in_port, sighting.host, wire.group_of(contents.packet))
         self._membership.follow_host(sighting)
         return sighting.host
 

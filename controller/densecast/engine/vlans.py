@@ -60,7 +60,7 @@ class Vlans:
         return vlan != 0 and self._membership(port).untagged == vlan
 
     def taken_in(self, frame: bytes, vlan: int) -> bytes:
-        """A host's frame without its tag or, with no VLANs configured, with its tags as they came."""
+        """A host's frame without its tag. With no VLANs configured, tags stay as they came."""
         return frame if vlan and not self.ids else strip_tag(frame)
 
     def on_link(self, data: bytes, vlan: int) -> bytes:

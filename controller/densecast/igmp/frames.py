@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import struct
 from typing import NamedTuple, Optional
 
-from densecast.igmp.addresses import colons, dotted
+from densecast.igmp.addresses import colons, dotted, packed
 
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
 IGMP, ICMPV6, PIM = 2, 58, 103
@@ -87,6 +88,12 @@ def tags_of(frame: bytes, count: int) -> bytes:
 
 def is_tagged(frame: bytes) -> bool:
     return frame[12:14] in _TAGS
+
+
+def arp_probe(mac: bytes, target: str) -> bytes:
+    """The frame that asks who has an IPv4 address, from no address of its own (RFC 5227)."""
+    request = struct.pack("!HHHBBH6s10x4s", ARP, 1, IPV4, 6, 4, 1, mac, packed(target))
+    return (b"\xff" * 6 + mac + request).ljust(60, b"\0")
 
 
 def checksum(data: bytes) -> int:

@@ -138,6 +138,12 @@ class Cabling:
             self._listen(port, state)
         self.news.switches.add(switch)
 
+    def set_sender(self, bond: Port, member: int) -> None:
+        """Have a bond send by one of its members."""
+        if (state := self.state(bond)) and state.sender != member:
+            state.sender = member
+            self.news.switches.add(bond.switch)
+
     def remove_port(self, port: Port) -> None:
         if state := self.state(port):
             self._unplug(port, state)
@@ -205,7 +211,7 @@ class Cabling:
         """Forget what a port faces. Its peer stays a trunk, so that no loop can open."""
         self.listening.pop(port, None)
         self.news.unplugged.add(port)
-        state.shares_with = None
+        state.shares_with = state.sender = None
         for end in (port, state.peer) if state.peer else (port,):
             self._unlink(end).peer = None
 

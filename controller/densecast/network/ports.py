@@ -45,6 +45,8 @@ class PortState:
     """While its switch is away, whether the flows there flood on it. None while it is connected."""
     echoes: bool = field(default=False, compare=False)
     """Whether the switch at its far end is known to send echo probes back."""
+    sender: Optional[int] = None
+    """Of a bond, the member that its server uses. None until the server has been heard."""
 
     def describe(self, description: PortDescription) -> bool:
         """Take a new description. True if the port works.

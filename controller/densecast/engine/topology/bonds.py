@@ -1,69 +1,113 @@
 """Bonds: several ports of a switch that lead to one server, and count as one port.
 
-The rest of the engine knows a bond by its lowest port. Frames may come in by any member, and go
-out by the first that works.
+The rest of the engine knows a bond by its lowest port. Frames may come in by any member, and go out
+by the one at which the server was last heard, since an active-backup server listens only there.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame
+from densecast.engine.topology.hosts import Host, Hosts
+from densecast.igmp.addresses import is_link_local
+from densecast.igmp.frames import arp_probe
+from densecast.network.cabling import Cabling
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription
+from densecast.network.probes import CONTROLLER_MAC
+
+TURN_SECONDS = 1.0
+"""A server that speaks on all its members changes its bond's sender no more often than this."""
 
 
 class Bond(NamedTuple):
-    """The ports that are one, in order, and the one of them that sends."""
+    """The ports that are one, in order, and the one of them that sends.
+
+    Until its server is heard, broadcasts also leave by its `spares`.
+    """
 
     members: tuple[int, ...]
     sender: int
+    spares: tuple[int, ...] = ()
 
 
 class Bonds(Part):
     """Keeps the switches' descriptions of bonded ports, and chooses each bond's sender."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
         super().__init__(context)
-        self._bonds: dict[Port, Bond] = {}
+        self._ports = ports
+        self._hosts = hosts
+        self._members: dict[int, dict[int, tuple[int, ...]]] = {}  # By switch, and by each member.
         self._described: dict[int, dict[int, PortDescription]] = {}
+        self._received: dict[Port, int | None] = {}
+        self._heard_at: dict[Port, int] = {}
+        self._turned: dict[Port, float] = {}
         self.apply_settings()
 
     def apply_settings(self) -> set[int]:
         """Take the configured bonds, and list the switches at which they have changed."""
-        wanted = {
-            Port(entry.switch, number): Bond(tuple(sorted(entry.ports)), min(entry.ports))
-            for entry in self._settings.config.bonds
-            for number in entry.ports
-        }
-        before, after = (
-            {(p, b.members) for p, b in each.items()} for each in (self._bonds, wanted)
-        )
-        changed = {port.switch for port, _ in before ^ after}
-        self._bonds = {p: b if p.switch in changed else self._bonds[p] for p, b in wanted.items()}
+        before, self._members = self._members, {}
+        for entry in self._settings.config.bonds:
+            members = tuple(sorted(entry.ports))
+            self._members.setdefault(entry.switch, {}).update(dict.fromkeys(members, members))
+        changed = {s for s in {*before, *self._members} if before.get(s) != self._members.get(s)}
         self._output.switches |= changed
         return changed
 
     def at(self, switch: int) -> tuple[Bond, ...]:
-        bonds = [bond for port, bond in self._bonds.items() if port.switch == switch]
-        return tuple(sorted(set(bonds))) if bonds else ()
+        return tuple([self._bond(switch, members) for members in self._listed(switch)])
 
     def name(self, port: Port) -> Port:
         """The port by which the engine knows this one."""
-        bond = self._bonds.get(port)
-        return Port(port.switch, bond.members[0]) if bond else port
+        members = self._members_with(port)
+        return Port(port.switch, members[0]) if members else port
 
     def __contains__(self, port: Port) -> bool:
-        return port in self._bonds
+        return bool(self._members_with(port))
+
+    def hear(self, member: Port, host: Host, group: str | None) -> None:
+        """Note the member that a host's frame came by. `group` is the one that it is about.
+
+        A backup member may speak for itself, but only within the scope of its link.
+        """
+        if host.has_global_address or (group and not is_link_local(group)):
+            self._heard_at[self.name(member)] = member.number
+            self.step()
+
+    def step(self) -> None:
+        """Send where each server was last heard, unless its bond has only just turned."""
+        for port, number in list(self._heard_at.items()):
+            if self._clock.now >= self._turned.get(port, -math.inf) + TURN_SECONDS:
+                del self._heard_at[port]
+                state = self._ports.state(port)
+                if state and state.sender not in (None, number):
+                    self._turned[port] = self._clock.now
+                if number in self._working(port.switch, self._members_with(port)):
+                    self._ports.set_sender(port, number)
+
+    def count(self, switch: int, received: Mapping[int, int | None]) -> None:
+        """Take the bytes that ports have received, and ask for a server that seems to have turned.
+
+        The counters alone could be misled by what a backup member says for itself, such as LLDP.
+        """
+        for bond in self.at(switch):
+            counts = {Port(switch, number): received.get(number) for number in bond.members}
+            moved = [port.number for port, n in counts.items() if self._received.get(port, n) != n]
+            self._received.update(counts)
+            if moved and bond.sender not in moved:
+                self._ask(Port(switch, bond.members[0]))
 
     def redirect(self, frames: list[Frame]) -> None:
-        """Have the frames for each bond leave by its sender."""
-        for index, (switch, numbers, data) in enumerate(frames) if self._bonds else ():
-            bonds = [(number, self._bonds.get(Port(switch, number))) for number in numbers]
-            senders = tuple([bond.sender if bond else number for number, bond in bonds])
-            frames[index] = Frame(switch, senders, data)
+        """Have the frames for each bond leave by its sender, and queries by every member."""
+        for index, (switch, numbers, data) in enumerate(frames):
+            if switch in self._members:
+                outs = [out for number in numbers for out in self._outs(Port(switch, number), data)]
+                frames[index] = Frame(switch, tuple(outs), data)
 
     def described(self, switch: int) -> dict[int, PortDescription]:
         """A switch's own descriptions of its bonded ports."""
@@ -71,22 +115,57 @@ class Bonds(Part):
 
     def merge(self, switch: int, ports: Iterable[PortDescription]) -> list[PortDescription]:
         """Take all of a switch's ports, and describe them with each bond as one."""
-        merged, members = [], {}
+        merged, described = [], {}
         for description in ports:
-            if Port(switch, description.number) in self._bonds:
-                members[description.number] = description
+            if Port(switch, description.number) in self:
+                described[description.number] = description
             else:
                 merged.append(description)
-        self._described[switch] = members
-        for bond in self.at(switch):
-            if present := [members[number] for number in bond.members if number in members]:
-                # A fallen LIVE flag counts only on a switch that sets it, as on any port.
-                best = max(present, key=lambda each: (each.up, each.live))
-                merged.append(
-                    present[0]._replace(number=bond.members[0], up=best.up, live=best.live)
-                )
-                if best.number != bond.sender:
-                    self._output.switches.add(switch)
-                    for number in bond.members:
-                        self._bonds[Port(switch, number)] = Bond(bond.members, best.number)
+        if described != self.described(switch):
+            self._output.switches.add(switch)
+        self._described[switch] = described
+        for members in self._listed(switch):
+            if working := self._working(switch, members):
+                first = next(described[number] for number in members if number in described)
+                best, port = described[working[0]], Port(switch, members[0])
+                merged.append(first._replace(number=port.number, up=best.up, live=best.live))
+                # The server leaves a member that fails, and need not return when that does.
+                if (state := self._ports.state(port)) and state.sender not in (None, *working):
+                    self._ports.set_sender(port, best.number)
         return merged
+
+    def _listed(self, switch: int) -> list[tuple[int, ...]]:
+        return sorted(set(self._members.get(switch, {}).values()))
+
+    def _members_with(self, port: Port) -> tuple[int, ...]:
+        return self._members.get(port.switch, {}).get(port.number, ())
+
+    def _working(self, switch: int, members: tuple[int, ...]) -> list[int]:
+        """The members in the best state. A fallen LIVE flag counts only if another's is set."""
+        described = self.described(switch)
+        health = {n: (described[n].up, described[n].live) for n in members if n in described}
+        return [number for number in health if health[number] == max(health.values())]
+
+    def _bond(self, switch: int, members: tuple[int, ...]) -> Bond:
+        state = self._ports.state(Port(switch, members[0]))
+        first, *others = self._working(switch, members) or members
+        if state and state.sender is not None and state.sender in members:
+            return Bond(members, state.sender)
+        return Bond(members, first, tuple(others) if state and state.role == "edge" else ())
+
+    def _outs(self, port: Port, frame: bytes) -> tuple[int, ...]:
+        """The ports by which the controller sends a frame that is meant for this one."""
+        if not (members := self._members_with(port)):
+            return (port.number,)
+        bond, state = self._bond(port.switch, members), self._ports.state(port)
+        if frame[6:12] == CONTROLLER_MAC and state and state.role == "edge":
+            return tuple(self._working(port.switch, members))
+        return bond.sender, *bond.spares
+
+    def _ask(self, port: Port) -> None:
+        """Have the host that was last heard at a bond answer, by the member that it now uses."""
+        hosts = self._hosts.on(port).values()
+        if heard := [(host.heard, host.vlan, host.address) for host in hosts if host.address]:
+            _, vlan, address = max(heard)
+            frame = arp_probe(CONTROLLER_MAC, address)
+            self._output.frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)

@@ -58,6 +58,11 @@ class Host:
         return not all(address.startswith(_LINK_LOCAL) for address in self.addresses6)
 
     @property
+    def has_global_address(self) -> bool:
+        """Whether it has used more than a link-local address, which any idle interface takes."""
+        return not all(address.startswith(_LINK_LOCAL) for address in self.addresses)
+
+    @property
     def addresses(self) -> list[str]:
         """All its addresses: global IPv6, then link-local, then IPv4."""
         ipv6 = sorted(self.addresses6, key=lambda address: address.startswith(_LINK_LOCAL))
@@ -83,7 +88,7 @@ class Hosts(Part):
         Any other may have been heard over a cable that is not yet found, or be that cable's end.
         """
         for host in self.on(port).values():
-            if not host.moved and not all(a.startswith(_LINK_LOCAL) for a in host.addresses):
+            if not host.moved and host.has_global_address:
                 yield host.mac
 
     def using(self, address: str, vlan: int | None = None) -> list[Host]:

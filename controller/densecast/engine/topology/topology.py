@@ -46,7 +46,7 @@ class Topology(Part):
         super().__init__(context)
         self.hosts = Hosts(context)
         self.ports = Prober(self.hosts.settled_at)
-        self.bonds = Bonds(context)
+        self.bonds = Bonds(context, self.ports, self.hosts)
         self._absence = Absence(self.ports)
         self.probes = Probes(context, self.ports, probe_key)
         self.sightings = Sightings(context, self.hosts, self.ports)
@@ -114,6 +114,7 @@ class Topology(Part):
         """Run the timers of probes, and stop the clocks of the switches that are `stalled`."""
         self.ports.step(stalled)
         self.probes.bridges.step(behind)
+        self.bonds.step()
         for switch in [switch for switch in self._stalled if switch not in stalled]:
             self._stalled.remove(switch)
             self._clock.show(switch)

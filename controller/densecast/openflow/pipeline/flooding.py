@@ -62,6 +62,8 @@ def _classes(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
     yield from pipeline.flows(tables.RESOLUTION, allowance=resolution)
     for port in plan.edges if plan.learns_ipv6 else ():
         yield from pipeline.flows(tables.LEARNING, allowance=resolution, in_port=port)
+    for port in pipeline.bonds.keys() & plan.edges:
+        yield from pipeline.flows(tables.BOND_MEMBER, allowance=resolution, in_port=port)
 
 
 def _floods(
@@ -76,7 +78,8 @@ def _floods(
         )
         values = {**vlan, "in_port": bond} if bond else vlan
         others, bare = (
-            tuple([port for port in some if port != bond]) for some in (ports, untagged)
+            _with_spares([port for port in some if port != bond], pipeline)
+            for some in (ports, untagged)
         )
         keys = pipeline.keys(plain, **values)
         way = pipeline.replicate(
@@ -91,6 +94,11 @@ def _floods(
         for meter, metadata in _CLASSES.items() if pipeline.has_protect_table else ():
             for key in pipeline.keys(metered, metadata=metadata, **values):
                 yield from pipeline.flow(key, effects, pipeline.allowances[meter])
+
+
+def _with_spares(ports: list[int], pipeline: Pipeline) -> tuple[int, ...]:
+    bonds = [pipeline.bonds[port] for port in ports if port in pipeline.bonds]
+    return (*ports, *[spare for bond in bonds for spare in bond.spares])
 
 
 @lru_cache(16)

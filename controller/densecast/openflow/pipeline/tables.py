@@ -122,6 +122,16 @@ LEARNING = Rule(
     does="meter",
     goto=SENDERS,
 )
+BOND_MEMBER = Rule(
+    CHANNELS,
+    31,
+    "a bonded server's ARP, RARP and neighbour discovery",
+    [*_RESOLUTION, {"eth_type": 0x8035}],
+    by="in_port",
+    actions=_TO_CONTROLLER,
+    does="meter",
+    goto=SENDERS,
+)
 RESOLUTION = Rule(
     CHANNELS, 30, "ARP and neighbour discovery", _RESOLUTION, does="meter", goto=SENDERS
 )
