@@ -9,15 +9,17 @@ from densecast.engine.output import Output
 from densecast.engine.settings import Settings
 from densecast.ledger.events import Event
 from densecast.ledger.ledger import Ledger
+from densecast.network.lans import Lans
 
 
 class Context:
-    """One engine's time, settings, ledger and output."""
+    """One engine's time, settings, ledger and output, and the LANs that its topology finds."""
 
     def __init__(self, config: Config, ledger: Ledger, now: float) -> None:
         self.clock = Clock(max(now, ledger.now))
         self.settings = Settings(config)
         self.ledger = ledger
+        self.lans = Lans()
         self.output = Output()
         self.notices = Notices(self.clock, self.output)
 
@@ -35,6 +37,7 @@ class Part:
         self._settings = context.settings
         self._channels = context.ledger.channels
         self._network = context.ledger.network
+        self._lans = context.lans
         self._submit = context.submit
         self._output = context.output
         self._notices = context.notices

@@ -114,9 +114,7 @@ class Recorder(Part):
 
     def restore(self, records: Records) -> None:
         """Give a new engine the state that these records came from."""
-        for switch in records.get("switch", ()):
-            self._settings.learn_name(switch.switch, [s.description for s in switch.ports.values()])
-            self._topology.restore(switch.switch, switch.ports)
+        self._topology.restore({each.switch: each.ports for each in records.get("switch", ())})
         for host in records.get("host", ()):
             self._topology.hosts.add(host)
         for source in records.get("source", ()):

@@ -5,23 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from densecast.network.links import Port
+from densecast.network.parts import Parts
 from densecast.network.ports import PortState
-
-
-class _Parts:
-    """The sets of switches that the tree has joined so far."""
-
-    def __init__(self) -> None:
-        self._with: dict[int, set[int]] = {}
-
-    def join(self, one: int, other: int) -> bool:
-        """Merge two switches' sets. False if they are in one already."""
-        small, large = sorted([self._with.setdefault(s, {s}) for s in (one, other)], key=len)
-        if small is large:
-            return False
-        large |= small
-        self._with.update(dict.fromkeys(small, large))
-        return True
 
 
 class FloodTree:
@@ -33,7 +18,7 @@ class FloodTree:
     def __init__(self) -> None:
         self._ends: dict[Port, PortState] = {}
         self._untried: list[Port] = []
-        self._parts: _Parts | None = None
+        self._parts: Parts | None = None
 
     def add(self, port: Port, state: PortState) -> None:
         """Take one end of a working cable."""
@@ -58,7 +43,7 @@ class FloodTree:
         """
         untried, self._untried = self._untried, []
         if self._parts is None:
-            self._parts, untried = _Parts(), list(self._ends)
+            self._parts, untried = Parts(), list(self._ends)
         parts, ends = self._parts, self._ends
         for _, port in sorted((not ends[port].floods, port) for port in untried if port in ends):
             state, peer = ends[port], ends[port].peer

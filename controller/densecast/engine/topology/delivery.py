@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame, HostId
@@ -26,22 +27,23 @@ class Delivery(Part):
 
     def forward(self, port: Port, vlan: int, frame: bytes) -> None:
         """Do as a bridge would: flood the frame, or route it and deliver it."""
+        host = self._hosts.by_id.get(HostId(frame[:6].hex(":"), vlan))
         if frame[0] & 1:
             self._flood(port, vlan, frame)
-        elif host := self._hosts.by_id.get(HostId(frame[:6].hex(":"), vlan)):
+        elif host and self._lans.share(port.switch, host.port.switch):
             self._hosts.route(port.switch, host)
             self.to_ports(port, vlan, frame, [host.port])
         else:
             self.to_all_hosts(port, vlan, frame)
 
     def to_all_hosts(self, port: Port, vlan: int, frame: bytes) -> None:
-        """Send a frame straight to every other host port, over no link.
+        """Send a frame straight to every other host port of its LAN, over no link.
 
         That takes a message to every switch, so a port has a separate allowance for it.
         """
         if not self._throttle.allows(port, frame, work=len(self._ports.switches)):
             return
-        for switch in self._ports.switches:
+        for switch in filter(partial(self._lans.share, port.switch), self._ports.switches):
             edges = self._ports.of(switch, "edge")
             if switch == port.switch:
                 edges = tuple([number for number in edges if number != port.number])

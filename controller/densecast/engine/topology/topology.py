@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 
@@ -37,6 +37,8 @@ class PortChanges:
     """Ports that have turned out to face a switch, or are blocked."""
     inherited: list[Port] = field(default_factory=list)
     """Ports that now serve a segment alone, since another port on it was blocked."""
+    regrouped: set[int] = field(default_factory=set)
+    """Switches whose LAN has merged with another, or has been divided."""
 
 
 class Topology(Part):
@@ -100,10 +102,13 @@ class Topology(Part):
             self._clock.hide(switch)
             self._stalled.discard(switch)
 
-    def restore(self, switch: int, ports: dict[int, PortState]) -> None:
-        """Take a stored switch, which is away until it connects."""
-        self.ports.restore(switch, ports, self._clock.now)
-        self._clock.hide(switch)
+    def restore(self, switches: Mapping[int, dict[int, PortState]]) -> None:
+        """Take the stored switches, each of which is away until it connects."""
+        for switch, ports in switches.items():
+            self._settings.learn_name(switch, [state.description for state in ports.values()])
+            self.ports.restore(switch, ports, self._clock.now)
+            self._clock.hide(switch)
+        self._lans.follow(self.ports.switches, switches)
 
     def remove(self, switch: int) -> None:
         """Forget a switch that is gone. Its clock runs again, so that its sources expire."""
@@ -164,6 +169,7 @@ class Topology(Part):
                 elif state.role in ("trunk", "blocked"):
                     changes.hostless.add(Port(switch, number))
         changes.inherited = self._log_segments()
+        changes.regrouped = self._lans.follow(self.ports.switches, changes.switches)
         return changes
 
     def follow(self, changes: PortChanges) -> list[Port]:
