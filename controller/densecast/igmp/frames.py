@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import struct
 from typing import NamedTuple, Optional
 
-from densecast.igmp.addresses import colons, dotted
+from densecast.igmp.addresses import colons, dotted, packed
 
 IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
 IGMP, ICMPV6, PIM = 2, 58, 103
@@ -75,7 +76,24 @@ def add_tag(frame: bytes, vlan: int) -> bytes:
 
 def strip_tag(frame: bytes) -> bytes:
     """Take the outer tag off a frame, if it has one."""
-    return frame[:12] + frame[16:] if frame[12:14] in _TAGS else frame
+    return frame[:12] + frame[16:] if is_tagged(frame) else frame
+
+
+def tags_of(frame: bytes, count: int) -> bytes:
+    """A frame's first tags, without their priorities."""
+    tags = bytearray(frame[12 : 12 + 4 * count])
+    tags[2::4] = [byte & 15 for byte in tags[2::4]]
+    return bytes(tags)
+
+
+def is_tagged(frame: bytes) -> bool:
+    return frame[12:14] in _TAGS
+
+
+def arp_probe(mac: bytes, target: str) -> bytes:
+    """The frame that asks who has an IPv4 address, from no address of its own (RFC 5227)."""
+    request = struct.pack("!HHHBBH6s10x4s", ARP, 1, IPV4, 6, 4, 1, mac, packed(target))
+    return (b"\xff" * 6 + mac + request).ljust(60, b"\0")
 
 
 def checksum(data: bytes) -> int:

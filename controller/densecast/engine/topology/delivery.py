@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame, HostId
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.hosts import Hosts
-from densecast.igmp.frames import add_tag
 from densecast.network.cabling import Cabling
 from densecast.network.links import Port
 
@@ -17,7 +17,7 @@ PACKET_OUTS_EACH = 20
 
 
 class Delivery(Part):
-    """Each method takes the port that the frame came in by, its VLAN, and the frame untagged."""
+    """Each method takes the port that a frame came in by, its VLAN, and the frame as taken in."""
 
     def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
         super().__init__(context)
@@ -27,22 +27,23 @@ class Delivery(Part):
 
     def forward(self, port: Port, vlan: int, frame: bytes) -> None:
         """Do as a bridge would: flood the frame, or route it and deliver it."""
+        host = self._hosts.by_id.get(HostId(frame[:6].hex(":"), vlan))
         if frame[0] & 1:
             self._flood(port, vlan, frame)
-        elif host := self._hosts.by_id.get(HostId(frame[:6].hex(":"), vlan)):
+        elif host and self._lans.share(port.switch, host.port.switch):
             self._hosts.route(port.switch, host)
             self.to_ports(port, vlan, frame, [host.port])
         else:
             self.to_all_hosts(port, vlan, frame)
 
     def to_all_hosts(self, port: Port, vlan: int, frame: bytes) -> None:
-        """Send a frame straight to every other host port, over no link.
+        """Send a frame straight to every other host port of its LAN, over no link.
 
         That takes a message to every switch, so a port has a separate allowance for it.
         """
         if not self._throttle.allows(port, frame, work=len(self._ports.switches)):
             return
-        for switch in self._ports.switches:
+        for switch in filter(partial(self._lans.share, port.switch), self._ports.switches):
             edges = self._ports.of(switch, "edge")
             if switch == port.switch:
                 edges = tuple([number for number in edges if number != port.number])
@@ -64,4 +65,5 @@ class Delivery(Part):
             edges = [Port(port.switch, n) for n, state in states.items() if state.role == "edge"]
             self.to_ports(port, vlan, frame, edges)
             trunks = tuple([number for number, state in states.items() if state.floods])
-            self._output.frames.append(Frame(port.switch, trunks, add_tag(frame, vlan)))
+            tagged = self._settings.vlans.on_link(frame, vlan)
+            self._output.frames.append(Frame(port.switch, trunks, tagged))

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from typing import Optional
 
 from densecast.engine.context import Context, Part
-from densecast.engine.output import HostId
+from densecast.engine.output import Frame, HostId
 from densecast.engine.topology.routes import Routes
 from densecast.igmp.addresses import family
+from densecast.igmp.frames import add_tag, is_tagged
 from densecast.ledger.events import Receiver
 from densecast.network.links import Port
+from densecast.network.probes import CONTROLLER_MAC
 
 BOUNCE_SECONDS = 5.0
 
@@ -19,6 +21,7 @@ STALE_SECONDS = 300.0
 """On a full port, a host not heard for this long gives up its place."""
 
 MOST_IPV6_ADDRESSES = 8
+MOST_TAG_STACKS = 64
 _LINK_LOCAL = ("169.254.", "fe80:")
 
 
@@ -27,6 +30,9 @@ class Host:
     """`address` is its IPv4 address. `addresses6` has its IPv6 ones, the oldest first.
 
     `bounces` counts its latest moves that each came within `BOUNCE_SECONDS` of the one before.
+    `home` is the last port that it has lived at and left. It counts as `moved` unless it is at its
+    first port, or came back home. It has `circled` if it was heard elsewhere just after arriving.
+    `tags` has each stack of tags, in hexadecimal, that it has reported with in place of its VLAN's.
     """
 
     mac: str
@@ -39,6 +45,9 @@ class Host:
     vlan: int = 0
     addresses6: list[str] = field(default_factory=list)
     bounces: int = 0
+    home: Optional[Port] = None
+    circled: bool = False
+    tags: list[str] = field(default_factory=list)
 
     @property
     def id(self) -> HostId:
@@ -47,6 +56,11 @@ class Host:
     @property
     def has_global_ipv6(self) -> bool:
         return not all(address.startswith(_LINK_LOCAL) for address in self.addresses6)
+
+    @property
+    def has_global_address(self) -> bool:
+        """Whether it has used more than a link-local address, which any idle interface takes."""
+        return not all(address.startswith(_LINK_LOCAL) for address in self.addresses)
 
     @property
     def addresses(self) -> list[str]:
@@ -74,7 +88,7 @@ class Hosts(Part):
         Any other may have been heard over a cable that is not yet found, or be that cable's end.
         """
         for host in self.on(port).values():
-            if not host.moved and not all(a.startswith(_LINK_LOCAL) for a in host.addresses):
+            if not host.moved and host.has_global_address:
                 yield host.mac
 
     def using(self, address: str, vlan: int | None = None) -> list[Host]:
@@ -99,8 +113,11 @@ class Hosts(Part):
         others = [a for a in self.identities(*receiver, vlan) if family(a) == 6]
         return [Receiver(a, receiver.port) for a in dict.fromkeys([receiver.host, *others])]
 
-    def learn(self, id: HostId, port: Port) -> Host | None:
-        """Note that a host was heard at a port. None if the port has too many hosts already."""
+    def learn(self, id: HostId, port: Port, proven: bool = False) -> Host | None:
+        """Note that a host was heard at a port. None if the port has too many hosts already.
+
+        A frame is `proven` to be its own if it cannot have come round over an unseen cable.
+        """
         now, host = self._clock.now, self.by_id.get(id)
         if host is None or host.port != port:
             if not self._make_room(port):
@@ -108,9 +125,13 @@ class Hosts(Part):
             before, host = host, Host(id.mac, port, now, now, vlan=id.vlan)
             if before:
                 self.remove(before)
-                host.address, host.addresses6, host.moved = before.address, before.addresses6, True
-                if before.moved and now < before.arrived + BOUNCE_SECONDS:
-                    host.bounces = before.bounces + 1
+                host.address, host.addresses6 = before.address, before.addresses6
+                host.tags = before.tags
+                is_quick = now < before.arrived + BOUNCE_SECONDS
+                lived = not before.moved or (not before.circled and (proven or not is_quick))
+                host.home = before.port if lived else before.home
+                host.moved = port != before.home
+                host.bounces = before.bounces + 1 if before.home and is_quick else 0
             self.add(host)
         host.heard = now
         return host
@@ -136,6 +157,22 @@ class Hosts(Part):
         self._by_address.setdefault(address, {})[host.id] = host
         self._output.records.add(("host", host.id))
         return True
+
+    def note_tags(self, host: Host, tags: bytes) -> None:
+        """Take the tags of a host's IGMP or MLD, since it will hear no query with others."""
+        if tags != add_tag(b"", host.vlan) and tags.hex() not in host.tags:
+            host.tags = [*host.tags, tags.hex()][-MOST_TAG_STACKS:]
+            self._output.records.add(("host", host.id))
+
+    def retagged(self, frames: list[Frame]) -> Iterator[Frame]:
+        """Copy the controller's own tagged frames, for the hosts that use other `tags`."""
+        for switch, numbers, data in frames:
+            if is_tagged(data) and data[6:12] == CONTROLLER_MAC:
+                vlan = int.from_bytes(data[14:16], "big")
+                for number in numbers:
+                    hosts = self.on(Port(switch, number)).values()
+                    for tags in sorted({each for h in hosts if h.vlan == vlan for each in h.tags}):
+                        yield Frame(switch, (number,), data[:12] + bytes.fromhex(tags) + data[16:])
 
     def add(self, host: Host) -> None:
         id = host.id

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Container
+from collections.abc import Collection, Container, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 
 from densecast.engine.context import Context, Part
+from densecast.engine.output import Frame
 from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
 from densecast.engine.topology.hosts import Hosts
@@ -36,6 +37,8 @@ class PortChanges:
     """Ports that have turned out to face a switch, or are blocked."""
     inherited: list[Port] = field(default_factory=list)
     """Ports that now serve a segment alone, since another port on it was blocked."""
+    regrouped: set[int] = field(default_factory=set)
+    """Switches whose LAN has merged with another, or has been divided."""
 
 
 class Topology(Part):
@@ -45,7 +48,7 @@ class Topology(Part):
         super().__init__(context)
         self.hosts = Hosts(context)
         self.ports = Prober(self.hosts.settled_at)
-        self.bonds = Bonds(context)
+        self.bonds = Bonds(context, self.ports, self.hosts)
         self._absence = Absence(self.ports)
         self.probes = Probes(context, self.ports, probe_key)
         self.sightings = Sightings(context, self.hosts, self.ports)
@@ -99,10 +102,13 @@ class Topology(Part):
             self._clock.hide(switch)
             self._stalled.discard(switch)
 
-    def restore(self, switch: int, ports: dict[int, PortState]) -> None:
-        """Take a stored switch, which is away until it connects."""
-        self.ports.restore(switch, ports, self._clock.now)
-        self._clock.hide(switch)
+    def restore(self, switches: Mapping[int, dict[int, PortState]]) -> None:
+        """Take the stored switches, each of which is away until it connects."""
+        for switch, ports in switches.items():
+            self._settings.learn_name(switch, [state.description for state in ports.values()])
+            self.ports.restore(switch, ports, self._clock.now)
+            self._clock.hide(switch)
+        self._lans.follow(self.ports.switches, switches)
 
     def remove(self, switch: int) -> None:
         """Forget a switch that is gone. Its clock runs again, so that its sources expire."""
@@ -113,6 +119,7 @@ class Topology(Part):
         """Run the timers of probes, and stop the clocks of the switches that are `stalled`."""
         self.ports.step(stalled)
         self.probes.bridges.step(behind)
+        self.bonds.step()
         for switch in [switch for switch in self._stalled if switch not in stalled]:
             self._stalled.remove(switch)
             self._clock.show(switch)
@@ -162,6 +169,7 @@ class Topology(Part):
                 elif state.role in ("trunk", "blocked"):
                     changes.hostless.add(Port(switch, number))
         changes.inherited = self._log_segments()
+        changes.regrouped = self._lans.follow(self.ports.switches, changes.switches)
         return changes
 
     def follow(self, changes: PortChanges) -> list[Port]:
@@ -181,6 +189,11 @@ class Topology(Part):
             self._mark_if_changed(switch)
         self.ports.news.switches.clear()
         return lost + limited
+
+    def address(self, frames: list[Frame]) -> None:
+        """Fit the frames that are to be sent to the hosts' tags, and to the bonds."""
+        frames += list(self.hosts.retagged(frames))
+        self.bonds.redirect(frames)
 
     def _descriptions(self, switch: int) -> dict[int, PortDescription]:
         """A switch's ports as it has described them, with each member of a bond on its own."""
