@@ -64,6 +64,17 @@ def test_with_two_tags_members_get_every_frame_as_sent_and_nobody_else(make_rig,
     assert rig.refusals() == []
 
 
+def test_a_member_with_two_tags_is_queried_with_them_even_after_a_restart(make_rig):
+    rig = make_rig("linear:1", [1])
+    (viewer,) = rig.hosts
+    rig.put(viewer, stacked(viewer.join(GROUP)))
+    rig.network.handed_out.clear()
+    rig.restart()
+    rig.wait(1)
+    inner = [(frame, untagged(untagged(frame))) for _, frame in rig.network.handed_out]
+    assert any(read_query(plain) and frame == stacked(plain) for frame, plain in inner)
+
+
 @both_families
 def test_a_priority_tag_counts_as_untagged(make_rig, group):
     rig = make_rig("linear:2", [1, 2], **ROOMY)

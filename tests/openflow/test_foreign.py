@@ -4,7 +4,7 @@ import pytest
 
 from densecast.openflow.pipeline.tables import ADMIT
 from tests.openflow.others import Other
-from tests.rig import ports
+from tests.rig import ofp, parser, ports
 from tests.store.test_upgrade import as_released, each_release
 
 KEEP = {"foreign_entries": "keep"}
@@ -118,6 +118,24 @@ def test_alone_each_foreign_entry_is_logged_once_and_removed(make_rig, caplog, w
         "group 1 bucket=output:1",
         "meter 1 at 500 kbit/s",
     ]
+
+
+@pytest.mark.parametrize("policy", [{}, {"foreign_entries": "remove"}])
+def test_what_could_not_be_put_back_goes_only_if_the_user_says_so(make_rig, policy):
+    def prepare(rig):
+        """Add `mod_vlan_vid:5,group:1`, as Open vSwitch lists it."""
+        other, tag = Other(rig.switches[2]), parser.OFPActionSetField(vlan_vid=0x1005)
+        other.group(1)
+        actions = [parser.OFPActionPushVlan(), tag, parser.OFPActionGroup(1)]
+        applied = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)
+        other.flow(applied, priority=200, cookie=9, flags=ofp.OFPFF_RESET_COUNTS)
+        other.flow(priority=100, cookie=7)
+
+    rig = watching(make_rig, prepare, openflow=policy)
+    rig.wait(6)
+    cookies = [flow.cookie for flow in rig.switches[2].pipeline.flows() if flow.cookie < 10]
+    told = "could not be put back" in str(rig.service.fabric.conditions[2].foreign)
+    assert (cookies, told, is_served(rig)) == (([], False, True) if policy else ([9], True, True))
 
 
 def test_a_foreign_entry_that_cannot_be_deleted_is_said_once_and_left(make_rig, caplog):

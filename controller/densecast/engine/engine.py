@@ -130,10 +130,11 @@ class Engine:
         """Take a packet-in. Of one that `is_copy`, the switch has forwarded the original."""
         if self._ports_changed:
             self._follow_topology()
-        self._packets.receive(self._topology.bonds.name(port), frame, is_copy)
+        self._packets.receive(port, frame, is_copy)
 
     def port_counters(self, switch: int, counters: PortCounters) -> None:
         """Take the counters of all of a switch's ports."""
+        self._topology.bonds.count(switch, counters.received_bytes)
         for bond in self._topology.bonds.at(switch):
             counters.sum_bond(bond)
         for port, is_arriving in self._traffic.loads.read(switch, counters):
@@ -210,7 +211,7 @@ class Engine:
         self._topology.probes.send()
         context.output.changes = context.ledger.take_changes()
         self._traffic.follow(context.output.changes)
-        self._topology.bonds.redirect(context.output.frames)
+        self._topology.address(context.output.frames)
         return context.output.take()
 
     def record(self, kind: str, key: Any) -> object:

@@ -38,7 +38,7 @@ class ChannelTariffs:
 
     def closest(self, channel: ChannelId) -> Tariff | None:
         for entry in self.matching(channel.group):
-            sends = entry.source is None or _address(channel.source) in entry.source
+            sends = entry.source is None or _address(channel.address) in entry.source
             if sends and entry.vlan in (None, channel.vlan):
                 return entry
         return None
@@ -90,8 +90,8 @@ class Tariffs:
         return revenue
 
     def may_send(self, channel: ChannelId, port: Port) -> bool:
-        allowed = _within([channel.source], self.channel(channel).senders)
-        return allowed and self.belongs(channel.source, port, channel.vlan)
+        allowed = _within([channel.address], self.channel(channel).senders)
+        return allowed and self.belongs(channel.address, port, channel.vlan)
 
     def may_join(self, channel: ChannelId, addresses: Sequence[str], port: Port) -> bool:
         allowed = _within(addresses, self.channel(channel).receivers)

@@ -11,11 +11,23 @@ from densecast.network.links import Port
 
 
 class ChannelId(NamedTuple):
-    """The ledger only compares these. VLAN 0 is the untagged segment."""
+    """The ledger only compares these. VLAN 0 is the untagged segment.
+
+    A stream may enter several LANs. In all but the first, `source` has a zone after its address.
+    """
 
     source: str
     group: str
     vlan: int = 0
+
+    @property
+    def address(self) -> str:
+        """The source address of its packets."""
+        return self.source.partition("%")[0]
+
+    def in_zone(self, switch: int) -> ChannelId:
+        """Name the stream's copy on another LAN, by the switch at which it first enters that."""
+        return self._replace(source=f"{self.address}%{switch}")
 
 
 class Receiver(NamedTuple):

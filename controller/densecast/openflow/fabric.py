@@ -218,7 +218,7 @@ class Fabric:
             policy = self._engine.view.config.openflow.foreign_entries
             self._engine.note(switch, f"connected from {session.address}")
             self._keeper.take_on(
-                session, found, policy == "keep" if policy else self.shares_manager
+                session, found, policy or ("keep" if self.shares_manager else None)
             )
 
         survey(session, self.installer.patience, surveyed)

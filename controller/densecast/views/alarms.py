@@ -169,7 +169,7 @@ def _left_waiting(view: View, silent: ChannelId) -> int:
     live = [channels[id] for id in view.channels_of(silent.group, silent.vlan)]
     live = [channel for channel in live if not channel.idle]
     return sum(
-        member.filter.wants(silent.source)
-        and not any(member.filter.wants(channel.id.source) for channel in live)
+        member.filter.wants(silent.address)
+        and not any(member.filter.wants(channel.id.address) for channel in live)
         for member in view.memberships(silent.group, silent.vlan)
     )

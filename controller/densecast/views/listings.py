@@ -39,7 +39,7 @@ class Selection(NamedTuple):
         if group:
             ids = [id for id in ids if id.group == group]
         if source:
-            ids = [id for id in ids if id.source == source]
+            ids = [id for id in ids if id.address == source]
         return ids if vlan is None else [id for id in ids if id.vlan == vlan]
 
     def page(self, key: str, found: Sequence[Item], describe: Callable[[Item], Json]) -> Json:
@@ -76,7 +76,7 @@ def search(view: View, text: str, limit: int) -> Json:
     ids = [
         id
         for id in view.ledger.channel_ids
-        if text in f"{view.tariff(id).name or ''} {id.group} {id.source}".casefold()
+        if text in f"{view.tariff(id).name or ''} {id.group} {id.address}".casefold()
     ]
     ids.sort(key=lambda id: text != id.group)
     return {
@@ -118,7 +118,7 @@ def find_members(view: View, selection: Selection) -> list[Interest]:
 
 def identity(view: View, id: ChannelId) -> Json:
     """A channel's source, group, VLAN and name."""
-    return {"source": id.source, "group": id.group, "vlan": id.vlan, "name": view.tariff(id).name}
+    return {"source": id.address, "group": id.group, "vlan": id.vlan, "name": view.tariff(id).name}
 
 
 def _recogniser(view: View, address: str) -> Callable[[Receiver], bool]:

@@ -46,7 +46,7 @@ def channel_words(view: View, channel: ChannelId) -> str:
 
 
 def stream_words(channel: ChannelId, name: str | None = None) -> str:
-    return f"{_named(channel.group, name)} from {channel.source}{on_vlan(channel.vlan)}"
+    return f"{_named(channel.group, name)} from {channel.address}{on_vlan(channel.vlan)}"
 
 
 def on_vlan(vlan: int | None) -> str:

@@ -166,12 +166,12 @@ class Interests(Part):
         group, names = channel[1:], self.aliases(receiver, channel.vlan)
         is_wanted, filters = False, self.filters.get(group, {})
         for entry in self._on_behalf_of(names, group):
-            if entry.source in (None, channel.source):
+            if entry.source in (None, channel.address):
                 if entry.revenue is not None:
                     return entry.revenue
                 is_wanted = True
         for name in names:
-            if is_wanted or (name in filters and filters[name].wants(channel.source)):
+            if is_wanted or (name in filters and filters[name].wants(channel.address)):
                 addresses = self._hosts.identities(*receiver, channel.vlan)
                 return self._settings.tariffs.revenue(channel, addresses)
         return None
@@ -190,9 +190,9 @@ class Interests(Part):
         return [group for group in groups if (group[1], family(group[0])) == (vlan, ip_version)]
 
     def allowed(self, group: VlanGroup, but: Port) -> Iterator[tuple[Receiver, Filter]]:
-        """The filters for a group at every port but one, cut down to what each may receive."""
+        """The filters for a group at a LAN's ports but one, cut to what each may receive."""
         for receiver, filter, _ in self._joins(group):
-            if receiver.port == but:
+            if receiver.port == but or not self._lans.share(receiver.port.switch, but.switch):
                 continue
             if not filter.exclude:
                 sources = (

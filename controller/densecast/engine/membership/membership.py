@@ -78,6 +78,8 @@ class Membership(Part):
         if changes.hostless:
             self.subscriptions.close(changes.hostless)
         self.configured.follow_ports({*changes.unplugged, *changes.hostless}, changes.opened)
+        if changes.regrouped:
+            self._follow_lans(changes.regrouped)
 
     def follow_host(self, sighting: Sighting) -> None:
         """Act on a host that is new, has moved, or has shown another address."""
@@ -200,7 +202,7 @@ class Membership(Part):
                 self.routers.follow(in_vlan)
 
     def _ping(self, host: Host, reporter: str, group: str, patience: float) -> None:
-        sources = (channel.source for channel in self._sources.channels_of((group, host.vlan)))
+        sources = (channel.address for channel in self._sources.channels_of((group, host.vlan)))
         self._identification.ping(host, reporter, sources, patience)
 
     def _set_filter(self, port: Port, vlan: int, wants: Wants) -> None:
@@ -221,6 +223,14 @@ class Membership(Part):
             self._requests.reconcile(channel, receiver)
         if self.routers.ports:
             self.routers.follow(group, receiver)
+
+    def _follow_lans(self, switches: set[int]) -> None:
+        """Bring requests and upstream reports in line, now that these switches' LAN has changed."""
+        for channel in sorted(self._sources.by_channel):
+            viewed_at = {each.port.switch for each in self.interests.receivers(channel[1:])}
+            if switches & {self._channels[channel].switch, *viewed_at}:
+                self._requests.reconcile_channel(channel)
+        self.routers.apply_settings()
 
     def _follow_routers(self) -> None:
         """Make and end the requests of the router ports that have changed."""

@@ -76,6 +76,10 @@ class Requests(Part):
 
     def _offer(self, channel: ChannelId, receiver: Receiver) -> float | None:
         """The revenue that a receiver brings to a channel, or None if it makes no request."""
+        if not self._lans.share(self._channels[channel].switch, receiver.port.switch):
+            request = self._channels[channel].requests.get(receiver)
+            if not (request and request.promised):
+                return None
         revenue = self._interests.revenue(channel, receiver)
         if revenue is not None:
             if self._interests.may_join(channel, receiver):

@@ -11,10 +11,12 @@ from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame
 from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
+from densecast.engine.topology.copies import surplus
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.topology.probes import Probes
 from densecast.engine.topology.sightings import Sightings
 from densecast.engine.topology.wiring import Wiring
+from densecast.ledger.events import ChannelId
 from densecast.network.absence import Absence
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription, PortState
@@ -39,6 +41,8 @@ class PortChanges:
     """Ports that now serve a segment alone, since another port on it was blocked."""
     regrouped: set[int] = field(default_factory=set)
     """Switches whose LAN has merged with another, or has been divided."""
+    surplus: list[ChannelId] = field(default_factory=list)
+    """Routed copies of streams whose LAN has merged with that of another."""
 
 
 class Topology(Part):
@@ -170,6 +174,7 @@ class Topology(Part):
                     changes.hostless.add(Port(switch, number))
         changes.inherited = self._log_segments()
         changes.regrouped = self._lans.follow(self.ports.switches, changes.switches)
+        changes.surplus = surplus(self._channels, self._lans) if changes.regrouped else []
         return changes
 
     def follow(self, changes: PortChanges) -> list[Port]:

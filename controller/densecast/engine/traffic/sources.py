@@ -149,6 +149,8 @@ class Sources(Part):
         for ports, is_unplugged in ((changes.unplugged, True), (changes.opened, False)):
             for source in self._behind(ports):
                 self.activity[source.number].is_unplugged = is_unplugged
+        for channel in changes.surplus:
+            self._end(self.by_channel[channel])
         for source in self._behind(changes.hostless):
             self._end(source)
 

@@ -84,7 +84,7 @@ def _usual_match(channel: ChannelId) -> Match:
 
 
 def _stream(channel: ChannelId) -> Fields:
-    source, group, vlan = channel
+    source, group, vlan = channel.address, channel.group, channel.vlan
     if ":" in group:
         return {**tables.IPV6, "ipv6_src": source, "ipv6_dst": group, "vlan_vid": vlan_vid(vlan)}
     return {**tables.IPV4, "ipv4_src": source, "ipv4_dst": group, "vlan_vid": vlan_vid(vlan)}

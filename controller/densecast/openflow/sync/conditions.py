@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from densecast.openflow.sync.foreign import interference
 from densecast.openflow.sync.tables import Tables
 
 
@@ -28,5 +27,4 @@ def condition_of(tables: Tables, has_vlans: bool) -> Condition:
     if obstacle := tables.pipeline.abilities.obstacle:
         return Condition(usable=False, limits=(f"is unusable, and routed around: {obstacle}",))
     limits = *tables.pipeline.consequences, *tables.troubles
-    staying = tables.foreign.records if tables.keeps_foreign or tables.foreign.stuck else ()
-    return Condition(limits=limits, foreign=tuple(interference(staying, has_vlans)))
+    return Condition(limits=limits, foreign=tuple(tables.foreign.clauses(has_vlans)))

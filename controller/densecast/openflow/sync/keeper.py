@@ -40,10 +40,10 @@ class Keeper:
         self._removed: list[Removed] = []
         self._restored: dict[int, _Restored] = {}
 
-    def take_on(self, session: Session, survey: Survey, keeps_foreign: bool) -> None:
+    def take_on(self, session: Session, survey: Survey, foreign_entries: str | None) -> None:
         """Start to use a switch that has just been read, if it can be used."""
         switch = session.datapath.id
-        tables = Tables(session, survey, keeps_foreign, reporter=self)
+        tables = Tables(session, survey, foreign_entries, reporter=self)
         self._report(switch, tables)
         if self.conditions[switch].usable:
             ports = map(read_port, session.datapath.ports.values())

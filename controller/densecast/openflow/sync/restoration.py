@@ -104,7 +104,7 @@ class Restoration:
         }
         wrong = self._untolerated(differences, ours)
         if first:
-            added = [] if tables.keeps_foreign else tables.foreign.untouched()
+            added = tables.foreign.untouched()
             self._found = {key: found.what for key, found in wrong.items() if found.wanted}
             self._found |= {e.key: "altered" if e.key in wrong else "added" for e in added}
         removed = tables.remove_foreign()

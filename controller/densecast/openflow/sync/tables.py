@@ -50,13 +50,13 @@ class Tables:
     """
 
     def __init__(
-        self, session: Session, survey: Survey, keeps_foreign: bool, reporter: Reporter
+        self, session: Session, survey: Survey, foreign_entries: str | None, reporter: Reporter
     ) -> None:
         self.session = session
         self.pipeline = survey.pipeline
         self.mirror = Mirror(session, self.pipeline.forget, self.keep_stuck)
-        self.foreign = Foreign(session)
-        self.keeps_foreign = keeps_foreign
+        self.foreign = Foreign(session, foreign_entries)
+        self.mirror.reserved = self.foreign.kept
         self.troubles: dict[str, None] = {}
         self._reporter = reporter
         self.pipeline.inherited = ours = survey.contents.ours()
@@ -65,9 +65,7 @@ class Tables:
             if isinstance(key, PartKey):
                 self.pipeline.ids(key.kind).inherited.add(key.id)
         self.take_stock(survey.contents, ours)
-        if keeps_foreign:
-            self.mirror.reserved = self.foreign.records
-        elif not self.pipeline.abilities.obstacle:  # Our own flows may replace some of them.
+        if not self.pipeline.abilities.obstacle:  # Our own flows may replace some of them.
             reporter.save(self.foreign.saved(self.foreign.entries()))
 
     def note(self, text: str, once: bool = True) -> None:
@@ -94,14 +92,14 @@ class Tables:
                 self.pipeline.ids(kind).others = {key.id for key in parts if key.kind == kind}
 
     def remove_foreign(self) -> list[Entry]:
-        """Unless they are to be kept, log, save and delete the foreign entries, and return them."""
-        if self.keeps_foreign or not self.foreign.records:
+        """Log, save and delete the foreign entries that are not to be kept, and return them."""
+        if len(self.foreign.records) == len(self.foreign.kept):
             return []
         removed = list(self.foreign.saved(self.foreign.untouched()))
         self._reporter.save(removed)
         for saved in removed:
             self.note(f"had a foreign entry, now removed and saved: {saved.text}", once=False)
-        for key in self.foreign.records.keys() & self.mirror.entries.keys():
+        for key in (self.foreign.records.keys() - self.foreign.kept) & self.mirror.entries.keys():
             del self.foreign.records[key]  # One of ours replaces it.
         deleted = self.foreign.remove(self.mirror.keeps_cookies)
         for entry in deleted:

@@ -47,13 +47,15 @@ def unrequested(view: View, clock: Clock, member: Interest, source: str | None) 
     topic = Topic(member.group, source, member.vlan)
     group = words.group_words(view, member.group, member.vlan)
     sending = view.channels_of(member.group, member.vlan)
-    sending = [id for id in sending if source in (None, id.source)]
-    wanted = [id for id in sending if member.filter.wants(id.source)]
+    sending = [id for id in sending if source in (None, id.address)]
+    wanted = [id for id in sending if member.filter.wants(id.address)]
     if not sending:
         why = no_source(view, clock, topic)
     elif not wanted:
-        senders = words.listed(id.source for id in sending)
+        senders = words.listed(id.address for id in sending)
         why = f"its source filter leaves out the senders: {senders}"
+    elif not any(_leads_to(view, id, member.receiver.port.switch) for id in wanted):
+        why = "no cable joins its LAN to the source's, and no router forwards the stream there"
     elif any(view.may_join(id, member.receiver) for id in wanted):
         why = "the controller is still asking it for its global address"
     else:
@@ -69,14 +71,19 @@ def no_source(view: View, clock: Clock, topic: Topic) -> str:
         if drops.keeps_out(view, drop, topic):
             return f"the stream from {drop.host} is not let in"
     for id, heard in sorted(view.silent_sources.items(), key=lambda entry: -entry[1]):
-        if id.group == group and source in (None, id.source) and vlan in (None, id.vlan):
-            return f"its source {id.source} has been silent since {clock.moment(heard)}"
+        if id.group == group and source in (None, id.address) and vlan in (None, id.vlan):
+            return f"its source {id.address} has been silent since {clock.moment(heard)}"
     absent = f"{source} is not" if source else "no source is"
     for id in view.ledger.channels:
         if id.group == group:
             there = words.on_vlan(id.vlan) or " on the untagged segment"
-            return f"{absent} sending to that group here; {id.source} sends to it{there}"
+            return f"{absent} sending to that group here; {id.address} sends to it{there}"
     return f"{absent} sending to that group yet"
+
+
+def _leads_to(view: View, channel: ChannelId, switch: int) -> bool:
+    start = view.ledger.channels[channel].switch
+    return start == switch or bool(view.ledger.network.route(start, switch))
 
 
 def _forbidden(view: View, member: Interest, channel: ChannelId) -> str:
