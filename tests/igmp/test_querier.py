@@ -280,3 +280,15 @@ def test_hosts_without_an_address_are_asked_before_their_group_ends(port):
     port.leave(ANY)
     assert port.wants
     assert port.asked(GROUP)
+
+
+def test_with_leaves_always_immediate_a_host_that_kept_silent_is_asked_for_afterwards():
+    segment = Segment(immediate_leave="Always")
+    segment.join(A, version=2)
+    segment.leave(A, version=2)
+    assert (segment.wants, segment.asked(GROUP)) == ({}, [segment.now])
+
+
+def test_an_unknown_kind_of_immediate_leave_is_refused_with_the_choices():
+    with pytest.raises(ValueError, match="must be true, false or always"):
+        Igmp(immediate_leave="sometimes")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from pathlib import Path
-from typing import Annotated, Literal, Optional
+from typing import Annotated, Literal, Optional, Union
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, WithJsonSchema, model_validator
 
 from densecast.admission.search.fragment import DEFAULT_BUDGET
 from densecast.config.values import (
@@ -22,6 +22,7 @@ from densecast.config.values import (
     VlanOrUntagged,
     refuse_repeats,
 )
+from densecast.inputs.errors import quoted
 from densecast.inputs.identifiers import GroupPrefix, PortNumber, Prefix, SwitchId, VlanId
 from densecast.inputs.schema import (
     BadKey,
@@ -229,6 +230,15 @@ class Switch(Section):
     position: Optional[tuple[Number, Number]] = None
 
 
+def _leave_mode(value: object) -> Union[bool, str]:
+    if str(value).lower() == "always":
+        return "always"
+    try:
+        return TypeAdapter(bool).validate_python(value)
+    except ValueError:
+        raise ValueError(f"{quoted(value)} must be true, false or always") from None
+
+
 class Igmp(Section):
     """The defaults are those of RFC 3376, section 8."""
 
@@ -238,7 +248,7 @@ class Igmp(Section):
     query_interval: Annotated[Interval, Field(ge=1, le=31744)] = 125.0
     query_response_interval: Annotated[Interval, Field(ge=0.1, le=3174)] = 10.0
     last_member_query_interval: Annotated[Interval, Field(ge=0.1, le=3174)] = 1.0
-    immediate_leave: bool = True
+    immediate_leave: Annotated[Union[bool, Literal["always"]], BeforeValidator(_leave_mode)] = True
 
     @model_validator(mode="after")
     def _answers_fit(self) -> Igmp:

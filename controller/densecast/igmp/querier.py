@@ -139,6 +139,11 @@ class Querier:
         """Whether this end sends the group-specific queries."""
         return self.election.elected and self.election.version > 1
 
+    @property
+    def _trusts_leaves(self) -> bool:
+        """Whether any leave takes effect at once, and the port is queried only afterwards."""
+        return self._settings.immediate_leave == "always"
+
     def _staying(self) -> Iterator[Membership]:
         """The memberships that have not been given up."""
         return (m for members in self.groups.values() for m in members.values() if not m.leaving)
@@ -155,7 +160,7 @@ class Querier:
             if excludes:
                 yield Refused("source_required", host, group)
             return  # RFC 4604, section 3.
-        if report.version == 2 and not excludes and not self._asks:
+        if report.version == 2 and not excludes and not (self._asks or self._trusts_leaves):
             return  # RFC 2236, sections 3 and 4: a leave counts only where a query follows it.
         if record.change in (Change.TO_INCLUDE, Change.BLOCK):
             yield from self._doubt_former_addresses(host, mac, group, now)
@@ -176,7 +181,7 @@ class Querier:
         robustness, until = self.election.robustness, self._lapses(now)
         known = self._all_known(members, now)
         linger = robustness * self._settings.last_member_query_interval
-        gave_up = member.update(record, until, now if known else now + linger)
+        gave_up = member.update(record, until, now if known or self._trusts_leaves else now + linger)
         if gave_up and self._asks and not known and group not in self._asking:
             self._hurry([m for m in members.values() if m.version == 2], now + linger)
             yield from self._ask(group, robustness, now)
@@ -201,7 +206,8 @@ class Querier:
             if address != host and (address == ANY or (mac and member.mac == mac))
         ]
         if doubted and self._asks:
-            self._hurry(doubted, now + robustness * self._settings.last_member_query_interval)
+            linger = robustness * self._settings.last_member_query_interval
+            self._hurry(doubted, now if self._trusts_leaves else now + linger)
             yield from self._ask(group, robustness, now)
 
     def _exceeded(self, host: str, member: Membership | None, record: Record) -> str | None:
