@@ -34,11 +34,18 @@ class Drops:
     bytes: int = 0
 
 
+class _Spent(NamedTuple):
+    """The share of its burst that a source had used up at a time."""
+
+    share: float
+    time: float
+
+
 class Policing(Part):
     """Sets each source's meter, and reads what it drops.
 
     `drops` is by channel, and `total` is since this start. `over_rate` has the channels that send
-    more than their declared rate, and since when.
+    more than their declared rate and have spent their burst, and since when.
     """
 
     def __init__(self, context: Context, sources: Sources) -> None:
@@ -48,6 +55,7 @@ class Policing(Part):
         self.over_rate: dict[ChannelId, float] = {}
         self._sources = sources
         self._crowded_out: set[ChannelId] = set()
+        self._spent: dict[ChannelId, _Spent] = {}
         self._passing_bps: dict[ChannelId, float] = {}
         self._suspect_switches: set[int] = set()
         self._counters: dict[ChannelId, tuple[Increase, Increase]] = {}
@@ -65,15 +73,17 @@ class Policing(Part):
             return None
         if source.channel in self.over_rate:
             return Policer(tariff.rate, max(LEAST_BURST_BITS, tariff.rate // 100))
-        burst_bits = max(LEAST_BURST_BITS, round(tariff.burst * tariff.rate))
-        return Policer(round(FRAMING * tariff.rate), burst_bits)
+        return _allowance(tariff.rate, tariff.burst)
 
     def passing_bps(self, channel: ChannelId) -> float:
         """What a channel's source puts on its links now."""
         if channel not in self._passing_bps:
             source = self._sources.by_channel[channel]
             policer, rate_bps = self.policer(source), self._sources.sending_bps(source)
-            self._passing_bps[channel] = min(rate_bps, policer.rate_bps) if policer else rate_bps
+            most_bps: float = policer.rate_bps if policer else rate_bps
+            if channel in self._spent and self._spent[channel].share < 1:  # A burst passes whole.
+                most_bps = max(most_bps, self._sources.activity[source.number].gauge.typical_bps)
+            self._passing_bps[channel] = min(rate_bps, most_bps)
         return self._passing_bps[channel]
 
     def revise(self, channel: ChannelId) -> None:
@@ -83,16 +93,9 @@ class Policing(Part):
     def judge(self, source: Source) -> None:
         """Tighten the meter of a source that stays over its rate, or is idle with no room left."""
         id, channel = source.channel, self._channels[source.channel]
-        declared_bps = self._settings.tariffs.channel(id).rate
         self.revise(id)
         before = id in self.over_rate, id in self._crowded_out
-        samples = self._sources.activity[source.number].gauge.samples
-        if declared_bps and samples and max(samples) > declared_bps * FRAMING and not channel.idle:
-            self._suspect_switches.add(source.port.switch)
-            if len(samples) == samples.maxlen and min(samples) > declared_bps * FRAMING:
-                self.over_rate.setdefault(id, self._clock.now)
-        else:
-            self.over_rate.pop(id, None)
+        self._follow_burst(source)
         crowded_out = channel.idle and any(
             link.reserved_bps + (link.lent_bps if link.reserved_bps else channel.rate_bps)
             > link.capacity_bps
@@ -122,6 +125,33 @@ class Policing(Part):
 
     def forget(self, channel: ChannelId) -> None:
         """Drop what is known of a channel that has ended."""
-        for known in (self.drops, self._counters, self.over_rate):
+        for known in (self.drops, self._counters, self.over_rate, self._spent):
             known.pop(channel, None)
         self._crowded_out.discard(channel)
+
+    def _follow_burst(self, source: Source) -> None:
+        """Work out how much of its burst a source has spent, as its meter does."""
+        id, now, activity = source.channel, self._clock.now, self._sources.activity[source.number]
+        tariff, samples = self._settings.tariffs.channel(id), activity.gauge.samples
+        if not (tariff.rate and samples) or self._channels[id].idle:
+            self._spent.pop(id, None)
+            self.over_rate.pop(id, None)
+            return
+        rate_bps, burst_bits = _allowance(tariff.rate, tariff.burst)
+        share, time = self._spent.get(id, (0.0, now - activity.gap))
+        if activity.bits:
+            share += (activity.bits - rate_bps * (now - time)) / burst_bits
+            self._spent[id] = _Spent(min(1.0, share), now)
+        if share <= 0:
+            self._spent.pop(id, None)
+        if max(samples) <= rate_bps or share <= 0:
+            self.over_rate.pop(id, None)
+            return
+        self._suspect_switches.add(source.port.switch)
+        if share >= 1 and len(samples) == samples.maxlen and min(samples) > rate_bps:
+            self.over_rate.setdefault(id, now)
+
+
+def _allowance(declared_bps: int, burst_seconds: float) -> Policer:
+    burst_bits = max(LEAST_BURST_BITS, round(burst_seconds * declared_bps))
+    return Policer(round(FRAMING * declared_bps), burst_bits)
