@@ -49,7 +49,7 @@ def test_booked_room_is_closed_to_new_streams_but_open_to_other_traffic():
     bench.cable(2, 3, 2)
     protected(bench, 1, 2)
     bench.load(2, 3, 2)
-    bench.load(1, 3, 1)
+    bench.load(1, 3, 0.7)
     assert bench.served(bench.join(2, 3), bench.join(3, 3)) == [True, False]
     assert gaps(bench, 1) == {}
 

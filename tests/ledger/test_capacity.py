@@ -7,7 +7,7 @@ from tests.ledger.bench import HOST_PORT, Bench
 
 @pytest.mark.parametrize(
     ("share", "other_mbit", "fit"),
-    [(0, 5, 0), (0, 2, 3), (0.6, 5, 3), (0.6, 50, 3), (0.6, 1, 4), (0.59, 5, 2), (1, 50, 5)],
+    [(0, 5, 0), (0, 1.4, 3), (0, 2, 2), (0.6, 50, 3), (0.6, 0.2, 4), (0.59, 5, 2), (1, 50, 5)],
 )
 def test_streams_get_their_share_or_what_other_traffic_leaves(share, other_mbit, fit):
     bench = Bench([(1, 2, 5)], share)

@@ -181,7 +181,8 @@ class Querier:
         robustness, until = self.election.robustness, self._lapses(now)
         known = self._all_known(members, now)
         linger = robustness * self._settings.last_member_query_interval
-        gave_up = member.update(record, until, now if known or self._trusts_leaves else now + linger)
+        at_once = known or self._trusts_leaves
+        gave_up = member.update(record, until, now if at_once else now + linger)
         if gave_up and self._asks and not known and group not in self._asking:
             self._hurry([m for m in members.values() if m.version == 2], now + linger)
             yield from self._ask(group, robustness, now)

@@ -19,6 +19,12 @@ from densecast.network.survey import Survey
 IGNORED_SHARE = 0.01
 """Other traffic up to this share of capacity is not counted: probes must not displace a stream."""
 
+FRAMING = 1.15
+"""A source may send this much of its declared rate, which an encoder states without headers."""
+
+LEAST_FLOODED_BPS = 136_000
+"""Flooded frames may take this much of any link: one voice call, and a little for other hosts."""
+
 BUSY = 0.5
 """While no link is this full, the whole network has room to spare."""
 
@@ -60,8 +66,9 @@ class Link:
 
     `cost` is money for each Mbit/s that a tree takes onto it, and `delay` is in seconds.
     `offered_bps` is the reservations, and the other traffic that streams may not push aside.
-    `load_bps` is what admission counts: that, or the reservations and the room booked for bypasses
-    if they are more. `lent_bps` is the rate of the idle channels here, which reserve nothing.
+    `load_bps` is what admission counts: the reservations, and the room that is kept for other
+    traffic or, if that is more, for bypasses.
+    `lent_bps` is the rate of the idle channels here, which reserve nothing.
     `curved` remembers the price curve's value with `curved_for` more bit/s, until the link changes.
     """
 
@@ -93,6 +100,14 @@ class Link:
     def room_bps(self) -> int:
         """What streams may have in all, reserved or not."""
         return max(round(self.stream_share * self.capacity_bps), self.capacity_bps - self.other_bps)
+
+    @property
+    def kept_bps(self) -> float:
+        """What new streams must leave free, so that the link's meter passes its other traffic."""
+        if self.other_bps <= IGNORED_SHARE * self.capacity_bps:
+            return 0
+        fitting_bps = (self.capacity_bps - self.other_bps - LEAST_FLOODED_BPS) / FRAMING
+        return self.capacity_bps - round(max(fitting_bps, self.stream_share * self.capacity_bps))
 
     def overloaded(self, with_bps: int = 0) -> bool:
         """Whether more is offered than the link carries. Reservations alone may fill it exactly."""
@@ -313,10 +328,11 @@ class Network:
     def _reprice(self, link: Link) -> None:
         capacity_bps, tail = link.capacity_bps, link.tail
         link.offered_bps, link.curved_for = link.reserved_bps, -1
+        link.load_bps = link.reserved_bps + link.bypass_bps
         if link.other_bps:
             counted_bps = max(0.0, link.other_bps - IGNORED_SHARE * capacity_bps)
             link.offered_bps += min(counted_bps, round((1 - link.stream_share) * capacity_bps))
-        link.load_bps = max(link.offered_bps, link.reserved_bps + link.bypass_bps)
+            link.load_bps = max(link.load_bps, link.reserved_bps + link.kept_bps)
         self.priced.pop(link.head.switch, None)
         if link.load_bps >= BUSY * capacity_bps:
             self.busy.add(tail)

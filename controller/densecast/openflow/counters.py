@@ -74,10 +74,13 @@ def _sum(counts: list[int | None]) -> int | None:
 def _take_meters(
     engine: Engine, switch: int, tables: Tables, drops: dict[int, Count] | None
 ) -> None:
-    names = tables.pipeline.meters.ids.names
+    names, flooded_bytes = tables.pipeline.meters.ids.names, 0
     for id in names.keys() & (drops or {}).keys():
         (purpose, number), (packets, octets) = names[id], (drops or {})[id]
         if purpose == meters.CHANNEL:
             engine.policer_counters(number, packets or 0, octets or 0)
         elif purpose == meters.LINK:
             engine.limit_counters(Port(switch, number), octets or 0)
+        elif purpose != meters.PACKET_INS:
+            flooded_bytes += octets or 0
+    engine.limit_counters(Port(switch, 0), flooded_bytes)

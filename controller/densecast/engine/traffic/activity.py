@@ -11,10 +11,13 @@ from densecast.engine.traffic.counters import SourceCounters
 from densecast.network.load import RateGauge
 
 IDLE_SECONDS = 3.5
-"""A source that gives no sign of life for longer than this is idle."""
+"""A source that gives no sign of a stream for longer than this is idle."""
+
+UNPLUGGED_SECONDS = 1.0
+"""The same for a source whose port is down. It has this long to come back at another."""
 
 FIRST_LOOK_SECONDS = 1.5
-"""A new source with no declared rate has this long to show a stream, before it counts as idle."""
+"""A new source has this long to show a stream, before it counts as idle."""
 
 SHORTEST_SAMPLE_SECONDS = 0.8
 
@@ -31,11 +34,13 @@ class Activity:
     `bits` is what the last reading added. `gap` is the time between the counter's last two moves,
     and `stood` how much of that it was seen to stand still. `heard_at` is the time of day of the
     last sign of life. `is_measured` is false while the channel's rate is only assumed, and
-    `is_unplugged` is true while the source's port is down.
+    `is_unplugged` is true while the source's port is down. `has_streamed` is false until its
+    counter has shown more than chatter.
     """
 
     __slots__ = (
         *("bits", "gap", "gauge", "heard_at", "is_measured", "is_unplugged", "stood", "total_bits"),
+        *("has_streamed", "_idle_at"),
         *("_clock", "_count", "_heard", "_moved", "_read", "_sampled", "_started", "_switch"),
     )
 
@@ -47,16 +52,22 @@ class Activity:
         self.is_measured, self.is_unplugged = True, False
         self._clock, self._switch = clock, switch
         self._started = self._heard = self._moved = self._read = clock.seen(switch)
+        self.has_streamed, self._idle_at = not is_new, self._started + IDLE_SECONDS
         self._count = 0 if is_new else None
         self._sampled = float("-inf")
 
-    def hear(self, bits: int = 0) -> None:
+    def hear(self, bits: int = 0, is_stream: bool = True) -> None:
         """Note a sign of life, such as a datagram of this size that came to the controller."""
         self._heard, self.heard_at = self._clock.seen(self._switch), self._clock.now
         self.total_bits += bits
+        if is_stream:
+            self._idle_at = self._heard + IDLE_SECONDS
 
-    def read(self, counters: SourceCounters) -> bool:
-        """Take a reading that has bytes or packets. True if it gave a new sample of the rate."""
+    def read(self, counters: SourceCounters, least_bps: float) -> bool:
+        """Take a reading that has bytes or packets. True if it gave a new sample of the rate.
+
+        One that shows less than `least_bps` is a sign of life, but not of a stream.
+        """
         now, seen = self._clock.now, self._clock.seen(self._switch)
         is_exact = counters.bytes is not None
         count = counters.bytes or FULL_FRAME_BYTES * (counters.packets or 0) * (not is_exact)
@@ -69,7 +80,8 @@ class Activity:
         if not self.bits:
             return False
         self.gap, self.stood, self._moved = seen - self._moved, read_before - self._moved, seen
-        self.hear(self.bits)
+        self.hear(self.bits, is_stream=self.latest_bps >= least_bps)
+        self.has_streamed |= self.latest_bps >= least_bps
         if not is_exact or now < self._sampled + SHORTEST_SAMPLE_SECONDS:
             return False
         self._sampled = now
@@ -96,7 +108,8 @@ class Activity:
         return self.total_bits / max(1.0, self._read - self._started)
 
     def has_stopped(self) -> bool:
-        return self.silent_seconds > IDLE_SECONDS
+        is_gone = self.is_unplugged and self.silent_seconds >= UNPLUGGED_SECONDS
+        return is_gone or self._clock.seen(self._switch) > self._idle_at
 
     def is_chatter(self, rate_bps: int) -> bool:
         """Whether it has had time to start, and has sent next to nothing of `rate_bps`."""

@@ -64,6 +64,11 @@ class Cadence:
             self._stood.extendleft([stood_seconds] * (2 if is_leap and not self._stood else 1))
 
     @property
+    def is_prompt(self) -> bool:
+        """Whether the counters are known to move at every reading."""
+        return len(self._stood) > 1 and not (self._stood[0] or self._stood[1])
+
+    @property
     def usual_seconds(self) -> float:
         """How long a busy counter is likely to stand. It is 0 again after one prompt move."""
         stood = self._stood

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
+from densecast.engine.traffic.protection import Protection
 from densecast.engine.traffic.sources import Source, Sources
+from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
+from densecast.network.links import FRAMING, Link
 from densecast.network.load import Increase
-
-FRAMING = 1.15
-"""A source may send this much of its declared rate, which an encoder states without headers."""
 
 LEAST_BURST_BITS = 64_000
 
@@ -48,12 +48,13 @@ class Policing(Part):
     more than their declared rate and have spent their burst, and since when.
     """
 
-    def __init__(self, context: Context, sources: Sources) -> None:
+    def __init__(self, context: Context, sources: Sources, protection: Protection) -> None:
         super().__init__(context)
         self.drops: dict[ChannelId, Drops] = {}
         self.total = Drops()
         self.over_rate: dict[ChannelId, float] = {}
         self._sources = sources
+        self._protection = protection
         self._crowded_out: set[ChannelId] = set()
         self._spent: dict[ChannelId, _Spent] = {}
         self._passing_bps: dict[ChannelId, float] = {}
@@ -86,24 +87,22 @@ class Policing(Part):
             self._passing_bps[channel] = min(rate_bps, most_bps)
         return self._passing_bps[channel]
 
-    def revise(self, channel: ChannelId) -> None:
-        """Have `passing_bps` worked out again, since a source's readings or terms have changed."""
-        self._passing_bps.pop(channel, None)
+    def revise(self, source: Source) -> None:
+        """Follow a change in a source's readings, terms or tree: it may have no room to resume."""
+        id, channel = source.channel, self._channels[source.channel]
+        self._passing_bps.pop(id, None)
+        links = channel.links.values() if channel.idle else ()
+        if any(self._lacks_room(link, channel) for link in links) != (id in self._crowded_out):
+            self._crowded_out ^= {id}
+            self._output.channels.add(source.number)
 
     def judge(self, source: Source) -> None:
-        """Tighten the meter of a source that stays over its rate, or is idle with no room left."""
-        id, channel = source.channel, self._channels[source.channel]
-        self.revise(id)
-        before = id in self.over_rate, id in self._crowded_out
+        """Set a source's meter by a new reading of its counter."""
+        was_over_rate = source.channel in self.over_rate
         self._follow_burst(source)
-        crowded_out = channel.idle and any(
-            link.reserved_bps + (link.lent_bps if link.reserved_bps else channel.rate_bps)
-            > link.capacity_bps
-            for link in channel.links.values()
-        )
-        (self._crowded_out.add if crowded_out else self._crowded_out.discard)(id)
-        if (id in self.over_rate, crowded_out) != before:
+        if (source.channel in self.over_rate) != was_over_rate:
             self._output.channels.add(source.number)
+        self.revise(source)
 
     def is_due(self, switch: int, turn: int, may_rest: bool) -> bool:
         """Whether to read a switch's policers in this poll. `turn` rises by one with each."""
@@ -125,9 +124,19 @@ class Policing(Part):
 
     def forget(self, channel: ChannelId) -> None:
         """Drop what is known of a channel that has ended."""
-        for known in (self.drops, self._counters, self.over_rate, self._spent):
+        for known in (self.drops, self._counters, self.over_rate, self._spent, self._passing_bps):
             known.pop(channel, None)
         self._crowded_out.discard(channel)
+
+    def _lacks_room(self, link: Link, channel: Channel) -> bool:
+        """Whether an idle channel would overfill a link, were it to send its rate."""
+        rate_bps = self._settings.tariffs.channel(channel.id).rate or channel.rate_bps
+        if link.reserved_bps:
+            rate_bps += link.reserved_bps + link.lent_bps - channel.rate_bps
+        # The link's meter keeps no room for chatter.
+        is_exposed = link.reserved_bps and self._sources.is_chatter(channel.id)
+        other_bps = link.other_bps if is_exposed else self._protection.counted_bps(link)
+        return rate_bps + other_bps > link.capacity_bps
 
     def _follow_burst(self, source: Source) -> None:
         """Work out how much of its burst a source has spent, as its meter does."""

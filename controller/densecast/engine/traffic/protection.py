@@ -8,14 +8,19 @@ from collections.abc import Container, Iterable
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
-from densecast.engine.traffic.policing import FRAMING
-from densecast.network.links import Link, Port, is_host_node
+from densecast.network.links import FRAMING, LEAST_FLOODED_BPS, Link, Port, is_host_node
 
 STEP = 7 / 8
 """Where many more streams fit, a limit falls in steps of this ratio, so few joins change it."""
 
-FLOODED_SHARE, LEAST_FLOODED_BPS = 0.1, 96_000
-"""Flooded frames' share of what the streams leave, and its floor. No link's meter sees them."""
+FLOODED_SHARE = 0.1
+"""Flooded frames' share of what the streams leave. No link's meter sees them."""
+
+CALL_BPS = 112_000
+"""One G.711 call, in tagged IPv4 frames of 10 ms. Any host port may flood this much."""
+
+LEEWAY = 1.1
+"""Other traffic that admission has counted may swing up to this much of that, if there is room."""
 
 LEAST_UNICAST_SHARE, LEAST_UNICAST_BPS = 0.01, 16_000
 """Even a link that is fully reserved passes this much."""
@@ -55,10 +60,14 @@ class Protection(Part):
 
     A limit tightens as soon as a reservation is made, and loosens a poll after one has ended. By
     then the switch has stopped the stream, and a viewer who zaps causes no change at all.
+
+    `first_bps` has the other traffic that a link carried when its streams last took more of it.
     """
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self.first_bps: dict[Port, int] = {}
+        self._untaken_bps: dict[Port, int] = {}
         self._limits: dict[int, dict[int, Limit]] = {}
         # For each link whose limit is tighter than it now needs: the tightest since the last poll.
         self._needed: dict[Port, Limit | None] = {}
@@ -67,16 +76,24 @@ class Protection(Part):
         self.follow(self._network.links)
         self.sender_bps = self._fair_share()
         self._told_of_share: set[int] | None = None
+        self._share_fell = False
 
     def limits(self, switch: int) -> dict[int, Limit]:
         """The limits at a switch, by port. A port with nothing to protect has none."""
         return self._limits.get(switch, {})
+
+    def counted_bps(self, link: Link) -> float:
+        """The other traffic that admission has left room for on a link."""
+        unclaimed_bps = (1 - link.stream_share) * link.capacity_bps
+        counted_bps = min(self.first_bps.get(link.tail, 0), unclaimed_bps)
+        return counted_bps if counted_bps + LEAST_FLOODED_BPS <= _unreserved_bps(link) else 0
 
     def follow(self, tails: Iterable[Port]) -> None:
         """Tighten the limits of links whose reservations, load or capacity may have changed."""
         for tail in tails:
             if is_host_node(tail.switch):
                 continue  # What a host sends towards its switch is beyond any meter.
+            self._note_first(tail)
             wanted, held = self._wanted(tail), self._held(tail)
             if wanted != held or tail in self._needed:
                 self._needed[tail] = _tighter(wanted, self._needed.get(tail, held))
@@ -98,21 +115,35 @@ class Protection(Part):
             links = self._network.links.values()
             self.follow([link.tail for link in links if link.other_bps])
 
-    def share_flooding(self, switches: list[int]) -> None:
-        """Bring `sender_bps` up to date at these switches.
+    def share_flooding(self, switches: list[int]) -> set[int]:
+        """Bring `sender_bps` up to date at these switches, and return those at which it falls.
 
         It is the same at all of them, so it changes as they are polled and never delays a join.
         """
         if (share_bps := self._fair_share()) != self.sender_bps:
+            self._share_fell = (share_bps or math.inf) < (self.sender_bps or math.inf)
             self.sender_bps, self._told_of_share = share_bps, set()
-        if self._told_of_share is not None:
-            untold = set(switches) - self._told_of_share
-            self._output.limits.update(Port(switch, 0) for switch in untold)
-            self._told_of_share.update(switches)
+        if self._told_of_share is None:
+            return set()
+        untold = set(switches) - self._told_of_share
+        self._output.limits.update(Port(switch, 0) for switch in untold)
+        self._told_of_share.update(switches)
+        return untold if self._share_fell else set()
+
+    def _note_first(self, tail: Port) -> None:
+        link, before_bps = self._network.links.get(tail), self._untaken_bps.pop(tail, math.inf)
+        if link and link.reservations:
+            self._untaken_bps[tail] = link.capacity_bps - link.reserved_bps - link.lent_bps
+        if not (link and link.reservations and link.other_bps):
+            self.first_bps.pop(tail, None)
+        elif self._untaken_bps[tail] < before_bps:
+            self.first_bps[tail] = link.other_bps
 
     def _fair_share(self) -> int | None:
         least_bps = min(+self._flooded_rates, default=None)
-        return least_bps and round(SENDER_SHARE * least_bps)
+        if least_bps is None:
+            return None
+        return max(CALL_BPS, min(round(SENDER_SHARE * least_bps), least_bps - CALL_BPS))
 
     def _held(self, tail: Port) -> Limit | None:
         return self.limits(tail.switch).get(tail.number)
@@ -121,7 +152,8 @@ class Protection(Part):
         link, held = self._network.links.get(tail), self._held(tail)
         if link is None or not (link.reservations or self._endangers_clocks(link)):
             return None
-        return _limit(link, was_congested=bool(held and held.burst_bits == CONGESTED_BURST_BITS))
+        was_congested = bool(held and held.burst_bits == CONGESTED_BURST_BITS)
+        return _limit(link, self.counted_bps(link) if link.other_bps else 0, was_congested)
 
     def _endangers_clocks(self, link: Link) -> bool:
         return self._guards_clocks and link.other_bps >= CLOCKS_AT_RISK * link.capacity_bps
@@ -145,14 +177,25 @@ def _tighter(one: Limit | None, other: Limit | None) -> Limit | None:
     return Limit(*map(min, one, other)) if one and other else one or other
 
 
-def _limit(link: Link, was_congested: bool) -> Limit:
-    """Divide what a link's streams leave between unicast and flooded frames."""
+def _unreserved_bps(link: Link) -> float:
+    return link.capacity_bps - FRAMING * link.reserved_bps
+
+
+def _limit(link: Link, counted_bps: float, was_congested: bool) -> Limit:
+    """Divide what a link's streams leave between unicast and flooded frames.
+
+    The traffic that admission has counted comes before rounding, idle channels and flooded frames.
+    """
     capacity_bps, streams_bps = link.capacity_bps, FRAMING * (link.reserved_bps + link.lent_bps)
     spare_bps = max(0.0, capacity_bps - streams_bps)
     if spare_bps and (1 - STEP) * spare_bps * len(link.reservations) >= streams_bps:
         spare_bps = capacity_bps * STEP ** math.ceil(math.log(spare_bps / capacity_bps, STEP))
-    # A power of two, so that it changes seldom.
-    flooded_bps = max(LEAST_FLOODED_BPS, 2 ** int(FLOODED_SHARE * spare_bps).bit_length() // 2)
+    if counted_bps:
+        wanted_bps = LEEWAY * counted_bps + LEAST_FLOODED_BPS
+        spare_bps = max(spare_bps, min(wanted_bps, _unreserved_bps(link)))
+    # A power of two, so that it changes seldom. Two calls let one pass beside a host that floods.
+    share_bps = max(2 * CALL_BPS, 2 ** int(FLOODED_SHARE * spare_bps).bit_length() // 2)
+    flooded_bps = max(LEAST_FLOODED_BPS, min(share_bps, int(spare_bps - counted_bps) // 2))
     least_bps = max(LEAST_UNICAST_BPS, LEAST_UNICAST_SHARE * capacity_bps)
     unicast_bps = int(max(least_bps, spare_bps - flooded_bps))
     is_congested = link.other_bps >= (CALM if was_congested else CONGESTED) * unicast_bps

@@ -9,7 +9,6 @@ from densecast.engine.context import Context, Part
 from densecast.engine.traffic.activity import TRICKLE
 from densecast.engine.traffic.counters import Cadence, PortReadings, SourceCounters
 from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, CHATTER_BPS, Source, Sources
-from densecast.ledger.events import Tick
 from densecast.network.links import Port
 
 RISE, FALL = 1.05, 0.8
@@ -55,7 +54,9 @@ class Rates(Part):
                 activities[source.number].hear()  # What is not counted can never be found silent.
                 continue
             counted.append(source)
-            if activities[source.number].read(entry):
+            is_declared = self._settings.tariffs.channel(source.channel).rate is not None
+            least_bps = self._sources.chatter_bps(source.channel) if is_declared else 0
+            if activities[source.number].read(entry, least_bps):
                 sampled.add(source.number)
         self._learn_cadence(switch, counted)
         self._at_rate[switch] = at_rate = {s.number for s in counted if self._is_at_rate(s)}
@@ -103,28 +104,36 @@ class Rates(Part):
             self._wake(source, declared_bps)
         elif not (activity.is_measured or declared_bps) and activity.is_chatter(channel.rate_bps):
             self._sources.set_rate(source, max(1, round(activity.mean_bps)), idle=True)
-        elif activity.has_stopped():
+        elif activity.has_stopped() or self._has_not_started(source):
             self._sources.set_rate(source, channel.rate_bps, idle=True)
         elif is_sampled and not declared_bps and (is_slow or len(activity.gauge.samples) > 1):
             self._follow(source)  # A slow switch's one sample spans several polls.
 
+    def _has_not_started(self, source: Source) -> bool:
+        """Whether a new source has shown no stream, at a switch whose ports would have shown it."""
+        activity, ports = self._sources.activity[source.number], self._ports.get(source.port.switch)
+        if activity.has_streamed or not (ports and ports.cadence.is_prompt):
+            return False
+        return activity.is_chatter(self._channels[source.channel].rate_bps)
+
     def _wake(self, source: Source, declared_bps: int | None) -> None:
         """Take the room back for an idle source that has resumed. A lone datagram needs none."""
         channel, activity = self._channels[source.channel], self._sources.activity[source.number]
-        rate_bps = channel.rate_bps
+        rate_bps = declared_bps or channel.rate_bps
         if not declared_bps and (rate_bps < CHATTER_BPS or not activity.is_measured):
             rate_bps = ASSUMED_RATE_BPS
         refresh_seconds = min(activity.gap, self._cadences[source.port.switch].usual_seconds)
         seconds = max(1.0, self._settings.config.links.poll_interval, refresh_seconds)
         if not activity.is_streaming(rate_bps, seconds):
-            rate_bps = declared_bps or round(activity.latest_bps)
-            if not activity.is_steady(seconds) or (rate_bps < CHATTER_BPS and not declared_bps):
+            if activity.bits and not activity.has_streamed:
+                self._sources.take_for_chatter(source)
+            is_chatter = activity.latest_bps < self._sources.chatter_bps(source.channel)
+            if is_chatter or not activity.is_steady(seconds):
                 return
+            rate_bps = declared_bps or round(activity.latest_bps)
         activity.is_measured = True
         activity.gauge.samples.clear()
-        self._sources.set_rate(source, rate_bps, idle=False)
-        if any(link.reserved_bps > link.capacity_bps for link in channel.links.values()):
-            self._submit(Tick(self._clock.now))  # Shed at once, since its policer opens now.
+        self._sources.resume(source, rate_bps)
 
     def _follow(self, source: Source) -> None:
         """Set an undeclared rate from its samples. It rises at once, and falls after a while."""

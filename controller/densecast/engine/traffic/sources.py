@@ -10,15 +10,18 @@ from dataclasses import dataclass
 from densecast.engine.context import Context, Part
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.topology import PortChanges
-from densecast.engine.traffic.activity import Activity
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet
+from densecast.engine.traffic.activity import TRICKLE, Activity
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet, Tick
 from densecast.network.links import Port
 
 ASSUMED_RATE_BPS = 1_000_000
 """Reserved for a channel with no declared rate, until it has been measured."""
 
 CHATTER_BPS = 16_000
-"""A source with no declared rate stays idle, and so reserves nothing, while it sends less."""
+"""A source stays idle, and so reserves nothing, while it sends less."""
+
+REPORT_BYTES = 600
+"""A frame no larger than this may be a viewer's report or a heartbeat, and shows no stream."""
 
 RETIRED_SECONDS = 30.0
 """A channel's number is not given out again while its flows may still be on their way out."""
@@ -63,23 +66,63 @@ class Sources(Part):
 
     def hear(self, channel: ChannelId, port: Port, size_bytes: int) -> bool:
         """Take a stream's packet that matched no flow. True if its source is new, or has moved."""
-        known = self.by_channel.get(channel)
+        known, is_large = self.by_channel.get(channel), size_bytes > REPORT_BYTES
+        declared_bps = self._settings.tariffs.channel(channel).rate
         if known and known.port == port:
-            self.activity[known.number].hear(8 * size_bytes)
+            self.activity[known.number].hear(8 * size_bytes, is_stream=is_large)
+            if is_large and self._channels[channel].idle and self.is_chatter(channel):
+                self.resume(known, declared_bps or ASSUMED_RATE_BPS)
             return False
         if reason := self._objection(channel, port, known):
             self._notices.drop(reason, port, *channel)
             return False
-        is_measured = known is not None and self.activity[known.number].is_measured
+        before = self.activity[known.number] if known else None
         if known:
             self.forget(channel)
         source = Source(channel, known.number if known else self._free_number(), port)
         self.add(source, is_new=True)
-        declared_bps = self._settings.tariffs.channel(channel).rate
-        self.activity[source.number].is_measured = is_measured or bool(declared_bps)
+        activity = self.activity[source.number]
+        activity.hear(8 * size_bytes, is_stream=is_large)
+        activity.has_streamed = bool(before and before.has_streamed)
+        is_measured = bool(before and before.is_measured)
+        activity.is_measured = is_measured or bool(declared_bps)
         rate_bps = self._channels[channel].rate_bps if is_measured else ASSUMED_RATE_BPS
         self.set_rate(source, declared_bps or rate_bps, idle=False)
+        others = [id for id in self.channels_of(channel[1:]) if id != channel]
+        if is_large:
+            for id in others:
+                self.doubt(id)
+        elif any(not self._channels[id].idle for id in others):
+            self.doubt(channel)
         return True
+
+    def doubt(self, channel: ChannelId) -> None:
+        """Take a source for chatter, if all that it has sent so far could be a report."""
+        source = self.by_channel[channel]
+        activity = self.activity[source.number]
+        if not activity.has_streamed and activity.total_bits <= 8 * REPORT_BYTES:
+            self.take_for_chatter(source)
+
+    def take_for_chatter(self, source: Source) -> None:
+        """Make a source idle at next to no rate, so that no room is kept for its return."""
+        rate_bps = min(self.activity[source.number].mean_bps, self.chatter_bps(source.channel) / 2)
+        if not self.is_chatter(source.channel):
+            self.set_rate(source, max(1, round(rate_bps)), idle=True)
+
+    def chatter_bps(self, channel: ChannelId) -> float:
+        """The rate below which a source is no stream."""
+        declared_bps = self._settings.tariffs.channel(channel).rate
+        return min(CHATTER_BPS, TRICKLE * declared_bps) if declared_bps else CHATTER_BPS
+
+    def is_chatter(self, channel: ChannelId) -> bool:
+        return self._channels[channel].rate_bps < self.chatter_bps(channel)
+
+    def resume(self, source: Source, rate_bps: int) -> None:
+        """Give an idle source its room. What that overbooks is shed at once, as its meter opens."""
+        self.set_rate(source, rate_bps, idle=False)
+        links = self._channels[source.channel].links.values()
+        if any(link.reserved_bps > link.capacity_bps for link in links):
+            self._submit(Tick(self._clock.now))
 
     def add(self, source: Source, is_new: bool = False) -> None:
         """List a source. The counter of one that `is_new` is known to start at 0."""
@@ -133,8 +176,7 @@ class Sources(Part):
             if activity.silent_seconds <= self._patience:
                 self._time_silence(source)
                 continue
-            is_declared = self._settings.tariffs.channel(source.channel).rate is not None
-            was_stream = is_declared or self._channels[source.channel].rate_bps >= CHATTER_BPS
+            was_stream = not self.is_chatter(source.channel)
             self._end(source)
             if was_stream:
                 self._remember_ended(source.channel, activity.heard_at)
@@ -163,7 +205,8 @@ class Sources(Part):
                 self._end(source)
                 continue
             channel, tariff = self._channels[id], tariffs.channel(id)
-            self.set_rate(source, tariff.rate or channel.rate_bps, channel.idle)
+            declared_bps = None if channel.idle and self.is_chatter(id) else tariff.rate
+            self.set_rate(source, declared_bps or channel.rate_bps, channel.idle)
             self._time_silence(source)
             if any(request.priority != tariff.priority for request in channel.requests.values()):
                 self._submit(PrioritySet(self._clock.now, id, tariff.priority))

@@ -14,7 +14,9 @@ from densecast.engine.traffic.polling import Rounds
 from densecast.engine.traffic.protection import Protection
 from densecast.engine.traffic.rates import Rates
 from densecast.engine.traffic.sources import Sources
+from densecast.engine.traffic.squeezes import Squeezes
 from densecast.ledger.view import Changes
+from densecast.network.links import Port
 
 
 class Traffic(Part):
@@ -25,8 +27,9 @@ class Traffic(Part):
         readings: dict[int, PortReadings] = {}
         self._bypass = context.ledger.bypass
         self.sources = Sources(context)
-        self.policing = Policing(context, self.sources)
         self.protection = Protection(context)
+        self.policing = Policing(context, self.sources, self.protection)
+        self.squeezes = Squeezes(context, self.protection)
         self.loads = Loads(context, readings, self.protection, self.policing.passing_bps)
         self._rates = Rates(context, self.sources, readings)
         self._rounds = Rounds()
@@ -37,10 +40,12 @@ class Traffic(Part):
         self.loads.conclude(self._rounds.take_answered(now))
         if ticks := self._rounds.take_tick(now):
             self.protection.loosen(behind)
+            self.squeezes.step()
             self.sources.expire()
         batch, may_rest = self._rounds.next_batch(switches, now, interval), is_large(switches)
         if polls := [poll for switch in batch if (poll := self._poll(switch, may_rest))]:
-            self.protection.share_flooding([poll.switch for poll in polls])
+            for switch in self.protection.share_flooding([poll.switch for poll in polls]):
+                self.squeezes.suspect(Port(switch, 0))
             self._output.polls += polls
         return ticks
 
@@ -49,14 +54,20 @@ class Traffic(Part):
         for source in self._rates.read(switch, counters):
             self.policing.judge(source)
 
+    def count_drops(self, meter: Port, dropped_bytes: int) -> None:
+        """Take the counter of a link's meter or, as port 0, that of a switch's flooded frames."""
+        self.loads.read_drops(meter, dropped_bytes)
+        self.squeezes.read(meter, dropped_bytes)
+
     def follow(self, changes: Changes) -> None:
         """Mark the trees that the ledger has changed, and set the limits on their links."""
         bypasses = filter(None, map(self._bypass, changes.bypasses))
         for id in changes.channels.union(*[bypass.channels for bypass in bypasses]):
-            self.policing.revise(id)
             if (source := self.sources.by_channel.get(id)) is None:
                 self.policing.forget(id)
-            elif self._channels[id].protect:  # Its bypasses reach further than the change.
+                continue
+            self.policing.revise(source)
+            if self._channels[id].protect:  # Its bypasses reach further than the change.
                 self._output.channels.add(source.number)
             elif id in changes.hops:
                 self._output.hops[source.number] = changes.hops[id]
@@ -72,6 +83,7 @@ class Traffic(Part):
         is_due, has_sources = turn % 2 == 1, switch in self.sources.at_switch
         sources = has_sources and (is_due or not self._rates.is_settled(switch))
         meters = self.policing.is_due(switch, turn, may_rest) or self.loads.is_contended(switch)
+        meters = meters or self.squeezes.is_due(switch)
         if is_due or sources or meters or not may_rest or self.loads.is_restless(switch):
             return Poll(switch, sources=sources, meters=meters)
         return None

@@ -58,7 +58,7 @@ def at_source(view: View, clock: Clock, channel: Channel) -> Iterator[str]:
 
 def is_chatter(view: View, channel: Channel) -> bool:
     """Whether a source only ever sends a packet now and then, so that its silence is no fault."""
-    return channel.rate_bps < CHATTER_BPS and view.tariff(channel.id).rate is None
+    return channel.rate_bps < CHATTER_BPS and channel.rate_bps != view.tariff(channel.id).rate
 
 
 def _dropping_ports(view: View, channel: Channel, request: Request) -> Iterator[str]:
