@@ -21,7 +21,7 @@ class Throttle(Part):
         self._full_at: dict[Port | tuple[Port, bytes], float] = {}
         self._swept = self._clock.now
 
-    def allows(self, port: Port, frame: bytes, work: int = 1) -> bool:
+    def allows(self, port: Port, frame: bytes, work: float = 1) -> bool:
         """Charge for a frame. If its port or its sender is over the limit, count a drop instead."""
         full_at = max(self._full_at.get(port, 0.0), self._full_at.get((port, frame[6:12]), 0.0))
         if full_at >= self._clock.now + BURST_SECONDS:
@@ -30,7 +30,7 @@ class Throttle(Part):
         self.charge(port, frame, work)
         return True
 
-    def charge(self, port: Port, frame: bytes, work: int) -> None:
+    def charge(self, port: Port, frame: bytes, work: float) -> None:
         """Count work against a frame's port and sender."""
         now = self._clock.now
         if now > self._swept + BURST_SECONDS:

@@ -6,6 +6,8 @@ had moved, and a counter that stands still means nothing for a while.
 
 from __future__ import annotations
 
+import math
+
 from densecast.engine.clock import Clock
 from densecast.engine.traffic.counters import SourceCounters
 from densecast.network.load import RateGauge
@@ -18,6 +20,12 @@ UNPLUGGED_SECONDS = 1.0
 
 FIRST_LOOK_SECONDS = 1.5
 """A new source has this long to show a stream, before it counts as idle."""
+
+LOOK_GAP_SECONDS = 0.3
+"""What a look has shown holds for this long."""
+
+LAG_SECONDS = 0.75
+"""A prompt switch may count what a source sent for this long after it has stopped."""
 
 SHORTEST_SAMPLE_SECONDS = 0.8
 
@@ -35,12 +43,13 @@ class Activity:
     and `stood` how much of that it was seen to stand still. `heard_at` is the time of day of the
     last sign of life. `is_measured` is false while the channel's rate is only assumed, and
     `is_unplugged` is true while the source's port is down. `has_streamed` is false until its
-    counter has shown more than chatter.
+    counter has shown more than chatter. `seen_stopped_at` is when a look last showed it stopped,
+    and `given_up_at` when its room was passed on for that reason.
     """
 
     __slots__ = (
         *("bits", "gap", "gauge", "heard_at", "is_measured", "is_unplugged", "stood", "total_bits"),
-        *("has_streamed", "_idle_at"),
+        *("given_up_at", "has_streamed", "seen_stopped_at", "_idle_at"),
         *("_clock", "_count", "_heard", "_moved", "_read", "_sampled", "_started", "_switch"),
     )
 
@@ -54,7 +63,7 @@ class Activity:
         self._started = self._heard = self._moved = self._read = clock.seen(switch)
         self.has_streamed, self._idle_at = not is_new, self._started + IDLE_SECONDS
         self._count = 0 if is_new else None
-        self._sampled = float("-inf")
+        self._sampled = self.seen_stopped_at = self.given_up_at = -math.inf
 
     def hear(self, bits: int = 0, is_stream: bool = True) -> None:
         """Note a sign of life, such as a datagram of this size that came to the controller."""
@@ -86,6 +95,20 @@ class Activity:
             return False
         self._sampled = now
         return self.gauge.read(count, now)
+
+    @property
+    def age(self) -> float:
+        return self._clock.seen(self._switch) - self._started
+
+    @property
+    def is_seen_stopped(self) -> bool:
+        """Whether a look has just shown that it is not sending."""
+        return self._clock.now - self.seen_stopped_at <= LOOK_GAP_SECONDS
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the last reading may show what it sent before it was given up."""
+        return self._clock.now - (self.gap - self.stood) < self.given_up_at + LAG_SECONDS
 
     @property
     def silent_seconds(self) -> float:

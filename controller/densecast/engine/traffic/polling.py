@@ -12,6 +12,23 @@ ANSWER_SECONDS = 0.25
 """How long a poll waits for the switches' counters."""
 
 
+class Asked:
+    """Tells a switch's answer to a poll from its answer to a *look*, which comes between polls.
+
+    Rates are not taken from looks, since they span too short a time.
+    """
+
+    def __init__(self) -> None:
+        self._is_poll: dict[int, bool] = {}
+
+    def note(self, switch: int, is_poll: bool) -> None:
+        """Note a request. One answer serves all that a switch has been asked."""
+        self._is_poll[switch] = is_poll or self._is_poll.get(switch, False)
+
+    def take_is_poll(self, switch: int) -> bool:
+        return self._is_poll.pop(switch, True)
+
+
 class Rounds:
     """Polls all the switches once in each interval, and knows when their answers are due."""
 

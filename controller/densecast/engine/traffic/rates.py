@@ -101,7 +101,8 @@ class Rates(Part):
         declared_bps = self._settings.tariffs.channel(source.channel).rate
         is_slow = self._cadences[source.port.switch].usual_seconds > 0
         if channel.idle:
-            self._wake(source, declared_bps)
+            if not activity.is_stale:
+                self._wake(source, declared_bps)
         elif not (activity.is_measured or declared_bps) and activity.is_chatter(channel.rate_bps):
             self._sources.set_rate(source, max(1, round(activity.mean_bps)), idle=True)
         elif activity.has_stopped() or self._has_not_started(source):

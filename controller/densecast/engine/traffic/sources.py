@@ -11,6 +11,7 @@ from densecast.engine.context import Context, Part
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.activity import TRICKLE, Activity
+from densecast.engine.traffic.moves import Moves
 from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet, Tick
 from densecast.network.links import Port
 
@@ -46,7 +47,8 @@ class Sources(Part):
     """Starts and ends channels, and tells the ledger each one's rate and terms.
 
     `silent` has the channels that are idle, and the streams that have lately ended in silence.
-    Each has the time at which it was last heard.
+    Each has the time at which it was last heard. `starting` has, by number, the new sources
+    whose own switch is not yet to have their flow, and how many datagrams each has sent.
     """
 
     def __init__(self, context: Context) -> None:
@@ -58,6 +60,9 @@ class Sources(Part):
         self._per_port: Counter[Port] = Counter()
         self.activity: dict[int, Activity] = {}
         self.silent: dict[ChannelId, float] = {}
+        self.starting: dict[int, int] = {}
+        self.moves = Moves(context)
+        self._switches_of_new: dict[int, None] = {}
         self._ended: dict[ChannelId, None] = {}
         self._timeouts: Deadlines[int] = Deadlines(self._clock)
         self._retired: deque[tuple[float, int]] = deque()
@@ -70,6 +75,8 @@ class Sources(Part):
         declared_bps = self._settings.tariffs.channel(channel).rate
         if known and known.port == port:
             self.activity[known.number].hear(8 * size_bytes, is_stream=is_large)
+            if known.number in self.starting:
+                self.starting[known.number] += 1
             if is_large and self._channels[channel].idle and self.is_chatter(channel):
                 self.resume(known, declared_bps or ASSUMED_RATE_BPS)
             return False
@@ -81,6 +88,8 @@ class Sources(Part):
             self.forget(channel)
         source = Source(channel, known.number if known else self._free_number(), port)
         self.add(source, is_new=True)
+        if not known:
+            self.starting[source.number] = 1
         activity = self.activity[source.number]
         activity.hear(8 * size_bytes, is_stream=is_large)
         activity.has_streamed = bool(before and before.has_streamed)
@@ -95,6 +104,9 @@ class Sources(Part):
         elif any(not self._channels[id].idle for id in others):
             self.doubt(channel)
         return True
+
+    def is_starting_at(self, port: Port) -> bool:
+        return any(self.by_number[number].port == port for number in self.starting)
 
     def doubt(self, channel: ChannelId) -> None:
         """Take a source for chatter, if all that it has sent so far could be a report."""
@@ -130,6 +142,7 @@ class Sources(Part):
         self._by_group.setdefault(source.channel[1:], []).append(source)
         self.at_switch.setdefault(source.port.switch, {})[source.number] = source
         self._per_port[source.port] += 1
+        self._switches_of_new[source.port.switch] = None
         self.activity[source.number] = Activity(self._clock, source.port.switch, is_new)
         self._highest = max(self._highest, source.number)
         self._ended.pop(source.channel, None)
@@ -145,6 +158,7 @@ class Sources(Part):
         number, group, switch = source.number, channel[1:], source.port.switch
         del self.by_number[number], self.activity[number], self.at_switch[switch][number]
         self.silent.pop(channel, None)
+        self.starting.pop(number, None)
         self._timeouts.cancel(number)
         self._by_group[group].remove(source)
         self._per_port[source.port] -= 1
@@ -159,6 +173,11 @@ class Sources(Part):
     def channels_of(self, group: VlanGroup) -> list[ChannelId]:
         """The channels whose sources send to a group."""
         return [source.channel for source in self._by_group.get(group, ())]
+
+    def take_switches_of_new(self) -> Iterable[int]:
+        """The switches that have got a source since the last call."""
+        switches, self._switches_of_new = self._switches_of_new, {}
+        return switches
 
     def sending_bps(self, source: Source) -> float:
         """What a source sends now. This errs high, since the rest counts as other traffic."""
@@ -238,11 +257,14 @@ class Sources(Part):
         config = self._settings.config
         if not self._settings.tariffs.may_send(channel, port):
             return "sender_not_allowed"
-        if known and not self._may_have_moved(known):
-            return "duplicate_source"
         if self._per_port[port] >= config.limits.channels_per_port:
             return "channels_per_port"
-        return "channels" if not known and len(self.by_number) >= config.limits.channels else None
+        if known:
+            has_moved = self.moves.claim(
+                known.number, self.activity[known.number], known.port, port
+            )
+            return None if has_moved else "duplicate_source"
+        return "channels" if len(self.by_number) >= config.limits.channels else None
 
     def _remember_ended(self, channel: ChannelId, heard_at: float) -> None:
         self.silent[channel], self._ended[channel] = heard_at, None
@@ -250,20 +272,10 @@ class Sources(Part):
             oldest = next(iter(self._ended))
             del self._ended[oldest], self.silent[oldest]
 
-    def _may_have_moved(self, source: Source) -> bool:
-        """Whether a source may have left its port. If not, its address elsewhere is forged."""
-        activity, quiet = self.activity[source.number], 3 * max(1.0, self._poll_interval)
-        if self._clock.is_hidden(source.port.switch):
-            return self._clock.now - activity.heard_at >= quiet
-        return activity.is_unplugged or activity.silent_seconds >= quiet
-
-    @property
-    def _poll_interval(self) -> float:
-        return self._settings.config.links.poll_interval
-
     @property
     def _patience(self) -> float:
-        return max(self._settings.config.source_timeout, 3 * self._poll_interval)
+        config = self._settings.config
+        return max(config.source_timeout, 3 * config.links.poll_interval)
 
     def _time_silence(self, source: Source) -> None:
         """Look at a source again when it could first have been silent for too long."""
@@ -276,6 +288,7 @@ class Sources(Part):
 
     def _end(self, source: Source) -> None:
         self.forget(source.channel)
+        self.moves.forget(source.number)
         self._retired.append((self._clock.now + RETIRED_SECONDS, source.number))
         self._submit(ChannelEnded(self._clock.now, source.channel))
         self._output.channels.add(source.number)

@@ -7,14 +7,17 @@ from collections.abc import Collection, Container, Iterable
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Poll
 from densecast.engine.timers import is_large
-from densecast.engine.traffic.counters import PortReadings, SourceCounters
+from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
 from densecast.engine.traffic.loads import Loads
 from densecast.engine.traffic.policing import Policing
-from densecast.engine.traffic.polling import Rounds
+from densecast.engine.traffic.polling import Asked, Rounds
 from densecast.engine.traffic.protection import Protection
 from densecast.engine.traffic.rates import Rates
 from densecast.engine.traffic.sources import Sources
 from densecast.engine.traffic.squeezes import Squeezes
+from densecast.engine.traffic.starts import Starts
+from densecast.engine.traffic.stops import Stops
+from densecast.engine.traffic.succession import Succession
 from densecast.ledger.view import Changes
 from densecast.network.links import Port
 
@@ -32,7 +35,11 @@ class Traffic(Part):
         self.squeezes = Squeezes(context, self.protection)
         self.loads = Loads(context, readings, self.protection, self.policing.passing_bps)
         self._rates = Rates(context, self.sources, readings)
+        self._starts = Starts(context, self.sources, self.policing)
+        self._stops = Stops(context, self.sources, readings)
+        self._succession = Succession(context, self.sources)
         self._rounds = Rounds()
+        self._ports_asked, self._flows_asked = Asked(), Asked()
 
     def step(self, switches: Collection[int], behind: Container[int]) -> bool:
         """Act on the counters that have come, and ask for more. True once in each poll interval."""
@@ -46,13 +53,28 @@ class Traffic(Part):
         if polls := [poll for switch in batch if (poll := self._poll(switch, may_rest))]:
             for switch in self.protection.share_flooding([poll.switch for poll in polls]):
                 self.squeezes.suspect(Port(switch, 0))
-            self._output.polls += polls
+            self._ask(polls, is_poll=True)
+        self._succession.step()
+        contested = [self.sources.by_number[number] for number in self.sources.moves.contested()]
+        looks = self._stops.switches_to_ask([*contested, *self._succession.watched()])
+        self._ask([Poll(switch, sources=True, meters=False) for switch in looks], is_poll=False)
         return ticks
+
+    def count_ports(self, switch: int, counters: PortCounters) -> Iterable[tuple[Port, bool]]:
+        """Take a switch's port counters, and say whether traffic comes in over each link."""
+        self._starts.hear_answer(switch)
+        self._stops.read_ports(switch, counters)
+        return self.loads.read(switch, counters) if self._ports_asked.take_is_poll(switch) else ()
 
     def count_sources(self, switch: int, counters: Iterable[SourceCounters]) -> None:
         """Take the counters of the flows at which streams enter a switch."""
-        for source in self._rates.read(switch, counters):
-            self.policing.judge(source)
+        counters = list(counters)
+        self._stops.read_flows(switch, counters)
+        if self._flows_asked.take_is_poll(switch):
+            for source in self._rates.read(switch, counters):
+                self.policing.judge(source)
+        else:
+            self._succession.step()
 
     def count_drops(self, meter: Port, dropped_bytes: int) -> None:
         """Take the counter of a link's meter or, as port 0, that of a switch's flooded frames."""
@@ -67,11 +89,21 @@ class Traffic(Part):
                 self.policing.forget(id)
                 continue
             self.policing.revise(source)
+            self._succession.follow(id[1:])
             if self._channels[id].protect:  # Its bypasses reach further than the change.
                 self._output.channels.add(source.number)
             elif id in changes.hops:
                 self._output.hops[source.number] = changes.hops[id]
         self.protection.follow(changes.reservations | changes.links | changes.link_records)
+        starting = sorted(self._starts.switches_to_ask())
+        self._ask([Poll(switch, sources=False, meters=False) for switch in starting], is_poll=False)
+
+    def _ask(self, polls: list[Poll], is_poll: bool) -> None:
+        for poll in polls:
+            self._ports_asked.note(poll.switch, is_poll)
+            if poll.sources:
+                self._flows_asked.note(poll.switch, is_poll)
+        self._output.polls += polls
 
     def _poll(self, switch: int, may_rest: bool) -> Poll | None:
         """What is worth reading at a switch in this round, if anything.

@@ -1,0 +1,85 @@
+"""When a new source's flow goes into its switch: in a pause, so that it overtakes no datagram.
+
+Until then the controller hands the datagrams on itself. A switch answers a request after the
+datagrams that it has already sent, so answers with no datagram between them show a pause.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from densecast.engine.context import Context, Part
+from densecast.engine.traffic.policing import Policing
+from densecast.engine.traffic.sources import Source, Sources
+
+PAUSE_FOR_EACH, LONGEST_PAUSE = 0.004, 0.012
+"""The seconds of silence that show a picture's end: for each datagram so far, and at most."""
+
+LEAST_ANSWERS, MOST_ANSWERS = 2, 40
+"""A pause takes at least this many answers. After this many, it is long enough."""
+
+LONGEST_SECONDS = 0.5
+"""A source that makes no pause gets its flow after this long."""
+
+MOST_HANDED_ON = 1.5
+"""So do all, once they have sent this many times `limits.packet_ins_per_port` datagrams."""
+
+
+@dataclass
+class _Start:
+    """`answers` have come since the last of its `datagrams`, which was `heard_at`."""
+
+    began_at: float
+    heard_at: float = 0.0
+    datagrams: int = 0
+    answers: int = 0
+    is_asked: bool = False
+
+    def is_over(self, now: float) -> bool:
+        is_long = now - self.heard_at >= min(LONGEST_PAUSE, PAUSE_FOR_EACH * self.datagrams)
+        has_paused = self.answers >= (LEAST_ANSWERS if is_long else MOST_ANSWERS)
+        return has_paused or now >= self.began_at + LONGEST_SECONDS
+
+
+class Starts(Part):
+    """Takes each source out of `Sources.starting` once it has paused."""
+
+    def __init__(self, context: Context, sources: Sources, policing: Policing) -> None:
+        super().__init__(context)
+        self._sources = sources
+        self._policing = policing
+        self._starts: dict[int, _Start] = {}
+
+    def switches_to_ask(self) -> set[int]:
+        """Let go of the sources that are ready, and list the switches to ask about the others."""
+        now, starting, switches = self._clock.now, self._sources.starting, set()
+        most = MOST_HANDED_ON * self._settings.config.limits.packet_ins_per_port
+        is_swamped = sum(starting.values()) > most
+        known, self._starts = self._starts, {}
+        for number, datagrams in list(starting.items()):
+            source, start = self._sources.by_number[number], known.get(number) or _Start(now)
+            if datagrams != start.datagrams:
+                start.heard_at, start.datagrams, start.answers = now, datagrams, 0
+            if is_swamped or start.is_over(now) or not self._is_worth_holding(source):
+                del starting[number]
+                self._output.hops.setdefault(number, set()).add(source.port.switch)
+                continue
+            if not start.is_asked:
+                switches.add(source.port.switch)
+            start.is_asked, self._starts[number] = True, start
+        return switches
+
+    def hear_answer(self, switch: int) -> None:
+        for number in self._starts.keys() & self._sources.at_switch.get(switch, {}).keys():
+            self._starts[number].answers += 1
+            self._starts[number].is_asked = False
+
+    def _is_worth_holding(self, source: Source) -> bool:
+        """Whether a source has viewers, and has sent no more than its meter would have passed."""
+        policer, activity = self._policing.policer(source), self._sources.activity[source.number]
+        if (
+            policer
+            and activity.total_bits > policer.burst_bits + LONGEST_SECONDS * policer.rate_bps
+        ):
+            return False
+        return bool(self._channels[source.channel].ports)
