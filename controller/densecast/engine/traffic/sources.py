@@ -10,15 +10,19 @@ from dataclasses import dataclass
 from densecast.engine.context import Context, Part
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.topology import PortChanges
-from densecast.engine.traffic.activity import Activity
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet
+from densecast.engine.traffic.activity import TRICKLE, Activity
+from densecast.engine.traffic.moves import Moves
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet, Tick
 from densecast.network.links import Port
 
 ASSUMED_RATE_BPS = 1_000_000
 """Reserved for a channel with no declared rate, until it has been measured."""
 
 CHATTER_BPS = 16_000
-"""A source with no declared rate stays idle, and so reserves nothing, while it sends less."""
+"""A source stays idle, and so reserves nothing, while it sends less."""
+
+REPORT_BYTES = 600
+"""A frame no larger than this may be a viewer's report or a heartbeat, and shows no stream."""
 
 RETIRED_SECONDS = 30.0
 """A channel's number is not given out again while its flows may still be on their way out."""
@@ -43,7 +47,8 @@ class Sources(Part):
     """Starts and ends channels, and tells the ledger each one's rate and terms.
 
     `silent` has the channels that are idle, and the streams that have lately ended in silence.
-    Each has the time at which it was last heard.
+    Each has the time at which it was last heard. `starting` has, by number, the new sources
+    whose own switch is not yet to have their flow, and how many datagrams each has sent.
     """
 
     def __init__(self, context: Context) -> None:
@@ -55,6 +60,9 @@ class Sources(Part):
         self._per_port: Counter[Port] = Counter()
         self.activity: dict[int, Activity] = {}
         self.silent: dict[ChannelId, float] = {}
+        self.starting: dict[int, int] = {}
+        self.moves = Moves(context)
+        self._switches_of_new: dict[int, None] = {}
         self._ended: dict[ChannelId, None] = {}
         self._timeouts: Deadlines[int] = Deadlines(self._clock)
         self._retired: deque[tuple[float, int]] = deque()
@@ -63,23 +71,70 @@ class Sources(Part):
 
     def hear(self, channel: ChannelId, port: Port, size_bytes: int) -> bool:
         """Take a stream's packet that matched no flow. True if its source is new, or has moved."""
-        known = self.by_channel.get(channel)
+        known, is_large = self.by_channel.get(channel), size_bytes > REPORT_BYTES
+        declared_bps = self._settings.tariffs.channel(channel).rate
         if known and known.port == port:
-            self.activity[known.number].hear(8 * size_bytes)
+            self.activity[known.number].hear(8 * size_bytes, is_stream=is_large)
+            if known.number in self.starting:
+                self.starting[known.number] += 1
+            if is_large and self._channels[channel].idle and self.is_chatter(channel):
+                self.resume(known, declared_bps or ASSUMED_RATE_BPS)
             return False
         if reason := self._objection(channel, port, known):
             self._notices.drop(reason, port, *channel)
             return False
-        is_measured = known is not None and self.activity[known.number].is_measured
+        before = self.activity[known.number] if known else None
         if known:
             self.forget(channel)
         source = Source(channel, known.number if known else self._free_number(), port)
         self.add(source, is_new=True)
-        declared_bps = self._settings.tariffs.channel(channel).rate
-        self.activity[source.number].is_measured = is_measured or bool(declared_bps)
+        if not known:
+            self.starting[source.number] = 1
+        activity = self.activity[source.number]
+        activity.hear(8 * size_bytes, is_stream=is_large)
+        activity.has_streamed = bool(before and before.has_streamed)
+        is_measured = bool(before and before.is_measured)
+        activity.is_measured = is_measured or bool(declared_bps)
         rate_bps = self._channels[channel].rate_bps if is_measured else ASSUMED_RATE_BPS
         self.set_rate(source, declared_bps or rate_bps, idle=False)
+        others = [id for id in self.channels_of(channel[1:]) if id != channel]
+        if is_large:
+            for id in others:
+                self.doubt(id)
+        elif any(not self._channels[id].idle for id in others):
+            self.doubt(channel)
         return True
+
+    def is_starting_at(self, port: Port) -> bool:
+        return any(self.by_number[number].port == port for number in self.starting)
+
+    def doubt(self, channel: ChannelId) -> None:
+        """Take a source for chatter, if all that it has sent so far could be a report."""
+        source = self.by_channel[channel]
+        activity = self.activity[source.number]
+        if not activity.has_streamed and activity.total_bits <= 8 * REPORT_BYTES:
+            self.take_for_chatter(source)
+
+    def take_for_chatter(self, source: Source) -> None:
+        """Make a source idle at next to no rate, so that no room is kept for its return."""
+        rate_bps = min(self.activity[source.number].mean_bps, self.chatter_bps(source.channel) / 2)
+        if not self.is_chatter(source.channel):
+            self.set_rate(source, max(1, round(rate_bps)), idle=True)
+
+    def chatter_bps(self, channel: ChannelId) -> float:
+        """The rate below which a source is no stream."""
+        declared_bps = self._settings.tariffs.channel(channel).rate
+        return min(CHATTER_BPS, TRICKLE * declared_bps) if declared_bps else CHATTER_BPS
+
+    def is_chatter(self, channel: ChannelId) -> bool:
+        return self._channels[channel].rate_bps < self.chatter_bps(channel)
+
+    def resume(self, source: Source, rate_bps: int) -> None:
+        """Give an idle source its room. What that overbooks is shed at once, as its meter opens."""
+        self.set_rate(source, rate_bps, idle=False)
+        links = self._channels[source.channel].links.values()
+        if any(link.reserved_bps > link.capacity_bps for link in links):
+            self._submit(Tick(self._clock.now))
 
     def add(self, source: Source, is_new: bool = False) -> None:
         """List a source. The counter of one that `is_new` is known to start at 0."""
@@ -87,6 +142,7 @@ class Sources(Part):
         self._by_group.setdefault(source.channel[1:], []).append(source)
         self.at_switch.setdefault(source.port.switch, {})[source.number] = source
         self._per_port[source.port] += 1
+        self._switches_of_new[source.port.switch] = None
         self.activity[source.number] = Activity(self._clock, source.port.switch, is_new)
         self._highest = max(self._highest, source.number)
         self._ended.pop(source.channel, None)
@@ -102,6 +158,7 @@ class Sources(Part):
         number, group, switch = source.number, channel[1:], source.port.switch
         del self.by_number[number], self.activity[number], self.at_switch[switch][number]
         self.silent.pop(channel, None)
+        self.starting.pop(number, None)
         self._timeouts.cancel(number)
         self._by_group[group].remove(source)
         self._per_port[source.port] -= 1
@@ -116,6 +173,11 @@ class Sources(Part):
     def channels_of(self, group: VlanGroup) -> list[ChannelId]:
         """The channels whose sources send to a group."""
         return [source.channel for source in self._by_group.get(group, ())]
+
+    def take_switches_of_new(self) -> Iterable[int]:
+        """The switches that have got a source since the last call."""
+        switches, self._switches_of_new = self._switches_of_new, {}
+        return switches
 
     def sending_bps(self, source: Source) -> float:
         """What a source sends now. This errs high, since the rest counts as other traffic."""
@@ -133,8 +195,7 @@ class Sources(Part):
             if activity.silent_seconds <= self._patience:
                 self._time_silence(source)
                 continue
-            is_declared = self._settings.tariffs.channel(source.channel).rate is not None
-            was_stream = is_declared or self._channels[source.channel].rate_bps >= CHATTER_BPS
+            was_stream = not self.is_chatter(source.channel)
             self._end(source)
             if was_stream:
                 self._remember_ended(source.channel, activity.heard_at)
@@ -165,7 +226,8 @@ class Sources(Part):
                 self._end(source)
                 continue
             channel, tariff = self._channels[id], tariffs.channel(id)
-            self.set_rate(source, tariff.rate or channel.rate_bps, channel.idle)
+            declared_bps = None if channel.idle and self.is_chatter(id) else tariff.rate
+            self.set_rate(source, declared_bps or channel.rate_bps, channel.idle)
             self._time_silence(source)
             if any(request.priority != tariff.priority for request in channel.requests.values()):
                 self._submit(PrioritySet(self._clock.now, id, tariff.priority))
@@ -197,11 +259,14 @@ class Sources(Part):
         config = self._settings.config
         if not self._settings.tariffs.may_send(channel, port):
             return "sender_not_allowed"
-        if known and not self._may_have_moved(known):
-            return "duplicate_source"
         if self._per_port[port] >= config.limits.channels_per_port:
             return "channels_per_port"
-        return "channels" if not known and len(self.by_number) >= config.limits.channels else None
+        if known:
+            has_moved = self.moves.claim(
+                known.number, self.activity[known.number], known.port, port
+            )
+            return None if has_moved else "duplicate_source"
+        return "channels" if len(self.by_number) >= config.limits.channels else None
 
     def _remember_ended(self, channel: ChannelId, heard_at: float) -> None:
         self.silent[channel], self._ended[channel] = heard_at, None
@@ -209,20 +274,10 @@ class Sources(Part):
             oldest = next(iter(self._ended))
             del self._ended[oldest], self.silent[oldest]
 
-    def _may_have_moved(self, source: Source) -> bool:
-        """Whether a source may have left its port. If not, its address elsewhere is forged."""
-        activity, quiet = self.activity[source.number], 3 * max(1.0, self._poll_interval)
-        if self._clock.is_hidden(source.port.switch):
-            return self._clock.now - activity.heard_at >= quiet
-        return activity.is_unplugged or activity.silent_seconds >= quiet
-
-    @property
-    def _poll_interval(self) -> float:
-        return self._settings.config.links.poll_interval
-
     @property
     def _patience(self) -> float:
-        return max(self._settings.config.source_timeout, 3 * self._poll_interval)
+        config = self._settings.config
+        return max(config.source_timeout, 3 * config.links.poll_interval)
 
     def _time_silence(self, source: Source) -> None:
         """Look at a source again when it could first have been silent for too long."""
@@ -235,6 +290,7 @@ class Sources(Part):
 
     def _end(self, source: Source) -> None:
         self.forget(source.channel)
+        self.moves.forget(source.number)
         self._retired.append((self._clock.now + RETIRED_SECONDS, source.number))
         self._submit(ChannelEnded(self._clock.now, source.channel))
         self._output.channels.add(source.number)

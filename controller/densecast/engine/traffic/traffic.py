@@ -7,14 +7,19 @@ from collections.abc import Collection, Container, Iterable
 from densecast.engine.context import Context, Part
 from densecast.engine.output import Poll
 from densecast.engine.timers import is_large
-from densecast.engine.traffic.counters import PortReadings, SourceCounters
+from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
 from densecast.engine.traffic.loads import Loads
 from densecast.engine.traffic.policing import Policing
-from densecast.engine.traffic.polling import Rounds
+from densecast.engine.traffic.polling import Asked, Rounds
 from densecast.engine.traffic.protection import Protection
 from densecast.engine.traffic.rates import Rates
 from densecast.engine.traffic.sources import Sources
+from densecast.engine.traffic.squeezes import Squeezes
+from densecast.engine.traffic.starts import Starts
+from densecast.engine.traffic.stops import Stops
+from densecast.engine.traffic.succession import Succession
 from densecast.ledger.view import Changes
+from densecast.network.links import Port
 
 
 class Traffic(Part):
@@ -25,11 +30,16 @@ class Traffic(Part):
         readings: dict[int, PortReadings] = {}
         self._bypass = context.ledger.bypass
         self.sources = Sources(context)
-        self.policing = Policing(context, self.sources)
         self.protection = Protection(context)
+        self.policing = Policing(context, self.sources, self.protection)
+        self.squeezes = Squeezes(context, self.protection)
         self.loads = Loads(context, readings, self.protection, self.policing.passing_bps)
         self._rates = Rates(context, self.sources, readings)
+        self._starts = Starts(context, self.sources, self.policing)
+        self._stops = Stops(context, self.sources, readings)
+        self._succession = Succession(context, self.sources)
         self._rounds = Rounds()
+        self._ports_asked, self._flows_asked = Asked(), Asked()
 
     def step(self, switches: Collection[int], behind: Container[int]) -> bool:
         """Act on the counters that have come, and ask for more. True once in each poll interval."""
@@ -37,30 +47,63 @@ class Traffic(Part):
         self.loads.conclude(self._rounds.take_answered(now))
         if ticks := self._rounds.take_tick(now):
             self.protection.loosen(behind)
+            self.squeezes.step()
             self.sources.expire()
         batch, may_rest = self._rounds.next_batch(switches, now, interval), is_large(switches)
         if polls := [poll for switch in batch if (poll := self._poll(switch, may_rest))]:
-            self.protection.share_flooding([poll.switch for poll in polls])
-            self._output.polls += polls
+            for switch in self.protection.share_flooding([poll.switch for poll in polls]):
+                self.squeezes.suspect(Port(switch, 0))
+            self._ask(polls, is_poll=True)
+        self._succession.step()
+        contested = [self.sources.by_number[number] for number in self.sources.moves.contested()]
+        looks = self._stops.switches_to_ask([*contested, *self._succession.watched()])
+        self._ask([Poll(switch, sources=True, meters=False) for switch in looks], is_poll=False)
         return ticks
+
+    def count_ports(self, switch: int, counters: PortCounters) -> Iterable[tuple[Port, bool]]:
+        """Take a switch's port counters, and say whether traffic comes in over each link."""
+        self._starts.hear_answer(switch)
+        self._stops.read_ports(switch, counters)
+        return self.loads.read(switch, counters) if self._ports_asked.take_is_poll(switch) else ()
 
     def count_sources(self, switch: int, counters: Iterable[SourceCounters]) -> None:
         """Take the counters of the flows at which streams enter a switch."""
-        for source in self._rates.read(switch, counters):
-            self.policing.judge(source)
+        counters = list(counters)
+        self._stops.read_flows(switch, counters)
+        if self._flows_asked.take_is_poll(switch):
+            for source in self._rates.read(switch, counters):
+                self.policing.judge(source)
+        else:
+            self._succession.step()
+
+    def count_drops(self, meter: Port, dropped_bytes: int) -> None:
+        """Take the counter of a link's meter or, as port 0, that of a switch's flooded frames."""
+        self.loads.read_drops(meter, dropped_bytes)
+        self.squeezes.read(meter, dropped_bytes)
 
     def follow(self, changes: Changes) -> None:
         """Mark the trees that the ledger has changed, and set the limits on their links."""
         bypasses = filter(None, map(self._bypass, changes.bypasses))
         for id in changes.channels.union(*[bypass.channels for bypass in bypasses]):
-            self.policing.revise(id)
             if (source := self.sources.by_channel.get(id)) is None:
                 self.policing.forget(id)
-            elif self._channels[id].protect:  # Its bypasses reach further than the change.
+                continue
+            self.policing.revise(source)
+            self._succession.follow(id[1:])
+            if self._channels[id].protect:  # Its bypasses reach further than the change.
                 self._output.channels.add(source.number)
             elif id in changes.hops:
                 self._output.hops[source.number] = changes.hops[id]
         self.protection.follow(changes.reservations | changes.links | changes.link_records)
+        starting = sorted(self._starts.switches_to_ask())
+        self._ask([Poll(switch, sources=False, meters=False) for switch in starting], is_poll=False)
+
+    def _ask(self, polls: list[Poll], is_poll: bool) -> None:
+        for poll in polls:
+            self._ports_asked.note(poll.switch, is_poll)
+            if poll.sources:
+                self._flows_asked.note(poll.switch, is_poll)
+        self._output.polls += polls
 
     def _poll(self, switch: int, may_rest: bool) -> Poll | None:
         """What is worth reading at a switch in this round, if anything.
@@ -72,6 +115,7 @@ class Traffic(Part):
         is_due, has_sources = turn % 2 == 1, switch in self.sources.at_switch
         sources = has_sources and (is_due or not self._rates.is_settled(switch))
         meters = self.policing.is_due(switch, turn, may_rest) or self.loads.is_contended(switch)
+        meters = meters or self.squeezes.is_due(switch)
         if is_due or sources or meters or not may_rest or self.loads.is_restless(switch):
             return Poll(switch, sources=sources, meters=meters)
         return None
