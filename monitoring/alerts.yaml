@@ -75,6 +75,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Sources that exceed their declared rate: {{ $value }}."
+      - alert: DensecastOtherTrafficDropped
+        expr: densecast_alarms{kind="other_traffic_dropped"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Meters that keep dropping traffic that was there first: {{ $value }}."
       - alert: DensecastChannelUnprotected
         expr: densecast_alarms{kind="channel_unprotected"} > 0
         for: 1m

@@ -60,6 +60,7 @@ class Run:
             subscribers=worth(1, 1, 1, 3, 0.5, 10, 1, 2, 6),
             channels=[{"group": group, "rate": "1Mbit"} for group in GROUPS],
             source_timeout=3600,
+            igmp={"immediate_leave": "always" if seed % 3 == 2 else True},
         )
         self.cables = [a for a, _, _ in TOPOLOGY.wiring()]
         senders = [host for host in self.vlans if host.on(0) in rig.hosts[:2]]
@@ -97,6 +98,21 @@ class Run:
         stream = self.rng.choice(self.streams)
         self.rig.streams[stream] = RATE_BPS - self.rig.streams[stream]
         self.rig.wait(4)
+
+    def report_to_a_group(self):
+        if self.members:
+            host, group = self.rng.choice(sorted(self.members))
+            self.rig.put(host, host.datagram(group, bytes(80)))
+
+    def forge_a_live_source(self):
+        sender, group = self.rng.choice(self.streams)
+        forger = self.rng.choice([h for h in self.viewers if self.vlans[h] == self.vlans[sender]])
+        tag = 4 * bool(forger.vlan)
+        frame = forger.datagram(group)[: 12 + tag] + sender.on(0).datagram(group)[12:]
+        for _ in range(12 * (not self.channel(sender, group).idle)):
+            if self.rig.streams[sender, group]:
+                assert not self.rig.copies(forger, frame)
+                self.rig.wait(0.1)
 
     def fail_or_restore_a_link(self):
         network, cable = self.rig.network, self.rng.choice(self.cables)
@@ -204,6 +220,8 @@ STEPS = {
     Run.leave: 5,
     Run.change_load: 2,
     Run.pause_or_resume_a_source: 2,
+    Run.report_to_a_group: 1,
+    Run.forge_a_live_source: 1,
     Run.fail_or_restore_a_link: 3,
     Run.sever_or_mend_a_link_silently: 1,
     Run.reload: 4,

@@ -46,6 +46,7 @@ def history(seed, length):
             yield events.Leave(now, *joined.pop(rng.randrange(len(joined))))
 
     kinds = [
+        (1, lambda: [events.Reoffer(now, *rng.choice(joined))] if joined else []),
         (30, join),
         (12, leave),
         (25, lambda: [events.Tick(now)]),

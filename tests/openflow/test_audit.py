@@ -180,3 +180,16 @@ def test_a_switch_with_no_groups_or_meters_is_not_asked_for_them(make_rig):
     rig.switches[1].delete_flows()
     rig.wait(3)
     assert rig.switches[1].pipeline.contents() == contents
+
+
+def test_a_meter_that_is_changed_just_after_it_was_deleted_is_not_given_up(make_rig):
+    rig = make_rig("linear:2", [1, 2, 1, 2], links={"capacity": "5Mbit"})
+    source, viewer, server, client = rig.hosts
+    rig.send(source)
+    rig.join(viewer)
+    rig.unicast(server, client, 9_000_000)
+    rig.wait(5)
+    rig.switches[1].delete_meters()
+    rig.reload(links={"capacity": "4Mbit"})
+    rig.wait(10)
+    assert 3_000_000 < sum(rig.received_bps(2).values()) <= 4_000_000

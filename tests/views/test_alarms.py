@@ -154,6 +154,31 @@ def test_a_protected_channel_is_said_to_be_unprotected_where_there_is_no_way_rou
         assert "not protected on the link from s1 to s2, which has no way round" in text
 
 
+@pytest.mark.parametrize(
+    ("to", "rate_bps", "subject"),
+    [("10.0.0.3", 6_000_000, "s1 port 1"), ("224.0.0.1", 500_000, "s1")],
+)
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_meter_that_keeps_dropping_what_was_there_first_is_an_alarm(
+    make_site, to, rate_bps, subject, is_first
+):
+    links, channels = {"capacity": "10Mbit", "stream_share": 1}, [{"group": GROUP, "rate": "8Mbit"}]
+    site = make_site("linear:2", [1, 1, 2], links=links, channels=channels)
+    rig, (source, server, viewer) = site.rig, site.rig.hosts
+    rig.put(viewer, viewer.broadcast())
+    rig.send(server, to, rate_bps * is_first)
+    rig.wait(4)
+    rig.send(source, rate_bps=8_000_000)
+    rig.join(viewer)
+    rig.wait(5)
+    rig.send(server, to, rate_bps)
+    assert rig.received_bps(6)[server, to, viewer.port] < 0.8 * rate_bps
+    assert site.alarms() == [("other_traffic_dropped", subject)] * is_first
+    rig.send(server, to, 0)
+    rig.wait(5)
+    assert site.alarms() == []
+
+
 def test_a_configured_member_that_cannot_be_found_is_an_alarm(site):
     site.rig.reload(members=[{"host": "10.0.0.77", "group": GROUP}])
     assert site.alarms() == [("member_unplaced", "10.0.0.77")]

@@ -137,7 +137,7 @@ class Engine:
         self._topology.bonds.count(switch, counters.received_bytes)
         for bond in self._topology.bonds.at(switch):
             counters.sum_bond(bond)
-        for port, is_arriving in self._traffic.loads.read(switch, counters):
+        for port, is_arriving in self._traffic.count_ports(switch, counters):
             self._topology.ports.see_traffic(port, is_arriving)
 
     def flow_counters(self, switch: int, counters: Iterable[SourceCounters]) -> None:
@@ -149,8 +149,8 @@ class Engine:
         self._traffic.policing.count(number, dropped_packets, dropped_bytes)
 
     def limit_counters(self, port: Port, dropped_bytes: int) -> None:
-        """Take the counter of the meter that limits a link's other traffic."""
-        self._traffic.loads.read_drops(port, dropped_bytes)
+        """Take the counter of the meter that limits a link's other traffic. Port 0 is floods'."""
+        self._traffic.count_drops(port, dropped_bytes)
 
     def hop_refused(self, switch: int, hop: Hop, kept: Hop | None) -> bool:
         """Undo what a switch would not install over `kept`. False if there was nothing to undo."""

@@ -113,7 +113,7 @@ class Forwarding(Part):
     def hop(self, number: int, switch: int) -> Hop | None:
         """What a switch should do with a channel. With no viewers, its first hop only drops."""
         source = self._sources.by_number.get(number)
-        if source is None:
+        if source is None or (number in self._sources.starting and switch == source.port.switch):
             return None
         id, channel = source.channel, self._channels[source.channel]
         if first := switch == source.port.switch:

@@ -20,6 +20,9 @@ from densecast.ledger.events import ChannelId
 from densecast.network import probes
 from densecast.network.links import Port
 
+STARTING_WORK = 0.2
+"""What a frame counts as while a source starts at its port, so that a key frame passes whole."""
+
 _LLDP = probes.ETHERTYPE.to_bytes(2, "big")
 _BRIDGE_ADDRESSES = bytes.fromhex("0180c20000")
 _TWO_TAGS = (
@@ -63,7 +66,8 @@ class Packets(Part):
         contents = frames.read(frame)
         packet, taken_in = contents.packet, self._settings.vlans.taken_in
         is_membership = packet is not None and wire.is_membership(packet)
-        if not (self._reports if is_membership else self._others).allows(port, frame):
+        work = STARTING_WORK if self._sources.is_starting_at(port) and not is_membership else 1
+        if not (self._reports if is_membership else self._others).allows(port, frame, work):
             if is_membership:
                 self._membership.queriers.miss_report(port)
             return

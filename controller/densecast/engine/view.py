@@ -167,6 +167,11 @@ class View:
         """What a port sent, by the last poll."""
         return self._traffic.loads.sent_bps(port)
 
+    @property
+    def squeezed(self) -> Mapping[Port, float]:
+        """The meters that keep dropping what was there first, and since when. Port 0 is floods'."""
+        return self._traffic.squeezes.since
+
     def dropped_bps(self, port: Port) -> float:
         """The other traffic that a link's meter is dropping."""
         return self._traffic.loads.dropped_bps(port)

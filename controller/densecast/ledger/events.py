@@ -123,6 +123,14 @@ class Leave(NamedTuple):
     receiver: Receiver
 
 
+class Reoffer(NamedTuple):
+    """Room has been freed for this request. If it waits, it is offered before any other."""
+
+    time: float
+    channel: ChannelId
+    receiver: Receiver
+
+
 class Undo(NamedTuple):
     """A switch refused a change that would have served these ports: links', or receivers'."""
 
@@ -159,6 +167,7 @@ Event = Union[
     ChannelEnded,
     Join,
     Leave,
+    Reoffer,
     Undo,
     Tick,
     Resume,

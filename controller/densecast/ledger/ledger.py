@@ -229,6 +229,11 @@ class Ledger:
         if channel and event.receiver in channel.requests:
             self.scheduler.leave(channel.requests[event.receiver])
 
+    def _reoffer(self, event: events.Reoffer) -> None:
+        channel = self.channels.get(event.channel)
+        if channel and event.receiver in channel.requests:
+            self.scheduler.offer_again(channel.requests[event.receiver])
+
     def _undo(self, event: events.Undo) -> None:
         if channel := self.channels.get(event.channel):
             self.scheduler.undo(channel, event.ports)
@@ -244,6 +249,7 @@ _HANDLERS: dict[type, Callable[[Ledger, Any], None]] = {
     events.ChannelEnded: Ledger._channel_ended,
     events.Join: Ledger._join,
     events.Leave: Ledger._leave,
+    events.Reoffer: Ledger._reoffer,
     events.Undo: Ledger._undo,
     events.Tick: lambda ledger, _: ledger.scheduler.tick(),
     events.Resume: lambda ledger, _: ledger.scheduler.resume(),

@@ -141,6 +141,13 @@ class Scheduler:
             self._review()
             self._keep_promises()
 
+    def offer_again(self, request: Request) -> None:
+        """Put a request before its policy once more, if it still waits."""
+        if request.status == "waiting":
+            self._cut_lost(self._book.channels[request.channel])
+            self._book.withdraw(request)
+            self._offer(request, "reoffer")
+
     def channel_ended(self, channel: Channel) -> None:
         self._cut_lost(channel)
         for request in sorted(channel.requests.values(), key=dearest_first):
@@ -285,14 +292,12 @@ class Scheduler:
 
         Only refusals count toward `reoffers_per_poll`, so that free room is filled at once.
         """
-        book, refusals = self._book, self._book.rules.reoffers_per_poll
+        refusals = self._book.rules.reoffers_per_poll
         for offer in islice(self._due_offers(), LOOKS_PER_REFUSAL * refusals):
             for request in offer.requests:
                 if not self._keep_promises():
                     return
-                if request.status == "waiting":
-                    book.withdraw(request)
-                    self._offer(request, "reoffer")
+                self.offer_again(request)
             if offer.requests and not any(request.promised for request in offer.requests):
                 self._lower_bids(offer)
                 if not (refusals := refusals - 1):

@@ -24,6 +24,7 @@ SEVERITIES = {
     "source_silent": "critical",
     "viewers_interrupted": "critical",
     "source_over_rate": "warning",
+    "other_traffic_dropped": "warning",
     "channel_unprotected": "warning",
     "member_unplaced": "warning",
     "switch_degraded": "warning",
@@ -54,6 +55,7 @@ def alarms(controller: Controller) -> list[Alarm]:
             *_of_connections(controller),
             *_of_conditions(controller),
             *_of_links(view),
+            *_of_meters(view),
             *_of_channels(view),
             *_of_members(view),
         ]
@@ -126,6 +128,14 @@ def _of_links(view: View) -> Iterator[Alarm]:
         subject = f"{view.place(one)} to {view.place(other)}"
         text = f"{capitalised(words.cable_words(view, (one, other)))} is down."
         yield Alarm("link_down", subject, since, text, (one.switch, other.switch))
+
+
+def _of_meters(view: View) -> Iterator[Alarm]:
+    for meter, since in view.squeezed.items():
+        subject = view.place(meter) if meter.number else view.name(meter.switch)
+        traffic = "other traffic" if meter.number else "broadcast or flooded groups"
+        text = f"{subject} keeps dropping {traffic}, since streams have taken the room."
+        yield Alarm("other_traffic_dropped", subject, since, text, (meter.switch,))
 
 
 def _of_channels(view: View) -> Iterator[Alarm]:

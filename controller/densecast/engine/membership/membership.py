@@ -94,7 +94,7 @@ class Membership(Part):
 
     def follow_channel(self, channel: ChannelId) -> None:
         """Make the requests for a channel whose source is new, or has moved."""
-        if self.interests.wants(channel, Receiver(channel.source, self._channels[channel].port)):
+        if self.interests.wants(channel, Receiver(channel.address, self._channels[channel].port)):
             self._sources.doubt(channel)  # Viewers send reports to their group.
         self._requests.reconcile_channel(channel)
 

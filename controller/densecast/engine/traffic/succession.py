@@ -5,7 +5,7 @@ from __future__ import annotations
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.activity import IDLE_SECONDS
 from densecast.engine.traffic.sources import Source, Sources, VlanGroup
-from densecast.ledger.events import Join, Leave, Tick
+from densecast.ledger.events import Join, Leave, Reoffer, Tick
 from densecast.ledger.request import Request, dearest_first
 
 
@@ -63,10 +63,12 @@ class Succession(Part):
     def _pass_room(self, source: Source, waiting: list[Request]) -> None:
         """Make a source idle, and offer these requests its room before any others."""
         now = self._clock.now
-        for request in waiting:
-            self._submit(Leave(now, request.channel, request.receiver))
         self._sources.activity[source.number].given_up_at = now
         self._sources.set_rate(source, self._channels[source.channel].rate_bps, idle=True)
         for each in sorted(waiting, key=dearest_first):
-            self._submit(Join(now, each.channel, each.receiver, each.revenue, each.priority))
+            if each.status == "waiting":
+                self._submit(Reoffer(now, each.channel, each.receiver))
+            else:  # Its refusal was final, so only a new request can have the room.
+                self._submit(Leave(now, each.channel, each.receiver))
+                self._submit(Join(now, each.channel, each.receiver, each.revenue, each.priority))
         self._submit(Tick(now))

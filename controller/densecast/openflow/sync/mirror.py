@@ -17,7 +17,7 @@ from typing import NamedTuple
 from densecast.openflow.entries import Entry, Flow, Group, Key, PartKey, parts_used
 from densecast.openflow.session import Session
 from densecast.openflow.wire import changes
-from densecast.openflow.wire.errors import Error
+from densecast.openflow.wire.errors import Cause, Error
 
 Owner = Hashable
 """What some entries are there for: a channel, by its number; a host; a bypass; or `BASE`."""
@@ -140,6 +140,8 @@ class Mirror:
         before: Entry | None,
         error: Error,
     ) -> None:
+        if error.cause is Cause.GONE and not isinstance(entry, Flow):
+            return  # Somebody has deleted it, and the audit puts it back as it is now wanted.
         refusal = Refusal(owner, entry, before, error)
         self._take_back(refusal)
         on_refused(refusal)
