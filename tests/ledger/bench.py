@@ -127,6 +127,8 @@ def check_trees(ledger):
         assert Counter(r.receiver.port for r in admitted) == each.ports
         for request in admitted:
             path = each.cables_to(request.node)
+            if any(link.via for link in path):
+                continue  # Bounds do not apply on a bypass.
             assert len(path) <= (each.max_hops or math.inf)
             assert sum(link.delay for link in path) <= (each.max_delay or math.inf) + 1e-9
         # A barred port keeps its branch for a while, and the paper's fragments reach the refused.
@@ -139,7 +141,9 @@ def check_trees(ledger):
         census.update(request.status for request in each.requests.values())
         for edge in each.tree:
             if edge.child not in each.lost:
-                reserved_bps[edge.link] += each.reserved_bps
+                link = ledger.network.link_from(edge.link)
+                for carrier in link.via or (link,):
+                    reserved_bps[carrier.tail] += each.reserved_bps
     links = ledger.network.links
     assert +reserved_bps == +Counter({tail: link.reserved_bps for tail, link in links.items()})
     assert census == +Counter(ledger.census())
@@ -153,6 +157,8 @@ def check_bypasses(ledger):
         tails, heads = [link.tail.switch for link in path], [link.head.switch for link in path]
         assert [bypass.tail.switch, *heads] == [*tails, bypass.head.switch]
         assert bypass.tail not in bypass.path
+        if bypass.tail not in links:
+            continue  # It is in use, so its room is among the reservations.
         assert all(ledger.channels[id].protect for id in bypass.channels)
         rate_bps = sum(links[bypass.tail].reservations[id] for id in bypass.channels)
         for link in path:

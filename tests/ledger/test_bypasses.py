@@ -127,3 +127,43 @@ def test_a_join_during_a_repair_darkens_no_protected_viewer(monkeypatch):
     bench.fail(1, 2)
     bench.join(2, 1)
     assert bench.served(*keys) == [True, True]
+
+
+def test_a_bypass_is_chosen_along_which_the_bound_on_delay_can_be_kept():
+    bench = Bench([(1, 2, 9), (1, 4, 9), (4, 5, 9), (5, 2, 9)])
+    for ends in ((1, 3), (3, 2)):
+        bench.cable(*ends, 9, delay=0.01)
+    protected(bench, 1, 2, max_delay=0.005)
+    assert (bench.ledger.bypass(Port(1, 2)).path, gaps(bench, 1)) == (((1, 4), (4, 5), (5, 2)), {})
+    bench.cable(4, 5, 9, delay=0.01)
+    assert gaps(bench, 1) == {(1, 2): "bounds"}
+
+
+def test_a_viewer_further_down_can_make_a_link_unprotected_until_it_leaves():
+    bench = Bench([*TRIANGLE, (2, 4, 9)])
+    protected(bench, 1, 2, max_hops=2)
+    far = bench.join(1, 4)
+    assert gaps(bench, 1)[1, 2] == "bounds"
+    bench.leave(far)
+    assert gaps(bench, 1) == {}
+
+
+def test_a_bypass_in_use_keeps_its_room_from_repairs_and_is_shed_like_any_reservation():
+    bench = Bench([(1, 2, 9), (1, 3, 1), (3, 2, 1)])
+    safe, urgent = protected(bench, 1, 2, max_hops=1), bench.join(2, 2, priority=1)
+    bench.fail(1, 2)
+    bench.restart()
+    bench.tick(2)
+    assert bench.served(safe, urgent) == [True, False]
+    assert bench.reserved_mbit() == {(1, 3): 1, (3, 2): 1}
+    bench.cable(3, 2, 0.5)
+    bench.tick()
+    assert (bench.served(safe), bench.reserved_mbit()) == ([False], {})
+
+
+def test_no_new_branch_hangs_on_a_bypass_that_is_too_long_for_the_bounds():
+    bench = Bench([(1, 2, 9), (2, 3, 9), (3, 4, 9), (4, 1, 9)])
+    key = protected(bench, 1, 2, max_hops=2)
+    bench.fail(1, 2)
+    assert bench.served(key, bench.join(1, 3)) == [True, True]
+    assert bench.edges(1) == {(1, 2), (1, 4), (4, 3)}

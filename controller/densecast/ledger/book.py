@@ -6,11 +6,11 @@ from bisect import bisect_left, insort
 from collections.abc import Iterable
 
 from densecast.admission.graph import Edge
-from densecast.ledger.bypasses import Bypass
+from densecast.ledger.bypasses import Bypass, bypass_of
 from densecast.ledger.channel import Channel
 from densecast.ledger.demand import History
 from densecast.ledger.earnings import Earnings, Totals
-from densecast.ledger.events import Cause, ChannelSet, Decision, Join, LinkSet
+from densecast.ledger.events import Cause, ChannelSet, Decision, Join, LinkSet, Way
 from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange, check
 from densecast.ledger.request import Request, dearest_first
@@ -53,6 +53,8 @@ class Book(View):
                 for ruling in change.rulings:
                     self._decide(ruling, change.cause)
                 change.channel.judge.follow((), (), [ruling.request for ruling in change.rulings])
+            if change.channel.protect and change.channel.bounded:
+                self._doubt_bypasses_above(change)
 
     def set_bypass(self, tail: Port, bypass: Bypass | None) -> None:
         """Give a link its bypass, or none, and book the room for it."""
@@ -74,6 +76,8 @@ class Book(View):
         idle_price = known and curve(0.0, known)
         if not (known and known.open) and event.open:
             self.bypasses.retry("no way round")
+        if known and known.delay != event.delay:
+            self.bypasses.note_other_lengths()
         link = self.network.set_link(
             event.tail,
             event.head,
@@ -87,6 +91,8 @@ class Book(View):
         )
         if curve(0.0, link) != idle_price:
             self.network.survey = None
+        if detour := self.network.detours.pop(link.tail, None):
+            self._end_detour(detour)
         if link.tail in self.bypasses.around:
             self.bypasses.stale.add(link.tail)
         self.bypasses.note_squeeze(link)
@@ -95,20 +101,28 @@ class Book(View):
         return link
 
     def remove_link(self, link: Link) -> list[Channel]:
-        """Remove a link. Returns the channels that were on it, whose trees keep it as `lost`.
+        """Remove a link or a detour. Returns the channels that were on it.
 
-        They do not count as changed until they are repaired, since there may be very many. Their
-        records show a lost link by naming one that is not there.
+        Those that have a bypass go on by it. The others' trees keep the link as `lost`. They do not
+        count as changed until they are repaired, since there may be very many. Their records show a
+        lost link by naming one that is not there.
         """
         channels = [self.channels[id] for id in sorted(link.reservations)]
         for channel in channels:
             self._release(channel, link.head.switch)
             channel.lost.add(link.head.switch)
             self.with_lost.add(channel)
-        for bypass in self.bypasses.over(link):
-            self.set_bypass(bypass.tail, None)
-            self.bypasses.stale.add(bypass.tail)
-        self.network.remove(link)
+        if link.via:
+            del self.network.detours[link.tail]
+            self.changes.channel_records.update(channel.id for channel in channels)
+        else:
+            for bypass in self.bypasses.over(link):
+                self.set_bypass(bypass.tail, None)
+                self.bypasses.stale.add(bypass.tail)
+            self.bypasses.note_other_lengths()
+            self.network.remove(link)
+            if own := self.bypasses.around.get(link.tail):
+                self._begin_detour(own, channels)
         self.changes.links.add(link.tail)
         return channels
 
@@ -237,23 +251,54 @@ class Book(View):
             self.density.demand.count(channel, request, sign)
 
     def _reserve(self, channel: Channel, tail: Port) -> None:
-        link = self.network.links[tail]
+        link = self.network.link_from(tail)
         channel.links[link.head.switch] = link
         self.network.reserve(link, channel.id, channel.rate_bps, channel.idle)
-        self.bypasses.note_squeeze(link)
-        if channel.protect:
-            self.bypasses.stale.add(tail)
-        self.changes.reservations.add(tail)
+        self._note_reservation(channel, link)
         self.changes.hops[channel.id].update((tail.switch, link.head.switch))
 
     def _release(self, channel: Channel, node: int) -> None:
         """End a channel's reservation on the link into `node`."""
         link = channel.links.pop(node)
         self.network.release(link, channel.id, channel.rate_bps)
-        if channel.protect:
-            self.bypasses.stale.add(link.tail)
-        self.changes.reservations.add(link.tail)
+        self._note_reservation(channel, link)
         self._room_grew()
+
+    def _note_reservation(self, channel: Channel, link: Link) -> None:
+        for carrier in link.via or (link,):
+            self.bypasses.note_squeeze(carrier)
+            self.changes.reservations.add(carrier.tail)
+        if link.via:
+            self.changes.bypasses.add(link.tail)
+        elif channel.protect:
+            self.bypasses.stale.add(link.tail)
+
+    def _begin_detour(self, bypass: Bypass, cut_off: list[Channel]) -> None:
+        """Put the channels of a failed link onto its bypass, as far as its room is still free."""
+        self.set_bypass(bypass.tail, None)
+        self.bypasses.open_detour(Way(bypass.tail, bypass.head, bypass.path))
+        carriers, protected = [self.network.links[t] for t in bypass.path], set(bypass.channels)
+        for channel in [channel for channel in cut_off if channel.id in protected]:
+            if all(k.reserved_bps + channel.reserved_bps <= k.capacity_bps for k in carriers):
+                channel.lost.remove(bypass.head.switch)
+                include(self.with_lost, channel, bool(channel.lost))
+                self._reserve(channel, bypass.tail)
+
+    def _end_detour(self, detour: Link) -> None:
+        """Put a detour's channels back onto their link. Its path is their bypass again."""
+        bypass = bypass_of(detour)
+        for id in bypass.channels:
+            self._release(self.channels[id], detour.head.switch)
+            self._reserve(self.channels[id], detour.tail)
+        self.set_bypass(detour.tail, bypass)
+
+    def _doubt_bypasses_above(self, change: TreeChange) -> None:
+        """Have bypasses planned again if other nodes now depend on them, for the sake of bounds."""
+        channel = change.channel
+        nodes = {edge.parent for edge in (*change.add, *change.drop)}
+        ruled = {ruling.request.node for ruling in change.rulings}
+        nodes |= {node for node in ruled if len(channel.at.get(node, ())) <= 1}
+        self.bypasses.stale.update(link.tail for n in nodes for link in channel.cables_to(n))
 
     def _edit(self, request: Request, **fields: object) -> None:
         self._index(request, -1)
@@ -310,7 +355,7 @@ class Book(View):
     ) -> None:
         """Carry out a change's rulings, and make every other request follow the tree."""
         channel, cause = change.channel, change.cause
-        added = [self.network.links[edge.link] for edge in change.add]
+        added = [channel.links[edge.child] for edge in change.add]
         cables = tuple([link.ends for link in added if not link.faces_host])
         if change.moves:
             if cause == "overload":

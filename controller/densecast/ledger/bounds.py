@@ -8,7 +8,8 @@ shorter way in, and all that hangs on the node must stay within bounds too.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from functools import reduce
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any, NamedTuple
@@ -38,12 +39,20 @@ class Span(NamedTuple):
 
 
 class Bounds:
-    """The bounds as they apply to one tree. A measure that has no bound counts as 0 throughout."""
+    """The bounds as they apply to one tree. A measure that has no bound counts as 0 throughout.
+
+    Switches that are `served` already may be beyond the bounds while their stream is on a detour.
+    """
 
     def __init__(
-        self, network: Network, tree: Tree, max_hops: int | None, max_delay: float | None
+        self,
+        network: Network,
+        tree: Tree,
+        max_hops: int | None,
+        max_delay: float | None,
+        served: Container[int],
     ) -> None:
-        self._network, self._tree = network, tree
+        self._network, self._tree, self._served = network, tree, served
         self._counts_hops, self._counts_delay = max_hops is not None, max_delay is not None
         self._most = Span(max_hops or 0, max_delay or 0.0)
         self._from_source: dict[Any, Span] = {}
@@ -53,7 +62,8 @@ class Bounds:
 
     def exceeded_at(self) -> list[int]:
         """The nodes of the tree that are beyond the bounds."""
-        return [node for node, span in self._from_source.items() if not span.within(self._most)]
+        beyond = [node for node, span in self._from_source.items() if not span.within(self._most)]
+        return [node for node in beyond if not self._is_excused(node)]
 
     def may_end_at(self, node: int, below: Span) -> bool:
         """Whether a branch of this length may hang on a node of the tree."""
@@ -102,15 +112,23 @@ class Bounds:
                     heappush(queue, (*cost, next(order), edge.parent, further, [edge, *branch]))
         return None
 
+    def _is_excused(self, node: int) -> bool:
+        detours, path = self._network.detours, self._tree.path_to(node)
+        return switch_of(node) in self._served and any(edge.link in detours for edge in path)
+
     def _span(self, link: Link | None) -> Span:
         if link is None or link.faces_host:
             return Span()
+        if link.via:
+            return reduce(Span.plus, map(self._span, link.via))
         return Span(int(self._counts_hops), self._counts_delay * link.delay)
 
     def _measure_tree(self) -> None:
-        tree, links = self._tree, self._network.links
+        tree, links, detours = self._tree, self._network.links, self._network.detours
         edges = [edge for edge in map(tree.edge_to, tree.below(tree.source)) if edge]
-        spans = [(edge.parent, edge.child, self._span(links.get(edge.link))) for edge in edges]
+        spans = [
+            (e.parent, e.child, self._span(links.get(e.link) or detours.get(e.link))) for e in edges
+        ]
         self._from_source[tree.source] = Span()
         for parent, child, span in spans:
             self._from_source[child] = self._from_source[parent].plus(span)

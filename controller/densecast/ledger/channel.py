@@ -20,8 +20,8 @@ from densecast.network.prices import CURVES, ChannelWeights
 class Channel:
     """Only the book changes a channel. Its policy, behind `judge`, works on a copy of `tree`.
 
-    `links` has the link reserved into each node of the tree, and `lost` the nodes whose link has
-    failed and is not yet repaired. `ports` counts the admitted requests at each port, and `at` has
+    `links` has the link or detour reserved into each node of the tree, and `lost` the nodes that a
+    failure has left with neither. `ports` counts the admitted requests at each port, and `at` has
     all requests by node. `audience` counts the requests at each switch but the source's.
     """
 
@@ -75,6 +75,12 @@ class Channel:
         """How dear it is, for sorting: its promises' highest priority, and then their revenue."""
         return max(self._promised_priorities, default=-inf), self._promised_revenue.total
 
+    @property
+    def detours(self) -> list[Link]:
+        """The failed links of its tree that it goes round by their bypasses, in order."""
+        detours = self._network.detours
+        return [detours[tail] for tail in sorted(detours) if self.id in detours[tail].reservations]
+
     def ports_fed(self, switch: int) -> set[int]:
         """The numbers of the ports that it leaves a switch by: of cables, and of viewers."""
         numbers, nodes = set(), [switch]
@@ -83,6 +89,8 @@ class Channel:
                 nodes.append(link.head.switch)
             elif self.links.get(link.head.switch) is link:
                 numbers.add(link.tail.number)
+        if self._network.detours:
+            numbers.update(each.tail.number for each in self.detours if each.tail.switch == switch)
         for node in nodes:
             for request in self.at.get(node, ()):
                 if request.status == "admitted":
@@ -118,7 +126,7 @@ class Channel:
 
     def bounds(self, tree: Tree) -> Bounds:
         """The channel's bounds on hops and delay, as they apply to a tree."""
-        return Bounds(self._network, tree, self.max_hops, self.max_delay)
+        return Bounds(self._network, tree, self.max_hops, self.max_delay, served=self.tree)
 
     def branch_to(
         self,

@@ -111,12 +111,24 @@ class Leave(NamedTuple):
     receiver: Receiver
 
 
+class Way(NamedTuple):
+    """How a stream gets from one port to another: by their link, or else `via` its bypass."""
+
+    tail: Port
+    head: Port
+    via: tuple[Port, ...] = ()
+
+
 class Undo(NamedTuple):
-    """A switch refused a change that would have served these ports: links', or receivers'."""
+    """A switch did not make a change that would have served these ports: links', or receivers'.
+
+    If the change was part of a move, `installed` has the ways by which the stream still flows.
+    """
 
     time: float
     channel: ChannelId
     ports: list[Port]
+    installed: tuple[Way, ...] = ()
 
 
 class Tick(NamedTuple):

@@ -15,7 +15,7 @@ from densecast.admission.tree import Tree
 from densecast.ledger import events
 from densecast.ledger.book import Book
 from densecast.ledger.bounds import Span
-from densecast.ledger.bypasses import Bypass, Shortfall
+from densecast.ledger.bypasses import Bypass, Shortfall, bypass_of
 from densecast.ledger.channel import Channel
 from densecast.ledger.earnings import Totals
 from densecast.ledger.propose import admit
@@ -117,20 +117,27 @@ class Ledger:
         return None if servable else bounds.least_to(request.node)
 
     def bypass(self, tail: Port) -> Bypass | None:
-        """The way round a link, if it has one. A failed link keeps it until the repair ends."""
+        """The way round a link, if it has one. A failed link keeps it while it is in use."""
+        if detour := self.network.detours.get(tail):
+            return bypass_of(detour)
         found = self.book.bypasses.around.get(tail)
         return found if found and found.path else None
 
     def bypasses(self) -> list[Bypass]:
-        return [bypass for bypass in self.book.bypasses.around.values() if bypass.path]
+        booked = [bypass for bypass in self.book.bypasses.around.values() if bypass.path]
+        return [*booked, *map(bypass_of, self.network.detours.values())]
 
     def unprotected(self, channel: Channel) -> dict[Link, Shortfall]:
-        """The cables at which a channel that is to be protected has no bypass, and why."""
+        """The cables at which a channel that is to be protected is not, and why."""
         gaps: dict[Link, Shortfall] = {}
         for link in channel.links.values() if channel.protect else ():
             bypass = self.book.bypasses.around.get(link.tail, Bypass(link.tail, link.head))
-            if not link.faces_host and channel.id not in bypass.channels:
+            if link.via:
+                gaps[link] = "in use"
+            elif not link.faces_host and channel.id not in bypass.channels:
                 gaps[link] = bypass.shortfall or "not yet"
+            elif channel.id in (bypass.out_of_bounds or ()):
+                gaps[link] = "bounds"
         return gaps
 
     def unprotected_since(self, link: Link) -> float:
@@ -142,10 +149,10 @@ class Ledger:
         return self.book.policies.seeded(float(self.now), self.settled.requests)
 
     def _link_set(self, event: events.LinkSet) -> None:
-        known = self.network.links.get(event.tail)
+        known = self.network.links.get(event.tail) or self.network.detours.get(event.tail)
         if known and known.head != event.head:
             self.scheduler.link_lost(known)
-        slower = known and event.delay > known.delay
+        slower = known and (known.via or event.delay > known.delay)
         link = self.book.set_link(event)
         for id in sorted(link.reservations) if slower else ():
             self.scheduler.keep_bounds(self.channels[id])
@@ -221,7 +228,10 @@ class Ledger:
 
     def _undo(self, event: events.Undo) -> None:
         if channel := self.channels.get(event.channel):
-            self.scheduler.undo(channel, event.ports)
+            if event.installed:
+                self.scheduler.take_back_move(channel, event.installed)
+            if event.ports:
+                self.scheduler.undo(channel, event.ports)
 
 
 _HANDLERS: dict[type, Callable[[Ledger, Any], None]] = {

@@ -80,42 +80,54 @@ class Proposal(NamedTuple):
 
     One that `keeps_promise` serves requests that were admitted before, so it may take the room
     that other traffic is using. One that its proposer has just `checked` is not checked again.
+    One that `is_installed` in the switches already may use links that are closed.
     """
 
     changes: Sequence[TreeChange]
     keeps_promise: bool = False
     checked: bool = False
+    is_installed: bool = False
 
 
 def check(proposal: Proposal, network: Network) -> None:
     """Raise Rejected unless each result is a tree in bounds that fits and serves its viewers."""
-    growth_bps: dict[Link, int] = {}
     for change in proposal.changes:
         channel = change.channel
         for edge in change.add:
             link = _link_of(edge, network)
-            if channel.id not in link.reservations and not channel.weights.may_use(link):
+            is_held = proposal.is_installed or channel.id in link.reservations
+            if not (is_held or channel.weights.may_use(link)):
                 raise Rejected(f"the link from {edge.parent} to {edge.child} is closed")
-            growth_bps[link] = growth_bps.get(link, 0) + channel.reserved_bps
         for edge in change.drop:
             if channel.tree.edge_to(edge.child) != edge:
                 raise Rejected(f"the edge from {edge.parent} to {edge.child} is not on the tree")
-            if held := channel.links.get(edge.child):
-                growth_bps[held] = growth_bps.get(held, 0) - channel.reserved_bps
         for request, verdict, _, _ in change.rulings:
             if not request.may_become(verdict):
                 raise Rejected(f"a request that is {request.status} cannot become {verdict}")
         _check_tree(change)
         if channel.bounded and change.add:
             _check_bounds(change)
-    for link, added_bps in growth_bps.items():
+    for link, added_bps in growth_bps(proposal.changes, network).items():
         used_bps = link.reserved_bps if proposal.keeps_promise else link.load_bps
         if added_bps > 0 and used_bps + added_bps > link.capacity_bps:
             raise Rejected(f"the link from {link.tail.switch} to {link.head.switch} has no room")
 
 
+def growth_bps(changes: Sequence[TreeChange], network: Network) -> dict[Link, int]:
+    """How much more each link would have reserved after these changes."""
+    growth: dict[Link, int] = {}
+    for change in changes:
+        channel = change.channel
+        added = [(network.link_from(edge.link), +1) for edge in change.add]
+        dropped = [(channel.links[e.child], -1) for e in change.drop if e.child in channel.links]
+        for link, sign in added + dropped:
+            for carrier in link.via or (link,):
+                growth[carrier] = growth.get(carrier, 0) + sign * channel.reserved_bps
+    return growth
+
+
 def _link_of(edge: Edge, network: Network) -> Link:
-    link = network.links.get(edge.link)
+    link = network.links.get(edge.link) or network.detours.get(edge.link)
     if link is None or (link.tail.switch, link.head.switch) != (edge.parent, edge.child):
         raise Rejected(f"the edge from {edge.parent} to {edge.child} names no link between them")
     if not (isinstance(edge.weight, (int, float)) and math.isfinite(edge.weight)):

@@ -12,13 +12,13 @@ from itertools import accumulate
 from typing import Any, NamedTuple, Optional, TypeVar
 
 from densecast.admission.graph import Edge
-from densecast.ledger.bypasses import Bypass
+from densecast.ledger.bypasses import Bypass, way_of
 from densecast.ledger.channel import Channel
 from densecast.ledger.demand import History
 from densecast.ledger.due.repairs import Reason
 from densecast.ledger.due.rota import Replanning
 from densecast.ledger.earnings import Totals
-from densecast.ledger.events import ChannelId, ChannelSet, LinkSet
+from densecast.ledger.events import ChannelId, ChannelSet, LinkSet, Way
 from densecast.ledger.ledger import Changes, Ledger
 from densecast.ledger.propose import move
 from densecast.ledger.request import Request
@@ -88,6 +88,7 @@ class ChannelRecord(NamedTuple):
     max_delay: Optional[float] = None
     protect: bool = False
     repair_tried: tuple[int, ...] = ()
+    detours: tuple[Way, ...] = ()
 
 
 class RequestRecord(NamedTuple):
@@ -213,6 +214,7 @@ def _channel_record(ledger: Ledger, channel: Channel) -> ChannelRecord:
         reviewed=review.reviewed.get(channel, 0),
         port=channel.port.number,
         lost=tuple(sorted(channel.lost)),
+        detours=tuple(map(way_of, channel.detours)),
         repair_due=repairs.due.get(channel),
         repair_tried=tuple(sorted(repairs.tried.get(channel, ()))),
     )
@@ -242,7 +244,9 @@ def _restore_channel(ledger: Ledger, stored: ChannelRecord, alike: bool) -> bool
     book.bar(channel, stored.barred_until)
     *earlier, real = _with_repeats(tree and list(map(Edge._make, tree)) for tree in stored.trees)
     lost_since = {edge.child for edge in real if edge.link not in ledger.network.links}
-    lost_since.difference_update(stored.lost)
+    lost_since.difference_update(stored.lost, [way.head.switch for way in stored.detours])
+    for way in stored.detours:
+        book.bypasses.open_detour(way)
     book.restore_tree(channel, real, [*stored.lost, *lost_since])
     scheduler.review.reviewed[channel] = stored.reviewed
     if stored.repair_due:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Collection
+from contextlib import suppress
 
 from densecast.ledger.book import Book
 from densecast.ledger.channel import Channel
@@ -15,8 +16,8 @@ from densecast.ledger.due.overloads import Overloads
 from densecast.ledger.due.repairs import Repairs
 from densecast.ledger.due.review import Review, within_means
 from densecast.ledger.due.rota import GRANT, OFFER_WORK, Replanning
-from densecast.ledger.events import Cause
-from densecast.ledger.proposal import Proposal
+from densecast.ledger.events import Cause, Way
+from densecast.ledger.proposal import Proposal, Rejected
 from densecast.ledger.propose import admit, bypass, displace, move, repair, shed
 from densecast.ledger.request import Request, dearest_first
 from densecast.network.links import Link, Port
@@ -83,6 +84,7 @@ class Scheduler:
 
     def protect(self) -> None:
         """Plan some of the bypasses that are stale, unless trees are still being repaired."""
+        self._book.bypasses.close_unused_detours()
         if self._book.bypasses.stale and not self.repairing:
             for tail in heapq.nsmallest(BYPASSES_PER_SLICE, self._book.bypasses.stale):
                 self._book.set_bypass(tail, bypass.around(self._book, tail))
@@ -129,8 +131,9 @@ class Scheduler:
         self.review.forget(channel)
 
     def link_lost(self, link: Link) -> None:
-        for channel in self._book.remove_link(link):
-            self.repairs.note_failure(channel)
+        for each in reversed(self._book.network.with_detours(link)):
+            for channel in self._book.remove_link(each):
+                self.repairs.note_failure(channel)
         self.overloads.forget(link)
 
     def keep_bounds(self, channel: Channel) -> None:
@@ -152,10 +155,19 @@ class Scheduler:
         self._prepare_new_root(channel)
         self._commit(move.rehomed(self._book, channel))
 
+    def take_back_move(self, channel: Channel, installed: Collection[Way]) -> None:
+        """Return to the tree that the switches still hold, unless its room has gone to others."""
+        self._cut_lost(channel)
+        for way in installed:
+            self._book.bypasses.open_detour(way)
+        with suppress(Rejected):
+            self._commit(repair.as_installed(self._book, channel, installed))
+
     def undo(self, channel: Channel, ports: Collection[Port]) -> None:
         """Take a channel off ports that a switch refused, and keep it off them for a while."""
         self._cut_lost(channel)
-        self._book.bar(channel, [(port, self._book.now + BAR_SECONDS) for port in ports])
+        working = [port for port in ports if port not in self._book.network.detours]
+        self._book.bar(channel, [(port, self._book.now + BAR_SECONDS) for port in working])
         self._commit(repair.off_ports(channel, ports))
         self.repairs.schedule(channel, "room")
         self.repair_slice()
@@ -187,7 +199,10 @@ class Scheduler:
         """Cut off what these channels have lost, and reattach viewers, as far as a slice allows."""
         for channel in channels:
             if channel.lost:
-                self._book.commit(repair.without_lost(channel, self.repairs.most_to_cut(channel)))
+                self._book.commit(repair.without_lost(channel, self.repairs.most_to_cut()))
+            for detour in channel.detours:
+                if channel.id in detour.reservations:
+                    self._commit(move.off_detour(self._book, channel, detour))
         fully_cut = [channel for channel in channels if not channel.lost]
         for request, reason in self.repairs.to_reattach(fully_cut):
             self._commit(repair.reattached(self._book, request, after_failure=reason == "failure"))
@@ -195,9 +210,7 @@ class Scheduler:
     def _cut_lost(self, channel: Channel) -> None:
         """Take failed links out of a tree, as must be done before anything else changes it."""
         self.repairs.rank_again(channel)
-        if channel.lost and channel.protect:  # The cut ends its bypass, so it cannot wait its turn.
-            self._repair([channel])
-        elif channel.lost:
+        if channel.lost:
             self._book.commit(repair.without_lost(channel))
 
     def _prepare_new_root(self, channel: Channel) -> None:

@@ -142,7 +142,7 @@ class ChannelWeights(AimingWeights):
             self._confined_to = None
 
     def facts(self, edge: Edge) -> LinkFacts:
-        link = self._network.links[edge.link]
+        link = self._network.link_from(edge.link)
         parent, child = link.names or (str(edge.parent), str(edge.child))
         return LinkFacts(
             parent=parent,
@@ -180,15 +180,18 @@ class ChannelWeights(AimingWeights):
 class PromisedWeights(ChannelWeights):
     """A channel's weights for keeping a promise, for which other traffic has to give way."""
 
-    def __init__(self, weights: ChannelWeights) -> None:
+    def __init__(self, weights: ChannelWeights, freed: Container[Link] = ()) -> None:
+        """`freed` has the links of a detour that the channel leaves. It may reuse that room."""
         super().__init__(weights._network, weights._curve, weights._channel, weights.rate_bps)
         self.barred_until = weights.barred_until
+        self._freed = freed
 
     def arcs_into(self, node: int) -> tuple[Arc, ...]:
         return self._arcs(node)
 
     def price(self, link: Link) -> float:
-        added_bps = self.rate_bps - link.reservations.get(self._channel, 0)
+        held_bps = self.rate_bps if link in self._freed else link.reservations.get(self._channel, 0)
+        added_bps = self.rate_bps - held_bps
         if link.reserved_bps + added_bps > link.capacity_bps or not self.may_use(link):
             return math.inf
         utilisation = min(1.0, (link.load_bps + added_bps) / link.capacity_bps)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
-from math import inf
 from typing import Any, Literal
 
 from densecast.ledger.book import Book
@@ -76,10 +75,12 @@ class Repairs:
         self._book.changes.channel_records.add(channel.id)
 
     def retry_where_room_grew(self) -> None:
-        """If room has grown, schedule each channel that a path joins to an interrupted request."""
+        """If room has grown, schedule each channel that is on a detour, or can be repaired."""
         if not self.room_grew or self.tried:  # Let a channel finish before it starts again.
             return
         network, self._room_seen = self._book.network, self._book.times_room_grew
+        for id in [id for detour in network.detours.values() for id in detour.reservations]:
+            self.schedule(self._book.channels[id], "room")
         for channel in self._book.with_interrupted:
             if channel in self.due or self._cut_off_in_wiring.get(channel) == network.rewirings:
                 continue
@@ -105,20 +106,18 @@ class Repairs:
             if urgency != (present := self._urgency(each)):
                 heappush(self._queue, present)
             else:
-                allowance -= max(1, len(each.requests if each.lost else each.interrupted))
+                moving = each.requests if each.lost or each.detours else each.interrupted
+                allowance -= max(1, len(moving))
                 taken.append(each)
         self._unranked = set(taken)
         return taken
 
-    def most_to_cut(self, channel: Channel) -> float:
+    def most_to_cut(self) -> int:
         """How many of a channel's requests one slice may interrupt."""
-        return inf if channel.protect else VERDICTS_PER_SLICE
+        return VERDICTS_PER_SLICE
 
     def to_reattach(self, channels: list[Channel]) -> Iterator[tuple[Request, Reason]]:
-        """The requests to search for in one slice: of protected channels, then the dearest.
-
-        A protected channel is finished in one slice, since its viewers live on a bypass until then.
-        """
+        """The requests to search for in one slice: of protected channels, then the dearest."""
         connected, searches, verdicts = self._book.network.connected, 0, 0
         reasons = {channel: self.due[channel] for channel in channels}
         tried = {channel: self.tried.get(channel, set()) for channel in channels}
@@ -130,8 +129,7 @@ class Repairs:
             served = request.status != "interrupted"
             if served or request.node in tried[channel] or channel.is_barred(request):
                 continue
-            is_spent = searches >= SEARCHES_PER_SLICE or verdicts >= VERDICTS_PER_SLICE
-            if is_spent and not channel.protect:
+            if searches >= SEARCHES_PER_SLICE or verdicts >= VERDICTS_PER_SLICE:
                 self.schedule(channel, reasons[channel])
                 if tried[channel]:
                     self.tried[channel] = tried[channel]

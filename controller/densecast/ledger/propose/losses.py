@@ -41,12 +41,11 @@ def losses_on(view: View, link: Link) -> list[Loss]:
     that was joined last.
     """
     losses = []
-    for id, held_bps in link.reservations.items():
-        if held_bps:
-            channel = view.channels[id]
-            requests = frozenset(channel.served_below(link.head.switch))
+    for held in view.network.with_detours(link):
+        for channel in [view.channels[id] for id, bps in held.reservations.items() if bps]:
+            requests = frozenset(channel.served_below(held.head.switch))
             priority = max([request.priority for request in requests], default=-math.inf)
-            losses.append(Loss(channel, link, requests, priority, revenue_of(requests)))
+            losses.append(Loss(channel, held, requests, priority, revenue_of(requests)))
 
     def order(loss: Loss) -> tuple[Any, ...]:
         joined = min([request.arrived for request in loss.requests], default=0.0)
@@ -58,6 +57,7 @@ def losses_on(view: View, link: Link) -> list[Loss]:
             -loss.channel.grew_at,
             -joined,
             loss.channel.id,
+            loss.link.tail,
         )
 
     return sorted(losses, key=order)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from densecast.admission.graph import Edge
 from densecast.admission.tree import Tree
 from densecast.ledger.channel import Channel
+from densecast.ledger.events import Cause
 from densecast.ledger.proposal import Proposal, TreeChange
 from densecast.ledger.request import by_node, dearest_first
 from densecast.ledger.view import View
@@ -44,6 +45,24 @@ def off_overbooked(channel: Channel, link: Link) -> Proposal | None:
         channel, link, PromisedWeights(channel.weights)
     )
     return Proposal([change], keeps_promise=True) if change else None
+
+
+def off_detour(view: View, channel: Channel, detour: Link) -> Proposal | None:
+    """A move onto working links of all that a detour serves. Until there is one, the detour stays.
+
+    It also stays while a switch that the stream would leave is away, or has only just returned.
+    """
+    change = _around(channel, detour, channel.weights, cause="repair") or _around(
+        channel, detour, PromisedWeights(channel.weights, freed=detour.via), cause="repair"
+    )
+    if change is None:
+        return None
+    left = {node for edge in change.drop for node in (edge.parent, edge.child)}
+    for switch in [node for node in left if not is_host_node(node)]:
+        links = view.network.out_of.get(switch, ())
+        if not any(link.open and not link.faces_host for link in links):
+            return None
+    return Proposal([change], keeps_promise=True)
 
 
 def to_cheaper_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]:
@@ -129,6 +148,7 @@ def _around(
     link: Link,
     weights: ChannelWeights,
     allow: Callable[[Edge], bool] = lambda _: True,
+    cause: Cause = "overload",
 ) -> TreeChange | None:
     """Cut the tree at a link and find branches to all that it served, or else None."""
     if channel.lost:
@@ -139,4 +159,4 @@ def _around(
         if branch is None:
             return None
         channel.graft(tree, branch)
-    return TreeChange.to(tree, channel, "overload")
+    return TreeChange.to(tree, channel, cause)

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection
 from math import inf
 
+from densecast.admission.graph import Edge
+from densecast.ledger.bypasses import way_of
 from densecast.ledger.channel import Channel
-from densecast.ledger.events import Cause
-from densecast.ledger.proposal import Proposal, Ruling, TreeChange
+from densecast.ledger.events import Cause, Way
+from densecast.ledger.proposal import Proposal, Ruling, TreeChange, growth_bps
 from densecast.ledger.propose.displace import clear_path
-from densecast.ledger.propose.losses import Loss, changes_for, revenue_of
+from densecast.ledger.propose.losses import Loss, changes_for, enough_of, losses_on, revenue_of
 from densecast.ledger.request import Request, dearest_first
 from densecast.ledger.view import View
 from densecast.network.links import Port
@@ -48,11 +50,40 @@ def off_ports(channel: Channel, ports: Collection[Port]) -> Proposal:
     return Proposal([TreeChange.to(tree, channel, "failure", rulings=rulings)])
 
 
+def as_installed(view: View, channel: Channel, installed: Collection[Way]) -> Proposal:
+    """The tree with those of these ways that still work, in place of what a move put there.
+
+    A protected channel takes its room back from unprotected ones that have been given it since.
+    """
+    network, tree = view.network, channel.tree.copy()
+    edges = []
+    for way in installed:
+        link = network.links.get(way.tail) or network.detours.get(way.tail)
+        if link and way_of(link) == way and link is not channel.links.get(way.head.switch):
+            edges.append(Edge(way.tail.switch, way.head.switch, 0.0, way.tail))
+
+    def may_graft(edge: Edge) -> bool:
+        above = [each.parent for each in tree.path_to(edge.parent)]
+        return edge.parent in tree and edge.child not in (tree.source, *above)
+
+    while edge := next(filter(may_graft, edges), None):
+        tree.graft([edge])
+        edges.remove(edge)
+    for edge in list(tree):
+        tree.prune(edge.child, channel.serves)
+    change, losses = TreeChange.to(tree, channel, "repair"), list[Loss]()
+    for link, added_bps in growth_bps([change], network).items() if channel.protect else ():
+        others = [loss for loss in losses_on(view, link) if not loss.channel.protect]
+        losses += enough_of(others, link.reserved_bps + added_bps - link.capacity_bps) or []
+    victims = changes_for(losses, "shed", displaced_by=channel.id)
+    return Proposal([*victims, change], keeps_promise=True, is_installed=True)
+
+
 def reattached(view: View, request: Request, after_failure: bool) -> Proposal | None:
     """A branch with room, or one on which other traffic gives way, or else lesser requests.
 
-    A lower priority always gives way. Right after a failure so does less revenue, just as if the
-    repair had overbooked the links and they were shed, unless its channel is protected.
+    A lower priority gives way. Right after a failure so does less revenue, just as if the repair
+    had overbooked the links and they were shed. But a protected channel never pays for a failure.
     """
     channel = view.channels[request.channel]
     node, ruling = request.node, Ruling(request, "admitted")
@@ -65,8 +96,10 @@ def reattached(view: View, request: Request, after_failure: bool) -> Proposal | 
         return None
     gain = revenue_of([r for r in channel.at[node] if r.status == "interrupted"])
 
+    by_failure = request.decision is not None and request.decision.cause == "failure"
+
     def lower(loss: Loss) -> bool:
-        return loss.priority < request.priority
+        return loss.priority < request.priority and not (by_failure and loss.channel.protect)
 
     def lesser(loss: Loss) -> bool:
         cheaper = loss.worth < (request.priority, gain / channel.rate_bps)

@@ -43,6 +43,7 @@ def interruptions(view: View) -> Proposal:
     # A loss on one link also frees others, which can make an earlier choice needless.
     for loss in sorted(chain(*chosen.values()), key=lambda loss: loss.worth, reverse=True):
         chosen[loss.channel].remove(loss)
-        if any(excess_bps(link) > 0 for link in loss.channel.links.values() if link in on):
+        carriers = [link for held in loss.channel.links.values() for link in held.via or (held,)]
+        if any(excess_bps(link) > 0 for link in carriers if link in on):
             chosen[loss.channel].append(loss)
     return Proposal(list(changes_for(chain(*chosen.values()), "shed")))
