@@ -212,6 +212,19 @@ class Rig:
         yield
         self._stalled = ()
 
+    @contextmanager
+    def unseen_failure(self, port):
+        """Let a cable fail for the length of a look at the tables. No controller hears of it."""
+        network, ends = self.network, {port, self.network.peers[port]}
+        before = network.severed, [network.state(end).live for end in ends]
+        network.severed = network.severed | ends
+        for end in ends:
+            network.state(end).live = False
+        yield
+        network.severed = before[0]
+        for end, live in zip(ends, before[1]):
+            network.state(end).live = live
+
     def reload(self, **settings):
         self.configure(**settings)
         self.service.wake()

@@ -17,7 +17,7 @@ from densecast.engine.topology.topology import Topology
 from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.engine.traffic.traffic import Traffic
 from densecast.engine.view import View
-from densecast.ledger.events import Restarted, Resume, Tick, Undo
+from densecast.ledger.events import Restarted, Resume, Tick, Undo, Way
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.records import Records
 from densecast.network.links import Port
@@ -151,14 +151,27 @@ class Engine:
         """Take the counter of the meter that limits a link's other traffic."""
         self._traffic.loads.read_drops(port, dropped_bytes)
 
-    def hop_refused(self, switch: int, hop: Hop, kept: Hop | None) -> bool:
-        """Undo what a switch would not install over `kept`. False if there was nothing to undo."""
+    def hop_refused(
+        self, switch: int, hop: Hop, kept: Hop | None, installed: tuple[Way, ...]
+    ) -> bool:
+        """Undo what a switch would not install over `kept`. False if there was nothing to undo.
+
+        In the middle of a move, `installed` has the ways by which the stream still flows.
+        """
         ports = [Port(switch, n) for n in hop.outputs if not (kept and n in kept.outputs)]
         if not kept and (feeding := self.forwarding.upstream(switch, hop.in_port)):
             ports = [feeding]
         if ports:
-            self._context.submit(Undo(self.now, hop.channel, ports))
+            self._context.submit(Undo(self.now, hop.channel, ports, installed))
         return bool(ports)
+
+    def move_failed(self, number: int, installed: tuple[Way, ...]) -> None:
+        """Leave a channel on these ways, since a switch has gone before its part in a move."""
+        self._undo(number, [], installed)
+
+    def bypass_failed(self, number: int, tail: Port) -> None:
+        """Take a channel off a failed link, since the switches do not carry it round."""
+        self._undo(number, [tail])
 
     def note(self, switch: int, text: str, once: bool = False) -> None:
         """Log a sentence about a switch. Its name is put in front."""
@@ -219,6 +232,10 @@ class Engine:
     def forget(self, kind: str, value: Any) -> None:
         """Take out a restored record of one of `records.FOLLOWED_KINDS`. The ledger is not told."""
         self._recorder.forget(kind, value)
+
+    def _undo(self, number: int, ports: list[Port], installed: tuple[Way, ...] = ()) -> None:
+        channel = self._traffic.sources.by_number[number].channel
+        self._context.submit(Undo(self.now, channel, ports, installed))
 
     def _shed_if_overbooked(self) -> None:
         if self._context.ledger.network.overbooked:

@@ -31,6 +31,23 @@ class BypassPlan(NamedTuple):
     path: tuple[tuple[Port, Port], ...]
     """The two ends of each link on the way round."""
 
+    @property
+    def end(self) -> Port:
+        """The port by which it reaches the far switch."""
+        return self.path[-1][1]
+
+    @property
+    def passed(self) -> list[int]:
+        """The switches on the way, between the link's own two."""
+        return [tail.switch for tail, _ in self.path[1:]]
+
+
+class Unconfirmed(NamedTuple):
+    """A switch that has not confirmed its part in a bypass, and since when it has refused to."""
+
+    switch: int
+    refused_at: float | None = None
+
 
 class Hop(NamedTuple):
     """One channel at one switch. At its `first` switch it is counted, and may be policed.
@@ -49,6 +66,10 @@ class Hop(NamedTuple):
     """The ways round those of its outputs that are protected."""
     backup: BypassPlan | None = None
     """The way round the link into `in_port`, if that is protected."""
+
+    @property
+    def ways_round(self) -> tuple[BypassPlan, ...]:
+        return (self.backup, *self.bypasses) if self.backup else self.bypasses
 
 
 class HostPlan(NamedTuple):
@@ -72,12 +93,14 @@ class SwitchLimits(NamedTuple):
 class SwitchPlan(NamedTuple):
     """Everything at a switch but channels and hosts.
 
-    `metered` has the ports on which streams can be reserved. With no `vlans` configured, tags are
-    kept as they come. A switch that `learns_ipv6` shows the controller its hosts' addresses.
+    `linked` has the trunks whose cables work, and `metered` the ports on which streams can be
+    reserved. With no `vlans` configured, tags are kept as they come. A switch that `learns_ipv6`
+    shows the controller its hosts' addresses.
     """
 
     edges: tuple[int, ...]
     trunks: tuple[int, ...]
+    linked: tuple[int, ...]
     blocked: tuple[int, ...]
     flooding_trunks: tuple[int, ...]
     metered: tuple[int, ...]
@@ -126,7 +149,7 @@ class Forwarding(Part):
         untagged = [n for n in outputs if self._untags(Port(switch, n), id.vlan)] if id.vlan else ()
         queue = self._settings.config.links.stream_queue
         hop = Hop(id, in_port, outputs, first, policer, tuple(untagged), queue)
-        return self._with_bypasses(hop, switch) if channel.protect else hop
+        return self._with_bypasses(hop, switch) if channel.protect or channel.detours else hop
 
     def switches_of(self, number: int) -> list[int]:
         """The switches at which a channel may have a hop."""
@@ -139,18 +162,28 @@ class Forwarding(Part):
         channel = self._channels[source.channel] if source else None
         return bool(channel and channel.lost)
 
-    def bypasses_at(self, switch: int) -> list[BypassPlan]:
-        """The bypasses that start at a switch, end there or pass through it."""
-        planned = (self._bypass(booked.tail) for booked in self._ledger.bypasses())
+    def bypass(self, tail: Port, channel: ChannelId | None = None) -> BypassPlan | None:
+        """The way round a link, if it has one, and it has room for the `channel` that is named."""
+        booked = self._ledger.bypass(tail)
+        if booked is None or (channel and channel not in booked.channels):
+            return None
+        return BypassPlan(
+            tail, tuple([(port, self._network.links[port].head) for port in booked.path])
+        )
+
+    def detours(self) -> list[tuple[int, BypassPlan]]:
+        """Each channel that is going round a failed link, by its number, with the bypass."""
         return [
-            bypass
-            for bypass in planned
-            if bypass and any(end.switch == switch for ends in bypass.path for end in ends)
+            (self._sources.by_channel[id].number, bypass)
+            for tail, detour in self._network.detours.items()
+            if (bypass := self.bypass(tail))
+            for id in detour.reservations
         ]
 
     def channels_at(self, switch: int) -> list[int]:
         """The numbers of the channels that start at a switch or pass through it."""
         into = [link for link in self._network.into.get(switch, ()) if not link.faces_host]
+        into += [link for link in self._network.detours.values() if link.head.switch == switch]
         passing = [self._sources.by_channel[id].number for link in into for id in link.reservations]
         return sorted({*passing, *self._sources.at_switch.get(switch, ())})
 
@@ -190,6 +223,7 @@ class Forwarding(Part):
         return SwitchPlan(
             edges=edges,
             trunks=trunks,
+            linked=tuple([number for number in trunks if states[number].linked]),
             blocked=ports(switch, "blocked"),
             flooding_trunks=tuple(sorted(n for n, state in states.items() if state.floods)),
             metered=(*trunks, *limited),
@@ -222,23 +256,15 @@ class Forwarding(Part):
 
     def _with_bypasses(self, hop: Hop, switch: int) -> Hop:
         """Give a protected channel's hop the ways round its links, as they are now booked."""
-        ways = (self._bypass(Port(switch, number), hop.channel) for number in hop.outputs)
-        feeder = None if hop.first else self.upstream(switch, hop.in_port)
-        backup = self._bypass(feeder, hop.channel) if feeder else None
+        ways = (self.bypass(Port(switch, number), hop.channel) for number in hop.outputs)
+        feeder = None if hop.first else self._channels[hop.channel].links[switch]
+        backup = self.bypass(feeder.tail, hop.channel) if feeder else None
         return hop._replace(bypasses=tuple(filter(None, ways)), backup=backup)
-
-    def _bypass(self, tail: Port, channel: ChannelId | None = None) -> BypassPlan | None:
-        """The way round a link, if it has one, and it has room for the `channel` that is named."""
-        booked = self._ledger.bypass(tail)
-        if not (booked and booked.path) or (channel and channel not in booked.channels):
-            return None
-        return BypassPlan(
-            tail, tuple([(port, self._network.links[port].head) for port in booked.path])
-        )
 
     def _untags(self, port: Port, vlan: int) -> bool:
         """Whether a port takes a VLAN's tag off. A link never does, even if it is listed."""
-        return self._settings.vlans.untags(port, vlan) and self.upstream(*port) is None
+        is_link = self.upstream(*port) or port in self._network.detours
+        return self._settings.vlans.untags(port, vlan) and not is_link
 
 
 @lru_cache(4096)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from densecast.config import Config, Member, Subscriber, Tariff
 from densecast.engine.context import Context
+from densecast.engine.forwarding import Unconfirmed
 from densecast.engine.membership.interests import Interest
 from densecast.engine.membership.membership import Membership
 from densecast.engine.membership.routers import RouterPort
@@ -34,6 +35,8 @@ class View:
         self.hosts: Mapping[HostId, Host] = topology.hosts.by_id
         self.name = context.settings.name
         self.place = context.settings.place
+        self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
+        """Set by whoever installs bypasses. It answers `unconfirmed`, for a channel's number."""
         self._context = context
         self._topology = topology
         self._membership = membership
@@ -121,6 +124,10 @@ class View:
     def channels_of(self, group: str, vlan: int) -> list[ChannelId]:
         """The channels whose sources send to a group."""
         return self._traffic.sources.channels_of((group, vlan))
+
+    def unconfirmed(self, channel: ChannelId, tail: Port) -> Unconfirmed | None:
+        """A switch that has not confirmed its part in a channel's bypass of a link, if any."""
+        return self.ask_switches(self._traffic.sources.by_channel[channel].number, tail)
 
     def numbers_from(self, switch: int) -> Sequence[int]:
         """The numbers of the channels whose source is at a switch."""

@@ -146,7 +146,7 @@ def _of_channels(view: View) -> Iterator[Alarm]:
             yield Alarm("viewers_interrupted", subject, since, text, channel=channel.id)
         if channel.protect and (gaps := protection.gaps(view, channel)):
             subject = words.channel_words(view, channel.id)
-            since = min(map(view.ledger.unprotected_since, gaps))
+            since = min(protection.since(view, channel, link) for link in gaps)
             text = f"{subject} is not protected on {words.listed(gaps.values(), '; ')}."
             yield Alarm("channel_unprotected", subject, since, text, channel=channel.id)
 

@@ -10,7 +10,7 @@ A label in the address makes no frame longer, and leaves a VLAN's tag where swit
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import lru_cache
 from hashlib import blake2b
 
@@ -33,21 +33,18 @@ def labelled(bypass: BypassPlan) -> str:
     return label(bypass).to_bytes(6, "big").hex(":")
 
 
-def switches_of(bypass: BypassPlan) -> set[int]:
-    return {port.switch for link in bypass.path for port in link}
+def passing_flows(switch: int, bypass: BypassPlan, pipeline: Pipeline) -> list[Entry]:
+    """The flows by which a switch on the way passes on a bypass's frames."""
+    place = bypass.passed.index(switch)
+    (_, entry), (exit, _) = bypass.path[place : place + 2]
+    onward = (("output", exit.number),)
+    return pipeline.flows(tables.BYPASS, onward, in_port=entry.number, eth_dst=labelled(bypass))
 
 
-def bypass_entries(
-    switch: int, bypasses: Iterable[BypassPlan], pipeline: Pipeline
-) -> Iterator[Entry]:
-    """The flows that pass on the frames of those bypasses that pass through a switch."""
-    for bypass in bypasses:
-        for (_, entry), (exit, _) in zip(bypass.path, bypass.path[1:]):
-            if entry.switch == switch:
-                onward = (("output", exit.number),)
-                yield from pipeline.flows(
-                    tables.BYPASS, onward, in_port=entry.number, eth_dst=labelled(bypass)
-                )
+def turns_to(bypass: BypassPlan, entries: Iterable[Entry]) -> bool:
+    """Whether one of these entries is a group that sends frames onto a bypass."""
+    buckets = (bucket for entry in entries if isinstance(entry, Group) for bucket in entry.buckets)
+    return any(("address", label(bypass)) in bucket for bucket in buckets)
 
 
 def failover_group(
@@ -60,4 +57,4 @@ def failover_group(
     # A switch sends a frame back the way that it came only when told so by name.
     onward = IN_PORT if way_round == in_port else way_round
     buckets = (*queued, ("output", link)), (*queued, ("address", label(bypass)), ("output", onward))
-    return pipeline.shared_group(Group(0, buckets, watched=(link, way_round)))
+    return pipeline.failover_group(Group(0, buckets, watched=(link, way_round)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from ipaddress import ip_address
 
-from densecast.engine.forwarding import BypassPlan, Hop
+from densecast.engine.forwarding import Hop
 from densecast.ledger.events import ChannelId
 from densecast.openflow.entries import IN_PORT, Action, Entry, FlowKey, Match
 from densecast.openflow.pipeline import tables
@@ -21,16 +21,15 @@ def hop_entries(number: int, hop: Hop, pipeline: Pipeline) -> list[Entry]:
 
     Groups are scarce in hardware, so only a fork has one of its own.
     """
-    if hop.queue is not None and not pipeline.abilities.can("queue", tables.CHANNEL.table):
-        hop = hop._replace(queue=None)
+    queue = _queue(hop, pipeline)
     if pipeline.has_usual_keys:
         keys: tuple[FlowKey, ...] = (_usual_key(hop.channel, hop.in_port),)
     else:
         keys = pipeline.keys(tables.CHANNEL, in_port=hop.in_port, **_stream(hop.channel))
-    copies = pipeline.copies(hop.outputs, hop.untagged, hop.queue)
+    copies = pipeline.copies(hop.outputs, hop.untagged, queue)
     entries: list[Entry] = []
     for bypass in hop.bypasses:
-        if group := failover_group(bypass, hop.in_port, queued(hop.queue), pipeline):
+        if group := failover_group(bypass, hop.in_port, queued(queue), pipeline):
             entries.append(group)
             copies = _replaced(copies, ("output", bypass.link.number), ("group", group.id))
     if (way := pipeline.replicate(keys[0], number, copies, prefer_group=True)) is None:
@@ -43,16 +42,18 @@ def hop_entries(number: int, hop: Hop, pipeline: Pipeline) -> list[Entry]:
         if not (flow := pipeline.flow(key, effects, allowance, channel_cookie(number, hop.first))):
             return []
         entries += flow
-    return entries + _bypass_end(number, hop, hop.backup, pipeline) if hop.backup else entries
+    return entries
 
 
-def _bypass_end(number: int, hop: Hop, bypass: BypassPlan, pipeline: Pipeline) -> list[Entry]:
-    """The flow that takes a channel off the bypass of the link that feeds it."""
-    in_port = bypass.path[-1][1].number
+def bypass_end(number: int, hop: Hop, pipeline: Pipeline) -> list[Entry]:
+    """The flow that takes a channel off the bypass of the link that feeds it, if that has one."""
+    if (bypass := hop.backup) is None:
+        return []
+    in_port = bypass.end.number
     (key,) = pipeline.keys(
         tables.BYPASS_END, in_port=in_port, eth_dst=labelled(bypass), **_stream(hop.channel)
     )
-    copies = pipeline.copies(hop.outputs, hop.untagged, hop.queue)
+    copies = pipeline.copies(hop.outputs, hop.untagged, _queue(hop, pipeline))
     copies = _replaced(copies, ("output", in_port), ("output", IN_PORT))
     if (way := pipeline.replicate(key, (number, "bypass"), copies, prefer_group=False)) is None:
         return []
@@ -60,6 +61,11 @@ def _bypass_end(number: int, hop: Hop, bypass: BypassPlan, pipeline: Pipeline) -
     effects = effects._replace(actions=(("address", _address(hop.channel)), *effects.actions))
     flow = pipeline.flow(key, effects, cookie=channel_cookie(number, first=False))
     return [*groups, *flow] if flow else []
+
+
+def _queue(hop: Hop, pipeline: Pipeline) -> int | None:
+    usable = hop.queue is not None and pipeline.abilities.can("queue", tables.CHANNEL.table)
+    return hop.queue if usable else None
 
 
 def _replaced(copies: Copies, old: Action, new: Action) -> Copies:

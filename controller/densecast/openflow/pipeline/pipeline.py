@@ -90,6 +90,7 @@ class Pipeline:
         self.meters = Meters(meters)
         self.allowances: dict[MeterName, Allowance] = {}
         self.bonds: dict[int, Bond] = {}
+        self.linked: tuple[int, ...] = ()
         self.inherited: Mapping[Key, Entry] = {}
         self._most_buckets = MOST_COPIES
         self.abilities.declare_tables(tables)
@@ -125,6 +126,7 @@ class Pipeline:
         """Take those parts of a plan that the flows of hosts and channels depend on too."""
         self.allowances = protection(plan.limits, plan.metered)
         self.bonds = {bond.members[0]: bond for bond in plan.bonds}
+        self.linked = plan.linked
 
     def allowance(self, name: MeterName) -> Allowance | None:
         if name.purpose == SENDER:
@@ -214,12 +216,23 @@ class Pipeline:
                 return groups, _effects(tuple([("group", group.id) for group in groups]))
         return ([], _effects(copies.actions)) if fits else None
 
-    def shared_group(self, group: Group) -> Group | None:
-        """Give an id to a group that is named by what it does. None if there is none to have."""
+    def failover_group(self, group: Group) -> Group | None:
+        """Give an id to a group that is named by what it does. None if there is none to have.
+
+        While its link does not work, the bypass comes first, since the port may seem to be live.
+        """
+        turned = group._replace(buckets=group.buckets[::-1], watched=group.watched[::-1])
         held = (entry for entry in self.inherited.values() if isinstance(entry, Group))
-        same = (entry.id for entry in held if entry._replace(id=group.id) == group)
+        same = (entry.id for entry in held if entry._replace(id=group.id) in (group, turned))
         id = self.groups.take(group, None if group in self.groups.by_name else next(same, None))
-        return None if id is None else group._replace(id=id)
+        if id is None:
+            return None
+        return (group if group.watched[0] in self.linked else turned)._replace(id=id)
+
+    def failover_groups(self) -> list[Group]:
+        """The fast-failover groups that have ids, as they should now be."""
+        names = [name for name in self.groups.by_name if isinstance(name, Group)]
+        return [group for group in map(self.failover_group, names) if group]
 
     def retuned(self, allowances: Iterable[Allowance]) -> list[Meter]:
         """Take new allowances for other traffic, and return the installed meters that change."""

@@ -25,6 +25,12 @@ Owner = Hashable
 BASE = "base"
 
 
+class BypassEnd(NamedTuple):
+    """The owner of the flow that takes a channel off a bypass. The channel can do without it."""
+
+    number: int
+
+
 class Refusal(NamedTuple):
     """A change that a switch refused. It still holds `before` under that key, if anything."""
 
@@ -78,13 +84,13 @@ class Mirror:
         wanted: Mapping[Owner, Iterable[Entry]],
         patience: float,
         then: Callable[[list[Refusal], list[Owner]], None],
-        break_first: bool = False,
+        break_first: Container[Owner] = (),
     ) -> None:
         """Make each owner's entries these, and call back once the switch has confirmed that.
 
-        Old flows go after the new have come, unless they are to `break_first`. `then` gets what was
-        refused, and the owners whose old flows went only after that. An owner must have no other
-        batch unconfirmed.
+        Old flows go after the new have come, unless their owner is to `break_first`. `then` gets
+        what was refused, and the owners whose old flows went only after that. An owner must have no
+        other batch unconfirmed.
         """
         session = self._session
         writes: dict[Key, _Change] = {}
@@ -98,8 +104,8 @@ class Mirror:
             kept = {entry.key for owner in wanted for entry in self.owned.get(owner, ())}
             old_flows = [(o, f) for o, f in old_flows if f.key not in kept and self._holds(f)]
         rebuilding = bool(old_flows) and BASE in wanted
-        first, last = (old_flows, []) if break_first else ([], old_flows)
-        if first:
+        last = [old for old in old_flows if old[0] not in break_first]
+        if first := [old for old in old_flows if old[0] in break_first]:
             self._delete(first)
             session.barrier()
         for number, stage in enumerate(stages(writes.values(), rebuilding)):
@@ -217,6 +223,7 @@ def stages(writes: Collection[_Change], rebuilding: bool) -> list[list[_Change]]
 
     Groups and meters precede what uses them. When `rebuilding` tables that are in use, a flow also
     comes after the later tables that it leads to, and after its exceptions in its own.
+    Otherwise the ends of bypasses come last, so that a table's last room goes to a channel.
     """
     if len(writes) == 1:
         return [list(writes)]
@@ -225,7 +232,9 @@ def stages(writes: Collection[_Change], rebuilding: bool) -> list[list[_Change]]
         entry = write[1]
         if not isinstance(entry, Flow):
             rank: tuple[int, ...] = 0, isinstance(entry, Group) and bool(entry.parts)
+        elif rebuilding:
+            rank = 1, -entry.key.table, -entry.key.priority
         else:
-            rank = (1, -entry.key.table, -entry.key.priority) if rebuilding else (1,)
+            rank = 1, isinstance(write[0], BypassEnd)
         by_rank.setdefault(rank, []).append(write)
     return list(map(by_rank.__getitem__, sorted(by_rank)))

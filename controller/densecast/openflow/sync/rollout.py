@@ -37,7 +37,7 @@ def next_step(installed: Mapping[int, Hop], pending: Hops, upstream: Upstream) -
     """The next of the `pending` changes to a tree, or the hops that prepare for them."""
     changed = {switch: hop for switch, hop in pending.items() if hop}
     new = {switch: hop for switch, hop in changed.items() if switch not in installed}
-    turning = {s for s in changed.keys() - new.keys() if installed[s].in_port != changed[s].in_port}
+    turning = to_turn(installed, pending)
     if any(map(attrgetter("first"), new.values())):
         # A new source's flow comes last. Until then the controller delivers its datagrams.
         return Step({switch: hop for switch, hop in new.items() if not hop.first} or dict(new))
@@ -58,6 +58,12 @@ def next_step(installed: Mapping[int, Hop], pending: Hops, upstream: Upstream) -
     wanted = after(installed, pending)
     ready = [s for s in turning if turning.isdisjoint([*way_up(s, wanted, upstream)][1:])]
     return Step({s: _widened(wanted[s], installed[s]) for s in ready or turning}, turns=True)
+
+
+def to_turn(installed: Mapping[int, Hop], pending: Hops) -> set[int]:
+    """The switches that are to take the stream from another port."""
+    changed = [(switch, hop) for switch, hop in pending.items() if hop and switch in installed]
+    return {switch for switch, hop in changed if installed[switch].in_port != hop.in_port}
 
 
 def after(installed: Mapping[int, Hop], pending: Hops) -> dict[int, Hop]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Container, Iterable, Mapping, Set
 from typing import NamedTuple, Protocol
 
-from densecast.openflow.entries import Effects, Entry, Flow, Key, Meter, PartKey, kind_of
+from densecast.openflow.entries import Effects, Entry, Flow, Group, Key, Meter, PartKey, kind_of
 from densecast.openflow.pipeline.abilities import ESSENTIAL
 from densecast.openflow.pipeline.cookies import MARK, is_channels
 from densecast.openflow.pipeline.tables import PUNT
@@ -114,7 +114,7 @@ class Tables:
         wanted: Mapping[Owner, Iterable[Entry]],
         patience: float,
         then: Callable[[Receipt], None],
-        break_first: bool = False,
+        break_first: Container[Owner] = (),
     ) -> None:
         """Make each owner's entries these, and call back with what the switch made of that."""
 
@@ -127,16 +127,16 @@ class Tables:
         """Delete all our entries."""
         self.mirror.apply(dict.fromkeys(self.mirror.owned, ()), patience, lambda *_: None)
 
-    def retune(self, meters: Iterable[Meter], on_refused: Callable[[], None]) -> None:
-        """Change the rates of installed meters, ahead of whatever is sent next."""
+    def retune(self, parts: Iterable[Meter | Group], on_refused: Callable[[], None]) -> None:
+        """Change meters or groups that are installed, ahead of whatever is sent next."""
 
         def refused(refusal: Refusal) -> None:
             self._adapt(refusal)
             on_refused()
 
-        changed = [meter for meter in meters if self.mirror.entries.get(meter.key, meter) != meter]
-        for meter in changed:
-            self.mirror.write(BASE, meter, refused)
+        changed = [part for part in parts if self.mirror.entries.get(part.key, part) != part]
+        for part in changed:
+            self.mirror.write(BASE, part, refused)
         if changed:
             self.session.barrier()
 
@@ -148,7 +148,8 @@ class Tables:
         parts = {r.entry.key: r for r in refusals if not isinstance(r.entry, Flow)}
         retry, flows = {refusal.owner for refusal in parts.values()}, []
         for refusal in parts.values():
-            self._adapt(refusal)
+            if parts.keys().isdisjoint(refusal.entry.parts):  # Or else the fault is another's.
+                self._adapt(refusal)
         for refusal in refusals:
             if any(key in parts or key not in self.mirror.entries for key in refusal.entry.parts):
                 retry.add(refusal.owner)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from densecast.engine.forwarding import Forwarding, Hop
 from densecast.network.links import Port
-from densecast.openflow.sync.bypasses import BypassesInUse
-from densecast.openflow.sync.rollout import Hops, Step, after, next_step, way_up
+from densecast.openflow.sync.bypasses import WantedBypasses
+from densecast.openflow.sync.rollout import Hops, Step, after, next_step, to_turn, way_up
 from densecast.openflow.sync.tables import Tables
 
 CHANGES_PER_HOP = 2
@@ -48,7 +48,7 @@ class Trees:
         self, forwarding: Forwarding, links: Container[Port], tables: Mapping[int, Tables]
     ) -> None:
         self._links = links
-        self.bypasses = BypassesInUse()
+        self.bypasses = WantedBypasses()
         self._forwarding = forwarding
         self._tables = tables
         self._installed: dict[int, dict[int, Hop]] = {}
@@ -77,6 +77,19 @@ class Trees:
 
     def installed(self, number: int, switch: int) -> Hop | None:
         return self._installed.get(number, {}).get(switch)
+
+    def moving(self, number: int) -> Mapping[int, Hop]:
+        """A channel's installed hops if any has yet to turn to another port, or else none."""
+        installed = self._installed.get(number, {})
+        pending = self._bring_up_to_date(number, installed)
+        return installed if to_turn(installed, pending) else {}
+
+    def changing_at(self, switch: int) -> list[int]:
+        """The channels that need a new or another hop at a switch."""
+        numbers = sorted({*self._pending, *self._doubted})
+        return [
+            n for n in numbers if self._bring_up_to_date(n, self._installed.get(n, {})).get(switch)
+        ]
 
     def wanted_at(self, switch: int) -> Hops:
         """The hops that a switch should have, by channel, with the dearest first."""
