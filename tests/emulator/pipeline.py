@@ -148,6 +148,11 @@ class Pipeline:
         self._check_place("meter", self.meters, command, id, *refusals)
         self.meters[id] = meter
 
+    def wipe(self) -> None:
+        """Lose every entry, as in a reboot. Its limits stay."""
+        for entries in (self.tables, self.groups, self.meters):
+            entries.clear()
+
     def flows(self, table: int = ALL_TABLES) -> list[Flow]:
         tables = self.tables.values() if table == ALL_TABLES else [self.tables.get(table, {})]
         return list(chain.from_iterable(flows.values() for flows in tables))

@@ -1,4 +1,4 @@
-"""Joins, leaves, load, failures, reloads and restarts in seeded order, on emulated switches."""
+"""Joins, leaves, load, failures, reloads and restarts in seeded order, with all features on."""
 
 import random
 from collections import Counter
@@ -11,16 +11,24 @@ from densecast.ledger.ledger import Ledger
 from densecast.openflow.pipeline import tables
 from densecast.openflow.wire import changes
 from densecast.simulation import replay
+from densecast.views.causes.facts import facts_of
+from densecast.views.words import Clock
 from tests.emulator.frames import vlan_of
-from tests.emulator.pipeline import Pipeline
+from tests.emulator.pipeline import ALL
 from tests.emulator.switch import CHANGES, Switch
 from tests.ledger.bench import check_trees, earnings
+from tests.openflow.test_lesser import LESSER, lesser
 from tests.rig import worth
 
 CABLES = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1), (2, 5), (2, 3)]
 TOPOLOGY = Topology("mesh", [Site(str(n)) for n in range(1, 6)], [Cable(*c) for c in CABLES])
 GROUPS = ["239.1.0.1", "239.1.0.2", "ff05::1234"]
 RATE_BPS = 1_000_000
+TRAITS = [
+    *[LESSER[name][0] for name in ("no cookies", "no metadata", "five tables", "plain meters")],
+    *[LESSER[name][0] for name in ("low ids only", "one output", "two buckets", "no rewriting")],
+    {"group_types": {ALL}},
+]
 
 
 def at(host):
@@ -31,15 +39,19 @@ class Run:
     """A rig, and what its hosts have done. Each method named in `STEPS` is one thing that happens.
 
     `vlans` gives the VLAN of each host, on each tag that it uses. Seeds take turns to list them.
+    In two runs of three, two switches are lesser ones.
     """
 
     def __init__(self, make_rig, seed):
         self.rng = rng = random.Random(seed)
         self.members, self.vlans = set(), {}
         self.tables_were_full = self.entries_were_lost = False
+        self.has_lesser_switches = seed % 3 > 0
 
         def prepare(rig):
             hosts = rig.hosts
+            for switch in rng.sample(range(1, 6), 2 * self.has_lesser_switches):
+                lesser(switch, **rng.choice(TRAITS))(rig)
             if seed % 2:
                 access, trunks = hosts[::3], [host for host in hosts if host not in hosts[::3]]
                 listed = [{"id": id, "tagged": list(map(at, trunks))} for id in (10, 20)]
@@ -58,7 +70,8 @@ class Run:
             seed,
             admission={"policy": policy, "density": rng.choice(["auto", 0.3, 1]), "seed": seed},
             subscribers=worth(1, 1, 1, 3, 0.5, 10, 1, 2, 6),
-            channels=[{"group": group, "rate": "1Mbit"} for group in GROUPS],
+            channels=self.draw_channels(),
+            links={"capacity": rng.choice(["2Mbit", "3.5Mbit", "20Mbit"])},
             source_timeout=3600,
         )
         self.cables = [a for a, _, _ in TOPOLOGY.wiring()]
@@ -70,6 +83,15 @@ class Run:
             rig.send(sender, group)
         for _ in range(10):
             self.join()
+
+    def draw_channels(self):
+        rng = self.rng
+        bounds = [{}, {}, {}, {"max_hops": 2}, {"max_hops": 3}, {"max_delay": "5ms"}]
+        return [
+            {"group": group, "rate": "1Mbit", "priority": rng.randrange(2)}
+            | {"protect": rng.random() < 0.7, **rng.choice(bounds)}
+            for group in GROUPS
+        ]
 
     def join(self):
         member = self.rng.choice(self.viewers), self.rng.choice(GROUPS)
@@ -112,13 +134,66 @@ class Run:
     def reload(self):
         rng = self.rng
         limits = [{**at(host), "capacity": "2Mbit"} for host in rng.sample(self.rig.hosts, 3)]
+        switch, port = rng.choice(self.cables)
+        slow = {"switch": switch, "port": port, "delay": "10ms"}
         links = {
             "capacity": rng.choice(["1.5Mbit", "2Mbit", "3.5Mbit", "20Mbit"]),
             "stream_share": rng.choice([0, 0.6]),
-            "ports": limits[: rng.randrange(4)],
+            "ports": [*limits[: rng.randrange(4)], slow],
+            **rng.choice([{}, {"stream_queue": 1}]),
         }
-        channels = [{"group": g, "rate": "1Mbit", "priority": rng.randrange(2)} for g in GROUPS]
-        self.rig.reload(links=links, channels=channels)
+        self.rig.reload(links=links, channels=self.draw_channels())
+
+    def lose_a_link_under_a_protected_stream(self):
+        """Whoever is said to be protected gets the stream after every change of any table."""
+        rig, rng, protected = self.rig, self.rng, self.protected()
+        if not protected:
+            return
+        sender, group, _ = rng.choice(protected)
+        used = rig.network.carry(sender.port, sender.datagram(group), punts=False)
+        cable = rng.choice(sorted(used.keys() & rig.network.peers.keys()))
+        order, changes_seen = rng.sample(range(1, 6), 5), set()
+        # A move that stalls half made needs room for both its trees.
+        is_roomy = rig.settings["links"]["capacity"] == "20Mbit"
+        fate = rng.choice(
+            ["runs", "restarts", "loses a switch", *["has a switch stall"] * is_roomy]
+        )
+        print(f"{cable} fails, and the controller {fate}: {order}")
+
+        def check():
+            if rig.changes_sent() not in changes_seen:
+                changes_seen.add(rig.changes_sent())
+                self.assert_reached(protected)
+
+        if not any(switch.pipeline.room for switch in rig.switches.values()):
+            rig.after_each_message = check  # In a full table, the old flow may have to go first.
+        if fate == "restarts":
+            rig.crash()
+        elif fate == "loses a switch":
+            rig.disconnect(order[0])
+        rig.network.set_up(cable, False)
+        if fate == "restarts":
+            rig.start(without=order)
+        elif fate == "has a switch stall":
+            with rig.stalled(order[0]):
+                rig.wait(8)
+            rig.disconnect(order[0])
+        for switch in [switch for switch in order if switch not in rig.datapaths]:
+            rig.wait(rng.choice([0, 0, 1.2]))
+            rig.connect(switch)
+        rig.wait(1.2)
+        rig.after_each_message = lambda: None
+        self.assert_reached(protected)
+        if rng.random() < 0.7:
+            rig.network.set_up(cable, True)
+            rig.wait(0.6)
+
+    def fill_or_free_a_table(self):
+        pipeline = self.rig.switches[self.rng.randint(1, 5)].pipeline
+        self.tables_were_full = True
+        if not pipeline.room.pop(tables.CHANNELS, None):
+            held = len(pipeline.tables[tables.CHANNELS])
+            pipeline.room[tables.CHANNELS] = held + self.rng.randrange(2)
 
     def join_while_a_table_is_full(self):
         pipeline = self.rig.switches[self.rng.randint(1, 5)].pipeline
@@ -131,7 +206,8 @@ class Run:
         switch = self.rng.randint(1, 5)
         self.rig.disconnect(switch)
         if self.rng.random() < 0.5:
-            self.rig.switches[switch].pipeline = Pipeline()
+            self.rig.switches[switch].pipeline.wipe()
+            self.rig.switches[switch].pipeline.room.clear()
         self.rig.connect(switch)
         self.rig.settle()
 
@@ -160,6 +236,26 @@ class Run:
         place = group, self.vlans[host]
         return {r.receiver.port for r in self.rig.ledger.requests() if r.channel[1:] == place}
 
+    def protected(self):
+        """The sender, group and port of each viewer whom `explain` calls protected."""
+        view, found = self.rig.engine.view, []
+        for sender, group in self.streams:
+            for request in self.channel(sender, group).requests.values():
+                facts = facts_of(view, Clock(view.now), request)
+                if facts["unprotected"] == [] and len(facts["path"]) > 1:
+                    found.append((sender, group, request.receiver.port))
+        return sorted(found)
+
+    def assert_reached(self, viewers):
+        for sender, group, port in viewers:
+            assert port in self.rig.network.receivers(sender, sender.datagram(group))
+
+    def check_that_the_protected_outlast_each_failure_with_no_controller(self):
+        protected = self.protected()
+        for cable in self.cables:
+            with self.rig.unseen_failure(cable):
+                self.assert_reached(protected)
+
     def check_that_admitted_members_and_nobody_else_get_each_stream(self):
         for sender, group in self.streams:
             vlan, requests = self.vlans[sender], self.channel(sender, group).requests.values()
@@ -174,7 +270,7 @@ class Run:
     def check_that_what_links_carry_is_reserved_and_fits(self):
         network, links, carried_bps = self.rig.network, self.rig.ledger.network.links, Counter()
         for sender, group in self.streams:
-            for port in network.carry(sender.port, sender.datagram(group), punts=False):
+            for port, _ in network.departures(sender.port, sender.datagram(group), punts=False):
                 carried_bps[port] += self.channel(sender, group).reserved_bps
         for tail, link in links.items():
             assert link.reserved_bps <= link.capacity_bps
@@ -191,11 +287,16 @@ class Run:
         for id, switch in self.rig.switches.items():
             wanted = self.rig.service.fabric.installer.wanted_at(id).values()
             fresh = Switch(id, None)
+            fresh.pipeline.limits = switch.pipeline.limits
             for entry in {entry.key: entry for entries in wanted for entry in entries}.values():
                 fresh.inbox += changes.write(entry, exists=False).framed(0)
                 fresh.step()
-            assert switch.pipeline.contents() == fresh.pipeline.contents()
-        excused = self.tables_were_full or self.entries_were_lost
+            held, wanted = switch.pipeline.contents(), fresh.pipeline.contents()
+            if self.tables_were_full:  # Some flows may be missing, or do without a group or meter.
+                assert {key for key in held if key[0] not in ("group", "meter")} <= wanted.keys()
+            else:
+                assert held == wanted
+        excused = self.tables_were_full or self.entries_were_lost or self.has_lesser_switches
         assert excused or not [r for r in self.rig.refusals() if r[0] in CHANGES]
 
 
@@ -206,7 +307,9 @@ STEPS = {
     Run.pause_or_resume_a_source: 2,
     Run.fail_or_restore_a_link: 3,
     Run.sever_or_mend_a_link_silently: 1,
+    Run.lose_a_link_under_a_protected_stream: 4,
     Run.reload: 4,
+    Run.fill_or_free_a_table: 1,
     Run.join_while_a_table_is_full: 0.5,
     Run.reconnect_or_reboot: 2,
     Run.delete_a_switchs_entries: 0.5,
@@ -229,15 +332,17 @@ def log(monkeypatch):
     return decisions
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_no_link_is_overbooked_tables_match_the_ledger_and_earnings_add_up(make_rig, log, seed):
     run = Run(make_rig, seed)
     for step in run.rng.choices(list(STEPS), list(STEPS.values()), k=30):
         print(run.rig.now, step.__name__)
         step(run)
+        run.rig.wait(0.5)  # A move waits for the stream to cross its new branch.
         ledger, later = run.rig.ledger, run.rig.now + 1
         check_trees(ledger)
         run.check_that_admitted_members_and_nobody_else_get_each_stream()
+        run.check_that_the_protected_outlast_each_failure_with_no_controller()
         run.check_that_what_links_carry_is_reserved_and_fits()
         run.check_that_tables_hold_what_is_wanted_and_nothing_else()
         assert ledger.totals(later).revenue == earnings(log, later)
