@@ -228,6 +228,13 @@ class Run:
     def wait(self):
         self.rig.wait(2)
 
+    def finish_moves(self):
+        """A move waits for the stream to cross its new branch. A full table may never settle."""
+        for _ in range(5):
+            self.rig.wait(0.1)
+            if self.rig.service.fabric.settled:
+                return
+
     def channel(self, sender, group):
         id = ChannelId(sender.address_for(group), group, self.vlans[sender])
         return self.rig.ledger.channels[id]
@@ -338,7 +345,7 @@ def test_no_link_is_overbooked_tables_match_the_ledger_and_earnings_add_up(make_
     for step in run.rng.choices(list(STEPS), list(STEPS.values()), k=30):
         print(run.rig.now, step.__name__)
         step(run)
-        run.rig.wait(0.5)  # A move waits for the stream to cross its new branch.
+        run.finish_moves()
         ledger, later = run.rig.ledger, run.rig.now + 1
         check_trees(ledger)
         run.check_that_admitted_members_and_nobody_else_get_each_stream()

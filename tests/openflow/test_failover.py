@@ -9,6 +9,7 @@ from densecast.views.alarms import alarms
 from densecast.views.explanation import explain
 from densecast.web.parts import parts_of
 from tests.emulator.pipeline import ALL
+from tests.openflow.test_lesser import UNKNOWN_ERROR, lesser
 from tests.rig import GROUP, GROUP6, ports
 
 OTHER = "239.2.0.1"
@@ -271,6 +272,13 @@ def test_a_bypass_that_a_switch_has_no_room_for_is_an_alarm_until_it_has(
     rig.wait(8)
     assert gaps(rig) == ""
     assert_outlasts_each_failure(rig)
+
+
+def test_a_switch_that_takes_failover_groups_but_no_flow_to_one_still_serves(make_rig):
+    rig = make_rig("ring:4", [1, 2], lesser(1, lacks=["group"], error=UNKNOWN_ERROR), **SETTINGS)
+    watch(rig)
+    assert_served(rig)
+    assert "s1 has no flow or group" in gaps(rig)
 
 
 def test_a_bypass_gives_way_in_a_full_table_to_another_channels_viewer(make_rig):

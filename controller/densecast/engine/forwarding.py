@@ -255,10 +255,15 @@ class Forwarding(Part):
         return state.peer if state else None
 
     def _with_bypasses(self, hop: Hop, switch: int) -> Hop:
-        """Give a protected channel's hop the ways round its links, as they are now booked."""
-        ways = (self.bypass(Port(switch, number), hop.channel) for number in hop.outputs)
-        feeder = None if hop.first else self._channels[hop.channel].links[switch]
-        backup = self.bypass(feeder.tail, hop.channel) if feeder else None
+        """Give a hop the ways round its links: those booked for it, and any that it is on."""
+        channel = self._channels[hop.channel]
+
+        def around(tail: Port) -> BypassPlan | None:
+            is_due = channel.protect or tail in self._network.detours
+            return self.bypass(tail, channel.id) if is_due else None
+
+        ways = (around(Port(switch, number)) for number in hop.outputs)
+        backup = None if hop.first else around(channel.links[switch].tail)
         return hop._replace(bypasses=tuple(filter(None, ways)), backup=backup)
 
     def _untags(self, port: Port, vlan: int) -> bool:

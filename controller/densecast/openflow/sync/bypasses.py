@@ -85,10 +85,13 @@ class ConfirmedBypasses:
         self._refused.pop(switch, None)
         self.retries.forget(switch)
 
-    def is_put_off(self, switch: int, owner: Owner, bypass: BypassPlan) -> bool:
-        """Whether a switch has refused a part, and it is too soon to ask again."""
-        is_waiting = (owner, switch) in self.retries.pending
-        return is_waiting and bypass in self._refused[switch].get(owner, ())
+    def to_send(self, switch: int, number: int, hop: Hop) -> Hop:
+        """A hop less the bypasses that the switch has refused, until it is time to ask again."""
+        if (number, switch) not in self.retries.pending:
+            return hop
+        refused = self._refused[switch][number]
+        bypasses = tuple([bypass for bypass in hop.bypasses if bypass not in refused])
+        return hop._replace(bypasses=bypasses, backup=None if hop.backup in refused else hop.backup)
 
     def lacking(self, number: int, bypass: BypassPlan) -> Unconfirmed | None:
         """A switch that has not confirmed its part in a channel's bypass, or has refused it."""

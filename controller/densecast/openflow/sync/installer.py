@@ -7,17 +7,16 @@ from functools import partial
 from itertools import islice
 
 from densecast.engine.engine import Engine
-from densecast.engine.forwarding import BypassPlan, Hop, SwitchPlan, Unconfirmed
+from densecast.engine.forwarding import BypassPlan, Hop, SwitchPlan
 from densecast.engine.output import HostId, Output
-from densecast.ledger.events import Way
 from densecast.network.links import Port
 from densecast.openflow.entries import Entry
 from densecast.openflow.pipeline import meters
 from densecast.openflow.pipeline.base import base_entries
-from densecast.openflow.pipeline.bypasses import passing_flows, turns_to
+from densecast.openflow.pipeline.bypasses import passing_flows
 from densecast.openflow.pipeline.hops import bypass_end, hop_entries
 from densecast.openflow.pipeline.hosts import host_entries
-from densecast.openflow.sync.bypasses import ConfirmedBypasses
+from densecast.openflow.sync.failover import Failover
 from densecast.openflow.sync.mirror import BASE, BypassEnd, Owner
 from densecast.openflow.sync.retries import Retries
 from densecast.openflow.sync.rollout import Hops
@@ -40,9 +39,8 @@ class Installer:
         self._engine = engine
         self._forwarding = engine.forwarding
         self._on_review = on_review
-        self._links = engine.view.ledger.network.links
-        self._trees = Trees(engine.forwarding, self._links, self.tables)
-        self._bypasses = ConfirmedBypasses()
+        self._trees = Trees(engine.forwarding, engine.view.ledger.network.links, self.tables)
+        self.failover = Failover(engine, self._trees, self.tables)
         self._stale: dict[int, set[Owner]] = {}
         self._retries = Retries()
 
@@ -66,11 +64,6 @@ class Installer:
             port.number
         )
 
-    def unconfirmed(self, number: int, tail: Port) -> Unconfirmed | None:
-        """A switch that has not confirmed its part in a channel's bypass of a link, if any."""
-        bypass = self._forwarding.bypass(tail)
-        return self._bypasses.lacking(number, bypass) if bypass else None
-
     def wanted_at(self, switch: int) -> dict[Owner, list[Entry]]:
         """All that a switch should hold, by owner: its base, channels by rank, bypasses, hosts."""
         wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}
@@ -82,7 +75,7 @@ class Installer:
         """Take on a switch whose tables have been read, changing only what differs."""
         if not self.tables:  # The ledger may have bypasses from before this controller led.
             self._book([bypass.tail for bypass in self._engine.view.ledger.bypasses()])
-        self._bypasses.forget(switch)
+        self.failover.confirmed.forget(switch)
         self.tables[switch] = tables
         self.rebasings += 1
         wanted, hops = self.wanted_at(switch), self._trees.wanted_at(switch)
@@ -94,7 +87,7 @@ class Installer:
     def detach(self, switch: int) -> None:
         """Stop using a switch, and stop waiting for it. A move that needs it is taken back."""
         for number in self._trees.changing_at(switch):
-            if installed := self._ways_before_move(number):
+            if installed := self.failover.ways_before_move(number):
                 self._engine.move_failed(number, installed)
         if tables := self.tables.pop(switch, None):
             self.rebasings += 1
@@ -135,13 +128,13 @@ class Installer:
                 self._trees.mark([owner])
             else:
                 self._mark(switch, owner)
-        for owner, switch in self._bypasses.retries.due(self._engine.now):
+        for owner, switch in self.failover.confirmed.retries.due(self._engine.now):
             if isinstance(owner, int) and switch in self.tables:
                 self.tables[switch].pipeline.groups.refused.clear()
                 self._trees.resend(switch, [owner])
             else:
                 self._mark(switch, owner)
-        self._end_empty_detours()
+        self.failover.end_empty_detours()
 
     def advance(self) -> None:
         """Send the next step of all that is stale and not waiting for a switch."""
@@ -161,19 +154,6 @@ class Installer:
         if switch in self.tables:
             self._stale.setdefault(switch, set()).add(owner)
 
-    def _end_empty_detours(self) -> None:
-        """Have the engine take channels off the bypasses that do not in fact carry them.
-
-        A switch may have refused its part. And a stream that leaves one bypass cannot enter another
-        at the same switch.
-        """
-        detours = self._forwarding.detours()
-        ends = {(number, bypass.end.switch) for number, bypass in detours}
-        for number, bypass in detours:
-            lacking = self._bypasses.lacking(number, bypass)
-            if (lacking and lacking.refused_at is not None) or (number, bypass.link.switch) in ends:
-                self._engine.bypass_failed(number, bypass.link)
-
     def _book(self, tails: Iterable[Port]) -> None:
         for tail in tails:
             self._trees.bypasses.book(tail, self._forwarding.bypass(tail))
@@ -192,8 +172,7 @@ class Installer:
             return list(host_entries(owner, self._forwarding.host(switch, owner), pipeline))
         if isinstance(owner, BypassPlan):
             is_wanted = owner in self._trees.bypasses.through[switch]
-            is_due = is_wanted and not self._bypasses.is_put_off(switch, owner, owner)
-            return passing_flows(switch, owner, pipeline) if is_due else []
+            return passing_flows(switch, owner, pipeline) if is_wanted else []
         plan = self._forwarding.plan(switch)
         self._follow(switch, plan)
         return list(base_entries(plan, pipeline))
@@ -202,10 +181,10 @@ class Installer:
         """What a switch should hold for some channels, and for the ends of their bypasses."""
         tables = self.tables[switch]
         wanted: dict[Owner, list[Entry]] = {}
-        for number, hop in hops.items():
+        for number, whole in hops.items():
+            hop = whole and self.failover.confirmed.to_send(switch, number, whole)
             wanted[number] = hop_entries(number, hop, tables.pipeline) if hop else []
-            backup = hop.backup if hop and wanted[number] else None
-            if hop and backup and not self._bypasses.is_put_off(switch, number, backup):
+            if hop and hop.backup and wanted[number]:
                 wanted[BypassEnd(number)] = bypass_end(number, hop, tables.pipeline)
             elif BypassEnd(number) in tables.mirror.owned:
                 wanted[BypassEnd(number)] = []
@@ -236,19 +215,8 @@ class Installer:
     def _send(self, switch: int, hops: Hops, break_first: bool = False) -> None:
         if switch in self.tables:
             wanted = self._hop_entries(switch, hops)
-            self._apply(switch, wanted, hops, wanted if break_first else self._idle(switch, hops))
-
-    def _idle(self, switch: int, hops: Hops) -> set[Owner]:
-        """The owners of the flows that a switch can lose before it turns, and so have room for it.
-
-        A protected channel has a flow for its link and one for the bypass, and uses only one.
-        """
-        idle: set[Owner] = set()
-        for number, hop in hops.items():
-            before = self._trees.installed(number, switch)
-            if hop and before and before.backup and before.in_port != hop.in_port:
-                idle.add(BypassEnd(number) if before.backup.link in self._links else number)
-        return idle
+            first = wanted if break_first else self.failover.unused_flows(switch, hops)
+            self._apply(switch, wanted, hops, first)
 
     def _apply(
         self,
@@ -290,50 +258,31 @@ class Installer:
     def _confirmed(self, switch: int, others: set[Owner], hops: Hops, receipt: Receipt) -> None:
         self.touched.add(switch)
         for owner in others:
-            if isinstance(owner, BypassEnd):
-                continue
+            if isinstance(owner, BypassPlan):
+                self.failover.note_passing(switch, owner, receipt)
             if owner in receipt.retry:
-                self._mark(switch, owner)
-            elif isinstance(owner, BypassPlan):
-                wanted = {owner} & self._trees.bypasses.through[switch]
-                held = wanted if self._holds(switch, owner, receipt) else set()
-                self._bypasses.note(switch, owner, wanted, held, self._engine.now)
-                self._retries.succeeded(owner, switch)
-            elif owner in receipt.refused:
+                if not isinstance(owner, BypassEnd):  # That goes again with its hop.
+                    self._mark(switch, owner)
+            elif owner in receipt.refused and not isinstance(owner, (BypassPlan, BypassEnd)):
                 self._retries.add(owner, switch, self._engine.now)
             else:
                 self._retries.succeeded(owner, switch)
         again: Hops = {}
         for number, hop in hops.items():
             if hop and number in receipt.refused:
-                self._undo(number, switch, hop)
+                if number not in receipt.full and self.failover.do_without(switch, number, hop):
+                    again[number] = hop
+                else:
+                    self._undo(number, switch, hop)
             elif number in receipt.retry or BypassEnd(number) in receipt.retry:
-                if hop and hop.backup and BypassEnd(number) in receipt.refused:
-                    self._bypasses.give_up(switch, number, hop.backup, self._engine.now)
                 again[number] = hop
             else:
                 self._retries.succeeded(number, switch)
-                self._arrived(number, switch, hop, receipt)
+                self._trees.arrived(number, switch, hop)
+                self.failover.note_hop(switch, number, hop, receipt)
         if again:
             self._send(switch, again)
         self._trees.unpark(switch)
-
-    def _arrived(
-        self, number: int, switch: int, hop: Hop | None, receipt: Receipt, go_on: bool = True
-    ) -> None:
-        """Note the hop that a switch has confirmed, and which of its bypasses came with it."""
-        self._trees.arrived(number, switch, hop, go_on)
-        if hop and hop.ways_round:
-            entries = self.tables[switch].mirror.owned.get(number, ())
-            held = {bypass for bypass in hop.bypasses if turns_to(bypass, entries)}
-            if hop.backup and self._holds(switch, BypassEnd(number), receipt):
-                held.add(hop.backup)
-            self._bypasses.note(switch, number, set(hop.ways_round), held, self._engine.now)
-        else:
-            self._bypasses.note(switch, number, set(), set(), self._engine.now)
-
-    def _holds(self, switch: int, owner: Owner, receipt: Receipt) -> bool:
-        return owner in self.tables[switch].mirror.owned and owner not in receipt.refused
 
     def _make_room(self, switch: int, hops: Hops, refused: Iterable[Owner]) -> set[Owner]:
         """Take out flows that matter less, and return the owners that gain.
@@ -349,49 +298,22 @@ class Installer:
             self._await(switch, victims)
             self._send(switch, dict.fromkeys(victims))
         unhelped = list(_numbers(needy[len(victims) :]))
-        spares = list(islice(self._spares(switch, hops), len(unhelped)))
-        for entries_owner, owner, bypass in spares:
-            self._bypasses.give_up(switch, owner, bypass, self._engine.now)
-            self.tables[switch].apply({entries_owner: []}, self.patience, lambda _: None)
-        return {*needy[: len(victims)], *unhelped[: len(spares)]}
-
-    def _spares(self, switch: int, hops: Hops) -> Iterator[tuple[Owner, Owner, BypassPlan]]:
-        """The bypasses with a flow in a switch whose links work, each with its owner and user."""
-        mirror = self.tables[switch].mirror
-        for owner in reversed(mirror.owned):
-            user, bypass = owner, owner
-            if isinstance(owner, BypassEnd):
-                user = owner.number
-                hop = hops.get(user) or self._trees.installed(user, switch)
-                bypass = hop and hop.backup
-            if isinstance(bypass, BypassPlan) and bypass.link in self._links:
-                is_held = all(entry.key in mirror.entries for entry in mirror.owned[owner])
-                if is_held and owner not in mirror.unconfirmed:
-                    yield owner, user, bypass
-
-    def _ways_before_move(self, number: int) -> tuple[Way, ...]:
-        """The ways by which a channel still reaches its switches, if it is being moved."""
-        ways = []
-        for switch, hop in sorted(self._trees.moving(number).items()):
-            head, tail = Port(switch, hop.in_port), self._forwarding.upstream(switch, hop.in_port)
-            if tail and tail in self._links:
-                ways.append(Way(tail, head))
-            elif hop.backup and not self._bypasses.lacking(number, hop.backup):
-                ways.append(Way(hop.backup.link, head, tuple([out for out, _ in hop.backup.path])))
-        return tuple(ways)
+        freed = self.failover.make_room(switch, hops, len(unhelped), self.patience)
+        return {*needy[: len(victims)], *unhelped[:freed]}
 
     def _undo(self, number: int, switch: int, hop: Hop) -> None:
         """Have the engine take back a refused hop, and keep what the switch served before it."""
         before = self._trees.installed(number, switch)
         kept = before if before and before.in_port == hop.in_port else None
-        undone = self._engine.hop_refused(switch, hop, kept, self._ways_before_move(number))
+        undone = self._engine.hop_refused(switch, hop, kept, self.failover.ways_before_move(number))
         tables = self.tables[switch]
 
         def restored(receipt: Receipt) -> None:
             if self.tables.get(switch) is not tables:
                 return
             self.touched.add(switch)
-            self._arrived(number, switch, kept, receipt, go_on=undone)
+            self._trees.arrived(number, switch, kept, go_on=undone)
+            self.failover.note_hop(switch, number, kept, receipt)
             if not undone:
                 self._retries.add(number, switch, self._engine.now)
             else:
