@@ -443,7 +443,7 @@ components:
               stages: {type: array, items: {type: object, properties: {accepted: *flag, price: *price}}}
               dead_revenue: *by_switch
               revenue_needed: *price
-              unprotected: {type: [array, "null"], items: *text, description: "The links of its path that have no bypass. Null without protect."}
+              unprotected: {type: [array, "null"], items: *text, description: "The links of its path that are not protected, each with the cause. Null without protect."}
               path: *texts
               links:
                 type: array
