@@ -323,9 +323,7 @@ def test_bounds_that_a_failure_would_break_are_an_alarm_and_cut_nobody_off(
 def test_a_reload_leaves_no_flow_of_an_old_bypass(make_rig):
     rig = make_rig("ring:4", [1, 2], **SETTINGS)
     watch(rig)
-    rig.disconnect(3)
-    rig.disconnect(2)
-    rig.disconnect(1)
+    rig.restart(without=[1, 2])
     rig.reload(channels=[{**entry, "protect": False} for entry in CHANNELS])
     assert tables.BYPASS.priority not in [f.priority for f in rig.switches[4].pipeline.flows(1)]
 
