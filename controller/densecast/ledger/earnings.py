@@ -175,7 +175,8 @@ class Hourly(Earnings):
             (self._on_arrival if request.on_arrival else self._late).add(sign * request.revenue)
 
     def hold(self, link: Link, sign: int) -> None:
-        self._cost.add(sign * link.cost * ((link.reserved_bps + link.lent_bps) / 1e6))
+        for carrier in link.carriers:
+            self._cost.add(sign * carrier.cost * (carrier.streams_bps / 1e6))
 
     def settled_after(self, seconds: float) -> Totals:
         before, hours = self.settled, seconds / HOUR

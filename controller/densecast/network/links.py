@@ -70,6 +70,9 @@ class Link:
     traffic or, if that is more, for bypasses.
     `lent_bps` is the rate of the idle channels here, which reserve nothing.
     `curved` remembers the price curve's value with `curved_for` more bit/s, until the link changes.
+
+    A *detour* stands in for a link that has failed. Its streams go `via` the links of the bypass,
+    and count among what is reserved or lent there.
     """
 
     tail: Port
@@ -91,10 +94,21 @@ class Link:
     curved_for: int = -1
     curved: float = 0.0
     reservations: dict[Any, int] = field(default_factory=dict)
+    via: tuple[Link, ...] = ()
 
     def __post_init__(self) -> None:
         self.ends = self.tail, self.head
         self.faces_host = is_host_node(self.tail.switch) or is_host_node(self.head.switch)
+
+    @property
+    def carriers(self) -> tuple[Link, ...]:
+        """The real links that its streams cross: itself, unless it is a detour."""
+        return self.via or (self,)
+
+    @property
+    def streams_bps(self) -> int:
+        """The rate of all the channels on it, idle or not."""
+        return self.reserved_bps + self.lent_bps
 
     @property
     def room_bps(self) -> int:
@@ -129,6 +143,7 @@ class Network:
 
     def __init__(self) -> None:
         self.links: dict[Port, Link] = {}
+        self.detours: dict[Port, Link] = {}
         self.into: dict[int, list[Link]] = {}
         self.out_of: dict[int, list[Link]] = {}
         self.switches: dict[int, int] = {}
@@ -162,6 +177,14 @@ class Network:
 
     def between_switches(self) -> Iterator[Link]:
         return (link for link in self.links.values() if not link.faces_host)
+
+    def link_from(self, tail: Port) -> Link:
+        """The link that a port sends on, or the detour that stands in for it."""
+        return self.links.get(tail) or self.detours[tail]
+
+    def with_detours(self, link: Link) -> list[Link]:
+        """A link and the detours that lead over it. Their reservations are all that it carries."""
+        return [link, *[detour for detour in self.detours.values() if link in detour.via]]
 
     def node_at(self, port: Port) -> int:
         """The node of the hosts on a port: their switch, unless the port has a capacity."""
@@ -224,16 +247,18 @@ class Network:
     def reserve(self, link: Link, channel: object, rate_bps: int, idle: bool = False) -> None:
         """Give a channel a reservation. An idle one keeps its place, but lends its room out."""
         link.reservations[channel] = 0 if idle else rate_bps
-        link.reserved_bps += 0 if idle else rate_bps
-        link.lent_bps += rate_bps if idle else 0
-        self._reprice(link)
+        for carrier in link.carriers:
+            carrier.reserved_bps += 0 if idle else rate_bps
+            carrier.lent_bps += rate_bps if idle else 0
+            self._reprice(carrier)
 
     def release(self, link: Link, channel: object, rate_bps: int) -> None:
         """End the reservation that `reserve` made at this rate."""
         held_bps = link.reservations.pop(channel)
-        link.reserved_bps -= held_bps
-        link.lent_bps -= rate_bps - held_bps
-        self._reprice(link)
+        for carrier in link.carriers:
+            carrier.reserved_bps -= held_bps
+            carrier.lent_bps -= rate_bps - held_bps
+            self._reprice(carrier)
 
     def book_bypass(self, link: Link, rate_bps: int) -> None:
         """Keep this much of a link from new streams, for when another link fails."""

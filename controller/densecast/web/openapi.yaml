@@ -470,7 +470,7 @@ components:
               dead_revenue: *by_switch
               revenue_needed_is_fresh: {type: boolean, description: "If not, it is what a user's policy last asked."}
               revenue_needed: *price
-              unprotected: {type: [array, "null"], items: *text, description: "The links of its path that have no bypass. Null without protect."}
+              unprotected: {type: [array, "null"], items: *text, description: "The links of its path that are not protected, each with the cause. Null without protect."}
               path: *texts
               links:
                 type: array

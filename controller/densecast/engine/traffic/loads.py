@@ -147,7 +147,8 @@ class Loads(Part):
         """Compare what a link sent with its streams. Returns its other traffic, if that changed."""
         port, load = link.tail, self._loads[link.tail]
         if load.recount_in <= 0 or abs(sent_bps - load.streams_bps) > NOISE * sent_bps:
-            load.streams_bps = sum(map(self._passing_bps, link.reservations))
+            streams = [id for each in self._network.with_detours(link) for id in each.reservations]
+            load.streams_bps = sum(map(self._passing_bps, streams))
             load.recount_in = RECOUNT_POLLS
         # What the meter drops was offered all the same, and prices follow offered load.
         offered_bps, is_slow = sent_bps + load.dropped_bps, self._readings[port.switch].is_slow

@@ -132,7 +132,7 @@ class Policing(Part):
         """Whether an idle channel would overfill a link, were it to send its rate."""
         rate_bps = self._settings.tariffs.channel(channel.id).rate or channel.rate_bps
         if link.reserved_bps:
-            rate_bps += link.reserved_bps + link.lent_bps - channel.rate_bps
+            rate_bps += link.streams_bps - channel.rate_bps
         # The link's meter keeps no room for chatter.
         is_exposed = link.reserved_bps and self._sources.is_chatter(channel.id)
         other_bps = link.other_bps if is_exposed else self._protection.counted_bps(link)

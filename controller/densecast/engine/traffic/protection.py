@@ -132,9 +132,9 @@ class Protection(Part):
 
     def _note_first(self, tail: Port) -> None:
         link, before_bps = self._network.links.get(tail), self._untaken_bps.pop(tail, math.inf)
-        if link and link.reservations:
-            self._untaken_bps[tail] = link.capacity_bps - link.reserved_bps - link.lent_bps
-        if not (link and link.reservations and link.other_bps):
+        if link and link.streams_bps:
+            self._untaken_bps[tail] = link.capacity_bps - link.streams_bps
+        if not (link and link.streams_bps and link.other_bps):
             self.first_bps.pop(tail, None)
         elif self._untaken_bps[tail] < before_bps:
             self.first_bps[tail] = link.other_bps
@@ -150,7 +150,7 @@ class Protection(Part):
 
     def _wanted(self, tail: Port) -> Limit | None:
         link, held = self._network.links.get(tail), self._held(tail)
-        if link is None or not (link.reservations or self._endangers_clocks(link)):
+        if link is None or not (link.streams_bps or self._endangers_clocks(link)):
             return None
         was_congested = bool(held and held.burst_bits == CONGESTED_BURST_BITS)
         return _limit(link, self.counted_bps(link) if link.other_bps else 0, was_congested)
@@ -186,7 +186,7 @@ def _limit(link: Link, counted_bps: float, was_congested: bool) -> Limit:
 
     The traffic that admission has counted comes before rounding, idle channels and flooded frames.
     """
-    capacity_bps, streams_bps = link.capacity_bps, FRAMING * (link.reserved_bps + link.lent_bps)
+    capacity_bps, streams_bps = link.capacity_bps, FRAMING * link.streams_bps
     spare_bps = max(0.0, capacity_bps - streams_bps)
     if spare_bps and (1 - STEP) * spare_bps * len(link.reservations) >= streams_bps:
         spare_bps = capacity_bps * STEP ** math.ceil(math.log(spare_bps / capacity_bps, STEP))

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from itertools import islice
 
 from densecast.engine.engine import Engine
-from densecast.engine.forwarding import Hop, SwitchPlan
+from densecast.engine.forwarding import BypassPlan, Hop, SwitchPlan
 from densecast.engine.output import HostId, Output
 from densecast.network.links import Port
 from densecast.openflow.entries import Entry
 from densecast.openflow.pipeline import meters
 from densecast.openflow.pipeline.base import base_entries
-from densecast.openflow.pipeline.bypasses import bypass_entries
-from densecast.openflow.pipeline.hops import hop_entries
+from densecast.openflow.pipeline.bypasses import passing_flows
+from densecast.openflow.pipeline.hops import bypass_end, hop_entries
 from densecast.openflow.pipeline.hosts import host_entries
-from densecast.openflow.sync.mirror import BASE, Owner
+from densecast.openflow.sync.failover import Failover
+from densecast.openflow.sync.mirror import BASE, BypassEnd, Owner
 from densecast.openflow.sync.retries import Retries
 from densecast.openflow.sync.rollout import Hops
 from densecast.openflow.sync.tables import ACCEPTED, LEFTOVER, Receipt, Tables
 from densecast.openflow.sync.trees import Trees
-
-BYPASSES = "bypasses"
-"""The owner of the flows that pass on frames which are going round a failed link."""
 
 
 class Installer:
@@ -42,6 +40,7 @@ class Installer:
         self._forwarding = engine.forwarding
         self._on_review = on_review
         self._trees = Trees(engine.forwarding, engine.view.ledger.network.links, self.tables)
+        self.failover = Failover(engine, self._trees, self.tables)
         self._stale: dict[int, set[Owner]] = {}
         self._retries = Retries()
 
@@ -66,19 +65,17 @@ class Installer:
         )
 
     def wanted_at(self, switch: int) -> dict[Owner, list[Entry]]:
-        """All that a switch should hold, by owner: its base, channels by rank, and hosts."""
-        pipeline = self.tables[switch].pipeline
-        wanted: dict[Owner, list[Entry]] = {
-            owner: self._entries(switch, owner) for owner in (BASE, BYPASSES)
-        }
-        for number, hop in self._trees.wanted_at(switch).items():
-            wanted[number] = hop_entries(number, hop, pipeline) if hop else []
-        return wanted | {
-            host: self._entries(switch, host) for host in self._forwarding.hosts_at(switch)
-        }
+        """All that a switch should hold, by owner: its base, channels by rank, bypasses, hosts."""
+        wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}
+        wanted |= self._hop_entries(switch, self._trees.wanted_at(switch))
+        others = *self._trees.bypasses.through[switch], *self._forwarding.hosts_at(switch)
+        return wanted | {owner: self._entries(switch, owner) for owner in others}
 
     def attach(self, switch: int, tables: Tables) -> None:
         """Take on a switch whose tables have been read, changing only what differs."""
+        if not self.tables:  # The ledger may have bypasses from before this controller led.
+            self._book([bypass.tail for bypass in self._engine.view.ledger.bypasses()])
+        self.failover.confirmed.forget(switch)
         self.tables[switch] = tables
         self.rebasings += 1
         wanted, hops = self.wanted_at(switch), self._trees.wanted_at(switch)
@@ -88,7 +85,10 @@ class Installer:
             self._apply(switch, {**wanted, LEFTOVER: []}, hops)
 
     def detach(self, switch: int) -> None:
-        """Stop using a switch, and stop waiting for it."""
+        """Stop using a switch, and stop waiting for it. A move that needs it is taken back."""
+        for number in self._trees.changing_at(switch):
+            if installed := self.failover.ways_before_move(number):
+                self._engine.move_failed(number, installed)
         if tables := self.tables.pop(switch, None):
             self.rebasings += 1
             self._stale.pop(switch, None)
@@ -101,6 +101,7 @@ class Installer:
             self._mark(switch, BASE)
         for switch, host in output.hosts:
             self._mark(switch, host)
+        self._book(output.changes.bypasses)
         self._trees.mark(output.channels)
         for number, switches in output.hops.items():
             self._trees.mark_at(number, switches)
@@ -127,11 +128,18 @@ class Installer:
                 self._trees.mark([owner])
             else:
                 self._mark(switch, owner)
+        for owner, switch in self.failover.confirmed.retries.due(self._engine.now):
+            if isinstance(owner, int) and switch in self.tables:
+                self.tables[switch].pipeline.groups.refused.clear()
+                self._trees.resend(switch, [owner])
+            else:
+                self._mark(switch, owner)
+        self.failover.end_empty_detours()
 
     def advance(self) -> None:
         """Send the next step of all that is stale and not waiting for a switch."""
         while self._trees.bypasses.changed:
-            self._mark(self._trees.bypasses.changed.pop(), BYPASSES)
+            self._mark(*self._trees.bypasses.changed.pop())
         for switch in list(self._stale):
             if owners := self._ready_owners(switch):
                 self._stale[switch].difference_update(owners)
@@ -146,6 +154,10 @@ class Installer:
         if switch in self.tables:
             self._stale.setdefault(switch, set()).add(owner)
 
+    def _book(self, tails: Iterable[Port]) -> None:
+        for tail in tails:
+            self._trees.bypasses.book(tail, self._forwarding.bypass(tail))
+
     def _ready_owners(self, switch: int) -> list[Owner]:
         """The stale owners at a switch with no batch unconfirmed, as far as its window has room."""
         tables = self.tables[switch]
@@ -158,22 +170,37 @@ class Installer:
         pipeline = self.tables[switch].pipeline
         if isinstance(owner, HostId):
             return list(host_entries(owner, self._forwarding.host(switch, owner), pipeline))
-        if owner == BYPASSES:
-            bypasses = {*self._trees.bypasses, *self._forwarding.bypasses_at(switch)}
-            return list(bypass_entries(switch, bypasses, pipeline))
+        if isinstance(owner, BypassPlan):
+            is_wanted = owner in self._trees.bypasses.through[switch]
+            return passing_flows(switch, owner, pipeline) if is_wanted else []
         plan = self._forwarding.plan(switch)
         self._follow(switch, plan)
         return list(base_entries(plan, pipeline))
+
+    def _hop_entries(self, switch: int, hops: Hops) -> dict[Owner, list[Entry]]:
+        """What a switch should hold for some channels, and for the ends of their bypasses."""
+        tables = self.tables[switch]
+        wanted: dict[Owner, list[Entry]] = {}
+        for number, whole in hops.items():
+            hop = whole and self.failover.confirmed.to_send(switch, number, whole)
+            wanted[number] = hop_entries(number, hop, tables.pipeline) if hop else []
+            if hop and hop.backup and wanted[number]:
+                wanted[BypassEnd(number)] = bypass_end(number, hop, tables.pipeline)
+            elif BypassEnd(number) in tables.mirror.owned:
+                wanted[BypassEnd(number)] = []
+        return wanted
 
     def _follow(self, switch: int, plan: SwitchPlan) -> None:
         """Bring what hosts and channels hold at a switch into line with its plan."""
         tables = self.tables[switch]
         pipeline = tables.pipeline
-        metered, bonds = set(pipeline.allowances), pipeline.bonds
+        metered, bonds, linked = set(pipeline.allowances), pipeline.bonds, pipeline.linked
         pipeline.follow(plan)
         if not metered:
             return  # It is the first plan, so nothing has been made for them yet.
         tables.retune(pipeline.meters_of(pipeline.meters.ids.by_name), partial(self.renew, switch))
+        if linked != pipeline.linked:
+            tables.retune(pipeline.failover_groups(), partial(self.renew, switch))
         if bonds != pipeline.bonds:
             self._trees.resend(switch, _numbers(tables.mirror.owned))
         names_meters = not pipeline.has_protect_table and metered != pipeline.allowances.keys()
@@ -186,14 +213,17 @@ class Installer:
             self._trees.await_hops(number, [switch])
 
     def _send(self, switch: int, hops: Hops, break_first: bool = False) -> None:
-        if tables := self.tables.get(switch):
-            wanted: dict[Owner, list[Entry]] = {}
-            for number, hop in hops.items():
-                wanted[number] = hop_entries(number, hop, tables.pipeline) if hop else []
-            self._apply(switch, wanted, hops, break_first)
+        if switch in self.tables:
+            wanted = self._hop_entries(switch, hops)
+            first = wanted if break_first else self.failover.unused_flows(switch, hops)
+            self._apply(switch, wanted, hops, first)
 
     def _apply(
-        self, switch: int, wanted: dict[Owner, list[Entry]], hops: Hops, break_first: bool = False
+        self,
+        switch: int,
+        wanted: dict[Owner, list[Entry]],
+        hops: Hops,
+        break_first: Container[Owner] = (),
     ) -> None:
         """Send one batch. A hop for which the switch can be given no entries counts as refused."""
         tables = self.tables[switch]
@@ -228,53 +258,69 @@ class Installer:
     def _confirmed(self, switch: int, others: set[Owner], hops: Hops, receipt: Receipt) -> None:
         self.touched.add(switch)
         for owner in others:
+            if isinstance(owner, BypassPlan):
+                self.failover.note_passing(switch, owner, receipt)
             if owner in receipt.retry:
-                self._mark(switch, owner)
-            elif owner in receipt.refused:
+                if not isinstance(owner, BypassEnd):  # That goes again with its hop.
+                    self._mark(switch, owner)
+            elif owner in receipt.refused and not isinstance(owner, (BypassPlan, BypassEnd)):
                 self._retries.add(owner, switch, self._engine.now)
             else:
                 self._retries.succeeded(owner, switch)
         again: Hops = {}
         for number, hop in hops.items():
-            if number in receipt.retry:
+            if hop and number in receipt.refused:
+                if number not in receipt.full and self.failover.do_without(switch, number, hop):
+                    again[number] = hop
+                else:
+                    self._undo(number, switch, hop)
+            elif number in receipt.retry or BypassEnd(number) in receipt.retry:
                 again[number] = hop
-            elif hop and number in receipt.refused:
-                self._undo(number, switch, hop)
             else:
                 self._retries.succeeded(number, switch)
                 self._trees.arrived(number, switch, hop)
+                self.failover.note_hop(switch, number, hop, receipt)
         if again:
             self._send(switch, again)
         self._trees.unpark(switch)
 
     def _make_room(self, switch: int, hops: Hops, refused: Iterable[Owner]) -> set[Owner]:
-        """Take out flows that only drop an unwatched stream, and return the owners that gain."""
+        """Take out flows that matter less, and return the owners that gain.
+
+        A flow that only drops an unwatched stream gives way to any. That of a bypass which is not
+        in use gives way to a channel.
+        """
         drops = {number for number, hop in hops.items() if hop and not hop.outputs}
         needy = [o for o in refused if o not in drops and self._retries.may_displace(o, switch)]
+        needy.sort(key=lambda owner: owner not in hops)
         channels = _numbers(self.tables[switch].mirror.owned)
         if victims := list(islice(self._trees.unwatched(switch, channels), len(needy))):
             self._await(switch, victims)
             self._send(switch, dict.fromkeys(victims))
-        return set(needy[: len(victims)])
+        unhelped = list(_numbers(needy[len(victims) :]))
+        freed = self.failover.make_room(switch, hops, len(unhelped), self.patience)
+        return {*needy[: len(victims)], *unhelped[:freed]}
 
     def _undo(self, number: int, switch: int, hop: Hop) -> None:
         """Have the engine take back a refused hop, and keep what the switch served before it."""
         before = self._trees.installed(number, switch)
         kept = before if before and before.in_port == hop.in_port else None
-        undone = self._engine.hop_refused(switch, hop, kept)
+        undone = self._engine.hop_refused(switch, hop, kept, self.failover.ways_before_move(number))
         tables = self.tables[switch]
 
         def restored(receipt: Receipt) -> None:
+            if self.tables.get(switch) is not tables:
+                return
             self.touched.add(switch)
             self._trees.arrived(number, switch, kept, go_on=undone)
+            self.failover.note_hop(switch, number, kept, receipt)
             if not undone:
                 self._retries.add(number, switch, self._engine.now)
             else:
                 self._retries.succeeded(number, switch)
 
         # This also clears a group that was made for the refused flow.
-        entries = hop_entries(number, kept, tables.pipeline) if kept else []
-        tables.apply({number: entries}, self.patience, restored)
+        tables.apply(self._hop_entries(switch, {number: kept}), self.patience, restored)
 
 
 def _numbers(owners: Iterable[Owner]) -> Iterator[int]:
