@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from densecast.formats.topologies import load_topology
 from densecast.formats.topology import Site, Topology
 from densecast.formats.trace import Row, Trace, write_trace
 from densecast.inputs.errors import InputError
@@ -147,3 +148,19 @@ def test_a_name_is_never_written_as_a_formula_and_reads_back(tmp_path):
     write_trace(file, rows, TOPOLOGY.label)
     assert ",'=1+1," in file.getvalue()
     assert read(tmp_path, file.getvalue()) == rows
+
+
+@pytest.mark.parametrize(
+    ("written", "group"),
+    [
+        ("udp://10.0.0.1@232.1.1.1:5000", "232.1.1.1"),
+        ("RTP://239.1.0.1:5000?ttl=4", "239.1.0.1"),
+        ("http://relay:4022/udp/239.1.0.1:5000", "239.1.0.1"),
+        ("udp://[fd00::9]@[FF3E::1]:5000", "ff3e::1"),
+        *((name, None) for name in ("http://10.0.0.1/news.m3u8", "3sat", "5.1", "[HD]")),
+    ],
+)
+def test_a_streams_url_gives_its_group_and_other_text_is_a_name(tmp_path, written, group):
+    (tmp_path / "trace.csv").write_text(f"time,node,group,source\n0,s2,{written},s1\n")
+    (row,) = Trace(tmp_path / "trace.csv", load_topology("linear:2"))
+    assert (row.group, row.name) == ((group, "") if group else ("239.192.0.1", written))

@@ -14,6 +14,7 @@ from densecast.inputs.clock import Clock
 from densecast.inputs.columns import Layout
 from densecast.inputs.errors import InputError, quoted
 from densecast.inputs.headings import is_bare_number, with_unit
+from densecast.inputs.streams import read_stream_url
 from densecast.inputs.table import Table, open_table
 
 _TIME = (
@@ -76,7 +77,6 @@ UNIX_TIMES_FROM = 1e9
 _ABSENT = {"-", "na", "n/a", "nan", "none", "null"}
 _FOR_EVER = {"inf", "infinity", "∞", "never", "forever", *_ABSENT}
 _ADDRESS = re.compile(r"[\d.]*\.\d*\.[\d./]*|\[?[\da-fA-F]*:[\da-fA-F]*:\S*|#[A-Z/0]+[!?]?")
-_STREAM_URL = re.compile(r"(?:(?:udp|rtp)://@?)?([\d.]{7,}|\[[^\]]+\])(?::\d+)?")
 
 
 class ChannelName(str):
@@ -139,8 +139,8 @@ def read_timed_cells(
 
 
 def _group(text: str) -> str:
-    if url := _STREAM_URL.fullmatch(text):
-        text = url[1] if _ADDRESS.fullmatch(url[1]) else text
+    if stream := read_stream_url(text):
+        return units.group_address(stream.group)
     return units.group_address(text) if _ADDRESS.fullmatch(text) else ChannelName(text)
 
 

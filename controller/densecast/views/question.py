@@ -8,16 +8,10 @@ from typing import NamedTuple, Optional
 
 from densecast.engine.view import View
 from densecast.inputs.errors import quoted, suggestion
+from densecast.inputs.streams import read_stream_url
 from densecast.inputs.units import group_address, host_address
 
 MOST_GROUPS = 8
-
-_ADDRESS = r"\[[^\]]+\]|[\d.]+"
-_URL = re.compile(
-    r"(?:https?://[^/]+/(?:udp|rtp)/|[a-z]+://)?"  # A relay such as udpxy puts it in the path.
-    rf"(?:(?P<source>{_ADDRESS})?(?::\d+)?@)?(?P<group>{_ADDRESS})(?::\d+)?/?(?:\?.*)?",
-    re.IGNORECASE,
-)
 
 
 class Topic(NamedTuple):
@@ -46,7 +40,7 @@ def read_question(view: View, text: str) -> Question:
             if _is_host(word):
                 topics = read_topics(view, " ".join(rest)) if rest else ()
                 return Question(host_address(word), topics)
-        if len(parts) == 2 and _URL.fullmatch(parts[1]) and "." in parts[1]:
+        if len(parts) == 2 and read_stream_url(parts[1]):
             host_address(parts[0])  # The first was meant as a host, so say why it is none.
     return Question(topics=read_topics(view, text))
 
@@ -56,9 +50,9 @@ def read_topics(view: View, text: str) -> tuple[Topic, ...]:
     text, names = text.strip(), _names(view)
     if _key(text) in names:
         return _named(view, _key(text))
-    if url := _URL.fullmatch(text):
-        source = url["source"] and host_address(url["source"])
-        return (Topic(group_address(url["group"]), source),)
+    if stream := read_stream_url(text):
+        group, sources = group_address(stream.group), stream.sources[:MOST_GROUPS]
+        return tuple(Topic(group, host_address(source)) for source in sources) or (Topic(group),)
     if ":" in text and not re.search(r"[/\s]", text):
         return (Topic(group_address(text)),)
     forms = "a host's address, a group, a URL such as udp://@239.1.0.1:5000, or a channels.name"

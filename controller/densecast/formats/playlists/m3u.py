@@ -7,13 +7,8 @@ from collections.abc import Iterable, Iterator
 
 from densecast.formats.playlists.listing import Listing, Unusable
 from densecast.inputs.errors import quoted
+from densecast.inputs.streams import read_stream_url
 
-_ADDRESS = r"\[[^\]]*\]|[^\s:/?@|]+"
-_STREAM = re.compile(
-    r"(?:(?:udp|rtp|igmp)://|https?://[^/]+/(?:udp|rtp)/|(?=[\d\[]))"  # Or through udpxy, or bare.
-    rf"(?:(?P<source>{_ADDRESS})?(?::\d+)?@)?(?P<group>{_ADDRESS})(?::\d+)?(?P<rest>[/?|].*)?",
-    re.IGNORECASE,
-)
 _TITLE = re.compile(r'#EXTINF:(?:[^",]|"[^"]*")*,(.*)', re.IGNORECASE)
 
 
@@ -23,10 +18,9 @@ def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
         if line[:8].upper() == "#EXTINF:":
             name = _name(line)
         elif not line.startswith("#"):
-            if stream := _STREAM.fullmatch(line):
-                listed = re.search(r"[?&]sources?=([^&]*)", stream["rest"] or "")  # As in ffmpeg.
-                for source in listed[1].split(",") if listed else [stream["source"] or ""]:
-                    yield Listing(number, stream["group"], source, name)
+            if stream := read_stream_url(line):
+                for source in stream.sources or [""]:
+                    yield Listing(number, stream.group, source, name)
             else:  # A URL may hold a password, so it is not shown.
                 shown = quoted(name) if name else "this line"
                 yield Unusable(number, f"{shown} has no URL such as udp://@239.1.0.1:5000")
