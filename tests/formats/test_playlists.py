@@ -53,14 +53,15 @@ def test_entries_that_are_no_channel_are_named_by_their_lines(read):
     ("rest", "expected"),
     [
         (
-            "c=IN IP4 239.1.0.1/32\nm=video 1 RTP/AVP 9\nb=AS:4000\nm=audio 3 RTP/AVP 0\nb=AS:128",
-            [("239.1.0.1", None, "News", 4_128_000)],
+            "c=IN IP4 239.1.0.1/32\nm=video 1 RTP/AVP 33\nb=AS:4000\na=maxprate:380\n"
+            "m=audio 3 RTP/AVP 14\nb=AS:128\na=ptime:25",
+            [("239.1.0.1", None, "News", 4_128_000 + (380 + 40) * 54 * 8)],
         ),
         (
-            "b=CT:900\nm=video 1 RTP/AVP 96\nc=IN IP4 232.1.0.1/9\nb=TIAS:700000\n"
+            "b=CT:900\nm=video 1 RTP/AVP 96\nc=IN IP4 232.1.0.1/9\nb=TIAS:700000\na=maxprate:70\n"
             "a=source-filter: incl IN IP4 232.1.0.1 10.0.0.9\nm=audio 3 udp 0\nc=IN IP6 FF05::1",
             [
-                ("232.1.0.1", "10.0.0.9", "News (video)", 700_000),
+                ("232.1.0.1", "10.0.0.9", "News (video)", 700_000 + 70 * 54 * 8),
                 ("ff05::1", None, "News (audio)", None),
             ],
         ),
@@ -73,6 +74,57 @@ def test_entries_that_are_no_channel_are_named_by_their_lines(read):
 )
 def test_a_session_gives_a_channel_for_each_group(read, rest, expected):
     assert read(SESSION + rest) == (expected, [])
+
+
+def test_lines_of_a_name_and_a_url(read):
+    channels, warnings = read(
+        "Regional,#genre#\nNews, HD,rtp://239.1.0.1:5000#udp://@239.1.0.2:5000$backup\n"
+        '"3sat";239.1.0.3:5000\nWeb,http://tv.example/a,b.m3u8\n'
+        "udp://232.1.0.1:5000?sources=10.0.0.8,10.0.0.9\n"
+    )
+    assert [each[:3] for each in channels] == [
+        ("239.1.0.1", None, "News, HD"),
+        ("239.1.0.2", None, "News, HD"),
+        ("239.1.0.3", None, "3sat"),
+        ("232.1.0.1", "10.0.0.8", ""),
+        ("232.1.0.1", "10.0.0.9", ""),
+    ]
+    assert [':4: left out: "Web"' in warning for warning in warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    ("medium", "packets", "frame_bytes"),
+    [
+        ("96\na=rtpmap:96 L24/48000/8\na=ptime:1", 1000, 1152 + 54),
+        ("96\na=rtpmap:96 L24/48000/2\na=ptime:0.12", 8000, 36 + 54),
+        ("96\na=rtpmap:96 L16/48000/2\na=ptime:10", 200, 960 + 54),
+        ("0\nb=AS:80\na=ptime:20", 50, 160 + 54),
+        ("8\nc=IN IP6 ff05::1\na=ptime:20", 50, 160 + 74),
+        ("97\na=rtpmap:97 opus/48000/2\nb=AS:90\nb=TIAS:64000\na=maxprate:50.0", 50, 160 + 54),
+    ],
+)
+def test_a_rate_counts_whole_frames(read, medium, packets, frame_bytes):
+    (channel,), warnings = read(f"{SESSION}c=IN IP4 239.1.0.1\nm=audio 1 RTP/AVP {medium}")
+    assert (channel.rate_bps, warnings) == (packets * frame_bytes * 8, [])
+
+
+@pytest.mark.parametrize(
+    ("medium", "sent_bps", "spare"),
+    [
+        ("97\na=rtpmap:97 opus/48000/2\nb=AS:64\na=ptime:0", 50 * (160 + 54) * 8, 1.3),
+        ("33\nb=AS:10528", 1000 * (1316 + 54) * 8, 1.03),
+        (
+            "96\na=rtpmap:96 raw/90000\na=fmtp:96 sampling=YCbCr-4:2:2; width=1920; height=1080;"
+            " exactframerate=30000/1001; depth=10; interlace",
+            30000 / 1001 * 1080 * 4 * (1200 + 62) * 8,
+            1.03,
+        ),
+    ],
+)
+def test_an_unstated_number_of_packets_is_assumed_with_room_to_spare(read, medium, sent_bps, spare):
+    (channel,), (warning,) = read(f"{SESSION}c=IN IP4 239.1.0.1\nm=video 1 RTP/AVP {medium}")
+    assert sent_bps <= channel.rate_bps <= spare * sent_bps
+    assert "no a=ptime or a=maxprate" in warning
 
 
 @pytest.mark.parametrize(

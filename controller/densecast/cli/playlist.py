@@ -12,7 +12,7 @@ from densecast.inputs.units import format_rate, rate_bps
 
 
 def playlist(
-    files: Annotated[list[Path], Argument(help="M3U playlists or SDP files.")],
+    files: Annotated[list[Path], Argument(help="Playlists, as M3U or name,URL, or SDP files.")],
     rate: Annotated[
         Optional[str], Option("--rate", metavar="RATE", help="For channels that state no rate.")
     ] = None,

@@ -15,7 +15,7 @@ _URL = re.compile(
     )?
     (?:(?P<source>\[[^\]]*\]|[^\s:/?@|]*)(?::\d+)?@)?
     (?P<group>{_ADDRESS})(?::\d+)?
-    (?P<rest>/?(?:[?|$].*)?|(?(scheme)/.*))
+    (?P<rest>/?(?:[?|#$].*)?|(?(scheme)/.*))
     """,
     re.IGNORECASE | re.VERBOSE,
 )

@@ -1,4 +1,4 @@
-"""Reads the multicast channels that an M3U playlist or an SDP file lists."""
+"""Reads the multicast channels that a playlist or an SDP file lists."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from densecast.formats.playlists import m3u, sdp
+from densecast.formats.playlists.frame_rates import ASSUMPTION
 from densecast.formats.playlists.listing import Listing, Unusable
 from densecast.inputs import units
 from densecast.inputs.errors import InputError, printable, quoted
@@ -32,7 +33,7 @@ class ListedChannel(NamedTuple):
 
 
 def read_playlists(paths: Iterable[Path]) -> tuple[list[ListedChannel], list[str]]:
-    """The channels of these files, each once, and warnings about what was left out."""
+    """The channels of these files, each once, and warnings about what was left out or assumed."""
     channels: dict[tuple[str, str | None], ListedChannel] = {}
     warnings = []
     for path in paths:
@@ -52,11 +53,16 @@ def read_playlists(paths: Iterable[Path]) -> tuple[list[ListedChannel], list[str
                     f"{path}:{each.line}: left out: {channel.group} is listed already, as"
                     f" {quoted(first.name)}; a group is one channel, whatever its ports"
                 )
+            elif isinstance(each, Listing) and each.rate_assumed:
+                causes.append(
+                    f"{path}:{each.line}: no a=ptime or a=maxprate says how many packets"
+                    f" {channel.group} has; its rate allows for {ASSUMPTION}"
+                )
         if not found:
             raise InputError.at(path, None, "; ".join(["lists no multicast channel", *causes[:1]]))
         warnings += causes[:MOST_WARNINGS]
         if spare := causes[MOST_WARNINGS:]:
-            warnings.append(f"{path}: left out {len(spare):,} more")
+            warnings.append(f"{path}: and {len(spare):,} more warnings")
     return list(channels.values()), warnings
 
 
@@ -88,6 +94,8 @@ def _channel(listing: Listing | Unusable) -> ListedChannel:
             raise ValueError(f"the source {quoted(listing.source)} is not an address") from None
         if source.is_multicast or source.version != ip_address(group).version:
             raise ValueError(f"{source} cannot be a source of {group}")
+    if (listing.rate_bps or 0) > 1e15:
+        raise ValueError("its rate is more than 1000Tbit")
     name = printable(" ".join(listing.name.split()))[:MAX_NAME]
     if source is None or source.is_unspecified:
         return ListedChannel(group, None, name, listing.rate_bps)

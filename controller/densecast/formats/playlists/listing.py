@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 
 class Listing(NamedTuple):
-    """`source` and `name` are empty where the file gives none."""
+    """`source` and `name` are empty where the file gives none.
+
+    `rate_assumed` says that the share of headers in the rate rests on an assumption.
+    """
 
     line: int
     group: str
     source: str
     name: str
     rate_bps: int | None = None
+    rate_assumed: bool = False
 
 
 class Unusable(NamedTuple):

@@ -1,4 +1,4 @@
-"""Reads an M3U playlist: a URL on each line, each after the #EXTINF line that names it."""
+"""Reads a playlist: a URL on each line, named by the #EXTINF line above it or as in name,URL."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from densecast.inputs.errors import quoted
 from densecast.inputs.streams import read_stream_url
 
 _TITLE = re.compile(r'#EXTINF:(?:[^",]|"[^"]*")*,(.*)', re.IGNORECASE)
+_NAMED = re.compile(r'(?!\w+://)(.*?)[,;\t] *"?(\w+://.*|[\d\[][^,;\t]*)')
 
 
 def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
@@ -17,14 +18,22 @@ def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
     for number, line in lines:
         if line[:8].upper() == "#EXTINF:":
             name = _name(line)
-        elif not line.startswith("#"):
-            if stream := read_stream_url(line):
-                for source in stream.sources or [""]:
-                    yield Listing(number, stream.group, source, name)
-            else:  # A URL may hold a password, so it is not shown.
-                shown = quoted(name) if name else "this line"
-                yield Unusable(number, f"{shown} has no URL such as udp://@239.1.0.1:5000")
+        elif not line.startswith("#") and not line.endswith("#genre#"):  # That heads a category.
+            yield from _entries(number, line, name)
             name = ""
+
+
+def _entries(number: int, line: str, name: str) -> Iterator[Listing | Unusable]:
+    """The streams on a line. Several may follow one name, with # between them."""
+    if named := _NAMED.fullmatch(line):
+        name, line = named[1].strip('" ,;\t'), named[2].rstrip('",;')
+    for url in re.split(r"#(?=\w+://)", line):
+        if stream := read_stream_url(url):
+            for source in stream.sources or [""]:
+                yield Listing(number, stream.group, source, name)
+        else:  # A URL may hold a password, so it is not shown.
+            shown = quoted(name) if name else "this line"
+            yield Unusable(number, f"{shown} has no URL such as udp://@239.1.0.1:5000")
 
 
 def _name(line: str) -> str:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 
+from densecast.formats.playlists.frame_rates import Rate, frame_rate
 from densecast.formats.playlists.listing import Listing, Unusable
 from densecast.inputs.errors import quoted
 
@@ -17,7 +19,7 @@ _CONNECTION = re.compile(
     r"IN\s+(?:IP4\s+([^/\s]+)(?:/\d+(?:/(\d{1,9}))?)?|IP6\s+([^/\s]+)(?:/(\d{1,9}))?)", re.I
 )
 _FILTER = re.compile(r"source-filter:\s*incl\s+IN\s+\S+\s+([^/\s]+)\S*\s+(.+)", re.I)
-_BANDWIDTH = re.compile(r"(AS|CT|TIAS):\s*(\d{1,12})", re.I)
+_ATTRIBUTE = re.compile(r"(ptime|maxprate|framerate|(?:rtpmap|fmtp):\d+)[:\s]\s*(.*)", re.I)
 
 
 @dataclass
@@ -25,9 +27,11 @@ class _Part:
     """What a session says for all its media, or what one medium says for itself."""
 
     title: str = ""
+    format: str = ""
     groups: list[tuple[int, str]] = field(default_factory=list)
     sources: dict[str, list[str]] = field(default_factory=dict)
-    rate_bps: int | None = None
+    bandwidths: dict[str, str] = field(default_factory=dict)
+    attributes: dict[str, str] = field(default_factory=dict)
 
 
 def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
@@ -43,7 +47,9 @@ def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
             )
             break
         elif kind == "m":
-            parts.append(_Part(title=value.partition(" ")[0]))
+            words = value.split()
+            format = words[3] if words[3:] and "RTP" in words[2].upper() else ""
+            parts.append(_Part(title="".join(words[:1]), format=format))
         elif kind == "s":
             parts[0].title = "" if value.strip() in ("-", "No Name") else value
         elif not equals or len(kind) != 1:
@@ -57,7 +63,7 @@ def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
 
 
 def _note(part: _Part, number: int, kind: str, value: str) -> None:
-    """Add a connection, a bandwidth or a source filter to a part."""
+    """Add a connection, a bandwidth, an attribute or a source filter to a part."""
     if kind == "c":
         if not (match := _CONNECTION.fullmatch(value)):
             raise ValueError(f"{quoted(value)} is not a connection such as IN IP4 239.1.0.1/32")
@@ -65,9 +71,11 @@ def _note(part: _Part, number: int, kind: str, value: str) -> None:
         if len(part.groups) + layers > MOST_LAYERS:
             raise ValueError(f"{quoted(value)} makes more than {MOST_LAYERS} addresses")
         part.groups += [(number, str(first + layer)) for layer in range(layers)]
-    elif kind == "b" and (match := _BANDWIDTH.fullmatch(value)):
-        rate_bps = int(match[2]) * (1 if match[1].upper() == "TIAS" else 1000)
-        part.rate_bps = max(part.rate_bps or 0, rate_bps) or None
+    elif kind == "b":
+        name, _, amount = value.lower().partition(":")
+        part.bandwidths[name] = amount
+    elif kind == "a" and (match := _ATTRIBUTE.fullmatch(value)):
+        part.attributes[match[1].lower()] = match[2]
     elif kind == "a" and (match := _FILTER.fullmatch(value)):
         group = match[1] if match[1] == "*" else str(ip_address(match[1]))
         part.sources.setdefault(group, []).extend(match[2].split())
@@ -75,16 +83,27 @@ def _note(part: _Part, number: int, kind: str, value: str) -> None:
 
 def _listings(session: _Part, media: list[_Part]) -> Iterator[Listing]:
     """One listing for each group and source. Media that share a group add up."""
-    carried: dict[str, tuple[int, list[_Part]]] = {}
+    carried: dict[str, tuple[int, list[_Part], list[Rate | None]]] = {}
     for medium in media or [session]:
-        for line, group in medium.groups or session.groups:
-            carried.setdefault(group, (line, []))[1].append(medium)
-    for group, (line, parts) in carried.items():
-        rates = [part.rate_bps or 0 for part in parts]
-        rate_bps = sum(rates) if all(rates) else session.rate_bps if len(carried) == 1 else None
+        groups = medium.groups or session.groups
+        rate = _rate(medium, session, ipv6=any(":" in group for _, group in groups))
+        for line, group in groups:
+            _, parts, rates = carried.setdefault(group, (line, [], []))
+            parts.append(medium)
+            rates.append(rate)
+    for group, (line, parts, rates) in carried.items():
+        if not all(rates):
+            rates = [_rate(session, session, ipv6=":" in group)] if len(carried) == 1 else []
+        rate_bps = sum(rate.bps for rate in rates if rate) or None
+        assumed = any(rate.assumed for rate in rates if rate)
         name = session.title
         if name and media and len(parts) < len(media):
             name += f" ({', '.join(dict.fromkeys(part.title for part in parts))})"
         filters = parts[0].sources or session.sources
         for source in dict.fromkeys(filters.get(group) or filters.get("*") or [""]):
-            yield Listing(line, group, source, name, rate_bps)
+            yield Listing(line, group, source, name, rate_bps, rate_assumed=assumed)
+
+
+def _rate(part: _Part, session: _Part, ipv6: bool) -> Rate | None:
+    attributes = ChainMap(part.attributes, session.attributes)
+    return frame_rate(part.format, attributes, part.bandwidths, family=6 if ipv6 else 4)
