@@ -95,6 +95,22 @@ def test_mld_and_vlans(read):
     ]
 
 
+def test_joins_that_a_controller_makes_no_request_of_are_named_and_left_out(read):
+    groups = ["239.255.255.250", "224.0.1.129", "232.1.1.1", "224.0.0.251", GROUP]
+    capture = read(pcapng([(time, join("10.0.0.1", group)) for time, group in enumerate(groups)]))
+    assert [stay.group for stay in capture.stays] == [GROUP]
+    flooded, sourceless = capture.warnings
+    assert "3 joins" in flooded
+    assert all(group in flooded for group in ("239.255.255.250", "224.0.1.129", "224.0.0.251"))
+    assert "10.0.0.1 of 232.1.1.1" in sourceless
+
+
+def test_an_old_leave_does_not_end_a_source_specific_stay(read):
+    record = Record(Change.ALLOW, "232.1.1.1", ("10.0.0.9",))
+    (allow,) = report_frames(Report("10.0.0.1", 3, (record,)), MAC)
+    assert times(read(pcapng([(0, allow), (5, leave("10.0.0.1", "232.1.1.1"))]))) == [(0, None)]
+
+
 def test_the_shared_examples(shared):
     for path in shared("inputs/captures").iterdir():
         assert times(read_capture(path)) == [(0, 40), (10, None)]
@@ -115,8 +131,8 @@ def test_damaged_captures_give_stays_or_a_clear_error(read):
 @pytest.mark.parametrize(
     ("name", "joins", "ended"),
     [
-        ("IGMP_V1", 7, set()),
-        ("IGMP_V2", 5, {"225.1.1.3", "225.1.1.4"}),
+        ("IGMP_V1", 3, set()),  # And four of SSDP's group.
+        ("IGMP_V2", 4, {"225.1.1.3", "225.1.1.4"}),
         ("igmpv3-queries", 0, set()),
         ("LLDP_and_CDP", 0, set()),
     ],

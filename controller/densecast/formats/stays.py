@@ -10,9 +10,8 @@ import math
 from dataclasses import dataclass
 
 from densecast.config import Igmp
-from densecast.igmp.addresses import is_link_local, is_source_specific
-from densecast.igmp.membership import NOTHING, Membership
-from densecast.igmp.messages import Change, Query, Record, Report
+from densecast.igmp.membership import EXCLUDING, NOTHING, Membership
+from densecast.igmp.messages import Query, Record, Report
 
 _DEFAULTS = Igmp()
 
@@ -68,9 +67,6 @@ class Observer:
 
     def _hear_record(self, report: Report, record: Record, now: float) -> None:
         host, group = report.sender, record.group
-        excludes = record.change in (Change.IS_EXCLUDE, Change.TO_EXCLUDE)
-        if is_link_local(group) or (is_source_specific(group) and excludes):
-            return
         members = self._groups.setdefault(group, {})
         if host in members:
             self._lapse(host, group, now)
@@ -79,7 +75,7 @@ class Observer:
         member.update(record, math.inf, now)
         member.expire(now)
         self._note(host, group, now)
-        if excludes and report.version < 3:
+        if record.change in EXCLUDING and report.version < 3:
             # Older hosts that understood this report keep silent, so it speaks for them too.
             for other in members.values():
                 if report.version <= other.version < 3 and other.next_expiry > now:
