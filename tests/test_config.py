@@ -158,3 +158,23 @@ def test_the_manual_lists_every_key_by_its_whole_path_and_no_other():
     listed, keys = set(re.findall("`(.*?)`", " ".join(rows))), key_paths(Config)
     assert keys - listed == set()
     assert {key for key in listed - keys if not any(k.startswith(f"{key}.") for k in keys)} == set()
+
+
+def test_an_alias_to_a_long_text_counts_by_its_length(tmp_path):
+    entries = "".join(f"- {{group: 239.1.0.{n}, name: *long}}\n" for n in range(200))
+    path = tmp_path / "settings.yaml"
+    path.write_text(f"switches: [{{switch: 1, name: &long {'x' * 10**5}}}]\nchannels:\n{entries}")
+    with pytest.raises(InputError, match="more than 250,000 values"):
+        load_config(path)
+
+
+def test_many_vlan_ports_and_bonds_are_not_compared_in_pairs(monkeypatch):
+    compared, equal = [], Section.__eq__
+    monkeypatch.setattr(Section, "__eq__", lambda a, b: compared.append(a) or equal(a, b))
+    ports = [{"switch": n, "port": port} for n in range(1, 101) for port in (1, 2, 3)]
+    bonded, plain = [p for p in ports if p["port"] < 3], [p for p in ports if p["port"] == 3]
+    Config(
+        vlans=[{"id": 10, "tagged": bonded, "untagged": plain}],
+        bonds=[{"switch": n, "ports": [1, 2]} for n in range(1, 101)],
+    )
+    assert len(compared) <= len(ports)

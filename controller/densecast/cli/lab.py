@@ -130,7 +130,7 @@ def _play(scenario: "Scenario", run: RunFlags) -> None:
     topology = scenario.experiment.topology
     notes = unapplied_channels(scenario.config.channels, scenario.experiment)
     warnings = scenario.experiment.warnings()
-    warnings += [f"{scenario.name}: {note}" for note in notes]
+    warnings += [f"{scenario.name}: {note}" for note in (*scenario.config.blanks, *notes)]
     warn(warnings)
     rules, plan = run.rules(scenario.config), HostPlan(scenario)
     folder = run.prepare()
@@ -157,6 +157,7 @@ def _explore(name: str, links: "LinkOptions", file: Optional[Path], run: RunFlag
     config, text = load_config(file), read_document(file).content if file else {}
     topology = links.load(name)
     warn(topology.warnings)
+    warn(f"{file}: {warning}" for warning in config.blanks)
     warn(f"{file}: {key} is not applied: the lab sets it" for key in OWN_SECTIONS if key in text)
     topology = topology.with_capacity(None, config.links.capacity)
     topology.check_datapath_ids()

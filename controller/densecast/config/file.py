@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from densecast.config.blanks import blank_keys
 from densecast.config.sections import Tls
 from densecast.config.whole import Config
 from densecast.inputs.document import read_document
@@ -18,6 +19,7 @@ def load_config(path: Path | None) -> Config:
         return Config()
     document = read_document(path)
     config = validate(Config, document)
+    config = config.with_blanks(blank_keys(config, document))
     changes: dict[str, Any] = {}
     if "state" in config.model_fields_set and isinstance(config.state, Path):
         changes["state"] = path.parent / config.state

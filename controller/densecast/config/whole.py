@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,14 +48,26 @@ class Config(Section):
     igmp: Igmp = Igmp()
     mld: Mld = Mld()
     limits: Limits = Limits()
+    _blanks: tuple[str, ...] = ()
+
+    @property
+    def blanks(self) -> tuple[str, ...]:
+        """Warnings of the keys that the file left with no value."""
+        return self._blanks
+
+    def with_blanks(self, warnings: Iterable[str]) -> Config:
+        config = self.model_copy()
+        config._blanks = tuple(warnings)
+        return config
 
     def warnings(self) -> list[str]:
-        """Name each setting that the others leave without effect."""
+        """Name each setting that is blank, or that the others leave without effect."""
         forecasts = prices_by_scarcity(self.admission.density, self.links.pricing)
         if self.admission.horizon is None or forecasts:
-            return []
+            return [*self.blanks]
         return [
-            "admission.horizon has no effect with a fixed density, or with links priced by cost"
+            *self.blanks,
+            "admission.horizon has no effect with a fixed density, or with links priced by cost",
         ]
 
     @model_validator(mode="after")
@@ -92,9 +105,10 @@ class Config(Section):
             lists["vlans", index, "tagged"] = vlan.tagged
             lists["vlans", index, "untagged"] = vlan.untagged
         for location, entries in lists.items():
+            listed = set(entries)
             for index, entry in enumerate(entries):
                 port = lowest.get((str(entry.switch), entry.port), entry.port)
-                if port != entry.port and entry.model_copy(update={"port": port}) not in entries:
+                if port != entry.port and entry.model_copy(update={"port": port}) not in listed:
                     cause = f"port {entry.port} is in a bond; name that by its lowest port, {port}"
                     raise BadKey(cause, *location, index, "port")
         return self
@@ -103,9 +117,10 @@ class Config(Section):
     def _vlans_agree(self) -> Config:
         native: dict[SwitchPort, int] = {}
         for index, vlan in enumerate(self.vlans):
+            tagged = set(vlan.tagged)
             for place, port in enumerate(vlan.untagged):
                 first = native.setdefault(port, vlan.id)
-                if first != vlan.id or port in vlan.tagged:
+                if first != vlan.id or port in tagged:
                     also = "tagged in it" if first == vlan.id else f"in VLAN {first}"
                     where = f"switch {port.switch} port {port.port}"
                     cause = f"{where} is untagged in VLAN {vlan.id} and also {also}; keep one"

@@ -18,6 +18,8 @@ from densecast.inputs.text import MIB, read_text
 MAX_BYTES = 2 * MIB
 MAX_VALUES = 250_000
 MAX_DEPTH = 20
+CHARACTERS_PER_VALUE = 64
+"""A long text counts as several values, since each alias to it is checked again."""
 
 Location = tuple[Any, ...]
 
@@ -32,14 +34,23 @@ class Document(NamedTuple):
 
     def error(self, location: Sequence[Any], cause: object) -> InputError:
         """An error at the line of a key such as ("links", "ports", 0)."""
-        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)
-        key = "".join(steps).lstrip(".")
+        key = key_name(location)
         known = tuple(location)
         while known and known not in self.lines:
             known = known[:-1]
         return InputError.at(
             self.path, self.lines.get(known, 1), f"{key}: {cause}" if key else cause
         )
+
+
+def key_name(location: Sequence[Any]) -> str:
+    """A key as the manual writes it.
+
+    >>> key_name(("links", "ports", 0))
+    'links.ports[0]'
+    """
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)
+    return "".join(steps).lstrip(".")
 
 
 def read_document(path: Path) -> Document:
@@ -91,7 +102,7 @@ class _Reader:
             return value
 
         before = self._values
-        self._count(event, 1)
+        self._count(event, 1 + len(getattr(event, "value", "")) // CHARACTERS_PER_VALUE)
         if isinstance(event, yaml.ScalarEvent):
             empty = not event.style and event.value.lower() in ("", "~", "null")
             value = None if empty else event.value.strip()
@@ -111,6 +122,7 @@ class _Reader:
         for event in self._until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be a plain word")
+            self._count(event, len(event.value) // CHARACTERS_PER_VALUE)
             key = event.value.strip() if self._keep_case else event.value.strip().lower()
             if key in mapping:
                 first = self._lines[(*location, key)]

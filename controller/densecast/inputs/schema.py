@@ -60,22 +60,11 @@ Model = TypeVar("Model", bound=Section)
 
 
 def validate(model: type[Model], document: Document) -> Model:
-    """Check a document. A value left blank is an error: its default may not be what was meant."""
+    """Check a document. A key that is left blank counts as absent."""
     try:
-        valid = model.model_validate(document.content, context={"folder": document.path.parent})
+        return model.model_validate(document.content, context={"folder": document.path.parent})
     except ValidationError as error:
         raise document.error(*first_problem(error)) from error
-    for location in document.blanks:
-        if not _is_heading(valid, location):
-            raise document.error(location, "is empty; give it a value, or remove the key")
-    return valid
-
-
-def _is_heading(value: Any, location: Location) -> bool:
-    """Whether a key opens a section or a list of entries, which may have nothing under it."""
-    for step in location:
-        value = value[step] if isinstance(value, list) else getattr(value, str(step), None)
-    return isinstance(value, Section) or value == []
 
 
 def first_problem(error: ValidationError) -> tuple[Location, str]:

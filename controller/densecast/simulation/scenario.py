@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple, Optional
 from pydantic import AfterValidator, Field, model_validator
 
 from densecast.config import Admission, Config, Cost, Links, Pricing, Share, Tariff
+from densecast.config.blanks import blank_keys
 from densecast.formats.failures import Failure
 from densecast.formats.topologies import LinkOptions
 from densecast.formats.topology import Topology
@@ -119,7 +120,8 @@ def load_scenario(path: Path, links: LinkOptions | None = None, topology: Any = 
         raise document.error(("duration",), "ends before the first request")
     settings = file.model_dump(include={"pricing", "poll_interval", "stream_share", "cost"})
     given = {"admission": file.admission, "links": Links(**settings), "channels": file.channels}
-    config = validate(Config, document._replace(content=given, blanks=[]))
+    config = validate(Config, document._replace(content=given))
+    config = config.with_blanks(blank_keys(file, document))
     experiment = Experiment(
         network,
         rows,

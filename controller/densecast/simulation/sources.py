@@ -61,7 +61,7 @@ def load_experiment(sources: Sources) -> Loaded:
         name, config = path.stem, load_config(sources.config)
         experiment = _from_trace(sources, config, links)
     experiment, disturbances = _disturbed(experiment, sources)
-    notes = configured.unapplied(config, experiment)
+    notes = [*config.blanks, *configured.unapplied(config, experiment)]
     warnings = [*experiment.warnings(), *disturbances]
     topology = experiment.topology
     if any(host.capacity_bps or host.delay for host in topology.hosts):
