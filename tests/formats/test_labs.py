@@ -8,6 +8,7 @@ from densecast.cli.main import app
 from densecast.config import load_config
 from densecast.formats.topologies import load_topology
 from densecast.inputs.errors import InputError
+from densecast.lab.testbed import bridge
 
 SCRIPT = """\
 from mininet.topo import Topo
@@ -171,3 +172,10 @@ def test_json_may_list_its_switches_and_hosts_in_its_own_way(read):
 def test_other_inputs_are_not_read_as_graphs(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_switch_numbered_0_gets_a_datapath_id_that_open_vswitch_keeps(read):
+    topology = read('{"switches": ["s0", "s1", "s4"], "links": [["s0", "s1", "1ms", 1.5]]}')
+    assert [topology.datapath_id(switch) for switch in topology.switches] == [5, 1, 4]
+    assert [bridge(topology, switch) for switch in topology.switches] == ["s0", "s1", "s4"]
+    assert ['dpid="5"' in warning for warning in topology.warnings] == [True]

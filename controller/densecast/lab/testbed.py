@@ -83,6 +83,9 @@ class Testbed(NamedTuple):
 
 def bridge(topology: Topology, switch: int) -> str:
     """A switch's name in Mininet: s, and then its datapath id unless some id is too long."""
+    site = topology.sites[switch - 1]
+    if site.id == "s0" and site.datapath_id:  # It has another id than its name says.
+        return site.id
     short = all((site.datapath_id or 0) < 10**5 for site in topology.sites)
     return f"s{topology.datapath_id(switch) if short else switch}"
 

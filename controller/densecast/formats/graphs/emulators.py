@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import count
 from typing import Any, NamedTuple
 
 from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing
@@ -35,11 +36,20 @@ def mininet_drawing(
 ) -> Drawing:
     """The network that Mininet would build, with the datapath ids and ports that it would give."""
     drawing = Drawing(format)
+    ids = {name: _datapath_id(name, options.get("dpid")) for name, options in switches.items()}
+    stated = set(ids.values())
+    free = (id for id in count(len(ids) + 1) if id not in stated)
     for name in sorted(switches, key=natural):
+        if ids[name] == 0:
+            ids[name] = next(free)
+            drawing.warnings.append(
+                f"{quoted(name)} gets the datapath id {ids[name]}, since Open vSwitch replaces 0"
+                f' by one of its own; under plain Mininet, give it dpid="{ids[name]:x}"'
+            )
         options = switches[name]
         place = {"pos": options["pos"]} if "pos" in options else {}
         drawing.declare(name, place)
-        drawing.nodes[name.strip()][Drawing.DATAPATH_ID] = _datapath_id(name, options.get("dpid"))
+        drawing.nodes[name.strip()][Drawing.DATAPATH_ID] = ids[name]
     for name in sorted(hosts, key=natural):
         drawing.declare(name, {"type": "host"})
     taken: dict[str, set[int]] = {name: set() for name in switches}
