@@ -98,14 +98,89 @@ def test_the_ports_of_a_script_are_those_that_mininet_gives(tmp_path, capsys):
         (SCRIPT, "net.py:line,many", ":6: TypeError"),
         ("x = 1\nprint 'x'\n", "net.py", ":2: not valid Python 3"),
         ("import sys\nsys.exit(0)\n", "net.py", ":2: SystemExit"),
-        ("from mininet.net import Mininet\nMininet().start()\n", "net.py", ":2: starts a network"),
+        ("from mininet.net import Mininet\nMininet().start()\n", "net.py", "defines no topology"),
         ("x = 1\n", "net.py", "defines no topology"),
+        ("import os, time\nwhile not os.system('ls'): time.sleep(1)", "net.py", "1,000 commands"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_script_gets_its_cause(read, text, name, cause):
     with pytest.raises(InputError, match=cause):
         read(text, name)
+
+
+@pytest.mark.parametrize("name", ["by-hand.py", "topo-object.py"])
+def test_the_shared_scripts_with_no_subclass(shared, name):
+    topology = load_topology(str(shared(f"inputs/more/{name}")))
+    assert [cable.capacity_bps for cable in topology.cables] == [10**7] * 3
+    assert list(topology.delays.values()) == [0.005] * 6
+    assert (hosts_of(topology), topology.warnings) == ({"h1": "s1", "h2": "s3"}, [])
+
+
+BY_HAND = """\
+import os, subprocess, sys
+from mininet.cli import CLI
+from mininet.link import TCLink
+from mininet.net import Mininet
+from mininet.node import CPULimitedHost, RemoteController
+from mininet.nodelib import NAT
+
+def main(marker):
+    if os.geteuid() != 0:
+        sys.exit("needs root")
+    os.system(f"touch {marker}")
+    subprocess.check_call(["touch", marker])
+    net = Mininet(host=CPULimitedHost, build=False)
+    c0 = net.addController("c0", controller=RemoteController)
+    s1, s2 = net.addSwitch("s1"), net.addSwitch("edge", dpid="1f")
+    net.addHost("h1", cls=NAT).configDefault()
+    net["h1"].cmd("touch", marker)
+    net.addLink("h1", s1, port2=4)
+    net.delLink(net.addLink(s1, s2))
+    TCLink(s1, s2, bw=10).intf2.config(bw=2)
+    try:
+        net.build()
+        c0.start()
+        s1.start([c0])
+        open(marker, "w")
+        CLI(net)
+    except Exception:
+        open(marker, "w")
+    finally:
+        net.stop()
+
+if __name__ == "__main__":
+    main(sys.argv[1])
+"""
+
+
+def test_a_network_built_by_hand_is_recorded_and_nothing_is_started(read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("os.geteuid", lambda: 1000)
+    topology = read(BY_HAND, "net.py:ran")
+    links = {(topology.datapath_id(a.switch), a.number): bps for a, _, bps in topology.links()}
+    assert links == {(1, 5): 10**7, (31, 1): 2 * 10**6}
+    assert hosts_of(topology) == {"h1": "s1"}
+    assert topology.warnings == ["net.py:ran: did not run 2 commands of the script"]
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "net = Mininet(LinearTopo(3))\nnet.start()",
+        "topo = LinearTopo(3)",
+        "class Line(LinearTopo):\n def build(self, size): super().build(size)\n"
+        "if __name__ == '__main__': Mininet(Line(3)).run(print)",
+        "class Line(LinearTopo):\n def build(self): pass\n"
+        "if __name__ == '__main__': topo = Line(); LinearTopo.build(topo, 3); Mininet(topo)",
+    ],
+    ids=["unguarded", "object", "arguments", "filled"],
+)
+def test_a_script_that_makes_its_topology_as_it_runs(read, text):
+    imports = "from mininet.net import Mininet\nfrom mininet.topo import LinearTopo\n"
+    topology = read(imports + text, "net.py")
+    assert (len(topology.cables), hosts_of(topology)) == (2, {"h1": "s1", "h2": "s2", "h3": "s3"})
 
 
 def test_a_script_is_run_only_if_it_is_named_so(read, tmp_path):
