@@ -351,3 +351,48 @@ def test_damaged_files_give_a_topology_or_a_clear_error(read):
 def test_what_is_no_network_is_not_read_as_one(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def many(form, count):
+    return " ".join(map(form.format, range(count)))
+
+
+def product(size):
+    return f"{{{many('a{}', size)}}} -- {{{many('b{}', size)}}}"
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        (f"graph {{ edge [{many('k{}=1', 2000)}] {product(300)} }}", "4,000,000 attributes"),
+        (f'graph {{ edge [label="{"x" * 20_000}"] {product(300)} }}', "64,000,000 characters"),
+        (f"graph {{ {product(1500)} }}", "100,000 links"),
+        ("graph {" + ";" * 10**7 + "}", "500,000 statements"),
+        ("graph {" + "{" * 10**4, "nested more than 50"),
+        ("graph { a -- b [" + many('"bw ({})"=1', 30) + "] }", "20 names"),
+        (
+            "<graphml>"
+            + many('<key id="k{}" for="edge"><default>1</default></key>', 2000)
+            + '<graph><node id="a"/><node id="b"/>'
+            + '<edge source="a" target="b"/>' * 3000
+            + "</graph></graphml>",
+            "4,000,000 attributes",
+        ),
+        ("<graphml>" + "<graph>" * 200 + "</graph>" * 200 + "</graphml>", "nested more than 100"),
+    ],
+    ids=range(8),
+)
+def test_a_file_that_would_cost_too_much_is_refused_with_its_limit(read, text, limit):
+    with pytest.raises(InputError, match=limit):
+        read(text)
+
+
+def test_the_rarer_parts_of_dots_grammar(read):
+    topology = read(
+        'GRAPH { rankdir = LR; // a -- z\n "New " + "York":p:n -- <<b>x</b>> [bw=1; bold][cost=2]\n'
+        '{ edge [bw=3] a, b -- "q\\"" } /* } */ a -- b [capacity=4Mbit] };'
+    )
+    assert [site.id for site in topology.sites] == ["New York", "<<b>x</b>>", "a", "b", 'q"']
+    assert topology.cables == [(1, 2, 1e6), (3, 5, 3e6), (4, 5, 3e6), (3, 4, 4e6)]
+    with pytest.raises(InputError, match=':2: not valid DOT: expected a name, and found "]"'):
+        read("graph {\n a -- b [bw=] }")

@@ -132,7 +132,7 @@ def test_beside_another_app_it_screens_peers_and_leaves_the_process_alone(launch
 
 def test_the_controller_loads_no_library_that_only_other_commands_use():
     loaded = loaded_by("import densecast.cli.main, densecast.app")
-    others = {"dpkt", "highspy", "matplotlib", "mininet", "networkx", "numpy", "psycopg", "pydot"}
+    others = {"dpkt", "highspy", "matplotlib", "mininet", "networkx", "numpy", "psycopg"}
     others |= {"topohub"}
     assert "os_ken" in loaded
     assert not loaded & others

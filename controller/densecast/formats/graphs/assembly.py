@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 from collections import Counter
 
-from densecast.formats.graphs.capacities import capacity_unit, stated_capacity
+from densecast.formats.graphs.capacities import bears_on_capacity, capacity_unit, stated_capacity
 from densecast.formats.graphs.directions import Direction, Pair, join_directions
 from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, Edge, check_size
-from densecast.formats.graphs.measures import Measures, kind_of
+from densecast.formats.graphs.measures import Measures, kind_of, may_give
 from densecast.formats.topology import Cable, Site, StatedHost, Topology
 from densecast.inputs import units
 from densecast.inputs.errors import counted, quoted
@@ -16,6 +16,7 @@ from densecast.inputs.headings import is_bare_number
 from densecast.network.links import Port
 
 MOST_WARNINGS = 20
+MOST_TITLES = 20
 
 
 def assemble(
@@ -39,8 +40,10 @@ def assemble(
             label = topology.label(switch_of[edge.a])
             topology.warnings.append(f"dropped a self-loop at {quoted(label)}")
 
-    measures = Measures(drawing)
+    keys = {str(k): v for e in edges for k, v in e.attributes.items() if not isinstance(v, dict)}
+    measures = Measures(drawing, titles=keys)
     directed = edges + [edge._replace(attributes=edge.back) for edge in edges if edge.back]
+    directed = _narrowed(directed, (cost_from or "cost", delay_from or "delay"))
     capacities, capacity_warnings = _capacities(directed, bare_unit)
     costs, delays = measures.costs(directed, cost_from), measures.delays(directed, delay_from)
     directions = [*map(Direction, capacities, costs, delays)]
@@ -51,12 +54,29 @@ def assemble(
     if (spare := len(topology.warnings) - MOST_WARNINGS) > 1:
         topology.warnings[MOST_WARNINGS:] = [f"and {spare} more warnings"]
 
-    keys = {str(k): v for e in edges for k, v in e.attributes.items() if not isinstance(v, dict)}
     topology.unused = [k for k in keys if k not in measures.used and capacity_unit(k) is None]
-    topology.warnings += _ignored_columns([c for c in drawing.columns if c in topology.unused])
+    unused = set(topology.unused)
+    topology.warnings += _ignored_columns([c for c in drawing.columns if c in unused])
     topology.warnings += measures.warnings + _gaps(topology, delays_wanted=bool(delay_from))
     topology.warnings = [f"{name}: {warning}" for warning in topology.warnings + capacity_warnings]
     return topology
+
+
+def _narrowed(edges: list[Edge], measures: tuple[str, str]) -> list[Edge]:
+    """The edges with only the attributes that may give a capacity or one of `measures`."""
+    wanted = {
+        key
+        for key in {key for edge in edges for key in edge.attributes}
+        if bears_on_capacity(str(key)) or any(may_give(str(key), each) for each in measures)
+    }
+    if len(wanted) > MOST_TITLES:
+        raise BadGraph(f"exceeds the limit of {MOST_TITLES} names for capacities, costs and delays")
+    return [
+        edge
+        if edge.attributes.keys() <= wanted
+        else edge._replace(attributes={k: v for k, v in edge.attributes.items() if k in wanted})
+        for edge in edges
+    ]
 
 
 def _capacities(edges: list[Edge], bare_unit: str) -> tuple[list[int | None], list[str]]:

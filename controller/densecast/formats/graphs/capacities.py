@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from densecast.formats.graphs.drawing import Attributes, lowered
@@ -14,6 +14,7 @@ _NAMES = re.compile(
     r"(link|line|port|max)?(capacity|cap|bandwidth|bw|speed|rate|bitrate|datarate|kapazität)"
 )
 _UNIT_ALONE = re.compile(r"[kmg]?(bps|bits?)")
+_LABELS = ("linklabel", "label")
 
 
 class Stated(NamedTuple):
@@ -23,6 +24,7 @@ class Stated(NamedTuple):
     unread: str | None = None
 
 
+@lru_cache(1024)
 def capacity_unit(title: str) -> str | None:
     """The unit that a capacity's heading implies, "" if none, and None for other headings."""
     name, unit = heading(title)
@@ -35,24 +37,38 @@ def capacity_unit(title: str) -> str | None:
     return unit or ("Mbit" if name == "bw" else "")  # As in Mininet.
 
 
+def bears_on_capacity(title: str) -> bool:
+    """Whether `stated_capacity` reads the attribute with this name."""
+    name = title.strip().lower()
+    stems = (title, name.removesuffix("units"))
+    return name in ("unit", *_LABELS) or any(capacity_unit(stem) is not None for stem in stems)
+
+
 def stated_capacity(attributes: Attributes, bare_unit: str = "") -> Stated:
     """Read an edge's capacity. `bare_unit` is for a capacity that is a number alone."""
     unread = None
     plain = lowered(attributes)
     for key in sorted(map(str, attributes), key=lambda key: key.lower() != "linkspeedraw"):
-        value = str(attributes.get(key)).strip()
-        if (unit := capacity_unit(key)) is None or value.lower() in ("", "none", "nan"):
-            continue
-        if is_bare_number(value) and not value.strip("0.,"):
+        if (unit := capacity_unit(key)) is None:
             continue
         unit = unit or str(plain.get(f"{key.lower()}units") or plain.get("unit") or bare_unit)
-        try:
-            return Stated(units.rate_bps(with_unit(value, unit)))
-        except ValueError:
-            unread = value
-    for key in ("linklabel", "label"):
+        stated = _read(str(attributes.get(key)).strip(), unit)
+        if stated.capacity_bps:
+            return stated
+        unread = stated.unread or unread
+    for key in _LABELS:
         label = " ".join(str(plain.get(key, "")).split())
-        with suppress(ValueError):
-            if not re.fullmatch(r"[\d.,]+ ?m", label):  # Metres.
-                return Stated(units.rate_bps(label))
+        is_metres = re.fullmatch(r"[\d.,]+ ?m", label)
+        if not is_metres and (stated := _read(label, "")).capacity_bps:
+            return stated
     return Stated(unread=unread)
+
+
+@lru_cache(1024)
+def _read(value: str, unit: str) -> Stated:
+    if value.lower() in ("", "none", "nan") or (is_bare_number(value) and not value.strip("0.,")):
+        return Stated()
+    try:
+        return Stated(units.rate_bps(with_unit(value, unit)))
+    except ValueError:
+        return Stated(unread=value)

@@ -14,6 +14,8 @@ MAX_SWITCHES = 10_000
 MAX_CABLES = 100_000
 MAX_VALUES = 4_000_000
 """The most cells, tags or lines in one file. It bounds the time and memory of parsing."""
+MAX_CHARACTERS = 64_000_000
+"""The most in all attributes. Like their number, it counts a default wherever that applies."""
 
 Attributes = dict[str, Any]
 _MISSING = ("", "-", "?", "na", "n/a", "nan", "none", "null", "unknown")
@@ -61,6 +63,8 @@ class Drawing:
     warnings: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     decimal_mark: str | None = None
+    _values: int = 0
+    _characters: int = 0
     _ids: dict[str, str] = field(default_factory=dict)
     _bare_names: dict[str, str] = field(default_factory=dict)
     _respelt: dict[str, str] = field(default_factory=dict)
@@ -72,6 +76,7 @@ class Drawing:
             raise BadGraph(f"two nodes have the id {quoted(name)}", line)
         if (other := self._ids.setdefault(folded(name), name)) != name:
             self.warnings.append(f"{quoted(other)} and {quoted(name)} are declared as two nodes")
+        self.count(attributes)
         self.nodes[name] = lowered(attributes)
         check_size(nodes=len(self.nodes))
 
@@ -99,8 +104,20 @@ class Drawing:
             if (id := self._find(str(end))) is None:
                 raise BadGraph(f"an edge names the unknown node {quoted(end)}", line)
             ends.append(id)
+        self.count(attributes)
         self.edges.append(Edge(ends[0], ends[1], dict(attributes), line, back=back, ports=ports))
         check_size(edges=len(self.edges))
+
+    def count(self, attributes: Mapping[Any, Any]) -> None:
+        """Count one use of these attributes towards the limits."""
+        self._values += len(attributes)
+        texts = [text for text in (*attributes, *attributes.values()) if isinstance(text, str)]
+        self._characters += sum(map(len, texts))
+        if self._values > MAX_VALUES or self._characters > MAX_CHARACTERS:
+            raise BadGraph(
+                f"exceeds the limit of {MAX_VALUES:,} attributes, or {MAX_CHARACTERS:,} characters"
+                " in them, with defaults filled in"
+            )
 
     def is_host(self, id: str) -> bool:
         """Whether the file marks a node as a host, by its type, kind or role."""
@@ -136,7 +153,7 @@ def check_size(nodes: int = 0, edges: int = 0, values: int = 0) -> None:
     if nodes > MAX_SWITCHES or edges > 2 * MAX_CABLES:
         raise BadGraph(f"exceeds the limit of {MAX_SWITCHES:,} nodes or {MAX_CABLES:,} links")
     if values > MAX_VALUES:
-        raise BadGraph(f"exceeds the limit of {MAX_VALUES:,} cells, tags or lines")
+        raise BadGraph(f"exceeds the limit of {MAX_VALUES:,} cells, tags, words or lines")
 
 
 def is_missing(value: object) -> bool:

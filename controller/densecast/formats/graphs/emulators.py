@@ -52,12 +52,12 @@ def mininet_drawing(
         drawing.nodes[name.strip()][Drawing.DATAPATH_ID] = ids[name]
     for name in sorted(hosts, key=natural):
         drawing.declare(name, {"type": "host"})
-    taken: dict[str, set[int]] = {name: set() for name in switches}
+    taken = {name: _Ports(name) for name in switches}
     ignored: Counter[str] = Counter()
     for a, b, options, ports in links:
         there, back = ({**(options.get(f"params{end}") or {}), **options} for end in (1, 2))
-        numbers = _port(a, ports[0], taken), _port(b, ports[1], taken)
-        drawing.connect(a, b, _attributes(there), back=_attributes(back), ports=numbers)
+        first, second = (taken[n].take(port) if n in taken else 0 for n, port in zip((a, b), ports))
+        drawing.connect(a, b, _attributes(there), back=_attributes(back), ports=(first, second))
         ignored.update(key for key in _IMPAIRMENTS if there.get(key) or back.get(key))
     drawing.warnings += [f"ignored {key} on {counted(n, 'link')}" for key, n in ignored.items()]
     return drawing
@@ -140,14 +140,21 @@ def _datapath_id(name: str, stated: object) -> int | None:
     return int(digits, 16)
 
 
-def _port(node: str, stated: int | None, taken: dict[str, set[int]]) -> int:
-    """Take a switch's stated port, or else the one after its highest. A host's is 0."""
-    if node not in taken:
-        return 0
-    port = max(taken[node], default=0) + 1 if stated is None else stated
-    if not (isinstance(port, int) and 1 <= port <= MOST_PORT):
-        raise BadGraph(f"{quoted(node)} has a port {quoted(port)}; write 1 to {MOST_PORT}")
-    if port in taken[node]:
-        raise BadGraph(f"two links use port {port} of {quoted(node)}")
-    taken[node].add(port)
-    return port
+class _Ports:
+    """The ports that a switch's links have taken."""
+
+    def __init__(self, switch: str) -> None:
+        self._switch, self._highest = switch, 0
+        self._taken: set[int] = set()
+
+    def take(self, stated: int | None) -> int:
+        """Take the stated port, or else the one after the highest."""
+        port = self._highest + 1 if stated is None else stated
+        if not (isinstance(port, int) and 1 <= port <= MOST_PORT):
+            cause = f"has a port {quoted(port)}; write 1 to {MOST_PORT}"
+            raise BadGraph(f"{quoted(self._switch)} {cause}")
+        if port in self._taken:
+            raise BadGraph(f"two links use port {port} of {quoted(self._switch)}")
+        self._taken.add(port)
+        self._highest = max(self._highest, port)
+        return port

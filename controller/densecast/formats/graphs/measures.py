@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import lru_cache
 
 from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, Edge, is_missing
@@ -37,11 +37,17 @@ def kind_of(title: str) -> str | None:
     return next((kind for kind, names in _KINDS.items() if re.fullmatch(names, name)), None)
 
 
+@lru_cache(1024)
+def may_give(title: str, wanted: str) -> bool:
+    """Whether the attribute with this title has the name, or is of the kind, that is wanted."""
+    return heading(wanted).name in (heading(title).name, kind_of(title))
+
+
 class Measures:
     """Reads the costs and delays of a drawing's edges. `used` gathers the attributes read."""
 
-    def __init__(self, drawing: Drawing) -> None:
-        self._drawing = drawing
+    def __init__(self, drawing: Drawing, titles: Collection[str]) -> None:
+        self._drawing, self._titles = drawing, titles
         self.used: set[str] = set()
         self.warnings: list[str] = []
 
@@ -69,8 +75,7 @@ class Measures:
         """What each edge says under `source` or, with none, under `kind`. It may be empty."""
         texts = [self._text(edge, source or kind, money=kind == "cost") for edge in edges]
         if source and edges and not any(texts):
-            known = {str(key) for edge in edges for key in edge.attributes}
-            hint = suggestion(source, known, cutoff=0.4)
+            hint = suggestion(source, self._titles, cutoff=0.4)
             raise BadGraph(f"no link has a {quoted(source)} to take its {kind} from{hint}")
         if not source and any(texts) and not any(re.search(r"\d", text) for text in texts):
             self.warnings.append(f"ignored {kind}s that are words, as {quoted(max(texts))}")
@@ -79,10 +84,12 @@ class Measures:
 
     def _text(self, edge: Edge, wanted: str, money: bool) -> str:
         name, unit = heading(wanted)
-        values = ((key, value) for key, value in edge.attributes.items() if not is_missing(value))
-        stated = {str(k): str(v).strip() for k, v in values if not isinstance(v, dict)}
-        keys = [key for key in stated if heading(key).name == name]
-        for key in keys or [key for key in stated if kind_of(key) == name]:
+        stated = {
+            str(key): str(value).strip()
+            for key, value in edge.attributes.items()
+            if may_give(str(key), wanted) and not (isinstance(value, dict) or is_missing(value))
+        }
+        for key in [key for key in stated if heading(key).name == name] or stated:
             self.used.add(key)
             if money and kind_of(key) != "length":  # Its unit is a currency.
                 return stated[key]
@@ -96,6 +103,7 @@ class Measures:
         edges: list[Edge], texts: list[str], title: str, read: Callable[[str], float], most: float
     ) -> list[float | None]:
         numbers: list[float | None] = []
+        read = lru_cache(1024)(read)
         for edge, text in zip(edges, texts):
             try:
                 numbers.append(number := read(text) if text else None)

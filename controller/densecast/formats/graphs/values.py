@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+from functools import lru_cache
 
 from densecast.formats.graphs.drawing import (
     Attributes,
@@ -19,6 +20,7 @@ _UNITS = {"length": "km|mi|(?-i:m)", "delay": "ms|us|µs|ns|s", "loss": "%"}
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 
 
+@lru_cache(1024)
 def title_of(cell: str) -> str:
     """What a number in an edge list is, by its unit."""
     for title, pattern in _UNITS.items():

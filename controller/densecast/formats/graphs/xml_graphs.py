@@ -15,6 +15,8 @@ from densecast.formats.graphs.drawing import (
 )
 from densecast.inputs.errors import quoted
 
+MAX_DEPTH = 100
+
 _SNDLIB = {
     "capacity (Mbit)": "preinstalledmodule/capacity",
     "installed cost": "preinstalledmodule/cost",
@@ -50,8 +52,13 @@ def _parse(text: str) -> Element:
     except ParseError as error:
         line = error.position[0] + text.count("\n", 0, len(text) - len(stripped))
         raise BadGraph(f"not valid XML: {str(error).rpartition(': line')[0]}", line) from error
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
+    level = [root]
+    for _ in range(MAX_DEPTH):
+        for element in level:
+            element.tag = element.tag.rpartition("}")[2].lower()
+        level = [child for element in level for child in element]
+    if level:
+        raise BadGraph(f"has tags nested more than {MAX_DEPTH} deep")
     return root
 
 
@@ -63,12 +70,17 @@ def _graphml(root: Element, graph: Element) -> Drawing:
     drawn = any(key.get("yfiles.type") for key in keys)
     drawing = Drawing("GraphML", arcs=graph.get("edgedefault") == "directed" and not drawn)
 
-    def attributes(element: Element) -> Attributes:
-        found: Attributes = {
+    defaults = {
+        tag: {
             names[key.get("id")]: default.strip()
             for key in keys
-            if key.get("for") in (element.tag, "all") and (default := key.findtext("default"))
+            if key.get("for") in (tag, "all") and (default := key.findtext("default"))
         }
+        for tag in ("node", "edge")
+    }
+
+    def attributes(element: Element) -> Attributes:
+        found: Attributes = dict(defaults[element.tag])
         for data in element.iterfind("data"):
             for label in (*data.iter("nodelabel"), *data.iter("edgelabel")):
                 if text := (label.text or "").strip():
