@@ -1,5 +1,6 @@
 import json
 import shutil
+from xml.etree import ElementTree
 
 import matplotlib
 import pytest
@@ -11,7 +12,7 @@ from densecast.report.contents import outline
 from densecast.report.figures import figures
 from densecast.report.look import Look, parse_label, parse_width
 from densecast.report.maps import tree_maps
-from densecast.report.page import write_report
+from densecast.report.page import write_picture, write_report
 from tests.e2e.test_dashboard import chromium
 from tests.runner import RUNNER
 
@@ -92,3 +93,10 @@ def test_no_two_labels_overlap_on_a_map(name):
     boxes = [label.get_window_extent() for label in labels]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
     assert len(boxes) >= 0.9 * len(topology.sites)
+
+
+def test_control_characters_in_names_leave_an_svg_well_formed(tmp_path):
+    (tmp_path / "n\x02et").write_text(json.dumps({"edges": [["a\x01", "b\uffff"]]}))
+    write_picture(load_topology("n\x02et", tmp_path), tmp_path / "net.svg")
+    assert r"a\x01" in (tmp_path / "net.svg").read_text("utf-8")
+    assert ElementTree.parse(tmp_path / "net.svg").getroot().tag.endswith("svg")

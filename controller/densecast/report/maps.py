@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
+from densecast.inputs.errors import printable
 from densecast.report.canvas import add_legend, add_note, blank
 from densecast.report.look import Look
 from densecast.simulation.results import Result
@@ -36,7 +37,7 @@ def network_map(topology: Result) -> Figure:
     figure, (axes,) = blank(Look(), 6)
     _draw(axes, places, topology["cables"], "0.7", 0.8)
     axes.scatter(*zip(*places.values()), s=14 if len(places) <= 300 else 2, color=_BLUE)
-    axes.set_title(topology["name"][-80:])
+    axes.set_title(_shown(topology["name"][-80:]))
     _settle(figure)
     if len(places) <= 300:
         _label(axes, places, dict(enumerate(topology["names"], 1)), topology["cables"][:1000], 7)
@@ -61,7 +62,8 @@ def tree_maps(topology: Result, trees: list[Result], look: Look, note: str = "")
             points = [[places[switch][axis] for switch in switches] for axis in (0, 1)]
             axes.scatter(*points, s=18 if len(places) <= MOST_LABELS else 10, **mark)
         channel = tree.get("name") or tree["group"]
-        axes.set_title(f"{channel[:24]} from {topology['names'][tree['source'] - 1][:24]}")
+        source = topology["names"][tree["source"] - 1]
+        axes.set_title(_shown(f"{channel[:24]} from {source[:24]}"))
     keys = [Line2D([], [], linestyle="", label=kind, **mark) for kind, mark in _MARKS.items()]
     add_legend(figure, keys)
     add_note(figure, note)
@@ -71,6 +73,11 @@ def tree_maps(topology: Result, trees: list[Result], look: Look, note: str = "")
         names = {switch: topology["names"][switch - 1] for switch in order}
         _label(axes, places, names, tree["edges"], size=5)
     return figure
+
+
+def _shown(name: str) -> str:
+    """A name on one line, with its control characters escaped, since SVG cannot hold them."""
+    return printable(" ".join(name.split()))
 
 
 def _draw(axes: Any, places: Places, pairs: Iterable[Any], colour: str, width: float) -> None:
@@ -102,7 +109,8 @@ def _label(
     backing = {"boxstyle": "round,pad=0.05", "color": "white", "alpha": 0.7, "linewidth": 0}
     style = {"fontsize": size, "ha": "center", "va": "center", "bbox": backing}
     for switch, name in names.items():
-        text = axes.annotate(name[:16], places[switch], (0, 0), textcoords="offset points", **style)
+        shown = _shown(name)[:16]
+        text = axes.annotate(shown, places[switch], (0, 0), textcoords="offset points", **style)
         box, free = text.get_window_extent(), []
         for across, up in _SIDES:
             gap = scale * _MARK_POINTS / math.hypot(across, up) ** 0.5 + 0.5
