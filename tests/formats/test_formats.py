@@ -8,6 +8,7 @@ import random
 import networkx as nx
 import pytest
 
+from densecast.formats.graphs.recognition import FORMATS
 from densecast.formats.topologies import load_topology
 from densecast.inputs.errors import InputError
 
@@ -396,3 +397,24 @@ def test_the_rarer_parts_of_dots_grammar(read):
     assert topology.cables == [(1, 2, 1e6), (3, 5, 3e6), (4, 5, 3e6), (3, 4, 4e6)]
     with pytest.raises(InputError, match=':2: not valid DOT: expected a name, and found "]"'):
         read("graph {\n a -- b [bw=] }")
+
+
+@pytest.mark.parametrize(
+    ("format", "switches", "links"),
+    [("edges", 3, 3), ("table", 3, 2), ("adjacency", 5, 6), ("matrix", 3, 3)],
+)
+def test_a_named_format_overrules_the_guess(tmp_path, format, switches, links):
+    (tmp_path / "Net").write_text("1 2 7\n2 3 8\n3 1 7\n")
+    topology = load_topology(f"{format}:Net", tmp_path)
+    assert len(topology.sites) == switches
+    assert len(topology.cables) == links
+
+
+def test_a_file_that_is_not_in_the_named_format_gets_a_clear_error(tmp_path):
+    for text in ("", "x", "a b\nb c\n", *(text for text, _ in FORMS.values())):
+        (tmp_path / "net").write_text(text, "utf-8")
+        for format in FORMATS:
+            try:
+                assert load_topology(f"{format}:net", tmp_path).sites
+            except InputError as error:
+                assert "net" in str(error)

@@ -109,3 +109,14 @@ def test_the_events_of_the_paper_have_their_costs(shared):
     lengths = load_topology("sndlib/geant", cost_from="length").costs.values()
     assert sorted(topology.costs.values()) == pytest.approx(sorted(lengths), abs=0.5)
     assert topology.warnings == []
+
+
+def test_repetitas_delays_are_microseconds_with_a_warning_unless_a_unit_is_given(tmp_path):
+    (tmp_path / "net").write_text("NODES 2\nlabel x y\na 0 0\nb 0 0\nEDGES 1\nab 0 1 1 1000 7\n")
+    assumed = load_topology("net", tmp_path)
+    told = load_topology("net", tmp_path, delay_from="delay (ms)")
+    assert [*assumed.delays.values(), *told.delays.values()] == pytest.approx(
+        [7e-6] * 2 + [7e-3] * 2
+    )
+    assert ['--delay-from "delay (ms)"' in warning for warning in assumed.warnings] == [True]
+    assert told.warnings == []

@@ -40,6 +40,7 @@ def topology(
     """Show how a topology is read: its switches, hosts, capacities, costs and delays.
 
     A file named .py is run, as by mn --custom. Write net.py:ring,6 for mn's --topo ring,6.
+    If a file's format is guessed wrongly, name it, as in edges:net.txt or matrix:net.txt.
     """
     links = flags.parse()
     if built_in:

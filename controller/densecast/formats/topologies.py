@@ -16,7 +16,7 @@ from densecast.formats.graphs.assembly import assemble
 from densecast.formats.graphs.drawing import MAX_CABLES, Drawing
 from densecast.formats.graphs.gml import from_networkx
 from densecast.formats.graphs.json_graphs import node_link
-from densecast.formats.graphs.recognition import read_drawing
+from densecast.formats.graphs.recognition import FORMATS, read_drawing
 from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError, suggestion
 from densecast.inputs.names import natural
@@ -90,6 +90,8 @@ def load_topology(
             drawing = from_networkx(source, Drawing("networkx graph", arcs=source.is_directed()))
         elif colon and family in FAMILIES:
             drawing = _generated(family, arguments)
+        elif colon and family in FORMATS and not (folder / name).exists():
+            drawing = read_drawing(folder / name.partition(":")[2], format=family)
         elif script := _SCRIPT.fullmatch(name):
             drawing = mininet_script.read(folder / script[1], script[2] or "")
         else:
@@ -136,6 +138,8 @@ def _from_topohub(name: str) -> Drawing:
     file = by_key.get(name.lower()) or by_key.get(f"{name.lower()}/0")
     if file is None:
         hint = suggestion(name, [*files, *(example for _, example in FAMILIES.values())], 0.6)
+        if ":" in name and not hint:
+            hint = f"; the formats that may precede a file are {', '.join(FORMATS)}"
         raise ValueError(f"is not a file, a topohub key, or a family such as ring:6{hint}")
     drawing = node_link(json.loads(file.read_text("utf-8")))
     drawing.format = "topohub"

@@ -50,7 +50,7 @@ class Drawing:
 
     With `arcs`, an edge and its reverse are the two directions of one link. Otherwise they are
     parallel links, unless most edges have a reverse. `columns` are a table's headings, other than
-    those of the ends and the capacity.
+    those of the ends and the capacity. `usual_delay_unit` is assumed for delays that have none.
     """
 
     DATAPATH_ID: ClassVar[str] = "Datapath id"
@@ -63,6 +63,7 @@ class Drawing:
     warnings: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     decimal_mark: str | None = None
+    usual_delay_unit: str = ""
     _values: int = 0
     _characters: int = 0
     _ids: dict[str, str] = field(default_factory=dict)

@@ -13,19 +13,20 @@ from densecast.formats.graphs.drawing import (
     UnknownFormat,
     is_missing,
 )
-from densecast.formats.graphs.header import ends_of, find_header
+from densecast.formats.graphs.header import Header, ends_of, find_header
 from densecast.formats.graphs.preamble import without_preamble
-from densecast.formats.graphs.rows import Line, split_rows
+from densecast.formats.graphs.rows import Line, Rows, split_rows
 from densecast.formats.graphs.values import braces_of, capacity_of, title_of
 from densecast.inputs.errors import quoted
 from densecast.inputs.headings import is_bare_number
 from densecast.inputs.names import folded
 
+FORMS = ("edges", "table", "adjacency", "matrix")
+
 
 def read(text: str) -> Drawing:
-    rows = split_rows(text)
-    if not rows.lines:
-        raise BadGraph("has no nodes")
+    """Read rows in the form that they seem to have."""
+    rows = _rows(text)
     if re.search(r"(?m)^p \w+ \d+ \d+", text[:10_000]):
         raise UnknownFormat("it looks like DIMACS")
     if any(len(line.cells) == 1 and line.braces for line in rows.lines[:1000]):
@@ -48,16 +49,44 @@ def read(text: str) -> Drawing:
     drawing = Drawing("edge list")
     lines = rows.lines[header.place + 1 :] if header else without_preamble(rows.lines, drawing)
     if _is_adjacency(lines):
-        drawing.format = "adjacency list"
-        for line in lines:
-            node, *neighbours = (drawing.mention(cell.rstrip(":,")) for cell in line.cells if cell)
-            for neighbour in neighbours:
-                drawing.connect(node, neighbour, {})
+        _add_neighbours(drawing, lines)
     else:
         _add_edges(drawing, lines, spaced=rows.separator is None)
     if stated := re.search(r"(?im)^#\s*nodes:\s*(\d+)\s+edges:\s*(\d+)", text[:10_000]):  # SNAP
         drawing.check_counts(nodes=stated[1], edges=stated[2])
     return drawing
+
+
+def read_as(form: str, text: str) -> Drawing:
+    """Read rows in one of `FORMS`, whatever they seem to be."""
+    rows, drawing = _rows(text), Drawing("edge list")
+    if form == "table":
+        first = rows.lines[0]
+        if not (header := find_header(rows)) and len(first.cells) < 2:
+            raise BadGraph("is not a header with a column for each end of a link", first.number)
+        return table.read(rows, header or Header(0, first.cells, ends=(0, 1)))
+    if form == "matrix":
+        return matrix.read(rows.lines) or matrix.read_bare(rows.lines)
+    if form == "adjacency":
+        _add_neighbours(drawing, rows.lines)
+    else:
+        _add_edges(drawing, rows.lines, spaced=False)
+    return drawing
+
+
+def _rows(text: str) -> Rows:
+    rows = split_rows(text)
+    if not rows.lines:
+        raise BadGraph("has no nodes")
+    return rows
+
+
+def _add_neighbours(drawing: Drawing, lines: list[Line]) -> None:
+    drawing.format = "adjacency list"
+    for line in lines:
+        node, *neighbours = (drawing.mention(cell.rstrip(":,")) for cell in line.cells if cell)
+        for neighbour in neighbours:
+            drawing.connect(node, neighbour, {})
 
 
 def _multiline_adjacency(lines: list[Line]) -> Drawing:

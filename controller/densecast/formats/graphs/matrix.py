@@ -32,6 +32,14 @@ def read(lines: list[Line]) -> Drawing | None:
     return None
 
 
+def read_bare(lines: list[Line]) -> Drawing:
+    """The matrix, where the user has said that these rows are one."""
+    for line in lines:
+        if len(line.cells) != len(lines) or not all(map(_is_value, line.cells)):
+            raise BadGraph(f"is not a row of a matrix, with {len(lines)} numbers", line.number)
+    return _drawing([str(index) for index in range(len(lines))], [line.cells for line in lines])
+
+
 def _named_twice(lines: list[Line]) -> tuple[list[str], list[list[str]]] | None:
     """The names and the cells of a matrix that has names both above it and beside it."""
     top, below = lines[0].cells, lines[1:]

@@ -65,10 +65,16 @@ class Measures:
         if bare := [text for text in texts if is_bare_number(text) and text.strip("0.,")]:
             fix = quoted(f"{source or 'delay'} (ms)")
             cause = f"{counted(len(bare), 'delay')} with no unit, as {quoted(bare[0])}"
-            if source:
+            if unit := self._drawing.usual_delay_unit:
+                self.warnings.append(
+                    f"assumed {unit} for {cause}; for another unit, give --delay-from {fix}"
+                )
+                texts = [with_unit(text, unit) for text in texts]
+            elif source:
                 raise BadGraph(f"has {cause}; give --delay-from {fix}")
-            self.warnings.append(f"ignored {cause}; give --delay-from {fix}")
-            texts = ["" if is_bare_number(text) else text for text in texts]
+            else:
+                self.warnings.append(f"ignored {cause}; give --delay-from {fix}")
+                texts = ["" if is_bare_number(text) else text for text in texts]
         return self._numbers(edges, texts, source or "delay", self._seconds, most=MOST_DELAY)
 
     def _texts(self, edges: list[Edge], kind: str, source: str) -> list[str]:

@@ -43,8 +43,8 @@ def brite(text: str) -> Drawing:
 
 
 def repetita(text: str) -> Drawing:
-    """Edges name nodes by their place in the list. Bandwidths are in kbit/s, and delays in µs."""
-    drawing = Drawing("REPETITA")
+    """Edges name nodes by their place in the list. Bandwidths are in kbit/s."""
+    drawing = Drawing("REPETITA", usual_delay_unit="us")
     for section, number, line in _sections(text, r"(nodes|edges|demands)\s+\d+", "#"):
         words = line.split()
         if line.lower().split()[:2] in (["label", "x"], ["label", "src"]):
@@ -53,7 +53,7 @@ def repetita(text: str) -> Drawing:
             drawing.declare(len(drawing.nodes), dict(zip(("label", "x", "y"), words)), number)
         elif section == "edges":
             _require(words, 5, "LABEL SRC DEST WEIGHT BW", number)
-            titles = "weight", "capacity (kbit)", "delay (us)"
+            titles = "weight", "capacity (kbit)", "delay"
             drawing.connect(words[1], words[2], dict(zip(titles, words[3:])), number)
     _check_counts(drawing, text, r"\s+")
     return drawing
