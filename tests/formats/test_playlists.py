@@ -81,6 +81,7 @@ def test_lines_of_a_name_and_a_url(read):
         "Regional,#genre#\nNews, HD,rtp://239.1.0.1:5000#udp://@239.1.0.2:5000$backup\n"
         '"3sat";239.1.0.3:5000\nWeb,http://tv.example/a,b.m3u8\n'
         "udp://232.1.0.1:5000?sources=10.0.0.8,10.0.0.9\n"
+        "Film,udp://239.1.0.4:1,7,8\nudp://239.1.0.5:1,Kids\n"
     )
     assert [each[:3] for each in channels] == [
         ("239.1.0.1", None, "News, HD"),
@@ -88,6 +89,8 @@ def test_lines_of_a_name_and_a_url(read):
         ("239.1.0.3", None, "3sat"),
         ("232.1.0.1", "10.0.0.8", ""),
         ("232.1.0.1", "10.0.0.9", ""),
+        ("239.1.0.4", None, "Film"),
+        ("239.1.0.5", None, "Kids"),
     ]
     assert [':4: left out: "Web"' in warning for warning in warnings] == [True]
 

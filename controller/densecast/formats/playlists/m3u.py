@@ -10,7 +10,10 @@ from densecast.inputs.errors import quoted
 from densecast.inputs.streams import read_stream_url
 
 _TITLE = re.compile(r'#EXTINF:(?:[^",]|"[^"]*")*,(.*)', re.IGNORECASE)
-_NAMED = re.compile(r'(?!\w+://)(.*?)[,;\t] *"?(\w+://.*|[\d\[][^,;\t]*)')
+_URL_CELL = re.compile(
+    r'(?:^|[,;\t]) *"?((?:\w+://|\d+(?:\.\d+){3}|\[\w*:)(?:sources?=[^&]*|[^,;\t"])*)'
+)
+_BETWEEN_CELLS = '" ,;\t'
 
 
 def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
@@ -25,12 +28,14 @@ def read(lines: Iterable[tuple[int, str]]) -> Iterator[Listing | Unusable]:
 
 def _entries(number: int, line: str, name: str) -> Iterator[Listing | Unusable]:
     """The streams on a line. Several may follow one name, with # between them."""
-    if named := _NAMED.fullmatch(line):
-        name, line = named[1].strip('" ,;\t'), named[2].rstrip('",;')
+    after = ""
+    if cell := _URL_CELL.search(line):
+        name = line[: cell.start()].strip(_BETWEEN_CELLS) or name
+        line, after = cell[1].rstrip(), line[cell.end() :].strip(_BETWEEN_CELLS)
     for url in re.split(r"#(?=\w+://)", line):
         if stream := read_stream_url(url):
             for source in stream.sources or [""]:
-                yield Listing(number, stream.group, source, name)
+                yield Listing(number, stream.group, source, name or after)
         else:  # A URL may hold a password, so it is not shown.
             shown = quoted(name) if name else "this line"
             yield Unusable(number, f"{shown} has no URL such as udp://@239.1.0.1:5000")
