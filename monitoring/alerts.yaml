@@ -93,6 +93,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Configured members whose hosts cannot be found: {{ $value }}."
+      - alert: DensecastPortUnmatched
+        expr: densecast_alarms{kind="port_unmatched"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Switches whose entries in links.ports match no port: {{ $value }}."
       - alert: DensecastSwitchDegraded
         expr: densecast_alarms{kind="switch_degraded"} > 0
         for: 5m

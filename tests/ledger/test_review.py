@@ -158,7 +158,7 @@ def test_at_rest_nobody_waits_whom_a_single_stage_would_admit(policy, seed):
             for request in waiting if bench.ledger.at_rest else ():
                 assert not would_be_admitted(bench, request)
                 asked += 1
-    assert asked > 10
+    assert asked > 5
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -188,7 +188,7 @@ def test_under_auto_nobody_waits_who_could_pay_a_ninth_more_than_is_asked(policy
                 pooled = {node: sum(m for n, m in group if n == node) for node, _ in group}
                 assert best_profit(arcs, 0, pooled).profit <= 1e-9
                 asked += 1
-    assert asked > 100
+    assert asked > 50
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -185,6 +185,18 @@ def test_a_configured_member_that_cannot_be_found_is_an_alarm(site):
     assert "is listed under members" in site.explain("10.0.0.77")
 
 
+def test_an_entry_of_links_ports_that_matches_no_port_is_an_alarm(site):
+    places = [(1, 1), (1, 9), (1, 10), (0, 2), (3, 2), (3, 7)]
+    entries = [{"switch": switch, "port": port, "capacity": "2Mbit"} for switch, port in places]
+    site.rig.reload(links={"ports": entries}, bonds=[{"switch": 3, "ports": [2, 7]}])
+    assert site.alarms() == [("port_unmatched", "s0"), ("port_unmatched", "s1")]
+    absent, lacking = (alarm["text"] for alarm in site.get("summary")["alarms"])
+    assert "no switch with the datapath id 0" in absent
+    assert "s1 port 9, s1 port 10" in lacking
+    site.rig.reload(links={"ports": entries[:1]})
+    assert site.alarms() == []
+
+
 def test_the_alert_rules_cover_every_kind_and_use_only_real_metrics(site):
     (group,) = yaml.safe_load(RULES.read_text("utf-8"))["groups"]
     used = " ".join(rule["expr"] for rule in group["rules"])

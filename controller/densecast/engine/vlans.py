@@ -28,15 +28,19 @@ _UNLISTED = PortVlans(untagged=0)
 class Vlans:
     def __init__(self, entries: Sequence[Vlan]) -> None:
         self.ids = tuple(sorted(vlan.id for vlan in entries))
-        self.listed: dict[int, dict[int, PortVlans]] = {}
+        native: dict[tuple[int, int], int] = {}
+        tagged: dict[tuple[int, int], set[int]] = {}
         for vlan in entries:
-            for entry in (*vlan.tagged, *vlan.untagged):
-                ports = self.listed.setdefault(entry.switch, {})
-                untagged, tagged = ports.get(entry.port, PortVlans())
-                if entry in vlan.untagged:
-                    ports[entry.port] = PortVlans(vlan.id, tagged)
-                else:
-                    ports[entry.port] = PortVlans(untagged, tagged | {vlan.id})
+            for entry in vlan.untagged:
+                native[entry.switch, entry.port] = vlan.id
+            for entry in vlan.tagged:
+                tagged.setdefault((entry.switch, entry.port), set()).add(vlan.id)
+        self.listed: dict[int, dict[int, PortVlans]] = {}
+        for switch, number in {**tagged, **native}:
+            vlans = PortVlans(
+                native.get((switch, number)), frozenset(tagged.get((switch, number), ()))
+            )
+            self.listed.setdefault(switch, {})[number] = vlans
 
     def of(self, port: Port) -> list[int]:
         """The VLANs that a port is known to be in before any host has spoken."""

@@ -7,6 +7,7 @@ from typing import NamedTuple, Optional
 
 from densecast.engine.view import View
 from densecast.ledger.events import ChannelId
+from densecast.network.links import Port
 from densecast.views import words
 from densecast.views.causes import protection
 from densecast.views.causes.obstacles import is_chatter
@@ -27,6 +28,7 @@ SEVERITIES = {
     "other_traffic_dropped": "warning",
     "channel_unprotected": "warning",
     "member_unplaced": "warning",
+    "port_unmatched": "warning",
     "switch_degraded": "warning",
     "foreign_flows": "warning",
 }
@@ -58,6 +60,7 @@ def alarms(controller: Controller) -> list[Alarm]:
             *_of_meters(view),
             *_of_channels(view),
             *_of_members(view),
+            *_of_listed_ports(controller),
         ]
     return sorted(found, key=lambda alarm: (_ORDER[alarm.kind], alarm.since, alarm.subject))
 
@@ -169,6 +172,26 @@ def _of_members(view: View) -> Iterator[Alarm]:
             cause = f"switch {member.switch} has no working host port {member.port}"
         text = f"{member.host} is listed under members for {group}, but {cause}."
         yield Alarm("member_unplaced", member.host, since, text)
+
+
+def _of_listed_ports(controller: Controller) -> Iterator[Alarm]:
+    """The entries of `links.ports` that match no port, switch by switch."""
+    view = controller.view
+    bonded = {(b.switch, port): min(b.ports) for b in view.config.bonds for port in b.ports}
+    unmatched: dict[int, list[Port]] = {}
+    for entry in view.config.links.ports if view.switches else ():
+        port = Port(entry.switch, entry.port)
+        if bonded.get(port, port.number) not in view.switches.get(port.switch, ()):
+            unmatched.setdefault(port.switch, []).append(port)
+    for switch, ports in unmatched.items():
+        if switch in view.switches:
+            cause = "the switch has no such port"
+        elif switch not in controller.connected:
+            cause = f"no switch with the datapath id {switch} has connected"
+        else:
+            continue  # It has not described its ports yet.
+        text = f"links.ports is not applied to {words.listed(map(view.place, ports))}: {cause}."
+        yield Alarm("port_unmatched", view.name(switch), controller.role_since, text, (switch,))
 
 
 def _left_waiting(view: View, silent: ChannelId) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import count
 from typing import Any, NamedTuple
 
 from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing
@@ -35,19 +36,28 @@ def mininet_drawing(
 ) -> Drawing:
     """The network that Mininet would build, with the datapath ids and ports that it would give."""
     drawing = Drawing(format)
+    ids = {name: _datapath_id(name, options.get("dpid")) for name, options in switches.items()}
+    stated = set(ids.values())
+    free = (id for id in count(len(ids) + 1) if id not in stated)
     for name in sorted(switches, key=natural):
+        if ids[name] == 0:
+            ids[name] = next(free)
+            drawing.warnings.append(
+                f"{quoted(name)} gets the datapath id {ids[name]}, since Open vSwitch replaces 0"
+                f' by one of its own; under plain Mininet, give it dpid="{ids[name]:x}"'
+            )
         options = switches[name]
         place = {"pos": options["pos"]} if "pos" in options else {}
         drawing.declare(name, place)
-        drawing.nodes[name.strip()][Drawing.DATAPATH_ID] = _datapath_id(name, options.get("dpid"))
+        drawing.nodes[name.strip()][Drawing.DATAPATH_ID] = ids[name]
     for name in sorted(hosts, key=natural):
         drawing.declare(name, {"type": "host"})
-    taken: dict[str, set[int]] = {name: set() for name in switches}
+    taken = {name: _Ports(name) for name in switches}
     ignored: Counter[str] = Counter()
     for a, b, options, ports in links:
         there, back = ({**(options.get(f"params{end}") or {}), **options} for end in (1, 2))
-        numbers = _port(a, ports[0], taken), _port(b, ports[1], taken)
-        drawing.connect(a, b, _attributes(there), back=_attributes(back), ports=numbers)
+        first, second = (taken[n].take(port) if n in taken else 0 for n, port in zip((a, b), ports))
+        drawing.connect(a, b, _attributes(there), back=_attributes(back), ports=(first, second))
         ignored.update(key for key in _IMPAIRMENTS if there.get(key) or back.get(key))
     drawing.warnings += [f"ignored {key} on {counted(n, 'link')}" for key, n in ignored.items()]
     return drawing
@@ -130,14 +140,21 @@ def _datapath_id(name: str, stated: object) -> int | None:
     return int(digits, 16)
 
 
-def _port(node: str, stated: int | None, taken: dict[str, set[int]]) -> int:
-    """Take a switch's stated port, or else the one after its highest. A host's is 0."""
-    if node not in taken:
-        return 0
-    port = max(taken[node], default=0) + 1 if stated is None else stated
-    if not (isinstance(port, int) and 1 <= port <= MOST_PORT):
-        raise BadGraph(f"{quoted(node)} has a port {quoted(port)}; write 1 to {MOST_PORT}")
-    if port in taken[node]:
-        raise BadGraph(f"two links use port {port} of {quoted(node)}")
-    taken[node].add(port)
-    return port
+class _Ports:
+    """The ports that a switch's links have taken."""
+
+    def __init__(self, switch: str) -> None:
+        self._switch, self._highest = switch, 0
+        self._taken: set[int] = set()
+
+    def take(self, stated: int | None) -> int:
+        """Take the stated port, or else the one after the highest."""
+        port = self._highest + 1 if stated is None else stated
+        if not (isinstance(port, int) and 1 <= port <= MOST_PORT):
+            cause = f"has a port {quoted(port)}; write 1 to {MOST_PORT}"
+            raise BadGraph(f"{quoted(self._switch)} {cause}")
+        if port in self._taken:
+            raise BadGraph(f"two links use port {port} of {quoted(self._switch)}")
+        self._taken.add(port)
+        self._highest = max(self._highest, port)
+        return port
