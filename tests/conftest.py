@@ -55,3 +55,9 @@ def make_rig(tmp_path):
     for rig in rigs:
         with suppress(OSError):
             rig.crash()
+
+
+@pytest.fixture(autouse=True)
+def short_pages(monkeypatch):
+    """Saves even the small trees of these tests in several pages."""
+    monkeypatch.setattr("densecast.ledger.pages.PAGE_LENGTH", 3)

@@ -9,6 +9,7 @@ import pytest
 from densecast.ledger import events, records
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
+from densecast.ledger.restoring import restore
 from densecast.ledger.rules import Rules
 from densecast.network.links import Port
 from densecast.store import codec
@@ -48,7 +49,7 @@ class Bench:
         rows = [(kind, text) for (kind, _), text in self.saved.items()]
         shuffle(rows)
         stored = codec.decode_records(records.KINDS, rows)
-        self.ledger = records.restore(stored, self.ledger.rules._replace(**rules))
+        self.ledger = restore(stored, self.ledger.rules._replace(**rules))
         if rules:
             self.apply(events.Restarted(self.now))
 
@@ -108,8 +109,8 @@ class Bench:
         return {tail: k.reserved_bps / MBIT for tail, k in links.items() if k.reserved_bps}
 
     def _save(self, changes):
-        for kind, key in records.stale_keys(changes):
-            if (record := records.record(self.ledger, kind, key)) is None:
+        for kind, key, record in records.changed(self.ledger, changes):
+            if record is None:
                 self.saved.pop((kind, key), None)
             else:
                 self.saved[kind, key] = codec.encode(record)

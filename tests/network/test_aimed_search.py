@@ -9,14 +9,15 @@ import pytest
 from densecast.admission.graph import Edge, cheapest_branch
 from densecast.admission.tree import Tree
 from densecast.network.frontier import aimed_branch
-from densecast.network.links import Network, Port
+from densecast.network.links import Port
 from densecast.network.prices import CURVES, ChannelWeights
 from densecast.network.survey import Survey
+from densecast.network.writable import WritableNetwork
 
 
 def grid(seed, rise):
     """A network, its links' weights, which have risen since it was surveyed, and that survey."""
-    rng, network, idle = random.Random(seed), Network(), {}
+    rng, network, idle = random.Random(seed), WritableNetwork(), {}
     for a, b in nx.convert_node_labels_to_integers(nx.grid_2d_graph(15, 15), 1).to_directed().edges:
         idle[network.set_link(Port(a, b), Port(b, a), 10**6)] = rng.uniform(1, 2)
     survey = Survey((link.tail.switch, link.head.switch, least) for link, least in idle.items())
@@ -72,7 +73,7 @@ def test_on_idle_links_an_aimed_search_prices_only_those_along_its_path():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_channel_finds_its_lightest_branch_whether_or_not_the_search_is_aimed(seed):
-    rng, network = random.Random(seed), Network()
+    rng, network = random.Random(seed), WritableNetwork()
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(20, 20), 1).to_directed()
     for a, b in graph.edges:
         graph[a][b]["weight"] = cost = rng.uniform(1, 2)

@@ -2,16 +2,17 @@ import math
 
 import pytest
 
-from densecast.network.links import Network, Port
+from densecast.network.links import Port
 from densecast.network.load import OtherTraffic, RateGauge
 from densecast.network.prices import CURVES, ChannelWeights
+from densecast.network.writable import WritableNetwork
 
 MBIT = 10**6
 
 
 @pytest.fixture
 def network():
-    network = Network()
+    network = WritableNetwork()
     network.set_link(Port(1, 1), Port(2, 1), 4 * MBIT)
     network.set_link(Port(2, 1), Port(1, 1), 4 * MBIT)
     return network

@@ -29,7 +29,7 @@ class Recorder:
         for event in batch:
             self.ledger.apply(event)
         changes = self.ledger.take_changes()
-        stale = [(*key, records.record(self.ledger, *key)) for key in records.stale_keys(changes)]
+        stale = list(records.changed(self.ledger, changes))
         if unrecorded:
             self.store._writer._segment_start = None
         self.store.save(stale, batch, changes.decisions)

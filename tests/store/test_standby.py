@@ -12,6 +12,7 @@ import pytest
 from densecast.engine import records as engine_records
 from densecast.lab.processes import wait_until
 from densecast.ledger import records as ledger_records
+from densecast.ledger.view import Changes
 from densecast.service import leader
 from densecast.service.state import KINDS, key_of
 from densecast.simulation import replay
@@ -191,12 +192,15 @@ def differences(process, url):
         stored = present_rows(database)
     for kind, text in stored.values():
         key = key_of(kind, decode(KINDS[kind], text))
-        if kind in ledger_records.KINDS:
-            changes.append((kind, key, ledger_records.record(engine.view.ledger, kind, key)))
-        elif kind in engine_records.KINDS and kind != "switch":  # Restoring resets some fields.
+        if kind in engine_records.KINDS and kind != "switch":  # Restoring resets some fields.
             changes.append((kind, key, engine.record(kind, key)))
+    ledger = engine.view.ledger
+    ids, tails = set(ledger.channels), set(ledger.network.links)
+    everything = Changes([], ids, {}, set(ledger.requests()), tails, bypasses=tails, watches=ids)
+    ledger.pages.saved.clear()
+    changes += ledger_records.changed(ledger, everything)
     assert len(changes) > 10
-    return [key for key, row in encode_rows(changes).items() if row != stored[key]]
+    return [key for key, row in encode_rows(changes).items() if row != stored.get(key)]
 
 
 @pytest.mark.parametrize("changes_kept", [200_000, 1])

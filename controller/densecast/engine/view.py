@@ -18,7 +18,7 @@ from densecast.engine.traffic.policing import Drops
 from densecast.engine.traffic.traffic import Traffic
 from densecast.inputs.errors import quoted
 from densecast.ledger.events import ChannelId, Receiver
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
 from densecast.network.links import Port
 from densecast.network.ports import PortState
@@ -30,7 +30,7 @@ class View:
     def __init__(
         self, context: Context, topology: Topology, membership: Membership, traffic: Traffic
     ) -> None:
-        self.ledger: Ledger = context.ledger
+        self.ledger: LedgerView = context.ledger
         self.dropped: Mapping[str, int] = context.notices.dropped
         self.switches: Mapping[int, Mapping[int, PortState]] = topology.ports.switches
         self.hosts: Mapping[HostId, Host] = topology.hosts.by_id

@@ -3,31 +3,56 @@
 from __future__ import annotations
 
 from bisect import bisect_left, insort
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Optional
 
 from densecast.admission.graph import Edge
-from densecast.ledger.bypasses import Bypass, bypass_of
-from densecast.ledger.channel import Channel
+from densecast.ledger.bypasses import Bypass, Bypasses, bypass_of
+from densecast.ledger.channel import Channel, WritableChannel
 from densecast.ledger.demand import History
+from densecast.ledger.density import Density
 from densecast.ledger.earnings import ACCOUNTS, Earnings, Totals
-from densecast.ledger.events import Cause, ChannelSet, Decision, Join, LinkSet, Way
+from densecast.ledger.events import Cause, ChannelId, ChannelSet, Decision, Join, LinkSet, Way
 from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange, check
-from densecast.ledger.request import Request, dearest_first
+from densecast.ledger.request import Request, amend, dearest_first, take
 from densecast.ledger.rules import Rules
-from densecast.ledger.view import Changes, Stirrings, View
+from densecast.ledger.view import Changes, Stirrings
 from densecast.network.indexes import include, tally
 from densecast.network.links import Link, Port
 from densecast.network.prices import CURVES
+from densecast.network.writable import WritableNetwork
 
 Cables = tuple[tuple[Port, Port], ...]
+Times = tuple[Optional[float], float, Optional[float]]
+"""When a channel was last moved, grew, and resumed."""
 
 
-class Book(View):
-    """Trees and statuses change only in `commit`. The other methods enter facts."""
+class Book:
+    """Trees and statuses change only in `commit`. The other methods enter facts.
+
+    Only if it `prices_refusals` is the whole price of a refused request worked out, for the log.
+    """
 
     def __init__(self, rules: Rules, prices_refusals: bool) -> None:
-        super().__init__(rules, prices_refusals)
+        self.rules = rules
+        self.prices_refusals = prices_refusals
+        self.now = 0.0
+        self.network = WritableNetwork()
+        self.density = Density(rules, self.network)
+        self.bypasses = Bypasses(self.network)
+        self.channels: dict[ChannelId, WritableChannel] = {}
+        self.channel_ids: list[ChannelId] = []  # In order.
+        self.census: Counter[str] = Counter()
+        self.admitted_priorities: Counter[int] = Counter()
+        self.with_waiting: set[Channel] = set()
+        self.with_interrupted: set[Channel] = set()
+        self.with_lost: set[Channel] = set()
+        self.with_bars: set[Channel] = set()
+        self.withdrawn: set[Request] = set()
+        self.failed: set[Request] = set()  # Withdrawn too, but not due before `retry_at`.
+        self.times_room_grew = 0  # The repairs compare it with the count that they last acted on.
         self.policies = PolicyMaker(rules)
         self.earnings: Earnings = ACCOUNTS[rules.accounts]()
         self.changes = Changes()
@@ -56,8 +81,7 @@ class Book(View):
 
         Nothing can fail once the check has passed. The policy is only told afterwards.
         """
-        if not proposal.checked:
-            check(proposal, self.network)
+        check(proposal, self.network)
         for change in proposal.changes:
             is_richer = change.cause != "leave" or change.add
             (self._stirrings.richer if is_richer else self._stirrings.poorer).add(change.channel)
@@ -66,7 +90,7 @@ class Book(View):
             else:
                 for ruling in change.rulings:
                     self._decide(ruling, change.cause)
-                change.channel.judge.follow((), (), [ruling.request for ruling in change.rulings])
+                change.channel.judge.adopt((), (), [ruling.request for ruling in change.rulings])
             if change.channel.protect and change.channel.bounded:
                 self._doubt_bypasses_above(change)
 
@@ -118,7 +142,7 @@ class Book(View):
         self._room_grew(link)
         return link
 
-    def remove_link(self, link: Link) -> list[Channel]:
+    def remove_link(self, link: Link) -> Sequence[Channel]:
         """Remove a link or a detour. Returns the channels that were on it.
 
         Those that have a bypass go on by it. The others' trees keep the link as `lost`. They do not
@@ -156,20 +180,21 @@ class Book(View):
         """Put a port's hosts back at their switch, ahead of the removal of its links."""
         self.network.lift_limit(port)
 
-    def follow_density(self) -> None:
+    def note_density(self) -> None:
         """Note whether demand, or the passing of time, has lowered the density."""
         if self.with_waiting and self.density.has_fallen(self.now):
             self._stirrings.richer |= self.with_waiting
 
-    def open_channel(self, event: ChannelSet) -> Channel:
-        channel = self.channels[event.channel] = Channel(event, self.network, self.policies)
+    def open_channel(self, event: ChannelSet) -> WritableChannel:
+        channel = self.channels[event.channel] = WritableChannel(event, self.network, self.policies)
         insort(self.channel_ids, channel.id)
         self.changes.hops[channel.id].add(channel.switch)
         self.changes.channels.add(channel.id)
         return channel
 
-    def update_channel(self, channel: Channel, event: ChannelSet) -> None:
+    def update_channel(self, event: ChannelSet) -> None:
         """Take a source's new port, rate and terms. A higher rate may overbook links."""
+        channel = self.channels[event.channel]
         before_bps, links = channel.reserved_bps, list(channel.links.values())
         self._count_demand(channel, -1)
         for link in links:
@@ -230,7 +255,7 @@ class Book(View):
         self._room_grew()
 
     def set_bid(self, request: Request, bid: float | None) -> None:
-        request.bid = bid
+        amend(request, bid=bid)
         self._stirrings.richer.add(self.channels[request.channel])
         self.changes.requests.add(request)
 
@@ -258,15 +283,25 @@ class Book(View):
     def restore(self, now: float, settled: Totals, history: History) -> None:
         self.now, self.earnings.settled, self.density.demand.history = now, settled, history
 
-    def restore_tree(self, channel: Channel, edges: list[Edge], lost: Iterable[int]) -> None:
+    def restore_channel(
+        self, terms: ChannelSet, edges: list[Edge], lost: Iterable[int], times: Times
+    ) -> Channel:
+        channel = self.open_channel(terms)
+        channel.moved_at, channel.grew_at, channel.resumed_at = times
         channel.tree.graft(edges)
         channel.lost.update(lost)
         include(self.with_lost, channel, bool(channel.lost))
         for edge in edges:
             if edge.child not in channel.lost:
                 self._reserve(channel, edge.link)
+        return channel
 
-    def restore_request(self, request: Request) -> None:
+    def restore_request(self, request: Request, is_known_to_policy: bool) -> None:
+        amend(request, node=self.network.node_at(request.receiver.port))
+        if request.status == "refused" and self.rules.late_admission:
+            amend(request, status="waiting")
+        if request.status == "waiting" and not is_known_to_policy:
+            amend(request, withdrawn=True)
         self._index(request, +1)
         self.density.demand.count(self.channels[request.channel], request, +1)
 
@@ -282,7 +317,7 @@ class Book(View):
         for request in channel.requests.values():
             self.density.demand.count(channel, request, sign)
 
-    def _reserve(self, channel: Channel, tail: Port) -> None:
+    def _reserve(self, channel: WritableChannel, tail: Port) -> None:
         link = self.network.link_from(tail)
         channel.links[link.head.switch] = link
         self.earnings.hold(link, -1)
@@ -291,7 +326,7 @@ class Book(View):
         self._note_reservation(channel, link)
         self.changes.hops[channel.id].update((tail.switch, link.head.switch))
 
-    def _release(self, channel: Channel, node: int) -> None:
+    def _release(self, channel: WritableChannel, node: int) -> None:
         """End a channel's reservation on the link into `node`."""
         link = channel.links.pop(node)
         self.earnings.hold(link, -1)
@@ -309,7 +344,7 @@ class Book(View):
         elif channel.protect:
             self.bypasses.stale.add(link.tail)
 
-    def _begin_detour(self, bypass: Bypass, cut_off: list[Channel]) -> None:
+    def _begin_detour(self, bypass: Bypass, cut_off: list[WritableChannel]) -> None:
         """Put the channels of a failed link onto its bypass, as far as its room is still free."""
         self.set_bypass(bypass.tail, None)
         self.bypasses.open_detour(Way(bypass.tail, bypass.head, bypass.path))
@@ -338,7 +373,7 @@ class Book(View):
 
     def _edit(self, request: Request, **fields: object) -> None:
         self._index(request, -1)
-        vars(request).update(fields)
+        amend(request, **fields)
         self._index(request, +1)
 
     def _index(self, request: Request, sign: int) -> None:
@@ -360,7 +395,7 @@ class Book(View):
 
     def _reshape(self, change: TreeChange) -> tuple[list[Request], list[Request]]:
         """Change a tree and its reservations. Returns the requests at the nodes lost and gained."""
-        channel, tree = change.channel, change.channel.tree
+        channel, tree = self.channels[change.channel.id], change.channel.tree
         before, after = {edge.child for edge in change.drop}, {edge.child for edge in change.add}
         for edge in change.drop:
             tree.remove(edge.child)
@@ -390,7 +425,7 @@ class Book(View):
         self, change: TreeChange, unreached: list[Request], reached: list[Request]
     ) -> None:
         """Carry out a change's rulings, and make every other request follow the tree."""
-        channel, cause = change.channel, change.cause
+        channel, cause = self.channels[change.channel.id], change.cause
         added = [channel.links[edge.child] for edge in change.add]
         cables = tuple([link.ends for link in added if not link.faces_host])
         if change.moves:
@@ -413,7 +448,7 @@ class Book(View):
             channel.start_policy()
         else:
             ruled = [*(ruling.request for ruling in change.rulings), *reached]
-            channel.judge.follow(change.add, change.drop, ruled)
+            channel.judge.adopt(change.add, change.drop, ruled)
 
     def _decide(self, ruling: Ruling, cause: Cause, cables: Cables = ()) -> None:
         """Give a request its new status, and log the decision unless it repeats the last."""
@@ -432,7 +467,7 @@ class Book(View):
         if before is not None:
             self._index(request, -1)
         self.earnings.enter(request, decision, ruling.live_revenue)
-        request.take(decision)
+        take(request, decision)
         if verdict == "left":
             del channel.requests[request.receiver]
             self.density.demand.depart(channel, request)

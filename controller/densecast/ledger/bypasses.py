@@ -13,7 +13,8 @@ from typing import Literal, NamedTuple, Optional
 
 from densecast.ledger.events import ChannelId, Way
 from densecast.network.indexes import include, tally
-from densecast.network.links import Link, Network, Port
+from densecast.network.links import Link, Port
+from densecast.network.writable import WritableNetwork
 
 Shortfall = Literal["no way round", "no room", "no failover", "not yet", "bounds", "in use"]
 """Why a channel is not protected at a link. "no failover" is a switch that cannot switch over by
@@ -58,7 +59,7 @@ def bypass_of(detour: Link) -> Bypass:
 class Bypasses:
     """`around` has each link's bypass, and `stale` the links whose bypass must be planned again."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: WritableNetwork) -> None:
         self._network = network
         self.around: dict[Port, Bypass] = {}
         self.stale: set[Port] = set()

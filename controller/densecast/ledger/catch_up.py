@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from densecast.ledger import events
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.records import copy_as
 
 
-def catch_up_events(ledger: Ledger, now: float) -> Iterator[events.Event]:
+def catch_up_events(ledger: LedgerView, now: float) -> Iterator[events.Event]:
     """The links, loads and channels as they are, then the active requests in order of arrival."""
     links = sorted(ledger.network.links.values(), key=lambda link: link.tail)
     for link in links:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from math import inf
 
 from densecast.admission.graph import Edge, Node, cheapest_branch
 from densecast.admission.tree import Tree
 from densecast.ledger.bounds import Bounds
-from densecast.ledger.events import ChannelSet, Receiver
+from densecast.ledger.events import ChannelId, ChannelSet, Receiver
 from densecast.ledger.policies.judge import Judge
 from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.request import Request
@@ -18,35 +18,35 @@ from densecast.network.prices import CURVES, ChannelWeights
 
 
 class Channel:
-    """Only the book changes a channel. Its policy, behind `judge`, works on a copy of `tree`.
+    """A channel as its readers see it. Its policy, behind `judge`, works on a copy of `tree`.
 
     `links` has the link or detour reserved into each node of the tree, and `lost` the nodes that a
     failure has left with neither. `ports` counts the admitted requests at each port, and `at` has
-    all requests by node. `audience` counts the requests at each switch but the source's.
+    all requests by node.
     """
 
-    def __init__(self, event: ChannelSet, network: Network, policies: PolicyMaker) -> None:
-        self.id = event.channel
-        self._network = network
-        self.links: dict[int, Link] = {}
-        self.lost: set[int] = set()
-        curve = CURVES[policies.rules.pricing]
-        self.weights = ChannelWeights(network, curve, self.id, event.rate_bps, self.links)
-        self.set_terms(event)
-        self.tree = Tree(network.node_at(self.port))
-        self.requests: dict[Receiver, Request] = {}
-        self.at: dict[Node, list[Request]] = {}
-        self.waiting: set[Request] = set()
-        self.interrupted: set[Request] = set()
-        self.ports: dict[Port, int] = {}
-        self.audience: dict[int, int] = {}
-        self._promised_priorities: dict[int, int] = {}
-        self._promised_revenue = ExactSum()
-        self.moved_at: float | None = None  # Off an overloaded or overbooked link.
-        self.grew_at = 0.0
-        self.resumed_at: float | None = None
-        self.judge = Judge(policies, self.weights, self.tree, self.requests)
-        self.start_policy()
+    id: ChannelId
+    port: Port
+    idle: bool
+    protect: bool
+    max_hops: int | None
+    max_delay: float | None
+    moved_at: float | None  # Off an overloaded or overbooked link.
+    grew_at: float
+    resumed_at: float | None
+    tree: Tree
+    weights: ChannelWeights
+    judge: Judge
+    links: Mapping[int, Link]
+    lost: Set[int]
+    requests: Mapping[Receiver, Request]
+    at: Mapping[Node, Sequence[Request]]
+    waiting: Set[Request]
+    interrupted: Set[Request]
+    ports: Mapping[Port, int]
+    _network: Network
+    _promised_priorities: dict[int, int]
+    _promised_revenue: ExactSum
 
     @property
     def switch(self) -> int:
@@ -152,6 +152,31 @@ class Channel:
         for edge in replaced:
             tree.prune(edge.parent, self.serves)
         return tree
+
+
+class WritableChannel(Channel):
+    """A channel as the book holds it."""
+
+    def __init__(self, event: ChannelSet, network: Network, policies: PolicyMaker) -> None:
+        self.id = event.channel
+        self._network = network
+        self.links: dict[int, Link] = {}
+        self.lost: set[int] = set()
+        curve = CURVES[policies.rules.pricing]
+        self.weights = ChannelWeights(network, curve, self.id, event.rate_bps, self.links)
+        self.set_terms(event)
+        self.tree = Tree(network.node_at(self.port))
+        self.requests: dict[Receiver, Request] = {}
+        self.at: dict[Node, list[Request]] = {}
+        self.waiting: set[Request] = set()
+        self.interrupted: set[Request] = set()
+        self.ports: dict[Port, int] = {}
+        self._promised_priorities = {}
+        self._promised_revenue = ExactSum()
+        self.moved_at = self.resumed_at = None
+        self.grew_at = 0.0
+        self.judge = Judge(policies, self.weights, self.tree, self.requests)
+        self.start_policy()
 
     def set_terms(self, event: ChannelSet) -> None:
         self.port, self.idle = Port(event.switch, event.port), event.idle

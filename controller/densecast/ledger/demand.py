@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from densecast.ledger.channel import Channel
+from densecast.ledger.events import ChannelId
 from densecast.ledger.request import Request
 from densecast.network.indexes import tally
 
@@ -61,6 +62,7 @@ class Demand:
         self.wanted_bps = 0
         self.deliveries_bps = 0
         self.audience: dict[int, int] = {}
+        self._audiences: dict[ChannelId, dict[int, int]] = {}  # Away from each channel's source.
         self._horizon = horizon
         self._arrival_times_us = 0
 
@@ -84,10 +86,13 @@ class Demand:
         self._arrival_times_us += sign * round(1e6 * request.arrived)
         tally(self.audience, request.switch, sign)
         if request.switch != channel.switch:
-            before = len(channel.audience)
-            tally(channel.audience, request.switch, sign)
-            self.deliveries_bps += (len(channel.audience) - before) * channel.rate_bps
-            self.wanted_bps += (bool(channel.audience) - bool(before)) * channel.rate_bps
+            audience = self._audiences.setdefault(channel.id, {})
+            before = len(audience)
+            tally(audience, request.switch, sign)
+            self.deliveries_bps += (len(audience) - before) * channel.rate_bps
+            self.wanted_bps += (bool(audience) - bool(before)) * channel.rate_bps
+            if not audience:
+                del self._audiences[channel.id]
 
     @property
     def share_staying(self) -> float:

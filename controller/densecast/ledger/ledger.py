@@ -1,4 +1,4 @@
-"""The ledger's face: events go in, and changes and answers come out.
+"""The ledger as its owner holds it: events go in, and changes come out.
 
 Each event's facts are entered in the book. What follows from them is left to the scheduler.
 """
@@ -7,40 +7,32 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-from densecast.admission.tree import Tree
 from densecast.ledger import events
 from densecast.ledger.book import Book
-from densecast.ledger.bounds import Span
-from densecast.ledger.bypasses import Bypass, Shortfall, bypass_of
-from densecast.ledger.channel import Channel
-from densecast.ledger.earnings import Rates, Totals
-from densecast.ledger.propose import admit
-from densecast.ledger.request import Request
+from densecast.ledger.pages import Pages
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.rules import Rules
 from densecast.ledger.scheduler import Scheduler
 from densecast.ledger.view import Changes
-from densecast.network.links import Link, Port, host_node
+from densecast.network.links import Port, host_node
 
 __all__ = ["Changes", "Ledger"]
 
 
-class Ledger:
+class Ledger(LedgerView):
     """Give it events with `apply`, and collect what they caused with `take_changes`.
 
-    All else only reads. `book` and `scheduler` are for `records`, which saves and restores them.
+    `book`, `scheduler` and `pages` are for saving and restoring it.
     """
 
     def __init__(self, rules: Rules, *, is_logged: bool = True) -> None:
-        self.rules = rules
-        self.book = book = Book(rules, prices_refusals=is_logged)
-        self.scheduler = Scheduler(book)
-        self.network = book.network
-        self.channels = book.channels
-        self.channel_ids = book.channel_ids
-        self.admitted_priorities = book.admitted_priorities
+        self.book = Book(rules, prices_refusals=is_logged)
+        self.scheduler = Scheduler(self.book)
+        self.pages = Pages()
+        super().__init__(self.book, self.scheduler)
 
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
@@ -56,104 +48,6 @@ class Ledger:
     def take_changes(self) -> Changes:
         """All that changed since the last call."""
         return self.book.take_changes()
-
-    @property
-    def now(self) -> float:
-        return self.book.now
-
-    @property
-    def repairing(self) -> bool:
-        """Whether a repair is unfinished. Each `Resume` event runs one more slice of it."""
-        return self.scheduler.repairing or bool(self.book.bypasses.stale)
-
-    @property
-    def at_rest(self) -> bool:
-        """True if a tick would change nothing."""
-        return self.rests_until == math.inf
-
-    @property
-    def rests_until(self) -> float:
-        """The time before which a tick would change nothing, unless another event comes."""
-        return self.scheduler.rests_until
-
-    @property
-    def has_failed_requests(self) -> bool:
-        """Whether any request is waiting because its policy failed."""
-        return bool(self.book.failed)
-
-    @property
-    def settled(self) -> Totals:
-        """The totals at the last event, less the revenue that depends on how requests end."""
-        return self.book.earnings.settled
-
-    def settled_at(self, now: float) -> Totals:
-        return self.book.earnings.settled_after(max(0.0, now - self.now))
-
-    def totals(self, now: float) -> Totals:
-        """The totals if every active request ended now."""
-        return self.book.earnings.totals(self.now, max(now, self.now))
-
-    def earned(self, request: Request, now: float) -> float:
-        """What a request has earned, if it ends now."""
-        return self.book.earnings.earned(request, now)
-
-    @property
-    def rates(self) -> Rates | None:
-        """Under hourly accounts, what an hour now brings and costs."""
-        return self.book.earnings.rates
-
-    def requests(self) -> Iterator[Request]:
-        for channel in self.channels.values():
-            yield from channel.requests.values()
-
-    def census(self) -> dict[str, int]:
-        """The number of active requests of each status."""
-        return {s: self.book.census[s] for s in ("admitted", "waiting", "refused", "interrupted")}
-
-    def quote(self, request: Request, now: float) -> admit.Quote:
-        """What the policy would now ask of a request that it has not admitted. Nothing changes."""
-        return admit.quote(self.book, request, now)
-
-    def beyond_bounds(self, request: Request) -> Span | None:
-        """The fewest hops and the least delay to a request, if no path at all keeps its bounds.
-
-        A measure that the channel does not bound is given as 0.
-        """
-        channel = self.channels[request.channel]
-        if not channel.bounded or not self.network.connected(channel.root, request.node):
-            return None
-        bounds = channel.bounds(Tree(channel.root))
-        servable = bounds.branch_to(request.node, lambda link: 0.0) is not None
-        return None if servable else bounds.least_to(request.node)
-
-    def bypass(self, tail: Port) -> Bypass | None:
-        """The way round a link, if it has one. A failed link keeps it while it is in use."""
-        if detour := self.network.detours.get(tail):
-            return bypass_of(detour)
-        found = self.book.bypasses.around.get(tail)
-        return found if found and found.path else None
-
-    def bypasses(self) -> list[Bypass]:
-        booked = [bypass for bypass in self.book.bypasses.around.values() if bypass.path]
-        return [*booked, *map(bypass_of, self.network.detours.values())]
-
-    def unprotected(self, channel: Channel) -> dict[Link, Shortfall]:
-        """The cables at which a channel that is to be protected is not, and why."""
-        gaps: dict[Link, Shortfall] = {}
-        for link in channel.links.values() if channel.protect else ():
-            bypass = self.book.bypasses.around.get(link.tail, Bypass(link.tail, link.head))
-            if link.via:
-                gaps[link] = "in use"
-            elif not link.faces_host and channel.id not in bypass.channels:
-                gaps[link] = bypass.shortfall or "not yet"
-            elif channel.id in (bypass.out_of_bounds or ()):
-                gaps[link] = "bounds"
-        return gaps
-
-    def unprotected_since(self, link: Link) -> float:
-        """Since when a link that `unprotected` names has left some channel without a bypass."""
-        bypass = self.book.bypasses.around.get(link.tail)
-        return self.now if bypass is None or bypass.short_since is None else bypass.short_since
 
     def _link_set(self, event: events.LinkSet) -> None:
         known = self.network.links.get(event.tail) or self.network.detours.get(event.tail)
@@ -212,7 +106,7 @@ class Ledger:
         if (channel := self.channels.get(event.channel)) is None:
             self.book.open_channel(event)
             return
-        self.book.update_channel(channel, event)
+        self.book.update_channel(event)
         if self.network.node_at(channel.port) != channel.root:
             self.scheduler.source_moved(channel)
         self.scheduler.keep_bounds(channel)

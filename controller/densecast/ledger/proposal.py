@@ -79,13 +79,12 @@ class Proposal(NamedTuple):
     """Changes to commit together, one for each channel at most.
 
     One that `keeps_promise` serves requests that were admitted before, so it may take the room
-    that other traffic is using. One that its proposer has just `checked` is not checked again.
-    One that `is_installed` in the switches already may use links that are closed.
+    that other traffic is using. One that `is_installed` in the switches already may use links that
+    are closed.
     """
 
     changes: Sequence[TreeChange]
     keeps_promise: bool = False
-    checked: bool = False
     is_installed: bool = False
 
 

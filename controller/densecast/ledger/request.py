@@ -4,27 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Optional
+from typing import Any, Optional
 
 from densecast.ledger.events import ChannelId, Decision, Receiver, Verdict
 
 TRANSITIONS: dict[str, set[Verdict]] = {
     "new": {"admitted", "waiting", "refused"},
     "waiting": {"admitted", "waiting", "refused", "left"},
-    "refused": {"left"},
+    "refused": {"waiting", "left"},  # It waits if late admission is turned on.
     "admitted": {"interrupted", "left"},
     "interrupted": {"admitted", "left"},
     "left": set(),
 }
-"""What a request of each status may become. The book rejects anything else."""
+"""What a request of each status may become. Anything else is an error."""
 
 RETRY_SECONDS = 30.0
 """How long a request that made its policy fail waits before it is offered again."""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, frozen=True)
 class Request:
-    """A waiting request that is `withdrawn` is unknown to its policy, and due to be offered again.
+    """Only the book changes a request, by the functions below.
+
+    A waiting request that is `withdrawn` is unknown to its policy, and due to be offered again.
 
     One with a `retry_at` made its policy fail, and is not offered before that time. `node` is its
     switch, or its port where that has a capacity. `bid` is the most that its branch may cost for
@@ -58,19 +60,6 @@ class Request:
     def may_become(self, verdict: Verdict) -> bool:
         return verdict in TRANSITIONS[self.status if self.decision else "new"]
 
-    def take(self, decision: Decision) -> None:
-        """Take a new status, and start or stop counting the time served. Only the book calls it."""
-        now, verdict = decision.time, decision.verdict
-        if verdict == "admitted":
-            self.on_arrival |= decision.cause == "join"
-            self.served_since = now
-        elif verdict == "interrupted" and self.served_since is not None:
-            self.served_before += now - self.served_since
-            self.served_since = None
-        self.status, self.decision = verdict, decision
-        self.withdrawn = verdict == "waiting" and decision.error is not None
-        self.retry_at = now + RETRY_SECONDS if self.withdrawn else None
-
     def served_seconds(self, now: float) -> float:
         return self.served_before + (0.0 if self.served_since is None else now - self.served_since)
 
@@ -79,6 +68,25 @@ class Request:
         if self.served_since == self.arrived:
             return 1.0
         return served / (now - self.arrived) if (served := self.served_seconds(now)) else 0.0
+
+
+def amend(request: Request, **fields: Any) -> None:
+    """Give a request's fields new values. A new `status` must be one that `TRANSITIONS` allows."""
+    if "status" in fields and not request.may_become(fields["status"]):
+        raise ValueError(f"a request that is {request.status} cannot become {fields['status']}")
+    vars(request).update(fields)
+
+
+def take(request: Request, decision: Decision) -> None:
+    """Give a request the status that was decided, and start or stop counting the time served."""
+    now, verdict = decision.time, decision.verdict
+    failed = verdict == "waiting" and decision.error is not None
+    retry_at = now + RETRY_SECONDS if failed else None
+    amend(request, status=verdict, decision=decision, withdrawn=failed, retry_at=retry_at)
+    if verdict == "admitted":
+        amend(request, on_arrival=request.on_arrival or decision.cause == "join", served_since=now)
+    elif verdict == "interrupted":
+        amend(request, served_before=request.served_seconds(now), served_since=None)
 
 
 def by_node(requests: Iterable[Request]) -> dict[int, list[Request]]:

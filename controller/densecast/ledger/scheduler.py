@@ -97,7 +97,7 @@ class Scheduler:
     def end_event(self) -> None:
         """Do what follows every event: plan stale bypasses, and see whose prices it lowered."""
         self.protect()
-        self._book.follow_density()
+        self._book.note_density()
         self.review.check()
 
     def protect(self) -> None:

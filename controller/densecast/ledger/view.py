@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
-from densecast.ledger.bypasses import Bypasses
+from densecast.ledger.bypasses import Bypass
 from densecast.ledger.channel import Channel
 from densecast.ledger.density import Density
 from densecast.ledger.events import ChannelId, Decision
@@ -14,30 +16,33 @@ from densecast.ledger.rules import Rules
 from densecast.network.links import Link, Network, Port
 
 
-class View:
-    """The book's contents, without the methods that change them.
+class BookedBypasses(Protocol):
+    @property
+    def around(self) -> Mapping[Port, Bypass]: ...
+    def room_bps(self, link: Link, bypass: Bypass) -> int: ...
 
-    Only if it `prices_refusals` is the whole price of a refused request worked out, for the log.
-    """
 
-    def __init__(self, rules: Rules, prices_refusals: bool) -> None:
-        self.rules = rules
-        self.prices_refusals = prices_refusals
-        self.now = 0.0
-        self.network = Network()
-        self.density = Density(rules, self.network)
-        self.bypasses = Bypasses(self.network)
-        self.channels: dict[ChannelId, Channel] = {}
-        self.channel_ids: list[ChannelId] = []  # In order.
-        self.census: Counter[str] = Counter()
-        self.admitted_priorities: Counter[int] = Counter()
-        self.with_waiting: set[Channel] = set()
-        self.with_interrupted: set[Channel] = set()
-        self.with_lost: set[Channel] = set()
-        self.with_bars: set[Channel] = set()
-        self.withdrawn: set[Request] = set()
-        self.failed: set[Request] = set()  # Withdrawn too, but not due before `retry_at`.
-        self.times_room_grew = 0  # The repairs compare it with the count that they last acted on.
+class BookView(Protocol):
+    """What a proposer may read of the book."""
+
+    @property
+    def rules(self) -> Rules: ...
+    @property
+    def now(self) -> float: ...
+    @property
+    def network(self) -> Network: ...
+    @property
+    def density(self) -> Density: ...
+    @property
+    def channels(self) -> Mapping[ChannelId, Channel]: ...
+    @property
+    def channel_ids(self) -> Sequence[ChannelId]: ...
+    @property
+    def admitted_priorities(self) -> Mapping[int, int]: ...
+    @property
+    def bypasses(self) -> BookedBypasses: ...
+    @property
+    def prices_refusals(self) -> bool: ...
 
 
 @dataclass

@@ -6,14 +6,12 @@ priced, reserved and shed by the same code as any link.
 
 from __future__ import annotations
 
-from bisect import bisect_left, insort
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from densecast.admission.graph import Arc
-from densecast.network.indexes import include
 from densecast.network.survey import Survey
 
 IGNORED_SHARE = 0.01
@@ -75,26 +73,26 @@ class Link:
     and count among what is reserved or lent there.
     """
 
-    tail: Port
-    head: Port
-    capacity_bps: int
-    open: bool = True
-    stream_share: float = 0.0
-    cost: float = 1.0
-    delay: float = 0.0
-    names: tuple[str, str] | None = None
-    failover: bool = True
-    funnel: float = 1.0
-    other_bps: int = 0
-    reserved_bps: int = 0
-    lent_bps: int = 0
-    bypass_bps: int = 0
-    offered_bps: float = 0.0
-    load_bps: float = 0.0
+    tail: Final[Port]
+    head: Final[Port]
+    capacity_bps: Final[int]
+    open: Final[bool] = True
+    stream_share: Final[float] = 0.0
+    cost: Final[float] = 1.0
+    delay: Final[float] = 0.0
+    names: Final[tuple[str, str] | None] = None
+    failover: Final[bool] = True
+    funnel: Final[float] = 1.0
+    other_bps: Final[int] = 0
+    reserved_bps: Final[int] = 0
+    lent_bps: Final[int] = 0
+    bypass_bps: Final[int] = 0
+    offered_bps: Final[float] = 0.0
+    load_bps: Final[float] = 0.0
     curved_for: int = -1
     curved: float = 0.0
-    reservations: dict[Any, int] = field(default_factory=dict)
-    via: tuple[Link, ...] = ()
+    reservations: Final[dict[Any, int]] = field(default_factory=dict)
+    via: Final[tuple[Link, ...]] = ()
 
     def __post_init__(self) -> None:
         self.ends = self.tail, self.head
@@ -130,7 +128,7 @@ class Link:
 
 
 class Network:
-    """All links. Change them only through these methods, which keep the indexes and prices true.
+    """All links, as their readers see them. `WritableNetwork` changes them.
 
     Three sets name the links in each condition. A link is `busy` when it is half full,
     `overloaded` when its streams and other traffic together are more than it carries, and
@@ -141,21 +139,22 @@ class Network:
     has worked out, for as long as it is true.
     """
 
+    links: Mapping[Port, Link]
+    detours: Mapping[Port, Link]
+    into: Mapping[int, Sequence[Link]]
+    out_of: Mapping[int, Sequence[Link]]
+    switches: Mapping[int, int]
+    limited: Set[Port]
+    busy: Set[Port]
+    overloaded: Set[Port]
+    overbooked: Set[Port]
+
     def __init__(self) -> None:
-        self.links: dict[Port, Link] = {}
-        self.detours: dict[Port, Link] = {}
-        self.into: dict[int, list[Link]] = {}
-        self.out_of: dict[int, list[Link]] = {}
-        self.switches: dict[int, int] = {}
-        self.limited: set[Port] = set()
-        self.busy: set[Port] = set()
-        self.overloaded: set[Port] = set()
-        self.overbooked: set[Port] = set()
         self.rewirings = 0
         self.priced: dict[int, tuple[int, tuple[Arc, ...]]] = {}
+        self.survey: Survey | None = None
         self._rooms_bps: list[int] = []
         self._delays_ns = 0
-        self.survey: Survey | None = None
         self._hops: dict[int, dict[int, int]] = {}
         self._delays: dict[int, dict[int, float]] = {}
         self._parts: dict[int, set[Port]] = {}
@@ -189,81 +188,6 @@ class Network:
     def node_at(self, port: Port) -> int:
         """The node of the hosts on a port: their switch, unless the port has a capacity."""
         return host_node(port) if port in self.limited else port.switch
-
-    def set_link(
-        self,
-        tail: Port,
-        head: Port,
-        capacity_bps: int,
-        open: bool = True,
-        share: float = 0.0,
-        *,
-        cost: float = 1.0,
-        delay: float = 0.0,
-        names: tuple[str, str] | None = None,
-        failover: bool = True,
-    ) -> Link:
-        """Add a link, or change one. A link that is not `open` takes no new stream."""
-        link = self.links.get(tail)
-        if link is None:
-            link = self.links[tail] = Link(tail, head, 0)
-            for index, node in ((self.into, head.switch), (self.out_of, tail.switch)):
-                # Ties follow this order, which must not depend on the order of discovery.
-                index[node] = sorted([*index.get(node, ()), link], key=lambda link: link.tail)
-            if is_host_node(head.switch):
-                self.limited.add(tail)
-            self._rewire(link)
-        else:
-            self._count(link, -1)
-        link.capacity_bps, link.open, link.stream_share = capacity_bps, open, share
-        link.cost, link.delay, link.names, link.failover = cost, delay, names, failover
-        self._delays.clear()
-        self._count(link, +1)
-        self._reprice(link)
-        return link
-
-    def remove(self, link: Link) -> None:
-        del self.links[link.tail]
-        for index, node in ((self.into, link.head.switch), (self.out_of, link.tail.switch)):
-            index[node].remove(link)
-            if not index[node]:
-                del index[node]
-        self._rewire(link)
-        self._count(link, -1)
-        for tails in (self.limited, self.busy, self.overloaded, self.overbooked):
-            tails.discard(link.tail)
-
-    def lift_limit(self, port: Port) -> None:
-        """Count a port's hosts as being at their switch again."""
-        self.limited.discard(port)
-
-    def measure(self, link: Link, other_bps: int) -> None:
-        """Set the other traffic on a link."""
-        self._count(link, -1)
-        link.other_bps = other_bps
-        self._count(link, +1)
-        self._reprice(link)
-
-    def reserve(self, link: Link, channel: object, rate_bps: int, idle: bool = False) -> None:
-        """Give a channel a reservation. An idle one keeps its place, but lends its room out."""
-        link.reservations[channel] = 0 if idle else rate_bps
-        for carrier in link.carriers:
-            carrier.reserved_bps += 0 if idle else rate_bps
-            carrier.lent_bps += rate_bps if idle else 0
-            self._reprice(carrier)
-
-    def release(self, link: Link, channel: object, rate_bps: int) -> None:
-        """End the reservation that `reserve` made at this rate."""
-        held_bps = link.reservations.pop(channel)
-        for carrier in link.carriers:
-            carrier.reserved_bps -= held_bps
-            carrier.lent_bps -= rate_bps - held_bps
-            self._reprice(carrier)
-
-    def book_bypass(self, link: Link, rate_bps: int) -> None:
-        """Keep this much of a link from new streams, for when another link fails."""
-        link.bypass_bps = rate_bps
-        self._reprice(link)
 
     def connected(self, one: int, other: int) -> bool:
         """Whether any links join two nodes, whatever their direction and load."""
@@ -322,51 +246,3 @@ class Network:
             path.append(link)
             switch = link.head.switch
         return path
-
-    def _count(self, link: Link, sign: int) -> None:
-        """Add a link to the figures for the whole network, or take it out before it changes."""
-        if link.faces_host:
-            return
-        self._delays_ns += sign * round(1e9 * link.delay)
-        if sign > 0:
-            insort(self._rooms_bps, link.room_bps)
-        else:
-            del self._rooms_bps[bisect_left(self._rooms_bps, link.room_bps)]
-
-    def _rewire(self, changed: Link) -> None:
-        """Forget what was worked out from the topology, and set the funnels near a change."""
-        self.rewirings += 1
-        self.survey = None
-        for cache in (self._hops, self._delays, self._parts, self.priced):
-            cache.clear()
-        if changed.faces_host:
-            return
-        tail, head = changed.tail.switch, changed.head.switch
-        self.switches[head] = len(_cabled(self.into, head))
-        if not self.switches[head]:
-            del self.switches[head]
-        for link in (*_cabled(self.out_of, tail), *_cabled(self.into, head)):
-            ratio = len(_cabled(self.out_of, link.tail.switch)) / self.switches[link.head.switch]
-            link.funnel = min(MOST_FUNNEL, max(1 / MOST_FUNNEL, ratio**0.5))
-            link.curved_for = -1
-
-    def _reprice(self, link: Link) -> None:
-        capacity_bps, tail = link.capacity_bps, link.tail
-        link.offered_bps, link.curved_for = link.reserved_bps, -1
-        link.load_bps = link.reserved_bps + link.bypass_bps
-        if link.other_bps:
-            counted_bps = max(0.0, link.other_bps - IGNORED_SHARE * capacity_bps)
-            link.offered_bps += min(counted_bps, round((1 - link.stream_share) * capacity_bps))
-            link.load_bps = max(link.load_bps, link.reserved_bps + link.kept_bps)
-        self.priced.pop(link.head.switch, None)
-        if link.load_bps >= BUSY * capacity_bps:
-            self.busy.add(tail)
-            include(self.overloaded, tail, link.reserved_bps > 0 and link.overloaded())
-            include(self.overbooked, tail, link.reserved_bps > capacity_bps)
-        elif tail in self.busy:
-            for tails in (self.busy, self.overloaded, self.overbooked):
-                tails.discard(tail)
-
-
-def _cabled(index: dict[int, list[Link]], switch: int) -> list[Link]:
-    return [link for link in index.get(switch, ()) if not link.faces_host]

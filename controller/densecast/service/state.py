@@ -14,6 +14,7 @@ from densecast.engine.engine import Engine
 from densecast.engine.output import Output
 from densecast.ledger import records as ledger_records
 from densecast.ledger.ledger import Ledger
+from densecast.ledger.restoring import closed_accounts, restore
 from densecast.ledger.rules import Rules
 from densecast.openflow.sync.foreign import Removed
 from densecast.service.clock import Clock, Era
@@ -78,8 +79,8 @@ class State:
         probe_key = bytes.fromhex(self._secrets.probe_key)
         self.number = int.from_bytes(hashlib.sha256(probe_key).digest()[:4], "big")
         rules = Rules.of(config, default_seed=self._secrets.seed)
-        self.closed_accounts = ledger_records.closed_accounts(records, rules)
-        self.ledger = ledger_records.restore(records, rules) if rows else Ledger(rules)
+        self.closed_accounts = closed_accounts(records, rules)
+        self.ledger = restore(records, rules) if rows else Ledger(rules)
         self.settings = fingerprint(config)
         self.settings_are_new = records["settings"] != [self.settings]
         clock.eras = next(iter(records["eras"]), [])
@@ -92,12 +93,11 @@ class State:
         yield "secrets", (), self._secrets
         yield "settings", (), self.settings
         yield "run", (), None  # A recording that goes on is no longer that of one run of the lab.
-        yield "ledger", (), ledger_records.record(self.ledger, "ledger", ())
+        yield "ledger", (), ledger_records.ledger_record(self.ledger)
 
     def changes(self, output: Output) -> Iterator[Change]:
         """List the present value of each record that an output has made stale."""
         if output.events or output.changes.channels:
-            for kind, key in ledger_records.stale_keys(output.changes):
-                yield kind, key, ledger_records.record(self.ledger, kind, key)
+            yield from ledger_records.changed(self.ledger, output.changes)
         for kind, key in output.records:
             yield kind, key, self.engine.record(kind, key)

@@ -18,7 +18,7 @@ from densecast.ledger.rules import Rules
 from densecast.network.links import Port
 from densecast.network.prices import CURVES, link_price
 from densecast.simulation.experiment import Experiment
-from densecast.simulation.link_events import follow, link_events, network_of
+from densecast.simulation.link_events import apply_to, link_events, network_of
 from densecast.simulation.programme import MOST_VARIABLES, Programme
 
 
@@ -62,12 +62,12 @@ def greatest_weights(
     events = [event for event in link_events(experiment) if event.time <= end]
     for event in events:
         if not event.time:  # It holds from the start.
-            follow(network, event)
+            apply_to(network, event)
     greatest = {k.ends: link_price(k, CURVES[pricing], rate_bps) for k in network.links.values()}
     for event in filter(lambda event: event.time, events):
         if isinstance(event, LinksLost):
             greatest |= {network.links[tail].ends: math.inf for tail in event.tails}
-        follow(network, event)
+        apply_to(network, event)
         for link in network.links.values():
             weight = link_price(link, CURVES[pricing], rate_bps)
             greatest[link.ends] = max(weight, greatest.get(link.ends, math.inf))

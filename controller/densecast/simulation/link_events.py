@@ -12,7 +12,8 @@ from densecast.formats.costs import CostChange
 from densecast.formats.failures import LinkChange, link_changes
 from densecast.formats.trace import Load
 from densecast.ledger.events import Event, LinkSet, LinksLost, LoadMeasured
-from densecast.network.links import Link, Network, Port
+from densecast.network.links import Link, Port
+from densecast.network.writable import WritableNetwork
 from densecast.simulation.experiment import Experiment
 
 MEASURING_POLLS = 2
@@ -26,7 +27,7 @@ def link_events(experiment: Experiment) -> list[Event]:
     return sorted(events, key=lambda event: event.time)
 
 
-def follow(network: Network, event: Event) -> None:
+def apply_to(network: WritableNetwork, event: Event) -> None:
     """Bring the links of a network that has no streams in line with an event."""
     if isinstance(event, LinkSet):
         network.set_link(
@@ -41,11 +42,11 @@ def follow(network: Network, event: Event) -> None:
                 network.measure(link, other_bps)
 
 
-def network_of(experiment: Experiment) -> Network:
+def network_of(experiment: Experiment) -> WritableNetwork:
     """The links as they are at the start."""
-    network = Network()
+    network = WritableNetwork()
     for event in experiment.link_events():
-        follow(network, event)
+        apply_to(network, event)
     return network
 
 
@@ -134,7 +135,7 @@ def _offered(
         if isinstance(step, int):
             ending, starting = ([step], []) if step in routes else ([], [step])
         else:
-            follow(network, step)
+            apply_to(network, step)
             ending = starting = list(routes)
             if isinstance(step, LinkSet) and step.tail in offered:
                 note(network.links[step.tail])

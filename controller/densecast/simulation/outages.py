@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from densecast.ledger import events
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
+from densecast.ledger.view import Changes
 from densecast.network.links import Port
 
 FAILOVER_SECONDS = 0.05
@@ -35,7 +36,7 @@ class _Darkness:
 class Outages:
     """Call `expect` before the ledger gets each event, and `observe` after it."""
 
-    def __init__(self, ledger: Ledger, repair_time: float) -> None:
+    def __init__(self, ledger: LedgerView, repair_time: float) -> None:
         self._ledger = ledger
         self._repair_time = repair_time
         self._dark: dict[tuple[events.ChannelId, events.Receiver | None], _Darkness] = {}

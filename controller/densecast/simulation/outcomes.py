@@ -9,8 +9,9 @@ from collections.abc import Iterable, Iterator
 from densecast.formats.topology import Topology
 from densecast.formats.trace import Row
 from densecast.ledger.events import ChannelId, Receiver
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
+from densecast.ledger.view import Changes
 from densecast.simulation.details import Details, LinkUse, RequestOutcome
 from densecast.simulation.experiment import Experiment
 
@@ -33,7 +34,7 @@ class OutcomeLog:
         place = self._place(request.channel, request.receiver)
         self._waited[place], self._hops[place] = waited, -1 if hops is None else hops
 
-    def observe(self, changes: Changes, ledger: Ledger) -> None:
+    def observe(self, changes: Changes, ledger: LedgerView) -> None:
         for decision in changes.decisions:
             if decision.receiver:
                 place = self._place(decision.channel, decision.receiver)
@@ -44,7 +45,7 @@ class OutcomeLog:
                 place = self._places.pop((request.channel, request.receiver))
                 self._earned[place] = ledger.earned(request, ledger.now)
 
-    def close(self, ledger: Ledger, links: list[LinkUse], now: float) -> None:
+    def close(self, ledger: LedgerView, links: list[LinkUse], now: float) -> None:
         """Settle the requests that are still there at the end."""
         self.links = links
         for request in ledger.requests():

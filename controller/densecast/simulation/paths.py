@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
+from densecast.ledger.view import Changes
 
 
 class Path(NamedTuple):
@@ -19,7 +20,7 @@ class Path(NamedTuple):
 class Paths:
     """The most hops, delay and stretch that any viewer has had. Moves and repairs count."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: LedgerView) -> None:
         self._ledger = ledger
         self._rewirings = ledger.network.rewirings
         self._measured: dict[Request, Path] = {}

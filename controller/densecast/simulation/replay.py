@@ -13,6 +13,7 @@ from densecast.ledger import events, records
 from densecast.ledger.catch_up import catch_up_events
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
+from densecast.ledger.restoring import restore
 from densecast.ledger.rules import RULES_VERSION, Rules
 from densecast.network.links import Port, switch_of
 from densecast.simulation.details import Details
@@ -39,7 +40,7 @@ def verify(state: str | Location) -> Verification:
         for segment in segments:
             if _rules_version(segment) != RULES_VERSION:
                 continue
-            again = _decide(records.restore(segment.snapshot), segment.events)
+            again = _decide(restore(segment.snapshot), segment.events)
             for recorded, replayed in zip_longest(segment.decisions, again):
                 total += 1
                 if recorded != replayed:
@@ -80,7 +81,7 @@ def _retained_events(state: str | Location) -> Iterator[events.Event]:
     present = _Present()
     with open_recording(state, records.KINDS) as segments:
         for segment in segments:
-            ledger = records.restore(segment.snapshot)
+            ledger = restore(segment.snapshot)
             opening = [*present.ended_in(ledger), *catch_up_events(ledger, ledger.now)]
             for event in chain(opening if ledger.now else (), segment.events):
                 present.follow(event)

@@ -8,9 +8,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from densecast.ledger.events import Decision
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
 from densecast.ledger.rules import Rules
+from densecast.ledger.view import Changes
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.paths import Paths
 from densecast.simulation.sites import Sites
@@ -86,7 +87,9 @@ class Recorder:
     a few hundred at most: when they fill up, every second one goes and the step doubles.
     """
 
-    def __init__(self, ledger: Ledger, log: OutcomeLog | None = None, start: float = 0.0) -> None:
+    def __init__(
+        self, ledger: LedgerView, log: OutcomeLog | None = None, start: float = 0.0
+    ) -> None:
         self.usage = Usage(ledger)
         self._ledger = ledger
         self._log = log

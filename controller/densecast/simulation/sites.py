@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from typing import Any
 
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
+from densecast.ledger.view import Changes
 
 
 class Sites:
     """Every request counts alike, whatever its revenue and the length of its stay."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: LedgerView) -> None:
         self._ledger = ledger
         self._requests: Counter[int] = Counter()
         self._served: defaultdict[int, float] = defaultdict(float)

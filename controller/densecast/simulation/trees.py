@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.network.links import Link, Port
 
 TREES_SHOWN = 4
@@ -45,7 +45,7 @@ class _Snapshot(NamedTuple):
 
 
 class BusiestTrees:
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: LedgerView) -> None:
         self._ledger = ledger
         self._reserved_bps = 0
         self._time = 0.0

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from densecast.ledger.events import ChannelId
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
+from densecast.ledger.view import Changes
 from densecast.network.links import Port
 from densecast.simulation.details import LinkUse
 
@@ -33,7 +34,7 @@ class _Level:
 class Usage:
     """Means run from the first request. Links that have failed count, and hosts' ports do not."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: LedgerView) -> None:
         self._ledger = ledger
         self._start: float | None = None
         self._reserved: dict[Port, _Level] = {}

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
+from densecast.ledger.view import Changes
 from densecast.network.links import Port
 from densecast.network.prices import CURVES
 
@@ -37,7 +38,7 @@ class Weights:
     Times count from `start`.
     """
 
-    def __init__(self, ledger: Ledger, start: float) -> None:
+    def __init__(self, ledger: LedgerView, start: float) -> None:
         self._start = start
         self._ledger = ledger
         self._curve = CURVES[ledger.rules.pricing]

@@ -13,7 +13,7 @@ from typing import Optional
 
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 
 GRANT = 100
 """The arcs that re-planning may visit for one request. A move costs as much again."""
@@ -29,7 +29,7 @@ class Rota:
     credit: int = 0
     last: Optional[ChannelId] = None
 
-    def turns(self, view: View) -> Iterator[Channel]:
+    def turns(self, view: BookView) -> Iterator[Channel]:
         """One turn for each channel at most. Credit that is left after all of them lapses."""
         ids = view.channel_ids
         first = bisect_right(ids, self.last) if self.last else 0

@@ -25,7 +25,7 @@ NEGLIGIBLE_DENSITY, NEGLIGIBLE_REVENUE = 1e-100, 1e-50
 class Judge:
     """One channel's policy. `tree` and `requests` are the channel's own, and are only read here.
 
-    `request` and `leave` raise whatever the policy does. After either, commit and `follow`, or
+    `request` and `leave` raise whatever the policy does. After either, commit and `adopt`, or
     `reset`.
     """
 
@@ -168,7 +168,7 @@ class Judge:
 
         return price
 
-    def follow(self, add: Sequence[Edge], drop: Sequence[Edge], ruled: Iterable[Request]) -> None:
+    def adopt(self, add: Sequence[Edge], drop: Sequence[Edge], ruled: Iterable[Request]) -> None:
         """Tell the policy of a committed change, which it may or may not have proposed."""
         if self._maker.watches_changes:
             with suppress(*POLICY_FAILURES):

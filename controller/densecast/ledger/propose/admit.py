@@ -22,7 +22,7 @@ from densecast.ledger.events import Cause, StageVerdict, Verdict
 from densecast.ledger.policies.maker import POLICY_FAILURES
 from densecast.ledger.proposal import OutOfBounds, Proposal, Rejected, Ruling, TreeChange, check
 from densecast.ledger.request import Request
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 from densecast.network.links import BUSY, Link, Port
 from densecast.network.prices import finite
 
@@ -53,7 +53,7 @@ class Corridor(NamedTuple):
     branch: Sequence[Edge] = ()
 
 
-def judged(view: View, request: Request, cause: Cause) -> Proposal:
+def judged(view: BookView, request: Request, cause: Cause) -> Proposal:
     """The policy's verdict on a request, with the branch that serves it.
 
     A policy need not know of bounds. If its branch breaks them it is asked again, and is then
@@ -72,7 +72,7 @@ def judged(view: View, request: Request, cause: Cause) -> Proposal:
         return Proposal([TreeChange(channel, cause, rulings=[ruling])])
 
 
-def ended(view: View, request: Request) -> Proposal:
+def ended(view: BookView, request: Request) -> Proposal:
     """The end of a request, and of the branch that only it needed."""
     channel = view.channels[request.channel]
     try:
@@ -85,7 +85,7 @@ def ended(view: View, request: Request) -> Proposal:
         return Proposal([TreeChange(channel, "leave", drop=drop, rulings=[ruling])])
 
 
-def quote(view: View, request: Request, now: float) -> Quote:
+def quote(view: BookView, request: Request, now: float) -> Quote:
     """What would now admit a request that its policy has refused."""
     channel, links = view.channels[request.channel], view.network.links
     if not channel.judge.quotes_safely:
@@ -108,7 +108,7 @@ def links_within_bounds(channel: Channel, node: int) -> Container[Port] | None:
     return _corridor(channel, node).links if channel.bounded else None
 
 
-def needs_scarce_room(view: View, request: Request) -> bool:
+def needs_scarce_room(view: BookView, request: Request) -> bool:
     """Whether a request's cheapest branch would leave a link busy, or there is none with room."""
     channel = view.channels[request.channel]
     if not view.network.connected(channel.root, request.node):
@@ -132,7 +132,7 @@ def describe(error: BaseException) -> str:
     return printable(f"raised {type(error).__name__}: {error}"[:300] + "".join(lines[-1:]))
 
 
-def _asked(view: View, request: Request, cause: Cause, corridor: Corridor | None) -> Proposal:
+def _asked(view: BookView, request: Request, cause: Cause, corridor: Corridor | None) -> Proposal:
     channel = view.channels[request.channel]
     with channel.weights.confined_to(corridor.links) if corridor else nullcontext():
         density = view.density.for_request(channel, request, view.now)
@@ -145,7 +145,7 @@ def _asked(view: View, request: Request, cause: Cause, corridor: Corridor | None
     return _read_off(view, tree, ruling, cause)
 
 
-def _whole_price(view: View, request: Request, cause: Cause) -> dict[str, Any]:
+def _whole_price(view: BookView, request: Request, cause: Cause) -> dict[str, Any]:
     """The whole price of a refused request, where it is logged and is quick to find.
 
     A stage's search stops once it knows that the revenue falls short, with a lower bound.
@@ -159,7 +159,7 @@ def _whole_price(view: View, request: Request, cause: Cause) -> dict[str, Any]:
     return {}
 
 
-def _joined_to_source(view: View, channel: Channel, node: int) -> Corridor | None:
+def _joined_to_source(view: BookView, channel: Channel, node: int) -> Corridor | None:
     """In a split network, the source's part, so that no search wanders through another."""
     if not view.network.connected(channel.root, node):
         return Corridor()
@@ -182,8 +182,8 @@ def _corridor(channel: Channel, node: int) -> Corridor:
     return Corridor({edge.link for edge in tree}, branch)
 
 
-def _read_off(view: View, tree: Tree, ruling: Ruling, cause: Cause) -> Proposal:
-    """The checked proposal that gives a channel the tree that its policy wants."""
+def _read_off(view: BookView, tree: Tree, ruling: Ruling, cause: Cause) -> Proposal:
+    """The proposal that gives a channel the tree that its policy wants."""
     channel = view.channels[ruling.request.channel]
     change = TreeChange.to(tree, channel, cause, rulings=[ruling])
     if tree.source != channel.root:
@@ -194,12 +194,12 @@ def _read_off(view: View, tree: Tree, ruling: Ruling, cause: Cause) -> Proposal:
         for other in channel.at.get(edge.child, ()) if edge.child not in tree else ():
             if other.status == "admitted" and other is not ruling.request:
                 raise Rejected(f"it drops the admitted request at {edge.child}")
-    proposal = Proposal([change], checked=True)
-    check(proposal, view.network)
+    proposal = Proposal([change])
+    check(proposal, view.network)  # Here a failure is the policy's, and can still be undone.
     return proposal
 
 
-def _ruling(view: View, request: Request, outcome: Outcome) -> Ruling:
+def _ruling(view: BookView, request: Request, outcome: Outcome) -> Ruling:
     """An outcome as a ruling. Its price is what all stages asked together."""
     stages = outcome.stages or [outcome]
     free = outcome.accepted and not stages[-1].accepted

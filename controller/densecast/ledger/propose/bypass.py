@@ -9,7 +9,7 @@ from itertools import accumulate
 from densecast.admission.tree import Tree
 from densecast.ledger.bypasses import Bypass
 from densecast.ledger.channel import Channel
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 from densecast.network.frontier import Frontier
 from densecast.network.links import Link, Port
 
@@ -17,7 +17,7 @@ PREFERRED = 0.01
 """The price of a link that a bypass should follow. Others cost 1 or 2."""
 
 
-def around(view: View, tail: Port) -> Bypass | None:
+def around(view: BookView, tail: Port) -> Bypass | None:
     """The bypass that a link should have, or None if it carries no protected channel.
 
     Where no path has room for all, those that were protected stay so, and then the smallest come.
@@ -63,7 +63,7 @@ def around(view: View, tail: Port) -> Bypass | None:
     )
 
 
-def _within_bounds(view: View, channel: Channel, failed: Link, old: Bypass) -> set[Port] | None:
+def _within_bounds(view: BookView, channel: Channel, failed: Link, old: Bypass) -> set[Port] | None:
     """The new links by which a channel could keep its bounds after a failure, or else None."""
 
     def price(link: Link) -> float:
@@ -82,7 +82,7 @@ def _within_bounds(view: View, channel: Channel, failed: Link, old: Bypass) -> s
 
 
 def _path(
-    view: View, avoided: Link, old: Bypass, rate_bps: float, preferred: Set[Port]
+    view: BookView, avoided: Link, old: Bypass, rate_bps: float, preferred: Set[Port]
 ) -> tuple[Port, ...] | None:
     """A short path with room: along the `preferred` links, and then where room is booked.
 

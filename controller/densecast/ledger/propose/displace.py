@@ -15,7 +15,7 @@ from densecast.ledger.events import Cause
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange
 from densecast.ledger.propose.losses import Loss, changes_for, enough_of, losses_on, revenue_of
 from densecast.ledger.request import Request
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 
 MOST_WAYS = 16
 """How many ways to clear one link, and to reach one node, are followed up.
@@ -34,12 +34,12 @@ class Clearing(NamedTuple):
     span: Span = Span()
 
 
-def outranks_some(view: View, priority: int) -> bool:
+def outranks_some(view: BookView, priority: int) -> bool:
     """Whether a request of this priority could be admitted against its policy's verdict."""
     return priority > 0 or priority > min(view.admitted_priorities, default=priority)
 
 
-def by_priority(view: View, request: Request, cause: Cause) -> Proposal | None:
+def by_priority(view: BookView, request: Request, cause: Cause) -> Proposal | None:
     """Admit a request by its priority, if a path is free or can be cleared of lower ones.
 
     The default priority is above a negative one, but where it displaces nobody it pays the price.
@@ -56,7 +56,7 @@ def by_priority(view: View, request: Request, cause: Cause) -> Proposal | None:
 
 
 def clear_path(
-    view: View,
+    view: BookView,
     channel: Channel,
     node: int,
     may_drop: Callable[[Loss], bool],

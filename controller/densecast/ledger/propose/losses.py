@@ -10,7 +10,7 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
 from densecast.ledger.proposal import TreeChange
 from densecast.ledger.request import Request
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 from densecast.network.links import Link
 
 
@@ -33,7 +33,7 @@ class Loss(NamedTuple):
         return self.priority, self.revenue / self.freed_bps
 
 
-def losses_on(view: View, link: Link) -> list[Loss]:
+def losses_on(view: BookView, link: Link) -> list[Loss]:
     """The ways to free room on a link, least worth first.
 
     A source that has just resumed goes first of its priority, since its room was promised to others

@@ -13,7 +13,7 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause
 from densecast.ledger.proposal import Proposal, TreeChange
 from densecast.ledger.request import by_node, dearest_first
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 from densecast.network.frontier import Frontier, Price
 from densecast.network.links import Link, Port, is_host_node
 from densecast.network.prices import MATERIAL, ChannelWeights, PromisedWeights
@@ -28,7 +28,7 @@ MOST_WORK = 50_000
 """The arcs after which the search for a cheaper tree is given up."""
 
 
-def off_overloaded(view: View, channel: Channel, link: Link) -> Proposal | None:
+def off_overloaded(view: BookView, channel: Channel, link: Link) -> Proposal | None:
     """A move to links that it will not overload in turn, unless the tree has just moved."""
     # A saturated link hides how much more other traffic wants. Where that is most, all trees go.
     in_the_way = link.overloaded() or link.other_bps > link.reserved_bps
@@ -49,7 +49,7 @@ def off_overbooked(channel: Channel, link: Link) -> Proposal | None:
     return Proposal([change], keeps_promise=True) if change else None
 
 
-def off_detour(view: View, channel: Channel, detour: Link) -> Proposal | None:
+def off_detour(view: BookView, channel: Channel, detour: Link) -> Proposal | None:
     """A move onto working links of all that a detour serves. Until there is one, the detour stays.
 
     It also stays while a switch that the stream would leave is away, or has only just returned.
@@ -67,7 +67,7 @@ def off_detour(view: View, channel: Channel, detour: Link) -> Proposal | None:
     return Proposal([change], keeps_promise=True)
 
 
-def to_cheaper_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]:
+def to_cheaper_tree(view: BookView, channel: Channel) -> tuple[Proposal | None, int]:
     """A move to a materially cheaper tree, if one is found, and the arcs visited.
 
     The tree is grown from the source, to the nearest remaining viewer each time: the Steiner tree
@@ -95,7 +95,7 @@ def to_cheaper_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]
     return _replanned(channel, tree), SETUP_WORK + frontier.work
 
 
-def to_cheapest_tree(view: View, channel: Channel) -> tuple[Proposal | None, int]:
+def to_cheapest_tree(view: BookView, channel: Channel) -> tuple[Proposal | None, int]:
     """A move to the cheapest tree of all, if the present one is dearer, and the arcs visited.
 
     This is the search for a fragment, with each viewer's node worth more than the whole tree.
@@ -127,7 +127,7 @@ def into_bounds(channel: Channel) -> Proposal:
     return Proposal([TreeChange.to(tree, channel, "bounds")], keeps_promise=True)
 
 
-def rehomed(view: View, channel: Channel) -> Proposal:
+def rehomed(view: BookView, channel: Channel) -> Proposal:
     """The same cables with new first and last edges, after a port has gained or lost a limit."""
     root = view.network.node_at(channel.port)
     cables = [e for e in channel.tree if not (is_host_node(e.parent) or is_host_node(e.child))]
@@ -150,7 +150,7 @@ def trimmed(channel: Channel) -> Proposal:
     return Proposal([TreeChange.to(tree, channel, "leave")])
 
 
-def _stays_put(view: View, channel: Channel) -> bool:
+def _stays_put(view: BookView, channel: Channel) -> bool:
     """Whether a tree is not to be re-planned now."""
     # A port that a switch refused keeps its branch for now, though nobody there is served.
     held = channel.idle or channel.weights.barred_until or _just_moved(view, channel)
@@ -179,7 +179,7 @@ def _replanned(channel: Channel, found: Tree) -> Proposal | None:
     return Proposal([TreeChange.to(tree, channel, "replan")])
 
 
-def _just_moved(view: View, channel: Channel) -> bool:
+def _just_moved(view: BookView, channel: Channel) -> bool:
     return channel.moved_at is not None and view.now < channel.moved_at + HOLD_SECONDS
 
 

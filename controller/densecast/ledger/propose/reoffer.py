@@ -18,7 +18,7 @@ from densecast.ledger.events import ChannelId
 from densecast.ledger.policies.maker import POLICY_FAILURES
 from densecast.ledger.propose import admit, displace
 from densecast.ledger.request import Request, dearest_first
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 from densecast.network.links import Port
 from densecast.network.moats import Moats
 from densecast.network.prices import MATERIAL
@@ -56,7 +56,7 @@ class Offer(NamedTuple):
     share: float | None = None
 
 
-def look(view: View, channel: Channel) -> Offer | Watch:
+def look(view: BookView, channel: Channel) -> Offer | Watch:
     """Find some waiting requests that can pay or that can displace others, or else a watch."""
     outranking = _outranking(view, channel)
     for request in {r.node: r for r in sorted(outranking, key=dearest_first)[::-1]}.values():
@@ -84,7 +84,7 @@ def look(view: View, channel: Channel) -> Offer | Watch:
     return next(offers, None) or Watch(channel.id, [], {}, [], restless=True)
 
 
-def has_outgrown(view: View, channel: Channel, watch: Watch) -> bool:
+def has_outgrown(view: BookView, channel: Channel, watch: Watch) -> bool:
     """Whether a channel's tree, or its waiting requests, are beyond the limits of its watch."""
     limits, inside = watch.means, watch.inside
     if any(r.node not in limits for r in channel.waiting) or _outranking(view, channel):
@@ -95,7 +95,7 @@ def has_outgrown(view: View, channel: Channel, watch: Watch) -> bool:
     return any(min(amount, _BOUNDLESS) > limits[node] for node, amount in means.items())
 
 
-def bid_alone(view: View, request: Request) -> float | None:
+def bid_alone(view: BookView, request: Request) -> float | None:
     """What a request bids, once a policy that does not pool has refused it. None is any price.
 
     If its policy named too high a price, that is taken to follow the branch's weight. The policy
@@ -110,7 +110,7 @@ def bid_alone(view: View, request: Request) -> float | None:
     return _lowered(asked * weight, 1.0)
 
 
-def bids_together(view: View, offer: Offer) -> list[tuple[Request, float]]:
+def bids_together(view: BookView, offer: Offer) -> list[tuple[Request, float]]:
     """The bids with which requests that could pay together fall short again."""
     if offer.share is None:
         return []
@@ -123,12 +123,12 @@ def _lowered(amount: float, share: float) -> float:
     return amount * min(share, _JUST_UNDER) if amount * share > 0 else -1.0
 
 
-def _outranking(view: View, channel: Channel) -> list[Request]:
+def _outranking(view: BookView, channel: Channel) -> list[Request]:
     lowest = min(0, min(view.admitted_priorities, default=0))
     return [request for request in channel.waiting if request.priority > lowest]
 
 
-def _means_of_each(view: View, channel: Channel) -> dict[Request, float]:
+def _means_of_each(view: BookView, channel: Channel) -> dict[Request, float]:
     """The means of the waiting requests that bid at all, and that links join to the source."""
     part, part_with = view.network.part_with(channel.root), view.network.part_with
     requests = [r for r in channel.waiting if part_with(r.node) is part and (r.bid or 0) >= 0]
@@ -149,7 +149,7 @@ def _by_node(channel: Channel, each: dict[Request, float]) -> dict[int, float]:
     return {node: combine(amounts[node]) for node in sorted(amounts)}
 
 
-def _branch_weight(view: View, channel: Channel, node: int) -> float:
+def _branch_weight(view: BookView, channel: Channel, node: int) -> float:
     """What a request pays for of the cheapest branch that its policy and the bounds allow."""
     if not view.network.connected(channel.root, node):
         return inf
@@ -162,7 +162,7 @@ def _branch_weight(view: View, channel: Channel, node: int) -> float:
     return sum([edge.weight for edge in branch if edge.child not in channel.tree])
 
 
-def _alone(view: View, channel: Channel, node: int, each: dict[Request, float]) -> Offer | None:
+def _alone(view: BookView, channel: Channel, node: int, each: dict[Request, float]) -> Offer | None:
     """The dearest request at a node that can pay for a branch by itself."""
     if (weight := _branch_weight(view, channel, node)) == inf:
         return None
@@ -170,7 +170,9 @@ def _alone(view: View, channel: Channel, node: int, each: dict[Request, float]) 
     return Offer([min(able, key=dearest_first)]) if able else None
 
 
-def _together(view: View, channel: Channel, node: int, each: dict[Request, float]) -> Offer | None:
+def _together(
+    view: BookView, channel: Channel, node: int, each: dict[Request, float]
+) -> Offer | None:
     """The requests on a fragment to a node that their means pay for, oldest first."""
     means: dict[Any, float] = _by_node(channel, each)
     with channel.weights.confined_to(admit.links_within_bounds(channel, node)):

@@ -13,7 +13,7 @@ from densecast.ledger.proposal import Proposal, Ruling, TreeChange, growth_bps
 from densecast.ledger.propose.displace import clear_path
 from densecast.ledger.propose.losses import Loss, changes_for, enough_of, losses_on, revenue_of
 from densecast.ledger.request import Request, dearest_first
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 from densecast.network.links import Port
 from densecast.network.prices import PromisedWeights
 
@@ -32,7 +32,7 @@ def without_lost(channel: Channel, most: float = inf) -> Proposal:
     return Proposal([TreeChange.to(channel.without(nodes), channel, "failure")])
 
 
-def uprooted(view: View, channel: Channel) -> Proposal:
+def uprooted(view: BookView, channel: Channel) -> Proposal:
     """An empty tree at the source's new place."""
     root = view.network.node_at(channel.port)
     return Proposal([TreeChange(channel, "failure", drop=list(channel.tree), root=root)])
@@ -50,7 +50,7 @@ def off_ports(channel: Channel, ports: Collection[Port]) -> Proposal:
     return Proposal([TreeChange.to(tree, channel, "failure", rulings=rulings)])
 
 
-def as_installed(view: View, channel: Channel, installed: Collection[Way]) -> Proposal:
+def as_installed(view: BookView, channel: Channel, installed: Collection[Way]) -> Proposal:
     """The tree with those of these ways that still work, in place of what a move put there.
 
     A protected channel takes its room back from unprotected ones that have been given it since.
@@ -79,7 +79,7 @@ def as_installed(view: View, channel: Channel, installed: Collection[Way]) -> Pr
     return Proposal([*victims, change], keeps_promise=True, is_installed=True)
 
 
-def reattached(view: View, request: Request, after_failure: bool) -> Proposal | None:
+def reattached(view: BookView, request: Request, after_failure: bool) -> Proposal | None:
     """A branch with room, or one on which other traffic gives way, or else lesser requests.
 
     A lower priority gives way. Right after a failure so does less revenue, just as if the repair

@@ -7,18 +7,18 @@ from itertools import chain
 from densecast.ledger.channel import Channel
 from densecast.ledger.proposal import Proposal
 from densecast.ledger.propose.losses import Loss, changes_for, enough_of, losses_on
-from densecast.ledger.view import View
+from densecast.ledger.view import BookView
 from densecast.network.links import Link
 
 
-def to_move(view: View, link: Link) -> list[Loss]:
+def to_move(view: BookView, link: Link) -> list[Loss]:
     """The order in which to move trees: the best of those at risk first, in case few can go."""
     losses = losses_on(view, link)
     at_risk = enough_of(losses, link.reserved_bps - link.capacity_bps) or []
     return [*reversed(at_risk), *[loss for loss in losses if loss not in at_risk]]
 
 
-def interruptions(view: View) -> Proposal:
+def interruptions(view: BookView) -> Proposal:
     """The fewest losses, of the least worth, that leave no link overbooked."""
     links = [view.network.links[tail] for tail in sorted(view.network.overbooked)]
     on = {link: losses_on(view, link) for link in links}
