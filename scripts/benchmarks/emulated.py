@@ -23,7 +23,7 @@ from densecast.formats.trace import Row
 from densecast.igmp.messages import Change
 from densecast.inputs.units import format_rate
 from densecast.lab import processes
-from densecast.lab.controller import Controller
+from densecast.lab.controller import ControllerProcess
 from densecast.network.links import Port
 from densecast.openflow.pipeline.tables import CHANNELS
 from tests.emulator.network import Host, Network
@@ -72,7 +72,7 @@ class Population:
 class Emulated:
     """Drives a controller through emulated switches, whose hosts answer queries."""
 
-    def __init__(self, population: Population, controller: Controller, port: int) -> None:
+    def __init__(self, population: Population, controller: ControllerProcess, port: int) -> None:
         self.controller, self.network, self._port = controller, population.network, port
         self._began, self.seconds_to_find = time.perf_counter(), math.inf
         self.wires = Wires(self.network, port)
@@ -222,7 +222,7 @@ def emulated(
     command = checkout.python("-m", "densecast", "run")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        controller = Controller(folder, population.settings() | settings, command=command)
+        controller = ControllerProcess(folder, population.settings() | settings, command=command)
         stack.enter_context(controller)
         running = stack.enter_context(closing(Emulated(population, controller, openflow)))
         try:

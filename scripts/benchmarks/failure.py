@@ -11,7 +11,7 @@ from typing import NamedTuple
 from benchmarks.live import Live, gaps, live, next_packets
 from densecast.lab import processes
 from densecast.lab.testbed import interface
-from densecast.lab.traffic import Listener, Stream
+from densecast.lab.traffic import Listener, NumberedStream
 from densecast.network.links import Port
 from densecast.report.tables import Table
 
@@ -65,7 +65,7 @@ def hung(lab: Live) -> Iterator[None]:
         lab.controller.process.send_signal(signal.SIGCONT)
 
 
-def wait_for_return(listener: Listener, stream: Stream) -> None:
+def wait_for_return(listener: Listener, stream: NumberedStream) -> None:
     latest = len(stream.sent_at) + 5
     processes.wait_until(lambda: max(listener.received(stream)) > latest, "the stream to return")
 

@@ -12,14 +12,14 @@ from benchmarks.emulated import floor
 from benchmarks.live import GROUP, Live, first_packet, live, next_packets
 from densecast.lab import processes
 from densecast.lab.testbed import connect_switches
-from densecast.lab.traffic import Stream
+from densecast.lab.traffic import NumberedStream
 from densecast.report.tables import Table
 
 ROUNDS, JOINS = 3, 100
 FLOOR_PORT = 6654
 
 
-def joins(lab: Live, stream: Stream, count: int) -> list[float]:
+def joins(lab: Live, stream: NumberedStream, count: int) -> list[float]:
     """Milliseconds for each join. The tree is gone before the next begins."""
     waits = []
     for _ in range(count):

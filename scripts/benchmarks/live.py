@@ -15,11 +15,11 @@ from benchmarks.long_channel import long_channel
 from densecast.formats.topologies import load_topology
 from densecast.inputs.units import rate_bps
 from densecast.lab import processes
-from densecast.lab.controller import RUN, Controller
+from densecast.lab.controller import RUN, ControllerProcess
 from densecast.lab.namespaces import network_of
 from densecast.lab.openvswitch import private_openvswitch
-from densecast.lab.testbed import CONTROLLER, Host, Testbed, connect_switches, running_testbed
-from densecast.lab.traffic import Listener, Stream, Traffic
+from densecast.lab.testbed import CONTROLLER, LabHost, Testbed, connect_switches, running_testbed
+from densecast.lab.traffic import Listener, NumberedStream, Traffic
 
 GROUP, GROUP6 = "239.1.0.1", "ff05::1234"
 NO_MOVES = {"replan": False}
@@ -28,21 +28,23 @@ NO_MOVES = {"replan": False}
 
 class Live(NamedTuple):
     testbed: Testbed
-    controller: Controller
+    controller: ControllerProcess
     traffic: Traffic
 
     @property
-    def hosts(self) -> list[Host]:
+    def hosts(self) -> list[LabHost]:
         return self.testbed.hosts
 
-    def send(self, host: Host, group: str = GROUP, rate: str = "1Mbit", burst: int = 1) -> Stream:
+    def send(
+        self, host: LabHost, group: str = GROUP, rate: str = "1Mbit", burst: int = 1
+    ) -> NumberedStream:
         """Start a stream, and return once the controller has found its source."""
         channels = self.controller.summary()["channels"]
         stream = self.traffic.send(host, group, rate_bps(rate), burst)
         self.controller.wait_for("the source to be found", channels=channels + 1)
         return stream
 
-    def join(self, host: Host, group: str = GROUP) -> Listener:
+    def join(self, host: LabHost, group: str = GROUP) -> Listener:
         """Join, and return once the controller has decided and the switches have confirmed."""
         requests = self.controller.summary()["requests"]
         listener = self.traffic.join(host, group)
@@ -76,7 +78,7 @@ def live(
     settings["admission"] = {"seed": 1, **settings.get("admission", {})}
     with (
         private_openvswitch() as folder,
-        Controller(folder, settings, command=command, wait=False) as controller,
+        ControllerProcess(folder, settings, command=command, wait=False) as controller,
         running_testbed(folder, network, at, ipv6) as testbed,
         long_channel(folder, control_delay) if control_delay else nullcontext(CONTROLLER) as target,
         Traffic() as traffic,
@@ -87,13 +89,13 @@ def live(
         yield Live(testbed, controller, traffic)
 
 
-def first_packet(listener: Listener, stream: Stream, timeout: float = 20) -> float:
+def first_packet(listener: Listener, stream: NumberedStream, timeout: float = 20) -> float:
     """Wait for a listener's first packet, and return the seconds from its join."""
     arrivals = processes.wait_until(lambda: listener.received(stream), "a first packet", timeout)
     return min(arrivals.values()) - listener.joined
 
 
-def next_packets(stream: Stream, count: int = 100) -> range:
+def next_packets(stream: NumberedStream, count: int = 100) -> range:
     """Wait until the next packets have been sent and had time to arrive. Return their numbers."""
     first = len(stream.sent_at)
     end = first + count + round(0.25 / stream.interval)
@@ -103,20 +105,20 @@ def next_packets(stream: Stream, count: int = 100) -> range:
     return range(first, first + count)
 
 
-def gaps(listener: Listener, stream: Stream) -> set[int]:
+def gaps(listener: Listener, stream: NumberedStream) -> set[int]:
     """Return the packets missing between a listener's first and the ones sent just now."""
     end = next_packets(stream, 25).stop
     arrivals = listener.received(stream)
     return set(range(min(arrivals), end)) - arrivals.keys()
 
 
-def share(listener: Listener, stream: Stream, numbers: Sequence[int]) -> float:
+def share(listener: Listener, stream: NumberedStream, numbers: Sequence[int]) -> float:
     """Return the share of these packets that a listener has received."""
     return len(listener.received(stream).keys() & numbers) / len(numbers)
 
 
 @contextmanager
-def running_on(testbed: Testbed, host: Host, *command: object, log: str) -> Iterator[Popen]:
+def running_on(testbed: Testbed, host: LabHost, *command: object, log: str) -> Iterator[Popen]:
     """Run a command on a host until the block ends. `log` names a file in the testbed's folder."""
     with network_of(host.pid):
         process = processes.start(command, testbed.folder / log)
@@ -126,7 +128,9 @@ def running_on(testbed: Testbed, host: Host, *command: object, log: str) -> Iter
         processes.stop(process)
 
 
-def flood(testbed: Testbed, host: Host, per_second: int, seconds: float) -> AbstractContextManager:
+def flood(
+    testbed: Testbed, host: LabHost, per_second: int, seconds: float
+) -> AbstractContextManager:
     """Run a process on a host that sends IGMP reports, and ends by itself."""
     script = Path(__file__).with_name("flooder.py")
     return running_on(testbed, host, sys.executable, script, per_second, seconds, log="flood.log")

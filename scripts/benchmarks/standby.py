@@ -16,7 +16,7 @@ from benchmarks.checkouts import THIS
 from benchmarks.emulated import Emulated, free_port
 from benchmarks.inputs import postgres_server
 from densecast.formats.topologies import load_topology
-from densecast.lab.controller import Controller
+from densecast.lab.controller import ControllerProcess
 from densecast.openflow.pipeline.tables import CHANNELS
 from densecast.report.tables import Table
 from tests.emulator.channel import HELLO, SLAVE
@@ -119,7 +119,7 @@ def trial(switches: int, url: str) -> tuple[list[float], list[float]]:
         settings = json.loads(leader.config.read_text())
         settings["openflow"]["listen"] = f"127.0.0.1:{port}"
         settings["http"]["listen"] = f"127.0.0.1:{free_port()}"
-        with Controller(leader.config.parent, settings, "standby", wait=False) as standby:
+        with ControllerProcess(leader.config.parent, settings, "standby", wait=False) as standby:
             running.meanwhile(standby.wait_for_start)
             wires = running.wires = StandbyWires(running.network, port, running.wires)
             wires.until(lambda: all(channel.role == SLAVE for _, channel in wires.ends.values()))

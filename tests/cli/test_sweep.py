@@ -33,7 +33,6 @@ def test_an_earlier_release_s_runs_are_kept_and_made_again(densecast, tmp_path, 
     words = "sweep old/joins.csv --topology ring:4 --capacity 1Mbit --policy cascade,greedy"
     words += " --seeds 2 --set late_admission=on,off --jobs 1 --out old --json"
     words += " --figure-width column"
-    assert "other inputs" in densecast(*words.replace("1Mbit", "2Mbit").split(), code=2).stderr
     done = densecast(*words.split())
     assert "3 runs from an earlier release are kept, but not used" in done.stderr
     assert "6 runs, of which 0 are already" in done.stderr

@@ -9,7 +9,7 @@ from pathlib import Path
 from densecast.lab.namespaces import disable_ipv6, network_of
 from densecast.lab.openvswitch import datapath
 from densecast.lab.processes import run
-from densecast.lab.testbed import Host, interface, prepare_host
+from densecast.lab.testbed import LabHost, interface, prepare_host
 from densecast.network.links import Port
 
 _NUMBERS = count(1)
@@ -46,7 +46,7 @@ def add_host(lab, device, port=None, vlan=None, ipv6=False):
     """
     end, number = _free_end(device), len(lab.hosts) + 1
     node = lab.testbed.mininet.addHost(f"h{number}")
-    host = Host(number, node.pid, port or end)
+    host = LabHost(number, node.pid, port or end)
     with network_of(host.pid):
         disable_ipv6()
     peer = ["name", host.interface, "address", number.to_bytes(6, "big").hex(":")]

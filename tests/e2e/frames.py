@@ -13,7 +13,7 @@ from typing import NamedTuple
 import dpkt
 
 from densecast.lab.namespaces import network_of
-from densecast.lab.traffic import NUMBERING, STREAM_PORT, Stream
+from densecast.lab.traffic import NUMBERING, STREAM_PORT, NumberedStream
 
 BROADCAST = b"\xff" * 6
 CUSTOMER_TAG, SERVICE_TAG = 0x8100, 0x88A8
@@ -78,7 +78,7 @@ class Tap:
         return {frame.vlans for _, frame in self.copies(stream)}
 
 
-class TaggedStream(Stream):
+class TaggedStream(NumberedStream):
     """A stream of raw frames. Start it with `lab.traffic.start`, or call `emit` for one packet."""
 
     def __init__(self, host, destination, tags=(), rate_bps=1_000_000, to=None):

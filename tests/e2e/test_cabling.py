@@ -10,7 +10,7 @@ from benchmarks.live import GROUP, GROUP6, NO_MOVES, first_packet, gaps, next_pa
 from densecast.inputs.identifiers import LOCAL
 from densecast.lab.namespaces import disable_ipv6, network_of
 from densecast.lab.processes import run, wait_until
-from densecast.lab.testbed import Host, interface, prepare_host
+from densecast.lab.testbed import LabHost, interface, prepare_host
 from densecast.network.links import Port
 from tests.e2e.equipment import add_host, cable, linux_bridge, ovs_bridge
 from tests.e2e.frames import Tap, datagram, mac, put
@@ -98,7 +98,7 @@ def test_a_cable_whose_ends_spoke_before_it_forwarded_becomes_a_link(start):
 def host_on_local_port(lab, switch):
     """Move a bridge's own interface into a namespace, as a hypervisor's stack would have it."""
     number = len(lab.hosts) + 1
-    host = Host(number, lab.testbed.mininet.addHost(f"h{number}").pid, Port(switch, LOCAL))
+    host = LabHost(number, lab.testbed.mininet.addHost(f"h{number}").pid, Port(switch, LOCAL))
     run("ip", "link", "set", f"s{switch}", "up")
     run("ip", "link", "add", "link", f"s{switch}", "name", host.interface, "type", "macvlan")
     run("ip", "link", "set", host.interface, "netns", host.pid)

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.live import gaps
 from densecast.formats.topologies import load_topology
-from densecast.lab.controller import RUN, Controller
+from densecast.lab.controller import RUN, ControllerProcess
 from densecast.lab.namespaces import private_network
 from densecast.lab.processes import run, wait_until
 from densecast.lab.testbed import connect_switches
@@ -15,7 +15,7 @@ from tests.emulator.wires import Wires
 
 
 def test_a_normal_start_is_quiet_and_a_taken_port_gets_one_line(tmp_path):
-    with private_network(), Controller(tmp_path, {}) as controller:
+    with private_network(), ControllerProcess(tmp_path, {}) as controller:
         second = subprocess.run(RUN, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert (second.returncode, controller.process.returncode) == (2, 0)
     assert second.stderr == (
@@ -27,13 +27,13 @@ def test_a_normal_start_is_quiet_and_a_taken_port_gets_one_line(tmp_path):
 
 def test_the_old_port_is_served_too_unless_it_is_taken(tmp_path):
     with private_network():
-        with Controller(tmp_path, {}) as controller:
+        with ControllerProcess(tmp_path, {}) as controller:
             wait_until(lambda: run("ss", "-Hltn", "sport = 6633"), "the listener")
             with closing(Wires(Network(load_topology("linear:1")), 6633)) as wires:
                 wires.until(lambda: controller.summary().get("switches") == 1, 30)
         with (
             socket.create_server(("127.0.0.1", 6633), reuse_port=True),
-            Controller(tmp_path, {}) as controller,
+            ControllerProcess(tmp_path, {}) as controller,
         ):
             assert "127.0.0.1:6633 is taken" in controller.log.read_text()
             wait_until(lambda: run("ss", "-Hltn", "sport = 6653"), "the listener")
@@ -77,7 +77,7 @@ def test_over_tls_only_a_switch_with_a_trusted_certificate_connects(start, tmp_p
         run("ovs-vsctl", "set-ssl", *(tmp_path / file for file in files))
         connect_switches(lab.testbed.topology, "ssl:127.0.0.1:6653")
 
-    with Controller(tmp_path, {"openflow": {"tls": tls}}) as controller:
+    with ControllerProcess(tmp_path, {"openflow": {"tls": tls}}) as controller:
         present("stranger")
         wait_until(lambda: "in the TLS handshake" in controller.log.read_text(), "the refusal")
         assert controller.summary()["switches"] == 0

@@ -4,7 +4,7 @@ import time
 
 from benchmarks.live import GROUP, NO_MOVES, first_packet, next_packets, share
 from densecast.lab.processes import run, wait_until
-from densecast.lab.traffic import STREAM_PORT, Stream, udp_socket
+from densecast.lab.traffic import STREAM_PORT, NumberedStream, udp_socket
 from tests.e2e.frames import Tap
 from tests.e2e.test_shedding import GROUPS, shares
 
@@ -29,7 +29,7 @@ def test_a_single_datagram_reaches_each_member_once(start):
     taps = [Tap(host) for host in (*members, stranger)]
     for member in members:
         wait_for_members(lab, member, *groups)
-    messages = [Stream(source, group, 1) for group in groups]
+    messages = [NumberedStream(source, group, 1) for group in groups]
     for message in messages:
         with message.socket:
             message.emit()
@@ -85,7 +85,7 @@ def test_a_sender_that_speaks_now_and_then_loses_nothing(start):
         "linear:3", [1, 3], channels=channels, source_timeout=3, links={"poll_interval": 0.3}
     )
     listeners = wait_for_members(lab, lab.hosts[1], *GROUPS[:2])
-    streams = [Stream(lab.hosts[0], group, 1) for group in GROUPS[:2]]
+    streams = [NumberedStream(lab.hosts[0], group, 1) for group in GROUPS[:2]]
 
     def speak():
         for listener, stream in zip(listeners, streams):

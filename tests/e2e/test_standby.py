@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from benchmarks.live import GROUP, NO_MOVES, first_packet, gaps
-from densecast.lab.controller import Controller
+from densecast.lab.controller import ControllerProcess
 from densecast.lab.processes import run, wait_until
 from densecast.simulation import replay
 from tests.databases import database_url, server
@@ -27,7 +27,9 @@ def start_two(start):
             stream = lab.send(lab.hosts[0])
             viewer = lab.join(lab.hosts[1])
             settings = json.loads(lab.controller.config.read_text()) | SECOND
-            second = Controller(lab.testbed.folder, settings | {"state": second_state}, "second")
+            second = ControllerProcess(
+                lab.testbed.folder, settings | {"state": second_state}, "second"
+            )
             stack.callback(check_log, stack.enter_context(second))
             for switch in lab.testbed.topology.switches:
                 target = 'target="tcp:127.0.0.1:6654"', "max_backoff=1000"

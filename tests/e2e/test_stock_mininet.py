@@ -1,7 +1,7 @@
 import re
 import subprocess
 
-from densecast.lab.controller import Controller
+from densecast.lab.controller import ControllerProcess
 from densecast.lab.openvswitch import datapath, private_openvswitch
 from densecast.lab.processes import wait_until
 from tests.conftest import REPOSITORY
@@ -25,7 +25,7 @@ def test_pingall_iperf_and_video_on_a_looped_topology_with_no_configuration(tmp_
         *("mn", "--custom", REPOSITORY / "topologies" / "mininet_topologies.py"),
         *("--topo", "mesh,4", "--controller", "remote"),
     ]
-    with private_openvswitch(), Controller(tmp_path, {}) as controller:
+    with private_openvswitch(), ControllerProcess(tmp_path, {}) as controller:
         with (tmp_path / "mn.txt").open("w") as output:
             mininet = subprocess.Popen(
                 [*command, "--switch", f"ovs,datapath={datapath()}"],

@@ -12,7 +12,7 @@ from densecast.openflow.pipeline import tables
 from densecast.openflow.wire import changes
 from densecast.simulation import replay
 from densecast.views.causes.facts import facts_of
-from densecast.views.words import Clock
+from densecast.views.words import TimeOfDay
 from tests.emulator.frames import vlan_of
 from tests.emulator.pipeline import ALL
 from tests.emulator.switch import CHANGES, Switch
@@ -264,7 +264,7 @@ class Run:
         view, found = self.rig.engine.view, []
         for sender, group in self.streams:
             for request in self.channel(sender, group).requests.values():
-                facts = facts_of(view, Clock(view.now), request)
+                facts = facts_of(view, TimeOfDay(view.now), request)
                 if facts["unprotected"] == [] and len(facts["path"]) > 1:
                     found.append((sender, group, request.receiver.port))
         return sorted(found)

@@ -3,7 +3,7 @@ import pytest
 from densecast.config import Config
 from densecast.formats.topologies import LinkOptions
 from densecast.inputs.errors import InputError
-from densecast.lab.host_plan import HostPlan
+from densecast.lab.host_plan import ScenarioHosts
 from densecast.lab.settings import network_settings, scenario_settings
 from densecast.ledger.rules import Rules
 from densecast.simulation.scenario import load_scenario
@@ -15,7 +15,7 @@ def plan(tmp_path):
         entries = "".join(f"\n  - {{node: s2, source: s1, {request}}}" for request in requests)
         path = tmp_path / "scenario.yaml"
         path.write_text(f"topology: linear:2\ncapacity: 5Mbit\nrequests:{entries}")
-        return HostPlan(load_scenario(path))
+        return ScenarioHosts(load_scenario(path))
 
     return make
 
@@ -55,7 +55,9 @@ def test_a_scenarios_costs_delays_and_terms_reach_the_controller(tmp_path):
         """
     )
     scenario = load_scenario(tmp_path / "scenario.yaml")
-    config = Config.model_validate(scenario_settings(HostPlan(scenario), Rules.of(scenario.config)))
+    config = Config.model_validate(
+        scenario_settings(ScenarioHosts(scenario), Rules.of(scenario.config))
+    )
     assert config.links.pricing == "cost"
     assert [(port.cost, port.delay) for port in config.links.ports] == [(600, 0.003)] * 2
     (channel,) = config.channels
@@ -69,7 +71,7 @@ def test_a_topologys_own_hosts_are_used_before_new_ones(tmp_path):
         "{topology: net.dot, capacity: 5Mbit, requests: [{node: tv, source: a, group: 239.1.0.1},"
         " {node: b, source: a, group: 239.1.0.1}]}"
     )
-    plan = HostPlan(load_scenario(tmp_path / "scenario.yaml"))
+    plan = ScenarioHosts(load_scenario(tmp_path / "scenario.yaml"))
     assert [plan.hosts[index][:2] for index in plan.receivers] == [("tv", (2, 2)), ("", (2, 3))]
 
 

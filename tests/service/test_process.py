@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.emulated import free_port
 from densecast.formats.topologies import load_topology
-from densecast.lab.controller import RUN, Controller
+from densecast.lab.controller import RUN, ControllerProcess
 from densecast.lab.processes import wait_until
 from tests.emulator.network import Network
 from tests.emulator.wires import Wires
@@ -43,7 +43,7 @@ def launch(tmp_path):
             port = free_port()
             settings = {"openflow": {"listen": f"127.0.0.1:{port}"}}
             settings["http"] = {"listen": f"127.0.0.1:{free_port()}"}
-            controller = Controller(tmp_path, settings, command=command, wait=wait)
+            controller = ControllerProcess(tmp_path, settings, command=command, wait=wait)
             return stack.enter_context(controller), ("127.0.0.1", port)
 
         yield launch

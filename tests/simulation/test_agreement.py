@@ -6,7 +6,7 @@ import pytest
 
 from densecast.engine.timers import STEP_SECONDS
 from densecast.formats.failures import link_changes
-from densecast.lab.host_plan import Channel, HostPlan
+from densecast.lab.host_plan import PlannedChannel, ScenarioHosts
 from densecast.lab.settings import scenario_settings
 from densecast.ledger.earnings import ACCOUNTS
 from densecast.ledger.rules import Rules
@@ -20,11 +20,11 @@ from tests import scenarios
 
 def on_emulated_switches(make_rig, scenario, rules):
     """Play a scenario as the lab does. Revenue is counted from the packets that hosts receive."""
-    plan, experiment = HostPlan(scenario), scenario.experiment
+    plan, experiment = ScenarioHosts(scenario), scenario.experiment
     at = [host.port.switch for host in plan.hosts]
     rig = make_rig(plan.topology, at, **scenario_settings(plan, rules))
     viewers = [rig.hosts[index] for index in plan.receivers]
-    senders = [rig.hosts[plan.sender(Channel.of(row))] for row in plan.rows]
+    senders = [rig.hosts[plan.sender(PlannedChannel.of(row))] for row in plan.rows]
     cues = []
     for row, viewer, sender in zip(plan.rows, viewers, senders):
         rig.send(sender, row.group, row.rate)

@@ -70,16 +70,16 @@ def with_keys(**keys):
     ],
 )
 def test_a_folder_refuses_other_inputs(generated, tmp_path, change):
-    SweepFolder(tmp_path, generated(), GREEDY, ["greedy"])
-    SweepFolder(tmp_path, generated(), GREEDY, ["greedy"])
+    SweepFolder(tmp_path, generated(), ["greedy"])
+    SweepFolder(tmp_path, generated(), ["greedy"])
     with pytest.raises(InputError, match="other inputs"):
-        SweepFolder(tmp_path, change(generated()), GREEDY, ["greedy"])
+        SweepFolder(tmp_path, change(generated()), ["greedy"])
 
 
 def test_a_run_is_not_used_after_a_built_in_policy_is_edited(generated, tmp_path, monkeypatch):
     experiment = generated()
     (point,) = grid(experiment, GREEDY, {})
-    SweepFolder(tmp_path, experiment, GREEDY, ["greedy"]).add(point, run_point(experiment, point))
-    assert point in SweepFolder(tmp_path, experiment, GREEDY, ["greedy"])
+    SweepFolder(tmp_path, experiment, ["greedy"]).add(point, run_point(experiment, point))
+    assert point in SweepFolder(tmp_path, experiment, ["greedy"])
     monkeypatch.setattr(fingerprints, "_own_code", lambda: "edited")
-    assert point not in SweepFolder(tmp_path, experiment, GREEDY, ["greedy"])
+    assert point not in SweepFolder(tmp_path, experiment, ["greedy"])

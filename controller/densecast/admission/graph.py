@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from heapq import heappop, heappush
-from typing import Any, NamedTuple, Optional, Protocol
+from typing import Any, NamedTuple, Optional, Protocol, TypeVar
 
 Node = Hashable
 Arc = tuple[Any, float, Any]
@@ -21,6 +21,8 @@ class Edge(NamedTuple):
     weight: float
     link: Any = None
 
+
+Key = TypeVar("Key", bound=Hashable)
 
 Branch = tuple[Optional[list[Edge]], float]
 """A path, parents first, and its weight; or None, and a lower bound on the weight of any."""
@@ -242,3 +244,30 @@ class Paths:
                     heappush(queue, (further, pushed, tail))
         self._pushed = pushed
         return not queue or len(settled) < most
+
+
+def by_tail(arcs: Iterable[tuple[Key, Key, float]]) -> dict[Key, list[tuple[Key, float]]]:
+    """Index arcs, each a tail, a head and a weight, by their tails."""
+    leaving: dict[Key, list[tuple[Key, float]]] = {}
+    for tail, head, weight in arcs:
+        leaving.setdefault(tail, []).append((head, weight))
+    return leaving
+
+
+def distances(
+    sources: Iterable[Key], leaving: Mapping[Key, list[tuple[Key, float]]]
+) -> dict[Key, float]:
+    """The least weight from any source to each node that can be reached, by Dijkstra's method.
+
+    >>> distances("a", by_tail([("a", "b", 1), ("b", "c", 1), ("a", "c", 3)]))
+    {'a': 0.0, 'b': 1.0, 'c': 2.0}
+    """
+    found = dict.fromkeys(sources, 0.0)
+    queue = sorted([(0.0, node) for node in found])
+    while queue:
+        so_far, tail = heappop(queue)
+        for head, weight in leaving.get(tail, ()) if so_far == found[tail] else ():
+            if so_far + weight < found.get(head, math.inf):
+                found[head] = so_far + weight
+                heappush(queue, (so_far + weight, head))
+    return found

@@ -130,7 +130,7 @@ def lab(
 
 
 def _play(scenario: "Scenario", run: RunFlags, costs: Optional[Path] = None) -> None:
-    from densecast.lab.host_plan import HostPlan
+    from densecast.lab.host_plan import ScenarioHosts
     from densecast.lab.runs import compare, unapplied_delays
     from densecast.report.contents import contents
     from densecast.report.sheets import write_sheets
@@ -144,7 +144,7 @@ def _play(scenario: "Scenario", run: RunFlags, costs: Optional[Path] = None) -> 
     notes = unapplied_channels(scenario.config.channels, scenario.experiment)
     warnings += experiment.warnings()
     warnings += [f"{scenario.name}: {note}" for note in (*scenario.config.blanks, *notes)]
-    rules, plan = run.rules(scenario.config), HostPlan(scenario)
+    rules, plan = run.rules(scenario.config), ScenarioHosts(scenario)
     warnings += doubts(experiment, (), [(each, experiment.terms) for each in rules])
     warn(warnings)
     folder = run.prepare()

@@ -54,7 +54,7 @@ def sweep(
     from densecast.report.contents import swept
     from densecast.simulation import workers
     from densecast.simulation.results import wrong_accounts
-    from densecast.simulation.settings import doubts, settled
+    from densecast.simulation.settings import doubts
     from densecast.simulation.sweep import grid, summary
     from densecast.simulation.sweep_folder import SweepFolder
 
@@ -81,8 +81,7 @@ def sweep(
     loaded.warnings.extend(more)
 
     out.mkdir(parents=True, exist_ok=True)
-    unswept, _ = settled(rules, {key: each[0] for key, each in given.items() if len(each) == 1})
-    folder = SweepFolder(out, experiment, unswept, policies=axes["policy"])
+    folder = SweepFolder(out, experiment, policies=axes["policy"])
     missing = [point for point in points if point not in folder]
     _say_what_is_there(folder, runs=len(points), done=len(points) - len(missing))
     if scheduler:

@@ -12,7 +12,7 @@ from pathlib import Path
 from densecast.config import Config
 from densecast.engine.tariffs import Tariffs
 from densecast.formats.capture_files import read_frames
-from densecast.formats.stays import Observer, Stay
+from densecast.formats.stays import CapturedStay, Observer
 from densecast.formats.topology import Topology
 from densecast.formats.trace import Row
 from densecast.formats.workload import Workload
@@ -28,9 +28,9 @@ MOST_NAMED = 5
 
 @dataclass
 class Capture:
-    """`senders` has the first source that was seen sending to each VLAN and group."""
+    """The stays in a capture. `senders` has the first source seen for each VLAN and group."""
 
-    stays: list[Stay] = field(default_factory=list)
+    stays: list[CapturedStay] = field(default_factory=list)
     senders: dict[tuple[int, str], str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

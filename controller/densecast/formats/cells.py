@@ -10,12 +10,12 @@ from typing import Any
 
 from densecast.formats.topology import Topology
 from densecast.inputs import units
-from densecast.inputs.clock import Clock
+from densecast.inputs.clock import TimeReader
 from densecast.inputs.columns import Layout
 from densecast.inputs.errors import InputError, quoted
 from densecast.inputs.headings import is_bare_number, with_unit
 from densecast.inputs.streams import read_stream_url
-from densecast.inputs.table import Table, open_table
+from densecast.inputs.table import TableFile, open_table
 
 _TIME = (
     "timestamp ts t arrival arrivaltime arrive arrived start starttime begin join jointime joined"
@@ -94,7 +94,7 @@ class ChannelName(str):
 
 
 def read_cells(
-    path: Path, table: Table, topology: Topology, clock: Clock
+    path: Path, table: TableFile, topology: Topology, clock: TimeReader
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each row's line and values. A date is folded into `time`, and an end into `duration`."""
     mark = table.decimal_mark
@@ -141,7 +141,7 @@ def read_timed_cells(
     path: Path, layout: Layout, topology: Topology
 ) -> tuple[list[tuple[int, dict[str, Any]]], list[str]]:
     """The rows of a table that goes with a trace and counts from its start, and warnings."""
-    clock = Clock()
+    clock = TimeReader()
     with open_table(path, layout) as table:
         rows = list(read_cells(path, table, topology, clock))
     if clock.dated or any(cells["time"] >= UNIX_TIMES_FROM for _, cells in rows):

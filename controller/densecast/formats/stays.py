@@ -17,8 +17,8 @@ _DEFAULTS = Igmp()
 
 
 @dataclass
-class Stay:
-    """`source` is None where the host named none, and `left` where it stayed to the end."""
+class CapturedStay:
+    """One host's time in a group. `source` is None for any, and `left` if it never left."""
 
     host: str
     group: str
@@ -31,11 +31,11 @@ class Stay:
 class Observer:
     """Follows one address family on one VLAN, and adds each new stay to `stays`."""
 
-    def __init__(self, vlan: int, stays: list[Stay]) -> None:
+    def __init__(self, vlan: int, stays: list[CapturedStay]) -> None:
         self._vlan = vlan
         self._stays = stays
         self._groups: dict[str, dict[str, Membership]] = {}
-        self._open: dict[tuple[str, str], dict[str | None, Stay]] = {}
+        self._open: dict[tuple[str, str], dict[str | None, CapturedStay]] = {}
 
     def hear(self, message: Report | Query, now: float) -> None:
         if isinstance(message, Query):
@@ -51,7 +51,7 @@ class Observer:
                 self._lapse(host, group, now)
 
     def _hear_query(self, query: Query, now: float) -> None:
-        """Give those who must answer as long as a querier would."""
+        """Start the timers of the hosts that must answer a query, as a querier would."""
         robustness = query.robustness or _DEFAULTS.robustness
         if query.is_general:
             interval = query.interval or _DEFAULTS.query_interval
@@ -96,7 +96,7 @@ class Observer:
             stays.pop(source).left = time
         for source in sources:
             if source not in stays:
-                stays[source] = Stay(host, group, source, time, vlan=self._vlan)
+                stays[source] = CapturedStay(host, group, source, time, vlan=self._vlan)
                 self._stays.append(stays[source])
         if wanted == NOTHING:
             del self._groups[group][host], self._open[host, group]

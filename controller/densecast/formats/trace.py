@@ -22,7 +22,7 @@ from densecast.formats.cells import (
 )
 from densecast.formats.topology import Topology
 from densecast.inputs import units
-from densecast.inputs.clock import Clock
+from densecast.inputs.clock import TimeReader
 from densecast.inputs.columns import Choices
 from densecast.inputs.errors import InputError, counted
 from densecast.inputs.names import folded
@@ -81,7 +81,7 @@ class Trace:
             "CREATE TABLE rows"
             " (line, time, node, grp, source, rate, revenue, stay, priority, vlan, name)"
         )
-        clock = Clock()
+        clock = TimeReader()
         with open_table(path, TRACE, choices) as table:
             self.warnings = table.warnings
             self.columns = set(table.units)

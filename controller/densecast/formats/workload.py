@@ -137,7 +137,7 @@ class Workload(Section):
         before = [0.0, *accumulate(paces)]
         left = 1.0
         for remaining in range(self.requests, 0, -1):
-            # The least of the uniform times still to come, which spares sorting them all.
+            # Draw the earliest of the remaining uniform times, so that they need no sorting.
             left *= rng.random() ** (1 / remaining)
             passed = (1 - left) * before[-1]
             period = min(PERIODS, bisect_right(before, passed)) - 1

@@ -18,7 +18,7 @@ _DAY_AND_MONTH = re.compile(
 )
 
 
-class Clock:
+class TimeReader:
     """Reads times, all in one style: seconds, local dates, or dates with a zone."""
 
     def __init__(self) -> None:

@@ -21,22 +21,22 @@ _URL = re.compile(
 )
 
 
-class Stream(NamedTuple):
+class StreamUrl(NamedTuple):
     """The addresses in a URL, as they are written. With no `sources`, any source will do."""
 
     group: str
     sources: list[str]
 
 
-def read_stream_url(text: str) -> Stream | None:
+def read_stream_url(text: str) -> StreamUrl | None:
     """Read a stream's URL, or a group with or without its port. Other text gives None.
 
     >>> read_stream_url("udp://10.0.0.1@232.1.1.1:5000")
-    Stream(group='232.1.1.1', sources=['10.0.0.1'])
+    StreamUrl(group='232.1.1.1', sources=['10.0.0.1'])
     >>> read_stream_url("http://10.0.0.1/news.m3u8")
     """
     if not (url := _URL.fullmatch(text)):
         return None
     listed = re.search(r"[?&]sources?=([^&]*)", url["rest"])  # As in ffmpeg.
     sources = listed[1].split(",") if listed else [url["source"]]
-    return Stream(url["group"], [source for source in sources if source])
+    return StreamUrl(url["group"], [source for source in sources if source])

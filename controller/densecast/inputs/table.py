@@ -25,7 +25,7 @@ _SAMPLE = 2000
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
-class Table(NamedTuple):
+class TableFile(NamedTuple):
     """`rows` gives each line's number and its cells by column. Empty cells are left out."""
 
     rows: Iterator[tuple[int, dict[str, str]]]
@@ -52,7 +52,7 @@ class _Header(NamedTuple):
 
 
 @contextmanager
-def open_table(path: Path, layout: Layout, choices: Choices = ()) -> Iterator[Table]:
+def open_table(path: Path, layout: Layout, choices: Choices = ()) -> Iterator[TableFile]:
     """Open a table whose header may come below a title, and name its columns in other words."""
     with open_text(path, MAX_BYTES) as file:
         lines = _lines(path, file)
@@ -69,7 +69,7 @@ def open_table(path: Path, layout: Layout, choices: Choices = ()) -> Iterator[Ta
         commas = r"\d+,\d+" if header.delimiter == ";" else r"0,\d+|\d+,(\d\d?|\d{4,})"
         pattern = re.compile(rf"({commas})\s*[a-zA-Z/€]*")
         uses_commas = any(pattern.fullmatch(cell) for _, row in sample for cell in row.values())
-        yield Table(
+        yield TableFile(
             chain(sample, rows),
             "," if uses_commas else None,
             {column: unit for column, (_, unit) in header.found.columns.items()},

@@ -18,7 +18,7 @@ from densecast.web.client import Client
 RUN = (sys.executable, "-m", "densecast", "run")
 
 
-class Controller:
+class ControllerProcess:
     """A controller process, with `name`.yaml, .db and .log in `folder` as its files."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Controller:
         self._outside = [outside.fileno()] if outside else []
         self.start(wait)
 
-    def __enter__(self) -> Controller:
+    def __enter__(self) -> ControllerProcess:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -20,7 +20,7 @@ CLOCK_SLACK_SECONDS = 0.005
 
 
 @dataclass
-class Stay:
+class RecordedStay:
     """What the controller did for one request, from its join to its leave.
 
     `served` has the start and end of each time that it was admitted. It is `crowded` if background
@@ -36,15 +36,15 @@ class Stay:
     served: list[tuple[float, float]] = field(default_factory=list)
 
 
-class History:
+class TrialHistory:
     """The stays, the links' reservations and the ledger's own totals (`booked`) for a trial."""
 
     def __init__(self, experiment: Experiment, trial: Trial, state: Path) -> None:
         self._experiment, self._trial = experiment, trial
         self._ledger = ledger = Ledger(recorded_rules(state))
         self.accounts = ledger.rules.accounts
-        self._stays: dict[tuple[ChannelId, Port], list[Stay]] = {}
-        self._open: dict[tuple[ChannelId, Port], Stay] = {}
+        self._stays: dict[tuple[ChannelId, Port], list[RecordedStay]] = {}
+        self._open: dict[tuple[ChannelId, Port], RecordedStay] = {}
         recorder = Recorder(ledger, start=trial.start)
         for event in recorded_events(state):
             if event.time > trial.end:
@@ -60,17 +60,19 @@ class History:
         self.booked = recorder.result(trial.end)
         self.links = recorder.usage.links(trial.end)
 
-    def stay(self, channel: ChannelId, port: Port, joined: float, left: float) -> Stay:
+    def stay(self, channel: ChannelId, port: Port, joined: float, left: float) -> RecordedStay:
         """Return the stay that began between two times, or an empty one if none did."""
         stays = self._stays.get((channel, port), ())
-        return next((s for s in stays if joined - CLOCK_SLACK_SECONDS <= s.began <= left), Stay())
+        return next(
+            (s for s in stays if joined - CLOCK_SLACK_SECONDS <= s.began <= left), RecordedStay()
+        )
 
     def _note(self, decision: Decision) -> None:
         if decision.receiver is None:
             return
         key = (decision.channel, decision.receiver.port)
         if key not in self._open:
-            self._open[key] = Stay(decision.time)
+            self._open[key] = RecordedStay(decision.time)
             self._stays.setdefault(key, []).append(self._open[key])
         stay = self._open[key]
         if stay.status == "admitted" != decision.verdict:

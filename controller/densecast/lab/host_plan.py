@@ -24,7 +24,7 @@ REJOIN_SECONDS = 3.0
 """How long a host waits before it joins a group again, so that its two stays cannot merge."""
 
 
-class Channel(NamedTuple):
+class PlannedChannel(NamedTuple):
     """A scenario's channel, whose source is a switch."""
 
     source: int
@@ -32,11 +32,11 @@ class Channel(NamedTuple):
     vlan: int
 
     @classmethod
-    def of(cls, row: Row) -> Channel:
+    def of(cls, row: Row) -> PlannedChannel:
         return cls(row.source, row.group, row.vlan)
 
 
-class HostPlan:
+class ScenarioHosts:
     """Assigns a host, by its index in `hosts`, to each sender and each request of a scenario.
 
     The topology's own hosts come first, and are used first. The controller sets revenue by host,
@@ -47,14 +47,14 @@ class HostPlan:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         experiment = scenario.experiment
-        # Results name switches by their numbers, so those are the datapath ids.
+        # Results name switches by their numbers, so the lab uses those as datapath ids.
         sites = [site._replace(datapath_id=None) for site in experiment.topology.sites]
         self.topology = replace(experiment.topology, sites=sites)
         self.end = experiment.end or 0.0
         self.rows = [row for row in experiment.rows if row.time < self.end]
-        self.channels: dict[Channel, Row] = {}
+        self.channels: dict[PlannedChannel, Row] = {}
         for row in self.rows:
-            if self.channels.setdefault(Channel.of(row), row).priority != row.priority:
+            if self.channels.setdefault(PlannedChannel.of(row), row).priority != row.priority:
                 cause = "has requests of different priorities, and a live channel has only one"
                 raise InputError(f"{scenario.name}: {row.group} {cause}; simulate it instead")
         self.ipv6 = any(":" in channel.group for channel in self.channels)
@@ -68,10 +68,10 @@ class HostPlan:
         self.receivers = self._assign_receivers()
         self._check_load()
 
-    def sender(self, channel: Channel) -> int:
+    def sender(self, channel: PlannedChannel) -> int:
         return self.sender_at[channel.source, channel.vlan]
 
-    def source_address(self, channel: Channel) -> str:
+    def source_address(self, channel: PlannedChannel) -> str:
         network = IPV6_NETWORK if ":" in channel.group else IPV4_NETWORK
         return host_address(self.sender(channel), network)
 

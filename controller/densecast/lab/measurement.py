@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from densecast.lab.history import History, Stay
-from densecast.lab.host_plan import Channel, HostPlan
-from densecast.lab.testbed import Host
-from densecast.lab.traffic import Stream
+from densecast.lab.history import RecordedStay, TrialHistory
+from densecast.lab.host_plan import PlannedChannel, ScenarioHosts
+from densecast.lab.testbed import LabHost
+from densecast.lab.traffic import NumberedStream
 from densecast.lab.trial import Trial
 from densecast.ledger.earnings import ACCOUNTS
 from densecast.ledger.events import ChannelId
@@ -52,13 +52,15 @@ class Reception:
         return served and ACCOUNTS[accounts].worth(self.revenue, served, self.left - self.joined)
 
 
-def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tuple[Result, Details]:
+def measure(
+    plan: ScenarioHosts, trial: Trial, hosts: list[LabHost], state: Path
+) -> tuple[Result, Details]:
     """Return a trial's totals for the report, and its rows for requests.csv and links.csv."""
-    history = History(plan.scenario.experiment, trial, state)
+    history = TrialHistory(plan.scenario.experiment, trial, state)
     receptions, outcomes, accounts = [], [], history.accounts
     for index, row in enumerate(plan.rows):
         listener = trial.listeners[index]
-        channel = ChannelId(plan.source_address(Channel.of(row)), row.group, row.vlan)
+        channel = ChannelId(plan.source_address(PlannedChannel.of(row)), row.group, row.vlan)
         left = min(listener.left or math.inf, trial.end)
         stay = history.stay(channel, hosts[plan.receivers[index]].port, listener.joined, left)
         receptions.append(reception := _reception(plan, trial, index, stay, left))
@@ -99,9 +101,11 @@ def measure(plan: HostPlan, trial: Trial, hosts: list[Host], state: Path) -> tup
     return result, Details(outcomes, history.links)
 
 
-def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float) -> Reception:
+def _reception(
+    plan: ScenarioHosts, trial: Trial, index: int, stay: RecordedStay, left: float
+) -> Reception:
     row, listener = plan.rows[index], trial.listeners[index]
-    stream, joined = trial.streams[Channel.of(row)], listener.joined
+    stream, joined = trial.streams[PlannedChannel.of(row)], listener.joined
     arrivals = listener.received(stream)
     times = sorted(time for time in arrivals.values() if time <= left)
     numbers = _due(stream, arrivals, stay.served[0][0] if stay.served else joined, left)
@@ -128,13 +132,13 @@ def _reception(plan: HostPlan, trial: Trial, index: int, stay: Stay, left: float
     )
 
 
-def _due(stream: Stream, arrivals: dict[int, float], start: float, end: float) -> range:
+def _due(stream: NumberedStream, arrivals: dict[int, float], start: float, end: float) -> range:
     """Return the packets that should have arrived between two times, given the path's delay."""
     delay = min((time - stream.sent_at[number] for number, time in arrivals.items()), default=0)
     return stream.numbers(start, end - delay - IN_FLIGHT_SECONDS)
 
 
-def _verdict(stay: Stay) -> str:
+def _verdict(stay: RecordedStay) -> str:
     if not stay.served:
         return "refused"
     if stay.interrupted:
@@ -169,7 +173,7 @@ def _background(trial: Trial) -> Result:
 
 
 def _timeline(
-    plan: HostPlan, trial: Trial, receptions: list[Reception], accounts: str
+    plan: ScenarioHosts, trial: Trial, receptions: list[Reception], accounts: str
 ) -> Iterator[Result]:
     links = list(plan.scenario.experiment.topology.links())
     samples = list(zip(trial.sent_bytes, trial.sent_bytes[2:] or trial.sent_bytes[1:]))

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from densecast.formats.topology import StatedHost, Topology
 from densecast.inputs.errors import InputError
-from densecast.lab.controller import Controller
-from densecast.lab.host_plan import HostPlan
+from densecast.lab.controller import ControllerProcess
+from densecast.lab.host_plan import ScenarioHosts
 from densecast.lab.measurement import measure
 from densecast.lab.openvswitch import private_openvswitch
 from densecast.lab.settings import Settings, scenario_settings
@@ -35,19 +35,19 @@ class _Lab(NamedTuple):
     outside: socket.socket
 
     @contextmanager
-    def controlled(self, folder: Path, settings: Settings) -> Iterator[Controller]:
+    def controlled(self, folder: Path, settings: Settings) -> Iterator[ControllerProcess]:
         """Start a controller with no state, and wait until it has found the network."""
         name = re.sub(r"[^\w.-]", ".", settings["admission"]["policy"].rpartition("/")[2])
         for suffix in ("db", "db-wal", "db-shm", "log"):
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
-        with Controller(folder, settings, name, outside=self.outside) as controller:
+        with ControllerProcess(folder, settings, name, outside=self.outside) as controller:
             connect_switches(self.testbed.topology)
             controller.wait_for_network(self.testbed.topology)
             yield controller
 
 
 def compare(
-    plan: HostPlan,
+    plan: ScenarioHosts,
     rules: list[Rules],
     *,
     folder: Path,

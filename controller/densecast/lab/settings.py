@@ -12,7 +12,7 @@ from densecast.config import Admission, Config
 from densecast.formats.settings import port_entries, switch_entries
 from densecast.formats.topology import Topology
 from densecast.inputs.units import format_rate
-from densecast.lab.host_plan import HostPlan
+from densecast.lab.host_plan import ScenarioHosts
 from densecast.lab.testbed import IPV4_NETWORK, IPV6_NETWORK, host_address
 from densecast.ledger.rules import Rules
 from densecast.simulation.configured import ChannelEntries
@@ -23,7 +23,7 @@ OWN_SECTIONS = ("openflow", "http", "state")
 """The lab sets these itself, whatever a user's configuration says."""
 
 
-def scenario_settings(plan: HostPlan, rules: Rules) -> Settings:
+def scenario_settings(plan: ScenarioHosts, rules: Rules) -> Settings:
     """A configuration with the scenario's links, channels, revenues and VLANs."""
     config, topology = plan.scenario.config, plan.topology
     capacities = Counter(cable.capacity_bps for cable in topology.cables)
@@ -75,7 +75,7 @@ def _admission(rules: Rules) -> Settings:
     return {key: value for key, value in rules._asdict().items() if key in Admission.model_fields}
 
 
-def _channels(plan: HostPlan) -> list[Settings]:
+def _channels(plan: ScenarioHosts) -> list[Settings]:
     entries = ChannelEntries(plan.scenario.config.channels)
     channels = []
     for channel, row in plan.channels.items():

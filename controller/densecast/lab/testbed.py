@@ -31,7 +31,7 @@ _IPV6_SETTINGS = {"addr_gen_mode": 1, "accept_ra": 0, "disable_ipv6": 0}
 """Turn IPv6 on, with no address of the kernel's own making and no router solicitations."""
 
 
-class Host(NamedTuple):
+class LabHost(NamedTuple):
     """A network namespace, held by the process `pid`, that is reached through a switch's port."""
 
     number: int
@@ -64,7 +64,7 @@ class Testbed(NamedTuple):
     """A running Mininet. `folder` is temporary, and ends with it."""
 
     topology: Topology
-    hosts: list[Host]
+    hosts: list[LabHost]
     mininet: Any
     folder: Path
 
@@ -142,7 +142,7 @@ def running_testbed(
             os.close(node.slave)
 
 
-def prepare_host(host: Host, ipv6: bool) -> None:
+def prepare_host(host: LabHost, ipv6: bool) -> None:
     """Make a host's interface ready for multicast and, with `ipv6`, give it IPv6 addresses."""
     commands = [f"route add 224.0.0.0/4 dev {host.interface}"]
     with network_of(host.pid):
@@ -169,14 +169,16 @@ def connect_switches(topology: Topology, target: str = CONTROLLER) -> None:
     processes.run("ovs-vsctl", *words)
 
 
-def pace_links(topology: Topology, hosts: Sequence[Host] = (), long_queues: bool = False) -> bool:
+def pace_links(
+    topology: Topology, hosts: Sequence[LabHost] = (), long_queues: bool = False
+) -> bool:
     """Make each link send one frame at a time. Return whether it also got a long queue."""
     long_queues = long_queues and enlarge_buffers(bridge(topology, 1))
     _shape(topology, hosts, paced=True, long_queues=long_queues)
     return long_queues
 
 
-def _build(mininet: Any, topology: Topology, stated: Sequence[StatedHost]) -> list[Host]:
+def _build(mininet: Any, topology: Topology, stated: Sequence[StatedHost]) -> list[LabHost]:
     switches = {
         number: mininet.addSwitch(
             bridge(topology, number),
@@ -195,7 +197,7 @@ def _build(mininet: Any, topology: Topology, stated: Sequence[StatedHost]) -> li
         with network_of(node.pid):
             disable_ipv6()
         mininet.addLink(node, switches[host.port.switch], port2=host.port.number)
-        hosts.append(Host(index + 1, node.pid, host.port, label=name))
+        hosts.append(LabHost(index + 1, node.pid, host.port, label=name))
     mininet.build()
     return hosts
 
@@ -213,7 +215,7 @@ def _host_names(hosts: Sequence[StatedHost]) -> Iterator[str]:
         yield name
 
 
-def _shape(topology: Topology, hosts: Sequence[Host], **manner: bool) -> None:
+def _shape(topology: Topology, hosts: Sequence[LabHost], **manner: bool) -> None:
     """Shape every cable, and both ends of the links of the topology's own hosts."""
     wires = [
         Wire(_device(topology, tail), capacity_bps, topology.delays.get(tail))

@@ -18,7 +18,7 @@ from ipaddress import ip_address
 from itertools import count
 
 from densecast.lab.namespaces import network_of
-from densecast.lab.testbed import Host
+from densecast.lab.testbed import LabHost
 
 FRAME_BYTES = 1000
 LONGEST_SECONDS = 3700.0
@@ -31,10 +31,10 @@ _GOLDEN = 0.6180339887
 _STREAM_IDS = count(1)
 
 
-class Stream:
+class NumberedStream:
     """Numbered packets from a host, `burst` at a time. `rate_bps` counts whole Ethernet frames."""
 
-    def __init__(self, host: Host, destination: str, rate_bps: int, burst: int = 1) -> None:
+    def __init__(self, host: LabHost, destination: str, rate_bps: int, burst: int = 1) -> None:
         self.id = next(_STREAM_IDS)
         self.interval = 8 * FRAME_BYTES / rate_bps
         self.burst = burst
@@ -59,7 +59,7 @@ class Stream:
             with suppress(OSError):  # A host whose link is down still counts the packet as sent.
                 self._transmit(payload)
 
-    def _open(self, host: Host) -> socket.socket:
+    def _open(self, host: LabHost) -> socket.socket:
         return udp_socket(host, self.destination)[0]
 
     def _transmit(self, payload: bytes) -> None:
@@ -72,7 +72,7 @@ class Listener:
     For a group it joins, to all sources or to one, and stays a member until its socket is closed.
     """
 
-    def __init__(self, host: Host, destination: str, source: Host | None = None) -> None:
+    def __init__(self, host: LabHost, destination: str, source: LabHost | None = None) -> None:
         self.arrivals: dict[int, dict[int, float]] = {}
         self.duplicates = 0
         self.left: float | None = None
@@ -94,7 +94,7 @@ class Listener:
                 request,
             )
 
-    def received(self, stream: Stream) -> dict[int, float]:
+    def received(self, stream: NumberedStream) -> dict[int, float]:
         """Return the arrival time of each packet of a stream, by its number."""
         return self.arrivals.get(stream.id, {}).copy()
 
@@ -114,8 +114,8 @@ class Traffic:
     """Runs streams and listeners in the background, and ends them all with the `with` block."""
 
     def __init__(self) -> None:
-        self.sinks: dict[Host, Listener] = {}
-        self._due: list[tuple[float, int, Stream]] = []
+        self.sinks: dict[LabHost, Listener] = {}
+        self._due: list[tuple[float, int, NumberedStream]] = []
         self._selector = selectors.DefaultSelector()
         self._schedule = threading.Condition()
         self._reading = threading.Lock()
@@ -137,7 +137,7 @@ class Traffic:
             entry[2].socket.close()
         self._selector.close()
 
-    def start(self, stream: Stream) -> Stream:
+    def start(self, stream: NumberedStream) -> NumberedStream:
         """Send a stream until it is stopped."""
         # Streams of one rate would otherwise send in step, and overflow the short queues.
         start = time.time() + stream.interval * (stream.id * _GOLDEN % 1)
@@ -146,16 +146,18 @@ class Traffic:
             self._schedule.notify()
         return stream
 
-    def send(self, host: Host, destination: str, rate_bps: int, burst: int = 1) -> Stream:
-        return self.start(Stream(host, destination, rate_bps, burst))
+    def send(
+        self, host: LabHost, destination: str, rate_bps: int, burst: int = 1
+    ) -> NumberedStream:
+        return self.start(NumberedStream(host, destination, rate_bps, burst))
 
-    def unicast(self, sender: Host, receiver: Host, rate_bps: int) -> Stream:
+    def unicast(self, sender: LabHost, receiver: LabHost, rate_bps: int) -> NumberedStream:
         """Send a stream to a host's IPv4 address, where `sinks[receiver]` counts it."""
         if receiver not in self.sinks:
             self.sinks[receiver] = self.join(receiver, receiver.address)
         return self.send(sender, receiver.address, rate_bps)
 
-    def join(self, host: Host, group: str, source: Host | None = None) -> Listener:
+    def join(self, host: LabHost, group: str, source: LabHost | None = None) -> Listener:
         listener = Listener(host, group, source)
         with self._reading:
             self._selector.register(listener.socket, selectors.EVENT_READ, listener)
@@ -192,7 +194,7 @@ class Traffic:
                     key.data.read()
 
 
-def udp_socket(host: Host, destination: str) -> tuple[socket.socket, int]:
+def udp_socket(host: LabHost, destination: str) -> tuple[socket.socket, int]:
     """Open a socket on a host, of the destination's family. Also return the interface's index."""
     family = socket.AF_INET6 if ":" in destination else socket.AF_INET
     with network_of(host.pid):

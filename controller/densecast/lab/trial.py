@@ -11,10 +11,10 @@ from typing import Protocol
 from densecast.formats.costs import CostChange
 from densecast.formats.failures import link_changes
 from densecast.formats.trace import Load, Row
-from densecast.lab.controller import Controller
-from densecast.lab.host_plan import Channel, HostPlan
+from densecast.lab.controller import ControllerProcess
+from densecast.lab.host_plan import PlannedChannel, ScenarioHosts
 from densecast.lab.testbed import Testbed
-from densecast.lab.traffic import Listener, Stream, Traffic
+from densecast.lab.traffic import Listener, NumberedStream, Traffic
 from densecast.network.links import Port
 from densecast.simulation.link_events import MEASURING_POLLS
 
@@ -51,14 +51,18 @@ class Trial:
 
     start: float = 0.0
     end: float = 0.0
-    streams: dict[Channel, Stream] = field(default_factory=dict)
+    streams: dict[PlannedChannel, NumberedStream] = field(default_factory=dict)
     listeners: dict[int, Listener] = field(default_factory=dict)
-    loads: dict[int, tuple[Stream, Listener]] = field(default_factory=dict)
+    loads: dict[int, tuple[NumberedStream, Listener]] = field(default_factory=dict)
     sent_bytes: list[tuple[float, dict[Port, int]]] = field(default_factory=list)
 
 
 def run_trial(
-    plan: HostPlan, testbed: Testbed, controller: Controller, traffic: Traffic, display: Display
+    plan: ScenarioHosts,
+    testbed: Testbed,
+    controller: ControllerProcess,
+    traffic: Traffic,
+    display: Display,
 ) -> Trial:
     """Start the sources, then join, leave, and load, fail and price links at the scenario's times.
 
@@ -71,7 +75,9 @@ def run_trial(
 
     def join(index: int) -> None:
         row, host = plan.rows[index], hosts[plan.receivers[index]]
-        trial.listeners[index] = traffic.join(host, row.group, hosts[plan.sender(Channel.of(row))])
+        trial.listeners[index] = traffic.join(
+            host, row.group, hosts[plan.sender(PlannedChannel.of(row))]
+        )
 
     def leave(index: int) -> None:
         traffic.leave(trial.listeners[index])

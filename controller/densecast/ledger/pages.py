@@ -54,10 +54,8 @@ def joined(pages: list[Page]) -> tuple[list[list[Edge]], list[list[Any]]]:
 
 
 def _pages_of(channel: Channel) -> Iterator[Page]:
-    trees, staked = (
-        [*channel.judge.earlier_trees(), list(channel.tree)],
-        channel.judge.staked_nodes(),
-    )
+    trees = [*channel.judge.earlier_trees(), list(channel.tree)]
+    staked = channel.judge.staked_nodes()
     longest = max(1, *map(len, trees), *map(len, staked))
     for number, start in enumerate(range(0, longest, PAGE_LENGTH)):
         yield Page(channel.id, number, _stretch(trees, start), _stretch(staked, start))

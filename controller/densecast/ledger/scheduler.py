@@ -116,7 +116,8 @@ class Scheduler:
         book = self._book
         channel = book.channels[request.channel]
         self._cut_lost(channel)
-        if book.network.busy:  # A request pays as it leaves, and now if it may never leave.
+        # Departures grant the work of re-planning. Where few leave, arrivals must grant it too.
+        if book.network.busy:
             self.grant(book.density.demand.share_staying)
         if self.repairs.owed and admit.needs_scarce_room(book, request):
             while self.repairs.owed:

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from heapq import heappop, heappush
 from typing import Any, Final, NamedTuple
 
-from densecast.admission.graph import Arc
+from densecast.admission.graph import Arc, by_tail, distances
 from densecast.network.survey import Survey
 
 IGNORED_SHARE = 0.01
@@ -222,14 +221,8 @@ class Network:
     def delays_from(self, source: int) -> dict[int, float]:
         """The least delay to each node that can be reached."""
         if source not in self._delays:
-            delays = self._delays[source] = {}
-            queue = [(0.0, source)]
-            while queue:
-                delay, node = heappop(queue)
-                if node not in delays:
-                    delays[node] = delay
-                    for link in self.out_of.get(node, ()):
-                        heappush(queue, (delay + link.delay, link.head.switch))
+            arcs = [(k.tail.switch, k.head.switch, k.delay) for k in self.links.values()]
+            self._delays[source] = distances([source], by_tail(arcs))
         return self._delays[source]
 
     def next_link(self, switch: int, destination: int) -> Link | None:

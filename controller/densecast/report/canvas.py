@@ -20,7 +20,7 @@ def blank(
 
 
 def add_legend(figure: Figure, handles: list[Any] | None = None) -> None:
-    """Put a legend below the panels, in as many columns as fit, and make the figure that taller."""
+    """Put a legend below the panels, in as many columns as fit, and make room for it."""
     handles = handles or figure.axes[0].get_legend_handles_labels()[0]
     labels = [handle.get_label() for handle in handles]
     for columns in range(min(4, len(handles)), 0, -1):

@@ -67,7 +67,7 @@ def simulated(command: str, loaded: Loaded, rules: Rules, policies: dict[str, Re
 
 
 def swept(loaded: Loaded, points: Sequence[Point], first_runs: dict[str, Result]) -> Result:
-    """The report of a sweep, but for its means. `shown` says which run is each policy's first."""
+    """A sweep's report, without the means over seeds. `shown` has each policy's first run."""
     report = simulated("sweep", loaded, points[0].rules, first_runs)
     report["settings"] |= points[0].terms._asdict()
     report["costed"] |= any(point.rules.pricing == "cost" or point.rules.hourly for point in points)

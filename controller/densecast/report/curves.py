@@ -78,7 +78,7 @@ def _against_load(rows: list[Result], measure: str, look: Look) -> Figure:
 
 
 def _against(axis: str, rows: list[Result], measure: str, look: Look) -> Figure:
-    """A panel for each load. A policy that has no number on this axis is a level line."""
+    """Draw a panel for each load. A policy that does not vary on this axis is a level line."""
     loads = list(dict.fromkeys(row["load"] for row in rows))
     figure, panels = blank(look, 2.1 if look.narrow else 2.8, rows=len(loads))
     for axes, load in zip(panels, loads):

@@ -12,7 +12,7 @@ from densecast.simulation.sweep import AXES
 
 
 class Table(NamedTuple):
-    """The first `labels` columns hold words, and the rest numbers. `note` explains the columns."""
+    """A table as text. Its first `labels` columns hold words, and the rest hold numbers."""
 
     title: str
     header: list[str]

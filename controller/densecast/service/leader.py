@@ -68,7 +68,7 @@ class Leader:
             self._store.connection.keep_lock()
             self._engine.at(self._clock.now())  # Deadlines count from now, however slow the save.
             self._fabric.carry_out(output)
-            self._follow_wiring()
+            self._forget_links_if_rewired()
             self.scoreboard.note(output.events)
             if output.notes or output.changes.decisions:
                 sleep(0)  # Ryu's threads put the messages on the wire first.
@@ -104,7 +104,7 @@ class Leader:
             # One record for the batch: a record costs twice as much as making its line.
             log.info("%s", "\n".join([log_line(view, decision) for decision in decisions]))
 
-    def _follow_wiring(self) -> None:
+    def _forget_links_if_rewired(self) -> None:
         """Have links described anew if any link, or any switch's meters, may have come or gone."""
         wiring = self._state.ledger.network.rewirings, self._fabric.rebasings
         if wiring != self._wiring:

@@ -43,7 +43,7 @@ class Replica:
         self._in_step, self._looks_to_wait = True, 0
         self._build(config)
 
-    def follow(self, config: Config, news: News) -> None:
+    def take(self, config: Config, news: News) -> None:
         """Take the next news. Once that brings the lock, `state` is exactly what is stored."""
         if news.complete:
             self._rows = {}

@@ -20,7 +20,6 @@ from densecast.openflow.fabric import Fabric
 from densecast.openflow.roles.roles import Mandate, Roles
 from densecast.service.clock import Clock
 from densecast.service.leader import Leader
-from densecast.service.reloading import reloaded
 from densecast.service.scoreboard import Scoreboard
 from densecast.service.standby import Standby
 from densecast.service.state import State, key_of_row
@@ -32,6 +31,9 @@ from densecast.views.derived import Derived
 log = logging.getLogger("densecast")
 
 Role = Literal["leader", "standby"]
+
+FIXED_AT_START = ("openflow", "http", "state", "admission", "igmp", "mld")
+"""The sections of the configuration that a reload cannot change."""
 
 
 class Service:
@@ -159,7 +161,7 @@ class Service:
         try:
             if self._path is None:
                 raise InputError("the controller was started without a configuration file")
-            self._config, needs_restart = reloaded(self._config, load_config(self._path))
+            self._config, needs_restart = _reloaded(self._config, load_config(self._path))
         except InputError as error:
             log.error("%s; the old settings stay", error)
             raise
@@ -244,3 +246,13 @@ def _address_of(config: Config) -> str:
     listen = config.http.listen
     everywhere = listen.host in ("0.0.0.0", "::")
     return f"http://{listen._replace(host=socket.gethostname()) if everywhere else listen}"
+
+
+def _reloaded(old: Config, new: Config) -> tuple[Config, list[str]]:
+    """Return the configuration to go on with, and the changed keys that need a restart."""
+    kept = {key: getattr(old, key) for key in FIXED_AT_START}
+    needs_restart = [key for key in kept if getattr(new, key) != kept[key]]
+    if new.links.pricing != old.links.pricing:
+        needs_restart.append("links.pricing")
+    links = new.links.model_copy(update={"pricing": old.links.pricing})
+    return new.model_copy(update={**kept, "links": links}), needs_restart

@@ -69,7 +69,7 @@ class Shadow:
         self._process.wait()
 
 
-def _follow(rules: Rules, descriptor: int) -> None:
+def _run_shadow(rules: Rules, descriptor: int) -> None:
     """Run the shadow's ledger on the events from a socket, and answer each tick with totals."""
     ledger = Ledger(rules, is_logged=False)
     with socket.socket(fileno=descriptor) as controller, suppress(ConnectionError):
@@ -86,4 +86,4 @@ def _follow(rules: Rules, descriptor: int) -> None:
 
 
 if __name__ == "__main__":
-    _follow(decode(Rules, sys.argv[1]), int(sys.argv[2]))
+    _run_shadow(decode(Rules, sys.argv[1]), int(sys.argv[2]))

@@ -69,7 +69,7 @@ class Standby:
 
     def _take(self, config: Config, news: News) -> None:
         if self.replica:
-            self.replica.follow(config, news)
+            self.replica.take(config, news)
         else:
             self.replica = Replica(config, news, self._clock)
         if self.failure:

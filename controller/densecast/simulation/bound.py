@@ -107,7 +107,7 @@ def hourly_profit(
                     audience_of[step] = stays[step]
                 outdated.add(stays[step].stream)
             else:
-                _follow(links, step)
+                _apply_to(links, step)
                 outdated.update(present)
     return Optimum(profit, exact)
 
@@ -121,7 +121,7 @@ def _steps(
     return heapq.merge(changes, ends, key=lambda step: step[0])
 
 
-def _follow(links: dict[Port, LinkSet], event: LinkSet | LinksLost) -> None:
+def _apply_to(links: dict[Port, LinkSet], event: LinkSet | LinksLost) -> None:
     if isinstance(event, LinkSet):
         links[event.tail] = event
     else:

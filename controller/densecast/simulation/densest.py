@@ -19,7 +19,7 @@ from densecast.network.links import Port
 from densecast.network.prices import CURVES, link_price
 from densecast.simulation.experiment import Experiment
 from densecast.simulation.link_events import apply_to, link_events, network_of
-from densecast.simulation.programme import MOST_VARIABLES, Programme
+from densecast.simulation.programme import MOST_VARIABLES, LinearProgramme
 
 
 class DenseTree(NamedTuple):
@@ -90,7 +90,7 @@ def richest_tree(
     prizes = {node: revenue for node, revenue in revenues.items() if node != source and revenue}
     if not (prizes and arcs):
         return DenseTree(density, at_source, 0.0, exact=True)
-    scale, model = sum(prizes.values()) / len(prizes), Programme(time_limit, mip_rel_gap=0.0)
+    scale, model = sum(prizes.values()) / len(prizes), LinearProgramme(time_limit, mip_rel_gap=0.0)
     margin = model.constraints(1, -at_source / scale, math.inf)
     nodes = {node: place for place, node in enumerate({*prizes, source, *(a[0] for a in arcs)})}
     uses, reached = [], []

@@ -10,7 +10,7 @@ from densecast.network.links import Port
 
 
 class RequestOutcome(NamedTuple):
-    """`waited` is the seconds until its first admission, and `hops` its path's length then."""
+    """What became of a request. `waited` (seconds) and `hops` are of its first admission."""
 
     row: Row
     status: str

@@ -172,7 +172,7 @@ def _parsed(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _named(policies: Any) -> dict[str, str]:
-    """Each policy's key in the results, and its name in the catalogue."""
+    """Map each policy's key in the results to its name in the catalogue."""
     policies = policies.split(",") if isinstance(policies, str) else policies
     names: dict[str, str] = {}
     for policy in [policies] if isinstance(policies, type) else policies:

@@ -34,7 +34,7 @@ class _Darkness:
 
 
 class Outages:
-    """Call `expect` before the ledger gets each event, and `observe` after it."""
+    """Counts outages. Call `expect` before the ledger gets each event, and `observe` after it."""
 
     def __init__(self, ledger: LedgerView, repair_time: float) -> None:
         self._ledger = ledger

@@ -19,7 +19,7 @@ _STATUSES = ("refused", "admitted", "interrupted")
 
 
 class OutcomeLog:
-    """A request's place here is its turn among the joins, which is its row in a trace."""
+    """The outcome of each request, in the order of the joins, which is that of a trace's rows."""
 
     def __init__(self) -> None:
         self.links: list[LinkUse] = []

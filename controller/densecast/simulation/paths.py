@@ -10,14 +10,14 @@ from densecast.ledger.view import Changes
 
 
 class Path(NamedTuple):
-    """`stretch` is `hops` over the fewest possible, or None at the source's own switch."""
+    """A viewer's path. `stretch` is `hops` over the fewest possible, or None at the source."""
 
     hops: int
     delay: float
     stretch: float | None
 
 
-class Paths:
+class LongestPaths:
     """The most hops, delay and stretch that any viewer has had. Moves and repairs count."""
 
     def __init__(self, ledger: LedgerView) -> None:

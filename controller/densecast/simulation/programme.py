@@ -9,7 +9,7 @@ import highspy
 MOST_VARIABLES = 2_000_000
 
 
-class Programme:
+class LinearProgramme:
     """Maximises the sum of its variables' gains. `options` are HiGHS's own."""
 
     def __init__(self, seconds: float, **options: object) -> None:

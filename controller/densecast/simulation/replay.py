@@ -26,7 +26,7 @@ _SETTINGS_ONLY = {"ledger": records.KINDS["ledger"]}
 
 
 class Verification(NamedTuple):
-    """`difference` is the first recorded decision that replay did not repeat, and what it got."""
+    """The result of a check. `difference` is the first decision that differs, in both versions."""
 
     decisions: int
     different: int
@@ -84,7 +84,7 @@ def _retained_events(state: str | Location) -> Iterator[events.Event]:
             ledger = restore(segment.snapshot)
             opening = [*present.ended_in(ledger), *catch_up_events(ledger, ledger.now)]
             for event in chain(opening if ledger.now else (), segment.events):
-                present.follow(event)
+                present.take(event)
                 yield event
 
 
@@ -217,7 +217,7 @@ class _Present:
         self._limited: set[Port] = set()
         self._requests: dict[ChannelId, set[Receiver]] = {}
 
-    def follow(self, event: events.Event) -> None:
+    def take(self, event: events.Event) -> None:
         if isinstance(event, events.LinkSet):
             self._links.add(event.tail)
         elif isinstance(event, events.LinksLost):

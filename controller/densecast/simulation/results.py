@@ -13,12 +13,12 @@ from densecast.ledger.request import Request
 from densecast.ledger.rules import Rules
 from densecast.ledger.view import Changes
 from densecast.simulation.outcomes import OutcomeLog
-from densecast.simulation.paths import Paths
+from densecast.simulation.paths import LongestPaths
 from densecast.simulation.sites import Sites
 from densecast.simulation.takings import Takings
 from densecast.simulation.trees import BusiestTrees
 from densecast.simulation.usage import Usage
-from densecast.simulation.weights import Weights
+from densecast.simulation.weights import WeightLog
 
 Result = dict[str, Any]
 
@@ -93,7 +93,7 @@ class Recorder:
         self.usage = Usage(ledger)
         self._ledger = ledger
         self._log = log
-        self._paths = Paths(ledger)
+        self._paths = LongestPaths(ledger)
         self._sites = Sites(ledger)
         self._samples: list[dict[str, float]] = []
         self._step = 0.5
@@ -102,7 +102,7 @@ class Recorder:
         self._waiting_time, self._hops, self._stretch = _Mean(), _Mean(), _Mean()
         self._counts: Counter[str] = Counter()
         self._first_error: str | None = None
-        self._weights = Weights(ledger, start)
+        self._weights = WeightLog(ledger, start)
         self._takings = Takings()
         self._served: dict[Request, list[float]] = {}  # When each was admitted, and interrupted.
         self._resurrected = 0.0
@@ -111,7 +111,7 @@ class Recorder:
         for part in (self.usage, self._paths, self._sites, self._weights):
             part.observe(changes)
         for request in changes.requests:
-            self._follow(request, request.status == "admitted", self._ledger.now)
+            self._note_service(request, request.status == "admitted", self._ledger.now)
         for decision in changes.decisions:
             if decision.verdict == "admitted" and decision.cause != "repair":
                 self._measure_admission(decision)
@@ -140,7 +140,7 @@ class Recorder:
         """The results if the run ends now."""
         self._take(now)
         for request in list(self._served):
-            self._follow(request, False, now, ends=True)
+            self._note_service(request, False, now, ends=True)
         for sample, revenue in zip(self._samples, self._takings.so_far()):
             sample["revenue"] = revenue
         totals, links = self._ledger.totals(now), self.usage.links(now)
@@ -171,7 +171,9 @@ class Recorder:
             **self._busiest.described(),
         }
 
-    def _follow(self, request: Request, is_served: bool, now: float, ends: bool = False) -> None:
+    def _note_service(
+        self, request: Request, is_served: bool, now: float, ends: bool = False
+    ) -> None:
         """Note when a request's service starts or stops, and count what it earned when it ends."""
         if not (is_served or request in self._served):
             return

@@ -18,13 +18,13 @@ from typing import NamedTuple
 from densecast.network.links import Link
 from densecast.simulation.experiment import Experiment, Stay, Stream
 from densecast.simulation.link_events import network_of
-from densecast.simulation.programme import MOST_VARIABLES, Programme
+from densecast.simulation.programme import MOST_VARIABLES, LinearProgramme
 
 SLICES = 40
 
 
 class Bound(NamedTuple):
-    """If it is not `solved` it still holds, but unsolved slices count as wholly admitted."""
+    """A bound on revenue. Unless it is `solved` it is looser: some slices count as all admitted."""
 
     revenue: float
     solved: bool
@@ -126,7 +126,7 @@ def _least_loss(experiment: Experiment, demand: Demand, deadline: float) -> floa
     revenues = [s.revenue for nodes in demand.values() for spells in nodes.values() for s in spells]
     wanted = sum(revenues)
     scale = wanted / len(revenues)
-    model = Programme(seconds, solver="ipm", run_crossover="off")
+    model = LinearProgramme(seconds, solver="ipm", run_crossover="off")
     constraints, variable = model.constraints, model.variable
     capacity = constraints(len(links), -math.inf, 1)
     for (source, _, _, rate_bps), nodes in demand.items():

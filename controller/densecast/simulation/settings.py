@@ -38,7 +38,7 @@ def parse_setting(key: str, value: object) -> Any:
 
 
 def settled(rules: Rules, settings: Mapping[str, Any]) -> tuple[Rules, Terms]:
-    """Divide settings between the rules, which they override, and the channels' terms."""
+    """Apply settings. Returns the rules with them, and those that are the channels' terms."""
     terms = {key: value for key, value in settings.items() if key in Terms._fields}
     own = {key: value for key, value in settings.items() if key not in terms}
     return rules._replace(**own), Terms(**terms)

@@ -10,7 +10,7 @@ from densecast.ledger.view import Changes
 
 
 class Sites:
-    """Every request counts alike, whatever its revenue and the length of its stay."""
+    """Each switch's mean share served. Every request counts alike, whatever its revenue or stay."""
 
     def __init__(self, ledger: LedgerView) -> None:
         self._ledger = ledger

@@ -2,7 +2,7 @@
 
 `sweep.json` has a digest of the inputs. `runs.csv` has a row for each run, with a digest of the
 code that made it, and a run is used again only by the same code. Formats 1 and 2 had no digest of
-the code, so their runs are kept but never used.
+the code, so their runs are kept but never used, and their inputs need not be compared.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from densecast.inputs.errors import InputError
-from densecast.ledger.rules import RULES_VERSION, Rules
+from densecast.ledger.rules import RULES_VERSION
 from densecast.simulation import fingerprints
 from densecast.simulation.experiment import Experiment
 from densecast.simulation.results import Result
@@ -34,10 +34,7 @@ class SweepFolder:
     code of their policy has changed.
     """
 
-    def __init__(
-        self, folder: Path, experiment: Experiment, rules: Rules, policies: Iterable[str]
-    ) -> None:
-        """`rules` has the settings that are not swept, which format 1 counted as inputs."""
+    def __init__(self, folder: Path, experiment: Experiment, policies: Iterable[str]) -> None:
         self.path = folder / "runs.csv"
         self.earlier: list[Run] = []
         self.stale = 0
@@ -47,7 +44,7 @@ class SweepFolder:
         ours = {"format": FORMAT_VERSION, "fingerprint": fingerprints.of_inputs(experiment)}
         if manifest.exists() or self.path.exists():
             theirs = _read_manifest(manifest)
-            if theirs != ours and theirs not in _earlier_manifests(experiment, rules):
+            if theirs != ours and theirs.get("format") not in (1, 2):
                 cause = "holds a sweep of other inputs, or of a later version; give another --out"
                 raise InputError.at(folder, None, cause)
             for run in self._read():
@@ -101,18 +98,11 @@ class SweepFolder:
             raise InputError.at(self.path, rows.line_num, cause) from None
 
 
-def _read_manifest(path: Path) -> object:
+def _read_manifest(path: Path) -> dict[str, object]:
     try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return None
-
-
-def _earlier_manifests(experiment: Experiment, rules: Rules) -> list[object]:
-    return [
-        {"format": 2, "fingerprint": fingerprints.in_format_2(experiment)},
-        {"format": 1, "fingerprint": fingerprints.in_format_1(experiment, rules)},
-    ]
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, TypeError, ValueError):
+        return {}
 
 
 def _measures(run: Run) -> dict[str, float | None]:

@@ -32,7 +32,7 @@ class _Level:
 
 
 class Usage:
-    """Means run from the first request. Links that have failed count, and hosts' ports do not."""
+    """Watches a ledger from its first request on. Failed links count, and hosts' ports do not."""
 
     def __init__(self, ledger: LedgerView) -> None:
         self._ledger = ledger

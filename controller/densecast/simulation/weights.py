@@ -32,8 +32,8 @@ class _Series(Generic[Point]):
             self._every *= 2
 
 
-class Weights:
-    """A weight here is for each Mbit/s, and leaves out streams, so every policy has the same.
+class WeightLog:
+    """Logs each link's weight for one Mbit/s. Streams are left out, so all policies share it.
 
     Times count from `start`.
     """

@@ -9,7 +9,7 @@ from densecast.engine.view import View
 from densecast.ledger.earnings import Totals
 from densecast.openflow.fabric import Fabric
 from densecast.views.derived import Derived
-from densecast.views.words import Clock
+from densecast.views.words import TimeOfDay
 
 Json = dict[str, Any]
 
@@ -34,7 +34,7 @@ class Controller(NamedTuple):
     view: View
     fabric: Fabric
     derived: Derived
-    clock: Clock
+    clock: TimeOfDay
     shadows: Sequence[Score]
     revenue_history: Sequence[tuple[float, list[float]]]
     verdicts: Mapping[str, int]

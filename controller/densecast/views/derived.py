@@ -16,7 +16,7 @@ meters there are."""
 
 
 class Derived:
-    """Spares the API from describing every switch, host and tree again at each refresh."""
+    """A cache, so that the API need not describe every switch, host and tree at each refresh."""
 
     def __init__(self) -> None:
         self._values: dict[str, dict[object, Any]] = {}

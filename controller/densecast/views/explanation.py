@@ -7,7 +7,7 @@ from densecast.views.alarms import Alarm, alarms
 from densecast.views.causes.inquiry import Inquiry
 from densecast.views.controller import Controller, Json
 from densecast.views.question import Question, Topic
-from densecast.views.words import MOST_LISTED, Clock
+from densecast.views.words import MOST_LISTED, TimeOfDay
 
 _OUT_OF_REACH = ("switch_away", "switch_contested", "switch_unusable")
 _OF_SWITCHES = (*_OUT_OF_REACH, "switch_degraded", "foreign_flows")
@@ -33,7 +33,7 @@ def answer(controller: Controller, question: Question) -> Json:
 
 def explain(view: View, host: str, group: str, vlan: int | None = None) -> Json:
     """Answer for one host and one group from the engine alone, without the alarms."""
-    return Inquiry(view, Clock(view.now)).ask(Question(host, (Topic(group),), vlan))
+    return Inquiry(view, TimeOfDay(view.now)).ask(Question(host, (Topic(group),), vlan))
 
 
 def _bears_on(alarm: Alarm, question: Question, inquiry: Inquiry) -> bool:

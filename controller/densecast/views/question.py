@@ -23,7 +23,7 @@ class Topic(NamedTuple):
 
 
 class Question(NamedTuple):
-    """With neither a host nor topics, it asks what is wrong. A name may cover several groups."""
+    """A host, some groups, or both. With neither, the question is what is wrong."""
 
     host: Optional[str] = None
     topics: tuple[Topic, ...] = ()

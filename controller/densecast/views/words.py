@@ -19,7 +19,7 @@ DAY_SECONDS = 86_400
 _UNITS = (("days", DAY_SECONDS), ("h", 3600), ("min", 60))
 
 
-class Clock(NamedTuple):
+class TimeOfDay(NamedTuple):
     """Shows the engine's times, which differ from the time of day once the machine's is set."""
 
     now: float

@@ -9,6 +9,7 @@ import msgspec
 import yaml
 from flask import Blueprint, Response, abort, make_response, request
 
+from densecast.engine.membership.subscriptions import Denied, Wish
 from densecast.inputs.errors import InputError
 from densecast.network.links import Port
 from densecast.service.service import Service
@@ -18,9 +19,11 @@ from densecast.views.controller import Json
 from densecast.views.explanation import answer
 from densecast.views.question import Question, Topic
 from densecast.views.summary import summary
-from densecast.web import queries, subscribing
+from densecast.web import queries
 from densecast.web.parts import parts_of
 from densecast.web.queries import from_body, from_query
+
+_STATUS_OF_DENIAL = {"unknown": 422, "forbidden": 403, "limit": 429}
 
 
 def blueprint(service: Service) -> Blueprint:
@@ -58,15 +61,19 @@ def blueprint(service: Service) -> Blueprint:
     def make_request() -> tuple[Json, int]:
         _insist_on_leading(service)
         new = from_body(queries.NewRequest)
-        vlan = subscribing.subscribe(service.engine, new)
+        try:
+            vlan = service.engine.subscribe(Wish.of(new))
+        except Denied as denied:
+            abort(_STATUS_OF_DENIAL[denied.why], str(denied))
         _save(service)
         return answer(parts_of(service), Question(new.host, (Topic(new.group),), vlan)), 201
 
     @api.delete("/requests")
     def end_request() -> tuple[str, int]:
         _insist_on_leading(service)
-        read = from_query if request.args else from_body
-        subscribing.unsubscribe(service.engine, read(queries.EndOfRequest))
+        member = (from_query if request.args else from_body)(queries.EndOfRequest)
+        if not service.engine.unsubscribe(member.host, member.group, member.vlan):
+            abort(404, f"{member.host} has no request for {member.group} made through the API")
         _save(service)
         return "", 204
 

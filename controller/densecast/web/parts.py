@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from densecast.service.service import Service
 from densecast.views.controller import Controller, Score
-from densecast.views.words import Clock
+from densecast.views.words import TimeOfDay
 
 
 def parts_of(service: Service) -> Controller:
@@ -14,7 +14,7 @@ def parts_of(service: Service) -> Controller:
         view=service.engine.view,
         fabric=service.fabric,
         derived=service.derived,
-        clock=Clock(now, service.clock.time_of_day),
+        clock=TimeOfDay(now, service.clock.time_of_day),
         shadows=[Score(each.policy, each.running, each.totals) for each in scores.shadows],
         revenue_history=scores.samples,
         verdicts=service.verdicts,

@@ -7,11 +7,11 @@ from heapq import heappop, heappush
 from itertools import count
 from math import inf
 
+from densecast.admission.graph import by_tail, distances
 from densecast.admission.search.ascent import Dual, ascend
 from densecast.admission.search.budget import Budget
 from densecast.admission.search.primal import Candidate, candidates
-from densecast.admission.search.problem import Problem
-from densecast.admission.search.reduction import rule_out
+from densecast.admission.search.problem import ROOT, Problem
 
 DIVE_SHARE = 0.05
 """A dive keeps the choices that lift the bound by less than this share of the gap."""
@@ -106,3 +106,22 @@ def _split(problem: Problem, trees: list[Candidate]) -> list[Problem]:
     without.remove_node(node)
     problem.require(node)
     return [problem, without]
+
+
+def rule_out(problem: Problem, dual: Dual, gap: float) -> int:
+    """Forbid each choice that alone would lift the bound by `gap`. Returns how many there were."""
+    usable = [arc for arc in zip(dual.tail, dual.head, dual.reduced) if arc[2] < gap]
+    terminals = [node for node in dual.unspent if node != ROOT]
+    before = distances([ROOT], by_tail(usable))
+    after = distances(terminals, by_tail((head, tail, cost) for tail, head, cost in usable))
+    useless = [
+        (tail, head)
+        for tail, head, cost in zip(dual.tail, dual.head, dual.reduced)
+        if before.get(tail, inf) + cost + after.get(head, inf) >= gap
+    ]
+    for tail, head in useless:
+        problem.remove_arc(tail, head)
+    precious = [node for node, prize in dual.unspent.items() if gap <= prize < inf]
+    for node in precious:
+        problem.require(node)
+    return len(useless) + len(precious)

@@ -7,8 +7,8 @@ from collections import Counter
 
 from densecast.formats.graphs.capacities import bears_on_capacity, capacity_unit, stated_capacity
 from densecast.formats.graphs.directions import Direction, Pair, join_directions
-from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, Edge, check_size
-from densecast.formats.graphs.measures import Measures, kind_of, may_give
+from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, StatedEdge, check_size
+from densecast.formats.graphs.measures import MeasureReader, kind_of, may_give
 from densecast.formats.topology import Cable, Site, StatedHost, Topology
 from densecast.inputs import units
 from densecast.inputs.errors import counted, quoted
@@ -41,7 +41,7 @@ def assemble(
             topology.warnings.append(f"dropped a self-loop at {quoted(label)}")
 
     keys = {str(k): v for e in edges for k, v in e.attributes.items() if not isinstance(v, dict)}
-    measures = Measures(drawing, titles=keys)
+    measures = MeasureReader(drawing, titles=keys)
     directed = edges + [edge._replace(attributes=edge.back) for edge in edges if edge.back]
     directed = _narrowed(directed, (cost_from or "cost", delay_from or "delay"))
     capacities, capacity_warnings = _capacities(directed, bare_unit)
@@ -62,7 +62,7 @@ def assemble(
     return topology
 
 
-def _narrowed(edges: list[Edge], measures: tuple[str, str]) -> list[Edge]:
+def _narrowed(edges: list[StatedEdge], measures: tuple[str, str]) -> list[StatedEdge]:
     """The edges with only the attributes that may give a capacity or one of `measures`."""
     wanted = {
         key
@@ -79,7 +79,7 @@ def _narrowed(edges: list[Edge], measures: tuple[str, str]) -> list[Edge]:
     ]
 
 
-def _capacities(edges: list[Edge], bare_unit: str) -> tuple[list[int | None], list[str]]:
+def _capacities(edges: list[StatedEdge], bare_unit: str) -> tuple[list[int | None], list[str]]:
     """Each edge's capacity, and warnings of those that could not be read."""
     stated = [stated_capacity(edge.attributes, bare_unit) for edge in edges]
     warnings = []
@@ -95,8 +95,8 @@ def _capacities(edges: list[Edge], bare_unit: str) -> tuple[list[int | None], li
     return [each.capacity_bps for each in stated], warnings
 
 
-def _pairs(edges: list[Edge], directions: list[Direction]) -> list[Pair]:
-    """Give each edge its directions. Those of the edges' ways back are listed after all others."""
+def _pairs(edges: list[StatedEdge], directions: list[Direction]) -> list[Pair]:
+    """Match edges with `directions`, which has all the ways there and then all the ways back."""
     backs = iter(directions[len(edges) :])
     pairs = []
     for edge, there in zip(edges, directions):

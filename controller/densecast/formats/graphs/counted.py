@@ -22,9 +22,9 @@ def read(lines: list[Line]) -> Drawing | None:
 
 
 def _is_inet(lines: list[Line], nodes: int, links: int) -> bool:
-    """Whether a row for each node comes first. Rows as many as the links are all links."""
+    """Whether the links are preceded by a row for each node, as in Inet's format."""
     if not 1 < nodes < len(lines) or len(lines) == links:
-        return False
+        return False  # There are too few rows for both the nodes and the links.
     if any(len(line.cells) != 3 for line in lines[:nodes]):
         return False
     ids = [line.cells[0] for line in lines[:nodes]]
@@ -35,7 +35,7 @@ def _is_inet(lines: list[Line], nodes: int, links: int) -> bool:
 
 
 def _inet(lines: list[Line], nodes: int, links: int) -> Drawing:
-    """Each node with its place, and then each link with its weight."""
+    """Read a row for each node, with its place, and then one for each link, with its weight."""
     drawing = Drawing("Inet", arcs=False)
     for line in lines[:nodes]:
         drawing.declare(line.cells[0], dict(zip("xy", line.cells[1:])), line.number)
@@ -54,7 +54,7 @@ def _is_data_centre(lines: list[Line], nodes: int, switches: int) -> bool:
 
 
 def _data_centre(lines: list[Line], nodes: int, links: int) -> Drawing:
-    """Nodes count from 0, and those that the first row does not list are hosts."""
+    """Read ns-3's list. Nodes count from 0, and those that the first row leaves out are hosts."""
     drawing, switches = Drawing("ns-3 list", arcs=False), set(lines[0].cells)
     for node in map(str, range(nodes)):
         drawing.declare(node, {} if node in switches else {"type": "host"})

@@ -27,7 +27,7 @@ class Pair(NamedTuple):
 
 
 def join_directions(listed: list[Pair], arcs: bool) -> tuple[list[Pair], list[str]]:
-    """The links, and warnings. Without `arcs`, edges are joined only if most have a reverse."""
+    """Join each edge with its reverse. Without `arcs`, that is done only if most have one."""
     pairs: list[Pair] = []
     unanswered: dict[tuple[str, str], list[int]] = {}
     for pair in listed:

@@ -47,7 +47,7 @@ def read(text: str) -> Drawing:
 
 
 class _Tokens:
-    """`kind` is that of the next token: "name", a keyword or a mark. At the end it is empty."""
+    """Splits DOT into tokens. The next one's `kind` is "name", a keyword, a mark, or ""."""
 
     def __init__(self, text: str) -> None:
         self._text, self._end, self._count = text, 0, 0

@@ -33,8 +33,8 @@ class UnknownFormat(BadGraph):
     """The file is in none of the formats that can be read."""
 
 
-class Edge(NamedTuple):
-    """An edge with `back`, its attributes from `b` to `a`, is a whole link and has no reverse."""
+class StatedEdge(NamedTuple):
+    """An edge as a file gives it. With `back`, the attributes from `b` to `a`, it is a cable."""
 
     a: str
     b: str
@@ -59,7 +59,7 @@ class Drawing:
     format: str
     arcs: bool = True
     nodes: dict[str, Attributes] = field(default_factory=dict)
-    edges: list[Edge] = field(default_factory=list)
+    edges: list[StatedEdge] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     decimal_mark: str | None = None
@@ -106,7 +106,9 @@ class Drawing:
                 raise BadGraph(f"an edge names the unknown node {quoted(end)}", line)
             ends.append(id)
         self.count(attributes)
-        self.edges.append(Edge(ends[0], ends[1], dict(attributes), line, back=back, ports=ports))
+        self.edges.append(
+            StatedEdge(ends[0], ends[1], dict(attributes), line, back=back, ports=ports)
+        )
         check_size(edges=len(self.edges))
 
     def count(self, attributes: Mapping[Any, Any]) -> None:

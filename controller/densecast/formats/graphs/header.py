@@ -76,7 +76,10 @@ def find_header(rows: Rows) -> Header | None:
 
 
 def _title_length(lines: list[Line]) -> int:
-    """How many rows at the top could be a title: those that name no node of a row like them."""
+    """Count the rows at the top that could be a title.
+
+    The first link is the first row that shares a node with a later row of the same width.
+    """
     for index, line in enumerate(lines[:_WITHIN]):
         names = {folded(cell) for cell in line.cells[:2] if cell}
         alike = (row for row in lines[index + 1 : 1000] if len(row.cells) == len(line.cells))
@@ -106,7 +109,7 @@ def _names_no_nodes(names: list[str], lines: list[Line], index: int, ends: Seque
 
 
 def _by_contrast(lines: list[Line], index: int) -> Header | None:
-    """A header in unknown words: text above numbers, or a pair such as Stadt1 and Stadt2."""
+    """Spot a header in unknown words: text above numbers, or a pair such as Stadt1, Stadt2."""
     names, below = lines[index].cells, lines[index + 1 :]
     words = {folded(name) for name in names}
     if (

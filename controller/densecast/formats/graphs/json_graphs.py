@@ -92,5 +92,5 @@ def _edges(data: Attributes, drawing: Drawing) -> list[tuple[Any, Any, Attribute
 
 
 def _unwrapped(element: Attributes) -> Attributes:
-    """Cytoscape keeps an element's attributes under "data"."""
+    """An element's attributes. Cytoscape keeps them under "data"."""
     return element | element["data"] if isinstance(element.get("data"), dict) else element

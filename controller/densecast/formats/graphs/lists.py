@@ -90,7 +90,7 @@ def _add_neighbours(drawing: Drawing, lines: list[Line]) -> None:
 
 
 def _multiline_adjacency(lines: list[Line]) -> Drawing:
-    """networkx's form: a node and its degree, and then a line for each neighbour."""
+    """Read networkx's form: a node and its degree, and then a line for each neighbour."""
     drawing, node = Drawing("adjacency list"), None
     for line in lines:
         if len(line.cells) == 2 and line.cells[1].isdecimal() and not line.braces:
@@ -104,7 +104,7 @@ def _multiline_adjacency(lines: list[Line]) -> Drawing:
 
 
 def _add_edges(drawing: Drawing, lines: list[Line], spaced: bool) -> None:
-    """Each row is two nodes and, in any order, a capacity, a delay, a length and a bare weight."""
+    """Add an edge for each row: two nodes, then any of a capacity, delay, length and weight."""
     ignored: list[int] = []
     for line in lines:
         rest = [cell for cell in line.cells[2:] if not is_missing(cell)]
@@ -153,7 +153,7 @@ def _is_adjacency(lines: list[Line]) -> bool:
     ends = listed.keys() | {neighbours[0] for neighbours in listed.values() if neighbours}
     later = {name for neighbours in listed.values() for name in neighbours[1:]}
     if not all(map(is_bare_number, later)):
-        # Any two sentences share a word, so many of these must be known as nodes.
+        # One shared word could be chance, as in prose. So ask that many are known as nodes.
         known = bool(named & listed.keys()) or 3 * len(later & ends) >= len(later)
         return (
             known and bool(later & ends) and not any(re.match(r"\d", name) for name in later - ends)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Collection
 from functools import lru_cache
 
-from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, Edge, is_missing
+from densecast.formats.graphs.drawing import Attributes, BadGraph, Drawing, StatedEdge, is_missing
 from densecast.inputs import units
 from densecast.inputs.errors import counted, quoted, suggestion
 from densecast.inputs.headings import heading, is_bare_number, with_unit
@@ -43,7 +43,7 @@ def may_give(title: str, wanted: str) -> bool:
     return heading(wanted).name in (heading(title).name, kind_of(title))
 
 
-class Measures:
+class MeasureReader:
     """Reads the costs and delays of a drawing's edges. `used` gathers the attributes read."""
 
     def __init__(self, drawing: Drawing, titles: Collection[str]) -> None:
@@ -51,13 +51,13 @@ class Measures:
         self.used: set[str] = set()
         self.warnings: list[str] = []
 
-    def costs(self, edges: list[Edge], source: str) -> list[float | None]:
+    def costs(self, edges: list[StatedEdge], source: str) -> list[float | None]:
         """Each edge's cost, from the attribute `source`, or else from one that names a cost."""
         texts = self._texts(edges, "cost", source)
         read = self._kilometres if kind_of(source) == "length" else self._money
         return self._numbers(edges, texts, source or "cost", read, most=MOST_COST)
 
-    def delays(self, edges: list[Edge], source: str) -> list[float | None]:
+    def delays(self, edges: list[StatedEdge], source: str) -> list[float | None]:
         """Each edge's delay in seconds. A length gives the time that light takes in fibre."""
         texts = self._texts(edges, "delay", source)
         if kind_of(source) == "length":
@@ -77,7 +77,7 @@ class Measures:
                 texts = ["" if is_bare_number(text) else text for text in texts]
         return self._numbers(edges, texts, source or "delay", self._seconds, most=MOST_DELAY)
 
-    def _texts(self, edges: list[Edge], kind: str, source: str) -> list[str]:
+    def _texts(self, edges: list[StatedEdge], kind: str, source: str) -> list[str]:
         """What each edge says under `source` or, with none, under `kind`. It may be empty."""
         texts = [self._text(edge, source or kind, money=kind == "cost") for edge in edges]
         if source and edges and not any(texts):
@@ -88,7 +88,7 @@ class Measures:
             return [""] * len(edges)
         return texts
 
-    def _text(self, edge: Edge, wanted: str, money: bool) -> str:
+    def _text(self, edge: StatedEdge, wanted: str, money: bool) -> str:
         name, unit = heading(wanted)
         stated = {
             str(key): str(value).strip()
@@ -106,7 +106,11 @@ class Measures:
 
     @staticmethod
     def _numbers(
-        edges: list[Edge], texts: list[str], title: str, read: Callable[[str], float], most: float
+        edges: list[StatedEdge],
+        texts: list[str],
+        title: str,
+        read: Callable[[str], float],
+        most: float,
     ) -> list[float | None]:
         numbers: list[float | None] = []
         read = lru_cache(1024)(read)

@@ -40,7 +40,7 @@ def without_preamble(lines: list[Line], drawing: Drawing) -> list[Line]:
 
 
 def _is_title(cells: list[str], nodes: set[str]) -> bool:
-    """Whether a row names no node, and is prose, or is words above nodes that are all numbers."""
+    """Whether a row is a title: it names no known node, and does not look like a link."""
     if any(folded(cell) in nodes for cell in cells):
         return False
     if len(cells) == 2:

@@ -59,7 +59,7 @@ def split_rows(text: str) -> Rows:
             line += f" {more[1]}"
         row = _split(number, line, separator)
         cells += len(row.cells)
-        if len(row.cells) == 2:  # Both are nodes, whatever the form. Some may be respellings.
+        if len(row.cells) == 2:  # Two nodes. The count is halved, for names spelt in two ways.
             paired.update(row.cells)
             check_size(nodes=len(paired) // 2)
         if any(cell.strip("-=:+") for cell in row.cells):
@@ -70,7 +70,7 @@ def split_rows(text: str) -> Rows:
 
 
 def _part_values(rows: list[Line]) -> None:
-    """After an arrow, part a node from its rate or weight. "Site 2" stays one name."""
+    """Split a cell such as "B 10Mbit" into a node and a value. "Site 2" stays one name."""
     tails = {row.cells[0] for row in rows}
     found = [(row, _VALUE_AFTER.fullmatch(row.cells[1])) for row in rows if len(row.cells) == 2]
     weighted = all(match and match[0] not in tails for _, match in found) and any(
@@ -82,7 +82,7 @@ def _part_values(rows: list[Line]) -> None:
 
 
 def _bare(line: str) -> tuple[str, str]:
-    """A line without its comment, its arrow or its frame; and its braces."""
+    """Strip a line of its comment, arrow and outer bars. Returns it, and its {…} part apart."""
     if not _DRESSING.search(line):
         return line, ""
     line, brace, rest = line.partition("{")
@@ -93,7 +93,7 @@ def _bare(line: str) -> tuple[str, str]:
 
 
 def _separator(lines: list[str]) -> str | None:
-    """The mark that splits most lines. A lone word, as in an adjacency list, says nothing."""
+    """Find the mark that splits most lines, or None for spaces. Lines of one word are ignored."""
     lines = [line for line in lines if re.search(r"[\s,;|]", line.strip())] or lines
 
     def on_most(mark: str, lines: list[str]) -> bool:

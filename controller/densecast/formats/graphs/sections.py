@@ -13,7 +13,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
 def sndlib(text: str) -> Drawing:
-    """A link's capacity is what is installed, in Mbit/s. Modules that could be added are not."""
+    """Read SNDlib's native format. Only a link's installed capacity counts, in Mbit/s."""
     drawing = Drawing("SNDlib native")
     for section, number, line in _sections(text, r"([a-z_]+)\s*\(", "#?"):
         words = re.sub("[()]", " ", line.partition("#")[0]).split()
@@ -27,7 +27,7 @@ def sndlib(text: str) -> Drawing:
 
 
 def brite(text: str) -> Drawing:
-    """An edge has its id, ends, length, delay in ms, and bandwidth in Mbit/s."""
+    """Read BRITE. An edge has its id, ends, length, delay in ms, and bandwidth in Mbit/s."""
     drawing = Drawing("BRITE")
     for section, number, line in _sections(text, r"(nodes|edges)\s*:.*", "#"):
         words = line.split()
@@ -43,7 +43,7 @@ def brite(text: str) -> Drawing:
 
 
 def repetita(text: str) -> Drawing:
-    """Edges name nodes by their place in the list. Bandwidths are in kbit/s."""
+    """Read REPETITA. Edges name nodes by their place in the list, and rates are in kbit/s."""
     drawing = Drawing("REPETITA", usual_delay_unit="us")
     for section, number, line in _sections(text, r"(nodes|edges|demands)\s+\d+", "#"):
         words = line.split()
@@ -60,7 +60,7 @@ def repetita(text: str) -> Drawing:
 
 
 def steinlib(text: str) -> Drawing:
-    """Nodes count from 1, and an edge's number is its cost. Terminals are requests, so left out."""
+    """Read SteinLib, but not its terminals. Nodes count from 1, and each edge has a cost."""
     drawing = Drawing("SteinLib", arcs=bool(re.search(r"(?im)^[ \t]*arcs\b", text)))
     unread: dict[str, None] = {}
     for section, number, line in _sections(text, r"section\s+(\w+).*", "#"):

@@ -63,7 +63,7 @@ def _parse(text: str) -> Element:
 
 
 def _graphml(root: Element, graph: Element) -> Drawing:
-    """networkx's reader is not used: it gives a node twice declared, or never, no error."""
+    """Read GraphML. networkx's reader would accept a node that is declared twice, or never."""
     keys = root.findall("key")
     names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
     # yEd calls every drawing directed.
@@ -131,7 +131,7 @@ def _gexf(root: Element, graph: Element) -> Drawing:
 
 
 def _sndlib(root: Element) -> Drawing:
-    """A link's capacity is what is installed, in Mbit/s. Modules that could be added are not."""
+    """Read SNDlib's XML. Only a link's installed capacity counts, in Mbit/s."""
     drawing = Drawing("SNDlib XML")
     for node in root.iterfind(".//nodes/node"):
         drawing.declare(node.get("id", ""), {axis: node.findtext(f".//{axis}") for axis in "xy"})

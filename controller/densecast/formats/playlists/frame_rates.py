@@ -32,7 +32,7 @@ Values = Mapping[str, str]
 
 
 class Rate(NamedTuple):
-    """`assumed` says that the number of packets was not stated."""
+    """A rate in whole frames. It is `assumed` if the number of packets was not stated."""
 
     bps: int
     assumed: bool

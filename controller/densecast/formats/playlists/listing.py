@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Listing(NamedTuple):
-    """`source` and `name` are empty where the file gives none.
+    """One entry. `source` and `name` are empty where the file gives none.
 
     `rate_assumed` says that the share of headers in the rate rests on an assumption.
     """

@@ -11,7 +11,7 @@ from densecast.ledger.events import ChannelId
 from densecast.views import words
 from densecast.views.causes import drops
 from densecast.views.question import Topic
-from densecast.views.words import Clock
+from densecast.views.words import TimeOfDay
 
 
 def not_joined(view: View, host: str, group: str | None, vlan: int | None) -> Iterator[str]:
@@ -42,7 +42,7 @@ def turned_away(view: View, host: str, group: str | None, vlan: int | None) -> s
     return f"{host} is not a member of {wanted}, and the controller has dropped what it sent."
 
 
-def unrequested(view: View, clock: Clock, member: Interest, source: str | None) -> str:
+def unrequested(view: View, clock: TimeOfDay, member: Interest, source: str | None) -> str:
     """Say why a member has no request for its group, or for one source of it."""
     topic = Topic(member.group, source, member.vlan)
     group = words.group_words(view, member.group, member.vlan)
@@ -64,7 +64,7 @@ def unrequested(view: View, clock: Clock, member: Interest, source: str | None) 
     return f"{member.receiver.host} has joined {group}, but {why}."
 
 
-def no_source(view: View, clock: Clock, topic: Topic) -> str:
+def no_source(view: View, clock: TimeOfDay, topic: Topic) -> str:
     """A clause that says why nothing is sent to a group, as far as that is known."""
     group, source, vlan = topic
     for _, drop in view.recent_drops():

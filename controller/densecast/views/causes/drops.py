@@ -12,7 +12,7 @@ from densecast.network.links import Port
 from densecast.views import words
 from densecast.views.controller import Json
 from densecast.views.question import Topic
-from densecast.views.words import Clock
+from densecast.views.words import TimeOfDay
 
 STREAM, JOIN, FRAME, PROBE, SWITCH = "A stream", "A join", "A frame", "An LLDP frame", "A switch"
 
@@ -21,7 +21,7 @@ OF_PLACE = ("wrong_port", "hosts_per_port", "moving_host")
 
 
 class Reason(NamedTuple):
-    """`what` is the kind of thing that is dropped for this reason."""
+    """One reason for a drop, in words. `what` is the kind of thing that is dropped."""
 
     what: str
     meaning: str
@@ -128,7 +128,7 @@ REASONS = {
 }
 
 
-def sentence(view: View, clock: Clock, time: float, drop: Drop) -> str:
+def sentence(view: View, clock: TimeOfDay, time: float, drop: Drop) -> str:
     """Say what was dropped, where, when and why, and what to do."""
     reason, when = REASONS[drop.reason], clock.moment(time)
     if reason.what == SWITCH:
@@ -144,7 +144,7 @@ def sentence(view: View, clock: Clock, time: float, drop: Drop) -> str:
     return f"{what} was dropped{where}, last at {when}: {why}. {reason.cure}"
 
 
-def as_json(view: View, clock: Clock, time: float, drop: Drop) -> Json:
+def as_json(view: View, clock: TimeOfDay, time: float, drop: Drop) -> Json:
     port = drop.port
     return {
         **drop._asdict(),

@@ -15,12 +15,12 @@ from densecast.views.causes.obstacles import obstacles
 from densecast.views.controller import Json
 from densecast.views.links import condition
 from densecast.views.listings import identity
-from densecast.views.words import Clock, link_words
+from densecast.views.words import TimeOfDay, link_words
 
 MOST_LINKS = 8
 
 
-def facts_of(view: View, clock: Clock, request: Request) -> Json:
+def facts_of(view: View, clock: TimeOfDay, request: Request) -> Json:
     """What was decided of a request and why, and for one that waits, what would admit it now."""
     ledger, name = view.ledger, view.name
     channel, decision = ledger.channels[request.channel], request.decision

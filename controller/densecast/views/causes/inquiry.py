@@ -17,7 +17,7 @@ from densecast.views.causes.phrasing import phrase
 from densecast.views.controller import Json
 from densecast.views.listings import Selection, find_members, find_requests
 from densecast.views.question import Question, Topic
-from densecast.views.words import Clock
+from densecast.views.words import TimeOfDay
 
 MOST_GROUPS = 20
 MOST_UNSERVED = 3
@@ -33,7 +33,7 @@ class Inquiry:
     It `may_be_anywhere` if a host or a source has not been heard, or no path joins the two.
     """
 
-    def __init__(self, view: View, clock: Clock) -> None:
+    def __init__(self, view: View, clock: TimeOfDay) -> None:
         self.switches: set[int] = set()
         self.may_be_anywhere = False
         self._view = view

@@ -10,14 +10,14 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
 from densecast.network.links import Network, Port
 from densecast.views import words
-from densecast.views.words import Clock, capitalised, rate
+from densecast.views.words import TimeOfDay, capitalised, rate
 
 Cable = tuple[Port, Port]
 Step = tuple[int, int]
 """One direction of a cable, by its switches."""
 
 
-def obstacles(view: View, clock: Clock, request: Request) -> list[str]:
+def obstacles(view: View, clock: TimeOfDay, request: Request) -> list[str]:
     """A sentence for each thing that keeps the stream from a request, even an admitted one."""
     channel = view.ledger.channels[request.channel]
     found = list(at_source(view, clock, channel))
@@ -35,7 +35,7 @@ def obstacles(view: View, clock: Clock, request: Request) -> list[str]:
     return [*found, *_bounds(view, channel, request)]
 
 
-def at_source(view: View, clock: Clock, channel: Channel) -> Iterator[str]:
+def at_source(view: View, clock: TimeOfDay, channel: Channel) -> Iterator[str]:
     """Say what is wrong with a channel's source: it is unplugged, silent, or over its rate."""
     id, (switch, number) = channel.id, channel.port
     state = view.switches.get(switch, {}).get(number)
@@ -111,7 +111,7 @@ def _steps(cable: Cable) -> set[Step]:
 def _ways_in(
     network: Network, steps: Collection[Step], start: Collection[int], goal: Collection[int]
 ) -> set[Step]:
-    """The failed steps into one part of a split network that, if mended, lead from another."""
+    """The failed cables by which the part `start` of a split network could enter `goal`."""
     reached = set(start)
     while onward := {b for a, b in steps if a in reached and b not in reached and b not in goal}:
         for switch in onward:

@@ -8,7 +8,15 @@ from decimal import ROUND_CEILING, Context
 from densecast.engine.view import View
 from densecast.ledger.request import Request
 from densecast.views.controller import Json
-from densecast.views.words import Clock, amount, capitalised, channel_words, link_words, per, rate
+from densecast.views.words import (
+    TimeOfDay,
+    amount,
+    capitalised,
+    channel_words,
+    link_words,
+    per,
+    rate,
+)
 
 _ADMITTED = {
     "late": "once another request brought the tree to its switch",
@@ -17,7 +25,7 @@ _ADMITTED = {
 }
 
 
-def phrase(view: View, clock: Clock, request: Request, facts: Json) -> Iterator[str]:
+def phrase(view: View, clock: TimeOfDay, request: Request, facts: Json) -> Iterator[str]:
     """Tell the verdict, what is in the way, the prices, and then the path or the outlook."""
     yield verdict(view, clock, request)
     yield from facts["obstacles"]
@@ -43,7 +51,7 @@ def phrase(view: View, clock: Clock, request: Request, facts: Json) -> Iterator[
         yield _outlook(request, facts, per(view))
 
 
-def verdict(view: View, clock: Clock, request: Request) -> str:
+def verdict(view: View, clock: TimeOfDay, request: Request) -> str:
     """One sentence on what became of a request."""
     decision, stream = request.decision, channel_words(view, request.channel)
     place = view.name(request.switch)
@@ -125,7 +133,7 @@ def _outlook(request: Request, facts: Json, unit: str) -> str:
 
 
 def _rounded_up(amount: float) -> str:
-    """An amount to three digits, and never less than it is but for rounding errors.
+    """Round an amount up to three digits. The error of floating point alone does not raise it.
 
     >>> _rounded_up(7.000000000001), _rounded_up(7.001), _rounded_up(1031.2)
     ('7', '7.01', '1040')
