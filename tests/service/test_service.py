@@ -4,6 +4,9 @@ from densecast.config import Config, load_config
 from densecast.inputs.errors import InputError
 from densecast.lab.processes import wait_until
 from densecast.ledger.events import Tick
+from densecast.service.state import State
+from densecast.store.backends import opened
+from densecast.store.schema import present_rows
 from tests.rig import ports, worth
 
 HOPS = {"capacity": "2Mbit", "pricing": "hops"}
@@ -110,3 +113,12 @@ def test_a_shadow_ticks_at_a_reloaded_poll_interval_at_once(make_rig):
     rig.reload(links={**HOPS, "poll_interval": 1})
     rig.wait(3)
     assert sum(isinstance(event, Tick) for event in sent) == 3
+
+
+def test_a_restart_knows_the_settings_of_the_last_reload(rig):
+    rig.reload(source_timeout=77)
+    rig.crash()
+    with opened(rig.path.with_name("densecast.db")) as database:
+        state = State(load_config(rig.path), present_rows(database), rig.service.clock)
+    assert not state.settings_are_new
+    rig.start()

@@ -13,7 +13,7 @@ from densecast.engine import records as engine_records
 from densecast.lab.processes import wait_until
 from densecast.ledger import records as ledger_records
 from densecast.ledger.view import Changes
-from densecast.service import leader
+from densecast.service import leader, replica
 from densecast.service.state import KINDS, key_of
 from densecast.simulation import replay
 from densecast.store import connection, postgres
@@ -242,3 +242,37 @@ def test_a_leader_keeps_its_lock_through_a_batch_that_outlasts_its_lease(rig, mo
     rig.service.store.connection.renew()
     rig.process.loop.dispatch(lambda roles, seconds: time.sleep(seconds), *20 * [0.1])
     assert rig.service.role == "leader"
+
+
+def test_a_standby_that_is_out_of_step_takes_over_on_what_is_stored(rig, monkeypatch):
+    source, first, second, _ = rig.hosts
+    (standby,) = rig.others
+    monkeypatch.setattr(replica, "RECORDS_FOR_A_LOOK", 0.001)  # As if the state were very large.
+    standby.service.reload()  # It builds its state anew, and will not do so again for long.
+    until(rig, lambda: standby.service.engine.view.config is standby.service._config)
+    standby.service.reload()
+    rig.join(second)
+    kill_the_leader(rig)
+    take_over(rig)
+    assert rig.reached(source) == ports(first, second)
+    assert verdicts(rig) == ["admitted", "admitted"]
+    assert rig.ledger.census()["admitted"] == 2
+
+
+def test_hourly_sums_and_a_cost_that_was_set_survive_a_takeover(
+    make_rig, database_url, monkeypatch
+):
+    monkeypatch.setattr(leader, "LEASE_SECONDS", 60)
+    links = {"capacity": "2Mbit", "pricing": "cost", "cost": 0.1}
+    admission = {"policy": "greedy", "accounts": "hourly"}
+    rig = make_rig("linear:4", [1, 2], state=database_url, admission=admission, links=links)
+    rig.start_another(**OTHER)
+    rig.engine.set_cost(rig.cable(1, 2), 7200)
+    rig.send(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    (request,) = rig.ledger.requests()
+    rig.wait(2)
+    kill_the_leader(rig)
+    take_over(rig)
+    totals, seconds = rig.ledger.totals(rig.now), rig.now - request.arrived
+    assert (totals.revenue, totals.cost) == pytest.approx((seconds / 3600, 2 * seconds))

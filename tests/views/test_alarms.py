@@ -222,3 +222,11 @@ def test_promtool_accepts_the_rules_the_manual_and_the_metrics(site, tmp_path):
     metrics = site.ask("/metrics", links="true").data
     checked = subprocess.run(["promtool", "check", "metrics"], input=metrics, capture_output=True)
     assert b"error" not in checked.stderr
+
+
+def test_the_age_of_a_kind_of_alarm_is_that_of_its_oldest(site):
+    for a, b in ((1, 2), (2, 3)):
+        site.rig.network.set_up(site.rig.cable(a, b), False)
+        site.rig.wait(3)
+    assert [kind for kind, _ in site.alarms()].count("link_down") == 2
+    assert samples(site)["densecast_alarm_age_seconds", "link_down"] == pytest.approx(6, abs=0.3)

@@ -1,6 +1,7 @@
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from densecast.web.client import Client
 from densecast.web.server import create_app
 from tests.rig import GROUP, ports, worth
 
@@ -135,3 +136,16 @@ def test_a_request_that_the_configuration_forbids_is_refused(make_rig, named):
         assert client.post("/api/v1/requests", json=body, headers=TOKEN).status_code == status
     rig.settle()
     assert rig.reached(rig.hosts[0]) == ports(rig.hosts[2])
+
+
+def test_paging_back_through_the_log_repeats_no_decision(client):
+    (last,) = client.get("/api/v1/decisions?limit=1").json["decisions"]
+    earlier = client.get(f"/api/v1/decisions?before={last['id']}").json["decisions"]
+    assert [each["verdict"] for each in (*earlier, last)] == ["admitted", "waiting"]
+
+
+def test_the_client_gathers_every_page(rig, client, monkeypatch):
+    monkeypatch.setattr("densecast.web.client.LARGEST_PAGE", 1)
+    monkeypatch.setattr(Client, "call", lambda _, __, route: client.get(f"/api/v1/{route}").json)
+    hosts = [request["host"] for request in Client("unused").get_all("requests")]
+    assert sorted(hosts) == [host.address for host in rig.hosts[1:]]
