@@ -1,8 +1,8 @@
 """Taking over from earlier releases.
 
 Each release's folder has what it left on a ring of four switches: its state file, the switches'
-tables, and what its API answered. format-1.sql is the first release's state for Figure 2. Never
-regenerate them.
+tables, and what its API answered. postgres.sql is the same state, as that release moved it to
+PostgreSQL. format-1.sql is the first release's state for Figure 2. Never regenerate them.
 """
 
 import fcntl
@@ -21,8 +21,10 @@ from densecast.service import state
 from densecast.service.service import Service
 from densecast.simulation import replay
 from densecast.store import schema
+from densecast.store.backends import opened
 from densecast.store.recording import open_recording
 from densecast.web.server import create_app
+from tests.postgres import name_in
 from tests.rig import ports
 from tests.store.test_store import FIGURE_2
 
@@ -149,6 +151,19 @@ def test_the_migration_keeps_the_whole_recording(tmp_path, release):
     start(path, release).close()
     assert (contents(path)[0], len(before) >= 3) == (schema.FORMAT_VERSION, True)
     assert recording(path)[: len(before)] == before
+
+
+def test_a_postgresql_database_is_migrated_whole(tmp_path, server, database_url):
+    dump = (THIRD.folder / "postgres.sql").read_text()
+    server.sql(f"SET ROLE densecast; {dump}", name_in(database_url))
+    before = recording(database_url)
+    assert before == recording(load(tmp_path / "old.db", THIRD.folder / "state.sql"))
+    with closing(start(database_url, THIRD)) as service:
+        summary = create_app(service).test_client().get("/api/v1/summary").json
+    assert summary["revenue"] == pytest.approx(THIRD.facts["revenue"])
+    assert recording(database_url)[: len(before)] == before
+    with opened(database_url) as database:
+        assert database.format() == schema.FORMAT_VERSION
 
 
 def test_a_migration_that_fails_half_way_changes_nothing(tmp_path, monkeypatch):
