@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-_ADDRESS = r"\d+\.\d*\.[\d.]*|\[[^\]:]*:[^\]]*\]"
+_ADDRESS = r"\d+\.\d*\.[\d.]*|\[[^\]:]*:[^\]]*\]|\[[\d.]{7,}\]"
 _URL = re.compile(
     rf"""
     (?P<scheme>
@@ -33,6 +33,8 @@ def read_stream_url(text: str) -> StreamUrl | None:
 
     >>> read_stream_url("udp://10.0.0.1@232.1.1.1:5000")
     StreamUrl(group='232.1.1.1', sources=['10.0.0.1'])
+    >>> read_stream_url("udp://@[239.1.0.1]").group
+    '[239.1.0.1]'
     >>> read_stream_url("http://10.0.0.1/news.m3u8")
     """
     if not (url := _URL.fullmatch(text)):
