@@ -2,7 +2,7 @@
 
 import pytest
 
-from densecast.service.clock import Clock
+from densecast.service.clock import MOST_ERAS, Clock
 
 YEAR = 365 * 86400
 
@@ -32,3 +32,11 @@ def test_a_clock_that_is_set_while_running_moves_the_times_shown_and_no_timer():
     steady[0], wrong_by[0] = 110.0, 0
     assert (clock.compare(), clock.compare(), clock.now() - before) == (True, False, 10)
     assert [clock.time_of_day(each) for each in (before, clock.now())] == [YEAR + 100, 110]
+
+
+def test_a_clock_that_is_set_again_and_again_fills_no_record():
+    now = [0.0]
+    clock = Clock(lambda: now[0], lambda: 10 * now[0])
+    for now[0] in range(3 * MOST_ERAS):
+        clock.compare()
+    assert len(clock.eras) == MOST_ERAS

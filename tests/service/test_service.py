@@ -1,10 +1,12 @@
+import socket
+
 import pytest
 
 from densecast.config import Config, load_config
 from densecast.inputs.errors import InputError
 from densecast.lab.processes import wait_until
 from densecast.ledger.events import Tick
-from densecast.service.state import State
+from densecast.service.state import State, fingerprint
 from densecast.store.backends import opened
 from densecast.store.schema import present_rows
 from tests.rig import ports, worth
@@ -56,6 +58,7 @@ def test_reload_changes_tariffs_and_capacities_and_interrupts_nobody(rig):
 def test_reload_names_what_needs_a_restart(rig):
     rig.configure(admission={"policy": "greedy"}, links={"capacity": "2Mbit"})
     assert rig.service.reload() == ["admission", "links.pricing"]
+    assert rig.engine.view.config.links.pricing == "hops"
 
 
 @pytest.mark.parametrize(("density", "warns"), [("auto", False), (2, True)])
@@ -122,3 +125,26 @@ def test_a_restart_knows_the_settings_of_the_last_reload(rig):
         state = State(load_config(rig.path), present_rows(database), rig.service.clock)
     assert not state.settings_are_new
     rig.start()
+
+
+def test_controllers_that_differ_only_in_their_addresses_have_the_same_settings():
+    other = {"http": {"listen": "127.0.0.1:8081"}, "openflow": {"listen": "127.0.0.1:6654"}}
+    assert fingerprint(Config.model_validate(other)) == fingerprint(Config())
+    assert fingerprint(Config(source_timeout=77)) != fingerprint(Config())
+
+
+@pytest.mark.parametrize("everywhere", ["0.0.0.0:8080", "[::]:8080"])
+def test_a_controller_that_listens_everywhere_is_named_by_its_host(make_rig, everywhere):
+    rig = make_rig("linear:1", http={"listen": everywhere, "token": "secret"})
+    assert rig.service.address == f"http://{socket.gethostname()}:8080"
+
+
+def test_the_chart_starts_from_nothing_and_keeps_its_start(rig, monkeypatch):
+    monkeypatch.setattr("densecast.service.scoreboard.MOST_SAMPLES", 4)
+    rig.leave(rig.hosts[1])
+    rig.configure(admission={"density": 0.5, "gamma": 0.5})
+    rig.restart()
+    started = rig.now
+    rig.wait(12)
+    time, (revenue,) = rig.service.scoreboard.samples[0]
+    assert (time, revenue) == (pytest.approx(started, abs=0.2), 0)

@@ -21,6 +21,7 @@ from densecast.store.backends import opened
 from densecast.store.codec import decode, encode_rows
 from densecast.store.database import DatabaseError
 from densecast.store.schema import present_rows
+from densecast.web.server import create_app
 from tests.emulator.channel import MASTER, SLAVE
 from tests.rig import GROUP, ports
 
@@ -79,8 +80,14 @@ def verdicts(rig):
 
 def test_a_standby_is_a_slave_and_shows_the_leaders_state(rig):
     (standby,) = rig.others
+    client = create_app(standby.service).test_client()
+
+    def links_shown():
+        return [len(each["tree"]) for each in client.get("/api/v1/channels").json["channels"]]
+
+    until(rig, lambda: links_shown() == [1])
     rig.join(rig.hosts[2])
-    until(rig, lambda: standby.service.engine.view.ledger.census()["admitted"] == 2)
+    until(rig, lambda: links_shown() == [2])
     assert (roles(rig.process), roles(standby)) == ({MASTER}, {SLAVE})
     assert (rig.service.role, standby.service.role) == ("leader", "standby")
     assert standby.service.leader == rig.service.leader == "http://127.0.0.1:8080"

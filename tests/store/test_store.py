@@ -13,6 +13,7 @@ from densecast.config import Config
 from densecast.inputs.errors import InputError
 from densecast.service.service import Service
 from densecast.simulation import replay
+from densecast.store.recording import Run, mark_run, marked_run
 from tests.rig import ports, worth
 
 FIGURE_2 = {
@@ -190,3 +191,50 @@ def test_a_recording_replays_from_a_read_only_mount(rig, tmp_path, still_running
     script = 'mount --bind -o ro "$1" "$1" && "$0" -m densecast replay "$1/densecast.db"'
     command = ["unshare", "-rm", "sh", "-c", script, sys.executable, tmp_path]
     assert subprocess.check_output(command, text=True) == "all 2 decisions are the same\n"
+
+
+def test_a_long_failure_keeps_its_start_and_only_the_last_decisions(rig, caplog, monkeypatch):
+    monkeypatch.setattr("densecast.store.store.HELD_DECISIONS", 4)
+    store, viewer = rig.service.store, rig.hosts[1]
+    limit_pages(store, 1)
+    while not store.failure:
+        rig.leave(viewer)
+        rig.join(viewer)
+    saved, began = len(store.decisions(0, None, 1000)), rig.now
+    monkeypatch.setattr(store, "maintain", lambda: None)
+    for _ in range(5):
+        rig.leave(viewer)
+        rig.join(viewer)
+        rig.wait(0.5)
+    assert rig.service.failing_since == pytest.approx(began, abs=0.2)
+    limit_pages(store, 100_000)
+    type(store).maintain(store)
+    assert len(store.decisions(0, None, 1000)) == saved + 4
+
+
+def test_many_short_runs_leave_few_segments_and_their_log_ends_with_them(rig, monkeypatch):
+    monkeypatch.setattr("densecast.store.writer.MOST_SEGMENTS", 2)
+    for _ in range(3):
+        rig.restart()
+    rig.leave(rig.hosts[0])
+    rig.wait(2.1)
+    rig.service.store.connection.call(id)  # Trimming has its turn before this.
+    assert [each.verdict for _, each in rig.service.decisions(0, None, 100)] == ["left"]
+
+
+def test_the_log_leaves_out_what_only_waits_to_be_trimmed(rig):
+    rig.restart()
+    rig.leave(rig.hosts[0])
+    rig.wait(2.5)
+    rig.service.store.connection.call(id)
+    sql("DELETE FROM segments WHERE first_decision = 1")(rig.service.store.path)
+    assert [each.verdict for _, each in rig.service.decisions(0, None, 100)] == ["left"]
+
+
+def test_a_lab_s_recording_that_is_continued_is_no_longer_one_run(rig):
+    path = rig.service.store.path
+    rig.crash()
+    mark_run(path, run := Run(1.0, 2.0))
+    assert marked_run(path) == run
+    rig.start()
+    assert marked_run(path) is None

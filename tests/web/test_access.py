@@ -50,3 +50,12 @@ def test_with_no_token_set_a_proxy_may_read(statuses):
 def test_the_page_that_asks_for_the_token_needs_none(statuses):
     routes = ("/", "/static/main.js")
     assert statuses({}, routes, token="secret", token_for_reads=True) == [{200}, {200}]
+
+
+def test_a_listed_name_may_have_capitals(statuses):
+    assert statuses({"Host": "tv.example.com"}, names="TV.example.com") == [{200}, {200}]
+
+
+def test_the_token_counts_only_as_a_bearer_token(statuses):
+    basic = {"Authorization": "Basic secret"}
+    assert statuses(basic, token="secret", token_for_reads=True)[0] == {401}

@@ -149,3 +149,10 @@ def test_the_client_gathers_every_page(rig, client, monkeypatch):
     monkeypatch.setattr(Client, "call", lambda _, __, route: client.get(f"/api/v1/{route}").json)
     hosts = [request["host"] for request in Client("unused").get_all("requests")]
     assert sorted(hosts) == [host.address for host in rig.hosts[1:]]
+
+
+def test_a_request_beyond_a_limit_is_one_too_many(rig, client):
+    rig.reload(limits={"groups_per_host": 1})
+    for group, status in (("239.1.0.8", 201), ("239.1.0.9", 429)):
+        body = {"host": rig.hosts[0].address, "group": group, "revenue": 1}
+        assert client.post("/api/v1/requests", json=body, headers=TOKEN).status_code == status
