@@ -13,7 +13,7 @@ LONGEST_PAUSE = 1.0
 hangs, or is so busy that what hosts say waits unread."""
 
 
-class Clock:
+class EngineClock:
     """`now` is the time of day, which the engine's caller sets."""
 
     def __init__(self, now: float) -> None:

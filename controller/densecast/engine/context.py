@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from densecast.config import Config
-from densecast.engine.clock import Clock
+from densecast.engine.clock import EngineClock
 from densecast.engine.notices import Notices
 from densecast.engine.output import Output
 from densecast.engine.settings import Settings
@@ -16,7 +16,7 @@ class Context:
     """One engine's time, settings, ledger and output, and the LANs that its topology finds."""
 
     def __init__(self, config: Config, ledger: Ledger, now: float) -> None:
-        self.clock = Clock(max(now, ledger.now))
+        self.clock = EngineClock(max(now, ledger.now))
         self.settings = Settings(config)
         self.ledger = ledger
         self.lans = Lans()

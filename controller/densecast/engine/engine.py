@@ -8,14 +8,14 @@ from typing import Any
 from densecast.config import Config
 from densecast.engine.context import Context
 from densecast.engine.forwarding import Forwarding, Hop
-from densecast.engine.membership.membership import Membership
+from densecast.engine.membership.membership import Memberships
 from densecast.engine.membership.subscriptions import Wish
 from densecast.engine.output import Output
 from densecast.engine.packets import Packets
 from densecast.engine.records import Recorder
-from densecast.engine.topology.topology import Topology
+from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.counters import PortCounters, SourceCounters
-from densecast.engine.traffic.traffic import Traffic
+from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.view import View
 from densecast.ledger.events import Restarted, Resume, Tick, Undo, Way
 from densecast.ledger.ledger import Ledger
@@ -35,9 +35,9 @@ class Engine:
 
     def __init__(self, config: Config, ledger: Ledger, probe_key: bytes, now: float) -> None:
         self._context = context = Context(config, ledger, now)
-        self._topology = topology = Topology(context, probe_key)
-        self._traffic = traffic = Traffic(context)
-        self._membership = membership = Membership(
+        self._topology = topology = LiveTopology(context, probe_key)
+        self._traffic = traffic = LiveTraffic(context)
+        self._membership = membership = Memberships(
             context, topology.hosts, topology.ports, traffic.sources
         )
         self._packets = Packets(context, topology, membership, traffic.sources)
@@ -73,7 +73,7 @@ class Engine:
         self._resumed = False
         self._membership.step()
         self._topology.step(behind, stalled)
-        self._traffic.protection.guard_clocks(self._membership.interests.has_clock_followers)
+        self._traffic.limiter.guard_clocks(self._membership.interests.has_clock_followers)
         ticks = self._traffic.step(self._topology.ports.switches, behind)
         if ticks and not self._context.ledger.at_rest:
             self._context.submit(Tick(self.now))

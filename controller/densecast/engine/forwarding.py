@@ -10,10 +10,10 @@ from typing import NamedTuple
 from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
 from densecast.engine.topology.bonds import Bond
-from densecast.engine.topology.topology import Topology
+from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.policing import Policer
 from densecast.engine.traffic.protection import Limit
-from densecast.engine.traffic.traffic import Traffic
+from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
@@ -122,7 +122,7 @@ class SwitchPlan(NamedTuple):
 class Forwarding(Part):
     """Says what each switch should hold: for a channel, for a host, and as its base."""
 
-    def __init__(self, context: Context, topology: Topology, traffic: Traffic) -> None:
+    def __init__(self, context: Context, topology: LiveTopology, traffic: LiveTraffic) -> None:
         super().__init__(context)
         self._ledger = context.ledger
         self._ports = topology.ports
@@ -131,7 +131,7 @@ class Forwarding(Part):
         self._hosts = topology.hosts
         self._sources = traffic.sources
         self._policing = traffic.policing
-        self._protection = traffic.protection
+        self._limiter = traffic.limiter
 
     def hop(self, number: int, switch: int) -> Hop | None:
         """What a switch should do with a channel. With no viewers, its first hop only drops."""
@@ -208,10 +208,10 @@ class Forwarding(Part):
         speeds += [link.capacity_bps for link in self._network.out_of.get(switch, ())]
         open_bps = 2 * max([LEAST_OPEN_BPS, *speeds])
         return SwitchLimits(
-            by_port=self._protection.limits(switch),
+            by_port=self._limiter.limits(switch),
             discovery_bps=self._settings.config.discovery.rate,
             open_bps=open_bps,
-            sender_bps=self._protection.sender_bps,
+            sender_bps=self._limiter.sender_bps,
         )
 
     def plan(self, switch: int) -> SwitchPlan:

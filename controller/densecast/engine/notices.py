@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import NamedTuple, Optional
 
-from densecast.engine.clock import Clock
+from densecast.engine.clock import EngineClock
 from densecast.engine.output import Output
 from densecast.network.links import Port
 
@@ -50,7 +50,7 @@ class Drop(NamedTuple):
 class Notices:
     """`dropped` counts refusals by reason. `recent` has the latest, each with its last time."""
 
-    def __init__(self, clock: Clock, output: Output) -> None:
+    def __init__(self, clock: EngineClock, output: Output) -> None:
         self.dropped: Counter[str] = Counter()
         self.recent: dict[str, dict[Drop, float]] = {reason: {} for reason in REASONS}
         self._clock = clock

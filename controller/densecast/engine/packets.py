@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from densecast.engine.context import Context, Part
-from densecast.engine.membership.membership import Membership
+from densecast.engine.membership.membership import Memberships
 from densecast.engine.output import HostId
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.copies import copy_at
 from densecast.engine.topology.delivery import Delivery
 from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.senders import sender_of
-from densecast.engine.topology.topology import Topology
-from densecast.engine.traffic.sources import Sources
+from densecast.engine.topology.topology import LiveTopology
+from densecast.engine.traffic.sources import SourceTable
 from densecast.igmp import frames, wire
 from densecast.igmp.addresses import is_link_local
 from densecast.igmp.frames import Contents, Malformed
@@ -35,7 +35,11 @@ class Packets(Part):
     """Tells what kind each frame is, and hands it to the part that it concerns."""
 
     def __init__(
-        self, context: Context, topology: Topology, membership: Membership, sources: Sources
+        self,
+        context: Context,
+        topology: LiveTopology,
+        membership: Memberships,
+        sources: SourceTable,
     ) -> None:
         super().__init__(context)
         self._topology = topology

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.interests import Subscription
-from densecast.engine.membership.membership import Membership
-from densecast.engine.membership.routers import Segment
+from densecast.engine.membership.membership import Memberships
+from densecast.engine.membership.routers import SegmentId
 from densecast.engine.topology.hosts import Host
-from densecast.engine.topology.topology import Topology
-from densecast.engine.traffic.sources import Source, Sources
+from densecast.engine.topology.topology import LiveTopology
+from densecast.engine.traffic.sources import Source, SourceTable
 from densecast.igmp.addresses import family
 from densecast.igmp.membership import Filter
 from densecast.igmp.messages import Hello, Query
@@ -42,7 +42,7 @@ class MemberRecord(NamedTuple):
 class RouterRecord(NamedTuple):
     """The routers heard at a port, each by its last query or hello. Their timers start again."""
 
-    segment: Segment
+    segment: SegmentId
     queries: tuple[Query, ...]
     hellos: tuple[Hello, ...]
 
@@ -79,7 +79,11 @@ class Recorder(Part):
     """Turns the engine's parts into records, and back."""
 
     def __init__(
-        self, context: Context, topology: Topology, membership: Membership, sources: Sources
+        self,
+        context: Context,
+        topology: LiveTopology,
+        membership: Memberships,
+        sources: SourceTable,
     ) -> None:
         super().__init__(context)
         self._topology = topology

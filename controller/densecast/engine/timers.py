@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Collection
 from typing import Generic, TypeVar
 
-from densecast.engine.clock import Clock
+from densecast.engine.clock import EngineClock
 
 Key = TypeVar("Key")
 
@@ -78,7 +78,7 @@ class Deadlines(Generic[Key]):
     soonest moment at which it could be due, and is put back if it is not due by then.
     """
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: EngineClock) -> None:
         self._clock = clock
         self._due: dict[Key, tuple[int, float]] = {}
         self._next_look: dict[Key, float] = {}

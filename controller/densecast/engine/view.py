@@ -8,14 +8,14 @@ from densecast.config import Config, Member, Subscriber, Tariff
 from densecast.engine.context import Context
 from densecast.engine.forwarding import Unconfirmed
 from densecast.engine.membership.interests import Interest
-from densecast.engine.membership.membership import Membership
-from densecast.engine.membership.routers import RouterPort
+from densecast.engine.membership.membership import Memberships
+from densecast.engine.membership.routers import RouterSegment
 from densecast.engine.notices import Drop
 from densecast.engine.output import HostId
 from densecast.engine.topology.hosts import Host
-from densecast.engine.topology.topology import Topology
+from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.policing import Drops
-from densecast.engine.traffic.traffic import Traffic
+from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.inputs.errors import quoted
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
@@ -28,7 +28,11 @@ class View:
     """Answers questions about an engine. Nothing here changes it, and nor may the caller."""
 
     def __init__(
-        self, context: Context, topology: Topology, membership: Membership, traffic: Traffic
+        self,
+        context: Context,
+        topology: LiveTopology,
+        membership: Memberships,
+        traffic: LiveTraffic,
     ) -> None:
         self.ledger: Ledger = context.ledger
         self.dropped: Mapping[str, int] = context.notices.dropped
@@ -124,7 +128,7 @@ class View:
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         return self._membership.interests.may_join(channel, receiver)
 
-    def router_ports(self) -> Sequence[RouterPort]:
+    def router_ports(self) -> Sequence[RouterSegment]:
         return [router for _, router in sorted(self._membership.routers.ports.items())]
 
     # Traffic

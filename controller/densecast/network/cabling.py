@@ -16,7 +16,7 @@ LISTENING_STEPS = 3
 
 
 @dataclass
-class News:
+class PortNews:
     """What the engine has yet to act on."""
 
     switches: set[int] = field(default_factory=set)
@@ -35,13 +35,13 @@ class News:
 
 
 class Cabling:
-    """Changes ports' roles as it is told. `Watch` and `Prober` decide when."""
+    """Changes ports' roles as it is told. `CableWatch` and `Prober` decide when."""
 
     def __init__(self) -> None:
         self.switches: dict[int, dict[int, PortState]] = {}
         self.offline_since: dict[int, float] = {}
         self.listening: dict[Port, int] = {}
-        self.news = News()
+        self.news = PortNews()
         self._port_macs: Counter[str] = Counter()
         self._flood_tree = FloodTree()
         self._by_echo_reply: dict[bytes, int] = {}  # Every switch that there has been.

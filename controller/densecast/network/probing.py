@@ -17,7 +17,7 @@ from densecast.network.indexes import include
 from densecast.network.links import Port
 from densecast.network.ports import PortState
 from densecast.network.probes import TEST_FRAME, Probe, probe_frame
-from densecast.network.watch import RESTING_ROUNDS, Watch
+from densecast.network.watch import RESTING_ROUNDS, CableWatch
 
 FRESH_SECONDS = 1.0
 
@@ -26,7 +26,7 @@ EVERY_PORT_ROUNDS = 20
 """Every port of a switch is probed this often."""
 
 
-class Prober(Watch):
+class Prober(CableWatch):
     """Sends probes, and sets the roles of ports by where they arrive.
 
     `hosts_at` gives the MAC addresses of the hosts that show a port to be an edge.

@@ -18,7 +18,7 @@ MISSED_PROBES = 3
 RESTING_ROUNDS = 2
 
 
-class Watch(Cabling):
+class CableWatch(Cabling):
     """Counts the probes that trunks and blocked ports miss, and acts when they are too many."""
 
     def __init__(self) -> None:

@@ -19,7 +19,7 @@ from densecast.engine.membership.subscriptions import Locator, Subscriptions
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.engine.topology.sightings import Sighting
 from densecast.engine.topology.topology import PortChanges
-from densecast.engine.traffic.sources import Sources, VlanGroup
+from densecast.engine.traffic.sources import SourceTable, VlanGroup
 from densecast.igmp.addresses import family, is_link_local
 from densecast.igmp.ipv6 import is_reported
 from densecast.igmp.membership import NOTHING
@@ -30,10 +30,12 @@ from densecast.network.cabling import Cabling
 from densecast.network.links import Port
 
 
-class Membership(Part):
+class Memberships(Part):
     """Builds the parts of membership, and tells each what the others have learned."""
 
-    def __init__(self, context: Context, hosts: Hosts, ports: Cabling, sources: Sources) -> None:
+    def __init__(
+        self, context: Context, hosts: Hosts, ports: Cabling, sources: SourceTable
+    ) -> None:
         super().__init__(context)
         self.interests = interests = Interests(context, hosts)
         self.queriers = Queriers(context, hosts, self._set_filter)

@@ -24,7 +24,7 @@ REMINDER_GRACE, REMINDER_RESPONSE = 0.1, 0.5
 """A silent member is asked again this long after its answer was due, and then has this long."""
 
 
-class _Asked(NamedTuple):
+class _SentQuery(NamedTuple):
     """A query that was sent to a port."""
 
     time: float
@@ -45,7 +45,7 @@ class Queriers(Part):
         super().__init__(context)
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
         self._timers: Deadlines[Port] = Deadlines(self._clock)
-        self._reminders: Deadlines[_Asked] = Deadlines(self._clock)
+        self._reminders: Deadlines[_SentQuery] = Deadlines(self._clock)
         self._unsent: dict[tuple[int, int, bytes], list[int]] = {}
         self._hosts = hosts
         self._changed = changed
@@ -164,7 +164,7 @@ class Queriers(Part):
             self._send(port, vlan, wire.query_frame(query._replace(sender=ANY), CONTROLLER_MAC))
         elif querier.groups:
             due = now + query.max_response + REMINDER_GRACE
-            self._reminders.set(_Asked(now, port, vlan, query), port.switch, due)
+            self._reminders.set(_SentQuery(now, port, vlan, query), port.switch, due)
 
     def _remind(self, port: Port, host: Host, query: Query) -> None:
         """Repeat a query from 0.0.0.0, to one host's MAC address alone."""

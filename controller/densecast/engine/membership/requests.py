@@ -6,7 +6,7 @@ from collections.abc import Container
 
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.interests import Interests
-from densecast.engine.membership.routers import Routers, Segment
+from densecast.engine.membership.routers import Routers, SegmentId
 from densecast.igmp.addresses import family
 from densecast.ledger.events import ChannelId, Join, Leave, Receiver
 
@@ -90,7 +90,7 @@ class Requests(Part):
     def _router_offer(self, channel: ChannelId, receiver: Receiver) -> float | None:
         """A router port's revenue, if the receiver is the first there that may have the channel."""
         router = self._routers.ports.get(
-            Segment(receiver.port, channel.vlan, family(channel.group))
+            SegmentId(receiver.port, channel.vlan, family(channel.group))
         )
         if router is None or receiver.port == self._channels[channel].port:
             return None

@@ -24,7 +24,7 @@ from densecast.network.links import Port
 from densecast.network.probes import CONTROLLER_MAC
 
 
-class Segment(NamedTuple):
+class SegmentId(NamedTuple):
     """One port, in one VLAN and one address family (4 or 6)."""
 
     port: Port
@@ -33,13 +33,13 @@ class Segment(NamedTuple):
 
 
 @dataclass
-class RouterPort:
+class RouterSegment:
     """A segment with routers on it. One that is `static` is listed in the configuration.
 
     `borrowed` is the IPv4 address of a member, from which reports are sent.
     """
 
-    segment: Segment
+    segment: SegmentId
     presence: Presence
     proxy: Proxy
     static: bool = False
@@ -58,21 +58,21 @@ class Routers(Part):
 
     def __init__(self, context: Context, interests: Interests) -> None:
         super().__init__(context)
-        self.ports: dict[Segment, RouterPort] = {}
-        self._changed: dict[Segment, set[Receiver]] = {}
+        self.ports: dict[SegmentId, RouterSegment] = {}
+        self._changed: dict[SegmentId, set[Receiver]] = {}
         self._interests = interests
         self._seed = context.ledger.rules.seed
-        self._lapses: Deadlines[Segment] = Deadlines(self._clock)
-        self._reports: Deadlines[Segment] = Deadlines(self._clock)
+        self._lapses: Deadlines[SegmentId] = Deadlines(self._clock)
+        self._reports: Deadlines[SegmentId] = Deadlines(self._clock)
 
-    def serving(self, group: VlanGroup) -> list[RouterPort]:
+    def serving(self, group: VlanGroup) -> list[RouterSegment]:
         """The router ports of a group's VLAN and family."""
         wanted = (group[1], family(group[0]))
         return [router for segment, router in self.ports.items() if segment[1:] == wanted]
 
     def hear(self, port: Port, vlan: int, message: Query | Hello) -> None:
         """Note a router's query or hello, and answer a query."""
-        segment, now = Segment(port, vlan, family(message.sender)), self._clock.seen(port.switch)
+        segment, now = SegmentId(port, vlan, family(message.sender)), self._clock.seen(port.switch)
         router = self.ports.get(segment)
         if router is None:
             leaving = isinstance(message, Hello) and not message.hold
@@ -90,7 +90,7 @@ class Routers(Part):
     def open(self, port: Port, vlans: Iterable[int]) -> None:
         """Make a host port a router port in those of its VLANs for which it is listed."""
         for vlan in vlans:
-            for segment in (Segment(port, vlan, 4), Segment(port, vlan, 6)):
+            for segment in (SegmentId(port, vlan, 4), SegmentId(port, vlan, 6)):
                 if self._is_listed(segment):
                     router = self.ports.get(segment) or self._add(segment)
                     if not router.static:
@@ -142,10 +142,10 @@ class Routers(Part):
 
     def review(self, port: Port, vlan: int) -> None:
         """Have a port's IPv6 requests looked at again, since a router there may now be known."""
-        if router := self.ports.get(Segment(port, vlan, 6)):
+        if router := self.ports.get(SegmentId(port, vlan, 6)):
             self._changed.setdefault(router.segment, set()).update(router.receivers)
 
-    def take_changes(self) -> dict[Segment, set[Receiver]]:
+    def take_changes(self) -> dict[SegmentId, set[Receiver]]:
         """List the changed ports, each with its old and new receivers, and renew their reports."""
         changed, self._changed = self._changed, {}
         for segment in changed.keys() & self.ports.keys():
@@ -158,28 +158,28 @@ class Routers(Part):
             self._report(self.ports[segment])
             self._schedule(self.ports[segment])
 
-    def _now(self, router: RouterPort) -> float:
+    def _now(self, router: RouterSegment) -> float:
         return self._clock.seen(router.segment.port.switch)
 
-    def _schedule(self, router: RouterPort) -> None:
+    def _schedule(self, router: RouterSegment) -> None:
         segment = router.segment
         self._lapses.set(segment, segment.port.switch, router.presence.due)
         self._reports.set(segment, segment.port.switch, router.proxy.due)
 
-    def _is_listed(self, segment: Segment) -> bool:
+    def _is_listed(self, segment: SegmentId) -> bool:
         port, vlan, _ = segment
         listed = self._settings.router_vlans.get(port, ())
         return (vlan in listed or None in listed) and self._settings.vlans.carries(port, vlan)
 
-    def _add(self, segment: Segment) -> RouterPort:
+    def _add(self, segment: SegmentId) -> RouterSegment:
         config = self._settings.config
         version = config.igmp.version if segment.family == 4 else config.mld.version + 1
         proxy = Proxy(config.igmp, version, random.Random(f"{self._seed} {segment}"))
-        self.ports[segment] = RouterPort(segment, Presence(config.igmp), proxy)
+        self.ports[segment] = RouterSegment(segment, Presence(config.igmp), proxy)
         self._note(segment, "is a router port")
         return self.ports[segment]
 
-    def _remove(self, router: RouterPort) -> None:
+    def _remove(self, router: RouterSegment) -> None:
         del self.ports[router.segment]
         self._lapses.cancel(router.segment)
         self._reports.cancel(router.segment)
@@ -187,19 +187,19 @@ class Routers(Part):
         self._output.records.add(("router", router.segment))
         self._note(router.segment, "is no longer a router port")
 
-    def _note(self, segment: Segment, text: str) -> None:
+    def _note(self, segment: SegmentId, text: str) -> None:
         on_vlan = f" on VLAN {segment.vlan}" if segment.vlan else ""
         place = self._settings.place(segment.port)
         self._notices.note(f"{place} {text} for IPv{segment.family}{on_vlan}")
 
-    def _update(self, router: RouterPort, before: list[Receiver]) -> None:
+    def _update(self, router: RouterSegment, before: list[Receiver]) -> None:
         """Act on a change in a port's routers. `before` has its receivers until now."""
         self._output.records.add(("router", router.segment))
         self._changed.setdefault(router.segment, set()).update(before, router.receivers)
         if not router.receivers:
             self._remove(router)
 
-    def _refresh(self, router: RouterPort) -> None:
+    def _refresh(self, router: RouterSegment) -> None:
         """Work out afresh all that a router port should hear."""
         port, vlan, ip_version = router.segment
         reported = [(group, vlan) for group in router.proxy.filters]
@@ -208,12 +208,12 @@ class Routers(Part):
                 self._borrow(router, member.host)
             self._follow(router, group)
 
-    def _follow(self, router: RouterPort, group: VlanGroup) -> None:
+    def _follow(self, router: RouterSegment, group: VlanGroup) -> None:
         wanted = self._interests.merged(group, but=router.segment.port)
         router.proxy.want(group[0], wanted, self._now(router))
         self._schedule(router)
 
-    def _borrow(self, router: RouterPort, address: str) -> None:
+    def _borrow(self, router: RouterSegment, address: str) -> None:
         """Report from this member's address if it is nearer the router's than the one in use.
 
         Routers ignore reports from outside their subnet.
@@ -222,7 +222,7 @@ class Routers(Part):
         if router.segment.family == 4 and family(address) == 4 and address not in routers:
             router.borrowed = max(router.borrowed, address, key=lambda a: _nearness(a, routers))
 
-    def _report(self, router: RouterPort) -> None:
+    def _report(self, router: RouterSegment) -> None:
         config, (port, vlan, ip_version) = self._settings.config, router.segment
         records = tuple(router.proxy.advance(self._now(router)))
         own = str(config.igmp.address if ip_version == 4 else config.mld.address)

@@ -9,7 +9,7 @@ from densecast.config import Member
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.interests import Interests, Subscription
 from densecast.engine.topology.hosts import Hosts
-from densecast.engine.traffic.sources import Sources, VlanGroup
+from densecast.engine.traffic.sources import SourceTable, VlanGroup
 from densecast.inputs.errors import quoted
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.cabling import Cabling
@@ -97,7 +97,7 @@ class Subscriptions(Part):
         context: Context,
         *,
         hosts: Hosts,
-        sources: Sources,
+        sources: SourceTable,
         locator: Locator,
         interests: Interests,
         changed: Callable[[Receiver, VlanGroup], None],

@@ -45,7 +45,7 @@ class PortChanges:
     """Routed copies of streams whose LAN has merged with that of another."""
 
 
-class Topology(Part):
+class LiveTopology(Part):
     """Owns the switches' `ports` and the `hosts` on them, and gives the ledger its links."""
 
     def __init__(self, context: Context, probe_key: bytes) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from densecast.engine.clock import Clock
+from densecast.engine.clock import EngineClock
 from densecast.engine.traffic.counters import SourceCounters
 from densecast.network.load import RateGauge
 
@@ -53,7 +53,7 @@ class Activity:
         *("_clock", "_count", "_heard", "_moved", "_read", "_sampled", "_started", "_switch"),
     )
 
-    def __init__(self, clock: Clock, switch: int, is_new: bool) -> None:
+    def __init__(self, clock: EngineClock, switch: int, is_new: bool) -> None:
         self.gauge = RateGauge()
         self.gap = self.stood = 0.0
         self.bits = self.total_bits = 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.counters import RATES_KEPT, PortCounters, PortReadings
-from densecast.engine.traffic.protection import Protection
+from densecast.engine.traffic.protection import Limiter
 from densecast.ledger.events import ChannelId, LoadMeasured
 from densecast.network.links import IGNORED_SHARE, Link, Port
 from densecast.network.load import NOISE, Increase, OtherTraffic
@@ -47,12 +47,12 @@ class Loads(Part):
         self,
         context: Context,
         readings: dict[int, PortReadings],
-        protection: Protection,
+        limiter: Limiter,
         passing_bps: Callable[[ChannelId], float],
     ) -> None:
         super().__init__(context)
         self._readings = readings
-        self._protection = protection
+        self._limiter = limiter
         self._passing_bps = passing_bps
         self._loads: dict[Port, _Load] = {}
         self._fresh: dict[int, dict[Port, float]] = {}
@@ -157,7 +157,7 @@ class Loads(Part):
             self._unsettled[port] = SETTLING_POLLS
         elif left := self._unsettled.pop(port, 1) - 1:
             self._unsettled[port] = left
-        is_limited = port.number in self._protection.limits(port.switch)
+        is_limited = port.number in self._limiter.limits(port.switch)
         if is_limited and (other_bps or link.other_bps or load.dropped_bps):
             self._contended.add(port)
         elif port in self._contended:

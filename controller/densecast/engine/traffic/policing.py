@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
-from densecast.engine.traffic.protection import Protection
-from densecast.engine.traffic.sources import Source, Sources
+from densecast.engine.traffic.protection import Limiter
+from densecast.engine.traffic.sources import Source, SourceTable
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
 from densecast.network.links import FRAMING, Link
@@ -48,13 +48,13 @@ class Policing(Part):
     more than their declared rate and have spent their burst, and since when.
     """
 
-    def __init__(self, context: Context, sources: Sources, protection: Protection) -> None:
+    def __init__(self, context: Context, sources: SourceTable, limiter: Limiter) -> None:
         super().__init__(context)
         self.drops: dict[ChannelId, Drops] = {}
         self.total = Drops()
         self.over_rate: dict[ChannelId, float] = {}
         self._sources = sources
-        self._protection = protection
+        self._limiter = limiter
         self._crowded_out: set[ChannelId] = set()
         self._spent: dict[ChannelId, _Spent] = {}
         self._passing_bps: dict[ChannelId, float] = {}
@@ -135,7 +135,7 @@ class Policing(Part):
             rate_bps += link.streams_bps - channel.rate_bps
         # The link's meter keeps no room for chatter.
         is_exposed = link.reserved_bps and self._sources.is_chatter(channel.id)
-        other_bps = link.other_bps if is_exposed else self._protection.counted_bps(link)
+        other_bps = link.other_bps if is_exposed else self._limiter.counted_bps(link)
         return rate_bps + other_bps > link.capacity_bps
 
     def _follow_burst(self, source: Source) -> None:

@@ -55,7 +55,7 @@ class Limit(NamedTuple):
     burst_bits: int
 
 
-class Protection(Part):
+class Limiter(Part):
     """Sets each link's limit, and what one host port may flood: `sender_bps`, or None for any rate.
 
     A limit tightens as soon as a reservation is made, and loosens a poll after one has ended. By
@@ -79,7 +79,7 @@ class Protection(Part):
         self._share_fell = False
 
     def limits(self, switch: int) -> dict[int, Limit]:
-        """The limits at a switch, by port. A port with nothing to protect has none."""
+        """The limits at a switch, by port. A port with no stream has none."""
         return self._limits.get(switch, {})
 
     def counted_bps(self, link: Link) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.activity import TRICKLE
 from densecast.engine.traffic.counters import Cadence, PortReadings, SourceCounters
-from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, CHATTER_BPS, Source, Sources
+from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, CHATTER_BPS, Source, SourceTable
 from densecast.network.links import Port
 
 RISE, FALL = 1.05, 0.8
@@ -25,14 +25,16 @@ MOST_UNDERCOUNT = 2
 """One reading of a flow that is refreshed promptly may show this many times too little."""
 
 
-class Rates(Part):
+class SourceRates(Part):
     """Tells the ledger when a source falls idle, resumes, or changes a rate that is not declared.
 
     A flow counter that stands still may only be waiting for its refresh. For as long as that can
     take at its switch, the source counts as sending if its port takes in enough for that.
     """
 
-    def __init__(self, context: Context, sources: Sources, ports: dict[int, PortReadings]) -> None:
+    def __init__(
+        self, context: Context, sources: SourceTable, ports: dict[int, PortReadings]
+    ) -> None:
         super().__init__(context)
         self._sources = sources
         self._ports = ports

@@ -43,7 +43,7 @@ class Source:
     port: Port
 
 
-class Sources(Part):
+class SourceTable(Part):
     """Starts and ends channels, and tells the ledger each one's rate and terms.
 
     `silent` has the channels that are idle, and the streams that have lately ended in silence.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from densecast.engine.context import Context, Part
-from densecast.engine.traffic.protection import Protection
+from densecast.engine.traffic.protection import Limiter
 from densecast.network.links import Port
 from densecast.network.load import Increase
 
@@ -28,10 +28,10 @@ class Squeezes(Part):
     frames, which are suspected from when they tighten until they are seen to drop nothing.
     """
 
-    def __init__(self, context: Context, protection: Protection) -> None:
+    def __init__(self, context: Context, limiter: Limiter) -> None:
         super().__init__(context)
         self.since: dict[Port, float] = {}
-        self._protection = protection
+        self._limiter = limiter
         self._suspects: dict[Port, _Drops] = {}
 
     def suspect(self, meter: Port) -> None:
@@ -43,7 +43,7 @@ class Squeezes(Part):
 
     def read(self, meter: Port, dropped_bytes: int) -> None:
         """Take a meter's counter."""
-        if meter in self._protection.first_bps:
+        if meter in self._limiter.first_bps:
             self._suspects.setdefault(meter, _Drops())
         if (drops := self._suspects.get(meter)) is None:
             return
@@ -58,7 +58,7 @@ class Squeezes(Part):
 
     def step(self) -> None:
         """Clear the links that have lost their streams or their other traffic."""
-        for meter in self._suspects.keys() - self._protection.first_bps.keys():
+        for meter in self._suspects.keys() - self._limiter.first_bps.keys():
             if meter.number or self._clock.is_hidden(meter.switch):
                 self._clear(meter)
 

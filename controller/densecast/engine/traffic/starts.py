@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.policing import Policing
-from densecast.engine.traffic.sources import Source, Sources
+from densecast.engine.traffic.sources import Source, SourceTable
 
 PAUSE_FOR_EACH, LONGEST_PAUSE = 0.004, 0.012
 """The seconds of silence that show a picture's end: for each datagram so far, and at most."""
@@ -42,9 +42,9 @@ class _Start:
 
 
 class Starts(Part):
-    """Takes each source out of `Sources.starting` once it has paused."""
+    """Takes each source out of `SourceTable.starting` once it has paused."""
 
-    def __init__(self, context: Context, sources: Sources, policing: Policing) -> None:
+    def __init__(self, context: Context, sources: SourceTable, policing: Policing) -> None:
         super().__init__(context)
         self._sources = sources
         self._policing = policing

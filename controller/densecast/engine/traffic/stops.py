@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.activity import LOOK_GAP_SECONDS
 from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
-from densecast.engine.traffic.sources import Source, Sources
+from densecast.engine.traffic.sources import Source, SourceTable
 
 PORT, FLOW = "port", "flow"
 
@@ -58,7 +58,7 @@ class Stops(Part):
     """Chooses the switches to look at, and marks the activity of each source that has stopped."""
 
     def __init__(
-        self, context: Context, sources: Sources, ports: Mapping[int, PortReadings]
+        self, context: Context, sources: SourceTable, ports: Mapping[int, PortReadings]
     ) -> None:
         super().__init__(context)
         self._sources = sources

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from densecast.engine.context import Context, Part
 from densecast.engine.traffic.activity import IDLE_SECONDS
-from densecast.engine.traffic.sources import Source, Sources, VlanGroup
+from densecast.engine.traffic.sources import Source, SourceTable, VlanGroup
 from densecast.ledger.events import Join, Leave, Reoffer, Tick
 from densecast.ledger.request import Request, dearest_first
 
@@ -16,7 +16,7 @@ class Succession(Part):
     that is too new to tell from chatter.
     """
 
-    def __init__(self, context: Context, sources: Sources) -> None:
+    def __init__(self, context: Context, sources: SourceTable) -> None:
         super().__init__(context)
         self._sources = sources
         self._changed: set[VlanGroup] = set()

@@ -11,9 +11,9 @@ from densecast.engine.traffic.counters import PortCounters, PortReadings, Source
 from densecast.engine.traffic.loads import Loads
 from densecast.engine.traffic.policing import Policing
 from densecast.engine.traffic.polling import Asked, Rounds
-from densecast.engine.traffic.protection import Protection
-from densecast.engine.traffic.rates import Rates
-from densecast.engine.traffic.sources import Sources
+from densecast.engine.traffic.protection import Limiter
+from densecast.engine.traffic.rates import SourceRates
+from densecast.engine.traffic.sources import SourceTable
 from densecast.engine.traffic.squeezes import Squeezes
 from densecast.engine.traffic.starts import Starts
 from densecast.engine.traffic.stops import Stops
@@ -22,19 +22,19 @@ from densecast.ledger.view import Changes
 from densecast.network.links import Port
 
 
-class Traffic(Part):
+class LiveTraffic(Part):
     """Owns the sources and the meters' rates, and measures both by polling the switches."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         readings: dict[int, PortReadings] = {}
         self._bypass = context.ledger.bypass
-        self.sources = Sources(context)
-        self.protection = Protection(context)
-        self.policing = Policing(context, self.sources, self.protection)
-        self.squeezes = Squeezes(context, self.protection)
-        self.loads = Loads(context, readings, self.protection, self.policing.passing_bps)
-        self._rates = Rates(context, self.sources, readings)
+        self.sources = SourceTable(context)
+        self.limiter = Limiter(context)
+        self.policing = Policing(context, self.sources, self.limiter)
+        self.squeezes = Squeezes(context, self.limiter)
+        self.loads = Loads(context, readings, self.limiter, self.policing.passing_bps)
+        self._rates = SourceRates(context, self.sources, readings)
         self._starts = Starts(context, self.sources, self.policing)
         self._stops = Stops(context, self.sources, readings)
         self._succession = Succession(context, self.sources)
@@ -46,12 +46,12 @@ class Traffic(Part):
         now, interval = self._clock.now, self._settings.config.links.poll_interval
         self.loads.conclude(self._rounds.take_answered(now))
         if ticks := self._rounds.take_tick(now):
-            self.protection.loosen(behind)
+            self.limiter.loosen(behind)
             self.squeezes.step()
             self.sources.expire()
         batch, may_rest = self._rounds.next_batch(switches, now, interval), is_large(switches)
         if polls := [poll for switch in batch if (poll := self._poll(switch, may_rest))]:
-            for switch in self.protection.share_flooding([poll.switch for poll in polls]):
+            for switch in self.limiter.share_flooding([poll.switch for poll in polls]):
                 self.squeezes.suspect(Port(switch, 0))
             self._ask(polls, is_poll=True)
         self._succession.step()
@@ -94,7 +94,7 @@ class Traffic(Part):
                 self._output.channels.add(source.number)
             elif id in changes.hops:
                 self._output.hops[source.number] = changes.hops[id]
-        self.protection.follow(changes.reservations | changes.links | changes.link_records)
+        self.limiter.follow(changes.reservations | changes.links | changes.link_records)
         starting = sorted(self._starts.switches_to_ask())
         self._ask([Poll(switch, sources=False, meters=False) for switch in starting], is_poll=False)
 
