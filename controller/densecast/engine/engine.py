@@ -67,13 +67,13 @@ class Engine:
         """
         self._context.clock.step()
         if self._ports_changed:
-            self._follow_topology()
+            self._apply_port_changes()
         if not self._resumed:
             self.resume()
         self._resumed = False
         self._membership.step()
         self._topology.step(behind, stalled)
-        self._traffic.limiter.guard_clocks(self._membership.interests.has_clock_followers)
+        self._traffic.limiter.guard_clocks(self._membership.interests.has_clock_members)
         ticks = self._traffic.step(self._topology.ports.switches, behind)
         if ticks and not self._context.ledger.at_rest:
             self._context.submit(Tick(self.now))
@@ -95,11 +95,11 @@ class Engine:
         self._context.settings.learn_name(switch, ports)
         self._topology.connect(switch, ports)
         self._membership.resume(Port(switch, description.number) for description in ports)
-        self._follow_topology()
+        self._apply_port_changes()
 
     def switch_down(self, switch: int) -> None:
         self._topology.disconnect(switch)
-        self._follow_topology()
+        self._apply_port_changes()
 
     def switch_fails_over(self, switch: int, able: bool) -> None:
         """Take whether a switch has fast-failover groups, and so can turn to a bypass by itself."""
@@ -115,7 +115,7 @@ class Engine:
     def switch_unusable(self, switch: int) -> None:
         """Route round a switch that is connected but cannot forward, until `switch_up`."""
         self._topology.remove(switch)
-        self._follow_topology()
+        self._apply_port_changes()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:
         """Take a port's new description. Ports that change together are followed in one go."""
@@ -129,7 +129,7 @@ class Engine:
     def packet(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
         """Take a packet-in. Of one that `is_copy`, the switch has forwarded the original."""
         if self._ports_changed:
-            self._follow_topology()
+            self._apply_port_changes()
         self._packets.receive(port, frame, is_copy)
 
     def port_counters(self, switch: int, counters: PortCounters) -> None:
@@ -190,21 +190,21 @@ class Engine:
         self._context.settings.update(config)
         self._topology.apply_settings()
         self._traffic.sources.apply_settings()
-        self._follow_topology()
+        self._apply_port_changes()
         self._membership.apply_settings()
         self._shed_if_overbooked()
 
     def take_up(self) -> None:
         """Start from records that were written under this very configuration. It is quicker."""
         self._topology.apply_settings()
-        self._follow_topology()
+        self._apply_port_changes()
         self._membership.take_up()
         self._shed_if_overbooked()
 
     def set_cost(self, port: Port, cost: float | None) -> None:
         """Set the cost of the cable at a port, or lift it. Raises LookupError if there is none."""
         self._topology.wiring.set_cost(port, cost)
-        self._follow_topology()
+        self._apply_port_changes()
 
     def subscribe(self, wish: Wish) -> int:
         """Join a host to a group on its behalf and return its VLAN, or raise `Denied`."""
@@ -219,11 +219,11 @@ class Engine:
     def drain(self) -> Output:
         """Take all the work that has gathered since the last call."""
         context = self._context
-        self._follow_topology()
+        self._apply_port_changes()
         self._membership.send()
         self._topology.probes.send()
         context.output.changes = context.ledger.take_changes()
-        self._traffic.follow(context.output.changes)
+        self._traffic.apply_ledger_changes(context.output.changes)
         self._topology.address(context.output.frames)
         return context.output.take()
 
@@ -247,11 +247,11 @@ class Engine:
         if self._context.ledger.network.overbooked:
             self._context.submit(Tick(self.now))
 
-    def _follow_topology(self) -> None:
+    def _apply_port_changes(self) -> None:
         """Bring members, sources and the ledger's links in line with the ports that changed."""
         self._ports_changed = False
         if self._topology.has_changed:
             ports = self._topology.take_port_changes()
-            self._membership.follow_ports(ports)
-            self._traffic.sources.follow_ports(ports)
-            self._traffic.loads.forget(self._topology.follow(ports))
+            self._membership.apply_port_changes(ports)
+            self._traffic.sources.apply_port_changes(ports)
+            self._traffic.loads.forget(self._topology.update_links(ports))

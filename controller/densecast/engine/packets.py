@@ -119,7 +119,7 @@ class Packets(Part):
             return None
         if in_port in bonds:
             bonds.hear(in_port, sighting.host, wire.group_of(contents.packet))
-        self._membership.follow_host(sighting)
+        self._membership.apply_sighting(sighting)
         return sighting.host
 
     def _from_host(self, host: Host, frame: bytes, contents: Contents) -> None:
@@ -153,6 +153,6 @@ class Packets(Part):
             known = [self._channels[each] for each in self._sources.channels_of(id[1:])]
             id = copy_at(port.switch, id, known, self._lans)
         if self._sources.hear(id, port, len(frame)):
-            self._membership.follow_channel(id)
+            self._membership.make_requests(id)
         if (channel := self._channels.get(id)) and channel.port == port:
             self._delivery.to_ports(port, id.vlan, frame, channel.ports)

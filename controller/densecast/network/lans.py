@@ -25,7 +25,7 @@ class Lans:
         """Whether two switches are on one LAN."""
         return other in self._parts.of(one)
 
-    def follow(self, switches: Switches, changed: Iterable[int]) -> set[int]:
+    def regroup(self, switches: Switches, changed: Iterable[int]) -> set[int]:
         """Look again at the `changed` switches' cables.
 
         Of any two switches that have come together or parted, at least one is returned.
@@ -33,7 +33,7 @@ class Lans:
         found = {switch: set(_neighbours(switches, switch)) for switch in changed}
         if any(self._neighbours.get(switch, set()) - found[switch] for switch in found):
             before, self._parts, self._neighbours = self._parts, Parts(), {}
-            self.follow(switches, switches)
+            self.regroup(switches, switches)
             parts = [(before.of(switch), self._parts.of(switch)) for switch in found]
             return set().union(*[old | new for old, new in parts if old != new])
         self._neighbours |= found

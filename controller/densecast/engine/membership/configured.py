@@ -65,12 +65,12 @@ class ConfiguredMembers(Part):
             del self.unplaced[member]
         self._announce(changes)
 
-    def follow_host(self, addresses: Iterable[str]) -> None:
+    def place_host(self, addresses: Iterable[str]) -> None:
         """Look again at the entries for a host that is new, has moved or has another address."""
         members = [member for address in addresses for member in self._by_host.get(address, ())]
         self._announce([self._move(member, self._locate(member)) for member in members])
 
-    def follow_ports(self, closed: set[Port], opened: list[Port]) -> None:
+    def apply_port_changes(self, closed: set[Port], opened: list[Port]) -> None:
         """End the joins at ports that have lost their hosts, and place those that now can be."""
         placed = self._placed.items() if closed else ()
         ended = [member for member, held in placed if held.receiver.port in closed]

@@ -76,28 +76,28 @@ class Interests(Part):
         self._link_scope: dict[VlanGroup, set[Port]] = {}
         self._link_scope_lapses: Deadlines[tuple[VlanGroup, Port]] = Deadlines(self._clock)
         self._link_scope_at: Counter[Port] = Counter()
-        self._clocks_followed: set[VlanGroup] = set()
+        self._joined_clocks: set[VlanGroup] = set()
         self._hosts = hosts
 
     @property
-    def has_clock_followers(self) -> bool:
+    def has_clock_members(self) -> bool:
         """Whether any host has joined one of `discovery.clocks`."""
-        return bool(self._clocks_followed)
+        return bool(self._joined_clocks)
 
     def set_filter(self, receiver: Receiver, group: VlanGroup, filter: Filter) -> None:
         """File what a receiver has reported."""
         if group not in self.filters and self._settings.tariffs.is_clock(group[0]):
-            self._clocks_followed.add(group)
+            self._joined_clocks.add(group)
         self.filters.setdefault(group, {})[receiver] = filter
         if filter == NOTHING:
             _pop(self.filters, group, receiver)
             if group not in self.filters:
-                self._clocks_followed.discard(group)
+                self._joined_clocks.discard(group)
         self._output.records.add(("member", (group, receiver)))
 
     def apply_settings(self) -> None:
         is_clock = self._settings.tariffs.is_clock
-        self._clocks_followed = {group for group in self.filters if is_clock(group[0])}
+        self._joined_clocks = {group for group in self.filters if is_clock(group[0])}
 
     def add_subscription(self, subscription: Subscription) -> None:
         receiver, group = subscription.receiver, (subscription.group, subscription.vlan)

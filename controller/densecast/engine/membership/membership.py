@@ -50,7 +50,7 @@ class Memberships(Part):
             sources=sources,
             locator=locator,
             interests=interests,
-            changed=self._follow,
+            changed=self._reconcile,
         )
         self.configured = ConfiguredMembers(
             context,
@@ -58,12 +58,12 @@ class Memberships(Part):
             locator=locator,
             interests=interests,
             identification=self._identification,
-            changed=self._follow,
+            changed=self._reconcile,
         )
         self._hosts = hosts
         self._sources = sources
 
-    def follow_ports(self, changes: PortChanges) -> None:
+    def apply_port_changes(self, changes: PortChanges) -> None:
         """End the memberships at ports that have lost their hosts, and start querying new edges.
 
         A subscription outlasts a port that is down, but not one that turns out to face a switch.
@@ -71,7 +71,7 @@ class Memberships(Part):
         for port in changes.unplugged:
             self.queriers.close(port)
             self.routers.close(port)
-            self._follow_routers()
+            self._reconcile_routers()
         if changes.inherited:
             self.resume(changes.inherited)
         for port in changes.opened:
@@ -79,22 +79,22 @@ class Memberships(Part):
             self._open(port, [*self._settings.vlans.of(port), *heard])
         if changes.hostless:
             self.subscriptions.close(changes.hostless)
-        self.configured.follow_ports({*changes.unplugged, *changes.hostless}, changes.opened)
+        self.configured.apply_port_changes({*changes.unplugged, *changes.hostless}, changes.opened)
         if changes.regrouped:
-            self._follow_lans(changes.regrouped)
+            self._reconcile_lans(changes.regrouped)
 
-    def follow_host(self, sighting: Sighting) -> None:
+    def apply_sighting(self, sighting: Sighting) -> None:
         """Act on a host that is new, has moved, or has shown another address."""
         host = sighting.host
         if sighting.has_changed:
             self._identified(host)
-            self.configured.follow_host(host.addresses)
+            self.configured.place_host(host.addresses)
         if sighting.left:
             self.queriers.recheck(host, sighting.left)
         elif sighting.is_new and host.vlan:
             self._open(host.port, [host.vlan])
 
-    def follow_channel(self, channel: ChannelId) -> None:
+    def make_requests(self, channel: ChannelId) -> None:
         """Make the requests for a channel whose source is new, or has moved."""
         if self.interests.wants(channel, Receiver(channel.address, self._channels[channel].port)):
             self._sources.doubt(channel)  # Viewers send reports to their group.
@@ -124,11 +124,11 @@ class Memberships(Part):
         self.queriers.advance()
         self.routers.advance()
         self.configured.step()
-        self._follow_routers()
+        self._reconcile_routers()
         for receiver, vlan in self._identification.take_overdue():
             self._review(receiver, vlan)
         for group in self.interests.expire_link_scope():
-            self.routers.follow(group)
+            self.routers.report_group(group)
 
     def apply_settings(self) -> None:
         """Bring limits, VLANs, router ports and every request in line with the configuration."""
@@ -203,7 +203,7 @@ class Memberships(Part):
             if not is_link_local(group):
                 self._ping(host, report.sender, group, ANSWER_SECONDS)
             elif is_reported(group) and self.interests.add_link_scope(host.port, in_vlan):
-                self.routers.follow(in_vlan)
+                self.routers.report_group(in_vlan)
 
     def _ping(self, host: Host, reporter: str, group: str, patience: float) -> None:
         sources = (channel.address for channel in self._sources.channels_of((group, host.vlan)))
@@ -212,23 +212,23 @@ class Memberships(Part):
     def _set_filter(self, port: Port, vlan: int, wants: Wants) -> None:
         receiver, group = Receiver(wants.host, port), (wants.group, vlan)
         self.interests.set_filter(receiver, group, wants.filter)
-        self._follow(receiver, group)
+        self._reconcile(receiver, group)
 
     def _review(self, receiver: Receiver, vlan: int) -> None:
         """Bring everything that a receiver has joined by MLD in line."""
         querier = self.queriers.at.get(receiver.port, {}).get((vlan, 6))
         for group, members in querier.groups.items() if querier else ():
             if receiver.host in members:
-                self._follow(receiver, (group, vlan))
+                self._reconcile(receiver, (group, vlan))
 
-    def _follow(self, receiver: Receiver, group: VlanGroup) -> None:
+    def _reconcile(self, receiver: Receiver, group: VlanGroup) -> None:
         """Bring a receiver's requests for a group in line, and tell the routers."""
         for channel in self._sources.channels_of(group):
             self._requests.reconcile(channel, receiver)
         if self.routers.ports:
-            self.routers.follow(group, receiver)
+            self.routers.report_group(group, receiver)
 
-    def _follow_lans(self, switches: set[int]) -> None:
+    def _reconcile_lans(self, switches: set[int]) -> None:
         """Bring requests and upstream reports in line, now that these switches' LAN has changed."""
         for channel in sorted(self._sources.by_channel):
             viewed_at = {each.port.switch for each in self.interests.receivers(channel[1:])}
@@ -236,7 +236,7 @@ class Memberships(Part):
                 self._requests.reconcile_channel(channel)
         self.routers.apply_settings()
 
-    def _follow_routers(self) -> None:
+    def _reconcile_routers(self) -> None:
         """Make and end the requests of the router ports that have changed."""
         for (_, vlan, ip_version), receivers in self.routers.take_changes().items():
             for channel in sorted(self._sources.by_channel):

@@ -110,12 +110,12 @@ class Routers(Part):
                 router.proxy.announce(self._now(router))
                 self._schedule(router)
 
-    def follow(self, group: VlanGroup, member: Receiver | None = None) -> None:
+    def report_group(self, group: VlanGroup, member: Receiver | None = None) -> None:
         """Report any change in what the fabric wants of a group."""
         for router in self.serving(group):
             if member and member.port != router.segment.port:
                 self._borrow(router, member.host)
-            self._follow(router, group)
+            self._update_proxy(router, group)
 
     def apply_settings(self) -> None:
         """Drop the router ports that are no longer allowed, with a leave for every group."""
@@ -206,9 +206,9 @@ class Routers(Part):
         for group in dict.fromkeys([*reported, *self._interests.groups(vlan, ip_version)]):
             for member, _ in self._interests.allowed(group, but=port) if ip_version == 4 else ():
                 self._borrow(router, member.host)
-            self._follow(router, group)
+            self._update_proxy(router, group)
 
-    def _follow(self, router: RouterSegment, group: VlanGroup) -> None:
+    def _update_proxy(self, router: RouterSegment, group: VlanGroup) -> None:
         wanted = self._interests.merged(group, but=router.segment.port)
         router.proxy.want(group[0], wanted, self._now(router))
         self._schedule(router)

@@ -53,20 +53,20 @@ class Probes(Part):
             self._notices.drop("replayed_probe", port)
         elif self._ports.joins(probe.port, port):
             revised = self.delays.time_cable(probe.port, port, now - probe.time)
-            self._follow_delay(probe.port, port, revised)
+            self._report_delay(probe.port, port, revised)
 
     def _hear_echo(self, port: Port, reply: bytes, sent: float) -> None:
         now, state = self._clock.now, self._ports.state(port)
         if state and state.linked and sent > self._last_echoes.get(port, -math.inf):
             self._last_echoes[port] = sent
             if peer := self._ports.resting_peer(port):
-                self._follow_delay(port, peer, self.delays.time_echo(port, peer, now - sent))
+                self._report_delay(port, peer, self.delays.time_echo(port, peer, now - sent))
         elif now - sent > ECHO_SECONDS:
             return
         if self._ports.hear_echo(port, reply, now):
             self._output.records.add(("switch", port.switch))
 
-    def _follow_delay(self, tail: Port, head: Port, revised: bool) -> None:
+    def _report_delay(self, tail: Port, head: Port, revised: bool) -> None:
         """Have the ledger told of a cable's `revised` delay, if admission depends on it."""
         if revised and self._settings.weighs_delay:
             self._ports.news.switches.update((tail.switch, head.switch))

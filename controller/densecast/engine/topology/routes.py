@@ -41,7 +41,7 @@ class Routes(Part):
         """Take up all the routes to a host."""
         self._output.hosts.update((switch, host) for switch in self._lift(host))
 
-    def follow(self, lost: Collection[Port], added: Collection[Port]) -> None:
+    def reroute(self, lost: Collection[Port], added: Collection[Port]) -> None:
         """Lay again the routes that used links now lost, or that a new link may shorten."""
         hosts = {
             host

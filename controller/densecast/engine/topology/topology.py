@@ -59,7 +59,7 @@ class LiveTopology(Part):
         self.wiring = Wiring(context, self.ports, self.probes)
         self._turns = Turns()
         self._stalled: set[int] = set()
-        self._followed: dict[int, dict[int, PortState]] = {}
+        self._applied: dict[int, dict[int, PortState]] = {}
 
     @property
     def away(self) -> Collection[int]:
@@ -112,7 +112,7 @@ class LiveTopology(Part):
             self._settings.learn_name(switch, [state.description for state in ports.values()])
             self.ports.restore(switch, ports, self._clock.now)
             self._clock.hide(switch)
-        self._lans.follow(self.ports.switches, switches)
+        self._lans.regroup(self.ports.switches, switches)
 
     def remove(self, switch: int) -> None:
         """Forget a switch that is gone. Its clock runs again, so that its sources expire."""
@@ -153,31 +153,31 @@ class LiveTopology(Part):
             if self.ports.online(switch):
                 self._describe_all(switch, list(self._descriptions(switch).values()))
         self.ports.news.switches.update(self.ports.switches)
-        self._followed.clear()
+        self._applied.clear()
 
     def take_port_changes(self) -> PortChanges:
-        """List the ports whose role has changed. Act on them, and then pass them to `follow`."""
+        """List the ports whose role has changed. Act on them, and then pass them to `update_links`."""
         news = self.ports.news
         changes = PortChanges(sorted(news.switches), sorted(news.unplugged))
         news.unplugged.clear()
         for switch, number in changes.unplugged:
-            self._followed.get(switch, {}).pop(number, None)
+            self._applied.get(switch, {}).pop(number, None)
             self._mark(switch)
         for switch in changes.switches:
-            followed = self._followed.get(switch, {})
+            applied = self._applied.get(switch, {})
             for number, state in self.ports.switches.get(switch, {}).items():
-                if number in followed and followed[number].role == state.role:
+                if number in applied and applied[number].role == state.role:
                     continue
                 if state.role == "edge":
                     changes.opened.append(Port(switch, number))
                 elif state.role in ("trunk", "blocked"):
                     changes.hostless.add(Port(switch, number))
         changes.inherited = self._log_segments()
-        changes.regrouped = self._lans.follow(self.ports.switches, changes.switches)
+        changes.regrouped = self._lans.regroup(self.ports.switches, changes.switches)
         changes.surplus = surplus(self._channels, self._lans) if changes.regrouped else []
         return changes
 
-    def follow(self, changes: PortChanges) -> list[Port]:
+    def update_links(self, changes: PortChanges) -> list[Port]:
         """Bring hosts, links and routes in line. Returns the ports that lost their old link."""
         for port in changes.unplugged:
             self.hosts.close(port)
@@ -187,7 +187,7 @@ class LiveTopology(Part):
         limited = self.wiring.limit_host_ports(changes.switches)
         added = self.wiring.set_links(changes.switches)
         self.ports.span()
-        self.hosts.routes.follow(lost, added)
+        self.hosts.routes.reroute(lost, added)
         if not self.away:
             self.hosts.routes.end_detours()
         for switch in self.ports.news.switches:
@@ -211,10 +211,10 @@ class LiveTopology(Part):
     def _mark_if_changed(self, switch: int) -> None:
         states = self.ports.switches.get(switch)
         if states is None:
-            self._followed.pop(switch, None)
+            self._applied.pop(switch, None)
             self._mark(switch)
-        elif states != self._followed.get(switch):
-            self._followed[switch] = {number: copy(state) for number, state in states.items()}
+        elif states != self._applied.get(switch):
+            self._applied[switch] = {number: copy(state) for number, state in states.items()}
             self._mark(switch)
 
     def _mark(self, switch: int) -> None:

@@ -99,7 +99,7 @@ class Policing(Part):
     def judge(self, source: Source) -> None:
         """Set a source's meter by a new reading of its counter."""
         was_over_rate = source.channel in self.over_rate
-        self._follow_burst(source)
+        self._track_burst(source)
         if (source.channel in self.over_rate) != was_over_rate:
             self._output.channels.add(source.number)
         self.revise(source)
@@ -138,7 +138,7 @@ class Policing(Part):
         other_bps = link.other_bps if is_exposed else self._limiter.counted_bps(link)
         return rate_bps + other_bps > link.capacity_bps
 
-    def _follow_burst(self, source: Source) -> None:
+    def _track_burst(self, source: Source) -> None:
         """Work out how much of its burst a source has spent, as its meter does."""
         id, now, activity = source.channel, self._clock.now, self._sources.activity[source.number]
         tariff, samples = self._settings.tariffs.channel(id), activity.gauge.samples

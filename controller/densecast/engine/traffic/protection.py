@@ -73,7 +73,7 @@ class Limiter(Part):
         self._needed: dict[Port, Limit | None] = {}
         self._flooded_rates: Counter[int] = Counter()
         self._guards_clocks = False
-        self.follow(self._network.links)
+        self.tighten(self._network.links)
         self.sender_bps = self._fair_share()
         self._told_of_share: set[int] | None = None
         self._share_fell = False
@@ -88,7 +88,7 @@ class Limiter(Part):
         counted_bps = min(self.first_bps.get(link.tail, 0), unclaimed_bps)
         return counted_bps if counted_bps + LEAST_FLOODED_BPS <= _unreserved_bps(link) else 0
 
-    def follow(self, tails: Iterable[Port]) -> None:
+    def tighten(self, tails: Iterable[Port]) -> None:
         """Tighten the limits of links whose reservations, load or capacity may have changed."""
         for tail in tails:
             if is_host_node(tail.switch):
@@ -108,12 +108,12 @@ class Limiter(Part):
                 if self._needed[tail] == needed:
                     del self._needed[tail]
 
-    def guard_clocks(self, are_followed: bool) -> None:
+    def guard_clocks(self, are_joined: bool) -> None:
         """Say whether any host follows a clock. Its messages are flooded, and reserve nothing."""
-        if are_followed != self._guards_clocks:
-            self._guards_clocks = are_followed
+        if are_joined != self._guards_clocks:
+            self._guards_clocks = are_joined
             links = self._network.links.values()
-            self.follow([link.tail for link in links if link.other_bps])
+            self.tighten([link.tail for link in links if link.other_bps])
 
     def share_flooding(self, switches: list[int]) -> set[int]:
         """Bring `sender_bps` up to date at these switches, and return those at which it falls.

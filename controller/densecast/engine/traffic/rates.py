@@ -110,7 +110,7 @@ class SourceRates(Part):
         elif activity.has_stopped() or self._has_not_started(source):
             self._sources.set_rate(source, channel.rate_bps, idle=True)
         elif is_sampled and not declared_bps and (is_slow or len(activity.gauge.samples) > 1):
-            self._follow(source)  # A slow switch's one sample spans several polls.
+            self._set_measured_rate(source)  # A slow switch's one sample spans several polls.
 
     def _has_not_started(self, source: Source) -> bool:
         """Whether a new source has shown no stream, at a switch whose ports would have shown it."""
@@ -138,7 +138,7 @@ class SourceRates(Part):
         activity.gauge.samples.clear()
         self._sources.resume(source, rate_bps)
 
-    def _follow(self, source: Source) -> None:
+    def _set_measured_rate(self, source: Source) -> None:
         """Set an undeclared rate from its samples. It rises at once, and falls after a while."""
         channel, activity = self._channels[source.channel], self._sources.activity[source.number]
         hold = SHED_PEAK_SECONDS if channel.interrupted else PEAK_SECONDS

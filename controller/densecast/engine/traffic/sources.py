@@ -202,7 +202,7 @@ class SourceTable(Part):
         while self._retired and self._retired[0][0] <= self._clock.now:
             heapq.heappush(self._free, self._retired.popleft()[1])
 
-    def follow_ports(self, changes: PortChanges) -> None:
+    def apply_port_changes(self, changes: PortChanges) -> None:
         """Note which sources' ports are down, and end the channels of those that face a switch.
 
         A source whose port only went down keeps its receivers, since it may come back elsewhere.

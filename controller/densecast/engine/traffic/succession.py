@@ -22,7 +22,7 @@ class Succession(Part):
         self._changed: set[VlanGroup] = set()
         self._watched: dict[VlanGroup, list[Source]] = {}
 
-    def follow(self, group: VlanGroup) -> None:
+    def note_change(self, group: VlanGroup) -> None:
         """Note that a channel of a group has changed."""
         self._changed.add(group)
 

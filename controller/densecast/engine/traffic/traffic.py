@@ -81,7 +81,7 @@ class LiveTraffic(Part):
         self.loads.read_drops(meter, dropped_bytes)
         self.squeezes.read(meter, dropped_bytes)
 
-    def follow(self, changes: Changes) -> None:
+    def apply_ledger_changes(self, changes: Changes) -> None:
         """Mark the trees that the ledger has changed, and set the limits on their links."""
         bypasses = filter(None, map(self._bypass, changes.bypasses))
         for id in changes.channels.union(*[bypass.channels for bypass in bypasses]):
@@ -89,12 +89,12 @@ class LiveTraffic(Part):
                 self.policing.forget(id)
                 continue
             self.policing.revise(source)
-            self._succession.follow(id[1:])
+            self._succession.note_change(id[1:])
             if self._channels[id].protect:  # Its bypasses reach further than the change.
                 self._output.channels.add(source.number)
             elif id in changes.hops:
                 self._output.hops[source.number] = changes.hops[id]
-        self.limiter.follow(changes.reservations | changes.links | changes.link_records)
+        self.limiter.tighten(changes.reservations | changes.links | changes.link_records)
         starting = sorted(self._starts.switches_to_ask())
         self._ask([Poll(switch, sources=False, meters=False) for switch in starting], is_poll=False)
 
