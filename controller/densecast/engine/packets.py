@@ -6,10 +6,9 @@ from densecast.engine.context import Context, Part
 from densecast.engine.membership.membership import Memberships
 from densecast.engine.output import HostId
 from densecast.engine.throttle import Throttle
-from densecast.engine.topology.copies import copy_at
 from densecast.engine.topology.delivery import Delivery
 from densecast.engine.topology.hosts import Host
-from densecast.engine.topology.senders import sender_of
+from densecast.engine.topology.sightings import sender_of
 from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.sources import SourceTable
 from densecast.igmp import frames, wire
@@ -148,10 +147,7 @@ class Packets(Part):
 
     def _stream(self, id: ChannelId, port: Port, frame: bytes) -> None:
         """Take a datagram that came before its channel's flows, and pass it to those admitted."""
-        channel = self._channels.get(id)
-        if not (channel and self._lans.share(channel.switch, port.switch)):
-            known = [self._channels[each] for each in self._sources.channels_of(id[1:])]
-            id = copy_at(port.switch, id, known, self._lans)
+        id = self._sources.copy_at(port.switch, id)
         if self._sources.hear(id, port, len(frame)):
             self._membership.make_requests(id)
         if (channel := self._channels.get(id)) and channel.port == port:

@@ -10,7 +10,7 @@ from densecast.config import Member
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.identification import Identification
 from densecast.engine.membership.interests import Interests, Subscription
-from densecast.engine.membership.subscriptions import Denied, Locator, Wish
+from densecast.engine.membership.subscriptions import Denied, Wish
 from densecast.engine.timers import STEP_SECONDS, Repeat
 from densecast.engine.traffic.sources import VlanGroup
 from densecast.ledger.events import Receiver
@@ -36,7 +36,7 @@ class ConfiguredMembers(Part):
         context: Context,
         *,
         ports: Cabling,
-        locator: Locator,
+        locate: Callable[[Wish], Subscription],
         interests: Interests,
         identification: Identification,
         changed: Callable[[Receiver, VlanGroup], None],
@@ -44,7 +44,7 @@ class ConfiguredMembers(Part):
         super().__init__(context)
         self.unplaced: dict[Member, float] = {}
         self._ports = ports
-        self._locator = locator
+        self._locate_wish = locate
         self._interests = interests
         self._identification = identification
         self._changed = changed
@@ -108,7 +108,7 @@ class ConfiguredMembers(Part):
 
     def _locate(self, member: Member) -> Subscription | None:
         try:
-            return self._locator.locate(Wish.of(member))
+            return self._locate_wish(Wish.of(member))
         except Denied:
             return None
 

@@ -13,7 +13,7 @@ from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host
-from densecast.engine.topology.senders import NEIGHBOUR_SOLICITATION
+from densecast.engine.topology.sightings import NEIGHBOUR_SOLICITATION
 from densecast.igmp.addresses import colons, family, group_mac, packed
 from densecast.igmp.frames import ARP, ICMPV6, IPV4, Packet, payload_checksum
 from densecast.igmp.ipv6 import ALL_NODES

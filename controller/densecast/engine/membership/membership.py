@@ -15,7 +15,7 @@ from densecast.engine.membership.interests import Interests, Subscription
 from densecast.engine.membership.queriers import Queriers
 from densecast.engine.membership.requests import Requests
 from densecast.engine.membership.routers import Routers
-from densecast.engine.membership.subscriptions import Locator, Subscriptions
+from densecast.engine.membership.subscriptions import Subscriptions
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.engine.topology.sightings import Sighting
 from densecast.engine.topology.topology import PortChanges
@@ -43,19 +43,18 @@ class Memberships(Part):
         self._identification = Identification(context)
         awaited = self._identification.awaited
         self._requests = Requests(context, interests, routers, awaited)
-        locator = Locator(context, hosts, ports)
         self.subscriptions = Subscriptions(
             context,
             hosts=hosts,
             sources=sources,
-            locator=locator,
+            ports=ports,
             interests=interests,
             changed=self._reconcile,
         )
         self.configured = ConfiguredMembers(
             context,
             ports=ports,
-            locator=locator,
+            locate=self.subscriptions.locate,
             interests=interests,
             identification=self._identification,
             changed=self._reconcile,

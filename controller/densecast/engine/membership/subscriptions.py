@@ -49,13 +49,25 @@ class Denied(Exception):
         self.why = why
 
 
-class Locator(Part):
-    """Finds the port and the VLAN of a wish."""
+class Subscriptions(Part):
+    """Places wishes, and makes and ends the joins of the API. `changed` is told of each."""
 
-    def __init__(self, context: Context, hosts: Hosts, ports: Cabling) -> None:
+    def __init__(
+        self,
+        context: Context,
+        *,
+        hosts: Hosts,
+        sources: SourceTable,
+        ports: Cabling,
+        interests: Interests,
+        changed: Callable[[Receiver, VlanGroup], None],
+    ) -> None:
         super().__init__(context)
         self._hosts = hosts
+        self._sources = sources
         self._ports = ports
+        self._interests = interests
+        self._changed = changed
 
     def locate(self, wish: Wish) -> Subscription:
         """Place a wish where it says, or else where its host was heard, or raise `Denied`."""
@@ -66,52 +78,9 @@ class Locator(Part):
             vlan = self._vlan_at(port, wish.vlan)
         return Subscription(Receiver(wish.host, port), wish.group, wish.source, wish.revenue, vlan)
 
-    def _where_heard(self, wish: Wish) -> tuple[Port, int]:
-        hosts = self._hosts.using(wish.host, wish.vlan)
-        if not hosts:
-            where = f" on VLAN {wish.vlan}" if wish.vlan else ""
-            raise Denied("unknown", f"{wish.host} is not known{where}; give switch and port")
-        if len({host.vlan for host in hosts}) > 1:
-            raise Denied("unknown", f"{wish.host} is known on several VLANs; give vlan")
-        return hosts[0].port, hosts[0].vlan
-
-    def _edge_named(self, name: str, number: int) -> Port:
-        for switch in self._settings.switches_called(name):
-            if number in self._ports.of(switch, "edge"):
-                return Port(switch, number)
-        raise Denied("unknown", f"switch {quoted(name)} has no port {number} that faces hosts")
-
-    def _vlan_at(self, port: Port, given: int | None) -> int:
-        vlan = self._settings.vlans.classify(port, 0) if given is None else given
-        if vlan is None:
-            cause = f"{self._settings.place(port)} carries only tagged frames; give vlan"
-            raise Denied("unknown", cause)
-        return vlan
-
-
-class Subscriptions(Part):
-    """Makes and ends the joins that come through the API. `changed` is told of each."""
-
-    def __init__(
-        self,
-        context: Context,
-        *,
-        hosts: Hosts,
-        sources: SourceTable,
-        locator: Locator,
-        interests: Interests,
-        changed: Callable[[Receiver, VlanGroup], None],
-    ) -> None:
-        super().__init__(context)
-        self._hosts = hosts
-        self._sources = sources
-        self._locator = locator
-        self._interests = interests
-        self._changed = changed
-
     def subscribe(self, wish: Wish) -> int:
         """Add a subscription, in place of the host's last for that group. Returns its VLAN."""
-        subscription, interests = self._locator.locate(wish), self._interests
+        subscription, interests = self.locate(wish), self._interests
         receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
         self._check(subscription)
         if interests.subscribed.get(receiver.host, {}).get(group, receiver) != receiver:
@@ -141,6 +110,28 @@ class Subscriptions(Part):
         for host, held in list(self._interests.subscribed.items()):
             for group in [group for group in held if held[group].port in ports]:
                 self._end(host, group)
+
+    def _where_heard(self, wish: Wish) -> tuple[Port, int]:
+        hosts = self._hosts.using(wish.host, wish.vlan)
+        if not hosts:
+            where = f" on VLAN {wish.vlan}" if wish.vlan else ""
+            raise Denied("unknown", f"{wish.host} is not known{where}; give switch and port")
+        if len({host.vlan for host in hosts}) > 1:
+            raise Denied("unknown", f"{wish.host} is known on several VLANs; give vlan")
+        return hosts[0].port, hosts[0].vlan
+
+    def _edge_named(self, name: str, number: int) -> Port:
+        for switch in self._settings.switches_called(name):
+            if number in self._ports.of(switch, "edge"):
+                return Port(switch, number)
+        raise Denied("unknown", f"switch {quoted(name)} has no port {number} that faces hosts")
+
+    def _vlan_at(self, port: Port, given: int | None) -> int:
+        vlan = self._settings.vlans.classify(port, 0) if given is None else given
+        if vlan is None:
+            cause = f"{self._settings.place(port)} carries only tagged frames; give vlan"
+            raise Denied("unknown", cause)
+        return vlan
 
     def _end(self, host: str, group: VlanGroup) -> None:
         self._changed(self._interests.remove_subscription(host, group), group)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
 from densecast.engine.topology.hosts import Host, Hosts
-from densecast.engine.topology.senders import sender_of
-from densecast.igmp import wire
-from densecast.igmp.frames import Contents
+from densecast.igmp import frames, wire
+from densecast.igmp.addresses import UNSPECIFIED, colons, dotted
+from densecast.igmp.frames import Contents, Malformed
 from densecast.network.links import Port
 from densecast.network.probing import Prober
 
@@ -18,6 +18,7 @@ SETTLE_SECONDS = 1.0
 may always go back home, so that a stray frame with its address does not silence it."""
 
 MOST_BOUNCES = 2
+NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT = 135, 136
 
 
 class Sighting(NamedTuple):
@@ -82,3 +83,23 @@ class Sightings(Part):
                 f"{host.mac} keeps alternating between ports {low} and {high} of "
                 f"{self._settings.name(left.switch)}; if they are one bond, list them under bonds"
             )
+
+
+def sender_of(contents: Contents) -> tuple[str | None, bool]:
+    """The sender's IP address, and whether that is certainly its own, not one it forwards for."""
+    packet, payload = contents.packet, contents.payload
+    if contents.ethertype == frames.ARP:
+        if len(payload) < 28:
+            raise Malformed("truncated")
+        address, certain = dotted(payload[14:18]), True
+    elif packet is None:
+        return None, False
+    else:
+        address, certain = packet.source, wire.is_membership(packet)
+        kind = packet.payload[0] if packet.protocol == frames.ICMPV6 and packet.payload[23:] else 0
+        certain |= kind in (NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT)
+        # An advertisement, or a check for duplicates, names the sender's address as its target.
+        checking = kind == NEIGHBOUR_SOLICITATION and address in UNSPECIFIED
+        if checking or kind == NEIGHBOUR_ADVERTISEMENT:
+            address = colons(packet.payload[8:24])
+    return None if address in UNSPECIFIED else address, certain

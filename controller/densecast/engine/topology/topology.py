@@ -11,12 +11,10 @@ from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame
 from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
-from densecast.engine.topology.copies import surplus
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.topology.probes import Probes
 from densecast.engine.topology.sightings import Sightings
 from densecast.engine.topology.wiring import Wiring
-from densecast.ledger.events import ChannelId
 from densecast.network.absence import Absence
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription, PortState
@@ -41,8 +39,6 @@ class PortChanges:
     """Ports that now serve a segment alone, since another port on it was blocked."""
     regrouped: set[int] = field(default_factory=set)
     """Switches whose LAN has merged with another, or has been divided."""
-    surplus: list[ChannelId] = field(default_factory=list)
-    """Routed copies of streams whose LAN has merged with that of another."""
 
 
 class LiveTopology(Part):
@@ -156,7 +152,7 @@ class LiveTopology(Part):
         self._applied.clear()
 
     def take_port_changes(self) -> PortChanges:
-        """List the ports whose role has changed. Act on them, and then pass them to `update_links`."""
+        """List the ports whose role has changed. Act on them, then call `update_links`."""
         news = self.ports.news
         changes = PortChanges(sorted(news.switches), sorted(news.unplugged))
         news.unplugged.clear()
@@ -174,7 +170,6 @@ class LiveTopology(Part):
                     changes.hostless.add(Port(switch, number))
         changes.inherited = self._log_segments()
         changes.regrouped = self._lans.regroup(self.ports.switches, changes.switches)
-        changes.surplus = surplus(self._channels, self._lans) if changes.regrouped else []
         return changes
 
     def update_links(self, changes: PortChanges) -> list[Port]:

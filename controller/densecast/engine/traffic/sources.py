@@ -69,6 +69,12 @@ class SourceTable(Part):
         self._free: list[int] = []
         self._highest = 0
 
+    def copy_at(self, switch: int, stream: ChannelId) -> ChannelId:
+        """The channel of a stream on a switch's LAN. Each copy that a router forwards is one."""
+        copies = self._copies(stream)
+        here = (each.channel for each in copies if self._lans.share(each.port.switch, switch))
+        return next(here, stream.in_zone(switch) if copies else stream)
+
     def hear(self, channel: ChannelId, port: Port, size_bytes: int) -> bool:
         """Take a stream's packet that matched no flow. True if its source is new, or has moved."""
         known, is_large = self.by_channel.get(channel), size_bytes > REPORT_BYTES
@@ -210,8 +216,8 @@ class SourceTable(Part):
         for ports, is_unplugged in ((changes.unplugged, True), (changes.opened, False)):
             for source in self._behind(ports):
                 self.activity[source.number].is_unplugged = is_unplugged
-        for channel in changes.surplus:
-            self._end(self.by_channel[channel])
+        for source in self._surplus_copies() if changes.regrouped else ():
+            self._end(source)
         for source in self._behind(changes.hostless):
             self._end(source)
 
@@ -247,6 +253,20 @@ class SourceTable(Part):
             self._submit(
                 ChannelSet(now, source.channel, switch, rate_bps, port=number, idle=idle, **terms)
             )
+
+    def _copies(self, channel: ChannelId) -> list[Source]:
+        """The sources with a channel's address and group, the original first."""
+        sources = self._by_group.get(channel[1:], ())
+        alike = [source for source in sources if source.channel.address == channel.address]
+        return sorted(alike, key=lambda source: source.channel)
+
+    def _surplus_copies(self) -> list[Source]:
+        """The copies that now share their LAN with the original, or with an earlier copy."""
+        return [
+            source
+            for id, source in sorted(self.by_channel.items())
+            if self.copy_at(source.port.switch, id) != id
+        ]
 
     def _behind(self, ports: Iterable[Port]) -> list[Source]:
         sending = sorted(port for port in ports if port in self._per_port)
