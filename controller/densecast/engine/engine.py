@@ -10,9 +10,10 @@ from densecast.engine.context import Context
 from densecast.engine.forwarding import Forwarding, Hop
 from densecast.engine.membership.membership import Memberships
 from densecast.engine.membership.subscriptions import Wish
+from densecast.engine.noted import Noted, NotedGroups, take
 from densecast.engine.output import Output
 from densecast.engine.packets import Packets
-from densecast.engine.records import Recorder
+from densecast.engine.records import CostRecord, SwitchRecord
 from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.engine.traffic.traffic import LiveTraffic
@@ -41,7 +42,14 @@ class Engine:
             context, topology.hosts, topology.ports, traffic.sources
         )
         self._packets = Packets(context, topology, membership, traffic.sources)
-        self._recorder = Recorder(context, topology, membership, traffic.sources)
+        self._stored: dict[str, Noted[Any, Any] | NotedGroups[Any, Any, Any]] = {
+            "host": topology.hosts.by_id,
+            "source": traffic.sources.by_channel,
+            "subscription": membership.interests.subscriptions,
+            "member": membership.interests.reports,
+            "router": membership.routers.heard,
+            "cost": topology.wiring.costs,
+        }
         self._resumed = self._ports_changed = False
         self.view = View(context, topology, membership, traffic)
         self.forwarding = Forwarding(context, topology, traffic)
@@ -105,7 +113,7 @@ class Engine:
         """Take whether a switch has fast-failover groups, and so can turn to a bypass by itself."""
         if self._topology.wiring.fails_over.get(switch) != able:
             self._topology.wiring.fails_over[switch] = able
-            self._topology.ports.mark_with_neighbours(switch)
+            self._topology.ports.review_with_neighbours(switch)
 
     def switch_restored(self, switch: int) -> None:
         """Query a switch's hosts, since their reports may have been lost with its flows."""
@@ -222,22 +230,69 @@ class Engine:
         self._apply_port_changes()
         self._membership.send()
         self._topology.probes.send()
-        context.output.changes = context.ledger.take_changes()
-        self._traffic.apply_ledger_changes(context.output.changes)
-        self._topology.address(context.output.frames)
-        return context.output.take()
+        output = context.output
+        output.changes = context.ledger.take_changes()
+        output.channels, output.hops = self._traffic.apply_ledger_changes(output.changes)
+        output.limits = self._traffic.limiter.take_changes()
+        output.hosts = self._topology.hosts.take_changes()
+        output.switches, recorded = self._topology.take_changes()
+        # A lost link's own meter has gone, but those of flooded frames still depend on its limit.
+        links = context.ledger.network.links
+        output.switches |= {
+            port.switch for port in output.limits if port.number and port not in links
+        }
+        output.records = {("switch", switch) for switch in recorded}
+        for kind, stored in self._stored.items():
+            if stored.changed:
+                output.records.update([(kind, key) for key in take(stored.changed)])
+        self._topology.address(output.frames)
+        return output.take()
 
     def record(self, kind: str, key: Any) -> object:
         """The present record of one of `records.KINDS`, or None if it is gone."""
-        return self._recorder.record(kind, key)
+        if kind == "switch":
+            ports = self._topology.ports.switches.get(key)
+            return None if ports is None else SwitchRecord(key, ports)
+        if isinstance(stored := self._stored[kind], NotedGroups):
+            return stored.get(key[0], {}).get(key[1])
+        return CostRecord(key, stored[key]) if kind == "cost" and key in stored else stored.get(key)
 
     def restore(self, records: Records) -> None:
         """Give a new engine the state that these records came from."""
-        self._recorder.restore(records)
+        topology, membership = self._topology, self._membership
+        topology.restore({each.switch: each.ports for each in records.get("switch", ())})
+        for host in records.get("host", ()):
+            topology.hosts.add(host)
+        for source in records.get("source", ()):
+            self._traffic.sources.add(source)
+        for subscription in records.get("subscription", ()):
+            membership.interests.add_subscription(subscription)
+        for member in records.get("member", ()):
+            membership.interests.file_report(member)
+        for port, cost in records.get("cost", ()):
+            topology.wiring.costs.put(port, cost)
+        for stored in self._stored.values():
+            stored.changed.clear()  # So far all is as stored. What follows may refuse a record.
+        for member in records.get("member", ()):
+            membership.restore(member)
+        for router in records.get("router", ()):
+            membership.routers.restore(router)
+            for message in router.messages:
+                membership.queriers.receive(router.segment.port, router.segment.vlan, message)
 
     def forget(self, kind: str, value: Any) -> None:
         """Take out a restored record of one of `records.FOLLOWED_KINDS`. The ledger is not told."""
-        self._recorder.forget(kind, value)
+        if kind == "host":
+            self._topology.hosts.remove(self._topology.hosts.by_id[value.id])
+        elif kind == "source":
+            self._traffic.sources.forget(value.channel)
+        elif kind == "cost":
+            self._topology.wiring.costs.put(value.port, None)
+        elif kind == "subscription":
+            group = value.group, value.vlan
+            self._membership.interests.remove_subscription(value.receiver.host, group)
+        else:
+            self._membership.forget(value)
 
     def _undo(self, number: int, ports: list[Port], installed: tuple[Way, ...] = ()) -> None:
         channel = self._traffic.sources.by_number[number].channel

@@ -199,7 +199,7 @@ class Forwarding(Part):
     def hosts_at(self, switch: int) -> set[HostId]:
         """The hosts that are on a switch, or are routed through it."""
         ports = self._ports.switches.get(switch, ())
-        local = {id for number in ports for id in self._hosts.on(Port(switch, number))}
+        local = {host.id for number in ports for host in self._hosts.on(Port(switch, number))}
         return local | self._hosts.routes.next_hops.get(switch, {}).keys()
 
     def limits(self, switch: int) -> SwitchLimits:

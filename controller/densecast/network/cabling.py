@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
 from densecast.inputs.identifiers import LOCAL
@@ -21,6 +21,8 @@ class PortNews:
 
     switches: set[int] = field(default_factory=set)
     """Switches whose ports have changed."""
+    echoed: set[int] = field(default_factory=set)
+    """Switches at which a link has returned its first echo, which alters no flow."""
     unplugged: set[Port] = field(default_factory=set)
     """Ports that have lost their hosts."""
     blocked: list[Port] = field(default_factory=list)
@@ -83,7 +85,7 @@ class Cabling:
             self.remove_port(Port(switch, number))
         for description in descriptions:
             self.describe_port(switch, description)
-        self.mark_with_neighbours(switch)
+        self.review_with_neighbours(switch)
 
     def disconnect(self, switch: int, now: float) -> None:
         """Mark a switch as away. Its cables stay, since it may only have lost its controller."""
@@ -91,7 +93,7 @@ class Cabling:
             self.offline_since[switch] = now
             for state in self.switches[switch].values():
                 state.flooded = state.floods
-            self.mark_with_neighbours(switch)
+            self.review_with_neighbours(switch)
 
     def restore(self, switch: int, ports: dict[int, PortState], now: float) -> None:
         """Take a stored switch, which is away until it connects."""
@@ -173,10 +175,14 @@ class Cabling:
         """Choose cables for broadcasts, until they reach every switch that they can."""
         self.news.switches.update(self._flood_tree.grow())
 
-    def mark_with_neighbours(self, switch: int) -> None:
+    def review(self, switches: Iterable[int]) -> None:
+        """Have these switches' ports and links looked at again."""
+        self.news.switches.update(switches)
+
+    def review_with_neighbours(self, switch: int) -> None:
         """Have a switch's links looked at again, from both ends."""
         peers = (state.peer for state in self.switches.get(switch, {}).values())
-        self.news.switches.update((switch, *(peer.switch for peer in peers if peer)))
+        self.review((switch, *(peer.switch for peer in peers if peer)))
 
     def _known(self, port: Port) -> PortState:
         return self.switches[port.switch][port.number]

@@ -63,30 +63,26 @@ class Prober(CableWatch):
             self._weigh(port, sender, now)
         return True
 
-    def hear_echo(self, port: Port, reply: bytes, now: float) -> bool:
-        """Take a port's own echo probe, with the address that the far switch gave it.
-
-        True if that is the first sign that the switch on this link sends echoes.
-        """
+    def hear_echo(self, port: Port, reply: bytes, now: float) -> None:
+        """Take a port's own echo probe, with the address that the far switch gave it."""
         here, switch = self.state(port), self._by_echo_reply.get(reply)
         if here is None or switch is None or here.role in ("down", "blocked"):
-            return False
+            return
         was = here.last_peer if here.last_peer and here.last_peer.switch == switch else None
         there = self.state(was) if was else None
         if here.linked:
-            if was is None:
-                return False
-            self._note_echo(port)
-            known, here.echoes = here.echoes, True
-            return not known
-        if was and there and there.last_peer == port and switch in self.offline_since:
+            if was:
+                self._note_echo(port)
+            if was and not here.echoes:
+                here.echoes = True
+                self.news.echoed.add(port.switch)
+        elif was and there and there.last_peer == port and switch in self.offline_since:
             self._plug(port, was)
         elif here.role != "trunk" and not (self._senders(port, now) or self._has_hosts(port)):
             if here.role == "edge":
                 self._unplug(port, here)
                 self._listen(port, here)
             self.listening[port] = LISTENING_STEPS
-        return False
 
     def see_stray(self, port: Port, now: float) -> None:
         """Take note of a frame that may have come over a cable: ours, or another port's host's."""

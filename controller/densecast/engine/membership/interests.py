@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
-from typing import Literal, NamedTuple, Optional, TypeVar
+from typing import Literal, NamedTuple, Optional
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import NotedGroups
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.traffic.sources import VlanGroup
@@ -16,10 +17,6 @@ from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
 from densecast.igmp.proxy import merge
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
-
-Outer = TypeVar("Outer")
-Key = TypeVar("Key")
-Value = TypeVar("Value")
 
 LINK_SCOPE_GROUPS_PER_HOST = 8
 
@@ -44,6 +41,16 @@ class Subscription(NamedTuple):
         return Filter(False, (self.source,)) if self.source else EVERYTHING
 
 
+class MemberRecord(NamedTuple):
+    """What a host has reported of a group. Its timers are not stored, and so start again."""
+
+    receiver: Receiver
+    group: str
+    filter: Filter
+    version: int
+    vlan: int = 0
+
+
 Origin = Literal["report", "api", "configuration"]
 
 
@@ -60,7 +67,7 @@ class Interest(NamedTuple):
 class Interests(Part):
     """Files every join under its group, and answers what each receiver and port wants.
 
-    `filters` has what hosts have reported. `subscriptions` has the joins made through the API, and
+    `reports` has what hosts have reported. `subscriptions` has the joins made through the API, and
     `subscribed` their receivers by host.
 
     IPv6 groups of link scope are never requests. They are kept only to be reported at router ports,
@@ -69,8 +76,8 @@ class Interests(Part):
 
     def __init__(self, context: Context, hosts: Hosts) -> None:
         super().__init__(context)
-        self.filters: dict[VlanGroup, dict[Receiver, Filter]] = {}
-        self.subscriptions: dict[VlanGroup, dict[Receiver, Subscription]] = {}
+        self.reports: NotedGroups[VlanGroup, Receiver, MemberRecord] = NotedGroups()
+        self.subscriptions: NotedGroups[VlanGroup, Receiver, Subscription] = NotedGroups()
         self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}
         self._configured: dict[VlanGroup, dict[Receiver, list[Subscription]]] = {}
         self._link_scope: dict[VlanGroup, set[Port]] = {}
@@ -84,31 +91,29 @@ class Interests(Part):
         """Whether any host has joined one of `discovery.clocks`."""
         return bool(self._joined_clocks)
 
-    def set_filter(self, receiver: Receiver, group: VlanGroup, filter: Filter) -> None:
-        """File what a receiver has reported."""
-        if group not in self.filters and self._settings.tariffs.is_clock(group[0]):
+    def file_report(self, member: MemberRecord) -> None:
+        """File what a receiver has reported. A filter of `NOTHING` ends its membership."""
+        group = member.group, member.vlan
+        if group not in self.reports and self._settings.tariffs.is_clock(member.group):
             self._joined_clocks.add(group)
-        self.filters.setdefault(group, {})[receiver] = filter
-        if filter == NOTHING:
-            _pop(self.filters, group, receiver)
-            if group not in self.filters:
-                self._joined_clocks.discard(group)
-        self._output.records.add(("member", (group, receiver)))
+        self.reports.put(group, member.receiver, None if member.filter == NOTHING else member)
+        if group not in self.reports:
+            self._joined_clocks.discard(group)
 
     def apply_settings(self) -> None:
         is_clock = self._settings.tariffs.is_clock
-        self._joined_clocks = {group for group in self.filters if is_clock(group[0])}
+        self._joined_clocks = {group for group in self.reports if is_clock(group[0])}
 
     def add_subscription(self, subscription: Subscription) -> None:
         receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
-        self.subscriptions.setdefault(group, {})[receiver] = subscription
+        self.subscriptions.put(group, receiver, subscription)
         self.subscribed.setdefault(receiver.host, {})[group] = receiver
-        self._output.records.add(("subscription", (group, receiver)))
 
     def remove_subscription(self, host: str, group: VlanGroup) -> Receiver:
-        receiver = _pop(self.subscribed, host, group)
-        _pop(self.subscriptions, group, receiver)
-        self._output.records.add(("subscription", (group, receiver)))
+        receiver = self.subscribed[host].pop(group)
+        if not self.subscribed[host]:
+            del self.subscribed[host]
+        self.subscriptions.put(group, receiver, None)
         return receiver
 
     def add_configured(self, subscription: Subscription) -> None:
@@ -119,7 +124,9 @@ class Interests(Part):
         receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
         self._configured[group][receiver].remove(subscription)
         if not self._configured[group][receiver]:
-            _pop(self._configured, group, receiver)
+            del self._configured[group][receiver]
+        if not self._configured[group]:
+            del self._configured[group]
 
     def add_link_scope(self, port: Port, group: VlanGroup) -> bool:
         """Note a report of a link-scope group. True if the group is new at that port."""
@@ -147,7 +154,7 @@ class Interests(Part):
 
     def listed(self, address: str | None, vlan: int | None) -> Iterator[Interest]:
         """Every join of the group with this address, in this VLAN. None stands for any."""
-        known = chain(self.filters, self.subscriptions, self._configured)
+        known = chain(self.reports, self.subscriptions, self._configured)
         for group in dict.fromkeys(known) if address is None or vlan is None else [(address, vlan)]:
             if address in (None, group[0]) and vlan in (None, group[1]):
                 for receiver, filter, origin in self._joins(group):
@@ -164,14 +171,14 @@ class Interests(Part):
     def revenue(self, channel: ChannelId, receiver: Receiver) -> float | None:
         """What a receiver brings to a channel, under any of its names. None if it is not wanted."""
         group, names = channel[1:], self.aliases(receiver, channel.vlan)
-        is_wanted, filters = False, self.filters.get(group, {})
+        is_wanted, reports = False, self.reports.get(group, {})
         for entry in self._on_behalf_of(names, group):
             if entry.source in (None, channel.address):
                 if entry.revenue is not None:
                     return entry.revenue
                 is_wanted = True
         for name in names:
-            if is_wanted or (name in filters and filters[name].wants(channel.address)):
+            if is_wanted or (name in reports and reports[name].filter.wants(channel.address)):
                 addresses = self._hosts.identities(*receiver, channel.vlan)
                 return self._settings.tariffs.revenue(channel, addresses)
         return None
@@ -186,7 +193,7 @@ class Interests(Part):
 
     def groups(self, vlan: int, ip_version: int) -> list[VlanGroup]:
         """The groups of one VLAN and family that anyone wants."""
-        groups = chain(self.filters, self.subscriptions, self._configured, self._link_scope)
+        groups = chain(self.reports, self.subscriptions, self._configured, self._link_scope)
         return [group for group in groups if (group[1], family(group[0])) == (vlan, ip_version)]
 
     def allowed(self, group: VlanGroup, but: Port) -> Iterator[tuple[Receiver, Filter]]:
@@ -210,8 +217,8 @@ class Interests(Part):
         return merge(filter for _, filter in self.allowed(group, but))
 
     def _joins(self, group: VlanGroup) -> Iterator[tuple[Receiver, Filter, Origin]]:
-        for receiver, filter in self.filters.get(group, {}).items():
-            yield receiver, filter, "report"
+        for receiver, member in self.reports.get(group, {}).items():
+            yield receiver, member.filter, "report"
         for receiver, entry in self.subscriptions.get(group, {}).items():
             yield receiver, entry.filter, "api"
         for entry in chain.from_iterable(self._configured.get(group, {}).values()):
@@ -230,11 +237,3 @@ class Interests(Part):
         addresses = self._hosts.identities(*receiver, group[1])
         in_vlan = self._settings.vlans.carries(receiver.port, group[1])
         return in_vlan and self._settings.tariffs.may_join_some(*group, addresses, receiver.port)
-
-
-def _pop(nested: dict[Outer, dict[Key, Value]], outer: Outer, inner: Key) -> Value:
-    """Remove an entry, and leave no empty dictionary behind."""
-    value = nested[outer].pop(inner)
-    if not nested[outer]:
-        del nested[outer]
-    return value

@@ -11,7 +11,7 @@ from densecast.engine.membership.identification import (
     RELOAD_ANSWER_SECONDS,
     Identification,
 )
-from densecast.engine.membership.interests import Interests, Subscription
+from densecast.engine.membership.interests import Interests, MemberRecord
 from densecast.engine.membership.queriers import Queriers
 from densecast.engine.membership.requests import Requests
 from densecast.engine.membership.routers import Routers
@@ -38,7 +38,7 @@ class Memberships(Part):
     ) -> None:
         super().__init__(context)
         self.interests = interests = Interests(context, hosts)
-        self.queriers = Queriers(context, hosts, self._set_filter)
+        self.queriers = Queriers(context, hosts, self._file_report)
         self.routers = routers = Routers(context, interests)
         self._identification = Identification(context)
         awaited = self._identification.awaited
@@ -74,7 +74,7 @@ class Memberships(Part):
         if changes.inherited:
             self.resume(changes.inherited)
         for port in changes.opened:
-            heard = [id.vlan for id in self._hosts.on(port) if port not in changes.unplugged]
+            heard = [host.vlan for host in self._hosts.on(port) if port not in changes.unplugged]
             self._open(port, [*self._settings.vlans.of(port), *heard])
         if changes.hostless:
             self.subscriptions.close(changes.hostless)
@@ -134,7 +134,7 @@ class Memberships(Part):
         self.queriers.apply_settings()
         self.interests.apply_settings()
         self.configured.apply_settings()
-        for (group, vlan), members in self.interests.filters.items():
+        for (group, vlan), members in self.interests.reports.items():
             for address, port in members if family(group) == 6 else ():
                 if (host := self._hosts.find(address, vlan)) and host.port == port:
                     self._ping(host, address, group, RELOAD_ANSWER_SECONDS)
@@ -150,28 +150,22 @@ class Memberships(Part):
             self._requests.reconcile_channel(channel)
         self.routers.apply_settings()
 
-    def restore(self, port: Port, vlan: int, wants: Wants, version: int) -> None:
+    def restore(self, member: MemberRecord) -> None:
         """Take up a stored membership, unless the limits now forbid it."""
-        receiver, group, filter = Receiver(wants.host, port), wants.group, wants.filter
-        querier = self.queriers.of(port, vlan, family(group))
-        querier.restore(wants, version, self._clock.seen(port.switch))
-        record = ("member", ((group, vlan), receiver))
-        self._output.records.add(record)
-        if receiver.host in querier.groups.get(group, ()):
-            self.interests.set_filter(receiver, (group, vlan), filter)
-            self._output.records.discard(record)
+        (host, port), group = member.receiver, member.group
+        querier = self.queriers.of(port, member.vlan, family(group))
+        querier.restore(
+            Wants(host, group, member.filter), member.version, self._clock.seen(port.switch)
+        )
+        if host not in querier.groups.get(group, ()):
+            self.interests.file_report(member._replace(filter=NOTHING))
 
-    def forget_member(self, receiver: Receiver, group: VlanGroup) -> None:
+    def forget(self, member: MemberRecord) -> None:
         """Undo `restore`. The ledger is not told."""
-        if receiver in self.interests.filters.get(group, ()):
-            querier = self.queriers.of(receiver.port, group[1], family(group[0]))
-            querier.remove(receiver.host, group[0])
-            self.interests.set_filter(receiver, group, NOTHING)
-
-    def forget_subscription(self, subscription: Subscription) -> None:
-        """Take out a subscription that was restored. The ledger is not told."""
-        group = (subscription.group, subscription.vlan)
-        self.interests.remove_subscription(subscription.receiver.host, group)
+        (host, port), group = member.receiver, member.group
+        if member.receiver in self.interests.reports.get((group, member.vlan), ()):
+            self.queriers.of(port, member.vlan, family(group)).remove(host, group)
+            self.interests.file_report(member._replace(filter=NOTHING))
 
     def _open(self, port: Port, vlans: Iterable[int]) -> None:
         """Start querying a host port: in these VLANs, and those of its static routers."""
@@ -208,10 +202,9 @@ class Memberships(Part):
         sources = (channel.address for channel in self._sources.channels_of((group, host.vlan)))
         self._identification.ping(host, reporter, sources, patience)
 
-    def _set_filter(self, port: Port, vlan: int, wants: Wants) -> None:
-        receiver, group = Receiver(wants.host, port), (wants.group, vlan)
-        self.interests.set_filter(receiver, group, wants.filter)
-        self._reconcile(receiver, group)
+    def _file_report(self, member: MemberRecord) -> None:
+        self.interests.file_report(member)
+        self._reconcile(member.receiver, (member.group, member.vlan))
 
     def _review(self, receiver: Receiver, vlan: int) -> None:
         """Bring everything that a receiver has joined by MLD in line."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
+from densecast.engine.membership.interests import MemberRecord
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp import wire
@@ -14,6 +15,7 @@ from densecast.igmp.election import FIRST_RESPONSE, STAND_IN
 from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Message, Query
 from densecast.igmp.querier import Effect, Querier, Wants
+from densecast.ledger.events import Receiver
 from densecast.network.links import Port
 from densecast.network.probes import CONTROLLER_MAC
 
@@ -34,13 +36,13 @@ class _SentQuery(NamedTuple):
 
 
 class Queriers(Part):
-    """Sends the queriers' queries, and passes each changed filter to `changed`.
+    """Sends the queriers' queries, and passes each changed membership to `changed`.
 
     Each querier is told the time by the clock of its switch.
     """
 
     def __init__(
-        self, context: Context, hosts: Hosts, changed: Callable[[Port, int, Wants], None]
+        self, context: Context, hosts: Hosts, changed: Callable[[MemberRecord], None]
     ) -> None:
         super().__init__(context)
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
@@ -122,7 +124,7 @@ class Queriers(Part):
         for key in [key for key in queriers if key[0] not in keep]:
             for group, members in queriers.pop(key).groups.items():
                 for host in members:
-                    self._changed(port, key[0], Wants(host, group, NOTHING))
+                    self._changed(MemberRecord(Receiver(host, port), group, NOTHING, 0, key[0]))
         if not queriers:
             self.at.pop(port, None)
             self._timers.cancel(port)
@@ -148,7 +150,10 @@ class Queriers(Part):
     def _act(self, port: Port, vlan: int, querier: Querier, effects: list[Effect]) -> None:
         for effect in effects:
             if isinstance(effect, Wants):
-                self._changed(port, vlan, effect)
+                host, group, filter = effect
+                member = querier.groups.get(group, {}).get(host)
+                version = member.version if member else 0
+                self._changed(MemberRecord(Receiver(host, port), group, filter, version, vlan))
             elif isinstance(effect, Query):
                 self._ask(port, vlan, querier, effect)
             else:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
 from densecast.engine.membership.interests import Interests
+from densecast.engine.noted import Noted
 from densecast.engine.timers import Deadlines
 from densecast.engine.traffic.sources import VlanGroup
 from densecast.igmp import wire
@@ -30,6 +31,18 @@ class SegmentId(NamedTuple):
     port: Port
     vlan: int
     family: int
+
+
+class RouterRecord(NamedTuple):
+    """The routers heard at a port, each by its last query or hello. Their timers start again."""
+
+    segment: SegmentId
+    queries: tuple[Query, ...]
+    hellos: tuple[Hello, ...]
+
+    @property
+    def messages(self) -> list[Query | Hello]:
+        return [*self.queries, *self.hellos]
 
 
 @dataclass
@@ -59,6 +72,7 @@ class Routers(Part):
     def __init__(self, context: Context, interests: Interests) -> None:
         super().__init__(context)
         self.ports: dict[SegmentId, RouterSegment] = {}
+        self.heard: Noted[SegmentId, RouterRecord] = Noted()
         self._changed: dict[SegmentId, set[Receiver]] = {}
         self._interests = interests
         self._seed = context.ledger.rules.seed
@@ -86,6 +100,15 @@ class Routers(Part):
         self._schedule(router)
         if router.presence.messages != heard:
             self._update(router, before)
+
+    def restore(self, record: RouterRecord) -> None:
+        """Take up the routers that were heard at a port, unless the settings now forbid them."""
+        segment = record.segment
+        self.heard.put(segment, record)
+        for message in record.messages:
+            self.hear(segment.port, segment.vlan, message)
+        if segment not in self.ports:
+            self.heard.put(segment, None)
 
     def open(self, port: Port, vlans: Iterable[int]) -> None:
         """Make a host port a router port in those of its VLANs for which it is listed."""
@@ -184,7 +207,7 @@ class Routers(Part):
         self._lapses.cancel(router.segment)
         self._reports.cancel(router.segment)
         self._changed.setdefault(router.segment, set()).update(router.receivers)
-        self._output.records.add(("router", router.segment))
+        self.heard.put(router.segment, None)
         self._note(router.segment, "is no longer a router port")
 
     def _note(self, segment: SegmentId, text: str) -> None:
@@ -194,7 +217,12 @@ class Routers(Part):
 
     def _update(self, router: RouterSegment, before: list[Receiver]) -> None:
         """Act on a change in a port's routers. `before` has its receivers until now."""
-        self._output.records.add(("router", router.segment))
+        heard = router.presence.messages
+        queries = tuple(message for message in heard if isinstance(message, Query))
+        hellos = tuple(message for message in heard if isinstance(message, Hello))
+        self.heard.put(
+            router.segment, RouterRecord(router.segment, queries, hellos) if heard else None
+        )
         self._changed.setdefault(router.segment, set()).update(before, router.receivers)
         if not router.receivers:
             self._remove(router)

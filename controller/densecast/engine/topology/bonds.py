@@ -36,10 +36,14 @@ class Bond(NamedTuple):
 
 
 class Bonds(Part):
-    """Keeps the switches' descriptions of bonded ports, and chooses each bond's sender."""
+    """Keeps the switches' descriptions of bonded ports, and chooses each bond's sender.
+
+    `changed` gathers the switches whose bonds have changed.
+    """
 
     def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
         super().__init__(context)
+        self.changed: set[int] = set()
         self._ports = ports
         self._hosts = hosts
         self._members: dict[int, dict[int, tuple[int, ...]]] = {}  # By switch, and by each member.
@@ -56,7 +60,7 @@ class Bonds(Part):
             members = tuple(sorted(entry.ports))
             self._members.setdefault(entry.switch, {}).update(dict.fromkeys(members, members))
         changed = {s for s in {*before, *self._members} if before.get(s) != self._members.get(s)}
-        self._output.switches |= changed
+        self.changed |= changed
         return changed
 
     def at(self, switch: int) -> tuple[Bond, ...]:
@@ -122,7 +126,7 @@ class Bonds(Part):
             else:
                 merged.append(description)
         if described != self.described(switch):
-            self._output.switches.add(switch)
+            self.changed.add(switch)
         self._described[switch] = described
         for members in self._listed(switch):
             if working := self._working(switch, members):
@@ -164,7 +168,7 @@ class Bonds(Part):
 
     def _ask(self, port: Port) -> None:
         """Have the host that was last heard at a bond answer, by the member that it now uses."""
-        hosts = self._hosts.on(port).values()
+        hosts = self._hosts.on(port)
         if heard := [(host.heard, host.vlan, host.address) for host in hosts if host.address]:
             _, vlan, address = max(heard)
             frame = arp_probe(CONTROLLER_MAC, address)

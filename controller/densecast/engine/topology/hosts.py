@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Optional
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import Noted, NotedGroups, take
 from densecast.engine.output import Frame, HostId
 from densecast.engine.topology.routes import Routes
 from densecast.igmp.addresses import family
@@ -25,7 +26,7 @@ MOST_TAG_STACKS = 64
 _LINK_LOCAL = ("169.254.", "fe80:")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Host:
     """`address` is its IPv4 address. `addresses6` has its IPv6 ones, the oldest first.
 
@@ -40,14 +41,14 @@ class Host:
     arrived: float
     heard: float
     address: Optional[str] = None
-    routed_from: list[int] = field(default_factory=list)
+    routed_from: tuple[int, ...] = ()
     moved: bool = False
     vlan: int = 0
-    addresses6: list[str] = field(default_factory=list)
+    addresses6: tuple[str, ...] = ()
     bounces: int = 0
     home: Optional[Port] = None
     circled: bool = False
-    tags: list[str] = field(default_factory=list)
+    tags: tuple[str, ...] = ()
 
     @property
     def id(self) -> HostId:
@@ -74,26 +75,32 @@ class Hosts(Part):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.by_id: dict[HostId, Host] = {}
+        self.by_id: Noted[HostId, Host] = Noted()
         self.routes = Routes(context, self.by_id)
-        self._on: dict[Port, dict[HostId, Host]] = {}
-        self._by_address: dict[str, dict[HostId, Host]] = {}
+        self._on: NotedGroups[Port, HostId, bool] = NotedGroups()
+        self._by_address: dict[str, dict[HostId, None]] = {}
 
-    def on(self, port: Port) -> dict[HostId, Host]:
-        return self._on.get(port, {})
+    def on(self, port: Port) -> Iterator[Host]:
+        return (self.by_id[id] for id in self._on.get(port, ()))
+
+    def take_changes(self) -> set[tuple[int, HostId]]:
+        """Each switch and host whose flows may have changed since the last call."""
+        at_home = {(port.switch, id) for port, id in take(self._on.changed)}
+        return at_home | take(self.routes.next_hops.changed)
 
     def settled_at(self, port: Port) -> Iterator[str]:
         """The MACs of the hosts first seen at a port that have used more than a link-local address.
 
         Any other may have been heard over a cable that is not yet found, or be that cable's end.
         """
-        for host in self.on(port).values():
+        for host in self.on(port):
             if not host.moved and host.has_global_address:
                 yield host.mac
 
     def using(self, address: str, vlan: int | None = None) -> list[Host]:
         """The hosts that have an address, in one VLAN or in any, the last heard first."""
-        hosts = [h for h in self._by_address.get(address, {}).values() if vlan in (None, h.vlan)]
+        ids = self._by_address.get(address, ())
+        hosts = [self.by_id[id] for id in ids if vlan in (None, id.vlan)]
         return sorted(hosts, key=lambda host: -host.heard)
 
     def find(self, address: str, vlan: int | None = None) -> Host | None:
@@ -118,51 +125,60 @@ class Hosts(Part):
 
         A frame is `proven` to be its own if it cannot have come round over an unseen cable.
         """
-        now, host = self._clock.now, self.by_id.get(id)
-        if host is None or host.port != port:
-            if not self._make_room(port):
-                return None
-            before, host = host, Host(id.mac, port, now, now, vlan=id.vlan)
-            if before:
-                self.remove(before)
-                host.address, host.addresses6 = before.address, before.addresses6
-                host.tags = before.tags
-                is_quick = now < before.arrived + BOUNCE_SECONDS
-                lived = not before.moved or (not before.circled and (proven or not is_quick))
-                host.home = before.port if lived else before.home
-                host.moved = port != before.home
-                host.bounces = before.bounces + 1 if before.home and is_quick else 0
-            self.add(host)
-        host.heard = now
+        now, before = self._clock.now, self.by_id.get(id)
+        if before and before.port == port:
+            self.by_id.put(id, replace(before, heard=now), quietly=True)  # Not worth a save.
+            return self.by_id[id]
+        if not self._make_room(port):
+            return None
+        host = Host(id.mac, port, now, now, vlan=id.vlan)
+        if before:
+            self.remove(before)
+            is_quick = now < before.arrived + BOUNCE_SECONDS
+            lived = not before.moved or (not before.circled and (proven or not is_quick))
+            host = replace(
+                host,
+                address=before.address,
+                addresses6=before.addresses6,
+                tags=before.tags,
+                home=before.port if lived else before.home,
+                moved=port != before.home,
+                bounces=before.bounces + 1 if before.home and is_quick else 0,
+            )
+        self.add(host)
         return host
 
-    def name(self, host: Host, address: str, certain: bool) -> bool:
-        """Give a host an address that it has used. True if that is new.
+    def note_circling(self, host: Host) -> None:
+        self.by_id.put(host.id, replace(host, circled=True))
+
+    def name(self, host: Host, address: str, certain: bool) -> Host:
+        """Give a host an address that it has used, and return the host as it then is.
 
         A router forwards from many, so one that is not `certain` only ever fills a gap.
         """
         if family(address) == 4:
             if address == host.address or (host.address and not certain):
-                return False
-            replaced, host.address = host.address, address
+                return host
+            replaced, host = host.address, replace(host, address=address)
         else:
             scope = address.startswith(_LINK_LOCAL)
             alike = [a for a in host.addresses6 if a.startswith(_LINK_LOCAL) == scope]
             if address in alike or (alike and not certain):
-                return False
+                return host
             replaced = alike[0] if len(alike) >= MOST_IPV6_ADDRESSES else None
-            host.addresses6 = [a for a in (*host.addresses6, address) if a != replaced]
+            kept = [a for a in host.addresses6 if a != replaced]
+            host = replace(host, addresses6=(*kept, address))
         if replaced:
             self._unlist(host, replaced)
-        self._by_address.setdefault(address, {})[host.id] = host
-        self._output.records.add(("host", host.id))
-        return True
+        self._by_address.setdefault(address, {})[host.id] = None
+        self.by_id.put(host.id, host)
+        return host
 
     def note_tags(self, host: Host, tags: bytes) -> None:
         """Take the tags of a host's IGMP or MLD, since it will hear no query with others."""
         if tags != add_tag(b"", host.vlan) and tags.hex() not in host.tags:
-            host.tags = [*host.tags, tags.hex()][-MOST_TAG_STACKS:]
-            self._output.records.add(("host", host.id))
+            stacks = (*host.tags, tags.hex())[-MOST_TAG_STACKS:]
+            self.by_id.put(host.id, replace(host, tags=stacks))
 
     def retagged(self, frames: list[Frame]) -> Iterator[Frame]:
         """Copy the controller's own tagged frames, for the hosts that use other `tags`."""
@@ -170,30 +186,31 @@ class Hosts(Part):
             if is_tagged(data) and data[6:12] == CONTROLLER_MAC:
                 vlan = int.from_bytes(data[14:16], "big")
                 for number in numbers:
-                    hosts = self.on(Port(switch, number)).values()
+                    hosts = self.on(Port(switch, number))
                     for tags in sorted({each for h in hosts if h.vlan == vlan for each in h.tags}):
                         yield Frame(switch, (number,), data[:12] + bytes.fromhex(tags) + data[16:])
 
     def add(self, host: Host) -> None:
         id = host.id
-        self.by_id[id] = self._on.setdefault(host.port, {})[id] = host
+        self.by_id.put(id, host)
+        self._on.put(host.port, id, True)
         for address in host.addresses:
-            self._by_address.setdefault(address, {})[id] = host
-        for switch in host.routed_from:
-            self.routes.add(id, switch)
-        self._output.hosts.add((host.port.switch, id))
-        self._output.records.add(("host", id))
+            self._by_address.setdefault(address, {})[id] = None
+        self.routes.replace(id, host.routed_from)
 
     def route(self, switch: int, host: Host) -> None:
         """Make sure that unicast finds its way from a switch to a host."""
         if switch not in host.routed_from:
-            host.routed_from.append(switch)
+            self.by_id.put(host.id, replace(host, routed_from=(*host.routed_from, switch)))
             self.routes.add(host.id, switch)
-            self._output.records.add(("host", host.id))
+
+    def open(self, port: Port) -> None:
+        """Have the flows of a port's hosts renewed, now that it is known to be an edge."""
+        self._on.changed.update((port, id) for id in self._on.get(port, ()))
 
     def close(self, port: Port) -> None:
         """Forget the hosts on a port."""
-        for host in list(self.on(port).values()):
+        for host in list(self.on(port)):
             self.remove(host)
 
     def apply_vlans(self) -> None:
@@ -202,13 +219,12 @@ class Hosts(Part):
             if not self._settings.vlans.carries(host.port, host.vlan):
                 self.remove(host)
             elif host.vlan:
-                self._output.hosts.add((host.port.switch, host.id))
+                self._on.changed.add((host.port, host.id))
 
     def _make_room(self, port: Port) -> bool:
-        hosts = self.on(port)
-        if len(hosts) < self._settings.config.limits.hosts_per_port:
+        if len(self._on.get(port, ())) < self._settings.config.limits.hosts_per_port:
             return True
-        oldest = min(hosts.values(), key=lambda host: host.heard)
+        oldest = min(self.on(port), key=lambda host: host.heard)
         if self._clock.now - oldest.heard < STALE_SECONDS:
             return False
         self.remove(oldest)
@@ -217,12 +233,11 @@ class Hosts(Part):
     def remove(self, host: Host) -> None:
         """Forget a host, and the routes to it."""
         id = host.id
-        del self.by_id[id], self._on[host.port][id]
+        self.by_id.put(id, None)
+        self._on.put(host.port, id, None)
         for address in host.addresses:
             self._unlist(host, address)
-        self.routes.remove(id)
-        self._output.hosts.add((host.port.switch, id))
-        self._output.records.add(("host", id))
+        self.routes.replace(id, ())
 
     def _unlist(self, host: Host, address: str) -> None:
         del self._by_address[address][host.id]

@@ -63,10 +63,9 @@ class Probes(Part):
                 self._report_delay(port, peer, self.delays.time_echo(port, peer, now - sent))
         elif now - sent > ECHO_SECONDS:
             return
-        if self._ports.hear_echo(port, reply, now):
-            self._output.records.add(("switch", port.switch))
+        self._ports.hear_echo(port, reply, now)
 
     def _report_delay(self, tail: Port, head: Port, revised: bool) -> None:
         """Have the ledger told of a cable's `revised` delay, if admission depends on it."""
         if revised and self._settings.weighs_delay:
-            self._ports.news.switches.update((tail.switch, head.switch))
+            self._ports.review((tail.switch, head.switch))

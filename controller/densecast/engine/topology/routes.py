@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Protocol
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import NotedGroups
 from densecast.engine.output import HostId
 from densecast.network.links import Link, Port
 
@@ -19,8 +20,10 @@ MANY_LINKS = 8
 class Destination(Protocol):
     """What routes need of a host: its port, and the switches from which it is sent to."""
 
-    port: Port
-    routed_from: list[int]
+    @property
+    def port(self) -> Port: ...
+    @property
+    def routed_from(self) -> tuple[int, ...]: ...
 
 
 class Routes(Part):
@@ -28,18 +31,32 @@ class Routes(Part):
 
     def __init__(self, context: Context, hosts: Mapping[HostId, Destination]) -> None:
         super().__init__(context)
-        self.next_hops: dict[int, dict[HostId, int]] = {}
+        self.next_hops: NotedGroups[int, HostId, int] = NotedGroups()
         self._hosts = hosts
         self._passes: dict[HostId, set[int]] = {}
         self._detoured: set[HostId] = set()
 
     def add(self, host: HostId, start: int) -> None:
-        """Lay a route from a switch to the port of a host."""
-        self._output.hosts.update((switch, host) for switch in self._lay(host, start))
+        """Lay a route from a switch to the port of a host, as far as it meets an older one."""
+        end, passes = self._hosts[host].port, self._passes.setdefault(host, set())
+        path = self._network.route(start, end.switch)
+        if not all(link.open for link in path) and (detour := self._open_path(start, end.switch)):
+            path = detour
+            self._detoured.add(host)
+        for switch, number in (*[link.tail for link in path], end):
+            if switch in passes:
+                break
+            self.next_hops.put(switch, host, number)
+            passes.add(switch)
 
-    def remove(self, host: HostId) -> None:
-        """Take up all the routes to a host."""
-        self._output.hosts.update((switch, host) for switch in self._lift(host))
+    def replace(self, host: HostId, starts: Iterable[int]) -> None:
+        """Replace all the routes to a host with new ones from these switches."""
+        self._detoured.discard(host)
+        before = self._passes.pop(host, set())
+        for start in starts:
+            self.add(host, start)
+        for switch in before.difference(self._passes.get(host, ())):
+            self.next_hops.put(switch, host, None)
 
     def reroute(self, lost: Collection[Port], added: Collection[Port]) -> None:
         """Lay again the routes that used links now lost, or that a new link may shorten."""
@@ -74,32 +91,7 @@ class Routes(Part):
 
     def _lay_again(self, hosts: Iterable[HostId]) -> None:
         for host in sorted(hosts):
-            before = self._lift(host)
-            for start in self._hosts[host].routed_from:
-                self._lay(host, start)
-            for switch in before.keys() | self._passes[host]:
-                if before.get(switch) != self.next_hops[switch].get(host):
-                    self._output.hosts.add((switch, host))
-
-    def _lay(self, host: HostId, start: int) -> list[int]:
-        """Give the switches on the way to a host their next hop, and list those that lacked one."""
-        end, passes, laid = self._hosts[host].port, self._passes.setdefault(host, set()), []
-        path = self._network.route(start, end.switch)
-        if not all(link.open for link in path) and (detour := self._open_path(start, end.switch)):
-            path = detour
-            self._detoured.add(host)
-        for switch, number in (*[link.tail for link in path], end):
-            if switch in passes:
-                break
-            self.next_hops.setdefault(switch, {})[host] = number
-            passes.add(switch)
-            laid.append(switch)
-        return laid
-
-    def _lift(self, host: HostId) -> dict[int, int]:
-        """Remove a host's next hops, and return them by switch."""
-        self._detoured.discard(host)
-        return {switch: self.next_hops[switch].pop(host) for switch in self._passes.pop(host, ())}
+            self.replace(host, self._hosts[host].routed_from)
 
     def _open_path(self, start: int, end: int) -> list[Link] | None:
         """A shortest path through connected switches, since one that is away learns no route."""

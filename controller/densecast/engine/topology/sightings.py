@@ -44,8 +44,8 @@ class Sightings(Part):
         address, certain = sender_of(contents)
         left = before.port if before and before.port != port else None
         if before and not left and address == before.address and self._belongs(address, port, id):
-            self._hosts.learn(id, port)
-            return Sighting(before, is_new=False, has_changed=False, left=None)
+            host = self._hosts.learn(id, port)
+            return Sighting(host or before, is_new=False, has_changed=False, left=None)
         # No switch passes on IGMP or MLD, so these prove where their sender is.
         proven = contents.packet is not None and wire.is_membership(contents.packet)
 
@@ -60,18 +60,19 @@ class Sightings(Part):
             self._ports.see_stray(port, now)
         is_believed = proven or (before is not None and port == before.home)
         if before and left and not is_believed and now < before.arrived + SETTLE_SECONDS:
-            before.circled = True
+            self._hosts.note_circling(before)
             refuse("moving_host", address)
             return None
-        if (host := self._hosts.learn(id, port, proven)) is None:
+        if (learned := self._hosts.learn(id, port, proven)) is None:
             refuse("hosts_per_port", address)
             return None
-        renamed = address is not None and self._hosts.name(host, address, certain)
+        host = self._hosts.name(learned, address, certain) if address else learned
         if left and host.bounces >= MOST_BOUNCES:
             self._report_bounces(host, left)
             if is_believed:  # Two hosts with one MAC address would be asked in turn for ever.
                 return Sighting(host, is_new=False, has_changed=True, left=None)
-        return Sighting(host, is_new=before is None, has_changed=renamed or bool(left), left=left)
+        has_changed = host is not learned or bool(left)
+        return Sighting(host, is_new=before is None, has_changed=has_changed, left=left)
 
     def _belongs(self, address: str | None, port: Port, id: HostId) -> bool:
         return not address or self._settings.tariffs.belongs(address, port, id.vlan)

@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import dataclass, field
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import Noted, take
 from densecast.engine.output import Frame
 from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
@@ -55,7 +56,7 @@ class LiveTopology(Part):
         self.wiring = Wiring(context, self.ports, self.probes)
         self._turns = Turns()
         self._stalled: set[int] = set()
-        self._applied: dict[int, dict[int, PortState]] = {}
+        self._applied: Noted[int, dict[int, PortState]] = Noted()  # Copies, as last acted on.
 
     @property
     def away(self) -> Collection[int]:
@@ -148,17 +149,17 @@ class LiveTopology(Part):
         for switch in sorted(self.bonds.apply_settings()):
             if self.ports.online(switch):
                 self._describe_all(switch, list(self._descriptions(switch).values()))
-        self.ports.news.switches.update(self.ports.switches)
-        self._applied.clear()
+        self.ports.review(self.ports.switches)
+        for switch in self.ports.switches:
+            self._applied.put(switch, None)
 
     def take_port_changes(self) -> PortChanges:
         """List the ports whose role has changed. Act on them, then call `update_links`."""
         news = self.ports.news
-        changes = PortChanges(sorted(news.switches), sorted(news.unplugged))
-        news.unplugged.clear()
+        changes = PortChanges(sorted(news.switches), sorted(take(news.unplugged)))
         for switch, number in changes.unplugged:
-            self._applied.get(switch, {}).pop(number, None)
-            self._mark(switch)
+            others = {n: state for n, state in self._applied.get(switch, {}).items() if n != number}
+            self._applied.put(switch, others)
         for switch in changes.switches:
             applied = self._applied.get(switch, {})
             for number, state in self.ports.switches.get(switch, {}).items():
@@ -177,7 +178,7 @@ class LiveTopology(Part):
         for port in changes.unplugged:
             self.hosts.close(port)
         for port in changes.opened:
-            self._output.hosts.update((port.switch, host) for host in self.hosts.on(port))
+            self.hosts.open(port)
         lost = self.wiring.remove_links(changes.switches)
         limited = self.wiring.limit_host_ports(changes.switches)
         added = self.wiring.set_links(changes.switches)
@@ -185,10 +186,16 @@ class LiveTopology(Part):
         self.hosts.routes.reroute(lost, added)
         if not self.away:
             self.hosts.routes.end_detours()
-        for switch in self.ports.news.switches:
-            self._mark_if_changed(switch)
-        self.ports.news.switches.clear()
+        for switch in take(self.ports.news.switches):
+            if (states := self.ports.switches.get(switch)) != self._applied.get(switch):
+                copies = None if states is None else {n: copy(s) for n, s in states.items()}
+                self._applied.put(switch, copies)
         return lost + limited
+
+    def take_changes(self) -> tuple[set[int], set[int]]:
+        """The switches whose base entries may have changed, and those whose records may have."""
+        changed = take(self._applied.changed)
+        return changed | take(self.bonds.changed), changed | take(self.ports.news.echoed)
 
     def address(self, frames: list[Frame]) -> None:
         """Fit the frames that are to be sent to the hosts' tags, and to the bonds."""
@@ -203,35 +210,19 @@ class LiveTopology(Part):
     def _describe_all(self, switch: int, ports: list[PortDescription]) -> None:
         self.ports.connect(switch, self.bonds.merge(switch, ports))
 
-    def _mark_if_changed(self, switch: int) -> None:
-        states = self.ports.switches.get(switch)
-        if states is None:
-            self._applied.pop(switch, None)
-            self._mark(switch)
-        elif states != self._applied.get(switch):
-            self._applied[switch] = {number: copy(state) for number, state in states.items()}
-            self._mark(switch)
-
-    def _mark(self, switch: int) -> None:
-        """Have a switch's base entries and its record renewed."""
-        self._output.switches.add(switch)
-        self._output.records.add(("switch", switch))
-
     def _log_segments(self) -> list[Port]:
         """Log blocked ports, and links on which hosts sit. Returns the blocked ports' heirs."""
         news, place, heirs = self.ports.news, self._settings.place, []
-        for port in news.blocked:
+        for port in take(news.blocked):
             if (state := self.ports.state(port)) and (heir := state.shares_with):
                 self._notices.note(
                     f"{place(port)} shares a segment with {place(heir)}, and is blocked"
                 )
                 heirs.append(heir)
-        for port in sorted(news.with_hosts):
+        for port in sorted(take(news.with_hosts)):
             if (state := self.ports.state(port)) and state.peer:
                 ends = " and ".join(map(place, sorted((port, state.peer))))
                 self._notices.note_once(
                     f"a host sits on the link between {ends}; it is not served there"
                 )
-        news.blocked.clear()
-        news.with_hosts.clear()
         return heirs

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import Noted
 from densecast.engine.topology.probes import Probes
 from densecast.inputs.units import format_rate
 from densecast.ledger.events import LinkSet, LinksLost, LoadMeasured, PortLimitSet
@@ -26,7 +27,7 @@ class Wiring(Part):
         super().__init__(context)
         self.failed: dict[tuple[Port, Port], float] = {}
         self.fails_over: dict[int, bool] = {}
-        self.costs: dict[Port, float] = {}
+        self.costs: Noted[Port, float] = Noted()
         self._last_other_bps: dict[Port, int] = {}
         self._ports = ports
         self._bridges = probes.bridges
@@ -46,12 +47,10 @@ class Wiring(Part):
         peer = (state.peer or state.last_peer) if state else None
         if not peer and port not in self.costs:
             raise LookupError(f"{self._settings.place(port)} has no link to another switch")
-        for end in filter(None, (port, peer)):
-            self.costs.pop(end, None)
-            self._output.records.add(("cost", end))
-        if cost is not None:
-            self.costs[port] = cost
-        self._ports.mark_with_neighbours(port.switch)
+        if peer:
+            self.costs.put(peer, None)
+        self.costs.put(port, cost)
+        self._ports.review_with_neighbours(port.switch)
         what = "its configured cost again" if cost is None else f"the cost {cost:g}"
         self._notices.note(f"the link at {self._settings.place(port)} has {what}")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import Noted, take
 from densecast.engine.traffic.protection import Limiter
 from densecast.engine.traffic.sources import Source, SourceTable
 from densecast.ledger.channel import Channel
@@ -52,10 +53,10 @@ class Policing(Part):
         super().__init__(context)
         self.drops: dict[ChannelId, Drops] = {}
         self.total = Drops()
-        self.over_rate: dict[ChannelId, float] = {}
+        self.over_rate: Noted[ChannelId, float] = Noted()
         self._sources = sources
         self._limiter = limiter
-        self._crowded_out: set[ChannelId] = set()
+        self._crowded_out: Noted[ChannelId, bool] = Noted()
         self._spent: dict[ChannelId, _Spent] = {}
         self._passing_bps: dict[ChannelId, float] = {}
         self._suspect_switches: set[int] = set()
@@ -88,21 +89,20 @@ class Policing(Part):
         return self._passing_bps[channel]
 
     def revise(self, source: Source) -> None:
-        """Follow a change in a source's readings, terms or tree: it may have no room to resume."""
+        """See whether an idle source has room to resume, after its readings or its tree changed."""
         id, channel = source.channel, self._channels[source.channel]
         self._passing_bps.pop(id, None)
         links = channel.links.values() if channel.idle else ()
-        if any(self._lacks_room(link, channel) for link in links) != (id in self._crowded_out):
-            self._crowded_out ^= {id}
-            self._output.channels.add(source.number)
+        self._crowded_out.put(id, any(self._lacks_room(link, channel) for link in links) or None)
 
     def judge(self, source: Source) -> None:
         """Set a source's meter by a new reading of its counter."""
-        was_over_rate = source.channel in self.over_rate
         self._track_burst(source)
-        if (source.channel in self.over_rate) != was_over_rate:
-            self._output.channels.add(source.number)
         self.revise(source)
+
+    def take_changes(self) -> set[ChannelId]:
+        """The channels whose meter has changed since the last call."""
+        return take(self.over_rate.changed) | take(self._crowded_out.changed)
 
     def is_due(self, switch: int, turn: int, may_rest: bool) -> bool:
         """Whether to read a switch's policers in this poll. `turn` rises by one with each."""
@@ -124,9 +124,10 @@ class Policing(Part):
 
     def forget(self, channel: ChannelId) -> None:
         """Drop what is known of a channel that has ended."""
-        for known in (self.drops, self._counters, self.over_rate, self._spent, self._passing_bps):
+        for known in (self.drops, self._counters, self._spent, self._passing_bps):
             known.pop(channel, None)
-        self._crowded_out.discard(channel)
+        self.over_rate.put(channel, None)
+        self._crowded_out.put(channel, None)
 
     def _lacks_room(self, link: Link, channel: Channel) -> bool:
         """Whether an idle channel would overfill a link, were it to send its rate."""
@@ -144,7 +145,7 @@ class Policing(Part):
         tariff, samples = self._settings.tariffs.channel(id), activity.gauge.samples
         if not (tariff.rate and samples) or self._channels[id].idle:
             self._spent.pop(id, None)
-            self.over_rate.pop(id, None)
+            self.over_rate.put(id, None)
             return
         rate_bps, burst_bits = _allowance(tariff.rate, tariff.burst)
         share, time = self._spent.get(id, (0.0, now - activity.gap))
@@ -154,11 +155,11 @@ class Policing(Part):
         if share <= 0:
             self._spent.pop(id, None)
         if max(samples) <= rate_bps or share <= 0:
-            self.over_rate.pop(id, None)
+            self.over_rate.put(id, None)
             return
         self._suspect_switches.add(source.port.switch)
         if share >= 1 and len(samples) == samples.maxlen and min(samples) > rate_bps:
-            self.over_rate.setdefault(id, now)
+            self.over_rate.put(id, self.over_rate.get(id, now))
 
 
 def _allowance(declared_bps: int, burst_seconds: float) -> Policer:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import NotedGroups, take
 from densecast.network.links import FRAMING, LEAST_FLOODED_BPS, Link, Port, is_host_node
 
 STEP = 7 / 8
@@ -68,7 +69,8 @@ class Limiter(Part):
         super().__init__(context)
         self.first_bps: dict[Port, int] = {}
         self._untaken_bps: dict[Port, int] = {}
-        self._limits: dict[int, dict[int, Limit]] = {}
+        self._limits: NotedGroups[int, int, Limit] = NotedGroups()
+        self._retold: set[int] = set()  # The switches that are due a new `sender_bps`.
         # For each link whose limit is tighter than it now needs: the tightest since the last poll.
         self._needed: dict[Port, Limit | None] = {}
         self._flooded_rates: Counter[int] = Counter()
@@ -78,9 +80,14 @@ class Limiter(Part):
         self._told_of_share: set[int] | None = None
         self._share_fell = False
 
-    def limits(self, switch: int) -> dict[int, Limit]:
+    def limits(self, switch: int) -> Mapping[int, Limit]:
         """The limits at a switch, by port. A port with no stream has none."""
         return self._limits.get(switch, {})
+
+    def take_changes(self) -> set[Port]:
+        """The links whose limit has changed since the last call. Port 0 stands for `sender_bps`."""
+        changed = [*take(self._limits.changed), *[(switch, 0) for switch in take(self._retold)]]
+        return set(map(Port._make, changed))
 
     def counted_bps(self, link: Link) -> float:
         """The other traffic that admission has left room for on a link."""
@@ -126,7 +133,7 @@ class Limiter(Part):
         if self._told_of_share is None:
             return set()
         untold = set(switches) - self._told_of_share
-        self._output.limits.update(Port(switch, 0) for switch in untold)
+        self._retold |= untold
         self._told_of_share.update(switches)
         return untold if self._share_fell else set()
 
@@ -159,16 +166,10 @@ class Limiter(Part):
         return self._guards_clocks and link.other_bps >= CLOCKS_AT_RISK * link.capacity_bps
 
     def _set(self, tail: Port, limit: Limit | None) -> None:
-        limits = self._limits.setdefault(tail.switch, {})
-        if before := limits.pop(tail.number, None):
+        if before := self._held(tail):
             self._flooded_rates[before.flooded_bps] -= 1
-        if limit != before:
-            self._output.limits.add(tail)
-            if tail not in self._network.links:
-                # Its own meter has gone, but those of flooded frames still follow its limit.
-                self._output.switches.add(tail.switch)
+        self._limits.put(tail.switch, tail.number, limit)
         if limit:
-            limits[tail.number] = limit
             self._flooded_rates[limit.flooded_bps] += 1
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import Noted
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.activity import TRICKLE, Activity
@@ -34,7 +35,7 @@ VlanGroup = tuple[str, int]
 """A group in one VLAN."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Source:
     """`number` names the channel's flows and groups in every switch."""
 
@@ -48,19 +49,21 @@ class SourceTable(Part):
 
     `silent` has the channels that are idle, and the streams that have lately ended in silence.
     Each has the time at which it was last heard. `starting` has, by number, the new sources
-    whose own switch is not yet to have their flow, and how many datagrams each has sent.
+    whose own switch is not yet to have their flow, and how many datagrams each has sent. `reset`
+    gathers the numbers of the channels that have ended or have new settings.
     """
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.by_channel: dict[ChannelId, Source] = {}
+        self.by_channel: Noted[ChannelId, Source] = Noted()
         self.by_number: dict[int, Source] = {}
         self._by_group: dict[VlanGroup, list[Source]] = {}
         self.at_switch: dict[int, dict[int, Source]] = {}
         self._per_port: Counter[Port] = Counter()
         self.activity: dict[int, Activity] = {}
         self.silent: dict[ChannelId, float] = {}
-        self.starting: dict[int, int] = {}
+        self.starting: Noted[int, int] = Noted()
+        self.reset: set[int] = set()
         self.moves = Moves(context)
         self._switches_of_new: dict[int, None] = {}
         self._ended: dict[ChannelId, None] = {}
@@ -82,7 +85,7 @@ class SourceTable(Part):
         if known and known.port == port:
             self.activity[known.number].hear(8 * size_bytes, is_stream=is_large)
             if known.number in self.starting:
-                self.starting[known.number] += 1
+                self.starting.put(known.number, self.starting[known.number] + 1)
             if is_large and self._channels[channel].idle and self.is_chatter(channel):
                 self.resume(known, declared_bps or ASSUMED_RATE_BPS)
             return False
@@ -95,7 +98,7 @@ class SourceTable(Part):
         source = Source(channel, known.number if known else self._free_number(), port)
         self.add(source, is_new=True)
         if not known:
-            self.starting[source.number] = 1
+            self.starting.put(source.number, 1)
         activity = self.activity[source.number]
         activity.hear(8 * size_bytes, is_stream=is_large)
         activity.has_streamed = bool(before and before.has_streamed)
@@ -144,7 +147,8 @@ class SourceTable(Part):
 
     def add(self, source: Source, is_new: bool = False) -> None:
         """List a source. The counter of one that `is_new` is known to start at 0."""
-        self.by_channel[source.channel] = self.by_number[source.number] = source
+        self.by_channel.put(source.channel, source)
+        self.by_number[source.number] = source
         self._by_group.setdefault(source.channel[1:], []).append(source)
         self.at_switch.setdefault(source.port.switch, {})[source.number] = source
         self._per_port[source.port] += 1
@@ -156,15 +160,15 @@ class SourceTable(Part):
         if (channel := self._channels.get(source.channel)) and channel.idle:
             self.silent[source.channel] = self._clock.now
         self._time_silence(source)
-        self._output.records.add(("source", source.channel))
 
     def forget(self, channel: ChannelId) -> None:
         """Take a source off the lists. The ledger is not told."""
-        source = self.by_channel.pop(channel)
+        source = self.by_channel[channel]
+        self.by_channel.put(channel, None)
         number, group, switch = source.number, channel[1:], source.port.switch
         del self.by_number[number], self.activity[number], self.at_switch[switch][number]
         self.silent.pop(channel, None)
-        self.starting.pop(number, None)
+        self.starting.put(number, None)
         self._timeouts.cancel(number)
         self._by_group[group].remove(source)
         self._per_port[source.port] -= 1
@@ -174,7 +178,6 @@ class SourceTable(Part):
             del self.at_switch[switch]
         if not self._per_port[source.port]:
             del self._per_port[source.port]
-        self._output.records.add(("source", channel))
 
     def channels_of(self, group: VlanGroup) -> list[ChannelId]:
         """The channels whose sources send to a group."""
@@ -226,7 +229,7 @@ class SourceTable(Part):
         tariffs, vlans = self._settings.tariffs, self._settings.vlans
         for source in list(self.by_number.values()):
             id, port = source.channel, source.port
-            self._output.channels.add(source.number)
+            self.reset.add(source.number)
             allowed = tariffs.may_send(id, port) and vlans.carries(port, id.vlan)
             if not allowed or tariffs.is_flooded(id.group):
                 self._end(source)
@@ -313,4 +316,4 @@ class SourceTable(Part):
         self.moves.forget(source.number)
         self._retired.append((self._clock.now + RETIRED_SECONDS, source.number))
         self._submit(ChannelEnded(self._clock.now, source.channel))
-        self._output.channels.add(source.number)
+        self.reset.add(source.number)

@@ -61,8 +61,7 @@ class Starts(Part):
             if datagrams != start.datagrams:
                 start.heard_at, start.datagrams, start.answers = now, datagrams, 0
             if is_swamped or start.is_over(now) or not self._is_worth_holding(source):
-                del starting[number]
-                self._output.hops.setdefault(number, set()).add(source.port.switch)
+                starting.put(number, None)
                 continue
             if not start.is_asked:
                 switches.add(source.port.switch)

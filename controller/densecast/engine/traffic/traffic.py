@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Container, Iterable
 
 from densecast.engine.context import Context, Part
+from densecast.engine.noted import take
 from densecast.engine.output import Poll
 from densecast.engine.timers import is_large
 from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
@@ -81,22 +82,32 @@ class LiveTraffic(Part):
         self.loads.read_drops(meter, dropped_bytes)
         self.squeezes.read(meter, dropped_bytes)
 
-    def apply_ledger_changes(self, changes: Changes) -> None:
-        """Mark the trees that the ledger has changed, and set the limits on their links."""
+    def apply_ledger_changes(self, changes: Changes) -> tuple[set[int], dict[int, set[int]]]:
+        """Set the meters and limits of the trees that the ledger has changed.
+
+        Returns the stale flows: whole channels by number, and some switches of other channels.
+        """
+        sources, hops = self.sources, {}
+        whole = take(sources.reset)
         bypasses = filter(None, map(self._bypass, changes.bypasses))
         for id in changes.channels.union(*[bypass.channels for bypass in bypasses]):
-            if (source := self.sources.by_channel.get(id)) is None:
+            if (source := sources.by_channel.get(id)) is None:
                 self.policing.forget(id)
                 continue
             self.policing.revise(source)
             self._succession.note_change(id[1:])
             if self._channels[id].protect:  # Its bypasses reach further than the change.
-                self._output.channels.add(source.number)
+                whole.add(source.number)
             elif id in changes.hops:
-                self._output.hops[source.number] = changes.hops[id]
+                hops[source.number] = changes.hops[id]
         self.limiter.tighten(changes.reservations | changes.links | changes.link_records)
         starting = sorted(self._starts.switches_to_ask())
         self._ask([Poll(switch, sources=False, meters=False) for switch in starting], is_poll=False)
+        for number in take(sources.starting.changed):
+            if number in sources.by_number and number not in sources.starting:
+                hops.setdefault(number, set()).add(sources.by_number[number].port.switch)
+        policed = filter(None, map(sources.by_channel.get, self.policing.take_changes()))
+        return whole | {source.number for source in policed}, hops
 
     def _ask(self, polls: list[Poll], is_poll: bool) -> None:
         for poll in polls:
