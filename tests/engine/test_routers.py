@@ -259,7 +259,9 @@ def test_a_join_through_the_api_is_reported_before_any_source_sends(site):
     net, upstream, a, _ = site()
     ask(net, upstream, GROUP)
     net.wait(1)
-    net.engine.subscribe(Wish(a.address, GROUP, 1, "10.9.0.1", place=(str(a.port[0]), a.port[1])))
+    net.engine.subscriptions.subscribe(
+        Wish(a.address, GROUP, 1, "10.9.0.1", place=(str(a.port[0]), a.port[1]))
+    )
     assert heard(net, upstream) == [(V3, ALLOW, GROUP, "10.9.0.1")]
 
 

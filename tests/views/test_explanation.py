@@ -169,7 +169,7 @@ def test_every_reason_for_a_drop_is_explained_afterwards(make_site):
     assert set(drops.REASONS) == set(notices.REASONS)
     site = make_site("linear:1")
     for reason in notices.REASONS:
-        site.rig.engine._context.notices.drop(reason, Port(1, 1), "10.0.0.5", GROUP)
+        site.rig.engine._notices.drop(reason, Port(1, 1), "10.0.0.5", GROUP)
     text = site.explain()
     assert [key for key, reason in drops.REASONS.items() if reason.meaning not in text] == []
 

@@ -6,19 +6,20 @@ from collections.abc import Container, Iterable
 from typing import Any
 
 from densecast.config import Config
-from densecast.engine.context import Context
+from densecast.engine.clock import EngineClock
 from densecast.engine.forwarding import Forwarding, Hop
 from densecast.engine.membership.membership import Memberships
-from densecast.engine.membership.subscriptions import Wish
 from densecast.engine.noted import Noted, NotedGroups, take
-from densecast.engine.output import Output
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, Output
 from densecast.engine.packets import Packets
 from densecast.engine.records import CostRecord, SwitchRecord
+from densecast.engine.settings import Settings
 from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.view import View
-from densecast.ledger.events import Restarted, Resume, Tick, Undo, Way
+from densecast.ledger.events import Event, Restarted, Resume, Tick, Undo, Way
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.records import Records
 from densecast.network.links import Port
@@ -35,36 +36,45 @@ class Engine:
     """
 
     def __init__(self, config: Config, ledger: Ledger, probe_key: bytes, now: float) -> None:
-        self._context = context = Context(config, ledger, now)
-        self._topology = topology = LiveTopology(context, probe_key)
-        self._traffic = traffic = LiveTraffic(context)
-        self._membership = membership = Memberships(
-            context, topology.hosts, topology.ports, traffic.sources
+        self._clock = clock = EngineClock(max(now, ledger.now))
+        self._settings = settings = Settings(config)
+        self._notices = notices = Notices(clock)
+        self._ledger, submit = ledger, self._submit
+        self._events: list[Event] = []
+        self._frames: list[Frame] = []
+        frames = self._frames
+        topology = LiveTopology(clock, settings, notices, ledger, submit, frames, probe_key)
+        traffic = LiveTraffic(clock, settings, notices, ledger, submit, topology.lans)
+        sources = traffic.sources
+        membership = Memberships(
+            clock, settings, notices, ledger, submit, frames, topology, sources
         )
-        self._packets = Packets(context, topology, membership, traffic.sources)
+        self._topology, self._traffic, self._membership = topology, traffic, membership
+        self._packets = Packets(clock, settings, notices, frames, topology, membership, sources)
         self._stored: dict[str, Noted[Any, Any] | NotedGroups[Any, Any, Any]] = {
             "host": topology.hosts.by_id,
-            "source": traffic.sources.by_channel,
+            "source": sources.by_channel,
             "subscription": membership.interests.subscriptions,
             "member": membership.interests.reports,
             "router": membership.routers.heard,
             "cost": topology.wiring.costs,
         }
         self._resumed = self._ports_changed = False
-        self.view = View(context, topology, membership, traffic)
-        self.forwarding = Forwarding(context, topology, traffic)
+        self.view = View(clock, settings, notices, ledger, topology, membership, traffic)
+        self.subscriptions = membership.subscriptions
+        self.forwarding = Forwarding(settings, ledger, topology, traffic)
         if ledger.has_failed_requests:
-            context.submit(Restarted(self.now))
+            submit(Restarted(self.now))
 
     # Time
 
     @property
     def now(self) -> float:
-        return self._context.clock.now
+        return self._clock.now
 
     def at(self, now: float) -> None:
         """Set the time for the calls that follow."""
-        if self._context.clock.advance(now) > DEAF_SECONDS:
+        if self._clock.advance(now) > DEAF_SECONDS:
             self._membership.resume(self._topology.edges())
 
     def step(self, behind: Container[int], stalled: Container[int]) -> None:
@@ -73,7 +83,7 @@ class Engine:
         `behind` has the switches whose messages may still be waiting to be read, and `stalled`
         those that have long owed the controller an answer.
         """
-        self._context.clock.step()
+        self._clock.step()
         if self._ports_changed:
             self._apply_port_changes()
         if not self._resumed:
@@ -83,24 +93,24 @@ class Engine:
         self._topology.step(behind, stalled)
         self._traffic.limiter.guard_clocks(self._membership.interests.has_clock_members)
         ticks = self._traffic.step(self._topology.ports.switches, behind)
-        if ticks and not self._context.ledger.at_rest:
-            self._context.submit(Tick(self.now))
+        if ticks and not self._ledger.at_rest:
+            self._submit(Tick(self.now))
 
     @property
     def unfinished(self) -> bool:
         """Whether a repair has slices left. Call `resume` as soon as waiting events allow."""
-        return self._context.ledger.repairing
+        return self._ledger.repairing
 
     def resume(self) -> None:
         """Do the next slice of an unfinished repair."""
         if self.unfinished:
             self._resumed = True
-            self._context.submit(Resume(self.now))
+            self._submit(Resume(self.now))
 
     # What switches say
 
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
-        self._context.settings.learn_name(switch, ports)
+        self._settings.learn_name(switch, ports)
         self._topology.connect(switch, ports)
         self._membership.resume(Port(switch, description.number) for description in ports)
         self._apply_port_changes()
@@ -171,7 +181,7 @@ class Engine:
         if not kept and (feeding := self.forwarding.upstream(switch, hop.in_port)):
             ports = [feeding]
         if ports:
-            self._context.submit(Undo(self.now, hop.channel, ports, installed))
+            self._submit(Undo(self.now, hop.channel, ports, installed))
         return bool(ports)
 
     def move_failed(self, number: int, installed: tuple[Way, ...]) -> None:
@@ -184,18 +194,19 @@ class Engine:
 
     def note(self, switch: int, text: str, once: bool = False) -> None:
         """Log a sentence about a switch. Its name is put in front."""
-        notices = self._context.notices
-        (notices.note_once if once else notices.note)(f"{self.view.name(switch)} {text}")
+        (self._notices.note_once if once else self._notices.note)(
+            f"{self.view.name(switch)} {text}"
+        )
 
     def drop(self, reason: str, switch: int | None = None) -> None:
         """Count something that was refused, for one of `notices.REASONS`."""
-        self._context.notices.drop(reason, None if switch is None else Port(switch, 0))
+        self._notices.drop(reason, None if switch is None else Port(switch, 0))
 
     # What the operator says
 
     def configure(self, config: Config) -> None:
         """Take new tariffs, capacities, VLANs and limits, and shed what no longer fits."""
-        self._context.settings.update(config)
+        self._settings.update(config)
         self._topology.apply_settings()
         self._traffic.sources.apply_settings()
         self._apply_port_changes()
@@ -214,39 +225,37 @@ class Engine:
         self._topology.wiring.set_cost(port, cost)
         self._apply_port_changes()
 
-    def subscribe(self, wish: Wish) -> int:
-        """Join a host to a group on its behalf and return its VLAN, or raise `Denied`."""
-        return self._membership.subscriptions.subscribe(wish)
-
-    def unsubscribe(self, host: str, group: str, vlan: int | None = None) -> bool:
-        """End a host's subscriptions to a group, in one VLAN or all. False if it has none."""
-        return self._membership.subscriptions.unsubscribe(host, group, vlan)
-
     # What comes out
 
     def drain(self) -> Output:
         """Take all the work that has gathered since the last call."""
-        context = self._context
         self._apply_port_changes()
         self._membership.send()
         self._topology.probes.send()
-        output = context.output
-        output.changes = context.ledger.take_changes()
-        output.channels, output.hops = self._traffic.apply_ledger_changes(output.changes)
-        output.limits = self._traffic.limiter.take_changes()
-        output.hosts = self._topology.hosts.take_changes()
-        output.switches, recorded = self._topology.take_changes()
+        self._topology.address(self._frames)
+        changes, links = self._ledger.take_changes(), self._ledger.network.links
+        channels, hops = self._traffic.apply_ledger_changes(changes)
+        limits = self._traffic.limiter.take_changes()
+        switches, recorded = self._topology.take_changes()
         # A lost link's own meter has gone, but those of flooded frames still depend on its limit.
-        links = context.ledger.network.links
-        output.switches |= {
-            port.switch for port in output.limits if port.number and port not in links
-        }
-        output.records = {("switch", switch) for switch in recorded}
+        switches |= {port.switch for port in limits if port.number and port not in links}
+        records = {("switch", switch) for switch in recorded}
         for kind, stored in self._stored.items():
             if stored.changed:
-                output.records.update([(kind, key) for key in take(stored.changed)])
-        self._topology.address(output.frames)
-        return output.take()
+                records.update([(kind, key) for key in take(stored.changed)])
+        return Output(
+            frames=take(self._frames),
+            polls=take(self._traffic.polls),
+            switches=switches,
+            hosts=self._topology.hosts.take_changes(),
+            channels=channels,
+            hops=hops,
+            limits=limits,
+            records=records,
+            events=take(self._events),
+            changes=changes,
+            notes=take(self._notices.notes),
+        )
 
     def record(self, kind: str, key: Any) -> object:
         """The present record of one of `records.KINDS`, or None if it is gone."""
@@ -294,13 +303,17 @@ class Engine:
         else:
             self._membership.forget(value)
 
+    def _submit(self, event: Event) -> None:
+        self._ledger.apply(event)
+        self._events.append(event)
+
     def _undo(self, number: int, ports: list[Port], installed: tuple[Way, ...] = ()) -> None:
         channel = self._traffic.sources.by_number[number].channel
-        self._context.submit(Undo(self.now, channel, ports, installed))
+        self._submit(Undo(self.now, channel, ports, installed))
 
     def _shed_if_overbooked(self) -> None:
-        if self._context.ledger.network.overbooked:
-            self._context.submit(Tick(self.now))
+        if self._ledger.network.overbooked:
+            self._submit(Tick(self.now))
 
     def _apply_port_changes(self) -> None:
         """Bring members, sources and the ledger's links in line with the ports that changed."""

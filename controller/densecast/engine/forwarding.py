@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
+from densecast.engine.settings import Settings
 from densecast.engine.topology.bonds import Bond
 from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.policing import Policer
@@ -17,6 +17,7 @@ from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
+from densecast.ledger.ledger import Ledger
 from densecast.network.links import Port
 from densecast.network.probes import echo_reply
 
@@ -119,12 +120,14 @@ class SwitchPlan(NamedTuple):
     """The MAC address to which the switch readdresses the echo probes that it sends back."""
 
 
-class Forwarding(Part):
+class Forwarding:
     """Says what each switch should hold: for a channel, for a host, and as its base."""
 
-    def __init__(self, context: Context, topology: LiveTopology, traffic: LiveTraffic) -> None:
-        super().__init__(context)
-        self._ledger = context.ledger
+    def __init__(
+        self, settings: Settings, ledger: Ledger, topology: LiveTopology, traffic: LiveTraffic
+    ) -> None:
+        self._settings = settings
+        self._ledger, self._channels, self._network = ledger, ledger.channels, ledger.network
         self._ports = topology.ports
         self._bonds = topology.bonds
         self._wiring = topology.wiring

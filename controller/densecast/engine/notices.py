@@ -6,7 +6,6 @@ from collections import Counter
 from typing import NamedTuple, Optional
 
 from densecast.engine.clock import EngineClock
-from densecast.engine.output import Output
 from densecast.network.links import Port
 
 REASONS = (
@@ -48,17 +47,17 @@ class Drop(NamedTuple):
 
 
 class Notices:
-    """`dropped` counts refusals by reason. `recent` has the latest, each with its last time."""
+    """Gathers `notes`. `dropped` counts refusals by reason, and `recent` has the latest ones."""
 
-    def __init__(self, clock: EngineClock, output: Output) -> None:
+    def __init__(self, clock: EngineClock) -> None:
         self.dropped: Counter[str] = Counter()
         self.recent: dict[str, dict[Drop, float]] = {reason: {} for reason in REASONS}
+        self.notes: list[str] = []
         self._clock = clock
-        self._output = output
         self._said: set[str] = set()
 
     def note(self, text: str) -> None:
-        self._output.notes.append(text)
+        self.notes.append(text)
 
     def note_once(self, text: str) -> None:
         if text not in self._said:

@@ -1,13 +1,20 @@
-"""What the engine's parts want done, gathered until the caller takes it."""
+"""What the engine's parts hand to the ledger, and to the outside world."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from densecast.ledger.events import Event
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import ChannelId, Event
 from densecast.ledger.view import Changes
 from densecast.network.links import Port
+
+Channels = Mapping[ChannelId, Channel]
+
+Submit = Callable[[Event], None]
+"""Gives the ledger an event, and keeps it for the recording."""
 
 
 class Frame(NamedTuple):
@@ -42,20 +49,14 @@ class Output:
     in the store.
     """
 
-    frames: list[Frame] = field(default_factory=list)
-    polls: list[Poll] = field(default_factory=list)
-    switches: set[int] = field(default_factory=set)
-    hosts: set[tuple[int, HostId]] = field(default_factory=set)
-    channels: set[int] = field(default_factory=set)
-    hops: dict[int, set[int]] = field(default_factory=dict)
-    limits: set[Port] = field(default_factory=set)
-    records: set[tuple[str, Any]] = field(default_factory=set)
-    events: list[Event] = field(default_factory=list)
-    changes: Changes = field(default_factory=Changes)
-    notes: list[str] = field(default_factory=list)
-
-    def take(self) -> Output:
-        """Hand over all that has been gathered, and start afresh."""
-        taken = Output()
-        taken.__dict__, self.__dict__ = self.__dict__, taken.__dict__
-        return taken
+    frames: list[Frame]
+    polls: list[Poll]
+    switches: set[int]
+    hosts: set[tuple[int, HostId]]
+    channels: set[int]
+    hops: dict[int, set[int]]
+    limits: set[Port]
+    records: set[tuple[str, Any]]
+    events: list[Event]
+    changes: Changes
+    notes: list[str]

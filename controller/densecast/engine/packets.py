@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from densecast.engine.context import Context, Part
+from functools import partial
+
+from densecast.engine.clock import EngineClock
 from densecast.engine.membership.membership import Memberships
-from densecast.engine.output import HostId
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, HostId
+from densecast.engine.settings import Settings
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.delivery import Delivery
 from densecast.engine.topology.hosts import Host
@@ -22,6 +26,9 @@ from densecast.network.links import Port
 STARTING_WORK = 0.2
 """What a frame counts as while a source starts at its port, so that a key frame passes whole."""
 
+PACKET_OUTS_EACH = 20
+"""Frames to all hosts may take this many packet-outs for each packet-in that a port is allowed."""
+
 _LLDP = probes.ETHERTYPE.to_bytes(2, "big")
 _BRIDGE_ADDRESSES = bytes.fromhex("0180c20000")
 _TWO_TAGS = (
@@ -30,23 +37,34 @@ _TWO_TAGS = (
 )
 
 
-class Packets(Part):
+class Packets:
     """Tells what kind each frame is, and hands it to the part that it concerns."""
 
     def __init__(
         self,
-        context: Context,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        outbox: list[Frame],
         topology: LiveTopology,
         membership: Memberships,
         sources: SourceTable,
     ) -> None:
-        super().__init__(context)
+        self._clock, self._settings, self._notices = clock, settings, notices
         self._topology = topology
         self._membership = membership
         self._sources = sources
-        self._delivery = Delivery(context, topology.ports, topology.hosts)
+        throttle = partial(Throttle, clock, settings, notices)
+        self._delivery = Delivery(
+            settings,
+            outbox,
+            topology.lans,
+            topology.ports,
+            topology.hosts,
+            throttle(PACKET_OUTS_EACH),
+        )
         # Reports have a limit of their own, so that a flood of other frames spares them.
-        self._reports, self._others = Throttle(context), Throttle(context)
+        self._reports, self._others = throttle(), throttle()
 
     def receive(self, in_port: Port, frame: bytes, is_copy: bool) -> None:
         """Act on a frame. Of one that `is_copy`, the switch has forwarded the original."""
@@ -150,5 +168,5 @@ class Packets(Part):
         id = self._sources.copy_at(port.switch, id)
         if self._sources.hear(id, port, len(frame)):
             self._membership.make_requests(id)
-        if (channel := self._channels.get(id)) and channel.port == port:
-            self._delivery.to_ports(port, id.vlan, frame, channel.ports)
+        if (source := self._sources.by_channel.get(id)) and source.port == port:
+            self._delivery.to_ports(port, id.vlan, frame, self._sources.booked(source).ports)

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.notices import Notices
+from densecast.engine.settings import Settings
 from densecast.network.links import Port
 
 BURST_SECONDS = 1.0
 
 
-class Throttle(Part):
+class Throttle:
     """Allows each port `scale` times `limits.packet_ins_per_port` units of work a second.
 
     Each port and each sender has a token bucket. All that is kept of one is the time at which it
     will be full again.
     """
 
-    def __init__(self, context: Context, scale: int = 1) -> None:
-        super().__init__(context)
+    def __init__(
+        self, clock: EngineClock, settings: Settings, notices: Notices, scale: int = 1
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
         self._scale = scale
         self._full_at: dict[Port | tuple[Port, bytes], float] = {}
         self._swept = self._clock.now

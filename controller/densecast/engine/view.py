@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from densecast.config import Config, Member, Subscriber, Tariff
-from densecast.engine.context import Context
+from densecast.engine.clock import EngineClock
 from densecast.engine.forwarding import Unconfirmed
 from densecast.engine.membership.interests import Interest
 from densecast.engine.membership.membership import Memberships
 from densecast.engine.membership.routers import RouterSegment
-from densecast.engine.notices import Drop
+from densecast.engine.notices import Drop, Notices
 from densecast.engine.output import HostId
+from densecast.engine.settings import Settings
 from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.policing import Drops
@@ -29,31 +30,34 @@ class View:
 
     def __init__(
         self,
-        context: Context,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: Ledger,
         topology: LiveTopology,
         membership: Memberships,
         traffic: LiveTraffic,
     ) -> None:
-        self.ledger: Ledger = context.ledger
-        self.dropped: Mapping[str, int] = context.notices.dropped
+        self.ledger: Ledger = ledger
+        self.dropped: Mapping[str, int] = notices.dropped
         self.switches: Mapping[int, Mapping[int, PortState]] = topology.ports.switches
         self.hosts: Mapping[HostId, Host] = topology.hosts.by_id
-        self.name = context.settings.name
-        self.place = context.settings.place
+        self.name = settings.name
+        self.place = settings.place
         self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
         """Set by whoever installs bypasses. It answers `unconfirmed`, for a channel's number."""
-        self._context = context
+        self._clock, self._settings, self._notices = clock, settings, notices
         self._topology = topology
         self._membership = membership
         self._traffic = traffic
 
     @property
     def now(self) -> float:
-        return self._context.clock.now
+        return self._clock.now
 
     def recent_drops(self) -> list[tuple[float, Drop]]:
         """The refusals that are remembered, each with the time of its last repeat, newest first."""
-        recent = self._context.notices.recent.values()
+        recent = self._notices.recent.values()
         drops = [(time, drop) for drops in recent for drop, time in drops.items()]
         return sorted(drops, key=lambda entry: -entry[0])
 
@@ -61,24 +65,24 @@ class View:
 
     @property
     def config(self) -> Config:
-        return self._context.settings.config
+        return self._settings.config
 
     def tariff(self, channel: ChannelId) -> Tariff:
-        return self._context.settings.tariffs.channel(channel)
+        return self._settings.tariffs.channel(channel)
 
     def subscriber(self, address: str, vlan: int) -> Subscriber:
         """The entry of `subscribers` that holds for an address, or one with the defaults."""
-        return self._context.settings.tariffs.subscriber(address, vlan)
+        return self._settings.tariffs.subscriber(address, vlan)
 
     def is_flooded(self, group: str) -> bool:
         """Whether a group is listed under `discovery`, so that every host gets it."""
-        return self._context.settings.tariffs.is_flooded(group)
+        return self._settings.tariffs.is_flooded(group)
 
     # Topology
 
     def switch_called(self, text: str) -> int:
         """The switch that has a name or an id. Raises LookupError if none does."""
-        for switch in self._context.settings.switches_called(text):
+        for switch in self._settings.switches_called(text):
             if switch in self.switches:
                 return switch
         raise LookupError(f"no switch is called {quoted(text)}")

@@ -7,10 +7,12 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
 from densecast.config import Member
-from densecast.engine.context import Context, Part
-from densecast.engine.membership.identification import Identification
+from densecast.engine.clock import EngineClock
+from densecast.engine.membership.identification import who_has
 from densecast.engine.membership.interests import Interests, Subscription
-from densecast.engine.membership.subscriptions import Denied, Wish
+from densecast.engine.membership.subscriptions import Denied, Subscriptions, Wish
+from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.timers import STEP_SECONDS, Repeat
 from densecast.engine.traffic.sources import VlanGroup
 from densecast.ledger.events import Receiver
@@ -24,7 +26,7 @@ MOST_ASKS_A_SECOND = 500
 """Asking for one host takes a message to each switch. This many such messages are allowed."""
 
 
-class ConfiguredMembers(Part):
+class ConfiguredMembers:
     """Keeps a subscription for each entry of `members` whose place is known.
 
     None is stored: they follow from the configuration, the hosts and the ports. `unplaced` has the
@@ -33,20 +35,20 @@ class ConfiguredMembers(Part):
 
     def __init__(
         self,
-        context: Context,
-        *,
+        clock: EngineClock,
+        settings: Settings,
+        frames: list[Frame],
         ports: Cabling,
-        locate: Callable[[Wish], Subscription],
+        subscriptions: Subscriptions,
         interests: Interests,
-        identification: Identification,
         changed: Callable[[Receiver, VlanGroup], None],
     ) -> None:
-        super().__init__(context)
+        self._clock, self._settings = clock, settings
+        self._frames = frames
         self.unplaced: dict[Member, float] = {}
         self._ports = ports
-        self._locate_wish = locate
+        self._subscriptions = subscriptions
         self._interests = interests
-        self._identification = identification
         self._changed = changed
         self._placed: dict[Member, Subscription] = {}
         self._by_host: dict[str, list[Member]] = {}
@@ -101,14 +103,14 @@ class ConfiguredMembers(Part):
     def _ask_for(self, host: str, vlans: set[int | None]) -> None:
         """Ask at every host port, in these VLANs. None stands for all that are configured."""
         listed = (0, *self._settings.vlans.ids) if None in vlans else ()
-        frame, frames = self._identification.who_has(host), self._settings.vlans.frames
+        frame, frames = who_has(self._settings.config, host), self._settings.vlans.frames
         for vlan in sorted({*listed, *(vlan for vlan in vlans if vlan is not None)}):
             for switch in self._ports.switches:
-                self._output.frames += frames(switch, self._ports.of(switch, "edge"), vlan, frame)
+                self._frames += frames(switch, self._ports.of(switch, "edge"), vlan, frame)
 
     def _locate(self, member: Member) -> Subscription | None:
         try:
-            return self._locate_wish(Wish.of(member))
+            return self._subscriptions.locate(Wish.of(member))
         except Denied:
             return None
 

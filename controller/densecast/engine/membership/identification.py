@@ -9,8 +9,10 @@ from __future__ import annotations
 import struct
 from collections.abc import Iterable
 
-from densecast.engine.context import Context, Part
-from densecast.engine.output import HostId
+from densecast.config import Config
+from densecast.engine.clock import EngineClock
+from densecast.engine.output import Frame, HostId
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.sightings import NEIGHBOUR_SOLICITATION
@@ -28,11 +30,12 @@ MOST_SUBNETS = 16
 _ECHO_REQUEST, _SOLICITED_NODE = 128, "ff02::1:ff"
 
 
-class Identification(Part):
+class Identification:
     """Asks hosts for their addresses. `awaited` has each receiver yet to answer, with its VLAN."""
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, clock: EngineClock, settings: Settings, frames: list[Frame]) -> None:
+        self._clock, self._settings = clock, settings
+        self._frames = frames
         self.awaited: Deadlines[tuple[Receiver, int]] = Deadlines(self._clock)
         self._pinged: Deadlines[HostId] = Deadlines(self._clock)
 
@@ -43,20 +46,7 @@ class Identification(Part):
             if group.startswith(_SOLICITED_NODE):
                 for address in named.get(packed(group)[-3:], ())[:MOST_SUBNETS]:
                     if address not in host.addresses6:
-                        self._send(host, self.who_has(address))
-
-    def who_has(self, address: str) -> bytes:
-        """The frame that asks for the host with an address: by ARP, or neighbour solicitation."""
-        config, target = self._settings.config, packed(address)
-        if family(address) == 6:
-            group = colons(packed(f"{_SOLICITED_NODE}00:0")[:13] + target[13:])
-            body = struct.pack("!B7x16s", NEIGHBOUR_SOLICITATION, target)
-            return _icmpv6_frame(
-                str(config.mld.address), group, body + b"\x01\x01" + CONTROLLER_MAC
-            )
-        request = struct.pack("!HHHBBH", ARP, 1, IPV4, 6, 4, 1)
-        ends = CONTROLLER_MAC + config.igmp.address.packed + bytes(6) + target
-        return (b"\xff" * 6 + CONTROLLER_MAC + request + ends).ljust(60, b"\0")
+                        self._send(host, who_has(self._settings.config, address))
 
     def ping(self, host: Host, reporter: str, sources: Iterable[str], patience: float) -> None:
         """Ping a host that has no known global address, from each subnet that it may be on.
@@ -82,7 +72,19 @@ class Identification(Part):
     def _send(self, host: Host, frame: bytes) -> None:
         """Send a frame to one host's MAC address alone."""
         frame, port = bytes.fromhex(host.mac.replace(":", "")) + frame[6:], host.port
-        self._output.frames += self._settings.vlans.frames(port.switch, port[1:], host.vlan, frame)
+        self._frames += self._settings.vlans.frames(port.switch, port[1:], host.vlan, frame)
+
+
+def who_has(config: Config, address: str) -> bytes:
+    """The frame that asks for the host with an address: by ARP, or neighbour solicitation."""
+    target = packed(address)
+    if family(address) == 6:
+        group = colons(packed(f"{_SOLICITED_NODE}00:0")[:13] + target[13:])
+        body = struct.pack("!B7x16s", NEIGHBOUR_SOLICITATION, target)
+        return _icmpv6_frame(str(config.mld.address), group, body + b"\x01\x01" + CONTROLLER_MAC)
+    request = struct.pack("!HHHBBH", ARP, 1, IPV4, 6, 4, 1)
+    ends = CONTROLLER_MAC + config.igmp.address.packed + bytes(6) + target
+    return (b"\xff" * 6 + CONTROLLER_MAC + request + ends).ljust(60, b"\0")
 
 
 def _icmpv6_frame(source: str, group: str, body: bytes) -> bytes:

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Literal, NamedTuple, Optional
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import NotedGroups
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.traffic.sources import VlanGroup
@@ -16,6 +17,7 @@ from densecast.igmp.addresses import family
 from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
 from densecast.igmp.proxy import merge
 from densecast.ledger.events import ChannelId, Receiver
+from densecast.network.lans import Lans
 from densecast.network.links import Port
 
 LINK_SCOPE_GROUPS_PER_HOST = 8
@@ -64,7 +66,7 @@ class Interest(NamedTuple):
     origin: Origin
 
 
-class Interests(Part):
+class Interests:
     """Files every join under its group, and answers what each receiver and port wants.
 
     `reports` has what hosts have reported. `subscriptions` has the joins made through the API, and
@@ -74,8 +76,9 @@ class Interests(Part):
     since a snooping switch there may prune them, and neighbour discovery with them.
     """
 
-    def __init__(self, context: Context, hosts: Hosts) -> None:
-        super().__init__(context)
+    def __init__(self, clock: EngineClock, settings: Settings, lans: Lans, hosts: Hosts) -> None:
+        self._clock, self._settings = clock, settings
+        self._lans = lans
         self.reports: NotedGroups[VlanGroup, Receiver, MemberRecord] = NotedGroups()
         self.subscriptions: NotedGroups[VlanGroup, Receiver, Subscription] = NotedGroups()
         self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.membership.configured import ConfiguredMembers
 from densecast.engine.membership.identification import (
     ANSWER_SECONDS,
@@ -16,9 +16,12 @@ from densecast.engine.membership.queriers import Queriers
 from densecast.engine.membership.requests import Requests
 from densecast.engine.membership.routers import Routers
 from densecast.engine.membership.subscriptions import Subscriptions
-from densecast.engine.topology.hosts import Host, Hosts
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, Submit
+from densecast.engine.settings import Settings
+from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.sightings import Sighting
-from densecast.engine.topology.topology import PortChanges
+from densecast.engine.topology.topology import LiveTopology, PortChanges
 from densecast.engine.traffic.sources import SourceTable, VlanGroup
 from densecast.igmp.addresses import family, is_link_local
 from densecast.igmp.ipv6 import is_reported
@@ -26,38 +29,39 @@ from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Change, Message, Report
 from densecast.igmp.querier import Wants
 from densecast.ledger.events import ChannelId, Receiver
-from densecast.network.cabling import Cabling
+from densecast.ledger.ledger import Ledger
 from densecast.network.links import Port
 
 
-class Memberships(Part):
+class Memberships:
     """Builds the parts of membership, and tells each what the others have learned."""
 
     def __init__(
-        self, context: Context, hosts: Hosts, ports: Cabling, sources: SourceTable
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: Ledger,
+        submit: Submit,
+        frames: list[Frame],
+        topology: LiveTopology,
+        sources: SourceTable,
     ) -> None:
-        super().__init__(context)
-        self.interests = interests = Interests(context, hosts)
-        self.queriers = Queriers(context, hosts, self._file_report)
-        self.routers = routers = Routers(context, interests)
-        self._identification = Identification(context)
+        self._clock, self._settings = clock, settings
+        hosts, ports, lans = topology.hosts, topology.ports, topology.lans
+        self.interests = interests = Interests(clock, settings, lans, hosts)
+        self.queriers = Queriers(clock, settings, notices, frames, hosts, self._file_report)
+        self.routers = Routers(clock, settings, notices, frames, ledger.rules.seed, interests)
+        self._identification = Identification(clock, settings, frames)
         awaited = self._identification.awaited
-        self._requests = Requests(context, interests, routers, awaited)
+        self._requests = Requests(
+            clock, settings, notices, ledger, submit, lans, interests, self.routers, awaited
+        )
         self.subscriptions = Subscriptions(
-            context,
-            hosts=hosts,
-            sources=sources,
-            ports=ports,
-            interests=interests,
-            changed=self._reconcile,
+            settings, notices, hosts, sources, ports, interests, changed=self._reconcile
         )
         self.configured = ConfiguredMembers(
-            context,
-            ports=ports,
-            locate=self.subscriptions.locate,
-            interests=interests,
-            identification=self._identification,
-            changed=self._reconcile,
+            clock, settings, frames, ports, self.subscriptions, interests, changed=self._reconcile
         )
         self._hosts = hosts
         self._sources = sources
@@ -95,7 +99,9 @@ class Memberships(Part):
 
     def make_requests(self, channel: ChannelId) -> None:
         """Make the requests for a channel whose source is new, or has moved."""
-        if self.interests.wants(channel, Receiver(channel.address, self._channels[channel].port)):
+        if self.interests.wants(
+            channel, Receiver(channel.address, self._sources.by_channel[channel].port)
+        ):
             self._sources.doubt(channel)  # Viewers send reports to their group.
         self._requests.reconcile_channel(channel)
 
@@ -224,7 +230,7 @@ class Memberships(Part):
         """Bring requests and upstream reports in line, now that these switches' LAN has changed."""
         for channel in sorted(self._sources.by_channel):
             viewed_at = {each.port.switch for each in self.interests.receivers(channel[1:])}
-            if switches & {self._channels[channel].switch, *viewed_at}:
+            if switches & {self._sources.by_channel[channel].port.switch, *viewed_at}:
                 self._requests.reconcile_channel(channel)
         self.routers.apply_settings()
 

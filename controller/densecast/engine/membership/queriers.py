@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.membership.interests import MemberRecord
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp import wire
@@ -35,16 +38,23 @@ class _SentQuery(NamedTuple):
     query: Query
 
 
-class Queriers(Part):
+class Queriers:
     """Sends the queriers' queries, and passes each changed membership to `changed`.
 
     Each querier is told the time by the clock of its switch.
     """
 
     def __init__(
-        self, context: Context, hosts: Hosts, changed: Callable[[MemberRecord], None]
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        frames: list[Frame],
+        hosts: Hosts,
+        changed: Callable[[MemberRecord], None],
     ) -> None:
-        super().__init__(context)
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._frames = frames
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
         self._timers: Deadlines[Port] = Deadlines(self._clock)
         self._reminders: Deadlines[_SentQuery] = Deadlines(self._clock)
@@ -89,7 +99,7 @@ class Queriers(Part):
     def send_queries(self) -> None:
         """Send the queries that have gathered, each to all its ports of a switch at once."""
         for (switch, vlan, frame), numbers in self._unsent.items():
-            self._output.frames += self._settings.vlans.frames(switch, numbers, vlan, frame)
+            self._frames += self._settings.vlans.frames(switch, numbers, vlan, frame)
         self._unsent.clear()
 
     def ask(self, port: Port) -> None:

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.membership.interests import Interests
 from densecast.engine.membership.routers import Routers, SegmentId
+from densecast.engine.notices import Notices
+from densecast.engine.output import Submit
+from densecast.engine.settings import Settings
 from densecast.igmp.addresses import family
 from densecast.ledger.events import ChannelId, Join, Leave, Receiver
+from densecast.ledger.ledger import Ledger
+from densecast.network.lans import Lans
 
 
-class Requests(Part):
+class Requests:
     """Makes and ends requests.
 
     An `awaited` receiver has been asked for its address. Its requests are neither made nor priced
@@ -20,12 +25,23 @@ class Requests(Part):
 
     def __init__(
         self,
-        context: Context,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: Ledger,
+        submit: Submit,
+        lans: Lans,
         interests: Interests,
         routers: Routers,
         awaited: Container[tuple[Receiver, int]],
     ) -> None:
-        super().__init__(context)
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._channels, self._network, self._submit, self._lans = (
+            ledger.channels,
+            ledger.network,
+            submit,
+            lans,
+        )
         self._interests = interests
         self._routers = routers
         self._awaited = awaited

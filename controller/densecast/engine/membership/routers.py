@@ -8,9 +8,12 @@ from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.membership.interests import Interests
 from densecast.engine.noted import Noted
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
 from densecast.engine.traffic.sources import VlanGroup
 from densecast.igmp import wire
@@ -66,16 +69,25 @@ class RouterSegment:
         return [Receiver(a, port) for a in ([unnamed] if self.static else self.presence.addresses)]
 
 
-class Routers(Part):
+class Routers:
     """Keeps the router ports, and reports to each what all the other ports want (RFC 4605)."""
 
-    def __init__(self, context: Context, interests: Interests) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        frames: list[Frame],
+        seed: int,
+        interests: Interests,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._frames = frames
         self.ports: dict[SegmentId, RouterSegment] = {}
         self.heard: Noted[SegmentId, RouterRecord] = Noted()
         self._changed: dict[SegmentId, set[Receiver]] = {}
         self._interests = interests
-        self._seed = context.ledger.rules.seed
+        self._seed = seed
         self._lapses: Deadlines[SegmentId] = Deadlines(self._clock)
         self._reports: Deadlines[SegmentId] = Deadlines(self._clock)
 
@@ -257,7 +269,7 @@ class Routers(Part):
         sender = router.borrowed if own in (STAND_IN, ANY) else own
         report = Report(sender, router.proxy.version, records)
         for frame in wire.report_frames(report, CONTROLLER_MAC):
-            self._output.frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)
+            self._frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)
 
 
 def _nearness(address: str, routers: list[str]) -> tuple[bool, int, bool]:

@@ -6,8 +6,9 @@ from collections.abc import Callable, Container
 from typing import Literal, NamedTuple, Optional
 
 from densecast.config import Member
-from densecast.engine.context import Context, Part
 from densecast.engine.membership.interests import Interests, Subscription
+from densecast.engine.notices import Notices
+from densecast.engine.settings import Settings
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.traffic.sources import SourceTable, VlanGroup
 from densecast.inputs.errors import quoted
@@ -49,20 +50,20 @@ class Denied(Exception):
         self.why = why
 
 
-class Subscriptions(Part):
+class Subscriptions:
     """Places wishes, and makes and ends the joins of the API. `changed` is told of each."""
 
     def __init__(
         self,
-        context: Context,
-        *,
+        settings: Settings,
+        notices: Notices,
         hosts: Hosts,
         sources: SourceTable,
         ports: Cabling,
         interests: Interests,
         changed: Callable[[Receiver, VlanGroup], None],
     ) -> None:
-        super().__init__(context)
+        self._settings, self._notices = settings, notices
         self._hosts = hosts
         self._sources = sources
         self._ports = ports

@@ -10,8 +10,9 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp.addresses import is_link_local
 from densecast.igmp.frames import arp_probe
@@ -35,14 +36,22 @@ class Bond(NamedTuple):
     spares: tuple[int, ...] = ()
 
 
-class Bonds(Part):
+class Bonds:
     """Keeps the switches' descriptions of bonded ports, and chooses each bond's sender.
 
     `changed` gathers the switches whose bonds have changed.
     """
 
-    def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        frames: list[Frame],
+        ports: Cabling,
+        hosts: Hosts,
+    ) -> None:
+        self._clock, self._settings = clock, settings
+        self._frames = frames
         self.changed: set[int] = set()
         self._ports = ports
         self._hosts = hosts
@@ -172,4 +181,4 @@ class Bonds(Part):
         if heard := [(host.heard, host.vlan, host.address) for host in hosts if host.address]:
             _, vlan, address = max(heard)
             frame = arp_probe(CONTROLLER_MAC, address)
-            self._output.frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)
+            self._frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)

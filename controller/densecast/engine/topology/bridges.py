@@ -9,8 +9,9 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from densecast.engine.context import Context, Part
-from densecast.engine.output import Frame
+from densecast.engine.clock import EngineClock
+from densecast.engine.output import Channels, Frame
+from densecast.engine.settings import Settings
 from densecast.igmp import wire
 from densecast.igmp.addresses import ANY, ANY6
 from densecast.igmp.election import FIRST_RESPONSE, STAND_IN, Election
@@ -34,11 +35,19 @@ class _Suspect:
     vlans: set[int] = field(default_factory=set)
 
 
-class Bridges(Part):
+class Bridges:
     """Takes each link for a bridged one, until a probe that bridges consume has crossed it."""
 
-    def __init__(self, context: Context, probe_key: bytes) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        channels: Channels,
+        frames: list[Frame],
+        probe_key: bytes,
+    ) -> None:
+        self._clock, self._settings = clock, settings
+        self._channels, self._frames = channels, frames
         self._suspects: dict[Port, _Suspect] = {}
         self._probe_key = probe_key
 
@@ -87,4 +96,4 @@ class Bridges(Part):
         self._send(port, probe_frame(self._probe_key, probe))
 
     def _send(self, port: Port, frame: bytes) -> None:
-        self._output.frames.append(Frame(port.switch, (port.number,), frame))
+        self._frames.append(Frame(port.switch, (port.number,), frame))

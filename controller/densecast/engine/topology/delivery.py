@@ -5,25 +5,32 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import partial
 
-from densecast.engine.context import Context, Part
 from densecast.engine.output import Frame, HostId
+from densecast.engine.settings import Settings
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.hosts import Hosts
 from densecast.network.cabling import Cabling
+from densecast.network.lans import Lans
 from densecast.network.links import Port
 
-PACKET_OUTS_EACH = 20
-"""Frames to all hosts may take this many packet-outs for each packet-in that a port is allowed."""
 
-
-class Delivery(Part):
+class Delivery:
     """Each method takes the port that a frame came in by, its VLAN, and the frame as taken in."""
 
-    def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        settings: Settings,
+        frames: list[Frame],
+        lans: Lans,
+        ports: Cabling,
+        hosts: Hosts,
+        throttle: Throttle,
+    ) -> None:
+        self._settings = settings
+        self._frames, self._lans = frames, lans
         self._ports = ports
         self._hosts = hosts
-        self._throttle = Throttle(context, scale=PACKET_OUTS_EACH)
+        self._throttle = throttle
 
     def forward(self, port: Port, vlan: int, frame: bytes) -> None:
         """Do as a bridge would: flood the frame, or route it and deliver it."""
@@ -47,7 +54,7 @@ class Delivery(Part):
             edges = self._ports.of(switch, "edge")
             if switch == port.switch:
                 edges = tuple([number for number in edges if number != port.number])
-            self._output.frames += self._settings.vlans.frames(switch, edges, vlan, frame)
+            self._frames += self._settings.vlans.frames(switch, edges, vlan, frame)
 
     def to_ports(self, port: Port, vlan: int, frame: bytes, ports: Iterable[Port]) -> None:
         """Send a frame straight to these host ports, but never back where it came from."""
@@ -56,7 +63,7 @@ class Delivery(Part):
             if out != port:
                 numbers.setdefault(out.switch, []).append(out.number)
         for switch, at_switch in numbers.items():
-            self._output.frames += self._settings.vlans.frames(switch, at_switch, vlan, frame)
+            self._frames += self._settings.vlans.frames(switch, at_switch, vlan, frame)
 
     def _flood(self, port: Port, vlan: int, frame: bytes) -> None:
         """Start a broadcast at its first switch. The others have flows for it."""
@@ -66,4 +73,4 @@ class Delivery(Part):
             self.to_ports(port, vlan, frame, edges)
             trunks = tuple([number for number, state in states.items() if state.floods])
             tagged = self._settings.vlans.on_link(frame, vlan)
-            self._output.frames.append(Frame(port.switch, trunks, tagged))
+            self._frames.append(Frame(port.switch, trunks, tagged))

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Optional
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import Noted, NotedGroups, take
 from densecast.engine.output import Frame, HostId
+from densecast.engine.settings import Settings
 from densecast.engine.topology.routes import Routes
 from densecast.igmp.addresses import family
 from densecast.igmp.frames import add_tag, is_tagged
 from densecast.ledger.events import Receiver
-from densecast.network.links import Port
+from densecast.network.links import Network, Port
 from densecast.network.probes import CONTROLLER_MAC
 
 BOUNCE_SECONDS = 5.0
@@ -70,13 +71,13 @@ class Host:
         return [*ipv6, self.address] if self.address else ipv6
 
 
-class Hosts(Part):
+class Hosts:
     """Learns hosts from their frames, and keeps the `routes` to them."""
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, clock: EngineClock, settings: Settings, network: Network) -> None:
+        self._clock, self._settings = clock, settings
         self.by_id: Noted[HostId, Host] = Noted()
-        self.routes = Routes(context, self.by_id)
+        self.routes = Routes(clock, network, self.by_id)
         self._on: NotedGroups[Port, HostId, bool] = NotedGroups()
         self._by_address: dict[str, dict[HostId, None]] = {}
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.notices import Notices
 from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.topology.bridges import Bridges
 from densecast.network.delays import Delays
 from densecast.network.links import Port
@@ -17,12 +19,22 @@ ECHO_SECONDS = 2.0
 controller reads those late."""
 
 
-class Probes(Part):
+class Probes:
     """Probes show the roles of `ports`, the `bridges` on links, and the `delays` of cables."""
 
-    def __init__(self, context: Context, ports: Prober, key: bytes) -> None:
-        super().__init__(context)
-        self.bridges = Bridges(context, key)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        frames: list[Frame],
+        ports: Prober,
+        bridges: Bridges,
+        key: bytes,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._frames = frames
+        self.bridges = bridges
         self.delays = Delays()
         self._ports = ports
         self._key = key
@@ -30,12 +42,12 @@ class Probes(Part):
 
     def send(self) -> None:
         """Send the probes that are due."""
-        self._output.frames += map(Frame._make, self._ports.take_frames(self._key, self._clock.now))
+        self._frames += map(Frame._make, self._ports.take_frames(self._key, self._clock.now))
 
     def time_channel(self, switch: int) -> None:
         """Have a switch hand a probe straight back."""
         frame = probe_frame(self._key, Probe(Port(switch, CONTROL_PORT), self._clock.now))
-        self._output.frames.append(Frame(switch, (CONTROL_PORT,), frame))
+        self._frames.append(Frame(switch, (CONTROL_PORT,), frame))
 
     def hear(self, port: Port, frame: bytes) -> None:
         """Take an LLDP frame, which should be one of this controller's probes."""

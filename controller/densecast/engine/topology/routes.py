@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from typing import Protocol
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import NotedGroups
 from densecast.engine.output import HostId
-from densecast.network.links import Link, Port
+from densecast.network.links import Link, Network, Port
 
 MANY_LINKS = 8
 """When more links than this come at once, laying every route again is less work than choosing."""
@@ -26,11 +26,14 @@ class Destination(Protocol):
     def routed_from(self) -> tuple[int, ...]: ...
 
 
-class Routes(Part):
+class Routes:
     """`next_hops` has, for each switch, the port that leads to each host."""
 
-    def __init__(self, context: Context, hosts: Mapping[HostId, Destination]) -> None:
-        super().__init__(context)
+    def __init__(
+        self, clock: EngineClock, network: Network, hosts: Mapping[HostId, Destination]
+    ) -> None:
+        self._clock = clock
+        self._network = network
         self.next_hops: NotedGroups[int, HostId, int] = NotedGroups()
         self._hosts = hosts
         self._passes: dict[HostId, set[int]] = {}

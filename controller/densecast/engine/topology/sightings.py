@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.notices import Notices
 from densecast.engine.output import HostId
+from densecast.engine.settings import Settings
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp import frames, wire
 from densecast.igmp.addresses import UNSPECIFIED, colons, dotted
@@ -30,11 +32,13 @@ class Sighting(NamedTuple):
     left: Port | None
 
 
-class Sightings(Part):
+class Sightings:
     """Decides whether to believe a frame's sender, and tells `Hosts` if so."""
 
-    def __init__(self, context: Context, hosts: Hosts, ports: Prober) -> None:
-        super().__init__(context)
+    def __init__(
+        self, clock: EngineClock, settings: Settings, notices: Notices, hosts: Hosts, ports: Prober
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
         self._hosts = hosts
         self._ports = ports
 

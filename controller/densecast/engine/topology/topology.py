@@ -7,16 +7,21 @@ from collections.abc import Collection, Container, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import Noted, take
-from densecast.engine.output import Frame
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, Submit
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
+from densecast.engine.topology.bridges import Bridges
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.topology.probes import Probes
 from densecast.engine.topology.sightings import Sightings
 from densecast.engine.topology.wiring import Wiring
+from densecast.ledger.ledger import Ledger
 from densecast.network.absence import Absence
+from densecast.network.lans import Lans
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription, PortState
 from densecast.network.probing import Prober
@@ -42,18 +47,29 @@ class PortChanges:
     """Switches whose LAN has merged with another, or has been divided."""
 
 
-class LiveTopology(Part):
-    """Owns the switches' `ports` and the `hosts` on them, and gives the ledger its links."""
+class LiveTopology:
+    """Owns the switches' `ports`, `lans` and `hosts`, and gives the ledger its links."""
 
-    def __init__(self, context: Context, probe_key: bytes) -> None:
-        super().__init__(context)
-        self.hosts = Hosts(context)
-        self.ports = Prober(self.hosts.settled_at)
-        self.bonds = Bonds(context, self.ports, self.hosts)
-        self._absence = Absence(self.ports)
-        self.probes = Probes(context, self.ports, probe_key)
-        self.sightings = Sightings(context, self.hosts, self.ports)
-        self.wiring = Wiring(context, self.ports, self.probes)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: Ledger,
+        submit: Submit,
+        frames: list[Frame],
+        probe_key: bytes,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self.lans = Lans()
+        self.hosts = hosts = Hosts(clock, settings, ledger.network)
+        self.ports = ports = Prober(hosts.settled_at)
+        self.bonds = Bonds(clock, settings, frames, ports, hosts)
+        bridges = Bridges(clock, settings, ledger.channels, frames, probe_key)
+        self.probes = Probes(clock, settings, notices, frames, ports, bridges, probe_key)
+        self.sightings = Sightings(clock, settings, notices, hosts, ports)
+        self.wiring = Wiring(clock, settings, notices, ledger.network, submit, ports, self.probes)
+        self._absence = Absence(ports)
         self._turns = Turns()
         self._stalled: set[int] = set()
         self._applied: Noted[int, dict[int, PortState]] = Noted()  # Copies, as last acted on.
@@ -109,7 +125,7 @@ class LiveTopology(Part):
             self._settings.learn_name(switch, [state.description for state in ports.values()])
             self.ports.restore(switch, ports, self._clock.now)
             self._clock.hide(switch)
-        self._lans.regroup(self.ports.switches, switches)
+        self.lans.regroup(self.ports.switches, switches)
 
     def remove(self, switch: int) -> None:
         """Forget a switch that is gone. Its clock runs again, so that its sources expire."""
@@ -170,7 +186,7 @@ class LiveTopology(Part):
                 elif state.role in ("trunk", "blocked"):
                     changes.hostless.add(Port(switch, number))
         changes.inherited = self._log_segments()
-        changes.regrouped = self._lans.regroup(self.ports.switches, changes.switches)
+        changes.regrouped = self.lans.regroup(self.ports.switches, changes.switches)
         return changes
 
     def update_links(self, changes: PortChanges) -> list[Port]:

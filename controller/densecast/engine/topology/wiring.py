@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import Noted
+from densecast.engine.notices import Notices
+from densecast.engine.output import Submit
+from densecast.engine.settings import Settings
 from densecast.engine.topology.probes import Probes
 from densecast.inputs.units import format_rate
 from densecast.ledger.events import LinkSet, LinksLost, LoadMeasured, PortLimitSet
 from densecast.network.cabling import Cabling
-from densecast.network.links import Port
+from densecast.network.links import Network, Port
 from densecast.network.ports import PortState
 
 ASSUMED_SPEED_BPS = 100_000_000
 _TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay", "names", "failover")
 
 
-class Wiring(Part):
+class Wiring:
     """Each method takes the switches whose ports have changed, and looks at no others.
 
     `failed` has the cables that have stopped working, until one of their ports is in a link again.
@@ -23,8 +26,18 @@ class Wiring(Part):
     that were set through the API, each under one end of its cable.
     """
 
-    def __init__(self, context: Context, ports: Cabling, probes: Probes) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        network: Network,
+        submit: Submit,
+        ports: Cabling,
+        probes: Probes,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._network, self._submit = network, submit
         self.failed: dict[tuple[Port, Port], float] = {}
         self.fails_over: dict[int, bool] = {}
         self.costs: Noted[Port, float] = Noted()

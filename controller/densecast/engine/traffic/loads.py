@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.output import Submit
 from densecast.engine.traffic.counters import RATES_KEPT, PortCounters, PortReadings
 from densecast.engine.traffic.protection import Limiter
 from densecast.ledger.events import ChannelId, LoadMeasured
-from densecast.network.links import IGNORED_SHARE, Link, Port
+from densecast.network.links import IGNORED_SHARE, Link, Network, Port
 from densecast.network.load import NOISE, Increase, OtherTraffic
 
 ALIVE_BPS = 8_000
@@ -37,7 +38,7 @@ class _Load:
     dropped_bps: float = 0.0
 
 
-class Loads(Part):
+class Loads:
     """Measures each link's other traffic. `passing_bps` gives what a channel puts on its links.
 
     A link is *contended* while it has a limit and other traffic, which its meter may be dropping.
@@ -45,12 +46,15 @@ class Loads(Part):
 
     def __init__(
         self,
-        context: Context,
+        clock: EngineClock,
+        network: Network,
+        submit: Submit,
         readings: dict[int, PortReadings],
         limiter: Limiter,
         passing_bps: Callable[[ChannelId], float],
     ) -> None:
-        super().__init__(context)
+        self._clock = clock
+        self._network, self._submit = network, submit
         self._readings = readings
         self._limiter = limiter
         self._passing_bps = passing_bps

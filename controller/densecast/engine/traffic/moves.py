@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.settings import Settings
 from densecast.engine.traffic.activity import Activity
 from densecast.network.links import Port
 
@@ -20,15 +21,15 @@ class _WayBack(NamedTuple):
     until: float
 
 
-class Moves(Part):
+class Moves:
     """A source moves once it has left its port, or *early*, as soon as a look shows it stopped.
 
     It may only have paused. So after an early move its old port can take it back at once, and it is
     then never moved early again. Sources are named by their numbers.
     """
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, clock: EngineClock, settings: Settings) -> None:
+        self._clock, self._settings = clock, settings
         self._contested: dict[int, float] = {}
         self._ways_back: dict[int, _WayBack] = {}
         self._pausing: set[int] = set()

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import Noted, take
+from densecast.engine.settings import Settings
 from densecast.engine.traffic.protection import Limiter
 from densecast.engine.traffic.sources import Source, SourceTable
 from densecast.ledger.channel import Channel
@@ -42,15 +43,17 @@ class _Spent(NamedTuple):
     time: float
 
 
-class Policing(Part):
+class Policing:
     """Sets each source's meter, and reads what it drops.
 
     `drops` is by channel, and `total` is since this start. `over_rate` has the channels that send
     more than their declared rate and have spent their burst, and since when.
     """
 
-    def __init__(self, context: Context, sources: SourceTable, limiter: Limiter) -> None:
-        super().__init__(context)
+    def __init__(
+        self, clock: EngineClock, settings: Settings, sources: SourceTable, limiter: Limiter
+    ) -> None:
+        self._clock, self._settings = clock, settings
         self.drops: dict[ChannelId, Drops] = {}
         self.total = Drops()
         self.over_rate: Noted[ChannelId, float] = Noted()
@@ -90,7 +93,7 @@ class Policing(Part):
 
     def revise(self, source: Source) -> None:
         """See whether an idle source has room to resume, after its readings or its tree changed."""
-        id, channel = source.channel, self._channels[source.channel]
+        id, channel = source.channel, self._sources.booked(source)
         self._passing_bps.pop(id, None)
         links = channel.links.values() if channel.idle else ()
         self._crowded_out.put(id, any(self._lacks_room(link, channel) for link in links) or None)
@@ -143,7 +146,7 @@ class Policing(Part):
         """Work out how much of its burst a source has spent, as its meter does."""
         id, now, activity = source.channel, self._clock.now, self._sources.activity[source.number]
         tariff, samples = self._settings.tariffs.channel(id), activity.gauge.samples
-        if not (tariff.rate and samples) or self._channels[id].idle:
+        if not (tariff.rate and samples) or self._sources.booked(source).idle:
             self._spent.pop(id, None)
             self.over_rate.put(id, None)
             return

@@ -7,9 +7,8 @@ from collections import Counter
 from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
 from densecast.engine.noted import NotedGroups, take
-from densecast.network.links import FRAMING, LEAST_FLOODED_BPS, Link, Port, is_host_node
+from densecast.network.links import FRAMING, LEAST_FLOODED_BPS, Link, Network, Port, is_host_node
 
 STEP = 7 / 8
 """Where many more streams fit, a limit falls in steps of this ratio, so few joins change it."""
@@ -56,7 +55,7 @@ class Limit(NamedTuple):
     burst_bits: int
 
 
-class Limiter(Part):
+class Limiter:
     """Sets each link's limit, and what one host port may flood: `sender_bps`, or None for any rate.
 
     A limit tightens as soon as a reservation is made, and loosens a poll after one has ended. By
@@ -65,8 +64,8 @@ class Limiter(Part):
     `first_bps` has the other traffic that a link carried when its streams last took more of it.
     """
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, network: Network) -> None:
+        self._network = network
         self.first_bps: dict[Port, int] = {}
         self._untaken_bps: dict[Port, int] = {}
         self._limits: NotedGroups[int, int, Limit] = NotedGroups()

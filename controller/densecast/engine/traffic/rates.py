@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.settings import Settings
 from densecast.engine.traffic.activity import TRICKLE
 from densecast.engine.traffic.counters import Cadence, PortReadings, SourceCounters
 from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, CHATTER_BPS, Source, SourceTable
@@ -25,7 +26,7 @@ MOST_UNDERCOUNT = 2
 """One reading of a flow that is refreshed promptly may show this many times too little."""
 
 
-class SourceRates(Part):
+class SourceRates:
     """Tells the ledger when a source falls idle, resumes, or changes a rate that is not declared.
 
     A flow counter that stands still may only be waiting for its refresh. For as long as that can
@@ -33,9 +34,13 @@ class SourceRates(Part):
     """
 
     def __init__(
-        self, context: Context, sources: SourceTable, ports: dict[int, PortReadings]
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        sources: SourceTable,
+        ports: dict[int, PortReadings],
     ) -> None:
-        super().__init__(context)
+        self._clock, self._settings = clock, settings
         self._sources = sources
         self._ports = ports
         self._cadences: dict[int, Cadence] = defaultdict(Cadence)
@@ -85,7 +90,7 @@ class SourceRates(Part):
 
         `counted_bps` is what the flows of all the sources at its port have just shown.
         """
-        (switch, number), channel = source.port, self._channels[source.channel]
+        (switch, number), channel = source.port, self._sources.booked(source)
         activity, ports = self._sources.activity[source.number], self._ports.get(switch)
         if activity.bits or activity.is_unplugged or channel.idle:
             return False
@@ -99,7 +104,7 @@ class SourceRates(Part):
         return received_bps - MOST_UNDERCOUNT * counted_bps > TRICKLE * channel.rate_bps
 
     def _judge(self, source: Source, is_sampled: bool) -> None:
-        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        channel, activity = self._sources.booked(source), self._sources.activity[source.number]
         declared_bps = self._settings.tariffs.channel(source.channel).rate
         is_slow = self._cadences[source.port.switch].usual_seconds > 0
         if channel.idle:
@@ -117,11 +122,11 @@ class SourceRates(Part):
         activity, ports = self._sources.activity[source.number], self._ports.get(source.port.switch)
         if activity.has_streamed or not (ports and ports.cadence.is_prompt):
             return False
-        return activity.is_chatter(self._channels[source.channel].rate_bps)
+        return activity.is_chatter(self._sources.booked(source).rate_bps)
 
     def _wake(self, source: Source, declared_bps: int | None) -> None:
         """Take the room back for an idle source that has resumed. A lone datagram needs none."""
-        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        channel, activity = self._sources.booked(source), self._sources.activity[source.number]
         rate_bps = declared_bps or channel.rate_bps
         if not declared_bps and (rate_bps < CHATTER_BPS or not activity.is_measured):
             rate_bps = ASSUMED_RATE_BPS
@@ -140,7 +145,7 @@ class SourceRates(Part):
 
     def _set_measured_rate(self, source: Source) -> None:
         """Set an undeclared rate from its samples. It rises at once, and falls after a while."""
-        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        channel, activity = self._sources.booked(source), self._sources.activity[source.number]
         hold = SHED_PEAK_SECONDS if channel.interrupted else PEAK_SECONDS
         may_fall = not activity.is_measured or self._clock.now > channel.grew_at + hold
         activity.is_measured, gauge = True, activity.gauge

@@ -7,13 +7,18 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import Noted
+from densecast.engine.notices import Notices
+from densecast.engine.output import Channels, Submit
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.activity import TRICKLE, Activity
 from densecast.engine.traffic.moves import Moves
+from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet, Tick
+from densecast.network.lans import Lans
 from densecast.network.links import Port
 
 ASSUMED_RATE_BPS = 1_000_000
@@ -44,7 +49,7 @@ class Source:
     port: Port
 
 
-class SourceTable(Part):
+class SourceTable:
     """Starts and ends channels, and tells the ledger each one's rate and terms.
 
     `silent` has the channels that are idle, and the streams that have lately ended in silence.
@@ -53,8 +58,17 @@ class SourceTable(Part):
     gathers the numbers of the channels that have ended or have new settings.
     """
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        channels: Channels,
+        submit: Submit,
+        lans: Lans,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._channels, self._submit, self._lans = channels, submit, lans
         self.by_channel: Noted[ChannelId, Source] = Noted()
         self.by_number: dict[int, Source] = {}
         self._by_group: dict[VlanGroup, list[Source]] = {}
@@ -64,13 +78,17 @@ class SourceTable(Part):
         self.silent: dict[ChannelId, float] = {}
         self.starting: Noted[int, int] = Noted()
         self.reset: set[int] = set()
-        self.moves = Moves(context)
+        self.moves = Moves(clock, settings)
         self._switches_of_new: dict[int, None] = {}
         self._ended: dict[ChannelId, None] = {}
         self._timeouts: Deadlines[int] = Deadlines(self._clock)
         self._retired: deque[tuple[float, int]] = deque()
         self._free: list[int] = []
         self._highest = 0
+
+    def booked(self, source: Source) -> Channel:
+        """A source's channel, as the ledger has it."""
+        return self._channels[source.channel]
 
     def copy_at(self, switch: int, stream: ChannelId) -> ChannelId:
         """The channel of a stream on a switch's LAN. Each copy that a router forwards is one."""

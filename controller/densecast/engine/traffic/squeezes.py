@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.traffic.protection import Limiter
 from densecast.network.links import Port
 from densecast.network.load import Increase
@@ -21,15 +21,15 @@ class _Drops:
     clean_readings: int = 0
 
 
-class Squeezes(Part):
+class Squeezes:
     """`since` has the meters that keep dropping, and since when.
 
     A link's meter is named by its port. Port 0 stands for all of a switch's meters of flooded
     frames, which are suspected from when they tighten until they are seen to drop nothing.
     """
 
-    def __init__(self, context: Context, limiter: Limiter) -> None:
-        super().__init__(context)
+    def __init__(self, clock: EngineClock, limiter: Limiter) -> None:
+        self._clock = clock
         self.since: dict[Port, float] = {}
         self._limiter = limiter
         self._suspects: dict[Port, _Drops] = {}

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.settings import Settings
 from densecast.engine.traffic.policing import Policing
 from densecast.engine.traffic.sources import Source, SourceTable
 
@@ -41,11 +42,13 @@ class _Start:
         return has_paused or now >= self.began_at + LONGEST_SECONDS
 
 
-class Starts(Part):
+class Starts:
     """Takes each source out of `SourceTable.starting` once it has paused."""
 
-    def __init__(self, context: Context, sources: SourceTable, policing: Policing) -> None:
-        super().__init__(context)
+    def __init__(
+        self, clock: EngineClock, settings: Settings, sources: SourceTable, policing: Policing
+    ) -> None:
+        self._clock, self._settings = clock, settings
         self._sources = sources
         self._policing = policing
         self._starts: dict[int, _Start] = {}
@@ -81,4 +84,4 @@ class Starts(Part):
             and activity.total_bits > policer.burst_bits + LONGEST_SECONDS * policer.rate_bps
         ):
             return False
-        return bool(self._channels[source.channel].ports)
+        return bool(self._sources.booked(source).ports)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.traffic.activity import LOOK_GAP_SECONDS
 from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
 from densecast.engine.traffic.sources import Source, SourceTable
@@ -54,13 +54,13 @@ class _Counter:
             self.count, self.standing, self.longest = count, 0.0, max(self.longest, self.standing)
 
 
-class Stops(Part):
+class Stops:
     """Chooses the switches to look at, and marks the activity of each source that has stopped."""
 
     def __init__(
-        self, context: Context, sources: SourceTable, ports: Mapping[int, PortReadings]
+        self, clock: EngineClock, sources: SourceTable, ports: Mapping[int, PortReadings]
     ) -> None:
-        super().__init__(context)
+        self._clock = clock
         self._sources = sources
         self._ports = ports
         self._looks_left: dict[int, int] = {}
@@ -101,7 +101,7 @@ class Stops(Part):
         now, key = self._clock.now, (switch, kind)
         known, self._counters[key] = self._counters.get(key, {}), {}
         for number, source in self._sources.at_switch.get(switch, {}).items():
-            if (count := counts.get(number)) is None or self._channels[source.channel].idle:
+            if (count := counts.get(number)) is None or self._sources.booked(source).idle:
                 continue
             counter = known.get(number)
             if counter is None or counter.source is not source:

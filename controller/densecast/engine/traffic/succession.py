@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.output import Submit
 from densecast.engine.traffic.activity import IDLE_SECONDS
 from densecast.engine.traffic.sources import Source, SourceTable, VlanGroup
 from densecast.ledger.events import Join, Leave, Reoffer, Tick
 from densecast.ledger.request import Request, dearest_first
 
 
-class Succession(Part):
+class Succession:
     """Watches the sources that have an *heir*, and makes each idle as soon as it has stopped.
 
     An heir is another source of the group that lacks room for one of the first one's viewers, or
     that is too new to tell from chatter.
     """
 
-    def __init__(self, context: Context, sources: SourceTable) -> None:
-        super().__init__(context)
+    def __init__(self, clock: EngineClock, submit: Submit, sources: SourceTable) -> None:
+        self._clock = clock
+        self._submit = submit
         self._sources = sources
         self._changed: set[VlanGroup] = set()
         self._watched: dict[VlanGroup, list[Source]] = {}
@@ -46,11 +48,11 @@ class Succession(Part):
         unserved = [
             request
             for source in (live if len(live) > 1 else ())
-            for request in self._channels[source.channel].requests.values()
+            for request in self._sources.booked(source).requests.values()
             if request.status != "admitted"
         ]
         for source in live:
-            viewers = self._channels[source.channel].requests
+            viewers = self._sources.booked(source).requests
             heirs = [r for r in unserved if r.receiver in viewers and viewers[r.receiver].promised]
             heirs = [request for request in heirs if request.channel != source.channel]
             if not (heirs or (has_newcomer and viewers)):
@@ -64,7 +66,7 @@ class Succession(Part):
         """Make a source idle, and offer these requests its room before any others."""
         now = self._clock.now
         self._sources.activity[source.number].given_up_at = now
-        self._sources.set_rate(source, self._channels[source.channel].rate_bps, idle=True)
+        self._sources.set_rate(source, self._sources.booked(source).rate_bps, idle=True)
         for each in sorted(waiting, key=dearest_first):
             if each.status == "waiting":
                 self._submit(Reoffer(now, each.channel, each.receiver))

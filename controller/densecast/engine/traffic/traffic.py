@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection, Container, Iterable
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.noted import take
-from densecast.engine.output import Poll
+from densecast.engine.notices import Notices
+from densecast.engine.output import Poll, Submit
+from densecast.engine.settings import Settings
 from densecast.engine.timers import is_large
 from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
 from densecast.engine.traffic.loads import Loads
@@ -19,26 +21,41 @@ from densecast.engine.traffic.squeezes import Squeezes
 from densecast.engine.traffic.starts import Starts
 from densecast.engine.traffic.stops import Stops
 from densecast.engine.traffic.succession import Succession
+from densecast.ledger.ledger import Ledger
 from densecast.ledger.view import Changes
+from densecast.network.lans import Lans
 from densecast.network.links import Port
 
 
-class LiveTraffic(Part):
+class LiveTraffic:
     """Owns the sources and the meters' rates, and measures both by polling the switches."""
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: Ledger,
+        submit: Submit,
+        lans: Lans,
+    ) -> None:
+        self._clock, self._settings = clock, settings
         readings: dict[int, PortReadings] = {}
-        self._bypass = context.ledger.bypass
-        self.sources = SourceTable(context)
-        self.limiter = Limiter(context)
-        self.policing = Policing(context, self.sources, self.limiter)
-        self.squeezes = Squeezes(context, self.limiter)
-        self.loads = Loads(context, readings, self.limiter, self.policing.passing_bps)
-        self._rates = SourceRates(context, self.sources, readings)
-        self._starts = Starts(context, self.sources, self.policing)
-        self._stops = Stops(context, self.sources, readings)
-        self._succession = Succession(context, self.sources)
+        self._bypass = ledger.bypass
+        self.polls: list[Poll] = []
+        self.sources = sources = SourceTable(
+            clock, settings, notices, ledger.channels, submit, lans
+        )
+        self.limiter = limiter = Limiter(ledger.network)
+        self.policing = Policing(clock, settings, sources, limiter)
+        self.squeezes = Squeezes(clock, limiter)
+        self.loads = Loads(
+            clock, ledger.network, submit, readings, limiter, self.policing.passing_bps
+        )
+        self._rates = SourceRates(clock, settings, sources, readings)
+        self._starts = Starts(clock, settings, sources, self.policing)
+        self._stops = Stops(clock, sources, readings)
+        self._succession = Succession(clock, submit, sources)
         self._rounds = Rounds()
         self._ports_asked, self._flows_asked = Asked(), Asked()
 
@@ -96,7 +113,7 @@ class LiveTraffic(Part):
                 continue
             self.policing.revise(source)
             self._succession.note_change(id[1:])
-            if self._channels[id].protect:  # Its bypasses reach further than the change.
+            if sources.booked(source).protect:  # Its bypasses reach further than the change.
                 whole.add(source.number)
             elif id in changes.hops:
                 hops[source.number] = changes.hops[id]
@@ -114,7 +131,7 @@ class LiveTraffic(Part):
             self._ports_asked.note(poll.switch, is_poll)
             if poll.sources:
                 self._flows_asked.note(poll.switch, is_poll)
-        self._output.polls += polls
+        self.polls += polls
 
     def _poll(self, switch: int, may_rest: bool) -> Poll | None:
         """What is worth reading at a switch in this round, if anything.
