@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 
 from densecast.inputs.identifiers import LOCAL
 from densecast.network.cabling import Cabling
+from densecast.network.parts import breadth_first
 from densecast.network.ports import PortDescription
 
 CUT_OFF_SECONDS = 300.0
@@ -58,10 +59,6 @@ class Absence:
 
     def _joined_to(self, switches: Iterable[int]) -> set[int]:
         """These absent switches, and the other absent ones that working cables join to them."""
-        queue = list(switches)
-        found = set(queue)
-        for switch in queue:
-            further = (self._neighbours(switch) & self._cabling.offline_since.keys()) - found
-            found |= further
-            queue += further
-        return found
+        starts, away = set(switches), self._cabling.offline_since.keys()
+        steps = breadth_first(starts, lambda switch: self._neighbours(switch) & away)
+        return starts | {far for _, far in steps}

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from densecast.admission.graph import Arc
 from densecast.network.indexes import include
+from densecast.network.parts import breadth_first
 from densecast.network.survey import Survey
 
 IGNORED_SHARE = 0.01
@@ -272,27 +273,17 @@ class Network:
     def part_with(self, start: int) -> set[Port]:
         """The links that are connected to a node: all of them, unless the network is split."""
         if start not in self._parts:
-            part = self._parts[start] = set()
-            queue = [start]
-            for node in queue:
-                for link in (*self.out_of.get(node, ()), *self.into.get(node, ())):
-                    part.add(link.tail)
-                    for end in (link.tail.switch, link.head.switch):
-                        if end not in self._parts:
-                            self._parts[end] = part
-                            queue.append(end)
+            nodes = [start, *[far for _, far in breadth_first([start], self._either_way)]]
+            part = {link.tail for node in nodes for link in self.out_of.get(node, ())}
+            self._parts.update(dict.fromkeys(nodes, part))
         return self._parts[start]
 
     def hops_from(self, source: int) -> dict[int, int]:
         """The fewest hops to each node that can be reached."""
         if source not in self._hops:
             hops = self._hops[source] = {source: 0}
-            queue = [source]
-            for switch in queue:
-                for link in self.out_of.get(switch, ()):
-                    if link.head.switch not in hops:
-                        hops[link.head.switch] = hops[switch] + 1
-                        queue.append(link.head.switch)
+            for near, far in breadth_first([source], self._onward):
+                hops[far] = hops[near] + 1
         return self._hops[source]
 
     def delays_from(self, source: int) -> dict[int, float]:
@@ -349,6 +340,12 @@ class Network:
             ratio = len(_cabled(self.out_of, link.tail.switch)) / self.switches[link.head.switch]
             link.funnel = min(MOST_FUNNEL, max(1 / MOST_FUNNEL, ratio**0.5))
             link.curved_for = -1
+
+    def _onward(self, node: int) -> list[int]:
+        return [link.head.switch for link in self.out_of.get(node, ())]
+
+    def _either_way(self, node: int) -> list[int]:
+        return [*self._onward(node), *[link.tail.switch for link in self.into.get(node, ())]]
 
     def _reprice(self, link: Link) -> None:
         capacity_bps, tail = link.capacity_bps, link.tail

@@ -1,6 +1,22 @@
-"""Sets of switches that cables join."""
+"""Finding the switches that cables join."""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+
+
+def breadth_first(
+    starts: Iterable[int], neighbours: Callable[[int], Iterable[int]]
+) -> Iterator[tuple[int, int]]:
+    """Yield the step by which each other node is first reached, as (from, to), nearest first."""
+    queue = list(starts)
+    reached = set(queue)
+    for near in queue:
+        for far in neighbours(near):
+            if far not in reached:
+                reached.add(far)
+                queue.append(far)
+                yield near, far
 
 
 class Parts:

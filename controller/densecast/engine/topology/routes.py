@@ -12,6 +12,7 @@ from densecast.engine.clock import EngineClock
 from densecast.engine.noted import NotedGroups
 from densecast.engine.output import HostId
 from densecast.network.links import Link, Network, Port
+from densecast.network.parts import breadth_first
 
 MANY_LINKS = 8
 """When more links than this come at once, laying every route again is less work than choosing."""
@@ -98,13 +99,17 @@ class Routes:
 
     def _open_path(self, start: int, end: int) -> list[Link] | None:
         """A shortest path through connected switches, since one that is away learns no route."""
-        paths: dict[int, list[Link]] = {start: []}
-        queue = [start]
-        for switch in queue:
+
+        def onward(switch: int) -> dict[int, Link]:
+            usable: dict[int, Link] = {}
             for link in self._network.out_of.get(switch, ()):
-                if link.head.switch == end and (link.open or not self._clock.is_hidden(switch)):
-                    return [*paths[switch], link]
-                if link.open and link.head.switch not in paths:
-                    paths[link.head.switch] = [*paths[switch], link]
-                    queue.append(link.head.switch)
-        return None
+                if link.open or (link.head.switch == end and not self._clock.is_hidden(switch)):
+                    usable.setdefault(link.head.switch, link)
+            return usable
+
+        paths: dict[int, list[Link]] = {start: []}
+        for near, far in breadth_first([start], onward):
+            paths[far] = [*paths[near], onward(near)[far]]
+            if far == end:
+                break
+        return paths.get(end)
