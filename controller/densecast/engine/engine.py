@@ -19,7 +19,7 @@ from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.view import View
-from densecast.ledger.events import Event, Restarted, Resume, Tick, Undo, Way
+from densecast.ledger.events import Configured, Event, Restarted, Resume, Tick, Undo, Way
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.records import Records
 from densecast.network.links import Port
@@ -92,9 +92,8 @@ class Engine:
         self._membership.step()
         self._topology.step(behind, stalled)
         self._traffic.limiter.guard_clocks(self._membership.interests.has_clock_members)
-        ticks = self._traffic.step(self._topology.ports.switches, behind)
-        if ticks and not self._ledger.at_rest:
-            self._submit(Tick(self.now))
+        if self._traffic.step(self._topology.ports.switches, behind):
+            self._submit_unless_at_rest(Tick(self.now))
 
     @property
     def unfinished(self) -> bool:
@@ -211,14 +210,14 @@ class Engine:
         self._traffic.sources.apply_settings()
         self._apply_port_changes()
         self._membership.apply_settings()
-        self._shed_if_overbooked()
+        self._submit_unless_at_rest(Configured(self.now))
 
     def take_up(self) -> None:
         """Start from records that were written under this very configuration. It is quicker."""
         self._topology.apply_settings()
         self._apply_port_changes()
         self._membership.take_up()
-        self._shed_if_overbooked()
+        self._submit_unless_at_rest(Configured(self.now))
 
     def set_cost(self, port: Port, cost: float | None) -> None:
         """Set the cost of the cable at a port, or lift it. Raises LookupError if there is none."""
@@ -311,9 +310,9 @@ class Engine:
         channel = self._traffic.sources.by_number[number].channel
         self._submit(Undo(self.now, channel, ports, installed))
 
-    def _shed_if_overbooked(self) -> None:
-        if self._ledger.network.overbooked:
-            self._submit(Tick(self.now))
+    def _submit_unless_at_rest(self, event: Event) -> None:
+        if not self._ledger.at_rest:
+            self._submit(event)
 
     def _apply_port_changes(self) -> None:
         """Bring members, sources and the ledger's links in line with the ports that changed."""

@@ -169,6 +169,12 @@ class Restarted(NamedTuple):
     time: float
 
 
+class Configured(NamedTuple):
+    """All the events that a configuration brings have been given, at a start or a reload."""
+
+    time: float
+
+
 Event = Union[
     LinkSet,
     LinksLost,
@@ -184,6 +190,7 @@ Event = Union[
     Tick,
     Resume,
     Restarted,
+    Configured,
 ]
 Verdict = Literal["admitted", "waiting", "refused", "interrupted", "left", "moved"]
 Cause = Literal[

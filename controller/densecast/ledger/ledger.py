@@ -212,10 +212,13 @@ class Ledger:
         if (channel := self.channels.get(event.channel)) is None:
             self.book.open_channel(event)
             return
+        resumes = channel.idle and not event.idle
         self.book.update_channel(channel, event)
         if self.network.node_at(channel.port) != channel.root:
             self.scheduler.source_moved(channel)
         self.scheduler.keep_bounds(channel)
+        if resumes:
+            self.scheduler.source_resumed(channel)
 
     def _priority_set(self, event: events.PrioritySet) -> None:
         if channel := self.channels.get(event.channel):
@@ -263,5 +266,6 @@ _HANDLERS: dict[type, Callable[[Ledger, Any], None]] = {
     events.Undo: Ledger._undo,
     events.Tick: lambda ledger, _: ledger.scheduler.tick(),
     events.Resume: lambda ledger, _: ledger.scheduler.resume(),
+    events.Configured: lambda ledger, _: ledger.scheduler.configured(),
     events.Restarted: lambda ledger, _: ledger.book.retry_failed(math.inf),
 }

@@ -85,6 +85,16 @@ class Scheduler:
         self.poll_unfinished = True
         self._finish_poll()
 
+    def configured(self) -> None:
+        """Bring the poll forward if new settings have overbooked a link."""
+        if self._book.network.overbooked:
+            self.tick()
+
+    def source_resumed(self, channel: Channel) -> None:
+        """Bring the poll forward if an idle source overbooks a link, since its meter opens now."""
+        if any(link.reserved_bps > link.capacity_bps for link in channel.links.values()):
+            self.tick()
+
     def resume(self) -> None:
         """Go on with an unfinished repair, and then with the poll that it held up."""
         self.repair_slice()

@@ -141,7 +141,7 @@ class SourceRates:
             rate_bps = declared_bps or round(activity.latest_bps)
         activity.is_measured = True
         activity.gauge.samples.clear()
-        self._sources.resume(source, rate_bps)
+        self._sources.set_rate(source, rate_bps, idle=False)
 
     def _set_measured_rate(self, source: Source) -> None:
         """Set an undeclared rate from its samples. It rises at once, and falls after a while."""

@@ -17,7 +17,7 @@ from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.activity import TRICKLE, Activity
 from densecast.engine.traffic.moves import Moves
 from densecast.ledger.channel import Channel
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet, Tick
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet
 from densecast.network.lans import Lans
 from densecast.network.links import Port
 
@@ -105,7 +105,7 @@ class SourceTable:
             if known.number in self.starting:
                 self.starting.put(known.number, self.starting[known.number] + 1)
             if is_large and self._channels[channel].idle and self.is_chatter(channel):
-                self.resume(known, declared_bps or ASSUMED_RATE_BPS)
+                self.set_rate(known, declared_bps or ASSUMED_RATE_BPS, idle=False)
             return False
         if reason := self._objection(channel, port, known):
             self._notices.drop(reason, port, *channel)
@@ -155,13 +155,6 @@ class SourceTable:
 
     def is_chatter(self, channel: ChannelId) -> bool:
         return self._channels[channel].rate_bps < self.chatter_bps(channel)
-
-    def resume(self, source: Source, rate_bps: int) -> None:
-        """Give an idle source its room. What that overbooks is shed at once, as its meter opens."""
-        self.set_rate(source, rate_bps, idle=False)
-        links = self._channels[source.channel].links.values()
-        if any(link.reserved_bps > link.capacity_bps for link in links):
-            self._submit(Tick(self._clock.now))
 
     def add(self, source: Source, is_new: bool = False) -> None:
         """List a source. The counter of one that `is_new` is known to start at 0."""
