@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Final
 
 from densecast.config import Config, Member, Subscriber, Tariff
 from densecast.engine.clock import EngineClock
 from densecast.engine.forwarding import Unconfirmed
 from densecast.engine.membership.interests import Interest
 from densecast.engine.membership.membership import Memberships
-from densecast.engine.membership.routers import RouterSegment
+from densecast.engine.membership.routers import SegmentId
 from densecast.engine.notices import Drop, Notices
 from densecast.engine.output import HostId
 from densecast.engine.settings import Settings
@@ -22,11 +23,11 @@ from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.request import Request
 from densecast.network.links import Port
-from densecast.network.ports import PortState
+from densecast.network.ports import PortFacts
 
 
 class View:
-    """Answers questions about an engine. Nothing here changes it, and nor may the caller."""
+    """Answers questions about an engine. Its answers are copies, or of read-only types."""
 
     def __init__(
         self,
@@ -39,11 +40,11 @@ class View:
         traffic: LiveTraffic,
     ) -> None:
         self.ledger: Ledger = ledger
-        self.dropped: Mapping[str, int] = notices.dropped
-        self.switches: Mapping[int, Mapping[int, PortState]] = topology.ports.switches
-        self.hosts: Mapping[HostId, Host] = topology.hosts.by_id
-        self.name = settings.name
-        self.place = settings.place
+        self.dropped: Final[Mapping[str, int]] = notices.dropped
+        self.switches: Final[Mapping[int, Mapping[int, PortFacts]]] = topology.ports.switches
+        self.hosts: Final[Mapping[HostId, Host]] = topology.hosts.by_id
+        self.name: Final = settings.name
+        self.place: Final = settings.place
         self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
         """Set by whoever installs bypasses. It answers `unconfirmed`, for a channel's number."""
         self._clock, self._settings, self._notices = clock, settings, notices
@@ -132,8 +133,10 @@ class View:
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         return self._membership.interests.may_join(channel, receiver)
 
-    def router_ports(self) -> Sequence[RouterSegment]:
-        return [router for _, router in sorted(self._membership.routers.ports.items())]
+    def router_ports(self) -> list[tuple[SegmentId, bool, list[str]]]:
+        """Each router port, whether the configuration lists it, and its routers' addresses."""
+        ports = sorted(self._membership.routers.ports.items())
+        return [(id, router.static, router.presence.addresses) for id, router in ports]
 
     # Traffic
 

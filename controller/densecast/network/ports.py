@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Optional
+from typing import Literal, NamedTuple, Optional, Protocol
 
 from densecast.network.links import Port
 
@@ -17,6 +17,15 @@ class PortDescription(NamedTuple):
     up: bool = True
     speed_bps: int = 0
     live: bool = False
+
+
+class PortFacts(Protocol):
+    """The part of a `PortState` that others may read."""
+
+    @property
+    def description(self) -> PortDescription: ...
+    @property
+    def role(self) -> str: ...
 
 
 @dataclass

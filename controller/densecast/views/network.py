@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from msgspec import Raw
 from msgspec.json import encode
 
 from densecast.engine.topology.hosts import Host
 from densecast.engine.view import View
 from densecast.network.links import Port
-from densecast.network.ports import PortState
+from densecast.network.ports import PortFacts
 from densecast.views.controller import Controller, Json
 from densecast.views.derived import EVERY
 from densecast.views.links import brief_links, ends, host_ports, links, place
@@ -37,12 +39,11 @@ def topology(controller: Controller, brief: bool) -> Json:
 def router_ports(view: View) -> list[Json]:
     """List the ports that lead to a multicast router, once for each VLAN."""
     shown: dict[tuple[Port, int], Json] = {}
-    for router in view.router_ports():
-        port, vlan, family = router.segment
-        new = {"vlan": vlan, "static": router.static, "families": [], "routers": []}
+    for (port, vlan, family), static, addresses in view.router_ports():
+        new = {"vlan": vlan, "static": static, "families": [], "routers": []}
         entry = shown.setdefault((port, vlan), {**place(view, port), **new})
         entry["families"].append(family)
-        entry["routers"] += sorted(router.presence.addresses)
+        entry["routers"] += sorted(addresses)
     return list(shown.values())
 
 
@@ -66,7 +67,7 @@ def _switches(controller: Controller) -> list[Json]:
     ]
 
 
-def _ports(ports: dict[int, PortState]) -> Raw:
+def _ports(ports: Mapping[int, PortFacts]) -> Raw:
     """A switch's ports. Like the hosts, they are so many that they are kept encoded."""
     shown = [
         {"port": number, "name": state.description.name, "role": state.role}

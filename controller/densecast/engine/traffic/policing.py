@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.clock import EngineClock
@@ -30,10 +29,12 @@ class Policer(NamedTuple):
     burst_bits: int
 
 
-@dataclass
-class Drops:
+class Drops(NamedTuple):
     packets: int = 0
     bytes: int = 0
+
+    def plus(self, packets: int, octets: int) -> Drops:
+        return Drops(self.packets + packets, self.bytes + octets)
 
 
 class _Spent(NamedTuple):
@@ -121,9 +122,8 @@ class Policing:
         if source and (dropped_packets or source.channel in self._counters):
             packets, octets = self._counters.setdefault(source.channel, (Increase(), Increase()))
             more = packets.read(dropped_packets), octets.read(dropped_bytes)
-            for drops in (self.drops.setdefault(source.channel, Drops()), self.total):
-                drops.packets += more[0]
-                drops.bytes += more[1]
+            self.drops[source.channel] = self.drops.get(source.channel, Drops()).plus(*more)
+            self.total = self.total.plus(*more)
 
     def forget(self, channel: ChannelId) -> None:
         """Drop what is known of a channel that has ended."""
