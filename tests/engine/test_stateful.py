@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from densecast.engine.membership.subscriptions import Wish
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.ledger.events import ChannelId
 from densecast.ledger.ledger import Ledger
@@ -13,12 +14,15 @@ from densecast.openflow.wire import changes
 from densecast.simulation import replay
 from densecast.views.causes.facts import facts_of
 from densecast.views.words import Clock
-from tests.emulator.frames import vlan_of
+from tests import router
+from tests.emulator.frames import tagged, vlan_of
+from tests.emulator.hosts import V2
 from tests.emulator.pipeline import ALL
 from tests.emulator.switch import CHANGES, Switch
 from tests.ledger.bench import check_trees, earnings
 from tests.openflow.test_lesser import LESSER, lesser
-from tests.rig import worth
+from tests.restoring import assert_restores_alike
+from tests.rig import GROUP, worth
 
 CABLES = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1), (2, 5), (2, 3)]
 TOPOLOGY = Topology("mesh", [Site(str(n)) for n in range(1, 6)], [Cable(*c) for c in CABLES])
@@ -370,6 +374,34 @@ def test_no_link_is_overbooked_tables_match_the_ledger_and_earnings_add_up(make_
         run.check_that_the_protected_outlast_each_failure_with_no_controller()
         run.check_that_what_links_carry_is_reserved_and_fits()
         run.check_that_tables_hold_what_is_wanted_and_nothing_else()
+        assert_restores_alike(run.rig)
         assert ledger.totals(later).revenue == earnings(log, later)
     run.rig.crash()
     assert replay.verify(run.rig.service.store.path).different == 0
+
+
+def test_each_kind_of_the_engines_state_is_saved_as_it_changes(make_rig):
+    rig = make_rig("ring:3", [1, 2, 3, 3])
+    source, viewer, gateway, other = rig.hosts
+    engine, query = rig.engine, router.query(gateway.mac, gateway.address)
+    steps = {
+        "a source": lambda: rig.send(source),
+        "a member": lambda: rig.join(viewer),
+        "an older version": lambda: rig.put(viewer, viewer.join(GROUP, V2)),
+        "another tag": lambda: rig.put(viewer, tagged(viewer.join(GROUP), 7, 0x88A8)),
+        "a route": lambda: rig.unicast(source, viewer, 0),
+        "a move": lambda: rig.put(other, viewer.broadcast()),
+        "a frame that circles": lambda: rig.put(gateway, viewer.broadcast()),
+        "a router": lambda: rig.put(gateway, query),
+        "its port down": lambda: rig.network.set_up(gateway.port, False),
+        "a cost": lambda: engine.set_cost(rig.cable(1, 2), 5.0),
+        "its other end": lambda: engine.set_cost(rig.cable(2, 1), 6.0),
+        "no cost": lambda: engine.set_cost(rig.cable(1, 2), None),
+        "a subscription": lambda: engine.subscriptions.subscribe(Wish(source.address, GROUP, 1)),
+        "its end": lambda: engine.subscriptions.unsubscribe(source.address, GROUP, None),
+    }
+    for name, step in steps.items():
+        print(name)
+        step()
+        rig.settle()
+        assert_restores_alike(rig)

@@ -24,7 +24,7 @@ ROLL_CALL_SECONDS = {1: RETURN_RESPONSE + V1_RESPONSE + 1, 2: 6.0, 3: 6.0}
 
 
 class Wants(NamedTuple):
-    """A host's filter for a group has changed."""
+    """A host's filter for a group has changed, or the version in which it reports it."""
 
     host: str
     group: str
@@ -176,7 +176,7 @@ class Querier:
                 return
             member, members = self._add(host, group), self.groups[group]
 
-        before = member.filter
+        before = member.filter if member.version == report.version else None
         member.version, member.heard, member.mac = report.version, now, mac
         robustness, until = self.election.robustness, self._lapses(now)
         known = self._all_known(members, now)
@@ -241,8 +241,8 @@ class Querier:
             return False
         return all(member.version == 3 for member in members.values())
 
-    def _settle(self, host: str, group: str, before: Filter, now: float) -> Iterator[Wants]:
-        """Drop what has lapsed of a membership, and give its filter if that has changed."""
+    def _settle(self, host: str, group: str, before: Filter | None, now: float) -> Iterator[Wants]:
+        """Drop what has lapsed of a membership, and give its filter unless it is as `before`."""
         member = self.groups[group][host]
         member.expire(now)
         self.due = min(self.due, member.next_expiry)
