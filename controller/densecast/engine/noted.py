@@ -6,7 +6,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
+
+from densecast.network.indexes import put_in
 
 Key = TypeVar("Key")
 Inner = TypeVar("Inner")
@@ -58,11 +60,6 @@ class NotedGroups(_ReadOnly[Key, Mapping[Inner, Value]]):
 
     def put(self, key: Key, inner: Inner, value: Value | None) -> None:
         """Set a value, or remove it with None."""
-        group: Any = self._values.setdefault(key, {})
-        if value != group.get(inner):
+        if value != self._values.get(key, {}).get(inner):
             self.changed.add((key, inner))
-            group[inner] = value
-            if value is None:
-                del group[inner]
-        if not group:
-            del self._values[key]
+            put_in(cast(Any, self._values), key, inner, value)

@@ -51,9 +51,7 @@ class Packets:
         sources: SourceTable,
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
-        self._topology = topology
-        self._membership = membership
-        self._sources = sources
+        self._topology, self._membership, self._sources = topology, membership, sources
         throttle = partial(Throttle, clock, settings, notices)
         self._delivery = Delivery(
             settings,

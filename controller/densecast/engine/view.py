@@ -39,6 +39,8 @@ class View:
         membership: Memberships,
         traffic: LiveTraffic,
     ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._topology, self._membership, self._traffic = topology, membership, traffic
         self.ledger: Ledger = ledger
         self.dropped: Final[Mapping[str, int]] = notices.dropped
         self.switches: Final[Mapping[int, Mapping[int, PortFacts]]] = topology.ports.switches
@@ -47,10 +49,6 @@ class View:
         self.place: Final = settings.place
         self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
         """Set by whoever installs bypasses. It answers `unconfirmed`, for a channel's number."""
-        self._clock, self._settings, self._notices = clock, settings, notices
-        self._topology = topology
-        self._membership = membership
-        self._traffic = traffic
 
     @property
     def now(self) -> float:

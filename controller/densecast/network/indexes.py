@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import TypeVar
 
 Key = TypeVar("Key")
+Inner = TypeVar("Inner")
+Value = TypeVar("Value")
 
 _SCALE = 2.0**128
 
@@ -36,3 +38,16 @@ def tally(counts: dict[Key, int], key: Key, change: int) -> None:
         counts[key] = count
     else:
         counts.pop(key, None)
+
+
+def put_in(
+    groups: dict[Key, dict[Inner, Value]], key: Key, inner: Inner, value: Value | None
+) -> None:
+    """Set a value in nested dictionaries, or with None remove it. No empty one is kept."""
+    group = groups.setdefault(key, {})
+    if value is not None:
+        group[inner] = value
+    else:
+        group.pop(inner, None)
+    if not group:
+        del groups[key]

@@ -43,13 +43,10 @@ class ConfiguredMembers:
         interests: Interests,
         changed: Callable[[Receiver, VlanGroup], None],
     ) -> None:
-        self._clock, self._settings = clock, settings
-        self._frames = frames
-        self.unplaced: dict[Member, float] = {}
-        self._ports = ports
-        self._subscriptions = subscriptions
-        self._interests = interests
+        self._clock, self._settings, self._frames = clock, settings, frames
+        self._ports, self._subscriptions, self._interests = ports, subscriptions, interests
         self._changed = changed
+        self.unplaced: dict[Member, float] = {}
         self._placed: dict[Member, Subscription] = {}
         self._by_host: dict[str, list[Member]] = {}
         self._asked: OrderedDict[str, float] = OrderedDict()

@@ -34,8 +34,7 @@ class Identification:
     """Asks hosts for their addresses. `awaited` has each receiver yet to answer, with its VLAN."""
 
     def __init__(self, clock: EngineClock, settings: Settings, frames: list[Frame]) -> None:
-        self._clock, self._settings = clock, settings
-        self._frames = frames
+        self._clock, self._settings, self._frames = clock, settings, frames
         self.awaited: Deadlines[tuple[Receiver, int]] = Deadlines(self._clock)
         self._pinged: Deadlines[HostId] = Deadlines(self._clock)
 

@@ -17,6 +17,7 @@ from densecast.igmp.addresses import family
 from densecast.igmp.membership import EVERYTHING, NOTHING, Filter
 from densecast.igmp.proxy import merge
 from densecast.ledger.events import ChannelId, Receiver
+from densecast.network.indexes import put_in
 from densecast.network.lans import Lans
 from densecast.network.links import Port
 
@@ -77,17 +78,16 @@ class Interests:
     """
 
     def __init__(self, clock: EngineClock, settings: Settings, lans: Lans, hosts: Hosts) -> None:
-        self._clock, self._settings = clock, settings
-        self._lans = lans
+        self._clock, self._settings, self._lans = clock, settings, lans
+        self._hosts = hosts
         self.reports: NotedGroups[VlanGroup, Receiver, MemberRecord] = NotedGroups()
         self.subscriptions: NotedGroups[VlanGroup, Receiver, Subscription] = NotedGroups()
         self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}
         self._configured: dict[VlanGroup, dict[Receiver, list[Subscription]]] = {}
-        self._link_scope: dict[VlanGroup, set[Port]] = {}
+        self._link_scope: dict[VlanGroup, dict[Port, bool]] = {}
         self._link_scope_lapses: Deadlines[tuple[VlanGroup, Port]] = Deadlines(self._clock)
         self._link_scope_at: Counter[Port] = Counter()
         self._joined_clocks: set[VlanGroup] = set()
-        self._hosts = hosts
 
     @property
     def has_clock_members(self) -> bool:
@@ -110,12 +110,11 @@ class Interests:
     def add_subscription(self, subscription: Subscription) -> None:
         receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
         self.subscriptions.put(group, receiver, subscription)
-        self.subscribed.setdefault(receiver.host, {})[group] = receiver
+        put_in(self.subscribed, receiver.host, group, receiver)
 
     def remove_subscription(self, host: str, group: VlanGroup) -> Receiver:
-        receiver = self.subscribed[host].pop(group)
-        if not self.subscribed[host]:
-            del self.subscribed[host]
+        receiver = self.subscribed[host][group]
+        put_in(self.subscribed, host, group, None)
         self.subscriptions.put(group, receiver, None)
         return receiver
 
@@ -127,9 +126,7 @@ class Interests:
         receiver, group = subscription.receiver, (subscription.group, subscription.vlan)
         self._configured[group][receiver].remove(subscription)
         if not self._configured[group][receiver]:
-            del self._configured[group][receiver]
-        if not self._configured[group]:
-            del self._configured[group]
+            put_in(self._configured, group, receiver, None)
 
     def add_link_scope(self, port: Port, group: VlanGroup) -> bool:
         """Note a report of a link-scope group. True if the group is new at that port."""
@@ -141,7 +138,7 @@ class Interests:
         lasts = max(LINK_SCOPE_SECONDS, (igmp.robustness + 1) * igmp.query_interval)
         until = self._clock.seen(port.switch) + lasts
         self._link_scope_lapses.set((group, port), port.switch, until)
-        self._link_scope.setdefault(group, set()).add(port)
+        put_in(self._link_scope, group, port, True)
         self._link_scope_at[port] += is_new
         return is_new
 
@@ -149,9 +146,7 @@ class Interests:
         """Forget the link-scope reports that have not been repeated, and list their groups."""
         old = self._link_scope_lapses.take_due()
         for group, port in old:
-            self._link_scope[group].remove(port)
-            if not self._link_scope[group]:
-                del self._link_scope[group]
+            put_in(self._link_scope, group, port, None)
             self._link_scope_at[port] -= 1
         return [group for group, _ in old]
 

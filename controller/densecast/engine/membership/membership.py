@@ -47,7 +47,7 @@ class Memberships:
         topology: LiveTopology,
         sources: SourceTable,
     ) -> None:
-        self._clock, self._settings = clock, settings
+        self._clock, self._settings, self._sources = clock, settings, sources
         hosts, ports, lans = topology.hosts, topology.ports, topology.lans
         self.interests = interests = Interests(clock, settings, lans, hosts)
         self.queriers = Queriers(clock, settings, notices, frames, hosts, self._file_report)
@@ -64,7 +64,6 @@ class Memberships:
             clock, settings, frames, ports, self.subscriptions, interests, changed=self._reconcile
         )
         self._hosts = hosts
-        self._sources = sources
 
     def apply_port_changes(self, changes: PortChanges) -> None:
         """End the memberships at ports that have lost their hosts, and start querying new edges.

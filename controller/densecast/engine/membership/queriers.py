@@ -54,13 +54,11 @@ class Queriers:
         changed: Callable[[MemberRecord], None],
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
-        self._frames = frames
+        self._frames, self._hosts, self._changed = frames, hosts, changed
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
         self._timers: Deadlines[Port] = Deadlines(self._clock)
         self._reminders: Deadlines[_SentQuery] = Deadlines(self._clock)
         self._unsent: dict[tuple[int, int, bytes], list[int]] = {}
-        self._hosts = hosts
-        self._changed = changed
 
     def of(self, port: Port, vlan: int, ip_version: int) -> Querier:
         """A querier, which is started if it is new."""

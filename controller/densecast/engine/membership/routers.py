@@ -82,12 +82,10 @@ class Routers:
         interests: Interests,
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
-        self._frames = frames
+        self._frames, self._interests, self._seed = frames, interests, seed
         self.ports: dict[SegmentId, RouterSegment] = {}
         self.heard: Noted[SegmentId, RouterRecord] = Noted()
         self._changed: dict[SegmentId, set[Receiver]] = {}
-        self._interests = interests
-        self._seed = seed
         self._lapses: Deadlines[SegmentId] = Deadlines(self._clock)
         self._reports: Deadlines[SegmentId] = Deadlines(self._clock)
 

@@ -63,11 +63,8 @@ class Subscriptions:
         interests: Interests,
         changed: Callable[[Receiver, VlanGroup], None],
     ) -> None:
-        self._settings, self._notices = settings, notices
-        self._hosts = hosts
-        self._sources = sources
-        self._ports = ports
-        self._interests = interests
+        self._settings, self._notices, self._hosts = settings, notices, hosts
+        self._sources, self._ports, self._interests = sources, ports, interests
         self._changed = changed
 
     def locate(self, wish: Wish) -> Subscription:

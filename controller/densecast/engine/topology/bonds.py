@@ -50,11 +50,9 @@ class Bonds:
         ports: Cabling,
         hosts: Hosts,
     ) -> None:
-        self._clock, self._settings = clock, settings
-        self._frames = frames
+        self._clock, self._settings, self._frames = clock, settings, frames
+        self._ports, self._hosts = ports, hosts
         self.changed: set[int] = set()
-        self._ports = ports
-        self._hosts = hosts
         self._members: dict[int, dict[int, tuple[int, ...]]] = {}  # By switch, and by each member.
         self._described: dict[int, dict[int, PortDescription]] = {}
         self._received: dict[Port, int | None] = {}

@@ -46,10 +46,9 @@ class Bridges:
         frames: list[Frame],
         probe_key: bytes,
     ) -> None:
-        self._clock, self._settings = clock, settings
-        self._channels, self._frames = channels, frames
+        self._clock, self._settings, self._channels = clock, settings, channels
+        self._frames, self._probe_key = frames, probe_key
         self._suspects: dict[Port, _Suspect] = {}
-        self._probe_key = probe_key
 
     def examine(self, tail: Port, head: Port) -> None:
         """Take a link that has come into use. One direction stands for both."""

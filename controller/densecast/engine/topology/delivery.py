@@ -26,11 +26,8 @@ class Delivery:
         hosts: Hosts,
         throttle: Throttle,
     ) -> None:
-        self._settings = settings
-        self._frames, self._lans = frames, lans
-        self._ports = ports
-        self._hosts = hosts
-        self._throttle = throttle
+        self._settings, self._frames, self._lans = settings, frames, lans
+        self._ports, self._hosts, self._throttle = ports, hosts, throttle
 
     def forward(self, port: Port, vlan: int, frame: bytes) -> None:
         """Do as a bridge would: flood the frame, or route it and deliver it."""

@@ -14,6 +14,7 @@ from densecast.engine.topology.routes import Routes
 from densecast.igmp.addresses import family
 from densecast.igmp.frames import add_tag, is_tagged
 from densecast.ledger.events import Receiver
+from densecast.network.indexes import put_in
 from densecast.network.links import Network, Port
 from densecast.network.probes import CONTROLLER_MAC
 
@@ -79,7 +80,7 @@ class Hosts:
         self.by_id: Noted[HostId, Host] = Noted()
         self.routes = Routes(clock, network, self.by_id)
         self._on: NotedGroups[Port, HostId, bool] = NotedGroups()
-        self._by_address: dict[str, dict[HostId, None]] = {}
+        self._by_address: dict[str, dict[HostId, bool]] = {}
 
     def on(self, port: Port) -> Iterator[Host]:
         return (self.by_id[id] for id in self._on.get(port, ()))
@@ -170,8 +171,8 @@ class Hosts:
             kept = [a for a in host.addresses6 if a != replaced]
             host = replace(host, addresses6=(*kept, address))
         if replaced:
-            self._unlist(host, replaced)
-        self._by_address.setdefault(address, {})[host.id] = None
+            put_in(self._by_address, replaced, host.id, None)
+        put_in(self._by_address, address, host.id, True)
         self.by_id.put(host.id, host)
         return host
 
@@ -196,7 +197,7 @@ class Hosts:
         self.by_id.put(id, host)
         self._on.put(host.port, id, True)
         for address in host.addresses:
-            self._by_address.setdefault(address, {})[id] = None
+            put_in(self._by_address, address, id, True)
         self.routes.replace(id, host.routed_from)
 
     def route(self, switch: int, host: Host) -> None:
@@ -237,10 +238,5 @@ class Hosts:
         self.by_id.put(id, None)
         self._on.put(host.port, id, None)
         for address in host.addresses:
-            self._unlist(host, address)
+            put_in(self._by_address, address, id, None)
         self.routes.replace(id, ())
-
-    def _unlist(self, host: Host, address: str) -> None:
-        del self._by_address[address][host.id]
-        if not self._by_address[address]:
-            del self._by_address[address]

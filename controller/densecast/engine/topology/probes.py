@@ -33,11 +33,9 @@ class Probes:
         key: bytes,
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
-        self._frames = frames
+        self._frames, self._ports, self._key = frames, ports, key
         self.bridges = bridges
         self.delays = Delays()
-        self._ports = ports
-        self._key = key
         self._last_echoes: dict[Port, float] = {}
 
     def send(self) -> None:

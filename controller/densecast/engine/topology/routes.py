@@ -33,10 +33,8 @@ class Routes:
     def __init__(
         self, clock: EngineClock, network: Network, hosts: Mapping[HostId, Destination]
     ) -> None:
-        self._clock = clock
-        self._network = network
+        self._clock, self._network, self._hosts = clock, network, hosts
         self.next_hops: NotedGroups[int, HostId, int] = NotedGroups()
-        self._hosts = hosts
         self._passes: dict[HostId, set[int]] = {}
         self._detoured: set[HostId] = set()
 

@@ -39,8 +39,7 @@ class Sightings:
         self, clock: EngineClock, settings: Settings, notices: Notices, hosts: Hosts, ports: Prober
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
-        self._hosts = hosts
-        self._ports = ports
+        self._hosts, self._ports = hosts, ports
 
     def see(self, port: Port, id: HostId, contents: Contents) -> Sighting | None:
         """Note a frame's sender, and its address. None if the frame should be dropped."""

@@ -37,14 +37,12 @@ class Wiring:
         probes: Probes,
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
-        self._network, self._submit = network, submit
+        self._network, self._submit, self._ports = network, submit, ports
+        self._bridges, self._delays = probes.bridges, probes.delays
         self.failed: dict[tuple[Port, Port], float] = {}
         self.fails_over: dict[int, bool] = {}
         self.costs: Noted[Port, float] = Noted()
         self._last_other_bps: dict[Port, int] = {}
-        self._ports = ports
-        self._bridges = probes.bridges
-        self._delays = probes.delays
 
     def delay(self, tail: Port, head: Port) -> float | None:
         """A link's delay: as configured, or else as measured, if it has been."""

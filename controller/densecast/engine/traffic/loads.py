@@ -53,11 +53,8 @@ class Loads:
         limiter: Limiter,
         passing_bps: Callable[[ChannelId], float],
     ) -> None:
-        self._clock = clock
-        self._network, self._submit = network, submit
-        self._readings = readings
-        self._limiter = limiter
-        self._passing_bps = passing_bps
+        self._clock, self._network, self._submit = clock, network, submit
+        self._readings, self._limiter, self._passing_bps = readings, limiter, passing_bps
         self._loads: dict[Port, _Load] = {}
         self._fresh: dict[int, dict[Port, float]] = {}
         self._contended: set[Port] = set()

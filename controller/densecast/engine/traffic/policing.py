@@ -54,12 +54,11 @@ class Policing:
     def __init__(
         self, clock: EngineClock, settings: Settings, sources: SourceTable, limiter: Limiter
     ) -> None:
-        self._clock, self._settings = clock, settings
+        self._clock, self._settings, self._sources = clock, settings, sources
+        self._limiter = limiter
         self.drops: dict[ChannelId, Drops] = {}
         self.total = Drops()
         self.over_rate: Noted[ChannelId, float] = Noted()
-        self._sources = sources
-        self._limiter = limiter
         self._crowded_out: Noted[ChannelId, bool] = Noted()
         self._spent: dict[ChannelId, _Spent] = {}
         self._passing_bps: dict[ChannelId, float] = {}

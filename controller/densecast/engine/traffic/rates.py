@@ -40,8 +40,7 @@ class SourceRates:
         sources: SourceTable,
         ports: dict[int, PortReadings],
     ) -> None:
-        self._clock, self._settings = clock, settings
-        self._sources = sources
+        self._clock, self._settings, self._sources = clock, settings, sources
         self._ports = ports
         self._cadences: dict[int, Cadence] = defaultdict(Cadence)
         self._at_rate: dict[int, set[int]] = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -18,6 +18,7 @@ from densecast.engine.traffic.activity import TRICKLE, Activity
 from densecast.engine.traffic.moves import Moves
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet
+from densecast.network.indexes import put_in, tally
 from densecast.network.lans import Lans
 from densecast.network.links import Port
 
@@ -71,9 +72,9 @@ class SourceTable:
         self._channels, self._submit, self._lans = channels, submit, lans
         self.by_channel: Noted[ChannelId, Source] = Noted()
         self.by_number: dict[int, Source] = {}
-        self._by_group: dict[VlanGroup, list[Source]] = {}
+        self._by_group: dict[VlanGroup, dict[ChannelId, Source]] = {}
         self.at_switch: dict[int, dict[int, Source]] = {}
-        self._per_port: Counter[Port] = Counter()
+        self._per_port: dict[Port, int] = {}
         self.activity: dict[int, Activity] = {}
         self.silent: dict[ChannelId, float] = {}
         self.starting: Noted[int, int] = Noted()
@@ -92,8 +93,8 @@ class SourceTable:
 
     def copy_at(self, switch: int, stream: ChannelId) -> ChannelId:
         """The channel of a stream on a switch's LAN. Each copy that a router forwards is one."""
-        copies = self._copies(stream)
-        here = (each.channel for each in copies if self._lans.share(each.port.switch, switch))
+        copies = sorted(id for id in self.channels_of(stream[1:]) if id.address == stream.address)
+        here = (id for id in copies if self._lans.share(self.by_channel[id].port.switch, switch))
         return next(here, stream.in_zone(switch) if copies else stream)
 
     def hear(self, channel: ChannelId, port: Port, size_bytes: int) -> bool:
@@ -160,9 +161,9 @@ class SourceTable:
         """List a source. The counter of one that `is_new` is known to start at 0."""
         self.by_channel.put(source.channel, source)
         self.by_number[source.number] = source
-        self._by_group.setdefault(source.channel[1:], []).append(source)
-        self.at_switch.setdefault(source.port.switch, {})[source.number] = source
-        self._per_port[source.port] += 1
+        put_in(self._by_group, source.channel[1:], source.channel, source)
+        put_in(self.at_switch, source.port.switch, source.number, source)
+        tally(self._per_port, source.port, +1)
         self._switches_of_new[source.port.switch] = None
         self.activity[source.number] = Activity(self._clock, source.port.switch, is_new)
         self._highest = max(self._highest, source.number)
@@ -176,23 +177,17 @@ class SourceTable:
         """Take a source off the lists. The ledger is not told."""
         source = self.by_channel[channel]
         self.by_channel.put(channel, None)
-        number, group, switch = source.number, channel[1:], source.port.switch
-        del self.by_number[number], self.activity[number], self.at_switch[switch][number]
+        del self.by_number[source.number], self.activity[source.number]
+        put_in(self._by_group, channel[1:], channel, None)
+        put_in(self.at_switch, source.port.switch, source.number, None)
+        tally(self._per_port, source.port, -1)
         self.silent.pop(channel, None)
-        self.starting.put(number, None)
-        self._timeouts.cancel(number)
-        self._by_group[group].remove(source)
-        self._per_port[source.port] -= 1
-        if not self._by_group[group]:
-            del self._by_group[group]
-        if not self.at_switch[switch]:
-            del self.at_switch[switch]
-        if not self._per_port[source.port]:
-            del self._per_port[source.port]
+        self.starting.put(source.number, None)
+        self._timeouts.cancel(source.number)
 
     def channels_of(self, group: VlanGroup) -> list[ChannelId]:
         """The channels whose sources send to a group."""
-        return [source.channel for source in self._by_group.get(group, ())]
+        return list(self._by_group.get(group, ()))
 
     def take_switches_of_new(self) -> Iterable[int]:
         """The switches that have got a source since the last call."""
@@ -230,8 +225,9 @@ class SourceTable:
         for ports, is_unplugged in ((changes.unplugged, True), (changes.opened, False)):
             for source in self._behind(ports):
                 self.activity[source.number].is_unplugged = is_unplugged
-        for source in self._surplus_copies() if changes.regrouped else ():
-            self._end(source)
+        for id, source in sorted(self.by_channel.items()) if changes.regrouped else ():
+            if self.copy_at(source.port.switch, id) != id:  # Its LAN has merged with another's.
+                self._end(source)
         for source in self._behind(changes.hostless):
             self._end(source)
 
@@ -268,20 +264,6 @@ class SourceTable:
                 ChannelSet(now, source.channel, switch, rate_bps, port=number, idle=idle, **terms)
             )
 
-    def _copies(self, channel: ChannelId) -> list[Source]:
-        """The sources with a channel's address and group, the original first."""
-        sources = self._by_group.get(channel[1:], ())
-        alike = [source for source in sources if source.channel.address == channel.address]
-        return sorted(alike, key=lambda source: source.channel)
-
-    def _surplus_copies(self) -> list[Source]:
-        """The copies that now share their LAN with the original, or with an earlier copy."""
-        return [
-            source
-            for id, source in sorted(self.by_channel.items())
-            if self.copy_at(source.port.switch, id) != id
-        ]
-
     def _behind(self, ports: Iterable[Port]) -> list[Source]:
         sending = sorted(port for port in ports if port in self._per_port)
         return [
@@ -293,7 +275,7 @@ class SourceTable:
         config = self._settings.config
         if not self._settings.tariffs.may_send(channel, port):
             return "sender_not_allowed"
-        if self._per_port[port] >= config.limits.channels_per_port:
+        if self._per_port.get(port, 0) >= config.limits.channels_per_port:
             return "channels_per_port"
         if known:
             has_moved = self.moves.claim(

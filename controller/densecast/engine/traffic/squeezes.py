@@ -29,9 +29,8 @@ class Squeezes:
     """
 
     def __init__(self, clock: EngineClock, limiter: Limiter) -> None:
-        self._clock = clock
+        self._clock, self._limiter = clock, limiter
         self.since: dict[Port, float] = {}
-        self._limiter = limiter
         self._suspects: dict[Port, _Drops] = {}
 
     def suspect(self, meter: Port) -> None:

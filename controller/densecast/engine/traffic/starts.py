@@ -48,8 +48,7 @@ class Starts:
     def __init__(
         self, clock: EngineClock, settings: Settings, sources: SourceTable, policing: Policing
     ) -> None:
-        self._clock, self._settings = clock, settings
-        self._sources = sources
+        self._clock, self._settings, self._sources = clock, settings, sources
         self._policing = policing
         self._starts: dict[int, _Start] = {}
 

@@ -60,9 +60,7 @@ class Stops:
     def __init__(
         self, clock: EngineClock, sources: SourceTable, ports: Mapping[int, PortReadings]
     ) -> None:
-        self._clock = clock
-        self._sources = sources
-        self._ports = ports
+        self._clock, self._sources, self._ports = clock, sources, ports
         self._looks_left: dict[int, int] = {}
         self._looked_at: list[int] = []
         self._counters: dict[tuple[int, str], dict[int, _Counter]] = {}

@@ -18,9 +18,7 @@ class Succession:
     """
 
     def __init__(self, clock: EngineClock, submit: Submit, sources: SourceTable) -> None:
-        self._clock = clock
-        self._submit = submit
-        self._sources = sources
+        self._clock, self._submit, self._sources = clock, submit, sources
         self._changed: set[VlanGroup] = set()
         self._watched: dict[VlanGroup, list[Source]] = {}
 

@@ -39,9 +39,8 @@ class LiveTraffic:
         submit: Submit,
         lans: Lans,
     ) -> None:
-        self._clock, self._settings = clock, settings
+        self._clock, self._settings, self._bypass = clock, settings, ledger.bypass
         readings: dict[int, PortReadings] = {}
-        self._bypass = ledger.bypass
         self.polls: list[Poll] = []
         self.sources = sources = SourceTable(
             clock, settings, notices, ledger.channels, submit, lans
