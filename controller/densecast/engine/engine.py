@@ -135,7 +135,7 @@ class Engine:
         self._apply_port_changes()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:
-        """Take a port's new description. Ports that change together are followed in one go."""
+        """Take a port's new description. It is acted on later, with others that change with it."""
         self._topology.describe_port(Port(switch, description.number), description)
         self._ports_changed = True
 
@@ -184,7 +184,7 @@ class Engine:
         return bool(ports)
 
     def move_failed(self, number: int, installed: tuple[Way, ...]) -> None:
-        """Leave a channel on these ways, since a switch has gone before its part in a move."""
+        """Return a channel to its installed tree, since a switch left in the middle of a move."""
         self._undo(number, [], installed)
 
     def bypass_failed(self, number: int, tail: Port) -> None:
@@ -213,7 +213,7 @@ class Engine:
         self._submit_unless_at_rest(Configured(self.now))
 
     def take_up(self) -> None:
-        """Start from records that were written under this very configuration. It is quicker."""
+        """Start from records that were saved under the same configuration, with less work."""
         self._topology.apply_settings()
         self._apply_port_changes()
         self._membership.take_up()

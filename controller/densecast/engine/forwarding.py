@@ -115,7 +115,7 @@ class SwitchPlan(NamedTuple):
     """Whether any channel is to be protected, so that frames may come by a bypass."""
     packet_ins_per_port: int
     bonds: tuple[Bond, ...]
-    """All other values, of hops and hosts too, name a bond by its lowest port."""
+    """Everywhere else, in hops and hosts too, a bond goes by the number of its lowest port."""
     echo_reply: str
     """The MAC address to which the switch readdresses the echo probes that it sends back."""
 
@@ -243,7 +243,7 @@ class Forwarding:
         )
 
     def rank(self, number: int) -> tuple[float, float]:
-        """How dear a channel is, for sorting."""
+        """A sort key that is higher for a channel with more priority and revenue."""
         source = self._sources.by_number.get(number)
         return self._channels[source.channel].rank if source else (-math.inf, 0.0)
 

@@ -35,7 +35,7 @@ class Throttle:
         return True
 
     def charge(self, port: Port, frame: bytes, work: float) -> None:
-        """Count work against a frame's port and sender."""
+        """Count work against a frame's port, and twice as much against its sender."""
         now = self._clock.now
         if now > self._swept + BURST_SECONDS:
             self._swept = now

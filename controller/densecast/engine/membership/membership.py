@@ -110,7 +110,7 @@ class Memberships:
         self.routers.send_reports()
 
     def resume(self, ports: Iterable[Port]) -> None:
-        """Ask who is still at ports where messages may have been lost, and tell routers there."""
+        """Query hosts and report to routers again, at ports where messages may have been lost."""
         returned = set(ports)
         self.queriers.call_roll(returned)
         self.routers.resume(returned)
@@ -148,7 +148,7 @@ class Memberships:
             self._requests.reconcile_channel(channel)
 
     def take_up(self) -> None:
-        """Work out what is not stored, for a start with unchanged settings."""
+        """Place the configured members, which are not stored, at a start with the same settings."""
         self.configured.apply_settings()
         unplaced = {member.group for member in self.configured.unplaced}
         for channel in sorted(id for id in self._sources.by_channel if id.group in unplaced):

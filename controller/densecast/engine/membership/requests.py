@@ -80,7 +80,7 @@ class Requests:
         return [receiver, *[r.receiver for r in nearby if r.receiver.port == receiver.port]]
 
     def _worth(self, channel: ChannelId, receiver: Receiver) -> float:
-        """What a member or else a router would bring, to put requests in order."""
+        """A receiver's revenue as a member, or else as a router. Requests are sorted by it."""
         revenue = self._interests.revenue(channel, receiver)
         return self._router_revenue(channel) if revenue is None else revenue
 

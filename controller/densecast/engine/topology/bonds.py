@@ -91,7 +91,7 @@ class Bonds:
             self.step()
 
     def step(self) -> None:
-        """Send where each server was last heard, unless its bond has only just turned."""
+        """Make each bond send by the member at which its server was last heard, when it may."""
         for port, number in list(self._heard_at.items()):
             if self._clock.now >= self._turned.get(port, -math.inf) + TURN_SECONDS:
                 del self._heard_at[port]
@@ -102,7 +102,7 @@ class Bonds:
                     self._ports.set_sender(port, number)
 
     def count(self, switch: int, received: Mapping[int, int | None]) -> None:
-        """Take the bytes that ports have received, and ask for a server that seems to have turned.
+        """Take the ports' received bytes, and ARP for a server that seems to use another member.
 
         The counters alone could be misled by what a backup member says for itself, such as LLDP.
         """

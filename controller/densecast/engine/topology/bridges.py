@@ -51,7 +51,7 @@ class Bridges:
         self._suspects: dict[Port, _Suspect] = {}
 
     def examine(self, tail: Port, head: Port) -> None:
-        """Take a link that has come into use. One direction stands for both."""
+        """Start checking a new link for a bridge. Only the direction from its lower end is kept."""
         if tail < head:
             self._suspects[tail] = _Suspect(head, self._clock.now + CROSSING_SECONDS)
             self._probe(tail)

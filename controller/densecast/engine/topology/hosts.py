@@ -33,9 +33,10 @@ class Host:
     """`address` is its IPv4 address. `addresses6` has its IPv6 ones, the oldest first.
 
     `bounces` counts its latest moves that each came within `BOUNCE_SECONDS` of the one before.
-    `home` is the last port that it has lived at and left. It counts as `moved` unless it is at its
-    first port, or came back home. It has `circled` if it was heard elsewhere just after arriving.
-    `tags` has each stack of tags, in hexadecimal, that it has reported with in place of its VLAN's.
+    `home` is the last port at which it had settled before it moved. `moved` is false at its first
+    port, and after it returns home. `circled` is true if it was heard at another port just after
+    arriving. `tags` has the stacks of tags, in hexadecimal, that its reports have had in place of
+    the usual tag of its VLAN.
     """
 
     mac: str
@@ -156,7 +157,7 @@ class Hosts:
     def name(self, host: Host, address: str, certain: bool) -> Host:
         """Give a host an address that it has used, and return the host as it then is.
 
-        A router forwards from many, so one that is not `certain` only ever fills a gap.
+        A router forwards from many addresses, so one that is not `certain` replaces no other.
         """
         if family(address) == 4:
             if address == host.address or (host.address and not certain):

@@ -1,4 +1,4 @@
-"""Sends probes, and takes each one that comes back to whatever it measures."""
+"""Sends probes, and hands each one that returns to the part that it is for."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from densecast.network.probes import CONTROL_PORT, Probe, probe_frame, read_prob
 from densecast.network.probing import Prober
 
 ECHO_SECONDS = 2.0
-"""An echo that is older than this may be replayed, unless it is the newest over a link: a busy
-controller reads those late."""
+"""An older echo is ignored, since a host may have replayed it. The newest echo over a known link
+always counts, since a busy controller reads those late."""
 
 
 class Probes:

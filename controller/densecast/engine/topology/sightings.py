@@ -16,8 +16,8 @@ from densecast.network.links import Port
 from densecast.network.probing import Prober
 
 SETTLE_SECONDS = 1.0
-"""A host cannot move twice within this, which stops a frame that circles over an unseen cable. It
-may always go back home, so that a stray frame with its address does not silence it."""
+"""A host may not move again within this time, which stops a frame that circles over an unseen
+cable. It may always return to its last port, so that a stray frame does not cut it off."""
 
 MOST_BOUNCES = 2
 NEIGHBOUR_SOLICITATION, NEIGHBOUR_ADVERTISEMENT = 135, 136

@@ -227,7 +227,7 @@ class LiveTopology:
         self.ports.connect(switch, self.bonds.merge(switch, ports))
 
     def _log_segments(self) -> list[Port]:
-        """Log blocked ports, and links on which hosts sit. Returns the blocked ports' heirs."""
+        """Log blocked ports, and links on which hosts sit. Lists the ports that stay in use."""
         news, place, heirs = self.ports.news, self._settings.place, []
         for port in take(news.blocked):
             if (state := self.ports.state(port)) and (heir := state.shares_with):

@@ -14,13 +14,13 @@ STEP = 7 / 8
 """Where many more streams fit, a limit falls in steps of this ratio, so few joins change it."""
 
 FLOODED_SHARE = 0.1
-"""Flooded frames' share of what the streams leave. No link's meter sees them."""
+"""The share of a link's spare room that is kept for flooded frames, which skip its meter."""
 
 CALL_BPS = 112_000
 """One G.711 call, in tagged IPv4 frames of 10 ms. Any host port may flood this much."""
 
 LEEWAY = 1.1
-"""Other traffic that admission has counted may swing up to this much of that, if there is room."""
+"""Other traffic may reach this many times what admission counted, if there is room."""
 
 LEAST_UNICAST_SHARE, LEAST_UNICAST_BPS = 0.01, 16_000
 """Even a link that is fully reserved passes this much."""
@@ -40,8 +40,8 @@ CONGESTED_BURST_BITS = 96_000
 keep overflowing a slow link's queue, which the streams share."""
 
 CONGESTED, CALM = 0.75, 0.25
-"""A link is congested from when other traffic wants the first share of its limit, until it falls
-below the second."""
+"""A link becomes congested when other traffic reaches `CONGESTED` of its limit, and stays so until
+that falls below `CALM`."""
 
 CLOCKS_AT_RISK = 0.8
 """While hosts follow a clock, a link this full of other traffic is limited even with no stream."""

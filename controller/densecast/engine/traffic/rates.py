@@ -1,4 +1,4 @@
-"""Following sources by their counters: which are idle, and what the undeclared ones send."""
+"""Reads sources' counters, to find which are idle and what the undeclared ones send."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ class SourceRates:
         return counted
 
     def _learn_cadence(self, switch: int, sources: list[Source]) -> None:
-        """Note how long the counters that have just moved had stood. Chatter stands by itself."""
+        """Learn how seldom a switch refreshes counters, from those of streams that just moved."""
         moved = (self._sources.activity[source.number] for source in sources)
         stood = [a.stood for a in moved if a.bits and (not a.stood or a.latest_bps >= CHATTER_BPS)]
         if stood:
@@ -154,7 +154,7 @@ class SourceRates:
             self._sources.set_rate(source, max(1, round(max(gauge.samples))), idle=False)
 
     def _is_at_rate(self, source: Source) -> bool:
-        """Whether a source has its room and is sending its declared rate, so all is as it was."""
+        """Whether a source is not idle, and is sending its declared rate."""
         activity = self._sources.activity[source.number]
         declared_bps = self._settings.tariffs.channel(source.channel).rate or 0
         is_live = activity.bits > 0 and source.channel not in self._sources.silent

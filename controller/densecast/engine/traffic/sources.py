@@ -137,7 +137,7 @@ class SourceTable:
         return any(self.by_number[number].port == port for number in self.starting)
 
     def doubt(self, channel: ChannelId) -> None:
-        """Take a source for chatter, if all that it has sent so far could be a report."""
+        """Make a new source idle if all that it has sent could be one viewer's report."""
         source = self.by_channel[channel]
         activity = self.activity[source.number]
         if not activity.has_streamed and activity.total_bits <= 8 * REPORT_BYTES:

@@ -10,8 +10,8 @@ from densecast.network.links import Port
 from densecast.network.load import Increase
 
 READINGS = 3
-"""A meter keeps dropping once this many readings have shown drops, and has stopped once this many
-in a row have shown none."""
+"""A meter is reported after more than this many readings with drops, and cleared after this many in
+a row with none."""
 
 
 @dataclass

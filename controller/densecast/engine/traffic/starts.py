@@ -17,13 +17,14 @@ PAUSE_FOR_EACH, LONGEST_PAUSE = 0.004, 0.012
 """The seconds of silence that show a picture's end: for each datagram so far, and at most."""
 
 LEAST_ANSWERS, MOST_ANSWERS = 2, 40
-"""A pause takes at least this many answers. After this many, it is long enough."""
+"""The fewest answers in a row that show a pause, and the number that does so however quickly."""
 
 LONGEST_SECONDS = 0.5
 """A source that makes no pause gets its flow after this long."""
 
 MOST_HANDED_ON = 1.5
-"""So do all, once they have sent this many times `limits.packet_ins_per_port` datagrams."""
+"""All new sources get their flows once they have together sent this many times
+`limits.packet_ins_per_port` datagrams."""
 
 
 @dataclass

@@ -17,13 +17,14 @@ from densecast.engine.traffic.sources import Source, SourceTable
 PORT, FLOW = "port", "flow"
 
 STOPPED_SECONDS = {PORT: 0.35, FLOW: 0.65}
-"""A counter must stand this long. Open vSwitch refreshes those of flows twice a second."""
+"""A source has stopped once its counter has stood still this long. Open vSwitch refreshes the
+counters of flows twice a second."""
 
 MARGIN_SECONDS = 0.15
-"""It must also stand this much longer than it has before."""
+"""The counter must also stand still this much longer than it ever has while the source sent."""
 
 SLOW_SECONDS = 0.75
-"""A counter that has once stood this long is no evidence."""
+"""A counter that has once stood still this long is too slow to show a stop."""
 
 STRAY_BYTES = 500
 """A port may take in this much although its stream has stopped."""
@@ -31,7 +32,7 @@ STRAY_BYTES = 500
 FIRST_LOOKS = 20
 
 MOST_FLOWS, LEAST_FLOWS = 256, 64
-"""One step's looks read at most the first number of flows. A look counts as at least the second."""
+"""The most flows that are read in one step, and the fewest that one switch counts as."""
 
 
 @dataclass
