@@ -132,3 +132,15 @@ def test_a_switch_that_takes_another_id_serves_its_viewers_again_within_10_s(
     rig.join(viewer)
     rig.wait(10)
     assert rig.reached(source) == ports(viewer)
+
+
+def test_unicast_takes_the_short_way_again_once_an_absent_switch_is_back(make_rig):
+    rig = make_rig("ring:5", [1, 3])
+    one, other = rig.hosts
+    frame = one.datagram(other.address)
+    rig.disconnect(2)
+    rig.unicast(one, other, 0)
+    assert rig.cable(1, 5) in rig.network.carry(one.port, frame, punts=False)
+    rig.connect(2)
+    rig.wait(0.5)
+    assert rig.cable(1, 2) in rig.network.carry(one.port, frame, punts=False)

@@ -149,3 +149,13 @@ def test_the_most_specific_tariff_wins(make_rig):
     rig.send(rig.hosts[0])
     rig.join(rig.hosts[1])
     assert rig.ledger.settled.offered_revenue == 15
+
+
+@pytest.mark.parametrize(("start", "end"), [(1, 2), (2, 1)])
+def test_a_cost_that_is_configured_at_one_end_of_a_cable_holds_both_ways(make_rig, start, end):
+    links = {"capacity": "10Mbit", "pricing": "cost", "cost": 0.1}
+    rig = make_rig("ring:3", [start, end], links=links, admission={"policy": "greedy"})
+    rig.reload(links=links | {"ports": [{"switch": 1, "port": rig.cable(1, 2).number, "cost": 10}]})
+    rig.send(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    assert rig.route(rig.hosts[0]) == {(start, 3), (3, end)}

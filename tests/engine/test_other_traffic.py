@@ -73,3 +73,15 @@ def test_a_page_passes_beside_a_host_that_floods(make):
     rig.wait(2)
     rig.send(caller, ALL_HOSTS, CALL_BPS)
     assert rig.received_bps(10)[caller, ALL_HOSTS, callee.port] == CALL_BPS
+
+
+def test_a_link_that_returns_is_taken_to_carry_what_it_last_did(make):
+    rig = make()
+    _, _, server, client, _ = rig.hosts
+    rig.unicast(server, client, 5_200_000)
+    rig.wait(4)
+    for up in (False, True):
+        rig.network.set_up(rig.cable(1, 2), up)
+        rig.wait(0.3)
+    link = rig.ledger.network.links[rig.cable(1, 2)]
+    assert link.other_bps == pytest.approx(5_200_000, rel=0.1)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from densecast.engine.topology import hosts
 from densecast.igmp.messages import Change
 from densecast.network import probes
 from densecast.network.links import Port
@@ -273,3 +274,18 @@ def test_a_replayed_probe_does_not_keep_a_dead_link(make_rig):
         rig.wait(0.5)
     assert not rig.ledger.network.links
     assert rig.dropped["replayed_probe"]
+
+
+def test_on_a_full_port_only_a_host_that_has_long_been_silent_gives_way(make_rig, monkeypatch):
+    monkeypatch.setattr(hosts, "STALE_SECONDS", 3)
+    rig = make_rig("linear:2", [1, 2], limits={"hosts_per_port": 1})
+    source, silent = rig.hosts
+    newcomer = silent._replace(address="10.9.0.1")
+    rig.send(source)
+    rig.put(silent, silent.broadcast())
+    rig.silence(newcomer)
+    rig.join(newcomer)
+    assert rig.reached(source) == set()
+    rig.wait(3.1)
+    rig.join(newcomer)
+    assert rig.reached(source) == ports(newcomer)

@@ -275,3 +275,11 @@ def test_a_router_on_an_access_port_is_spoken_to_untagged_about_its_own_vlan(sit
     net.join(b, "239.1.0.2")
     net.join(a.on(10))
     assert heard(net, upstream) == [(V3, TO_EXCLUDE, GROUP)]
+
+
+def test_a_port_has_eight_link_scope_groups_reported_for_each_host_that_it_may_have(site):
+    net, gateway, viewer, _ = site(limits={"hosts_per_port": 1})
+    ask(net, gateway, GROUP6)
+    for n in range(12):
+        put(net, viewer, viewer.join(f"ff02::1:ff00:{n + 1:x}"))
+    assert len({record[2] for record in heard(net, gateway, 2)}) == 8

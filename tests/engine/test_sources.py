@@ -200,3 +200,14 @@ def test_a_shed_source_whose_rate_swings_does_not_flap(make_rig):
         rig.send(source, GROUP, rate_bps)
         rig.wait(seconds)
         assert served(rig, source) == [GROUPS[1]]
+
+
+def test_a_new_channel_does_not_take_the_number_of_one_that_has_just_ended(make_rig):
+    rig = make_rig("linear:2", [1, 2], source_timeout=3)
+    rig.send(rig.hosts[0], GROUPS[0], 0)
+    ended = rig.engine.view.numbers_from(1)
+    rig.wait(7)
+    assert len(ended) == 1
+    assert not rig.ledger.channels
+    rig.send(rig.hosts[0], GROUPS[1])
+    assert rig.engine.view.numbers_from(1) not in ([], ended)

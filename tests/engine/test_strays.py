@@ -54,3 +54,12 @@ def test_a_backup_that_answers_queries_does_not_keep_taking_the_address(make_rig
         rig.wait(1)
         arrivals += rig.copies(host, host.datagram(master.address))
     assert arrivals[-5:] == [master.port] * 5
+
+
+def test_a_port_at_which_a_frame_only_circled_does_not_become_the_hosts_home(make_rig):
+    rig = make_rig("linear:2", [1, 2, 2, 1])
+    host, first, second, other = rig.hosts
+    for place, seconds in ((host, 2), (first, 0), (second, 6), (second, 0)):
+        rig.put(place, host.broadcast())
+        rig.wait(seconds)
+    assert rig.copies(host, host.broadcast())[other.port] == 1
