@@ -1,9 +1,12 @@
 """Comparing a running controller with the one that a restart would build from its store."""
 
 import json
+from copy import copy
 from dataclasses import replace
 
 from densecast.ledger import records as ledger_records
+from densecast.ledger.pages import Pages
+from densecast.ledger.view import Changes
 from densecast.service.clock import Clock
 from densecast.service.state import State
 from densecast.store.backends import opened
@@ -53,8 +56,13 @@ def _engine_state(engine):
 
 
 def _ledger_state(ledger):
-    keys = [("ledger", ())]
-    keys += [(kind, tail) for tail in ledger.network.links for kind in ("link", "bypass")]
-    keys += [(kind, id) for id in ledger.channels for kind in ("channel", "watch")]
-    keys += [("request", (request.channel, request.receiver)) for request in ledger.requests()]
-    return {key: json.loads(encode(ledger_records.record(ledger, *key))) for key in keys}
+    everything = Changes()
+    for tails in (everything.links, everything.bypasses):
+        tails.update(ledger.network.links)
+    for ids in (everything.channels, everything.watches):
+        ids.update(ledger.channels)
+    everything.requests.update(ledger.requests())
+    unsaved = copy(ledger)
+    unsaved.pages = Pages()
+    records = ledger_records.changed(unsaved, everything)
+    return {(kind, key): json.loads(encode(value)) for kind, key, value in records}

@@ -17,7 +17,7 @@ from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.network.links import Port
 from densecast.network.probes import echo_reply
 
@@ -124,7 +124,7 @@ class Forwarding:
     """Says what each switch should hold: for a channel, for a host, and as its base."""
 
     def __init__(
-        self, settings: Settings, ledger: Ledger, topology: LiveTopology, traffic: LiveTraffic
+        self, settings: Settings, ledger: LedgerView, topology: LiveTopology, traffic: LiveTraffic
     ) -> None:
         self._settings = settings
         self._ledger, self._channels, self._network = ledger, ledger.channels, ledger.network

@@ -20,7 +20,7 @@ from densecast.engine.traffic.policing import Drops
 from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.inputs.errors import quoted
 from densecast.ledger.events import ChannelId, Receiver
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
 from densecast.network.links import Port
 from densecast.network.ports import PortFacts
@@ -34,14 +34,14 @@ class View:
         clock: EngineClock,
         settings: Settings,
         notices: Notices,
-        ledger: Ledger,
+        ledger: LedgerView,
         topology: LiveTopology,
         membership: Memberships,
         traffic: LiveTraffic,
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
         self._topology, self._membership, self._traffic = topology, membership, traffic
-        self.ledger: Ledger = ledger
+        self.ledger: LedgerView = ledger
         self.dropped: Final[Mapping[str, int]] = notices.dropped
         self.switches: Final[Mapping[int, Mapping[int, PortFacts]]] = topology.ports.switches
         self.hosts: Final[Mapping[HostId, Host]] = topology.hosts.by_id

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from densecast.ledger.ledger import Changes, Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
+from densecast.ledger.view import Changes
 
 
 class Path(NamedTuple):
-    """`stretch` is `hops` over the fewest possible, or None at the source's own switch."""
+    """A viewer's path. `stretch` is `hops` over the fewest possible, or None at the source."""
 
     hops: int
     delay: float
     stretch: float | None
 
 
-class Paths:
+class LongestPaths:
     """The most hops, delay and stretch that any viewer has had. Moves and repairs count."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: LedgerView) -> None:
         self._ledger = ledger
         self._rewirings = ledger.network.rewirings
         self._measured: dict[Request, Path] = {}

@@ -29,7 +29,7 @@ from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Change, Message, Report
 from densecast.igmp.querier import Wants
 from densecast.ledger.events import ChannelId, Receiver
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.network.links import Port
 
 
@@ -41,7 +41,7 @@ class Memberships:
         clock: EngineClock,
         settings: Settings,
         notices: Notices,
-        ledger: Ledger,
+        ledger: LedgerView,
         submit: Submit,
         frames: list[Frame],
         topology: LiveTopology,

@@ -12,7 +12,7 @@ from densecast.engine.output import Submit
 from densecast.engine.settings import Settings
 from densecast.igmp.addresses import family
 from densecast.ledger.events import ChannelId, Join, Leave, Receiver
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.network.lans import Lans
 
 
@@ -28,7 +28,7 @@ class Requests:
         clock: EngineClock,
         settings: Settings,
         notices: Notices,
-        ledger: Ledger,
+        ledger: LedgerView,
         submit: Submit,
         lans: Lans,
         interests: Interests,

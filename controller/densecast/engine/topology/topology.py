@@ -19,7 +19,7 @@ from densecast.engine.topology.hosts import Hosts
 from densecast.engine.topology.probes import Probes
 from densecast.engine.topology.sightings import Sightings
 from densecast.engine.topology.wiring import Wiring
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.network.absence import Absence
 from densecast.network.lans import Lans
 from densecast.network.links import Port
@@ -55,7 +55,7 @@ class LiveTopology:
         clock: EngineClock,
         settings: Settings,
         notices: Notices,
-        ledger: Ledger,
+        ledger: LedgerView,
         submit: Submit,
         frames: list[Frame],
         probe_key: bytes,

@@ -21,7 +21,7 @@ from densecast.engine.traffic.squeezes import Squeezes
 from densecast.engine.traffic.starts import Starts
 from densecast.engine.traffic.stops import Stops
 from densecast.engine.traffic.succession import Succession
-from densecast.ledger.ledger import Ledger
+from densecast.ledger.reading import LedgerView
 from densecast.ledger.view import Changes
 from densecast.network.lans import Lans
 from densecast.network.links import Port
@@ -35,7 +35,7 @@ class LiveTraffic:
         clock: EngineClock,
         settings: Settings,
         notices: Notices,
-        ledger: Ledger,
+        ledger: LedgerView,
         submit: Submit,
         lans: Lans,
     ) -> None:
