@@ -75,6 +75,11 @@ def test_a_cut_in_capacity_sheds_the_poorest_who_return_when_it_is_lifted(make_r
     assert all(rig.reached(source, group) for group in groups)
 
 
+def test_a_cut_in_capacity_sheds_without_waiting_for_a_poll(rig):
+    rig.reload(links={"capacity": "500kbit"})
+    assert rig.reached(rig.hosts[0]) == set()
+
+
 def test_a_new_priority_applies_to_a_request_that_already_waits(make_rig):
     rig = make_rig("linear:2", [1, 2], links={"capacity": "1.5Mbit"})
     source, viewer = rig.hosts

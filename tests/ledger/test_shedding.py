@@ -89,15 +89,14 @@ def test_a_repair_that_does_not_fit_displaces_less_revenue():
     assert bench.served(rich, poor) == [True, False]
 
 
-def test_an_idle_source_lends_its_room_and_the_poorer_is_shed_when_it_resumes():
+def test_an_idle_source_lends_its_room_and_is_shed_at_once_if_it_resumes_without_any():
     bench = Bench([(1, 2, 1)])
     first, second = bench.join(1, 2, 5), bench.join(2, 2, 1)
     bench.source(1, idle=True)
     bench.tick()
     assert bench.served(first, second) == [True, True]
     bench.source(1)
-    bench.tick()
-    assert bench.served(first, second) == [True, False]
+    assert bench.served(first, second) == [False, True]
 
 
 @pytest.mark.parametrize("seed", range(60))
