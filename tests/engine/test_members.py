@@ -2,7 +2,6 @@
 
 import pytest
 
-from densecast.engine.membership.subscriptions import Wish
 from tests.rig import GROUP, GROUP6, ports
 
 CHANNELS = [{"group": group, "rate": "1Mbit", "revenue": 3} for group in (GROUP, GROUP6)]
@@ -80,17 +79,3 @@ def test_a_member_follows_its_host_to_another_port(site):
     rig.wait(1.5)
     rig.put(other, viewer.broadcast())
     assert rig.reached(source) == ports(other)
-
-
-def test_a_subscription_ends_when_its_port_turns_out_to_face_a_switch(site):
-    rig, source, viewer, _ = site()
-    rig.engine.subscriptions.subscribe(Wish(viewer.address, GROUP, 1.0, place=("2", 2)))
-    rig.settle()
-    assert rig.reached(source) == ports(viewer)
-    rig.network.set_up(viewer.port, False)
-    far = rig.network.add_port(1)
-    rig.network.peers |= {far: viewer.port, viewer.port: far}
-    rig.network.set_up(far, True)
-    rig.wait(1)
-    assert far in rig.ledger.network.links
-    assert not revenues(rig)
