@@ -259,7 +259,9 @@ def test_a_join_through_the_api_is_reported_before_any_source_sends(site):
     net, upstream, a, _ = site()
     ask(net, upstream, GROUP)
     net.wait(1)
-    net.engine.subscribe(Wish(a.address, GROUP, 1, "10.9.0.1", place=(str(a.port[0]), a.port[1])))
+    net.engine.subscriptions.subscribe(
+        Wish(a.address, GROUP, 1, "10.9.0.1", place=(str(a.port[0]), a.port[1]))
+    )
     assert heard(net, upstream) == [(V3, ALLOW, GROUP, "10.9.0.1")]
 
 
@@ -273,3 +275,11 @@ def test_a_router_on_an_access_port_is_spoken_to_untagged_about_its_own_vlan(sit
     net.join(b, "239.1.0.2")
     net.join(a.on(10))
     assert heard(net, upstream) == [(V3, TO_EXCLUDE, GROUP)]
+
+
+def test_a_port_has_eight_link_scope_groups_reported_for_each_host_that_it_may_have(site):
+    net, gateway, viewer, _ = site(limits={"hosts_per_port": 1})
+    ask(net, gateway, GROUP6)
+    for n in range(12):
+        put(net, viewer, viewer.join(f"ff02::1:ff00:{n + 1:x}"))
+    assert len({record[2] for record in heard(net, gateway, 2)}) == 8

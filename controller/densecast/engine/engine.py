@@ -6,18 +6,20 @@ from collections.abc import Container, Iterable
 from typing import Any
 
 from densecast.config import Config
-from densecast.engine.context import Context
+from densecast.engine.clock import EngineClock
 from densecast.engine.forwarding import Forwarding, Hop
-from densecast.engine.membership.membership import Membership
-from densecast.engine.membership.subscriptions import Wish
-from densecast.engine.output import Output
+from densecast.engine.membership.membership import Memberships
+from densecast.engine.noted import Noted, NotedGroups, take
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, Output
 from densecast.engine.packets import Packets
-from densecast.engine.records import Recorder
-from densecast.engine.topology.topology import Topology
+from densecast.engine.records import CostRecord, SwitchRecord
+from densecast.engine.settings import Settings
+from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.counters import PortCounters, SourceCounters
-from densecast.engine.traffic.traffic import Traffic
+from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.view import View
-from densecast.ledger.events import Restarted, Resume, Tick, Undo, Way
+from densecast.ledger.events import Configured, Event, Restarted, Resume, Tick, Undo, Way
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.records import Records
 from densecast.network.links import Port
@@ -34,29 +36,45 @@ class Engine:
     """
 
     def __init__(self, config: Config, ledger: Ledger, probe_key: bytes, now: float) -> None:
-        self._context = context = Context(config, ledger, now)
-        self._topology = topology = Topology(context, probe_key)
-        self._traffic = traffic = Traffic(context)
-        self._membership = membership = Membership(
-            context, topology.hosts, topology.ports, traffic.sources
+        self._clock = clock = EngineClock(max(now, ledger.now))
+        self._settings = settings = Settings(config)
+        self._notices = notices = Notices(clock)
+        self._ledger, submit = ledger, self._submit
+        self._events: list[Event] = []
+        self._frames: list[Frame] = []
+        frames = self._frames
+        topology = LiveTopology(clock, settings, notices, ledger, submit, frames, probe_key)
+        traffic = LiveTraffic(clock, settings, notices, ledger, submit, topology.lans)
+        sources = traffic.sources
+        membership = Memberships(
+            clock, settings, notices, ledger, submit, frames, topology, sources
         )
-        self._packets = Packets(context, topology, membership, traffic.sources)
-        self._recorder = Recorder(context, topology, membership, traffic.sources)
+        self._topology, self._traffic, self._membership = topology, traffic, membership
+        self._packets = Packets(clock, settings, notices, frames, topology, membership, sources)
+        self._stored: dict[str, Noted[Any, Any] | NotedGroups[Any, Any, Any]] = {
+            "host": topology.hosts.by_id,
+            "source": sources.by_channel,
+            "subscription": membership.interests.subscriptions,
+            "member": membership.interests.reports,
+            "router": membership.routers.heard,
+            "cost": topology.wiring.costs,
+        }
         self._resumed = self._ports_changed = False
-        self.view = View(context, topology, membership, traffic)
-        self.forwarding = Forwarding(context, topology, traffic)
+        self.view = View(clock, settings, notices, ledger, topology, membership, traffic)
+        self.subscriptions = membership.subscriptions
+        self.forwarding = Forwarding(settings, ledger, topology, traffic)
         if ledger.has_failed_requests:
-            context.submit(Restarted(self.now))
+            submit(Restarted(self.now))
 
     # Time
 
     @property
     def now(self) -> float:
-        return self._context.clock.now
+        return self._clock.now
 
     def at(self, now: float) -> None:
         """Set the time for the calls that follow."""
-        if self._context.clock.advance(now) > DEAF_SECONDS:
+        if self._clock.advance(now) > DEAF_SECONDS:
             self._membership.resume(self._topology.edges())
 
     def step(self, behind: Container[int], stalled: Container[int]) -> None:
@@ -65,47 +83,46 @@ class Engine:
         `behind` has the switches whose messages may still be waiting to be read, and `stalled`
         those that have long owed the controller an answer.
         """
-        self._context.clock.step()
+        self._clock.step()
         if self._ports_changed:
-            self._follow_topology()
+            self._apply_port_changes()
         if not self._resumed:
             self.resume()
         self._resumed = False
         self._membership.step()
         self._topology.step(behind, stalled)
-        self._traffic.protection.guard_clocks(self._membership.interests.has_clock_followers)
-        ticks = self._traffic.step(self._topology.ports.switches, behind)
-        if ticks and not self._context.ledger.at_rest:
-            self._context.submit(Tick(self.now))
+        self._traffic.limiter.guard_clocks(self._membership.interests.has_clock_members)
+        if self._traffic.step(self._topology.ports.switches, behind):
+            self._submit_unless_at_rest(Tick(self.now))
 
     @property
     def unfinished(self) -> bool:
         """Whether a repair has slices left. Call `resume` as soon as waiting events allow."""
-        return self._context.ledger.repairing
+        return self._ledger.repairing
 
     def resume(self) -> None:
         """Do the next slice of an unfinished repair."""
         if self.unfinished:
             self._resumed = True
-            self._context.submit(Resume(self.now))
+            self._submit(Resume(self.now))
 
     # What switches say
 
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
-        self._context.settings.learn_name(switch, ports)
+        self._settings.learn_name(switch, ports)
         self._topology.connect(switch, ports)
         self._membership.resume(Port(switch, description.number) for description in ports)
-        self._follow_topology()
+        self._apply_port_changes()
 
     def switch_down(self, switch: int) -> None:
         self._topology.disconnect(switch)
-        self._follow_topology()
+        self._apply_port_changes()
 
     def switch_fails_over(self, switch: int, able: bool) -> None:
         """Take whether a switch has fast-failover groups, and so can turn to a bypass by itself."""
         if self._topology.wiring.fails_over.get(switch) != able:
             self._topology.wiring.fails_over[switch] = able
-            self._topology.ports.mark_with_neighbours(switch)
+            self._topology.ports.review_with_neighbours(switch)
 
     def switch_restored(self, switch: int) -> None:
         """Query a switch's hosts, since their reports may have been lost with its flows."""
@@ -115,10 +132,10 @@ class Engine:
     def switch_unusable(self, switch: int) -> None:
         """Route round a switch that is connected but cannot forward, until `switch_up`."""
         self._topology.remove(switch)
-        self._follow_topology()
+        self._apply_port_changes()
 
     def port_changed(self, switch: int, description: PortDescription) -> None:
-        """Take a port's new description. Ports that change together are followed in one go."""
+        """Take a port's new description. It is acted on later, with others that change with it."""
         self._topology.describe_port(Port(switch, description.number), description)
         self._ports_changed = True
 
@@ -129,7 +146,7 @@ class Engine:
     def packet(self, port: Port, frame: bytes, is_copy: bool = False) -> None:
         """Take a packet-in. Of one that `is_copy`, the switch has forwarded the original."""
         if self._ports_changed:
-            self._follow_topology()
+            self._apply_port_changes()
         self._packets.receive(port, frame, is_copy)
 
     def port_counters(self, switch: int, counters: PortCounters) -> None:
@@ -163,11 +180,11 @@ class Engine:
         if not kept and (feeding := self.forwarding.upstream(switch, hop.in_port)):
             ports = [feeding]
         if ports:
-            self._context.submit(Undo(self.now, hop.channel, ports, installed))
+            self._submit(Undo(self.now, hop.channel, ports, installed))
         return bool(ports)
 
     def move_failed(self, number: int, installed: tuple[Way, ...]) -> None:
-        """Leave a channel on these ways, since a switch has gone before its part in a move."""
+        """Return a channel to its installed tree, since a switch left in the middle of a move."""
         self._undo(number, [], installed)
 
     def bypass_failed(self, number: int, tail: Port) -> None:
@@ -176,82 +193,132 @@ class Engine:
 
     def note(self, switch: int, text: str, once: bool = False) -> None:
         """Log a sentence about a switch. Its name is put in front."""
-        notices = self._context.notices
-        (notices.note_once if once else notices.note)(f"{self.view.name(switch)} {text}")
+        (self._notices.note_once if once else self._notices.note)(
+            f"{self.view.name(switch)} {text}"
+        )
 
     def drop(self, reason: str, switch: int | None = None) -> None:
         """Count something that was refused, for one of `notices.REASONS`."""
-        self._context.notices.drop(reason, None if switch is None else Port(switch, 0))
+        self._notices.drop(reason, None if switch is None else Port(switch, 0))
 
     # What the operator says
 
     def configure(self, config: Config) -> None:
         """Take new tariffs, capacities, VLANs and limits, and shed what no longer fits."""
-        self._context.settings.update(config)
+        self._settings.update(config)
         self._topology.apply_settings()
         self._traffic.sources.apply_settings()
-        self._follow_topology()
+        self._apply_port_changes()
         self._membership.apply_settings()
-        self._shed_if_overbooked()
+        self._submit_unless_at_rest(Configured(self.now))
 
     def take_up(self) -> None:
-        """Start from records that were written under this very configuration. It is quicker."""
+        """Start from records that were saved under the same configuration, with less work."""
         self._topology.apply_settings()
-        self._follow_topology()
+        self._apply_port_changes()
         self._membership.take_up()
-        self._shed_if_overbooked()
+        self._submit_unless_at_rest(Configured(self.now))
 
     def set_cost(self, port: Port, cost: float | None) -> None:
         """Set the cost of the cable at a port, or lift it. Raises LookupError if there is none."""
         self._topology.wiring.set_cost(port, cost)
-        self._follow_topology()
-
-    def subscribe(self, wish: Wish) -> int:
-        """Join a host to a group on its behalf and return its VLAN, or raise `Denied`."""
-        return self._membership.subscriptions.subscribe(wish)
-
-    def unsubscribe(self, host: str, group: str, vlan: int | None = None) -> bool:
-        """End a host's subscriptions to a group, in one VLAN or all. False if it has none."""
-        return self._membership.subscriptions.unsubscribe(host, group, vlan)
+        self._apply_port_changes()
 
     # What comes out
 
     def drain(self) -> Output:
         """Take all the work that has gathered since the last call."""
-        context = self._context
-        self._follow_topology()
+        self._apply_port_changes()
         self._membership.send()
         self._topology.probes.send()
-        context.output.changes = context.ledger.take_changes()
-        self._traffic.follow(context.output.changes)
-        self._topology.address(context.output.frames)
-        return context.output.take()
+        self._topology.address(self._frames)
+        changes, links = self._ledger.take_changes(), self._ledger.network.links
+        channels, hops = self._traffic.apply_ledger_changes(changes)
+        limits = self._traffic.limiter.take_changes()
+        switches, recorded = self._topology.take_changes()
+        # A lost link's own meter has gone, but those of flooded frames still depend on its limit.
+        switches |= {port.switch for port in limits if port.number and port not in links}
+        records = {("switch", switch) for switch in recorded}
+        for kind, stored in self._stored.items():
+            if stored.changed:
+                records.update([(kind, key) for key in take(stored.changed)])
+        return Output(
+            frames=take(self._frames),
+            polls=take(self._traffic.polls),
+            switches=switches,
+            hosts=self._topology.hosts.take_changes(),
+            channels=channels,
+            hops=hops,
+            limits=limits,
+            records=records,
+            events=take(self._events),
+            changes=changes,
+            notes=take(self._notices.notes),
+        )
 
     def record(self, kind: str, key: Any) -> object:
         """The present record of one of `records.KINDS`, or None if it is gone."""
-        return self._recorder.record(kind, key)
+        if kind == "switch":
+            ports = self._topology.ports.switches.get(key)
+            return None if ports is None else SwitchRecord(key, ports)
+        if isinstance(stored := self._stored[kind], NotedGroups):
+            return stored.get(key[0], {}).get(key[1])
+        return CostRecord(key, stored[key]) if kind == "cost" and key in stored else stored.get(key)
 
     def restore(self, records: Records) -> None:
         """Give a new engine the state that these records came from."""
-        self._recorder.restore(records)
+        topology, membership = self._topology, self._membership
+        topology.restore({each.switch: each.ports for each in records.get("switch", ())})
+        for host in records.get("host", ()):
+            topology.hosts.add(host)
+        for source in records.get("source", ()):
+            self._traffic.sources.add(source)
+        for subscription in records.get("subscription", ()):
+            membership.interests.add_subscription(subscription)
+        for member in records.get("member", ()):
+            membership.interests.file_report(member)
+        for port, cost in records.get("cost", ()):
+            topology.wiring.costs.put(port, cost)
+        for stored in self._stored.values():
+            stored.changed.clear()  # So far all is as stored. What follows may refuse a record.
+        for member in records.get("member", ()):
+            membership.restore(member)
+        for router in records.get("router", ()):
+            membership.routers.restore(router)
+            for message in router.messages:
+                membership.queriers.receive(router.segment.port, router.segment.vlan, message)
 
     def forget(self, kind: str, value: Any) -> None:
         """Take out a restored record of one of `records.FOLLOWED_KINDS`. The ledger is not told."""
-        self._recorder.forget(kind, value)
+        if kind == "host":
+            self._topology.hosts.remove(self._topology.hosts.by_id[value.id])
+        elif kind == "source":
+            self._traffic.sources.forget(value.channel)
+        elif kind == "cost":
+            self._topology.wiring.costs.put(value.port, None)
+        elif kind == "subscription":
+            group = value.group, value.vlan
+            self._membership.interests.remove_subscription(value.receiver.host, group)
+        else:
+            self._membership.forget(value)
+
+    def _submit(self, event: Event) -> None:
+        self._ledger.apply(event)
+        self._events.append(event)
 
     def _undo(self, number: int, ports: list[Port], installed: tuple[Way, ...] = ()) -> None:
         channel = self._traffic.sources.by_number[number].channel
-        self._context.submit(Undo(self.now, channel, ports, installed))
+        self._submit(Undo(self.now, channel, ports, installed))
 
-    def _shed_if_overbooked(self) -> None:
-        if self._context.ledger.network.overbooked:
-            self._context.submit(Tick(self.now))
+    def _submit_unless_at_rest(self, event: Event) -> None:
+        if not self._ledger.at_rest:
+            self._submit(event)
 
-    def _follow_topology(self) -> None:
+    def _apply_port_changes(self) -> None:
         """Bring members, sources and the ledger's links in line with the ports that changed."""
         self._ports_changed = False
         if self._topology.has_changed:
             ports = self._topology.take_port_changes()
-            self._membership.follow_ports(ports)
-            self._traffic.sources.follow_ports(ports)
-            self._traffic.loads.forget(self._topology.follow(ports))
+            self._membership.apply_port_changes(ports)
+            self._traffic.sources.apply_port_changes(ports)
+            self._traffic.loads.forget(self._topology.update_links(ports))

@@ -7,16 +7,17 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
 from densecast.engine.output import HostId
+from densecast.engine.settings import Settings
 from densecast.engine.topology.bonds import Bond
-from densecast.engine.topology.topology import Topology
+from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.policing import Policer
 from densecast.engine.traffic.protection import Limit
-from densecast.engine.traffic.traffic import Traffic
+from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
+from densecast.ledger.reading import LedgerView
 from densecast.network.links import Port
 from densecast.network.probes import echo_reply
 
@@ -114,24 +115,26 @@ class SwitchPlan(NamedTuple):
     """Whether any channel is to be protected, so that frames may come by a bypass."""
     packet_ins_per_port: int
     bonds: tuple[Bond, ...]
-    """All other values, of hops and hosts too, name a bond by its lowest port."""
+    """Everywhere else, in hops and hosts too, a bond goes by the number of its lowest port."""
     echo_reply: str
     """The MAC address to which the switch readdresses the echo probes that it sends back."""
 
 
-class Forwarding(Part):
+class Forwarding:
     """Says what each switch should hold: for a channel, for a host, and as its base."""
 
-    def __init__(self, context: Context, topology: Topology, traffic: Traffic) -> None:
-        super().__init__(context)
-        self._ledger = context.ledger
+    def __init__(
+        self, settings: Settings, ledger: LedgerView, topology: LiveTopology, traffic: LiveTraffic
+    ) -> None:
+        self._settings = settings
+        self._ledger, self._channels, self._network = ledger, ledger.channels, ledger.network
         self._ports = topology.ports
         self._bonds = topology.bonds
         self._wiring = topology.wiring
         self._hosts = topology.hosts
         self._sources = traffic.sources
         self._policing = traffic.policing
-        self._protection = traffic.protection
+        self._limiter = traffic.limiter
 
     def hop(self, number: int, switch: int) -> Hop | None:
         """What a switch should do with a channel. With no viewers, its first hop only drops."""
@@ -199,7 +202,7 @@ class Forwarding(Part):
     def hosts_at(self, switch: int) -> set[HostId]:
         """The hosts that are on a switch, or are routed through it."""
         ports = self._ports.switches.get(switch, ())
-        local = {id for number in ports for id in self._hosts.on(Port(switch, number))}
+        local = {host.id for number in ports for host in self._hosts.on(Port(switch, number))}
         return local | self._hosts.routes.next_hops.get(switch, {}).keys()
 
     def limits(self, switch: int) -> SwitchLimits:
@@ -208,10 +211,10 @@ class Forwarding(Part):
         speeds += [link.capacity_bps for link in self._network.out_of.get(switch, ())]
         open_bps = 2 * max([LEAST_OPEN_BPS, *speeds])
         return SwitchLimits(
-            by_port=self._protection.limits(switch),
+            by_port=self._limiter.limits(switch),
             discovery_bps=self._settings.config.discovery.rate,
             open_bps=open_bps,
-            sender_bps=self._protection.sender_bps,
+            sender_bps=self._limiter.sender_bps,
         )
 
     def plan(self, switch: int) -> SwitchPlan:
@@ -240,7 +243,7 @@ class Forwarding(Part):
         )
 
     def rank(self, number: int) -> tuple[float, float]:
-        """How dear a channel is, for sorting."""
+        """A sort key that is higher for a channel with more priority and revenue."""
         source = self._sources.by_number.get(number)
         return self._channels[source.channel].rank if source else (-math.inf, 0.0)
 

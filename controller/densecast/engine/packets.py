@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from densecast.engine.context import Context, Part
-from densecast.engine.membership.membership import Membership
-from densecast.engine.output import HostId
+from functools import partial
+
+from densecast.engine.clock import EngineClock
+from densecast.engine.membership.membership import Memberships
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, HostId
+from densecast.engine.settings import Settings
 from densecast.engine.throttle import Throttle
-from densecast.engine.topology.copies import copy_at
 from densecast.engine.topology.delivery import Delivery
 from densecast.engine.topology.hosts import Host
-from densecast.engine.topology.senders import sender_of
-from densecast.engine.topology.topology import Topology
-from densecast.engine.traffic.sources import Sources
+from densecast.engine.topology.sightings import sender_of
+from densecast.engine.topology.topology import LiveTopology
+from densecast.engine.traffic.sources import SourceTable
 from densecast.igmp import frames, wire
 from densecast.igmp.addresses import is_link_local
 from densecast.igmp.frames import Contents, Malformed
@@ -23,6 +26,9 @@ from densecast.network.links import Port
 STARTING_WORK = 0.2
 """What a frame counts as while a source starts at its port, so that a key frame passes whole."""
 
+PACKET_OUTS_EACH = 20
+"""Frames to all hosts may take this many packet-outs for each packet-in that a port is allowed."""
+
 _LLDP = probes.ETHERTYPE.to_bytes(2, "big")
 _BRIDGE_ADDRESSES = bytes.fromhex("0180c20000")
 _TWO_TAGS = (
@@ -31,19 +37,32 @@ _TWO_TAGS = (
 )
 
 
-class Packets(Part):
+class Packets:
     """Tells what kind each frame is, and hands it to the part that it concerns."""
 
     def __init__(
-        self, context: Context, topology: Topology, membership: Membership, sources: Sources
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        outbox: list[Frame],
+        topology: LiveTopology,
+        membership: Memberships,
+        sources: SourceTable,
     ) -> None:
-        super().__init__(context)
-        self._topology = topology
-        self._membership = membership
-        self._sources = sources
-        self._delivery = Delivery(context, topology.ports, topology.hosts)
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._topology, self._membership, self._sources = topology, membership, sources
+        throttle = partial(Throttle, clock, settings, notices)
+        self._delivery = Delivery(
+            settings,
+            outbox,
+            topology.lans,
+            topology.ports,
+            topology.hosts,
+            throttle(PACKET_OUTS_EACH),
+        )
         # Reports have a limit of their own, so that a flood of other frames spares them.
-        self._reports, self._others = Throttle(context), Throttle(context)
+        self._reports, self._others = throttle(), throttle()
 
     def receive(self, in_port: Port, frame: bytes, is_copy: bool) -> None:
         """Act on a frame. Of one that `is_copy`, the switch has forwarded the original."""
@@ -115,7 +134,7 @@ class Packets(Part):
             return None
         if in_port in bonds:
             bonds.hear(in_port, sighting.host, wire.group_of(contents.packet))
-        self._membership.follow_host(sighting)
+        self._membership.apply_sighting(sighting)
         return sighting.host
 
     def _from_host(self, host: Host, frame: bytes, contents: Contents) -> None:
@@ -144,11 +163,8 @@ class Packets(Part):
 
     def _stream(self, id: ChannelId, port: Port, frame: bytes) -> None:
         """Take a datagram that came before its channel's flows, and pass it to those admitted."""
-        channel = self._channels.get(id)
-        if not (channel and self._lans.share(channel.switch, port.switch)):
-            known = [self._channels[each] for each in self._sources.channels_of(id[1:])]
-            id = copy_at(port.switch, id, known, self._lans)
+        id = self._sources.copy_at(port.switch, id)
         if self._sources.hear(id, port, len(frame)):
-            self._membership.follow_channel(id)
-        if (channel := self._channels.get(id)) and channel.port == port:
-            self._delivery.to_ports(port, id.vlan, frame, channel.ports)
+            self._membership.make_requests(id)
+        if (source := self._sources.by_channel.get(id)) and source.port == port:
+            self._delivery.to_ports(port, id.vlan, frame, self._sources.booked(source).ports)

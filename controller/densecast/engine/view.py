@@ -3,53 +3,60 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Final
 
 from densecast.config import Config, Member, Subscriber, Tariff
-from densecast.engine.context import Context
+from densecast.engine.clock import EngineClock
 from densecast.engine.forwarding import Unconfirmed
 from densecast.engine.membership.interests import Interest
-from densecast.engine.membership.membership import Membership
-from densecast.engine.membership.routers import RouterPort
-from densecast.engine.notices import Drop
+from densecast.engine.membership.membership import Memberships
+from densecast.engine.membership.routers import SegmentId
+from densecast.engine.notices import Drop, Notices
 from densecast.engine.output import HostId
+from densecast.engine.settings import Settings
 from densecast.engine.topology.hosts import Host
-from densecast.engine.topology.topology import Topology
+from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.policing import Drops
-from densecast.engine.traffic.traffic import Traffic
+from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.inputs.errors import quoted
 from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
 from densecast.network.links import Port
-from densecast.network.ports import PortState
+from densecast.network.ports import PortFacts
 
 
 class View:
-    """Answers questions about an engine. Nothing here changes it, and nor may the caller."""
+    """Answers questions about an engine. Its answers are copies, or of read-only types."""
 
     def __init__(
-        self, context: Context, topology: Topology, membership: Membership, traffic: Traffic
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: LedgerView,
+        topology: LiveTopology,
+        membership: Memberships,
+        traffic: LiveTraffic,
     ) -> None:
-        self.ledger: LedgerView = context.ledger
-        self.dropped: Mapping[str, int] = context.notices.dropped
-        self.switches: Mapping[int, Mapping[int, PortState]] = topology.ports.switches
-        self.hosts: Mapping[HostId, Host] = topology.hosts.by_id
-        self.name = context.settings.name
-        self.place = context.settings.place
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._topology, self._membership, self._traffic = topology, membership, traffic
+        self.ledger: LedgerView = ledger
+        self.dropped: Final[Mapping[str, int]] = notices.dropped
+        self.switches: Final[Mapping[int, Mapping[int, PortFacts]]] = topology.ports.switches
+        self.hosts: Final[Mapping[HostId, Host]] = topology.hosts.by_id
+        self.name: Final = settings.name
+        self.place: Final = settings.place
         self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
         """Set by whoever installs bypasses. It answers `unconfirmed`, for a channel's number."""
-        self._context = context
-        self._topology = topology
-        self._membership = membership
-        self._traffic = traffic
 
     @property
     def now(self) -> float:
-        return self._context.clock.now
+        return self._clock.now
 
     def recent_drops(self) -> list[tuple[float, Drop]]:
         """The refusals that are remembered, each with the time of its last repeat, newest first."""
-        recent = self._context.notices.recent.values()
+        recent = self._notices.recent.values()
         drops = [(time, drop) for drops in recent for drop, time in drops.items()]
         return sorted(drops, key=lambda entry: -entry[0])
 
@@ -57,24 +64,24 @@ class View:
 
     @property
     def config(self) -> Config:
-        return self._context.settings.config
+        return self._settings.config
 
     def tariff(self, channel: ChannelId) -> Tariff:
-        return self._context.settings.tariffs.channel(channel)
+        return self._settings.tariffs.channel(channel)
 
     def subscriber(self, address: str, vlan: int) -> Subscriber:
         """The entry of `subscribers` that holds for an address, or one with the defaults."""
-        return self._context.settings.tariffs.subscriber(address, vlan)
+        return self._settings.tariffs.subscriber(address, vlan)
 
     def is_flooded(self, group: str) -> bool:
         """Whether a group is listed under `discovery`, so that every host gets it."""
-        return self._context.settings.tariffs.is_flooded(group)
+        return self._settings.tariffs.is_flooded(group)
 
     # Topology
 
     def switch_called(self, text: str) -> int:
         """The switch that has a name or an id. Raises LookupError if none does."""
-        for switch in self._context.settings.switches_called(text):
+        for switch in self._settings.switches_called(text):
             if switch in self.switches:
                 return switch
         raise LookupError(f"no switch is called {quoted(text)}")
@@ -124,8 +131,10 @@ class View:
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         return self._membership.interests.may_join(channel, receiver)
 
-    def router_ports(self) -> Sequence[RouterPort]:
-        return [router for _, router in sorted(self._membership.routers.ports.items())]
+    def router_ports(self) -> list[tuple[SegmentId, bool, list[str]]]:
+        """Each router port, whether the configuration lists it, and its routers' addresses."""
+        ports = sorted(self._membership.routers.ports.items())
+        return [(id, router.static, router.presence.addresses) for id, router in ports]
 
     # Traffic
 

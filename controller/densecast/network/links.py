@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple
 
 from densecast.admission.graph import Arc, by_tail, distances
+from densecast.network.parts import breadth_first
 from densecast.network.survey import Survey
 
 IGNORED_SHARE = 0.01
@@ -195,27 +196,17 @@ class Network:
     def part_with(self, start: int) -> set[Port]:
         """The links that are connected to a node: all of them, unless the network is split."""
         if start not in self._parts:
-            part = self._parts[start] = set()
-            queue = [start]
-            for node in queue:
-                for link in (*self.out_of.get(node, ()), *self.into.get(node, ())):
-                    part.add(link.tail)
-                    for end in (link.tail.switch, link.head.switch):
-                        if end not in self._parts:
-                            self._parts[end] = part
-                            queue.append(end)
+            nodes = [start, *[far for _, far in breadth_first([start], self._either_way)]]
+            part = {link.tail for node in nodes for link in self.out_of.get(node, ())}
+            self._parts.update(dict.fromkeys(nodes, part))
         return self._parts[start]
 
     def hops_from(self, source: int) -> dict[int, int]:
         """The fewest hops to each node that can be reached."""
         if source not in self._hops:
             hops = self._hops[source] = {source: 0}
-            queue = [source]
-            for switch in queue:
-                for link in self.out_of.get(switch, ()):
-                    if link.head.switch not in hops:
-                        hops[link.head.switch] = hops[switch] + 1
-                        queue.append(link.head.switch)
+            for near, far in breadth_first([source], self._onward):
+                hops[far] = hops[near] + 1
         return self._hops[source]
 
     def delays_from(self, source: int) -> dict[int, float]:
@@ -239,3 +230,9 @@ class Network:
             path.append(link)
             switch = link.head.switch
         return path
+
+    def _onward(self, node: int) -> list[int]:
+        return [link.head.switch for link in self.out_of.get(node, ())]
+
+    def _either_way(self, node: int) -> list[int]:
+        return [*self._onward(node), *[link.tail.switch for link in self.into.get(node, ())]]

@@ -62,7 +62,7 @@ def blueprint(service: Service) -> Blueprint:
         _insist_on_leading(service)
         new = from_body(queries.NewRequest)
         try:
-            vlan = service.engine.subscribe(Wish.of(new))
+            vlan = service.engine.subscriptions.subscribe(Wish.of(new))
         except Denied as denied:
             abort(_STATUS_OF_DENIAL[denied.why], str(denied))
         _save(service)
@@ -72,7 +72,7 @@ def blueprint(service: Service) -> Blueprint:
     def end_request() -> tuple[str, int]:
         _insist_on_leading(service)
         member = (from_query if request.args else from_body)(queries.EndOfRequest)
-        if not service.engine.unsubscribe(member.host, member.group, member.vlan):
+        if not service.engine.subscriptions.unsubscribe(member.host, member.group, member.vlan):
             abort(404, f"{member.host} has no request for {member.group} made through the API")
         _save(service)
         return "", 204

@@ -7,10 +7,12 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
 from densecast.config import Member
-from densecast.engine.context import Context, Part
-from densecast.engine.membership.identification import Identification
+from densecast.engine.clock import EngineClock
+from densecast.engine.membership.identification import who_has
 from densecast.engine.membership.interests import Interests, Subscription
-from densecast.engine.membership.subscriptions import Denied, Locator, Wish
+from densecast.engine.membership.subscriptions import Denied, Subscriptions, Wish
+from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.timers import STEP_SECONDS, Repeat
 from densecast.engine.traffic.sources import VlanGroup
 from densecast.ledger.events import Receiver
@@ -24,7 +26,7 @@ MOST_ASKS_A_SECOND = 500
 """Asking for one host takes a message to each switch. This many such messages are allowed."""
 
 
-class ConfiguredMembers(Part):
+class ConfiguredMembers:
     """Keeps a subscription for each entry of `members` whose place is known.
 
     None is stored: they follow from the configuration, the hosts and the ports. `unplaced` has the
@@ -33,21 +35,18 @@ class ConfiguredMembers(Part):
 
     def __init__(
         self,
-        context: Context,
-        *,
+        clock: EngineClock,
+        settings: Settings,
+        frames: list[Frame],
         ports: Cabling,
-        locator: Locator,
+        subscriptions: Subscriptions,
         interests: Interests,
-        identification: Identification,
         changed: Callable[[Receiver, VlanGroup], None],
     ) -> None:
-        super().__init__(context)
-        self.unplaced: dict[Member, float] = {}
-        self._ports = ports
-        self._locator = locator
-        self._interests = interests
-        self._identification = identification
+        self._clock, self._settings, self._frames = clock, settings, frames
+        self._ports, self._subscriptions, self._interests = ports, subscriptions, interests
         self._changed = changed
+        self.unplaced: dict[Member, float] = {}
         self._placed: dict[Member, Subscription] = {}
         self._by_host: dict[str, list[Member]] = {}
         self._asked: OrderedDict[str, float] = OrderedDict()
@@ -65,12 +64,12 @@ class ConfiguredMembers(Part):
             del self.unplaced[member]
         self._announce(changes)
 
-    def follow_host(self, addresses: Iterable[str]) -> None:
+    def place_host(self, addresses: Iterable[str]) -> None:
         """Look again at the entries for a host that is new, has moved or has another address."""
         members = [member for address in addresses for member in self._by_host.get(address, ())]
         self._announce([self._move(member, self._locate(member)) for member in members])
 
-    def follow_ports(self, closed: set[Port], opened: list[Port]) -> None:
+    def apply_port_changes(self, closed: set[Port], opened: list[Port]) -> None:
         """End the joins at ports that have lost their hosts, and place those that now can be."""
         placed = self._placed.items() if closed else ()
         ended = [member for member, held in placed if held.receiver.port in closed]
@@ -101,14 +100,14 @@ class ConfiguredMembers(Part):
     def _ask_for(self, host: str, vlans: set[int | None]) -> None:
         """Ask at every host port, in these VLANs. None stands for all that are configured."""
         listed = (0, *self._settings.vlans.ids) if None in vlans else ()
-        frame, frames = self._identification.who_has(host), self._settings.vlans.frames
+        frame, frames = who_has(self._settings.config, host), self._settings.vlans.frames
         for vlan in sorted({*listed, *(vlan for vlan in vlans if vlan is not None)}):
             for switch in self._ports.switches:
-                self._output.frames += frames(switch, self._ports.of(switch, "edge"), vlan, frame)
+                self._frames += frames(switch, self._ports.of(switch, "edge"), vlan, frame)
 
     def _locate(self, member: Member) -> Subscription | None:
         try:
-            return self._locator.locate(Wish.of(member))
+            return self._subscriptions.locate(Wish.of(member))
         except Denied:
             return None
 

@@ -4,64 +4,68 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.membership.configured import ConfiguredMembers
 from densecast.engine.membership.identification import (
     ANSWER_SECONDS,
     RELOAD_ANSWER_SECONDS,
     Identification,
 )
-from densecast.engine.membership.interests import Interests, Subscription
+from densecast.engine.membership.interests import Interests, MemberRecord
 from densecast.engine.membership.queriers import Queriers
 from densecast.engine.membership.requests import Requests
 from densecast.engine.membership.routers import Routers
-from densecast.engine.membership.subscriptions import Locator, Subscriptions
-from densecast.engine.topology.hosts import Host, Hosts
+from densecast.engine.membership.subscriptions import Subscriptions
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, Submit
+from densecast.engine.settings import Settings
+from densecast.engine.topology.hosts import Host
 from densecast.engine.topology.sightings import Sighting
-from densecast.engine.topology.topology import PortChanges
-from densecast.engine.traffic.sources import Sources, VlanGroup
+from densecast.engine.topology.topology import LiveTopology, PortChanges
+from densecast.engine.traffic.sources import SourceTable, VlanGroup
 from densecast.igmp.addresses import family, is_link_local
 from densecast.igmp.ipv6 import is_reported
 from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Change, Message, Report
 from densecast.igmp.querier import Wants
 from densecast.ledger.events import ChannelId, Receiver
-from densecast.network.cabling import Cabling
+from densecast.ledger.reading import LedgerView
 from densecast.network.links import Port
 
 
-class Membership(Part):
+class Memberships:
     """Builds the parts of membership, and tells each what the others have learned."""
 
-    def __init__(self, context: Context, hosts: Hosts, ports: Cabling, sources: Sources) -> None:
-        super().__init__(context)
-        self.interests = interests = Interests(context, hosts)
-        self.queriers = Queriers(context, hosts, self._set_filter)
-        self.routers = routers = Routers(context, interests)
-        self._identification = Identification(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: LedgerView,
+        submit: Submit,
+        frames: list[Frame],
+        topology: LiveTopology,
+        sources: SourceTable,
+    ) -> None:
+        self._clock, self._settings, self._sources = clock, settings, sources
+        hosts, ports, lans = topology.hosts, topology.ports, topology.lans
+        self.interests = interests = Interests(clock, settings, lans, hosts)
+        self.queriers = Queriers(clock, settings, notices, frames, hosts, self._file_report)
+        self.routers = Routers(clock, settings, notices, frames, ledger.rules.seed, interests)
+        self._identification = Identification(clock, settings, frames)
         awaited = self._identification.awaited
-        self._requests = Requests(context, interests, routers, awaited)
-        locator = Locator(context, hosts, ports)
+        self._requests = Requests(
+            clock, settings, notices, ledger, submit, lans, interests, self.routers, awaited
+        )
         self.subscriptions = Subscriptions(
-            context,
-            hosts=hosts,
-            sources=sources,
-            locator=locator,
-            interests=interests,
-            changed=self._follow,
+            settings, notices, hosts, sources, ports, interests, changed=self._reconcile
         )
         self.configured = ConfiguredMembers(
-            context,
-            ports=ports,
-            locator=locator,
-            interests=interests,
-            identification=self._identification,
-            changed=self._follow,
+            clock, settings, frames, ports, self.subscriptions, interests, changed=self._reconcile
         )
         self._hosts = hosts
-        self._sources = sources
 
-    def follow_ports(self, changes: PortChanges) -> None:
+    def apply_port_changes(self, changes: PortChanges) -> None:
         """End the memberships at ports that have lost their hosts, and start querying new edges.
 
         A subscription outlasts a port that is down, but not one that turns out to face a switch.
@@ -69,32 +73,34 @@ class Membership(Part):
         for port in changes.unplugged:
             self.queriers.close(port)
             self.routers.close(port)
-            self._follow_routers()
+            self._reconcile_routers()
         if changes.inherited:
             self.resume(changes.inherited)
         for port in changes.opened:
-            heard = [id.vlan for id in self._hosts.on(port) if port not in changes.unplugged]
+            heard = [host.vlan for host in self._hosts.on(port) if port not in changes.unplugged]
             self._open(port, [*self._settings.vlans.of(port), *heard])
         if changes.hostless:
             self.subscriptions.close(changes.hostless)
-        self.configured.follow_ports({*changes.unplugged, *changes.hostless}, changes.opened)
+        self.configured.apply_port_changes({*changes.unplugged, *changes.hostless}, changes.opened)
         if changes.regrouped:
-            self._follow_lans(changes.regrouped)
+            self._reconcile_lans(changes.regrouped)
 
-    def follow_host(self, sighting: Sighting) -> None:
+    def apply_sighting(self, sighting: Sighting) -> None:
         """Act on a host that is new, has moved, or has shown another address."""
         host = sighting.host
         if sighting.has_changed:
             self._identified(host)
-            self.configured.follow_host(host.addresses)
+            self.configured.place_host(host.addresses)
         if sighting.left:
             self.queriers.recheck(host, sighting.left)
         elif sighting.is_new and host.vlan:
             self._open(host.port, [host.vlan])
 
-    def follow_channel(self, channel: ChannelId) -> None:
+    def make_requests(self, channel: ChannelId) -> None:
         """Make the requests for a channel whose source is new, or has moved."""
-        if self.interests.wants(channel, Receiver(channel.address, self._channels[channel].port)):
+        if self.interests.wants(
+            channel, Receiver(channel.address, self._sources.by_channel[channel].port)
+        ):
             self._sources.doubt(channel)  # Viewers send reports to their group.
         self._requests.reconcile_channel(channel)
 
@@ -104,7 +110,7 @@ class Membership(Part):
         self.routers.send_reports()
 
     def resume(self, ports: Iterable[Port]) -> None:
-        """Ask who is still at ports where messages may have been lost, and tell routers there."""
+        """Query hosts and report to routers again, at ports where messages may have been lost."""
         returned = set(ports)
         self.queriers.call_roll(returned)
         self.routers.resume(returned)
@@ -122,18 +128,18 @@ class Membership(Part):
         self.queriers.advance()
         self.routers.advance()
         self.configured.step()
-        self._follow_routers()
+        self._reconcile_routers()
         for receiver, vlan in self._identification.take_overdue():
             self._review(receiver, vlan)
         for group in self.interests.expire_link_scope():
-            self.routers.follow(group)
+            self.routers.report_group(group)
 
     def apply_settings(self) -> None:
         """Bring limits, VLANs, router ports and every request in line with the configuration."""
         self.queriers.apply_settings()
         self.interests.apply_settings()
         self.configured.apply_settings()
-        for (group, vlan), members in self.interests.filters.items():
+        for (group, vlan), members in self.interests.reports.items():
             for address, port in members if family(group) == 6 else ():
                 if (host := self._hosts.find(address, vlan)) and host.port == port:
                     self._ping(host, address, group, RELOAD_ANSWER_SECONDS)
@@ -142,35 +148,29 @@ class Membership(Part):
             self._requests.reconcile_channel(channel)
 
     def take_up(self) -> None:
-        """Work out what is not stored, for a start with unchanged settings."""
+        """Place the configured members, which are not stored, at a start with the same settings."""
         self.configured.apply_settings()
         unplaced = {member.group for member in self.configured.unplaced}
         for channel in sorted(id for id in self._sources.by_channel if id.group in unplaced):
             self._requests.reconcile_channel(channel)
         self.routers.apply_settings()
 
-    def restore(self, port: Port, vlan: int, wants: Wants, version: int) -> None:
+    def restore(self, member: MemberRecord) -> None:
         """Take up a stored membership, unless the limits now forbid it."""
-        receiver, group, filter = Receiver(wants.host, port), wants.group, wants.filter
-        querier = self.queriers.of(port, vlan, family(group))
-        querier.restore(wants, version, self._clock.seen(port.switch))
-        record = ("member", ((group, vlan), receiver))
-        self._output.records.add(record)
-        if receiver.host in querier.groups.get(group, ()):
-            self.interests.set_filter(receiver, (group, vlan), filter)
-            self._output.records.discard(record)
+        (host, port), group = member.receiver, member.group
+        querier = self.queriers.of(port, member.vlan, family(group))
+        querier.restore(
+            Wants(host, group, member.filter), member.version, self._clock.seen(port.switch)
+        )
+        if host not in querier.groups.get(group, ()):
+            self.interests.file_report(member._replace(filter=NOTHING))
 
-    def forget_member(self, receiver: Receiver, group: VlanGroup) -> None:
+    def forget(self, member: MemberRecord) -> None:
         """Undo `restore`. The ledger is not told."""
-        if receiver in self.interests.filters.get(group, ()):
-            querier = self.queriers.of(receiver.port, group[1], family(group[0]))
-            querier.remove(receiver.host, group[0])
-            self.interests.set_filter(receiver, group, NOTHING)
-
-    def forget_subscription(self, subscription: Subscription) -> None:
-        """Take out a subscription that was restored. The ledger is not told."""
-        group = (subscription.group, subscription.vlan)
-        self.interests.remove_subscription(subscription.receiver.host, group)
+        (host, port), group = member.receiver, member.group
+        if member.receiver in self.interests.reports.get((group, member.vlan), ()):
+            self.queriers.of(port, member.vlan, family(group)).remove(host, group)
+            self.interests.file_report(member._replace(filter=NOTHING))
 
     def _open(self, port: Port, vlans: Iterable[int]) -> None:
         """Start querying a host port: in these VLANs, and those of its static routers."""
@@ -201,40 +201,39 @@ class Membership(Part):
             if not is_link_local(group):
                 self._ping(host, report.sender, group, ANSWER_SECONDS)
             elif is_reported(group) and self.interests.add_link_scope(host.port, in_vlan):
-                self.routers.follow(in_vlan)
+                self.routers.report_group(in_vlan)
 
     def _ping(self, host: Host, reporter: str, group: str, patience: float) -> None:
         sources = (channel.address for channel in self._sources.channels_of((group, host.vlan)))
         self._identification.ping(host, reporter, sources, patience)
 
-    def _set_filter(self, port: Port, vlan: int, wants: Wants) -> None:
-        receiver, group = Receiver(wants.host, port), (wants.group, vlan)
-        self.interests.set_filter(receiver, group, wants.filter)
-        self._follow(receiver, group)
+    def _file_report(self, member: MemberRecord) -> None:
+        self.interests.file_report(member)
+        self._reconcile(member.receiver, (member.group, member.vlan))
 
     def _review(self, receiver: Receiver, vlan: int) -> None:
         """Bring everything that a receiver has joined by MLD in line."""
         querier = self.queriers.at.get(receiver.port, {}).get((vlan, 6))
         for group, members in querier.groups.items() if querier else ():
             if receiver.host in members:
-                self._follow(receiver, (group, vlan))
+                self._reconcile(receiver, (group, vlan))
 
-    def _follow(self, receiver: Receiver, group: VlanGroup) -> None:
+    def _reconcile(self, receiver: Receiver, group: VlanGroup) -> None:
         """Bring a receiver's requests for a group in line, and tell the routers."""
         for channel in self._sources.channels_of(group):
             self._requests.reconcile(channel, receiver)
         if self.routers.ports:
-            self.routers.follow(group, receiver)
+            self.routers.report_group(group, receiver)
 
-    def _follow_lans(self, switches: set[int]) -> None:
+    def _reconcile_lans(self, switches: set[int]) -> None:
         """Bring requests and upstream reports in line, now that these switches' LAN has changed."""
         for channel in sorted(self._sources.by_channel):
             viewed_at = {each.port.switch for each in self.interests.receivers(channel[1:])}
-            if switches & {self._channels[channel].switch, *viewed_at}:
+            if switches & {self._sources.by_channel[channel].port.switch, *viewed_at}:
                 self._requests.reconcile_channel(channel)
         self.routers.apply_settings()
 
-    def _follow_routers(self) -> None:
+    def _reconcile_routers(self) -> None:
         """Make and end the requests of the router ports that have changed."""
         for (_, vlan, ip_version), receivers in self.routers.take_changes().items():
             for channel in sorted(self._sources.by_channel):

@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Container, Iterable
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.membership.interests import MemberRecord
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp import wire
@@ -14,6 +18,7 @@ from densecast.igmp.election import FIRST_RESPONSE, STAND_IN
 from densecast.igmp.membership import NOTHING
 from densecast.igmp.messages import Message, Query
 from densecast.igmp.querier import Effect, Querier, Wants
+from densecast.ledger.events import Receiver
 from densecast.network.links import Port
 from densecast.network.probes import CONTROLLER_MAC
 
@@ -24,7 +29,7 @@ REMINDER_GRACE, REMINDER_RESPONSE = 0.1, 0.5
 """A silent member is asked again this long after its answer was due, and then has this long."""
 
 
-class _Asked(NamedTuple):
+class _SentQuery(NamedTuple):
     """A query that was sent to a port."""
 
     time: float
@@ -33,22 +38,27 @@ class _Asked(NamedTuple):
     query: Query
 
 
-class Queriers(Part):
-    """Sends the queriers' queries, and passes each changed filter to `changed`.
+class Queriers:
+    """Sends the queriers' queries, and passes each changed membership to `changed`.
 
     Each querier is told the time by the clock of its switch.
     """
 
     def __init__(
-        self, context: Context, hosts: Hosts, changed: Callable[[Port, int, Wants], None]
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        frames: list[Frame],
+        hosts: Hosts,
+        changed: Callable[[MemberRecord], None],
     ) -> None:
-        super().__init__(context)
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._frames, self._hosts, self._changed = frames, hosts, changed
         self.at: dict[Port, dict[tuple[int, int], Querier]] = {}
         self._timers: Deadlines[Port] = Deadlines(self._clock)
-        self._reminders: Deadlines[_Asked] = Deadlines(self._clock)
+        self._reminders: Deadlines[_SentQuery] = Deadlines(self._clock)
         self._unsent: dict[tuple[int, int, bytes], list[int]] = {}
-        self._hosts = hosts
-        self._changed = changed
 
     def of(self, port: Port, vlan: int, ip_version: int) -> Querier:
         """A querier, which is started if it is new."""
@@ -87,7 +97,7 @@ class Queriers(Part):
     def send_queries(self) -> None:
         """Send the queries that have gathered, each to all its ports of a switch at once."""
         for (switch, vlan, frame), numbers in self._unsent.items():
-            self._output.frames += self._settings.vlans.frames(switch, numbers, vlan, frame)
+            self._frames += self._settings.vlans.frames(switch, numbers, vlan, frame)
         self._unsent.clear()
 
     def ask(self, port: Port) -> None:
@@ -122,7 +132,7 @@ class Queriers(Part):
         for key in [key for key in queriers if key[0] not in keep]:
             for group, members in queriers.pop(key).groups.items():
                 for host in members:
-                    self._changed(port, key[0], Wants(host, group, NOTHING))
+                    self._changed(MemberRecord(Receiver(host, port), group, NOTHING, 0, key[0]))
         if not queriers:
             self.at.pop(port, None)
             self._timers.cancel(port)
@@ -148,7 +158,10 @@ class Queriers(Part):
     def _act(self, port: Port, vlan: int, querier: Querier, effects: list[Effect]) -> None:
         for effect in effects:
             if isinstance(effect, Wants):
-                self._changed(port, vlan, effect)
+                host, group, filter = effect
+                member = querier.groups.get(group, {}).get(host)
+                version = member.version if member else 0
+                self._changed(MemberRecord(Receiver(host, port), group, filter, version, vlan))
             elif isinstance(effect, Query):
                 self._ask(port, vlan, querier, effect)
             else:
@@ -164,7 +177,7 @@ class Queriers(Part):
             self._send(port, vlan, wire.query_frame(query._replace(sender=ANY), CONTROLLER_MAC))
         elif querier.groups:
             due = now + query.max_response + REMINDER_GRACE
-            self._reminders.set(_Asked(now, port, vlan, query), port.switch, due)
+            self._reminders.set(_SentQuery(now, port, vlan, query), port.switch, due)
 
     def _remind(self, port: Port, host: Host, query: Query) -> None:
         """Repeat a query from 0.0.0.0, to one host's MAC address alone."""

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Container
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.membership.interests import Interests
-from densecast.engine.membership.routers import Routers, Segment
+from densecast.engine.membership.routers import Routers, SegmentId
+from densecast.engine.notices import Notices
+from densecast.engine.output import Submit
+from densecast.engine.settings import Settings
 from densecast.igmp.addresses import family
 from densecast.ledger.events import ChannelId, Join, Leave, Receiver
+from densecast.ledger.reading import LedgerView
+from densecast.network.lans import Lans
 
 
-class Requests(Part):
+class Requests:
     """Makes and ends requests.
 
     An `awaited` receiver has been asked for its address. Its requests are neither made nor priced
@@ -20,15 +25,24 @@ class Requests(Part):
 
     def __init__(
         self,
-        context: Context,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: LedgerView,
+        submit: Submit,
+        lans: Lans,
         interests: Interests,
         routers: Routers,
         awaited: Container[tuple[Receiver, int]],
     ) -> None:
-        super().__init__(context)
-        self._interests = interests
-        self._routers = routers
-        self._awaited = awaited
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._interests, self._routers, self._awaited = interests, routers, awaited
+        self._channels, self._network, self._submit, self._lans = (
+            ledger.channels,
+            ledger.network,
+            submit,
+            lans,
+        )
 
     def reconcile(self, channel: ChannelId, receiver: Receiver) -> None:
         """Bring one receiver's request for a channel in line with what it wants."""
@@ -66,7 +80,7 @@ class Requests(Part):
         return [receiver, *[r.receiver for r in nearby if r.receiver.port == receiver.port]]
 
     def _worth(self, channel: ChannelId, receiver: Receiver) -> float:
-        """What a member or else a router would bring, to put requests in order."""
+        """A receiver's revenue as a member, or else as a router. Requests are sorted by it."""
         revenue = self._interests.revenue(channel, receiver)
         return self._router_revenue(channel) if revenue is None else revenue
 
@@ -90,7 +104,7 @@ class Requests(Part):
     def _router_offer(self, channel: ChannelId, receiver: Receiver) -> float | None:
         """A router port's revenue, if the receiver is the first there that may have the channel."""
         router = self._routers.ports.get(
-            Segment(receiver.port, channel.vlan, family(channel.group))
+            SegmentId(receiver.port, channel.vlan, family(channel.group))
         )
         if router is None or receiver.port == self._channels[channel].port:
             return None

@@ -10,8 +10,9 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.output import Frame
+from densecast.engine.settings import Settings
 from densecast.engine.topology.hosts import Host, Hosts
 from densecast.igmp.addresses import is_link_local
 from densecast.igmp.frames import arp_probe
@@ -35,13 +36,23 @@ class Bond(NamedTuple):
     spares: tuple[int, ...] = ()
 
 
-class Bonds(Part):
-    """Keeps the switches' descriptions of bonded ports, and chooses each bond's sender."""
+class Bonds:
+    """Keeps the switches' descriptions of bonded ports, and chooses each bond's sender.
 
-    def __init__(self, context: Context, ports: Cabling, hosts: Hosts) -> None:
-        super().__init__(context)
-        self._ports = ports
-        self._hosts = hosts
+    `changed` gathers the switches whose bonds have changed.
+    """
+
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        frames: list[Frame],
+        ports: Cabling,
+        hosts: Hosts,
+    ) -> None:
+        self._clock, self._settings, self._frames = clock, settings, frames
+        self._ports, self._hosts = ports, hosts
+        self.changed: set[int] = set()
         self._members: dict[int, dict[int, tuple[int, ...]]] = {}  # By switch, and by each member.
         self._described: dict[int, dict[int, PortDescription]] = {}
         self._received: dict[Port, int | None] = {}
@@ -56,7 +67,7 @@ class Bonds(Part):
             members = tuple(sorted(entry.ports))
             self._members.setdefault(entry.switch, {}).update(dict.fromkeys(members, members))
         changed = {s for s in {*before, *self._members} if before.get(s) != self._members.get(s)}
-        self._output.switches |= changed
+        self.changed |= changed
         return changed
 
     def at(self, switch: int) -> tuple[Bond, ...]:
@@ -80,7 +91,7 @@ class Bonds(Part):
             self.step()
 
     def step(self) -> None:
-        """Send where each server was last heard, unless its bond has only just turned."""
+        """Make each bond send by the member at which its server was last heard, when it may."""
         for port, number in list(self._heard_at.items()):
             if self._clock.now >= self._turned.get(port, -math.inf) + TURN_SECONDS:
                 del self._heard_at[port]
@@ -91,7 +102,7 @@ class Bonds(Part):
                     self._ports.set_sender(port, number)
 
     def count(self, switch: int, received: Mapping[int, int | None]) -> None:
-        """Take the bytes that ports have received, and ask for a server that seems to have turned.
+        """Take the ports' received bytes, and ARP for a server that seems to use another member.
 
         The counters alone could be misled by what a backup member says for itself, such as LLDP.
         """
@@ -122,7 +133,7 @@ class Bonds(Part):
             else:
                 merged.append(description)
         if described != self.described(switch):
-            self._output.switches.add(switch)
+            self.changed.add(switch)
         self._described[switch] = described
         for members in self._listed(switch):
             if working := self._working(switch, members):
@@ -164,8 +175,8 @@ class Bonds(Part):
 
     def _ask(self, port: Port) -> None:
         """Have the host that was last heard at a bond answer, by the member that it now uses."""
-        hosts = self._hosts.on(port).values()
+        hosts = self._hosts.on(port)
         if heard := [(host.heard, host.vlan, host.address) for host in hosts if host.address]:
             _, vlan, address = max(heard)
             frame = arp_probe(CONTROLLER_MAC, address)
-            self._output.frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)
+            self._frames += self._settings.vlans.frames(port.switch, port[1:], vlan, frame)

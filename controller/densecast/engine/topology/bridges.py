@@ -9,8 +9,9 @@ from __future__ import annotations
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from densecast.engine.context import Context, Part
-from densecast.engine.output import Frame
+from densecast.engine.clock import EngineClock
+from densecast.engine.output import Channels, Frame
+from densecast.engine.settings import Settings
 from densecast.igmp import wire
 from densecast.igmp.addresses import ANY, ANY6
 from densecast.igmp.election import FIRST_RESPONSE, STAND_IN, Election
@@ -34,16 +35,23 @@ class _Suspect:
     vlans: set[int] = field(default_factory=set)
 
 
-class Bridges(Part):
+class Bridges:
     """Takes each link for a bridged one, until a probe that bridges consume has crossed it."""
 
-    def __init__(self, context: Context, probe_key: bytes) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        channels: Channels,
+        frames: list[Frame],
+        probe_key: bytes,
+    ) -> None:
+        self._clock, self._settings, self._channels = clock, settings, channels
+        self._frames, self._probe_key = frames, probe_key
         self._suspects: dict[Port, _Suspect] = {}
-        self._probe_key = probe_key
 
     def examine(self, tail: Port, head: Port) -> None:
-        """Take a link that has come into use. One direction stands for both."""
+        """Start checking a new link for a bridge. Only the direction from its lower end is kept."""
         if tail < head:
             self._suspects[tail] = _Suspect(head, self._clock.now + CROSSING_SECONDS)
             self._probe(tail)
@@ -87,4 +95,4 @@ class Bridges(Part):
         self._send(port, probe_frame(self._probe_key, probe))
 
     def _send(self, port: Port, frame: bytes) -> None:
-        self._output.frames.append(Frame(port.switch, (port.number,), frame))
+        self._frames.append(Frame(port.switch, (port.number,), frame))

@@ -7,17 +7,21 @@ from collections.abc import Collection, Container, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 
-from densecast.engine.context import Context, Part
-from densecast.engine.output import Frame
+from densecast.engine.clock import EngineClock
+from densecast.engine.noted import Noted, take
+from densecast.engine.notices import Notices
+from densecast.engine.output import Frame, Submit
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Turns, is_large
 from densecast.engine.topology.bonds import Bonds
-from densecast.engine.topology.copies import surplus
+from densecast.engine.topology.bridges import Bridges
 from densecast.engine.topology.hosts import Hosts
 from densecast.engine.topology.probes import Probes
 from densecast.engine.topology.sightings import Sightings
 from densecast.engine.topology.wiring import Wiring
-from densecast.ledger.events import ChannelId
+from densecast.ledger.reading import LedgerView
 from densecast.network.absence import Absence
+from densecast.network.lans import Lans
 from densecast.network.links import Port
 from densecast.network.ports import PortDescription, PortState
 from densecast.network.probing import Prober
@@ -41,25 +45,34 @@ class PortChanges:
     """Ports that now serve a segment alone, since another port on it was blocked."""
     regrouped: set[int] = field(default_factory=set)
     """Switches whose LAN has merged with another, or has been divided."""
-    surplus: list[ChannelId] = field(default_factory=list)
-    """Routed copies of streams whose LAN has merged with that of another."""
 
 
-class Topology(Part):
-    """Owns the switches' `ports` and the `hosts` on them, and gives the ledger its links."""
+class LiveTopology:
+    """Owns the switches' `ports`, `lans` and `hosts`, and gives the ledger its links."""
 
-    def __init__(self, context: Context, probe_key: bytes) -> None:
-        super().__init__(context)
-        self.hosts = Hosts(context)
-        self.ports = Prober(self.hosts.settled_at)
-        self.bonds = Bonds(context, self.ports, self.hosts)
-        self._absence = Absence(self.ports)
-        self.probes = Probes(context, self.ports, probe_key)
-        self.sightings = Sightings(context, self.hosts, self.ports)
-        self.wiring = Wiring(context, self.ports, self.probes)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        ledger: LedgerView,
+        submit: Submit,
+        frames: list[Frame],
+        probe_key: bytes,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self.lans = Lans()
+        self.hosts = hosts = Hosts(clock, settings, ledger.network)
+        self.ports = ports = Prober(hosts.settled_at)
+        self.bonds = Bonds(clock, settings, frames, ports, hosts)
+        bridges = Bridges(clock, settings, ledger.channels, frames, probe_key)
+        self.probes = Probes(clock, settings, notices, frames, ports, bridges, probe_key)
+        self.sightings = Sightings(clock, settings, notices, hosts, ports)
+        self.wiring = Wiring(clock, settings, notices, ledger.network, submit, ports, self.probes)
+        self._absence = Absence(ports)
         self._turns = Turns()
         self._stalled: set[int] = set()
-        self._followed: dict[int, dict[int, PortState]] = {}
+        self._applied: Noted[int, dict[int, PortState]] = Noted()  # Copies, as last acted on.
 
     @property
     def away(self) -> Collection[int]:
@@ -112,7 +125,7 @@ class Topology(Part):
             self._settings.learn_name(switch, [state.description for state in ports.values()])
             self.ports.restore(switch, ports, self._clock.now)
             self._clock.hide(switch)
-        self._lans.follow(self.ports.switches, switches)
+        self.lans.regroup(self.ports.switches, switches)
 
     def remove(self, switch: int) -> None:
         """Forget a switch that is gone. Its clock runs again, so that its sources expire."""
@@ -152,48 +165,53 @@ class Topology(Part):
         for switch in sorted(self.bonds.apply_settings()):
             if self.ports.online(switch):
                 self._describe_all(switch, list(self._descriptions(switch).values()))
-        self.ports.news.switches.update(self.ports.switches)
-        self._followed.clear()
+        self.ports.review(self.ports.switches)
+        for switch in self.ports.switches:
+            self._applied.put(switch, None)
 
     def take_port_changes(self) -> PortChanges:
-        """List the ports whose role has changed. Act on them, and then pass them to `follow`."""
+        """List the ports whose role has changed. Act on them, then call `update_links`."""
         news = self.ports.news
-        changes = PortChanges(sorted(news.switches), sorted(news.unplugged))
-        news.unplugged.clear()
+        changes = PortChanges(sorted(news.switches), sorted(take(news.unplugged)))
         for switch, number in changes.unplugged:
-            self._followed.get(switch, {}).pop(number, None)
-            self._mark(switch)
+            others = {n: state for n, state in self._applied.get(switch, {}).items() if n != number}
+            self._applied.put(switch, others)
         for switch in changes.switches:
-            followed = self._followed.get(switch, {})
+            applied = self._applied.get(switch, {})
             for number, state in self.ports.switches.get(switch, {}).items():
-                if number in followed and followed[number].role == state.role:
+                if number in applied and applied[number].role == state.role:
                     continue
                 if state.role == "edge":
                     changes.opened.append(Port(switch, number))
                 elif state.role in ("trunk", "blocked"):
                     changes.hostless.add(Port(switch, number))
         changes.inherited = self._log_segments()
-        changes.regrouped = self._lans.follow(self.ports.switches, changes.switches)
-        changes.surplus = surplus(self._channels, self._lans) if changes.regrouped else []
+        changes.regrouped = self.lans.regroup(self.ports.switches, changes.switches)
         return changes
 
-    def follow(self, changes: PortChanges) -> list[Port]:
+    def update_links(self, changes: PortChanges) -> list[Port]:
         """Bring hosts, links and routes in line. Returns the ports that lost their old link."""
         for port in changes.unplugged:
             self.hosts.close(port)
         for port in changes.opened:
-            self._output.hosts.update((port.switch, host) for host in self.hosts.on(port))
+            self.hosts.open(port)
         lost = self.wiring.remove_links(changes.switches)
         limited = self.wiring.limit_host_ports(changes.switches)
         added = self.wiring.set_links(changes.switches)
         self.ports.span()
-        self.hosts.routes.follow(lost, added)
+        self.hosts.routes.reroute(lost, added)
         if not self.away:
             self.hosts.routes.end_detours()
-        for switch in self.ports.news.switches:
-            self._mark_if_changed(switch)
-        self.ports.news.switches.clear()
+        for switch in take(self.ports.news.switches):
+            if (states := self.ports.switches.get(switch)) != self._applied.get(switch):
+                copies = None if states is None else {n: copy(s) for n, s in states.items()}
+                self._applied.put(switch, copies)
         return lost + limited
+
+    def take_changes(self) -> tuple[set[int], set[int]]:
+        """The switches whose base entries may have changed, and those whose records may have."""
+        changed = take(self._applied.changed)
+        return changed | take(self.bonds.changed), changed | take(self.ports.news.echoed)
 
     def address(self, frames: list[Frame]) -> None:
         """Fit the frames that are to be sent to the hosts' tags, and to the bonds."""
@@ -208,35 +226,19 @@ class Topology(Part):
     def _describe_all(self, switch: int, ports: list[PortDescription]) -> None:
         self.ports.connect(switch, self.bonds.merge(switch, ports))
 
-    def _mark_if_changed(self, switch: int) -> None:
-        states = self.ports.switches.get(switch)
-        if states is None:
-            self._followed.pop(switch, None)
-            self._mark(switch)
-        elif states != self._followed.get(switch):
-            self._followed[switch] = {number: copy(state) for number, state in states.items()}
-            self._mark(switch)
-
-    def _mark(self, switch: int) -> None:
-        """Have a switch's base entries and its record renewed."""
-        self._output.switches.add(switch)
-        self._output.records.add(("switch", switch))
-
     def _log_segments(self) -> list[Port]:
-        """Log blocked ports, and links on which hosts sit. Returns the blocked ports' heirs."""
+        """Log blocked ports, and links on which hosts sit. Lists the ports that stay in use."""
         news, place, heirs = self.ports.news, self._settings.place, []
-        for port in news.blocked:
+        for port in take(news.blocked):
             if (state := self.ports.state(port)) and (heir := state.shares_with):
                 self._notices.note(
                     f"{place(port)} shares a segment with {place(heir)}, and is blocked"
                 )
                 heirs.append(heir)
-        for port in sorted(news.with_hosts):
+        for port in sorted(take(news.with_hosts)):
             if (state := self.ports.state(port)) and state.peer:
                 ends = " and ".join(map(place, sorted((port, state.peer))))
                 self._notices.note_once(
                     f"a host sits on the link between {ends}; it is not served there"
                 )
-        news.blocked.clear()
-        news.with_hosts.clear()
         return heirs

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.noted import Noted
+from densecast.engine.notices import Notices
+from densecast.engine.output import Submit
+from densecast.engine.settings import Settings
 from densecast.engine.topology.probes import Probes
 from densecast.inputs.units import format_rate
 from densecast.ledger.events import LinkSet, LinksLost, LoadMeasured, PortLimitSet
 from densecast.network.cabling import Cabling
-from densecast.network.links import Port
+from densecast.network.links import Network, Port
 from densecast.network.ports import PortState
 
 ASSUMED_SPEED_BPS = 100_000_000
 _TERMS = ("capacity_bps", "open", "stream_share", "cost", "delay", "names", "failover")
 
 
-class Wiring(Part):
+class Wiring:
     """Each method takes the switches whose ports have changed, and looks at no others.
 
     `failed` has the cables that have stopped working, until one of their ports is in a link again.
@@ -22,15 +26,23 @@ class Wiring(Part):
     that were set through the API, each under one end of its cable.
     """
 
-    def __init__(self, context: Context, ports: Cabling, probes: Probes) -> None:
-        super().__init__(context)
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        network: Network,
+        submit: Submit,
+        ports: Cabling,
+        probes: Probes,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._network, self._submit, self._ports = network, submit, ports
+        self._bridges, self._delays = probes.bridges, probes.delays
         self.failed: dict[tuple[Port, Port], float] = {}
         self.fails_over: dict[int, bool] = {}
-        self.costs: dict[Port, float] = {}
+        self.costs: Noted[Port, float] = Noted()
         self._last_other_bps: dict[Port, int] = {}
-        self._ports = ports
-        self._bridges = probes.bridges
-        self._delays = probes.delays
 
     def delay(self, tail: Port, head: Port) -> float | None:
         """A link's delay: as configured, or else as measured, if it has been."""
@@ -46,12 +58,10 @@ class Wiring(Part):
         peer = (state.peer or state.last_peer) if state else None
         if not peer and port not in self.costs:
             raise LookupError(f"{self._settings.place(port)} has no link to another switch")
-        for end in filter(None, (port, peer)):
-            self.costs.pop(end, None)
-            self._output.records.add(("cost", end))
-        if cost is not None:
-            self.costs[port] = cost
-        self._ports.mark_with_neighbours(port.switch)
+        if peer:
+            self.costs.put(peer, None)
+        self.costs.put(port, cost)
+        self._ports.review_with_neighbours(port.switch)
         what = "its configured cost again" if cost is None else f"the cost {cost:g}"
         self._notices.note(f"the link at {self._settings.place(port)} has {what}")
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
-from densecast.engine.traffic.protection import Protection
-from densecast.engine.traffic.sources import Source, Sources
+from densecast.engine.clock import EngineClock
+from densecast.engine.noted import Noted, take
+from densecast.engine.settings import Settings
+from densecast.engine.traffic.protection import Limiter
+from densecast.engine.traffic.sources import Source, SourceTable
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId
 from densecast.network.links import FRAMING, Link
@@ -28,10 +29,12 @@ class Policer(NamedTuple):
     burst_bits: int
 
 
-@dataclass
-class Drops:
+class Drops(NamedTuple):
     packets: int = 0
     bytes: int = 0
+
+    def plus(self, packets: int, octets: int) -> Drops:
+        return Drops(self.packets + packets, self.bytes + octets)
 
 
 class _Spent(NamedTuple):
@@ -41,21 +44,22 @@ class _Spent(NamedTuple):
     time: float
 
 
-class Policing(Part):
+class Policing:
     """Sets each source's meter, and reads what it drops.
 
     `drops` is by channel, and `total` is since this start. `over_rate` has the channels that send
     more than their declared rate and have spent their burst, and since when.
     """
 
-    def __init__(self, context: Context, sources: Sources, protection: Protection) -> None:
-        super().__init__(context)
+    def __init__(
+        self, clock: EngineClock, settings: Settings, sources: SourceTable, limiter: Limiter
+    ) -> None:
+        self._clock, self._settings, self._sources = clock, settings, sources
+        self._limiter = limiter
         self.drops: dict[ChannelId, Drops] = {}
         self.total = Drops()
-        self.over_rate: dict[ChannelId, float] = {}
-        self._sources = sources
-        self._protection = protection
-        self._crowded_out: set[ChannelId] = set()
+        self.over_rate: Noted[ChannelId, float] = Noted()
+        self._crowded_out: Noted[ChannelId, bool] = Noted()
         self._spent: dict[ChannelId, _Spent] = {}
         self._passing_bps: dict[ChannelId, float] = {}
         self._suspect_switches: set[int] = set()
@@ -88,21 +92,20 @@ class Policing(Part):
         return self._passing_bps[channel]
 
     def revise(self, source: Source) -> None:
-        """Follow a change in a source's readings, terms or tree: it may have no room to resume."""
-        id, channel = source.channel, self._channels[source.channel]
+        """See whether an idle source has room to resume, after its readings or its tree changed."""
+        id, channel = source.channel, self._sources.booked(source)
         self._passing_bps.pop(id, None)
         links = channel.links.values() if channel.idle else ()
-        if any(self._lacks_room(link, channel) for link in links) != (id in self._crowded_out):
-            self._crowded_out ^= {id}
-            self._output.channels.add(source.number)
+        self._crowded_out.put(id, any(self._lacks_room(link, channel) for link in links) or None)
 
     def judge(self, source: Source) -> None:
         """Set a source's meter by a new reading of its counter."""
-        was_over_rate = source.channel in self.over_rate
-        self._follow_burst(source)
-        if (source.channel in self.over_rate) != was_over_rate:
-            self._output.channels.add(source.number)
+        self._track_burst(source)
         self.revise(source)
+
+    def take_changes(self) -> set[ChannelId]:
+        """The channels whose meter has changed since the last call."""
+        return take(self.over_rate.changed) | take(self._crowded_out.changed)
 
     def is_due(self, switch: int, turn: int, may_rest: bool) -> bool:
         """Whether to read a switch's policers in this poll. `turn` rises by one with each."""
@@ -118,15 +121,15 @@ class Policing(Part):
         if source and (dropped_packets or source.channel in self._counters):
             packets, octets = self._counters.setdefault(source.channel, (Increase(), Increase()))
             more = packets.read(dropped_packets), octets.read(dropped_bytes)
-            for drops in (self.drops.setdefault(source.channel, Drops()), self.total):
-                drops.packets += more[0]
-                drops.bytes += more[1]
+            self.drops[source.channel] = self.drops.get(source.channel, Drops()).plus(*more)
+            self.total = self.total.plus(*more)
 
     def forget(self, channel: ChannelId) -> None:
         """Drop what is known of a channel that has ended."""
-        for known in (self.drops, self._counters, self.over_rate, self._spent, self._passing_bps):
+        for known in (self.drops, self._counters, self._spent, self._passing_bps):
             known.pop(channel, None)
-        self._crowded_out.discard(channel)
+        self.over_rate.put(channel, None)
+        self._crowded_out.put(channel, None)
 
     def _lacks_room(self, link: Link, channel: Channel) -> bool:
         """Whether an idle channel would overfill a link, were it to send its rate."""
@@ -135,16 +138,16 @@ class Policing(Part):
             rate_bps += link.streams_bps - channel.rate_bps
         # The link's meter keeps no room for chatter.
         is_exposed = link.reserved_bps and self._sources.is_chatter(channel.id)
-        other_bps = link.other_bps if is_exposed else self._protection.counted_bps(link)
+        other_bps = link.other_bps if is_exposed else self._limiter.counted_bps(link)
         return rate_bps + other_bps > link.capacity_bps
 
-    def _follow_burst(self, source: Source) -> None:
+    def _track_burst(self, source: Source) -> None:
         """Work out how much of its burst a source has spent, as its meter does."""
         id, now, activity = source.channel, self._clock.now, self._sources.activity[source.number]
         tariff, samples = self._settings.tariffs.channel(id), activity.gauge.samples
-        if not (tariff.rate and samples) or self._channels[id].idle:
+        if not (tariff.rate and samples) or self._sources.booked(source).idle:
             self._spent.pop(id, None)
-            self.over_rate.pop(id, None)
+            self.over_rate.put(id, None)
             return
         rate_bps, burst_bits = _allowance(tariff.rate, tariff.burst)
         share, time = self._spent.get(id, (0.0, now - activity.gap))
@@ -154,11 +157,11 @@ class Policing(Part):
         if share <= 0:
             self._spent.pop(id, None)
         if max(samples) <= rate_bps or share <= 0:
-            self.over_rate.pop(id, None)
+            self.over_rate.put(id, None)
             return
         self._suspect_switches.add(source.port.switch)
         if share >= 1 and len(samples) == samples.maxlen and min(samples) > rate_bps:
-            self.over_rate.setdefault(id, now)
+            self.over_rate.put(id, self.over_rate.get(id, now))
 
 
 def _allowance(declared_bps: int, burst_seconds: float) -> Policer:

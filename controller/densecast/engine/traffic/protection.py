@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
-from densecast.engine.context import Context, Part
-from densecast.network.links import FRAMING, LEAST_FLOODED_BPS, Link, Port, is_host_node
+from densecast.engine.noted import NotedGroups, take
+from densecast.network.links import FRAMING, LEAST_FLOODED_BPS, Link, Network, Port, is_host_node
 
 STEP = 7 / 8
 """Where many more streams fit, a limit falls in steps of this ratio, so few joins change it."""
 
 FLOODED_SHARE = 0.1
-"""Flooded frames' share of what the streams leave. No link's meter sees them."""
+"""The share of a link's spare room that is kept for flooded frames, which skip its meter."""
 
 CALL_BPS = 112_000
 """One G.711 call, in tagged IPv4 frames of 10 ms. Any host port may flood this much."""
 
 LEEWAY = 1.1
-"""Other traffic that admission has counted may swing up to this much of that, if there is room."""
+"""Other traffic may reach this many times what admission counted, if there is room."""
 
 LEAST_UNICAST_SHARE, LEAST_UNICAST_BPS = 0.01, 16_000
 """Even a link that is fully reserved passes this much."""
@@ -40,8 +40,8 @@ CONGESTED_BURST_BITS = 96_000
 keep overflowing a slow link's queue, which the streams share."""
 
 CONGESTED, CALM = 0.75, 0.25
-"""A link is congested from when other traffic wants the first share of its limit, until it falls
-below the second."""
+"""A link becomes congested when other traffic reaches `CONGESTED` of its limit, and stays so until
+that falls below `CALM`."""
 
 CLOCKS_AT_RISK = 0.8
 """While hosts follow a clock, a link this full of other traffic is limited even with no stream."""
@@ -55,7 +55,7 @@ class Limit(NamedTuple):
     burst_bits: int
 
 
-class Protection(Part):
+class Limiter:
     """Sets each link's limit, and what one host port may flood: `sender_bps`, or None for any rate.
 
     A limit tightens as soon as a reservation is made, and loosens a poll after one has ended. By
@@ -64,23 +64,29 @@ class Protection(Part):
     `first_bps` has the other traffic that a link carried when its streams last took more of it.
     """
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
+    def __init__(self, network: Network) -> None:
+        self._network = network
         self.first_bps: dict[Port, int] = {}
         self._untaken_bps: dict[Port, int] = {}
-        self._limits: dict[int, dict[int, Limit]] = {}
+        self._limits: NotedGroups[int, int, Limit] = NotedGroups()
+        self._retold: set[int] = set()  # The switches that are due a new `sender_bps`.
         # For each link whose limit is tighter than it now needs: the tightest since the last poll.
         self._needed: dict[Port, Limit | None] = {}
         self._flooded_rates: Counter[int] = Counter()
         self._guards_clocks = False
-        self.follow(self._network.links)
+        self.tighten(self._network.links)
         self.sender_bps = self._fair_share()
         self._told_of_share: set[int] | None = None
         self._share_fell = False
 
-    def limits(self, switch: int) -> dict[int, Limit]:
-        """The limits at a switch, by port. A port with nothing to protect has none."""
+    def limits(self, switch: int) -> Mapping[int, Limit]:
+        """The limits at a switch, by port. A port with no stream has none."""
         return self._limits.get(switch, {})
+
+    def take_changes(self) -> set[Port]:
+        """The links whose limit has changed since the last call. Port 0 stands for `sender_bps`."""
+        changed = [*take(self._limits.changed), *[(switch, 0) for switch in take(self._retold)]]
+        return set(map(Port._make, changed))
 
     def counted_bps(self, link: Link) -> float:
         """The other traffic that admission has left room for on a link."""
@@ -88,7 +94,7 @@ class Protection(Part):
         counted_bps = min(self.first_bps.get(link.tail, 0), unclaimed_bps)
         return counted_bps if counted_bps + LEAST_FLOODED_BPS <= _unreserved_bps(link) else 0
 
-    def follow(self, tails: Iterable[Port]) -> None:
+    def tighten(self, tails: Iterable[Port]) -> None:
         """Tighten the limits of links whose reservations, load or capacity may have changed."""
         for tail in tails:
             if is_host_node(tail.switch):
@@ -108,12 +114,12 @@ class Protection(Part):
                 if self._needed[tail] == needed:
                     del self._needed[tail]
 
-    def guard_clocks(self, are_followed: bool) -> None:
+    def guard_clocks(self, are_joined: bool) -> None:
         """Say whether any host follows a clock. Its messages are flooded, and reserve nothing."""
-        if are_followed != self._guards_clocks:
-            self._guards_clocks = are_followed
+        if are_joined != self._guards_clocks:
+            self._guards_clocks = are_joined
             links = self._network.links.values()
-            self.follow([link.tail for link in links if link.other_bps])
+            self.tighten([link.tail for link in links if link.other_bps])
 
     def share_flooding(self, switches: list[int]) -> set[int]:
         """Bring `sender_bps` up to date at these switches, and return those at which it falls.
@@ -126,7 +132,7 @@ class Protection(Part):
         if self._told_of_share is None:
             return set()
         untold = set(switches) - self._told_of_share
-        self._output.limits.update(Port(switch, 0) for switch in untold)
+        self._retold |= untold
         self._told_of_share.update(switches)
         return untold if self._share_fell else set()
 
@@ -159,16 +165,10 @@ class Protection(Part):
         return self._guards_clocks and link.other_bps >= CLOCKS_AT_RISK * link.capacity_bps
 
     def _set(self, tail: Port, limit: Limit | None) -> None:
-        limits = self._limits.setdefault(tail.switch, {})
-        if before := limits.pop(tail.number, None):
+        if before := self._held(tail):
             self._flooded_rates[before.flooded_bps] -= 1
-        if limit != before:
-            self._output.limits.add(tail)
-            if tail not in self._network.links:
-                # Its own meter has gone, but those of flooded frames still follow its limit.
-                self._output.switches.add(tail.switch)
+        self._limits.put(tail.switch, tail.number, limit)
         if limit:
-            limits[tail.number] = limit
             self._flooded_rates[limit.flooded_bps] += 1
 
 

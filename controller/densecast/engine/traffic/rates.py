@@ -1,14 +1,15 @@
-"""Following sources by their counters: which are idle, and what the undeclared ones send."""
+"""Reads sources' counters, to find which are idle and what the undeclared ones send."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.settings import Settings
 from densecast.engine.traffic.activity import TRICKLE
 from densecast.engine.traffic.counters import Cadence, PortReadings, SourceCounters
-from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, CHATTER_BPS, Source, Sources
+from densecast.engine.traffic.sources import ASSUMED_RATE_BPS, CHATTER_BPS, Source, SourceTable
 from densecast.network.links import Port
 
 RISE, FALL = 1.05, 0.8
@@ -25,16 +26,21 @@ MOST_UNDERCOUNT = 2
 """One reading of a flow that is refreshed promptly may show this many times too little."""
 
 
-class Rates(Part):
+class SourceRates:
     """Tells the ledger when a source falls idle, resumes, or changes a rate that is not declared.
 
     A flow counter that stands still may only be waiting for its refresh. For as long as that can
     take at its switch, the source counts as sending if its port takes in enough for that.
     """
 
-    def __init__(self, context: Context, sources: Sources, ports: dict[int, PortReadings]) -> None:
-        super().__init__(context)
-        self._sources = sources
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        sources: SourceTable,
+        ports: dict[int, PortReadings],
+    ) -> None:
+        self._clock, self._settings, self._sources = clock, settings, sources
         self._ports = ports
         self._cadences: dict[int, Cadence] = defaultdict(Cadence)
         self._at_rate: dict[int, set[int]] = {}
@@ -72,7 +78,7 @@ class Rates(Part):
         return counted
 
     def _learn_cadence(self, switch: int, sources: list[Source]) -> None:
-        """Note how long the counters that have just moved had stood. Chatter stands by itself."""
+        """Learn how seldom a switch refreshes counters, from those of streams that just moved."""
         moved = (self._sources.activity[source.number] for source in sources)
         stood = [a.stood for a in moved if a.bits and (not a.stood or a.latest_bps >= CHATTER_BPS)]
         if stood:
@@ -83,7 +89,7 @@ class Rates(Part):
 
         `counted_bps` is what the flows of all the sources at its port have just shown.
         """
-        (switch, number), channel = source.port, self._channels[source.channel]
+        (switch, number), channel = source.port, self._sources.booked(source)
         activity, ports = self._sources.activity[source.number], self._ports.get(switch)
         if activity.bits or activity.is_unplugged or channel.idle:
             return False
@@ -97,7 +103,7 @@ class Rates(Part):
         return received_bps - MOST_UNDERCOUNT * counted_bps > TRICKLE * channel.rate_bps
 
     def _judge(self, source: Source, is_sampled: bool) -> None:
-        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        channel, activity = self._sources.booked(source), self._sources.activity[source.number]
         declared_bps = self._settings.tariffs.channel(source.channel).rate
         is_slow = self._cadences[source.port.switch].usual_seconds > 0
         if channel.idle:
@@ -108,18 +114,18 @@ class Rates(Part):
         elif activity.has_stopped() or self._has_not_started(source):
             self._sources.set_rate(source, channel.rate_bps, idle=True)
         elif is_sampled and not declared_bps and (is_slow or len(activity.gauge.samples) > 1):
-            self._follow(source)  # A slow switch's one sample spans several polls.
+            self._set_measured_rate(source)  # A slow switch's one sample spans several polls.
 
     def _has_not_started(self, source: Source) -> bool:
         """Whether a new source has shown no stream, at a switch whose ports would have shown it."""
         activity, ports = self._sources.activity[source.number], self._ports.get(source.port.switch)
         if activity.has_streamed or not (ports and ports.cadence.is_prompt):
             return False
-        return activity.is_chatter(self._channels[source.channel].rate_bps)
+        return activity.is_chatter(self._sources.booked(source).rate_bps)
 
     def _wake(self, source: Source, declared_bps: int | None) -> None:
         """Take the room back for an idle source that has resumed. A lone datagram needs none."""
-        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        channel, activity = self._sources.booked(source), self._sources.activity[source.number]
         rate_bps = declared_bps or channel.rate_bps
         if not declared_bps and (rate_bps < CHATTER_BPS or not activity.is_measured):
             rate_bps = ASSUMED_RATE_BPS
@@ -134,11 +140,11 @@ class Rates(Part):
             rate_bps = declared_bps or round(activity.latest_bps)
         activity.is_measured = True
         activity.gauge.samples.clear()
-        self._sources.resume(source, rate_bps)
+        self._sources.set_rate(source, rate_bps, idle=False)
 
-    def _follow(self, source: Source) -> None:
+    def _set_measured_rate(self, source: Source) -> None:
         """Set an undeclared rate from its samples. It rises at once, and falls after a while."""
-        channel, activity = self._channels[source.channel], self._sources.activity[source.number]
+        channel, activity = self._sources.booked(source), self._sources.activity[source.number]
         hold = SHED_PEAK_SECONDS if channel.interrupted else PEAK_SECONDS
         may_fall = not activity.is_measured or self._clock.now > channel.grew_at + hold
         activity.is_measured, gauge = True, activity.gauge
@@ -148,7 +154,7 @@ class Rates(Part):
             self._sources.set_rate(source, max(1, round(max(gauge.samples))), idle=False)
 
     def _is_at_rate(self, source: Source) -> bool:
-        """Whether a source has its room and is sending its declared rate, so all is as it was."""
+        """Whether a source is not idle, and is sending its declared rate."""
         activity = self._sources.activity[source.number]
         declared_bps = self._settings.tariffs.channel(source.channel).rate or 0
         is_live = activity.bits > 0 and source.channel not in self._sources.silent

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import heapq
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.noted import Noted
+from densecast.engine.notices import Notices
+from densecast.engine.output import Channels, Submit
+from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
 from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.activity import TRICKLE, Activity
 from densecast.engine.traffic.moves import Moves
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet, Tick
+from densecast.ledger.channel import Channel
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet
+from densecast.network.indexes import put_in, tally
+from densecast.network.lans import Lans
 from densecast.network.links import Port
 
 ASSUMED_RATE_BPS = 1_000_000
@@ -34,7 +41,7 @@ VlanGroup = tuple[str, int]
 """A group in one VLAN."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Source:
     """`number` names the channel's flows and groups in every switch."""
 
@@ -43,31 +50,52 @@ class Source:
     port: Port
 
 
-class Sources(Part):
+class SourceTable:
     """Starts and ends channels, and tells the ledger each one's rate and terms.
 
     `silent` has the channels that are idle, and the streams that have lately ended in silence.
     Each has the time at which it was last heard. `starting` has, by number, the new sources
-    whose own switch is not yet to have their flow, and how many datagrams each has sent.
+    whose own switch is not yet to have their flow, and how many datagrams each has sent. `reset`
+    gathers the numbers of the channels that have ended or have new settings.
     """
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self.by_channel: dict[ChannelId, Source] = {}
+    def __init__(
+        self,
+        clock: EngineClock,
+        settings: Settings,
+        notices: Notices,
+        channels: Channels,
+        submit: Submit,
+        lans: Lans,
+    ) -> None:
+        self._clock, self._settings, self._notices = clock, settings, notices
+        self._channels, self._submit, self._lans = channels, submit, lans
+        self.by_channel: Noted[ChannelId, Source] = Noted()
         self.by_number: dict[int, Source] = {}
-        self._by_group: dict[VlanGroup, list[Source]] = {}
+        self._by_group: dict[VlanGroup, dict[ChannelId, Source]] = {}
         self.at_switch: dict[int, dict[int, Source]] = {}
-        self._per_port: Counter[Port] = Counter()
+        self._per_port: dict[Port, int] = {}
         self.activity: dict[int, Activity] = {}
         self.silent: dict[ChannelId, float] = {}
-        self.starting: dict[int, int] = {}
-        self.moves = Moves(context)
+        self.starting: Noted[int, int] = Noted()
+        self.reset: set[int] = set()
+        self.moves = Moves(clock, settings)
         self._switches_of_new: dict[int, None] = {}
         self._ended: dict[ChannelId, None] = {}
         self._timeouts: Deadlines[int] = Deadlines(self._clock)
         self._retired: deque[tuple[float, int]] = deque()
         self._free: list[int] = []
         self._highest = 0
+
+    def booked(self, source: Source) -> Channel:
+        """A source's channel, as the ledger has it."""
+        return self._channels[source.channel]
+
+    def copy_at(self, switch: int, stream: ChannelId) -> ChannelId:
+        """The channel of a stream on a switch's LAN. Each copy that a router forwards is one."""
+        copies = sorted(id for id in self.channels_of(stream[1:]) if id.address == stream.address)
+        here = (id for id in copies if self._lans.share(self.by_channel[id].port.switch, switch))
+        return next(here, stream.in_zone(switch) if copies else stream)
 
     def hear(self, channel: ChannelId, port: Port, size_bytes: int) -> bool:
         """Take a stream's packet that matched no flow. True if its source is new, or has moved."""
@@ -76,9 +104,9 @@ class Sources(Part):
         if known and known.port == port:
             self.activity[known.number].hear(8 * size_bytes, is_stream=is_large)
             if known.number in self.starting:
-                self.starting[known.number] += 1
+                self.starting.put(known.number, self.starting[known.number] + 1)
             if is_large and self._channels[channel].idle and self.is_chatter(channel):
-                self.resume(known, declared_bps or ASSUMED_RATE_BPS)
+                self.set_rate(known, declared_bps or ASSUMED_RATE_BPS, idle=False)
             return False
         if reason := self._objection(channel, port, known):
             self._notices.drop(reason, port, *channel)
@@ -89,7 +117,7 @@ class Sources(Part):
         source = Source(channel, known.number if known else self._free_number(), port)
         self.add(source, is_new=True)
         if not known:
-            self.starting[source.number] = 1
+            self.starting.put(source.number, 1)
         activity = self.activity[source.number]
         activity.hear(8 * size_bytes, is_stream=is_large)
         activity.has_streamed = bool(before and before.has_streamed)
@@ -109,7 +137,7 @@ class Sources(Part):
         return any(self.by_number[number].port == port for number in self.starting)
 
     def doubt(self, channel: ChannelId) -> None:
-        """Take a source for chatter, if all that it has sent so far could be a report."""
+        """Make a new source idle if all that it has sent could be one viewer's report."""
         source = self.by_channel[channel]
         activity = self.activity[source.number]
         if not activity.has_streamed and activity.total_bits <= 8 * REPORT_BYTES:
@@ -129,19 +157,13 @@ class Sources(Part):
     def is_chatter(self, channel: ChannelId) -> bool:
         return self._channels[channel].rate_bps < self.chatter_bps(channel)
 
-    def resume(self, source: Source, rate_bps: int) -> None:
-        """Give an idle source its room. What that overbooks is shed at once, as its meter opens."""
-        self.set_rate(source, rate_bps, idle=False)
-        links = self._channels[source.channel].links.values()
-        if any(link.reserved_bps > link.capacity_bps for link in links):
-            self._submit(Tick(self._clock.now))
-
     def add(self, source: Source, is_new: bool = False) -> None:
         """List a source. The counter of one that `is_new` is known to start at 0."""
-        self.by_channel[source.channel] = self.by_number[source.number] = source
-        self._by_group.setdefault(source.channel[1:], []).append(source)
-        self.at_switch.setdefault(source.port.switch, {})[source.number] = source
-        self._per_port[source.port] += 1
+        self.by_channel.put(source.channel, source)
+        self.by_number[source.number] = source
+        put_in(self._by_group, source.channel[1:], source.channel, source)
+        put_in(self.at_switch, source.port.switch, source.number, source)
+        tally(self._per_port, source.port, +1)
         self._switches_of_new[source.port.switch] = None
         self.activity[source.number] = Activity(self._clock, source.port.switch, is_new)
         self._highest = max(self._highest, source.number)
@@ -150,29 +172,22 @@ class Sources(Part):
         if (channel := self._channels.get(source.channel)) and channel.idle:
             self.silent[source.channel] = self._clock.now
         self._time_silence(source)
-        self._output.records.add(("source", source.channel))
 
     def forget(self, channel: ChannelId) -> None:
         """Take a source off the lists. The ledger is not told."""
-        source = self.by_channel.pop(channel)
-        number, group, switch = source.number, channel[1:], source.port.switch
-        del self.by_number[number], self.activity[number], self.at_switch[switch][number]
+        source = self.by_channel[channel]
+        self.by_channel.put(channel, None)
+        del self.by_number[source.number], self.activity[source.number]
+        put_in(self._by_group, channel[1:], channel, None)
+        put_in(self.at_switch, source.port.switch, source.number, None)
+        tally(self._per_port, source.port, -1)
         self.silent.pop(channel, None)
-        self.starting.pop(number, None)
-        self._timeouts.cancel(number)
-        self._by_group[group].remove(source)
-        self._per_port[source.port] -= 1
-        if not self._by_group[group]:
-            del self._by_group[group]
-        if not self.at_switch[switch]:
-            del self.at_switch[switch]
-        if not self._per_port[source.port]:
-            del self._per_port[source.port]
-        self._output.records.add(("source", channel))
+        self.starting.put(source.number, None)
+        self._timeouts.cancel(source.number)
 
     def channels_of(self, group: VlanGroup) -> list[ChannelId]:
         """The channels whose sources send to a group."""
-        return [source.channel for source in self._by_group.get(group, ())]
+        return list(self._by_group.get(group, ()))
 
     def take_switches_of_new(self) -> Iterable[int]:
         """The switches that have got a source since the last call."""
@@ -202,7 +217,7 @@ class Sources(Part):
         while self._retired and self._retired[0][0] <= self._clock.now:
             heapq.heappush(self._free, self._retired.popleft()[1])
 
-    def follow_ports(self, changes: PortChanges) -> None:
+    def apply_port_changes(self, changes: PortChanges) -> None:
         """Note which sources' ports are down, and end the channels of those that face a switch.
 
         A source whose port only went down keeps its receivers, since it may come back elsewhere.
@@ -210,8 +225,9 @@ class Sources(Part):
         for ports, is_unplugged in ((changes.unplugged, True), (changes.opened, False)):
             for source in self._behind(ports):
                 self.activity[source.number].is_unplugged = is_unplugged
-        for channel in changes.surplus:
-            self._end(self.by_channel[channel])
+        for id, source in sorted(self.by_channel.items()) if changes.regrouped else ():
+            if self.copy_at(source.port.switch, id) != id:  # Its LAN has merged with another's.
+                self._end(source)
         for source in self._behind(changes.hostless):
             self._end(source)
 
@@ -220,7 +236,7 @@ class Sources(Part):
         tariffs, vlans = self._settings.tariffs, self._settings.vlans
         for source in list(self.by_number.values()):
             id, port = source.channel, source.port
-            self._output.channels.add(source.number)
+            self.reset.add(source.number)
             allowed = tariffs.may_send(id, port) and vlans.carries(port, id.vlan)
             if not allowed or tariffs.is_flooded(id.group):
                 self._end(source)
@@ -259,7 +275,7 @@ class Sources(Part):
         config = self._settings.config
         if not self._settings.tariffs.may_send(channel, port):
             return "sender_not_allowed"
-        if self._per_port[port] >= config.limits.channels_per_port:
+        if self._per_port.get(port, 0) >= config.limits.channels_per_port:
             return "channels_per_port"
         if known:
             has_moved = self.moves.claim(
@@ -293,4 +309,4 @@ class Sources(Part):
         self.moves.forget(source.number)
         self._retired.append((self._clock.now + RETIRED_SECONDS, source.number))
         self._submit(ChannelEnded(self._clock.now, source.channel))
-        self._output.channels.add(source.number)
+        self.reset.add(source.number)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from densecast.engine.context import Context, Part
-from densecast.engine.traffic.protection import Protection
+from densecast.engine.clock import EngineClock
+from densecast.engine.traffic.protection import Limiter
 from densecast.network.links import Port
 from densecast.network.load import Increase
 
 READINGS = 3
-"""A meter keeps dropping once this many readings have shown drops, and has stopped once this many
-in a row have shown none."""
+"""A meter is reported after more than this many readings with drops, and cleared after this many in
+a row with none."""
 
 
 @dataclass
@@ -21,17 +21,16 @@ class _Drops:
     clean_readings: int = 0
 
 
-class Squeezes(Part):
+class Squeezes:
     """`since` has the meters that keep dropping, and since when.
 
     A link's meter is named by its port. Port 0 stands for all of a switch's meters of flooded
     frames, which are suspected from when they tighten until they are seen to drop nothing.
     """
 
-    def __init__(self, context: Context, protection: Protection) -> None:
-        super().__init__(context)
+    def __init__(self, clock: EngineClock, limiter: Limiter) -> None:
+        self._clock, self._limiter = clock, limiter
         self.since: dict[Port, float] = {}
-        self._protection = protection
         self._suspects: dict[Port, _Drops] = {}
 
     def suspect(self, meter: Port) -> None:
@@ -43,7 +42,7 @@ class Squeezes(Part):
 
     def read(self, meter: Port, dropped_bytes: int) -> None:
         """Take a meter's counter."""
-        if meter in self._protection.first_bps:
+        if meter in self._limiter.first_bps:
             self._suspects.setdefault(meter, _Drops())
         if (drops := self._suspects.get(meter)) is None:
             return
@@ -58,7 +57,7 @@ class Squeezes(Part):
 
     def step(self) -> None:
         """Clear the links that have lost their streams or their other traffic."""
-        for meter in self._suspects.keys() - self._protection.first_bps.keys():
+        for meter in self._suspects.keys() - self._limiter.first_bps.keys():
             if meter.number or self._clock.is_hidden(meter.switch):
                 self._clear(meter)
 

@@ -8,21 +8,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
+from densecast.engine.settings import Settings
 from densecast.engine.traffic.policing import Policing
-from densecast.engine.traffic.sources import Source, Sources
+from densecast.engine.traffic.sources import Source, SourceTable
 
 PAUSE_FOR_EACH, LONGEST_PAUSE = 0.004, 0.012
 """The seconds of silence that show a picture's end: for each datagram so far, and at most."""
 
 LEAST_ANSWERS, MOST_ANSWERS = 2, 40
-"""A pause takes at least this many answers. After this many, it is long enough."""
+"""The fewest answers in a row that show a pause, and the number that does so however quickly."""
 
 LONGEST_SECONDS = 0.5
 """A source that makes no pause gets its flow after this long."""
 
 MOST_HANDED_ON = 1.5
-"""So do all, once they have sent this many times `limits.packet_ins_per_port` datagrams."""
+"""All new sources get their flows once they have together sent this many times
+`limits.packet_ins_per_port` datagrams."""
 
 
 @dataclass
@@ -41,12 +43,13 @@ class _Start:
         return has_paused or now >= self.began_at + LONGEST_SECONDS
 
 
-class Starts(Part):
-    """Takes each source out of `Sources.starting` once it has paused."""
+class Starts:
+    """Takes each source out of `SourceTable.starting` once it has paused."""
 
-    def __init__(self, context: Context, sources: Sources, policing: Policing) -> None:
-        super().__init__(context)
-        self._sources = sources
+    def __init__(
+        self, clock: EngineClock, settings: Settings, sources: SourceTable, policing: Policing
+    ) -> None:
+        self._clock, self._settings, self._sources = clock, settings, sources
         self._policing = policing
         self._starts: dict[int, _Start] = {}
 
@@ -61,8 +64,7 @@ class Starts(Part):
             if datagrams != start.datagrams:
                 start.heard_at, start.datagrams, start.answers = now, datagrams, 0
             if is_swamped or start.is_over(now) or not self._is_worth_holding(source):
-                del starting[number]
-                self._output.hops.setdefault(number, set()).add(source.port.switch)
+                starting.put(number, None)
                 continue
             if not start.is_asked:
                 switches.add(source.port.switch)
@@ -82,4 +84,4 @@ class Starts(Part):
             and activity.total_bits > policer.burst_bits + LONGEST_SECONDS * policer.rate_bps
         ):
             return False
-        return bool(self._channels[source.channel].ports)
+        return bool(self._sources.booked(source).ports)

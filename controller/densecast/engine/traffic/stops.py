@@ -9,21 +9,22 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from densecast.engine.context import Context, Part
+from densecast.engine.clock import EngineClock
 from densecast.engine.traffic.activity import LOOK_GAP_SECONDS
 from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
-from densecast.engine.traffic.sources import Source, Sources
+from densecast.engine.traffic.sources import Source, SourceTable
 
 PORT, FLOW = "port", "flow"
 
 STOPPED_SECONDS = {PORT: 0.35, FLOW: 0.65}
-"""A counter must stand this long. Open vSwitch refreshes those of flows twice a second."""
+"""A source has stopped once its counter has stood still this long. Open vSwitch refreshes the
+counters of flows twice a second."""
 
 MARGIN_SECONDS = 0.15
-"""It must also stand this much longer than it has before."""
+"""The counter must also stand still this much longer than it ever has while the source sent."""
 
 SLOW_SECONDS = 0.75
-"""A counter that has once stood this long is no evidence."""
+"""A counter that has once stood still this long is too slow to show a stop."""
 
 STRAY_BYTES = 500
 """A port may take in this much although its stream has stopped."""
@@ -31,7 +32,7 @@ STRAY_BYTES = 500
 FIRST_LOOKS = 20
 
 MOST_FLOWS, LEAST_FLOWS = 256, 64
-"""One step's looks read at most the first number of flows. A look counts as at least the second."""
+"""The most flows that are read in one step, and the fewest that one switch counts as."""
 
 
 @dataclass
@@ -54,15 +55,13 @@ class _Counter:
             self.count, self.standing, self.longest = count, 0.0, max(self.longest, self.standing)
 
 
-class Stops(Part):
+class Stops:
     """Chooses the switches to look at, and marks the activity of each source that has stopped."""
 
     def __init__(
-        self, context: Context, sources: Sources, ports: Mapping[int, PortReadings]
+        self, clock: EngineClock, sources: SourceTable, ports: Mapping[int, PortReadings]
     ) -> None:
-        super().__init__(context)
-        self._sources = sources
-        self._ports = ports
+        self._clock, self._sources, self._ports = clock, sources, ports
         self._looks_left: dict[int, int] = {}
         self._looked_at: list[int] = []
         self._counters: dict[tuple[int, str], dict[int, _Counter]] = {}
@@ -101,7 +100,7 @@ class Stops(Part):
         now, key = self._clock.now, (switch, kind)
         known, self._counters[key] = self._counters.get(key, {}), {}
         for number, source in self._sources.at_switch.get(switch, {}).items():
-            if (count := counts.get(number)) is None or self._channels[source.channel].idle:
+            if (count := counts.get(number)) is None or self._sources.booked(source).idle:
                 continue
             counter = known.get(number)
             if counter is None or counter.source is not source:
