@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 from densecast.config import Config
 from densecast.engine.clock import EngineClock
-from densecast.engine.forwarding import Forwarding, Hop
+from densecast.engine.forwarding import Forwarding, Hop, Unconfirmed
 from densecast.engine.membership.membership import Memberships
 from densecast.engine.noted import Noted, NotedGroups, take
 from densecast.engine.notices import Notices
@@ -60,7 +60,18 @@ class Engine:
             "cost": topology.wiring.costs,
         }
         self._resumed = self._ports_changed = False
-        self.view = View(clock, settings, notices, ledger, topology, membership, traffic)
+        self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
+        """Set by whoever installs bypasses. It answers `View.unconfirmed`, by channel number."""
+        self.view = View(
+            clock,
+            settings,
+            notices,
+            ledger,
+            topology,
+            membership,
+            traffic,
+            lambda number, tail: self.ask_switches(number, tail),
+        )
         self.subscriptions = membership.subscriptions
         self.forwarding = Forwarding(settings, ledger, topology, traffic)
         if ledger.has_failed_requests:

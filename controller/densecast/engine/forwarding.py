@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from densecast.engine.output import HostId
 from densecast.engine.settings import Settings
-from densecast.engine.topology.bonds import Bond
+from densecast.engine.topology.bonds import BondPlan
 from densecast.engine.topology.topology import LiveTopology
+from densecast.engine.traffic.limits import Limit
 from densecast.engine.traffic.policing import Policer
-from densecast.engine.traffic.protection import Limit
 from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
@@ -114,7 +114,7 @@ class SwitchPlan(NamedTuple):
     may_see_labels: bool
     """Whether any channel is to be protected, so that frames may come by a bypass."""
     packet_ins_per_port: int
-    bonds: tuple[Bond, ...]
+    bonds: tuple[BondPlan, ...]
     """Everywhere else, in hops and hosts too, a bond goes by the number of its lowest port."""
     echo_reply: str
     """The MAC address to which the switch readdresses the echo probes that it sends back."""

@@ -38,6 +38,7 @@ class View:
         topology: LiveTopology,
         membership: Memberships,
         traffic: LiveTraffic,
+        ask_switches: Callable[[int, Port], Unconfirmed | None],
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
         self._topology, self._membership, self._traffic = topology, membership, traffic
@@ -47,8 +48,7 @@ class View:
         self.hosts: Final[Mapping[HostId, Host]] = topology.hosts.by_id
         self.name: Final = settings.name
         self.place: Final = settings.place
-        self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
-        """Set by whoever installs bypasses. It answers `unconfirmed`, for a channel's number."""
+        self._ask_switches = ask_switches
 
     @property
     def now(self) -> float:
@@ -144,7 +144,7 @@ class View:
 
     def unconfirmed(self, channel: ChannelId, tail: Port) -> Unconfirmed | None:
         """A switch that has not confirmed its part in a channel's bypass of a link, if any."""
-        return self.ask_switches(self._traffic.sources.by_channel[channel].number, tail)
+        return self._ask_switches(self._traffic.sources.by_channel[channel].number, tail)
 
     def numbers_from(self, switch: int) -> Sequence[int]:
         """The numbers of the channels whose source is at a switch."""

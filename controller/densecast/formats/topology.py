@@ -11,6 +11,7 @@ from typing import NamedTuple
 from densecast.inputs.errors import InputError, printable, quoted, suggestion
 from densecast.inputs.names import folded
 from densecast.network.links import Port
+from densecast.network.parts import breadth_first
 
 
 class Site(NamedTuple):
@@ -116,12 +117,9 @@ class Topology:
 
     def hops_from(self, source: int) -> dict[int, int]:
         """The fewest hops from a switch to each one that it can reach."""
-        hops, queue = {source: 0}, [source]
-        for switch in queue:
-            for neighbour in self._neighbours[switch]:
-                if neighbour not in hops:
-                    hops[neighbour] = hops[switch] + 1
-                    queue.append(neighbour)
+        hops = {source: 0}
+        for near, far in breadth_first([source], self._neighbours.__getitem__):
+            hops[far] = hops[near] + 1
         return hops
 
     def components(self) -> dict[int, int]:

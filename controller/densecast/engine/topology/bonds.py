@@ -25,7 +25,7 @@ TURN_SECONDS = 1.0
 """A server that speaks on all its members changes its bond's sender no more often than this."""
 
 
-class Bond(NamedTuple):
+class BondPlan(NamedTuple):
     """The ports that are one, in order, and the one of them that sends.
 
     Until its server is heard, broadcasts also leave by its `spares`.
@@ -70,7 +70,7 @@ class Bonds:
         self.changed |= changed
         return changed
 
-    def at(self, switch: int) -> tuple[Bond, ...]:
+    def at(self, switch: int) -> tuple[BondPlan, ...]:
         return tuple([self._bond(switch, members) for members in self._listed(switch)])
 
     def name(self, port: Port) -> Port:
@@ -157,12 +157,12 @@ class Bonds:
         health = {n: (described[n].up, described[n].live) for n in members if n in described}
         return [number for number in health if health[number] == max(health.values())]
 
-    def _bond(self, switch: int, members: tuple[int, ...]) -> Bond:
+    def _bond(self, switch: int, members: tuple[int, ...]) -> BondPlan:
         state = self._ports.state(Port(switch, members[0]))
         first, *others = self._working(switch, members) or members
         if state and state.sender is not None and state.sender in members:
-            return Bond(members, state.sender)
-        return Bond(members, first, tuple(others) if state and state.role == "edge" else ())
+            return BondPlan(members, state.sender)
+        return BondPlan(members, first, tuple(others) if state and state.role == "edge" else ())
 
     def _outs(self, port: Port, frame: bytes) -> tuple[int, ...]:
         """The ports by which the controller sends a frame that is meant for this one."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import deque
 from typing import Literal, NamedTuple, Optional
 
-from densecast.engine.topology.bonds import Bond
+from densecast.engine.topology.bonds import BondPlan
 
 SLOWEST_SECONDS = 25.0
 """No switch is taken to need longer than this to refresh a counter."""
@@ -31,7 +31,7 @@ class PortCounters(NamedTuple):
     sent_bytes: dict[int, Optional[int]]
     received_bytes: dict[int, Optional[int]]
 
-    def sum_bond(self, bond: Bond) -> None:
+    def sum_bond(self, bond: BondPlan) -> None:
         """Add up the counters of a bond's members under its lowest port."""
         for by_port in self:
             if counts := [by_port.pop(number) for number in bond.members if number in by_port]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from densecast.engine.clock import EngineClock
 from densecast.engine.output import Submit
 from densecast.engine.traffic.counters import RATES_KEPT, PortCounters, PortReadings
-from densecast.engine.traffic.protection import Limiter
+from densecast.engine.traffic.limits import Limiter
 from densecast.ledger.events import ChannelId, LoadMeasured
 from densecast.network.links import IGNORED_SHARE, Link, Network, Port
 from densecast.network.load import NOISE, Increase, OtherTraffic

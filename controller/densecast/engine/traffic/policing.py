@@ -7,7 +7,7 @@ from typing import NamedTuple
 from densecast.engine.clock import EngineClock
 from densecast.engine.noted import Noted, take
 from densecast.engine.settings import Settings
-from densecast.engine.traffic.protection import Limiter
+from densecast.engine.traffic.limits import Limiter
 from densecast.engine.traffic.sources import Source, SourceTable
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import ChannelId

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from densecast.engine.clock import EngineClock
-from densecast.engine.traffic.protection import Limiter
+from densecast.engine.traffic.limits import Limiter
 from densecast.network.links import Port
 from densecast.network.load import Increase
 

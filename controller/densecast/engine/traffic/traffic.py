@@ -11,10 +11,10 @@ from densecast.engine.output import Poll, Submit
 from densecast.engine.settings import Settings
 from densecast.engine.timers import is_large
 from densecast.engine.traffic.counters import PortCounters, PortReadings, SourceCounters
+from densecast.engine.traffic.limits import Limiter
 from densecast.engine.traffic.loads import Loads
 from densecast.engine.traffic.policing import Policing
 from densecast.engine.traffic.polling import Asked, Rounds
-from densecast.engine.traffic.protection import Limiter
 from densecast.engine.traffic.rates import SourceRates
 from densecast.engine.traffic.sources import SourceTable
 from densecast.engine.traffic.squeezes import Squeezes

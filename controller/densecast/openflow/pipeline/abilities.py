@@ -14,22 +14,20 @@ from densecast.openflow.pipeline import tables
 from densecast.openflow.wire.matches import fields_of
 
 SEVERAL_OUTPUTS, FAILOVER = "several outputs", "fast failover"
-PROTECT_TABLE = frozenset(
-    {"metadata", "write-metadata", "write-actions", f"table {tables.PROTECT}"}
-)
+LIMIT_TABLE = frozenset({"metadata", "write-metadata", "write-actions", f"table {tables.LIMIT}"})
 """What it takes to meter unicast in a table of its own."""
 
 BYPASSING = frozenset({FAILOVER, "address", "output to in_port"})
 """What it takes to be an end of a bypass."""
 
-_TABLES = [f"table {table}" for table in tables.TABLES if table != tables.PROTECT]
+_TABLES = [f"table {table}" for table in tables.TABLES if table != tables.LIMIT]
 ESSENTIAL = frozenset(
     {*_TABLES, "goto", "output", "in_port", "eth_type", "eth_src", "eth_dst", "ip_proto"}
     | {"ipv4_src", "ipv4_dst", "masked ipv4_dst", "masked eth_dst"}
 )
 """Without any of these, a switch cannot be used."""
 
-_LIKELIEST = [*_TABLES, "ipv6", SEVERAL_OUTPUTS, *sorted(PROTECT_TABLE), "queue", "meter", "group"]
+_LIKELIEST = [*_TABLES, "ipv6", SEVERAL_OUTPUTS, *sorted(LIMIT_TABLE), "queue", "meter", "group"]
 _CONSEQUENCES = [
     (
         {"ipv6", "ipv6_src", "ipv6_dst"},
@@ -37,7 +35,7 @@ _CONSEQUENCES = [
     ),
     ({"icmpv6_type"}, "cannot match ICMPv6 types; IPv4 works, but its hosts' MLD may go unheard"),
     (
-        PROTECT_TABLE,
+        LIMIT_TABLE,
         "has no metadata or no sixth table; hosts take more flows, and one that floods can crowd "
         "out the others' broadcast",
     ),

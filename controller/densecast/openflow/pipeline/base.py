@@ -48,7 +48,7 @@ def base_entries(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
     for port in plan.trunks:
         yield from flows(tables.OFF_TREE, in_port=port)
         yield from flows(tables.FROM_LINK, in_port=port)
-    if pipeline.has_protect_table:
+    if pipeline.has_limit_table:
         yield from _link_limits(plan, pipeline)
     yield from flooding_entries(plan, pipeline)
     rate = min(BACKSTOP * plan.packet_ins_per_port, 10**6)

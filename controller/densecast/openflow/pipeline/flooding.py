@@ -43,7 +43,7 @@ def flooding_entries(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
 
 def _classes(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
     """Tell flooded frames from streams, and from each other."""
-    allowed, is_marked = pipeline.allowances, pipeline.has_protect_table
+    allowed, is_marked = pipeline.allowances, pipeline.has_limit_table
 
     def limited(rule: Rule, meter: MeterName, **values: Any) -> Iterator[Entry]:
         for key in pipeline.keys(rule, **values):
@@ -91,7 +91,7 @@ def _floods(
         yield from groups
         for key in keys:
             yield from pipeline.flow(key, effects)
-        for meter, metadata in _CLASSES.items() if pipeline.has_protect_table else ():
+        for meter, metadata in _CLASSES.items() if pipeline.has_limit_table else ():
             for key in pipeline.keys(metered, metadata=metadata, **values):
                 yield from pipeline.flow(key, effects, pipeline.allowances[meter])
 

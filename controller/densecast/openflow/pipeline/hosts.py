@@ -20,13 +20,13 @@ def host_entries(host: HostId, plan: HostPlan, pipeline: Pipeline) -> Iterator[E
     if plan.in_port is not None:
         sent: Fields = {"in_port": plan.in_port, "eth_src": host.mac, "vlan_vid": vid}
         yield from pipeline.flows(tables.KNOWN_SENDER, **sent)
-        if pipeline.has_protect_table:
+        if pipeline.has_limit_table:
             share = pipeline.allowance(MeterName(SENDER, plan.in_port))
             yield from pipeline.metered_flows(tables.SENDER_LIMIT, share, **sent)
     if (port := plan.out_port) is None:
         return
     actions = pipeline.copies((port,), (port,) * plan.untagged).actions
-    if pipeline.has_protect_table:
+    if pipeline.has_limit_table:
         (key,) = pipeline.keys(tables.HOST, eth_dst=host.mac, vlan_vid=vid)
         yield from pipeline.flow(key, _deferred(actions, port))
         return

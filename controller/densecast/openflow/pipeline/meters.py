@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from densecast.engine.forwarding import SwitchLimits
-from densecast.engine.traffic.protection import LARGEST_DATAGRAM_BITS
+from densecast.engine.traffic.limits import LARGEST_DATAGRAM_BITS
 from densecast.inputs.units import format_rate
 from densecast.openflow.entries import Meter
 from densecast.openflow.pipeline.ids import Ids
@@ -48,7 +48,7 @@ class Allowance(NamedTuple):
     burst: int
 
 
-def protection(limits: SwitchLimits, ports: Iterable[int]) -> dict[MeterName, Allowance]:
+def link_allowances(limits: SwitchLimits, ports: Iterable[int]) -> dict[MeterName, Allowance]:
     """The allowances of these ports' unicast, and those of all that the switch floods.
 
     Their meters are wide open where nothing is reserved, so that a join only changes a rate. ARP

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from densecast.engine.forwarding import SwitchPlan
-from densecast.engine.topology.bonds import Bond
+from densecast.engine.topology.bonds import BondPlan
 from densecast.openflow.entries import (
     POP,
     Actions,
@@ -23,7 +23,7 @@ from densecast.openflow.entries import (
 from densecast.openflow.pipeline.abilities import (
     BYPASSING,
     FAILOVER,
-    PROTECT_TABLE,
+    LIMIT_TABLE,
     SEVERAL_OUTPUTS,
     Abilities,
 )
@@ -36,9 +36,9 @@ from densecast.openflow.pipeline.meters import (
     Allowance,
     MeterName,
     Meters,
-    protection,
+    link_allowances,
 )
-from densecast.openflow.pipeline.tables import CHANNELS, PROTECT, TAGGED, Rule
+from densecast.openflow.pipeline.tables import CHANNELS, LIMIT, TAGGED, Rule
 from densecast.openflow.wire.errors import Cause
 from densecast.openflow.wire.features import GroupFeatures, MeterFeatures
 from densecast.openflow.wire.matches import match
@@ -89,7 +89,7 @@ class Pipeline:
         self.groups = Ids[Hashable](groups.copying)
         self.meters = Meters(meters)
         self.allowances: dict[MeterName, Allowance] = {}
-        self.bonds: dict[int, Bond] = {}
+        self.bonds: dict[int, BondPlan] = {}
         self.linked: tuple[int, ...] = ()
         self.inherited: Mapping[Key, Entry] = {}
         self._most_buckets = MOST_COPIES
@@ -103,9 +103,9 @@ class Pipeline:
         return self.abilities.consequences + self.meters.consequences
 
     @property
-    def has_protect_table(self) -> bool:
+    def has_limit_table(self) -> bool:
         """Whether unicast is metered in a table of its own, rather than by each host's flow."""
-        return self.abilities.can_all(PROTECT_TABLE | {"meter"}, PROTECT)
+        return self.abilities.can_all(LIMIT_TABLE | {"meter"}, LIMIT)
 
     @property
     def kinds(self) -> list[str]:
@@ -124,7 +124,7 @@ class Pipeline:
 
     def follow(self, plan: SwitchPlan) -> None:
         """Take those parts of a plan that the flows of hosts and channels depend on too."""
-        self.allowances = protection(plan.limits, plan.metered)
+        self.allowances = link_allowances(plan.limits, plan.metered)
         self.bonds = {bond.members[0]: bond for bond in plan.bonds}
         self.linked = plan.linked
 
@@ -139,7 +139,7 @@ class Pipeline:
     def protects(self, port: int) -> bool:
         """Whether a meter holds back the other traffic that a port sends."""
         name, ids = MeterName(LINK, port), self.meters.ids
-        if name in ids.by_name or self.has_protect_table:
+        if name in ids.by_name or self.has_limit_table:
             return name in ids.by_name
         # The meter comes with the first flow that leads a host's unicast to that port.
         usable = "meter" not in self.abilities.lacking and name not in ids.refused

@@ -13,14 +13,14 @@ from densecast.network.probes import CONTROLLER_MAC, ECHO_ADDRESS, ETHERTYPE
 from densecast.openflow.entries import CONTROLLER, POP, Actions
 from densecast.openflow.wire.matches import Fields
 
-ADMIT, CHANNELS, SENDERS, DESTINATIONS, PUNT, PROTECT = 0, 1, 2, 3, 4, 5
+ADMIT, CHANNELS, SENDERS, DESTINATIONS, PUNT, LIMIT = 0, 1, 2, 3, 4, 5
 TABLES = {
     ADMIT: "admit",
     CHANNELS: "channels",
     SENDERS: "senders",
     DESTINATIONS: "destinations",
     PUNT: "punt",
-    PROTECT: "protect",
+    LIMIT: "limit",
 }
 
 TAGGED = 0x1000
@@ -220,7 +220,7 @@ HOST = Rule(
     "a host",
     by="eth_dst vlan_vid",
     does="write-actions write-metadata",
-    goto=PROTECT,
+    goto=LIMIT,
 )
 HOST_DIRECT = Rule(
     DESTINATIONS, 3, "a host, without table 5", by="eth_dst vlan_vid", does="meter pop output"
@@ -231,9 +231,9 @@ NEW_DESTINATION = Rule(DESTINATIONS, 0, "unknown destinations", goto=PUNT)
 PORT_PUNT = Rule(PUNT, 1, "a host port", by="in_port", actions=_TO_CONTROLLER, does="meter")
 OTHER_PUNT = Rule(PUNT, 0, "the rest", actions=_TO_CONTROLLER)
 
-UNMETERED = Rule(PROTECT, 2, "ARP and neighbour discovery", _RESOLUTION)
-LINK_LIMIT = Rule(PROTECT, 1, "unicast that leaves by a link", by="metadata", does="meter")
-NO_LIMIT = Rule(PROTECT, 0, "the rest")
+UNMETERED = Rule(LIMIT, 2, "ARP and neighbour discovery", _RESOLUTION)
+LINK_LIMIT = Rule(LIMIT, 1, "unicast that leaves by a link", by="metadata", does="meter")
+NO_LIMIT = Rule(LIMIT, 0, "the rest")
 
 RULES = [value for value in list(globals().values()) if isinstance(value, Rule)]
 """All the rules above, in that order."""

@@ -111,7 +111,7 @@ class Installer:
                 limited.setdefault(switch, []).append(number)
         for switch, numbers in limited.items():
             tables, limits = self.tables[switch], self._forwarding.limits(switch)
-            retuned = tables.pipeline.retuned(meters.protection(limits, numbers).values())
+            retuned = tables.pipeline.retuned(meters.link_allowances(limits, numbers).values())
             tables.retune(retuned, partial(self.renew, switch))
             self.touched.add(switch)
 
@@ -203,7 +203,7 @@ class Installer:
             tables.retune(pipeline.failover_groups(), partial(self.renew, switch))
         if bonds != pipeline.bonds:
             self._trees.resend(switch, _numbers(tables.mirror.owned))
-        names_meters = not pipeline.has_protect_table and metered != pipeline.allowances.keys()
+        names_meters = not pipeline.has_limit_table and metered != pipeline.allowances.keys()
         if names_meters or bonds != pipeline.bonds:
             self.renew(switch)
 

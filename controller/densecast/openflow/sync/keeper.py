@@ -32,7 +32,7 @@ class Keeper:
 
     def __init__(self, engine: Engine) -> None:
         self.installer = Installer(engine, self._reviewed)
-        engine.view.ask_switches = self.installer.failover.unconfirmed
+        engine.ask_switches = self.installer.failover.unconfirmed
         self.conditions: dict[int, Condition] = {}
         self.note = engine.note
         self._engine = engine

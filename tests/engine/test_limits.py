@@ -173,7 +173,7 @@ def test_streams_may_claim_their_share_from_a_download(make, share):
     assert sum(bool(rig.reached(source, group)) for group in GROUPS) == 5 * share
 
 
-def test_a_limited_host_port_is_protected_too(make):
+def test_a_limited_host_port_is_metered_too(make):
     rig = make(capacity="100Mbit", ports=[{"switch": 2, "port": 2, "capacity": "2.5Mbit"}])
     source, viewer, server, _ = rig.hosts
     for group in GROUPS:
@@ -242,7 +242,7 @@ def test_broadcasts_are_freed_once_a_full_link_has_failed(make):
     assert rig.received_bps(1)[server, "224.0.0.251", source.port] == pytest.approx(5_000_000)
 
 
-def test_the_room_of_a_silent_source_stays_protected_for_its_return(make):
+def test_the_room_of_a_silent_source_is_kept_for_its_return(make):
     rig = make()
     source, viewer, server, client = rig.hosts
     rig.send(source, rate_bps=0)
