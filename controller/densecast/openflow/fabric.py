@@ -18,7 +18,7 @@ from densecast.openflow.session import Session
 from densecast.openflow.sync.conditions import Condition
 from densecast.openflow.sync.foreign import Removed
 from densecast.openflow.sync.keeper import Keeper
-from densecast.openflow.sync.survey import Survey, survey
+from densecast.openflow.sync.survey import SwitchSurvey, survey
 from densecast.openflow.wire.errors import read_error
 from densecast.openflow.wire.ports import read_port
 
@@ -214,7 +214,7 @@ class Fabric:
         """Ask a switch what it can do and what it holds, and then put it to use."""
         switch = session.datapath.id
 
-        def surveyed(found: Survey) -> None:
+        def surveyed(found: SwitchSurvey) -> None:
             policy = self._engine.view.config.openflow.foreign_entries
             self._engine.note(switch, f"connected from {session.address}")
             self._keeper.take_on(

@@ -21,7 +21,7 @@ from densecast.openflow.wire.changes import packet_outs
 from densecast.openflow.wire.errors import Error
 from densecast.openflow.wire.incoming import MULTIPART_BODY
 from densecast.openflow.wire.packed import Packed, pack
-from densecast.openflow.wire.questions import Answer, Parts, Question
+from densecast.openflow.wire.questions import Answer, Parts, StatsRequest
 
 MOST_BACKLOG = 2**20
 """Bytes held for a switch that does not read, beyond which frames for it are dropped."""
@@ -46,7 +46,7 @@ _BARRIER = Packed(ofp.OFPT_BARRIER_REQUEST)
 
 
 class _Asked(NamedTuple):
-    question: Question[Any]
+    question: StatsRequest[Any]
     parts: Parts
     on_answer: Callable[[Any], None]
     asked: float
@@ -168,7 +168,7 @@ class Session:
 
     def ask(
         self,
-        question: Question[Answer],
+        question: StatsRequest[Answer],
         on_answer: Callable[[Answer | None], None],
         fenced: bool = False,
     ) -> None:
@@ -181,7 +181,9 @@ class Session:
         if fenced:
             self._fenced.add(xid)
 
-    def poll(self, question: Question[Answer], on_answer: Callable[[Answer | None], None]) -> None:
+    def poll(
+        self, question: StatsRequest[Answer], on_answer: Callable[[Answer | None], None]
+    ) -> None:
         """Ask a question, unless the switch has yet to answer it from the last time.
 
         Asking again would only put a slow switch further behind.

@@ -14,7 +14,7 @@ from densecast.openflow.roles.messages import role_request
 from densecast.openflow.ryu import ofp
 from densecast.openflow.sync.foreign import Removed
 from densecast.openflow.sync.mirror import stages
-from densecast.openflow.sync.survey import Contents, Survey, survey
+from densecast.openflow.sync.survey import Inventory, SwitchSurvey, survey
 from densecast.openflow.wire import changes
 from densecast.openflow.wire.errors import Error
 from densecast.openflow.wire.notation import name_of
@@ -63,8 +63,8 @@ def detach(
     return Detachment(len(ours) - len(stuck), [e for e in mine if e not in refused], problems)
 
 
-def _read(visit: Visit, patience: float) -> Contents:
-    found: Survey = visit.wait_for(partial(survey, visit.session, patience))
+def _read(visit: Visit, patience: float) -> Inventory:
+    found: SwitchSurvey = visit.wait_for(partial(survey, visit.session, patience))
     return found.contents
 
 

@@ -10,7 +10,7 @@ from densecast.openflow.entries import Effects
 from densecast.openflow.guest.visit import Visit
 from densecast.openflow.pipeline.tables import RULES, TABLES, Rule
 from densecast.openflow.sync.foreign import flaws, interference, kept_among
-from densecast.openflow.sync.survey import UNLISTED, Survey, survey
+from densecast.openflow.sync.survey import UNLISTED, SwitchSurvey, survey
 from densecast.openflow.wire.features import TABLE_FEATURES
 from densecast.openflow.wire.notation import written, written_effects, written_fields
 
@@ -44,7 +44,7 @@ class TableRow(NamedTuple):
 
 def inspect(visit: Visit, config: Config) -> Inspection:
     session = visit.session
-    found: Survey = visit.wait_for(partial(survey, session, config.openflow.barrier_timeout))
+    found: SwitchSurvey = visit.wait_for(partial(survey, session, config.openflow.barrier_timeout))
     pipeline, contents = found
     declared: list[dict[int, set[str]] | None] = []
     session.ask(TABLE_FEATURES, declared.append)

@@ -30,7 +30,7 @@ MOST_AT_ONCE = 64
 Result = TypeVar("Result")
 
 
-class Failure(NamedTuple):
+class FailedVisit(NamedTuple):
     """A connection that came to nothing, and why."""
 
     address: str
@@ -125,7 +125,7 @@ def visit_switches(
     seconds: float,
     work: Callable[[Visit], Result],
     on_listening: Callable[[list[Endpoint]], None],
-) -> tuple[dict[int, Result], list[Failure]]:
+) -> tuple[dict[int, Result], list[FailedVisit]]:
     """Do some work at each switch that connects in a given time. Results are by datapath id.
 
     Connections stay open until the end, so that switches do not keep coming back.
@@ -156,7 +156,7 @@ def visit_switches(
         for connection, address in _connections(listeners.values(), seconds):
             opened.enter_context(connection)
             served.append((address[0], threads.submit(serve, connection, address)))
-    failures = [Failure(host, reason) for host, done in served if (reason := _reason(done))]
+    failures = [FailedVisit(host, reason) for host, done in served if (reason := _reason(done))]
     return dict(sorted(results.items())), list(dict.fromkeys(failures))
 
 

@@ -31,7 +31,7 @@ _ALWAYS = (
 
 
 def base_entries(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
-    """The base, for a pipeline that has been told to `follow` the plan."""
+    """The base, for a pipeline that has been given the plan by `take_plan`."""
     flows = pipeline.flows
     for rule in _ALWAYS:
         yield from flows(rule)

@@ -122,7 +122,7 @@ class Pipeline:
         """Whether `keys` gives one key for each match, with all the fields asked for."""
         return not self.bonds and self.abilities.can("vlan_vid", CHANNELS)
 
-    def follow(self, plan: SwitchPlan) -> None:
+    def take_plan(self, plan: SwitchPlan) -> None:
         """Take those parts of a plan that the flows of hosts and channels depend on too."""
         self.allowances = protection(plan.limits, plan.metered)
         self.bonds = {bond.members[0]: bond for bond in plan.bonds}

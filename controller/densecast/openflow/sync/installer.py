@@ -174,7 +174,7 @@ class Installer:
             is_wanted = owner in self._trees.bypasses.through[switch]
             return passing_flows(switch, owner, pipeline) if is_wanted else []
         plan = self._forwarding.plan(switch)
-        self._follow(switch, plan)
+        self._adapt_to_plan(switch, plan)
         return list(base_entries(plan, pipeline))
 
     def _hop_entries(self, switch: int, hops: Hops) -> dict[Owner, list[Entry]]:
@@ -190,12 +190,12 @@ class Installer:
                 wanted[BypassEnd(number)] = []
         return wanted
 
-    def _follow(self, switch: int, plan: SwitchPlan) -> None:
+    def _adapt_to_plan(self, switch: int, plan: SwitchPlan) -> None:
         """Bring what hosts and channels hold at a switch into line with its plan."""
         tables = self.tables[switch]
         pipeline = tables.pipeline
         metered, bonds, linked = set(pipeline.allowances), pipeline.bonds, pipeline.linked
-        pipeline.follow(plan)
+        pipeline.take_plan(plan)
         if not metered:
             return  # It is the first plan, so nothing has been made for them yet.
         tables.retune(pipeline.meters_of(pipeline.meters.ids.by_name), partial(self.renew, switch))

@@ -13,7 +13,7 @@ from densecast.openflow.sync.conditions import Condition, condition_of
 from densecast.openflow.sync.foreign import Removed
 from densecast.openflow.sync.installer import Installer
 from densecast.openflow.sync.restoration import Differences, describe
-from densecast.openflow.sync.survey import Survey
+from densecast.openflow.sync.survey import SwitchSurvey
 from densecast.openflow.sync.tables import Receipt, Tables
 from densecast.openflow.wire.ports import read_port
 
@@ -41,7 +41,7 @@ class Keeper:
         self._removed: list[Removed] = []
         self._restored: dict[int, _Restored] = {}
 
-    def take_on(self, session: Session, survey: Survey, foreign_entries: str | None) -> None:
+    def take_on(self, session: Session, survey: SwitchSurvey, foreign_entries: str | None) -> None:
         """Start to use a switch that has just been read, if it can be used."""
         switch = session.datapath.id
         tables = Tables(session, survey, foreign_entries, reporter=self)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from densecast.openflow.entries import Entry, Flow, FlowKey, Key, PartKey, kind_of
 from densecast.openflow.pipeline.cookies import has_unmarked, is_marked, ours_among
 from densecast.openflow.sync.mirror import stages
-from densecast.openflow.sync.survey import Contents, Records, ask_for_dumps
+from densecast.openflow.sync.survey import Inventory, Records, ask_for_dumps
 from densecast.openflow.sync.tables import LEFTOVER, Tables
 from densecast.openflow.wire import changes
 from densecast.openflow.wire.errors import Error
@@ -76,7 +76,7 @@ class Restoration:
             state = changes_sent, hash(frozenset((k, *records) for k, records in dumps.items()))
             if state != self._in_order or self._lost_flows:
                 self._in_order = None
-                if not self._compare(expected, Contents(dumps), first):
+                if not self._compare(expected, Inventory(dumps), first):
                     self._in_order = state
                 elif rounds_left:
                     self._ask(rounds_left - 1)
@@ -87,7 +87,7 @@ class Restoration:
         ask_for_dumps(tables.session, tables.pipeline.kinds, answered, {})
         return isinstance(self._in_order, tuple) and self._in_order[0] == changes_sent
 
-    def _compare(self, expected: dict[Key, Entry], contents: Contents, first: bool) -> bool:
+    def _compare(self, expected: dict[Key, Entry], contents: Inventory, first: bool) -> bool:
         """Correct what differs from the mirror as it was when asked. False if nothing needed it."""
         tables = self._tables
         ours = self._ours(expected, contents)
@@ -111,7 +111,7 @@ class Restoration:
         self._correct(wrong)
         return bool(wrong or removed)
 
-    def _ours(self, expected: dict[Key, Entry], contents: Contents) -> dict[Key, Entry]:
+    def _ours(self, expected: dict[Key, Entry], contents: Inventory) -> dict[Key, Entry]:
         """Those of the switch's entries that are ours, with the cookies that it does not keep."""
         mirror, flows = self._tables.mirror, contents.flows
         if flows and not any(map(is_marked, flows)) and has_unmarked(flows):

@@ -21,7 +21,7 @@ Records = dict[str, list[bytes]]
 """A switch's dumps by the kind of entry, without any that it refused."""
 
 
-class Contents:
+class Inventory:
     """All the entries of a switch, each with the record that it was read from.
 
     `kinds` has the kinds of entry whose dumps were given and made sense.
@@ -62,12 +62,12 @@ class Contents:
         return {key: record for key, record in self.records.items() if key not in keys}
 
 
-class Survey(NamedTuple):
+class SwitchSurvey(NamedTuple):
     pipeline: Pipeline
-    contents: Contents
+    contents: Inventory
 
 
-def survey(session: Session, patience: float, then: Callable[[Survey], None]) -> None:
+def survey(session: Session, patience: float, then: Callable[[SwitchSurvey], None]) -> None:
     """Ask a switch what it can do and what it holds, and call back once it has answered."""
     groups, meters = features.GroupFeatures(), features.MeterFeatures()
     dumps: Records = {}
@@ -82,7 +82,7 @@ def survey(session: Session, patience: float, then: Callable[[Survey], None]) ->
 
     def finish() -> None:
         tables = getattr(session.datapath, "n_tables", len(TABLES))
-        then(Survey(Pipeline(tables, groups, meters), Contents(dumps)))
+        then(SwitchSurvey(Pipeline(tables, groups, meters), Inventory(dumps)))
 
     session.ask(features.GROUP_FEATURES, take_groups)
     session.ask(features.METER_FEATURES, take_meters)

@@ -12,7 +12,7 @@ from densecast.openflow.pipeline.tables import PUNT
 from densecast.openflow.session import Session
 from densecast.openflow.sync.foreign import Foreign, Removed
 from densecast.openflow.sync.mirror import BASE, Mirror, Owner, Refusal
-from densecast.openflow.sync.survey import UNLISTED, Contents, Survey
+from densecast.openflow.sync.survey import UNLISTED, Inventory, SwitchSurvey
 from densecast.openflow.wire.errors import Cause
 
 LEFTOVER, STUCK = "leftover", "stuck"
@@ -50,7 +50,11 @@ class Tables:
     """
 
     def __init__(
-        self, session: Session, survey: Survey, foreign_entries: str | None, reporter: Reporter
+        self,
+        session: Session,
+        survey: SwitchSurvey,
+        foreign_entries: str | None,
+        reporter: Reporter,
     ) -> None:
         self.session = session
         self.pipeline = survey.pipeline
@@ -81,7 +85,7 @@ class Tables:
         else:
             self.troubles.pop(sentence, None)
 
-    def take_stock(self, contents: Contents, ours: Mapping[Key, Entry]) -> None:
+    def take_stock(self, contents: Inventory, ours: Mapping[Key, Entry]) -> None:
         """Note which of a switch's entries are other people's, and which kinds it did not list."""
         self.foreign.update(contents.without(ours.keys()))
         self.set_trouble("does not delete some foreign entries; they stay", self.foreign.stuck)

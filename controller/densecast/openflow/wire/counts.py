@@ -13,7 +13,7 @@ from densecast.openflow.wire.questions import (
     EVERY_ONE,
     UNREADABLE,
     Parts,
-    Question,
+    StatsRequest,
     number,
     records,
     some_flows,
@@ -46,9 +46,9 @@ class FlowCount(NamedTuple):
             return None
 
 
-def flow_counts(table: int, cookie_bits: int) -> Question[list[FlowCount]]:
+def flow_counts(table: int, cookie_bits: int) -> StatsRequest[list[FlowCount]]:
     """Ask for the counters of the flows of a table whose cookies have these bits set."""
-    return Question(ofp.OFPMP_FLOW, _read_flows, some_flows(table, cookie_bits))
+    return StatsRequest(ofp.OFPMP_FLOW, _read_flows, some_flows(table, cookie_bits))
 
 
 def _count(packets: int, octets: int) -> Count:
@@ -90,6 +90,6 @@ def _read_number_of_flows(parts: Parts) -> int:
     return sum([number(part[16:20]) for part in parts])
 
 
-PORT_COUNTS = Question(ofp.OFPMP_PORT_STATS, _read_ports, EVERY_ONE)
-METER_DROPS = Question(ofp.OFPMP_METER, _read_meters, EVERY_ONE)
-NUMBER_OF_FLOWS = Question(ofp.OFPMP_AGGREGATE, _read_number_of_flows, some_flows())
+PORT_COUNTS = StatsRequest(ofp.OFPMP_PORT_STATS, _read_ports, EVERY_ONE)
+METER_DROPS = StatsRequest(ofp.OFPMP_METER, _read_meters, EVERY_ONE)
+NUMBER_OF_FLOWS = StatsRequest(ofp.OFPMP_AGGREGATE, _read_number_of_flows, some_flows())

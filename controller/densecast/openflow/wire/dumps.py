@@ -29,7 +29,7 @@ from densecast.openflow.wire.packed import Packed
 from densecast.openflow.wire.questions import (
     EVERY_ONE,
     Parts,
-    Question,
+    StatsRequest,
     number,
     records,
     some_flows,
@@ -49,7 +49,7 @@ _SET_FIELDS = {ofp.OXM_OF_VLAN_VID: ("tag", 2), ofp.OXM_OF_ETH_DST: ("address", 
 class Dump(NamedTuple):
     """How to ask for one kind of entry, how to read a record, and how to add its entry again."""
 
-    question: Question[list[bytes]]
+    question: StatsRequest[list[bytes]]
     read: Callable[[bytes], Entry]
     addition: Callable[[bytes], Packed]
 
@@ -161,8 +161,8 @@ def _action(data: bytes) -> Action:
 
 
 DUMPS = {
-    "meter": Dump(Question(ofp.OFPMP_METER_CONFIG, _cut, EVERY_ONE), _read_meter, _add_meter),
-    "group": Dump(Question(ofp.OFPMP_GROUP_DESC, _cut), _read_group, _add_group),
-    "flow": Dump(Question(ofp.OFPMP_FLOW, _cut_flows, some_flows()), read_flow, _add_flow),
+    "meter": Dump(StatsRequest(ofp.OFPMP_METER_CONFIG, _cut, EVERY_ONE), _read_meter, _add_meter),
+    "group": Dump(StatsRequest(ofp.OFPMP_GROUP_DESC, _cut), _read_group, _add_group),
+    "flow": Dump(StatsRequest(ofp.OFPMP_FLOW, _cut_flows, some_flows()), read_flow, _add_flow),
 }
 """By the kind of entry."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from densecast.openflow.ryu import ofp
-from densecast.openflow.wire.questions import Parts, Question, number, records
+from densecast.openflow.wire.questions import Parts, StatsRequest, number, records
 
 _INSTRUCTIONS = {
     ofp.OFPIT_GOTO_TABLE: "goto",
@@ -83,6 +83,6 @@ def _field_names(data: bytes) -> Iterator[str]:
             yield name
 
 
-GROUP_FEATURES = Question(ofp.OFPMP_GROUP_FEATURES, _read_groups)
-METER_FEATURES = Question(ofp.OFPMP_METER_FEATURES, _read_meters)
-TABLE_FEATURES = Question(ofp.OFPMP_TABLE_FEATURES, _read_tables)
+GROUP_FEATURES = StatsRequest(ofp.OFPMP_GROUP_FEATURES, _read_groups)
+METER_FEATURES = StatsRequest(ofp.OFPMP_METER_FEATURES, _read_meters)
+TABLE_FEATURES = StatsRequest(ofp.OFPMP_TABLE_FEATURES, _read_tables)

@@ -28,7 +28,7 @@ EVERY_ONE = struct.pack("!I4x", ofp.OFPM_ALL)
 
 
 @dataclass(frozen=True)
-class Question(Generic[Answer]):
+class StatsRequest(Generic[Answer]):
     subject: int
     read: Callable[[Parts], Answer]
     body: bytes = b""
