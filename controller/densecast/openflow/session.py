@@ -45,7 +45,7 @@ _CHANGES = frozenset((ofp.OFPT_FLOW_MOD, ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD)
 _BARRIER = Packed(ofp.OFPT_BARRIER_REQUEST)
 
 
-class _Asked(NamedTuple):
+class _OpenQuestion(NamedTuple):
     question: StatsRequest[Any]
     parts: Parts
     on_answer: Callable[[Any], None]
@@ -82,7 +82,7 @@ class Session:
         self._fenced: set[int] = set()
         self._barrier_is_due = False
         self._backlog = bytearray()
-        self._questions: dict[int, _Asked] = {}
+        self._questions: dict[int, _OpenQuestion] = {}
         self._barriers: dict[int, _Barrier] = {}
         self._on_error: dict[int, Callable[[Error], None]] = {}
 
@@ -120,7 +120,7 @@ class Session:
         """Whether an answer has been awaited for long, be it the switch's fault or ours."""
         if not self.owes_answer:
             return False
-        oldest: list[_Asked | _Barrier] = [*islice(self._questions.values(), 1)]
+        oldest: list[_OpenQuestion | _Barrier] = [*islice(self._questions.values(), 1)]
         oldest += islice(self._barriers.values(), 1)
         return any(self._clock() - request.asked >= STALLED_SECONDS for request in oldest)
 
@@ -177,7 +177,7 @@ class Session:
         If it is `fenced`, no later change to the switch's tables can overtake it.
         """
         xid = self.send(question.request)
-        self._questions[xid] = _Asked(question, [], on_answer, self._clock(), self._steps)
+        self._questions[xid] = _OpenQuestion(question, [], on_answer, self._clock(), self._steps)
         if fenced:
             self._fenced.add(xid)
 

@@ -47,7 +47,7 @@ class Mandate(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Channel:
+class _Peer:
     """One connection to a switch. `has_roles` is None until the switch has shown whether it has.
 
     `xid` is that of the role request that is unanswered. There is one at most, since a switch may
@@ -74,10 +74,10 @@ class Roles:
     """
 
     def __init__(self) -> None:
-        self._channels: dict[Any, _Channel] = {}
+        self._peers: dict[Any, _Peer] = {}
         self._mandate: Mandate | None = None
         self._generation = Generation(0, 0)
-        self._to_claim: dict[_Channel, None] = {}
+        self._to_claim: dict[_Peer, None] = {}
         self._reports = HeldReports()
         self._steps = self._led_since = 0
         self._taking_over = False
@@ -90,43 +90,43 @@ class Roles:
     @property
     def switches(self) -> set[int]:
         """The switches that are connected, in whatever role."""
-        return {channel.datapath.id for channel in self._channels.values()}
+        return {peer.datapath.id for peer in self._peers.values()}
 
     @property
     def contested(self) -> set[int]:
         """The switches that this leader leaves to another controller."""
-        return {channel.datapath.id for channel in self._channels.values() if channel.contested}
+        return {peer.datapath.id for peer in self._peers.values() if peer.contested}
 
     def lead(self, mandate: Mandate) -> None:
         """Begin a term, and start to claim every switch."""
         self._generation = Generation(mandate.next_term(1), mandate.state)
         self._mandate, self._led_since = mandate, self._steps
-        self._taking_over = bool(self._channels)
-        for channel in self._channels.values():
-            self._begin(channel)
+        self._taking_over = bool(self._peers)
+        for peer in self._peers.values():
+            self._begin(peer)
 
     def stand_by(self) -> None:
         """Take every switch from the fabric, and become its slave."""
-        for channel in self._channels.values():
-            self._withdraw(channel)
+        for peer in self._peers.values():
+            self._withdraw(peer)
         self._mandate = None
         self._to_claim.clear()
-        for channel in self._channels.values():
-            self._begin(channel)
+        for peer in self._peers.values():
+            self._begin(peer)
 
     def connected(self, datapath: Any) -> None:
-        channel = self._channels[datapath] = _Channel(datapath)
+        peer = self._peers[datapath] = _Peer(datapath)
         if self._mandate and datapath.id in self._mandate.fabric.sessions:
             # A claim would depose our own first connection. Let the fabric choose between them.
-            channel.has_roles, channel.due = True, self._steps + ANSWER_STEPS
-            self._serve(channel)
+            peer.has_roles, peer.due = True, self._steps + ANSWER_STEPS
+            self._serve(peer)
         else:
-            self._begin(channel)
+            self._begin(peer)
 
     def disconnected(self, datapath: Any) -> None:
-        if channel := self._channels.pop(datapath, None):
-            self._to_claim.pop(channel, None)
-            self._withdraw(channel)
+        if peer := self._peers.pop(datapath, None):
+            self._to_claim.pop(peer, None)
+            self._withdraw(peer)
 
     def packet_in(self, message: Any) -> None:
         """Hand the fabric a frame, unless it is a report that has to wait for its switch."""
@@ -136,39 +136,39 @@ class Roles:
             mandate.fabric.packet_in(message)
 
     def role_reply(self, reply: Any) -> None:
-        channel = self._channels.get(reply.datapath)
-        if channel is None or reply.xid != channel.xid:
+        peer = self._peers.get(reply.datapath)
+        if peer is None or reply.xid != peer.xid:
             return
-        channel.has_roles, channel.xid = True, None
-        if channel.asked == ofp.OFPCR_ROLE_MASTER:
-            self._serve(channel)
+        peer.has_roles, peer.xid = True, None
+        if peer.asked == ofp.OFPCR_ROLE_MASTER:
+            self._serve(peer)
             return
-        channel.due = self._steps + WATCH_STEPS
-        if self._mandate and self._may_claim(channel, reply.generation_id, self._mandate):
-            self._to_claim[channel] = None
-        elif reply.role != ofp.OFPCR_ROLE_SLAVE and channel.asked != ofp.OFPCR_ROLE_SLAVE:
-            self._withdraw(channel)
-            self._ask(channel, ofp.OFPCR_ROLE_SLAVE, reply.generation_id)
+        peer.due = self._steps + WATCH_STEPS
+        if self._mandate and self._may_claim(peer, reply.generation_id, self._mandate):
+            self._to_claim[peer] = None
+        elif reply.role != ofp.OFPCR_ROLE_SLAVE and peer.asked != ofp.OFPCR_ROLE_SLAVE:
+            self._withdraw(peer)
+            self._ask(peer, ofp.OFPCR_ROLE_SLAVE, reply.generation_id)
         elif not self._mandate:
-            messages.send(channel.datapath, messages.HEAR_AS_A_SLAVE)
-            channel.due = math.inf
+            messages.send(peer.datapath, messages.HEAR_AS_A_SLAVE)
+            peer.due = math.inf
 
     def error(self, error: Any) -> None:
         """Take an error that is about roles, and hand the fabric any other."""
-        channel = self._channels.get(error.datapath)
-        if channel is None:
+        peer = self._peers.get(error.datapath)
+        if peer is None:
             return
-        is_answer = error.xid == channel.xid
-        channel.xid = None if is_answer else channel.xid
+        is_answer = error.xid == peer.xid
+        peer.xid = None if is_answer else peer.xid
         if messages.is_deposal(error):
-            if self._mandate and channel.asked == ofp.OFPCR_ROLE_MASTER:
-                channel.depositions += 1
-                channel.asked, channel.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
-                self._contest(channel, self._mandate)
-            self._withdraw(channel)
-            channel.due = self._steps + 1
+            if self._mandate and peer.asked == ofp.OFPCR_ROLE_MASTER:
+                peer.depositions += 1
+                peer.asked, peer.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
+                self._contest(peer, self._mandate)
+            self._withdraw(peer)
+            peer.due = self._steps + 1
         elif is_answer:
-            self._do_without_roles(channel)
+            self._do_without_roles(peer)
         elif self._mandate:
             self._mandate.fabric.error(error)
 
@@ -177,16 +177,16 @@ class Roles:
         self._steps += 1
         self._reports.step()
         if self._steps % BEAT_STEPS == 0:
-            pace = min(1 + max(0, len(self._channels) - 1) // SWITCHES_IN_A_BEAT, SLOWEST_PACE)
+            pace = min(1 + max(0, len(self._peers) - 1) // SWITCHES_IN_A_BEAT, SLOWEST_PACE)
             self._generation = self._generation._replace(beat=self._generation.beat + 1, pace=pace)
-        for channel in [each for each in self._channels.values() if each.due <= self._steps]:
-            if channel.xid is not None:
-                if channel.has_roles is None:
-                    self._do_without_roles(channel)
-            elif channel.served:
-                self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
+        for peer in [each for each in self._peers.values() if each.due <= self._steps]:
+            if peer.xid is not None:
+                if peer.has_roles is None:
+                    self._do_without_roles(peer)
+            elif peer.served:
+                self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
             else:
-                self._ask(channel, ofp.OFPCR_ROLE_NOCHANGE)
+                self._ask(peer, ofp.OFPCR_ROLE_NOCHANGE)
 
     def claim(self) -> None:
         """Claim the switches found free, and pass on the reports held for those now served."""
@@ -194,16 +194,16 @@ class Roles:
             return
         if self._to_claim:
             mandate.confirm()
-            channels, self._to_claim = self._to_claim, {}
-            for id in {channel.generation_id for channel in channels}:
+            peers, self._to_claim = self._to_claim, {}
+            for id in {peer.generation_id for peer in peers}:
                 if id is not None and self._generation.is_behind(id):
                     term = mandate.next_term(self._generation.term_past(id))
                     self._generation = Generation(term, mandate.state)
-            for channel in channels:
-                if channel.has_roles:
-                    self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
+            for peer in peers:
+                if peer.has_roles:
+                    self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
                 else:
-                    self._serve(channel)
+                    self._serve(peer)
         if self._taking_over:
             in_time = self._steps < self._led_since + TAKEOVER_STEPS
             self._taking_over = in_time and not all(map(mandate.view.online, self.switches))
@@ -211,54 +211,54 @@ class Roles:
             for message in self._reports.release(mandate.view.online):
                 mandate.fabric.packet_in(message)
 
-    def _begin(self, channel: _Channel) -> None:
-        channel.contested, channel.depositions, channel.generation_id = False, 0, None
-        if channel.has_roles is False:
-            self._do_without_roles(channel)
+    def _begin(self, peer: _Peer) -> None:
+        peer.contested, peer.depositions, peer.generation_id = False, 0, None
+        if peer.has_roles is False:
+            self._do_without_roles(peer)
         else:
-            self._ask(channel, ofp.OFPCR_ROLE_NOCHANGE)
+            self._ask(peer, ofp.OFPCR_ROLE_NOCHANGE)
 
-    def _ask(self, channel: _Channel, role: int, generation_id: int = 0) -> None:
-        channel.asked = role
-        channel.xid = messages.send(channel.datapath, messages.role_request(role, generation_id))
+    def _ask(self, peer: _Peer, role: int, generation_id: int = 0) -> None:
+        peer.asked = role
+        peer.xid = messages.send(peer.datapath, messages.role_request(role, generation_id))
         wait = BEAT_STEPS * self._generation.pace if role == ofp.OFPCR_ROLE_MASTER else WATCH_STEPS
-        channel.due = self._steps + (wait if channel.has_roles else ANSWER_STEPS)
+        peer.due = self._steps + (wait if peer.has_roles else ANSWER_STEPS)
 
-    def _may_claim(self, channel: _Channel, id: int, mandate: Mandate) -> bool:
+    def _may_claim(self, peer: _Peer, id: int, mandate: Mandate) -> bool:
         """Note the generation id that a switch holds, and say whether we may take the switch."""
-        before, channel.generation_id = channel.generation_id, id
+        before, peer.generation_id = peer.generation_id, id
         if id != before:
-            channel.unchanged_since = self._steps
-        if not channel.depositions:
+            peer.unchanged_since = self._steps
+        if not peer.depositions:
             # Of two controllers that each serve some switches, the one that is ahead gets all.
             wins = bool(mandate.fabric.sessions) and not self._generation.is_behind(id)
             if wins or id in UNCLAIMED or self._generation.shares_state_with(id):
                 return True
         if before not in (None, id):
-            self._contest(channel, mandate)
-        patience = PATIENCE_STEPS * self._generation.pace_of(id) << channel.depositions
-        return self._steps >= channel.unchanged_since + min(patience, MOST_PATIENCE_STEPS)
+            self._contest(peer, mandate)
+        patience = PATIENCE_STEPS * self._generation.pace_of(id) << peer.depositions
+        return self._steps >= peer.unchanged_since + min(patience, MOST_PATIENCE_STEPS)
 
-    def _contest(self, channel: _Channel, mandate: Mandate) -> None:
-        if not channel.contested:
-            channel.contested = True
+    def _contest(self, peer: _Peer, mandate: Mandate) -> None:
+        if not peer.contested:
+            peer.contested = True
             log.warning(
                 "%s is run by another controller, which does not share this one's state;"
                 " leaving it alone until that one stops",
-                mandate.view.name(channel.datapath.id),
+                mandate.view.name(peer.datapath.id),
             )
 
-    def _do_without_roles(self, channel: _Channel) -> None:
-        channel.has_roles, channel.due = False, math.inf
+    def _do_without_roles(self, peer: _Peer) -> None:
+        peer.has_roles, peer.due = False, math.inf
         if self._mandate:
-            self._to_claim[channel] = None
+            self._to_claim[peer] = None
 
-    def _serve(self, channel: _Channel) -> None:
-        if self._mandate and not channel.served:
-            channel.served, channel.contested = True, False
-            self._mandate.fabric.connected(channel.datapath)
+    def _serve(self, peer: _Peer) -> None:
+        if self._mandate and not peer.served:
+            peer.served, peer.contested = True, False
+            self._mandate.fabric.connected(peer.datapath)
 
-    def _withdraw(self, channel: _Channel) -> None:
-        if self._mandate and channel.served:
-            channel.served = False
-            self._mandate.fabric.disconnected(channel.datapath)
+    def _withdraw(self, peer: _Peer) -> None:
+        if self._mandate and peer.served:
+            peer.served = False
+            self._mandate.fabric.disconnected(peer.datapath)
