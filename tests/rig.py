@@ -2,21 +2,17 @@
 
 import json
 import math
-import queue
-import struct
 import warnings
 from collections import Counter, deque
 from contextlib import contextmanager
 from functools import partial
-from types import SimpleNamespace
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     from os_ken.ofproto import ofproto_parser
 
-    from densecast.openflow.handlers import DEAD, MAIN, Handlers, receive
-    from densecast.openflow.ryu import ofp, ofp_event, parser
-    from densecast.openflow.transport import shortcut
+    from densecast.openflow.connection import Phase, SwitchConnection
+    from densecast.openflow.ryu import ofp, parser
 
 from densecast.config import load_config
 from densecast.engine.timers import STEP_SECONDS
@@ -29,29 +25,24 @@ from tests.emulator.switch import CHANGES
 
 GROUP = "239.1.0.1"
 GROUP6 = "ff05::1234"
-_HANDLERS = {
-    event: method for method in vars(Handlers).values() for event in getattr(method, "callers", ())
-}
-"""As under Ryu, a message for which the app has registered no handler is lost."""
 
 
 class Datapath:
-    """What the controller uses of Ryu's class of this name, on one of a switch's channels."""
+    """A controller's open connection on one of a switch's channels. Ryu's messages take it too."""
 
     ofproto, ofproto_parser = ofp, parser
 
     def __init__(self, switch, channel=None):
-        self.switch, self.id, self.address = switch, switch.id, ("127.0.0.1", 1)
+        self.switch, self.id, self.xid = switch, switch.id, 0
         self.channel = channel or switch.channels[0]
-        self.send_q, self.xid, self.closed = queue.Queue(16), 0, False
-        self.socket = self
+        self.connection = SwitchConnection("127.0.0.1", 1, self._on_output)
         self.channel.hang_up()
-        self.send(struct.pack("!BBHI", 4, ofp.OFPT_FEATURES_REQUEST, 8, 0))
-        switch.step(self.channel)
-        (self.features,) = self.messages()
-        self.send(struct.pack("!BBHIH6x", 4, 18, 16, 0, ofp.OFPMP_PORT_DESC))
-        switch.step(self.channel)
-        self.ports = {port.port_no: port for reply in self.messages() for port in reply.body}
+        self.channel.say(ofp.OFPT_HELLO)
+        for data in self.take():
+            if not self.connection.read(data):
+                switch.step(self.channel)
+
+    closed = property(lambda self: self.connection.phase is Phase.CLOSED)
 
     def set_xid(self, message):
         self.xid += 1
@@ -61,8 +52,10 @@ class Datapath:
     def send(self, data):
         self.channel.inbox += data
 
-    def shutdown(self, how):
-        self.closed = True
+    def _on_output(self):
+        if outgoing := self.connection.outgoing:
+            self.send(bytes(outgoing))
+            outgoing.clear()
 
     def take(self):
         """Yield the bytes of each message that the switch has sent."""
@@ -73,12 +66,7 @@ class Datapath:
             yield data
 
     def parse(self, data):
-        message = ofproto_parser.msg(self, *ofproto_parser.header(data), data)
-        if isinstance(message, parser.OFPPortStatus):  # Ryu keeps `ports` up to date.
-            self.ports[message.desc.port_no] = message.desc
-            if message.reason == ofp.OFPPR_DELETE:
-                del self.ports[message.desc.port_no]
-        return message
+        return ofproto_parser.msg(self, *ofproto_parser.header(data), data)
 
     def messages(self):
         return map(self.parse, self.take())
@@ -92,16 +80,13 @@ class Process:
         self.datapaths, self.events = {}, deque()
         self._more_is_coming = False
         self.loop = Loop(self.service, self._is_idle, self.events.append)
-        self.dispatch = self.loop.dispatch
 
     def connect(self, datapath):
         self.datapaths[datapath.id] = datapath
-        self.deliver(datapath.features)
-        self.change_state(datapath, MAIN)
+        self.change_state(datapath, Phase.OPEN)
 
-    def change_state(self, datapath, state):
-        event = SimpleNamespace(datapath=datapath, state=state)
-        self.handle_unflushed(Handlers.on_state_change, self, event)
+    def change_state(self, datapath, phase):
+        self.handle_unflushed(self.loop.dispatch, [(datapath.connection, phase)])
 
     def deliver(self, message):
         """Handle one of Ryu's messages, as if others were waiting behind it."""
@@ -130,10 +115,8 @@ class Process:
         return not (self.events or self._more_is_coming)
 
     def _receive(self, datapath, data):
-        if message := shortcut.read(datapath, data):
-            self.dispatch(receive, message)
-        elif type(event := ofp_event.ofp_msg_to_ev(datapath.parse(data))) in _HANDLERS:
-            _HANDLERS[type(event)](self, event)
+        if event := datapath.connection.read(data):
+            self.loop.dispatch([(datapath.connection, event)])
 
 
 class Rig:
@@ -235,7 +218,7 @@ class Rig:
         self.process.connect(Datapath(self.switches[switch]))
 
     def disconnect(self, switch):
-        self.process.change_state(self.datapaths.pop(switch), DEAD)
+        self.process.change_state(self.datapaths.pop(switch), Phase.CLOSED)
 
     def dispatch(self, method, argument):
         """Call one of the fabric's methods."""

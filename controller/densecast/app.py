@@ -25,11 +25,10 @@ import eventlet
 from densecast.config import Config, load_config
 from densecast.engine.timers import STEP_SECONDS
 from densecast.inputs.errors import InputError
-from densecast.openflow.handlers import Handlers, Receiver, receive
-from densecast.openflow.ryu import event, hub
-from densecast.openflow.transport import listener, neighbours
-from densecast.openflow.transport.shortcut import Message, Reader
-from densecast.openflow.transport.sockets import listening_socket
+from densecast.openflow.ryu import App, event, hub, ofp
+from densecast.openflow.transport import manager, neighbours
+from densecast.openflow.transport.listener import listening_socket
+from densecast.openflow.transport.switchboard import Batch, Switchboard
 from densecast.service.clock import steady_clock
 from densecast.service.garbage import Collector
 from densecast.service.log import date_every_line, limit_repeats
@@ -47,11 +46,13 @@ class EventCall(event.EventBase):  # type: ignore[misc]
         self.call = call
 
 
-class Densecast(Handlers):
-    """Runs the service on Ryu's events, with a timer, signals and the HTTP server.
+class Densecast(App):  # type: ignore[misc]
+    """Runs the service in Ryu's queue, with the switches' sockets, a timer, signals and HTTP.
 
     Alone in its manager it also handles SIGTERM, dates the log, and times garbage collections.
     """
+
+    OFP_VERSIONS = (ofp.OFP_VERSION,)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -66,7 +67,7 @@ class Densecast(Handlers):
         path = Path(name) if (name := os.environ.get("DENSECAST_CONFIG")) else None
         try:
             config = load_config(path)
-            endpoint = listener.configure_listener(config.openflow, self._shared)
+            self._listeners, self._tls = manager.open_listeners(config.openflow, self._shared)
             self._http_sockets = _http_sockets(config)
             self._service = Service(
                 config, path, steady_clock(), time_of_day=time.time, shares_manager=self._shared
@@ -76,13 +77,19 @@ class Densecast(Handlers):
             raise SystemExit(2) from None
         # From another thread: a handler that posted to its own full queue would never return.
         self._loop = Loop(self._service, self.events.empty, partial(hub.spawn, self._post))
-        self._reader = Reader(self._post_batch, self._shared)
-        listener.install(self._reader, self._die)
+        self._switchboard = Switchboard(lambda batch: self._post(partial(self._receive, batch)))
+        neighbours.supply_events()
         self.register_handler(EventCall, self._on_call)
+        endpoint = next(iter(self._listeners))
         log.info("OpenFlow on %s, dashboard on http://%s/", endpoint, config.http.listen)
 
-    def start(self) -> None:
+    def start(self) -> Any:
+        """Start the app's threads, and return one for the manager to wait on."""
         super().start()
+        for listener in self._listeners.values():
+            hub.spawn(self._listen, listener)
+        hub.spawn(self._switchboard.time_handshakes)
+        neighbours.offer_dialler(manager.Dialler(self._switchboard.serve))
         for server in serve(self._service, self._http_sockets):
             server.link(lambda _: self._die("the HTTP server can no longer listen"))
         hub.spawn(self._keep_time)
@@ -92,6 +99,7 @@ class Densecast(Handlers):
         if not self._shared:
             signals.catch(signal.SIGTERM)
             self._collector = Collector()
+        return hub.spawn(self._switchboard.read)
 
     def close(self) -> None:
         # The turn is never given back, so that nothing uses the service once it is closed.
@@ -100,21 +108,21 @@ class Densecast(Handlers):
             self._service.turn.acquire()
             self._service.close()
 
-    def dispatch(self, receiver: Receiver, argument: Any) -> None:
-        self._loop.dispatch(receiver, argument)
+    def _listen(self, listener: socket.socket) -> None:
+        try:
+            self._switchboard.listen(listener, self._tls)
+        except OSError as error:
+            self._die(f"can no longer listen for switches: {error.strerror}")
 
     def _post(self, call: Callable[[], None]) -> None:
         self.send_event(self.name, EventCall(call))
 
-    def _post_batch(self, messages: list[Message]) -> None:
-        self._post(partial(self._receive, messages))
-
     def _on_call(self, event: EventCall) -> None:
         event.call()
 
-    def _receive(self, messages: list[Message]) -> None:
-        self._reader.handled(messages)
-        self._loop.dispatch(receive, *messages)
+    def _receive(self, batch: Batch) -> None:
+        self._switchboard.handled(batch)
+        self._loop.dispatch(batch)
 
     def _step(self) -> None:
         self._stepping = False
@@ -146,7 +154,7 @@ class Densecast(Handlers):
 
 
 def _http_sockets(config: Config) -> list[socket.socket]:
-    neighbours.check_http_address(config.http.listen)
+    manager.check_http_address(config.http.listen)
     sockets = [listening_socket(config.http.listen, "http.listen")]
     # The lab's way out of its network namespace: a socket that was opened outside.
     if descriptor := os.environ.get("DENSECAST_HTTP_FD"):

@@ -1,8 +1,34 @@
-"""What an operator or another app puts into a switch, written with Ryu's own messages."""
+"""What an operator or another app puts into a switch, and what a peer sends the controller."""
 
-from tests.rig import Datapath, ofp, parser
+import struct
+
+from tests.rig import Datapath, SwitchConnection, ofp, parser
 
 FIREWALL = {"eth_type": 0x0800, "ipv4_src": "10.0.0.1", "ipv4_dst": "10.0.0.2"}
+
+
+def message(kind, body=b"", version=4):
+    return struct.pack("!BBHI", version, kind, 8 + len(body), 0) + body
+
+
+def reply(subject, body):
+    return message(ofp.OFPT_MULTIPART_REPLY, struct.pack("!H6x", subject) + body)
+
+
+HANDSHAKE = (
+    message(ofp.OFPT_HELLO),
+    message(ofp.OFPT_FEATURES_REPLY, struct.pack("!Q4xB11x", 1, 254)),
+    reply(ofp.OFPMP_PORT_DESC, b""),
+)
+
+
+def opened():
+    """A connection whose handshake is done."""
+    connection = SwitchConnection("192.0.2.1", 1)
+    for data in HANDSHAKE:
+        connection.read(data)
+    connection.outgoing.clear()
+    return connection
 
 
 class Other:

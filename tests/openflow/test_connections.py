@@ -1,99 +1,110 @@
-"""The shortcut past Ryu's parser, against that parser; and auxiliary connections."""
+"""A connection's reading, against Ryu's parser; its sockets; and auxiliary connections."""
 
 import random
 import socket
 import struct
 from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
 
 import pytest
 
-from tests.rig import GROUP, Datapath, ofp, ofproto_parser, parser, ports, shortcut
+from tests.rig import GROUP, Datapath, Phase, SwitchConnection, ofp, parser, ports
 
 # The rig imports Ryu first, with its warnings hidden.
-from densecast.openflow.ryu import handler, hub  # isort: skip
-from densecast.openflow.session import Session  # isort: skip
+from densecast.openflow.connection import MOST_UNSENT, WrongVersion  # isort: skip
+from densecast.openflow.ryu import controller, hub  # isort: skip
+from densecast.openflow.transport import switchboard  # isort: skip
 from densecast.openflow.wire import incoming  # isort: skip
-from tests.emulator.switch import ECHO, Switch  # isort: skip
+from tests.emulator.switch import Switch  # isort: skip
+from tests.openflow.others import HANDSHAKE, message, opened  # isort: skip
 
 
 def chatter(rig):
-    """One of each common message from switch 1, and a rare one, as the bytes of each."""
-    switch, connection = rig.switches[1], Session(rig.datapaths[1])
+    """One of each common message from switch 1, as the bytes of each."""
+    switch, datapath = rig.switches[1], rig.datapaths[1]
     switch.packet_in(2, b"frame")
     switch.packet_in(0xFFFFFFFE, bytes(range(200)), metadata=7)
+    port_last = struct.pack("!HHIQII", 1, 24, 0x80000408, 7, 0x80000004, 3)
+    switch.say(ofp.OFPT_PACKET_IN, struct.pack("!4xH10x", 5) + port_last + b"\0\0frame")
     switch.announce(1)
-    connection.send(parser.OFPPortStatsRequest(connection.datapath, 0, ofp.OFPP_ANY))
-    connection.send(parser.OFPFlowStatsRequest(connection.datapath))
-    connection.confirm()
-    connection.flush()
-    while switch.step() is not None:
-        pass
-    return [bytes(message.buf) for message in rig.datapaths[1].messages()]
+    for request in (parser.OFPFlowStatsRequest(datapath), parser.OFPBarrierRequest(datapath)):
+        datapath.set_xid(request)
+        request.serialize()
+        datapath.send(request.buf)
+        switch.step()
+    return list(datapath.take())
 
 
 def test_messages_are_read_as_ryu_reads_them(make_rig):
     rig = make_rig("linear:2", [1, 2])
-    rig.unicast(*rig.hosts, 500_000)
-    rig.wait(1)
-    datapath, kinds = rig.datapaths[1], []
-    for data in chatter(rig):
-        ours = incoming.read(datapath, data)
-        theirs = ofproto_parser.msg(datapath, *ofproto_parser.header(data), data)
-        kinds.append(type(ours).__name__)
-        if isinstance(ours, incoming.PacketIn):
-            assert (ours.match["in_port"], ours.data) == (theirs.match["in_port"], theirs.data)
-            assert ours.table_id == theirs.table_id
-        elif isinstance(ours, incoming.ReplyPart):
-            assert (ours.xid, ours.flags) == (theirs.xid, theirs.flags)
-        elif ours:
-            assert ours.xid == theirs.xid
-    assert kinds == [*2 * ["PacketIn"], "NoneType", *2 * ["ReplyPart"], "BarrierReply"]
+    said = chatter(rig)
+    *frames, status, part, barrier = map(rig.datapaths[1].parse, said)
+    *ours, our_status, our_part, our_barrier = map(incoming.read, said)
+    assert ours == [(each.match["in_port"], each.data, each.table_id) for each in frames]
+    port = status.desc
+    assert our_status.port[:3] == (port.port_no, port.hw_addr, port.name.decode())
+    assert our_status.port.speed_bps == 1000 * port.curr_speed
+    assert (our_part.xid, our_part.subject, our_part.is_last) == (part.xid, part.type, True)
+    assert our_barrier.xid == barrier.xid
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_every_message_comes_out_once_and_in_order_however_the_bytes_arrive(make_rig, seed):
     rng = random.Random(seed)
-    echo = struct.pack("!BBHI", 4, ECHO, 8, 0)
-    *common, last = chatter(make_rig("linear:2", []))
-    sent = rng.choices([*common, last, echo], k=60) + 40 * [last]
-    stream = bytearray(b"".join(sent))
+    sent = rng.choices(chatter(make_rig("linear:2", [])), k=100)
+    stream, connection, received = bytearray(b"".join(sent)), opened(), []
+    while stream:
+        size = rng.choice([1, 7, 100, 1000])
+        received += connection.split(bytes(stream[:size]), most=rng.choice([1, 16]))
+        del stream[:size]
+    assert received + connection.split() == sent
 
-    def recv(size):
-        piece = bytes(stream[: rng.choice([1, 7, 100, size // 64])])
-        del stream[: len(piece)]
-        return piece
 
-    datapath = SimpleNamespace(socket=SimpleNamespace(recv=recv), state=handler.MAIN_DISPATCHER)
-    received = []
-    sieve = shortcut.Sieve(datapath, shortcut.Reader(received.extend))
-    while message := sieve.recv(8):
-        received.append(message)
-    assert received == [incoming.read(datapath, data) or data for data in sent]
+@pytest.mark.parametrize(
+    ("version", "listed", "agrees"),
+    [(4, 0, True), (6, 0, True), (6, 0x52, True), (1, 0, False), (3, 0, False), (6, 0x62, False)],
+)
+def test_a_hello_is_taken_only_if_it_offers_openflow_13(version, listed, agrees):
+    connection = SwitchConnection("192.0.2.1", 1)
+    hello = message(ofp.OFPT_HELLO, struct.pack("!HHI", 1, 8, listed) * bool(listed), version)
+    if agrees:
+        connection.read(hello)
+    else:
+        with pytest.raises(WrongVersion):
+            connection.read(hello)
+    answer = ofp.OFPT_FEATURES_REQUEST if agrees else ofp.OFPT_ERROR
+    assert (connection.outgoing[1], connection.phase is Phase.CLOSED) == (answer, not agrees)
+
+
+def test_echoes_are_answered_but_do_not_pile_up_for_a_peer_that_never_reads():
+    connection, body = opened(), bytes(60_000)
+    for _ in range(100):
+        connection.read(message(ofp.OFPT_ECHO_REQUEST, body))
+    assert connection.outgoing.startswith(message(ofp.OFPT_ECHO_REPLY, body))
+    assert len(connection.outgoing) < MOST_UNSENT + 2**16
 
 
 @contextmanager
-def switches_on_sockets(count, post):
-    """Yield a running reader, each switch's end of its connection, and a list of Ryu's messages."""
-    reader, ends, ryus = shortcut.Reader(post), [], []
-
-    def serve(sieve):
-        while message := sieve.recv(8):
-            ryus.append(message)
-        ryus.append(sieve._datapath.id)
-
-    threads = [hub.spawn(reader.run)]
-    with ExitStack() as sockets:
-        for id in range(count):
-            ours, theirs = (sockets.enter_context(end) for end in socket.socketpair())
-            ours = shortcut.GreenSocket(ours)
-            datapath = SimpleNamespace(id=id, socket=ours, state=handler.MAIN_DISPATCHER)
-            threads.append(hub.spawn(serve, shortcut.Sieve(datapath, reader)))
-            ends.append(theirs)
-        hub.sleep(0)
-        yield reader, ends, ryus
-        for thread in threads:
-            hub.kill(thread)
+def switches_on_sockets(count):
+    """Yield a running switchboard, its queue, and both ends of each switch's open connection."""
+    queue, ends = [], []
+    board = switchboard.Switchboard(queue.extend)
+    threads = [hub.spawn(board.read)]
+    with ExitStack() as sockets, socket.create_server(("127.0.0.1", 0)) as server:
+        for _ in range(count):
+            theirs = sockets.enter_context(socket.create_connection(server.getsockname()))
+            ours, address = server.accept()
+            ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+            threads.append(hub.spawn(board.serve, ours, address))
+            theirs.sendall(b"".join(HANDSHAKE))
+            run_until(lambda: queue)
+            board.handled(queue)
+            ends.append((queue.pop()[0], theirs))
+            theirs.recv(100)
+        yield board, queue, ends
+        for connection, _ in ends:
+            connection.close()
+        run_until(lambda: board.handled(queue) or queue.clear() or all(t.dead for t in threads[1:]))
+        hub.kill(threads[0])
 
 
 def barrier_replies(xids):
@@ -106,57 +117,54 @@ def run_until(condition):
             hub.sleep(0)
 
 
-def test_ryu_gets_a_message_only_after_the_app_has_been_sent_those_before_it():
-    echo, seen = struct.pack("!BBHI", 4, ECHO, 8, 0), []
-
-    def post(batch):
-        hub.sleep(0)  # As when the app's queue is full.
-        seen.extend((message.xid, len(ryus)) for message in batch)
-
-    with switches_on_sockets(1, post) as (_, (switch,), ryus):
-        switch.sendall(barrier_replies(range(40)) + echo + barrier_replies(range(40, 80)) + b"\4")
+def test_the_end_of_a_connection_is_heard_after_all_that_it_brought():
+    with switches_on_sockets(1) as (_, queue, [(connection, switch)]):
+        switch.sendall(barrier_replies(range(80)) + b"\4")
         switch.close()
-        run_until(lambda: 0 in ryus)
-    assert (seen, ryus) == ([(xid, xid // 40) for xid in range(80)], [echo, 0])
+        run_until(lambda: (connection, Phase.CLOSED) in queue)
+        assert [event for _, event in queue] == [*((xid,) for xid in range(80)), Phase.CLOSED]
 
 
 def test_a_switch_that_floods_neither_fills_the_queue_nor_holds_up_another():
-    queue = []
-    with switches_on_sockets(2, queue.extend) as (reader, (flooder, quiet), _):
-        flooder.sendall(barrier_replies(range(8000)))
+    with switches_on_sockets(2) as (board, queue, [(_, flooder), (connection, quiet)]):
+        flooder.sendall(barrier_replies(range(4000)))
         run_until(lambda: queue)
         quiet.sendall(barrier_replies([1]))
         hub.sleep(0.001)
-        assert len(queue) <= shortcut.MOST_UNHANDLED + shortcut.MOST_IN_A_TURN
-        reader.handled(queue)
+        assert len(queue) <= switchboard.MOST_UNHANDLED + switchboard.MOST_IN_A_TURN
+        board.handled(queue)
         queue.clear()
         run_until(lambda: queue)
-    assert [message.datapath.id for message in queue].index(1) <= shortcut.MOST_IN_A_TURN
+        assert queue.index((connection, (1,))) <= switchboard.MOST_IN_A_TURN
 
 
 def test_bytes_stay_in_order_when_a_switch_is_slow_to_read():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        ours = shortcut.GreenSocket(socket.create_connection(server.getsockname()))
-        theirs = shortcut.GreenSocket(server.accept()[0])
-    ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
-    datapath = shortcut.Datapath(ours, ("127.0.0.1", 1), None, lambda: None)
-    sender = hub.spawn(datapath._send_loop)
     pieces = [random.Random(n).randbytes(size) for n, size in enumerate([10, 10**6, 10, 999, 10])]
-    for piece in pieces:
-        hub.sleep(0)
-        datapath.send(piece)
-    with ours, theirs, theirs.makefile("rb") as reader:
-        assert reader.read(sum(map(len, pieces))) == b"".join(pieces)
-        hub.kill(sender)
+    with switches_on_sockets(1) as (_, _, [(connection, switch)]):
+        for piece in pieces:
+            hub.sleep(0)
+            connection.write(piece)
+        received = b""
+        while len(received) < sum(map(len, pieces)):
+            switchboard.trampoline(switch, read=True, timeout=10)
+            received += switch.recv(2**16)
+    assert received == b"".join(pieces)
+
+
+def test_a_switch_that_reads_nothing_is_dropped(monkeypatch):
+    monkeypatch.setattr(controller, "CONF", type("Flags", (), {"socket_timeout": 0.01}))
+    with switches_on_sockets(1) as (_, queue, [(connection, _)]):
+        connection.write(bytes(2**24))
+        run_until(lambda: queue)
+        assert queue == [(connection, Phase.CLOSED)]
 
 
 def auxiliary_connection(rig, host):
     switch = Switch(2, None)
     switch.auxiliary_id = 1
     datapath = Datapath(switch)
-    datapath.address = host, 2
-    rig.deliver(datapath.features)
-    rig.process.change_state(datapath, handler.MAIN_DISPATCHER)
+    datapath.connection.host = host
+    rig.process.change_state(datapath, Phase.OPEN)
     return datapath
 
 
@@ -167,10 +175,10 @@ def test_an_auxiliary_connection_brings_frames_and_is_not_the_switch(make_rig, h
     rig.send(source)
     auxiliary = auxiliary_connection(rig, host)
     auxiliary.switch.packet_in(viewer.port.number, viewer.join(GROUP))
-    for message in auxiliary.messages():
-        rig.deliver(message)
+    for each in auxiliary.messages():
+        rig.deliver(each)
     rig.wait(1.5)
-    rig.process.change_state(auxiliary, handler.DEAD_DISPATCHER)
+    rig.process.change_state(auxiliary, Phase.CLOSED)
     rig.settle()
     assert (auxiliary.closed, auxiliary.switch.inbox) == (False, b"")
     assert rig.engine.view.online(2)

@@ -1,12 +1,9 @@
-import eventlet
 import pytest
 
-from densecast.openflow.transport import handshakes
+from tests.rig import Phase, SwitchConnection
 
-
-class Connection:
-    def close(self):
-        pass
+# The rig imports Ryu first, with its warnings hidden.
+from densecast.openflow.transport import handshakes  # isort: skip
 
 
 @pytest.mark.parametrize(("gets_through", "dropped"), [(True, 0), (False, 4)])
@@ -14,24 +11,15 @@ def test_a_crowd_is_cut_short_only_while_nobody_gets_through(
     monkeypatch, caplog, gets_through, dropped
 ):
     monkeypatch.setattr(handshakes, "MOST_AT_ONCE", 4)
-    monkeypatch.setattr(handshakes, "TICK_SECONDS", 0.001)
-    crowd, ticks = handshakes.Handshakes(), eventlet.Queue()
-
-    def slow(connection, address):
-        eventlet.sleep(60)
-
-    def arrivals():
-        for _ in range(3):
-            crowd.begin(slow, Connection(), ("slow", 0))
-        while gets_through:
-            crowd.begin(lambda *_: ticks.get(), Connection(), ("quick", 0))
-        crowd.begin(slow, Connection(), ("slow", 0))
-
-    threads = [eventlet.spawn(arrivals), eventlet.spawn(crowd.watch)]
-    for tick in range(0, 3 * handshakes.CROWDED_DEADLINE_TICKS, 3):
-        while crowd._ticks <= tick:
-            eventlet.sleep(0)
-        ticks.put(tick)
-    for thread in (*threads, *crowd._pending):
-        thread.kill()
+    crowd, slow = handshakes.Handshakes(), [SwitchConnection("slow", n) for n in range(4)]
+    for connection in slow[:3]:
+        crowd.begin(connection)
+    last = slow[3]
+    crowd.begin(last)
+    for tick in range(3 * handshakes.CROWDED_DEADLINE_TICKS):
+        crowd.tick()
+        if gets_through and tick % 3 == 0:
+            crowd.finish(last)
+            crowd.begin(last := SwitchConnection("quick", tick))
+    assert [connection.phase for connection in slow].count(Phase.CLOSED) == dropped
     assert caplog.text.count("did not finish its handshake") == dropped

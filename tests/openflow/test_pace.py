@@ -1,7 +1,5 @@
 """When changes go out: to a slow switch, after a failure, and over long cables."""
 
-from types import SimpleNamespace
-
 import pytest
 
 from densecast.ledger.due import repairs
@@ -9,6 +7,7 @@ from tests.rig import GROUP, ofp, ports
 
 # The rig imports Ryu first, with its warnings hidden.
 from densecast.openflow.session import Session  # isort: skip
+from densecast.openflow.wire.incoming import BarrierReply  # isort: skip
 from densecast.openflow.sync import trees  # isort: skip
 from densecast.openflow.wire.packed import Packed  # isort: skip
 
@@ -120,13 +119,14 @@ def test_dead_branches_are_cleared_away_a_few_at_a_time(make_rig, monkeypatch):
 @pytest.mark.parametrize(("steps", "shrinks"), [(0, False), (20, True)])
 def test_a_window_shrinks_for_a_slow_switch_and_not_for_a_busy_controller(make_rig, steps, shrinks):
     rig = make_rig("linear:1", [1])
-    connection = Session(rig.datapaths[1], lambda: rig.now)
+    connection = Session(rig.datapaths[1].connection, lambda: rig.now)
     room = connection.room
     for _ in range(room // 4):
         connection.send(Packed(ofp.OFPT_FLOW_MOD))
     connection.confirm()
+    barrier = BarrierReply(connection.connection.next_xid() - 1)
     rig.now += 2
     for _ in range(steps):
         connection.step()
-    connection.receive_barrier(SimpleNamespace(xid=connection.datapath.xid))
+    connection.receive_barrier(barrier)
     assert (connection.room < room) == shrinks

@@ -2,27 +2,34 @@
 
 import logging
 import random
+import socket
 import struct
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
-from tests.rig import ofp, parser, ports, shortcut
+from tests.openflow.others import HANDSHAKE, message, opened, reply
+from tests.rig import Phase, SwitchConnection, ofp, ports
 
 # The rig imports Ryu first, with its warnings hidden.
-from densecast.openflow.ryu import handler  # isort: skip
-from densecast.openflow.transport.screening import Endless, screen  # isort: skip
+from densecast.openflow.connection import Damaged  # isort: skip
+from densecast.openflow.ryu import app_manager, handler, ofp_event  # isort: skip
+from densecast.openflow.transport.neighbours import Datapath  # isort: skip
 from densecast.service.log import MOST_IN_A_PERIOD, RepeatLimit  # isort: skip
 
 
-def message(kind, body, version=4):
-    return struct.pack("!BBHI", version, kind, 8 + len(body), 0) + body
+def flow_with(*actions):
+    instruction = struct.pack("!HH4x", 4, 8 + sum(map(len, actions))) + b"".join(actions)
+    flow = struct.pack("!H46x", 56 + len(instruction)) + EMPTY_MATCH + instruction
+    return reply(ofp.OFPMP_FLOW, flow)
 
 
-def reply(subject, body):
-    return message(ofp.OFPT_MULTIPART_REPLY, struct.pack("!H6x", subject) + body)
+def table_with(feature):
+    return reply(ofp.OFPMP_TABLE_FEATURES, struct.pack("!H62x", 64 + len(feature)) + feature)
 
 
+NO_LENGTH = struct.pack("!HHI8x", ofp.OFPAT_SET_FIELD, 0, 0x80000004)
 EMPTY_MATCH = struct.pack("!HH4x", 1, 4)
 ENDLESS = {
     **{f"hello {v}": message(ofp.OFPT_HELLO, struct.pack("!HH4x", 9, 0), v) for v in (4, 5, 6)},
@@ -37,42 +44,85 @@ ENDLESS = {
     "table features": reply(ofp.OFPMP_TABLE_FEATURES, bytes(64)),
     "queue": message(ofp.OFPT_QUEUE_GET_CONFIG_REPLY, bytes(24)),
     "flow change": message(ofp.OFPT_FLOW_MOD, bytes(40) + EMPTY_MATCH + struct.pack("!HH4x", 4, 0)),
+    "action": flow_with(NO_LENGTH),
+    "action hidden in an output": flow_with(struct.pack("!HH12x", 0, 32) + NO_LENGTH),
+    "action in ct": flow_with(struct.pack("!HHIH14x", 0xFFFF, 40, 0x2320, 35) + NO_LENGTH),
+    "user data": flow_with(struct.pack("!HHIH6xHH4x", 0xFFFF, 24, 0x2320, 37, 3, 0)),
+    "table's instruction": table_with(struct.pack("!HHHH", 0, 8, 1, 0)),
+    "unknown queue property": message(
+        ofp.OFPT_QUEUE_GET_CONFIG_REPLY, struct.pack("!16xH6xHH4x", 24, 9, 8)
+    ),
 }
 
 
-def sift(data, state=handler.MAIN_DISPATCHER, shared=False):
-    """Send bytes and then hang up. Returns the messages that the app gets, and that Ryu gets."""
-    pieces, ours, ryus = [b"", data], [], []
-    socket = SimpleNamespace(recv=lambda size: pieces.pop())
-    datapath = SimpleNamespace(socket=socket, state=state, address=("192.0.2.1", 1))
-    datapath.ofproto, datapath.ofproto_parser = ofp, parser
-    sieve = shortcut.Sieve(datapath, shortcut.Reader(ours.extend, shared))
-    while whole := sieve.recv(8):
-        ryus.append(whole)
-    return ours, ryus
+@pytest.fixture
+def beside_apps(monkeypatch):
+    """Gives a function that reads messages, and returns the events and states that apps get."""
+    events = []
+    source = SimpleNamespace(send_event_to_observers=lambda *event: events.append(event))
+    monkeypatch.setitem(app_manager.SERVICE_BRICKS, ofp_event.NAME, source)
+
+    def hear(*messages):
+        events.clear()
+        connection = SwitchConnection("192.0.2.1", 1)
+        with socket.socket() as unused:
+            datapath = Datapath(unused, ("192.0.2.1", 1), connection)
+        datapath.set_version(ofp.OFP_VERSION)
+        for data in messages:
+            with suppress(Damaged):
+                connection.read(data)
+                datapath.announce(data)
+        return events
+
+    monkeypatch.setattr(Datapath, "supported_ofp_version", {ofp.OFP_VERSION})
+    return hear
 
 
+def parsed(events):
+    return [bytes(event.msg.buf) for event, _ in events if hasattr(event, "msg")]
+
+
+@pytest.mark.timeout(20)
 @pytest.mark.parametrize("kind", ENDLESS)
-def test_an_item_of_no_length_never_reaches_ryu(kind):
-    with pytest.raises(Endless):
-        screen(SimpleNamespace(ofproto=ofp, ofproto_parser=parser), ENDLESS[kind])
-    echo = message(ofp.OFPT_ECHO_REQUEST, b"")
-    assert sift(echo + ENDLESS[kind] + echo, handler.HANDSHAKE_DISPATCHER) == ([], [echo])
-    for shared in (False, True):
-        assert ENDLESS[kind] not in sift(ENDLESS[kind], shared=shared)[1]
+def test_an_item_of_no_length_never_reaches_ryu(beside_apps, kind):
+    echo = message(ofp.OFPT_ECHO_REQUEST)
+    assert parsed(beside_apps(ENDLESS[kind])) == []
+    assert parsed(beside_apps(*HANDSHAKE, ENDLESS[kind], echo)) == [*HANDSHAKE, echo]
 
 
-def test_a_stranger_may_list_many_ports_but_nothing_else_at_length():
+def test_a_strangers_long_message_is_not_parsed_for_other_apps(beside_apps):
+    padded = message(ofp.OFPT_HELLO, 8000 * struct.pack("!HH4x", 9, 8))
     listed = reply(ofp.OFPMP_PORT_DESC, bytes(64 * 1000))
-    frame = message(ofp.OFPT_PACKET_IN, bytes(16) + EMPTY_MATCH + bytes(60_000))
-    padded = message(ofp.OFPT_HELLO, 16_000 * struct.pack("!HH", 9, 4))
-    assert sift(listed + frame + padded, handler.CONFIG_DISPATCHER) == ([], [listed, frame])
+    assert parsed(beside_apps(padded, HANDSHAKE[1], listed)) == [HANDSHAKE[1], listed]
 
 
-def test_a_switch_outlasts_one_message_that_cannot_be_read(caplog):
-    echo = message(ofp.OFPT_ECHO_REQUEST, b"")
-    assert sift(message(ofp.OFPT_PORT_STATUS, b"") + message(99, b"") + echo) == ([], [echo])
-    assert "ignored a message of type 99 that cannot be read, from 192.0.2.1:1" in caplog.text
+def test_other_apps_get_a_handshakes_events_in_ryus_states(beside_apps):
+    added = message(ofp.OFPT_PORT_STATUS, struct.pack("!8xI60x", 7))
+    events = beside_apps(*HANDSHAKE, added)
+    assert [(type(event).__name__.removeprefix("EventOFP"), state) for event, state in events] == [
+        ("StateChange", handler.HANDSHAKE_DISPATCHER),
+        ("Hello", handler.HANDSHAKE_DISPATCHER),
+        ("StateChange", handler.CONFIG_DISPATCHER),
+        ("SwitchFeatures", handler.CONFIG_DISPATCHER),
+        ("PortDescStatsReply", handler.CONFIG_DISPATCHER),
+        ("StateChange", handler.MAIN_DISPATCHER),
+        ("PortStatus", handler.MAIN_DISPATCHER),
+        ("PortStateChange", handler.MAIN_DISPATCHER),
+    ]
+    datapath = events[0][0].datapath
+    assert (datapath.id, list(datapath.ports)) == (1, [7])
+
+
+@pytest.mark.parametrize(
+    "data",
+    [message(ofp.OFPT_PORT_STATUS), message(99), message(2, version=1), b"\4\2\0\0\0\0\0\0"],
+)
+def test_a_switch_outlasts_a_message_that_cannot_be_read_and_a_stranger_does_not(data):
+    switch, stranger = opened(), SwitchConnection("192.0.2.1", 1)
+    for connection in (switch, stranger):
+        with pytest.raises(Damaged):
+            connection.read(*connection.split(data))
+    assert (switch.phase, stranger.phase) == (Phase.OPEN, Phase.CLOSED)
 
 
 def talk(rig):
@@ -100,7 +150,7 @@ def tapped(rig, change):
     ]
 
 
-def test_beside_other_apps_ryu_gets_every_sound_message(make_rig):
+def test_beside_other_apps_ryu_gets_every_sound_message(make_rig, beside_apps):
     rig, said = make_rig("linear:2", [1, 2]), []
     tapped(rig, lambda datapath, data: said.append(data) or [data])
     talk(rig)
@@ -108,8 +158,8 @@ def test_beside_other_apps_ryu_gets_every_sound_message(make_rig):
     fields = struct.pack("!HH", 8, 4 + 4 * 4000) + 4000 * struct.pack("!I", 0x80000004) + bytes(4)
     features = struct.pack("!H62x", 64 + len(fields)) + fields
     said += [reply(ofp.OFPMP_FLOW, 1000 * flow), reply(ofp.OFPMP_TABLE_FEATURES, features)]
-    assert {data[1] for data in said} >= {1, 6, 10, 12, 19, 21, 25}
-    assert sift(b"".join(said), shared=True) == ([], said)
+    assert {data[1] for data in said} >= {1, 10, 12, 19, 21, 25}
+    assert parsed(beside_apps(*HANDSHAKE, *said)) == [*HANDSHAKE, *said]
 
 
 def damaged(data, chance):
@@ -125,7 +175,9 @@ def damaged(data, chance):
 
 @pytest.mark.timeout(60)
 @pytest.mark.parametrize("seed", range(12))
-def test_damage_to_any_message_raises_nothing_and_harms_no_other_switch(make_rig, caplog, seed):
+def test_damage_to_any_message_raises_nothing_and_harms_no_other_switch(
+    make_rig, caplog, beside_apps, seed
+):
     rig, chance = make_rig("linear:2", [1, 2, 2, 2]), random.Random(seed)
     source, viewer = rig.hosts[2:]
     rig.send(source, "239.1.0.2", 100_000)
@@ -133,8 +185,11 @@ def test_damage_to_any_message_raises_nothing_and_harms_no_other_switch(make_rig
 
     def damage(datapath, data):
         data = damaged(data, chance) if chance.random() < 0.3 else data
-        ours, ryus = sift(data, shared=seed % 2)
-        return [data] * len(ours + ryus)
+        beside_apps(*HANDSHAKE, data)
+        with suppress(Damaged):
+            opened().read(data)
+            return [data]
+        return []
 
     tapped(rig, damage)
     del rig.hosts[2:]

@@ -148,7 +148,7 @@ def test_an_unanswered_barrier_closes_the_connection_and_holds_up_nobody_else(ma
 def test_a_second_switch_with_the_same_id_is_turned_away(make_rig, caplog):
     rig = make_rig("linear:2", [1, 2])
     twin = Datapath(Switch(2, None))
-    rig.dispatch(Fabric.connected, twin)
+    rig.dispatch(Fabric.connected, twin.connection)
     rig.wait(2)
     assert (twin.closed, rig.datapaths[2].closed) == (True, False)
     assert "refused another with its id" in caplog.text

@@ -26,6 +26,22 @@ from os_ken.base.app_manager import OSKenApp
 from os_ken.controller import handler, ofp_event
 
 class Neighbour(OSKenApp):
+    @handler.set_ev_cls(ofp_event.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
+    def on_features(self, event):
+        datapath = event.msg.datapath
+        datapath.send_msg(datapath.ofproto_parser.OFPEchoRequest(datapath, b"mine"))
+
+    @handler.set_ev_cls(ofp_event.EventOFPEchoReply)
+    def on_echo(self, event):
+        print("the neighbour was answered:", bytes(event.msg.data), flush=True)
+
+    @handler.set_ev_cls(
+        ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
+    )
+    def on_state(self, event):
+        datapath = event.datapath
+        print("the neighbour saw", datapath.id, event.state, flush=True)
+
     @handler.set_ev_cls(ofp_event.EventOFPPortStatsReply, handler.MAIN_DISPATCHER)
     def on_counters(self, event):
         untouched = gc.isenabled() and not gc.get_freeze_count()
@@ -94,19 +110,23 @@ def test_it_outlasts_an_early_sighup_bad_peers_and_a_want_of_descriptors(launch)
     controller.process.terminate()
     log = controller.log.read_text()
     assert (controller.process.wait(10), "Traceback" in log) == (0, False)
-    assert log.count("with an item of no length") == 5
+    assert log.count("a message of type 0 that cannot be read") == 5
 
 
 def test_a_listener_that_dies_ends_it_with_an_error(launch, tmp_path):
     saboteur = """
-import signal, gc, socket
+import signal, gc, os, socket, pathlib
 from densecast.cli.main import main
+from densecast.config import load_config
 
 def shut(*_):
+    address = load_config(pathlib.Path(os.environ["DENSECAST_CONFIG"])).openflow.listen
+    gc.unfreeze()
     for each in gc.get_objects():
         if isinstance(each, socket.SocketType) and each.fileno() >= 0:
             if each.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
-                each.shutdown(socket.SHUT_RDWR)
+                if each.getsockname() == address:
+                    each.shutdown(socket.SHUT_RDWR)
 
 signal.signal(signal.SIGUSR1, shut)
 main()
@@ -117,17 +137,30 @@ main()
     assert "CRITICAL can no longer listen for switches" in controller.log.read_text()
 
 
-def test_beside_another_app_it_screens_peers_and_leaves_the_process_alone(launch, tmp_path):
+@pytest.mark.parametrize("first", [(), ("os_ken.controller.ofp_handler",)])
+def test_beside_another_app_it_screens_peers_and_leaves_the_process_alone(launch, tmp_path, first):
     (tmp_path / "neighbour.py").write_text(NEIGHBOUR)
-    controller, address = launch((MANAGER, "densecast.app", tmp_path / "neighbour.py"))
+    controller, address = launch((MANAGER, *first, "densecast.app", tmp_path / "neighbour.py"))
     with socket.create_connection(address, timeout=30) as peer:
         peer.sendall(ENDLESS_HELLO)
         assert hung_up(peer)
     serve_a_switch(controller, address, lambda: "untouched" in controller.log.read_text())
-    assert "untouched: True" in controller.log.read_text()
+    wait_until(lambda: "saw 1 dead" in controller.log.read_text(), "the switch to be missed")
+    for line in ("untouched: True", "answered: b'mine'", "saw 1 main"):
+        assert line in controller.log.read_text()
     controller.process.send_signal(signal.SIGINT)
     assert controller.process.wait(10) == 0
     assert "Traceback" not in controller.log.read_text()
+
+
+def test_it_calls_the_switches_that_the_manager_lists(launch):
+    with socket.create_server(("127.0.0.1", 0)) as switch:
+        switch.settimeout(30)
+        listed = f"127.0.0.1:{switch.getsockname()[1]}"
+        launch((MANAGER, "--ofp-switch-address-list", listed, "densecast.app"))
+        for _ in range(2):
+            with switch.accept()[0] as call:
+                assert call.recv(2) == b"\4\0"
 
 
 def test_the_controller_loads_no_library_that_only_other_commands_use():

@@ -236,5 +236,6 @@ def test_a_leader_keeps_its_lock_through_a_batch_that_outlasts_its_lease(rig, mo
     monkeypatch.setattr(connection, "HEARTBEAT_SECONDS", 0.05)
     rig.service.store.connection.usual_lease = 1.5
     rig.service.store.connection.renew()
-    rig.process.loop.dispatch(lambda roles, seconds: time.sleep(seconds), *20 * [0.1])
+    monkeypatch.setattr(rig.service.roles, "receive", lambda *_: time.sleep(0.1))
+    rig.process.loop.dispatch(20 * [(None, None)])
     assert rig.service.role == "leader"

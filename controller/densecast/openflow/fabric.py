@@ -11,16 +11,15 @@ from typing import Any
 from densecast.engine.engine import Engine
 from densecast.engine.output import Output
 from densecast.network.links import Port
+from densecast.openflow.connection import SwitchConnection
 from densecast.openflow.counters import ask_for_counters
 from densecast.openflow.pipeline.tables import LEARNING
-from densecast.openflow.ryu import ofp
 from densecast.openflow.session import Session
 from densecast.openflow.sync.conditions import Condition
 from densecast.openflow.sync.foreign import Removed
 from densecast.openflow.sync.keeper import Keeper
 from densecast.openflow.sync.survey import SwitchSurvey, survey
-from densecast.openflow.wire.errors import read_error
-from densecast.openflow.wire.ports import read_port
+from densecast.openflow.wire import incoming
 
 CHALLENGE_SECONDS = 1.0
 """When two connections claim one datapath id, the first has this long to show that it is alive."""
@@ -97,9 +96,9 @@ class Fabric:
 
     # What switches say
 
-    def connected(self, datapath: Any) -> None:
+    def connected(self, connection: SwitchConnection) -> None:
         """Take a new connection. One that claims a connected switch's id has to wait."""
-        switch, session = datapath.id, Session(datapath, lambda: self._engine.now)
+        switch, session = connection.id, Session(connection, lambda: self._engine.now)
         if switch not in self.sessions:
             self._adopt(session)
         elif switch in self._contenders:
@@ -109,12 +108,12 @@ class Fabric:
             self.sessions[switch].confirm(partial(self._upheld, switch), CHALLENGE_SECONDS)
             self._unflushed.add(switch)
 
-    def disconnected(self, datapath: Any) -> None:
+    def disconnected(self, connection: SwitchConnection) -> None:
         """Drop a connection, and take on any that was waiting for its id."""
-        switch = datapath.id
-        if switch in self._contenders and self._contenders[switch].datapath is datapath:
+        switch = connection.id
+        if switch in self._contenders and self._contenders[switch].connection is connection:
             del self._contenders[switch]
-        elif self._of(datapath):
+        elif self._of(connection):
             del self.sessions[switch]
             self._newcomers.pop(switch, None)
             self._keeper.drop(switch)
@@ -122,36 +121,29 @@ class Fabric:
             if switch in self._contenders:
                 self._adopt(self._contenders.pop(switch))
 
-    def packet_in(self, message: Any) -> None:
-        if self._of(message.datapath):
-            port = Port(message.datapath.id, message.match.get("in_port", 0))
-            self._engine.packet(port, bytes(message.data), message.table_id == LEARNING.table)
-
-    def port_status(self, message: Any) -> None:
-        switch, description = message.datapath.id, read_port(message.desc)
-        if description and self._of(message.datapath) and self.serves(switch):
-            if message.reason == ofp.OFPPR_DELETE:
-                self._engine.port_removed(Port(switch, description.number))
-            else:
-                self._engine.port_changed(switch, description)
-
-    def reply_part(self, message: Any) -> None:
-        if session := self._of(message.datapath):
-            session.receive_part(message)
-            self._unflushed.add(message.datapath.id)
-
-    def barrier_reply(self, message: Any) -> None:
-        if session := self._of(message.datapath):
-            session.receive_barrier(message)
-            self._unflushed.add(message.datapath.id)
-
-    def error(self, message: Any) -> None:
-        if session := self._of(message.datapath):
-            switch, error = message.datapath.id, read_error(message)
-            self._engine.drop("switch_error", switch)
+    def receive(self, connection: SwitchConnection, message: incoming.Message) -> None:
+        """Take a message, unless its connection has been replaced or turned away."""
+        if not (session := self._of(connection)):
+            return
+        switch, session.quiet_steps = connection.id, 0
+        if isinstance(message, incoming.PacketIn):
+            port = Port(switch, message.in_port)
+            self._engine.packet(port, message.frame, message.table == LEARNING.table)
+        elif isinstance(message, incoming.PortStatus):
+            if self.serves(switch) and message.is_removed:
+                self._engine.port_removed(Port(switch, message.port.number))
+            elif self.serves(switch):
+                self._engine.port_changed(switch, message.port)
+        else:
             self._unflushed.add(switch)
-            if not session.receive_error(message.xid, error):
-                self._engine.note(switch, f"reports {error.name}", once=True)
+            if isinstance(message, incoming.BarrierReply):
+                session.receive_barrier(message)
+            elif isinstance(message, incoming.ReplyPart):
+                session.receive_part(message)
+            elif isinstance(message, incoming.ErrorReply):
+                self._engine.drop("switch_error", switch)
+                if not session.receive_error(message):
+                    self._engine.note(switch, f"reports {message.error.name}", once=True)
 
     # What the controller does
 
@@ -174,8 +166,8 @@ class Fabric:
             if session.overdue:
                 self._engine.drop("barrier_timeout", switch)
                 self._engine.note(switch, "did not answer a barrier; closing its connection")
-                session.close()
-                self.disconnected(session.datapath)
+                session.connection.close()
+                self.disconnected(session.connection)
 
     def carry_out(self, output: Output) -> None:
         """Send the switches the changes, frames and polls that the engine's output calls for."""
@@ -183,7 +175,7 @@ class Fabric:
         self.installer.advance()
         for switch, ports, data in output.frames:
             session = self.sessions.get(switch)
-            if session and not session.congested:
+            if session and not session.connection.congested:
                 session.send_frame(ports, data)
                 self._unflushed.add(switch)
         for poll in output.polls:
@@ -191,13 +183,13 @@ class Fabric:
                 ask_for_counters(self._engine, tables, poll, self.installer.patience)
                 self._unflushed.add(poll.switch)
         self._asked |= self._unflushed
-        for switch in list(self._unflushed):
-            if switch not in self.sessions or self.sessions[switch].flush():
-                self._unflushed.remove(switch)
+        while self._unflushed:
+            if session := self.sessions.get(self._unflushed.pop()):
+                session.flush()
 
     def _adopt(self, session: Session) -> None:
         """Make a session the one for its switch. A switch that is known is read at once."""
-        switch = session.datapath.id
+        switch = session.connection.id
         self.sessions[switch] = session
         if switch in self._engine.view.switches:
             self._read(session)
@@ -212,11 +204,11 @@ class Fabric:
 
     def _read(self, session: Session) -> None:
         """Ask a switch what it can do and what it holds, and then put it to use."""
-        switch = session.datapath.id
+        switch = session.connection.id
 
         def surveyed(found: SwitchSurvey) -> None:
             policy = self._engine.view.config.openflow.foreign_entries
-            self._engine.note(switch, f"connected from {session.address}")
+            self._engine.note(switch, f"connected from {session.connection.address}")
             self._keeper.take_on(
                 session, found, policy or ("keep" if self.shares_manager else None)
             )
@@ -230,15 +222,11 @@ class Fabric:
             self._turn_away(self._contenders.pop(switch))
 
     def _turn_away(self, session: Session) -> None:
-        self._engine.drop("duplicate_datapath_id", session.datapath.id)
-        text = f"is connected; refused another with its id, at {session.datapath.address[0]}"
-        self._engine.note(session.datapath.id, text, once=True)
-        session.close()
+        self._engine.drop("duplicate_datapath_id", session.connection.id)
+        text = f"is connected; refused another with its id, at {session.connection.host}"
+        self._engine.note(session.connection.id, text, once=True)
+        session.connection.close()
 
-    def _of(self, datapath: Any) -> Session | None:
-        """The session that a message came by, unless it has been replaced or turned away."""
-        session = self.sessions.get(datapath.id)
-        if session is None or session.datapath is not datapath:
-            return None
-        session.quiet_steps = 0
-        return session
+    def _of(self, connection: SwitchConnection) -> Session | None:
+        session = self.sessions.get(connection.id)
+        return session if session and session.connection is connection else None

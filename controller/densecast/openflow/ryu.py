@@ -17,10 +17,4 @@ ofp: Any = import_module(f"{PACKAGE}.ofproto.ofproto_v1_3")
 ofp_event: Any = import_module(f"{PACKAGE}.controller.ofp_event")
 parser: Any = import_module(f"{PACKAGE}.ofproto.ofproto_v1_3_parser")
 
-PARSERS: dict[int, Any] = {
-    version: import_module(f"{PACKAGE}.ofproto.ofproto_v1_{version - 1}_parser").msg_parser
-    for version in (1, 3, 4, 5, 6)
-}
-"""The function that parses a whole message, by the version in its header."""
-
 App: Any = app_manager.RyuApp if PACKAGE == "ryu" else app_manager.OSKenApp

@@ -1,30 +1,26 @@
-"""One switch's connection: requests matched to their answers, and a window of unconfirmed changes.
+"""The work on one switch: requests matched to their answers, and a window of unconfirmed changes.
 
-Sending never blocks. Messages are queued until `flush`.
+A session lasts while this controller is the switch's master. Its messages are held until `flush`,
+so that none leaves before what it follows from is saved.
 """
 
 from __future__ import annotations
 
 import math
-import socket
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from itertools import islice, takewhile
 from operator import gt
 from typing import Any, NamedTuple
 
 from densecast.engine.timers import STEP_SECONDS
+from densecast.openflow.connection import SwitchConnection
 from densecast.openflow.ryu import ofp
 from densecast.openflow.wire.changes import packet_outs
 from densecast.openflow.wire.errors import Error
-from densecast.openflow.wire.incoming import MULTIPART_BODY
-from densecast.openflow.wire.packed import Packed, pack
+from densecast.openflow.wire.incoming import BarrierReply, ErrorReply, ReplyPart
+from densecast.openflow.wire.packed import Packed
 from densecast.openflow.wire.questions import Answer, Parts, StatsRequest
-
-MOST_BACKLOG = 2**20
-"""Bytes held for a switch that does not read, beyond which frames for it are dropped."""
 
 DRAINED_STEPS = 3
 """After this many steps in which a switch owes an answer and sends nothing,
@@ -70,8 +66,8 @@ class Session:
     `changes_sent` counts the messages that change its tables.
     """
 
-    def __init__(self, datapath: Any, clock: Callable[[], float] = time.monotonic) -> None:
-        self.datapath = datapath
+    def __init__(self, connection: SwitchConnection, clock: Callable[[], float]) -> None:
+        self.connection = connection
         self.quiet_steps = self._steps = 0
         self.changes_sent = 0
         self._clock = clock
@@ -85,14 +81,6 @@ class Session:
         self._questions: dict[int, _OpenQuestion] = {}
         self._barriers: dict[int, _Barrier] = {}
         self._on_error: dict[int, Callable[[Error], None]] = {}
-
-    @property
-    def address(self) -> str:
-        return ":".join(map(str, self.datapath.address[:2]))
-
-    @property
-    def congested(self) -> bool:
-        return len(self._backlog) > MOST_BACKLOG
 
     @property
     def room(self) -> int:
@@ -144,19 +132,18 @@ class Session:
         self._steps += 1
         self.quiet_steps += 1
 
-    def send(self, message: Any, on_error: Callable[[Error], None] | None = None) -> int:
-        """Queue a message, Ryu's or `Packed`, and return its transaction id.
+    def send(self, message: Packed, on_error: Callable[[Error], None] | None = None) -> int:
+        """Queue a message, and return its transaction id.
 
         `on_error` is kept until a later barrier that something waits for has been answered.
         """
-        packed = message if isinstance(message, Packed) else pack(message)
-        if packed.kind in _CHANGES:
+        if message.kind in _CHANGES:
             if self.changes_sent - self._changes_awaited >= self._window // BARRIERS_IN_A_WINDOW:
                 self.confirm()
             self.changes_sent += 1
-        if self._barrier_is_due or (self._fenced and packed.kind in _CHANGES):
+        if self._barrier_is_due or (self._fenced and message.kind in _CHANGES):
             self._queue_barrier()
-        xid = self._queue(packed)
+        xid = self._queue(message)
         if on_error:
             self._on_error[xid] = on_error
         return xid
@@ -212,33 +199,26 @@ class Session:
         if not self.owes_answer:
             self.confirm()
 
-    def flush(self) -> bool:
-        """Hand what is queued to Ryu, unless that would block. False if bytes remain."""
-        queue = self.datapath.send_q
-        if self._backlog and queue is not None and queue.qsize() < queue.maxsize // 2:
-            data, self._backlog = self._backlog, bytearray()
-            self.datapath.send(data)
-        return not self._backlog
-
-    def close(self) -> None:
-        """Shut the socket. Ryu's own `close` posts an event, which can deadlock a handler."""
-        with suppress(OSError):
-            self.datapath.socket.shutdown(socket.SHUT_RDWR)
+    def flush(self) -> None:
+        """Send what is queued."""
+        if self._backlog:
+            self.connection.write(bytes(self._backlog))
+            self._backlog.clear()
 
     def forget_questions(self) -> None:
         self._questions.clear()
 
-    def receive_part(self, reply: Any) -> None:
+    def receive_part(self, reply: ReplyPart) -> None:
         """Take one part of a reply, and call back if it is the last."""
         self._latest_answer = reply.xid
         if asked := self._questions.get(reply.xid):
-            asked.parts.append(bytes(reply.buf[MULTIPART_BODY:]))
-            if not reply.flags & ofp.OFPMPF_REPLY_MORE:
+            asked.parts.append(reply.body)
+            if reply.is_last:
                 self._fenced.discard(reply.xid)
                 del self._questions[reply.xid]
                 asked.on_answer(asked.question.answer(asked.parts))
 
-    def receive_barrier(self, reply: Any) -> None:
+    def receive_barrier(self, reply: BarrierReply) -> None:
         if barrier := self._barriers.pop(reply.xid, None):
             self._progressed, self._changes_confirmed = self._clock(), barrier.changes
             if barrier.ahead >= LEAST_WINDOW // 2:
@@ -249,8 +229,9 @@ class Session:
                 del self._on_error[xid]
             barrier.on_answer()
 
-    def receive_error(self, xid: int, error: Error) -> bool:
+    def receive_error(self, reply: ErrorReply) -> bool:
         """Tell whatever waits on the message that failed. False if nothing does."""
+        xid, error = reply
         if xid in self._questions:
             self._questions.pop(xid).on_answer(None)
         elif xid in self._on_error:
@@ -265,13 +246,12 @@ class Session:
         return self._queue(_BARRIER)
 
     def _queue(self, message: Packed) -> int:
-        xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
-        self.datapath.xid = xid
+        xid = self.connection.next_xid()
         self._backlog += message.framed(xid)
         return xid
 
     def _resize_window(self, changes: int, seconds: float) -> None:
-        """Follow the rate at which the switch has just confirmed some changes."""
+        """Fit the window to the rate at which the switch has just confirmed some changes."""
         if seconds > WINDOW_SECONDS and changes >= LEAST_WINDOW:
             self._window = max(LEAST_WINDOW, round(changes * WINDOW_SECONDS / seconds))
         elif seconds < WINDOW_SECONDS / 2:

@@ -74,5 +74,5 @@ def limit_repeats() -> None:
     """Limit the tracebacks, and the complaints about peers, that densecast and Ryu log."""
     for name in ("densecast", f"{PACKAGE}.base.app_manager"):
         logging.getLogger(name).addFilter(RepeatLimit(only_tracebacks=True))
-    for name in ("densecast.peers", "OFPHandler", f"{PACKAGE}.lib.hub"):
+    for name in ("densecast.peers", f"{PACKAGE}.lib.hub"):
         logging.getLogger(name).addFilter(RepeatLimit())

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
 
 from densecast.inputs.errors import InputError
-from densecast.openflow.handlers import Receiver
+from densecast.openflow.connection import Event, SwitchConnection
 from densecast.service.service import Service
+
+log = logging.getLogger("densecast")
 
 MOST_BATCHED = 1024
 """Messages that may share one transaction and one round of barriers, when they come in a burst."""
@@ -32,12 +34,15 @@ class Loop:
         self._batched = 0
         self._resuming = False
 
-    def dispatch(self, receiver: Receiver, *events: Any) -> None:
+    def dispatch(self, events: Sequence[tuple[SwitchConnection, Event]]) -> None:
         """Hand over switches' events, and flush unless more are waiting."""
         with self._service.turn:
             self._service.wake()
-            for event in events:
-                receiver(self._service.roles, event)
+            for connection, event in events:
+                try:
+                    self._service.roles.receive(connection, event)
+                except Exception:
+                    log.exception("failed to handle a message from switch %s", connection.id)
                 self._service.keep_lock()  # Reading a batch of large switches takes seconds.
             self._batched += len(events)
             if self._is_idle() or self._batched >= MOST_BATCHED:

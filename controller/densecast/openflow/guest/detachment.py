@@ -10,7 +10,6 @@ from densecast.openflow.entries import Flow
 from densecast.openflow.guest.visit import Visit
 from densecast.openflow.pipeline.cookies import is_marked
 from densecast.openflow.roles.generation import BACK_TO_ZERO
-from densecast.openflow.roles.messages import role_request
 from densecast.openflow.ryu import ofp
 from densecast.openflow.sync.foreign import Removed
 from densecast.openflow.sync.mirror import stages
@@ -42,7 +41,7 @@ def detach(
 ) -> Detachment:
     """Back out of one switch. If the `known` switches are given, any other is left as it is."""
     ours = _read(visit, patience).ours()
-    if ours and known is not None and visit.id not in known:
+    if ours and known is not None and visit.connection.id not in known:
         return Detachment(0, [], [_UNKNOWN])
     for stage in reversed(stages([(None, entry) for entry in ours.values()], rebuilding=False)):
         for _, entry in stage:
@@ -54,7 +53,7 @@ def detach(
     problems = [f"would not delete {len(stuck)} of densecast's entries"] * bool(stuck)
     if "flow" not in left.kinds:
         problems.append("does not list its flows, so densecast's own could not be found")
-    mine = [entry for entry in saved if entry.switch == visit.id]
+    mine = [entry for entry in saved if entry.switch == visit.connection.id]
     # Whatever now stands in a saved entry's place is newer, and stays.
     present = set(map(name_of, left.entries.keys() - stuck))
     refused = _put_back(visit, [entry for entry in mine if entry.key not in present])
@@ -86,7 +85,7 @@ def _put_back(visit: Visit, entries: list[Removed]) -> dict[Removed, Error]:
 def _reset_generation(visit: Visit) -> None:
     """Let a controller claim the switch with id 0 again. A slave's claim deposes no master."""
     for id in BACK_TO_ZERO:
-        visit.session.send(role_request(ofp.OFPCR_ROLE_SLAVE, id))
+        visit.session.send(changes.role_request(ofp.OFPCR_ROLE_SLAVE, id))
         visit.confirm()
 
 

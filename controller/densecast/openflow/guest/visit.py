@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import queue
 import select
 import socket
 import ssl
-import struct
 import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,14 +14,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from densecast.config import OpenFlow
 from densecast.inputs.units import Endpoint
-from densecast.openflow.ryu import ofp
+from densecast.openflow.connection import Damaged, Phase, SwitchConnection, WrongVersion
 from densecast.openflow.session import Session
-from densecast.openflow.transport.listener import tls_context
-from densecast.openflow.transport.sockets import switch_listeners
-from densecast.openflow.wire import incoming
-from densecast.openflow.wire.errors import read_error
-from densecast.openflow.wire.packed import HEADER, Packed
-from densecast.openflow.wire.questions import UNREADABLE
+from densecast.openflow.transport.listener import switch_listeners, tls_context
+from densecast.openflow.wire.incoming import BarrierReply, ErrorReply, ReplyPart
 
 MOST_AT_ONCE = 64
 
@@ -37,45 +31,27 @@ class FailedVisit(NamedTuple):
     reason: str
 
 
-class _Error(NamedTuple):
-    type: int
-    code: int
-
-
 class Visit:
-    """One switch's connection. It has those attributes of Ryu's datapath that a session uses."""
+    """One switch's connection and session, on a socket that blocks."""
 
-    def __init__(self, connection: socket.socket, address: Any, patience: float) -> None:
-        self.socket, self.address = connection, address
-        self.id = self.n_tables = self.auxiliary_id = self.xid = 0
-        self.send_q: queue.Queue[bytes] = queue.Queue(2)
-        self.send = connection.sendall
-        self.session = Session(self)
-        self._patience = patience
+    def __init__(self, connected: socket.socket, address: Any, patience: float) -> None:
+        self.connection = SwitchConnection(address[0], address[1])
+        self.session = Session(self.connection, time.monotonic)
+        self._socket, self._patience = connected, patience
         self._heard_until = time.monotonic() + patience
 
     def shake_hands(self) -> None:
         """Agree on OpenFlow 1.3, and learn which switch this is."""
-        self.session.send(Packed(ofp.OFPT_HELLO))
-        self.session.flush()
-        version, kind, _ = self._read()
-        if kind != ofp.OFPT_HELLO or version < ofp.OFP_VERSION:
-            raise ConnectionError("it does not offer OpenFlow 1.3")
-        self.session.send(Packed(ofp.OFPT_FEATURES_REQUEST))
-        self.session.flush()
-        while kind != ofp.OFPT_FEATURES_REPLY:
-            _, kind, data = self._read()
-            if kind == ofp.OFPT_ERROR:
-                raise ConnectionError("it does not offer OpenFlow 1.3")
-        self.id, self.n_tables, self.auxiliary_id = struct.unpack_from("!8xQ4xBB", data)
+        self.connection.greet()
+        while self.connection.phase is not Phase.OPEN:
+            self._exchange()
 
     def wait_for(self, start: Callable[[Callable[[Result], None]], None]) -> Result:
         """Start something in the session that calls back with a result, and return that."""
         results: list[Result] = []
         start(results.append)
         while not results:
-            self.session.flush()
-            self._hand_over(*self._read()[1:])
+            self._exchange()
         return results[0]
 
     def confirm(self) -> None:
@@ -86,38 +62,31 @@ class Visit:
 
         self.wait_for(start)
 
-    def _hand_over(self, kind: int, data: bytes) -> None:
-        *_, xid = HEADER.unpack_from(data)
-        message = incoming.read(self, data)
-        if kind == ofp.OFPT_ECHO_REQUEST:
-            self.send(Packed(ofp.OFPT_ECHO_REPLY, data[HEADER.size :]).framed(xid))
-            return
-        if kind == ofp.OFPT_ERROR:
-            error = _Error(*struct.unpack_from("!8xHH", data))
-            self.session.receive_error(xid, read_error(error))
-        elif isinstance(message, incoming.ReplyPart):
-            self.session.receive_part(message)
-        elif isinstance(message, incoming.BarrierReply):
-            self.session.receive_barrier(message)
-        else:
-            return
-        self._heard_until = time.monotonic() + self._patience
-
-    def _read(self) -> tuple[int, int, bytes]:
-        """The next message's version and type, and all its bytes."""
-        data = self._take(HEADER.size)
-        version, kind, length, _ = HEADER.unpack(data)
-        return version, kind, data + self._take(length - HEADER.size)
-
-    def _take(self, size: int) -> bytes:
-        data = b""
-        while len(data) < size:
-            if time.monotonic() > self._heard_until:
-                raise socket.timeout
-            if not (piece := self.socket.recv(size - len(data))):
-                raise ConnectionError("it closed the connection")
-            data += piece
-        return data
+    def _exchange(self) -> None:
+        """Send what is queued, wait for bytes, and hand the session the answers among them."""
+        self.session.flush()
+        self._socket.sendall(self.connection.outgoing)
+        self.connection.outgoing.clear()
+        if time.monotonic() > self._heard_until:
+            raise socket.timeout
+        if not (arrived := self._socket.recv(2**16)):
+            raise ConnectionError("it closed the connection")
+        for data in self.connection.split(arrived):
+            try:
+                event = self.connection.read(data)
+            except Damaged:
+                if self.connection.phase is Phase.CLOSED:
+                    raise
+                continue
+            if isinstance(event, ErrorReply):
+                self.session.receive_error(event)
+            elif isinstance(event, ReplyPart):
+                self.session.receive_part(event)
+            elif isinstance(event, BarrierReply):
+                self.session.receive_barrier(event)
+            else:
+                continue
+            self._heard_until = time.monotonic() + self._patience
 
 
 def visit_switches(
@@ -130,7 +99,8 @@ def visit_switches(
 
     Connections stay open until the end, so that switches do not keep coming back.
     """
-    context = tls_context(settings.tls) if settings.tls else None
+    tls = settings.tls
+    context = tls_context(tls.certificate, tls.key, tls.ca) if tls else None
     visits: dict[int, Visit] = {}
     results: dict[int, Result] = {}
 
@@ -140,12 +110,13 @@ def visit_switches(
             connection = opened.enter_context(context.wrap_socket(connection, server_side=True))
         visit = Visit(connection, address, settings.barrier_timeout)
         visit.shake_hands()
-        if not visit.auxiliary_id and visits.setdefault(visit.id, visit) is visit:
+        switch = visit.connection.id
+        if not visit.connection.auxiliary_id and visits.setdefault(switch, visit) is visit:
             try:
-                results[visit.id] = work(visit)
+                results[switch] = work(visit)
             finally:
-                if visit.id not in results:
-                    del visits[visit.id]  # It may do better when it comes again.
+                if switch not in results:
+                    del visits[switch]  # It may do better when it comes again.
 
     served: list[tuple[str, Future[None]]] = []
     with ExitStack() as opened, ThreadPoolExecutor(MOST_AT_ONCE) as threads:
@@ -178,6 +149,8 @@ def _reason(done: Future[None]) -> str | None:
         return f"the TLS handshake failed: {error.reason}"
     except OSError as error:
         return error.strerror or str(error)
-    except UNREADABLE:
+    except WrongVersion:
+        return "it does not offer OpenFlow 1.3"
+    except Damaged:
         return "it sent a message that cannot be read"
     return None

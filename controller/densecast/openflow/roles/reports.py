@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
 
 from densecast.igmp import frames, wire
 from densecast.igmp.messages import Report
+from densecast.openflow.connection import SwitchConnection
+from densecast.openflow.wire.incoming import PacketIn
 
 HELD_STEPS = 80
 """Longer than a leader can hang before a standby has taken its place."""
 
 MOST_AT_A_SWITCH = 512
+
+Heard = tuple[SwitchConnection, PacketIn]
 
 
 class HeldReports:
@@ -22,12 +25,12 @@ class HeldReports:
     """
 
     def __init__(self) -> None:
-        self._at: dict[int, dict[Hashable, tuple[int, Any]]] = {}
+        self._at: dict[int, dict[Hashable, tuple[int, Heard]]] = {}
         self._steps = 0
 
-    def hold(self, packet_in: Any) -> bool:
+    def hold(self, connection: SwitchConnection, packet_in: PacketIn) -> bool:
         """Keep a packet-in if it is a report, and say whether it was."""
-        data = bytes(packet_in.data)
+        data = packet_in.frame
         try:
             contents = frames.read(data)
             report = contents.packet and wire.parse(contents.packet)
@@ -36,18 +39,18 @@ class HeldReports:
         if not isinstance(report, Report):
             return False
         subjects = frozenset((record.group, record.sources) for record in report.records)
-        key = packet_in.match.get("in_port"), data[6:12], contents.vlan, subjects
-        held = self._at.setdefault(packet_in.datapath.id, {})
+        key = packet_in.in_port, data[6:12], contents.vlan, subjects
+        held = self._at.setdefault(connection.id, {})
         held.pop(key, None)
-        held[key] = self._steps, packet_in
+        held[key] = self._steps, (connection, packet_in)
         if len(held) > MOST_AT_A_SWITCH:
             del held[next(iter(held))]
         return True
 
-    def release(self, is_served: Callable[[int], bool]) -> Iterator[Any]:
+    def release(self, is_served: Callable[[int], bool]) -> Iterator[Heard]:
         """Give up the packet-ins of the switches that are now served, oldest first."""
         for switch in list(filter(is_served, self._at)):
-            yield from (packet_in for _, packet_in in self._at.pop(switch).values())
+            yield from (heard for _, heard in self._at.pop(switch).values())
 
     def step(self) -> None:
         """Forget the reports that have been held too long."""

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import logging
 import math
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from densecast.engine.view import View
+from densecast.openflow.connection import Event, Phase, SwitchConnection
 from densecast.openflow.fabric import Fabric
-from densecast.openflow.roles import messages
 from densecast.openflow.roles.generation import SLOWEST_PACE, UNCLAIMED, Generation
 from densecast.openflow.roles.reports import HeldReports
 from densecast.openflow.ryu import ofp
+from densecast.openflow.wire.changes import role_request
+from densecast.openflow.wire.errors import Cause
+from densecast.openflow.wire.incoming import ErrorReply, PacketIn, RoleReply
+from densecast.openflow.wire.packed import Packed
 
 log = logging.getLogger("densecast")
 
@@ -35,6 +40,9 @@ PATIENCE_STEPS, MOST_PATIENCE_STEPS = 30, 3000
 """How long another's id must stand still, at the quickest pace, before the switch is claimed. The
 wait doubles each time that we lose the switch: a controller of another kind never raises its id."""
 
+_HEAR_AS_A_SLAVE = Packed(ofp.OFPT_SET_ASYNC, struct.pack("!6I", 3, 3, 7, 7, 15, 0))
+"""OpenFlow's defaults for the messages that nobody asked for, but a slave gets packet-ins too."""
+
 
 class Mandate(NamedTuple):
     """What a leader needs to claim switches. Both functions raise if it no longer leads."""
@@ -54,7 +62,7 @@ class _Peer:
     reorder two, and would then refuse the earlier as stale.
     """
 
-    datapath: Any
+    connection: SwitchConnection
     has_roles: bool | None = None
     served: bool = False
     contested: bool = False
@@ -74,7 +82,7 @@ class Roles:
     """
 
     def __init__(self) -> None:
-        self._peers: dict[Any, _Peer] = {}
+        self._peers: dict[SwitchConnection, _Peer] = {}
         self._mandate: Mandate | None = None
         self._generation = Generation(0, 0)
         self._to_claim: dict[_Peer, None] = {}
@@ -83,19 +91,14 @@ class Roles:
         self._taking_over = False
 
     @property
-    def fabric(self) -> Fabric | None:
-        """The leader's fabric, or None on a standby."""
-        return self._mandate.fabric if self._mandate else None
-
-    @property
     def switches(self) -> set[int]:
         """The switches that are connected, in whatever role."""
-        return {peer.datapath.id for peer in self._peers.values()}
+        return {peer.connection.id for peer in self._peers.values()}
 
     @property
     def contested(self) -> set[int]:
         """The switches that this leader leaves to another controller."""
-        return {peer.datapath.id for peer in self._peers.values() if peer.contested}
+        return {peer.connection.id for peer in self._peers.values() if peer.contested}
 
     def lead(self, mandate: Mandate) -> None:
         """Begin a term, and start to claim every switch."""
@@ -114,30 +117,51 @@ class Roles:
         for peer in self._peers.values():
             self._begin(peer)
 
-    def connected(self, datapath: Any) -> None:
-        peer = self._peers[datapath] = _Peer(datapath)
-        if self._mandate and datapath.id in self._mandate.fabric.sessions:
+    def receive(self, connection: SwitchConnection, event: Event) -> None:
+        """Take what is about roles, and hand the fabric the rest."""
+        if isinstance(event, PacketIn):
+            self._packet_in(connection, event)
+        elif event is Phase.OPEN and not connection.auxiliary_id:
+            self._connected(connection)
+        elif not (peer := self._peers.get(connection)):
+            return
+        elif isinstance(event, Phase):
+            del self._peers[connection]
+            self._to_claim.pop(peer, None)
+            self._withdraw(peer)
+        elif isinstance(event, RoleReply):
+            self._role_reply(peer, event)
+        elif isinstance(event, ErrorReply):
+            self._error(peer, event)
+        elif self._mandate:
+            self._mandate.fabric.receive(connection, event)
+
+    def _connected(self, connection: SwitchConnection) -> None:
+        peer = self._peers[connection] = _Peer(connection)
+        if self._mandate and connection.id in self._mandate.fabric.sessions:
             # A claim would depose our own first connection. Let the fabric choose between them.
             peer.has_roles, peer.due = True, self._steps + ANSWER_STEPS
             self._serve(peer)
         else:
             self._begin(peer)
 
-    def disconnected(self, datapath: Any) -> None:
-        if peer := self._peers.pop(datapath, None):
-            self._to_claim.pop(peer, None)
-            self._withdraw(peer)
+    def _packet_in(self, connection: SwitchConnection, message: PacketIn) -> None:
+        """Hand the fabric a frame, unless it is a report that has to wait for its switch.
 
-    def packet_in(self, message: Any) -> None:
-        """Hand the fabric a frame, unless it is a report that has to wait for its switch."""
+        One from an auxiliary connection counts as the main one's, if both are from one address.
+        """
         mandate = self._mandate
-        heard = mandate and not self._taking_over and mandate.view.online(message.datapath.id)
-        if (heard or not self._reports.hold(message)) and mandate:
-            mandate.fabric.packet_in(message)
+        if connection.auxiliary_id:
+            main = mandate.fabric.sessions.get(connection.id) if mandate else None
+            if main is None or main.connection.host != connection.host:
+                return
+            connection = main.connection
+        heard = mandate and not self._taking_over and mandate.view.online(connection.id)
+        if (heard or not self._reports.hold(connection, message)) and mandate:
+            mandate.fabric.receive(connection, message)
 
-    def role_reply(self, reply: Any) -> None:
-        peer = self._peers.get(reply.datapath)
-        if peer is None or reply.xid != peer.xid:
+    def _role_reply(self, peer: _Peer, reply: RoleReply) -> None:
+        if reply.xid != peer.xid:
             return
         peer.has_roles, peer.xid = True, None
         if peer.asked == ofp.OFPCR_ROLE_MASTER:
@@ -150,17 +174,14 @@ class Roles:
             self._withdraw(peer)
             self._ask(peer, ofp.OFPCR_ROLE_SLAVE, reply.generation_id)
         elif not self._mandate:
-            messages.send(peer.datapath, messages.HEAR_AS_A_SLAVE)
+            peer.connection.send(_HEAR_AS_A_SLAVE)
             peer.due = math.inf
 
-    def error(self, error: Any) -> None:
+    def _error(self, peer: _Peer, reply: ErrorReply) -> None:
         """Take an error that is about roles, and hand the fabric any other."""
-        peer = self._peers.get(error.datapath)
-        if peer is None:
-            return
-        is_answer = error.xid == peer.xid
+        is_answer = reply.xid == peer.xid
         peer.xid = None if is_answer else peer.xid
-        if messages.is_deposal(error):
+        if reply.error.cause is Cause.NOT_MASTER:
             if self._mandate and peer.asked == ofp.OFPCR_ROLE_MASTER:
                 peer.depositions += 1
                 peer.asked, peer.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
@@ -170,7 +191,7 @@ class Roles:
         elif is_answer:
             self._do_without_roles(peer)
         elif self._mandate:
-            self._mandate.fabric.error(error)
+            self._mandate.fabric.receive(peer.connection, reply)
 
     def step(self) -> None:
         """Send the role requests that are due."""
@@ -208,8 +229,8 @@ class Roles:
             in_time = self._steps < self._led_since + TAKEOVER_STEPS
             self._taking_over = in_time and not all(map(mandate.view.online, self.switches))
         if not self._taking_over:
-            for message in self._reports.release(mandate.view.online):
-                mandate.fabric.packet_in(message)
+            for connection, message in self._reports.release(mandate.view.online):
+                mandate.fabric.receive(connection, message)
 
     def _begin(self, peer: _Peer) -> None:
         peer.contested, peer.depositions, peer.generation_id = False, 0, None
@@ -220,7 +241,7 @@ class Roles:
 
     def _ask(self, peer: _Peer, role: int, generation_id: int = 0) -> None:
         peer.asked = role
-        peer.xid = messages.send(peer.datapath, messages.role_request(role, generation_id))
+        peer.xid = peer.connection.send(role_request(role, generation_id))
         wait = BEAT_STEPS * self._generation.pace if role == ofp.OFPCR_ROLE_MASTER else WATCH_STEPS
         peer.due = self._steps + (wait if peer.has_roles else ANSWER_STEPS)
 
@@ -245,7 +266,7 @@ class Roles:
             log.warning(
                 "%s is run by another controller, which does not share this one's state;"
                 " leaving it alone until that one stops",
-                mandate.view.name(peer.datapath.id),
+                mandate.view.name(peer.connection.id),
             )
 
     def _do_without_roles(self, peer: _Peer) -> None:
@@ -256,9 +277,9 @@ class Roles:
     def _serve(self, peer: _Peer) -> None:
         if self._mandate and not peer.served:
             peer.served, peer.contested = True, False
-            self._mandate.fabric.connected(peer.datapath)
+            self._mandate.fabric.connected(peer.connection)
 
     def _withdraw(self, peer: _Peer) -> None:
         if self._mandate and peer.served:
             peer.served = False
-            self._mandate.fabric.disconnected(peer.datapath)
+            self._mandate.fabric.disconnected(peer.connection)

@@ -73,7 +73,7 @@ class Foreign:
         for entry in entries:
             addition = DUMPS[kind_of(entry.key)].addition(self.records[entry.key])
             yield Removed(
-                switch=self._session.datapath.id,
+                switch=self._session.connection.id,
                 key=name_of(entry.key),
                 text=written(entry),
                 message=addition.framed(0).hex(),

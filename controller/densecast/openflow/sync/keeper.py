@@ -15,7 +15,6 @@ from densecast.openflow.sync.installer import Installer
 from densecast.openflow.sync.restoration import Differences, describe
 from densecast.openflow.sync.survey import SwitchSurvey
 from densecast.openflow.sync.tables import Receipt, Tables
-from densecast.openflow.wire.ports import read_port
 
 MOST_REPEATS = 5
 """A switch that needs the same restoration over and over is logged this many times."""
@@ -43,12 +42,11 @@ class Keeper:
 
     def take_on(self, session: Session, survey: SwitchSurvey, foreign_entries: str | None) -> None:
         """Start to use a switch that has just been read, if it can be used."""
-        switch = session.datapath.id
+        switch = session.connection.id
         tables = Tables(session, survey, foreign_entries, reporter=self)
         self._report(switch, tables)
         if self.conditions[switch].usable:
-            ports = map(read_port, session.datapath.ports.values())
-            self._engine.switch_up(switch, [port for port in ports if port])
+            self._engine.switch_up(switch, list(session.connection.ports.values()))
             self._newcomers[switch] = session.changes_sent
             self._audit.add(switch, tables, self._engine.now)
             self.installer.attach(switch, tables)

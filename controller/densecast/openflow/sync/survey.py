@@ -9,7 +9,6 @@ from typing import NamedTuple
 from densecast.openflow.entries import Entry, Flow, Group, Key, Meter, parts_used
 from densecast.openflow.pipeline.cookies import ours_among
 from densecast.openflow.pipeline.pipeline import Pipeline
-from densecast.openflow.pipeline.tables import TABLES
 from densecast.openflow.session import Session
 from densecast.openflow.wire import features
 from densecast.openflow.wire.dumps import DUMPS
@@ -81,7 +80,7 @@ def survey(session: Session, patience: float, then: Callable[[SwitchSurvey], Non
         meters = answer or meters
 
     def finish() -> None:
-        tables = getattr(session.datapath, "n_tables", len(TABLES))
+        tables = session.connection.n_tables
         then(SwitchSurvey(Pipeline(tables, groups, meters), Inventory(dumps)))
 
     session.ask(features.GROUP_FEATURES, take_groups)

@@ -73,7 +73,7 @@ class Tables:
             reporter.save(self.foreign.saved(self.foreign.entries()))
 
     def note(self, text: str, once: bool = True) -> None:
-        self._reporter.note(self.session.datapath.id, text, once)
+        self._reporter.note(self.session.connection.id, text, once)
 
     @property
     def lists_flows(self) -> bool:

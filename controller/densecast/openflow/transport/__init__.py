@@ -1,1 +1,1 @@
-"""Between the switches' sockets and Ryu: accepting connections, and screening what they send."""
+"""Putting connections on sockets inside a Ryu manager, beside whatever other apps it has."""

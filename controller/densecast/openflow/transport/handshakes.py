@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import logging
 import resource
-from collections.abc import Callable
-from typing import Any
 
-import eventlet
+from densecast.openflow.connection import SwitchConnection
 
 log = logging.getLogger("densecast.peers")
 
@@ -23,48 +21,32 @@ MOST_AT_ONCE = 512
 
 
 class Handshakes:
-    """Runs each new connection on a green thread, and ends those that take too long."""
+    """Counts the handshakes that are under way, and closes those that take too long."""
 
     def __init__(self) -> None:
         descriptors, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
         self._most = min(MOST_AT_ONCE, descriptors // 4) if descriptors > 0 else MOST_AT_ONCE
-        self._pending: dict[Any, tuple[int, Any]] = {}
+        self._began: dict[SwitchConnection, int] = {}
         self._ticks = self._last_finished = 0
 
-    def begin(self, serve: Callable[[Any, Any], None], connection: Any, address: Any) -> None:
-        """Serve a connection, and return once there is room for another handshake."""
+    @property
+    def is_full(self) -> bool:
+        return len(self._began) >= self._most
 
-        def run() -> None:
-            try:
-                serve(connection, address)
-            except OSError as error:
-                what = "in the TLS handshake" if "ssl" in type(error).__module__ else "at once"
-                log.warning("lost the connection from %s %s: %s", address[0], what, error)
-            except Exception:
-                log.exception("dropped the connection from %s", address[0])
-            finally:
-                self.finish()
-                connection.close()
+    def begin(self, connection: SwitchConnection) -> None:
+        self._began[connection] = self._ticks
 
-        self._pending[eventlet.spawn(run)] = self._ticks, address
-        while len(self._pending) >= self._most:
-            eventlet.sleep(TICK_SECONDS / 10)
-
-    def finish(self) -> None:
-        """Note that the handshake of the calling thread's connection is over."""
-        if self._pending.pop(eventlet.getcurrent(), None):
+    def finish(self, connection: SwitchConnection) -> None:
+        if self._began.pop(connection, None) is not None:
             self._last_finished = self._ticks
 
-    def watch(self) -> None:
-        """End the handshakes that are overdue, for ever."""
-        while True:
-            eventlet.sleep(TICK_SECONDS)
-            self._ticks += 1
-            stuck = self._ticks > self._last_finished + CROWDED_DEADLINE_TICKS
-            crowded = stuck and len(self._pending) >= self._most
-            allowed = CROWDED_DEADLINE_TICKS if crowded else DEADLINE_TICKS
-            for thread, (began, address) in list(self._pending.items()):
-                if self._ticks > began + allowed and thread in self._pending:
-                    del self._pending[thread]
-                    log.warning("dropped %s, which did not finish its handshake", address[0])
-                    thread.kill()
+    def tick(self) -> None:
+        """Let a tick pass, and close the connections whose handshakes are overdue."""
+        self._ticks += 1
+        stuck = self._ticks > self._last_finished + CROWDED_DEADLINE_TICKS
+        allowed = CROWDED_DEADLINE_TICKS if stuck and self.is_full else DEADLINE_TICKS
+        for connection, began in list(self._began.items()):
+            if self._ticks > began + allowed:
+                del self._began[connection]
+                log.warning("dropped %s, which did not finish its handshake", connection.host)
+                connection.close()

@@ -1,29 +1,136 @@
-"""The other apps that are loaded in the same manager."""
+"""The other apps in the manager, which get Ryu's datapaths and events from our connections."""
 
 from __future__ import annotations
 
-from densecast.inputs.errors import InputError
-from densecast.inputs.units import Endpoint
-from densecast.openflow.ryu import PACKAGE, app_manager, controller
+import socket
+from typing import Any
 
-_EVERY_ADDRESS = ("", "0.0.0.0", "::")
+from densecast.openflow.connection import Damaged, Phase, SwitchConnection
+from densecast.openflow.ryu import (
+    PACKAGE,
+    App,
+    app_manager,
+    controller,
+    handler,
+    hub,
+    ofp,
+    ofp_event,
+    parser,
+)
+from densecast.openflow.wire.lengths import lengths_fit
+from densecast.openflow.wire.packed import HEADER
+
+MOST_BYTES_FROM_A_STRANGER = 256
+"""Until a peer has given its datapath id, longer messages are not parsed, since that is slow."""
+
+_RYUS_HANDLER = f"{PACKAGE}.controller.ofp_handler"
+_STATES = {
+    Phase.HELLO: handler.HANDSHAKE_DISPATCHER,
+    Phase.FEATURES: handler.CONFIG_DISPATCHER,
+    Phase.PORTS: handler.CONFIG_DISPATCHER,
+    Phase.OPEN: handler.MAIN_DISPATCHER,
+}
+
+
+class EventSource(App):  # type: ignore[misc]
+    """The app whose OpenFlow events others observe. Unlike Ryu's own, it opens no socket."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.name, self.controller = ofp_event.NAME, None
 
 
 def has_other_apps() -> bool:
-    """Whether the manager has loaded any app but densecast and its own handler of handshakes."""
-    classes = app_manager.AppManager.get_instance().applications_cls.values()
-    modules = {each.__module__ for each in classes} - {f"{PACKAGE}.controller.ofp_handler"}
-    return len(modules) > 1
+    return len(app_manager.AppManager.get_instance().applications_cls.keys() - {_RYUS_HANDLER}) > 1
 
 
-def check_http_address(ours: Endpoint) -> None:
-    """Raise InputError if Ryu's own web server, which REST apps use, is to listen on our port."""
-    if "wsgi" not in app_manager.AppManager.get_instance().contexts_cls:
-        return
-    host = getattr(controller.CONF, "wsapi_host", "")
-    port = getattr(controller.CONF, "wsapi_port", None)
-    if port == ours.port and (host == ours.host or {host, ours.host}.intersection(_EVERY_ADDRESS)):
-        raise InputError(
-            f"port {port} is wanted both by densecast's dashboard and by the manager's web server,"
-            " which apps such as ofctl_rest use; change http.listen, or pass --wsapi-port"
-        )
+def has_listening_apps() -> bool:
+    """Whether any app in the manager takes OpenFlow events."""
+    return _source() is not None
+
+
+def supply_events() -> None:
+    """Have the manager run an `EventSource` instead of Ryu's handler, if an app needs either."""
+    manager = app_manager.AppManager.get_instance()
+    if _source():  # It was named before densecast on the command line.
+        manager.uninstantiate(ofp_event.NAME)
+        manager.instantiate(EventSource)
+    elif _RYUS_HANDLER in manager.applications_cls:
+        manager.applications_cls[_RYUS_HANDLER] = EventSource
+
+
+def offer_dialler(dialler: object) -> None:
+    """Put a dialler where Ryu's `ofp_api` looks for one."""
+    if source := _source():
+        source.controller = dialler
+
+
+def _source() -> Any:
+    return app_manager.lookup_service_brick(ofp_event.NAME)
+
+
+class Datapath(controller.Datapath):  # type: ignore[misc]
+    """A connection as other apps know it."""
+
+    def __init__(
+        self, connected: socket.socket, address: Any, connection: SwitchConnection
+    ) -> None:
+        self._connection = connection
+        self.ports: dict[int, Any] = {}
+        super().__init__(connected, address)
+
+    def set_xid(self, message: Any) -> int:
+        message.set_xid(xid := self._connection.next_xid())
+        return xid
+
+    def send(self, buf: bytes, close_socket: bool = False) -> bool:
+        """Send whole messages, once the switch has room for them. False if it has gone."""
+        connection = self._connection
+        while connection.congested and connection.phase is not Phase.CLOSED:
+            hub.sleep(0.01)
+        is_sent = connection.phase is not Phase.CLOSED
+        connection.write(buf)
+        if close_socket:
+            connection.close()
+        return is_sent
+
+    def close(self) -> None:
+        self._connection.close()
+        self.is_active = False
+        self.set_state(handler.DEAD_DISPATCHER)
+
+    def announce(self, data: bytes) -> None:
+        """Give the apps a message that the connection has read, or raise `Damaged`."""
+        phase = self._connection.phase
+        if phase is Phase.CLOSED:
+            return
+        if phase in (Phase.PORTS, Phase.OPEN):
+            self.id = self._connection.id
+        try:
+            if self.id is not None or len(data) <= MOST_BYTES_FROM_A_STRANGER:
+                self._publish(self._parse(data))
+        finally:
+            if self.is_active:
+                self.set_state(_STATES[phase])
+
+    def _parse(self, data: bytes) -> Any:
+        if not lengths_fit(data):
+            raise Damaged(f"a message of type {data[1]} with an item of an impossible length")
+        try:
+            return parser.msg_parser(self, *HEADER.unpack_from(data), bytearray(data))
+        except Exception as error:
+            raise Damaged(f"a message of type {data[1]} that Ryu cannot read") from error
+
+    def _publish(self, message: Any) -> None:
+        """Keep `ports` up to date, and send the events that Ryu's own handler would."""
+        events, is_open = [ofp_event.ofp_msg_to_ev(message)], self.state == handler.MAIN_DISPATCHER
+        if isinstance(message, parser.OFPPortDescStatsReply) and not is_open:
+            self.ports |= {port.port_no: port for port in message.body}
+        elif isinstance(message, parser.OFPPortStatus) and is_open:
+            number = message.desc.port_no
+            self.ports[number] = message.desc
+            if message.reason == ofp.OFPPR_DELETE:
+                del self.ports[number]
+            events.append(ofp_event.EventOFPPortStateChange(self, message.reason, number))
+        for event in events:
+            self.ofp_brick.send_event_to_observers(event, self.state)

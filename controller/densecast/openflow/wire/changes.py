@@ -1,4 +1,4 @@
-"""The messages that change a switch's entries, and those that send frames.
+"""The messages that change a switch's entries or our role there, and those that send frames.
 
 Ryu encodes each list of instructions once. A flow's message is put together from such parts, which
 is ten times as fast as having Ryu encode all of it for every join.
@@ -65,6 +65,10 @@ def packet_outs(ports: tuple[int, ...], frame: bytes) -> Iterator[Packed]:
     for first in range(0, len(ports), most_ports) if most_ports > 0 else ():
         start = _packet_out_start(ports[first : first + most_ports])
         yield Packed(ofp.OFPT_PACKET_OUT, start + frame)
+
+
+def role_request(role: int, generation_id: int = 0) -> Packed:
+    return Packed(ofp.OFPT_ROLE_REQUEST, struct.pack("!I4xQ", role, generation_id))
 
 
 def meter_flags(meter: Meter) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from densecast.openflow.ryu import ofp
 
@@ -20,6 +20,7 @@ class Cause(Enum):
     BAD_BURST = auto()
     TOO_MANY_BUCKETS = auto()
     NOT_MASTER = auto()
+    BAD_VERSION = auto()
     OTHER = auto()
 
 
@@ -29,8 +30,11 @@ class Error(NamedTuple):
 
 
 _CAUSES = {
+    (ofp.OFPET_HELLO_FAILED, ofp.OFPHFC_INCOMPATIBLE): Cause.BAD_VERSION,
+    (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_VERSION): Cause.BAD_VERSION,
     (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_TABLE_ID): Cause.UNSUPPORTED,
     (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE): Cause.NOT_MASTER,
+    (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE): Cause.NOT_MASTER,
     (ofp.OFPET_BAD_ACTION, ofp.OFPBAC_BAD_OUT_PORT): Cause.OTHER,
     (ofp.OFPET_BAD_ACTION, ofp.OFPBAC_BAD_OUT_GROUP): Cause.OTHER,
     (ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL): Cause.FULL,
@@ -50,9 +54,8 @@ _CAUSES = {
 _UNSUPPORTED = ofp.OFPET_BAD_ACTION, ofp.OFPET_BAD_INSTRUCTION, ofp.OFPET_BAD_MATCH
 
 
-def read_error(message: Any) -> Error:
-    if message.type == ofp.OFPET_EXPERIMENTER:
+def read_error(kind: int, code: int) -> Error:
+    if kind == ofp.OFPET_EXPERIMENTER:
         return Error(Cause.OTHER, "a vendor's own error")
-    usual = Cause.UNSUPPORTED if message.type in _UNSUPPORTED else Cause.OTHER
-    name = str(ofp.ofp_error_code_to_str(message.type, message.code))
-    return Error(_CAUSES.get((message.type, message.code), usual), name)
+    usual = Cause.UNSUPPORTED if kind in _UNSUPPORTED else Cause.OTHER
+    return Error(_CAUSES.get((kind, code), usual), str(ofp.ofp_error_code_to_str(kind, code)))

@@ -1,9 +1,9 @@
-"""A message to a switch as its type and body, which is how a session takes it."""
+"""A message to a switch as its type and body, which is how a connection takes it."""
 
 from __future__ import annotations
 
 import struct
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from densecast.openflow.ryu import ofp
 
@@ -21,9 +21,3 @@ class Packed(NamedTuple):
         """The whole message, under a transaction id."""
         header = HEADER.pack(ofp.OFP_VERSION, self.kind, HEADER.size + len(self.body), xid)
         return header + self.body
-
-
-def pack(message: Any) -> Packed:
-    """Serialise one of Ryu's messages."""
-    message.serialize()
-    return Packed(message.msg_type, bytes(message.buf[HEADER.size :]))

@@ -1,14 +1,18 @@
-"""Reading a switch's description of one of its ports."""
+"""Reading a switch's descriptions of its ports."""
 
 from __future__ import annotations
 
-from typing import Any
+import struct
 
 from densecast.inputs.errors import printable
 from densecast.inputs.identifiers import LOCAL
 from densecast.network.ports import PortDescription
 from densecast.openflow.ryu import ofp
+from densecast.openflow.wire.packed import Packed
 
+PORT_LIST = Packed(ofp.OFPT_MULTIPART_REQUEST, struct.pack("!H6x", ofp.OFPMP_PORT_DESC))
+
+_PORT = struct.Struct("!I4x6s2x16sIII12xI4x")
 _SPEEDS = {
     ofp.OFPPF_1TB_FD: 10**12,
     ofp.OFPPF_100GB_FD: 10**11,
@@ -20,16 +24,17 @@ _SPEEDS = {
 }
 
 
-def read_port(port: Any) -> PortDescription | None:
-    """Describe a port. None for a reserved port other than the switch's own, LOCAL."""
-    if not (0 < port.port_no <= ofp.OFPP_MAX or port.port_no == LOCAL):
-        return None
-    by_features = next((bps for bits, bps in _SPEEDS.items() if port.curr & bits), 0)
-    return PortDescription(
-        port.port_no,
-        port.hw_addr,
-        name=printable(bytes(port.name).decode(errors="replace")),
-        up=not (port.config & ofp.OFPPC_PORT_DOWN or port.state & ofp.OFPPS_LINK_DOWN),
-        speed_bps=1000 * port.curr_speed or by_features,
-        live=bool(port.state & ofp.OFPPS_LIVE),
-    )
+def read_ports(data: bytes) -> list[PortDescription]:
+    """Describe some ports, but for reserved ones other than the switch's own, LOCAL."""
+    return [
+        PortDescription(
+            number,
+            mac.hex(":"),
+            name=printable(name.rstrip(b"\0").decode(errors="replace")),
+            up=not (config & ofp.OFPPC_PORT_DOWN or state & ofp.OFPPS_LINK_DOWN),
+            speed_bps=1000 * kbps or next((b for bits, b in _SPEEDS.items() if features & bits), 0),
+            live=bool(state & ofp.OFPPS_LIVE),
+        )
+        for number, mac, name, config, state, features, kbps in _PORT.iter_unpack(data)
+        if 0 < number <= ofp.OFPP_MAX or number == LOCAL
+    ]

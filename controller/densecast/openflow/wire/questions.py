@@ -51,7 +51,7 @@ def some_flows(table: int = ofp.OFPTT_ALL, cookie_bits: int = 0) -> bytes:
     return struct.pack("!B3xII4xQQ", *selection) + padded(b"")
 
 
-def records(data: bytes, length_at: int = 0, least: int = 8) -> Iterator[bytes]:
+def records(data: bytes, length_at: int = 0, least: int = 8, padded_to: int = 1) -> Iterator[bytes]:
     """Cut up a list whose items each hold their own length."""
     at = 0
     while at < len(data):
@@ -59,7 +59,7 @@ def records(data: bytes, length_at: int = 0, least: int = 8) -> Iterator[bytes]:
         if not at + least <= end <= len(data):
             raise ValueError("an item in a switch's reply has an impossible length")
         yield data[at:end]
-        at = end
+        at = end + -end % padded_to
 
 
 def number(data: bytes) -> int:
