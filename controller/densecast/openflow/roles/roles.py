@@ -7,7 +7,7 @@ import math
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from densecast.engine.view import View
 from densecast.openflow.connection import Event, Phase, SwitchConnection
@@ -43,6 +43,28 @@ wait doubles each time that we lose the switch: a controller of another kind nev
 _HEAR_AS_A_SLAVE = Packed(ofp.OFPT_SET_ASYNC, struct.pack("!6I", 3, 3, 7, 7, 15, 0))
 """OpenFlow's defaults for the messages that nobody asked for, but a slave gets packet-ins too."""
 
+Role = Literal["unknown", "slave", "contested", "master", "roleless", "equal"]
+"""Our role on one connection. It is `unknown` until the switch shows whether it has roles, and
+`contested` while a rival runs it. With no roles it is `equal` if served, and else `roleless`."""
+
+Cue = Literal["answered", "refused", "claimed", "rivalled", "released"]
+"""The switch has answered a role request, or has refused or ignored one; we have taken it, a rival
+has, or we have let it go."""
+
+TRANSITIONS: dict[Role, dict[Cue, Role]] = {
+    "unknown": {"answered": "slave", "refused": "roleless", "claimed": "master"},
+    "slave": {"refused": "roleless", "claimed": "master", "rivalled": "contested"},
+    "contested": {"refused": "roleless", "claimed": "master", "released": "slave"},
+    "master": {"refused": "equal", "rivalled": "contested", "released": "slave"},
+    "roleless": {"answered": "slave", "claimed": "equal", "rivalled": "contested"},
+    "equal": {"answered": "master", "rivalled": "contested", "released": "roleless"},
+}
+"""The role that follows each cue. A cue that is not listed for a role is an error."""
+
+_SERVED = "master", "equal"
+_WITH_ROLES = "slave", "contested", "master"
+_WITHOUT_ROLES = "roleless", "equal"
+
 
 class Mandate(NamedTuple):
     """What a leader needs to claim switches. Both functions raise if it no longer leads."""
@@ -56,16 +78,14 @@ class Mandate(NamedTuple):
 
 @dataclass(eq=False)
 class _Peer:
-    """One connection to a switch. `has_roles` is None until the switch has shown whether it has.
+    """One connection to a switch. Only `Roles._change` writes its `role`.
 
     `xid` is that of the role request that is unanswered. There is one at most, since a switch may
     reorder two, and would then refuse the earlier as stale.
     """
 
     connection: SwitchConnection
-    has_roles: bool | None = None
-    served: bool = False
-    contested: bool = False
+    role: Role = "unknown"
     depositions: int = 0
     asked: int = ofp.OFPCR_ROLE_NOCHANGE
     xid: int | None = None
@@ -98,7 +118,7 @@ class Roles:
     @property
     def contested(self) -> set[int]:
         """The switches that this leader leaves to another controller."""
-        return {peer.connection.id for peer in self._peers.values() if peer.contested}
+        return {peer.connection.id for peer in self._peers.values() if peer.role == "contested"}
 
     def lead(self, mandate: Mandate) -> None:
         """Begin a term, and start to claim every switch."""
@@ -111,7 +131,8 @@ class Roles:
     def stand_by(self) -> None:
         """Take every switch from the fabric, and become its slave."""
         for peer in self._peers.values():
-            self._withdraw(peer)
+            if peer.role in ("contested", *_SERVED):
+                self._change(peer, "released")
         self._mandate = None
         self._to_claim.clear()
         for peer in self._peers.values():
@@ -140,8 +161,8 @@ class Roles:
         peer = self._peers[connection] = _Peer(connection)
         if self._mandate and connection.id in self._mandate.fabric.sessions:
             # A claim would depose our own first connection. Let the fabric choose between them.
-            peer.has_roles, peer.due = True, self._steps + ANSWER_STEPS
-            self._serve(peer)
+            peer.due = self._steps + ANSWER_STEPS
+            self._change(peer, "claimed")
         else:
             self._begin(peer)
 
@@ -163,7 +184,9 @@ class Roles:
     def _role_reply(self, peer: _Peer, reply: RoleReply) -> None:
         if reply.xid != peer.xid:
             return
-        peer.has_roles, peer.xid = True, None
+        peer.xid = None
+        if peer.role not in _WITH_ROLES:
+            self._change(peer, "answered")
         if peer.asked == ofp.OFPCR_ROLE_MASTER:
             self._serve(peer)
             return
@@ -185,7 +208,7 @@ class Roles:
             if self._mandate and peer.asked == ofp.OFPCR_ROLE_MASTER:
                 peer.depositions += 1
                 peer.asked, peer.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
-                self._contest(peer, self._mandate)
+                self._contest(peer)
             self._withdraw(peer)
             peer.due = self._steps + 1
         elif is_answer:
@@ -202,9 +225,9 @@ class Roles:
             self._generation = self._generation._replace(beat=self._generation.beat + 1, pace=pace)
         for peer in [each for each in self._peers.values() if each.due <= self._steps]:
             if peer.xid is not None:
-                if peer.has_roles is None:
+                if peer.role == "unknown":
                     self._do_without_roles(peer)
-            elif peer.served:
+            elif peer.role in _SERVED:
                 self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
             else:
                 self._ask(peer, ofp.OFPCR_ROLE_NOCHANGE)
@@ -221,7 +244,7 @@ class Roles:
                     term = mandate.next_term(self._generation.term_past(id))
                     self._generation = Generation(term, mandate.state)
             for peer in peers:
-                if peer.has_roles:
+                if peer.role in _WITH_ROLES:
                     self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
                 else:
                     self._serve(peer)
@@ -233,8 +256,8 @@ class Roles:
                 mandate.fabric.receive(connection, message)
 
     def _begin(self, peer: _Peer) -> None:
-        peer.contested, peer.depositions, peer.generation_id = False, 0, None
-        if peer.has_roles is False:
+        peer.depositions, peer.generation_id = 0, None
+        if peer.role in _WITHOUT_ROLES:
             self._do_without_roles(peer)
         else:
             self._ask(peer, ofp.OFPCR_ROLE_NOCHANGE)
@@ -243,7 +266,7 @@ class Roles:
         peer.asked = role
         peer.xid = peer.connection.send(role_request(role, generation_id))
         wait = BEAT_STEPS * self._generation.pace if role == ofp.OFPCR_ROLE_MASTER else WATCH_STEPS
-        peer.due = self._steps + (wait if peer.has_roles else ANSWER_STEPS)
+        peer.due = self._steps + (wait if peer.role in _WITH_ROLES else ANSWER_STEPS)
 
     def _may_claim(self, peer: _Peer, id: int, mandate: Mandate) -> bool:
         """Note the generation id that a switch holds, and say whether we may take the switch."""
@@ -256,30 +279,41 @@ class Roles:
             if wins or id in UNCLAIMED or self._generation.shares_state_with(id):
                 return True
         if before not in (None, id):
-            self._contest(peer, mandate)
+            self._contest(peer)
         patience = PATIENCE_STEPS * self._generation.pace_of(id) << peer.depositions
         return self._steps >= peer.unchanged_since + min(patience, MOST_PATIENCE_STEPS)
 
-    def _contest(self, peer: _Peer, mandate: Mandate) -> None:
-        if not peer.contested:
-            peer.contested = True
+    def _contest(self, peer: _Peer) -> None:
+        if peer.role != "contested":
+            self._change(peer, "rivalled")
+
+    def _do_without_roles(self, peer: _Peer) -> None:
+        peer.due = math.inf
+        if peer.role not in _WITHOUT_ROLES:
+            self._change(peer, "refused")
+        if self._mandate:
+            self._to_claim[peer] = None
+
+    def _serve(self, peer: _Peer) -> None:
+        if self._mandate and peer.role not in _SERVED:
+            self._change(peer, "claimed")
+
+    def _withdraw(self, peer: _Peer) -> None:
+        if peer.role in _SERVED:
+            self._change(peer, "released")
+
+    def _change(self, peer: _Peer, cue: Cue) -> None:
+        """Take the role that follows a cue, and give the fabric the switch or take it back."""
+        was_served, peer.role = peer.role in _SERVED, TRANSITIONS[peer.role][cue]
+        if not (mandate := self._mandate):
+            return
+        if peer.role == "contested":
             log.warning(
                 "%s is run by another controller, which does not share this one's state;"
                 " leaving it alone until that one stops",
                 mandate.view.name(peer.connection.id),
             )
-
-    def _do_without_roles(self, peer: _Peer) -> None:
-        peer.has_roles, peer.due = False, math.inf
-        if self._mandate:
-            self._to_claim[peer] = None
-
-    def _serve(self, peer: _Peer) -> None:
-        if self._mandate and not peer.served:
-            peer.served, peer.contested = True, False
-            self._mandate.fabric.connected(peer.connection)
-
-    def _withdraw(self, peer: _Peer) -> None:
-        if self._mandate and peer.served:
-            peer.served = False
-            self._mandate.fabric.disconnected(peer.connection)
+        if peer.role in _SERVED and not was_served:
+            mandate.fabric.connected(peer.connection)
+        elif was_served and peer.role not in _SERVED:
+            mandate.fabric.disconnected(peer.connection)
