@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import islice
 from operator import attrgetter
-from typing import Any
+from typing import Any, Protocol
 
 from densecast.engine.engine import Engine
 from densecast.engine.output import Output
@@ -15,9 +15,7 @@ from densecast.openflow.connection import SwitchConnection
 from densecast.openflow.counters import ask_for_counters
 from densecast.openflow.pipeline.tables import LEARNING
 from densecast.openflow.session import Session
-from densecast.openflow.sync.conditions import Condition
-from densecast.openflow.sync.foreign import Removed
-from densecast.openflow.sync.keeper import Keeper
+from densecast.openflow.sync.keeper import Condition, Keeper
 from densecast.openflow.sync.survey import SwitchSurvey, survey
 from densecast.openflow.wire import incoming
 
@@ -40,6 +38,18 @@ class _Switches:
         return switch in self._sessions and self._test(self._sessions[switch])
 
 
+class FabricView(Protocol):
+    """What a reader may know of the fabric."""
+
+    @property
+    def conditions(self) -> Mapping[int, Condition]: ...
+
+    @property
+    def settled(self) -> bool: ...
+
+    def protects(self, port: Port) -> bool | None: ...
+
+
 class Fabric:
     """Holds one session for each switch. The app calls it with each message and each step.
 
@@ -55,44 +65,22 @@ class Fabric:
         self._contenders: dict[int, Session] = {}
         self._newcomers: dict[int, Session] = {}
         self._places = NEWCOMERS_IN_A_STEP
-        self._keeper = Keeper(engine)
-        self.installer = self._keeper.installer
+        self.keeper = Keeper(engine)
+        self.installer, self.conditions = self.keeper.installer, self.keeper.conditions
         self._unflushed = self.installer.touched
         self._asked: set[int] = set()  # The switches that may owe an answer.
 
     # What can be read
 
     @property
-    def conditions(self) -> dict[int, Condition]:
-        """The condition of each connected switch whose tables have been read."""
-        return self._keeper.conditions
-
-    @property
-    def has_work(self) -> bool:
-        """Whether `carry_out` has more to send, even with no news from the engine."""
-        return self.installer.has_work
-
-    @property
     def settled(self) -> bool:
         """Whether every switch has confirmed all that is wanted of it."""
         return self.installer.settled and not self._newcomers
 
-    @property
-    def rebasings(self) -> int:
-        """A count that rises whenever an answer of `serves` or `protects` may have changed."""
-        return self.installer.rebasings
-
-    def serves(self, switch: int) -> bool:
-        """Whether a switch is connected and in use."""
-        return switch in self.installer.tables
-
-    def protects(self, port: Port) -> bool:
-        """Whether a meter holds back the other traffic that a port sends."""
-        return self.installer.protects(port)
-
-    def take_removed(self) -> list[Removed]:
-        """The foreign entries to save. Save them before `carry_out`, which has them deleted."""
-        return self._keeper.take_removed()
+    def protects(self, port: Port) -> bool | None:
+        """Whether a meter holds back a port's other traffic. None unless its switch is in use."""
+        tables = self.installer.tables.get(port.switch)
+        return tables.pipeline.protects(port.number) if tables else None
 
     # What switches say
 
@@ -116,7 +104,7 @@ class Fabric:
         elif self._of(connection):
             del self.sessions[switch]
             self._newcomers.pop(switch, None)
-            self._keeper.drop(switch)
+            self.keeper.drop(switch)
             self._engine.note(switch, "disconnected")
             if switch in self._contenders:
                 self._adopt(self._contenders.pop(switch))
@@ -130,9 +118,9 @@ class Fabric:
             port = Port(switch, message.in_port)
             self._engine.packet(port, message.frame, message.table == LEARNING.table)
         elif isinstance(message, incoming.PortStatus):
-            if self.serves(switch) and message.is_removed:
+            if switch in self.installer.tables and message.is_removed:
                 self._engine.port_removed(Port(switch, message.port.number))
-            elif self.serves(switch):
+            elif switch in self.installer.tables:
                 self._engine.port_changed(switch, message.port)
         else:
             self._unflushed.add(switch)
@@ -155,7 +143,8 @@ class Fabric:
         for switch in suspects & self.sessions.keys():
             self.sessions[switch].test()  # Its links are not at fault if it has stalled.
             self._unflushed.add(switch)
-        self._keeper.step(suspects)
+        self.installer.step()
+        self._unflushed.update(self.keeper.audit.step(self._engine.now, suspects))
         asked, self._asked = sorted(self._asked | self._unflushed), set()
         for switch in asked:
             session = self.sessions.get(switch)
@@ -209,9 +198,7 @@ class Fabric:
         def surveyed(found: SwitchSurvey) -> None:
             policy = self._engine.view.config.openflow.foreign_entries
             self._engine.note(switch, f"connected from {session.connection.address}")
-            self._keeper.take_on(
-                session, found, policy or ("keep" if self.shares_manager else None)
-            )
+            self.keeper.take_on(session, found, policy or ("keep" if self.shares_manager else None))
 
         survey(session, self.installer.patience, surveyed)
         self._unflushed.add(switch)

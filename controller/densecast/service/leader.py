@@ -73,7 +73,7 @@ class Leader:
             if output.notes or output.changes.decisions:
                 sleep(0)  # Ryu's threads put the messages on the wire first.
                 self._log(output)
-            if not self._fabric.has_work:
+            if not self._fabric.installer.has_work:
                 return
 
     def step(self) -> None:
@@ -106,14 +106,14 @@ class Leader:
 
     def _follow_wiring(self) -> None:
         """Have links described anew if any link, or any switch's meters, may have come or gone."""
-        wiring = self._state.ledger.network.rewirings, self._fabric.rebasings
+        wiring = self._state.ledger.network.rewirings, self._fabric.installer.rebasings
         if wiring != self._wiring:
             self._wiring = wiring
             self.derived.forget_all(LINKS_FROM, WIRING)
 
     def _save(self, output: Output) -> None:
         changes, self._unsaved = [*self._state.changes(output), *self._unsaved], []
-        for entry in self._fabric.take_removed():
+        for entry in self._fabric.keeper.take_removed():
             changes.append(("removed", key_of("removed", entry), entry))
         tails = chain(
             output.changes.links, output.changes.link_records, output.changes.reservations

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Optional
 
 from densecast.engine.view import View
 from densecast.ledger.earnings import Totals
-from densecast.openflow.fabric import Fabric
+from densecast.openflow.fabric import FabricView
 from densecast.views.derived import Derived
 from densecast.views.words import Clock
 
@@ -32,7 +32,7 @@ class Controller(NamedTuple):
     """
 
     view: View
-    fabric: Fabric
+    fabric: FabricView
     derived: Derived
     clock: Clock
     shadows: Sequence[Score]

@@ -117,8 +117,7 @@ def _unprotected(controller: Controller) -> list[Json]:
 
 def _is_metered(controller: Controller, tail: Port) -> bool | None:
     """Whether a meter holds other traffic back. None unless a connected switch sends."""
-    fabric = controller.fabric
-    return fabric.protects(tail) if fabric.serves(tail.switch) else None
+    return controller.fabric.protects(tail)
 
 
 def _by_switch(controller: Controller) -> Iterator[_Outgoing]:

@@ -59,11 +59,6 @@ class Installer:
         """How long a switch may take to answer a barrier."""
         return self._engine.view.config.openflow.barrier_timeout
 
-    def protects(self, port: Port) -> bool:
-        return port.switch in self.tables and self.tables[port.switch].pipeline.protects(
-            port.number
-        )
-
     def wanted_at(self, switch: int) -> dict[Owner, list[Entry]]:
         """All that a switch should hold, by owner: its base, channels by rank, bypasses, hosts."""
         wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}

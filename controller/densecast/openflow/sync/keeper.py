@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from densecast.engine.engine import Engine
 from densecast.openflow.entries import Flow
 from densecast.openflow.session import Session
 from densecast.openflow.sync import audit
-from densecast.openflow.sync.conditions import Condition, condition_of
 from densecast.openflow.sync.foreign import Removed
 from densecast.openflow.sync.installer import Installer
 from densecast.openflow.sync.restoration import Differences, describe
@@ -20,6 +18,22 @@ MOST_REPEATS = 5
 """A switch that needs the same restoration over and over is logged this many times."""
 
 
+class Condition(NamedTuple):
+    """How a switch falls short, in clauses that follow its name, and `since` when.
+
+    `limits` come from the switch itself, and `foreign` from other people's entries in it.
+    """
+
+    usable: bool = True
+    limits: tuple[str, ...] = ()
+    foreign: tuple[str, ...] = ()
+    since: float = 0.0
+
+    @property
+    def clauses(self) -> tuple[str, ...]:
+        return self.limits + self.foreign
+
+
 class _Restored(NamedTuple):
     text: str = ""
     time: float = 0.0
@@ -27,15 +41,17 @@ class _Restored(NamedTuple):
 
 
 class Keeper:
-    """Hands each usable switch to the engine, the installer and the audit, and takes it back."""
+    """Hands each usable switch to the engine, the installer and the audit, and takes it back.
+
+    `conditions` has each connected switch whose tables have been read.
+    """
 
     def __init__(self, engine: Engine) -> None:
         self.installer = Installer(engine, self._reviewed)
         engine.view.ask_switches = self.installer.failover.unconfirmed
         self.conditions: dict[int, Condition] = {}
-        self.note = engine.note
         self._engine = engine
-        self._audit = audit.Audit(self._audited)
+        self.audit = audit.Audit(self._audited)
         self._newcomers: dict[int, int] = {}
         self._removed: list[Removed] = []
         self._restored: dict[int, _Restored] = {}
@@ -43,12 +59,12 @@ class Keeper:
     def take_on(self, session: Session, survey: SwitchSurvey, foreign_entries: str | None) -> None:
         """Start to use a switch that has just been read, if it can be used."""
         switch = session.connection.id
-        tables = Tables(session, survey, foreign_entries, reporter=self)
+        tables = Tables(session, survey, foreign_entries, self._engine.note, self._removed.extend)
         self._report(switch, tables)
         if self.conditions[switch].usable:
             self._engine.switch_up(switch, list(session.connection.ports.values()))
             self._newcomers[switch] = session.changes_sent
-            self._audit.add(switch, tables, self._engine.now)
+            self.audit.add(switch, tables, self._engine.now)
             self.installer.attach(switch, tables)
 
     def drop(self, switch: int) -> None:
@@ -57,24 +73,18 @@ class Keeper:
         if self.conditions.pop(switch, Condition()).usable:
             self._engine.switch_down(switch)
 
-    def step(self, suspects: Collection[int]) -> None:
-        self.installer.step()
-        self.installer.touched.update(self._audit.step(self._engine.now, suspects))
-
-    def save(self, removed: Iterable[Removed]) -> None:
-        self._removed += removed
-
     def take_removed(self) -> list[Removed]:
-        removed, self._removed = self._removed, []
+        """The foreign entries to save. Save them before the fabric sends their deletion."""
+        removed, self._removed[:] = self._removed.copy(), []
         return removed
 
     def _release(self, switch: int) -> None:
         self.installer.detach(switch)
-        self._audit.remove(switch)
+        self.audit.remove(switch)
         self._newcomers.pop(switch, None)
 
     def _reviewed(self, switch: int, receipt: Receipt) -> None:
-        """Take what a batch has shown of a switch. Foreign entries go once it is seen to work."""
+        """Update a switch's condition after a batch, and remove foreign entries once ours work."""
         tables = self.installer.tables[switch]
         usable = not tables.pipeline.abilities.obstacle
         if receipt.retry and usable:
@@ -83,7 +93,7 @@ class Keeper:
             if not all(isinstance(entry, Flow) for entry in tables.remove_foreign()):
                 self.installer.renew(switch)  # The ids of their groups and meters are now free.
             if self._newcomers.pop(switch) != tables.session.changes_sent:
-                self._audit.hurry(switch)  # To see how it reads back what it was sent.
+                self.audit.hurry(switch)  # To see how it reads back what it was sent.
         self._report(switch, tables)
 
     def _audited(self, switch: int, differences: Differences) -> None:
@@ -98,20 +108,27 @@ class Keeper:
         repeats = last.repeats + 1 if again else 1
         self._restored[switch] = _Restored(text, now, repeats)
         if repeats <= MOST_REPEATS:
-            self.note(switch, text + "; repeats will not be logged" * (repeats == MOST_REPEATS))
+            self._engine.note(
+                switch, text + "; repeats will not be logged" * (repeats == MOST_REPEATS)
+            )
         if differences["missing", "flow"]:
             self._engine.switch_restored(switch)
 
     def _report(self, switch: int, tables: Tables) -> None:
         """Bring a switch's condition up to date, and give it up if it has proved unusable."""
         before = self.conditions.get(switch, Condition())
-        condition = condition_of(tables, has_vlans=bool(self._engine.view.config.vlans))
+        if obstacle := tables.pipeline.abilities.obstacle:
+            condition = Condition(False, (f"is unusable, and routed around: {obstacle}",))
+        else:
+            limits = *tables.pipeline.consequences, *tables.troubles
+            foreign = tables.foreign.clauses(bool(self._engine.view.config.vlans))
+            condition = Condition(True, limits, tuple(foreign))
         news = [clause for clause in condition.clauses if clause not in before.clauses]
         self.conditions[switch] = condition._replace(
             since=self._engine.now if news else before.since
         )
         for clause in news:
-            self.note(switch, clause, once=True)
+            self._engine.note(switch, clause, once=True)
         if before.usable and not condition.usable:
             self._release(switch)
             self._engine.switch_unusable(switch)

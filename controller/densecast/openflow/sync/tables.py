@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Mapping, Set
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from densecast.openflow.entries import Effects, Entry, Flow, Group, Key, Meter, PartKey, kind_of
 from densecast.openflow.pipeline.abilities import ESSENTIAL
@@ -17,14 +17,6 @@ from densecast.openflow.wire.errors import Cause
 
 LEFTOVER, STUCK = "leftover", "stuck"
 """The owners of what a switch held of ours when it connected, and of what it will not delete."""
-
-
-class Reporter(Protocol):
-    """Where one switch's tables send their news."""
-
-    def note(self, switch: int, text: str, once: bool = False) -> None: ...
-
-    def save(self, removed: Iterable[Removed]) -> None: ...
 
 
 class Receipt(NamedTuple):
@@ -46,7 +38,8 @@ ACCEPTED = Receipt()
 class Tables:
     """Holds a switch's pipeline, the mirror of our entries, and the foreign ones.
 
-    `troubles` has sentences about the switch that its pipeline does not know of.
+    `troubles` has sentences about the switch that its pipeline does not know of. `note` logs
+    a sentence about it, and `save` keeps foreign entries so that they can be put back.
     """
 
     def __init__(
@@ -54,7 +47,8 @@ class Tables:
         session: Session,
         survey: SwitchSurvey,
         foreign_entries: str | None,
-        reporter: Reporter,
+        note: Callable[[int, str, bool], None],
+        save: Callable[[Iterable[Removed]], None],
     ) -> None:
         self.session = session
         self.pipeline = survey.pipeline
@@ -62,7 +56,7 @@ class Tables:
         self.foreign = Foreign(session, foreign_entries)
         self.mirror.reserved = self.foreign.kept
         self.troubles: dict[str, None] = {}
-        self._reporter = reporter
+        self._note, self._save = note, save
         self.pipeline.inherited = ours = survey.contents.ours()
         self.mirror.adopt(LEFTOVER, ours.values())
         for key in ours:
@@ -70,10 +64,10 @@ class Tables:
                 self.pipeline.ids(key.kind).inherited.add(key.id)
         self.take_stock(survey.contents, ours)
         if not self.pipeline.abilities.obstacle:  # Our own flows may replace some of them.
-            reporter.save(self.foreign.saved(self.foreign.entries()))
+            save(self.foreign.saved(self.foreign.entries()))
 
     def note(self, text: str, once: bool = True) -> None:
-        self._reporter.note(self.session.connection.id, text, once)
+        self._note(self.session.connection.id, text, once)
 
     @property
     def lists_flows(self) -> bool:
@@ -100,7 +94,7 @@ class Tables:
         if len(self.foreign.records) == len(self.foreign.kept):
             return []
         removed = list(self.foreign.saved(self.foreign.untouched()))
-        self._reporter.save(removed)
+        self._save(removed)
         for saved in removed:
             self.note(f"had a foreign entry, now removed and saved: {saved.text}", once=False)
         for key in (self.foreign.records.keys() - self.foreign.kept) & self.mirror.entries.keys():
