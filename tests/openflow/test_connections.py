@@ -75,6 +75,13 @@ def test_a_hello_is_taken_only_if_it_offers_openflow_13(version, listed, agrees)
     assert (connection.outgoing[1], connection.phase is Phase.CLOSED) == (answer, not agrees)
 
 
+@pytest.mark.parametrize(("config", "state", "up"), [(0, 0, True), (1, 0, False), (0, 1, False)])
+def test_a_port_is_down_if_it_is_shut_down_or_has_no_carrier(config, state, up):
+    connection = opened()
+    connection.read(message(ofp.OFPT_PORT_STATUS, struct.pack("!8xI28xII24x", 7, config, state)))
+    assert connection.ports[7].up == up
+
+
 def test_echoes_are_answered_but_do_not_pile_up_for_a_peer_that_never_reads():
     connection, body = opened(), bytes(60_000)
     for _ in range(100):
