@@ -32,7 +32,8 @@ def test_old_garbage_goes_once_memory_has_doubled(collector, monkeypatch):
     del knot
     collector.step()
     assert gone() is not None
-    monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: 10**9)
+    twice = round(2.1 * garbage.sys.getallocatedblocks())
+    monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: twice)
     collector.step()
     assert gone() is None
 
@@ -45,5 +46,18 @@ def test_garbage_of_a_burst_waits_until_memory_has_doubled(collector, monkeypatc
         collector.step()
     assert gone() is not None
     monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: 10**9)
+    collector.step()
+    assert gone() is None
+
+
+def test_a_small_heap_is_not_collected_in_the_middle_of_a_burst(collector, monkeypatch):
+    monkeypatch.setattr(garbage, "WEIGHING_STEPS", 1)
+    twice = round(2.1 * garbage.sys.getallocatedblocks())
+    monkeypatch.setattr(garbage.sys, "getallocatedblocks", lambda: twice)
+    monkeypatch.setattr(garbage, "GROWTH_BLOCKS_IN_A_BURST", twice)
+    lasting = [Knot() for _ in range(2 * garbage.MOST_YOUNG)]
+    gone = weakref.ref(lasting.pop())
+    collector.step()
+    assert gone() is not None
     collector.step()
     assert gone() is None

@@ -9,8 +9,10 @@ from __future__ import annotations
 import gc
 import sys
 
-WEIGHING_STEPS = 600
-LEAST_GROWTH_BLOCKS = 5_000_000
+WEIGHING_STEPS = 50
+
+GROWTH_BLOCKS_IN_A_BURST = 5_000_000
+"""A full collection waits for the end of a burst, unless memory has grown by this much too."""
 
 MOST_YOUNG = 20_000
 """A step that leaves more new objects than this has built lasting state, as a burst of joins does.
@@ -23,18 +25,21 @@ class Collector:
     def __init__(self) -> None:
         gc.disable()
         gc.freeze()
-        self._steps = 0
+        self._steps = self._burst_until = 0
         self._blocks = sys.getallocatedblocks()
 
     def step(self) -> None:
         """Check the objects made since the last step, or all of them once memory has doubled."""
         self._steps += 1
-        allowed = self._blocks + max(self._blocks, LEAST_GROWTH_BLOCKS)
+        if is_burst := gc.get_count()[0] > MOST_YOUNG:
+            self._burst_until = self._steps + WEIGHING_STEPS
+        least = GROWTH_BLOCKS_IN_A_BURST if self._steps < self._burst_until else 0
+        allowed = self._blocks + max(self._blocks, least)
         if not self._steps % WEIGHING_STEPS and sys.getallocatedblocks() >= allowed:
             gc.unfreeze()
             gc.collect()
             self._blocks = sys.getallocatedblocks()
-        elif gc.get_count()[0] > MOST_YOUNG:
+        elif is_burst:
             gc.freeze()
         else:
             gc.collect(1)
