@@ -3,6 +3,7 @@
 import resource
 import signal
 import socket
+import ssl
 import struct
 import sys
 from contextlib import ExitStack, closing, suppress
@@ -13,7 +14,7 @@ import pytest
 from benchmarks.emulated import free_port
 from densecast.formats.topologies import load_topology
 from densecast.lab.controller import RUN, Controller
-from densecast.lab.processes import wait_until
+from densecast.lab.processes import run, wait_until
 from tests.emulator.network import Network
 from tests.emulator.wires import Wires
 from tests.test_imports import loaded_by
@@ -151,6 +152,30 @@ def test_beside_another_app_it_screens_peers_and_leaves_the_process_alone(launch
     controller.process.send_signal(signal.SIGINT)
     assert controller.process.wait(10) == 0
     assert "Traceback" not in controller.log.read_text()
+
+
+def test_the_managers_own_flags_for_tls_count(launch, tmp_path):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    run(
+        *("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=both"),
+        *("-keyout", key, "-out", certificate),
+    )
+    flags = "--ctl-privkey", key, "--ctl-cert", certificate, "--ca-certs", certificate
+    controller, address = launch((MANAGER, *flags, "densecast.app"))
+    context = ssl.create_default_context(cafile=certificate)
+
+    def first_bytes():
+        with (
+            suppress(ssl.SSLError, ConnectionError),
+            socket.create_connection(address, timeout=30) as plain,
+            context.wrap_socket(plain, server_hostname="both") as peer,
+        ):
+            return peer.recv(2)
+
+    assert not first_bytes()
+    wait_until(lambda: "in the TLS handshake" in controller.log.read_text(), "the refusal")
+    context.load_cert_chain(certificate, key)
+    assert first_bytes() == b"\4\0"
 
 
 def test_it_calls_the_switches_that_the_manager_lists(launch):

@@ -50,7 +50,9 @@ class Switchboard:
             connected, address = accept(listener)
             try:
                 if tls:
-                    connected = tls.wrap_socket(connected, True, do_handshake_on_connect=False)
+                    connected = tls.wrap_socket(
+                        connected, server_side=True, do_handshake_on_connect=False
+                    )
                 self._plug_in(connected, address)
             except OSError as error:
                 log.warning("lost the connection from %s at once: %s", address[0], error)
