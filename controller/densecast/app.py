@@ -89,7 +89,9 @@ class Densecast(App):  # type: ignore[misc]
         for listener in self._listeners.values():
             hub.spawn(self._listen, listener)
         hub.spawn(self._switchboard.time_handshakes)
-        neighbours.offer_dialler(manager.Dialler(self._switchboard.serve))
+        dialler = manager.Dialler(self._switchboard.serve)
+        if source := neighbours.event_source():
+            source.controller = dialler
         for server in serve(self._service, self._http_sockets):
             server.link(lambda _: self._die("the HTTP server can no longer listen"))
         hub.spawn(self._keep_time)

@@ -128,5 +128,5 @@ def test_a_window_shrinks_for_a_slow_switch_and_not_for_a_busy_controller(make_r
     rig.now += 2
     for _ in range(steps):
         connection.step()
-    connection.receive_barrier(barrier)
+    connection.receive(barrier)
     assert (connection.room < room) == shrinks

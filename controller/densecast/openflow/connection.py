@@ -93,7 +93,8 @@ class SwitchConnection:
 
     def split(self, arrived: bytes = b"", most: int | None = None) -> list[bytes]:
         """Take bytes, and return the whole messages. Any beyond `most` wait for the next call."""
-        unread, messages = self._unread, list[bytes]()
+        messages: list[bytes] = []
+        unread = self._unread
         unread += arrived
         while len(unread) >= HEADER.size and len(messages) != most:
             length = max(HEADER.size, unread[2] << 8 | unread[3])

@@ -51,7 +51,7 @@ class FabricView(Protocol):
 
 
 class Fabric:
-    """Holds one session for each switch. The app calls it with each message and each step.
+    """Holds one session for each switch. The roles call it with each message.
 
     If it `shares_manager` with other apps, foreign entries are kept by default.
     """
@@ -122,15 +122,12 @@ class Fabric:
                 self._engine.port_removed(Port(switch, message.port.number))
             elif switch in self.installer.tables:
                 self._engine.port_changed(switch, message.port)
-        else:
+        elif not isinstance(message, incoming.RoleReply):
             self._unflushed.add(switch)
-            if isinstance(message, incoming.BarrierReply):
-                session.receive_barrier(message)
-            elif isinstance(message, incoming.ReplyPart):
-                session.receive_part(message)
-            elif isinstance(message, incoming.ErrorReply):
+            is_awaited = session.receive(message)
+            if isinstance(message, incoming.ErrorReply):
                 self._engine.drop("switch_error", switch)
-                if not session.receive_error(message):
+                if not is_awaited:
                     self._engine.note(switch, f"reports {message.error.name}", once=True)
 
     # What the controller does

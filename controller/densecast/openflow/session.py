@@ -208,7 +208,21 @@ class Session:
     def forget_questions(self) -> None:
         self._questions.clear()
 
-    def receive_part(self, reply: ReplyPart) -> None:
+    def receive(self, reply: BarrierReply | ReplyPart | ErrorReply) -> bool:
+        """Tell whatever waits on a reply. False for an error that nothing waits on."""
+        if isinstance(reply, BarrierReply):
+            self._take_barrier(reply)
+        elif isinstance(reply, ReplyPart):
+            self._take_part(reply)
+        elif reply.xid in self._questions:
+            self._questions.pop(reply.xid).on_answer(None)
+        elif reply.xid in self._on_error:
+            self._on_error.pop(reply.xid)(reply.error)
+        else:
+            return False
+        return True
+
+    def _take_part(self, reply: ReplyPart) -> None:
         """Take one part of a reply, and call back if it is the last."""
         self._latest_answer = reply.xid
         if asked := self._questions.get(reply.xid):
@@ -218,7 +232,7 @@ class Session:
                 del self._questions[reply.xid]
                 asked.on_answer(asked.question.answer(asked.parts))
 
-    def receive_barrier(self, reply: BarrierReply) -> None:
+    def _take_barrier(self, reply: BarrierReply) -> None:
         if barrier := self._barriers.pop(reply.xid, None):
             self._progressed, self._changes_confirmed = self._clock(), barrier.changes
             if barrier.ahead >= LEAST_WINDOW // 2:
@@ -228,17 +242,6 @@ class Session:
             for xid in list(takewhile(partial(gt, reply.xid), self._on_error)):
                 del self._on_error[xid]
             barrier.on_answer()
-
-    def receive_error(self, reply: ErrorReply) -> bool:
-        """Tell whatever waits on the message that failed. False if nothing does."""
-        xid, error = reply
-        if xid in self._questions:
-            self._questions.pop(xid).on_answer(None)
-        elif xid in self._on_error:
-            self._on_error.pop(xid)(error)
-        else:
-            return False
-        return True
 
     def _queue_barrier(self) -> int:
         self._fenced.clear()

@@ -78,15 +78,9 @@ class Visit:
                 if self.connection.phase is Phase.CLOSED:
                     raise
                 continue
-            if isinstance(event, ErrorReply):
-                self.session.receive_error(event)
-            elif isinstance(event, ReplyPart):
-                self.session.receive_part(event)
-            elif isinstance(event, BarrierReply):
-                self.session.receive_barrier(event)
-            else:
-                continue
-            self._heard_until = time.monotonic() + self._patience
+            if isinstance(event, (BarrierReply, ReplyPart, ErrorReply)):
+                self.session.receive(event)
+                self._heard_until = time.monotonic() + self._patience
 
 
 def visit_switches(

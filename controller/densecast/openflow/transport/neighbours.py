@@ -33,7 +33,10 @@ _STATES = {
 
 
 class EventSource(App):  # type: ignore[misc]
-    """The app whose OpenFlow events others observe. Unlike Ryu's own, it opens no socket."""
+    """The app whose OpenFlow events others observe. Unlike Ryu's own, it opens no socket.
+
+    Its `controller` is where Ryu's `ofp_api` looks for something that calls switches.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -44,29 +47,19 @@ def has_other_apps() -> bool:
     return len(app_manager.AppManager.get_instance().applications_cls.keys() - {_RYUS_HANDLER}) > 1
 
 
-def has_listening_apps() -> bool:
-    """Whether any app in the manager takes OpenFlow events."""
-    return _source() is not None
+def event_source() -> Any:
+    """The running `EventSource`. None if no app in the manager takes OpenFlow events."""
+    return app_manager.lookup_service_brick(ofp_event.NAME)
 
 
 def supply_events() -> None:
     """Have the manager run an `EventSource` instead of Ryu's handler, if an app needs either."""
     manager = app_manager.AppManager.get_instance()
-    if _source():  # It was named before densecast on the command line.
+    if event_source():  # Ryu's was named before densecast on the command line.
         manager.uninstantiate(ofp_event.NAME)
         manager.instantiate(EventSource)
     elif _RYUS_HANDLER in manager.applications_cls:
         manager.applications_cls[_RYUS_HANDLER] = EventSource
-
-
-def offer_dialler(dialler: object) -> None:
-    """Put a dialler where Ryu's `ofp_api` looks for one."""
-    if source := _source():
-        source.controller = dialler
-
-
-def _source() -> Any:
-    return app_manager.lookup_service_brick(ofp_event.NAME)
 
 
 class Datapath(controller.Datapath):  # type: ignore[misc]

@@ -14,7 +14,7 @@ from densecast.openflow.connection import Damaged, Event, Phase, SwitchConnectio
 from densecast.openflow.ryu import controller, hub
 from densecast.openflow.transport.handshakes import TICK_SECONDS, Handshakes
 from densecast.openflow.transport.listener import accept
-from densecast.openflow.transport.neighbours import Datapath, has_listening_apps
+from densecast.openflow.transport.neighbours import Datapath, event_source
 
 log = logging.getLogger("densecast.peers")
 
@@ -118,9 +118,7 @@ class _Plug:
         self.unplugged = hub.Event()
         self._socket, self._note_ready = connected, note_ready
         self._drainer: Any = None
-        self._datapath = None
-        if has_listening_apps():
-            self._datapath = Datapath(connected, address, self.connection)
+        self._datapath = Datapath(connected, address, self.connection) if event_source() else None
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connected.setblocking(False)
         loop = get_hub()
@@ -133,7 +131,8 @@ class _Plug:
 
     def take_turn(self) -> list[Event]:
         """Read a few messages, and return their events. Free the socket if that was the end."""
-        connection, events = self.connection, list[Event]()
+        events: list[Event] = []
+        connection = self.connection
         if self.unplugged.is_set():
             return events
         try:
