@@ -50,7 +50,7 @@ class _OpenQuestion(NamedTuple):
 
 
 class _Barrier(NamedTuple):
-    """`changes` had been sent before it, and `ahead` of those were unconfirmed."""
+    """An unanswered barrier. `changes` were sent before it, and `ahead` of those unconfirmed."""
 
     patience: float
     on_answer: Callable[[], None]
@@ -84,7 +84,7 @@ class Session:
 
     @property
     def room(self) -> int:
-        """How many more changes fit into the window. What can wait should not be sent beyond it."""
+        """How many more changes fit into the window. Only urgent ones are sent when none do."""
         return self._window - (self._changes_awaited - self._changes_confirmed)
 
     @property
@@ -105,7 +105,7 @@ class Session:
 
     @property
     def stalled(self) -> bool:
-        """Whether an answer has been awaited for long, be it the switch's fault or ours."""
+        """Whether the oldest unanswered question or barrier is `STALLED_SECONDS` old."""
         if not self.owes_answer:
             return False
         oldest: list[_OpenQuestion | _Barrier] = [*islice(self._questions.values(), 1)]
@@ -114,7 +114,7 @@ class Session:
 
     @property
     def overdue(self) -> bool:
-        """Whether a barrier is late, and its answer cannot be in the controller's own queue.
+        """Whether a barrier is late, and its answer is not merely waiting to be read.
 
         Its time counts from the last barrier that was answered, so a slow switch is not late.
         """
@@ -195,7 +195,7 @@ class Session:
         )
 
     def test(self) -> None:
-        """Make sure that the switch owes an answer, so that `stalled` can tell."""
+        """Send a barrier unless an answer is awaited, so that a stall would show in `stalled`."""
         if not self.owes_answer:
             self.confirm()
 

@@ -52,7 +52,7 @@ _CONSEQUENCES = [
 
 
 class Abilities:
-    """`lacking` has the needs that the switch meets in no table."""
+    """What a switch's tables can match and do. `lacking` has what none of them can."""
 
     def __init__(self) -> None:
         self.lacking: set[str] = set()

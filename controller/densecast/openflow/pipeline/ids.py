@@ -77,7 +77,7 @@ class Ids(Generic[Name]):
         return False
 
     def refuse(self, id: int) -> None:
-        """Give no id any more to the name that has this one."""
+        """Stop giving ids to the name that has this one."""
         if id in self.names:
             self.refused.add(self.names[id])
 

@@ -259,7 +259,7 @@ class Pipeline:
     def adapt(
         self, part: Group | Meter, cause: Cause, installed: bool, accepted: list[Entry]
     ) -> bool:
-        """Ask for something else after a refusal. False if its flows must now do without it.
+        """Change a refused group or meter for another try. False if flows must do without it.
 
         `accepted` has the entries of its kind that the switch holds.
         """

@@ -33,7 +33,7 @@ class WantedBypasses:
             self._use(old, -1)
 
     def count(self, hop: Hop, change: int) -> None:
-        """Note that a switch has come to hold a hop, by 1, or has ceased to, by -1."""
+        """Count a hop's uses of bypasses: by 1 when it is installed, and by -1 when removed."""
         for bypass in hop.ways_round:
             self._use(bypass, change)
 

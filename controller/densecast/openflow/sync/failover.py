@@ -18,7 +18,7 @@ from densecast.openflow.sync.trees import Trees
 
 
 class Failover:
-    """The installer's part for protected channels. No channel goes dark for a bypass's sake."""
+    """Tracks which bypasses are installed, and gives one up rather than lose its channel."""
 
     def __init__(self, engine: Engine, trees: Trees, tables: Mapping[int, Tables]) -> None:
         self.confirmed = ConfirmedBypasses()
@@ -52,7 +52,7 @@ class Failover:
         self.confirmed.note(switch, bypass, sent, held, self._engine.now)
 
     def do_without(self, switch: int, number: int, hop: Hop) -> bool:
-        """Give up a refused hop's ways round working links, as they may be why. False if none."""
+        """Drop a refused hop's unused bypasses, which may be the cause. False if it has none."""
         sent = self.confirmed.to_send(switch, number, hop).bypasses
         spare = [bypass for bypass in sent if bypass.link in self._links]
         for bypass in spare:
@@ -69,7 +69,7 @@ class Failover:
         return len(spares)
 
     def unused_flows(self, switch: int, hops: Hops) -> set[Owner]:
-        """The owners of the flows that a switch can lose before it turns, and so have room for it.
+        """The owners whose old flows may be deleted before the new are added, to make room.
 
         A protected channel has a flow for its link and one for the bypass, and uses only one.
         """

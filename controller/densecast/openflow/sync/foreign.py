@@ -34,7 +34,7 @@ class Removed(NamedTuple):
 
 
 class Foreign:
-    """`records` has the entries that are not ours, as the switch last listed them.
+    """One switch's entries that are not ours. `records` has them as it last listed them.
 
     `kept` has the keys of those that stay, under a `policy` of `openflow.foreign_entries`.
     """
@@ -69,7 +69,7 @@ class Foreign:
         self._attempts = Counter({key: self._attempts[key] for key in records})
 
     def saved(self, entries: Iterable[Entry]) -> Iterator[Removed]:
-        """What it takes to put some of the entries back."""
+        """The records from which `detach` can add some of the entries again."""
         for entry in entries:
             addition = DUMPS[kind_of(entry.key)].addition(self.records[entry.key])
             yield Removed(

@@ -129,7 +129,7 @@ class Restoration:
     def _untolerated(
         self, differences: dict[Key, _Difference], ours: dict[Key, Entry]
     ) -> dict[Key, _Difference]:
-        """The differences to correct. Those that a correction did not cure are now tolerated."""
+        """Return the differences to correct, and stop correcting any that outlasted a try."""
         self._tolerated = {k: v for k, v in self._tolerated.items() if differences.get(k) == v[0]}
         if not differences:
             return {}

@@ -41,8 +41,11 @@ class _Crossing(NamedTuple):
 
 
 class Trees:
-    """Works only on what changes: `_doubted` has the switches at which to ask what a channel wants,
-    and `_pending` the answers that differ from what is `_installed`."""
+    """Brings each channel's installed hops to the wanted ones, a step at a time.
+
+    `_doubted` has the switches at which a channel's wanted hop may have changed, and `_pending`
+    the wanted hops that differ from those `_installed`.
+    """
 
     def __init__(
         self, forwarding: Forwarding, links: Container[Port], tables: Mapping[int, Tables]
@@ -68,7 +71,7 @@ class Trees:
 
     @property
     def has_steps(self) -> bool:
-        """Whether `next_batches` may have any."""
+        """Whether `next_batches` may have anything to send."""
         return bool(self._stale or self._cut_off)
 
     @property
@@ -105,13 +108,13 @@ class Trees:
                 yield number
 
     def mark(self, numbers: Iterable[int]) -> None:
-        """Note that the engine may want these channels otherwise, at any switch."""
+        """Note that these channels' wanted hops may have changed, at any switch."""
         for number in numbers:
             self.mark_at(number, self._forwarding.switches_of(number))
             self.mark_at(number, [*self._installed.get(number, ()), *self._pending.get(number, ())])
 
     def mark_at(self, number: int, switches: Iterable[int]) -> None:
-        """Note that the engine may want a channel otherwise at these switches."""
+        """Note that a channel's wanted hops may have changed at these switches."""
         self._doubted.setdefault(number, set()).update(switches)
         self._stale.add(number)
 
@@ -208,7 +211,7 @@ class Trees:
 
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
-        """Let hops that arrive meanwhile wake no channel: their switch was in step already."""
+        """Within this block, a confirmed hop does not start its channel's next step."""
         before, self._stale, self._doubted = (self._stale, self._doubted), set(), {}
         yield
         self._stale, self._doubted = before
@@ -220,7 +223,7 @@ class Trees:
             self._cleared += len(self._pending.get(number, ()))
 
     def _take_room(self, step: Step, room: dict[int, int]) -> int | None:
-        """Take a step's share of the `room` left at its switches, or return one that has none."""
+        """Deduct a step from the `room` in its switches' windows, or return a switch with none."""
         for switch in step.hops:
             if switch not in room:
                 room[switch] = self._tables[switch].session.room
