@@ -17,7 +17,7 @@ Trees = list[Optional[list[tuple[int, int, float, Port]]]]
 Staked = list[Optional[list[int]]]
 
 
-class Page(NamedTuple):
+class TreePage(NamedTuple):
     """One stretch of each stage's edges, and of the nodes at which each stage holds revenue.
 
     There are η `trees`, of which the last is real. In both lists, None repeats the entry before:
@@ -34,7 +34,7 @@ class Pages:
     """Each channel's pages, as they were last saved."""
 
     def __init__(self) -> None:
-        self.saved: dict[ChannelId, list[Page]] = {}
+        self.saved: dict[ChannelId, list[TreePage]] = {}
 
     def update(self, id: ChannelId, channel: Channel | None) -> list[int]:
         """Take a channel's present pages. Returns the numbers of those that differ or are gone."""
@@ -45,7 +45,7 @@ class Pages:
         return [number for number, (old, new) in enumerate(pairs) if old != new]
 
 
-def joined(pages: list[Page]) -> tuple[list[list[Edge]], list[list[Any]]]:
+def joined(pages: list[TreePage]) -> tuple[list[list[Edge]], list[list[Any]]]:
     """The whole trees and lists of nodes that a channel's pages hold."""
     if [page.number for page in pages] != list(range(len(pages))):
         raise ValueError("a page of a tree is missing")
@@ -53,12 +53,12 @@ def joined(pages: list[Page]) -> tuple[list[list[Edge]], list[list[Any]]]:
     return trees, _whole(page.staked for page in pages)
 
 
-def _pages_of(channel: Channel) -> Iterator[Page]:
+def _pages_of(channel: Channel) -> Iterator[TreePage]:
     trees = [*channel.judge.earlier_trees(), list(channel.tree)]
     staked = channel.judge.staked_nodes()
     longest = max(1, *map(len, trees), *map(len, staked))
     for number, start in enumerate(range(0, longest, PAGE_LENGTH)):
-        yield Page(channel.id, number, _stretch(trees, start), _stretch(staked, start))
+        yield TreePage(channel.id, number, _stretch(trees, start), _stretch(staked, start))
 
 
 def _stretch(lists: list[list[Any]], start: int) -> list[Any]:

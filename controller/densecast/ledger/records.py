@@ -16,7 +16,7 @@ from densecast.ledger.due.rota import Replanning
 from densecast.ledger.earnings import Totals
 from densecast.ledger.events import ChannelId, Receiver, Way
 from densecast.ledger.ledger import Changes, Ledger
-from densecast.ledger.pages import Page, Staked, Trees
+from densecast.ledger.pages import Staked, TreePage, Trees
 from densecast.ledger.propose.reoffer import Watch
 from densecast.ledger.request import Request
 from densecast.ledger.rules import RULES_VERSION, Rules
@@ -95,7 +95,7 @@ KINDS: dict[str, type] = {
     "ledger": LedgerRecord,
     "link": LinkRecord,
     "channel": ChannelRecord,
-    "page": Page,
+    "page": TreePage,
     "request": RequestRecord,
     "bypass": Bypass,
     "watch": Watch,
@@ -160,7 +160,7 @@ def ledger_record(ledger: Ledger) -> LedgerRecord:
     )
 
 
-def _channel_record(ledger: Ledger, channel: Channel, first: Page) -> ChannelRecord:
+def _channel_record(ledger: Ledger, channel: Channel, first: TreePage) -> ChannelRecord:
     repairs = ledger.scheduler.repairs
     return copy_as(
         ChannelRecord,

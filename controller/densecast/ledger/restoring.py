@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from densecast.ledger.events import ChannelSet, LinkSet
 from densecast.ledger.ledger import Ledger
-from densecast.ledger.pages import Page, joined
+from densecast.ledger.pages import TreePage, joined
 from densecast.ledger.propose import move
 from densecast.ledger.records import (
     ChannelRecord,
@@ -42,7 +42,7 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
     for link in records.get("link", ()):
         _restore_link(ledger, link)
     for each in records.get("channel", ()):
-        ledger.pages.saved[each.id] = [Page(each.id, 0, each.trees, each.staked)]
+        ledger.pages.saved[each.id] = [TreePage(each.id, 0, each.trees, each.staked)]
     for page in sorted(records.get("page", ()), key=lambda page: page.number):
         ledger.pages.saved[page.channel].append(page)
     unsaved_losses = [_restore_channel(ledger, each, alike) for each in records.get("channel", ())]

@@ -1,30 +1,26 @@
-"""One switch's connection: requests matched to their answers, and a window of unconfirmed changes.
+"""The work on one switch: requests matched to their answers, and a window of unconfirmed changes.
 
-Sending never blocks. Messages are queued until `flush`.
+A session lasts while this controller is the switch's master. Its messages are held until `flush`,
+so that none leaves before what it follows from is saved.
 """
 
 from __future__ import annotations
 
 import math
-import socket
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from itertools import islice, takewhile
 from operator import gt
 from typing import Any, NamedTuple
 
 from densecast.engine.timers import STEP_SECONDS
+from densecast.openflow.connection import SwitchConnection
 from densecast.openflow.ryu import ofp
 from densecast.openflow.wire.changes import packet_outs
 from densecast.openflow.wire.errors import Error
-from densecast.openflow.wire.incoming import MULTIPART_BODY
-from densecast.openflow.wire.packed import Packed, pack
-from densecast.openflow.wire.questions import Answer, Parts, Question
-
-MOST_BACKLOG = 2**20
-"""Bytes held for a switch that does not read, beyond which frames for it are dropped."""
+from densecast.openflow.wire.incoming import BarrierReply, ErrorReply, ReplyPart
+from densecast.openflow.wire.packed import Packed
+from densecast.openflow.wire.questions import Answer, Parts, StatsRequest
 
 DRAINED_STEPS = 3
 """After this many steps in which a switch owes an answer and sends nothing,
@@ -45,8 +41,8 @@ _CHANGES = frozenset((ofp.OFPT_FLOW_MOD, ofp.OFPT_GROUP_MOD, ofp.OFPT_METER_MOD)
 _BARRIER = Packed(ofp.OFPT_BARRIER_REQUEST)
 
 
-class _Asked(NamedTuple):
-    question: Question[Any]
+class _OpenQuestion(NamedTuple):
+    question: StatsRequest[Any]
     parts: Parts
     on_answer: Callable[[Any], None]
     asked: float
@@ -54,7 +50,7 @@ class _Asked(NamedTuple):
 
 
 class _Barrier(NamedTuple):
-    """`changes` had been sent before it, and `ahead` of those were unconfirmed."""
+    """An unanswered barrier. `changes` were sent before it, and `ahead` of those unconfirmed."""
 
     patience: float
     on_answer: Callable[[], None]
@@ -70,8 +66,8 @@ class Session:
     `changes_sent` counts the messages that change its tables.
     """
 
-    def __init__(self, datapath: Any, clock: Callable[[], float] = time.monotonic) -> None:
-        self.datapath = datapath
+    def __init__(self, connection: SwitchConnection, clock: Callable[[], float]) -> None:
+        self.connection = connection
         self.quiet_steps = self._steps = 0
         self.changes_sent = 0
         self._clock = clock
@@ -82,21 +78,13 @@ class Session:
         self._fenced: set[int] = set()
         self._barrier_is_due = False
         self._backlog = bytearray()
-        self._questions: dict[int, _Asked] = {}
+        self._questions: dict[int, _OpenQuestion] = {}
         self._barriers: dict[int, _Barrier] = {}
         self._on_error: dict[int, Callable[[Error], None]] = {}
 
     @property
-    def address(self) -> str:
-        return ":".join(map(str, self.datapath.address[:2]))
-
-    @property
-    def congested(self) -> bool:
-        return len(self._backlog) > MOST_BACKLOG
-
-    @property
     def room(self) -> int:
-        """How many more changes fit into the window. What can wait should not be sent beyond it."""
+        """How many more changes fit into the window. Only urgent ones are sent when none do."""
         return self._window - (self._changes_awaited - self._changes_confirmed)
 
     @property
@@ -117,16 +105,16 @@ class Session:
 
     @property
     def stalled(self) -> bool:
-        """Whether an answer has been awaited for long, be it the switch's fault or ours."""
+        """Whether the oldest unanswered question or barrier is `STALLED_SECONDS` old."""
         if not self.owes_answer:
             return False
-        oldest: list[_Asked | _Barrier] = [*islice(self._questions.values(), 1)]
+        oldest: list[_OpenQuestion | _Barrier] = [*islice(self._questions.values(), 1)]
         oldest += islice(self._barriers.values(), 1)
         return any(self._clock() - request.asked >= STALLED_SECONDS for request in oldest)
 
     @property
     def overdue(self) -> bool:
-        """Whether a barrier is late, and its answer cannot be in the controller's own queue.
+        """Whether a barrier is late, and its answer is not merely waiting to be read.
 
         Its time counts from the last barrier that was answered, so a slow switch is not late.
         """
@@ -144,19 +132,18 @@ class Session:
         self._steps += 1
         self.quiet_steps += 1
 
-    def send(self, message: Any, on_error: Callable[[Error], None] | None = None) -> int:
-        """Queue a message, Ryu's or `Packed`, and return its transaction id.
+    def send(self, message: Packed, on_error: Callable[[Error], None] | None = None) -> int:
+        """Queue a message, and return its transaction id.
 
         `on_error` is kept until a later barrier that something waits for has been answered.
         """
-        packed = message if isinstance(message, Packed) else pack(message)
-        if packed.kind in _CHANGES:
+        if message.kind in _CHANGES:
             if self.changes_sent - self._changes_awaited >= self._window // BARRIERS_IN_A_WINDOW:
                 self.confirm()
             self.changes_sent += 1
-        if self._barrier_is_due or (self._fenced and packed.kind in _CHANGES):
+        if self._barrier_is_due or (self._fenced and message.kind in _CHANGES):
             self._queue_barrier()
-        xid = self._queue(packed)
+        xid = self._queue(message)
         if on_error:
             self._on_error[xid] = on_error
         return xid
@@ -168,7 +155,7 @@ class Session:
 
     def ask(
         self,
-        question: Question[Answer],
+        question: StatsRequest[Answer],
         on_answer: Callable[[Answer | None], None],
         fenced: bool = False,
     ) -> None:
@@ -177,11 +164,13 @@ class Session:
         If it is `fenced`, no later change to the switch's tables can overtake it.
         """
         xid = self.send(question.request)
-        self._questions[xid] = _Asked(question, [], on_answer, self._clock(), self._steps)
+        self._questions[xid] = _OpenQuestion(question, [], on_answer, self._clock(), self._steps)
         if fenced:
             self._fenced.add(xid)
 
-    def poll(self, question: Question[Answer], on_answer: Callable[[Answer | None], None]) -> None:
+    def poll(
+        self, question: StatsRequest[Answer], on_answer: Callable[[Answer | None], None]
+    ) -> None:
         """Ask a question, unless the switch has yet to answer it from the last time.
 
         Asking again would only put a slow switch further behind.
@@ -206,37 +195,44 @@ class Session:
         )
 
     def test(self) -> None:
-        """Make sure that the switch owes an answer, so that `stalled` can tell."""
+        """Send a barrier unless an answer is awaited, so that a stall would show in `stalled`."""
         if not self.owes_answer:
             self.confirm()
 
-    def flush(self) -> bool:
-        """Hand what is queued to Ryu, unless that would block. False if bytes remain."""
-        queue = self.datapath.send_q
-        if self._backlog and queue is not None and queue.qsize() < queue.maxsize // 2:
-            data, self._backlog = self._backlog, bytearray()
-            self.datapath.send(data)
-        return not self._backlog
-
-    def close(self) -> None:
-        """Shut the socket. Ryu's own `close` posts an event, which can deadlock a handler."""
-        with suppress(OSError):
-            self.datapath.socket.shutdown(socket.SHUT_RDWR)
+    def flush(self) -> None:
+        """Send what is queued."""
+        if self._backlog:
+            self.connection.write(bytes(self._backlog))
+            self._backlog.clear()
 
     def forget_questions(self) -> None:
         self._questions.clear()
 
-    def receive_part(self, reply: Any) -> None:
+    def receive(self, reply: BarrierReply | ReplyPart | ErrorReply) -> bool:
+        """Tell whatever waits on a reply. False for an error that nothing waits on."""
+        if isinstance(reply, BarrierReply):
+            self._take_barrier(reply)
+        elif isinstance(reply, ReplyPart):
+            self._take_part(reply)
+        elif reply.xid in self._questions:
+            self._questions.pop(reply.xid).on_answer(None)
+        elif reply.xid in self._on_error:
+            self._on_error.pop(reply.xid)(reply.error)
+        else:
+            return False
+        return True
+
+    def _take_part(self, reply: ReplyPart) -> None:
         """Take one part of a reply, and call back if it is the last."""
         self._latest_answer = reply.xid
         if asked := self._questions.get(reply.xid):
-            asked.parts.append(bytes(reply.buf[MULTIPART_BODY:]))
-            if not reply.flags & ofp.OFPMPF_REPLY_MORE:
+            asked.parts.append(reply.body)
+            if reply.is_last:
                 self._fenced.discard(reply.xid)
                 del self._questions[reply.xid]
                 asked.on_answer(asked.question.answer(asked.parts))
 
-    def receive_barrier(self, reply: Any) -> None:
+    def _take_barrier(self, reply: BarrierReply) -> None:
         if barrier := self._barriers.pop(reply.xid, None):
             self._progressed, self._changes_confirmed = self._clock(), barrier.changes
             if barrier.ahead >= LEAST_WINDOW // 2:
@@ -247,29 +243,18 @@ class Session:
                 del self._on_error[xid]
             barrier.on_answer()
 
-    def receive_error(self, xid: int, error: Error) -> bool:
-        """Tell whatever waits on the message that failed. False if nothing does."""
-        if xid in self._questions:
-            self._questions.pop(xid).on_answer(None)
-        elif xid in self._on_error:
-            self._on_error.pop(xid)(error)
-        else:
-            return False
-        return True
-
     def _queue_barrier(self) -> int:
         self._fenced.clear()
         self._barrier_is_due = False
         return self._queue(_BARRIER)
 
     def _queue(self, message: Packed) -> int:
-        xid: int = (self.datapath.xid + 1) & ofp.MAX_XID
-        self.datapath.xid = xid
+        xid = self.connection.next_xid()
         self._backlog += message.framed(xid)
         return xid
 
     def _resize_window(self, changes: int, seconds: float) -> None:
-        """Follow the rate at which the switch has just confirmed some changes."""
+        """Fit the window to the rate at which the switch has just confirmed some changes."""
         if seconds > WINDOW_SECONDS and changes >= LEAST_WINDOW:
             self._window = max(LEAST_WINDOW, round(changes * WINDOW_SECONDS / seconds))
         elif seconds < WINDOW_SECONDS / 2:

@@ -122,7 +122,7 @@ class Pipeline:
         """Whether `keys` gives one key for each match, with all the fields asked for."""
         return not self.bonds and self.abilities.can("vlan_vid", CHANNELS)
 
-    def follow(self, plan: SwitchPlan) -> None:
+    def take_plan(self, plan: SwitchPlan) -> None:
         """Take those parts of a plan that the flows of hosts and channels depend on too."""
         self.allowances = link_allowances(plan.limits, plan.metered)
         self.bonds = {bond.members[0]: bond for bond in plan.bonds}
@@ -259,7 +259,7 @@ class Pipeline:
     def adapt(
         self, part: Group | Meter, cause: Cause, installed: bool, accepted: list[Entry]
     ) -> bool:
-        """Ask for something else after a refusal. False if its flows must now do without it.
+        """Change a refused group or meter for another try. False if flows must do without it.
 
         `accepted` has the entries of its kind that the switch holds.
         """

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import logging
 import math
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 from densecast.engine.view import View
+from densecast.openflow.connection import Event, Phase, SwitchConnection
 from densecast.openflow.fabric import Fabric
-from densecast.openflow.roles import messages
 from densecast.openflow.roles.generation import SLOWEST_PACE, UNCLAIMED, Generation
 from densecast.openflow.roles.reports import HeldReports
 from densecast.openflow.ryu import ofp
+from densecast.openflow.wire.changes import role_request
+from densecast.openflow.wire.errors import Cause
+from densecast.openflow.wire.incoming import ErrorReply, PacketIn, RoleReply
+from densecast.openflow.wire.packed import Packed
 
 log = logging.getLogger("densecast")
 
@@ -35,6 +40,31 @@ PATIENCE_STEPS, MOST_PATIENCE_STEPS = 30, 3000
 """How long another's id must stand still, at the quickest pace, before the switch is claimed. The
 wait doubles each time that we lose the switch: a controller of another kind never raises its id."""
 
+_HEAR_AS_A_SLAVE = Packed(ofp.OFPT_SET_ASYNC, struct.pack("!6I", 3, 3, 7, 7, 15, 0))
+"""OpenFlow's defaults for the messages that nobody asked for, but a slave gets packet-ins too."""
+
+Role = Literal["unknown", "slave", "contested", "master", "roleless", "equal"]
+"""Our role on one connection. It is `unknown` until the switch shows whether it has roles, and
+`contested` while a rival runs it. With no roles it is `equal` if served, and else `roleless`."""
+
+Cue = Literal["answered", "refused", "claimed", "rivalled", "released"]
+"""The switch has answered a role request, or has refused or ignored one; we have taken it, a rival
+has, or we have let it go."""
+
+TRANSITIONS: dict[Role, dict[Cue, Role]] = {
+    "unknown": {"answered": "slave", "refused": "roleless", "claimed": "master"},
+    "slave": {"refused": "roleless", "claimed": "master", "rivalled": "contested"},
+    "contested": {"refused": "roleless", "claimed": "master", "released": "slave"},
+    "master": {"refused": "equal", "rivalled": "contested", "released": "slave"},
+    "roleless": {"answered": "slave", "claimed": "equal", "rivalled": "contested"},
+    "equal": {"answered": "master", "rivalled": "contested", "released": "roleless"},
+}
+"""The role that follows each cue. A cue that is not listed for a role is an error."""
+
+_SERVED = "master", "equal"
+_WITH_ROLES = "slave", "contested", "master"
+_WITHOUT_ROLES = "roleless", "equal"
+
 
 class Mandate(NamedTuple):
     """What a leader needs to claim switches. Both functions raise if it no longer leads."""
@@ -47,17 +77,15 @@ class Mandate(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Channel:
-    """One connection to a switch. `has_roles` is None until the switch has shown whether it has.
+class _Peer:
+    """One connection to a switch. Only `Roles._change` writes its `role`.
 
     `xid` is that of the role request that is unanswered. There is one at most, since a switch may
     reorder two, and would then refuse the earlier as stale.
     """
 
-    datapath: Any
-    has_roles: bool | None = None
-    served: bool = False
-    contested: bool = False
+    connection: SwitchConnection
+    role: Role = "unknown"
     depositions: int = 0
     asked: int = ofp.OFPCR_ROLE_NOCHANGE
     xid: int | None = None
@@ -74,119 +102,135 @@ class Roles:
     """
 
     def __init__(self) -> None:
-        self._channels: dict[Any, _Channel] = {}
+        self._peers: dict[SwitchConnection, _Peer] = {}
         self._mandate: Mandate | None = None
         self._generation = Generation(0, 0)
-        self._to_claim: dict[_Channel, None] = {}
+        self._to_claim: dict[_Peer, None] = {}
         self._reports = HeldReports()
         self._steps = self._led_since = 0
         self._taking_over = False
 
     @property
-    def fabric(self) -> Fabric | None:
-        """The leader's fabric, or None on a standby."""
-        return self._mandate.fabric if self._mandate else None
-
-    @property
     def switches(self) -> set[int]:
         """The switches that are connected, in whatever role."""
-        return {channel.datapath.id for channel in self._channels.values()}
+        return {peer.connection.id for peer in self._peers.values()}
 
     @property
     def contested(self) -> set[int]:
         """The switches that this leader leaves to another controller."""
-        return {channel.datapath.id for channel in self._channels.values() if channel.contested}
+        return {peer.connection.id for peer in self._peers.values() if peer.role == "contested"}
 
     def lead(self, mandate: Mandate) -> None:
         """Begin a term, and start to claim every switch."""
         self._generation = Generation(mandate.next_term(1), mandate.state)
         self._mandate, self._led_since = mandate, self._steps
-        self._taking_over = bool(self._channels)
-        for channel in self._channels.values():
-            self._begin(channel)
+        self._taking_over = bool(self._peers)
+        for peer in self._peers.values():
+            self._begin(peer)
 
     def stand_by(self) -> None:
         """Take every switch from the fabric, and become its slave."""
-        for channel in self._channels.values():
-            self._withdraw(channel)
+        for peer in self._peers.values():
+            if peer.role in ("contested", *_SERVED):
+                self._change(peer, "released")
         self._mandate = None
         self._to_claim.clear()
-        for channel in self._channels.values():
-            self._begin(channel)
+        for peer in self._peers.values():
+            self._begin(peer)
 
-    def connected(self, datapath: Any) -> None:
-        channel = self._channels[datapath] = _Channel(datapath)
-        if self._mandate and datapath.id in self._mandate.fabric.sessions:
-            # A claim would depose our own first connection. Let the fabric choose between them.
-            channel.has_roles, channel.due = True, self._steps + ANSWER_STEPS
-            self._serve(channel)
-        else:
-            self._begin(channel)
-
-    def disconnected(self, datapath: Any) -> None:
-        if channel := self._channels.pop(datapath, None):
-            self._to_claim.pop(channel, None)
-            self._withdraw(channel)
-
-    def packet_in(self, message: Any) -> None:
-        """Hand the fabric a frame, unless it is a report that has to wait for its switch."""
-        mandate = self._mandate
-        heard = mandate and not self._taking_over and mandate.view.online(message.datapath.id)
-        if (heard or not self._reports.hold(message)) and mandate:
-            mandate.fabric.packet_in(message)
-
-    def role_reply(self, reply: Any) -> None:
-        channel = self._channels.get(reply.datapath)
-        if channel is None or reply.xid != channel.xid:
+    def receive(self, connection: SwitchConnection, event: Event) -> None:
+        """Take what is about roles, and hand the fabric the rest."""
+        if isinstance(event, PacketIn):
+            self._packet_in(connection, event)
+        elif event is Phase.OPEN and not connection.auxiliary_id:
+            self._connected(connection)
+        elif not (peer := self._peers.get(connection)):
             return
-        channel.has_roles, channel.xid = True, None
-        if channel.asked == ofp.OFPCR_ROLE_MASTER:
-            self._serve(channel)
-            return
-        channel.due = self._steps + WATCH_STEPS
-        if self._mandate and self._may_claim(channel, reply.generation_id, self._mandate):
-            self._to_claim[channel] = None
-        elif reply.role != ofp.OFPCR_ROLE_SLAVE and channel.asked != ofp.OFPCR_ROLE_SLAVE:
-            self._withdraw(channel)
-            self._ask(channel, ofp.OFPCR_ROLE_SLAVE, reply.generation_id)
-        elif not self._mandate:
-            messages.send(channel.datapath, messages.HEAR_AS_A_SLAVE)
-            channel.due = math.inf
-
-    def error(self, error: Any) -> None:
-        """Take an error that is about roles, and hand the fabric any other."""
-        channel = self._channels.get(error.datapath)
-        if channel is None:
-            return
-        is_answer = error.xid == channel.xid
-        channel.xid = None if is_answer else channel.xid
-        if messages.is_deposal(error):
-            if self._mandate and channel.asked == ofp.OFPCR_ROLE_MASTER:
-                channel.depositions += 1
-                channel.asked, channel.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
-                self._contest(channel, self._mandate)
-            self._withdraw(channel)
-            channel.due = self._steps + 1
-        elif is_answer:
-            self._do_without_roles(channel)
+        elif isinstance(event, Phase):
+            del self._peers[connection]
+            self._to_claim.pop(peer, None)
+            self._withdraw(peer)
+        elif isinstance(event, RoleReply):
+            self._role_reply(peer, event)
+        elif isinstance(event, ErrorReply):
+            self._error(peer, event)
         elif self._mandate:
-            self._mandate.fabric.error(error)
+            self._mandate.fabric.receive(connection, event)
+
+    def _connected(self, connection: SwitchConnection) -> None:
+        peer = self._peers[connection] = _Peer(connection)
+        if self._mandate and connection.id in self._mandate.fabric.sessions:
+            # A claim would depose our own first connection. Let the fabric choose between them.
+            peer.due = self._steps + ANSWER_STEPS
+            self._change(peer, "claimed")
+        else:
+            self._begin(peer)
+
+    def _packet_in(self, connection: SwitchConnection, message: PacketIn) -> None:
+        """Hand the fabric a frame, unless it is a report that has to wait for its switch.
+
+        One from an auxiliary connection counts as the main one's, if both are from one address.
+        """
+        mandate = self._mandate
+        if connection.auxiliary_id:
+            main = mandate.fabric.sessions.get(connection.id) if mandate else None
+            if main is None or main.connection.host != connection.host:
+                return
+            connection = main.connection
+        heard = mandate and not self._taking_over and mandate.view.online(connection.id)
+        if (heard or not self._reports.hold(connection, message)) and mandate:
+            mandate.fabric.receive(connection, message)
+
+    def _role_reply(self, peer: _Peer, reply: RoleReply) -> None:
+        if reply.xid != peer.xid:
+            return
+        peer.xid = None
+        if peer.role not in _WITH_ROLES:
+            self._change(peer, "answered")
+        if peer.asked == ofp.OFPCR_ROLE_MASTER:
+            self._serve(peer)
+            return
+        peer.due = self._steps + WATCH_STEPS
+        if self._mandate and self._may_claim(peer, reply.generation_id, self._mandate):
+            self._to_claim[peer] = None
+        elif reply.role != ofp.OFPCR_ROLE_SLAVE and peer.asked != ofp.OFPCR_ROLE_SLAVE:
+            self._withdraw(peer)
+            self._ask(peer, ofp.OFPCR_ROLE_SLAVE, reply.generation_id)
+        elif not self._mandate:
+            peer.connection.send(_HEAR_AS_A_SLAVE)
+            peer.due = math.inf
+
+    def _error(self, peer: _Peer, reply: ErrorReply) -> None:
+        """Take an error that is about roles, and hand the fabric any other."""
+        is_answer = reply.xid == peer.xid
+        peer.xid = None if is_answer else peer.xid
+        if reply.error.cause is Cause.NOT_MASTER:
+            if self._mandate and peer.asked == ofp.OFPCR_ROLE_MASTER:
+                peer.depositions += 1
+                peer.asked, peer.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
+                self._contest(peer)
+            self._withdraw(peer)
+            peer.due = self._steps + 1
+        elif is_answer:
+            self._do_without_roles(peer)
+        elif self._mandate:
+            self._mandate.fabric.receive(peer.connection, reply)
 
     def step(self) -> None:
         """Send the role requests that are due."""
         self._steps += 1
         self._reports.step()
         if self._steps % BEAT_STEPS == 0:
-            pace = min(1 + max(0, len(self._channels) - 1) // SWITCHES_IN_A_BEAT, SLOWEST_PACE)
+            pace = min(1 + max(0, len(self._peers) - 1) // SWITCHES_IN_A_BEAT, SLOWEST_PACE)
             self._generation = self._generation._replace(beat=self._generation.beat + 1, pace=pace)
-        for channel in [each for each in self._channels.values() if each.due <= self._steps]:
-            if channel.xid is not None:
-                if channel.has_roles is None:
-                    self._do_without_roles(channel)
-            elif channel.served:
-                self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
+        for peer in [each for each in self._peers.values() if each.due <= self._steps]:
+            if peer.xid is not None:
+                if peer.role == "unknown":
+                    self._do_without_roles(peer)
+            elif peer.role in _SERVED:
+                self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
             else:
-                self._ask(channel, ofp.OFPCR_ROLE_NOCHANGE)
+                self._ask(peer, ofp.OFPCR_ROLE_NOCHANGE)
 
     def claim(self) -> None:
         """Claim the switches found free, and pass on the reports held for those now served."""
@@ -194,71 +238,82 @@ class Roles:
             return
         if self._to_claim:
             mandate.confirm()
-            channels, self._to_claim = self._to_claim, {}
-            for id in {channel.generation_id for channel in channels}:
+            peers, self._to_claim = self._to_claim, {}
+            for id in {peer.generation_id for peer in peers}:
                 if id is not None and self._generation.is_behind(id):
                     term = mandate.next_term(self._generation.term_past(id))
                     self._generation = Generation(term, mandate.state)
-            for channel in channels:
-                if channel.has_roles:
-                    self._ask(channel, ofp.OFPCR_ROLE_MASTER, self._generation.id)
+            for peer in peers:
+                if peer.role in _WITH_ROLES:
+                    self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
                 else:
-                    self._serve(channel)
+                    self._serve(peer)
         if self._taking_over:
             in_time = self._steps < self._led_since + TAKEOVER_STEPS
             self._taking_over = in_time and not all(map(mandate.view.online, self.switches))
         if not self._taking_over:
-            for message in self._reports.release(mandate.view.online):
-                mandate.fabric.packet_in(message)
+            for connection, message in self._reports.release(mandate.view.online):
+                mandate.fabric.receive(connection, message)
 
-    def _begin(self, channel: _Channel) -> None:
-        channel.contested, channel.depositions, channel.generation_id = False, 0, None
-        if channel.has_roles is False:
-            self._do_without_roles(channel)
+    def _begin(self, peer: _Peer) -> None:
+        peer.depositions, peer.generation_id = 0, None
+        if peer.role in _WITHOUT_ROLES:
+            self._do_without_roles(peer)
         else:
-            self._ask(channel, ofp.OFPCR_ROLE_NOCHANGE)
+            self._ask(peer, ofp.OFPCR_ROLE_NOCHANGE)
 
-    def _ask(self, channel: _Channel, role: int, generation_id: int = 0) -> None:
-        channel.asked = role
-        channel.xid = messages.send(channel.datapath, messages.role_request(role, generation_id))
+    def _ask(self, peer: _Peer, role: int, generation_id: int = 0) -> None:
+        peer.asked = role
+        peer.xid = peer.connection.send(role_request(role, generation_id))
         wait = BEAT_STEPS * self._generation.pace if role == ofp.OFPCR_ROLE_MASTER else WATCH_STEPS
-        channel.due = self._steps + (wait if channel.has_roles else ANSWER_STEPS)
+        peer.due = self._steps + (wait if peer.role in _WITH_ROLES else ANSWER_STEPS)
 
-    def _may_claim(self, channel: _Channel, id: int, mandate: Mandate) -> bool:
+    def _may_claim(self, peer: _Peer, id: int, mandate: Mandate) -> bool:
         """Note the generation id that a switch holds, and say whether we may take the switch."""
-        before, channel.generation_id = channel.generation_id, id
+        before, peer.generation_id = peer.generation_id, id
         if id != before:
-            channel.unchanged_since = self._steps
-        if not channel.depositions:
+            peer.unchanged_since = self._steps
+        if not peer.depositions:
             # Of two controllers that each serve some switches, the one that is ahead gets all.
             wins = bool(mandate.fabric.sessions) and not self._generation.is_behind(id)
             if wins or id in UNCLAIMED or self._generation.shares_state_with(id):
                 return True
         if before not in (None, id):
-            self._contest(channel, mandate)
-        patience = PATIENCE_STEPS * self._generation.pace_of(id) << channel.depositions
-        return self._steps >= channel.unchanged_since + min(patience, MOST_PATIENCE_STEPS)
+            self._contest(peer)
+        patience = PATIENCE_STEPS * self._generation.pace_of(id) << peer.depositions
+        return self._steps >= peer.unchanged_since + min(patience, MOST_PATIENCE_STEPS)
 
-    def _contest(self, channel: _Channel, mandate: Mandate) -> None:
-        if not channel.contested:
-            channel.contested = True
+    def _contest(self, peer: _Peer) -> None:
+        if peer.role != "contested":
+            self._change(peer, "rivalled")
+
+    def _do_without_roles(self, peer: _Peer) -> None:
+        peer.due = math.inf
+        if peer.role not in _WITHOUT_ROLES:
+            self._change(peer, "refused")
+        if self._mandate:
+            self._to_claim[peer] = None
+
+    def _serve(self, peer: _Peer) -> None:
+        if self._mandate and peer.role not in _SERVED:
+            self._change(peer, "claimed")
+
+    def _withdraw(self, peer: _Peer) -> None:
+        if peer.role in _SERVED:
+            self._change(peer, "released")
+
+    def _change(self, peer: _Peer, cue: Cue) -> None:
+        """Take the role that follows a cue, and give the fabric the switch or take it back."""
+        was_served, peer.role = peer.role in _SERVED, TRANSITIONS[peer.role][cue]
+        if not (mandate := self._mandate):
+            return
+        if peer.role == "contested":
             log.warning(
                 "%s is run by another controller, which does not share this one's state;"
                 " leaving it alone until that one stops",
-                mandate.view.name(channel.datapath.id),
+                mandate.view.name(peer.connection.id),
             )
-
-    def _do_without_roles(self, channel: _Channel) -> None:
-        channel.has_roles, channel.due = False, math.inf
-        if self._mandate:
-            self._to_claim[channel] = None
-
-    def _serve(self, channel: _Channel) -> None:
-        if self._mandate and not channel.served:
-            channel.served, channel.contested = True, False
-            self._mandate.fabric.connected(channel.datapath)
-
-    def _withdraw(self, channel: _Channel) -> None:
-        if self._mandate and channel.served:
-            channel.served = False
-            self._mandate.fabric.disconnected(channel.datapath)
+        if peer.role in _SERVED and not was_served:
+            mandate.fabric.connected(peer.connection)
+        elif was_served and peer.role not in _SERVED:
+            mandate.fabric.disconnected(peer.connection)

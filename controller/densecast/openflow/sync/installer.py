@@ -59,11 +59,6 @@ class Installer:
         """How long a switch may take to answer a barrier."""
         return self._engine.view.config.openflow.barrier_timeout
 
-    def protects(self, port: Port) -> bool:
-        return port.switch in self.tables and self.tables[port.switch].pipeline.protects(
-            port.number
-        )
-
     def wanted_at(self, switch: int) -> dict[Owner, list[Entry]]:
         """All that a switch should hold, by owner: its base, channels by rank, bypasses, hosts."""
         wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}
@@ -174,7 +169,7 @@ class Installer:
             is_wanted = owner in self._trees.bypasses.through[switch]
             return passing_flows(switch, owner, pipeline) if is_wanted else []
         plan = self._forwarding.plan(switch)
-        self._follow(switch, plan)
+        self._adapt_to_plan(switch, plan)
         return list(base_entries(plan, pipeline))
 
     def _hop_entries(self, switch: int, hops: Hops) -> dict[Owner, list[Entry]]:
@@ -190,12 +185,12 @@ class Installer:
                 wanted[BypassEnd(number)] = []
         return wanted
 
-    def _follow(self, switch: int, plan: SwitchPlan) -> None:
+    def _adapt_to_plan(self, switch: int, plan: SwitchPlan) -> None:
         """Bring what hosts and channels hold at a switch into line with its plan."""
         tables = self.tables[switch]
         pipeline = tables.pipeline
         metered, bonds, linked = set(pipeline.allowances), pipeline.bonds, pipeline.linked
-        pipeline.follow(plan)
+        pipeline.take_plan(plan)
         if not metered:
             return  # It is the first plan, so nothing has been made for them yet.
         tables.retune(pipeline.meters_of(pipeline.meters.ids.by_name), partial(self.renew, switch))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Mapping, Set
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from densecast.openflow.entries import Effects, Entry, Flow, Group, Key, Meter, PartKey, kind_of
 from densecast.openflow.pipeline.abilities import ESSENTIAL
@@ -12,19 +12,11 @@ from densecast.openflow.pipeline.tables import PUNT
 from densecast.openflow.session import Session
 from densecast.openflow.sync.foreign import Foreign, Removed
 from densecast.openflow.sync.mirror import BASE, Mirror, Owner, Refusal
-from densecast.openflow.sync.survey import UNLISTED, Contents, Survey
+from densecast.openflow.sync.survey import UNLISTED, Inventory, SwitchSurvey
 from densecast.openflow.wire.errors import Cause
 
 LEFTOVER, STUCK = "leftover", "stuck"
 """The owners of what a switch held of ours when it connected, and of what it will not delete."""
-
-
-class Reporter(Protocol):
-    """Where one switch's tables send their news."""
-
-    def note(self, switch: int, text: str, once: bool = False) -> None: ...
-
-    def save(self, removed: Iterable[Removed]) -> None: ...
 
 
 class Receipt(NamedTuple):
@@ -46,11 +38,17 @@ ACCEPTED = Receipt()
 class Tables:
     """Holds a switch's pipeline, the mirror of our entries, and the foreign ones.
 
-    `troubles` has sentences about the switch that its pipeline does not know of.
+    `troubles` has sentences about the switch that its pipeline does not know of. `note` logs
+    a sentence about it, and `save` keeps foreign entries so that they can be put back.
     """
 
     def __init__(
-        self, session: Session, survey: Survey, foreign_entries: str | None, reporter: Reporter
+        self,
+        session: Session,
+        survey: SwitchSurvey,
+        foreign_entries: str | None,
+        note: Callable[[int, str, bool], None],
+        save: Callable[[Iterable[Removed]], None],
     ) -> None:
         self.session = session
         self.pipeline = survey.pipeline
@@ -58,7 +56,7 @@ class Tables:
         self.foreign = Foreign(session, foreign_entries)
         self.mirror.reserved = self.foreign.kept
         self.troubles: dict[str, None] = {}
-        self._reporter = reporter
+        self._note, self._save = note, save
         self.pipeline.inherited = ours = survey.contents.ours()
         self.mirror.adopt(LEFTOVER, ours.values())
         for key in ours:
@@ -66,10 +64,10 @@ class Tables:
                 self.pipeline.ids(key.kind).inherited.add(key.id)
         self.take_stock(survey.contents, ours)
         if not self.pipeline.abilities.obstacle:  # Our own flows may replace some of them.
-            reporter.save(self.foreign.saved(self.foreign.entries()))
+            save(self.foreign.saved(self.foreign.entries()))
 
     def note(self, text: str, once: bool = True) -> None:
-        self._reporter.note(self.session.datapath.id, text, once)
+        self._note(self.session.connection.id, text, once)
 
     @property
     def lists_flows(self) -> bool:
@@ -81,7 +79,7 @@ class Tables:
         else:
             self.troubles.pop(sentence, None)
 
-    def take_stock(self, contents: Contents, ours: Mapping[Key, Entry]) -> None:
+    def take_stock(self, contents: Inventory, ours: Mapping[Key, Entry]) -> None:
         """Note which of a switch's entries are other people's, and which kinds it did not list."""
         self.foreign.update(contents.without(ours.keys()))
         self.set_trouble("does not delete some foreign entries; they stay", self.foreign.stuck)
@@ -96,7 +94,7 @@ class Tables:
         if len(self.foreign.records) == len(self.foreign.kept):
             return []
         removed = list(self.foreign.saved(self.foreign.untouched()))
-        self._reporter.save(removed)
+        self._save(removed)
         for saved in removed:
             self.note(f"had a foreign entry, now removed and saved: {saved.text}", once=False)
         for key in (self.foreign.records.keys() - self.foreign.kept) & self.mirror.entries.keys():
