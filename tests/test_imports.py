@@ -2,8 +2,10 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
@@ -48,6 +50,12 @@ def test_a_layer_imports_only_those_below_it(layer):
 @pytest.mark.parametrize("layer", ["admission", "network", "igmp", "ledger", "engine"])
 def test_the_core_does_no_input_or_output_and_reads_no_clock(layer):
     assert not {name[0] for name in imports(layer)} & WORLDLY
+
+
+def test_no_two_classes_have_one_name():
+    texts = [path.read_text("utf-8") for path in PACKAGE.rglob("*.py")]
+    names = Counter(re.findall(r"(?m)^class (\w+)", "\n".join(texts)))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_openflow_names_ryu():

@@ -6,8 +6,6 @@ import logging
 from collections import Counter
 from itertools import chain
 
-from eventlet import sleep
-
 from densecast.config import Config
 from densecast.engine.output import Output
 from densecast.engine.timers import Repeat
@@ -70,9 +68,7 @@ class Leader:
             self._fabric.carry_out(output)
             self._forget_links_if_rewired()
             self.scoreboard.note(output.events)
-            if output.notes or output.changes.decisions:
-                sleep(0)  # Ryu's threads put the messages on the wire first.
-                self._log(output)
+            self._log(output)
             if not self._fabric.installer.has_work:
                 return
 

@@ -37,12 +37,8 @@ class Requests:
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
         self._interests, self._routers, self._awaited = interests, routers, awaited
-        self._channels, self._network, self._submit, self._lans = (
-            ledger.channels,
-            ledger.network,
-            submit,
-            lans,
-        )
+        self._channels, self._network = ledger.channels, ledger.network
+        self._submit, self._lans = submit, lans
 
     def reconcile(self, channel: ChannelId, receiver: Receiver) -> None:
         """Bring one receiver's request for a channel in line with what it wants."""
