@@ -1,5 +1,6 @@
 """Multicast admission by Singh's online maximal dense tree cascade."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from densecast.admission.cascade import Cascade
@@ -9,7 +10,9 @@ from densecast.admission.resurrection import GreedyResurrection
 from densecast.inputs.errors import InputError
 
 if TYPE_CHECKING:
-    from densecast.simulation.library import simulate
+    from densecast.lab.library import attach, run_lab
+    from densecast.report.library import sweep
+    from densecast.simulation.library import generate_trace, simulate
 
 __version__ = "0.3.0"
 __all__ = [
@@ -20,14 +23,21 @@ __all__ = [
     "InputError",
     "Outcome",
     "Policy",
+    "attach",
+    "generate_trace",
+    "run_lab",
     "simulate",
+    "sweep",
 ]
+_LOADED_LATER = {
+    **dict.fromkeys(("simulate", "generate_trace"), "densecast.simulation.library"),
+    **dict.fromkeys(("run_lab", "attach"), "densecast.lab.library"),
+    "sweep": "densecast.report.library",
+}
 
 
 def __getattr__(name: str) -> object:
-    """Load the simulator only when it is first asked for, since it needs several libraries."""
-    if name == "simulate":
-        from densecast.simulation.library import simulate
-
-        return simulate
+    """Load a function only when it is first asked for, since each needs several libraries."""
+    if name in _LOADED_LATER:
+        return getattr(import_module(_LOADED_LATER[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

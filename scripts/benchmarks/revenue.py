@@ -11,8 +11,8 @@ from benchmarks.inputs import WORKLOADS
 from benchmarks.revenue_runs import Measured, Run, experiment, measure
 from benchmarks.revenue_traces import SHAPES
 from densecast.report.tables import Table
+from densecast.simulation.means import half_width
 from densecast.simulation.revenue_bound import offline_bound
-from densecast.simulation.sweep import half_width
 
 Results = Callable[[Sequence[Run]], list[Measured]]
 """Measures runs, each at most once."""

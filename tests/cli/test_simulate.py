@@ -185,3 +185,19 @@ def test_a_policy_s_folder_is_left_out_of_tables_and_file_names(densecast, tmp_p
     )
     assert " mine.py:Mine " in done.stdout
     assert (tmp_path / "o" / "figures" / "trees-of-mine-py-mine.svg").exists()
+
+
+def test_every_decision_of_figure_2_is_written_and_its_revenue_is_followed(densecast, tmp_path):
+    rows = [f"{time},s{time + 1},A,s4,{revenue}" for time, revenue in enumerate((0.5, 1, 1.5))]
+    (tmp_path / "t.csv").write_text("\n".join(["time,node,group,source,revenue", *rows]))
+    words = "simulate t.csv --topology linear:4 --capacity 9Mbit --policy resurrection --json"
+    done = densecast(*words.split(), "--pricing", "hops", "--density", "1", "--out", "out")
+    keys = "request", "verdict", "cause", "price", "density", "stage", "links"
+    assert [[row[key] for key in keys] for row in table(tmp_path / "out" / "decisions.csv")] == [
+        ["1", "waiting", "join", "3.0", "1.0", "1", ""],
+        ["2", "waiting", "join", "2.0", "1.0", "1", ""],
+        ["3", "admitted", "join", "1.0", "1.0", "1", "s4>s3; s3>s2"],
+        ["2", "admitted", "late", "", "", "", ""],
+    ]
+    flows = json.loads(done.stdout)["policies"]["resurrection"]["stage_flows"]["stages"]
+    assert flows == [{"paid": 1, "live": 0.5, "dead": 1.5, "resurrected": 1}]

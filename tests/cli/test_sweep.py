@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -69,20 +70,31 @@ def test_a_sweep_resumes_after_an_interruption(densecast, joins, tmp_path):
     assert "10 runs, of which 5 are already" in resumed.stderr
     assert json.loads(resumed.stdout)["sweep"] == whole
     assert len(list(csv.DictReader(runs.read_text().splitlines()))) == 10
-    assert "other inputs" in densecast(*GRID, "--capacity", "3Mbit", code=2).stderr
+    other = ["3Mbit" if word.endswith("Mbit") else word for word in GRID]
+    assert "other inputs" in densecast(*other, code=2).stderr
 
 
-def test_a_sweep_on_dask_gives_the_same(densecast, joins, tmp_path):
+def test_a_sweep_on_dask_outlives_a_worker_and_gives_the_same(densecast, joins, tmp_path):
     file = tmp_path / "scheduler.json"
     shared = ["--scheduler-file", file, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    roles = [["scheduler", "--port", "0"], *(2 * [["worker", "--no-nanny", "--nthreads", "1"]])]
-    cluster = [
-        subprocess.Popen([sys.executable, "-m", "dask", *role, *shared, "--no-dashboard"])
-        for role in roles
-    ]
+    worker = ["worker", "--no-nanny", "--nthreads", "1"]
+
+    def start(role):
+        return subprocess.Popen([sys.executable, "-m", "dask", *role, *shared, "--no-dashboard"])
+
+    cluster = [start(["scheduler", "--port", "0"]), start(worker)]
     try:
         wait_until(lambda: file.exists() and file.read_text().endswith("}"), "Dask", 60)
-        remote = densecast(*GRID, "--scheduler", json.loads(file.read_text())["address"])
+        address, runs = (
+            json.loads(file.read_text())["address"],
+            tmp_path / "densecast-sweep/runs.csv",
+        )
+        with ThreadPoolExecutor() as threads:
+            sweep = threads.submit(densecast, *GRID, "--scheduler", address)
+            wait_until(lambda: sweep.done() or (runs.exists() and table(runs)), "a first run", 60)
+            cluster[1].kill()  # The only worker, which has the experiment.
+            cluster.append(start(worker))
+        remote = sweep.result()
     finally:
         for process in cluster:
             process.kill()

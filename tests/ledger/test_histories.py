@@ -21,11 +21,12 @@ RULES = [
     {"policy": "kmb"},
     {"policy": "cascade", "density": "auto", "pricing": "cost", "accounts": "hourly"},
     {"policy": "resurrection", "density": "auto", "accounts": "hourly", "late_admission": False},
+    {"policy": "aap"},
 ]
 _MAY_OVERBOOK = (events.LinkSet, events.ChannelSet, events.PortLimitSet)
 
 
-@pytest.mark.parametrize("seed", range(22))
+@pytest.mark.parametrize("seed", range(24))
 def test_restoring_any_snapshot_and_going_on_decides_exactly_as_never_stopping(seed, monkeypatch):
     if seed % 3 == 0:
         monkeypatch.setattr(repairs, "REQUESTS_PER_SLICE", 4)
@@ -42,7 +43,7 @@ def test_restoring_any_snapshot_and_going_on_decides_exactly_as_never_stopping(s
     assert totals[0] == pytest.approx(totals[1])
 
 
-@pytest.mark.parametrize("seed", range(22, 44))
+@pytest.mark.parametrize("seed", range(24, 48))
 def test_nothing_stays_overbooked_and_earnings_add_up(seed):
     bench = Bench(**RULES[seed % len(RULES)])
     ledger = bench.ledger

@@ -13,6 +13,7 @@ from densecast.report.figures import figures
 from densecast.report.look import Look, parse_label, parse_width
 from densecast.report.maps import tree_maps
 from densecast.report.page import write_picture, write_report
+from densecast.report.tables import setting_text
 from tests.e2e.test_dashboard import chromium
 from tests.runner import RUNNER
 
@@ -36,7 +37,7 @@ def report(tmp_path_factory):
         return json.loads(RUNNER.invoke(app, words.split(), catch_exceptions=False).stdout)
 
 
-def test_figures_fit_a_column_with_the_user_s_labels_and_say_their_load(report):
+def test_figures_fit_a_column_with_the_user_s_labels_and_only_titles_name_their_run(report):
     ours, theirs = report["policies"]
     look = Look(parse_width("column"), {ours: "Ours", theirs: "Theirs", "revenue": "Euros"})
     texts = {}
@@ -49,7 +50,10 @@ def test_figures_fit_a_column_with_the_user_s_labels_and_say_their_load(report):
     assert {"Ours, density 0.1", "Euros"} <= texts.pop("Revenue against offered load")
     assert {"load 1", "load 2", "Theirs, auto"} <= texts.pop("Revenue against density")
     del texts["Blocking against offered load"]
-    assert ["load 2, density 0.1, seed 1" in each for each in texts.values()] == [True] * 5
+    place = ", ".join(f"{key} {setting_text(value)}" for key, value in report["shown"].items())
+    assert (list(report["shown"]), len(texts) >= 5) == (["density", "load", "seed"], True)
+    assert all(title.endswith(place) for title in texts)
+    assert not any("seed" in text for each in texts.values() for text in each)
 
 
 def test_a_report_fits_a_phone(report, tmp_path):

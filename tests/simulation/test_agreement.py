@@ -70,7 +70,7 @@ def test_the_simulator_the_controller_and_replay_agree(make_rig, tmp_path, seed)
     rules = Rules.of(scenario.config)
     live, state = on_emulated_switches(make_rig, scenario, rules)
     simulated = simulate(scenario.experiment, rules)
-    scenarios.assert_alike(scenario, simulated, live, replay.rerun(state, rules))
+    scenarios.assert_alike(scenario, simulated, live, replay.Recording(state).play(rules)[0])
     assert replay.verify(state).different == 0
     exported = [(row.time, row.time + row.duration) for row in replay.recorded_rows(state)]
     stays = [(row.time, left) for row, left in scenario.experiment.stays()]
@@ -82,7 +82,7 @@ def test_no_policy_beats_either_bound(tmp_path, seed):
     _, scenario = scenarios.generated(tmp_path, seed, steps=30)
     rules = Rules.of(scenario.config)
     bound = bounds(scenario.experiment, rules, [], time_limit=60)
-    for policy in [*scenarios.POLICIES, "kmb", "shortest-path"]:
+    for policy in [*scenarios.POLICIES, "kmb", "shortest-path", "aap"]:
         result = simulate(scenario.experiment, rules._replace(policy=policy))
         assert result["revenue"] <= bound["revenue"] * (1 + 1e-6)
         assert result["profit"] <= bound["profit"] * (1 + 1e-6)

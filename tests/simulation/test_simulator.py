@@ -9,10 +9,10 @@ from densecast.formats.trace import Load, Row
 from densecast.formats.workload import Workload
 from densecast.ledger.rules import Rules
 from densecast.simulation.experiment import Experiment
+from densecast.simulation.means import half_width
 from densecast.simulation.revenue_bound import offline_bound
 from densecast.simulation.scenario import load_scenario
 from densecast.simulation.simulator import simulate
-from densecast.simulation.sweep import half_width
 from tests.conftest import REPOSITORY
 
 MBIT = 10**6

@@ -9,12 +9,14 @@ from densecast.inputs.errors import InputError
 from densecast.ledger.rules import Rules
 from densecast.simulation import fingerprints
 from densecast.simulation.configured import configured
+from densecast.simulation.means import summary
 from densecast.simulation.scenario import load_scenario
 from densecast.simulation.settings import with_each_parameter
-from densecast.simulation.sweep import grid, run_point, summary
+from densecast.simulation.sweep import distinct, grid, run_point
 from densecast.simulation.sweep_folder import SweepFolder
 
 GREEDY = Rules("greedy", replan=False)
+CASE = (("topology", "ring:4"),)
 
 
 @pytest.fixture
@@ -29,15 +31,17 @@ def generated(tmp_path):
 
 def test_each_seed_draws_a_trace_of_its_own(generated):
     experiment = generated()
-    runs = {p: run_point(experiment, p) for p in grid(experiment, GREEDY, {"seed": [1, 2, 3]})}
-    (row,) = summary(runs)
+    runs = {
+        p: run_point(experiment, p) for p in grid([CASE], GREEDY, {"seed": [1, 2, 3]}, redraws=True)
+    }
+    (row,) = summary(runs, lambda point: {"offered_revenue": runs[point]["offered_revenue"]})
     assert (row["runs"], row["offered_revenue_ci95"] > 0) == (3, True)
     third, redrawn = generated(seed=3), experiment.redrawn(3)
     assert (redrawn.rows, redrawn.end) == (third.rows, third.end)
 
 
-def test_a_policy_that_draws_nothing_runs_once_on_a_fixed_trace(generated):
-    assert len(grid(replace(generated(), workload=None), GREEDY, {"seed": [1, 2, 3]})) == 1
+def test_a_policy_that_draws_nothing_runs_once_on_a_fixed_trace():
+    assert len(distinct(grid([CASE], GREEDY, {"seed": [1, 2, 3]}, redraws=False))) == 1
 
 
 def test_a_parameter_in_a_policy_s_name_is_not_swept(tmp_path):
@@ -70,16 +74,16 @@ def with_keys(**keys):
     ],
 )
 def test_a_folder_refuses_other_inputs(generated, tmp_path, change):
-    SweepFolder(tmp_path, generated(), ["greedy"])
-    SweepFolder(tmp_path, generated(), ["greedy"])
+    SweepFolder(tmp_path, {CASE: generated()}, ["greedy"])
+    SweepFolder(tmp_path, {CASE: generated()}, ["greedy"])
     with pytest.raises(InputError, match="other inputs"):
-        SweepFolder(tmp_path, change(generated()), ["greedy"])
+        SweepFolder(tmp_path, {CASE: change(generated())}, ["greedy"])
 
 
 def test_a_run_is_not_used_after_a_built_in_policy_is_edited(generated, tmp_path, monkeypatch):
     experiment = generated()
-    (point,) = grid(experiment, GREEDY, {})
-    SweepFolder(tmp_path, experiment, ["greedy"]).add(point, run_point(experiment, point))
-    assert point in SweepFolder(tmp_path, experiment, ["greedy"])
+    (point,) = grid([CASE], GREEDY, {}, redraws=True)
+    SweepFolder(tmp_path, {CASE: experiment}, ["greedy"]).add(point, run_point(experiment, point))
+    assert point in SweepFolder(tmp_path, {CASE: experiment}, ["greedy"])
     monkeypatch.setattr(fingerprints, "_own_code", lambda: "edited")
-    assert point not in SweepFolder(tmp_path, experiment, ["greedy"])
+    assert point not in SweepFolder(tmp_path, {CASE: experiment}, ["greedy"])

@@ -163,8 +163,8 @@ def test_replay_under_another_policy_and_as_a_trace(rig):
     rig.wait(1)
     path = rig.service.store.path
     recorded = replay.recorded_rules(path)
-    assert replay.rerun(path, recorded)["revenue"] == 0
-    assert replay.rerun(path, recorded._replace(policy="greedy"))["revenue"] == 1.5
+    assert replay.Recording(path).play(recorded)[0]["revenue"] == 0
+    assert replay.Recording(path).play(recorded._replace(policy="greedy"))[0]["revenue"] == 1.5
     assert [(r.node, r.source, r.revenue) for r in replay.recorded_rows(path)] == [
         (1, 4, 0.5),
         (2, 4, 1),

@@ -184,7 +184,7 @@ def test_an_old_recording_is_exported_and_left_as_it_is(tmp_path, release):
     rows = replay.recorded_rows(path)
     exported = [[round(r.time, 3), r.node, r.group, r.source, r.revenue] for r in rows]
     assert exported == release.facts["trace"]
-    again = replay.rerun(path, replay.recorded_rules(path)._replace(policy="greedy"))
+    again = replay.Recording(path).play(replay.recorded_rules(path)._replace(policy="greedy"))[0]
     assert again["offered_revenue"] == pytest.approx(release.facts["offered_revenue"])
     assert (replay.verify(path).different, path.read_bytes()) == (0, before)
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from densecast.admission.graph import Edge, Node
+from densecast.admission.graph import Arc, Edge, Node, Weights, cheapest_branch
 from densecast.admission.policy import BranchPolicy, Name, Outcome
 from densecast.admission.search.fragment import TOLERANCE
 
@@ -24,6 +26,72 @@ class Threshold(BranchPolicy):
 
     def accepts(self, branch: list[Edge], revenue: float) -> bool:
         return self.price(branch) <= revenue * (1 + TOLERANCE)
+
+
+class ExponentialCost(BranchPolicy):
+    """Take the cheapest branch at costs that grow exponentially with load, if the request pays.
+
+    A link with the utilisation u costs `mu` ** u - 1. A branch may cost n * revenue /
+    `least_revenue`, in a network of n nodes. By default `mu` is 2nF + 1, where F is `most_revenue`
+    over `least_revenue`. This is the form for requests that stay for ever.
+
+    Awerbuch, Azar and Plotkin, "Throughput-competitive on-line routing".
+    """
+
+    def __init__(
+        self,
+        *arguments: Any,
+        least_revenue: float = 1.0,
+        most_revenue: float = 10.0,
+        mu: float | None = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(*arguments, **settings)
+        if not 0 < least_revenue <= most_revenue or (mu is not None and mu <= 1):
+            raise ValueError("it needs 0 < least_revenue <= most_revenue, and mu above 1")
+        self._least, self._spread, self._mu = least_revenue, most_revenue / least_revenue, mu
+
+    def quote(self, node: Node) -> list[Outcome]:
+        costs = _Repriced(self.weights, self._cost)
+        found = cheapest_branch(costs, self.tree, node, lambda edge: self.allows(edge.link))
+        if found is None:
+            return [Outcome(False, math.inf)]
+        branch = [edge.link for edge in found]
+        return [Outcome(True, self._needed(branch), branch=branch)]
+
+    def accepts(self, branch: list[Edge], revenue: float) -> bool:
+        return self._needed(branch) <= revenue * (1 + TOLERANCE)
+
+    @property
+    def _node_count(self) -> int:
+        return len(self.weights.hops_from(self.tree.source))
+
+    def _needed(self, branch: list[Edge]) -> float:
+        return self._least * sum(map(self._cost, branch)) / self._node_count
+
+    def _cost(self, edge: Edge) -> float:
+        link, mu = self.link(edge), self._mu or 2 * self._node_count * self._spread + 1
+        return math.pow(mu, link.load_bps / link.capacity_bps) - 1
+
+
+class _Repriced(Weights):
+    """The same arcs at other weights. Each has the original edge as its link."""
+
+    def __init__(self, weights: Weights, cost: Callable[[Edge], float]) -> None:
+        self._weights, self._cost = weights, cost
+
+    def __contains__(self, node: object) -> bool:
+        return node in self._weights
+
+    def arcs_into(self, node: Any) -> list[Arc]:
+        edges = [
+            Edge(tail, node, weight, link) for tail, weight, link in self._weights.arcs_into(node)
+        ]
+        # Idle links cost nothing, so a little is added for the fewest hops to win among them.
+        return [(edge.parent, self._cost(edge) + TOLERANCE, edge) for edge in edges]
+
+    def hops_from(self, source: Any) -> Mapping[Any, int]:
+        return self._weights.hops_from(source)
 
 
 class ShortestPath(BranchPolicy):

@@ -12,14 +12,22 @@ import difflib
 import inspect
 import pkgutil
 import re
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from densecast.admission.baselines import Greedy, Kmb, ShortestPath, ShortestPathTree, Threshold
+from densecast.admission.baselines import (
+    ExponentialCost,
+    Greedy,
+    Kmb,
+    ShortestPath,
+    ShortestPathTree,
+    Threshold,
+)
 from densecast.admission.cascade import Cascade
 from densecast.admission.graph import Node, Weights
 from densecast.admission.policy import Policy
@@ -34,19 +42,30 @@ POLICIES: dict[str, type[Policy]] = {
     "shortest-path": ShortestPath,
     "shortest-path-tree": ShortestPathTree,
     "kmb": Kmb,
+    "aap": ExponentialCost,
 }
 
 SETTINGS = ("density", "gamma", "seed", "late_admission", "budget")
 """Constructor arguments that the admission settings supply, so that no name may give them."""
 
-_REGISTERED: dict[str, type[Policy]] = {}
+_REGISTERED: dict[str, Recipe] = {}
 
 
 class Recipe(NamedTuple):
-    """A policy's class, and the parameters that its name gives to the constructor."""
+    """A policy's class, and the parameters for its constructor.
+
+    One that `is_registered` is known only in this process.
+    """
 
     kind: type[Policy]
     parameters: Mapping[str, Any]
+    is_registered: bool = False
+
+    @property
+    def plain_parameters(self) -> dict[str, Any]:
+        """The parameters that a name can hold: numbers, truth values and plain words."""
+        given = self.parameters.items()
+        return {key: value for key, value in given if _is_plain(value)}
 
     def takes(self, keyword: str) -> bool:
         """Whether the constructor has an argument of this name."""
@@ -64,10 +83,13 @@ class Recipe(NamedTuple):
 
 def recipe(name: str) -> Recipe:
     """The policy of this name. Raises ValueError, with the cause, if there is none."""
+    if name in _REGISTERED:
+        return _REGISTERED[name]
     base, texts = split(name)
     kind = _checked(_find(base), base)
     _check_parameters(kind, base, texts)
-    return Recipe(kind, {key: _value(text) for key, text in texts.items()})
+    parameters = {key: _value(text) for key, text in texts.items()}
+    return Recipe(kind, parameters, is_registered=base in _REGISTERED)
 
 
 def policy_class(name: str) -> type[Policy]:
@@ -116,18 +138,38 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
     >>> short_names(["/home/me/mine.py:Mine", "a/x.py:X", "b/x.py:X"])
     {'/home/me/mine.py:Mine': 'mine.py:Mine', 'a/x.py:X': 'a/x.py:X', 'b/x.py:X': 'b/x.py:X'}
     """
-    short = {name: re.sub(r"^.*/(?=[^/]*\.py:)", "", name) for name in names}
+    short = {name: re.sub(r"^.*/(?=[^/]*\.py:)|^__main__:", "", name) for name in names}
     times = Counter(short.values())
     return {name: each if times[each] == 1 else name for name, each in short.items()}
 
 
-def register(kind: type[Policy]) -> str:
-    """Give a class a name in this process, even if it cannot be imported. Returns the name."""
-    if built_in := [name for name, each in POLICIES.items() if each is kind]:
-        return built_in[0]
-    name = f"{kind.__module__}:{kind.__name__}"
-    _REGISTERED[name] = _checked(kind, name)
+def register(policy: type[Policy] | partial[Policy]) -> str:
+    """Give a class, or a `partial` of one, a name in this process. Returns the name."""
+    kind = _checked(policy.func if isinstance(policy, partial) else policy, repr(policy))
+    built_in = [name for name, each in POLICIES.items() if each is kind]
+    base = built_in[0] if built_in else f"{kind.__module__}:{kind.__name__}"
+    if not built_in:
+        _REGISTERED[base] = Recipe(kind, {}, is_registered=True)
+    if not isinstance(policy, partial):
+        return base
+    if policy.args:
+        raise ValueError(f"give the parameters of {kind.__name__} by name")
+    _check_parameters(kind, base, policy.keywords)
+    texts = {key: v if _is_plain(v) else _stand_in_for(v) for key, v in policy.keywords.items()}
+    name = with_parameters(base, texts)
+    if not all(map(_is_plain, policy.keywords.values())):
+        _REGISTERED[name] = Recipe(kind, policy.keywords, is_registered=True)
     return name
+
+
+def _is_plain(value: object) -> bool:
+    is_word = isinstance(value, (int, float, str)) and re.fullmatch(r"[\w.+-]+", str(value))
+    return bool(is_word) and _value(str(value)) == value
+
+
+def _stand_in_for(value: object) -> str:
+    """A word for a parameter that a name cannot hold."""
+    return f"{type(value).__name__}{zlib.crc32(repr(value).encode()):08x}"
 
 
 def _value(text: str) -> Any:
@@ -139,7 +181,9 @@ def _value(text: str) -> Any:
 
 
 def _find(name: str) -> object:
-    if known := POLICIES.get(name.lower()) or _REGISTERED.get(name):
+    if name in _REGISTERED:
+        return _REGISTERED[name].kind
+    if known := POLICIES.get(name.lower()):
         return known
     if name.endswith(".py"):
         raise ValueError(f'"{name}" names no class; write {name}:Class')

@@ -62,6 +62,32 @@ class LinkFacts(NamedTuple):
     load_bps: float = 0.0
 
 
+class Context:
+    """The request that a policy is asked about. On a plain graph, every field is None.
+
+    `time` is now, and `arrived` is when the request came, in seconds. `source` is the name of the
+    source's switch. When a link or a tree is judged and no request, `arrived` is None.
+    """
+
+    def __init__(
+        self,
+        time: float | None = None,
+        group: str | None = None,
+        source: str | None = None,
+        rate_bps: int | None = None,
+        arrived: float | None = None,
+        foresee: Callable[[], float | None] = lambda: None,
+    ) -> None:
+        self.time, self.arrived = time, arrived
+        self.group, self.source, self.rate_bps = group, source, rate_bps
+        self._foresee = foresee
+
+    @property
+    def duration(self) -> float | None:
+        """The seconds that the request will stay in all, where a trace says so. Live, None."""
+        return self._foresee()
+
+
 class Weights(ABC):
     """A directed graph whose weights may change between requests."""
 
@@ -79,6 +105,9 @@ class Weights(ABC):
     def facts(self, edge: Edge) -> LinkFacts:
         """The names, cost and delay of an edge's link, as far as they are known."""
         return LinkFacts(str(edge.parent), str(edge.child))
+
+    def context(self) -> Context:
+        return Context()
 
     def links_into(self, node: Any) -> Iterable[tuple[Any, Any]]:
         """The node and the link of every arc that ends at `node`, open or not, in a fixed order."""

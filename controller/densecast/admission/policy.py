@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from densecast.admission.graph import (
+    Context,
     Edge,
     GraphWeights,
     LinkFacts,
@@ -44,11 +45,21 @@ class Outcome:
         return _pairs(self.branch)
 
 
+class _ContextOfWeights:
+    """Reads as a property does, but gives way to a subclass's own attribute of the same name."""
+
+    def __get__(self, policy: Policy | None, kind: type | None = None) -> Context:
+        return policy.weights.context() if policy is not None else Context()
+
+
 class Policy(ABC):
     """Decides the requests of one channel. A subclass supplies `_decide` and `quote`."""
 
     replans = False
     """Whether the controller moves this policy's trees to cheaper ones, unless settings say."""
+
+    context = _ContextOfWeights()
+    """The request that is being decided, as a `Context`."""
 
     def __init__(
         self, graph: Any, source: Node, density: float = 1.0, *, late_admission: bool = True

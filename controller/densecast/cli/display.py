@@ -89,6 +89,8 @@ def present(report: dict[str, Any], as_json: bool, out: Path | None) -> None:
     if as_json:
         print_json(report)
     else:
+        for sentence in report.get("findings", ()):
+            print(printable(sentence), end="\n\n")
         for table in tables(report):
             print_table(table)
     if out:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Optional
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from densecast.cli import link_options
 from densecast.cli.display import warn
@@ -21,10 +21,10 @@ _figure = partial(Option, rich_help_panel="Figures")
 
 
 @dataclass
-class InputFlags:
+class UnsweptFlags:
+    """The inputs of which even a sweep takes only one."""
+
     trace: Annotated[Path, Argument(help="A CSV trace, a YAML scenario, or example:NAME.")]
-    topology: Topology = None
-    capacity: link_options.Capacity = None
     default_capacity: link_options.DefaultCapacity = None
     capacity_unit: link_options.CapacityUnit = None
     cost_from: link_options.CostFrom = None
@@ -39,7 +39,6 @@ class InputFlags:
     failures: Annotated[
         File, _input(metavar="FILE", help="Links that fail, as CSV: time,from,to,duration.")
     ] = None
-    costs: Annotated[File, _input(metavar="FILE", help=COSTS_HELP)] = None
     repair_time: Annotated[
         Text, _input(metavar="TIME", help="How long a repair leaves viewers dark; default 180ms.")
     ] = None
@@ -47,11 +46,18 @@ class InputFlags:
         File, _input(metavar="FILE", help="Take admission, links and channels from here.")
     ] = None
 
-    def load(self) -> "Loaded":
+
+@dataclass
+class InputFlags(UnsweptFlags):
+    topology: Topology = None
+    capacity: link_options.Capacity = None
+    costs: Annotated[File, _input(metavar="FILE", help=COSTS_HELP)] = None
+
+    def load(self, workload: dict[str, str]) -> "Loaded":
         """Read the inputs, and print the warnings about them."""
         from densecast.simulation.sources import Sources, load_experiment
 
-        loaded = load_experiment(Sources(**vars(self)))
+        loaded = load_experiment(Sources(**vars(self), workload=workload))
         warn(loaded.warnings)
         return loaded
 
@@ -65,6 +71,9 @@ class FigureFlags:
         Texts, _figure(metavar="NAME=TEXT", help="What to call a policy or an axis. Repeatable.")
     ] = None
 
+    def given(self) -> dict[str, Any]:
+        return {"figure_width": self.figure_width, "labels": self.label or None}
+
     def look(self, policies: Collection[str]) -> dict[str, Any]:
         """The choices that were made, as a report keeps them."""
         from densecast.report.look import parse_label, parse_width
@@ -76,12 +85,3 @@ class FigureFlags:
             parse = partial(parse_label, policies=policies)
             look["labels"] = dict(parsed("--label", parse, text) for text in self.label)
         return look
-
-
-def stop_if_failed(policy: str, result: dict[str, Any]) -> None:
-    """Exit 1 if a policy raised: a controller carries on, but these figures would mislead."""
-    from densecast.simulation.results import failure_of
-
-    if failure := failure_of(policy, result):
-        warn([failure])
-        raise Exit(1)

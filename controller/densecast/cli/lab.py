@@ -130,39 +130,25 @@ def lab(
 
 
 def _play(scenario: "Scenario", run: RunFlags, costs: Optional[Path] = None) -> None:
-    from densecast.lab.host_plan import ScenarioHosts
-    from densecast.lab.runs import compare, unapplied_delays
-    from densecast.report.contents import contents
-    from densecast.report.sheets import write_sheets
-    from densecast.simulation.configured import unapplied_channels
-    from densecast.simulation.results import wrong_accounts
-    from densecast.simulation.settings import doubts
+    from densecast.lab.play import Play
     from densecast.simulation.sources import Sources, disturbed
 
     experiment, warnings = disturbed(scenario.experiment, Sources(Path(), costs=costs))
-    scenario, topology = scenario._replace(experiment=experiment), experiment.topology
-    notes = unapplied_channels(scenario.config.channels, scenario.experiment)
-    warnings += experiment.warnings()
-    warnings += [f"{scenario.name}: {note}" for note in (*scenario.config.blanks, *notes)]
-    rules, plan = run.rules(scenario.config), ScenarioHosts(scenario)
-    warnings += doubts(experiment, (), [(each, experiment.terms) for each in rules])
-    warn(warnings)
+    rules = run.rules(scenario.config)
+    play = Play(scenario._replace(experiment=experiment), rules)
+    play.warnings += warnings
+    warn(said := play.warnings.copy())
     folder = run.prepare()
-    warn(undelayed := unapplied_delays(topology))
 
-    def finish(results: dict[str, Any], details: dict[str, Any], testbed: "Testbed") -> None:
+    def finish(report: dict[str, Any], _: object, testbed: "Testbed") -> None:
         bar.stop()
-        write_sheets(folder, topology, details)
-        warn(losses := list(wrong_accounts(rules[0], results)))
-        said = [*warnings, *undelayed, *losses]
-        report = contents("lab", scenario.name, topology, rules[0], results, said)
-        report["costed"] |= experiment.has_costs
+        warn(play.warnings[len(said) :])
         present(report, run.json, folder)
         run.hand_over(testbed, rules[0].policy, terminal)
 
     with progress_bar() as bar:
-        terminal = Terminal(bar, len(rules) * plan.end, run.verbose)
-        compare(plan, rules, folder=folder, display=terminal, finish=finish)
+        terminal = Terminal(bar, len(rules) * play.plan.end, run.verbose)
+        play.run(folder, terminal, finish)
 
 
 def _explore(name: str, links: "LinkOptions", file: Optional[Path], run: RunFlags) -> None:

@@ -26,7 +26,7 @@ from densecast.cli import (
     traces,
 )
 from densecast.cli.display import warn
-from densecast.inputs.errors import InputError, printable
+from densecast.inputs.errors import InputError, PolicyFailed, printable
 
 
 class _PlainHelp:
@@ -120,10 +120,12 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except InputError as error:
         _refuse(str(error))
+    except PolicyFailed as error:
+        _refuse(str(error), status=1)
     except OSError as error:
         _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
 
 
-def _refuse(message: str) -> None:
+def _refuse(message: str, status: int = 2) -> None:
     print(printable(message), file=sys.stderr)
-    sys.exit(2)
+    sys.exit(status)

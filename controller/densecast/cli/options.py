@@ -20,16 +20,19 @@ Text = Optional[str]
 Texts = Optional[list[str]]
 
 POLICY_HELP = (
-    "cascade, resurrection, threshold, greedy, shortest-path, shortest-path-tree, kmb, or your own"
-    " as FILE.py:Class."
+    "cascade, resurrection, threshold, greedy, shortest-path, shortest-path-tree, kmb, aap, or your"
+    " own as FILE.py:Class."
 )
 DENSITY_HELP = "auto, or the revenue asked for each unit of weight."
 ACCOUNTS_HELP = "once, or hourly: viewers pay while they watch, and links while they are held."
+TOPOLOGY_HELP = "A graph file, a Mininet script, a topohub key, or a family such as ring:6."
 COSTS_HELP = "Costs that change, as CSV: time,from,to,cost."
 PRICING_HELP = "exponential, linear, hops, cost or delay."
 REPLAN_HELP = "Move trees that have grown stale."
 GAMMA_HELP = "The cascade's error term, between 0 and 1."
-SEED_HELP = "Seeds whatever a policy draws at random."
+SEED_HELP = (
+    "Seeds whatever a policy draws at random. In a sweep, or with --redraw, the workload too."
+)
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Out = Annotated[
@@ -39,7 +42,7 @@ Topology = Annotated[
     Text,
     Option(
         metavar="NAME",
-        help="A graph file, a Mininet script, a topohub key, or a family such as ring:6.",
+        help=TOPOLOGY_HELP,
         rich_help_panel="Topology",
     ),
 ]
@@ -67,6 +70,14 @@ def flag_of(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
+def pair(flag: str, text: str) -> tuple[str, str]:
+    """Split a flag's KEY=VALUE."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{flag}: {quoted(text)} is not KEY=VALUE")
+    return key.strip(), value.strip()
+
+
 def assignment(text: str, keys: Sequence[str]) -> tuple[str, str]:
     """Split the KEY=VALUE of --set. The key may have its section, as in admission.replan."""
     key, equals, value = text.partition("=")
@@ -74,7 +85,7 @@ def assignment(text: str, keys: Sequence[str]) -> tuple[str, str]:
     key = key.removeprefix("admission.").removeprefix("links.").removeprefix("channels.")
     if not equals:
         raise InputError(f"--set: {quoted(text)} is not KEY=VALUE, as in horizon=60s")
-    if key not in keys:
+    if key not in keys and not key.startswith("workload."):
         raise InputError(
             f"--set: {quoted(key)} is not one of {', '.join(keys)}; for a policy's own, use --param"
         )

@@ -67,12 +67,11 @@ def _verify(state: str, as_json: bool) -> bool:
 
 
 def _rerun(state: str, runs: list["Rules"], as_json: bool, out: Optional[Path]) -> None:
-    from densecast.cli.experiment import stop_if_failed
     from densecast.inputs.locations import hide_password
     from densecast.report.contents import contents
     from densecast.report.sheets import write_sheets
     from densecast.simulation.replay import Recording, recorded_accounts, under_other_rules
-    from densecast.simulation.results import wrong_accounts
+    from densecast.simulation.results import stop_if_failed, wrong_accounts
 
     warnings = [
         f"{_rules_differ(version, count)}, so these figures can differ from what was earned"

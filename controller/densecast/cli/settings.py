@@ -48,40 +48,47 @@ class SettingFlags:
         Switch, _on_or_off("--protect/--no-protect", help="Give every channel bypasses.")
     ] = None
 
-    def read(self, *, lists: bool) -> dict[str, list[Any]]:
-        """The values of each setting but the policy, by flag or by --set. Without `lists`, one."""
-        values = {}
-        for key, texts in self._texts().items():
-            flag, parse = options.flag_of(key), options.setting(key)
-            if key == "policy":
+    def read(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """The one value of each setting but the policy, and the text of each key of a workload."""
+        values, workload = {}, {}
+        for key, texts in self.texts().items():
+            if key.startswith("workload."):
+                given: list[Any] = texts
+                workload[key.partition(".")[2]] = texts[0]
+            elif key == "policy":
                 continue
-            if lists:
-                values[key] = options.listed(flag, parse, texts)
             else:
-                values[key] = [options.parsed(flag, parse, text) for text in texts]
-                if len(set(values[key])) > 1:
-                    raise InputError(
-                        f"{flag} is given twice; to compare values, use densecast sweep"
-                    )
-        return values
+                given = [
+                    options.parsed(options.flag_of(key), options.setting(key), t) for t in texts
+                ]
+                values[key] = given[0]
+            if len(set(given)) > 1:
+                cause = "is given twice; to compare values, use densecast sweep"
+                raise InputError(f"{options.flag_of(key)} {cause}")
+        return values, workload
 
     def policies(self, default: list[str]) -> list[str]:
         """The policies to run, each once for every combination of its parameters."""
         from densecast.simulation.settings import with_each_parameter
 
-        names = options.listed("--policy", str, self._texts().get("policy") or default)
+        names = options.listed("--policy", str, self.texts().get("policy") or default)
+        parameters = self.parameters()
+        try:
+            return with_each_parameter(names, parameters)
+        except ValueError as error:
+            raise InputError(f"--policy: {error}") from None
+
+    def parameters(self) -> dict[str, list[str]]:
         parameters: dict[str, list[str]] = {}
         for text in self.param or ():
             key, _, values = text.partition("=")
             if not values or ":" in values:
                 raise InputError(f"--param: {quoted(text)} is not KEY=VALUE, as in reach=2,3")
             parameters.setdefault(key.strip(), []).extend(options.listed("--param", str, values))
-        try:
-            return with_each_parameter(names, parameters)
-        except ValueError as error:
-            raise InputError(f"--policy: {error}") from None
+        return parameters
 
-    def _texts(self) -> dict[str, list[str]]:
+    def texts(self) -> dict[str, list[str]]:
+        """What was written for each setting, by its flag or by --set."""
         from densecast.simulation.settings import KEYS
 
         texts: dict[str, list[str]] = {}

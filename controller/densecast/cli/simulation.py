@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from densecast.cli import options
 from densecast.cli.display import present, progress_bar, step_progress, warn
-from densecast.cli.experiment import FigureFlags, InputFlags, stop_if_failed
+from densecast.cli.experiment import FigureFlags, InputFlags
 from densecast.cli.flag_groups import with_flag_groups
 from densecast.cli.settings import SettingFlags
 from densecast.inputs.errors import InputError
@@ -33,6 +33,9 @@ def simulate(
     time_limit: Annotated[
         Optional[float], Option(min=0, metavar="SECONDS", help="For the bound; default 300.")
     ] = None,
+    redraw: Annotated[
+        bool, Option("--redraw", help="Let --seed draw the workload anew, as a sweep's seeds do.")
+    ] = False,
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
@@ -41,19 +44,30 @@ def simulate(
     from densecast.report.sheets import write_sheets
     from densecast.simulation.results import wrong_accounts
     from densecast.simulation.settings import doubts, settled
+    from densecast.simulation.sources import redrawn
 
     if time_limit is not None and not bound:
         raise InputError("--time-limit has no effect without --bound")
     if not out and any(vars(figures).values()):
         raise InputError("--figure-width and --label have no effect without --out")
-    given = {key: values[0] for key, values in settings.read(lists=False).items()}
-    loaded = inputs.load()
+    given, workload = settings.read()
+    loaded = inputs.load(workload)
     rules, terms = settled(options.rules_of(loaded.config), given)
     experiment = replace(loaded.experiment, terms=terms)
+    if redraw:
+        experiment = redrawn(experiment, rules.seed)
     policies = settings.policies(default=[rules.policy])
     look = figures.look(policies)
     runs = [rules._replace(policy=policy) for policy in policies]
-    warn(more := list(doubts(experiment, given, [(each, terms) for each in runs])))
+    warn(
+        more := list(
+            doubts(
+                experiment,
+                given.keys() - {"seed"} if redraw else given,
+                [(each, terms) for each in runs],
+            )
+        )
+    )
     loaded.warnings.extend(more)
     if out:
         out.mkdir(parents=True, exist_ok=True)
@@ -75,6 +89,7 @@ def _run_each(
     """Each policy's result and, if `detailed`, what became of each request and link."""
     from densecast.simulation import simulator
     from densecast.simulation.outcomes import OutcomeLog
+    from densecast.simulation.results import stop_if_failed
 
     results, details = {}, {}
     # What a policy prints must not get into the results.
@@ -82,7 +97,7 @@ def _run_each(
         requests = None if bar.disable else sum(1 for _ in experiment.rows)
         for rules in runs:
             advance = partial(bar.advance, bar.add_task(rules.policy, total=requests))
-            log = OutcomeLog() if detailed else None
+            log = OutcomeLog(keeps_decisions=True) if detailed else None
             results[rules.policy] = simulator.simulate(experiment, rules, advance, log=log)
             stop_if_failed(rules.policy, results[rules.policy])
             if log:

@@ -6,7 +6,8 @@ Scalars stay text, for the schema to interpret: YAML 1.1 would read the node `NO
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,6 +56,15 @@ def key_name(location: Sequence[Any]) -> str:
 
 def read_document(path: Path) -> Document:
     return parse_document(path, read_text(path, MAX_BYTES))
+
+
+def document_of(content: Mapping[str, Any], name: str) -> Document:
+    """Python's values, read as a file of this name in the working folder would be."""
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    return parse_document(Path(name), json.dumps(content, indent=1, default=plain))
 
 
 def parse_document(path: Path, text: str, keep_case: bool = False) -> Document:

@@ -6,6 +6,10 @@ import difflib
 from collections.abc import Iterable
 
 
+class PolicyFailed(RuntimeError):
+    """A policy raised in a run. A controller carries on, but an experiment would mislead."""
+
+
 class InputError(Exception):
     """Bad input or a missing prerequisite. The message says where, what, and what to do."""
 

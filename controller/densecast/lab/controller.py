@@ -29,7 +29,11 @@ class ControllerProcess:
         command: Sequence[object] = RUN,
         outside: socket.socket | None = None,
         wait: bool = True,
+        fresh: bool = False,
     ) -> None:
+        """A `fresh` one starts without the state and the log of an earlier run."""
+        for suffix in ("db", "db-wal", "db-shm", "log") if fresh else ():
+            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
         self.config, self.state, self.log = (folder / f"{name}.{x}" for x in ("yaml", "db", "log"))
         self.configure(settings)
         http = settings.get("http", {})

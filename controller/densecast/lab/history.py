@@ -12,6 +12,7 @@ from densecast.ledger.events import ChannelId, Decision
 from densecast.ledger.ledger import Ledger
 from densecast.network.links import Link, Port
 from densecast.simulation.experiment import Experiment
+from densecast.simulation.outages import Outages
 from densecast.simulation.replay import recorded_events, recorded_rules
 from densecast.simulation.results import Recorder
 
@@ -19,7 +20,7 @@ CLOCK_SLACK_SECONDS = 0.005
 """How far the controller's time for a join may be ahead of the lab's."""
 
 
-@dataclass
+@dataclass(eq=False)
 class RecordedStay:
     """What the controller did for one request, from its join to its leave.
 
@@ -37,7 +38,10 @@ class RecordedStay:
 
 
 class TrialHistory:
-    """The stays, the links' reservations and the ledger's own totals (`booked`) for a trial."""
+    """The stays, the links' reservations and the ledger's own totals (`booked`) for a trial.
+
+    `decisions` has each decision with the stay that it belongs to, or None for a move.
+    """
 
     def __init__(self, experiment: Experiment, trial: Trial, state: Path) -> None:
         self._experiment, self._trial = experiment, trial
@@ -45,19 +49,21 @@ class TrialHistory:
         self.accounts = ledger.rules.accounts
         self._stays: dict[tuple[ChannelId, Port], list[RecordedStay]] = {}
         self._open: dict[tuple[ChannelId, Port], RecordedStay] = {}
-        recorder = Recorder(ledger, start=trial.start)
+        self.decisions: list[tuple[RecordedStay | None, Decision]] = []
+        recorder, outages = Recorder(ledger, start=trial.start), Outages(ledger, repair_time=0.0)
         for event in recorded_events(state):
             if event.time > trial.end:
                 break
             self._pass_time(event.time)
             recorder.sample(event.time)
+            outages.expect(event)
             ledger.apply(event)
             changes = ledger.take_changes()
             recorder.observe(changes)
             for decision in changes.decisions:
                 self._note(decision)
         self._pass_time(trial.end)
-        self.booked = recorder.result(trial.end)
+        self.booked = recorder.result(trial.end) | outages.measures(trial.end)
         self.links = recorder.usage.links(trial.end)
 
     def stay(self, channel: ChannelId, port: Port, joined: float, left: float) -> RecordedStay:
@@ -69,12 +75,14 @@ class TrialHistory:
 
     def _note(self, decision: Decision) -> None:
         if decision.receiver is None:
+            self.decisions.append((None, decision))
             return
         key = (decision.channel, decision.receiver.port)
         if key not in self._open:
             self._open[key] = RecordedStay(decision.time)
             self._stays.setdefault(key, []).append(self._open[key])
         stay = self._open[key]
+        self.decisions.append((stay, decision))
         if stay.status == "admitted" != decision.verdict:
             stay.served[-1] = (stay.served[-1][0], decision.time)
         elif decision.verdict == "admitted" != stay.status:

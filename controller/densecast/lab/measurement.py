@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import statistics
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from itertools import groupby
 from pathlib import Path
 
 from densecast.lab.history import RecordedStay, TrialHistory
 from densecast.lab.host_plan import PlannedChannel, ScenarioHosts
 from densecast.lab.testbed import LabHost
-from densecast.lab.traffic import NumberedStream
+from densecast.lab.traffic import FRAME_BYTES, NumberedStream
 from densecast.lab.trial import Trial
 from densecast.ledger.earnings import ACCOUNTS
 from densecast.ledger.events import ChannelId
@@ -21,6 +23,11 @@ from densecast.simulation.takings import Takings
 
 IN_FLIGHT_SECONDS = 0.05
 """Packets sent this shortly before a leave less the path's delay, may still be on their way."""
+
+ONSET_SECONDS = 0.5
+"""A gap in a stream that begins within this time of a failure is taken to be caused by it."""
+
+LEAST_STEP_SECONDS, MOST_STEPS = 0.2, 600
 
 VERDICTS = ("admitted", "admitted_crowded", "admitted_interrupted", "refused")
 
@@ -45,6 +52,7 @@ class Reception:
     first_packet: float | None
     left: float
     served: list[tuple[float, float]]
+    outage_seconds: float
 
     def earned(self, accounts: str) -> float:
         """Return what it earned for the times that it was served."""
@@ -58,11 +66,13 @@ def measure(
     """Return a trial's totals for the report, and its rows for requests.csv and links.csv."""
     history = TrialHistory(plan.scenario.experiment, trial, state)
     receptions, outcomes, accounts = [], [], history.accounts
+    indexes: dict[RecordedStay | None, int] = {}
     for index, row in enumerate(plan.rows):
         listener = trial.listeners[index]
         channel = ChannelId(plan.source_address(PlannedChannel.of(row)), row.group, row.vlan)
         left = min(listener.left or math.inf, trial.end)
         stay = history.stay(channel, hosts[plan.receivers[index]].port, listener.joined, left)
+        indexes[stay] = index
         receptions.append(reception := _reception(plan, trial, index, stay, left))
         waited = reception.served[0][0] - reception.joined if reception.served else None
         earned = reception.earned(accounts)
@@ -91,6 +101,11 @@ def measure(
         "duplicates": sum(r.duplicates for r in receptions),
         **{key: history.booked[key] for key in SERVICE_MEASURES},
         "peak_utilisation": history.booked["peak_utilisation"],
+        "viewers_hit": history.booked["viewers_hit"],
+        "viewers_protected": history.booked["viewers_protected"],
+        "outage_seconds": sum(r.outage_seconds for r in receptions),
+        "stage_flows": history.booked["stage_flows"],
+        "received": _received_rates(trial),
         "delivery": delivery | {"background": _background(trial)},
         "receivers": [asdict(reception) for reception in receptions],
         "timeline": list(_timeline(plan, trial, receptions, accounts)),
@@ -98,7 +113,11 @@ def measure(
         "trees": history.booked["trees"],
         "trees_at": history.booked["trees_at"] - trial.start,
     }
-    return result, Details(outcomes, history.links)
+    decisions = [
+        (indexes.get(stay), decision._replace(time=decision.time - trial.start))
+        for stay, decision in history.decisions
+    ]
+    return result, Details(outcomes, history.links, decisions)
 
 
 def _reception(
@@ -129,6 +148,7 @@ def _reception(
         first_packet=times[0] - trial.start if times else None,
         left=left - trial.start,
         served=served,
+        outage_seconds=_outage(stream, arrivals, numbers, trial.failed_at),
     )
 
 
@@ -136,6 +156,34 @@ def _due(stream: NumberedStream, arrivals: dict[int, float], start: float, end: 
     """Return the packets that should have arrived between two times, given the path's delay."""
     delay = min((time - stream.sent_at[number] for number, time in arrivals.items()), default=0)
     return stream.numbers(start, end - delay - IN_FLIGHT_SECONDS)
+
+
+def _outage(
+    stream: NumberedStream, arrivals: dict[int, float], due: range, failures: list[float]
+) -> float:
+    """Return the seconds of a stream that were lost in gaps which began as a link failed."""
+    lost = 0
+    for arrived, run in groupby(due, key=arrivals.__contains__):
+        numbers = list(run)
+        lateness = [stream.sent_at[numbers[0]] - failure for failure in failures]
+        if not arrived and any(-IN_FLIGHT_SECONDS <= each <= ONSET_SECONDS for each in lateness):
+            lost += len(numbers)
+    return lost * stream.interval
+
+
+def _received_rates(trial: Trial) -> list[tuple[float, float]]:
+    """Return the start of each short interval, and the Mbit/s that all viewers received in it."""
+    length = trial.end - trial.start
+    step = max(LEAST_STEP_SECONDS, length / MOST_STEPS)
+    packets = Counter(
+        (time - trial.start) // step
+        for listener in trial.listeners.values()
+        for stream in trial.streams.values()
+        for time in listener.received(stream).values()
+    )
+    return [
+        (n * step, 8 * FRAME_BYTES * packets[n] / step / 1e6) for n in range(int(length / step))
+    ]
 
 
 def _verdict(stay: RecordedStay) -> str:

@@ -38,9 +38,9 @@ class _Lab(NamedTuple):
     def controlled(self, folder: Path, settings: Settings) -> Iterator[ControllerProcess]:
         """Start a controller with no state, and wait until it has found the network."""
         name = re.sub(r"[^\w.-]", ".", settings["admission"]["policy"].rpartition("/")[2])
-        for suffix in ("db", "db-wal", "db-shm", "log"):
-            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
-        with ControllerProcess(folder, settings, name, outside=self.outside) as controller:
+        with ControllerProcess(
+            folder, settings, name, outside=self.outside, fresh=True
+        ) as controller:
             connect_switches(self.testbed.topology)
             controller.wait_for_network(self.testbed.topology)
             yield controller

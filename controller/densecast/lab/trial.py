@@ -9,7 +9,7 @@ from functools import partial
 from typing import Protocol
 
 from densecast.formats.costs import CostChange
-from densecast.formats.failures import link_changes
+from densecast.formats.failures import LinkChange, link_changes
 from densecast.formats.trace import Load, Row
 from densecast.lab.controller import ControllerProcess
 from densecast.lab.host_plan import PlannedChannel, ScenarioHosts
@@ -51,6 +51,7 @@ class Trial:
 
     start: float = 0.0
     end: float = 0.0
+    failed_at: list[float] = field(default_factory=list)
     streams: dict[PlannedChannel, NumberedStream] = field(default_factory=dict)
     listeners: dict[int, Listener] = field(default_factory=dict)
     loads: dict[int, tuple[NumberedStream, Listener]] = field(default_factory=dict)
@@ -94,6 +95,10 @@ def run_trial(
                 cost = {"switch": plan.topology.label(switch), "port": port, "cost": change.cost}
                 controller.api.call("PUT", "costs", cost)
 
+    def set_links(change: LinkChange) -> None:
+        trial.failed_at += [] if change.up else [time.time()]
+        testbed.set_links(change.tails, change.up)
+
     def stop_load(index: int) -> None:
         trial.loads[index][0].stop()
 
@@ -107,7 +112,7 @@ def run_trial(
                 display.log(line.rstrip())
 
         cues: list[Cue] = [(each.time, partial(set_cost, each)) for each in experiment.costs]
-        cues += [(each.time, partial(testbed.set_links, each.tails, each.up)) for each in changes]
+        cues += [(each.time, partial(set_links, each)) for each in changes]
         cues += _cues(loads, start_load, stop_load)
         beforehand = [action for moment, action in cues if not moment]
         cues = [cue for cue in cues if cue[0]] + _cues(plan.rows, join, leave)

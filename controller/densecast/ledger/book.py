@@ -62,7 +62,7 @@ class Book:
     def advance(self, now: float) -> None:
         if now > self.now:
             self.earnings.settled = self.earnings.settled_after(now - self.now)
-            self.now = now
+            self.now = self.policies.now = now
 
     def take_changes(self) -> Changes:
         changes, self.changes = self.changes, Changes()
@@ -243,6 +243,7 @@ class Book:
             revenue=event.revenue,
             arrived=self.now,
             priority=event.priority,
+            duration=event.duration,
             node=self.network.node_at(event.receiver.port),
         )
         self.density.demand.arrive(self.channels[event.channel], request)
@@ -282,6 +283,7 @@ class Book:
 
     def restore(self, now: float, settled: Totals, history: History) -> None:
         self.now, self.earnings.settled, self.density.demand.history = now, settled, history
+        self.policies.now = now
 
     def restore_channel(
         self, terms: ChannelSet, edges: list[Edge], lost: Iterable[int], times: Times

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from functools import partial
 from math import inf
 
 from densecast.admission.graph import Edge, Node, cheapest_branch
@@ -159,7 +160,7 @@ class WritableChannel(Channel):
 
     def __init__(self, event: ChannelSet, network: Network, policies: PolicyMaker) -> None:
         self.id = event.channel
-        self._network = network
+        self._network, self._policies = network, policies
         self.links: dict[int, Link] = {}
         self.lost: set[int] = set()
         curve = CURVES[policies.rules.pricing]
@@ -185,6 +186,8 @@ class WritableChannel(Channel):
 
     def start_policy(self) -> None:
         """Start a new policy. Its seed leaves out the sender's address, which a host can change."""
+        context = self._policies.context
+        self.weights.describe = partial(context, self.id.group, self._network, self.switch)
         self.judge.start(f"{self.switch} {self.id.group}")
 
     def index(self, request: Request, sign: int) -> None:

@@ -110,11 +110,14 @@ class ChannelEnded(NamedTuple):
 
 
 class Join(NamedTuple):
+    """A request arrives. Only a trace knows its `duration`, which a policy may read."""
+
     time: float
     channel: ChannelId
     receiver: Receiver
     revenue: float
     priority: int = 0
+    duration: Optional[float] = None
 
 
 class Leave(NamedTuple):
@@ -209,10 +212,11 @@ Cause = Literal[
 
 
 class StageVerdict(NamedTuple):
-    """A price of None means that no path had room."""
+    """One stage's answer, with the dead revenue that it used. A price of None means no room."""
 
     accepted: bool
     price: Optional[float]
+    resurrected: float = 0.0
 
 
 class Decision(NamedTuple):
@@ -239,3 +243,4 @@ class Decision(NamedTuple):
     displaced_by: Optional[ChannelId] = None
     by_priority: bool = False
     price_is_whole: bool = False
+    density: Optional[float] = None

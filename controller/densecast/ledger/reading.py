@@ -54,6 +54,11 @@ class LedgerView:
         return bool(self._book.failed)
 
     @property
+    def has_foreseen(self) -> bool:
+        """Whether a policy has read how long a request will stay."""
+        return self._book.policies.has_foreseen
+
+    @property
     def settled(self) -> Totals:
         """The totals at the last event, less the revenue that depends on how requests end."""
         return self._book.earnings.settled

@@ -47,6 +47,7 @@ class Request:
     retry_at: Optional[float] = None
     node: int = 0
     bid: Optional[float] = None
+    duration: Optional[float] = None
 
     @property
     def switch(self) -> int:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 
-from densecast.admission.graph import AimingWeights, Allow, Arc, Branch, Edge, LinkFacts
+from densecast.admission.graph import AimingWeights, Allow, Arc, Branch, Context, Edge, LinkFacts
 from densecast.network.frontier import aimed_branch
 from densecast.network.links import MOST_FUNNEL, Link, Network, Port
 from densecast.network.survey import Survey
@@ -77,6 +77,7 @@ class ChannelWeights(AimingWeights):
     ) -> None:
         """`reserved` has the nodes into which the channel holds a reservation."""
         self.rate_bps = rate_bps
+        self.describe: Callable[[int], Context] = lambda rate_bps: Context(rate_bps=rate_bps)
         self.barred_until: dict[Port, float] = {}
         self._confined_to: Container[Port] | None = None
         self._reserved = reserved
@@ -140,6 +141,9 @@ class ChannelWeights(AimingWeights):
             yield
         finally:
             self._confined_to = None
+
+    def context(self) -> Context:
+        return self.describe(self.rate_bps)
 
     def facts(self, edge: Edge) -> LinkFacts:
         link = self._network.link_from(edge.link)

@@ -32,10 +32,3 @@ def add_legend(figure: Figure, handles: list[Any] | None = None) -> None:
             figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
             return
         legend.remove()
-
-
-def add_note(figure: Figure, note: str) -> None:
-    """Say above the panels what the figure shows, if there is anything to say."""
-    if note:
-        figure.suptitle(note, wrap=True)
-        figure.set_figheight(figure.get_figheight() + 0.2)

@@ -12,11 +12,13 @@ from densecast import __version__
 from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError
 from densecast.ledger.rules import RULES_VERSION, Rules
+from densecast.report.comparison import findings
 from densecast.simulation.experiment import Experiment, Terms
 from densecast.simulation.results import Result
 from densecast.simulation.settings import in_force
 from densecast.simulation.sources import Loaded
-from densecast.simulation.sweep import AXES, Point
+from densecast.simulation.study import Study
+from densecast.simulation.sweep import Point
 
 FORMAT_VERSION = 1
 
@@ -66,31 +68,46 @@ def simulated(command: str, loaded: Loaded, rules: Rules, policies: dict[str, Re
     return report
 
 
-def swept(loaded: Loaded, points: Sequence[Point], first_runs: dict[str, Result]) -> Result:
-    """A sweep's report, without the means over seeds. `shown` has each policy's first run."""
-    report = simulated("sweep", loaded, points[0].rules, first_runs)
-    report["settings"] |= points[0].terms._asdict()
-    report["costed"] |= any(point.rules.pricing == "cost" or point.rules.hourly for point in points)
-    report["redrawn"] = points[0].redraws
-    report["in_force"] = {policy: {} for policy in first_runs}
+def swept(
+    study: Study, shown: Point, runs: dict[str, Result], means: list[Result], pairs: list[Result]
+) -> Result:
+    """A sweep's report. `runs` has each policy's whole result at the point that is `shown`."""
+    loaded, points = study.cases[shown.case]._replace(warnings=study.warnings), study.points
+    report = simulated("sweep", loaded, shown.rules, runs)
+    report["settings"] |= shown.terms._asdict()
+    aims = {point.aim for point in points}
+    report["costed"] |= "profit" in aims or any(
+        c.experiment.has_costs for c in study.cases.values()
+    )
+    report["in_force"] = {policy: {} for policy in runs}
     for point in points:
-        values = in_force(point.rules) | _terms_in_force(loaded.experiment, point.terms)
-        for key, value in values.items():
+        experiment = study.cases[point.case].experiment
+        for key, value in (
+            in_force(point.rules) | _terms_in_force(experiment, point.terms)
+        ).items():
             seen = report["in_force"][point.rules.policy].setdefault(key, [])
             if value is not None and value not in seen:
                 seen.append(value)
-    report["shown"] = _place_of_first(points)
-    return report
+    aim = "profit" if aims == {"profit"} else "revenue"
+    compared = [row for row in pairs if row["measure"] == aim]
+    return report | {
+        "redrawn": shown.redraws,
+        "seeds": study.seeds,
+        "sweep": means,
+        "paired": compared,
+        "findings": list(findings(compared)),
+        "shown": _place_of(shown, points),
+    }
 
 
-def _place_of_first(points: Sequence[Point]) -> Result:
-    """The load of a sweep's first run, and its value of each other setting that varies."""
+def _place_of(shown: Point, points: Sequence[Point]) -> Result:
+    """A run's load, and its value of each other setting that varies in a sweep."""
     settings = [point.settings for point in points]
-    place = {"load": points[0].load}
-    for axis in AXES[1:]:
-        if len(set(values := [each[axis] for each in settings if each[axis] is not None])) > 1:
-            place[axis] = values[0]
-    return place
+    return {
+        axis: value
+        for axis, value in shown.place.items()
+        if axis == "load" or (axis != "policy" and len({s[axis] for s in settings} - {None}) > 1)
+    }
 
 
 def _terms_in_force(experiment: Experiment, terms: Terms) -> Result:

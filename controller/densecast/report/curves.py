@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from densecast.admission.catalogue import split, with_parameters
+from densecast.inputs import units
 from densecast.report.canvas import add_legend, blank
 from densecast.report.look import Look, line, marker
 from densecast.report.tables import setting_text, varied
 from densecast.simulation.results import Result
+from densecast.simulation.sweep import CASE_AXES
 
 MOST_TICKS = 8
 
@@ -24,12 +27,24 @@ def sweep_figures(report: Result, look: Look) -> Iterator[tuple[str, Figure]]:
     measures = {"Revenue": "revenue"} | ({"Profit": "profit"} if report.get("costed") else {})
     against_load = measures | {"Blocking": "blocking_probability"}
     against_load |= {"Outage": "outage_seconds"} if report.get("failures") else {}
+    against_load |= {"Share of the bound": "share_of_bound"}
+    axes = _numeric_axes(rows)
     for title, measure in against_load.items():
         if all(row.get(measure) is not None for row in rows):
-            yield f"{title} against offered load", _against_load(rows, measure, look)
-    for axis in _numeric_axes(rows):
+            yield f"{title} against offered load", _against("load", rows, measure, look)
+    for axis in axes:
         for title, measure in measures.items():
             yield f"{title} against {axis}", _against(axis, rows, measure, look)
+    if gains := [_in_percent(row) for row in report.get("paired", ()) if row["gain"] is not None]:
+        axes = [axis for axis in axes if len({_number(row, axis) for row in gains} - {None}) > 1]
+        for axis in ["load"] * ("load" in varied(gains) or not axes) + axes:
+            name = "offered load" if axis == "load" else axis
+            title = f"Gain against {name}: in {gains[0]['measure']}, over {gains[0]['baseline']}"
+            yield title, _against(axis, gains, "gain", look, order=list(report["policies"]))
+
+
+def _in_percent(row: Result) -> Result:
+    return row | {key: 100 * (row[key] or 0) for key in ("gain", "gain_ci95")}
 
 
 def _numeric_axes(rows: list[Result]) -> list[str]:
@@ -38,22 +53,33 @@ def _numeric_axes(rows: list[Result]) -> list[str]:
     axes = dict.fromkeys(["density", *varied(rows), *parameters])
     numbers = {axis: {_number(row, axis) for row in rows} - {None} for axis in axes}
     # Even one fixed density is worth seeing beside auto.
-    return [a for a in axes if a != "load" and len(numbers[a]) > (0 if a == "density" else 1)]
+    return [
+        a
+        for a in axes
+        if a not in ("load", "topology") and len(numbers[a]) > (0 if a == "density" else 1)
+    ]
 
 
 def _number(row: Result, axis: str) -> float | None:
     value = row.get("parameters", {}).get(axis, row.get(axis))
+    if isinstance(value, str) and axis in CASE_AXES:
+        with suppress(ValueError):
+            return units.rate_bps(value) / 1e6 if axis == "capacity" else float(value)
     return value if type(value) in (int, float) else None
 
 
 def _curves(rows: list[Result], axis: str, look: Look) -> Curves:
-    """Group rows by all that varies but the load and `axis`, under names for a legend."""
-    others = [other for other in varied(rows) if other not in ("load", axis)]
+    """Group rows under a legend's names, by all that varies but topology, load and `axis`."""
+    others = [other for other in varied(rows) if other not in ("topology", "load", axis)]
     policies = [_without_parameter(row["policy"], axis) for row in rows]
     names = look.names(policies)
     curves: Curves = {}
     for policy, row in zip(policies, rows):
-        settings = [f"{key} {setting_text(row[key])}" for key in others if row[key] is not None]
+        settings = [
+            f"{key.removeprefix('workload.')} {setting_text(row[key])}"
+            for key in others
+            if row[key] is not None
+        ]
         curves.setdefault(", ".join([names[policy], *settings]), []).append(row)
     return curves
 
@@ -65,35 +91,54 @@ def _without_parameter(policy: str, key: str) -> str:
     )
 
 
-def _against_load(rows: list[Result], measure: str, look: Look) -> Figure:
-    figure, (axes,) = blank(look, 2.2 if look.narrow else 3.2)
-    for index, (name, curve) in enumerate(_curves(rows, "load", look).items()):
-        axes.errorbar(*_points(curve, "load", measure), label=name, **line(index), **marker(index))
-    _scale(axes, rows, "load")
-    axes.set(xlabel=look.axis("load"), ylabel=look.axis(measure))
-    if min(row[measure] for row in rows) >= 0:
-        axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
-    add_legend(figure)
-    return figure
+def _against(
+    axis: str, rows: list[Result], measure: str, look: Look, order: Sequence[str] = ()
+) -> Figure:
+    """Draw a panel for each topology and, unless that is the `axis`, for each load.
 
+    A policy that does not vary on the axis is a level line. Those of `order` that have no rows are
+    given a colour all the same, so that the others keep theirs from figure to figure.
+    """
 
-def _against(axis: str, rows: list[Result], measure: str, look: Look) -> Figure:
-    """Draw a panel for each load. A policy that does not vary on this axis is a level line."""
-    loads = list(dict.fromkeys(row["load"] for row in rows))
-    figure, panels = blank(look, 2.1 if look.narrow else 2.8, rows=len(loads))
-    for axes, load in zip(panels, loads):
-        for index, (name, curve) in enumerate(_curves(rows, axis, look).items()):
-            here = [row for row in curve if row["load"] == load]
+    def panel_of(row: Result) -> str:
+        topology = row["topology"][-40:] if "topology" in varying else ""
+        return ", ".join(filter(None, [topology, f"load {row['load']:g}" * (axis != "load")]))
+
+    varying, curves = varied(rows), _curves(rows, axis, look)
+    titles = list(dict.fromkeys(map(panel_of, rows)))
+    columns = 1 if look.narrow or len(titles) == 1 else 3 if len(titles) % 3 == 0 else 2
+    height = 2.1 if look.narrow else 3.2 if len(titles) == 1 else 2.4
+    figure, panels = blank(look, height, rows=-(-len(titles) // columns), columns=columns)
+    styles = _styles(curves, order)
+    for axes, title in zip(panels, titles):
+        for (name, curve), index in zip(curves.items(), styles):
+            here = [row for row in curve if panel_of(row) == title]
             if points := _points(here, axis, measure):
-                axes.errorbar(*points, label=name, color=line(index)["color"], **marker(index))
+                axes.errorbar(*points, label=name, **line(index), **marker(index))
             for row in here:
                 if _number(row, axis) is None:
                     label = f"{name}, {row[axis]}" if row.get(axis) else name
                     _level(axes, row, measure, label=label, **_dashed(index))
         _scale(axes, rows, axis)
-        axes.set(xlabel=look.axis(axis), ylabel=look.axis(measure), title=f"load {load:g}")
+        axes.set(xlabel=look.axis(axis), title=title)
+        if measure == "gain":
+            axes.axhline(0, color="0.5", linewidth=0.8, zorder=0)
+        elif axis == "load" and min(row[measure] for row in rows) >= 0:
+            axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
+    for axes in panels[::columns]:
+        axes.set_ylabel(look.axis(measure))
+    for axes in panels[len(titles) :]:
+        axes.set_axis_off()
     add_legend(figure)
     return figure
+
+
+def _styles(curves: Curves, order: Sequence[str]) -> list[int]:
+    """The number of each curve's style: its policy's place in `order`, if no two share a policy."""
+    policies = [curve[0]["policy"] for curve in curves.values()]
+    if len(set(policies)) == len(policies) and set(policies) <= set(order):
+        return [order.index(policy) for policy in policies]
+    return list(range(len(curves)))
 
 
 def _points(rows: list[Result], axis: str, measure: str) -> list[tuple[float, ...]]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from densecast.admission.catalogue import split
 from densecast.inputs.errors import quoted, suggestion
+from densecast.simulation.study import Choices
 from densecast.simulation.sweep import AXES
 
 WIDTHS = {"page": 7.0, "column": 3.35}
@@ -24,6 +25,10 @@ AXIS_TITLES = {
     "utilisation": "% of capacity",
     "density": "density",
     "gamma": "γ",
+    "capacity": "capacity (Mbit/s)",
+    "gain": "gain over the baseline (%)",
+    "share_of_bound": "share of the offline bound",
+    "received": "received by all viewers (Mbit/s)",
     "max_hops": "most hops allowed",
     "max_delay": "most delay allowed (s)",
 }
@@ -59,7 +64,9 @@ class Look(NamedTuple):
         }
 
     def axis(self, key: str) -> str:
-        return self.labels.get(key) or AXIS_TITLES.get(key, key.replace("_", " "))
+        return self.labels.get(key) or AXIS_TITLES.get(
+            key, key.removeprefix("workload.").replace("_", " ")
+        )
 
     def names(self, policies: Iterable[str]) -> dict[str, str]:
         """Each policy's name in a legend: the user's label, or else its class and parameters."""
@@ -84,6 +91,23 @@ def line(index: int) -> dict[str, Any]:
 
 def marker(index: int) -> dict[str, Any]:
     return {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "capsize": 3}
+
+
+def look_of(
+    choices: Choices, policies: list[str], aliases: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """The look that a study asks for. `aliases` has other names by which it may know policies."""
+
+    def labels(given: Any) -> dict[str, str]:
+        if isinstance(given, Mapping):  # A file's keys have lost their capitals.
+            known = {name.lower(): name for each in policies for name in (each, split(each)[0])}
+            known |= {key.lower(): name for key, name in (aliases or {}).items()}
+            given = [f"{known.get(key.lower(), key)}={text}" for key, text in given.items()]
+        return dict(parse_label(text, policies) for text in given)
+
+    width = choices.one("figure_width", lambda text: parse_width(str(text)))
+    look = {"width": width, "labels": choices.one("labels", labels)}
+    return {key: value for key, value in look.items() if value}
 
 
 def parse_width(text: str) -> float:

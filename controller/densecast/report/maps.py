@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 from densecast.inputs.errors import printable
-from densecast.report.canvas import add_legend, add_note, blank
+from densecast.report.canvas import add_legend, blank
 from densecast.report.look import Look
 from densecast.simulation.results import Result
 
@@ -44,7 +44,7 @@ def network_map(topology: Result) -> Figure:
     return figure
 
 
-def tree_maps(topology: Result, trees: list[Result], look: Look, note: str = "") -> Figure:
+def tree_maps(topology: Result, trees: list[Result], look: Look) -> Figure:
     """A panel for each tree, or in a narrow figure for the first. Viewers are named first."""
     places = _places(topology)
     trees = trees[:1] if look.narrow else trees
@@ -66,12 +66,11 @@ def tree_maps(topology: Result, trees: list[Result], look: Look, note: str = "")
         axes.set_title(_shown(f"{channel[:24]} from {source[:24]}"))
     keys = [Line2D([], [], linestyle="", label=kind, **mark) for kind, mark in _MARKS.items()]
     add_legend(figure, keys)
-    add_note(figure, note)
     _settle(figure)
     for axes, tree in zip(panels, trees if len(places) <= MOST_LABELS else ()):
         order = [tree["source"], *tree["admitted"], *tree["unserved"], *places]
         names = {switch: topology["names"][switch - 1] for switch in order}
-        _label(axes, places, names, tree["edges"], size=5)
+        _label(axes, places, names, tree["edges"], size=7)
     return figure
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from densecast.admission.catalogue import short_names
+from densecast.report.comparison import verdict
 from densecast.simulation.results import Result
 from densecast.simulation.settings import LIMITS
-from densecast.simulation.sweep import AXES
+from densecast.simulation.sweep import AXES, CASE_AXES
 
 
 class Table(NamedTuple):
@@ -59,6 +60,7 @@ def _margin(half_width: float) -> str:
 _SETTING_TITLES = {
     "gamma": "γ",
     "late_admission": "late admission",
+    **{axis: axis.replace(".", " ").replace("_", " ") for axis in CASE_AXES},
     "reoffers_per_poll": "reoffers",
     "replan": "re-planning",
     "max_hops": "max hops",
@@ -115,14 +117,16 @@ _NOTES = {
 }
 
 
-def tables(report: Result) -> Iterator[Table]:
-    """Every table that has something to show. A policy's file is named without its folder."""
-    short = short_names(report["policies"])
+def tables(report: Result, names: Mapping[str, str] | None = None) -> Iterator[Table]:
+    """Every table that has something to show. Policies go by their `names`, or by short ones."""
+    short = names or short_names(report["policies"])
     for table in _tables(report):
         yield table._replace(rows=[[short.get(row[0], row[0]), *row[1:]] for row in table.rows])
 
 
 def _tables(report: Result) -> Iterator[Table]:
+    if compared := report.get("paired"):
+        yield _against_baseline(compared)
     if "sweep" in report:
         yield _mean_revenue(report["sweep"])
         settings, results = varied(report["sweep"]), report["sweep"]
@@ -138,6 +142,9 @@ def _tables(report: Result) -> Iterator[Table]:
         yield _beside_papers_tree(results, tree, report["settings"]["pricing"] == "cost")
     if report["command"] == "lab":
         yield _delivery(report)
+        if report.get("failures"):
+            table = _table("Link failures", results, settings, _OUTAGE)
+            yield table._replace(note=f"{table.note} Here it is counted in lost packets.")
     else:
         yield _table("Service", results, settings, _SERVICE)
         if "worst_site_share" in results[0]:
@@ -145,7 +152,11 @@ def _tables(report: Result) -> Iterator[Table]:
         if report.get("failures") or any(each.get("mean_bypass_share") for each in results):
             yield _table("Link failures", results, settings, _OUTAGE)
     if in_force := report.get("in_force"):
-        rows = [{"policy": name, **values} for name, values in in_force.items()]
+        foresight = {name: each.get("foresight") for name, each in report["policies"].items()}
+        rows = [
+            {"policy": name, **values, "foresight": "read durations" if foresight[name] else None}
+            for name, values in in_force.items()
+        ]
         yield _table("What was on for each policy", rows, list(rows[0])[1:], ())
 
 
@@ -193,6 +204,20 @@ def _revenue(report: Result) -> Table:
     )
 
 
+def _against_baseline(rows: list[Result]) -> Table:
+    columns = (
+        Column("difference", "difference", lambda money: "+" * (money > 0) + amount(money)),
+        Column("95% CI", "ci95", _margin),
+        Column("gain", "gain", "+.1%"),
+        Column("verdict", "verdict", str),
+    )
+    table = _table("", [{**row, "verdict": verdict(row)} for row in rows], varied(rows), columns)
+    (baseline,) = short_names([rows[0]["baseline"]]).values()
+    title = f"Paired differences: {rows[0]['measure']} against {baseline}"
+    note = "Each difference is between two runs on the same trace, and the mean is over seeds."
+    return table._replace(title=title, note=note)
+
+
 def _mean_revenue(rows: list[Result]) -> Table:
     results = [{**row, "share": share(row["revenue"], row["offered_revenue"])} for row in rows]
     columns = (
@@ -200,8 +225,10 @@ def _mean_revenue(rows: list[Result]) -> Table:
         Column("95% CI", "revenue_ci95", _margin),
         Column("share", "share", str),
         Column("late", "revenue_late", amount),
+        Column("of bound", "share_of_bound", ".1%"),
     )
-    settings = list(dict.fromkeys(["density", "gamma", "load", *varied(rows)]))
+    cases = [axis for axis in varied(rows) if axis in CASE_AXES]
+    settings = list(dict.fromkeys([*cases, "density", "gamma", "load", *varied(rows)]))
     return _table("Mean revenue over seeds", results, settings, columns)
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from densecast.formats.trace import Row
+from densecast.ledger.events import Decision
 from densecast.network.links import Port
 
 
@@ -30,5 +31,13 @@ class LinkUse(NamedTuple):
 
 
 class Details(NamedTuple):
+    """`decisions` has each with the index of its request, or None for a move.
+
+    Their times count from the run's start. `names` has their switches', if the topology numbers
+    those differently.
+    """
+
     requests: Iterable[RequestOutcome]
     links: Iterable[LinkUse]
+    decisions: Iterable[tuple[int | None, Decision]] = ()
+    names: Mapping[int, str] = {}

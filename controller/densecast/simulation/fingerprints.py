@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import secrets
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -14,8 +15,14 @@ _DECIDING_PACKAGES = ("admission", "network", "ledger", "simulation")
 
 
 def of_code(policy: str) -> str:
-    """A digest that changes when a user's policy is edited, or densecast's own decisions are."""
-    return _digest([_own_code(), recipe(policy).fingerprint()])[:16]
+    """A digest that changes when a user's policy is edited, or densecast's own decisions are.
+
+    An edit of a class in a notebook cannot be seen, so such a policy gets a new digest each time.
+    """
+    made = recipe(policy)
+    unseen = secrets.token_hex() if made.is_registered else ""
+    is_watched = made.plain_parameters == made.parameters
+    return _digest([_own_code(), (is_watched and made.fingerprint()) or unseen])[:16]
 
 
 def of_inputs(experiment: Experiment) -> str:

@@ -5,29 +5,47 @@ from __future__ import annotations
 import csv
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Union
 
-from densecast.admission.catalogue import register
-from densecast.admission.policy import Policy
+from densecast.admission.catalogue import register, split, with_parameters
+from densecast.formats.topologies import LinkOptions
+from densecast.formats.topology import Topology
+from densecast.formats.trace import Row as TraceRow
+from densecast.formats.workload import Workload
+from densecast.inputs.document import document_of
 from densecast.inputs.errors import InputError, suggestion
+from densecast.inputs.schema import validate
+from densecast.inputs.units import format_rate
 from densecast.ledger.rules import Rules
 from densecast.simulation import simulator
 from densecast.simulation.details import Details
-from densecast.simulation.experiment import Experiment
 from densecast.simulation.outcomes import OutcomeLog
-from densecast.simulation.results import failure_of, wrong_accounts
+from densecast.simulation.results import stop_if_failed, wrong_accounts
 from densecast.simulation.settings import KEYS, doubts, in_force, parse_setting, settled
-from densecast.simulation.sources import Sources, load_experiment
+from densecast.simulation.sources import Sources, load_experiment, redrawn
 
 File = Union[str, "PathLike[str]"]
 Row = dict[str, Any]
 
-_NOT_MEASURES = ("timeline", "weights", "trees", "trees_at", "first_policy_error", "policy_errors")
+_FILES = ("background", "failures", "costs", "config")
+_NOT_MEASURES = (
+    "timeline",
+    "weights",
+    "stage_flows",
+    "delivery",
+    "receivers",
+    "received",
+    "trees",
+    "trees_at",
+    "first_policy_error",
+    "policy_errors",
+)
 
 
 class Measures(dict[str, Any]):
@@ -57,11 +75,19 @@ class Results(dict[str, Measures]):
         """A row for each policy."""
         return [dict(measures) for measures in self.values()]
 
+    def add(
+        self, key: str, rules: Rules, result: Row, details: Details, topology: Topology
+    ) -> None:
+        measures = {name: value for name, value in result.items() if name not in _NOT_MEASURES}
+        self[key] = Measures(policy=key, seed=rules.seed, **in_force(rules), **measures)
+        self.requests += ({"policy": key, **row} for row in _requests(details, topology))
+        self.links += ({"policy": key, **row} for row in _links(details, topology))
+
 
 def simulate(
     trace: Any,
     topology: Any = None,
-    policies: str | Iterable[str | type[Policy]] | None = None,
+    policies: Any = None,
     seed: int | None = None,
     *,
     capacity: str | None = None,
@@ -76,46 +102,55 @@ def simulate(
     repair_time: str | float | None = None,
     config: File | None = None,
     bound: bool = False,
+    redraw: bool = False,
     **settings: Any,
 ) -> Results:
     """Run each policy on a trace, as the command `densecast simulate` does.
 
-    `trace` is a file, `example:NAME`, a pandas DataFrame, or a list of dictionaries with a trace's
-    columns. `topology` is a file, a built-in name or a networkx graph. A policy is a name or a
-    class, and a class's results go under its own name. The other arguments are the command's
-    flags, and `settings` are those that its `--set` takes, as in `pricing="cost"`.
+    `trace` is a file, `example:NAME`, a scenario as a dictionary, a pandas DataFrame, or a list of
+    dictionaries with a trace's columns. `topology` is a file, a built-in name or a networkx graph.
+    A policy is a name, a class or a `functools.partial` of one, and a class's results go under its
+    own name. The other arguments are the command's flags, and `settings` are those that its `--set`
+    takes, as in `pricing="cost"`.
+
+    `seed` seeds only the policies, so a loop over it plays the same trace each time, and gives
+    intervals that are far too tight. With `redraw` it also draws the scenario's workload anew, as
+    the seeds of `sweep` do.
 
     Bad input raises InputError, and a policy that raises causes a RuntimeError. What the command
     would warn of goes to Python's `warnings`.
     """
-    given = _parsed(settings if seed is None else settings | {"seed": seed})
-    with _as_file(trace) as path:
-        sources = Sources(
-            trace=path,
-            topology=topology,
-            capacity=capacity,
-            default_capacity=default_capacity,
-            capacity_unit=capacity_unit,
-            cost_from=cost_from,
-            delay_from=delay_from,
-            column=[f"{column}={heading}" for column, heading in (columns or {}).items()],
-            background=Path(background) if background else None,
-            failures=Path(failures) if failures else None,
-            costs=Path(costs) if costs else None,
-            repair_time=repair_time,
-            config=Path(config) if config else None,
-        )
+    given = parsed_settings(settings if seed is None else settings | {"seed": seed}, KEYS)
+    with sources_of(
+        trace,
+        topology=topology,
+        capacity=capacity,
+        default_capacity=default_capacity,
+        capacity_unit=capacity_unit,
+        cost_from=cost_from,
+        delay_from=delay_from,
+        columns=columns,
+        background=background,
+        failures=failures,
+        costs=costs,
+        repair_time=repair_time,
+        config=config,
+    ) as sources:
         loaded = load_experiment(sources)
     rules, terms = settled(Rules.of(loaded.config), given)
     experiment = replace(loaded.experiment, terms=terms)
-    names = _named(rules.policy if policies is None else policies)
+    if redraw:
+        experiment = redrawn(experiment, rules.seed)
+    names = named_policies(rules.policy if policies is None else policies)
     runs = {key: rules._replace(policy=name) for key, name in names.items()}
     pairs = [(each, terms) for each in runs.values()]
     for warning in (*loaded.warnings, *doubts(experiment, settings, pairs)):
         warnings.warn(warning, stacklevel=2)
     results = Results()
     for key, each in runs.items():
-        _run(experiment, each, key, results)
+        result = simulator.simulate(experiment, each, log=(log := OutcomeLog()))
+        stop_if_failed(key, result)
+        results.add(key, each, result, log.details(experiment), experiment.topology)
     for warning in wrong_accounts(rules, results):
         warnings.warn(warning, stacklevel=2)
     if bound:
@@ -125,20 +160,27 @@ def simulate(
     return results
 
 
-def _run(experiment: Experiment, rules: Rules, key: str, results: Results) -> None:
-    log = OutcomeLog()
-    result = simulator.simulate(experiment, rules, log=log)
-    if failure := failure_of(key, result):
-        raise RuntimeError(failure)
-    measures = {name: value for name, value in result.items() if name not in _NOT_MEASURES}
-    results[key] = Measures(policy=key, seed=rules.seed, **in_force(rules), **measures)
-    details = log.details(experiment)
-    results.requests += ({"policy": key, **row} for row in _requests(details, experiment))
-    results.links += ({"policy": key, **row} for row in _links(details, experiment))
+def generate_trace(
+    topology: Any, *, capacity: str | None = None, **workload: Any
+) -> list[dict[str, Any]]:
+    """Generate requests, as the command `densecast trace` does.
+
+    `workload` has the keys of a scenario's, as in `requests=300, stay="2min"`. Only `load` needs a
+    `capacity`. The result suits `simulate` and `pandas.DataFrame`.
+    """
+    network = LinkOptions.parse(capacity=capacity).load(topology)
+    rows = validate(Workload, document_of(workload, "workload")).rows(network)
+    return [_cells(row, network) for row in rows]
 
 
-def _requests(details: Details, experiment: Experiment) -> Iterator[Row]:
-    label = experiment.topology.label
+def _cells(row: TraceRow, topology: Topology) -> Row:
+    cells = {key: getattr(row, key) for key in ("time", "group", "revenue", "duration")}
+    ends = {"node": topology.label(row.node), "source": topology.label(row.source)}
+    return cells | ends | {"rate": format_rate(row.rate)}
+
+
+def _requests(details: Details, topology: Topology) -> Iterator[Row]:
+    label = topology.label
     for outcome in details.requests:
         row = outcome.row
         yield row._asdict() | {
@@ -151,19 +193,20 @@ def _requests(details: Details, experiment: Experiment) -> Iterator[Row]:
         }
 
 
-def _links(details: Details, experiment: Experiment) -> Iterator[Row]:
-    label = experiment.topology.label
+def _links(details: Details, topology: Topology) -> Iterator[Row]:
+    label = topology.label
     for link in details.links:
         loads = {key: getattr(link, key) for key in ("capacity_bps", "mean_bps", "peak_bps")}
         yield {"from": label(link.tail.switch), "to": label(link.head.switch), **loads}
 
 
-def _parsed(settings: Mapping[str, Any]) -> dict[str, Any]:
+def parsed_settings(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Read keyword arguments, each of which must be one of `keys`."""
     given: dict[str, Any] = {}
     for key, value in settings.items():
-        if key not in KEYS or key == "policy":
-            known = [*(name for name in KEYS if name != "policy"), "policies", *Sources._fields]
-            raise TypeError(f"simulate() takes no argument {key!r}{suggestion(key, known)}")
+        if key not in keys or key == "policy":
+            known = [*(name for name in keys if name != "policy"), "policies", *Sources._fields]
+            raise TypeError(f"densecast takes no argument {key!r}{suggestion(key, known)}")
         try:
             given |= {} if value is None else {key: parse_setting(key, value)}
         except ValueError as error:
@@ -171,21 +214,39 @@ def _parsed(settings: Mapping[str, Any]) -> dict[str, Any]:
     return given
 
 
-def _named(policies: Any) -> dict[str, str]:
+def named_policies(policies: Any) -> dict[str, str]:
     """Map each policy's key in the results to its name in the catalogue."""
     policies = policies.split(",") if isinstance(policies, str) else policies
     names: dict[str, str] = {}
-    for policy in [policies] if isinstance(policies, type) else policies:
-        key = policy if isinstance(policy, str) else getattr(policy, "__name__", None)
-        if key is None or key in names:
-            raise InputError(f"policies: {policy!r} is given twice, or is neither name nor class")
+    for policy in [policies] if isinstance(policies, (type, partial)) else policies:
+        kind = policy.func if isinstance(policy, partial) else policy
         try:
-            names[key] = parse_setting("policy", key if key is policy else register(policy))
+            if not isinstance(kind, (str, type)):
+                raise ValueError(f"{policy!r} is neither name nor class")
+            name = parse_setting("policy", policy) if isinstance(policy, str) else register(policy)
+            key = kind if isinstance(kind, str) else with_parameters(kind.__name__, split(name)[1])
+            if key in names:
+                raise ValueError(f"{policy!r} is given twice")
         except ValueError as error:
             raise InputError(f"policies: {error}") from None
+        names[key] = name
     if not names:
         raise InputError("policies: is empty")
     return names
+
+
+@contextmanager
+def sources_of(
+    trace: Any, columns: Mapping[str, str] | None = None, **given: Any
+) -> Iterator[Sources]:
+    """The inputs that the arguments of `simulate` name. Load them within the block."""
+    files = {key: Path(given[key]) for key in _FILES if given.get(key)}
+    given |= files | {"column": [f"{key}={heading}" for key, heading in (columns or {}).items()]}
+    if isinstance(trace, Mapping):
+        yield Sources(Path("scenario"), document=document_of(trace, "scenario"), **given)
+    else:
+        with _as_file(trace) as path:
+            yield Sources(path, **given)
 
 
 @contextmanager

@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 import math
+import tempfile
+import weakref
 from array import array
 from collections.abc import Iterable, Iterator
+from typing import Optional
 
 from densecast.formats.topology import Topology
 from densecast.formats.trace import Row
-from densecast.ledger.events import ChannelId, Receiver
+from densecast.ledger.events import ChannelId, Decision, Receiver
 from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
 from densecast.ledger.view import Changes
 from densecast.simulation.details import Details, LinkUse, RequestOutcome
 from densecast.simulation.experiment import Experiment
+from densecast.store.codec import decode, encode
 
 _STATUSES = ("refused", "admitted", "interrupted")
 
 
 class OutcomeLog:
-    """The outcome of each request, in the order of the joins, which is that of a trace's rows."""
+    """The outcome of each request, in the order of the joins, which is that of a trace's rows.
 
-    def __init__(self) -> None:
+    If it `keeps_decisions`, those go to a temporary file.
+    """
+
+    def __init__(self, keeps_decisions: bool = False) -> None:
+        self.keeps_decisions = keeps_decisions
+        self._decisions = tempfile.SpooledTemporaryFile(2**20, "w+", encoding="utf-8")  # noqa: SIM115
+        weakref.finalize(self, self._decisions.close)
         self.links: list[LinkUse] = []
         self._status = bytearray()
         self._waited = array("d")
@@ -36,10 +46,13 @@ class OutcomeLog:
 
     def observe(self, changes: Changes, ledger: LedgerView) -> None:
         for decision in changes.decisions:
+            place = None
             if decision.receiver:
                 place = self._place(decision.channel, decision.receiver)
                 if decision.verdict in _STATUSES:
                     self._status[place] = _STATUSES.index(decision.verdict)
+            if self.keeps_decisions:
+                self._decisions.write(encode((place, decision)) + "\n")
         for request in changes.requests:
             if request.status == "left":
                 place = self._places.pop((request.channel, request.receiver))
@@ -54,7 +67,14 @@ class OutcomeLog:
             )
 
     def details(self, experiment: Experiment) -> Details:
-        return Details(self.requests(experiment.rows, experiment.topology), self.links)
+        return Details(
+            self.requests(experiment.rows, experiment.topology), self.links, self.decisions()
+        )
+
+    def decisions(self) -> Iterator[tuple[int | None, Decision]]:
+        self._decisions.seek(0)
+        for line in self._decisions:
+            yield decode(tuple[Optional[int], Decision], line)
 
     def requests(self, rows: Iterable[Row], topology: Topology) -> Iterator[RequestOutcome]:
         """Each row with its outcome. Rows after the run's end were never requests."""

@@ -128,8 +128,8 @@ class Recording:
 
     def play(self, rules: Rules) -> tuple[Result, Details]:
         """Decide the run under these settings, which get ticks of their own, once a second."""
-        log, number = OutcomeLog(), self._number
-        result = play(Ledger(rules, is_logged=False), self._events(), poll_interval=1.0, log=log)
+        log, number = OutcomeLog(keeps_decisions=True), self._number
+        result = play(Ledger(rules), self._events(), poll_interval=1.0, log=log)
         site = result["worst_site"]
         result["worst_site"] = site and self.topology.label(number[site])
         for tree in result["trees"]:
@@ -143,7 +143,9 @@ class Recording:
             return Port(number[port.switch], port.number)
 
         links = [k._replace(tail=renumbered(k.tail), head=renumbered(k.head)) for k in log.links]
-        return result, Details(log.requests(self.rows, self.topology), links)
+        names = {id: self.topology.label(place) for id, place in number.items()}
+        requests = log.requests(self.rows, self.topology)
+        return result, Details(requests, links, log.decisions(), names)
 
     def _events(self) -> Iterator[events.Event]:
         """The events but for the controller's own ticks. A last one marks the recording's end."""
@@ -153,11 +155,6 @@ class Recording:
             if not isinstance(event, (events.Tick, events.Resume)):
                 yield event._replace(time=now)
         yield events.Tick(now)
-
-
-def rerun(state: str | Location, rules: Rules) -> Result:
-    """Play the recording under other settings."""
-    return Recording(state).play(rules)[0]
 
 
 def recorded_rows(state: str | Location) -> list[Row]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from densecast.inputs.errors import PolicyFailed
 from densecast.ledger.events import Decision
 from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
@@ -15,6 +16,7 @@ from densecast.ledger.view import Changes
 from densecast.simulation.outcomes import OutcomeLog
 from densecast.simulation.paths import LongestPaths
 from densecast.simulation.sites import Sites
+from densecast.simulation.stages import StageFlows
 from densecast.simulation.takings import Takings
 from densecast.simulation.trees import BusiestTrees
 from densecast.simulation.usage import Usage
@@ -45,12 +47,10 @@ PROFIT_MEASURES = ("cost", "profit", "density_achieved")
 OUTAGE_MEASURES = ("viewers_hit", "viewers_protected", "outage_seconds")
 
 
-def failure_of(policy: str, result: Result) -> str | None:
-    """Say how a policy failed in a run, if it did."""
-    if not result["policy_errors"]:
-        return None
-    times, first = result["policy_errors"], result["first_policy_error"]
-    return f"{policy} failed {times} times; the first time, it {first}"
+def stop_if_failed(policy: str, result: Result) -> None:
+    if times := result["policy_errors"]:
+        first = result["first_policy_error"]
+        raise PolicyFailed(f"{policy} failed {times} times; the first time, it {first}")
 
 
 def wrong_accounts(rules: Rules, results: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
@@ -103,12 +103,13 @@ class Recorder:
         self._counts: Counter[str] = Counter()
         self._first_error: str | None = None
         self._weights = WeightLog(ledger, start)
+        self._stages = StageFlows(ledger)
         self._takings = Takings()
         self._served: dict[Request, list[float]] = {}  # When each was admitted, and interrupted.
         self._resurrected = 0.0
 
     def observe(self, changes: Changes) -> None:
-        for part in (self.usage, self._paths, self._sites, self._weights):
+        for part in (self.usage, self._paths, self._sites, self._weights, self._stages):
             part.observe(changes)
         for request in changes.requests:
             self._note_service(request, request.status == "admitted", self._ledger.now)
@@ -166,6 +167,8 @@ class Recorder:
             **{key: self._counts[key] for key in ("moves", "preempted", "shed")},
             **self._paths.worst(),
             **self._sites.measures(now),
+            "foresight": self._ledger.has_foreseen,
+            "stage_flows": self._stages.described(),
             "timeline": self._samples,
             "weights": self._weights.described(now),
             **self._busiest.described(),

@@ -86,6 +86,7 @@ class ScenarioFile(Section):
     background: list[LoadEntry] = []
     failures: list[SpanEntry] = []
     costs: list[CostEntry] = []
+    sweep: dict[str, Any] = {}
 
     @model_validator(mode="after")
     def _one_kind_of_demand(self) -> ScenarioFile:
@@ -117,9 +118,11 @@ def is_scenario(path: Path) -> bool:
     return isinstance(topology, str) or (named_so and not isinstance(topology, dict))
 
 
-def load_scenario(path: Path, links: LinkOptions | None = None, topology: Any = None) -> Scenario:
-    """Read a file. `links` and `topology` override what it says."""
-    document = read_document(path)
+def load_scenario(
+    source: Path | Document, links: LinkOptions | None = None, topology: Any = None
+) -> Scenario:
+    """Read a scenario. `links` and `topology` override what it says."""
+    document = source if isinstance(source, Document) else read_document(source)
     file = validate(ScenarioFile, document)
     network = _network(document, file, links or LinkOptions(), topology)
     reader = _Entries(document, file, network)
@@ -130,7 +133,8 @@ def load_scenario(path: Path, links: LinkOptions | None = None, topology: Any = 
     settings = file.model_dump(include={"pricing", "poll_interval", "stream_share", "cost"})
     given = {"admission": file.admission, "links": Links(**settings), "channels": file.channels}
     config = validate(Config, document._replace(content=given))
-    config = config.with_blanks(blank_keys(file, document))
+    unswept = ["sweep is not applied: only densecast sweep reads it"] * bool(file.sweep)
+    config = config.with_blanks([*blank_keys(file, document), *unswept])
     experiment = Experiment(
         network,
         rows,
@@ -143,7 +147,7 @@ def load_scenario(path: Path, links: LinkOptions | None = None, topology: Any = 
         links=config.links,
         channels=config.channels,
     )
-    return Scenario(file.name or path.stem, experiment, config)
+    return Scenario(file.name or document.path.stem, experiment, config)
 
 
 def scenario_of_trace(path: Path, topology: Topology) -> Scenario:

@@ -60,7 +60,14 @@ def _request_events(experiment: Experiment) -> Iterator[events.Event]:
                 row.time, channel, switch=row.source, rate_bps=row.rate, **terms
             )
         members[channel] += 1
-        yield events.Join(row.time, channel, receiver, revenue=row.revenue, priority=row.priority)
+        yield events.Join(
+            row.time,
+            channel,
+            receiver,
+            revenue=row.revenue,
+            priority=row.priority,
+            duration=row.duration,
+        )
         if row.duration is not None:
             leave = events.Leave(row.time + row.duration, channel, receiver)
             heapq.heappush(departures, (leave.time, number, leave))

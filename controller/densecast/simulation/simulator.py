@@ -26,7 +26,7 @@ def simulate(
     log: OutcomeLog | None = None,
 ) -> Result:
     """Run to `end`, or else to the last arrival or departure. `log` gets each request's outcome."""
-    ledger = Ledger(rules, is_logged=False)
+    ledger = Ledger(rules, is_logged=bool(log and log.keeps_decisions))
     for event in experiment.link_events():
         ledger.apply(event)
     stream = schedule(experiment)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,14 +14,21 @@ from densecast.formats.failures import read_failures
 from densecast.formats.topologies import LinkOptions
 from densecast.formats.trace import Trace, read_background
 from densecast.inputs import columns, units
+from densecast.inputs.document import Document, read_document
 from densecast.inputs.errors import InputError
 from densecast.simulation import configured, examples
 from densecast.simulation.experiment import Experiment
 from densecast.simulation.scenario import is_scenario, load_scenario
 
+_ALTERNATIVES = {"load": "stay", "stay": "load", "rate": "rates", "rates": "rate"}
+"""The keys of a workload that stand in each other's place."""
+
 
 class Sources(NamedTuple):
-    """What to simulate, as it was given. `topology` is a name or a networkx graph."""
+    """What to simulate, as it was given. `topology` is a name or a networkx graph.
+
+    A `document` is the scenario, already read. `workload` has other values for keys of its own.
+    """
 
     trace: Path
     topology: Any = None
@@ -36,6 +43,8 @@ class Sources(NamedTuple):
     repair_time: str | float | None = None
     config: Path | None = None
     costs: Path | None = None
+    document: Document | None = None
+    workload: Mapping[str, str] = {}
 
 
 class Loaded(NamedTuple):
@@ -54,13 +63,14 @@ def load_experiment(sources: Sources) -> Loaded:
         cost_from=sources.cost_from,
         delay_from=sources.delay_from,
     )
-    path = examples.resolved(sources.trace)
-    # A trace needs a topology, and may be long or come through a pipe, so it is not looked into.
-    if path.suffix.lower() in (".yaml", ".yml") or (sources.topology is None and is_scenario(path)):
+    if document := scenario_document(sources):
         _refuse_beside("a scenario, which has its own settings", sources, "config", "column")
-        name, experiment, config = load_scenario(path, links, topology=sources.topology)
+        document = _with_workload(document, sources.workload)
+        name, experiment, config = load_scenario(document, links, topology=sources.topology)
+    elif sources.workload:
+        raise InputError(f"workload.{min(sources.workload)} needs a scenario that has a workload")
     else:
-        name, config = path.stem, load_config(sources.config)
+        name, config = sources.trace.stem, load_config(sources.config)
         experiment = _from_trace(sources, config, links)
     experiment, disturbances = disturbed(experiment, sources)
     notes = [*config.blanks, *configured.unapplied(config, experiment)]
@@ -70,6 +80,31 @@ def load_experiment(sources: Sources) -> Loaded:
         warnings += [f"{topology.name}: the speed and delay of hosts' own links are not simulated"]
     warnings += [f"{sources.config or sources.trace}: {note}" for note in notes]
     return Loaded(name, configured.configured(experiment, config), config, warnings)
+
+
+def scenario_document(sources: Sources) -> Document | None:
+    """The scenario that is to be run, or None for a trace."""
+    if sources.document:
+        return sources.document
+    path = examples.resolved(sources.trace)
+    # A trace needs a topology, and may be long or come through a pipe, so it is not looked into.
+    if path.suffix.lower() in (".yaml", ".yml") or (sources.topology is None and is_scenario(path)):
+        return read_document(path)
+    return None
+
+
+def _with_workload(document: Document, keys: Mapping[str, str]) -> Document:
+    """A scenario with other values for some keys of its workload."""
+    if not keys:
+        return document
+    workload = document.content.get("workload") if isinstance(document.content, dict) else None
+    if not isinstance(workload, dict):
+        raise InputError(f"workload.{min(keys)} needs a scenario that has a workload")
+    replaced = {_ALTERNATIVES.get(key) for key in keys}
+    workload = {key: value for key, value in workload.items() if key not in replaced}
+    for key, text in keys.items():
+        workload[key] = text.replace(",", " ").split() if key in ("rates", "revenues") else text
+    return document._replace(content=document.content | {"workload": workload})
 
 
 def _from_trace(sources: Sources, config: Config, links: LinkOptions) -> Experiment:
@@ -115,6 +150,13 @@ def disturbed(experiment: Experiment, sources: Sources) -> tuple[Experiment, lis
         except ValueError as error:
             raise InputError(f"--repair-time: {error}") from None
     return experiment, warnings
+
+
+def redrawn(experiment: Experiment, seed: int) -> Experiment:
+    """The experiment with the trace that a sweep draws for this seed."""
+    if experiment.workload is None:
+        raise InputError("only a scenario with a workload can be redrawn")
+    return experiment.redrawn(seed)
 
 
 def _refuse_beside(what: str, sources: Sources, *flags: str) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import subprocess
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -113,21 +113,25 @@ class StandIn:
         return 0
 
     def _stop(self, *arguments: Any, **options: Any) -> None:
-        from mininet.node import Controller, Switch
-
-        nodes = [node for node in self._nodes.values() if not isinstance(node, Controller)]
-        switches = {node.name: {"dpid": node.dpid} for node in nodes if isinstance(node, Switch)}
-        if switches and not self.network:
-            links = dict.fromkeys(end.link for node in nodes for end in node.intfList())
-            self.network = mininet_drawing(
-                FORMAT,
-                switches=switches,
-                hosts=[node.name for node in nodes if node.name not in switches],
-                links=[
-                    _stated(k.intf1, k.intf2) for k in links if k and k.intf1.link is k.intf2.link
-                ],
-            )
+        self.network = self.network or drawing_of(self._nodes.values())
         raise _Stopped
+
+
+def drawing_of(built: Iterable[Any]) -> Drawing | None:
+    """The network that some of Mininet's nodes make, or None if it has no switch."""
+    from mininet.node import Controller, Switch
+
+    nodes = [node for node in built if not isinstance(node, Controller)]
+    switches = {node.name: {"dpid": node.dpid} for node in nodes if isinstance(node, Switch)}
+    if not switches:
+        return None
+    links = dict.fromkeys(end.link for node in nodes for end in node.intfList())
+    return mininet_drawing(
+        FORMAT,
+        switches=switches,
+        hosts=[node.name for node in nodes if node.name not in switches],
+        links=[_stated(k.intf1, k.intf2) for k in links if k and k.intf1.link is k.intf2.link],
+    )
 
 
 def _returning(value: object) -> Callable[..., Any]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from operator import attrgetter
 
 from densecast.admission.graph import Edge, Node
-from densecast.admission.policy import Enrolment, Outcome
+from densecast.admission.policy import Enrolment, Outcome, Policy
 from densecast.admission.resurrection import GreedyResurrection
 from densecast.admission.stage import Stage
 from densecast.admission.tree import Tree
@@ -102,7 +102,7 @@ class Judge:
         """The policy's verdict on a request, and the tree that it now wants."""
         policy = self._policy
         policy.density = density
-        outcome = policy.request(request.node, request.revenue, request.receiver)
+        outcome = self._offer(policy, request, request.revenue)
         if outcome.accepted and request.node not in policy.tree:
             policy.tree.graft(outcome.branch)
         return outcome, policy.tree
@@ -138,7 +138,7 @@ class Judge:
             policy = self._maker.make(self._weights, tree.source, self._name)
             policy.density = NEGLIGIBLE_DENSITY
             for each in sorted(served, key=attrgetter("arrived", "receiver")):
-                policy.request(each.node, max(each.revenue, NEGLIGIBLE_REVENUE), each.receiver)
+                self._offer(policy, each, max(each.revenue, NEGLIGIBLE_REVENUE))
             return all(policy.serves(request.receiver) for request in served)
         return False
 
@@ -203,6 +203,13 @@ class Judge:
         for stage, stake in zip(self._stages, stakes):
             if stake is not None:
                 stage.stake(request.node, request.receiver, stake)
+
+    def _offer(self, policy: Policy, request: Request, revenue: float) -> Outcome:
+        self._maker.offered = request
+        try:
+            return policy.request(request.node, revenue, request.receiver)
+        finally:
+            self._maker.offered = None
 
     def _call_hooks(self) -> None:
         """Turn the policy's tree into the book's by calls of its own `cut` and `graft`."""

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from densecast.admission.catalogue import POLICIES, Recipe, recipe
-from densecast.admission.graph import Node
+from densecast.admission.graph import Context, Node
 from densecast.admission.policy import BranchPolicy, Name, Outcome, Policy
 from densecast.admission.resurrection import GreedyResurrection
+from densecast.ledger.request import Request
 from densecast.ledger.rules import Rules
+from densecast.network.links import Network
 from densecast.network.prices import ChannelWeights
 
 POLICY_FAILURES = (Exception, SystemExit)
@@ -22,10 +24,16 @@ _DECIDING = ("request", "_decide", "quote", "accepts")
 
 
 class PolicyMaker:
-    """Finds a ledger's class of policy once, and makes one of them for each channel."""
+    """Finds a ledger's class of policy once, and makes one of them for each channel.
+
+    Policies are told the time `now`, and of the request that is `offered`. `has_foreseen` is
+    whether any has read how long a request will stay.
+    """
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
+        self.now, self.has_foreseen = 0.0, False
+        self.offered: Request | None = None
         try:
             self._recipe = recipe(rules.policy)
         except ValueError as error:  # Stored rules may name a policy that is gone.
@@ -58,6 +66,19 @@ class PolicyMaker:
                 )
         except POLICY_FAILURES as error:
             return _Unmade(weights, root, error)
+
+    def context(self, group: str, network: Network, switch: int, rate_bps: int) -> Context:
+        """What the policy of a channel with its source at this switch may know just now."""
+        request, links = self.offered, network.out_of.get(switch, ())
+        source = next((link.names[0] for link in links if link.names), f"s{switch}")
+
+        def foresee() -> float | None:
+            duration = request.duration if request else None
+            self.has_foreseen |= duration is not None
+            return duration
+
+        arrived = request.arrived if request else None
+        return Context(self.now, group, source, rate_bps, arrived=arrived, foresee=foresee)
 
     def seeded(self, *occasion: object) -> AbstractContextManager[None]:
         """A context in which a policy that calls `random` draws alike on a like occasion."""

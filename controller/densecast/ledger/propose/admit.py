@@ -139,7 +139,7 @@ def _asked(view: BookView, request: Request, cause: Cause, corridor: Corridor | 
         outcome, tree = channel.judge.request(request, density)
     if corridor and corridor.branch and outcome.accepted:  # It may give a node a shorter way in.
         tree = channel.graft(tree.copy(), corridor.branch)
-    ruling = _ruling(view, request, outcome)
+    ruling = _ruling(view, request, outcome, density)
     if not outcome.accepted and ruling.details["price"] is not None:
         ruling = ruling._replace(details={**ruling.details, **_whole_price(view, request, cause)})
     return _read_off(view, tree, ruling, cause)
@@ -199,7 +199,7 @@ def _read_off(view: BookView, tree: Tree, ruling: Ruling, cause: Cause) -> Propo
     return proposal
 
 
-def _ruling(view: BookView, request: Request, outcome: Outcome) -> Ruling:
+def _ruling(view: BookView, request: Request, outcome: Outcome, density: float) -> Ruling:
     """An outcome as a ruling. Its price is what all stages asked together."""
     stages = outcome.stages or [outcome]
     free = outcome.accepted and not stages[-1].accepted
@@ -207,10 +207,16 @@ def _ruling(view: BookView, request: Request, outcome: Outcome) -> Ruling:
     details = {
         "price": 0.0 if free else finite(sum([stage.price for stage in stages])),
         "exact": bool(outcome.exact),
-        "stages": tuple([_stage_verdict(bool(s.accepted), finite(s.price)) for s in stages]),
+        "stages": tuple(map(_verdict_of, stages)),
+        "density": density,
         "resurrected": tuple([(int(n), finite(dead) or 0.0) for n, dead in resurrected.items()]),
     }
     if outcome.accepted:
         return Ruling(request, "admitted", details, finite(outcome.live_revenue) or 0.0)
     verdict: Verdict = "waiting" if view.rules.late_admission else "refused"
     return Ruling(request, verdict, details)
+
+
+def _verdict_of(stage: Outcome) -> StageVerdict:
+    used = (finite(sum(stage.resurrected.values())) or 0.0) if stage.resurrected else 0.0
+    return _stage_verdict(bool(stage.accepted), finite(stage.price), used)
