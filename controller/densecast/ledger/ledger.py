@@ -37,6 +37,8 @@ class Ledger(LedgerView):
     def apply(self, event: events.Event) -> None:
         self.book.advance(event.time)
         with self.book.policies.seeded(float(self.now), self.settled.requests):
+            if self.scheduler.review.held and self._may_lower_prices(event):
+                self.scheduler.settle_holds()
             _HANDLERS[type(event)](self, event)
         self.scheduler.end_event()
 
@@ -48,6 +50,11 @@ class Ledger(LedgerView):
     def take_changes(self) -> Changes:
         """All that changed since the last call."""
         return self.book.take_changes()
+
+    def _may_lower_prices(self, event: events.Event) -> bool:
+        """False for what only adds demand. The scheduler sees to what follows a tick."""
+        is_new = isinstance(event, events.ChannelSet) and event.channel not in self.channels
+        return not (is_new or isinstance(event, (events.Join, events.Tick)))
 
     def _link_set(self, event: events.LinkSet) -> None:
         known = self.network.links.get(event.tail) or self.network.detours.get(event.tail)

@@ -11,6 +11,7 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
+from operator import attrgetter
 
 from densecast.ledger.book import Book
 from densecast.ledger.channel import Channel
@@ -79,6 +80,8 @@ class Scheduler:
 
     def tick(self) -> None:
         """Do the work of one poll. What follows a long repair is done after its last slice."""
+        if self._book.with_bars or self._book.withdrawn or self._book.failed:
+            self.settle_holds()
         self._book.lift_bars()
         self._shed()
         self.repairs.retry_where_room_grew()
@@ -103,6 +106,16 @@ class Scheduler:
 
     def repair_slice(self) -> None:
         self._repair(self.repairs.most_urgent())
+
+    def settle_holds(self) -> None:
+        """Lower the bids of those who can pay only thanks to joins, before any price can fall.
+
+        A run of joins then costs one look for each channel, and not one for each join.
+        """
+        for channel in sorted(self.review.held, key=attrgetter("id")):
+            self.review.wake(channel)
+            while (offer := self._able_to_pay(channel)) and self._lower_bids(offer):
+                pass
 
     def end_event(self) -> None:
         """Do what follows every event: plan stale bypasses, and see whose prices it lowered."""
@@ -223,6 +236,8 @@ class Scheduler:
     def _commit(self, proposal: Proposal | None) -> None:
         """Commit a proposal, if there is one, and seek other room for those whom it displaces."""
         if proposal:
+            if self.review.held and any(change.drop for change in proposal.changes):
+                self.settle_holds()
             self._book.commit(proposal)
             for change in proposal.changes:
                 if change.cause in ("shed", "preempted", "bounds"):
@@ -358,9 +373,10 @@ class Scheduler:
         channel = self._book.channels[request.channel]
         was_due_an_offer = self._able_to_pay(channel)
         self._offer(request, "join")
-        while not was_due_an_offer and (offer := self._able_to_pay(channel)):
-            if not self._lower_bids(offer):
-                return
+        if not was_due_an_offer:
+            self.review.hold(channel)
+            if reoffer.may_displace(self._book, channel):
+                self.settle_holds()
 
     def _offer(self, request: Request, cause: Cause) -> None:
         """Put a request before its policy. If that refuses, its priority may still admit it."""

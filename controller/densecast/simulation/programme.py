@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import highspy
-
 MOST_VARIABLES = 2_000_000
 
 
@@ -13,7 +11,9 @@ class LinearProgramme:
     """Maximises the sum of its variables' gains. `options` are HiGHS's own."""
 
     def __init__(self, seconds: float, **options: object) -> None:
-        self._model = highspy.Highs()
+        import highspy  # It is slow to import, and only a bound needs it.
+
+        self._highspy, self._model = highspy, highspy.Highs()
         for option, value in {
             "output_flag": False,
             "time_limit": float(seconds),
@@ -32,13 +32,13 @@ class LinearProgramme:
         number: int = self._model.getNumCol()
         self._model.addCol(-gain, 0, 1, len(terms), list(terms), list(terms.values()))
         if is_whole:
-            self._model.changeColIntegrality(number, highspy.HighsVarType.kInteger)
+            self._model.changeColIntegrality(number, self._highspy.HighsVarType.kInteger)
         return number
 
     def solve(self) -> bool:
         """Returns whether the best values were found in time."""
         self._model.run()
-        return bool(self._model.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        return bool(self._model.getModelStatus() == self._highspy.HighsModelStatus.kOptimal)
 
     def gain(self) -> float:
         return -float(self._model.getObjectiveValue())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from math import inf
 from operator import attrgetter
 
 from densecast.ledger.book import Book
@@ -25,9 +24,10 @@ class Review:
         self.watches: dict[Channel, Watch] = {}
         self._book = book
         self._floors: dict[Port, dict[Channel, float]] = {}
+        self.held: set[Channel] = set()
         self._restless: set[Channel] = set()
         self._suspected: set[Channel] = set()
-        self._rewirings, self._lowest_priority = 0, inf
+        self._rewirings, self._lowest_priority = 0, 0
 
     @property
     def due(self) -> bool:
@@ -64,7 +64,16 @@ class Review:
             self._floors.setdefault(port, {})[channel] = floor
         if watch.restless:
             self._restless.add(channel)
+        if watch.held:
+            self.held.add(channel)
         self._book.changes.watches.add(channel.id)
+
+    def hold(self, channel: Channel) -> None:
+        """Put off the look at a channel, until the scheduler settles it or a price falls."""
+        self.check()
+        self.wake(channel)
+        if channel.waiting:
+            self.keep(channel, Watch(channel.id, [], {}, [], held=True))
 
     def wake(self, channel: Channel) -> None:
         """End a channel's watch, if it has one."""
@@ -72,6 +81,7 @@ class Review:
             for port, _ in watch.floors:
                 del self._floors[port][channel]
             self._restless.discard(channel)
+            self.held.discard(channel)
             self._suspected.discard(channel)
             self._book.changes.watches.add(channel.id)
 
@@ -80,16 +90,19 @@ class Review:
         book = self._book
         if (stirrings := book.take_stirrings()) is None:
             return
-        lowest = min(book.admitted_priorities, default=inf)
+        lowest = min(0, min(book.admitted_priorities, default=0))
         wakes_all = book.network.rewirings != self._rewirings or lowest < self._lowest_priority
         self._rewirings, self._lowest_priority = book.network.rewirings, lowest
         for channel in list(self.watches if wakes_all else self._restless):
+            self.wake(channel)
+        for channel in list(self.held) if stirrings.eased or stirrings.poorer else ():
             self.wake(channel)
         for channel in stirrings.poorer:
             if not channel.waiting:
                 self.wake(channel)
         for channel in stirrings.richer & self.watches.keys():
-            if not channel.waiting or has_outgrown(book, channel, self.watches[channel]):
+            watch = self.watches[channel]
+            if not channel.waiting or (not watch.held and has_outgrown(book, channel, watch)):
                 self.wake(channel)
         for link in stirrings.eased:
             for channel, floor in self._floors.get(link.tail, {}).items():

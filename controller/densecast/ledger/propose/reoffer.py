@@ -39,7 +39,8 @@ class Watch(NamedTuple):
     """The limits within which none of a channel's waiting requests can pay.
 
     No link is priced below its floor, no node has more than its `means`, and the tree has no node
-    that is `inside`. A watch that is `restless` knows no such limits, and ends at any change.
+    that is `inside`. A watch that is `restless` knows no such limits, and ends at any change. One
+    that is `held` stands for limits that are yet to be found, since only joins have come since.
     """
 
     channel: ChannelId
@@ -47,6 +48,7 @@ class Watch(NamedTuple):
     means: dict[int, float]
     inside: list[int]
     restless: bool = False
+    held: bool = False
 
 
 class Offer(NamedTuple):
@@ -58,7 +60,7 @@ class Offer(NamedTuple):
 
 def look(view: BookView, channel: Channel) -> Offer | Watch:
     """Find some waiting requests that can pay or that can displace others, or else a watch."""
-    outranking = _outranking(view, channel)
+    outranking = may_displace(view, channel)
     for request in {r.node: r for r in sorted(outranking, key=dearest_first)[::-1]}.values():
         if displace.by_priority(view, request, "reoffer"):
             return Offer([request])
@@ -87,7 +89,7 @@ def look(view: BookView, channel: Channel) -> Offer | Watch:
 def has_outgrown(view: BookView, channel: Channel, watch: Watch) -> bool:
     """Whether a channel's tree, or its waiting requests, are beyond the limits of its watch."""
     limits, inside = watch.means, watch.inside
-    if any(r.node not in limits for r in channel.waiting) or _outranking(view, channel):
+    if any(r.node not in limits for r in channel.waiting) or may_displace(view, channel):
         return True
     if len(channel.tree.outside(inside)) < len(inside):
         return True
@@ -123,7 +125,8 @@ def _lowered(amount: float, share: float) -> float:
     return amount * min(share, _JUST_UNDER) if amount * share > 0 else -1.0
 
 
-def _outranking(view: BookView, channel: Channel) -> list[Request]:
+def may_displace(view: BookView, channel: Channel) -> list[Request]:
+    """The waiting requests whose priority is above that of some others."""
     lowest = min(0, min(view.admitted_priorities, default=0))
     return [request for request in channel.waiting if request.priority > lowest]
 
