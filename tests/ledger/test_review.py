@@ -9,6 +9,7 @@ import pytest
 from densecast import BranchPolicy, Cascade
 from densecast.admission.search.optimum import best_profit
 from densecast.ledger import events
+from densecast.ledger.propose import reoffer
 from densecast.network.links import Port
 from densecast.network.prices import MATERIAL
 from tests.ledger import policies
@@ -251,3 +252,16 @@ def test_a_refusal_is_logged_with_its_whole_price(policy):
         bench.cable(a, a + 1, 10, cost=20)
     bench.join(1, 3, 5)
     assert (bench.log[-1].price, bench.log[-1].price_is_whole) == (pytest.approx(40), True)
+
+
+def test_a_run_of_joins_costs_the_cascade_one_look(monkeypatch):
+    looks, look = [], reoffer.look
+    monkeypatch.setattr(reoffer, "look", lambda *both: looks.append(both) or look(*both))
+    bench = Bench([(a, a + 1, 10) for a in range(1, 12)], policy="cascade", pricing="hops")
+    bench.source(1)
+    for switch in range(2, 13):
+        bench.join(1, switch, 0.1)
+        bench.tick()
+    assert not looks
+    bench.load(1, 2, 1)
+    assert len(looks) == 1
