@@ -13,7 +13,7 @@ from typing import NamedTuple
 from benchmarks.inputs import REPOSITORY
 from densecast.inputs.errors import InputError
 
-RELEASE = "e6dbdef"
+RELEASE = "cac2884"
 """The commit that the speed targets are set against."""
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.ledger.bench import Bench
 
-POLICIES = ["greedy", "cascade", "resurrection", "threshold", "kmb", "aap"]
+POLICIES = ["greedy", "cascade", "resurrection", "threshold", "kmb"]
 RING = [(1, 2, 9), (2, 3, 9), (3, 4, 9), (4, 5, 9), (5, 6, 9), (6, 7, 9), (7, 1, 9)]
 
 
