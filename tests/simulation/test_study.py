@@ -173,3 +173,12 @@ def test_a_table_compiles(tmp_path):
     (tmp_path / "paper.tex").write_text(text)
     subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, check=True, input=b"")
     assert (tmp_path / "paper.pdf").stat().st_size
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_bounds_of_small_traces_are_all_solved():
+    workload = {"requests": 30, "channels": 8, "stay": 300, "revenues": [1, 9]}
+    scenario = {"topology": "linear:4", "capacity": "1Mbit", "workload": workload}
+    grid = {"capacity": ["1Mbit", "2Mbit"], "workload": {"requests": [30, 60]}, "seeds": 2}
+    runs = densecast.sweep(scenario, None, "greedy", bound=True, **grid).runs
+    assert all(0 < run["share_of_bound"] <= 1 for run in runs)

@@ -37,8 +37,12 @@ class LinearProgramme:
 
     def solve(self) -> bool:
         """Returns whether the best values were found in time."""
-        self._model.run()
-        return bool(self._model.getModelStatus() == self._highspy.HighsModelStatus.kOptimal)
+        model, status = self._model, self._highspy.HighsModelStatus
+        model.run()
+        if model.getModelStatus() == status.kUnknown:  # The interior-point method can end unsure.
+            model.setOptionValue("solver", "simplex")
+            model.run()
+        return bool(model.getModelStatus() == status.kOptimal)
 
     def gain(self) -> float:
         return -float(self._model.getObjectiveValue())
