@@ -466,7 +466,7 @@ components:
               error: *error
               source_idle: *idle
               policer_dropped_packets: *policed
-              stages: {type: array, items: {type: object, properties: {accepted: *flag, price: *price}}}
+              stages: {type: array, items: {type: object, properties: {accepted: *flag, price: *price, resurrected: {type: number}}}}
               dead_revenue: *by_switch
               revenue_needed_is_fresh: {type: boolean, description: "If not, it is what a user's policy last asked."}
               revenue_needed: *price
