@@ -30,9 +30,7 @@ COSTS_HELP = "Costs that change, as CSV: time,from,to,cost."
 PRICING_HELP = "exponential, linear, hops, cost or delay."
 REPLAN_HELP = "Move trees that have grown stale."
 GAMMA_HELP = "The cascade's error term, between 0 and 1."
-SEED_HELP = (
-    "Seeds whatever a policy draws at random. In a sweep, or with --redraw, the workload too."
-)
+SEED_HELP = "Seeds whatever a policy draws at random."
 
 Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
 Out = Annotated[

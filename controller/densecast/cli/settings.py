@@ -11,6 +11,7 @@ from densecast.cli.options import Texts
 from densecast.inputs.errors import InputError, quoted
 
 Switch = Optional[bool]
+_SEED_HELP = f"{options.SEED_HELP} In a sweep, or with --redraw, the workload too."
 _admission = partial(Option, rich_help_panel="Admission")
 _on_or_off = partial(Option, rich_help_panel="On or off")
 
@@ -25,7 +26,7 @@ class SettingFlags:
     accounts: Annotated[Texts, _admission(metavar="KIND", help=options.ACCOUNTS_HELP)] = None
     density: Annotated[Texts, _admission(metavar="D", help=options.DENSITY_HELP)] = None
     gamma: Annotated[Texts, _admission(metavar="G", help=options.GAMMA_HELP)] = None
-    seed: Annotated[Texts, _admission(metavar="N", help=options.SEED_HELP)] = None
+    seed: Annotated[Texts, _admission(metavar="N", help=_SEED_HELP)] = None
     horizon: Annotated[Texts, _admission(metavar="TIME", help="As admission.horizon.")] = None
     budget: Annotated[Texts, _admission(metavar="N", help="The work allowed for one search.")] = (
         None

@@ -120,13 +120,14 @@ def attach(net: Any, *, out: File | None = None, **config: Any) -> Iterator[Cont
 
 def _importable(name: str) -> str:
     """A policy's name as another process can load it."""
-    kind, parameters, is_registered = recipe(name)
-    if not is_registered:
+    made = recipe(name)
+    kind, parameters = made.kind, made.parameters
+    if not made.is_registered:
         return name
     file = None if kind.__module__ == "__main__" else inspect.getsourcefile(kind)
     if file is None or "<locals>" in kind.__qualname__:
         raise InputError(f"policies: put {kind.__name__} in a file of its own, and import it")
-    if recipe(name).plain_parameters != parameters:
+    if made.plain_parameters != parameters:
         raise InputError(f"policies: in the lab, {kind.__name__} takes only numbers and words")
     return with_parameters(f"{file}:{kind.__qualname__}", parameters)
 

@@ -7,7 +7,7 @@ from operator import attrgetter
 
 from densecast.ledger.book import Book
 from densecast.ledger.channel import Channel
-from densecast.ledger.propose.reoffer import Watch, has_outgrown
+from densecast.ledger.propose.reoffer import Watch, has_outgrown, lowest_priority
 from densecast.network.links import Port
 
 _WORTH = attrgetter("priority", "revenue")
@@ -90,7 +90,7 @@ class Review:
         book = self._book
         if (stirrings := book.take_stirrings()) is None:
             return
-        lowest = min(0, min(book.admitted_priorities, default=0))
+        lowest = lowest_priority(book)
         wakes_all = book.network.rewirings != self._rewirings or lowest < self._lowest_priority
         self._rewirings, self._lowest_priority = book.network.rewirings, lowest
         for channel in list(self.watches if wakes_all else self._restless):

@@ -125,9 +125,14 @@ def _lowered(amount: float, share: float) -> float:
     return amount * min(share, _JUST_UNDER) if amount * share > 0 else -1.0
 
 
+def lowest_priority(view: BookView) -> int:
+    """The priority above which a waiting request may be able to displace others."""
+    return min(0, min(view.admitted_priorities, default=0))
+
+
 def may_displace(view: BookView, channel: Channel) -> list[Request]:
     """The waiting requests whose priority is above that of some others."""
-    lowest = min(0, min(view.admitted_priorities, default=0))
+    lowest = lowest_priority(view)
     return [request for request in channel.waiting if request.priority > lowest]
 
 
