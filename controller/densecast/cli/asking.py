@@ -1,23 +1,14 @@
 """Commands that ask a running controller."""
 
-import time
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Optional
+from typing import Annotated, Optional
 
 from typer import Argument, Option
 
+from densecast.cli.connecting import ConfigFile, Token, Url, connect
 from densecast.cli.display import print_json, print_table
 from densecast.cli.options import Json, Text
 from densecast.inputs.errors import printable
 
-if TYPE_CHECKING:
-    from densecast.web.client import Client
-
-Url = Annotated[Text, Option(envvar="DENSECAST_URL", help="Default: the configuration's address.")]
-Token = Annotated[Text, Option(envvar="DENSECAST_TOKEN", help="Default: the configuration's.")]
-ConfigFile = Annotated[
-    Optional[Path], Option(metavar="FILE", envvar="DENSECAST_CONFIG", help="The controller's file.")
-]
 Vlan = Annotated[
     Optional[int], Option(min=0, max=4094, help="Only this VLAN; 0 is the untagged segment.")
 ]
@@ -36,7 +27,7 @@ def status(
     """Show a running controller's alarms, network, requests and revenue."""
     from densecast.cli.status import alarm_table, link_table, summary_table
 
-    client = _client(url, token, config)
+    client = connect(url, token, config)
     summary = client.get("summary")
     if json and not links:
         return print_json(summary)
@@ -67,7 +58,7 @@ def explain(
     json: Json = False,
 ) -> None:
     """Say why a host has or lacks a stream, how a channel fares, or what is wrong."""
-    explanation = _client(url, token, config).get("explain", q=" ".join(about or ()), vlan=vlan)
+    explanation = connect(url, token, config).get("explain", q=" ".join(about or ()), vlan=vlan)
     if json:
         print_json(explanation)
     else:
@@ -85,7 +76,7 @@ def channels(
     """List a running controller's channels, the largest audience first."""
     from densecast.cli.status import channel_table
 
-    found = _client(url, token, config).get_all("channels", group=group, vlan=vlan, brief="true")
+    found = connect(url, token, config).get_all("channels", group=group, vlan=vlan, brief="true")
     return print_json({"channels": found}) if json else print_table(channel_table(found))
 
 
@@ -101,38 +92,5 @@ def members(
     """List the hosts that have joined each group, whether or not a source is sending."""
     from densecast.cli.status import member_table
 
-    found = _client(url, token, config).get_all("members", group=group, host=host, vlan=vlan)
+    found = connect(url, token, config).get_all("members", group=group, host=host, vlan=vlan)
     return print_json({"members": found}) if json else print_table(member_table(found))
-
-
-def log(
-    follow: Annotated[bool, Option("--follow", "-f", help="Go on as decisions come.")] = False,
-    lines: Annotated[int, Option(min=1, max=1000, help="How many past decisions.")] = 20,
-    url: Url = None,
-    token: Token = None,
-    config: ConfigFile = None,
-    json: Json = False,
-) -> None:
-    """Show the latest decisions, one a line."""
-    client = _client(url, token, config)
-    page = client.get("decisions", limit=lines)
-    while True:
-        for decision in page["decisions"]:
-            if json:
-                print_json(decision)
-            else:
-                clock = time.strftime("%H:%M:%S", time.localtime(decision["time"]))
-                print(clock, printable(decision["text"]), flush=True)
-        if not follow:
-            return
-        time.sleep(0 if page["decisions"] else 0.25)
-        page = client.get("decisions", after=page["next"], limit=1000)
-
-
-def _client(url: Optional[str], token: Optional[str], path: Optional[Path]) -> "Client":
-    from densecast.config import load_config
-    from densecast.web.client import Client
-
-    http = load_config(path).http
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(http.listen.host, http.listen.host)
-    return Client(url or str(http.listen._replace(host=host)), token or http.token)

@@ -32,3 +32,6 @@ def move_state(
         counts = transfer(reading, writing, key_of_row)
     print(f"copied {counts['state']} records and {counts['decisions']} decisions to {new}")
     print(f"set `state` to it in the configuration; {old} is no longer needed")
+
+
+COMMANDS = (move_state,)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from importlib import resources
 from typing import Any
 
-import msgspec
 import yaml
 from flask import Blueprint, Response, abort, make_response, request
 
@@ -13,15 +12,14 @@ from densecast.engine.membership.subscriptions import Denied, Wish
 from densecast.inputs.errors import InputError
 from densecast.network.links import Port
 from densecast.service.service import Service
-from densecast.store.database import DatabaseError
 from densecast.views import listings, network
 from densecast.views.controller import Json
 from densecast.views.explanation import answer
 from densecast.views.question import Question, Topic
 from densecast.views.summary import summary
-from densecast.web import queries
+from densecast.web import history, queries
 from densecast.web.parts import parts_of
-from densecast.web.queries import from_body, from_query
+from densecast.web.queries import encoded, from_body, from_query
 
 _STATUS_OF_DENIAL = {"unknown": 422, "forbidden": 403, "limit": 429}
 
@@ -29,6 +27,7 @@ _STATUS_OF_DENIAL = {"unknown": 422, "forbidden": 403, "limit": 429}
 def blueprint(service: Service) -> Blueprint:
     """Build the API's routes on a service."""
     api = Blueprint("api", __name__, url_prefix="/api/v1")
+    history.add_routes(api, service)
 
     @api.get("/openapi.json")
     def description() -> Any:
@@ -36,26 +35,26 @@ def blueprint(service: Service) -> Blueprint:
 
     @api.get("/summary")
     def sum_up() -> Response:
-        return _encoded(summary(parts_of(service)))
+        return encoded(summary(parts_of(service)))
 
     @api.get("/topology")
     def topology() -> Response:
-        return _encoded(network.topology(parts_of(service), queries.flag("brief")))
+        return encoded(network.topology(parts_of(service), queries.flag("brief")))
 
     @api.get("/channels")
     def channels() -> Response:
         query = from_query(queries.ChannelQuery)
-        return _encoded(listings.channels(parts_of(service), query.selection(), query.brief))
+        return encoded(listings.channels(parts_of(service), query.selection(), query.brief))
 
     @api.get("/members")
     def members() -> Response:
         query = from_query(queries.MemberQuery)
-        return _encoded(listings.members(service.engine.view, query.selection()))
+        return encoded(listings.members(service.engine.view, query.selection()))
 
     @api.get("/requests")
     def requests() -> Response:
         query = from_query(queries.RequestQuery)
-        return _encoded(listings.requests(parts_of(service), query.selection()))
+        return encoded(listings.requests(parts_of(service), query.selection()))
 
     @api.post("/requests")
     def make_request() -> tuple[Json, int]:
@@ -99,15 +98,6 @@ def blueprint(service: Service) -> Blueprint:
         query = from_query(queries.SearchQuery)
         return listings.search(service.engine.view, query.q, query.limit)
 
-    @api.get("/decisions")
-    def decisions() -> Response:
-        query = from_query(queries.DecisionQuery)
-        try:
-            found = service.decisions(query.after, query.before, query.limit)
-        except DatabaseError as error:
-            abort(503, f"the log cannot be read: {error}")
-        return _encoded(listings.decisions(service.engine.view, found, query.after))
-
     @api.post("/reload")
     def reload() -> Json:
         try:
@@ -130,8 +120,3 @@ def _insist_on_leading(service: Service) -> None:
     if parts.role != "leader":
         cause = f"this controller is a standby, and takes no writes; {parts.who_leads}"
         abort(make_response({"error": cause, "leader": parts.leader}, 503))
-
-
-def _encoded(body: Json) -> Response:
-    """Encode an answer that may be large, or hold parts that are encoded already."""
-    return Response(msgspec.json.encode(body), content_type="application/json")

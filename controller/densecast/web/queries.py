@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 from typing import Annotated, Any, Literal, Optional
 
-from flask import abort, request
+import msgspec
+from flask import Response, abort, request
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -18,6 +19,7 @@ from densecast.config import Address, Cost, Member, VlanOrUntagged
 from densecast.engine.view import View
 from densecast.inputs.identifiers import PortNumber
 from densecast.inputs.schema import GroupAddress, Model, Revenue, Section, first_problem
+from densecast.views.controller import Json
 from densecast.views.listings import Selection
 from densecast.views.question import Question, read_question, read_topics
 
@@ -50,11 +52,6 @@ class MemberQuery(ChannelPage):
 
 class RequestQuery(MemberQuery):
     status: Optional[Literal["admitted", "waiting", "refused", "interrupted"]] = None
-
-
-class DecisionQuery(Page):
-    after: Optional[Position] = None
-    before: Optional[Position] = None
 
 
 class SearchQuery(Page):
@@ -118,6 +115,11 @@ def flag(name: str) -> bool:
         return _FLAG.validate_python(request.args.get(name, False))
     except ValidationError:
         abort(400, f"{name}: write true or false")
+
+
+def encoded(body: Json) -> Response:
+    """Encode an answer that may be large, or hold parts that are encoded already."""
+    return Response(msgspec.json.encode(body), content_type="application/json")
 
 
 def _checked(model: type[Model], values: Any) -> Model:
