@@ -1,12 +1,9 @@
 """Comparing a running controller with the one that a restart would build from its store."""
 
 import json
-from copy import copy
 from dataclasses import replace
 
 from densecast.ledger import records as ledger_records
-from densecast.ledger.pages import Pages
-from densecast.ledger.view import Changes
 from densecast.service.clock import Clock
 from densecast.service.state import State
 from densecast.store.backends import opened
@@ -38,6 +35,7 @@ def _engine_state(engine):
         },
         "hosts": {id: replace(host, heard=0) for id, host in engine.view.hosts.items()},
         "costs": dict(topology.wiring.costs),
+        "blocks": dict(engine.view.blocks),
         "sources": engine._traffic.sources.by_number,
         "joins": {join for join in engine.view.memberships() if join.origin != "configuration"},
         "members": {
@@ -56,13 +54,5 @@ def _engine_state(engine):
 
 
 def _ledger_state(ledger):
-    everything = Changes()
-    for tails in (everything.links, everything.bypasses):
-        tails.update(ledger.network.links)
-    for ids in (everything.channels, everything.watches):
-        ids.update(ledger.channels)
-    everything.requests.update(ledger.requests())
-    unsaved = copy(ledger)
-    unsaved.pages = Pages()
-    records = ledger_records.changed(unsaved, everything)
+    records = ledger_records.everything(ledger)
     return {(kind, key): json.loads(encode(value)) for kind, key, value in records}

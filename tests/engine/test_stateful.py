@@ -2,13 +2,15 @@
 
 import random
 from collections import Counter
+from contextlib import suppress
 
 import pytest
 
-from densecast.engine.membership.subscriptions import Wish
+from densecast.engine.membership.subscriptions import Denied, Wish
 from densecast.formats.topology import Cable, Site, Topology
 from densecast.ledger.events import ChannelId
 from densecast.ledger.ledger import Ledger
+from densecast.ledger.request import dearest_first
 from densecast.openflow.pipeline import tables
 from densecast.openflow.wire import changes
 from densecast.simulation import replay
@@ -245,6 +247,36 @@ class Run:
             rig.exchange()
         rig.restart()
 
+    def drain_or_undrain(self):
+        rig, rng, maintenance = self.rig, self.rng, self.rig.engine.maintenance
+        if drained := sorted(rig.engine.view.drained):
+            maintenance.set_drain(drained[0], False)
+            return
+        switch, number = rng.choice(self.cables)
+        part = maintenance.part_called(str(switch), rng.choice([number, number, None]))
+        forecast, dark = maintenance.forecast(part), rig.ledger.interrupted()
+        maintenance.set_drain(part, True)
+        while rig.engine.unfinished:
+            rig.engine.resume()
+        assert rig.ledger.interrupted() - dark == {
+            r for r in forecast.cut_off if r.status != "admitted"
+        }
+        rig.wait(1)
+
+    def block_or_unblock(self):
+        viewers = self.rig.engine.viewers
+        if blocked := sorted(self.rig.engine.view.blocks):
+            viewers.unblock(blocked[0], None)
+        elif self.members:
+            host, group = self.rng.choice(sorted(self.members))
+            viewers.block(host.address_for(group), group)
+
+    def admit(self):
+        if waiting := [r for r in self.rig.ledger.requests() if r.status != "admitted"]:
+            request = self.rng.choice(sorted(waiting, key=dearest_first))
+            with suppress(Denied):
+                self.rig.engine.viewers.admit(request.receiver.host, request.channel.group)
+
     def wait(self):
         self.rig.wait(2)
 
@@ -286,7 +318,11 @@ class Run:
     def check_that_admitted_members_and_nobody_else_get_each_stream(self):
         for sender, group in self.streams:
             vlan, requests = self.vlans[sender], self.channel(sender, group).requests.values()
-            tags = {h.port: h.vlan for h, g in self.members if (g, self.vlans[h]) == (group, vlan)}
+            members = [h for h, g in self.members if (g, self.vlans[h]) == (group, vlan)]
+            blocked = {
+                each.host for each in self.rig.engine.view.blocks.values() if group in each.groups
+            }
+            tags = {h.port: h.vlan for h in members if h.address_for(group) not in blocked}
             assert sorted(r.receiver.port for r in requests) == sorted(tags)
             admitted = [r.receiver.port for r in requests if r.status == "admitted"]
             arrivals = self.rig.network.deliveries(sender, sender.datagram(group))
@@ -343,6 +379,9 @@ STEPS = {
     Run.reconnect_or_reboot: 2,
     Run.delete_a_switchs_entries: 0.5,
     Run.crash_in_the_middle_of_a_join: 2,
+    Run.drain_or_undrain: 3,
+    Run.block_or_unblock: 2,
+    Run.admit: 2,
     Run.wait: 1,
 }
 

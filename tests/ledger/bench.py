@@ -166,6 +166,7 @@ def check_bypasses(ledger):
         tails, heads = [link.tail.switch for link in path], [link.head.switch for link in path]
         assert [bypass.tail.switch, *heads] == [*tails, bypass.head.switch]
         assert bypass.tail not in bypass.path
+        assert not any(link.drained for link in path)
         if bypass.tail not in links:
             continue  # It is in use, so its room is among the reservations.
         assert all(ledger.channels[id].protect for id in bypass.channels)
@@ -197,7 +198,6 @@ def earnings(log, now, hourly=False):
     for stay in ended + open_stays:
         spells = [b.time - a.time for a, b in zip(stay, stay[1:]) if a.verdict == "admitted"]
         length = 3600 if hourly else stay[-1].time - stay[0].time
-        total += stay[0].revenue * (
-            sum(spells) / length if length else stay[-2].verdict == "admitted"
-        )
+        share = sum(spells) / length if length else stay[-2].verdict == "admitted"
+        total += max(0, stay[0].revenue * share - stay[0].paid)
     return pytest.approx(total, abs=1e-6)

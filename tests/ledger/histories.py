@@ -11,7 +11,7 @@ CABLES = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1), (2, 5), (4, 6), (6, 7), (3, 7)
 
 
 def history(seed, length):
-    rng, now, joined = random.Random(seed), 0.0, []
+    rng, now, joined, drained = random.Random(seed), 0.0, [], []
     priorities = rng.choice([[0], [0, 0, 0, 1], [-1, 0, 0, 1, 2]])
     channels = [channel(number) for number in range(7)]
     homes = {id: rng.choice([1, 1, 4, 8]) for id in channels}
@@ -45,6 +45,13 @@ def history(seed, length):
         if joined:
             yield events.Leave(now, *joined.pop(rng.randrange(len(joined))))
 
+    def drain_or_undrain():
+        if drained and rng.random() < 0.7:
+            yield events.DrainSet(now, drained.pop(0), False)
+        else:
+            drained.append(rng.choice([(Port(a, 0),), tuple(sorted([Port(a, b), Port(b, a)]))]))
+            yield events.DrainSet(now, drained[-1], True)
+
     kinds = [
         (1, lambda: [events.Reoffer(now, *rng.choice(joined))] if joined else []),
         (30, join),
@@ -57,6 +64,8 @@ def history(seed, length):
         (1, lambda: [events.ChannelEnded(now, id)]),
         (1, lambda: [events.PrioritySet(now, id, rng.choice(priorities))]),
         (2, lambda: [events.Undo(now, id, [rng.choice([Port(a, b), host_port()])])]),
+        (3, lambda: [events.Admit(now, *rng.choice(joined))] if joined else []),
+        (3, drain_or_undrain),
         (3, lambda: [events.PortLimitSet(now, host_port(), rng.choice([0, 1, 2]) * MBIT)]),
     ]
     for a, b in CABLES:

@@ -50,6 +50,9 @@ def test_nothing_stays_overbooked_and_earnings_add_up(seed):
     for event in history(seed, 250):
         before = overbooked(ledger)
         bench.apply(event)
+        if isinstance(event, events.DrainSet):
+            links = ledger.network.links
+            assert not any(links[tail].streams_bps for tail in ledger.network.drained)
         if isinstance(event, events.Tick):
             assert not overbooked(ledger)
         elif not isinstance(event, _MAY_OVERBOOK):

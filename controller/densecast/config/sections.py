@@ -133,6 +133,9 @@ class Links(Section):
         return self
 
 
+Priority = Annotated[int, Field(ge=-(10**9), le=10**9)]
+
+
 class Tariff(Section):
     """An entry of `channels`: the terms for every channel that it matches."""
 
@@ -143,7 +146,7 @@ class Tariff(Section):
     rate: Optional[Rate] = None
     burst: Annotated[Interval, Field(le=60)] = 1.0
     revenue: Revenue = 1.0
-    priority: Annotated[int, Field(ge=-(10**9), le=10**9)] = 0
+    priority: Priority = 0
     max_hops: Optional[Count] = None
     max_delay: Optional[Interval] = None
     protect: bool = False
@@ -163,6 +166,7 @@ class Subscriber(Section):
     hosts: Prefix
     vlan: Optional[VlanId] = None
     multiplier: Revenue = 1.0
+    priority: Priority = 0
     switch: Optional[SwitchId] = None
     port: Optional[PortNumber] = None
 

@@ -8,6 +8,7 @@ from typing import Any
 from densecast.config import Config
 from densecast.engine.clock import EngineClock
 from densecast.engine.forwarding import Forwarding, Hop, Unconfirmed
+from densecast.engine.maintenance import Maintenance
 from densecast.engine.membership.membership import Memberships
 from densecast.engine.noted import Noted, NotedGroups, take
 from densecast.engine.notices import Notices
@@ -19,6 +20,7 @@ from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.counters import PortCounters, SourceCounters
 from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.view import View
+from densecast.engine.viewers import Viewers
 from densecast.ledger.events import Configured, Event, Restarted, Resume, Tick, Undo, Way
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.records import Records
@@ -58,6 +60,7 @@ class Engine:
             "member": membership.interests.reports,
             "router": membership.routers.heard,
             "cost": topology.wiring.costs,
+            "block": membership.interests.blocks,
         }
         self._resumed = self._ports_changed = False
         self.ask_switches: Callable[[int, Port], Unconfirmed | None] = lambda number, tail: None
@@ -73,6 +76,8 @@ class Engine:
             lambda number, tail: self.ask_switches(number, tail),
         )
         self.subscriptions = membership.subscriptions
+        self.viewers = Viewers(clock, settings, ledger, submit, membership, sources)
+        self.maintenance = Maintenance(clock, settings, ledger, submit, topology)
         self.forwarding = Forwarding(settings, ledger, topology, traffic)
         if ledger.has_failed_requests:
             submit(Restarted(self.now))
@@ -290,6 +295,8 @@ class Engine:
             membership.interests.file_report(member)
         for port, cost in records.get("cost", ()):
             topology.wiring.costs.put(port, cost)
+        for block in records.get("block", ()):
+            membership.interests.blocks.put(block.host, block)
         for stored in self._stored.values():
             stored.changed.clear()  # So far all is as stored. What follows may refuse a record.
         for member in records.get("member", ()):
@@ -307,6 +314,8 @@ class Engine:
             self._traffic.sources.forget(value.channel)
         elif kind == "cost":
             self._topology.wiring.costs.put(value.port, None)
+        elif kind == "block":
+            self._membership.interests.blocks.put(value.host, None)
         elif kind == "subscription":
             group = value.group, value.vlan
             self._membership.interests.remove_subscription(value.receiver.host, group)

@@ -82,12 +82,14 @@ class Tariffs:
         return _within([group], self.clock_groups)
 
     def revenue(self, channel: ChannelId, addresses: Sequence[str]) -> float:
-        """What a receiver brings, by the first of its addresses that `subscribers` names."""
-        revenue = self.channel(channel).revenue
+        return self.channel(channel).revenue * self.tier(addresses, channel.vlan).multiplier
+
+    def tier(self, addresses: Sequence[str], vlan: int) -> Subscriber:
+        """A receiver's entry of `subscribers`, by the first of its addresses that has one."""
         for address in addresses:
-            if (subscriber := self.subscriber(address, channel.vlan)) is not _ANY_SUBSCRIBER:
-                return revenue * subscriber.multiplier
-        return revenue
+            if (subscriber := self.subscriber(address, vlan)) is not _ANY_SUBSCRIBER:
+                return subscriber
+        return _ANY_SUBSCRIBER
 
     def may_send(self, channel: ChannelId, port: Port) -> bool:
         allowed = _within([channel.address], self.channel(channel).senders)

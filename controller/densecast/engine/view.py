@@ -8,6 +8,7 @@ from typing import Final
 from densecast.config import Config, Member, Subscriber, Tariff
 from densecast.engine.clock import EngineClock
 from densecast.engine.forwarding import Unconfirmed
+from densecast.engine.membership.blocks import Block
 from densecast.engine.membership.interests import Interest
 from densecast.engine.membership.membership import Memberships
 from densecast.engine.membership.routers import SegmentId
@@ -19,7 +20,7 @@ from densecast.engine.topology.topology import LiveTopology
 from densecast.engine.traffic.policing import Drops
 from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.inputs.errors import quoted
-from densecast.ledger.events import ChannelId, Receiver
+from densecast.ledger.events import ChannelId, Part, Receiver
 from densecast.ledger.reading import LedgerView
 from densecast.ledger.request import Request
 from densecast.network.links import Port
@@ -46,6 +47,8 @@ class View:
         self.dropped: Final[Mapping[str, int]] = notices.dropped
         self.switches: Final[Mapping[int, Mapping[int, PortFacts]]] = topology.ports.switches
         self.hosts: Final[Mapping[HostId, Host]] = topology.hosts.by_id
+        self.blocks: Final[Mapping[str, Block]] = membership.interests.blocks
+        self.drained: Final[Mapping[Part, float]] = ledger.network.drains
         self.name: Final = settings.name
         self.place: Final = settings.place
         self._ask_switches = ask_switches
@@ -99,6 +102,16 @@ class View:
         """The cables that were links and no longer work, by their ends in order, and since when."""
         return self._topology.wiring.failed
 
+    def is_drained(self, *ports: Port) -> bool:
+        """Whether any of these ports is at a drained switch, or is an end of a drained cable."""
+        places = {*ports, *(Port(port.switch, 0) for port in ports)}
+        return any(places.intersection(part) for part in self.drained)
+
+    @property
+    def routes_are_shifting(self) -> bool:
+        """Whether unicast is still being moved, after a drain or its end."""
+        return self._topology.hosts.routes.are_shifting
+
     def delay(self, tail: Port) -> float | None:
         """A link's delay in seconds, one way. None until it is measured."""
         link = self.ledger.network.links.get(tail)
@@ -130,6 +143,10 @@ class View:
 
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         return self._membership.interests.may_join(channel, receiver)
+
+    def block_on(self, group: str, vlan: int, receiver: Receiver) -> Block | None:
+        """The block that keeps a receiver out of a group, if there is one."""
+        return self._membership.interests.block_on((group, vlan), receiver)
 
     def router_ports(self) -> list[tuple[SegmentId, bool, list[str]]]:
         """Each router port, whether the configuration lists it, and its routers' addresses."""

@@ -13,7 +13,7 @@ from densecast.ledger.channel import Channel, WritableChannel
 from densecast.ledger.demand import History
 from densecast.ledger.density import Density
 from densecast.ledger.earnings import ACCOUNTS, Earnings, Totals
-from densecast.ledger.events import Cause, ChannelId, ChannelSet, Decision, Join, LinkSet, Way
+from densecast.ledger.events import Cause, ChannelId, ChannelSet, Decision, Join, LinkSet, Part, Way
 from densecast.ledger.policies.maker import PolicyMaker
 from densecast.ledger.proposal import Proposal, Ruling, TreeChange, check
 from densecast.ledger.request import Request, amend, dearest_first, take
@@ -169,6 +169,21 @@ class Book:
         self.changes.links.add(link.tail)
         return channels
 
+    def set_drain(self, part: Part, since: float | None) -> list[Link]:
+        """Close a cable or a switch to streams and bypasses, or with None open it again."""
+        links = self.network.set_drain(part, since)
+        for link in links:
+            self.bypasses.stale.update(bypass.tail for bypass in self.bypasses.over(link))
+            self.changes.links.add(link.tail)
+        self.bypasses.retry("no way round", "no room")
+        self.bypasses.note_other_lengths()
+        self._room_grew(*links)  # Either way, a policy may now allow other paths.
+        return links
+
+    def log(self, decision: Decision) -> None:
+        """Log a decision that changes no request."""
+        self.changes.decisions.append(decision)
+
     def measure(self, link: Link, other_bps: int) -> None:
         """Set the other traffic on a link."""
         if other_bps < link.other_bps:
@@ -244,15 +259,15 @@ class Book:
             arrived=self.now,
             priority=event.priority,
             duration=event.duration,
+            paid=event.paid,
             node=self.network.node_at(event.receiver.port),
         )
         self.density.demand.arrive(self.channels[event.channel], request)
         return request
 
-    def set_priority(self, channel: Channel, priority: int) -> None:
-        for request in list(channel.requests.values()):
-            self._edit(request, priority=priority)
-        self._stirrings.richer.add(channel)
+    def set_priority(self, request: Request, priority: int, is_ordered: bool = False) -> None:
+        self._edit(request, priority=priority, is_ordered=is_ordered)
+        self._stirrings.richer.add(self.channels[request.channel])
         self._room_grew()
 
     def set_bid(self, request: Request, bid: float | None) -> None:
@@ -433,8 +448,7 @@ class Book:
         if change.moves:
             if cause == "overload":
                 channel.moved_at = self.now
-            decision = Decision(self.now, channel.id, None, "moved", cause, links=cables)
-            self.changes.decisions.append(decision)
+            self.log(Decision(self.now, channel.id, None, "moved", cause, links=cables))
             cables = ()
         for ruling in change.rulings:
             self._decide(ruling, cause, cables if ruling.verdict == "admitted" else ())
@@ -461,8 +475,9 @@ class Book:
             channel=channel.id,
             receiver=request.receiver,
             verdict=verdict,
-            cause=cause,
+            cause=ruling.cause or cause,
             revenue=request.revenue,
+            paid=request.paid,
             links=cables,
             **ruling.details,
         )

@@ -17,6 +17,8 @@ def catch_up_events(ledger: LedgerView, now: float) -> Iterator[events.Event]:
             yield copy_as(events.LinkSet, link, time=now)
         elif link.tail in ledger.network.limited:
             yield events.PortLimitSet(now, link.tail, link.capacity_bps, link.stream_share)
+    for part in sorted(ledger.network.drains):
+        yield events.DrainSet(now, part, True)
     yield events.LoadMeasured(now, [(link.tail, link.other_bps) for link in links])
     for id, channel in sorted(ledger.channels.items()):
         yield copy_as(events.ChannelSet, channel, time=now, channel=id, port=channel.port.number)

@@ -81,7 +81,8 @@ class Earnings(ABC):
         """What one request has earned, if it ends now."""
         if not (request.served_before or request.served_since is not None):
             return 0.0
-        return self.worth(request.revenue, request.served_seconds(now), now - request.arrived)
+        worth = self.worth(request.revenue, request.served_seconds(now), now - request.arrived)
+        return max(0.0, worth - request.paid)
 
     def enter(self, request: Request, decision: Decision, live_revenue: float) -> None:
         """Count a decision that a request is about to take."""
@@ -128,7 +129,7 @@ class Once(Earnings):
     def enter(self, request: Request, decision: Decision, live_revenue: float) -> None:
         super().enter(request, decision, live_revenue)
         if request.decision is None:
-            self.settled.offered_revenue += request.revenue
+            self.settled.offered_revenue += max(0.0, request.revenue - request.paid)
         elif decision.verdict == "left":
             self._add(self.settled, request, decision.time)
 
@@ -136,7 +137,7 @@ class Once(Earnings):
         self.settled.cost += rate_bps / 1e6 * link.cost
 
     def count(self, request: Request, sign: int) -> None:
-        if request.on_arrival and request.served_since == request.arrived:
+        if request.on_arrival and request.served_since == request.arrived and not request.paid:
             self._whole.add(sign * request.revenue)
         elif sign < 0:
             self._partial.pop(request, None)

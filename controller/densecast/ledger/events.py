@@ -30,11 +30,22 @@ class ChannelId(NamedTuple):
         return self._replace(source=f"{self.address}%{switch}")
 
 
+NO_CHANNEL = ChannelId("", "")
+"""Stands in a decision that is about no channel, such as a drain."""
+
+
 class Receiver(NamedTuple):
     """One host at one port."""
 
     host: str
     port: Port
+
+
+Part = tuple[Port, ...]
+"""What can be drained: a cable, as its two ends in order, or a whole switch, as its port 0."""
+
+Ending = Literal["leave", "reload", "block", "source"]
+"""Why a request ends: its host left, a reload or a block removed it, or its source has ended."""
 
 
 class LinkSet(NamedTuple):
@@ -97,20 +108,25 @@ class ChannelSet(NamedTuple):
 
 
 class PrioritySet(NamedTuple):
-    """All of a channel's present requests have this priority from now on."""
+    """One request has this priority from now on or, with no `receiver`, all of a channel's do."""
 
     time: float
     channel: ChannelId
     priority: int
+    receiver: Optional[Receiver] = None
 
 
 class ChannelEnded(NamedTuple):
     time: float
     channel: ChannelId
+    cause: Ending = "source"
 
 
 class Join(NamedTuple):
-    """A request arrives. Only a trace knows its `duration`, which a policy may read."""
+    """A request arrives. Only a trace knows its `duration`, which a policy may read.
+
+    One that goes on after a block has `paid` what it earned before, and does not earn that again.
+    """
 
     time: float
     channel: ChannelId
@@ -118,12 +134,48 @@ class Join(NamedTuple):
     revenue: float
     priority: int = 0
     duration: Optional[float] = None
+    paid: float = 0.0
 
 
 class Leave(NamedTuple):
     time: float
     channel: ChannelId
     receiver: Receiver
+    cause: Ending = "leave"
+
+
+class Admit(NamedTuple):
+    """The operator has ordered that a request be served, whatever its price."""
+
+    time: float
+    channel: ChannelId
+    receiver: Receiver
+
+
+class DrainSet(NamedTuple):
+    """The operator has drained a part, so that no stream may cross it, or has undrained it."""
+
+    time: float
+    part: Part
+    drained: bool
+
+
+class Subject(NamedTuple):
+    """What a line of the log is about. A block with no `group` holds for every one."""
+
+    ports: tuple[Port, ...] = ()
+    host: Optional[str] = None
+    group: Optional[str] = None
+
+
+class Logged(NamedTuple):
+    """Something was decided outside the ledger. It only goes into the log."""
+
+    time: float
+    verdict: Literal["denied", "blocked", "unblocked"]
+    cause: Literal["join", "block", "operator"]
+    subject: Subject
+    channel: ChannelId = NO_CHANNEL
 
 
 class Reoffer(NamedTuple):
@@ -188,6 +240,9 @@ Event = Union[
     ChannelEnded,
     Join,
     Leave,
+    Admit,
+    DrainSet,
+    Logged,
     Reoffer,
     Undo,
     Tick,
@@ -195,7 +250,19 @@ Event = Union[
     Restarted,
     Configured,
 ]
-Verdict = Literal["admitted", "waiting", "refused", "interrupted", "left", "moved"]
+Verdict = Literal[
+    "admitted",
+    "waiting",
+    "refused",
+    "interrupted",
+    "left",
+    "moved",
+    "denied",
+    "blocked",
+    "unblocked",
+    "drained",
+    "undrained",
+]
 Cause = Literal[
     "join",
     "late",
@@ -208,6 +275,11 @@ Cause = Literal[
     "preempted",
     "replan",
     "bounds",
+    "drain",
+    "operator",
+    "reload",
+    "block",
+    "source",
 ]
 
 
@@ -220,7 +292,7 @@ class StageVerdict(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What became of a request. A moved tree has no `receiver`.
+    """What became of a request. A moved tree has no `receiver`, nor has anything with a `subject`.
 
     `error` says how the policy failed. `full_link` is the link that a request was shed from, and
     `displaced_by` the channel that it made way for. `by_priority` overruled the policy. The
@@ -244,3 +316,17 @@ class Decision(NamedTuple):
     by_priority: bool = False
     price_is_whole: bool = False
     density: Optional[float] = None
+    subject: Optional[Subject] = None
+    paid: float = 0.0
+
+    @property
+    def about(self) -> Subject:
+        """The host, group and ports that it concerns, whether or not it is a request's."""
+        if self.receiver:
+            return Subject((self.receiver.port,), self.receiver.host, self.channel.group)
+        return self.subject or Subject(group=self.channel.group)
+
+    @property
+    def outcome(self) -> str:
+        """The verdict as users are shown it. A viewer that did not leave by itself was removed."""
+        return "removed" if self.verdict == "left" and self.cause != "leave" else self.verdict

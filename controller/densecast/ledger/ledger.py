@@ -54,7 +54,7 @@ class Ledger(LedgerView):
     def _may_lower_prices(self, event: events.Event) -> bool:
         """False for what only adds demand. The scheduler sees to what follows a tick."""
         is_new = isinstance(event, events.ChannelSet) and event.channel not in self.channels
-        return not (is_new or isinstance(event, (events.Join, events.Tick)))
+        return not (is_new or isinstance(event, (events.Join, events.Tick, events.Logged)))
 
     def _link_set(self, event: events.LinkSet) -> None:
         known = self.network.links.get(event.tail) or self.network.detours.get(event.tail)
@@ -123,12 +123,14 @@ class Ledger(LedgerView):
 
     def _priority_set(self, event: events.PrioritySet) -> None:
         if channel := self.channels.get(event.channel):
-            self.book.set_priority(channel, event.priority)
+            for receiver in [event.receiver] if event.receiver else list(channel.requests):
+                if request := channel.requests.get(receiver):
+                    self.book.set_priority(request, event.priority)
             self.scheduler.repairs.rank_again(channel)
 
     def _channel_ended(self, event: events.ChannelEnded) -> None:
         if channel := self.channels.get(event.channel):
-            self.scheduler.channel_ended(channel)
+            self.scheduler.channel_ended(channel, event.cause)
 
     def _join(self, event: events.Join) -> None:
         channel = self.channels.get(event.channel)
@@ -136,14 +138,27 @@ class Ledger(LedgerView):
             self.scheduler.join(self.book.arrive(event))
 
     def _leave(self, event: events.Leave) -> None:
-        channel = self.channels.get(event.channel)
-        if channel and event.receiver in channel.requests:
-            self.scheduler.leave(channel.requests[event.receiver])
+        if request := self.request(event.channel, event.receiver):
+            self.scheduler.leave(request, event.cause)
 
     def _reoffer(self, event: events.Reoffer) -> None:
-        channel = self.channels.get(event.channel)
-        if channel and event.receiver in channel.requests:
-            self.scheduler.offer_again(channel.requests[event.receiver])
+        if request := self.request(event.channel, event.receiver):
+            self.scheduler.offer_again(request)
+
+    def _admit(self, event: events.Admit) -> None:
+        if request := self.request(event.channel, event.receiver):
+            self.scheduler.admit(request)
+
+    def _drain_set(self, event: events.DrainSet) -> None:
+        if event.drained != (event.part in self.network.drains):
+            verdict: events.Verdict = "drained" if event.drained else "undrained"
+            about = events.Decision(self.now, events.NO_CHANNEL, None, verdict, "operator")
+            self.book.log(about._replace(subject=events.Subject(event.part)))
+        (self.scheduler.drain if event.drained else self.scheduler.undrain)(event.part)
+
+    def _logged(self, event: events.Logged) -> None:
+        about = events.Decision(self.now, event.channel, None, event.verdict, event.cause)
+        self.book.log(about._replace(subject=event.subject))
 
     def _undo(self, event: events.Undo) -> None:
         if channel := self.channels.get(event.channel):
@@ -164,6 +179,9 @@ _HANDLERS: dict[type, Callable[[Ledger, Any], None]] = {
     events.Join: Ledger._join,
     events.Leave: Ledger._leave,
     events.Reoffer: Ledger._reoffer,
+    events.Admit: Ledger._admit,
+    events.DrainSet: Ledger._drain_set,
+    events.Logged: Ledger._logged,
     events.Undo: Ledger._undo,
     events.Tick: lambda ledger, _: ledger.scheduler.tick(),
     events.Resume: lambda ledger, _: ledger.scheduler.resume(),

@@ -24,12 +24,16 @@ class OutOfBounds(Rejected):
 
 
 class Ruling(NamedTuple):
-    """A request's new status. `details` are further fields of its decision."""
+    """A request's new status. `details` are further fields of its decision.
+
+    A `cause` is logged in place of that of the whole change.
+    """
 
     request: Request
     verdict: Verdict
     details: Mapping[str, Any] = {}
     live_revenue: float = 0.0
+    cause: Cause | None = None
 
 
 @dataclass
@@ -100,7 +104,7 @@ def check(proposal: Proposal, network: Network) -> None:
         for edge in change.drop:
             if channel.tree.edge_to(edge.child) != edge:
                 raise Rejected(f"the edge from {edge.parent} to {edge.child} is not on the tree")
-        for request, verdict, _, _ in change.rulings:
+        for request, verdict, *_ in change.rulings:
             if not request.may_become(verdict):
                 raise Rejected(f"a request that is {request.status} cannot become {verdict}")
         _check_tree(change)

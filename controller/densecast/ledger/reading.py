@@ -12,7 +12,7 @@ from densecast.ledger.bounds import Span
 from densecast.ledger.bypasses import Bypass, Shortfall, bypass_of
 from densecast.ledger.channel import Channel
 from densecast.ledger.earnings import Rates, Totals
-from densecast.ledger.events import ChannelId
+from densecast.ledger.events import ChannelId, Receiver
 from densecast.ledger.propose import admit
 from densecast.ledger.request import Request
 from densecast.ledger.scheduler import Scheduler
@@ -78,6 +78,12 @@ class LedgerView:
     def rates(self) -> Rates | None:
         """Under hourly accounts, what an hour now brings and costs."""
         return self._book.earnings.rates
+
+    def request(self, id: ChannelId, receiver: Receiver) -> Request | None:
+        return self.channels[id].requests.get(receiver) if id in self.channels else None
+
+    def interrupted(self) -> set[Request]:
+        return {each for channel in self._book.with_interrupted for each in channel.interrupted}
 
     def requests(self) -> Iterator[Request]:
         for channel in self.channels.values():

@@ -14,9 +14,9 @@ from densecast.ledger.demand import History
 from densecast.ledger.due.repairs import Reason
 from densecast.ledger.due.rota import Replanning
 from densecast.ledger.earnings import Totals
-from densecast.ledger.events import ChannelId, Receiver, Way
+from densecast.ledger.events import ChannelId, Part, Receiver, Way
 from densecast.ledger.ledger import Changes, Ledger
-from densecast.ledger.pages import Staked, TreePage, Trees
+from densecast.ledger.pages import Pages, Staked, TreePage, Trees
 from densecast.ledger.propose.reoffer import Watch
 from densecast.ledger.request import Request
 from densecast.ledger.rules import RULES_VERSION, Rules
@@ -42,6 +42,7 @@ class LedgerRecord(NamedTuple):
     with_lost: int = 0
     """How many channels have lost a link. If more name a link that is not there, that is damage."""
     outdated: tuple[ChannelId, ...] = ()
+    drains: tuple[tuple[Part, float], ...] = ()
 
 
 class LinkRecord(NamedTuple):
@@ -113,13 +114,25 @@ def changed(ledger: Ledger, changes: Changes) -> Iterator[tuple[str, Any, object
 
     The value is None if the record is gone. Encode it before the next event.
     """
+    return _records(ledger, changes, ledger.pages)
+
+
+def everything(ledger: Ledger) -> Iterator[tuple[str, Any, object]]:
+    """What `changed` would give if all had changed. Asking does not count as saving."""
+    tails, ids = set(ledger.network.links), set(ledger.channels)
+    requests = set(ledger.requests())
+    changes = Changes(links=tails, bypasses=tails, channels=ids, watches=ids, requests=requests)
+    return _records(ledger, changes, Pages())
+
+
+def _records(ledger: Ledger, changes: Changes, paging: Pages) -> Iterator[tuple[str, Any, object]]:
     yield "ledger", (), ledger_record(ledger)
     for tail in changes.links | changes.link_records:
         link, polls = ledger.network.links.get(tail), ledger.scheduler.overloads.polls.get(tail, 0)
         yield "link", tail, link and copy_as(LinkRecord, link, overloaded_polls=polls, premium=1.0)
     for id in changes.channels | changes.channel_records:
         channel = ledger.channels.get(id)
-        outdated, pages = ledger.pages.update(id, channel), ledger.pages.saved.get(id, [])
+        outdated, pages = paging.update(id, channel), paging.saved.get(id, [])
         yield "channel", id, channel and _channel_record(ledger, channel, pages[0])
         for number in filter(None, outdated):
             yield "page", (id, number), pages[number] if number < len(pages) else None
@@ -155,6 +168,7 @@ def ledger_record(ledger: Ledger) -> LedgerRecord:
         replanning=scheduler.replanning,
         poll_unfinished=scheduler.poll_unfinished,
         outdated=tuple(sorted(scheduler.outdated)),
+        drains=tuple(sorted(ledger.network.drains.items())),
         with_lost=len(ledger.book.with_lost),
         stale_bypasses=tuple(sorted(ledger.book.bypasses.stale)),
     )
@@ -179,8 +193,5 @@ def _channel_record(ledger: Ledger, channel: Channel, first: TreePage) -> Channe
 
 
 def _request_record(ledger: Ledger, id: ChannelId, receiver: Receiver) -> RequestRecord | None:
-    channel = ledger.channels.get(id)
-    if channel is None or receiver not in channel.requests:
-        return None
-    request = channel.requests[receiver]
-    return RequestRecord(request, channel.judge.stakes_of(request))
+    request = ledger.request(id, receiver)
+    return RequestRecord(request, ledger.channels[id].judge.stakes_of(request)) if request else None

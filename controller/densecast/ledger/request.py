@@ -11,7 +11,7 @@ from densecast.ledger.events import ChannelId, Decision, Receiver, Verdict
 TRANSITIONS: dict[str, set[Verdict]] = {
     "new": {"admitted", "waiting", "refused"},
     "waiting": {"admitted", "waiting", "refused", "left"},
-    "refused": {"waiting", "left"},  # It waits if late admission is turned on.
+    "refused": {"admitted", "waiting", "left"},  # By the operator, or if late admission comes on.
     "admitted": {"interrupted", "left"},
     "interrupted": {"admitted", "left"},
     "left": set(),
@@ -31,6 +31,7 @@ class Request:
     One with a `retry_at` made its policy fail, and is not offered before that time. `node` is its
     switch, or its port where that has a capacity. `bid` is the most that its branch may cost for
     it to be offered again, where a refusal has shown that to differ from its revenue.
+    One that the operator has admitted `is_ordered`, and keeps its priority through a reload.
     """
 
     channel: ChannelId
@@ -48,6 +49,8 @@ class Request:
     node: int = 0
     bid: Optional[float] = None
     duration: Optional[float] = None
+    paid: float = 0.0
+    is_ordered: bool = False
 
     @property
     def switch(self) -> int:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import replace
+from typing import Any
 
 from densecast.ledger.events import ChannelSet, LinkSet
 from densecast.ledger.ledger import Ledger
@@ -16,6 +17,7 @@ from densecast.ledger.records import (
     Records,
     RequestRecord,
     copy_as,
+    everything,
 )
 from densecast.ledger.rules import Rules
 
@@ -39,6 +41,8 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
         if not rules.hourly:
             settled.offered_revenue += sum(each.request.revenue for each in requests)
     book.restore(stored.now, settled, deepcopy(stored.history))
+    for part, since in stored.drains:
+        book.set_drain(part, since)
     for link in records.get("link", ()):
         _restore_link(ledger, link)
     for each in records.get("channel", ()):
@@ -75,6 +79,17 @@ def restore(records: Records, rules: Rules | None = None) -> Ledger:
         for channel in ledger.channels.values():
             book.commit(move.trimmed(channel))
     return ledger
+
+
+def twin_of(ledger: Ledger) -> Ledger:
+    """Another ledger in the same state, on which an event can be tried without consequence."""
+    records: dict[str, list[Any]] = {}
+    for kind, _, record in everything(ledger):
+        if isinstance(record, RequestRecord):
+            record = record._replace(request=copy(record.request))
+        if record is not None:
+            records.setdefault(kind, []).append(record)
+    return restore(records)
 
 
 def closed_accounts(records: Records, rules: Rules) -> str | None:

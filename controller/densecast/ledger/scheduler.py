@@ -19,7 +19,7 @@ from densecast.ledger.due.overloads import Overloads
 from densecast.ledger.due.repairs import Repairs
 from densecast.ledger.due.review import Review
 from densecast.ledger.due.rota import GRANT, Replanning
-from densecast.ledger.events import Cause, ChannelId, Way
+from densecast.ledger.events import Cause, ChannelId, Ending, Part, Way
 from densecast.ledger.proposal import Proposal, Rejected, TreeChange
 from densecast.ledger.propose import admit, bypass, displace, move, reoffer, repair, shed
 from densecast.ledger.request import Request, dearest_first
@@ -73,6 +73,7 @@ class Scheduler:
             or book.withdrawn
             or book.failed
             or book.with_bars
+            or self._on_drained()
         )
         if due:
             return book.now
@@ -84,6 +85,7 @@ class Scheduler:
             self.settle_holds()
         self._book.lift_bars()
         self._shed()
+        self._leave_drained(may_interrupt=False)
         self.repairs.retry_where_room_grew()
         self.poll_unfinished = True
         self._finish_poll()
@@ -152,12 +154,12 @@ class Scheduler:
         if request.decision and request.decision.by_priority:
             self.repair_slice()  # Those who made way may fit elsewhere.
 
-    def leave(self, request: Request) -> None:
+    def leave(self, request: Request, cause: Ending) -> None:
         """End a request. With re-planning, the room that it frees is handed out at once."""
         book = self._book
         channel = book.channels[request.channel]
         self._cut_lost(channel)
-        self._commit(admit.ended(book, request))
+        self._commit(admit.ended(book, request, cause))
         if channel.judge.pools:  # What the stages refused, they refused with this request there.
             for other in [each for each in channel.waiting if each.bid is not None]:
                 book.set_bid(other, None)
@@ -174,10 +176,38 @@ class Scheduler:
             self._book.withdraw(request)
             self._offer(request, "reoffer")
 
-    def channel_ended(self, channel: Channel) -> None:
+    def admit(self, request: Request) -> None:
+        """Serve a request on the operator's order, if any path can be cleared for it."""
+        channel = self._book.channels[request.channel]
+        self._cut_lost(channel)
+        if request.status == "admitted" or channel.is_barred(request):
+            return
+        if found := displace.by_order(self._book, request):
+            proposal, priority = found
+            self._book.set_priority(request, priority, is_ordered=True)
+            self._commit(proposal)
+            self.repair_slice()  # Those who made way may fit elsewhere.
+
+    def drain(self, part: Part) -> None:
+        """Take every stream off a cable or a switch. Those that have no other way are interrupted.
+
+        Whole trees move first, since the room that they free may spare the others.
+        """
+        self._book.set_drain(part, self._book.now)
+        self._leave_drained(may_interrupt=False)
+        self._leave_drained(may_interrupt=True)
+        self.repair_slice()
+
+    def undrain(self, part: Part) -> None:
+        for link in self._book.set_drain(part, None):
+            self.grant()
+            self.cost_changed(link, was=math.inf)
+        self._keep_promises()
+
+    def channel_ended(self, channel: Channel, cause: Ending) -> None:
         self._cut_lost(channel)
         for request in sorted(channel.requests.values(), key=dearest_first):
-            self._book.commit(admit.ended(self._book, request))
+            self._book.commit(admit.ended(self._book, request, cause))
         self._book.close_channel(channel)
         self.repairs.forget(channel)
         self.outdated.discard(channel.id)
@@ -240,7 +270,7 @@ class Scheduler:
                 self.settle_holds()
             self._book.commit(proposal)
             for change in proposal.changes:
-                if change.cause in ("shed", "preempted", "bounds"):
+                if change.cause in ("shed", "preempted", "bounds", "drain"):
                     self.repairs.schedule(change.channel, "room")
                 if self._seeks_cheapest and _may_outdate_tree(change):
                     self.outdated.add(change.channel.id)
@@ -295,6 +325,20 @@ class Scheduler:
                     self._commit(move.off_overbooked(loss.channel, loss.link))
         if overbooked:
             self._commit(shed.interruptions(book))
+
+    def _on_drained(self) -> list[Channel]:
+        """The channels on drained links, dearest first. A move that is taken back leaves some."""
+        network, channels = self._book.network, self._book.channels
+        held = [
+            each for tail in network.drained for each in network.with_detours(network.links[tail])
+        ]
+        ids = sorted({id for link in held for id in link.reservations})
+        return sorted([channels[id] for id in ids], key=attrgetter("rank"), reverse=True)
+
+    def _leave_drained(self, may_interrupt: bool) -> None:
+        for channel in self._on_drained():
+            self._cut_lost(channel)
+            self._commit(move.off_drained(channel, may_interrupt))
 
     def _relieve(self) -> None:
         """Move trees off the links that have been overloaded for several polls."""

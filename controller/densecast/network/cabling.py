@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Set
 from dataclasses import dataclass, field
 
 from densecast.inputs.identifiers import LOCAL
@@ -171,9 +171,9 @@ class Cabling:
                 state.role, state.last_peer = "edge", None
                 self.news.switches.add(port.switch)
 
-    def span(self) -> None:
+    def span(self, drained: Set[Port]) -> None:
         """Choose cables for broadcasts, until they reach every switch that they can."""
-        self.news.switches.update(self._flood_tree.grow())
+        self.news.switches.update(self._flood_tree.grow(drained))
 
     def review(self, switches: Iterable[int]) -> None:
         """Have these switches' ports and links looked at again."""

@@ -6,7 +6,7 @@ priced, reserved and shed by the same code as any link.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple
 
@@ -67,6 +67,7 @@ class Link:
     `load_bps` is what admission counts: the reservations, and the room that is kept for other
     traffic or, if that is more, for bypasses.
     `lent_bps` is the rate of the idle channels here, which reserve nothing.
+    A `drained` link takes no stream, and other traffic only if that has no other way.
     `curved` remembers the price curve's value with `curved_for` more bit/s, until the link changes.
 
     A *detour* stands in for a link that has failed. Its streams go `via` the links of the bypass,
@@ -82,6 +83,7 @@ class Link:
     delay: Final[float] = 0.0
     names: Final[tuple[str, str] | None] = None
     failover: Final[bool] = True
+    drained: Final[bool] = False
     funnel: Final[float] = 1.0
     other_bps: Final[int] = 0
     reserved_bps: Final[int] = 0
@@ -97,6 +99,16 @@ class Link:
     def __post_init__(self) -> None:
         self.ends = self.tail, self.head
         self.faces_host = is_host_node(self.tail.switch) or is_host_node(self.head.switch)
+
+    @property
+    def takes_streams(self) -> bool:
+        """Whether a stream may be put onto it, if there is room."""
+        return self.open and not self.drained
+
+    def is_in(self, part: Collection[Port]) -> bool:
+        """Whether it is a direction of a cable with these ends. Port 0 is all of a switch's."""
+        at_ends = (end in part or (end.switch, 0) in part for end in self.ends)
+        return not self.faces_host and any(at_ends)
 
     @property
     def carriers(self) -> tuple[Link, ...]:
@@ -130,9 +142,10 @@ class Link:
 class Network:
     """All links, as their readers see them. `WritableNetwork` changes them.
 
-    Three sets name the links in each condition. A link is `busy` when it is half full,
+    Four sets name the links in each condition. A link is `busy` when it is half full,
     `overloaded` when its streams and other traffic together are more than it carries, and
-    `overbooked` when its reservations alone are.
+    `overbooked` when its reservations alone are. It is `drained` while it is in one of `drains`,
+    which has each drained cable or switch with the time since when.
 
     `switches` counts each switch's links to other switches.
     `rewirings` counts the links that have come or gone. `priced` and `survey` hold what `prices`
@@ -148,6 +161,8 @@ class Network:
     busy: Set[Port]
     overloaded: Set[Port]
     overbooked: Set[Port]
+    drained: Set[Port]
+    drains: Mapping[tuple[Port, ...], float]
 
     def __init__(self) -> None:
         self.rewirings = 0
@@ -202,7 +217,7 @@ class Network:
         return self._parts[start]
 
     def hops_from(self, source: int) -> dict[int, int]:
-        """The fewest hops to each node that can be reached."""
+        """The fewest hops to each node that can be reached by links that are not drained."""
         if source not in self._hops:
             hops = self._hops[source] = {source: 0}
             for near, far in breadth_first([source], self._onward):
@@ -220,7 +235,7 @@ class Network:
         """Unicast's next hop: fewest hops, then the lowest port."""
         hops = self.hops_from(destination)
         nearer = hops.get(switch, 0) - 1
-        links = self.out_of.get(switch, ())
+        links = [link for link in self.out_of.get(switch, ()) if not link.drained]
         return next((link for link in links if hops.get(link.head.switch) == nearer), None)
 
     def route(self, switch: int, destination: int) -> list[Link]:
@@ -232,7 +247,8 @@ class Network:
         return path
 
     def _onward(self, node: int) -> list[int]:
-        return [link.head.switch for link in self.out_of.get(node, ())]
+        return [link.head.switch for link in self.out_of.get(node, ()) if not link.drained]
 
     def _either_way(self, node: int) -> list[int]:
-        return [*self._onward(node), *[link.tail.switch for link in self.into.get(node, ())]]
+        heads = [link.head.switch for link in self.out_of.get(node, ())]
+        return [*heads, *[link.tail.switch for link in self.into.get(node, ())]]

@@ -59,7 +59,7 @@ def _milliseconds(delay: float) -> float:
 
 def _curved(link: Link, curve: Curve, added_bps: int) -> float:
     load_bps = link.load_bps + added_bps
-    if load_bps > link.capacity_bps or not link.open:
+    if load_bps > link.capacity_bps or not link.takes_streams:
         return math.inf
     return curve(load_bps / link.capacity_bps, link)
 
@@ -170,7 +170,7 @@ class ChannelWeights(AimingWeights):
 
     def may_use(self, link: Link) -> bool:
         """Whether the channel could be installed on a link, if there were room."""
-        return link.open and link.tail not in self.barred_until
+        return link.takes_streams and link.tail not in self.barred_until
 
     def _arcs(self, node: int) -> tuple[Arc, ...]:
         arcs = [

@@ -33,6 +33,8 @@ class WritableNetwork(Network):
         self.busy: set[Port] = set()
         self.overloaded: set[Port] = set()
         self.overbooked: set[Port] = set()
+        self.drained: set[Port] = set()
+        self.drains: dict[tuple[Port, ...], float] = {}
 
     def set_link(
         self,
@@ -57,6 +59,7 @@ class WritableNetwork(Network):
             if is_host_node(head.switch):
                 self.limited.add(tail)
             self._rewire(link)
+            self._mark_drained(link)
         else:
             self._count(link, -1)
         link.capacity_bps, link.open, link.stream_share = capacity_bps, open, share
@@ -74,8 +77,21 @@ class WritableNetwork(Network):
                 del index[node]
         self._rewire(link)
         self._count(link, -1)
-        for tails in (self.limited, self.busy, self.overloaded, self.overbooked):
+        for tails in (self.limited, self.busy, self.overloaded, self.overbooked, self.drained):
             tails.discard(link.tail)
+
+    def set_drain(self, part: tuple[Port, ...], since: float | None) -> list[Link]:
+        """Drain a cable or a switch, or with None undrain it. Returns its links."""
+        if since is None:
+            self.drains.pop(part, None)
+        else:
+            self.drains.setdefault(part, since)
+        links = [link for link in self.links.values() if link.is_in(part)]
+        for link in links:
+            self._mark_drained(link)
+            self._rewire(link)
+            self._reprice(link)
+        return links
 
     def lift_limit(self, port: Port) -> None:
         """Count a port's hosts as being at their switch again."""
@@ -108,6 +124,10 @@ class WritableNetwork(Network):
         """Keep this much of a link from new streams, for when another link fails."""
         link.bypass_bps = rate_bps
         self._reprice(link)
+
+    def _mark_drained(self, link: Link) -> None:
+        link.drained = any(map(link.is_in, self.drains))
+        include(self.drained, link.tail, link.drained)
 
     def _count(self, link: Link, sign: int) -> None:
         """Add a link to the figures for the whole network, or take it out before it changes."""

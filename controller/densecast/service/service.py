@@ -153,11 +153,15 @@ class Service:
             for id, decision in self.store.decisions(after, before, limit)
         ]
 
-    def reload(self) -> list[str]:
-        """Apply the configuration file again, and return the changed keys that need a restart."""
+    def expect_pause(self) -> None:
+        """Keep the lock through work that may take seconds."""
         if isinstance(self._part, Leader):
             with self._standing_by_if_deposed():
                 self._connection.renew(LONG_LEASE_SECONDS)
+
+    def reload(self) -> list[str]:
+        """Apply the configuration file again, and return the changed keys that need a restart."""
+        self.expect_pause()
         try:
             if self._path is None:
                 raise InputError("the controller was started without a configuration file")

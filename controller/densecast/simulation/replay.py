@@ -212,6 +212,7 @@ class _Present:
     def __init__(self) -> None:
         self._links: set[Port] = set()
         self._limited: set[Port] = set()
+        self._drains: set[events.Part] = set()
         self._requests: dict[ChannelId, set[Receiver]] = {}
 
     def take(self, event: events.Event) -> None:
@@ -221,6 +222,8 @@ class _Present:
             self._links.difference_update(event.tails)
         elif isinstance(event, events.PortLimitSet):
             (self._limited.add if event.capacity_bps else self._limited.discard)(event.port)
+        elif isinstance(event, events.DrainSet):
+            (self._drains.add if event.drained else self._drains.discard)(event.part)
         elif isinstance(event, events.ChannelSet):
             self._requests.setdefault(event.channel, set())
         elif isinstance(event, events.ChannelEnded):
@@ -240,6 +243,8 @@ class _Present:
                 yield events.Leave(ledger.now, id, receiver)
         for port in sorted(self._limited - ledger.network.limited):
             yield events.PortLimitSet(ledger.now, port, 0)
+        for part in sorted(self._drains - ledger.network.drains.keys()):
+            yield events.DrainSet(ledger.now, part, False)
         if lost := self._links - ledger.network.links.keys():
             yield events.LinksLost(ledger.now, sorted(lost))
 

@@ -110,6 +110,8 @@ def _of_connections(controller: Controller) -> Iterator[Alarm]:
     rival = "is run by another controller, which does not share this one's state."
     faults.update(dict.fromkeys(controller.contested, ("switch_contested", rival)))
     for switch, (kind, clause) in faults.items():
+        if kind == "switch_away" and view.is_drained(Port(switch, 0)):
+            continue
         name, since = view.name(switch), view.away_since.get(switch, started)
         yield Alarm(kind, name, since, f"{name} {clause}", (switch,))
 
@@ -128,6 +130,8 @@ def _of_conditions(controller: Controller) -> Iterator[Alarm]:
 
 def _of_links(view: View) -> Iterator[Alarm]:
     for (one, other), since in view.failed_cables.items():
+        if view.is_drained(one, other):
+            continue
         subject = f"{view.place(one)} to {view.place(other)}"
         text = f"{capitalised(words.cable_words(view, (one, other)))} is down."
         yield Alarm("link_down", subject, since, text, (one.switch, other.switch))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Optional, TypeVar
 from densecast.engine.membership.interests import Interest
 from densecast.engine.view import View
 from densecast.ledger.channel import Channel
-from densecast.ledger.events import ChannelId, Decision, Receiver
+from densecast.ledger.events import NO_CHANNEL, ChannelId, Decision, Receiver
 from densecast.ledger.request import Request
 from densecast.network.links import switch_of
 from densecast.views import network
@@ -212,14 +212,15 @@ def _request(controller: Controller, request: Request) -> Json:
 
 
 def _decision(view: View, id: int, decision: Decision) -> Json:
-    receiver = decision.receiver
+    about, channel = decision.about, decision.channel
+    no_channel = {"source": None, "group": about.group, "vlan": None, "name": None}
     return {
         "id": id,
         "time": decision.time,
-        "host": receiver and receiver.host,
-        "switch": receiver and view.name(receiver.port.switch),
-        **identity(view, decision.channel),
-        "verdict": decision.verdict,
+        "host": about.host,
+        "switch": view.name(about.ports[0].switch) if about.ports else None,
+        **(no_channel if channel == NO_CHANNEL else identity(view, channel)),
+        "verdict": decision.outcome,
         "cause": decision.cause,
         "revenue": decision.revenue,
         "price": decision.price,

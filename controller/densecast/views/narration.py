@@ -6,13 +6,18 @@ from collections.abc import Callable
 from functools import partial
 
 from densecast.engine.view import View
-from densecast.ledger.events import ChannelId, Decision
+from densecast.ledger.events import ChannelId, Decision, Part, Subject
 from densecast.views import words
 
 _VERDICTS = {
     ("admitted", "late"): "admitted late",
     ("admitted", "reoffer"): "admitted late",
     ("admitted", "repair"): "reattached",
+    ("admitted", "operator"): "admitted by the operator",
+    ("left", "reload"): "removed by a reload",
+    ("left", "block"): "removed by a block",
+    ("left", "source"): "removed, since its source has ended",
+    ("interrupted", "drain"): "cut off by a drain",
     ("interrupted", "shed"): "shed",
     ("interrupted", "preempted"): "pre-empted",
     ("interrupted", "bounds"): "interrupted, since no path is within its bounds",
@@ -20,6 +25,7 @@ _VERDICTS = {
 _MOVES = {
     "overload": "off an overloaded link",
     "repair": "in a repair",
+    "drain": "off a drained link",
     "replan": "to a cheaper tree",
     "bounds": "to keep within its bounds",
 }
@@ -41,6 +47,8 @@ def narrate(
     `name` names a switch. A recording has no configuration, so its channels go by their addresses.
     `per` is the unit of the amounts.
     """
+    if decision.subject:
+        return _about(decision.subject, decision, name, channel_words)
     what = channel_words(decision.channel)
     links = " ".join([f"{name(tail.switch)}>{name(head.switch)}" for tail, head in decision.links])
     if decision.receiver is None:
@@ -70,3 +78,27 @@ def narrate(
         parts.append("search cut short")
     host, port = decision.receiver
     return f"{host} at {name(port.switch)}, {what}: {', '.join(parts)}"
+
+
+def part_words(part: Part, name: Callable[[int], str]) -> str:
+    """A switch or a cable that can be drained."""
+    ends = [f"{name(switch)}:{number}" for switch, number in part]
+    return f"the cable from {ends[0]} to {ends[1]}" if part[0].number else name(part[0].switch)
+
+
+def _about(
+    subject: Subject,
+    decision: Decision,
+    name: Callable[[int], str],
+    channel_words: Callable[[ChannelId], str],
+) -> str:
+    """Narrate a drain, a block, or a join that was denied."""
+    if subject.host is None:
+        return f"{part_words(subject.ports, name)}: {decision.verdict} by the operator"
+    if decision.verdict != "denied":
+        return (
+            f"{subject.host}, {subject.group or 'every group'}: {decision.verdict} by the operator"
+        )
+    why = "it is blocked" if decision.cause == "block" else "the configuration does not allow it"
+    where = name(subject.ports[0].switch)
+    return f"{subject.host} at {where}, {channel_words(decision.channel)}: denied, since {why}"

@@ -6,9 +6,9 @@ from importlib import resources
 from typing import Any
 
 import yaml
-from flask import Blueprint, Response, abort, make_response, request
+from flask import Blueprint, Response, abort
 
-from densecast.engine.membership.subscriptions import Denied, Wish
+from densecast.engine.membership.subscriptions import Wish
 from densecast.inputs.errors import InputError
 from densecast.network.links import Port
 from densecast.service.service import Service
@@ -17,17 +17,17 @@ from densecast.views.controller import Json
 from densecast.views.explanation import answer
 from densecast.views.question import Question, Topic
 from densecast.views.summary import summary
-from densecast.web import history, queries
+from densecast.web import history, orders, queries
 from densecast.web.parts import parts_of
 from densecast.web.queries import encoded, from_body, from_query
-
-_STATUS_OF_DENIAL = {"unknown": 422, "forbidden": 403, "limit": 429}
+from densecast.web.writes import from_query_or_body, writing
 
 
 def blueprint(service: Service) -> Blueprint:
     """Build the API's routes on a service."""
     api = Blueprint("api", __name__, url_prefix="/api/v1")
     history.add_routes(api, service)
+    orders.add_routes(api, service)
 
     @api.get("/openapi.json")
     def description() -> Any:
@@ -58,34 +58,27 @@ def blueprint(service: Service) -> Blueprint:
 
     @api.post("/requests")
     def make_request() -> tuple[Json, int]:
-        _insist_on_leading(service)
-        new = from_body(queries.NewRequest)
-        try:
-            vlan = service.engine.subscriptions.subscribe(Wish.of(new))
-        except Denied as denied:
-            abort(_STATUS_OF_DENIAL[denied.why], str(denied))
-        _save(service)
+        with writing(service) as engine:
+            new = from_body(queries.NewRequest)
+            vlan = engine.subscriptions.subscribe(Wish.of(new))
         return answer(parts_of(service), Question(new.host, (Topic(new.group),), vlan)), 201
 
     @api.delete("/requests")
     def end_request() -> tuple[str, int]:
-        _insist_on_leading(service)
-        member = (from_query if request.args else from_body)(queries.EndOfRequest)
-        if not service.engine.subscriptions.unsubscribe(member.host, member.group, member.vlan):
-            abort(404, f"{member.host} has no request for {member.group} made through the API")
-        _save(service)
+        with writing(service) as engine:
+            member = from_query_or_body(queries.EndOfRequest)
+            if not engine.subscriptions.unsubscribe(member.host, member.group, member.vlan):
+                abort(404, f"{member.host} has no request for {member.group} made through the API")
         return "", 204
 
     @api.put("/costs")
     def set_cost() -> tuple[str, int]:
-        _insist_on_leading(service)
-        new = from_body(queries.NewCost)
-        try:
-            switch = service.engine.view.switch_called(new.switch)
-            service.engine.set_cost(Port(switch, new.port), new.cost)
-        except LookupError as error:
-            abort(422, str(error))
-        _save(service)
+        with writing(service) as engine:
+            new = from_body(queries.NewCost)
+            try:
+                engine.set_cost(Port(engine.view.switch_called(new.switch), new.port), new.cost)
+            except LookupError as error:
+                abort(422, str(error))
         return "", 204
 
     @api.get("/explain")
@@ -106,17 +99,3 @@ def blueprint(service: Service) -> Blueprint:
             abort(422, f"{error}; the old settings stay")
 
     return api
-
-
-def _save(service: Service) -> None:
-    """Save a write and carry it out. The controller may find that it no longer leads."""
-    service.flush()
-    _insist_on_leading(service)
-
-
-def _insist_on_leading(service: Service) -> None:
-    """On a standby, answer 503 and say who leads."""
-    parts = parts_of(service)
-    if parts.role != "leader":
-        cause = f"this controller is a standby, and takes no writes; {parts.who_leads}"
-        abort(make_response({"error": cause, "leader": parts.leader}, 503))

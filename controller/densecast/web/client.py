@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Container
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError, URLError
@@ -35,7 +36,8 @@ class Client:
             if len(found) >= page["total"] or not page[route]:
                 return found
 
-    def call(self, method: str, route: str, body: Any = None) -> Any:
+    def call(self, method: str, route: str, body: Any = None, accepted: Container[int] = ()) -> Any:
+        """Make one request. An error with an `accepted` status is returned like an answer."""
         data = None if body is None else json.dumps(body).encode()
         try:
             request = Request(f"{self.url}/api/v1/{route}", data, self._headers, method=method)
@@ -44,8 +46,10 @@ class Client:
                     return json.loads(response.read() or "null")
             except HTTPError as error:
                 with error:
-                    cause = printable(str(json.load(error)["error"]))
-                raise InputError(f"{self.url}: {cause}") from None
+                    answer = json.load(error)
+                if error.code in accepted:
+                    return answer
+                raise InputError(f"{self.url}: {printable(str(answer['error']))}") from None
         except OSError as error:
             reason = error.reason if isinstance(error, URLError) else error
             advice = "start one with densecast run, or give --url"

@@ -205,6 +205,106 @@ paths:
         "204": {description: Set}
         4XX: *refused
         "503": {$ref: "#/components/responses/Standby"}
+  /drains:
+    get:
+      summary: The drained cables and switches, and whether each is empty yet
+      responses:
+        "200":
+          description: Now
+          content:
+            application/json:
+              schema: {type: object, properties: {drains: {type: array, items: {$ref: "#/components/schemas/Drain"}}}}
+        4XX: *refused
+    put:
+      summary: Move everything off a switch, or off the cable at one of its ports
+      description: It answers before the switches have confirmed. Poll GET until the part is empty.
+      security: *writing
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [switch]
+              properties:
+                switch: {type: [string, integer], description: A name or a datapath id.}
+                port: {type: integer, minimum: 1}
+                dry_run: {<<: *off, description: Only say what would happen.}
+                force: {<<: *off, description: Go on even if viewers are cut off.}
+            example: {switch: s1, port: 2}
+      responses:
+        "200": {description: "What it did, or would do", content: &forecast {application/json: {schema: {$ref: "#/components/schemas/Forecast"}}}}
+        "409": {description: "Viewers would be cut off, so nothing was changed", content: *forecast}
+        4XX: *refused
+        "503": *standby
+    delete:
+      summary: Undrain a switch or a cable
+      security: *writing
+      parameters:
+        - {name: switch, in: query, required: true, schema: *text}
+        - {name: port, in: query, schema: {type: integer, minimum: 1}}
+      responses:
+        "200": &said {description: Done, content: {application/json: {schema: {type: object, properties: {text: &lines {type: array, items: *text}}}}}}
+        4XX: *refused
+        "503": *standby
+  /blocks:
+    get:
+      summary: The blocked hosts
+      responses:
+        "200":
+          description: Now
+          content:
+            application/json:
+              schema: {type: object, properties: {blocks: {type: array, items: {$ref: "#/components/schemas/Block"}}}}
+        4XX: *refused
+    put:
+      summary: End a host's streams of one group, or of all, and keep it out
+      security: *writing
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [host]
+              properties: &host_and_group
+                host: *address
+                group: {<<: *text, description: "A group, a channel's name, or a URL."}
+      responses:
+        "200":
+          description: The requests that it ended
+          content:
+            application/json:
+              schema: {type: object, properties: {text: *lines, ended: &viewers {type: array, items: {$ref: "#/components/schemas/Viewer"}}}}
+        4XX: *refused
+        "503": *standby
+    delete:
+      summary: Let a blocked host into one group again, or into all
+      security: *writing
+      parameters:
+        - {name: host, in: query, required: true, schema: *address}
+        - {name: group, in: query, schema: *text}
+      responses:
+        "200": *said
+        4XX: *refused
+        "503": *standby
+  /admissions:
+    post:
+      summary: Serve a waiting viewer whatever the price, displacing others if need be
+      security: *writing
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [host, group], properties: *host_and_group}
+      responses:
+        "200":
+          description: Who is served, and who made way
+          content:
+            application/json:
+              schema: {type: object, properties: {text: *lines, admitted: *viewers, displaced: *viewers}}
+        4XX: *refused
+        "503": *standby
   /reload:
     post:
       summary: Read the configuration file again
@@ -413,6 +513,38 @@ components:
         sources: {type: array, items: *address}
         origin: {enum: [report, api, configuration]}
         status: {enum: [admitted, waiting, refused, interrupted, null], description: Null if it has no request.}
+    Viewer:
+      type: object
+      properties: {<<: *identity, host: *address, switch: *text}
+    Block:
+      type: object
+      properties:
+        host: *address
+        groups: {type: [array, "null"], items: *address, description: Null if it is blocked from all.}
+        since: *number
+    Drain:
+      type: object
+      properties:
+        <<: &part
+          part: *text
+          ends:
+            type: array
+            description: A cable's two ends, or a switch with no port.
+            items: {type: object, properties: {switch: *text, port: {type: [integer, "null"]}}}
+        since: *number
+        crossing: &streams {type: array, items: {type: object, properties: *identity}}
+        empty: {type: boolean, description: "No stream crosses it, and the switches have confirmed every move."}
+    Forecast:
+      type: object
+      properties:
+        <<: *part
+        drained: {type: boolean, description: Whether it was done.}
+        moved: *streams
+        cut_off: *viewers
+        unprotected: {<<: *streams, description: Protected channels that are left with no bypass of some link.}
+        stranded: {<<: *lines, description: "Hosts that have no other way. They keep it until it is unplugged."}
+        text: *lines
+        error: *text
     Decision:
       type: object
       properties:
@@ -420,9 +552,12 @@ components:
         time: *number
         host: *text_or_null
         switch: *text_or_null
-        <<: *identity
-        verdict: {enum: [admitted, waiting, refused, interrupted, left, moved]}
-        cause: &cause {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan, bounds]}
+        source: *text_or_null
+        group: *text_or_null
+        vlan: {type: [integer, "null"]}
+        name: *name
+        verdict: {enum: [admitted, waiting, refused, interrupted, left, removed, moved, denied, blocked, unblocked, drained, undrained]}
+        cause: &cause {enum: [join, late, reoffer, repair, failure, overload, leave, shed, preempted, replan, bounds, drain, operator, reload, block, source]}
         revenue: *number
         price: *price
         exact: *flag

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Literal, NamedTuple, Optional
 
 from densecast.engine.clock import EngineClock
+from densecast.engine.membership.blocks import Block, Blocks
 from densecast.engine.noted import NotedGroups
 from densecast.engine.settings import Settings
 from densecast.engine.timers import Deadlines
@@ -71,7 +72,7 @@ class Interests:
     """Files every join under its group, and answers what each receiver and port wants.
 
     `reports` has what hosts have reported. `subscriptions` has the joins made through the API, and
-    `subscribed` their receivers by host.
+    `subscribed` their receivers by host. `blocks` has the hosts that the operator keeps out.
 
     IPv6 groups of link scope are never requests. They are kept only to be reported at router ports,
     since a snooping switch there may prune them, and neighbour discovery with them.
@@ -82,6 +83,7 @@ class Interests:
         self._hosts = hosts
         self.reports: NotedGroups[VlanGroup, Receiver, MemberRecord] = NotedGroups()
         self.subscriptions: NotedGroups[VlanGroup, Receiver, Subscription] = NotedGroups()
+        self.blocks = Blocks()
         self.subscribed: dict[str, dict[VlanGroup, Receiver]] = {}
         self._configured: dict[VlanGroup, dict[Receiver, list[Subscription]]] = {}
         self._link_scope: dict[VlanGroup, dict[Port, bool]] = {}
@@ -158,6 +160,14 @@ class Interests:
                 for receiver, filter, origin in self._joins(group):
                     yield Interest(receiver, *group, filter=filter, origin=origin)
 
+    def joins_of(self, address: str) -> list[Interest]:
+        """Every join of the host with this address, under any of its IPv6 names."""
+        names = {
+            address,
+            *(name for host in self._hosts.using(address) for name in host.addresses6),
+        }
+        return [join for join in self.listed(None, None) if join.receiver.host in names]
+
     def receivers(self, group: VlanGroup) -> set[Receiver]:
         """The receivers that have joined a group in any way."""
         return {receiver for receiver, _, _ in self._joins(group)}
@@ -186,8 +196,18 @@ class Interests:
 
     def may_join(self, channel: ChannelId, receiver: Receiver) -> bool:
         addresses = self._hosts.identities(*receiver, channel.vlan)
-        in_vlan = self._settings.vlans.carries(receiver.port, channel.vlan)
-        return in_vlan and self._settings.tariffs.may_join(channel, addresses, receiver.port)
+        allowed = self._settings.tariffs.may_join(channel, addresses, receiver.port)
+        return allowed and self._is_let_in(channel[1:], receiver)
+
+    def block_on(self, group: VlanGroup, receiver: Receiver) -> Block | None:
+        """The block that keeps a receiver out of a group, under any of its names."""
+        addresses = self._hosts.identities(*receiver, group[1]) if self.blocks else ()
+        return self.blocks.covering(addresses, group[0])
+
+    def priority(self, channel: ChannelId, receiver: Receiver) -> int:
+        """The priority of a receiver's request: the channel's and the subscriber's together."""
+        tariffs, addresses = self._settings.tariffs, self._hosts.identities(*receiver, channel.vlan)
+        return tariffs.channel(channel).priority + tariffs.tier(addresses, channel.vlan).priority
 
     def groups(self, vlan: int, ip_version: int) -> list[VlanGroup]:
         """The groups of one VLAN and family that anyone wants."""
@@ -233,5 +253,9 @@ class Interests:
 
     def _may_join_some(self, group: VlanGroup, receiver: Receiver) -> bool:
         addresses = self._hosts.identities(*receiver, group[1])
+        allowed = self._settings.tariffs.may_join_some(*group, addresses, receiver.port)
+        return allowed and self._is_let_in(group, receiver)
+
+    def _is_let_in(self, group: VlanGroup, receiver: Receiver) -> bool:
         in_vlan = self._settings.vlans.carries(receiver.port, group[1])
-        return in_vlan and self._settings.tariffs.may_join_some(*group, addresses, receiver.port)
+        return in_vlan and not self.block_on(group, receiver)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from densecast.engine.clock import EngineClock
+from densecast.engine.membership.blocks import Block
 from densecast.engine.membership.configured import ConfiguredMembers
 from densecast.engine.membership.identification import (
     ANSWER_SECONDS,
@@ -136,16 +137,30 @@ class Memberships:
 
     def apply_settings(self) -> None:
         """Bring limits, VLANs, router ports and every request in line with the configuration."""
-        self.queriers.apply_settings()
-        self.interests.apply_settings()
-        self.configured.apply_settings()
-        for (group, vlan), members in self.interests.reports.items():
-            for address, port in members if family(group) == 6 else ():
-                if (host := self._hosts.find(address, vlan)) and host.port == port:
-                    self._ping(host, address, group, RELOAD_ANSWER_SECONDS)
-        self.routers.apply_settings()
-        for channel in sorted(self._sources.by_channel):
-            self._requests.reconcile_channel(channel)
+        with self._requests.because_of("reload"):
+            self.queriers.apply_settings()
+            self.interests.apply_settings()
+            self.configured.apply_settings()
+            for (group, vlan), members in self.interests.reports.items():
+                for address, port in members if family(group) == 6 else ():
+                    if (host := self._hosts.find(address, vlan)) and host.port == port:
+                        self._ping(host, address, group, RELOAD_ANSWER_SECONDS)
+            self.routers.apply_settings()
+            for channel in sorted(self._sources.by_channel):
+                self._requests.reconcile_channel(channel)
+
+    def set_block(self, address: str, block: Block | None) -> None:
+        """Give an address another block, or none, and end or make its requests."""
+        interests, before = self.interests, self.interests.blocks.get(address)
+        paid = {(p.channel, p.receiver): p.earned for p in (before.payments if before else ())}
+        interests.blocks.put(address, block)
+        with self._requests.because_of("block"):
+            for join in interests.joins_of(address):
+                for channel in self._sources.channels_of((join.group, join.vlan)):
+                    earned = paid.get((channel, join.receiver), 0.0)
+                    self._requests.reconcile(channel, join.receiver, earned)
+            self.routers.apply_settings()
+            self._reconcile_routers()
 
     def take_up(self) -> None:
         """Place the configured members, which are not stored, at a start with the same settings."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 
 from densecast.engine.clock import EngineClock
 from densecast.engine.membership.interests import Interests
@@ -11,7 +12,16 @@ from densecast.engine.notices import Notices
 from densecast.engine.output import Submit
 from densecast.engine.settings import Settings
 from densecast.igmp.addresses import family
-from densecast.ledger.events import ChannelId, Join, Leave, Receiver
+from densecast.ledger.events import (
+    ChannelId,
+    Ending,
+    Join,
+    Leave,
+    Logged,
+    PrioritySet,
+    Receiver,
+    Subject,
+)
 from densecast.ledger.reading import LedgerView
 from densecast.network.lans import Lans
 
@@ -39,12 +49,22 @@ class Requests:
         self._interests, self._routers, self._awaited = interests, routers, awaited
         self._channels, self._network = ledger.channels, ledger.network
         self._submit, self._lans = submit, lans
+        self._cause: Ending = "leave"
 
-    def reconcile(self, channel: ChannelId, receiver: Receiver) -> None:
-        """Bring one receiver's request for a channel in line with what it wants."""
+    @contextmanager
+    def because_of(self, cause: Ending) -> Iterator[None]:
+        """Log this cause for the requests that end within the block, in place of their leaving."""
+        self._cause = cause
+        try:
+            yield
+        finally:
+            self._cause = "leave"
+
+    def reconcile(self, channel: ChannelId, receiver: Receiver, paid: float = 0.0) -> None:
+        """Bring one receiver's request in line with what it wants. A new one has `paid` this."""
         for name in self._names(channel, receiver):
             if not self._is_held(channel, name):
-                self._set(channel, name, self._offer(channel, name))
+                self._set(channel, name, self._offer(channel, name), paid)
 
     def reconcile_channel(self, channel: ChannelId) -> None:
         """Bring all of a channel's requests in line, dearest first."""
@@ -112,21 +132,32 @@ class Requests:
         return self._router_revenue(channel) if first == receiver else None
 
     def _refuse(self, channel: ChannelId, receiver: Receiver) -> None:
-        host, port = receiver
-        self._notices.drop("receiver_not_allowed", port, host, channel.group, channel.vlan)
+        """Note that a receiver may not have a channel, and log that if it has just asked."""
+        (host, port), now = receiver, self._clock.now
+        if not (block := self._interests.block_on(channel[1:], receiver)):
+            self._notices.drop("receiver_not_allowed", port, host, channel.group, channel.vlan)
+        if self._cause == "leave":
+            who = Subject((port,), host, channel.group)
+            self._submit(Logged(now, "denied", "block" if block else "join", who, channel))
 
     def _router_revenue(self, channel: ChannelId) -> float:
         revenue = self._settings.config.routers.revenue
         return self._settings.tariffs.channel(channel).revenue if revenue is None else revenue
 
-    def _set(self, channel: ChannelId, receiver: Receiver, revenue: float | None) -> None:
+    def _set(
+        self, channel: ChannelId, receiver: Receiver, revenue: float | None, paid: float
+    ) -> None:
         """Make, replace or end one request. A promised one keeps the revenue it was admitted at."""
         now, request = self._clock.now, self._channels[channel].requests.get(receiver)
-        unchanged = request and (request.status != "waiting" or request.revenue == revenue)
-        if unchanged and revenue is not None:
+        if request and (
+            revenue is None or (request.status == "waiting" and request.revenue != revenue)
+        ):
+            self._submit(Leave(now, channel, receiver, self._cause))
+            request = None
+        if revenue is None:
             return
-        if request:
-            self._submit(Leave(now, channel, receiver))
-        if revenue is not None:
-            priority = self._settings.tariffs.channel(channel).priority
-            self._submit(Join(now, channel, receiver, revenue, priority))
+        priority = self._interests.priority(channel, receiver)
+        if request is None:
+            self._submit(Join(now, channel, receiver, revenue, priority, paid=paid))
+        elif request.priority != priority and not request.is_ordered:
+            self._submit(PrioritySet(now, channel, priority, receiver))

@@ -43,9 +43,11 @@ class Wish(NamedTuple):
 
 
 class Denied(Exception):
-    """A wish cannot be granted. `why` is the kind of cause, and the message names it."""
+    """A wish or an order cannot be granted. `why` is the kind of cause that its text names."""
 
-    def __init__(self, why: Literal["unknown", "forbidden", "limit"], message: str) -> None:
+    def __init__(
+        self, why: Literal["unknown", "forbidden", "limit", "conflict"], message: str
+    ) -> None:
         super().__init__(message)
         self.why = why
 
@@ -140,6 +142,8 @@ class Subscriptions:
         if not self._settings.vlans.carries(receiver.port, vlan):
             segment = f"VLAN {vlan}" if vlan else "the untagged segment"
             raise Denied("forbidden", f"{self._settings.place(receiver.port)} is not in {segment}")
+        if self._interests.block_on((group, vlan), receiver):
+            raise Denied("forbidden", f"{receiver.host} is blocked from {group}")
         sending = self._sources.channels_of((group, vlan))
         channels = [ChannelId(source, group, vlan)] if source else sending
         if channels and not any(self._interests.may_join(id, receiver) for id in channels):

@@ -61,6 +61,7 @@ class LiveTopology:
         probe_key: bytes,
     ) -> None:
         self._clock, self._settings, self._notices = clock, settings, notices
+        self._network = ledger.network
         self.lans = Lans()
         self.hosts = hosts = Hosts(clock, settings, ledger.network)
         self.ports = ports = Prober(hosts.settled_at)
@@ -137,6 +138,7 @@ class LiveTopology:
         self.ports.step(stalled)
         self.probes.bridges.step(behind)
         self.bonds.step()
+        self.hosts.routes.step()
         for switch in [switch for switch in self._stalled if switch not in stalled]:
             self._stalled.remove(switch)
             self._clock.show(switch)
@@ -198,7 +200,7 @@ class LiveTopology:
         lost = self.wiring.remove_links(changes.switches)
         limited = self.wiring.limit_host_ports(changes.switches)
         added = self.wiring.set_links(changes.switches)
-        self.ports.span()
+        self.ports.span(self._network.drained)
         self.hosts.routes.reroute(lost, added)
         if not self.away:
             self.hosts.routes.end_detours()

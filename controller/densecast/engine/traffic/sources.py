@@ -17,7 +17,7 @@ from densecast.engine.topology.topology import PortChanges
 from densecast.engine.traffic.activity import TRICKLE, Activity
 from densecast.engine.traffic.moves import Moves
 from densecast.ledger.channel import Channel
-from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, PrioritySet
+from densecast.ledger.events import ChannelEnded, ChannelId, ChannelSet, Ending
 from densecast.network.indexes import put_in, tally
 from densecast.network.lans import Lans
 from densecast.network.links import Port
@@ -232,21 +232,19 @@ class SourceTable:
             self._end(source)
 
     def apply_settings(self) -> None:
-        """End the channels that are now forbidden, and give the others their rate and priority."""
+        """End the channels that are now forbidden, and give the others their rate and terms."""
         tariffs, vlans = self._settings.tariffs, self._settings.vlans
         for source in list(self.by_number.values()):
             id, port = source.channel, source.port
             self.reset.add(source.number)
             allowed = tariffs.may_send(id, port) and vlans.carries(port, id.vlan)
             if not allowed or tariffs.is_flooded(id.group):
-                self._end(source)
+                self._end(source, "reload")
                 continue
             channel, tariff = self._channels[id], tariffs.channel(id)
             declared_bps = None if channel.idle and self.is_chatter(id) else tariff.rate
             self.set_rate(source, declared_bps or channel.rate_bps, channel.idle)
             self._time_silence(source)
-            if any(request.priority != tariff.priority for request in channel.requests.values()):
-                self._submit(PrioritySet(self._clock.now, id, tariff.priority))
 
     def set_rate(self, source: Source, rate_bps: int, idle: bool) -> None:
         """Tell the ledger of a channel's place, rate and terms, if any has changed."""
@@ -304,9 +302,9 @@ class SourceTable:
     def _free_number(self) -> int:
         return heapq.heappop(self._free) if self._free else self._highest + 1
 
-    def _end(self, source: Source) -> None:
+    def _end(self, source: Source, cause: Ending = "source") -> None:
         self.forget(source.channel)
         self.moves.forget(source.number)
         self._retired.append((self._clock.now + RETIRED_SECONDS, source.number))
-        self._submit(ChannelEnded(self._clock.now, source.channel))
+        self._submit(ChannelEnded(self._clock.now, source.channel, cause))
         self.reset.add(source.number)

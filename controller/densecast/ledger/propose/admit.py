@@ -18,7 +18,7 @@ from densecast.admission.policy import Outcome
 from densecast.admission.tree import Tree
 from densecast.inputs.errors import printable
 from densecast.ledger.channel import Channel
-from densecast.ledger.events import Cause, StageVerdict, Verdict
+from densecast.ledger.events import Cause, Ending, StageVerdict, Verdict
 from densecast.ledger.policies.maker import POLICY_FAILURES
 from densecast.ledger.proposal import OutOfBounds, Proposal, Rejected, Ruling, TreeChange, check
 from densecast.ledger.request import Request
@@ -72,16 +72,17 @@ def judged(view: BookView, request: Request, cause: Cause) -> Proposal:
         return Proposal([TreeChange(channel, cause, rulings=[ruling])])
 
 
-def ended(view: BookView, request: Request) -> Proposal:
+def ended(view: BookView, request: Request, cause: Ending) -> Proposal:
     """The end of a request, and of the branch that only it needed."""
     channel = view.channels[request.channel]
+    ruling = Ruling(request, "left", cause=cause)
     try:
-        return _read_off(view, channel.judge.leave(request), Ruling(request, "left"), "leave")
+        return _read_off(view, channel.judge.leave(request), ruling, "leave")
     except POLICY_FAILURES as error:
         channel.judge.reset(without=request)
         needed = {r.node for r in channel.requests.values() if r.promised and r is not request}
         drop = channel.tree.copy().prune(request.node, needed.__contains__)
-        ruling = Ruling(request, "left", {"error": describe(error)})
+        ruling = ruling._replace(details={"error": describe(error)})
         return Proposal([TreeChange(channel, "leave", drop=drop, rulings=[ruling])])
 
 

@@ -69,7 +69,7 @@ def _within_bounds(view: BookView, channel: Channel, failed: Link, old: Bypass) 
     def price(link: Link) -> float:
         if channel.id in link.reservations:
             return math.inf if link is failed else 0.0
-        if view.bypasses.room_bps(link, old) < channel.reserved_bps:
+        if link.drained or view.bypasses.room_bps(link, old) < channel.reserved_bps:
             return math.inf
         return PREFERRED if link.tail in old.path else 1.0
 
@@ -90,7 +90,7 @@ def _path(
     """
 
     def fits(link: Link) -> bool:
-        return view.bypasses.room_bps(link, old) >= rate_bps
+        return not link.drained and view.bypasses.room_bps(link, old) >= rate_bps
 
     def price(link: Link) -> float:
         if link is avoided or not link.open or not fits(link):

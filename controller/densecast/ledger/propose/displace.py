@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import NamedTuple
 
@@ -50,7 +50,27 @@ def by_priority(view: BookView, request: Request, cause: Cause) -> Proposal | No
     found = clear_path(view, channel, request.node, lambda loss: loss.priority < request.priority)
     if found is None or not (found.losses or request.priority > 0):
         return None
-    ruling = Ruling(request, "admitted", {"by_priority": True})
+    return _clearing(found, Ruling(request, "admitted", {"by_priority": True}), channel, cause)
+
+
+def by_order(view: BookView, request: Request) -> tuple[Proposal, int] | None:
+    """Admit a request on the operator's order, and give the priority that lets it keep its room.
+
+    A higher priority than its own is displaced only if no path can be cleared of the others.
+    """
+    channel = view.channels[request.channel]
+    higher = sorted(each for each in view.admitted_priorities if each > request.priority)
+    for priority in (request.priority, *higher):
+        if found := clear_path(view, channel, request.node, partial(_is_at_most, priority)):
+            return _clearing(found, Ruling(request, "admitted"), channel, "operator"), priority
+    return None
+
+
+def _is_at_most(priority: int, loss: Loss) -> bool:
+    return loss.priority <= priority
+
+
+def _clearing(found: Clearing, ruling: Ruling, channel: Channel, cause: Cause) -> Proposal:
     victims = changes_for(found.losses, "preempted", displaced_by=channel.id)
     return Proposal([*victims, TreeChange.serving(ruling, found.branch, channel, cause)])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from densecast.admission.graph import Edge, Node
 from densecast.admission.search.budget import Budget
@@ -118,13 +118,23 @@ def to_cheapest_tree(view: BookView, channel: Channel) -> tuple[Proposal | None,
 
 def into_bounds(channel: Channel) -> Proposal:
     """New paths for the requests that are beyond the bounds. Those with none are interrupted."""
-    beyond = channel.bounds(channel.tree).exceeded_at()
-    tree, promised = channel.without(beyond), PromisedWeights(channel.weights)
-    served = [r for node in beyond for r in channel.at.get(node, ()) if r.status == "admitted"]
-    for node in by_node(sorted(served, key=dearest_first)):
-        for weights in (channel.weights, promised):
-            channel.graft(tree, channel.branch_to(node, tree, weights) or ())
+    tree = _rerouted(channel, channel.bounds(channel.tree).exceeded_at())
     return Proposal([TreeChange.to(tree, channel, "bounds")], keeps_promise=True)
+
+
+def off_drained(channel: Channel, may_interrupt: bool) -> Proposal | None:
+    """New paths for all that a channel serves over drained links, if every request has one.
+
+    If it `may_interrupt` the requests that have none, it always moves.
+    """
+    drained = {n: k for n, held in channel.links.items() for k in held.carriers if k.drained}
+    if not drained:
+        return None
+    tree = _rerouted(channel, sorted(drained))
+    if not may_interrupt and any(map(channel.serves, tree.outside(channel.at))):
+        return None
+    details = {"full_link": drained[min(drained)].ends}
+    return Proposal([TreeChange.to(tree, channel, "drain", details=details)], keeps_promise=True)
 
 
 def rehomed(view: BookView, channel: Channel) -> Proposal:
@@ -148,6 +158,16 @@ def trimmed(channel: Channel) -> Proposal:
     for edge in channel.tree:
         tree.prune(edge.child, channel.serves)
     return Proposal([TreeChange.to(tree, channel, "leave")])
+
+
+def _rerouted(channel: Channel, nodes: Sequence[Node]) -> Tree:
+    """The tree cut above these nodes, with new branches to all the viewers that can have one."""
+    tree, promised = channel.without(nodes), PromisedWeights(channel.weights)
+    served = {request for node in nodes for request in channel.served_below(node)}
+    for node in by_node(sorted(served, key=dearest_first)):
+        for weights in (channel.weights, promised):
+            channel.graft(tree, channel.branch_to(node, tree, weights) or ())
+    return tree
 
 
 def _stays_put(view: BookView, channel: Channel) -> bool:
