@@ -41,6 +41,10 @@ def at(host):
     return {"switch": host.port.switch, "port": host.port.number}
 
 
+def reporter(host, group):
+    return host.link_local if ":" in group else host.address
+
+
 class Run:
     """A rig, and what its hosts have done. Each method named in `STEPS` is one thing that happens.
 
@@ -269,7 +273,7 @@ class Run:
             viewers.unblock(blocked[0], None)
         elif self.members:
             host, group = self.rng.choice(sorted(self.members))
-            viewers.block(host.address_for(group), group)
+            viewers.block(reporter(host, group), group)
 
     def admit(self):
         if waiting := [r for r in self.rig.ledger.requests() if r.status != "admitted"]:
@@ -322,7 +326,7 @@ class Run:
             blocked = {
                 each.host for each in self.rig.engine.view.blocks.values() if group in each.groups
             }
-            tags = {h.port: h.vlan for h in members if h.address_for(group) not in blocked}
+            tags = {h.port: h.vlan for h in members if reporter(h, group) not in blocked}
             assert sorted(r.receiver.port for r in requests) == sorted(tags)
             admitted = [r.receiver.port for r in requests if r.status == "admitted"]
             arrivals = self.rig.network.deliveries(sender, sender.datagram(group))

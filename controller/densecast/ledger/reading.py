@@ -103,7 +103,7 @@ class LedgerView:
         A measure that the channel does not bound is given as 0.
         """
         channel = self.channels[request.channel]
-        if not channel.bounded or not self.network.connected(channel.root, request.node):
+        if not channel.bounded or request.switch not in self.network.hops_from(channel.switch):
             return None
         bounds = channel.bounds(Tree(channel.root))
         servable = bounds.branch_to(request.node, lambda link: 0.0) is not None

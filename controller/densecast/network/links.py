@@ -225,9 +225,10 @@ class Network:
         return self._hops[source]
 
     def delays_from(self, source: int) -> dict[int, float]:
-        """The least delay to each node that can be reached."""
+        """The least delay to each node that can be reached by links that are not drained."""
         if source not in self._delays:
-            arcs = [(k.tail.switch, k.head.switch, k.delay) for k in self.links.values()]
+            links = [link for link in self.links.values() if not link.drained]
+            arcs = [(link.tail.switch, link.head.switch, link.delay) for link in links]
             self._delays[source] = distances([source], by_tail(arcs))
         return self._delays[source]
 

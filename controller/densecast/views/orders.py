@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from densecast.engine.maintenance import Forecast
 from densecast.engine.view import View
+from densecast.igmp.addresses import family
 from densecast.ledger.events import ChannelId, Part
 from densecast.ledger.request import Request
 from densecast.views.controller import Controller, Json
@@ -46,7 +47,9 @@ def blocked(view: View, host: str, group: str | None, ended: Sequence[Request]) 
     text = [f"{host} is blocked from {group or 'every group'}."]
     text += [f"Its request for {channel_words(view, each.channel)} has ended." for each in ended]
     if not (ended or view.hosts_using(host)):
-        text.append("No host with that address has been heard.")
+        text.append("No host with that address has been heard. The block holds once one is.")
+        if family(host) == 6:
+            text.append("An IPv6 viewer may be known by its link-local address alone.")
     for each in ended:
         if view.ledger.channels[each.channel].ports.get(each.receiver.port):
             stream, port = channel_words(view, each.channel), view.place(each.receiver.port)
