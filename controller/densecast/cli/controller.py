@@ -39,24 +39,31 @@ def run(
 
 def check(
     file: Annotated[Optional[Path], Argument(help="A configuration file.")] = None,
+    config: Annotated[
+        Optional[Path],
+        Option(metavar="FILE", help="The same, as run takes it. Default: DENSECAST_CONFIG."),
+    ] = None,
     schema: Annotated[
         bool, Option("--schema", help="Print the configuration's JSON Schema, for editors.")
     ] = False,
 ) -> None:
-    """Validate a configuration."""
+    """Validate a configuration, with the files that it includes."""
     from densecast.cli.config_schema import config_schema
     from densecast.cli.display import warn
     from densecast.config import load_config
     from densecast.inputs.errors import InputError
 
-    if schema == bool(file):
-        raise InputError("give either a configuration file or --schema")
+    if not (file or config or schema) and (name := os.environ.get("DENSECAST_CONFIG")):
+        file = Path(name)
+    if sum(map(bool, (file, config, schema))) != 1:
+        raise InputError("give either one configuration file or --schema")
     if schema:
         print(json.dumps(config_schema(), indent=2))
         return
-    config = load_config(file)
-    warn(f"{file}: {warning}" for warning in config.warnings())
+    file = file or config
+    valid = load_config(file)
+    warn(f"{file}: {warning}" for warning in valid.warnings())
     print(
-        f"{file}: ok; policy {config.admission.policy}, density {config.admission.density}, "
-        f"{len(config.channels)} channel and {len(config.subscribers)} subscriber entries"
+        f"{file}: ok; policy {valid.admission.policy}, density {valid.admission.density}, "
+        f"{len(valid.channels)} channel and {len(valid.subscribers)} subscriber entries"
     )

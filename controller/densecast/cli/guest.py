@@ -125,7 +125,7 @@ def _prepare(path: Optional[Path], wait: float) -> "Config":
 
     if not 0 < wait <= LONGEST_WAIT_SECONDS:
         raise InputError(f"--wait: {wait:g} is not a time above 0 and up to a day, in seconds")
-    config = load_config(path)
+    config = load_config(path, needs_token=False)
     os.environ["OSKEN_HUB_TYPE"] = "eventlet"
     os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
     with warnings.catch_warnings():

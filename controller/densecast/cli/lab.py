@@ -153,11 +153,13 @@ def _play(scenario: "Scenario", run: RunFlags, costs: Optional[Path] = None) -> 
 
 def _explore(name: str, links: "LinkOptions", file: Optional[Path], run: RunFlags) -> None:
     from densecast.config import load_config
+    from densecast.config.includes import with_includes
     from densecast.inputs.document import read_document
     from densecast.lab.runs import idle_network, unapplied_delays
     from densecast.lab.settings import OWN_SECTIONS, network_settings
 
-    config, text = load_config(file), read_document(file).content if file else {}
+    config = load_config(file, needs_token=False)
+    text = with_includes(read_document(file)).content if file else {}
     topology = links.load(name)
     warn(topology.warnings)
     warn(f"{file}: {warning}" for warning in config.blanks)

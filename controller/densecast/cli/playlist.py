@@ -18,7 +18,7 @@ def playlist(
     ] = None,
     json: options.Json = False,
 ) -> None:
-    """Print the channels of a playlist, with their names, as a configuration."""
+    """Print the channels of a playlist, with their names, as a configuration to include."""
     from densecast.formats.playlists.channels import read_playlists
     from densecast.formats.settings import write_yaml
 
@@ -29,7 +29,7 @@ def playlist(
     for group, source, name, own_bps in channels:
         bps = own_bps or default_bps
         entry = {"group": group, "source": source, "name": name, "rate": bps and format_rate(bps)}
-        entries.append({key: value for key, value in entry.items() if value})
+        entries.append({key: value for key, value in entry.items() if value} | {"inherit": True})
     if json:
         print_json({"channels": entries})
     else:

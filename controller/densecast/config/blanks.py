@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from densecast.config.sections import OpenFlow, Subscriber, Tariff
-from densecast.inputs.document import Document, key_name
+from densecast.inputs.document import Document
 from densecast.inputs.schema import Section
 
 MOST_WARNINGS = 20
@@ -24,8 +24,7 @@ def blank_keys(valid: Section, document: Document) -> list[str]:
             cause = "is empty, which would let anyone in; give it a value, or remove the key"
             raise document.error(location, cause)
         if not isinstance(value, Section) and value != []:  # A heading may have nothing under it.
-            line = document.lines[location]
-            warnings.append(f"line {line}: {key_name(location)} is empty, so it counts as absent")
+            warnings.append(f"{document.cite(location)} is empty, so it counts as absent")
     if spare := warnings[MOST_WARNINGS:]:
         warnings[MOST_WARNINGS:] = [f"and {len(spare):,} more keys are empty"]
     return warnings

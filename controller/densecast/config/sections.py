@@ -40,6 +40,7 @@ from densecast.inputs.schema import (
 from densecast.inputs.units import Endpoint
 
 _NAME_OR_ID = {"type": ["string", "integer"]}
+TOKEN_KEYS = ("token", "token_file", "token_env")
 DISCOVERY_GROUPS = (
     *("239.255.255.250", "ff05::c", "ff08::c"),  # SSDP and WS-Discovery
     *("239.255.255.253", "224.0.1.22", "224.0.1.35"),  # SLP
@@ -69,15 +70,23 @@ class OpenFlow(Section):
 class Http(Section):
     listen: Listen = Endpoint("127.0.0.1", 8080)
     token: Optional[str] = Field(default=None, repr=False)
+    token_file: Optional[Path] = None
+    token_env: Optional[str] = None
     token_for_reads: bool = False
     names: Annotated[list[str], OneOrMany] = []
 
     @model_validator(mode="after")
     def _guarded(self) -> Http:
-        if self.token is None and not self.listen.is_loopback:
-            raise BadKey("an address beyond loopback needs http.token", "listen")
-        if self.token is None and self.token_for_reads:
-            raise BadKey("needs http.token", "token_for_reads")
+        given = [key for key in TOKEN_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise BadKey(f"http.{given[0]} gives the token already; keep one", given[1])
+        needs = "needs http.token, token_file or token_env"
+        if not given and not self.listen.is_loopback:
+            raise BadKey(f"an address beyond loopback {needs}", "listen")
+        if not given and self.token_for_reads:
+            raise BadKey(needs, "token_for_reads")
+        if self.token_env is not None and not self.token_env.isidentifier():
+            raise BadKey("should be only a variable's name, such as DENSECAST_TOKEN", "token_env")
         if self.token is not None and not (self.token.isascii() and self.token.isprintable()):
             raise BadKey("must be printable ASCII", "token")
         if self.token == "":
@@ -152,12 +161,13 @@ class Tariff(Section):
     protect: bool = False
     senders: Optional[Annotated[list[Prefix], OneOrMany]] = None
     receivers: Optional[Annotated[list[Prefix], OneOrMany]] = None
+    inherit: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Tariff:
         if self.source and self.source.version != self.group.version:
             raise BadKey(f"must be IPv{self.group.version}, as the group is", "source")
-        if "burst" in self.model_fields_set and self.rate is None:
+        if "burst" in self.model_fields_set and self.rate is None and not self.inherit:
             raise BadKey("needs a rate beside it, since only a declared rate is policed", "burst")
         return self
 
@@ -169,6 +179,7 @@ class Subscriber(Section):
     priority: Priority = 0
     switch: Optional[SwitchId] = None
     port: Optional[PortNumber] = None
+    inherit: bool = False
 
     @model_validator(mode="after")
     def _port_of_a_switch(self) -> Subscriber:

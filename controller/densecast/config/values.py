@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Union
 
 from pydantic import (
@@ -17,7 +18,7 @@ from densecast.admission.catalogue import POLICIES, anchored, policy_class
 from densecast.inputs import units
 from densecast.inputs.errors import printable, quoted
 from densecast.inputs.locations import Location, read_location
-from densecast.inputs.schema import BadKey, Lowercase, Number, Seconds
+from densecast.inputs.schema import Lowercase, Number, OneOrMany, RepeatedEntry, Seconds
 from densecast.inputs.units import Endpoint
 
 
@@ -56,7 +57,7 @@ def refuse_repeats(key: str, entries: list[Any]) -> None:
     first: dict[Any, int] = {}
     for index, entry in enumerate(entries):
         if first.setdefault(entry, index) != index:
-            raise BadKey(f"repeats {key}[{first[entry]}]; keep one", key, index)
+            raise RepeatedEntry(key, index, first[entry])
 
 
 Address = Annotated[str, BeforeValidator(units.host_address)]
@@ -65,6 +66,7 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Cost = Annotated[Number, Field(ge=0, le=1e15)]
 Delay = Annotated[Seconds, Field(ge=0, le=60)]
 Name = Annotated[str, Field(min_length=1), AfterValidator(printable)]
+Files = Annotated[list[Path], OneOrMany]
 Listen = Annotated[Endpoint, PlainValidator(Endpoint.parse)]
 PolicyName = Annotated[str, BeforeValidator(_beside_the_file), AfterValidator(policy_name)]
 State = Annotated[Location, PlainValidator(read_location), WithJsonSchema({"type": "string"})]

@@ -26,11 +26,12 @@ from densecast.config.sections import (
     Tariff,
     Vlan,
 )
-from densecast.config.values import State, prices_by_scarcity, refuse_repeats
+from densecast.config.values import Files, State, prices_by_scarcity, refuse_repeats
 from densecast.inputs.schema import BadKey, Interval, Section
 
 
 class Config(Section):
+    include: Files = []
     openflow: OpenFlow = OpenFlow()
     http: Http = Http()
     state: State = Path("densecast.db")
@@ -49,6 +50,7 @@ class Config(Section):
     mld: Mld = Mld()
     limits: Limits = Limits()
     _blanks: tuple[str, ...] = ()
+    _cautions: tuple[str, ...] = ()
 
     @property
     def blanks(self) -> tuple[str, ...]:
@@ -60,13 +62,19 @@ class Config(Section):
         config._blanks = tuple(warnings)
         return config
 
+    def with_cautions(self, warnings: Iterable[str]) -> Config:
+        config = self.model_copy()
+        config._cautions = tuple(warnings)
+        return config
+
     def warnings(self) -> list[str]:
-        """Name each setting that is blank, or that the others leave without effect."""
+        """Name each setting that is blank, unlikely to be meant, or left without effect."""
         forecasts = prices_by_scarcity(self.admission.density, self.links.pricing)
         if self.admission.horizon is None or forecasts:
-            return [*self.blanks]
+            return [*self.blanks, *self._cautions]
         return [
             *self.blanks,
+            *self._cautions,
             "admission.horizon has no effect with a fixed density, or with links priced by cost",
         ]
 

@@ -10,15 +10,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from ipaddress import collapse_addresses, ip_address
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from densecast.config import Config, Subscriber, Tariff
+from densecast.config.precedence import Precedence, with_inherited
 from densecast.igmp.addresses import colons
 from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
-
-Entry = TypeVar("Entry")
 
 MOST_REMEMBERED = 65_536
 """How many channels, and how many addresses, keep the entry that was found for them."""
@@ -31,17 +30,20 @@ class ChannelTariffs:
     """Finds the entry of `channels` for a channel: by the longest group, source, and then VLAN."""
 
     def __init__(self, entries: Iterable[Tariff]) -> None:
-        in_order = sorted(
-            entries, key=lambda e: (-e.source.prefixlen if e.source else 0, e.vlan is None)
-        )
-        self.matching = _PrefixTable((entry.group, entry) for entry in in_order).matching
+        self.precedence = Precedence(entries)
+
+    def in_vlan(self, group: str, vlan: int) -> Iterator[Tariff]:
+        """The entries for a group in a VLAN, whatever their sources, the closest first."""
+        entries = self.precedence.matching(_address(group))
+        return (entry for entry in entries if entry.vlan in (None, vlan))
 
     def closest(self, channel: ChannelId) -> Tariff | None:
-        for entry in self.matching(channel.group):
-            sends = entry.source is None or _address(channel.address) in entry.source
-            if sends and entry.vlan in (None, channel.vlan):
-                return entry
-        return None
+        """The entry that applies, with what it inherits."""
+        return with_inherited(
+            entry
+            for entry in self.in_vlan(channel.group, channel.vlan)
+            if entry.source is None or _address(channel.address) in entry.source
+        )
 
 
 class Tariffs:
@@ -56,7 +58,7 @@ class Tariffs:
         channels = config.channels
         subscribers = sorted(config.subscribers, key=lambda entry: entry.vlan is None)
         self._channels = ChannelTariffs(channels)
-        self._subscribers = _PrefixTable((entry.hosts, entry) for entry in subscribers)
+        self._subscribers = Precedence(subscribers)
         self.channel = lru_cache(MOST_REMEMBERED)(self._channel)
         self.subscriber = lru_cache(MOST_REMEMBERED)(self._find_subscriber)
         self.discovery_groups = _flooded_groups(config, "groups")
@@ -103,8 +105,8 @@ class Tariffs:
         """Whether a receiver may have a group from some source, which need not be sending yet."""
         if not all(self.belongs(address, port, vlan) for address in addresses):
             return False
-        for entry in self._channels.matching(group):
-            if entry.vlan in (None, vlan):
+        for entry in self._channels.in_vlan(group, vlan):
+            if entry.receivers is not None or not entry.inherit:
                 allowed = _within(addresses, entry.receivers)
                 if allowed or entry.source is None or not entry.source.prefixlen:
                     return allowed
@@ -119,23 +121,8 @@ class Tariffs:
         return self._channels.closest(channel) or _ANY_CHANNEL
 
     def _find_subscriber(self, address: str, vlan: int) -> Subscriber:
-        entries = self._subscribers.matching(address)
-        return next((entry for entry in entries if entry.vlan in (None, vlan)), _ANY_SUBSCRIBER)
-
-
-class _PrefixTable(Generic[Entry]):
-    def __init__(self, entries: Iterable[tuple[Prefix, Entry]]) -> None:
-        self._entries: dict[tuple[int, int, int], list[Entry]] = {}
-        for prefix, entry in entries:
-            key = (prefix.version, int(prefix.netmask), int(prefix.network_address))
-            self._entries.setdefault(key, []).append(entry)
-        self._masks = sorted({key[:2] for key in self._entries}, reverse=True)
-
-    def matching(self, text: str) -> Iterator[Entry]:
-        """The entries whose prefix holds an address, the longest prefix first."""
-        for version, mask in self._masks:
-            if (address := _address(text)).version == version:
-                yield from self._entries.get((version, mask, int(address) & mask), ())
+        entries = self._subscribers.matching(_address(address))
+        return with_inherited(e for e in entries if e.vlan in (None, vlan)) or _ANY_SUBSCRIBER
 
 
 def _within(addresses: Sequence[str], prefixes: Sequence[Prefix] | None) -> bool:

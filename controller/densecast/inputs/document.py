@@ -26,22 +26,50 @@ Location = tuple[Any, ...]
 
 
 class Document(NamedTuple):
-    """`blanks` are the places where nothing is written, not even null. They hold None."""
+    """`blanks` are the places where nothing is written, not even null. They hold None.
+
+    If it was joined from several files, `origins` gives the file and the place of each part.
+    """
 
     path: Path
     content: Any
     lines: dict[Location, int]
     blanks: list[Location]
+    origins: Mapping[Location, tuple[Any, Location]] = {}
 
     def error(self, location: Sequence[Any], cause: object) -> InputError:
         """An error at the line of a key such as ("links", "ports", 0)."""
-        key = key_name(location)
-        known = tuple(location)
-        while known and known not in self.lines:
-            known = known[:-1]
-        return InputError.at(
-            self.path, self.lines.get(known, 1), f"{key}: {cause}" if key else cause
-        )
+        path, line, key = self._origin(location)
+        return InputError.at(path, line, f"{key}: {cause}" if key else cause)
+
+    def place(self, location: Sequence[Any]) -> str:
+        """The file and the line of a key."""
+        path, line, _ = self._origin(location)
+        return f"{path}:{line}"
+
+    def cite(self, location: Sequence[Any]) -> str:
+        """A key with its line, for a warning that follows the name of the first file."""
+        path, line, key = self._origin(location)
+        return f"line {line}{f' of {path}' * (path != self.path)}: {key}"
+
+    def folder(self, location: Sequence[Any]) -> Path:
+        """The folder of the file that sets a key."""
+        return self._origin(location)[0].parent
+
+    def _origin(self, location: Sequence[Any]) -> tuple[Path, int, str]:
+        """The file that sets a key, its line, and its name in that file."""
+        part = _longest_start(location, self.origins)
+        document, start = self.origins.get(part, (self, part))
+        location = (*start, *location[len(part) :])
+        line = document.lines.get(_longest_start(location, document.lines), 1)
+        return document.path, line, key_name(location)
+
+
+def _longest_start(location: Sequence[Any], known: Mapping[Location, object]) -> Location:
+    start = tuple(location)
+    while start and start not in known:
+        start = start[:-1]
+    return start
 
 
 def key_name(location: Sequence[Any]) -> str:

@@ -39,6 +39,14 @@ class BadKey(ValueError):
         self.location = location
 
 
+class RepeatedEntry(BadKey):
+    """Raised for an entry of the list `key` that repeats an earlier one, at the index `first`."""
+
+    def __init__(self, key: str, index: int, first: int) -> None:
+        super().__init__(f"repeats {key}[{first}]; keep one", key, index)
+        self.first = first
+
+
 class Section(BaseModel):
     """A mapping with known keys. A key whose value is null counts as absent."""
 
@@ -64,7 +72,11 @@ def validate(model: type[Model], document: Document) -> Model:
     try:
         return model.model_validate(document.content, context={"folder": document.path.parent})
     except ValidationError as error:
-        raise document.error(*first_problem(error)) from error
+        location, cause = first_problem(error)
+        if isinstance(raised := error.errors()[0].get("ctx", {}).get("error"), RepeatedEntry):
+            first = document.place((*location[:-1], raised.first))  # It may be in another file.
+            cause = f"repeats the entry at {first}; keep one"
+        raise document.error(location, cause) from error
 
 
 def first_problem(error: ValidationError) -> tuple[Location, str]:

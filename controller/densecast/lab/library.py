@@ -13,6 +13,7 @@ from typing import Any
 
 from densecast.admission.catalogue import recipe, with_parameters
 from densecast.config import Config
+from densecast.config.includes import with_includes
 from densecast.formats.graphs.assembly import assemble
 from densecast.formats.graphs.mininet_stand_in import drawing_of
 from densecast.inputs.document import document_of
@@ -85,9 +86,9 @@ def attach(net: Any, *, out: File | None = None, **config: Any) -> Iterator[Cont
     """
     from mininet.node import RemoteController
 
-    document = document_of(config, "attach")
+    document = with_includes(document_of(config, "attach"))
     valid = validate(Config, document)
-    if own := [key for key in OWN_SECTIONS if key in config]:
+    if own := [key for key in OWN_SECTIONS if key in document.content]:
         raise InputError(f"{own[0]}: is set by attach")
     if not net.built:
         net.build()
