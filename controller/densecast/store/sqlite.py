@@ -140,6 +140,12 @@ class Sqlite(Database):
         # The next write restarts the log, which waits for the disk again. Spare a join that wait.
         self.query(f"PRAGMA user_version = {FORMAT_VERSION}")
 
+    def copy_to(self, path: Path) -> None:
+        """Write the database as it is now into one file, with no log beside it. Writers go on."""
+        with _translated(), closing(_connect(path, "mode=rwc")) as copy:
+            self.connection.backup(copy)
+            copy.execute("PRAGMA journal_mode = DELETE")
+
     def next_term(self, least: int) -> int:
         """Count in memory: no earlier controller on this file can still be running."""
         self._term = max(self._term + 1, least)
