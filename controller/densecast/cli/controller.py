@@ -10,13 +10,26 @@ from typing import Annotated, Optional
 
 from typer import Argument, Option
 
+from densecast.inputs.errors import InputError, quoted
+
+LOG_LEVELS = ("debug", "info", "warning", "error", "critical")
+
 
 def run(
     config: Annotated[
         Optional[Path], Option(metavar="FILE", envvar="DENSECAST_CONFIG", help="Optional.")
     ] = None,
+    log_level: Annotated[
+        str,
+        Option(metavar="LEVEL", envvar="DENSECAST_LOG_LEVEL", help=f"{', '.join(LOG_LEVELS)}."),
+    ] = "info",
+    log_format: Annotated[
+        str, Option(metavar="FORMAT", envvar="DENSECAST_LOG_FORMAT", help="text or json.")
+    ] = "text",
 ) -> None:
     """Run the controller. SIGHUP reloads its configuration."""
+    level = _one_of("--log-level", log_level, LOG_LEVELS)
+    as_json = _one_of("--log-format", log_format, ("text", "json")) == "json"
     with suppress(OSError, ValueError):  # Each switch takes a file descriptor.
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
@@ -32,7 +45,7 @@ def run(
         from densecast.openflow.ryu import app_manager, controller
         from densecast.service.log import log_to_stderr
 
-    log_to_stderr()
+    log_to_stderr(level, as_json)
     controller.CONF(args=[])
     app_manager.AppManager.run_apps(["densecast.app"])
 
@@ -51,7 +64,6 @@ def check(
     from densecast.cli.config_schema import config_schema
     from densecast.cli.display import warn
     from densecast.config import load_config
-    from densecast.inputs.errors import InputError
 
     if not (file or config or schema) and (name := os.environ.get("DENSECAST_CONFIG")):
         file = Path(name)
@@ -67,3 +79,9 @@ def check(
         f"{file}: ok; policy {valid.admission.policy}, density {valid.admission.density}, "
         f"{len(valid.channels)} channel and {len(valid.subscribers)} subscriber entries"
     )
+
+
+def _one_of(flag: str, text: str, choices: tuple[str, ...]) -> str:
+    if text.lower() not in choices:
+        raise InputError(f"{flag}: {quoted(text)} is not one of {', '.join(choices)}")
+    return text.lower()

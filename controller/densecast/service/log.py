@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime, timezone
 
 from densecast.openflow.ryu import PACKAGE
 
@@ -20,6 +22,22 @@ class EachLineDated(logging.Formatter):
         start = f"{self.formatTime(record, '%Y-%m-%d %H:%M:%S')} {record.levelname} "
         text = super().format(record)
         return start + (text if record.exc_info else text.replace("\n", f"\n{start}"))
+
+
+class JsonLines(logging.Formatter):
+    """Writes each line of a record as one JSON object. A traceback stays whole, in the first."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, timezone.utc)
+        common = {
+            "time": moment.isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+        }
+        entries = [{**common, "message": line} for line in record.getMessage().split("\n")]
+        if record.exc_info:
+            entries[0]["traceback"] = self.formatException(record.exc_info)
+        return "\n".join(map(json.dumps, entries))
 
 
 @dataclass
@@ -57,16 +75,24 @@ class RepeatLimit(logging.Filter):
         return period.records <= MOST_IN_A_PERIOD
 
 
-def log_to_stderr() -> None:
-    """Write densecast's notes and decisions, and other libraries' warnings, to standard error."""
-    logging.basicConfig(handlers=[logging.StreamHandler()])
-    logging.getLogger("densecast").setLevel(logging.INFO)
+def log_to_stderr(level: str, as_json: bool) -> None:
+    """Write the log to standard error, from a level such as "info" up.
+
+    Other libraries' notes are left out, except at the level "debug".
+    """
+    ours = logging.getLevelName(level.upper())
+    theirs = logging.WARNING if ours == logging.INFO else ours
+    handler = logging.StreamHandler()
+    handler.setFormatter(JsonLines() if as_json else EachLineDated())
+    logging.basicConfig(handlers=[handler], level=theirs)
+    logging.captureWarnings(True)
+    logging.getLogger("densecast").setLevel(ours)
 
 
 def date_every_line() -> None:
     """Give a date and a level to the lines on standard error, whoever set up the log."""
     for handler in logging.getLogger().handlers:
-        if type(handler) is logging.StreamHandler:
+        if type(handler) is logging.StreamHandler and not isinstance(handler.formatter, JsonLines):
             handler.setFormatter(EachLineDated())
 
 
