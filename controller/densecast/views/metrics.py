@@ -1,15 +1,18 @@
-"""Prometheus metrics. No label holds a host or group, and none a link unless that is asked for."""
+"""Prometheus metrics. No label holds a viewer, and none a link or a channel unless asked to."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from densecast import __version__
 from densecast.engine.notices import REASONS
+from densecast.engine.view import View
 from densecast.ledger.events import Verdict
 from densecast.views.alarms import SEVERITIES
 from densecast.views.controller import Controller, Json
@@ -41,22 +44,26 @@ _TRAFFIC = {
 
 
 class Metrics(Collector):
-    """The figures of the whole controller and, with `each_link`, those of every link."""
+    """The figures of the whole controller and, if asked, those of each link and each channel."""
 
-    def __init__(self, controller: Controller, each_link: bool = False) -> None:
+    def __init__(self, controller: Controller, each_link: bool, each_channel: bool) -> None:
         self._controller = controller
         self._each_link = each_link
+        self._each_channel = each_channel
 
     def collect(self) -> Iterator[Metric]:
         controller, summary = self._controller, sum_up(self._controller)
         cables, ports = links(controller), host_ports(controller)
         yield from (_gauge(key, text, summary[key]) for key, text in _GAUGES.items())
         yield from (_counter(key, text, summary[key]) for key, text in _COUNTERS.items())
+        yield _gauges("build_info", "1, with the version as a label", "version", {__version__: 1})
         yield from _of_condition(summary)
         yield from _of_network(summary, cables + ports)
         yield from _of_requests(summary, controller.verdicts)
         if self._each_link:
             yield from _of_each_link(cables, ports)
+        if self._each_channel:
+            yield from _of_each_channel(controller.view)
 
 
 def _of_condition(summary: Json) -> Iterator[Metric]:
@@ -118,6 +125,27 @@ def _of_each_link(cables: list[Json], ports: list[Json]) -> Iterator[Metric]:
         for labels, link in labelled:
             family.add_metric(labels, link[f"{kind}_bps"])
         yield family
+
+
+def _of_each_channel(view: View) -> Iterator[Metric]:
+    keys, start = ["group", "source", "vlan", "name"], "densecast_channel"
+    requests = GaugeMetricFamily(f"{start}_requests", "Requests now", labels=[*keys, "status"])
+    rates = GaugeMetricFamily(f"{start}_rate_bits_per_second", "The stream's rate", labels=keys)
+    idle = GaugeMetricFamily(f"{start}_idle", "1 while the source is silent", labels=keys)
+    dropped = CounterMetricFamily(
+        f"{start}_policer_dropped_packets", _COUNTERS["policer_dropped_packets"], labels=keys
+    )
+    statuses = view.ledger.census()
+    for id, channel in view.ledger.channels.items():
+        # The source keeps its zone, which tells apart the copies of a stream on several LANs.
+        labels = [id.group, id.source, str(id.vlan), view.tariff(id).name or ""]
+        counts = Counter[str]([request.status for request in channel.requests.values()])
+        for status in statuses:
+            requests.add_metric([*labels, status], counts[status])
+        rates.add_metric(labels, channel.rate_bps)
+        idle.add_metric(labels, channel.idle)
+        dropped.add_metric(labels, view.policer_drops(id).packets)
+    yield from (requests, rates, idle, dropped)
 
 
 def _gauge(name: str, text: str, value: float) -> Metric:

@@ -7,7 +7,12 @@ import socket
 import eventlet
 from eventlet.greenthread import GreenThread
 from flask import Flask, Response, abort, g, jsonify, request
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    ProcessCollector,
+    generate_latest,
+)
 from werkzeug.exceptions import HTTPException
 
 from densecast.service.service import Service
@@ -75,7 +80,8 @@ def create_app(service: Service) -> Flask:
     @app.get("/metrics")
     def metrics() -> Response:
         registry = CollectorRegistry()
-        registry.register(Metrics(parts_of(service), each_link=flag("links")))
+        registry.register(Metrics(parts_of(service), flag("links"), flag("channels")))
+        ProcessCollector(namespace="densecast", registry=registry)
         return Response(generate_latest(registry), content_type=CONTENT_TYPE_LATEST)
 
     @app.get("/health")
