@@ -44,10 +44,18 @@ class Precedence(Generic[Entry]):
                 yield from candidates
 
 
+def lineage(entries: Iterable[Entry]) -> Iterator[Entry]:
+    """The first of the entries that match, and those from which it inherits."""
+    for entry in entries:
+        yield entry
+        if not entry.inherit:
+            return
+
+
 def with_inherited(entries: Iterable[Entry]) -> Entry | None:
     """The first of the entries that match, with what it inherits from those that follow."""
     whole = None
-    for entry in entries:
+    for entry in lineage(entries):
         if whole is None:
             whole = entry
         else:
@@ -55,8 +63,6 @@ def with_inherited(entries: Iterable[Entry]) -> Entry | None:
             if "switch" in whole.model_fields_set:  # A port's number belongs to its switch.
                 keys.discard("port")
             whole = whole.model_copy(update={key: getattr(entry, key) for key in keys})
-        if not entry.inherit:
-            break
     return whole
 
 
