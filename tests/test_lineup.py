@@ -9,6 +9,7 @@ from densecast.engine.tariffs import Tariffs
 from densecast.inputs.errors import InputError
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
+from densecast.simulation.sources import Sources, load_experiment
 from tests.rig import GROUP, ports
 from tests.runner import RUNNER
 
@@ -111,6 +112,19 @@ def test_an_entry_inherits_from_the_one_that_would_apply_without_it(write):
         assert tariffs.may_join(channel, ["10.0.2.1"], port) == is_open
         assert tariffs.may_join_some(channel.group, vlan, ["10.0.2.1"], port) == is_open
     assert config.warnings() == []
+
+
+def test_a_simulation_follows_includes_and_inheritance_and_needs_no_token(write, tmp_path):
+    path = write(
+        "include: tv/a.yaml\nchannels: [{group: 239.0.0.0/8, rate: 3Mbit}]\nhttp: {token_env: NO}",
+        a="channels:\n- {group: 239.1.0.1, name: News, inherit: true}"
+        "\n- {group: 239.1.0.2, inherit: true}",
+    )
+    trace = tmp_path / "trace.csv"
+    trace.write_text("time,node,group,source\n0,s2,News,s1\n1,s2,239.1.0.2,s1\n")
+    loaded = load_experiment(Sources(trace, topology="linear:2", capacity="9Mbit", config=path))
+    assert [row.rate for row in loaded.experiment.rows] == [3e6, 3e6]
+    assert not [warning for warning in loaded.warnings if "channels" in warning]
 
 
 def test_a_subscriber_inherits_its_tie_but_not_another_switchs_port(write):

@@ -8,11 +8,11 @@ from functools import lru_cache
 from typing import Any
 
 from densecast.config import Config, Switch, Tariff
+from densecast.config.precedence import lineage, with_inherited
 from densecast.engine.tariffs import ChannelTariffs
 from densecast.formats.topology import StatedHost, Topology
 from densecast.formats.trace import Trace
 from densecast.inputs.names import folded
-from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
 from densecast.simulation.experiment import Experiment, Terms
 
@@ -40,15 +40,21 @@ class ChannelEntries:
         entry = self.closest(group, vlan, name)
         return {term: getattr(entry, term) for term in Terms._fields} if entry else {}
 
-    def _closest(self, group: str, vlan: int, name: str) -> Tariff | None:
+    def applying(self, group: str, vlan: int, name: str) -> list[Tariff]:
+        """A channel's entry, and those from which that inherits."""
         entries = (entry for entry in self._entries if entry.name and entry.vlan in (None, vlan))
         named = [entry for entry in entries if folded(entry.name or "") == folded(name)]
         if named:
-            return max(named, key=lambda entry: (entry.group.prefixlen, entry.vlan is not None))
+            first = max(named, key=lambda entry: (entry.group.prefixlen, entry.vlan is not None))
+            wider = self._by_group.precedence.wider_than(first)
+            return list(lineage([first, *[e for e in wider if e.vlan in (None, vlan)]]))
         try:
-            return self._by_group.closest(ChannelId("", group, vlan))
+            return list(lineage(self._by_group.in_vlan(group, vlan)))
         except ValueError:  # It is a name, which has no address yet.
-            return None
+            return []
+
+    def _closest(self, group: str, vlan: int, name: str) -> Tariff | None:
+        return with_inherited(self.applying(group, vlan, name))
 
 
 def configured(experiment: Experiment, config: Config) -> Experiment:
@@ -104,8 +110,8 @@ def unapplied(config: Config, experiment: Experiment) -> Iterator[str]:
 def unapplied_channels(entries: Sequence[Tariff], experiment: Experiment) -> Iterator[str]:
     """Say why an entry of `channels`, or one of its keys, has no effect on these requests."""
     channels = {(row.group, row.vlan, row.name) for row in experiment.rows}
-    closest = ChannelEntries(entries).closest
-    matched = {id(closest(*channel)) for channel in channels}
+    applying = ChannelEntries(entries).applying
+    matched = {id(entry) for channel in channels for entry in applying(*channel)}
     columns = experiment.rows.columns if isinstance(experiment.rows, Trace) else _COLUMNS
     for index, entry in enumerate(entries):
         given, key = entry.model_fields_set, f"channels[{index}]"

@@ -70,7 +70,7 @@ def load_experiment(sources: Sources) -> Loaded:
     elif sources.workload:
         raise InputError(f"workload.{min(sources.workload)} needs a scenario that has a workload")
     else:
-        name, config = sources.trace.stem, load_config(sources.config)
+        name, config = sources.trace.stem, load_config(sources.config, needs_token=False)
         experiment = _from_trace(sources, config, links)
     experiment, disturbances = disturbed(experiment, sources)
     notes = [*config.blanks, *configured.unapplied(config, experiment)]
