@@ -78,11 +78,11 @@ def test_a_restore_is_safe_beside_a_crashed_controllers_log(make_rig, capsys):
 
 def test_each_state_that_is_replaced_is_kept_even_if_it_is_damaged(state, capsys):
     names = []
-    for junk in ("one", "two"):
+    for junk in ("one\0", "two\0"):
         Path("damaged.db").write_text(junk)
         restore("state.db", "damaged.db")
         names.append(kept(capsys))
-    assert [Path(name).read_text() for name in names] == ["one", "two"]
+    assert [Path(name).read_text() for name in names] == ["one\0", "two\0"]
     assert contents("damaged.db") == contents(state)
 
 
@@ -112,6 +112,7 @@ def test_a_backup_of_the_first_format_is_untouched_by_a_restore_to_a_server(data
         (backup, "state.db", "postgresql:///tv", "name a new file"),
         (backup, "none.db", "copy.db", "none.db: is not a file"),
         (restore, "notes", "state.db", "notes: holds no state"),
+        (restore, "state.db", "notes", "notes: is text, not a state"),
         (restore, "cut.db", "state.db", "cut.db: is damaged"),
         (restore, "state.db", "../backups/state.db", "is given twice"),
     ],

@@ -17,6 +17,15 @@ def files_of(path: Path) -> list[Path]:
     return [Path(name) for ending in _ENDINGS if os.path.lexists(name := f"{path}{ending}")]
 
 
+def is_text(path: Path) -> bool:
+    """Whether a file starts with no zero byte, as a configuration does and no database."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return bool(start := file.read(4096)) and 0 not in start
+    return False
+
+
 def name_to_keep(path: Path) -> Path:
     """A free name for a state that is being replaced."""
     stem = f"{path}.replaced-{time.strftime('%Y%m%d-%H%M%S')}"

@@ -57,6 +57,8 @@ class Transfer:
             return kept
 
     def _to_state_file(self, place: Path, replace: bool) -> Path | None:
+        if files.is_text(place):
+            raise InputError.at(place, None, "is text, not a state; name what `state` is set to")
         with files.keeping_owner(place), backends.opened(place, locked=True):
             if not replace:  # Or else it is never opened, as it may be damaged.
                 with backends.opened(place) as target:
