@@ -9,6 +9,7 @@ from densecast.engine.tariffs import Tariffs
 from densecast.inputs.errors import InputError
 from densecast.ledger.events import ChannelId
 from densecast.network.links import Port
+from densecast.simulation import replay
 from densecast.simulation.sources import Sources, load_experiment
 from tests.rig import GROUP, ports
 from tests.runner import RUNNER
@@ -93,6 +94,15 @@ def test_a_playlist_included_by_a_reload_keeps_the_wider_entrys_terms(make_rig, 
     assert rig.reached(source) == ports(allowed)
     tariff = rig.engine.view.tariff(ChannelId(source.address, GROUP))
     assert (tariff.name, tariff.rate) == ("News", 10**6)
+    rig.crash()
+    lineup.unlink()  # A recording has the terms themselves.
+    assert replay.verify(rig.service.store.path)[1] == 0
+
+
+def test_the_controller_warns_of_an_opening_as_it_starts(make_rig, caplog):
+    channels = [{"group": "239.0.0.0/8", "senders": "10.0.0.1"}, {"group": GROUP}]
+    make_rig("linear:2", [1, 2], channels=channels)
+    assert "channels[1] has no senders, so it opens up" in caplog.text
 
 
 def test_an_entry_inherits_from_the_one_that_would_apply_without_it(write):
@@ -118,13 +128,15 @@ def test_a_simulation_follows_includes_and_inheritance_and_needs_no_token(write,
     path = write(
         "include: tv/a.yaml\nchannels: [{group: 239.0.0.0/8, rate: 3Mbit}]\nhttp: {token_env: NO}",
         a="channels:\n- {group: 239.1.0.1, name: News, inherit: true}"
-        "\n- {group: 239.1.0.2, inherit: true}",
+        "\n- {group: 239.1.0.2, inherit: true}\n- {group: 239.1.0.3}",
     )
     trace = tmp_path / "trace.csv"
     trace.write_text("time,node,group,source\n0,s2,News,s1\n1,s2,239.1.0.2,s1\n")
     loaded = load_experiment(Sources(trace, topology="linear:2", capacity="9Mbit", config=path))
     assert [row.rate for row in loaded.experiment.rows] == [3e6, 3e6]
-    assert not [warning for warning in loaded.warnings if "channels" in warning]
+    assert [warning for warning in loaded.warnings if "channels" in warning] == [
+        "main.yaml: channels[2] of tv/a.yaml is not applied: it is the closest match for no request"
+    ]
 
 
 def test_a_subscriber_inherits_its_tie_but_not_another_switchs_port(write):
@@ -210,6 +222,7 @@ HTTP = "http:\n  listen: 127.0.0.1:8123\n\n  # Ours\n  token: s3cret\n"
         (f"links: {{capacity: 10}}\n{HTTP}", ""),
         (f"channels: [{{group\n{HTTP}links:\n\tcost: 1", ""),
         (f"{HTTP}  nams: [tv]", ""),
+        (f"{HTTP}  names: [tv", ""),
         (f"{HTTP}include: tv/a.yaml", "a: ["),
         ("links: [\ninclude:\n- tv/none.yaml\n- main.yaml\n- tv/a.yaml", HTTP),
     ],
@@ -223,6 +236,23 @@ def test_a_broken_file_still_gives_the_controllers_address_and_token(write, caps
     mistake, note = capsys.readouterr().err.splitlines()
     assert ".yaml:" in mistake
     assert note == "asking http://127.0.0.1:8123 all the same"
+
+
+@pytest.mark.parametrize("main", ["http: {listen: 'a:b'}", "http: {listen: [", "include: none"])
+def test_no_address_is_guessed_in_place_of_one_that_cannot_be_read(write, main):
+    with pytest.raises(InputError, match=r"^main\.yaml:"):
+        connect(None, None, write(main))
+
+
+@pytest.mark.parametrize("main", ["links: [", "- links", "links: {capacity: 10}"])
+def test_a_broken_file_that_names_no_address_means_the_default_one(write, main):
+    assert connect(None, None, write(main)).url == "http://127.0.0.1:8080"
+
+
+def test_check_only_warns_of_a_variable_that_the_controller_alone_may_have(write):
+    result = RUNNER.invoke(app, ["check", str(write("http: {token_env: TV_UNSET}"))])
+    assert result.exit_code == 0
+    assert '"TV_UNSET" holds no token' in result.stderr
 
 
 def test_a_missing_file_is_an_error_unless_the_address_is_given(tmp_path):

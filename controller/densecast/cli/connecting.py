@@ -1,6 +1,5 @@
 """How a command finds a running controller and its token."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Optional
 
@@ -11,6 +10,7 @@ from densecast.cli.options import Text
 from densecast.inputs.errors import InputError
 
 if TYPE_CHECKING:
+    from densecast.inputs.units import Endpoint
     from densecast.web.client import Client
 
 Url = Annotated[Text, Option(envvar="DENSECAST_URL", help="Default: the configuration's address.")]
@@ -22,19 +22,23 @@ ConfigFile = Annotated[
 
 def connect(url: Optional[str], token: Optional[str], path: Optional[Path]) -> "Client":
     """Make a client. A mistake in the file is only a warning, since the controller outlives one."""
-    from densecast.config import load_config
+    from densecast.config.file import config_of, read_config
     from densecast.config.salvage import salvage_http
+    from densecast.config.token import read_token
     from densecast.web.client import Client
 
     try:
-        http = load_config(path, needs_token=not token).http
-        listen, own_token, mistake = http.listen, http.token, None
+        http = config_of(document := read_config(path)).http
+        return Client(url or _address(http.listen), token or read_token(http, document))
     except InputError as error:
-        if path is None or not (url or os.access(path, os.R_OK)):
+        listen, own_token = salvage_http(path) if path else (None, None)
+        if not (url := url or (listen and _address(listen))):
             raise
-        (listen, own_token), mistake = salvage_http(path), error
+        client = Client(url, token or own_token)
+        warn([str(error), f"asking {client.url} all the same"])
+        return client
+
+
+def _address(listen: "Endpoint") -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listen.host, listen.host)
-    client = Client(url or str(listen._replace(host=host)), token or own_token)
-    if mistake:
-        warn([str(mistake), f"asking {client.url} all the same"])
-    return client
+    return str(listen._replace(host=host))

@@ -63,7 +63,8 @@ def check(
     """Validate a configuration, with the files that it includes."""
     from densecast.cli.config_schema import config_schema
     from densecast.cli.display import warn
-    from densecast.config import load_config
+    from densecast.config.file import config_of, read_config
+    from densecast.config.token import read_token
 
     if not (file or config or schema) and (name := os.environ.get("DENSECAST_CONFIG")):
         file = Path(name)
@@ -73,7 +74,13 @@ def check(
         print(json.dumps(config_schema(), indent=2))
         return
     file = file or config
-    valid = load_config(file)
+    valid = config_of(document := read_config(file))
+    try:
+        read_token(valid.http, document)
+    except InputError as error:
+        if not valid.http.token_env:
+            raise
+        warn([f"{error}, at least where the controller runs"])  # Its environment may be another.
     warn(f"{file}: {warning}" for warning in valid.warnings())
     print(
         f"{file}: ok; policy {valid.admission.policy}, density {valid.admission.density}, "

@@ -121,11 +121,11 @@ def detach(
 
 def _prepare(path: Optional[Path], wait: float) -> "Config":
     """Check the arguments, and load os-ken without its deprecation warnings."""
-    from densecast.config import load_config
+    from densecast.config.file import config_of, read_config
 
     if not 0 < wait <= LONGEST_WAIT_SECONDS:
         raise InputError(f"--wait: {wait:g} is not a time above 0 and up to a day, in seconds")
-    config = load_config(path, needs_token=False)
+    config = config_of(read_config(path))
     os.environ["OSKEN_HUB_TYPE"] = "eventlet"
     os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
     with warnings.catch_warnings():

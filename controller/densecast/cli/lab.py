@@ -152,17 +152,15 @@ def _play(scenario: "Scenario", run: RunFlags, costs: Optional[Path] = None) -> 
 
 
 def _explore(name: str, links: "LinkOptions", file: Optional[Path], run: RunFlags) -> None:
-    from densecast.config import load_config
-    from densecast.config.includes import with_includes
-    from densecast.inputs.document import read_document
+    from densecast.config.file import config_of, read_config
     from densecast.lab.runs import idle_network, unapplied_delays
     from densecast.lab.settings import OWN_SECTIONS, network_settings
 
-    config = load_config(file, needs_token=False)
-    text = with_includes(read_document(file)).content if file else {}
+    document = read_config(file)
+    config, text = config_of(document), document.content
     topology = links.load(name)
     warn(topology.warnings)
-    warn(f"{file}: {warning}" for warning in config.blanks)
+    warn(f"{file}: {warning}" for warning in config.cautions)
     warn(f"{file}: {key} is not applied: the lab sets it" for key in OWN_SECTIONS if key in text)
     topology = topology.with_capacity(None, config.links.capacity)
     topology.check_datapath_ids()

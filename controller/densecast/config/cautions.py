@@ -11,10 +11,11 @@ from densecast.config.sections import Subscriber, Tariff
 from densecast.config.whole import Config
 from densecast.inputs.document import Document
 
-_VARIABLE = re.compile(r"\$\{(\w+)(:?[-?].*)?\}|\$([A-Z_][A-Z\d_]*)")
+_VARIABLE = re.compile(r"\$\{\w+.*\}|^\$[A-Z_][A-Z\d_]*$")
 
 
 def cautions(config: Config, document: Document) -> list[str]:
+    """All the warnings of a configuration, each with its line."""
     warnings = [
         *_token_like_a_variable(config, document),
         *_openings(config.channels, "channels", ("senders", "receivers"), document),
@@ -27,7 +28,7 @@ def cautions(config: Config, document: Document) -> list[str]:
 
 
 def _token_like_a_variable(config: Config, document: Document) -> Iterator[str]:
-    if _VARIABLE.fullmatch(config.http.token or ""):
+    if _VARIABLE.search(config.http.token or ""):
         yield (
             f"{document.cite(('http', 'token'))} looks like a variable, but is itself the token,"
             " which is easy to guess; to read a variable, write token_env: NAME in its place"

@@ -16,41 +16,40 @@ from densecast.inputs.schema import validate
 from densecast.inputs.text import read_text
 from densecast.inputs.units import Endpoint
 
+_SECTION = re.compile(r"(?im)^(?:http|include) *:.*(?:\n(?:[ \t#-].*|$))*")
+_OTHER_KEY = re.compile(r"(?im)^[ \t]+(?![ \t-]|listen|token).*")
 
-def salvage_http(path: Path) -> tuple[Endpoint, str | None]:
-    """`http.listen` and the token, or the default of each that cannot be read."""
+
+def salvage_http(first: Path) -> tuple[Endpoint | None, str | None]:
+    """`http.listen` and the token, each None if it cannot be read.
+
+    The address is the default one only if every file could be searched, and none has another.
+    """
     listen, token = None, None
-    for document in _legible_documents(path):
-        if not isinstance(written := document.content.get("http"), dict):
-            continue
-        with suppress(ValueError):
-            listen = listen or Endpoint.parse(written.get("listen"))
-        with suppress(InputError):
-            only = document._replace(content={key: written.get(key) for key in TOKEN_KEYS})
-            token = token or read_token(validate(Http, only), document)
-    return listen or Http().listen, token
-
-
-def _legible_documents(first: Path) -> list[Document]:
-    paths, seen, documents = [first], set(), []
+    default: Endpoint | None = Http().listen
+    paths, seen = [first], set()
     for path in paths:
-        if os.path.isfile(path) and (real := os.path.realpath(path)) not in seen:
-            seen.add(real)
-            for document in _legible_parts(path):
-                documents.append(document)
-                with suppress(InputError):
-                    paths += included_files(document)
-    return documents
-
-
-def _legible_parts(path: Path) -> list[Document]:
-    """A file as one document or, if its YAML is broken, those of its two sections that are not."""
-    parts, text = [], ""
-    try:
-        text = read_text(path, MAX_BYTES)
-        parts.append(parse_document(path, text))
-    except InputError:
-        for section in re.findall(r"(?im)^(?:http|include) *:.*(?:\n(?:[ #-].*|$))*", text):
+        if (real := os.path.realpath(path)) in seen:
+            continue
+        seen.add(real)
+        try:
+            document = _legible_part(path)
+            written = dict(document.content.get("http") or {})
             with suppress(InputError):
-                parts.append(parse_document(path, section))
-    return [part for part in parts if isinstance(part.content, dict)]
+                only = document._replace(content={key: written.get(key) for key in TOKEN_KEYS})
+                token = token or read_token(validate(Http, only), document)
+            if written.get("listen") is not None:
+                listen = listen or Endpoint.parse(written["listen"])
+            paths += included_files(document)
+        except (InputError, TypeError, ValueError):
+            default = None
+    return listen or default, token
+
+
+def _legible_part(path: Path) -> Document:
+    """A file as a document or, if its YAML is broken, only its lines that matter here."""
+    text = read_text(path, MAX_BYTES)
+    with suppress(InputError):
+        if isinstance((document := parse_document(path, text)).content, dict):
+            return document
+    return parse_document(path, _OTHER_KEY.sub("", "\n".join(_SECTION.findall(text))))

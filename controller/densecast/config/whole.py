@@ -49,18 +49,12 @@ class Config(Section):
     igmp: Igmp = Igmp()
     mld: Mld = Mld()
     limits: Limits = Limits()
-    _blanks: tuple[str, ...] = ()
     _cautions: tuple[str, ...] = ()
 
     @property
-    def blanks(self) -> tuple[str, ...]:
-        """Warnings of the keys that the file left with no value."""
-        return self._blanks
-
-    def with_blanks(self, warnings: Iterable[str]) -> Config:
-        config = self.model_copy()
-        config._blanks = tuple(warnings)
-        return config
+    def cautions(self) -> tuple[str, ...]:
+        """Warnings of what the file left blank, or is unlikely to mean."""
+        return self._cautions
 
     def with_cautions(self, warnings: Iterable[str]) -> Config:
         config = self.model_copy()
@@ -71,10 +65,9 @@ class Config(Section):
         """Name each setting that is blank, unlikely to be meant, or left without effect."""
         forecasts = prices_by_scarcity(self.admission.density, self.links.pricing)
         if self.admission.horizon is None or forecasts:
-            return [*self.blanks, *self._cautions]
+            return [*self.cautions]
         return [
-            *self.blanks,
-            *self._cautions,
+            *self.cautions,
             "admission.horizon has no effect with a fixed density, or with links priced by cost",
         ]
 

@@ -52,6 +52,11 @@ class Document(NamedTuple):
         path, line, key = self._origin(location)
         return f"line {line}{f' of {path}' * (path != self.path)}: {key}"
 
+    def name(self, location: Sequence[Any]) -> str:
+        """A key's name, with its file if that is not the first."""
+        path, _, key = self._origin(location)
+        return key if path == self.path else f"{key} of {path}"
+
     def folder(self, location: Sequence[Any]) -> Path:
         """The folder of the file that sets a key."""
         return self._origin(location)[0].parent

@@ -24,7 +24,7 @@ class Play:
 
     def __init__(self, scenario: Scenario, rules: list[Rules]) -> None:
         experiment = scenario.experiment
-        notes = *scenario.config.blanks, *unapplied_channels(scenario.config.channels, experiment)
+        notes = *scenario.config.cautions, *unapplied_channels(scenario.config.channels, experiment)
         self.plan, self._rules = ScenarioHosts(scenario), rules
         self.warnings = [*experiment.warnings(), *[f"{scenario.name}: {note}" for note in notes]]
         self.warnings += doubts(experiment, (), [(each, experiment.terms) for each in rules])

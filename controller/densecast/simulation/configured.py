@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -12,9 +12,12 @@ from densecast.config.precedence import lineage, with_inherited
 from densecast.engine.tariffs import ChannelTariffs
 from densecast.formats.topology import StatedHost, Topology
 from densecast.formats.trace import Trace
+from densecast.inputs.document import Location, key_name
 from densecast.inputs.names import folded
 from densecast.network.links import Port
 from densecast.simulation.experiment import Experiment, Terms
+
+KeyNamer = Callable[[Location], str]
 
 _COLUMNS = ("rate", "revenue", "priority")
 _SIMULATED = {"admission", "links", "channels", "subscribers", "switches"}
@@ -78,19 +81,20 @@ def with_aliases(topology: Topology, config: Config) -> Topology:
     return replace(topology, hosts=[*topology.hosts, *aliases])
 
 
-def unapplied(config: Config, experiment: Experiment) -> Iterator[str]:
+def unapplied(config: Config, experiment: Experiment, name: KeyNamer) -> Iterator[str]:
     """Say why each key that has no effect on this simulation has none."""
     cabled = {experiment.named_in_links(tail) for tail, _, _ in experiment.topology.links()}
     for index, entry in enumerate(config.links.ports):
         if (entry.switch, entry.port) not in cabled:
             yield (
-                f"links.ports[{index}] is not applied: switch {entry.switch} has no cable at port"
-                f" {entry.port}, and simulated hosts have no ports"
+                f"{name(('links', 'ports', index))} is not applied: switch {entry.switch} has no"
+                f" cable at port {entry.port}, and simulated hosts have no ports"
             )
     known = {entry.switch for _, entry in _named_switches(experiment.topology, config)}
     for index, named in enumerate(config.switches):
         if named.switch not in known:
-            yield f"switches[{index}] is not applied: the topology has no switch {named.switch}"
+            key = name(("switches", index))
+            yield f"{key} is not applied: the topology has no switch {named.switch}"
     if config.subscribers:
         yield f"subscribers is not applied: {_NO_ADDRESSES}; put each host's revenue in the trace"
     if config.admission.shadow:
@@ -104,28 +108,31 @@ def unapplied(config: Config, experiment: Experiment) -> Iterator[str]:
     if live:
         yield f"not applied, since only a running controller has use for them: {', '.join(live)}"
     if config.channels:
-        yield from unapplied_channels(config.channels, experiment)
+        yield from unapplied_channels(config.channels, experiment, name)
 
 
-def unapplied_channels(entries: Sequence[Tariff], experiment: Experiment) -> Iterator[str]:
+def unapplied_channels(
+    entries: Sequence[Tariff], experiment: Experiment, name: KeyNamer = key_name
+) -> Iterator[str]:
     """Say why an entry of `channels`, or one of its keys, has no effect on these requests."""
     channels = {(row.group, row.vlan, row.name) for row in experiment.rows}
     applying = ChannelEntries(entries).applying
     matched = {id(entry) for channel in channels for entry in applying(*channel)}
     columns = experiment.rows.columns if isinstance(experiment.rows, Trace) else _COLUMNS
     for index, entry in enumerate(entries):
-        given, key = entry.model_fields_set, f"channels[{index}]"
+        given, key = entry.model_fields_set, ("channels", index)
         if entry.source:
-            yield f"{key} is not applied: it names a source, and {_NO_ADDRESSES}"
+            yield f"{name(key)} is not applied: it names a source, and {_NO_ADDRESSES}"
         elif id(entry) not in matched:
-            yield f"{key} is not applied: it is the closest match for no request"
+            yield f"{name(key)} is not applied: it is the closest match for no request"
         else:
-            for name in sorted(given.intersection(_COLUMNS, columns)):
-                yield f"{key}.{name} applies only where the trace's own {name} is empty"
-            for name in sorted(given & {"senders", "receivers"}):
-                yield f"{key}.{name} is not applied: {_NO_ADDRESSES}"
+            for column in sorted(given.intersection(_COLUMNS, columns)):
+                yield f"{name((*key, column))} applies only where the trace's own {column} is empty"
+            for limit in sorted(given & {"senders", "receivers"}):
+                yield f"{name((*key, limit))} is not applied: {_NO_ADDRESSES}"
             if "burst" in given:
-                yield f"{key}.burst is not applied: simulated streams keep to their rate"
+                burst = name((*key, "burst"))
+                yield f"{burst} is not applied: simulated streams keep to their rate"
 
 
 def _renamed(topology: Topology, config: Config) -> Topology:

@@ -134,7 +134,7 @@ def load_scenario(
     given = {"admission": file.admission, "links": Links(**settings), "channels": file.channels}
     config = validate(Config, document._replace(content=given))
     unswept = ["sweep is not applied: only densecast sweep reads it"] * bool(file.sweep)
-    config = config.with_blanks([*blank_keys(file, document), *unswept])
+    config = config.with_cautions([*blank_keys(file, document), *unswept])
     experiment = Experiment(
         network,
         rows,

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from densecast.config import Config, load_config
+from densecast.config import Config
+from densecast.config.file import config_of, read_config
 from densecast.formats.cells import TRACE
 from densecast.formats.costs import read_costs
 from densecast.formats.failures import read_failures
@@ -70,10 +71,11 @@ def load_experiment(sources: Sources) -> Loaded:
     elif sources.workload:
         raise InputError(f"workload.{min(sources.workload)} needs a scenario that has a workload")
     else:
-        name, config = sources.trace.stem, load_config(sources.config, needs_token=False)
+        document = read_config(sources.config)
+        name, config = sources.trace.stem, config_of(document)
         experiment = _from_trace(sources, config, links)
     experiment, disturbances = disturbed(experiment, sources)
-    notes = [*config.blanks, *configured.unapplied(config, experiment)]
+    notes = [*config.cautions, *configured.unapplied(config, experiment, document.name)]
     warnings = [*experiment.warnings(), *disturbances]
     topology = experiment.topology
     if any(host.capacity_bps or host.delay for host in topology.hosts):
