@@ -97,7 +97,7 @@ def test_a_reload_applies_every_key_or_says_that_it_needs_a_restart(rig):
         "igmp": {"version": 2},
         "mld": {"version": 1},
     }
-    assert {*applied, *fixed} == set(Config.model_fields)
+    assert {*applied, *fixed, "include"} == set(Config.model_fields)
     before = rig.engine.view.config
     rig.configure(**applied, **fixed)
     assert rig.service.reload() == list(fixed)
