@@ -294,9 +294,10 @@ class StageVerdict(NamedTuple):
 class Decision(NamedTuple):
     """What became of a request. A moved tree has no `receiver`, nor has anything with a `subject`.
 
-    `error` says how the policy failed. `full_link` is the link that a request was shed from, and
-    `displaced_by` the channel that it made way for. `by_priority` overruled the policy. The
-    `price` of a refusal is a lower bound, unless `price_is_whole`.
+    `error` says how the policy failed. `full_link` is the link that a request was shed from, or
+    whose lack of room had it refused as it joined. `displaced_by` is the channel that it made way
+    for. `by_priority` overruled the policy. The `price` of a refusal is a lower bound, unless
+    `price_is_whole`.
     """
 
     time: float

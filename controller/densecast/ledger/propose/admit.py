@@ -21,6 +21,7 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.events import Cause, Ending, StageVerdict, Verdict
 from densecast.ledger.policies.maker import POLICY_FAILURES
 from densecast.ledger.proposal import OutOfBounds, Proposal, Rejected, Ruling, TreeChange, check
+from densecast.ledger.propose.blame import blamed_link
 from densecast.ledger.request import Request
 from densecast.ledger.view import BookView
 from densecast.network.links import BUSY, Link, Port
@@ -143,7 +144,17 @@ def _asked(view: BookView, request: Request, cause: Cause, corridor: Corridor | 
     ruling = _ruling(view, request, outcome, density)
     if not outcome.accepted and ruling.details["price"] is not None:
         ruling = ruling._replace(details={**ruling.details, **_whole_price(view, request, cause)})
+    if not outcome.accepted and view.prices_refusals:
+        ruling = ruling._replace(details={**ruling.details, "full_link": _blamed(view, ruling)})
     return _read_off(view, tree, ruling, cause)
+
+
+def _blamed(view: BookView, refusal: Ruling) -> tuple[Port, Port] | None:
+    """The link to blame for a refusal. It is sought only for the first, which alone is logged."""
+    if earlier := refusal.request.decision:
+        return earlier.full_link
+    link = blamed_link(view, refusal.request, is_priced_out=refusal.details["price"] is not None)
+    return link.ends if link else None
 
 
 def _whole_price(view: BookView, request: Request, cause: Cause) -> dict[str, Any]:
