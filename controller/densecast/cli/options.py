@@ -25,7 +25,9 @@ POLICY_HELP = (
 )
 DENSITY_HELP = "auto, or the revenue asked for each unit of weight."
 ACCOUNTS_HELP = "once, or hourly: viewers pay while they watch, and links while they are held."
-TOPOLOGY_HELP = "A graph file, a Mininet script, a topohub key, or a family such as ring:6."
+TOPOLOGY_HELP = (
+    "A graph file, a Mininet script, a state, a topohub key, or a family such as ring:6."
+)
 COSTS_HELP = "Costs that change, as CSV: time,from,to,cost."
 PRICING_HELP = "exponential, linear, hops, cost or delay."
 REPLAN_HELP = "Move trees that have grown stale."

@@ -26,7 +26,7 @@ def topology(
     flags: LinkFlags,
     file: Annotated[
         Optional[str],
-        Argument(help="A graph file, a Mininet script, a topohub key, or a family such as ring:6."),
+        Argument(help=options.TOPOLOGY_HELP),
     ] = None,
     picture: Annotated[
         Optional[Path], Option(metavar="FILE", help="Draw it, as .pdf, .svg or .png.")

@@ -1,4 +1,4 @@
-"""Loads the topology that a user names: a file, a Mininet script, a family, or a topohub key."""
+"""Loads the topology that a user names: a file, a script, a state, a family or a topohub key."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from densecast.formats.families import FAMILIES
-from densecast.formats.graphs import mininet_script
+from densecast.formats.graphs import mininet_script, stored
 from densecast.formats.graphs.assembly import assemble
 from densecast.formats.graphs.drawing import MAX_CABLES, Drawing
 from densecast.formats.graphs.gml import from_networkx
@@ -19,8 +19,10 @@ from densecast.formats.graphs.json_graphs import node_link
 from densecast.formats.graphs.recognition import FORMATS, read_drawing
 from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError, suggestion
+from densecast.inputs.locations import hide_password, is_url
 from densecast.inputs.names import natural
 from densecast.inputs.units import rate_bps, rate_unit
+from densecast.store.backends import is_state, locate
 
 Value = TypeVar("Value")
 _SCRIPT = re.compile(r"(.*?\.py)(?::(.*))?")
@@ -94,6 +96,11 @@ def load_topology(
             drawing = read_drawing(folder / name.partition(":")[2], format=family)
         elif script := _SCRIPT.fullmatch(name):
             drawing = mininet_script.read(folder / script[1], script[2] or "")
+        elif name.startswith(("postgresql:", "postgres:")):
+            url, name = locate(name), hide_password(name)
+            drawing = stored.read(url)
+        elif not is_url(name) and is_state(folder / name):
+            drawing = stored.read(folder / name)
         else:
             path = folder / name
             drawing = read_drawing(path) if path.exists() else _from_topohub(name)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from densecast.inputs.errors import InputError
 from densecast.inputs.locations import Location
 from densecast.ledger.events import Decision, Event
 from densecast.store import backends, schema
+from densecast.store.archive import open_archive
 from densecast.store.codec import (
     Kinds,
     Records,
@@ -20,8 +20,6 @@ from densecast.store.codec import (
     stored_key,
 )
 from densecast.store.database import Database, Statement
-
-_LAST_ID = 2**62
 
 
 class Segment(NamedTuple):
@@ -61,11 +59,9 @@ def open_recording(place: str | Location, kinds: Kinds) -> Iterator[Iterator[Seg
 
     `place` is a state file or a PostgreSQL URL.
     """
-    with backends.opened(place) as database, database.snapshot():
-        if not (schema.checked_format(database) and database.query("SELECT 1 FROM segments")):
-            raise InputError.at(database.location, None, "holds no recorded run")
-        database.check()
-        yield _segments(database, kinds)
+    with open_archive(place) as archive, archive.database.snapshot():
+        archive.database.check()
+        yield _segments(archive.database, kinds)
 
 
 def _segments(database: Database, kinds: Kinds) -> Iterator[Segment]:
@@ -74,7 +70,7 @@ def _segments(database: Database, kinds: Kinds) -> Iterator[Segment]:
         yield from (text for (text,) in database.query(query))
 
     starts = database.query("SELECT id, first_event, first_decision FROM segments ORDER BY id")
-    ends = [*starts[1:], (_LAST_ID, _LAST_ID, _LAST_ID)]
+    ends = [*starts[1:], (schema.LAST_ID, schema.LAST_ID, schema.LAST_ID)]
     for (id, event, decision), (_, next_event, next_decision) in zip(starts, ends):
         if rows := schema.starting_rows(database, id, kinds):
             yield Segment(

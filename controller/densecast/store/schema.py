@@ -26,6 +26,9 @@ COLUMNS = {
 }
 """Each table, and its columns."""
 
+LAST_ID = 2**62
+"""Above the id of any row."""
+
 CURRENT_SEGMENT = "(SELECT coalesce(max(id), 0) FROM segments)"
 IS_FROM_AN_EARLIER_SEGMENT = f"old.written < {CURRENT_SEGMENT}"
 KEEP_OLD_VALUE = (
@@ -77,6 +80,11 @@ def present_rows(database: Database) -> Rows:
     return {key: (kind, value) for key, kind, value in rows}
 
 
+def rows_of(database: Database, kinds: Iterable[str]) -> list[tuple[str, str]]:
+    """Read the present records of some kinds, in any format."""
+    return _of_kinds(database, f"SELECT {FORMAT_1_KIND} AS kind, value FROM state", kinds)
+
+
 def starting_rows(database: Database, segment: int, kinds: Iterable[str]) -> list[tuple[str, str]]:
     """Read some kinds of record as they stood at a segment's start. None if it cannot replay."""
     if database.format() == 1:
@@ -89,8 +97,7 @@ def starting_rows(database: Database, segment: int, kinds: Iterable[str]) -> lis
         )
     else:
         return []
-    wanted = ", ".join([f"'{kind}'" for kind in kinds])
-    return list(database.query(f"SELECT * FROM ({query}) AS start WHERE kind IN ({wanted})"))
+    return _of_kinds(database, query, kinds)
 
 
 def logged_decisions(
@@ -103,3 +110,8 @@ def logged_decisions(
     order = "DESC" if after is None else "ASC"
     query = f"SELECT id, decision FROM decisions WHERE {' AND '.join(bounds)} ORDER BY id {order}"
     return sorted(database.query(f"{query} LIMIT {limit:d}"))
+
+
+def _of_kinds(database: Database, query: str, kinds: Iterable[str]) -> list[tuple[str, str]]:
+    wanted = ", ".join([f"'{kind}'" for kind in kinds])
+    return list(database.query(f"SELECT * FROM ({query}) AS found WHERE kind IN ({wanted})"))

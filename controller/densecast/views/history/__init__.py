@@ -1,0 +1,1 @@
+"""What a controller has done, read from its log: decisions, stays and the bill."""
