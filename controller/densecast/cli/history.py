@@ -1,5 +1,6 @@
 """Commands that read what a controller has done, by asking it or from its state."""
 
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -73,6 +74,9 @@ class _Historian(ExitStack):
     def __init__(self, flags: HistoryFlags) -> None:
         super().__init__()
         self.filters = flags.filters()
+        # An address from the environment is there for every command, and is no mistake.
+        if flags.state is not None and flags.url not in (None, os.environ.get("DENSECAST_URL")):
+            raise InputError("--url has no effect beside a state, which is read directly")
         self._flags = flags
         self._past: Optional[Past] = None
         self._client = (
