@@ -12,6 +12,7 @@ from densecast.inputs.errors import InputError
 from densecast.inputs.moments import read_moment
 from densecast.web.client import Client
 from densecast.web.server import create_app
+from tests.rig import GROUP
 from tests.runner import RUNNER
 from tests.store.test_upgrade import each_release, load
 from tests.views.test_usage import OTHER, one_at_a_time
@@ -90,6 +91,26 @@ def test_log_has_no_cap_and_shows_all_that_a_filter_selects(rig, state, monkeypa
     assert (ids("--until", rig.now - 1), ids("--since", rig.now + 1)) == ([1, 2], [])
 
 
+def test_the_filters_find_blocks_and_denials_and_a_refusal_names_its_link(rig, state):
+    rig.engine.viewers.block("10.0.0.3", None)
+    rig.settle()
+    rig.join(rig.hosts[2])
+    rig.engine.maintenance.set_drain(rig.engine.maintenance.part_called("s1", 1), True)
+    rig.settle()
+
+    def verdicts(*flags):
+        lines = run("log", state, "--json", *flags).stdout.splitlines()
+        return [json.loads(line)["verdict"] for line in lines]
+
+    assert verdicts("--host", "10.0.0.3", "--group", GROUP) == ["blocked", "denied"]
+    assert verdicts("--group", OTHER)[-2:] == ["blocked", "removed"]
+    assert (verdicts("--host", "10.0.0.2"), verdicts()[-1]) == (["admitted", "left"], "drained")
+    assert (
+        "no room, waiting for lack of room on the link from core to s3" in run("log", state).stdout
+    )
+    assert "removed by a block" in run("usage", state).stdout
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -122,7 +143,7 @@ def test_a_state_is_a_topology_with_its_names_capacities_costs_and_failed_cables
     keys = ("from", "to", "capacity_bps", "return_bps", "cost")
     assert [[cable[key] for key in keys] for cable in read["cables"]] == [
         ["s1", "core", 10_000_000, 10_000_000, 7],
-        ["core", "s3", 1_500_000, 1_500_000, 1],
+        ["core", "s3", 1_500_000, 10_000_000, 1],
     ]
     assert read["warnings"] == [f"{state}: includes 1 cable now down, as at core:2"]
     assert {"name": "10.0.0.2", "switch": "s3"} in read["hosts"]

@@ -2,11 +2,13 @@
 
 import random
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
 from densecast.config import Config
+from densecast.engine.membership.subscriptions import Denied
+from densecast.ledger.request import dearest_first
 from densecast.service.clock import Era
 from densecast.service.past import StoredClock, open_past
 from densecast.views.history.scope import Scope
@@ -112,23 +114,51 @@ def test_shedding_is_blamed_on_its_link_and_a_failure_on_none(make_rig):
     assert [(k["from"], k["waited_seconds"]) for k in bill(rig)["links"]] == [("s1", near(2))]
 
 
-def seeded_history(make_rig, seed, **settings):
-    """Yield a rig after each of many joins, leaves, failures, reloads and restarts."""
+def test_a_drain_is_blamed_on_no_link(make_rig):
+    rig = make_rig("linear:2", [1, 2], admission={"policy": "greedy"})
+    rig.send(rig.hosts[0])
+    rig.join(rig.hosts[1])
+    rig.engine.maintenance.set_drain(rig.engine.maintenance.part_called("s1", 1), True)
+    rig.wait(1)
+    answer = bill(rig)
+    assert (answer["stays"][0]["status"], answer["links"]) == ("interrupted", [])
+
+
+@pytest.mark.parametrize(("accounts", "amounts"), [("once", [36, 0]), ("hourly", [0.02, 0.01])])
+def test_a_stay_that_goes_on_after_a_block_is_not_billed_twice(make_rig, accounts, amounts):
+    rig = one_at_a_time(make_rig, accounts)
+    rig.wait(2)
+    rig.engine.viewers.block("10.0.0.2", None)
+    rig.wait(2)
+    rig.restart()
+    rig.engine.viewers.unblock("10.0.0.2", None)
+    rig.wait(2)
+    rig.engine.viewers.admit("10.0.0.2", GROUP)
+    rig.wait(1)
+    answer = bill(rig, host="10.0.0.2")
+    assert [stay["ended"] for stay in answer["stays"]] == ["block", None]
+    assert [stay["earned"] for stay in answer["stays"]] == near(amounts)
+    (link,) = answer["links"]
+    assert link["waited_seconds"] == near(2)
+    assert link["lost_revenue"] == near(0.02 if accounts == "hourly" else 0)
+
+
+def seeded_history(make_rig, seed):
+    """Yield a rig after each of many joins, leaves, failures, orders, reloads and restarts."""
     rng, groups = random.Random(seed), [GROUP, OTHER, "239.1.0.3"]
     admission = {"accounts": ("once", "hourly")[seed % 2], "density": 0.5}
-    rig = make_rig(
-        "ring:3",
-        [1, 2, 2, 3, 3],
-        admission=admission,
-        subscribers=worth(1, 1, 0.3, 5, 9),
-        igmp={"immediate_leave": "always"},
-        **settings,
-    )
+    tiers = worth(1, 1, 0.3, 5, 9)
+    tiers[3]["priority"] = 1
+    igmp = {"immediate_leave": "always"}
+    rig = make_rig("ring:3", [1, 2, 2, 3, 3], admission=admission, subscribers=tiers, igmp=igmp)
     for group in groups:
         rig.send(rig.hosts[0], group)
 
-    def member():
-        return rng.choice(rig.hosts[1:]), rng.choice(groups)
+    def join():
+        rig.join(rng.choice(rig.hosts[1:]), rng.choice(groups))
+
+    def leave():
+        rig.leave(rng.choice(rig.hosts[1:]), rng.choice(groups))
 
     def flip_a_cable():
         port = rig.cable(*rng.choice([(1, 2), (1, 3)]))
@@ -143,20 +173,34 @@ def seeded_history(make_rig, seed, **settings):
 
     def reload():
         tariff = {"group": "224.0.0.0/4", "rate": "1Mbit", "revenue": rng.choice([1, 2])}
-        closed = {"group": rng.choice(groups), "rate": "1Mbit", "receivers": ["10.0.0.2"]}
+        closed = rng.choice([{"receivers": ["10.0.0.2"]}, {"senders": ["10.0.0.2"]}])
+        closed |= {"group": rng.choice(groups), "rate": "1Mbit"}
         links = {"capacity": rng.choice(["1.2Mbit", "2.4Mbit"])}
         rig.reload(links=links, channels=[tariff, closed][: rng.randint(1, 2)])
 
-    steps = [
-        lambda: rig.join(*member()),
-        lambda: rig.leave(*member()),
-        flip_a_cable,
-        restart,
-        reload,
-    ]
-    for step in rng.choices(steps, [10, 5, 1, 1, 2], k=50):
+    def block():
+        if blocked := sorted(rig.engine.view.blocks):
+            rig.engine.viewers.unblock(blocked[0], None)
+        else:
+            rig.engine.viewers.block(rng.choice(rig.hosts[1:]).address, rng.choice([None, GROUP]))
+
+    def drain():
+        part = rig.engine.maintenance.part_called(rng.choice(["s2", "s3"]), rng.choice([1, None]))
+        part = next(iter(rig.engine.view.drained), part)
+        rig.engine.maintenance.set_drain(part, part not in rig.engine.view.drained)
+
+    def admit():
+        if dark := [r for r in rig.ledger.requests() if r.status != "admitted"]:
+            request = rng.choice(sorted(dark, key=dearest_first))
+            with suppress(Denied):
+                rig.engine.viewers.admit(request.receiver.host, request.channel.group)
+
+    steps = [join] * 20 + [leave, block] * 8 + [reload, admit] * 5
+    steps += [flip_a_cable, restart, drain] * 4
+    for step in rng.sample(steps, len(steps)):
         step()
-        rig.wait(rng.choice([0, 0.1, 0.6]))
+        rig.settle()
+        rig.wait(rng.choice([0, 0.1, 0.4]))
         yield rig
 
 
@@ -167,7 +211,7 @@ def test_the_stays_add_up_to_what_the_ledger_has_earned_and_so_do_the_periods(ma
         assert sum(stay["earned"] for stay in whole["stays"]) == earned(rig)
         assert (len(whole["stays"]), whole["warnings"]) == (rig.ledger.settled.requests, [])
     offered = rig.ledger.totals(rig.now).offered_revenue
-    assert 0 < sum(link["lost_revenue"] for link in whole["links"]) == near(whole["lost_revenue"])
+    assert sum(link["lost_revenue"] for link in whole["links"]) == near(whole["lost_revenue"])
     assert whole["earned"] + whole["lost_revenue"] <= offered + 1e-9
     cuts = [None, *sorted({stay["joined"] for stay in whole["stays"][::4]}), None]
     periods = [bill(rig, since=since, until=until) for since, until in zip(cuts, cuts[1:])]

@@ -19,6 +19,13 @@ STAY_COLUMNS = (
     *("status", "revenue", "accounts", "served_seconds", "earned", "lost_revenue"),
 )
 LINK_COLUMNS = ("from", "from_port", "to", "to_port", "stays", "waited_seconds", "lost_revenue")
+_ENDINGS = {
+    "leave": "left",
+    "reload": "removed by a reload",
+    "block": "removed by a block",
+    "source": "its source ended",
+    "accounts": "the accounts changed",
+}
 
 
 def print_csv(answer: Answer) -> None:
@@ -26,7 +33,7 @@ def print_csv(answer: Answer) -> None:
     columns = STAY_COLUMNS if "stays" in answer else LINK_COLUMNS
     writer = csv.DictWriter(sys.stdout, columns, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
-    for row in answer.get("stays", answer["links"]):
+    for row in answer["stays" if "stays" in answer else "links"]:
         times = {key: _iso(row[key]) for key in ("joined", "left") if row.get(key) is not None}
         writer.writerow(row | times)
 
@@ -49,7 +56,7 @@ def print_tables(answer: Answer) -> None:
 
 
 def _stay_cells(stay: Answer) -> list[str]:
-    ended = stay["ended"] or f"still {stay['status']}"
+    ended = _ENDINGS.get(stay["ended"], stay["ended"]) or f"still {stay['status']}"
     if stay["ended"] and stay["status"] != "admitted":
         ended += f", while {stay['status']}"
     return [

@@ -67,7 +67,9 @@ def narrate(
             else f"price {at_least}{words.amount(decision.price)}{per}"
         )
     parts.append(_VERDICTS.get((decision.verdict, decision.cause), decision.verdict))
-    if decision.full_link:
+    if decision.full_link and decision.verdict != "interrupted":
+        parts[-1] += f" for lack of room on {words.link_words(*decision.full_link, name)}"
+    elif decision.full_link:
         how = "by the failure of" if decision.cause == "failure" else "from"
         parts[-1] += f" {how} {words.link_words(*decision.full_link, name)}"
     if decision.displaced_by:

@@ -167,9 +167,15 @@ paths:
   /decisions:
     get:
       summary: The decision log, oldest first
-      description: With no `after`, the latest page. To follow the log, pass `next` as `after`.
+      description: >-
+        With no `after`, the latest page. To follow the log, pass `next` as `after`, and to go back,
+        `previous` as `before`. With a filter a page may be short or empty, so go on while there is `more`.
       parameters:
         - *limit
+        - &since {name: since, in: query, description: "Seconds since 1970, an ISO 8601 time, or an age such as 2h.", schema: {type: [number, string]}}
+        - &until {name: until, in: query, description: Only what came before this., schema: {type: [number, string]}}
+        - *host
+        - *group
         - {name: after, in: query, schema: *count}
         - {name: before, in: query, schema: *count}
       responses:
@@ -181,7 +187,18 @@ paths:
                 type: object
                 properties:
                   next: *count
+                  previous: *count
+                  more: {type: boolean}
                   decisions: {type: array, items: {$ref: "#/components/schemas/Decision"}}
+        4XX: *refused
+        "503": *refused
+  /usage:
+    get:
+      summary: Each stay with what it earned, and the links whose lack of room lost revenue
+      description: The whole log is read, which takes seconds if it is long. One request is answered at a time.
+      parameters: [*since, *until, *host, *group]
+      responses:
+        "200": {description: The bill, content: {application/json: {schema: {$ref: "#/components/schemas/Usage"}}}}
         4XX: *refused
         "503": *refused
   /costs:
@@ -545,6 +562,33 @@ components:
         stranded: {<<: *lines, description: "Hosts that have no other way. They keep it until it is unplugged."}
         text: *lines
         error: *text
+    Usage:
+      type: object
+      description: Seconds and money are those within the period. Links are ranked by lost revenue.
+      properties:
+        since: {type: [number, "null"]}
+        until: *number
+        kept_since: {type: [number, "null"], description: "Where the log starts, if limits.history has cut it."}
+        complete: {type: boolean, description: False if the log lacks part of the period.}
+        warnings: *lines
+        <<: &amounts {served_seconds: *number, earned: *number, lost_revenue: *number}
+        stays: {type: array, items: {$ref: "#/components/schemas/Stay"}}
+        links:
+          type: array
+          items: {type: object, properties: {<<: *ends, stays: *count, waited_seconds: *number, lost_revenue: *number}}
+    Stay:
+      type: object
+      properties:
+        <<: [*identity, *amounts]
+        host: *address
+        switch: *text
+        port: *count
+        joined: *number
+        left: {type: [number, "null"]}
+        ended: {enum: [leave, reload, block, source, accounts, unknown, null]}
+        status: *status
+        revenue: *number
+        accounts: {enum: [once, hourly]}
     Decision:
       type: object
       properties:

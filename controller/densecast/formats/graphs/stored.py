@@ -10,7 +10,7 @@ from densecast.formats.graphs.drawing import Attributes, Drawing
 from densecast.inputs.errors import counted
 from densecast.inputs.locations import Location
 from densecast.ledger.events import LinkSet
-from densecast.ledger.records import LinkRecord
+from densecast.ledger.records import LedgerRecord, LinkRecord
 from densecast.network.links import Port, is_host_node
 from densecast.store.archive import open_archive
 from densecast.store.recording import open_recording
@@ -54,7 +54,7 @@ def read(state: Location) -> Drawing:
 
 def _recorded_links(state: Location) -> dict[Port, StoredLink]:
     links: dict[Port, StoredLink] = {}
-    with open_recording(state, {"link": LinkRecord}) as segments:
+    with open_recording(state, {"ledger": LedgerRecord, "link": LinkRecord}) as segments:
         for segment in segments:
             links |= {link.tail: link for link in segment.snapshot["link"]}
             links |= {event.tail: event for event in segment.events if isinstance(event, LinkSet)}

@@ -32,7 +32,9 @@ def page(view: View, hosts: Iterable[Host], read: ReadLog, cursor: Cursor, scope
     wanted = cursor.limit if scope == Scope() else MOST_SEARCHED
     searched, matches = read(cursor.after, cursor.before, wanted), scope.matcher(hosts)
     found = [
-        (id, d) for id, d in searched if scope.covers(d.time) and matches(d.channel, d.receiver)
+        (id, d)
+        for id, d in searched
+        if scope.covers(d.time) and matches(d.about.host, d.about.group)
     ]
     first, last = (searched[0][0], searched[-1][0]) if searched else (0, cursor.after or 0)
     if overflows := len(found) > cursor.limit:

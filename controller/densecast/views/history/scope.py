@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, Optional
 
 from densecast.engine.topology.hosts import Host
-from densecast.ledger.events import ChannelId, Receiver
 
-Matcher = Callable[[Optional[ChannelId], Optional[Receiver]], bool]
+Matcher = Callable[[Optional[str], Optional[str]], bool]
+"""Tests a host and a group. A host with no group stands for all, as in a block."""
 
 
 class Scope(NamedTuple):
@@ -29,9 +29,8 @@ class Scope(NamedTuple):
         if self.host and ":" in self.host:
             addresses.update(*[host.addresses6 for host in hosts if self.host in host.addresses6])
 
-        def matches(channel: ChannelId | None, receiver: Receiver | None) -> bool:
-            if self.group and (channel is None or channel.group != self.group):
-                return False
-            return not self.host or (receiver is not None and receiver.host in addresses)
+        def matches(host: str | None, group: str | None) -> bool:
+            is_group = self.group in (None, group) or (host is not None and group is None)
+            return is_group and (self.host is None or host in addresses)
 
         return matches

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Optional
 
-from densecast.ledger.earnings import ACCOUNTS
+from densecast.ledger.earnings import HOUR, Once
 from densecast.ledger.events import ChannelId, Decision, Receiver
 from densecast.ledger.request import TRANSITIONS, Request, amend, take
 from densecast.network.links import Port
@@ -15,8 +15,7 @@ from densecast.views.history.scope import Matcher
 
 Ends = tuple[Port, Port]
 
-_EARNINGS = {name: kind() for name, kind in ACCOUNTS.items()}
-_FIRST_VERDICTS = TRANSITIONS["new"]
+_ONCE = Once()
 
 
 class Turn(NamedTuple):
@@ -28,40 +27,35 @@ class Turn(NamedTuple):
 
     @classmethod
     def of(cls, decision: Decision, time: float) -> Turn:
-        full_link = None if decision.cause == "failure" else decision.full_link
+        full_link = None if decision.cause in ("failure", "drain") else decision.full_link
         return cls(time, decision.verdict == "admitted", full_link)
 
 
 class Portion(NamedTuple):
-    """What falls within a period of one stay. `waited` has the seconds that each link cost it."""
+    """The part of one stay that falls within a period.
+
+    `waited` has the seconds for which each link kept it waiting. Each second lost `loss_rate`.
+    """
 
     served_seconds: float
     earned: float
     waited: dict[Ends, float]
+    loss_rate: float
 
 
 @dataclass
 class LoggedStay:
-    """One request's time under one kind of accounts. `ended` says how it ended, at `end`.
-
-    `earned_before` is what a request that was carried over from other accounts cannot earn again.
-    """
+    """One request's time under one kind of accounts. `ended` says how it ended, at `end`."""
 
     request: Request
     accounts: str
     turns: list[Turn] = field(default_factory=list)
-    earned_before: float = 0.0
     end: float = 0.0
     ended: Optional[str] = None
 
     @property
     def start(self) -> float:
         return self.turns[0].time
-
-    def worth(self, seconds: float) -> float:
-        """What the request would earn for being served this long."""
-        stay = self.end - self.request.arrived
-        return _EARNINGS[self.accounts].worth(self.request.revenue, seconds, stay)
 
     def within(self, since: float, until: float) -> Portion:
         """Cut out a period. What was earned is spread evenly over the time that was served."""
@@ -74,9 +68,14 @@ class LoggedStay:
                 served += seconds
             elif turn.full_link and seconds:
                 waited[turn.full_link] = waited.get(turn.full_link, 0.0) + seconds
-        earned = _EARNINGS[self.accounts].earned(self.request, self.end) - self.earned_before
+        request = self.request
+        if self.accounts == "hourly":
+            return Portion(served, request.revenue * served / HOUR, waited, request.revenue / HOUR)
+        earned = _ONCE.earned(request, self.end)
+        missed = max(0.0, request.revenue - request.paid - earned)
+        unserved = self.end - request.arrived - request.served_seconds(self.end)
         share = served / served_in_all if served_in_all else since <= self.start < until
-        return Portion(served, earned * share, waited)
+        return Portion(served, earned * share, waited, missed / unserved if unserved > 0 else 0.0)
 
 
 class Register:
@@ -97,12 +96,13 @@ class Register:
         channel, receiver, verdict = decision.channel, decision.receiver, decision.verdict
         if receiver is None or verdict not in TRANSITIONS:
             return
-        is_join = decision.cause == "join" and verdict in _FIRST_VERDICTS
+        is_join = decision.cause == "join" and verdict in TRANSITIONS["new"]
         self.counts["joins"] += is_join
-        if not self._matches(channel, receiver):
+        if not self._matches(receiver.host, channel.group):
             return
         if is_join:
-            self._begin(Request(channel, receiver, decision.revenue, arrived=decision.time))
+            revenue, paid = decision.revenue, decision.paid
+            self._begin(Request(channel, receiver, revenue, arrived=decision.time, paid=paid))
         stay = self._running.get((channel, receiver))
         if stay and stay.request.status == "refused":  # Turning late admission on is not logged.
             amend(stay.request, status="waiting")
@@ -116,9 +116,8 @@ class Register:
 
     def agree_with(self, requests: Iterable[Request], now: float) -> None:
         """Make the running stays those of the ledger's requests, as they stood at `now`."""
-        known = {
-            (r.channel, r.receiver): r for r in requests if self._matches(r.channel, r.receiver)
-        }
+        selected = [r for r in requests if self._matches(r.receiver.host, r.channel.group)]
+        known = {(request.channel, request.receiver): request for request in selected}
         for key in self._running.keys() - known.keys():
             self._lose_track_of(self._running[key])
         for key, request in known.items():
@@ -135,8 +134,6 @@ class Register:
             self._end(old, time, "accounts")
             stay = self._begin(replace(old.request))
             stay.turns = [old.turns[-1]._replace(time=time)]
-            if accounts == "hourly":  # Under `once`, the ledger counts the whole stay afresh.
-                stay.earned_before = _EARNINGS[accounts].earned(stay.request, time)
 
     def _begin(self, request: Request) -> LoggedStay:
         key = request.channel, request.receiver

@@ -99,7 +99,7 @@ def _figures(
             continue
         request, portion = stay.request, stay.within(since, until)
         for link, seconds in portion.waited.items():
-            losses[link].append((seconds, stay.worth(seconds)))
+            losses[link].append((seconds, seconds * portion.loss_rate))
         listed.append(
             {
                 "host": request.receiver.host,
@@ -114,7 +114,7 @@ def _figures(
                 "accounts": stay.accounts,
                 "served_seconds": portion.served_seconds,
                 "earned": portion.earned,
-                "lost_revenue": fsum(map(stay.worth, portion.waited.values())),
+                "lost_revenue": fsum(portion.waited.values()) * portion.loss_rate,
             }
         )
     links = [
