@@ -25,6 +25,7 @@ from tests.ledger.bench import check_trees, earnings
 from tests.openflow.test_lesser import LESSER, lesser
 from tests.restoring import assert_restores_alike
 from tests.rig import GROUP, worth
+from tests.views.test_usage import bill, earned
 
 CABLES = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1), (2, 5), (2, 3)]
 TOPOLOGY = Topology("mesh", [Site(str(n)) for n in range(1, 6)], [Cable(*c) for c in CABLES])
@@ -419,6 +420,8 @@ def test_no_link_is_overbooked_tables_match_the_ledger_and_earnings_add_up(make_
         run.check_that_tables_hold_what_is_wanted_and_nothing_else()
         assert_restores_alike(run.rig)
         assert ledger.totals(later).revenue == earnings(log, later)
+    usage = bill(run.rig)
+    assert (usage["earned"], usage["warnings"]) == (earned(run.rig), [])
     run.rig.crash()
     assert replay.verify(run.rig.service.store.path).different == 0
 
