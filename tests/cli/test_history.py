@@ -2,6 +2,8 @@
 
 import csv
 import json
+import subprocess
+import sys
 from datetime import datetime
 
 import pytest
@@ -48,6 +50,12 @@ def test_usage_prints_tables_and_csv(state):
     assert (round(stay.total_seconds()), first["earned"], second["left"]) == (3, "36.0", "")
     (link,) = csv.DictReader(run("usage", state, "--csv", "--links").stdout.splitlines())
     assert (link["from"], link["to"], link["lost_revenue"]) == ("core", "s3", "72.0")
+
+
+def test_reading_a_state_prints_no_warning_of_a_library(state):
+    command = [sys.executable, "-m", "densecast", "log", state]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert (len(done.stdout.splitlines()), done.stderr) == (3, "")
 
 
 def test_the_configuration_leads_to_the_controller_and_else_to_its_state(rig, monkeypatch):

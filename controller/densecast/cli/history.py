@@ -27,6 +27,7 @@ Answer = dict[str, Any]
 USUAL_LINES = 20
 LARGEST_PAGE = 1000
 DAY_SECONDS = 86_400
+LONGEST_BILL_SECONDS = 300.0
 
 
 @dataclass
@@ -85,6 +86,8 @@ class _Historian(ExitStack):
         self._has_answered = False
 
     def usage(self) -> Answer:
+        if self._client:
+            self._client.timeout_seconds = LONGEST_BILL_SECONDS
         if answer := self._ask("usage"):
             return answer
         from densecast.views.history.scope import Scope

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple, Optional
+from typing import TYPE_CHECKING, Any, NamedTuple, Optional
 
 from densecast.engine.view import View
 from densecast.ledger.earnings import Totals
-from densecast.openflow.fabric import FabricView
 from densecast.views.derived import Derived
 from densecast.views.words import TimeOfDay
+
+if TYPE_CHECKING:  # It loads Ryu, which reading a stored log does not need.
+    from densecast.openflow.fabric import FabricView
 
 Json = dict[str, Any]
 

@@ -20,6 +20,7 @@ class Client:
 
     def __init__(self, url: str, token: str | None = None) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        self.timeout_seconds = 10.0
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._opener = build_opener(ProxyHandler({}))
 
@@ -42,7 +43,7 @@ class Client:
         try:
             request = Request(f"{self.url}/api/v1/{route}", data, self._headers, method=method)
             try:
-                with self._opener.open(request, timeout=10) as response:
+                with self._opener.open(request, timeout=self.timeout_seconds) as response:
                     return json.loads(response.read() or "null")
             except HTTPError as error:
                 with error:
