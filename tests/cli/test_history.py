@@ -128,6 +128,8 @@ def test_the_filters_find_blocks_and_denials_and_a_refusal_names_its_link(rig, s
         (("log", "--host", "me"), "--host: .* is not an address"),
         (("log", "--follow", "--until", "1h"), "has no end"),
         (("usage", "--url", "127.0.0.1:1"), "--url has no effect"),
+        (("usage", "site.yaml", "--config"), "give a configuration with --config"),
+        (("log", "--token", "secret"), "--token has no effect"),
         (("usage",), "missing.db: is not a file"),
     ],
 )

@@ -75,9 +75,8 @@ class _Historian(ExitStack):
     def __init__(self, flags: HistoryFlags) -> None:
         super().__init__()
         self.filters = flags.filters()
-        # An address from the environment is there for every command, and is no mistake.
-        if flags.state is not None and flags.url not in (None, os.environ.get("DENSECAST_URL")):
-            raise InputError("--url has no effect beside a state, which is read directly")
+        if flags.state is not None:
+            _check_state(flags.state, url=flags.url, token=flags.token)
         self._flags = flags
         self._past: Optional[Past] = None
         self._client = (
@@ -187,6 +186,16 @@ def usage(
     else:
         bill.print_tables(answer)
     warn(answer["warnings"])
+
+
+def _check_state(state: str, **for_a_controller: Optional[str]) -> None:
+    """Refuse a configuration given as the state, and flags that are only for a controller."""
+    if state.endswith((".yaml", ".yml")):
+        raise InputError.at(state, None, "is not a state; give a configuration with --config")
+    for key, value in for_a_controller.items():
+        # A value from the environment is there for every command, and is no mistake.
+        if value not in (None, os.environ.get(f"DENSECAST_{key.upper()}")):
+            raise InputError(f"--{key} has no effect beside a state, which is read directly")
 
 
 def _decisions(historian: _Historian, lines: Optional[int], follow: bool) -> Iterator[Answer]:
