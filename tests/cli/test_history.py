@@ -171,6 +171,13 @@ def test_a_recorded_run_is_simulated_again_with_one_link_faster(state, tmp_path)
     assert (admitted_at_once(), admitted_at_once("--config", faster)) == (1, 2)
 
 
+def test_a_report_hides_the_password_of_a_state_that_is_its_topology(state, monkeypatch):
+    url = "postgresql://ann:s3cret@db/tv"
+    monkeypatch.setattr("sys.argv", ["densecast", "--topology", url, f"--topology={url}"])
+    report = json.loads(run("replay", state, "--policy", "greedy", "--json").stdout)
+    assert report["command_line"].count("ann:***@db") == 2
+
+
 @each_release
 def test_the_state_of_an_earlier_release_is_a_topology_and_has_a_log(tmp_path, release):
     path = load(tmp_path / "old.db", release.folder / "state.sql")

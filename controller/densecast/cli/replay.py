@@ -1,6 +1,5 @@
 """The command `replay`, which decides a recorded run again."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Optional
 
@@ -92,7 +91,6 @@ def _rerun(state: str, runs: list["Rules"], as_json: bool, out: Optional[Path]) 
         write_sheets(out, recording.topology, details)
     name = hide_password(state)
     report = contents("replay", name, recording.topology, runs[0], results, warnings)
-    report["command_line"] = report["command_line"].replace(shlex.quote(state), shlex.quote(name))
     present(report, as_json, out)
 
 

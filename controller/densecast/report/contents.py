@@ -11,6 +11,7 @@ from pathlib import Path
 from densecast import __version__
 from densecast.formats.topology import Topology
 from densecast.inputs.errors import InputError
+from densecast.inputs.locations import hide_password
 from densecast.ledger.rules import RULES_VERSION, Rules
 from densecast.report.comparison import findings
 from densecast.simulation.experiment import Experiment, Terms
@@ -37,7 +38,7 @@ def contents(
         "format": FORMAT_VERSION,
         "version": __version__,
         "command": command,
-        "command_line": shlex.join(["densecast", *sys.argv[1:]]),
+        "command_line": shlex.join(["densecast", *map(_without_secrets, sys.argv[1:])]),
         "rules_version": RULES_VERSION,
         "seed": rules.seed,
         "name": name,
@@ -138,3 +139,9 @@ def outline(topology: Topology) -> Result:
         "positions": [site.position for site in topology.sites],
         "cables": [cable[:2] for cable in topology.cables],
     }
+
+
+def _without_secrets(argument: str) -> str:
+    """Hide the password of a database's URL, which may follow its flag after a `=`."""
+    flag, equals, value = argument.partition("=") if argument[:2] == "--" else ("", "", argument)
+    return flag + equals + hide_password(value)

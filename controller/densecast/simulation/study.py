@@ -15,6 +15,7 @@ from pydantic import TypeAdapter
 from densecast.admission.catalogue import anchored
 from densecast.inputs import units
 from densecast.inputs.errors import InputError, quoted, suggestion
+from densecast.inputs.locations import hide_password
 from densecast.ledger.rules import Rules
 from densecast.simulation.bound import SECONDS
 from densecast.simulation.settings import KEYS, doubts, parse_setting, with_each_parameter
@@ -212,7 +213,7 @@ def _name_of(topology: Any, all_given: list[Any], loaded: Loaded) -> str:
     if topology is None:
         return loaded.experiment.topology.name
     if not hasattr(topology, "is_directed"):
-        return str(topology)
+        return hide_password(str(topology))
     namesakes = [each for each in all_given if getattr(each, "name", None) == topology.name]
     number = f" {all_given.index(topology) + 1}" * (len(namesakes) > 1)
     return f"{topology.name or 'graph'}{number}"
