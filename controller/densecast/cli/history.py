@@ -20,6 +20,7 @@ from densecast.inputs.errors import InputError, printable
 from densecast.inputs.moments import read_moment
 
 if TYPE_CHECKING:
+    from densecast.config import Config
     from densecast.service.past import Past
 
 Answer = dict[str, Any]
@@ -114,12 +115,10 @@ class _Historian(ExitStack):
         try:
             answer: Answer = self._client.get(route, **query, **self.filters)
         except InputError as error:
-            from densecast.config import load_config
-
             is_absent = isinstance(error.__cause__, OSError) and not self._has_answered
             if self._flags.url or not is_absent:
                 raise
-            state = load_config(self._flags.config).state
+            state = self._config().state
             if isinstance(state, Path) and not state.is_file():
                 raise
             warn([f"no controller answers at {self._client.url}, so {state} is read"])
@@ -129,15 +128,19 @@ class _Historian(ExitStack):
         return answer
 
     def _state(self) -> "Past":
-        from densecast.config import load_config
         from densecast.service.past import open_past
 
         if self._past is None:
-            config, given = load_config(self._flags.config), self._flags.state
+            config, given = self._config(), self._flags.state
             self._past = self.enter_context(
                 open_past(config.state if given is None else given, config)
             )
         return self._past
+
+    def _config(self) -> "Config":
+        from densecast.config.file import config_of, read_config
+
+        return config_of(read_config(self._flags.config))
 
 
 @with_flag_groups
@@ -226,6 +229,3 @@ def _clock_time(moment: float) -> str:
     """The local time, with the date if it was more than a day ago."""
     form = "%H:%M:%S" if time.time() - moment < DAY_SECONDS else "%Y-%m-%d %H:%M:%S"
     return time.strftime(form, time.localtime(moment))
-
-
-COMMANDS = (log, usage)

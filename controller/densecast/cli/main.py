@@ -67,23 +67,24 @@ app = typer.Typer(
 )
 
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Control": (
-        controller.run,
-        controller.check,
+    "Run": (controller.run, controller.check, playlist.playlist, guest.inspect, guest.detach),
+    "Ask": (
         asking.status,
         asking.explain,
         asking.channels,
         asking.members,
-        *history.COMMANDS,
+        history.log,
+        history.usage,
+    ),
+    "Operate": (
         orders.drain,
         orders.undrain,
         orders.block,
         orders.unblock,
         orders.admit,
-        playlist.playlist,
-        *state.COMMANDS,
-        guest.inspect,
-        guest.detach,
+        state.backup,
+        state.restore,
+        state.move_state,
     ),
     "Evaluate": (
         lab.demo,

@@ -73,6 +73,3 @@ def _copying(
         yield (transfer := Transfer(database, key_of_row)), new
     records, decisions = transfer.counts["state"], transfer.counts["decisions"]
     print(f"copied {records} records and {decisions} decisions to {new}")
-
-
-COMMANDS = (backup, restore, move_state)

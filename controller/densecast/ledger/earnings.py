@@ -81,8 +81,7 @@ class Earnings(ABC):
         """What one request has earned, if it ends now."""
         if not (request.served_before or request.served_since is not None):
             return 0.0
-        worth = self.worth(request.revenue, request.served_seconds(now), now - request.arrived)
-        return max(0.0, worth - request.paid)
+        return self.worth(request.revenue, request.served_seconds(now), now - request.arrived)
 
     def enter(self, request: Request, decision: Decision, live_revenue: float) -> None:
         """Count a decision that a request is about to take."""
@@ -125,6 +124,10 @@ class Once(Earnings):
     @staticmethod
     def worth(revenue: float, served: float, stay: float) -> float:
         return revenue * (served / stay) if stay else revenue
+
+    def earned(self, request: Request, now: float) -> float:
+        """What one request has earned beyond what it had paid before a block."""
+        return max(0.0, super().earned(request, now) - request.paid)
 
     def enter(self, request: Request, decision: Decision, live_revenue: float) -> None:
         super().enter(request, decision, live_revenue)

@@ -17,7 +17,7 @@ _VERDICTS = {
     ("left", "reload"): "removed by a reload",
     ("left", "block"): "removed by a block",
     ("left", "source"): "removed, since its source has ended",
-    ("interrupted", "drain"): "cut off by a drain",
+    ("interrupted", "drain"): "cut off by the drain",
     ("interrupted", "shed"): "shed",
     ("interrupted", "preempted"): "pre-empted",
     ("interrupted", "bounds"): "interrupted, since no path is within its bounds",
@@ -70,7 +70,7 @@ def narrate(
     if decision.full_link and decision.verdict != "interrupted":
         parts[-1] += f" for lack of room on {words.link_words(*decision.full_link, name)}"
     elif decision.full_link:
-        how = "by the failure of" if decision.cause == "failure" else "from"
+        how = {"failure": "by the failure of", "drain": "of"}.get(decision.cause, "from")
         parts[-1] += f" {how} {words.link_words(*decision.full_link, name)}"
     if decision.displaced_by:
         parts.append(f"making way for {channel_words(decision.displaced_by)}")
