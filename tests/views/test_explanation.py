@@ -5,7 +5,7 @@ import pytest
 from densecast.engine import notices
 from densecast.network.links import Port
 from densecast.views.causes import drops
-from tests.rig import GROUP
+from tests.rig import GROUP, worth
 
 NEWS = {"group": GROUP, "name": "BBC News", "rate": "1Mbit"}
 
@@ -58,6 +58,39 @@ def test_a_subscriber_at_the_wrong_port_is_told_both_ports(make_site):
     site.rig.reload(subscribers=[])
     site.rig.put(viewer, viewer.broadcast())
     assert "another port" not in site.explain(viewer, GROUP)
+
+
+def test_a_join_that_a_new_tie_ends_is_put_down_to_the_tie(make_site):
+    site, *_ = watching(make_site)
+    site.rig.reload(subscribers=[{"hosts": "10.0.0.2", "switch": 1}])
+    assert "subscribers ties that address to another port, s1" in site.explain(GROUP)
+    assert "channels.receivers" not in site.explain(GROUP)
+    site.rig.reload(subscribers=[])
+    assert "dropped" not in site.explain(GROUP)
+
+
+def test_a_price_is_given_once_and_the_stages_only_on_request(make_site):
+    links = {"pricing": "cost", "cost": 400}
+    site, _, viewer = watching(
+        make_site, "linear:4", (1, 4), links=links, subscribers=worth(1, 250)
+    )
+    text = site.explain(viewer)
+    assert "A revenue of 1,200 would be admitted now." in text
+    assert "at least" not in text
+    told = site.get("explain", q=viewer.address, stages=True)["text"][1]
+    assert told.startswith("Stage 1 refused it: the price was at least 400. The whole price may be")
+
+
+def test_a_vanishing_price_is_not_given_as_a_number(make_site):
+    site, _, viewer = watching(make_site, admission={"density": 1e-155}, subscribers=worth(1, 0))
+    assert site.explain(viewer).endswith("a revenue above 0 would be admitted now.")
+
+
+def test_a_viewer_that_was_shed_is_not_said_to_wait(make_site):
+    site, _, viewer = watching(make_site)
+    site.rig.reload(links={"capacity": "500kbit"})
+    assert "was shed from" in site.explain(viewer)
+    assert "waiting" not in site.explain(viewer)
 
 
 def test_a_receiver_that_is_not_listed_is_told_who_is(make_site):
@@ -203,6 +236,9 @@ def test_a_question_that_cannot_be_read_gets_its_cause(news):
     for text, cause in (
         ("BBC Newt", 'did you mean "BBC News"'),
         (f"10.0.0 {GROUP}", '"10.0.0" is not an address'),
+        ("10.0.0.300", '"10.0.0.300" is not an address'),
+        ("fd00::2x BBC News", '"fd00::2x" is not an address'),
+        ("239.1.0.300", '"239.1.0.300" is not a group address'),
         ("10.0.0.2 10.0.0.3", "not a multicast address"),
         ("udp://@:5000", "is not a host's address, a group, a URL"),
     ):

@@ -43,7 +43,7 @@ def test_every_host_and_group_can_be_explained_at_every_step(make_site, seed):
     hosts = [address for host in site.rig.hosts for address in (host.address, host.address6)]
     for _ in range(30):
         something_happens(site.rig, draw)
-        for about in ("", "Six", *hosts, *GROUPS):
+        for about in ("", "Six", *hosts, *GROUPS, "s1", "s1:1", "s2:3", "s4:3"):
             assert site.explain(about)
         for route in ("summary", "topology", "members", "/metrics"):
             assert site.ask(route).status_code == 200

@@ -45,20 +45,25 @@ def explain(
     about: Annotated[
         Optional[list[str]],
         Argument(
-            metavar="[HOST] [CHANNEL]",
+            metavar="[HOST] [CHANNEL] | SWITCH[:PORT]",
             help="A host's address, a channel, or both. A channel is a group's address, "
-            "its channels.name, or a URL such as udp://@239.1.0.1:5000.",
+            "its channels.name, or a URL such as udp://@239.1.0.1:5000. "
+            "Or a switch, or one of its ports with the link there.",
             show_default=False,
         ),
     ] = None,
+    stages: Annotated[
+        bool, Option("--stages", help="Also give the verdict of each stage of the policy.")
+    ] = False,
     vlan: Vlan = None,
     url: Url = None,
     token: Token = None,
     config: ConfigFile = None,
     json: Json = False,
 ) -> None:
-    """Say why a host has or lacks a stream, how a channel fares, or what is wrong."""
-    explanation = connect(url, token, config).get("explain", q=" ".join(about or ()), vlan=vlan)
+    """Say why a host has or lacks a stream, how a channel or a link fares, or what is wrong."""
+    question = {"q": " ".join(about or ()), "vlan": vlan, "stages": stages or None}
+    explanation = connect(url, token, config).get("explain", **question)
     if json:
         print_json(explanation)
     else:

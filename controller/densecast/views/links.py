@@ -70,9 +70,13 @@ def host_ports(controller: Controller) -> list[Json]:
     for port in sorted(network.limited):
         outward = network.links[port]
         for direction, link in (("to_hosts", outward), ("from_hosts", network.links[outward.head])):
-            traffic = {**_booked(controller, link), **_measured(view, link.tail)}
-            shown.append({**place(view, port), "direction": direction, **traffic})
+            shown.append({**place(view, port), "direction": direction, **figures(controller, link)})
     return shown
+
+
+def figures(controller: Controller, link: Link) -> Json:
+    """What is booked and measured on one direction of a link."""
+    return {**_booked(controller, link), **_measured(controller.view, link.tail)}
 
 
 def unprotected(controller: Controller) -> list[Json]:

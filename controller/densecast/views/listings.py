@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from operator import attrgetter
 from typing import Any, NamedTuple, Optional, TypeVar
 
 from densecast.engine.membership.interests import Interest
 from densecast.engine.view import View
+from densecast.inputs.units import host_address
 from densecast.ledger.channel import Channel
 from densecast.ledger.events import NO_CHANNEL, ChannelId, Decision, Receiver
-from densecast.ledger.request import Request
+from densecast.ledger.request import Request, dearest_first
 from densecast.network.links import switch_of
 from densecast.views import network
 from densecast.views.controller import Controller, Json
@@ -21,6 +23,8 @@ from densecast.views.narration import log_line
 from densecast.views.words import group_name
 
 Item = TypeVar("Item")
+
+_WORST_FIRST = ("interrupted", "waiting", "refused", "admitted")
 
 
 class Selection(NamedTuple):
@@ -33,6 +37,7 @@ class Selection(NamedTuple):
     vlan: Optional[int] = None
     host: Optional[str] = None
     status: Optional[str] = None
+    order: str = "newest"
 
     def channels(self, ids: list[ChannelId]) -> list[ChannelId]:
         group, source, vlan = self.group, self.source, self.vlan
@@ -55,10 +60,12 @@ def channels(controller: Controller, selection: Selection, brief: bool) -> Json:
 
 
 def requests(controller: Controller, selection: Selection) -> Json:
-    """List active requests, the newest first."""
-    found = sorted(
-        find_requests(controller.view, selection), key=attrgetter("arrived"), reverse=True
-    )
+    """List active requests, the newest or the worst off first."""
+    found = find_requests(controller.view, selection)
+    if selection.order == "worst":
+        found.sort(key=lambda request: (_WORST_FIRST.index(request.status), -request.arrived))
+    else:
+        found.sort(key=attrgetter("arrived"), reverse=True)
     return selection.page("requests", found, partial(_request, controller))
 
 
@@ -69,8 +76,10 @@ def members(view: View, selection: Selection) -> Json:
 
 
 def search(view: View, text: str, limit: int) -> Json:
-    """List the hosts and the channels that have some text in an address or a name."""
+    """List the hosts, channels and switches that have some text in an address or a name."""
     text = text.strip().casefold()
+    with suppress(ValueError):
+        text = host_address(text)
     hosts = [h for h in view.hosts.values() if text in " ".join([*h.addresses, h.mac])]
     hosts.sort(key=lambda host: text not in host.addresses)
     ids = [
@@ -79,9 +88,13 @@ def search(view: View, text: str, limit: int) -> Json:
         if text in f"{view.tariff(id).name or ''} {id.group} {id.address}".casefold()
     ]
     ids.sort(key=lambda id: text != id.group)
+    names = [name for name in map(view.name, sorted(view.switches)) if text in name.casefold()]
+    names.sort(key=lambda name: text != name.casefold())
     return {
         "hosts": [network.host(view, host) for host in hosts[:limit]],
         "channels": [identity(view, id) for id in ids[:limit]],
+        "switches": names[:limit],
+        "total": len(hosts) + len(ids) + len(names),
     }
 
 
@@ -114,6 +127,11 @@ def find_members(view: View, selection: Selection) -> list[Interest]:
         is_it = _recogniser(view, selection.host)
         found = [member for member in found if is_it(member.receiver)]
     return found
+
+
+def worst_first(request: Request) -> tuple[object, ...]:
+    """A sort key: those who lost their stream, then those who never had it, the dearest first."""
+    return _WORST_FIRST.index(request.status), dearest_first(request)
 
 
 def identity(view: View, id: ChannelId) -> Json:
@@ -160,9 +178,11 @@ def _channel(controller: Controller, id: ChannelId, brief: bool) -> Json:
 def _tree(view: View, channel: Channel) -> Json:
     name = cache(view.name)
     links = [link for link in channel.links.values() if not link.faces_host]
+    unserved = {r.switch for r in channel.requests.values() if r.status != "admitted"}
     return {
         "tree": [ends(name, link.tail, link.head) for link in links],
         "served": sorted(map(name, {port.switch for port in channel.ports})),
+        "unserved": sorted(map(name, unserved)),
         "dead_revenue": {name(switch): total for switch, total in _dead_revenue(channel).items()},
     }
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from densecast.igmp.addresses import family
 from densecast.inputs.units import format_rate
@@ -15,6 +16,7 @@ if TYPE_CHECKING:  # The commands use these words too, and need not load the eng
     from densecast.engine.view import View
 
 MOST_LISTED = 8
+MOST_GROUPS = 20
 DAY_SECONDS = 86_400
 _UNITS = (("days", DAY_SECONDS), ("h", 3600), ("min", 60))
 
@@ -49,6 +51,11 @@ def stream_words(channel: ChannelId, name: str | None = None) -> str:
     return f"{_named(channel.group, name)} from {channel.address}{on_vlan(channel.vlan)}"
 
 
+def identity_words(entry: Mapping[str, Any]) -> str:
+    """The same for a channel as the API gives it."""
+    return stream_words(ChannelId(entry["source"], entry["group"], entry["vlan"]), entry["name"])
+
+
 def on_vlan(vlan: int | None) -> str:
     return f" on VLAN {vlan}" if vlan else ""
 
@@ -76,13 +83,15 @@ def rate(bps: float) -> str:
     return format_rate(float(f"{bps:.3g}")) if bps else "0"
 
 
-def amount(money: float) -> str:
-    """Money to three digits, with no exponent unless it is tiny.
+def amount(money: float, digits: int = 3) -> str:
+    """Money, with all its whole digits and no exponent. Under a billionth counts as nothing.
 
-    >>> amount(2035.9), amount(0.12345)
-    ('2040', '0.123')
+    >>> amount(2035.9), amount(0.12345), amount(1.2e-5), amount(1.73e-155), amount(12.25, digits=6)
+    ('2,036', '0.123', '0.000012', '0', '12.25')
     """
-    return f"{float(f'{money:.3g}'):.15g}"
+    if abs(money) >= 10**digits:
+        return f"{money:,.0f}"
+    return f"{Decimal(f'{round(money, 9):.{digits}g}'):,f}"
 
 
 def per(view: View) -> str:
@@ -128,6 +137,20 @@ def listed(items: Iterable[object], between: str = ", ") -> str:
     words = list(map(str, items))
     rest = len(words) - MOST_LISTED
     return between.join(words[:MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def left_out(number: int, noun: str, indent: str = "") -> list[str]:
+    """The line that ends a list which was cut short, or none if it was not.
+
+    >>> left_out(2, "channel"), left_out(0, "channel")
+    (['Not shown: 2 more channels.'], [])
+    """
+    return [f"{indent}Not shown: {counted(number, f'more {noun}')}."] if number > 0 else []
+
+
+def census(counts: Mapping[Any, int]) -> str:
+    """How many requests have each status, as in "2 admitted, 1 waiting"."""
+    return ", ".join(f"{count} {status}" for status, count in sorted(counts.items())) or "none"
 
 
 def capitalised(text: str) -> str:

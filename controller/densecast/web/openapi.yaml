@@ -34,7 +34,7 @@ paths:
         - &group {name: group, in: query, schema: &address {type: string, anyOf: [{format: ipv4}, {format: ipv6}]}}
         - &source {name: source, in: query, schema: *address}
         - &any_vlan {name: vlan, in: query, description: "Default: every VLAN.", schema: &vlan {type: integer, minimum: 0, maximum: 4094}}
-        - {name: brief, in: query, description: "Leave out tree, served and dead_revenue.", schema: *off}
+        - {name: brief, in: query, description: "Leave out tree, served, unserved and dead_revenue.", schema: *off}
       responses:
         "200":
           description: One page
@@ -69,7 +69,7 @@ paths:
         4XX: *refused
   /requests:
     get:
-      summary: Active requests, the newest first
+      summary: Active requests
       parameters:
         - *limit
         - *offset
@@ -78,6 +78,7 @@ paths:
         - *any_vlan
         - *host
         - {name: status, in: query, schema: &status {enum: [admitted, waiting, refused, interrupted]}}
+        - {name: order, in: query, description: "The newest first; or the interrupted, waiting, refused and admitted in turn.", schema: {enum: [newest, worst], default: newest}}
       responses:
         "200":
           description: One page
@@ -129,19 +130,23 @@ paths:
         "503": *standby
   /explain:
     get:
-      summary: Why a host has or lacks a stream, how a channel fares, or what is wrong
-      description: With no parameters, the alarms and the latest drops.
+      summary: Why a host has or lacks a stream, how a channel, a switch or a link fares, or what is wrong
+      description: With no parameters, the alarms and the latest drops. Give only one of host and group, q, place, and alarm.
       parameters:
         - *host
         - {name: group, in: query, description: "A group, a channel's name, or a URL such as udp://@239.1.0.1:5000.", schema: &text {type: string}}
-        - {name: q, in: query, description: "Instead of host and group: either or both, as typed.", schema: *text}
+        - {name: q, in: query, description: "A host, a group, both, or a place, as typed.", schema: *text}
+        - {name: place, in: query, description: "SWITCH or SWITCH:PORT.", schema: *text}
+        - {name: alarm, in: query, description: "An alarm's kind. It needs subject.", schema: *text}
+        - {name: subject, in: query, description: "That alarm's subject.", schema: *text}
+        - {name: stages, in: query, description: "Tell each stage's verdict in the text too.", schema: *off}
         - *any_vlan
       responses:
         "200": *explained
         4XX: *refused
   /search:
     get:
-      summary: The hosts and channels whose address or name holds some text
+      summary: The hosts, channels and switches whose address or name holds some text
       parameters:
         - {name: q, in: query, required: true, schema: *text}
         - *limit
@@ -153,6 +158,8 @@ paths:
               schema:
                 type: object
                 properties:
+                  total: {<<: *count, description: All that match.}
+                  switches: {type: array, items: *text}
                   hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
                   channels:
                     type: array
@@ -416,7 +423,7 @@ components:
           items: {type: object, properties: {<<: *totals, policy: *text, running: &flag {type: boolean}}}
         revenue_history:
           type: array
-          description: Since this start; the real policy first, then the shadows.
+          description: What each has earned since this start; the real policy first, then the shadows.
           items: {type: object, properties: {time: *number, revenues: {type: array, items: *number}}}
         dropped: {type: object, description: Refusals by reason., additionalProperties: *count}
         store_failure: *text_or_null
@@ -504,6 +511,7 @@ components:
         stages: {type: integer, description: "η, the number of the real stage; 0 for a policy with none."}
         tree: &cables {type: array, items: {type: object, properties: *ends}}
         served: *texts
+        unserved: {<<: *texts, description: The switches with a request that is not admitted.}
         dead_revenue: &by_switch {type: object, additionalProperties: *number}
     Request:
       type: object
@@ -613,7 +621,32 @@ components:
       properties:
         host: *text_or_null
         group: *text_or_null
-        text: *texts
+        switch: {<<: *text_or_null, description: "The switch that was asked about, or that the alarm concerns."}
+        port: {type: [integer, "null"]}
+        text: {<<: *texts, description: A line that starts with two spaces belongs to the one before.}
+        channels: &carried
+          type: array
+          description: The 20 largest that cross the place, each with the viewers who get it that way.
+          items: {type: object, properties: {<<: *identity, rate_bps: *count, idle: *idle, viewers: *count}}
+        links:
+          type: array
+          description: Both directions at a port, or the 8 fullest at a switch.
+          items:
+            type: object
+            properties:
+              <<: *traffic
+              name: *text
+              channel_count: *count
+              channels: *carried
+              bypasses:
+                type: array
+                description: The bypasses that lead over it.
+                items: {type: object, properties: {around: *text, rate_bps: *count, in_use: *flag}}
+              waiting_count: *count
+              waiting:
+                type: array
+                description: The first 8 requests for which it has no room.
+                items: {type: object, properties: {<<: *identity, host: *address}}
         drops:
           type: array
           description: The remembered drops that bear on the question. Each has the time of its last repeat.
@@ -651,6 +684,7 @@ components:
               revenue_needed: *price
               unprotected: {type: [array, "null"], items: *text, description: "The links of its path that are not protected, each with the cause. Null without protect."}
               path: *texts
+              link_count: {<<: *count, description: The busy or full links in its way. The 8 dearest are under links.}
               links:
                 type: array
                 items:

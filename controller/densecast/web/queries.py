@@ -21,7 +21,7 @@ from densecast.inputs.identifiers import PortNumber
 from densecast.inputs.schema import GroupAddress, Model, Revenue, Section, first_problem
 from densecast.views.controller import Json
 from densecast.views.listings import Selection
-from densecast.views.question import Question, read_question, read_topics
+from densecast.views.question import AlarmId, Question, read_place, read_question, read_topics
 
 Text = Annotated[str, Field(max_length=500)]
 Position = Annotated[int, Field(ge=0, lt=2**62)]
@@ -52,6 +52,7 @@ class MemberQuery(ChannelPage):
 
 class RequestQuery(MemberQuery):
     status: Optional[Literal["admitted", "waiting", "refused", "interrupted"]] = None
+    order: Literal["newest", "worst"] = "newest"
 
 
 class SearchQuery(Page):
@@ -63,18 +64,34 @@ class ExplainQuery(Section):
     host: Optional[Address] = None
     group: Optional[Text] = None
     vlan: Optional[VlanOrUntagged] = None
+    place: Optional[Text] = None
+    alarm: Optional[Text] = None
+    subject: Optional[Text] = None
+    stages: bool = False
 
     def question(self, view: View) -> Question:
         """The question that is asked, or an answer of 400 with the cause."""
-        if self.q is not None and (self.host or self.group):
-            abort(400, "q: give this, or host and group, but not both")
+        forms = (self.q, self.host or self.group, self.place, self.alarm)
+        if sum(form is not None for form in forms) > 1:
+            abort(400, "q: give only one of q, host and group, place, and alarm")
+        if (self.alarm is None) != (self.subject is None):
+            abort(400, "alarm: give an alarm's kind here, and its subject as subject")
         try:
-            if self.q is not None:
-                return read_question(view, self.q)._replace(vlan=self.vlan)
-            topics = () if self.group is None else read_topics(view, self.group)
+            question = self._read(view)
         except ValueError as error:
-            abort(400, f"group: {error}" if self.q is None else str(error))
-        return Question(self.host, topics, self.vlan)
+            abort(400, str(error) if self.group is None else f"group: {error}")
+        if self.vlan is not None and (question.alarm or question.switch is not None):
+            abort(400, "vlan: this goes with a host or a channel")
+        return question._replace(vlan=self.vlan, stages=self.stages)
+
+    def _read(self, view: View) -> Question:
+        if self.q is not None:
+            return read_question(view, self.q)
+        if self.place is not None:
+            return read_place(view, self.place)
+        if self.alarm is not None and self.subject is not None:
+            return Question(alarm=AlarmId(self.alarm, self.subject))
+        return Question(self.host, () if self.group is None else read_topics(view, self.group))
 
 
 class NewRequest(Member):

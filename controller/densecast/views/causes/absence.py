@@ -87,10 +87,8 @@ def _leads_to(view: View, channel: ChannelId, switch: int) -> bool:
 
 
 def _forbidden(view: View, member: Interest, channel: ChannelId) -> str:
-    host, port = member.receiver
-    entry = view.subscriber(host, member.vlan)
-    if entry.switch not in (None, port.switch) or entry.port not in (None, port.number):
-        tied = drops.tie(view, host, member.vlan)
+    port = member.receiver.port
+    if tied := drops.tied_elsewhere(view, member.receiver, member.vlan):
         return f"it is at {view.place(port)}, and subscribers ties it to {tied}"
     if (receivers := view.tariff(channel).receivers) is not None:
         return f"channels.receivers lists {drops.prefixes(receivers)}"

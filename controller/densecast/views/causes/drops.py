@@ -7,7 +7,7 @@ from typing import NamedTuple
 from densecast.engine.notices import Drop
 from densecast.engine.view import View
 from densecast.inputs.identifiers import Prefix
-from densecast.ledger.events import ChannelId
+from densecast.ledger.events import ChannelId, Receiver
 from densecast.network.links import Port
 from densecast.views import words
 from densecast.views.controller import Json
@@ -130,7 +130,11 @@ REASONS = {
 
 def sentence(view: View, clock: TimeOfDay, time: float, drop: Drop) -> str:
     """Say what was dropped, where, when and why, and what to do."""
-    reason, when = REASONS[drop.reason], clock.moment(time)
+    if drop.reason == "receiver_not_allowed" and _broken_tie(view, drop):
+        reason = REASONS["wrong_port"]._replace(what=JOIN)
+    else:
+        reason = REASONS[drop.reason]
+    when = clock.moment(time)
     if reason.what == SWITCH:
         who = view.name(drop.port.switch) if drop.port else SWITCH
         return f"{who} {reason.meaning}, last at {when}. {reason.cure}"
@@ -177,16 +181,38 @@ def keeps_out(view: View, drop: Drop, topic: Topic) -> bool:
     return topic.source in (None, drop.host) and (drop.reason == "duplicate_source" or not let_in)
 
 
-def tie(view: View, address: str, vlan: int) -> str | None:
-    """The switch or port to which `subscribers` ties an address, if any."""
-    entry = view.subscriber(address, vlan)
-    if entry.switch is None:
-        return None
-    return view.place(Port(entry.switch, entry.port)) if entry.port else view.name(entry.switch)
+def is_cured(view: View, drop: Drop) -> bool:
+    """Whether a drop was of a join that the configuration has allowed since."""
+    host, port, group = drop.host, drop.port, drop.group
+    if drop.reason != "receiver_not_allowed" or not (host and port and group):
+        return False
+    channels = view.channels_of(group, drop.vlan or 0)
+    return bool(channels) and all(view.may_join(id, Receiver(host, port)) for id in channels)
+
+
+def tied_elsewhere(view: View, receiver: Receiver, vlan: int) -> str | None:
+    """The switch or port to which `subscribers` ties a host, if the host is not there."""
+    address, port = receiver
+    known = view.hosts_using(address, vlan) if ":" in address else []
+    for each in (address, *[a for host in known if host.port == port for a in host.addresses]):
+        entry = view.subscriber(each, vlan)
+        if entry.switch is None:
+            continue
+        if entry.port and Port(entry.switch, entry.port) != port:
+            return view.place(Port(entry.switch, entry.port))
+        if entry.switch != port.switch:
+            return view.name(entry.switch)
+    return None
 
 
 def prefixes(listed: list[Prefix]) -> str:
     return words.listed(p if p.num_addresses > 1 else p.network_address for p in listed) or "nobody"
+
+
+def _broken_tie(view: View, drop: Drop) -> str | None:
+    if not (drop.host and drop.port):
+        return None
+    return tied_elsewhere(view, Receiver(drop.host, drop.port), drop.vlan or 0)
 
 
 def _particulars(view: View, drop: Drop) -> str:
@@ -194,7 +220,7 @@ def _particulars(view: View, drop: Drop) -> str:
     vlan = drop.vlan or 0
     if (limit := getattr(view.config.limits, drop.reason, None)) is not None:
         return f" ({limit})"
-    if drop.reason == "wrong_port" and drop.host and (place := tie(view, drop.host, vlan)):
+    if drop.reason in ("wrong_port", "receiver_not_allowed") and (place := _broken_tie(view, drop)):
         return f", {place}"
     if drop.host and drop.group:
         id = ChannelId(drop.host, drop.group, vlan)

@@ -34,6 +34,7 @@ def facts_of(view: View, clock: TimeOfDay, request: Request) -> Json:
         way = quote.links
     cables, gaps = channel.cables_to(request.node), protection.gaps(view, channel)
     path = [channel.switch, *(link.head.switch for link in cables)]
+    dear = _dear(ledger.network, channel, request, way)
     return {
         "host": request.receiver.host,
         **identity(view, request.channel),
@@ -53,9 +54,8 @@ def facts_of(view: View, clock: TimeOfDay, request: Request) -> Json:
         "obstacles": obstacles(view, clock, request),
         "unprotected": [gaps[link] for link in cables if link in gaps] if channel.protect else None,
         "path": list(map(name, path)) if request.status == "admitted" else [],
-        "links": [
-            _link(view, channel, link) for link in _dear(ledger.network, channel, request, way)
-        ],
+        "links": [_link(view, channel, link) for link in dear[:MOST_LINKS]],
+        "link_count": len(dear),
     }
 
 
@@ -67,7 +67,7 @@ def _dear(network: Network, channel: Channel, request: Request, way: list[Link])
         if cheapest_branch(channel.weights, channel.tree, request.node) is None:
             links += _fence(network, channel, request.node)
     dear = [k for k in dict.fromkeys(links) if k.tail in network.busy or finite(price(k)) is None]
-    return sorted(dear, key=lambda link: -price(link))[:MOST_LINKS]
+    return sorted(dear, key=lambda link: -price(link))
 
 
 def _fence(network: Network, channel: Channel, node: int) -> list[Link]:

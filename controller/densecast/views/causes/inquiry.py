@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from heapq import nsmallest
 
 from densecast.engine.notices import Drop
 from densecast.engine.view import View
 from densecast.ledger.channel import Channel
-from densecast.ledger.request import Request, dearest_first
+from densecast.ledger.request import Request
+from densecast.network.links import Port
 from densecast.views import words
 from densecast.views.causes import absence, drops, protection
 from densecast.views.causes.facts import facts_of
 from densecast.views.causes.obstacles import at_source
 from densecast.views.causes.phrasing import phrase
 from densecast.views.controller import Json
-from densecast.views.listings import Selection, find_members, find_requests
+from densecast.views.listings import Selection, find_members, find_requests, worst_first
 from densecast.views.question import Question, Topic
-from densecast.views.words import TimeOfDay
+from densecast.views.words import MOST_GROUPS, TimeOfDay, left_out
 
-MOST_GROUPS = 20
 MOST_UNSERVED = 3
-"""Of a channel's viewers who have no stream, this many are explained: the dearest."""
+"""Of a channel's or a place's viewers who have no stream, this many are explained."""
 
 MOST_DROPS = 3
 """Of the drops that bear on a question, this many are told for each reason: the latest."""
@@ -33,19 +34,20 @@ class Inquiry:
     It `may_be_anywhere` if a host or a source has not been heard, or no path joins the two.
     """
 
-    def __init__(self, view: View, clock: TimeOfDay) -> None:
+    def __init__(self, view: View, clock: TimeOfDay, stages: bool = False) -> None:
         self.switches: set[int] = set()
         self.may_be_anywhere = False
         self._view = view
         self._clock = clock
-        self._recent = view.recent_drops()
+        self._stages = stages
+        self._recent = [each for each in view.recent_drops() if not drops.is_cured(view, each[1])]
         self._text: list[str] = []
         self._requests: list[Json] = []
         self._drops: dict[Drop, float] = {}
 
     def ask(self, question: Question) -> Json:
-        host, topics, vlan = question
-        for topic in [each if vlan is None else each._replace(vlan=vlan) for each in topics]:
+        host, topics, vlan = question.host, question.topics, question.vlan
+        for topic in [t if vlan is None else t._replace(vlan=vlan) for t in topics[:MOST_GROUPS]]:
             if self._view.is_flooded(topic.group):
                 cause = "is listed under discovery: every host gets it, and it is never a request."
                 self._text.append(f"{topic.group} {cause}")
@@ -53,13 +55,20 @@ class Inquiry:
                 self._viewer(host, topic)
             else:
                 self._group(topic)
-        if host and not topics:
+        self._text += left_out(len(topics) - MOST_GROUPS, "group")
+        if question.switch is not None:
+            self._place(question.switch, question.port)
+        elif host and not topics:
             self._host(host, vlan)
         elif not topics:
             self._tell_drops(lambda drop: True)
+        return {**self.findings(), "host": host, "group": topics[0].group if topics else None}
+
+    def findings(self) -> Json:
+        """What has been gathered so far."""
         return {
-            "host": host,
-            "group": topics[0].group if topics else None,
+            "host": None,
+            "group": None,
             "requests": self._requests,
             "drops": [
                 drops.as_json(self._view, self._clock, time, drop)
@@ -72,7 +81,7 @@ class Inquiry:
         """Explain one host and one group."""
         view, selection = self._view, Selection(host=host, **topic._asdict())
         if requests := find_requests(view, selection):
-            for request in requests:
+            for request in sorted(requests, key=worst_first):
                 self._request(request)
             joined = max(request.arrived for request in requests)
             self._tell_drops(lambda d: d.host == host and d.reason in drops.OF_PLACE, after=joined)
@@ -84,7 +93,7 @@ class Inquiry:
         self._tell_source_drops(topic)
 
     def _host(self, host: str, vlan: int | None) -> None:
-        """Explain all that one host has joined, and all that it sends."""
+        """Explain all that one host has joined and all that it sends, with what is wrong first."""
         view = self._view
         joined = find_members(view, Selection(host=host, vlan=vlan))
         topics = list(dict.fromkeys(Topic(each.group, vlan=each.vlan) for each in joined))
@@ -92,14 +101,28 @@ class Inquiry:
         if not (topics or sent):
             self._stranger(host, None, vlan)
             return
+        fares: dict[Topic, tuple[int, int]] = {}
+        for request in sorted(find_requests(view, Selection(host=host)), key=worst_first):
+            is_served = request.status == "admitted" and request.channel not in view.silent_sources
+            topic = Topic(request.channel.group, vlan=request.channel.vlan)
+            fares.setdefault(topic, (2 * is_served, len(fares)))
+        topics.sort(key=lambda topic: fares.get(topic, (1, 0)))  # One with no request goes between.
         for topic in topics[:MOST_GROUPS]:
             self._viewer(host, topic)
         for id in sent[:MOST_GROUPS]:
             self._channel(view.ledger.channels[id])
-        if more := len(topics[MOST_GROUPS:]) + len(sent[MOST_GROUPS:]):
-            self._text.append(f"{host} has {words.counted(more, 'more group')}.")
+        self._text += left_out(len(topics[MOST_GROUPS:]) + len(sent[MOST_GROUPS:]), "group")
         told = {None, *[topic.group for topic in topics], *[id.group for id in sent]}
         self._tell_drops(lambda drop: drop.host == host and drop.group not in told)
+
+    def _place(self, switch: int, number: int | None) -> None:
+        """Explain the viewers at a switch or a port who have no stream, and the drops there."""
+
+        def is_there(port: Port | None) -> bool:
+            return port is not None and port.switch == switch and number in (None, port.number)
+
+        self._unserved(r for r in self._view.ledger.requests() if is_there(r.receiver.port))
+        self._tell_drops(lambda drop: is_there(drop.port))
 
     def _stranger(self, host: str, group: str | None, vlan: int | None) -> None:
         """Explain why a host is no member: by its own drops, or else by others at its port."""
@@ -134,6 +157,7 @@ class Inquiry:
         ids = selection.channels(list(view.ledger.channels))
         for id in ids[:MOST_GROUPS]:
             self._channel(view.ledger.channels[id])
+        self._text += left_out(len(ids) - MOST_GROUPS, "source")
         if not ids:
             members = words.counted(len(find_members(view, selection)), "member")
             group = words.group_words(view, topic.group, topic.vlan)
@@ -141,19 +165,22 @@ class Inquiry:
                 f"{group} has {members}, and {absence.no_source(view, self._clock, topic)}."
             )
         self._tell_source_drops(topic)
-        unserved = [r for r in find_requests(view, selection) if r.status != "admitted"]
-        for request in sorted(unserved, key=dearest_first)[:MOST_UNSERVED]:
-            self._request(request)
+        self._unserved(find_requests(view, selection))
         self._tell_drops(lambda drop: drop.group == topic.group and drops.kind(drop) == drops.JOIN)
+
+    def _unserved(self, requests: Iterable[Request]) -> None:
+        unserved = [request for request in requests if request.status != "admitted"]
+        for request in nsmallest(MOST_UNSERVED, unserved, key=worst_first):
+            self._request(request)
+        self._text += left_out(len(unserved) - MOST_UNSERVED, "unserved viewer")
 
     def _channel(self, channel: Channel) -> None:
         view = self._view
-        census = Counter(request.status for request in channel.requests.values())
-        viewers = ", ".join(f"{count} {status}" for status, count in sorted(census.items()))
+        viewers = words.census(Counter(request.status for request in channel.requests.values()))
         self.switches.add(channel.switch)
         self._text += [
             f"{words.channel_words(view, channel.id)} enters at {view.place(channel.port)}, "
-            f"with a rate of {words.rate(channel.rate_bps)}. Viewers: {viewers or 'none'}.",
+            f"with a rate of {words.rate(channel.rate_bps)}. Viewers: {viewers}.",
             *at_source(view, self._clock, channel),
             *[f"It is not protected on {gap}." for gap in protection.gaps(view, channel).values()],
         ]
@@ -162,7 +189,8 @@ class Inquiry:
         view, channel = self._view, self._view.ledger.channels[request.channel]
         self._requests.append(facts := facts_of(view, self._clock, request))
         told = set(self._text).intersection(facts["obstacles"])
-        self._text += [s for s in phrase(view, self._clock, request, facts) if s not in told]
+        sentences = phrase(view, self._clock, request, facts, self._stages)
+        self._text += [sentence for sentence in sentences if sentence not in told]
         if request.status == "admitted":
             way = channel.cables_to(request.node)
         else:
@@ -182,9 +210,14 @@ class Inquiry:
 
     def _tell_drops(self, concerns: Callable[[Drop], bool], after: float = 0.0) -> None:
         told = Counter(drop.reason for drop in self._drops)
+        untold = 0
         for time, drop in self._recent:
-            is_new = drop not in self._drops and told[drop.reason] < MOST_DROPS
-            if is_new and time >= after and concerns(drop):
+            if drop in self._drops or time < after or not concerns(drop):
+                continue
+            if told[drop.reason] < MOST_DROPS:
                 self._drops[drop] = time
                 self._text.append(drops.sentence(self._view, self._clock, time, drop))
                 told[drop.reason] += 1
+            else:
+                untold += 1
+        self._text += left_out(untold, "earlier drop")

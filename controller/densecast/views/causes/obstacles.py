@@ -25,7 +25,7 @@ def obstacles(view: View, clock: TimeOfDay, request: Request) -> list[str]:
         return [*found, *_dropping_ports(view, channel, request)]
     if channel.is_barred(request):
         found.append(f"{view.name(request.switch)} refused the stream's flow. It is tried again.")
-    for cable in _missed_cables(view, channel, request):
+    for cable in missed_cables(view, channel, request):
         since = view.failed_cables[cable]
         link = capitalised(words.cable_words(view, cable))
         found.append(f"{link} has been down since {clock.moment(since)}.")
@@ -89,7 +89,7 @@ def _bounds(view: View, channel: Channel, request: Request) -> Iterator[str]:
         yield f"No path to {view.name(request.switch)} is within {bound}."
 
 
-def _missed_cables(view: View, channel: Channel, request: Request) -> list[Cable]:
+def missed_cables(view: View, channel: Channel, request: Request) -> list[Cable]:
     """The failed cables that cut a request off, or would give it as short a way as any."""
     network, decision = view.ledger.network, request.decision
     near, far = network.hops_from(channel.switch), network.hops_from(request.switch)

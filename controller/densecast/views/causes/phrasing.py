@@ -7,12 +7,14 @@ from decimal import ROUND_CEILING, Context
 
 from densecast.engine.view import View
 from densecast.ledger.request import Request
+from densecast.views.causes.load import traffic
 from densecast.views.controller import Json
 from densecast.views.words import (
     TimeOfDay,
     amount,
     capitalised,
     channel_words,
+    left_out,
     link_words,
     per,
     rate,
@@ -25,8 +27,13 @@ _ADMITTED = {
 }
 
 
-def phrase(view: View, clock: TimeOfDay, request: Request, facts: Json) -> Iterator[str]:
-    """Tell the verdict, what is in the way, the prices, and then the path or the outlook."""
+def phrase(
+    view: View, clock: TimeOfDay, request: Request, facts: Json, stages: bool
+) -> Iterator[str]:
+    """Tell the verdict, what is in the way, the prices, and then the path or the outlook.
+
+    With `stages`, also tell what each stage of the policy said when it was last asked.
+    """
     yield verdict(view, clock, request)
     yield from facts["obstacles"]
     if facts["error"]:
@@ -34,8 +41,12 @@ def phrase(view: View, clock: TimeOfDay, request: Request, facts: Json) -> Itera
     for link in facts["links"]:
         if request.status != "admitted" or link["state"] in ("overloaded", "overbooked"):
             yield _link(link, facts["rate_bps"])
+    if request.status != "admitted":
+        yield from left_out(facts["link_count"] - len(facts["links"]), "busy link")
     if not request.promised and any(link["other_traffic_in_the_way"] for link in facts["links"]):
         yield "Other traffic is in its way. Raise links.stream_share to let streams claim more."
+    if stages:
+        yield from _stages(facts["stages"], per(view))
     yield from _pricing(request, facts, per(view))
     if dropped := facts["policer_dropped_packets"]:
         yield (
@@ -55,7 +66,8 @@ def verdict(view: View, clock: TimeOfDay, request: Request) -> str:
     """One sentence on what became of a request."""
     decision, stream = request.decision, channel_words(view, request.channel)
     place = view.name(request.switch)
-    who = f"{request.receiver.host}, at {place} with revenue {request.revenue:g}{per(view)},"
+    revenue = amount(request.revenue, digits=6) + per(view)
+    who = f"{request.receiver.host}, at {place} with revenue {revenue},"
     if decision is None or request.status == "waiting":
         return f"{who} is waiting for {stream}. It need not join again."
     if request.status == "refused":
@@ -76,44 +88,44 @@ def verdict(view: View, clock: TimeOfDay, request: Request) -> str:
         why = f"was pre-empted on {where} by {rival}, of higher priority"
     else:
         why = f"was shed from {where}, which had more reserved than its capacity"
-    return f"{lost}: it {why}. It is waiting, and returns when there is room."
+    return f"{lost}: it {why}. It returns when there is room."
 
 
 def _pricing(request: Request, facts: Json, unit: str) -> Iterator[str]:
     stages = facts["stages"]
     if stages and stages[-1]["price"] is None:
         yield "When it was last judged, no path had room."
-    elif stages and all(stage["accepted"] and stage["price"] == 0 for stage in stages):
-        yield "It was asked no price."
-    else:
-        yield from (_stage(number, stage, unit) for number, stage in enumerate(stages, 1))
+    elif stages and all(stage["accepted"] for stage in stages):
+        price = sum(stage["price"] for stage in stages)
+        yield f"Its price was {amount(price)}{unit}." if price else "It was asked no price."
     if dead := ", ".join(
         f"{amount(v)}{unit} at {node}" for node, v in facts["dead_revenue"].items()
     ):
         yield f"Dead revenue that {'helped' if request.promised else 'helps'} to pay: {dead}."
 
 
-def _stage(number: int, stage: Json, unit: str) -> str:
-    if stage["price"] is None:
-        return f"Stage {number} found no path with room."
-    if stage["accepted"]:
-        return f"Stage {number} accepted it, at a price of {amount(stage['price'])}{unit}."
-    return f"Stage {number} refused it: the price was at least {amount(stage['price'])}{unit}."
+def _stages(stages: list[Json], unit: str) -> Iterator[str]:
+    for number, stage in enumerate(stages, 1):
+        if stage["price"] is None:
+            yield f"Stage {number} found no path with room."
+        elif stage["accepted"]:
+            yield f"Stage {number} accepted it, at a price of {amount(stage['price'])}{unit}."
+        else:
+            least = amount(stage["price"]) + unit
+            yield (
+                f"Stage {number} refused it: the price was at least {least}. The whole price may "
+                "be more, since a stage stops looking once the revenue falls short, and later "
+                "stages are then not asked."
+            )
 
 
 def _link(link: Json, rate_bps: int) -> str:
-    start, capacity = f"{capitalised(link['name'])} is {link['state']}", rate(link["capacity_bps"])
-    if link["state"] == "closed":
-        return f"{start} to new streams, since a switch is away or has refused a flow."
+    needs = rate(rate_bps)
     if link["state"] == "too small":
-        return f"{start}: the channel needs {rate(rate_bps)}, and the link carries {capacity}."
-    others = [
-        f", {who} {rate(link[key])}"
-        for who, key in (("bypasses", "bypass_bps"), ("other traffic", "other_bps"))
-        if link[key]
-    ]
-    load = f"{start}: of {capacity}, streams have {rate(link['reserved_bps'])}{''.join(others)}."
-    return f"{load} The channel needs {rate(rate_bps)}." if link["state"] == "full" else load
+        start, capacity = f"{capitalised(link['name'])} is too small", rate(link["capacity_bps"])
+        return f"{start}: the channel needs {needs}, and the link carries {capacity}."
+    load = traffic(link, link["state"])
+    return f"{load} The channel needs {needs}." if link["state"] == "full" else load
 
 
 def _outlook(request: Request, facts: Json, unit: str) -> str:
@@ -129,13 +141,15 @@ def _outlook(request: Request, facts: Json, unit: str) -> str:
         return f"Its policy refused it, and is asked again when its branch is cheaper.{asked}"
     if needed <= request.revenue:
         return "At today's prices its revenue is enough, if its policy is asked again."
+    if _rounded_up(needed) == "0":
+        return "Its price is next to nothing, so a revenue above 0 would be admitted now."
     return f"A revenue of {_rounded_up(needed)}{unit} would be admitted now."
 
 
-def _rounded_up(amount: float) -> str:
+def _rounded_up(money: float) -> str:
     """Round an amount up to three digits. The error of floating point alone does not raise it.
 
     >>> _rounded_up(7.000000000001), _rounded_up(7.001), _rounded_up(1031.2)
-    ('7', '7.01', '1040')
+    ('7', '7.01', '1,040')
     """
-    return f"{float(Context(3, ROUND_CEILING).create_decimal(f'{amount:.10g}')):.10g}"
+    return amount(float(Context(3, ROUND_CEILING).create_decimal(f"{money:.10g}")))
