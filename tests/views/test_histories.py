@@ -4,6 +4,8 @@ import random
 
 import pytest
 
+from tests.orders import block, drain
+
 GROUPS = ("239.1.0.1", "239.1.0.2", "232.1.1.1", "ff05::1234")
 SETTINGS = {
     "channels": [
@@ -32,6 +34,8 @@ def something_happens(rig, draw):
             lambda: rig.network.set_up(port, not rig.network.state(port).up),
             lambda: (rig.disconnect if switch in rig.datapaths else rig.connect)(switch),
             rig.restart,
+            lambda: drain(rig, f"s{switch}"),
+            lambda: block(rig, host.address, group),
         ]
     )()
     rig.wait(draw.choice([0.1, 0.1, 2]))

@@ -38,8 +38,8 @@ def test_a_link_is_told_with_its_channels_its_price_and_who_waits(crowded):
     assert lines[0].startswith("s1 port 1 is linked to s2 port 1")
     assert lines[1:5] == [
         "The link from s1 to s2 is busy: of 5Mbit, streams have 4Mbit. "
-        f"Its price is {price:.3g} for each Mbit/s. It has no room for 1 viewer.",
-        f"  10.0.0.4 needs room for Film ({FILM}) from 10.0.0.1.",
+        f"Its price is {price:.3g} for each Mbit/s. It keeps 1 viewer waiting.",
+        f"  10.0.0.4 needs it for Film ({FILM}) from 10.0.0.1.",
         f"  Sport ({SPORT}) from 10.0.0.1 takes 3Mbit, for 1 viewer.",
         f"  News ({NEWS}) from 10.0.0.1 takes 1Mbit, for 3 viewers.",
     ]
@@ -158,6 +158,14 @@ def test_with_no_switch_the_command_that_attaches_one_is_given(make_site, listen
 
 def test_every_kind_of_alarm_has_advice():
     assert set(SEVERITIES) <= set(ADVICE)
+
+
+def test_an_alarm_with_no_advice_is_still_told(make_site, monkeypatch):
+    monkeypatch.delitem(ADVICE, "switch_away")
+    site = make_site("linear:2")
+    site.rig.disconnect(2)
+    (told,) = site.get("explain", alarm="switch_away", subject="s2")["text"]
+    assert "s2 is not connected" in told
 
 
 def test_a_list_that_is_cut_keeps_the_largest_and_says_so(crowded, monkeypatch):

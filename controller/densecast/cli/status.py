@@ -6,7 +6,7 @@ from typing import Any
 
 from densecast.inputs.identifiers import LOCAL
 from densecast.report.tables import Table, amount
-from densecast.views.words import milliseconds, moment, rate
+from densecast.views.words import MOST_LISTED, listed, milliseconds, moment, rate
 
 FULLEST_LINKS = 10
 MOST_ALARMS = 20
@@ -32,6 +32,11 @@ def summary_table(summary: Answer) -> Table:
     if summary["role"] == "standby":
         rows += [("leader", summary["leader"] or "not known")]
     rows += [("alarms", len(summary["alarms"]))]
+    rows += [
+        ("drained", f"{drain['part']}, {'empty' if drain['empty'] else 'not yet empty'}")
+        for drain in summary.get("drains", ())
+    ]
+    rows += [("blocked", block) for block in _blocks(summary.get("blocks", []))]
     rows += [(key, summary[key]) for key in ("policy", "switches", "links", "hosts", "channels")]
     if summary["vlans"]:
         rows += [("VLANs", ", ".join(map(str, summary["vlans"])))]
@@ -116,6 +121,12 @@ def member_table(members: list[Answer]) -> Table:
     ]
     header = ["name", "group", "host", "at", "sources", "joined by", "status"]
     return Table("Members", header, rows, labels=len(header))
+
+
+def _blocks(blocks: list[Answer]) -> list[str]:
+    shown = [f"{b['host']} from {listed(b['groups'] or ['every group'])}" for b in blocks]
+    more = len(shown) - MOST_LISTED
+    return shown[:MOST_LISTED] + [f"{more} more: --json lists them all"] * (more > 0)
 
 
 def _group(entry: Answer) -> list[str]:

@@ -25,6 +25,10 @@ class Advice(NamedTuple):
 
 
 ADVICE = {
+    "no_leader": Advice(
+        "Streams that are installed go on, but nobody can join or leave.",
+        "Check the database, and the controller that holds the lock. Stop that one if it hangs.",
+    ),
     "not_serving": Advice(
         "Streams that are installed go on. Unless another controller leads, nobody can join or "
         "leave, and no failure is repaired.",
@@ -53,7 +57,7 @@ ADVICE = {
         "Give the switch what it lacks, and connect it again. densecast inspect lists what it has.",
     ),
     "link_down": Advice(
-        "",
+        "Streams that crossed it are moved to other links, as far as those have room.",
         "Check the cable and both ports. The link is used again as soon as probes cross it.",
     ),
     "source_silent": Advice(
@@ -63,6 +67,18 @@ ADVICE = {
     "viewers_interrupted": Advice(
         "They return by themselves when there is a way with room, before any new viewer.",
         "Mend what has failed, add capacity, or raise the channel's priority.",
+    ),
+    "reload_failed": Advice(
+        "Viewers are served as before, but a restart would fail on the same file.",
+        "Correct what densecast check reports, and reload.",
+    ),
+    "standby_differs": Advice(
+        "Nothing changes now. After a takeover, viewers would be served by this one's settings.",
+        "Give both controllers the same version and configuration, and reload them.",
+    ),
+    "standby_lacks_switch": Advice(
+        "Nothing changes now. After a takeover, nobody could join or leave at that switch.",
+        "Add {target} to the switch's controllers.",
     ),
     "source_over_rate": Advice(
         "What it sends beyond that is dropped, so every viewer's picture breaks up.",
@@ -101,10 +117,10 @@ def effects(view: View, alarm: Alarm) -> Iterator[str]:
     """Say what an alarm has done to viewers, with their numbers where those are known."""
     if alarm.kind == "link_down":
         yield from _of_cable(view, cable_of(view, alarm))
-    elif alarm.kind == "switch_away":
+        return
+    if alarm.kind == "switch_away":
         yield _of_switch(view, alarm.switches[0])
-    if effect := ADVICE[alarm.kind].effect:
-        yield effect
+    yield ADVICE[alarm.kind].effect
 
 
 def cure(view: View, alarm: Alarm) -> str:

@@ -8,7 +8,7 @@ from densecast.engine.view import View
 from densecast.network.links import Port
 from densecast.views import advice
 from densecast.views.alarms import Alarm, alarms
-from densecast.views.causes import places
+from densecast.views.causes import orders, places
 from densecast.views.causes.inquiry import Inquiry
 from densecast.views.controller import Controller, Json
 from densecast.views.question import AlarmId, Question, Topic
@@ -59,11 +59,15 @@ def _of_place(controller: Controller, switch: int, number: int | None, inquiry: 
     near = [alarm for alarm in alarms(controller) if switch in alarm.switches]
     if number is None:
         place = places.of_switch(controller, switch)
+        ports = [Port(switch, each) for each in (0, *view.switches.get(switch, ()))]
     else:
         place = places.of_port(controller, Port(switch, number))
         near = [alarm for alarm in near if _is_at(view, alarm, Port(switch, number))]
+        ports = _cable_at(view, Port(switch, number))
     found = inquiry.ask(Question(switch=switch, port=number))
-    text = [*_advised(controller, near), *place["text"], *found["text"]]
+    drains = list(orders.of_drains(view, controller.clock, orders.drains_at(view, ports)))
+    rest = [line for line in found["text"] if line not in drains]
+    text = [*_advised(controller, near), *drains, *place["text"], *rest]
     return {**found, **place, "switch": view.name(switch), "port": number, "text": text}
 
 
@@ -93,6 +97,13 @@ def _bears_on(alarm: Alarm, question: Question, inquiry: Inquiry) -> bool:
     return alarm.kind in _OF_SWITCHES and not inquiry.switches.isdisjoint(alarm.switches)
 
 
+def _cable_at(view: View, port: Port) -> list[Port]:
+    """A port, and the far end of its cable if it has one, whether or not that works."""
+    link = view.ledger.network.links.get(port)
+    failed = [end for cable in view.failed_cables if port in cable for end in cable]
+    return list(link.ends) if link else failed or [port]
+
+
 def _is_at(view: View, alarm: Alarm, port: Port) -> bool:
     """Whether one of a switch's alarms concerns a port."""
     if alarm.kind == "link_down":
@@ -105,6 +116,8 @@ def _advised(controller: Controller, wrong: list[Alarm]) -> Iterator[str]:
     for number, alarm in enumerate(wrong):
         yield _told(controller, alarm)
         is_first = number == 0 or wrong[number - 1].kind != alarm.kind
+        if alarm.kind not in advice.ADVICE:
+            continue
         if is_first or number < MOST_LISTED:
             yield f"  {' '.join(advice.effects(controller.view, alarm))}"
         if is_first:

@@ -86,8 +86,8 @@ def unprotected(controller: Controller) -> list[Json]:
 
 def condition(network: Network, link: Link) -> str:
     """The one word for a link's state: the worst that applies."""
-    if not link.open:
-        return "closed"
+    if not link.takes_streams:
+        return "drained" if link.drained else "closed"
     if link.tail in network.overbooked:
         return "overbooked"
     if link.tail in network.overloaded:

@@ -9,6 +9,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple, Optional, TypeVar
 
 from densecast.engine.membership.interests import Interest
+from densecast.engine.topology.hosts import Host
 from densecast.engine.view import View
 from densecast.inputs.units import host_address
 from densecast.ledger.channel import Channel
@@ -91,7 +92,7 @@ def search(view: View, text: str, limit: int) -> Json:
     names = [name for name in map(view.name, sorted(view.switches)) if text in name.casefold()]
     names.sort(key=lambda name: text != name.casefold())
     return {
-        "hosts": [network.host(view, host) for host in hosts[:limit]],
+        "hosts": [{**network.host(view, h), "match": _match(h, text)} for h in hosts[:limit]],
         "channels": [identity(view, id) for id in ids[:limit]],
         "switches": names[:limit],
         "total": len(hosts) + len(ids) + len(names),
@@ -137,6 +138,11 @@ def worst_first(request: Request) -> tuple[object, ...]:
 def identity(view: View, id: ChannelId) -> Json:
     """A channel's source, group, VLAN and name."""
     return {"source": id.address, "group": id.group, "vlan": id.vlan, "name": view.tariff(id).name}
+
+
+def _match(host: Host, text: str) -> str | None:
+    """The shortest of a host's addresses that has some text in it."""
+    return min([each for each in host.addresses if text in each], key=len, default=None)
 
 
 def _recogniser(view: View, address: str) -> Callable[[Receiver], bool]:

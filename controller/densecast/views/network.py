@@ -25,7 +25,11 @@ def topology(controller: Controller, brief: bool) -> Json:
         "switches": [{**entry, "online": is_online(entry["id"])} for entry in switches],
         "links": brief_links(controller) if brief else links(controller),
         "failed_links": [
-            {**ends(view.name, *cable), "since": controller.clock.time_of_day(since)}
+            {
+                **ends(view.name, *cable),
+                "since": controller.clock.time_of_day(since),
+                "drained": view.is_drained(*cable),
+            }
             for cable, since in view.failed_cables.items()
         ],
         "host_ports": host_ports(controller),

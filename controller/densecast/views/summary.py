@@ -5,7 +5,7 @@ from __future__ import annotations
 from densecast import __version__
 from densecast.engine.view import View
 from densecast.ledger.earnings import Totals
-from densecast.views import alarms, links, network
+from densecast.views import alarms, links, network, orders
 from densecast.views.controller import Controller, Json
 from densecast.views.derived import EVERY
 
@@ -20,6 +20,8 @@ def summary(controller: Controller) -> Json:
         "role": controller.role,
         "leader": controller.leader,
         "alarms": [alarms.as_json(controller, alarm) for alarm in alarms.alarms(controller)],
+        "drains": orders.drains(controller),
+        "blocks": orders.blocks(controller),
         "policy": ledger.rules.policy,
         "pricing": ledger.rules.pricing,
         "accounts": ledger.rules.accounts,

@@ -384,6 +384,8 @@ components:
         role: {enum: [leader, standby]}
         leader: {<<: *text_or_null, description: "Who leads, if that is known."}
         alarms: {type: array, description: What is wrong now., items: {$ref: "#/components/schemas/Alarm"}}
+        drains: {type: array, items: {$ref: "#/components/schemas/Drain"}}
+        blocks: {type: array, items: {$ref: "#/components/schemas/Block"}}
         policy: *text
         pricing: *text
         accounts: {enum: [once, hourly]}
@@ -454,7 +456,7 @@ components:
                 - cost: {type: number, description: Money for each Mbit/s that a tree takes onto it.}
                   delay_ms: {type: [number, "null"], description: One way. Null until it is measured.}
                 - &traffic
-                  condition: {enum: [free, busy, overloaded, overbooked, closed]}
+                  condition: {enum: [free, busy, overloaded, overbooked, closed, drained]}
                   capacity_bps: *count
                   reserved_bps: *count
                   bypass_bps: &bypass {<<: *count, description: "Booked for protected streams, should another link fail."}
@@ -468,7 +470,7 @@ components:
         failed_links:
           type: array
           description: Each link that has stopped working, once for both directions.
-          items: {type: object, properties: {<<: *ends, since: *number}}
+          items: {type: object, properties: {<<: *ends, since: *number, drained: *flag}}
         host_ports:
           type: array
           description: Each direction of each host port that has a capacity.
@@ -482,6 +484,7 @@ components:
       properties:
         address: {<<: *text_or_null, description: Its IPv4 address.}
         addresses: {type: array, items: *address}
+        match: {<<: *text_or_null, description: "In a search, the address that holds the text."}
         mac: *text
         vlan: *vlan
         switch: *text
@@ -684,6 +687,7 @@ components:
               revenue_needed: *price
               unprotected: {type: [array, "null"], items: *text, description: "The links of its path that are not protected, each with the cause. Null without protect."}
               path: *texts
+              drained: {<<: *texts, description: The drained parts that would be a way to it.}
               link_count: {<<: *count, description: The busy or full links in its way. The 8 dearest are under links.}
               links:
                 type: array

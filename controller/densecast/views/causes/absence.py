@@ -49,7 +49,9 @@ def unrequested(view: View, clock: TimeOfDay, member: Interest, source: str | No
     sending = view.channels_of(member.group, member.vlan)
     sending = [id for id in sending if source in (None, id.address)]
     wanted = [id for id in sending if member.filter.wants(id.address)]
-    if not sending:
+    if view.block_on(member.group, member.vlan, member.receiver):
+        why = "it is blocked"
+    elif not sending:
         why = no_source(view, clock, topic)
     elif not wanted:
         senders = words.listed(id.address for id in sending)
@@ -82,8 +84,7 @@ def no_source(view: View, clock: TimeOfDay, topic: Topic) -> str:
 
 
 def _leads_to(view: View, channel: ChannelId, switch: int) -> bool:
-    start = view.ledger.channels[channel].switch
-    return start == switch or bool(view.ledger.network.route(start, switch))
+    return view.ledger.network.connected(view.ledger.channels[channel].switch, switch)
 
 
 def _forbidden(view: View, member: Interest, channel: ChannelId) -> str:

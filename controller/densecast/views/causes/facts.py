@@ -12,9 +12,11 @@ from densecast.network.links import Link, Network, is_host_node
 from densecast.network.prices import finite
 from densecast.views.causes import protection
 from densecast.views.causes.obstacles import obstacles
+from densecast.views.causes.orders import drains_in_the_way
 from densecast.views.controller import Json
 from densecast.views.links import condition
 from densecast.views.listings import identity
+from densecast.views.narration import part_words
 from densecast.views.words import TimeOfDay, link_words
 
 MOST_LINKS = 8
@@ -52,6 +54,7 @@ def facts_of(view: View, clock: TimeOfDay, request: Request) -> Json:
         "revenue_needed": needed,
         "revenue_needed_is_fresh": is_fresh,
         "obstacles": obstacles(view, clock, request),
+        "drained": [part_words(part, name) for part in drains_in_the_way(view, channel, request)],
         "unprotected": [gaps[link] for link in cables if link in gaps] if channel.protect else None,
         "path": list(map(name, path)) if request.status == "admitted" else [],
         "links": [_link(view, channel, link) for link in dear[:MOST_LINKS]],
@@ -67,7 +70,7 @@ def _dear(network: Network, channel: Channel, request: Request, way: list[Link])
         if cheapest_branch(channel.weights, channel.tree, request.node) is None:
             links += _fence(network, channel, request.node)
     dear = [k for k in dict.fromkeys(links) if k.tail in network.busy or finite(price(k)) is None]
-    return sorted(dear, key=lambda link: -price(link))
+    return sorted([link for link in dear if not link.drained], key=lambda link: -price(link))
 
 
 def _fence(network: Network, channel: Channel, node: int) -> list[Link]:

@@ -12,7 +12,7 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
 from densecast.network.links import Port
 from densecast.views import words
-from densecast.views.causes import absence, drops, protection
+from densecast.views.causes import absence, drops, orders, protection
 from densecast.views.causes.facts import facts_of
 from densecast.views.causes.obstacles import at_source
 from densecast.views.causes.phrasing import phrase
@@ -47,6 +47,8 @@ class Inquiry:
 
     def ask(self, question: Question) -> Json:
         host, topics, vlan = question.host, question.topics, question.vlan
+        if host:
+            self._blocks(host, [topic.group for topic in topics])
         for topic in [t if vlan is None else t._replace(vlan=vlan) for t in topics[:MOST_GROUPS]]:
             if self._view.is_flooded(topic.group):
                 cause = "is listed under discovery: every host gets it, and it is never a request."
@@ -61,6 +63,9 @@ class Inquiry:
         elif host and not topics:
             self._host(host, vlan)
         elif not topics:
+            view = self._view
+            self._text += orders.of_drains(view, self._clock, sorted(view.drained))
+            self._text += orders.of_blocks(view, self._clock, list(view.blocks.values()))
             self._tell_drops(lambda drop: True)
         return {**self.findings(), "host": host, "group": topics[0].group if topics else None}
 
@@ -115,6 +120,15 @@ class Inquiry:
         told = {None, *[topic.group for topic in topics], *[id.group for id in sent]}
         self._tell_drops(lambda drop: drop.host == host and drop.group not in told)
 
+    def _blocks(self, host: str | None, groups: list[str]) -> None:
+        """Tell the blocks on a host, or else on the members of one group, that cover any group."""
+        view, selection = self._view, Selection(host=host, group=None if host else groups[0])
+        members = find_members(view, selection) if view.blocks else []
+        found = [view.block_on(each.group, each.vlan, each.receiver) for each in members]
+        blocks = {block.host: block for block in (*found, view.blocks.get(host or "")) if block}
+        covering = [b for b in blocks.values() if not groups or any(map(b.covers, groups))]
+        self._text += orders.of_blocks(view, self._clock, covering)
+
     def _place(self, switch: int, number: int | None) -> None:
         """Explain the viewers at a switch or a port who have no stream, and the drops there."""
 
@@ -166,6 +180,7 @@ class Inquiry:
             )
         self._tell_source_drops(topic)
         self._unserved(find_requests(view, selection))
+        self._blocks(None, [topic.group])
         self._tell_drops(lambda drop: drop.group == topic.group and drops.kind(drop) == drops.JOIN)
 
     def _unserved(self, requests: Iterable[Request]) -> None:

@@ -66,7 +66,7 @@ def in_brief(view: View, load: Json) -> str:
     price = f"Its price is {words.amount(load['price'] or 0)}{words.per(view)} for each Mbit/s."
     parts = [traffic(load, load["condition"]), price if load["price"] is not None else ""]
     if load["waiting_count"]:
-        parts.append(f"It has no room for {counted(load['waiting_count'], 'viewer')}.")
+        parts.append(f"It keeps {counted(load['waiting_count'], 'viewer')} waiting.")
     return " ".join(filter(None, parts))
 
 
@@ -74,7 +74,7 @@ def in_full(view: View, load: Json) -> Iterator[str]:
     """The same, and then who waits, what it carries, and what is booked on it."""
     yield in_brief(view, load)
     for request in load["waiting"]:
-        yield f"  {request['host']} needs room for {words.identity_words(request)}."
+        yield f"  {request['host']} needs it for {words.identity_words(request)}."
     yield from words.left_out(load["waiting_count"] - len(load["waiting"]), "viewer", "  ")
     yield from channel_lines(load["channels"], load["channel_count"])
     for bypass in load["bypasses"][:MOST_LISTED]:

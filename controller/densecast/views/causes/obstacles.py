@@ -10,6 +10,7 @@ from densecast.ledger.channel import Channel
 from densecast.ledger.request import Request
 from densecast.network.links import Network, Port
 from densecast.views import words
+from densecast.views.causes import orders
 from densecast.views.words import TimeOfDay, capitalised, rate
 
 Cable = tuple[Port, Port]
@@ -25,11 +26,13 @@ def obstacles(view: View, clock: TimeOfDay, request: Request) -> list[str]:
         return [*found, *_dropping_ports(view, channel, request)]
     if channel.is_barred(request):
         found.append(f"{view.name(request.switch)} refused the stream's flow. It is tried again.")
+    drains = orders.drains_in_the_way(view, channel, request)
+    found += orders.of_drains(view, clock, drains)
     for cable in missed_cables(view, channel, request):
         since = view.failed_cables[cable]
         link = capitalised(words.cable_words(view, cable))
         found.append(f"{link} has been down since {clock.moment(since)}.")
-    if not view.ledger.network.connected(channel.switch, request.switch):
+    if not (drains or view.ledger.network.connected(channel.switch, request.switch)):
         ends = view.name(channel.switch), view.name(request.switch)
         found.append("No working links lead from the source at {} to {}.".format(*ends))
     return [*found, *_bounds(view, channel, request)]

@@ -23,6 +23,7 @@ from densecast.views.words import (
 _ADMITTED = {
     "late": "once another request brought the tree to its switch",
     "reoffer": "once prices had fallen",
+    "operator": "by the operator's order",
     "repair": "again, after an interruption",
 }
 
@@ -74,7 +75,7 @@ def verdict(view: View, clock: TimeOfDay, request: Request) -> str:
         return f"{who} was refused {stream}. Late admission is off, so that is final."
     if request.status == "admitted":
         how = _ADMITTED.get(decision.cause, "on arrival")
-        if decision.by_priority:
+        if decision.by_priority and decision.cause != "operator":
             how = f"by its priority of {request.priority}"
         return f"{who} was admitted to {stream} {how}."
     lost = f"{who} lost {stream} at {clock.moment(decision.time)}"
@@ -83,6 +84,8 @@ def verdict(view: View, clock: TimeOfDay, request: Request) -> str:
     if decision.cause == "failure" or decision.full_link is None:
         return f"{lost}, in a failure. It returns when there is a way."
     where = link_words(*decision.full_link, view.name)
+    if decision.cause == "drain":
+        return f"{lost}, when {where} was drained. It returns when there is a way."
     if decision.cause == "preempted" and decision.displaced_by:
         rival = channel_words(view, decision.displaced_by)
         why = f"was pre-empted on {where} by {rival}, of higher priority"
@@ -93,7 +96,7 @@ def verdict(view: View, clock: TimeOfDay, request: Request) -> str:
 
 def _pricing(request: Request, facts: Json, unit: str) -> Iterator[str]:
     stages = facts["stages"]
-    if stages and stages[-1]["price"] is None:
+    if stages and stages[-1]["price"] is None and not facts["drained"]:
         yield "When it was last judged, no path had room."
     elif stages and all(stage["accepted"] for stage in stages):
         price = sum(stage["price"] for stage in stages)
@@ -130,6 +133,8 @@ def _link(link: Json, rate_bps: int) -> str:
 
 def _outlook(request: Request, facts: Json, unit: str) -> str:
     needed = facts["revenue_needed"]
+    if needed is None and facts["drained"]:
+        return "No revenue would admit it while that is drained."
     if needed is None:
         return "No revenue would admit it now: no path that it may take has room, or there is none."
     if not facts["revenue_needed_is_fresh"]:
