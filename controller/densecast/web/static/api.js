@@ -11,9 +11,14 @@ export async function get(route, query = {}) {
   const response = await fetch(`api/v1/${route}?${new URLSearchParams(query)}`, {
     headers: token ? { Authorization: `Bearer ${token}` } : {},
     signal: AbortSignal.timeout(10_000),
-  });
-  if (response.status === 401) throw new NeedsToken(token ? "That token was not accepted." : "");
-  const body = await response.json();
-  if (!response.ok) throw new (response.status === 400 ? Refused : Error)(body.error);
+  }).catch(unanswered);
+  if (response.status === 401) throw new NeedsToken(token ? "That token was not accepted." : "A token is needed.");
+  const body = await response.json().catch(unanswered); // A proxy may answer in its place.
+  if (response.status === 400) throw new Refused(body.error);
+  if (!response.ok) throw new Error(`The controller answers with an error: ${body.error}`);
   return body;
+}
+
+function unanswered() {
+  throw new Error("The controller does not answer.");
 }

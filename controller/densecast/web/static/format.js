@@ -8,12 +8,20 @@ export const amount = (value) =>
 
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
-export const price = (link) => (link.price === null ? "full" : link.price.toFixed(2));
+export const price = (link) => {
+  if (link.price === null) return ["closed", "drained"].includes(link.condition) ? "–" : "full";
+  return link.price < 1000 ? link.price.toFixed(2) : amount(link.price);
+};
 
 export const clock = (time) => new Date(1000 * time).toLocaleTimeString("en-GB");
 
 export const since = (time, now) =>
   now - time < DAY_SECONDS ? clock(time) : new Date(1000 * time).toLocaleString("en-GB");
+
+export function duration(seconds) {
+  const [unit, size] = [["days", DAY_SECONDS], ["h", 3600], ["min", 60]].find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
+  return `${Math.round(seconds / size)} ${unit}`;
+}
 
 export const delay = ({ delay_ms = null }) => (delay_ms === null ? "" : `${amount(delay_ms)} ms`);
 

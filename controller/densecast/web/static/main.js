@@ -1,115 +1,117 @@
-// Asks the controller once a second, and at once when the user chooses something.
+// Asks the controller once a second, and at once when the address changes.
 
+import { aboutChannel, aboutPlace, addressOf, channelOf, currentView, go, treeOf, watchLinks } from "./address.js";
 import { get, NeedsToken, Refused, setToken } from "./api.js";
 import { showChart } from "./chart.js";
 import { byId } from "./dom.js";
-import { showAlarms, showFigures } from "./header.js";
+import { noteAnswer, noteAsking, noteFailure } from "./freshness.js";
+import { showFigures, showNotices } from "./header.js";
+import { watchList } from "./lists.js";
 import { NetworkMap } from "./map.js";
 import * as panels from "./panels.js";
 import { watchSearch } from "./search.js";
 
 const REFRESH_MS = 1000;
+const [MOST_CHANNELS, MOST_REQUESTS, MOST_DECISIONS] = [100, 200, 60];
 
-const map = new NetworkMap(byId("map"));
-// The channel whose tree is drawn, and the query that the panel "Why" answers.
-const chosen = { channel: null, question: null };
+const map = new NetworkMap(byId("map"), (name, port) => go(aboutPlace(name, port)));
 let round = 0;
-let timer;
+let timer, answered;
 
-const idOf = ({ source, group, vlan }) => ({ source, group, vlan });
-const urlOf = ({ source, group }) => `udp://[${source}]@[${group}]`;
-
-// Takes a channel, or a request or decision of one.
-function choose(entry) {
-  chosen.channel = idOf(entry);
-  ask({ group: urlOf(entry), vlan: entry.vlan, ...(entry.host && { host: entry.host }) });
-}
-
-// Takes what was typed, and turns to the channel that the answer is about.
-async function chooseByText(q) {
-  const { requests, group } = await get("explain", { q });
-  const request = requests.find(({ status }) => status !== "admitted") ?? requests[0];
-  if (request || group) chosen.channel = request ? idOf(request) : { group };
-  ask({ q });
-}
-
-function ask(question) {
-  chosen.question = question;
-  refresh().then(() => byId("why").scrollIntoView({ block: "nearest" }));
-}
-
-// A name that was asked about may since have left the configuration.
-function explained(question) {
-  return get("explain", question).catch((error) => {
-    if (error instanceof Refused) return { text: [error.message], requests: [] };
+// An address may be mistyped, or name what has since left the configuration.
+function unlessRefused(answer, instead) {
+  return answer.catch((error) => {
+    if (error instanceof Refused) return instead(error.message);
     throw error;
   });
 }
 
-async function load() {
-  const [summary, topology, { channels }, { decisions }, named, explanation] = await Promise.all([
+const explained = (question) => unlessRefused(get("explain", question), (cause) => ({ text: [cause] }));
+
+// The channel that an answer is about: for a host, the one that fares worst.
+function treeIn({ host, group, requests }) {
+  return host && requests.length ? treeOf(requests[0]) : group;
+}
+
+async function load({ tree, question }) {
+  const [summary, topology, listing, { decisions }, asked] = await Promise.all([
     get("summary"),
     get("topology", { brief: true }),
-    get("channels", { limit: 100, brief: true }),
+    get("channels", { limit: MOST_CHANNELS, brief: true }),
     // The log is in the store, and the rest is worth showing while that is away.
-    get("decisions", { limit: 60 }).catch(() => ({ decisions: [] })),
-    chosen.channel && get("channels", chosen.channel),
-    chosen.question && explained(chosen.question),
+    get("decisions", { limit: MOST_DECISIONS }).catch(() => ({ decisions: null })),
+    question && explained(question),
   ]);
-  const largest = !named?.channels.length && channels.length && (await get("channels", idOf(channels[0])));
-  const channel = (largest || named)?.channels[0];
-  const requests = channel ? (await get("requests", { ...idOf(channel), limit: 200 })).requests : [];
-  return { summary, topology, channels, decisions, channel, requests, explanation };
+  const explanation = asked ?? (topology.switches.length ? null : await explained({}));
+  tree ??= asked && treeIn(asked);
+  const drawn = tree ?? listing.channels.map(treeOf)[0];
+  const named = drawn && (await unlessRefused(get("channels", channelOf(drawn)), () => null));
+  const channel = named?.channels[0];
+  const audience = channel
+    ? await get("requests", { ...channelOf(treeOf(channel)), limit: MOST_REQUESTS, order: "worst" })
+    : { requests: [], total: 0 };
+  return { summary, topology, listing, decisions, explanation, tree, channel, audience };
 }
 
-function show({ summary, topology, channels, decisions, channel, requests, explanation }) {
-  const labels = byId("labels").value;
-  const asked = explanation?.host ? explanation.requests.map((request) => request.switch) : [];
-  showFigures(summary);
-  showAlarms(summary, (alarm) => (alarm.channel ? choose(alarm.channel) : ask({})));
+function show({ summary, topology, listing, decisions, explanation, tree, channel, audience }) {
+  const { links, question } = currentView();
+  // Keep the channel that an answer led to, though another may fare worse later.
+  if (tree && !currentView().tree) history.replaceState(null, "", addressOf({ tree }));
+  const labels = [...byId("labels").options].some(({ value }) => value === links) ? links : "none";
+  if (byId("labels").value !== labels) byId("labels").value = labels;
   const per = summary.per_hour ? " an hour" : "";
-  panels.showChannels(channel ? [...channels, channel] : [], channel, per);
-  panels.showRequests(requests, choose, per);
-  panels.showDecisions(decisions, choose);
-  if (explanation) panels.showExplanation(explanation);
+  noteAnswer(summary);
+  showFigures(summary);
+  showNotices(summary);
+  panels.showChannels(listing, tree, channel, per);
+  panels.showRequests(audience, per);
+  panels.showDecisions(decisions);
+  panels.showExplanation(explanation ?? { text: [] });
+  byId("hint").hidden = Boolean(explanation);
   if (byId("link-list").open) panels.showLinks(topology);
   byId("network").classList.toggle("measuring", labels !== "none");
-  warn(summary.role === "standby" && `This controller is a standby. The leader is ${summary.leader ?? "not known"}.`);
-  map.show({ topology, channel, labels, requests, asked, alarms: summary.alarms });
+  map.show({ topology, channel, labels, explanation, alarms: summary.alarms, drains: summary.drains });
   showChart(byId("chart"), summary);
+  if (answered !== JSON.stringify(question)) reveal(question, explanation);
+  answered = JSON.stringify(question);
 }
 
-function warn(text) {
-  Object.assign(byId("problem"), { hidden: !text, textContent: text || "" });
-}
-
-// Refreshing stops until the form is sent.
-function askForToken(problem) {
-  warn(problem);
-  byId("sign-in").hidden = false;
-  byId("sign-in").token.focus();
+// Brings a new answer into view, from its top. For a channel, that is its tree.
+function reveal(question, explanation) {
+  byId("answer").scrollTop = 0;
+  if (!question) return;
+  const isOfTree = explanation.group && !explanation.host && !question.alarm;
+  byId(isOfTree ? "network" : "why").scrollIntoView({ block: "nearest" });
 }
 
 async function refresh() {
   const mine = ++round;
   clearTimeout(timer);
+  noteAsking();
   try {
-    const state = await load();
+    const state = await load(currentView());
     if (mine !== round) return;
     byId("sign-in").hidden = true;
     show(state);
   } catch (error) {
     if (mine !== round) return;
-    if (error instanceof NeedsToken) return askForToken(error.message);
-    warn(`The controller does not answer (${error.message}). What you see may be old.`);
+    noteFailure(error.message);
+    if (error instanceof NeedsToken) { // Refreshing stops until the form is sent.
+      byId("sign-in").hidden = false;
+      return byId("sign-in").token.focus();
+    }
   }
   if (!document.hidden) timer = setTimeout(refresh, REFRESH_MS);
 }
 
-byId("channel").addEventListener("change", ({ target }) => choose(panels.channelOfKey(target.value)));
-byId("labels").addEventListener("change", refresh);
-byId("link-list").addEventListener("toggle", refresh);
+addEventListener("popstate", refresh);
 document.addEventListener("visibilitychange", refresh);
+byId("channel").addEventListener("change", ({ target }) => {
+  const channel = channelOf(target.value);
+  if (channel.source) go(aboutChannel(channel));
+});
+byId("labels").addEventListener("change", ({ target }) => go(addressOf({ links: target.value === "none" ? null : target.value })));
+byId("link-list").addEventListener("toggle", refresh);
 byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();
   setToken(event.target.token.value);
@@ -124,5 +126,7 @@ byId("theme").addEventListener("click", () => {
 for (const button of document.querySelectorAll("[data-zoom]")) {
   button.addEventListener("click", () => map.viewport.press(button.dataset.zoom));
 }
-watchSearch({ choose, chooseByText });
+["alarms", "explanation", "requests", "decisions", "links"].map(byId).forEach(watchList);
+watchLinks();
+watchSearch();
 refresh();

@@ -1,39 +1,45 @@
-// Finding a host or a channel by typing. Enter has the text explained, or else its first match.
+// Finding a host, a channel or a switch by typing. Enter has the text explained, or else its first match.
 
+import { aboutChannel, aboutHost, aboutPlace, addressOf, go } from "./address.js";
 import { get } from "./api.js";
 import { byId, html } from "./dom.js";
-import { channelName, onVlan, portName } from "./format.js";
+import { amount, channelName, onVlan, portName } from "./format.js";
 
 const MOST_FOUND = 6;
 const PAUSE_MS = 120;
 
-export function watchSearch({ choose, chooseByText }) {
+const option = (words, href) => html("a", { href, tabindex: -1 }, words);
+const note = (words, role) => html("p", { class: "note", role }, words);
+
+async function matches(q) {
+  const { hosts, channels, switches, total } = await get("search", { q, limit: MOST_FOUND });
+  const ofHosts = hosts.filter((host) => host.addresses.length).map((host) => {
+    const address = host.match ?? host.addresses[0];
+    return option(`${address} at ${host.switch} port ${portName(host.port)}${onVlan(host)}`, aboutHost(address));
+  });
+  const more = total - hosts.length - channels.length - switches.length;
+  return [
+    ...switches.map((name) => option(`switch ${name}`, aboutPlace(name))),
+    ...ofHosts,
+    ...channels.map((channel) => option(channelName(channel), aboutChannel(channel))),
+    ...(more ? [note(`${amount(more)} more. Keep typing to narrow them down.`, "status")] : []),
+  ];
+}
+
+export function watchSearch() {
   const [form, list] = [byId("find"), byId("found")];
   const typed = () => form.text.value.trim();
   let timer;
 
   function offer(...items) {
+    if (list.contains(document.activeElement)) form.text.focus();
     list.replaceChildren(...items.map((item) => html("li", {}, item)));
     list.hidden = !items.length;
   }
 
-  function option(words, act) {
-    const button = html("button", { type: "button" }, words);
-    button.addEventListener("click", () => {
-      offer();
-      act();
-    });
-    return button;
-  }
-
-  async function matches(q) {
-    const { hosts, channels } = await get("search", { q, limit: MOST_FOUND });
-    const ofHosts = hosts.filter((host) => host.addresses.length).map((host) => {
-      const address = host.addresses.find((each) => each.includes(q)) ?? host.address ?? host.addresses[0];
-      const words = `${address} at ${host.switch} port ${portName(host.port)}${onVlan(host)}`;
-      return option(words, () => chooseByText(address));
-    });
-    return [...ofHosts, ...channels.map((channel) => option(channelName(channel), () => choose(channel)))];
+  function close() {
+    timer = clearTimeout(timer);
+    offer();
   }
 
   async function suggest() {
@@ -47,24 +53,26 @@ export function watchSearch({ choose, chooseByText }) {
     timer = setTimeout(suggest, PAUSE_MS);
   });
   form.addEventListener("submit", async (event) => {
+    const q = typed();
     event.preventDefault();
-    timer = clearTimeout(timer);
-    offer();
+    close();
     try {
-      await chooseByText(typed());
+      const { host, group } = await get("explain", { q });
+      go(addressOf({ question: { q }, ...((host || group) && { tree: null }) }));
     } catch (error) {
-      const [first] = await matches(typed()).catch(() => []);
-      if (first) first.click();
-      else offer(html("p", { class: "note", role: "alert" }, error.message));
+      const [first] = await matches(q).catch(() => []);
+      if (first?.href) go(first.getAttribute("href"));
+      else offer(note(error.message, "alert"));
     }
   });
   form.addEventListener("keydown", (event) => {
-    const stops = [form.text, ...list.querySelectorAll("button")];
+    const stops = [form.text, ...list.querySelectorAll("a")];
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    if (event.key === "Escape") offer();
+    if (event.key === "Escape" || event.key === "Tab") close();
     if (!step) return;
     event.preventDefault();
     stops[stops.indexOf(event.target) + step]?.focus();
   });
-  document.addEventListener("pointerdown", ({ target }) => form.contains(target) || offer());
+  list.addEventListener("click", close);
+  document.addEventListener("pointerdown", ({ target }) => form.contains(target) || close());
 }

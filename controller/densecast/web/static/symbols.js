@@ -4,7 +4,7 @@ import { svg } from "./dom.js";
 import { amount, clock, delay, onVlan, portName, price, traffic } from "./format.js";
 
 const MOST_COINS = 8;
-const ALWAYS_SHOWN = ["closed", "overloaded", "overbooked"];
+const ALWAYS_SHOWN = ["closed", "drained", "overloaded", "overbooked"];
 
 // One direction of a link. Unless the map is `measuring`, only a bad condition stands out.
 export function half(link, point, size, measuring) {
@@ -21,13 +21,16 @@ export function half(link, point, size, measuring) {
 export function failure(link, point) {
   const [x, y] = point(0.5);
   return svg(
-    "g", {},
+    "g", { class: link.drained ? "planned" : "" },
     svg("title", {}, `The link between ${link.from} and ${link.to} has been down since ${clock(link.since)}`),
     svg("path", { class: "failed", d: `M${point(0)}L${point(1)}` }),
     svg("circle", { class: "backing", cx: x, cy: y, r: 8 }),
     svg("path", { class: "cross", d: `M${x - 4} ${y - 4}l8 8m0-8l-8 8` }),
   );
 }
+
+// Behind the link that is being explained.
+export const glow = (point) => svg("path", { class: "glow", d: `M${point(0)}L${point(1)}` });
 
 export const branch = (point) => svg("path", { class: "branch", d: `M${point(0)}L${point(1)}` });
 
@@ -50,9 +53,9 @@ export function node({ entry, kind, radius: r, centre: [x, y] }, alarms, hostPor
     : svg("circle", { class: kind, cx: x, cy: y, r }, title);
 }
 
-// A glow around a switch that has an alarm of some severity, or the host that was asked about.
-export const halo = ({ centre: [cx, cy], reach }, severity) =>
-  svg("circle", { class: `halo ${severity}`, cx, cy, r: reach + 8 });
+// A glow around a switch that has an alarm of some severity, or that was `asked` about.
+export const halo = ({ centre: [cx, cy], reach }, kind) =>
+  svg("circle", { class: `halo ${kind}`, cx, cy, r: reach + 8 });
 
 // A ring around a switch that has router ports.
 export function router({ entry, reach, centre: [cx, cy] }, ports) {

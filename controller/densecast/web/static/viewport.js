@@ -1,10 +1,12 @@
-// Panning and zooming the map, by pointer, Ctrl and the wheel, buttons and keys.
+// Panning and zooming the map, by pointer, Ctrl and the wheel, buttons and keys; and telling a tap from a drag.
 
 const MARGIN = 32;
+const TOP_MARGIN = 56; // Room for a pile of dead revenue, and its figure.
+const MOST_TAP_MOVEMENT = 6;
 const ARROWS = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] };
 
 export class Viewport {
-  constructor(element, onChange) {
+  constructor(element, onChange, onTap) {
     Object.assign(this, { element, onChange, scale: 1, x: 0, y: 0 });
     element.addEventListener("keydown", (event) => {
       if (!event.ctrlKey && !event.metaKey && this.press(event.key)) event.preventDefault();
@@ -18,6 +20,12 @@ export class Viewport {
     element.addEventListener("pointermove", (event) => {
       if (event.buttons === 1) this.pan(event.movementX, event.movementY);
     });
+    element.addEventListener("pointerdown", (event) => (this.pressed = event));
+    element.addEventListener("pointerup", ({ button, clientX, clientY }) => {
+      const box = element.getBoundingClientRect();
+      const movement = Math.hypot(clientX - this.pressed?.clientX, clientY - this.pressed?.clientY);
+      if (button === 0 && movement <= MOST_TAP_MOVEMENT) onTap([clientX - box.x, clientY - box.y]);
+    });
     new ResizeObserver(onChange).observe(element);
   }
 
@@ -25,7 +33,7 @@ export class Viewport {
     const { clientWidth: width, clientHeight: height } = this.element;
     return [
       this.x + this.scale * (MARGIN + x * (width - 2 * MARGIN)),
-      this.y + this.scale * (MARGIN + y * (height - 2 * MARGIN)),
+      this.y + this.scale * (TOP_MARGIN + y * (height - TOP_MARGIN - MARGIN)),
     ];
   }
 
