@@ -1,11 +1,11 @@
 """Drives Chromium and Firefox alike, by WebDriver BiDi. Firefox needs no driver for that."""
 
-import base64
 import json
 import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
 from contextlib import ExitStack, contextmanager
@@ -16,7 +16,7 @@ import websocket
 
 from densecast.lab.processes import wait_until
 
-TAB, ENTER, ESCAPE, END, DOWN = "\ue004", "\ue007", "\ue00c", "\ue010", "\ue015"
+TAB, ENTER, END, DOWN = "\ue004", "\ue007", "\ue010", "\ue015"
 FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--no-proxy-server"),
@@ -51,7 +51,11 @@ def launched(name):
             page = Page(start(r"listening on (ws:\S+)", program(name), *flags) + "/session")
             page.call("session.new", capabilities={})
         else:
-            page = Page(_session(start(r"successfully on port (\d+)", "chromedriver", "--port=0")))
+            with socket.create_server(("127.0.0.1", 0)) as free:
+                port = free.getsockname()[1]
+            page = Page(
+                _session(start(r"successfully on port (\d+)", "chromedriver", f"--port={port}"))
+            )
         stack.callback(page.socket.shutdown)
         page.call("session.subscribe", events=["log.entryAdded"])
         page.context = page.call("browsingContext.create", type="tab")["context"]
@@ -63,8 +67,13 @@ def _session(port):
     options = {"binary": program("chromium"), "args": FLAGS}
     wishes = {"alwaysMatch": {"webSocketUrl": True, "goog:chromeOptions": options}}
     body = json.dumps({"capabilities": wishes}).encode()
-    with build_opener(ProxyHandler({})).open(Request(f"http://127.0.0.1:{port}/session", body)) as f:
-        return json.load(f)["value"]["capabilities"]["webSocketUrl"]
+    request = Request(f"http://127.0.0.1:{port}/session", body)
+    with build_opener(ProxyHandler({})).open(request) as answer:
+        return json.load(answer)["value"]["capabilities"]["webSocketUrl"]
+
+
+def middle(box):
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
 class Page:
@@ -91,9 +100,6 @@ class Page:
 
     def resize(self, width, height):
         self.browse("setViewport", viewport={"width": width, "height": height})
-
-    def photograph(self, path):
-        path.write_bytes(base64.b64decode(self.browse("captureScreenshot")["data"]))
 
     def value(self, expression):
         script = {"expression": f"JSON.stringify(({expression}) ?? null)", "awaitPromise": False}
@@ -123,17 +129,15 @@ class Page:
     def says(self, selector, text):
         self.expect(lambda: any(text in each for each in self.texts(selector)), repr(text))
 
-    def click(self, selector, text="", kind="mouse"):
+    def click(self, selector, text=""):
         self.box(selector, text)
-        self.each(selector, "e.scrollIntoView({block: 'nearest'})", text)
-        box = self.box(selector, text)
-        self.drag([(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)], kind)
+        first_line = "(e.scrollIntoView({block: 'nearest'}), e.getClientRects()[0])"
+        self.tap(middle(self.each(selector, first_line, text)[0]))
 
-    def drag(self, points, kind="mouse"):
-        """Press at the first point, and let go at the last."""
-        first, *moves = [{"type": "pointerMove", "x": round(x), "y": round(y)} for x, y in points]
+    def tap(self, point, kind="mouse"):
+        move = {"type": "pointerMove", "x": round(point[0]), "y": round(point[1])}
         down, up = [{"type": f"pointer{way}", "button": 0} for way in ("Down", "Up")]
-        self._act(kind, "pointer", [first, down, *moves, up], parameters={"pointerType": kind})
+        self._act(kind, "pointer", [move, down, up], parameters={"pointerType": kind})
 
     def press(self, keys):
         presses = [{"type": f"key{way}", "value": key} for key in keys for way in ("Down", "Up")]

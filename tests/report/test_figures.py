@@ -14,7 +14,7 @@ from densecast.report.look import Look, parse_label, parse_width
 from densecast.report.maps import tree_maps
 from densecast.report.page import write_picture, write_report
 from densecast.report.tables import setting_text
-from tests.e2e.test_dashboard import chromium
+from tests.e2e.browsers import launched
 from tests.runner import RUNNER
 
 LONG_NAME = "AdmitsWhateverHasRoomAndHasAVeryLongName"
@@ -59,13 +59,11 @@ def test_figures_fit_a_column_with_the_user_s_labels_and_only_titles_name_their_
 def test_a_report_fits_a_phone(report, tmp_path):
     if not shutil.which("chromedriver"):
         pytest.skip("Chromium is not installed")
-    page = write_report(report, tmp_path)
-    with chromium() as browser:
-        size = {"width": 320, "height": 640, "deviceScaleFactor": 1, "mobile": True}
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-        browser.get(page.as_uri())
-        edges = "[...document.querySelectorAll('body *')].map(e => e.getBoundingClientRect().right)"
-        assert max(browser.execute_script(f"return {edges}")) <= 320
+    with launched("chromium") as page:
+        page.resize(320, 640)
+        page.open(write_report(report, tmp_path).as_uri())
+        assert "device-width" in page.value("document.querySelector('[name=viewport]').content")
+        assert max(box["right"] for box in page.boxes("body *")) <= 320
 
 
 def test_a_legend_names_a_policy_by_its_class_unless_two_share_one():

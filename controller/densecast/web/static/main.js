@@ -42,7 +42,7 @@ async function load({ tree, question }) {
     get("decisions", { limit: MOST_DECISIONS }).catch(() => ({ decisions: null })),
     question && explained(question),
   ]);
-  const explanation = asked ?? (topology.switches.length ? null : await explained({}));
+  const explanation = asked ?? (summary.switches ? null : await explained({}));
   tree ??= asked && treeIn(asked);
   const drawn = tree ?? listing.channels.map(treeOf)[0];
   const named = drawn && (await unlessRefused(get("channels", channelOf(drawn)), () => null));
