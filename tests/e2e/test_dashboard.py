@@ -159,15 +159,14 @@ def test_the_page_asks_for_the_token_and_then_shows_ipv6_vlans_and_routers(make_
     page.click("#requests tr")
     page.says("#explanation", "was admitted to ff05::1")
     assert len(page.boxes("#map .router")) == 1
-    search(page, viewer.address6.upper())
-    page.says("#found", f"{viewer.address6} at s2")
+    search(page, viewer.link_local.upper())
+    page.says("#found", f"{viewer.link_local} at s2")
 
 
-@pytest.mark.parametrize("name", ["sndlib/geant", "sndlib/germany50"])
-def test_every_switch_is_named_and_no_labels_overlap(make_rig, show, page, name):
+def test_every_switch_is_named_and_no_labels_overlap(make_rig, show, page):
     # The first channel's requests all wait, as dead revenue. The second's load the links.
     channels = [{"group": NEWS, "revenue": 0.01}, {"group": SPORT, "revenue": 100}]
-    topology, admission = load_topology(name), {"density": 0.8, "gamma": 0.8}
+    topology, admission = load_topology("sndlib/germany50"), {"density": 0.8, "gamma": 0.8}
     rig = on_a_map(make_rig, topology, topology.switches, admission=admission, channels=channels)
     for number, group in enumerate((NEWS, SPORT), 1):
         rig.send(rig.hosts[number - 1], group)

@@ -17,8 +17,9 @@ export function addressOf(changes) {
 }
 
 export function go(address) {
-  if (address !== location.search) history.pushState(null, "", address);
-  dispatchEvent(new PopStateEvent("popstate"));
+  const isAgain = address === location.search;
+  if (!isAgain) history.pushState(null, "", address);
+  dispatchEvent(new PopStateEvent("popstate", { state: { isAgain } }));
 }
 
 // Follows the page's own links without loading it again.

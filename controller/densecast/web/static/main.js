@@ -104,7 +104,10 @@ async function refresh() {
   if (!document.hidden) timer = setTimeout(refresh, REFRESH_MS);
 }
 
-addEventListener("popstate", refresh);
+addEventListener("popstate", ({ state }) => {
+  if (state?.isAgain) answered = null;
+  refresh();
+});
 document.addEventListener("visibilitychange", refresh);
 byId("channel").addEventListener("change", ({ target }) => {
   const channel = channelOf(target.value);
