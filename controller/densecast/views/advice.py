@@ -27,7 +27,8 @@ class Advice(NamedTuple):
 ADVICE = {
     "no_leader": Advice(
         "Streams that are installed go on, but nobody can join or leave.",
-        "Check the database, and the controller that holds the lock. Stop that one if it hangs.",
+        "Bring the database back. If another controller holds the lock, it reaches no switch: mend "
+        "its connections, or stop it. Otherwise read this controller's log.",
     ),
     "not_serving": Advice(
         "Streams that are installed go on. Unless another controller leads, nobody can join or "
@@ -70,15 +71,16 @@ ADVICE = {
     ),
     "reload_failed": Advice(
         "Viewers are served as before, but a restart would fail on the same file.",
-        "Correct what densecast check reports, and reload.",
+        "Run densecast check on the file, correct what it reports, and reload.",
     ),
     "standby_differs": Advice(
-        "Nothing changes now. After a takeover, viewers would be served by this one's settings.",
-        "Give both controllers the same version and configuration, and reload them.",
+        "Nothing changes now. After a takeover this one's settings apply, and may remove viewers.",
+        "Give both controllers the same version and configuration, and reload them. "
+        "This is expected during an upgrade.",
     ),
     "standby_lacks_switch": Advice(
         "Nothing changes now. After a takeover, nobody could join or leave at that switch.",
-        "Add {target} to the switch's controllers.",
+        "Add {target} to the switch's controllers, and check its control channel.",
     ),
     "source_over_rate": Advice(
         "What it sends beyond that is dropped, so every viewer's picture breaks up.",

@@ -4,8 +4,10 @@
 
 import { onVlan } from "./format.js";
 
-export function currentView() {
-  const { tree, links, ...question } = Object.fromEntries(new URLSearchParams(location.search));
+export const currentView = () => viewAt(location.search);
+
+function viewAt(address) {
+  const { tree, links, ...question } = Object.fromEntries(new URLSearchParams(address));
   return { tree, links, question: Object.keys(question).length ? question : undefined };
 }
 
@@ -28,7 +30,8 @@ export function watchLinks() {
     const link = event.target.closest("a[href^='?']");
     if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
-    go(link.getAttribute("href"));
+    const { tree, question } = viewAt(link.search); // Its `links` may be older than the page's.
+    go(addressOf({ tree, question }));
   });
 }
 
