@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
@@ -124,7 +125,7 @@ class Page:
         return self.expect(lambda: self.boxes(selector, text), selector)[0]
 
     def expect(self, condition, what="the page"):
-        return wait_until(condition, what, 20)
+        return wait_until(lambda: condition() or time.sleep(0.05), what, 20)
 
     def says(self, selector, text):
         self.expect(lambda: any(text in each for each in self.texts(selector)), repr(text))

@@ -64,7 +64,6 @@ def show(page, make_rig):
         def show(rig, query=""):
             site = Site(rig, worker)
             stack.callback(site.close)
-            stack.callback(page.open, "about:blank")
             page.open(site.url + query)
             return site
 
