@@ -92,7 +92,8 @@ def search(view: View, text: str, limit: int) -> Json:
     names = [name for name in map(view.name, sorted(view.switches)) if text in name.casefold()]
     names.sort(key=lambda name: text != name.casefold())
     return {
-        "hosts": [{**network.host(view, h), "match": _match(h, text)} for h in hosts[:limit]],
+        "hosts": [network.host(view, host) for host in hosts[:limit]],
+        "matches": [_match(host, text) for host in hosts[:limit]],
         "channels": [identity(view, id) for id in ids[:limit]],
         "switches": names[:limit],
         "total": len(hosts) + len(ids) + len(names),

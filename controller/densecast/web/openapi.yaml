@@ -160,6 +160,7 @@ paths:
                 properties:
                   total: {<<: *count, description: All that match.}
                   switches: {type: array, items: *text}
+                  matches: {type: array, description: "For each host, the address that holds the text.", items: {type: [string, "null"]}}
                   hosts: {type: array, items: {$ref: "#/components/schemas/Host"}}
                   channels:
                     type: array
@@ -484,7 +485,6 @@ components:
       properties:
         address: {<<: *text_or_null, description: Its IPv4 address.}
         addresses: {type: array, items: *address}
-        match: {<<: *text_or_null, description: "In a search, the address that holds the text."}
         mac: *text
         vlan: *vlan
         switch: *text

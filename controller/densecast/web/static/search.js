@@ -12,10 +12,10 @@ const option = (words, href) => html("a", { href, tabindex: -1 }, words);
 const note = (words, role) => html("p", { class: "note", role }, words);
 
 async function matches(q) {
-  const { hosts, channels, switches, total } = await get("search", { q, limit: MOST_FOUND });
-  const ofHosts = hosts.filter((host) => host.addresses.length).map((host) => {
-    const address = host.match ?? host.addresses[0];
-    return option(`${address} at ${host.switch} port ${portName(host.port)}${onVlan(host)}`, aboutHost(address));
+  const { hosts, matches: addresses, channels, switches, total } = await get("search", { q, limit: MOST_FOUND });
+  const ofHosts = hosts.flatMap((host, index) => {
+    const address = addresses[index] ?? host.addresses[0];
+    return address ? [option(`${address} at ${host.switch} port ${portName(host.port)}${onVlan(host)}`, aboutHost(address))] : [];
   });
   const more = total - hosts.length - channels.length - switches.length;
   return [
