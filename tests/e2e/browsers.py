@@ -73,6 +73,11 @@ def _session(port):
         return json.load(answer)["value"]["capabilities"]["webSocketUrl"]
 
 
+def _matching(selector, text):
+    wanted = f"e.getClientRects().length && e.textContent.includes({json.dumps(text)})"
+    return f"[...document.querySelectorAll({json.dumps(selector)})].filter((e) => {wanted})"
+
+
 def middle(box):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
@@ -110,9 +115,7 @@ class Page:
 
     def each(self, selector, expression, text=""):
         """An expression's value for each element `e` that matches, is drawn and has some text."""
-        wanted = f"e.getClientRects().length && e.textContent.includes({json.dumps(text)})"
-        found = f"[...document.querySelectorAll({json.dumps(selector)})].filter((e) => {wanted})"
-        return self.value(f"{found}.map((e) => {expression})")
+        return self.value(f"{_matching(selector, text)}.map((e) => {expression})")
 
     def texts(self, selector):
         words = self.each(selector, "e.innerText ?? e.textContent")
@@ -132,8 +135,9 @@ class Page:
 
     def click(self, selector, text=""):
         self.box(selector, text)
-        first_line = "(e.scrollIntoView({block: 'nearest'}), e.getClientRects()[0])"
-        self.tap(middle(self.each(selector, first_line, text)[0]))
+        first = f"{_matching(selector, text)}[0]"
+        self.value(f"{first}.scrollIntoView({{block: 'nearest'}})")
+        self.tap(middle(self.value(f"{first}.getClientRects()[0]")))
 
     def tap(self, point, kind="mouse"):
         move = {"type": "pointerMove", "x": round(point[0]), "y": round(point[1])}
