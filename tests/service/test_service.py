@@ -148,3 +148,12 @@ def test_the_chart_starts_from_nothing_and_keeps_its_start(rig, monkeypatch):
     rig.wait(12)
     time, (revenue,) = rig.service.scoreboard.samples[0]
     assert (time, revenue) == (pytest.approx(started, abs=0.2), 0)
+
+
+def test_after_a_restart_no_line_of_the_chart_has_the_earlier_viewers_revenue(rig):
+    rig.restart()
+    scoreboard = rig.service.scoreboard
+    (shadow,) = scoreboard.shadows
+    wait_until(lambda: rig.wait(0.1) or shadow.totals.revenue == 1.25, "the shadow to catch up")
+    rig.wait(2)
+    assert {tuple(revenues) for _, revenues in scoreboard.samples} == {(0, 0)}

@@ -54,7 +54,7 @@ def narrate(
     if decision.receiver is None:
         why = _MOVES.get(decision.cause, "as its viewers changed")
         return f"{what}: moved {why}{', onto ' if links else ''}{links}"
-    parts = [f"revenue {decision.revenue:g}{per}"]
+    parts = [f"revenue {words.amount(decision.revenue, digits=6)}{per}"]
     if decision.error:
         parts.append(f"the policy {decision.error}")
     elif decision.by_priority:
