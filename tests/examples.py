@@ -7,8 +7,10 @@ from pathlib import Path
 
 from tests.conftest import REPOSITORY
 
-PAGES = {path.stem: path for path in (REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md"))}
-NEED_SWITCHES = ("switches", "monitoring", "troubleshooting", "api", "state")
+PAGES = {path.stem: path for path in REPOSITORY.glob("docs/**/*.md")}
+PAGES |= {"reference": PAGES["README"]}
+PAGES |= {name: REPOSITORY / f"{name}.md" for name in ("README", "CONTRIBUTING")}
+NEED_SWITCHES = ("deploying", "monitoring", "runbook", "api", "metrics", "state")
 ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from densecast.report.library import sweep
     from densecast.simulation.library import generate_trace, simulate
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "BranchPolicy",
     "Cascade",

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import gc
-import json
 import math
 import random
 import statistics
-import subprocess
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -17,9 +15,8 @@ from unittest.mock import patch
 import networkx as nx
 
 from benchmarks import referee
-from benchmarks.checkouts import THIS, Checkout
 from benchmarks.inputs import OTHERS_DATA, TIERS, WORKLOADS, workload
-from benchmarks.steiner import OPTIMA
+from benchmarks.steiner import OPTIMA, steiner_instance, unrooted_optimum
 from densecast.admission import stage
 from densecast.admission.graph import GraphWeights
 from densecast.admission.search.fragment import DEFAULT_BUDGET, cheapest_fragment
@@ -43,11 +40,11 @@ class Search(NamedTuple):
     problem: referee.Problem | None
 
 
-def run(beside: Checkout) -> Iterator[Table]:
+def run() -> Iterator[Table]:
     yield from _on_workloads()
     yield _growth()
     if (OTHERS_DATA / "steiner").exists():
-        yield _published(beside)
+        yield _published()
 
 
 def searches(experiment: Experiment, keep: Callable[[], bool] = lambda: False) -> list[Search]:
@@ -200,14 +197,13 @@ def _peak_bytes(experiment: Experiment) -> int:
     return max(peaks)
 
 
-def _published(beside: Checkout) -> Table:
+def _published() -> Table:
     rows = []
     for name, optimum in OPTIMA.items():
-        path, row = OTHERS_DATA / "steiner" / f"{name}.stp", [name, str(optimum)]
-        for checkout in (THIS, beside):
-            command = checkout.python("-m", "benchmarks.steiner", path, 100 * DEFAULT_BUDGET)
-            value, exact, seconds = json.loads(subprocess.check_output(command))
-            row += [f"{value:g}, {'proved' if exact else 'not proved'}", f"{seconds:.1f}"]
-        rows.append(row)
-    header = ["instance", "optimum", THIS.name, "seconds", beside.name, "seconds"]
+        instance = steiner_instance(OTHERS_DATA / "steiner" / f"{name}.stp")
+        start = time.process_time()
+        value, exact = unrooted_optimum(*instance, 100 * DEFAULT_BUDGET)
+        found = f"{value:g}, {'proved' if exact else 'not proved'}"
+        rows.append([name, str(optimum), found, f"{time.process_time() - start:.1f}"])
+    header = ["instance", "optimum", "densecast", "seconds"]
     return Table("Published prize-collecting Steiner tree instances", header, rows)

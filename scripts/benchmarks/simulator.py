@@ -1,8 +1,7 @@
-"""The simulator: beside another checkout, with and without waiting, and on a long trace."""
+"""The simulator: the cascade beside greedy, with and without waiting, and on a long trace."""
 
 from __future__ import annotations
 
-import json
 import os
 import statistics
 import subprocess
@@ -14,7 +13,6 @@ from pathlib import Path
 
 import networkx as nx
 
-from benchmarks.checkouts import THIS, Checkout
 from benchmarks.inputs import OTHERS_DATA, TIERS
 from benchmarks.live import resident_bytes
 from densecast.formats.topologies import load_topology
@@ -33,43 +31,26 @@ SETTINGS = [
 """The network, its links' capacity, and the density."""
 
 ROUNDS = 3
+POLICIES = ("cascade", "greedy")
 
 
-def run(beside: Checkout) -> Iterator[Table]:
-    yield _with_viewers_waiting(beside)
-    yield _on_500_switches(beside)
+def run() -> Iterator[Table]:
+    rows = [*_with_viewers_waiting(), *_on_500_switches()]
+    yield Table("CPU seconds to simulate", ["trace", *POLICIES], rows)
     yield _ten_times_the_trace()
 
 
-def _with_viewers_waiting(beside: Checkout) -> Table:
+def _with_viewers_waiting() -> Iterator[list[str]]:
     """The lifelike traces, in which hundreds of requests wait at a time. Settings are default."""
-    rows, totals = [], []
-    for trace in sorted((OTHERS_DATA / "lifelike").glob("*.csv")):
-        options = [trace, "--topology", trace.with_suffix(".edges"), "--json"]
-        totals.append(figures := _compared(beside, options))
-        rows.append([trace.stem, *_cells(*figures)])
-    if not rows:
+    traces = sorted((OTHERS_DATA / "lifelike").glob("*.csv"))
+    if not traces:
         print(f"no lifelike traces are under {OTHERS_DATA}", file=sys.stderr)
-    else:
-        rows.append(["all", *_cells(*map(sum, zip(*totals)))])
-    header = ["trace", THIS.name, beside.name, "faster", "earned"]
-    return Table("CPU seconds to simulate the lifelike traces", header, rows)
+        return
+    times = [_seconds([trace, "--topology", trace.with_suffix(".edges")]) for trace in traces]
+    yield [f"{len(traces)} lifelike traces", *(f"{sum(each):.1f}" for each in zip(*times))]
 
 
-def _compared(beside: Checkout, options: list) -> tuple[float, float, float, float]:
-    """This checkout's CPU seconds and revenue, and then the other's, in their median rounds."""
-    rounds = [[_simulate(each, options) for each in (THIS, beside)] for _ in range(ROUNDS)]
-    ours, theirs = map(statistics.median_low, zip(*rounds))
-    return *ours, *theirs
-
-
-def _cells(ours: float, earned: float, theirs: float, they_earned: float) -> list[str]:
-    faster, gain = f"{theirs / ours:.1f}×", f"{earned / they_earned - 1:+.1%}"
-    return [f"{ours:.1f}", f"{theirs:.1f}", faster, gain]
-
-
-def _on_500_switches(beside: Checkout) -> Table:
-    rows = []
+def _on_500_switches() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         trace, small_world = Path(folder, "joins.csv"), Path(folder, "small-world.edges")
         graph = nx.connected_watts_strogatz_graph(500, 4, 0.1, seed=1)
@@ -80,22 +61,24 @@ def _on_500_switches(beside: Checkout) -> Table:
             with trace.open("w") as file:
                 demand = Workload(requests=5000, revenues=TIERS)
                 write_trace(file, demand.rows(topology), topology.label)
-            options = [trace, "--topology", name, "--capacity", capacity]
-            options += ["--density", density, "--policy", "cascade", "--json"]
-            rows.append([network, capacity, str(density), *_cells(*_compared(beside, options))])
-    header = ["network", "links", "density", THIS.name, beside.name, "faster", "earned"]
-    return Table("CPU seconds to simulate 5,000 joins on 500 switches", header, rows, labels=2)
+            options = [trace, "--topology", name, "--capacity", capacity, "--density", density]
+            title = f"5,000 joins on 500 switches: {network}, {capacity}, density {density}"
+            yield [title, *(f"{each:.1f}" for each in _seconds(options))]
 
 
-def _simulate(checkout: Checkout, options: list) -> tuple[float, float]:
-    """The CPU seconds that the whole command took, and the revenue earned."""
+def _seconds(options: list) -> list[float]:
+    """The CPU seconds of the whole command under each policy, as the median of the rounds."""
+    rounds = [[_simulate(policy, options) for policy in POLICIES] for _ in range(ROUNDS)]
+    return [statistics.median(each) for each in zip(*rounds)]
+
+
+def _simulate(policy: str, options: list) -> float:
+    command = [sys.executable, "-m", "densecast", "simulate", "--json", "--policy", policy]
     before = os.times()
-    command = checkout.python("-m", "densecast", "simulate", *options)
-    report = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
+    subprocess.run([*command, *map(str, options)], capture_output=True, check=True)
     after = os.times()
     seconds = after.children_user - before.children_user
-    seconds += after.children_system - before.children_system
-    return seconds, report["policies"]["cascade"]["revenue"]
+    return seconds + after.children_system - before.children_system
 
 
 def _ten_times_the_trace() -> Table:

@@ -1,26 +1,53 @@
-import os
-import subprocess
+"""The examples of the manual that need switches."""
 
 from densecast.lab.openvswitch import datapath, private_openvswitch
-from tests.examples import ENVIRONMENT, NEED_SWITCHES, script
+from tests.databases import server
+from tests.e2e.console import play
+from tests.examples import NEED_SWITCHES, blocks, script
+
+__all__ = ["server"]
+
+
+def two_bridges():
+    """What the guide's two bridges need: a place for named namespaces, and a datapath."""
+    kind = {"user": "netdev", "kernel": "system"}[datapath()]
+    return f"mount -t tmpfs none /run\nexport DATAPATH={kind} no_proxy='*'\n"
 
 
 def test_the_guides_that_continue_from_two_bridges(tmp_path):
-    commands = "mount -t tmpfs none /run\n" + script(tmp_path, *NEED_SWITCHES)
-    commands += "densecast check tls.yaml\n"
-    kind = {"user": "netdev", "kernel": "system"}
-    with private_openvswitch(), (tmp_path / "output.txt").open("w") as output:
-        path = ENVIRONMENT["PATH"] + os.pathsep + os.environ["PATH"]
-        subprocess.run(
-            # The guide's named namespaces and background jobs end with its shell.
-            ["unshare", "--pid", "--kill-child", "--mount-proc", "bash", "-exc", commands],
-            cwd=tmp_path,
-            env=os.environ | {"PATH": path, "DATAPATH": kind[datapath()], "no_proxy": "*"},
-            stdout=output,
-            check=True,
-            timeout=120,
-        )
-    text = (tmp_path / "output.txt").read_text()
+    with private_openvswitch():
+        text = play("", tmp_path, two_bridges() + "set -x\n" + script(tmp_path, *NEED_SWITCHES))
     assert "Mbits/sec" in text
     assert "The stream comes by s1 > s2." in text
-    assert "all 1 decisions are the same" in text
+    assert "decisions are the same" in text
+
+
+def test_the_lab_plays_its_page_s_scenario(tmp_path):
+    script(tmp_path, "lab")
+    play(blocks("lab", "console")[0], tmp_path)
+    assert (tmp_path / "results" / "report.html").exists()
+
+
+def test_stock_mininet_carries_a_stream_as_the_lab_s_page_says(tmp_path):
+    script(tmp_path, "lab")
+    with private_openvswitch():
+        setup = f'mn() {{ command mn "$@" --switch ovs,datapath={datapath()}; }}'
+        play(blocks("lab", "console")[1], tmp_path, setup)
+
+
+def test_a_standby_that_is_set_up_as_its_page_says_takes_over(tmp_path, server):
+    """Both machines are this one, and the database is on a socket."""
+    script(tmp_path, "standby")
+    for file in tmp_path.glob("*.yaml"):
+        file.write_text(file.read_text().replace("db.example", ""))
+    setup = f"""
+        export PGHOST={server.folder} PGPASSWORD=sw0rdfish no_proxy='*'
+        pip() {{ :; }}
+        sudo() {{ yes $PGPASSWORD | PGUSER=admin "${{@:3}}"; }}
+        createuser() {{ command createuser "${{@/densecast/another}}"; }}  # The server has it.
+        ip address add 192.0.2.1 dev lo
+        ip address add 192.0.2.2 dev lo
+        ovs-vsctl add-br br1 -- set bridge br1 datapath_type=netdev protocols=OpenFlow13
+    """
+    with private_openvswitch():
+        play("".join(blocks("standby", "console")), tmp_path, setup)
