@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+from densecast.admission.catalogue import POLICIES, split
 from densecast.config import Config
 from densecast.engine.tariffs import Tariffs
 from densecast.engine.vlans import Vlans
@@ -29,7 +30,9 @@ class Settings:
         self.config = config
         # If admission does not depend on delays, the ledger is spared their every change.
         bounded = any(entry.max_delay for entry in config.channels)
-        self.weighs_delay = bounded or config.links.pricing == "delay"
+        policies = config.admission.policy, *config.admission.shadow
+        has_own = any(split(name)[0] not in POLICIES for name in policies)
+        self.weighs_delay = bounded or has_own or config.links.pricing == "delay"
         self.tariffs = Tariffs(config)
         self.vlans = Vlans(config.vlans)
         self.links = LinkTerms(config.links)
