@@ -22,17 +22,11 @@ def test_the_guides_that_continue_from_two_bridges(tmp_path):
     assert "decisions are the same" in text
 
 
-def test_the_lab_plays_its_page_s_scenario(tmp_path):
-    script(tmp_path, "lab")
-    play(blocks("lab", "console")[0], tmp_path)
-    assert (tmp_path / "results" / "report.html").exists()
-
-
 def test_stock_mininet_carries_a_stream_as_the_lab_s_page_says(tmp_path):
     script(tmp_path, "lab")
     with private_openvswitch():
         setup = f'mn() {{ command mn "$@" --switch ovs,datapath={datapath()}; }}'
-        play(blocks("lab", "console")[1], tmp_path, setup)
+        play("".join(blocks("lab", "console")), tmp_path, setup)
 
 
 def test_a_standby_that_is_set_up_as_its_page_says_takes_over(tmp_path, server):

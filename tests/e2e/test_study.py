@@ -1,8 +1,6 @@
 """The researcher's uses of real packets: the end of the worked study, and the calls from Python."""
 
 import json
-import os
-import subprocess
 from functools import partial
 
 import densecast
@@ -12,15 +10,13 @@ from densecast.lab.processes import run, wait_until
 from densecast.lab.testbed import LabHost
 from densecast.lab.traffic import Traffic
 from tests.cli.conftest import table
-from tests.examples import ENVIRONMENT, blocks, script
+from tests.e2e.console import play
+from tests.examples import blocks, script
 
 
 def test_the_worked_study_ends_in_the_lab_and_its_replay(tmp_path):
     script(tmp_path, "study")
-    commands = "".join(blocks("study", "console")).replace("$ sudo ", "")
-    output = subprocess.check_output(
-        ["bash", "-ec", commands], cwd=tmp_path, env=os.environ | ENVIRONMENT, text=True
-    )
+    output = play("".join(blocks("study", "console")), tmp_path)
     assert "decisions are the same" in output
     (result,) = json.loads((tmp_path / "live" / "report.json").read_text())["policies"].values()
     assert result["viewers_hit"] > 0
