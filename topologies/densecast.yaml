@@ -1,4 +1,5 @@
-# An example for `densecast run --config`. Every key is optional; docs/configuration.md has them all.
+# An example for `densecast run --config`. Every key is optional.
+# docs/reference/configuration.md has them all.
 admission:
   policy: cascade
   shadow: [shortest-path, greedy]
