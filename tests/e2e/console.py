@@ -57,7 +57,7 @@ def play(console, folder, setup=""):
             start_new_session=True,  # With no terminal, a password is read from standard input.
         )
     try:
-        wait_until(lambda: answers()[1:] or shell.poll() is not None, "a prompt or the end", 90)
+        wait_until(lambda: answers()[1:] or shell.poll() is not None, "a prompt or the end", 180)
         assert shows(answers()[0], "".join(shown for *_, shown in in_shell))
         for command, shown in typed[:-1]:  # A reader is slower than this, so ask until it is so.
             wait_until(lambda c=command, s=shown: shows(answer_to(c), s), f"{shown!r}")

@@ -1,5 +1,7 @@
 """The examples of the manual that need switches."""
 
+import re
+
 from densecast.lab.openvswitch import datapath, private_openvswitch
 from tests.databases import server
 from tests.e2e.console import play
@@ -20,6 +22,10 @@ def test_the_guides_that_continue_from_two_bridges(tmp_path):
     assert "Mbits/sec" in text
     assert "The stream comes by s1 > s2." in text
     assert "decisions are the same" in text
+    assert "It is safe to unplug." in text
+    assert "removed by a block" in text
+    assert re.search(r"reloaded .*densecast.yaml", text)
+    assert "10.0.0.2," in (tmp_path / "week.csv").read_text()
 
 
 def test_stock_mininet_carries_a_stream_as_the_lab_s_page_says(tmp_path):
