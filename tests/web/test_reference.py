@@ -18,7 +18,7 @@ def test_the_stated_limits_are_the_real_ones():
 
 
 def test_every_kind_of_alarm_is_described_with_its_severity():
-    page = PAGES["metrics"].read_text("utf-8")
+    page = PAGES["runbook"].read_text("utf-8")
     assert re.findall(r"\| `(\w+)` \| (critical|warning) \|", page) == list(SEVERITIES.items())
 
 
