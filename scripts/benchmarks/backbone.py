@@ -11,6 +11,7 @@ from itertools import cycle, islice
 
 import networkx as nx
 
+from benchmarks.checkouts import THIS, Checkout
 from benchmarks.emulated import Emulated, Population, emulated
 from benchmarks.inputs import TIERS
 from benchmarks.live import resident_bytes
@@ -34,12 +35,14 @@ QUERY_SECONDS = Igmp().query_interval
 class Backbone:
     """Each switch has 100 members and the sources of four channels, on average."""
 
-    def __init__(self, population: Population, running: Emulated) -> None:
+    def __init__(self, population: Population, running: Emulated, checkout: Checkout) -> None:
         self.running = running
         self.members = population.joins[:-SPARE]
         self.spare = cycle(population.joins[-SPARE:])
         self._population = population
         self._strangers = 0
+        page = checkout.folder / "controller" / "densecast" / "web" / "static" / "main.js"
+        self._brief = {"brief": "true"} if "brief" in page.read_text() else {}
 
     def load(self) -> Iterator[int]:
         """Send every member's join, and yield how many are decided after each batch."""
@@ -149,14 +152,15 @@ class Backbone:
         return Host(address, self._population.bystanders[switch].port)
 
     def _refresh(self) -> None:
-        """Ask what the dashboard asks at each refresh."""
-        get = self.running.controller.api.get
+        """Ask what the checkout's dashboard asks at each refresh."""
+        get, brief = self.running.controller.api.get, self._brief
         get("summary")
-        get("topology", brief="true")
-        largest = get("channels", limit=100, brief="true")["channels"][0]
+        get("topology", **brief)
+        largest = get("channels", limit=100, **brief)["channels"][0]
         get("decisions", limit=60)
         id = {key: largest[key] for key in ("source", "group", "vlan") if key in largest}
-        get("channels", **id)
+        if brief:
+            get("channels", **id)
         get("requests", limit=200, **id)
 
     def _toggle(self, timeout: float = 600) -> float:
@@ -168,15 +172,17 @@ class Backbone:
 
 
 @contextmanager
-def backbone(topology: Topology, **settings: object) -> Iterator[Backbone]:
-    """Start a controller on a topology, with its hosts known but none joined."""
+def backbone(
+    topology: Topology, checkout: Checkout = THIS, **settings: object
+) -> Iterator[Backbone]:
+    """Start a checkout's controller on a topology, with its hosts known but none joined."""
     topology, size = topology.with_capacity(10**10), len(topology.sites)
     demand = Workload(requests=100 * size + SPARE, channels=4 * size, revenues=TIERS)
     population = Population(topology, demand.rows(topology))
     limits = {"channels": len(population.channels)}
     # A controller that falls behind with its polls must not end the channels that it is timed on.
-    with emulated(population, source_timeout=600, limits=limits, **settings) as running:
-        yield Backbone(population, running)
+    with emulated(population, checkout, source_timeout=600, limits=limits, **settings) as running:
+        yield Backbone(population, running, checkout)
 
 
 def shown(figure: float) -> str:

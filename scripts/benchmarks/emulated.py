@@ -17,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from benchmarks.checkouts import THIS, Checkout
 from densecast.formats.topology import Topology
 from densecast.formats.trace import Row
 from densecast.igmp.messages import Change
@@ -208,17 +209,20 @@ class Emulated:
 
 
 @contextmanager
-def emulated(population: Population, **settings: object) -> Iterator[Emulated]:
-    """Start a controller, and connect the switches until it knows the whole network."""
+def emulated(
+    population: Population, checkout: Checkout = THIS, **settings: object
+) -> Iterator[Emulated]:
+    """Start a checkout's controller, and connect the switches until it knows the whole network."""
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     openflow, http = free_port(), free_port()
     # One process answers for every switch in turn, so a barrier may wait longer than on real ones.
     settings |= {"openflow": {"listen": f"127.0.0.1:{openflow}", "barrier_timeout": 30}}
     settings |= {"http": {"listen": f"127.0.0.1:{http}"}}
+    command = checkout.python("-m", "densecast", "run")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        controller = ControllerProcess(folder, population.settings() | settings)
+        controller = ControllerProcess(folder, population.settings() | settings, command=command)
         stack.enter_context(controller)
         running = stack.enter_context(closing(Emulated(population, controller, openflow)))
         try:

@@ -1,19 +1,20 @@
-"""2,000 switches and 200,000 members: how far one controller gets, on each database."""
+"""2,000 switches and 200,000 members: how far one controller gets, beside another checkout."""
 
 from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from benchmarks.backbone import Backbone, backbone, shown
+from benchmarks.checkouts import THIS, Checkout
 from benchmarks.inputs import gabriel, postgres_server
 from densecast.report.tables import Table
 
 SWITCHES = 2000
 COMPARED = 25_000
-"""Each database takes this many members. The first are the dearest, since their trees are new."""
+"""Each controller loads this many members. The first are the dearest, since their trees are new."""
 
 MOST_SECONDS = 300
 """Loading stops after this long."""
@@ -34,20 +35,31 @@ class Progress(NamedTuple):
 LOADING = ["members", "joins a second", "flows", "peak MiB", "KiB a flow"]
 
 
-def run() -> Iterator[Table]:
+def run(beside: Checkout) -> Iterator[Table]:
     topology = gabriel(SWITCHES)
     with backbone(topology) as network:
         # Idle work is timed first: once all is loaded, the emulator cannot answer every poll.
         idle = network.idle_percent(seconds=10)
-        rows = [_row("SQLite", network, progress) for progress in _load(network)]
+        found, ours = [network.running.seconds_to_find], list(_load(network))
+    with backbone(topology, beside) as network:
+        found, theirs = [*found, network.running.seconds_to_find], list(_load(network))
     with postgres_server() as server, backbone(topology, state=server.new_database()) as network:
-        rows.append(_row("PostgreSQL", network, next(_load(network))))
-    yield Table("Loading", ["", "seconds to find the network", *LOADING], rows)
-    yield Table("Idle, before any join", ["", "% of a core"], [["SQLite", shown(idle)]])
+        found, on_postgres = [*found, network.running.seconds_to_find], next(_load(network))
+    names = THIS.name, beside.name, f"{THIS.name} on PostgreSQL"
+    rows = [[name, shown(seconds)] for name, seconds in zip(names, found)]
+    rows.insert(2, ["ratio", f"{found[0] / found[1]:.2f}×"])
+    yield Table("Finding every link, host and source", ["", "seconds"], rows)
+    rows = _compared(names, ours[0], theirs[0])
+    rows.append([names[2], *map(shown, on_postgres.figures)])
+    yield Table(f"The first {COMPARED:,} members", ["", *LOADING], rows)
+    rows = _compared(names, ours[1], theirs[1])
+    yield Table(f"Loading for {MOST_SECONDS} s", ["", *LOADING], rows)
+    yield Table("Idle, before any join", ["", "% of a core"], [[THIS.name, shown(idle)]])
 
 
-def _row(database: str, network: Backbone, progress: Progress) -> list[str]:
-    return [database, *map(shown, (network.running.seconds_to_find, *progress.figures))]
+def _compared(names: Sequence[str], ours: Progress, theirs: Progress) -> list[list[str]]:
+    rows = [[name, *map(shown, each.figures)] for name, each in zip(names, (ours, theirs))]
+    return [*rows, ["ratio", *(f"{a / b:.2f}×" for a, b in zip(ours.figures, theirs.figures))]]
 
 
 def _load(network: Backbone) -> Iterator[Progress]:

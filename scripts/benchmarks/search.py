@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import gc
+import json
 import math
 import random
 import statistics
+import subprocess
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -15,8 +17,9 @@ from unittest.mock import patch
 import networkx as nx
 
 from benchmarks import referee
+from benchmarks.checkouts import THIS, Checkout
 from benchmarks.inputs import OTHERS_DATA, TIERS, WORKLOADS, workload
-from benchmarks.steiner import OPTIMA, steiner_instance, unrooted_optimum
+from benchmarks.steiner import OPTIMA
 from densecast.admission import stage
 from densecast.admission.graph import GraphWeights
 from densecast.admission.search.fragment import DEFAULT_BUDGET, cheapest_fragment
@@ -40,11 +43,11 @@ class Search(NamedTuple):
     problem: referee.Problem | None
 
 
-def run() -> Iterator[Table]:
+def run(beside: Checkout) -> Iterator[Table]:
     yield from _on_workloads()
     yield _growth()
     if (OTHERS_DATA / "steiner").exists():
-        yield _published()
+        yield _published(beside)
 
 
 def searches(experiment: Experiment, keep: Callable[[], bool] = lambda: False) -> list[Search]:
@@ -197,13 +200,14 @@ def _peak_bytes(experiment: Experiment) -> int:
     return max(peaks)
 
 
-def _published() -> Table:
+def _published(beside: Checkout) -> Table:
     rows = []
     for name, optimum in OPTIMA.items():
-        instance = steiner_instance(OTHERS_DATA / "steiner" / f"{name}.stp")
-        start = time.process_time()
-        value, exact = unrooted_optimum(*instance, 100 * DEFAULT_BUDGET)
-        found = f"{value:g}, {'proved' if exact else 'not proved'}"
-        rows.append([name, str(optimum), found, f"{time.process_time() - start:.1f}"])
-    header = ["instance", "optimum", "densecast", "seconds"]
+        path, row = OTHERS_DATA / "steiner" / f"{name}.stp", [name, str(optimum)]
+        for checkout in (THIS, beside):
+            command = checkout.python("-m", "benchmarks.steiner", path, 100 * DEFAULT_BUDGET)
+            value, exact, seconds = json.loads(subprocess.check_output(command))
+            row += [f"{value:g}, {'proved' if exact else 'not proved'}", f"{seconds:.1f}"]
+        rows.append(row)
+    header = ["instance", "optimum", THIS.name, "seconds", beside.name, "seconds"]
     return Table("Published prize-collecting Steiner tree instances", header, rows)

@@ -1,7 +1,8 @@
-"""The simulator: the cascade beside greedy, with and without waiting, and on a long trace."""
+"""The simulator: beside another checkout, with and without waiting, and on a long trace."""
 
 from __future__ import annotations
 
+import json
 import os
 import statistics
 import subprocess
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import networkx as nx
 
+from benchmarks.checkouts import THIS, Checkout
 from benchmarks.inputs import OTHERS_DATA, TIERS
 from benchmarks.live import resident_bytes
 from densecast.formats.topologies import load_topology
@@ -31,26 +33,44 @@ SETTINGS = [
 """The network, its links' capacity, and the density."""
 
 ROUNDS = 3
-POLICIES = ("cascade", "greedy")
 
 
-def run() -> Iterator[Table]:
-    rows = [*_with_viewers_waiting(), *_on_500_switches()]
-    yield Table("CPU seconds to simulate", ["trace", *POLICIES], rows)
+def run(beside: Checkout) -> Iterator[Table]:
+    yield _with_viewers_waiting(beside)
+    yield _on_500_switches(beside)
     yield _ten_times_the_trace()
 
 
-def _with_viewers_waiting() -> Iterator[list[str]]:
+def _with_viewers_waiting(beside: Checkout) -> Table:
     """The lifelike traces, in which hundreds of requests wait at a time. Settings are default."""
-    traces = sorted((OTHERS_DATA / "lifelike").glob("*.csv"))
-    if not traces:
+    rows, totals = [], []
+    for trace in sorted((OTHERS_DATA / "lifelike").glob("*.csv")):
+        options = [trace, "--topology", trace.with_suffix(".edges"), "--json"]
+        totals.append(figures := _compared(beside, options))
+        rows.append([trace.stem, *_cells(*figures)])
+    if not rows:
         print(f"no lifelike traces are under {OTHERS_DATA}", file=sys.stderr)
-        return
-    times = [_seconds([trace, "--topology", trace.with_suffix(".edges")]) for trace in traces]
-    yield [f"{len(traces)} lifelike traces", *(f"{sum(each):.1f}" for each in zip(*times))]
+    else:
+        rows.append(["all", *_cells(*map(sum, zip(*totals)))])
+    header = ["trace", THIS.name, beside.name, "faster", "earned", "greedy"]
+    return Table("CPU seconds to simulate the lifelike traces", header, rows)
 
 
-def _on_500_switches() -> Iterator[list[str]]:
+def _compared(beside: Checkout, options: list) -> tuple[float, ...]:
+    """The CPU seconds and revenue of the cascade, of the other checkout's, and of greedy."""
+    runs = (THIS, "cascade"), (beside, "cascade"), (THIS, "greedy")
+    rounds = [[_simulate(*each, options) for each in runs] for _ in range(ROUNDS)]
+    return tuple(figure for run in zip(*rounds) for figure in statistics.median_low(run))
+
+
+def _cells(*figures: float) -> list[str]:
+    ours, earned, theirs, they_earned, greedy, _ = figures
+    faster, gain = f"{theirs / ours:.1f}×", f"{earned / they_earned - 1:+.1%}"
+    return [f"{ours:.1f}", f"{theirs:.1f}", faster, gain, f"{greedy:.1f}"]
+
+
+def _on_500_switches(beside: Checkout) -> Table:
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         trace, small_world = Path(folder, "joins.csv"), Path(folder, "small-world.edges")
         graph = nx.connected_watts_strogatz_graph(500, 4, 0.1, seed=1)
@@ -61,24 +81,22 @@ def _on_500_switches() -> Iterator[list[str]]:
             with trace.open("w") as file:
                 demand = Workload(requests=5000, revenues=TIERS)
                 write_trace(file, demand.rows(topology), topology.label)
-            options = [trace, "--topology", name, "--capacity", capacity, "--density", density]
-            title = f"5,000 joins on 500 switches: {network}, {capacity}, density {density}"
-            yield [title, *(f"{each:.1f}" for each in _seconds(options))]
+            options = [trace, "--topology", name, "--capacity", capacity]
+            options += ["--density", density, "--json"]
+            rows.append([network, capacity, str(density), *_cells(*_compared(beside, options))])
+    header = ["network", "links", "density", THIS.name, beside.name, "faster", "earned", "greedy"]
+    return Table("CPU seconds to simulate 5,000 joins on 500 switches", header, rows, labels=2)
 
 
-def _seconds(options: list) -> list[float]:
-    """The CPU seconds of the whole command under each policy, as the median of the rounds."""
-    rounds = [[_simulate(policy, options) for policy in POLICIES] for _ in range(ROUNDS)]
-    return [statistics.median(each) for each in zip(*rounds)]
-
-
-def _simulate(policy: str, options: list) -> float:
-    command = [sys.executable, "-m", "densecast", "simulate", "--json", "--policy", policy]
+def _simulate(checkout: Checkout, policy: str, options: list) -> tuple[float, float]:
+    """The CPU seconds that the whole command took, and the revenue earned."""
     before = os.times()
-    subprocess.run([*command, *map(str, options)], capture_output=True, check=True)
+    command = checkout.python("-m", "densecast", "simulate", "--policy", policy, *options)
+    report = json.loads(subprocess.check_output(command, stderr=subprocess.DEVNULL))
     after = os.times()
     seconds = after.children_user - before.children_user
-    return seconds + after.children_system - before.children_system
+    seconds += after.children_system - before.children_system
+    return seconds, report["policies"][policy]["revenue"]
 
 
 def _ten_times_the_trace() -> Table:

@@ -1,7 +1,13 @@
-"""Published prize-collecting Steiner tree instances, solved by the search."""
+"""Published prize-collecting Steiner tree instances, solved by the search.
+
+As a program it solves one. It imports only the search, so that any checkout can run it.
+"""
 
 from __future__ import annotations
 
+import json
+import sys
+import time
 from pathlib import Path
 
 import networkx as nx
@@ -36,3 +42,10 @@ def unrooted_optimum(graph: nx.Graph, prizes: dict, budget: int) -> tuple[float,
         raise RuntimeError("the search gave no tree")
     deficit = sum(edge.weight - prizes.get(edge.child, 0.0) for edge in fragment.edges)
     return deficit - toll + sum(prizes.values()), fragment.exact
+
+
+if __name__ == "__main__":
+    instance = steiner_instance(Path(sys.argv[1]))
+    start = time.process_time()
+    found = unrooted_optimum(*instance, int(sys.argv[2]))
+    print(json.dumps([*found, time.process_time() - start]))

@@ -63,9 +63,6 @@ class LedgerView:
         """The totals at the last event, less the revenue that depends on how requests end."""
         return self._book.earnings.settled
 
-    def settled_at(self, now: float) -> Totals:
-        return self._book.earnings.settled_after(max(0.0, now - self.now))
-
     def totals(self, now: float) -> Totals:
         """The totals if every active request ended now."""
         return self._book.earnings.totals(self.now, max(now, self.now))
