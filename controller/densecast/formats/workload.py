@@ -43,7 +43,7 @@ class Programme(NamedTuple):
 
 class Workload(Section):
     """What to generate. `revenues` and `rates` are drawn with equal chance, so repeat a value to
-    make it more common. docs/revenue.md describes each setting."""
+    make it more common. docs/reference/formats.md describes each setting."""
 
     requests: Annotated[Count, Field(le=10**7)] = 2000
     channels: Annotated[Count, Field(le=10**6)] = 100

@@ -5,7 +5,7 @@ it asks, for a unit of weight, what room is likely to be worth to those still to
 
     asked = revenue per Mbit/s × scarcity × lateness ÷ (1 + followers)
 
-docs/algorithm.md explains the factors, and docs/revenue.md measures what each one earns.
+docs/reference/admission.md explains the factors, and measures what each one earns.
 """
 
 from __future__ import annotations
