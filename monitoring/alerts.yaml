@@ -15,6 +15,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No controller leads, so joins, leaves and repairs wait.
+      - alert: DensecastStandbySeesNoLeader
+        expr: densecast_alarms{kind="no_leader"} > 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "A standby sees no controller run the switches."
       - alert: DensecastNotServing
         expr: densecast_alarms{kind="not_serving"} > 0
         for: 30s
@@ -69,6 +75,24 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Channels whose admitted viewers have no stream: {{ $value }}."
+      - alert: DensecastReloadFailed
+        expr: densecast_alarms{kind="reload_failed"} > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The last reload failed, so the old settings stay."
+      - alert: DensecastStandbyDiffers
+        expr: densecast_alarms{kind="standby_differs"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A standby's configuration or version differs from the leader's."
+      - alert: DensecastStandbyLacksSwitch
+        expr: densecast_alarms{kind="standby_lacks_switch"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Switches that are not connected to a standby: {{ $value }}."
       - alert: DensecastSourceOverRate
         expr: densecast_alarms{kind="source_over_rate"} > 0
         for: 1m

@@ -29,11 +29,13 @@ from densecast.openflow.ryu import App, event, hub, ofp
 from densecast.openflow.transport import manager, neighbours
 from densecast.openflow.transport.listener import listening_socket
 from densecast.openflow.transport.switchboard import Batch, Switchboard
+from densecast.service.alarm_log import AlarmLog
 from densecast.service.clock import steady_clock
 from densecast.service.garbage import Collector
 from densecast.service.log import date_every_line, limit_repeats
 from densecast.service.loop import Loop
 from densecast.service.service import Service
+from densecast.web.parts import parts_of
 from densecast.web.server import serve
 
 log = logging.getLogger("densecast")
@@ -77,6 +79,7 @@ class Densecast(App):  # type: ignore[misc]
             raise SystemExit(2) from None
         # From another thread: a handler that posted to its own full queue would never return.
         self._loop = Loop(self._service, self.events.empty, partial(hub.spawn, self._post))
+        self._alarm_log = AlarmLog(partial(parts_of, self._service))
         self._switchboard = Switchboard(lambda batch: self._post(partial(self._receive, batch)))
         neighbours.supply_events()
         self.register_handler(EventCall, self._on_call)
@@ -132,8 +135,10 @@ class Densecast(App):  # type: ignore[misc]
             self._loop.reload()
         try:
             self._loop.step()
-        except InputError as error:  # A standby has got the lock, and finds that it cannot write.
-            self._die(str(error))
+        except InputError as error:  # A standby finds that it can never use the database.
+            self._die(str(error), status=2)
+        with self._service.turn:
+            self._alarm_log.step(self._service.engine.now)
         if self._collector:
             self._collector.step()
 
@@ -146,9 +151,9 @@ class Densecast(App):  # type: ignore[misc]
             hub.sleep(STEP_SECONDS)
         self._exit(0)
 
-    def _die(self, reason: str) -> None:
+    def _die(self, reason: str, status: int = 1) -> None:
         log.critical("%s; stopping", reason)
-        self._exit(1)
+        self._exit(status)
 
     def _exit(self, status: int) -> None:
         """Have the manager close its apps, and end the process."""

@@ -10,11 +10,12 @@ from densecast.config import Config
 from densecast.engine.output import Output
 from densecast.engine.timers import Repeat
 from densecast.openflow.fabric import Fabric
+from densecast.openflow.roles.roles import Roles
 from densecast.service.clock import Clock
 from densecast.service.scoreboard import Scoreboard
 from densecast.service.state import State, fingerprint, key_of
 from densecast.store.codec import Change
-from densecast.store.connection import LEASE_SECONDS, LONG_LEASE_SECONDS
+from densecast.store.connection import ITEMS_FOR_A_SECOND, LEASE_SECONDS, LONG_LEASE_SECONDS
 from densecast.store.store import Store
 from densecast.views.derived import LINKS_FROM, WIRING, Derived
 from densecast.views.narration import log_line
@@ -23,18 +24,18 @@ log = logging.getLogger("densecast")
 
 MAINTENANCE_SECONDS = 2.0
 
-REQUESTS_FOR_A_SECOND_OF_LEASE = 5000
-"""The longest pauses of a healthy leader grow with its state, and must not cost it the lock."""
-
 
 class Leader:
-    """One term as the leader. Any method raises `Disconnected` if the lock has been lost."""
+    """One term as the leader. Any method raises `Superseded` if another has written the state."""
 
-    def __init__(self, state: State, fabric: Fabric, store: Store, clock: Clock) -> None:
+    def __init__(
+        self, state: State, fabric: Fabric, roles: Roles, store: Store, clock: Clock
+    ) -> None:
         self.derived = Derived()
         self.verdicts: Counter[str] = Counter()
         self._state, self._engine = state, state.engine
         self._fabric = fabric
+        self._roles = roles
         self._store = store
         self._clock = clock
         self._wiring: object = None
@@ -63,7 +64,8 @@ class Leader:
         while True:
             output = self._engine.drain()
             self._save(output)
-            self._store.connection.keep_lock()
+            self._store.keep_lock()
+            self._roles.fence()
             self._engine.at(self._clock.now())  # Deadlines count from now, however slow the save.
             self._fabric.carry_out(output)
             self._forget_links_if_rewired()
@@ -74,6 +76,7 @@ class Leader:
 
     def step(self) -> None:
         """Run the timers that are due."""
+        self._store.retry()
         self._fabric.check()
         self._engine.step(self._fabric.behind, self._fabric.stalled)
         self.flush()
@@ -85,7 +88,7 @@ class Leader:
 
     def _size_lease(self) -> None:
         requests = sum(self._state.ledger.census().values())
-        lease = min(requests / REQUESTS_FOR_A_SECOND_OF_LEASE, LONG_LEASE_SECONDS)
+        lease = min(requests / ITEMS_FOR_A_SECOND, LONG_LEASE_SECONDS)
         self._store.connection.usual_lease = max(LEASE_SECONDS, lease)
 
     def _new_era(self) -> list[Change]:

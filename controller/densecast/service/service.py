@@ -17,14 +17,14 @@ from densecast.config import Config, load_config
 from densecast.inputs.errors import InputError
 from densecast.ledger.events import Decision
 from densecast.openflow.fabric import Fabric
-from densecast.openflow.roles.roles import Mandate, Roles
+from densecast.openflow.roles.roles import Mandate, Roles, Succeeded
 from densecast.service.clock import Clock
 from densecast.service.leader import Leader
 from densecast.service.scoreboard import Scoreboard
 from densecast.service.standby import Standby
 from densecast.service.state import State, key_of_row
 from densecast.store.connection import LONG_LEASE_SECONDS, Connection, News
-from densecast.store.database import DatabaseError
+from densecast.store.database import DatabaseError, Superseded
 from densecast.store.store import Store
 from densecast.views.derived import Derived
 
@@ -37,8 +37,9 @@ FIXED_AT_START = ("openflow", "http", "state", "admission", "igmp", "mld")
 
 
 class Service:
-    """The controller without its sockets. It leads while it holds the lock on its state.
+    """The controller without its sockets. It leads from when it gets the lock on its state.
 
+    It goes on without the lock until the database or a switch shows that another has taken over.
     A slow save lets other green threads run, so each holds `turn` while it uses the service. A
     change of role replaces `engine`, `fabric`, `scoreboard`, `derived` and `verdicts`. A standby's
     engine shows the leader's state, and must not be given anything to do.
@@ -67,6 +68,8 @@ class Service:
         self._last_role: Role | None = None
         self.role_since = 0.0
         self.failing_since: float | None = None
+        self.leaderless_since: float | None = None
+        self.reload_failed_at: float | None = None
         try:
             self._take(self._part, self._part.start(config))
         except BaseException:
@@ -95,6 +98,12 @@ class Service:
         return "its database cannot be used" if self.role == "standby" and self.failure else None
 
     @property
+    def differs_from_leader(self) -> bool:
+        """Whether this is a standby whose settings or version are not those that are stored."""
+        is_following = isinstance(self._part, Standby) and self._part.leader
+        return bool(is_following and self._shown and self._shown.settings_are_new)
+
+    @property
     def failure(self) -> str | None:
         """Why the database cannot be used, while it cannot."""
         return self._part.failure if isinstance(self._part, Standby) else self.store.failure
@@ -114,14 +123,14 @@ class Service:
         """Show the database that the leader is making progress, or find that it is no more."""
         if self._connection.heartbeat_is_due and isinstance(self._part, Leader):
             with self._standing_by_if_deposed():
-                self._connection.keep_lock()
+                self.store.keep_lock()
 
     def attend(self) -> None:
         """Get ready to answer a question: catch up, and make sure of the role."""
         self.wake()
         if isinstance(self._part, Leader):
             with self._standing_by_if_deposed():
-                self._connection.renew()
+                self.store.confirm_lock()
         self.flush()
 
     def step(self) -> None:
@@ -131,8 +140,8 @@ class Service:
             with self._standing_by_if_deposed():
                 self.roles.claim()
                 part.step()
-        elif news := part.step(self._config):
-            self._take(part, news)
+        else:
+            self._follow(part)
         self._note_changes()
 
     def resume(self) -> None:
@@ -157,7 +166,7 @@ class Service:
         """Keep the lock through work that may take seconds."""
         if isinstance(self._part, Leader):
             with self._standing_by_if_deposed():
-                self._connection.renew(LONG_LEASE_SECONDS)
+                self.store.confirm_lock(LONG_LEASE_SECONDS)
 
     def reload(self) -> list[str]:
         """Apply the configuration file again, and return the changed keys that need a restart."""
@@ -168,7 +177,10 @@ class Service:
             self._config, needs_restart = _reloaded(self._config, load_config(self._path))
         except InputError as error:
             log.error("%s; the old settings stay", error)
+            if self._path and self.reload_failed_at is None:
+                self.reload_failed_at = self.engine.now
             raise
+        self.reload_failed_at = None
         self.derived.clear()
         self.store.history = self._config.limits.history
         if isinstance(self._part, Leader):
@@ -181,12 +193,33 @@ class Service:
 
     def close(self) -> None:
         """Stop the shadows, and give up the lock. What has not been flushed is dropped."""
+        if isinstance(self._part, Leader) and self.store.failure:
+            log.error("%s: stopping with changes that could not be saved", self.store.path)
         self.scoreboard.close()
         self._connection.close()
 
     @property
     def _is_shut_out(self) -> bool:
         return not self.fabric.sessions and bool(self.roles.contested)
+
+    @property
+    def _is_leaderless(self) -> bool:
+        """Whether this standby sees nobody lead. The switches know that better than the lock."""
+        if not isinstance(self._part, Standby):
+            return False
+        is_led = self.roles.sees_a_master
+        return not (self._part.leader if is_led is None else is_led)
+
+    def _follow(self, standby: Standby) -> None:
+        """Take a standby's step. No fault in it may leave the lock held with nobody serving."""
+        try:
+            if news := standby.step(self._config, self.leaderless_since is not None):
+                self._take(standby, news)
+        except InputError:
+            raise
+        except Exception as error:
+            log.exception("failed to follow the leader, or to take over")
+            self._stand_by(failure=f"an internal error ({type(error).__name__}); see the log")
 
     def _take(self, standby: Standby, news: News) -> None:
         """Show what a standby has read, and take over if it has got the lock."""
@@ -207,33 +240,33 @@ class Service:
     def _lead(self, state: State) -> None:
         connection = self._connection
         self.store.begin_writing(key_of_row)
-        self._part = leader = Leader(state, self.fabric, self.store, self.clock)
+        term = connection.call(lambda database: database.next_term(1))
+        self._part = leader = Leader(state, self.fabric, self.roles, self.store, self.clock)
         self.scoreboard, self.derived = leader.scoreboard, leader.derived
         self.verdicts = leader.verdicts
-        mandate = Mandate(
-            fabric=self.fabric,
-            view=self.engine.view,
-            state=state.number,
-            next_term=lambda least: connection.call(lambda database: database.next_term(least)),
-            confirm=connection.renew,
-        )
-        self.roles.lead(mandate)
+        self.roles.lead(Mandate(self.fabric, self.engine.view, state.number, self.store), term)
         if connection.is_shared:
             log.info("leading, with the state in %s", connection.location)
 
     @contextmanager
     def _standing_by_if_deposed(self) -> Iterator[None]:
-        """Become a standby if the block loses the lock or gets no term. What is unsaved is lost."""
+        """Become a standby if the block finds a successor, or cannot begin a term."""
         try:
             yield
+        except (Succeeded, Superseded) as error:
+            log.error("%s: %s; standing by, without what was not saved", self.store.path, error)
+            self._stand_by()
         except DatabaseError as error:
-            log.error("%s: %s; standing by", self._connection.location, error)
-            self._connection.hang_up()
-            self._part = Standby(self._connection, self.clock, failure=str(error))
-            self.roles.stand_by()
-            self.scoreboard.close()
-            self.derived.clear()
-            self._note_changes()
+            log.error("%s: %s; standing by", self.store.path, error)
+            self._stand_by(failure=str(error))
+
+    def _stand_by(self, failure: str | None = None) -> None:
+        self._connection.hang_up()
+        self._part = Standby(self._connection, self.clock, failure)
+        self.roles.stand_by()
+        self.scoreboard.close()
+        self.derived.clear()
+        self._note_changes()
 
     def _warn_of_settings(self) -> None:
         for warning in self._config.warnings():
@@ -242,7 +275,9 @@ class Service:
     def _note_changes(self) -> None:
         if self.role != self._last_role:
             self._last_role, self.role_since = self.role, self.engine.now
-        self.failing_since = (self.failing_since or self.engine.now) if self.failure else None
+        now = self.engine.now
+        self.failing_since = (self.failing_since or now) if self.failure else None
+        self.leaderless_since = (self.leaderless_since or now) if self._is_leaderless else None
 
 
 def _address_of(config: Config) -> str:

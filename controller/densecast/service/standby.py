@@ -8,14 +8,16 @@ from densecast.config import Config
 from densecast.inputs.errors import InputError
 from densecast.service.clock import Clock
 from densecast.service.replica import Replica
-from densecast.store.connection import Connection, News
-from densecast.store.database import reporting_damage
+from densecast.store.connection import LONG_LEASE_SECONDS, Connection, News
+from densecast.store.database import Absent, reporting_damage
+from densecast.store.store import RETRY_STEPS
 from densecast.store.worker import Job
 
 log = logging.getLogger("densecast")
 
-RETRY_STEPS = 5
-"""The steps between two attempts to use a database that has failed."""
+YIELDING_LOOKS = 50
+"""After a failure, so many looks leave the lock to others. A leader that has gone on from memory
+then gets it back, with all that it has decided, and one that failed to take over makes way."""
 
 ANSWER_STEPS = 100
 """A server that takes longer than this over one look counts as gone."""
@@ -36,19 +38,33 @@ class Standby:
         self._clock = clock
         self._look: Job[News] | None = None
         self._steps = 0
+        self._looks_to_yield = YIELDING_LOOKS if failure else 0
+        self._is_starting = False
 
     def start(self, config: Config) -> News:
-        """Read the whole state, and check the database for damage. Raises InputError."""
+        """Read the whole state, and check the database for damage. Raises InputError.
+
+        If the server is not there yet, the state is empty until a step can read it.
+        """
         connection = self._connection
         with reporting_damage(connection.location):
-            news = connection.wait(connection.look())
+            try:
+                news = connection.wait(connection.look(), LONG_LEASE_SECONDS)
+            except Absent as error:
+                self._take(config, news := News(False, None, True, {}, []))
+                self._fail(f"{connection.location}: {error}; waiting for the server")
+                self._is_starting = True
+                return news
             check = connection.begin(lambda database: database.check())
             self._take(config, news)
             connection.wait(check)
         return news
 
-    def step(self, config: Config) -> News | None:
-        """Take in the last look and return its news, if it is done. Then begin the next."""
+    def step(self, config: Config, is_leaderless: bool) -> News | None:
+        """Take in the last look and return its news, if it is done. Then begin the next.
+
+        Raises InputError if a server that was waited for has come, and cannot be used.
+        """
         self._steps += 1
         look, news = self._look, None
         if look and not look.done:
@@ -61,10 +77,13 @@ class Standby:
                 with reporting_damage(self._connection.location):
                     self._take(config, news := self._connection.wait(look))
             except InputError as error:
+                if self._is_starting and not isinstance(error.__cause__, Absent):
+                    raise
                 self._fail(str(error))
                 return None
         if not (news and news.locked) and not (self.failure and self._steps < RETRY_STEPS):
-            self._look = self._connection.look()
+            may_lock = self._looks_to_yield <= 0
+            self._look = self._connection.look(may_lock, evict=may_lock and is_leaderless)
         return news
 
     def _take(self, config: Config, news: News) -> None:
@@ -77,10 +96,13 @@ class Standby:
         if news.leader not in (None, self.leader):
             log.info("standing by; the controller at %s leads", news.leader)
         self.leader, self.failure = news.leader, None
+        self._looks_to_yield -= 1
+        self._is_starting = False
 
     def _fail(self, failure: str) -> None:
         """Hang up, so as not to hold a lock that is of no use here."""
         self._connection.hang_up()
+        self._looks_to_yield = YIELDING_LOOKS
         if not self.failure:
             log.error("%s", failure)
         self.leader, self.failure = None, failure.removeprefix(f"{self._connection.location}: ")

@@ -30,8 +30,11 @@ def is_state(place: str | Path) -> bool:
         return file.read(len(MAGIC)) == MAGIC
 
 
-def connect(location: Location, name: str = "command") -> Database:
-    """Connect to a file or a server. On a server, other controllers see this one by `name`."""
+def connect(location: Location, name: str = "command", to_lock: bool = True) -> Database:
+    """Connect to a file or a server. On a server, other controllers see this one by `name`.
+
+    Without `to_lock`, a replica or any pooler will do.
+    """
     if isinstance(location, Path):
         return Sqlite(location)
     try:
@@ -39,7 +42,7 @@ def connect(location: Location, name: str = "command") -> Database:
     except ImportError as error:
         cause = "needs psycopg, which cannot be loaded; run: pip install 'densecast[postgres]'"
         raise InputError.at(location, None, cause) from error
-    return Postgres(location, name)
+    return Postgres(location, name, to_lock)
 
 
 def in_use(location: Location) -> InputError:
@@ -55,7 +58,7 @@ def opened(place: str | Location, locked: bool = False) -> Iterator[Database]:
     With `locked`, no controller may be running on it, and none can start within the block.
     """
     location = locate(place)
-    with reporting_damage(location), closing(connect(location)) as database:
+    with reporting_damage(location), closing(connect(location, to_lock=locked)) as database:
         if locked and not database.lock():
             raise in_use(location)
         yield database

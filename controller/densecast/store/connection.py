@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from itertools import count
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from densecast.inputs.locations import Location
 from densecast.store import backends, schema
-from densecast.store.database import Database, Disconnected, Rows, SharedDatabase
-from densecast.store.worker import PATIENCE_SECONDS, Job, Worker
+from densecast.store.database import (
+    Database,
+    Disconnected,
+    Overdue,
+    Rows,
+    SharedDatabase,
+    Superseded,
+)
+from densecast.store.worker import Job, Worker
 
 Result = TypeVar("Result")
 
@@ -21,11 +29,17 @@ LEASE_SECONDS = 3.0
 """A leader that is silent for this long loses the lock, unless its state is large."""
 
 LONG_LEASE_SECONDS = 60.0
-"""The same while it loads a state or a configuration, which at a large size takes seconds."""
+"""The longest lease. It is also that of a reload, which at a large size takes seconds."""
+
+ITEMS_FOR_A_SECOND = 5000
+"""The longest pauses of a healthy leader grow with its state, and must not cost it the lock. It is
+allowed one second for this many requests, or records to load or to write."""
 
 HEARTBEAT_SECONDS = 0.2
-ANSWER_SECONDS = 10.0
-"""A server that takes longer than this over a call counts as gone."""
+ANSWER_SECONDS = 3.0
+"""How long a server's answer is waited for, unless the call is a large one."""
+
+_NO_ANSWER = "the server does not answer"
 
 
 class News(NamedTuple):
@@ -61,56 +75,88 @@ class Connection:
         self._pause = pause
         self._worker = Worker(threads)
         self._database: Database | None = None
+        self._stamps: tuple[str, ...] = ()
         self._last_event = 0
         self._lease = LONG_LEASE_SECONDS
         self._renewed = 0.0
         self._closed = False
         self._heartbeat: Job[None] | None = None
+        self._stuck: Job[Any] | None = None
+
+    @property
+    def holds_lock(self) -> bool:
+        """Whether a leader's lock is still its own, as far as can be told without asking."""
+        in_lease = time.monotonic() < self._renewed + self._lease
+        return self._database is not None and (in_lease or not self.is_shared)
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether a call would be queued behind one that the server may never answer."""
+        return bool(self._stuck and not self._stuck.done)
 
     def begin(self, call: Callable[[Database], Result]) -> Job[Result]:
         """Queue a call, which is given the database."""
 
-        def run() -> Result:
-            if self._database is None:
-                raise Disconnected("lost the connection")
-            try:
-                return call(self._database)
-            except Disconnected:
-                self._hang_up()
-                raise
+        return self._worker.begin(partial(self._run, call))
 
-        return self._worker.begin(run)
+    def wait(self, job: Job[Result], extra_seconds: float = 0.0) -> Result:
+        """Return or raise what a call did. If a server does not answer in time, raise `Overdue`.
 
-    def wait(self, job: Job[Result]) -> Result:
-        """Return or raise what a call did. If a server does not answer, raise `Disconnected`."""
-        pauses = count(1)
+        The call goes on, since breaking it off would leave the server's session holding the lock.
+        """
+        deadline = time.monotonic() + ANSWER_SECONDS + extra_seconds
 
         def pause() -> None:
-            if next(pauses) * PATIENCE_SECONDS > ANSWER_SECONDS:
-                self.interrupt()
+            if self.is_shared and time.monotonic() > deadline and not job.done:
+                self._stuck = job
+                raise Overdue(_NO_ANSWER)
             self._pause()
 
         return job.result(pause)
 
-    def call(self, call: Callable[[Database], Result]) -> Result:
-        return self.wait(self.begin(call))
+    def call(self, call: Callable[[Database], Result], extra_seconds: float = 0.0) -> Result:
+        if self.is_stuck:
+            raise Overdue(_NO_ANSWER)
+        return self.wait(self.begin(call), extra_seconds)
 
-    def look(self) -> Job[News]:
-        """Begin to connect if need be, try for the lock, and read what has changed."""
-        self._lease, self._heartbeat = LONG_LEASE_SECONDS, None
-        return self._worker.begin(self._look)
+    def look(self, may_lock: bool = True, evict: bool = False) -> Job[News]:
+        """Begin to connect if need be, try for the lock, and read what has changed.
+
+        With `evict`, a holder of the lock that the server itself would never end is ended.
+        """
+        self._heartbeat = None
+        return self._worker.begin(partial(self._look, may_lock, evict))
+
+    def regain(self, call: Callable[[Database], Result]) -> Job[Result]:
+        """Begin to make sure that a leader can write again, and then make a call.
+
+        A lost connection is made anew, with its lock. The job raises `Superseded` if the last
+        commit is not this leader's: another has written since, or the server has lost commits.
+        """
+
+        def run() -> Result:
+            if self._database is None and not self._closed:
+                self._database = self._reconnect()
+            if self.is_shared:
+                self._run(self._renewal(self.usual_lease))
+                self._run(lambda database: database.commit([]))
+            return self._run(call)
+
+        job, self._heartbeat = self._worker.begin(run), None
+        self._stuck = job if self.is_shared else None
+        return job
 
     def renew(self, lease: float | None = None) -> None:
         """Make sure that the lock is still held, and ask to keep it for `lease` seconds."""
         if self.is_shared:
-            self.wait(self._begin_renewal(lease or self.usual_lease))
+            self.call(self._renewal(lease or self.usual_lease))
 
     @property
     def heartbeat_is_due(self) -> bool:
         return self.is_shared and time.monotonic() > self._renewed + HEARTBEAT_SECONDS
 
     def keep_lock(self) -> None:
-        """Send a heartbeat if one is due. Raises `Disconnected` if the lock may have been lost.
+        """Send a heartbeat if one is due. Raises `DatabaseError` if the lock may have been lost.
 
         It waits for the server's answer only if the lease is about to run out.
         """
@@ -122,7 +168,7 @@ class Connection:
         if time.monotonic() > self._renewed + self._lease - 2 * HEARTBEAT_SECONDS:
             self.renew()
         elif not self._heartbeat:
-            self._heartbeat = self._begin_renewal(self.usual_lease)
+            self._heartbeat = self.begin(self._renewal(self.usual_lease))
 
     def interrupt(self) -> None:
         """Break the connection to a server, even in the middle of a call."""
@@ -131,36 +177,75 @@ class Connection:
 
     def hang_up(self) -> Job[None]:
         """Begin to give up the lock and the connection. The next `look` makes a new one."""
+        if self.is_stuck:
+            self.interrupt()
         return self._worker.begin(self._hang_up)
 
     def close(self) -> None:
         """Finish the calls that are queued, and end the thread. Closing again does nothing."""
         if not self._closed:
             self._closed = True
-            self.wait(self.hang_up())
+            job = self.hang_up()
+            while not job.done:
+                with suppress(Overdue):
+                    self.wait(job)
+                self.interrupt()
             self._worker.stop()
 
-    def _begin_renewal(self, lease: float) -> Job[None]:
-        self._lease, sent = lease, time.monotonic()
+    def _run(self, call: Callable[[Database], Result]) -> Result:
+        if self._database is None:
+            raise Disconnected("lost the connection")
+        try:
+            return call(self._database)
+        except Disconnected:
+            self._hang_up()
+            raise
 
+    def _renewal(self, lease: float) -> Callable[[Database], None]:
         def renew(database: Database) -> None:
+            sent, self._lease = time.monotonic(), min(lease, self._lease)
             if isinstance(database, SharedDatabase):
                 database.expect_word_within(lease)
-            self._renewed = sent
+            self._renewed, self._lease = sent, lease
 
-        return self.begin(renew)
+        return renew
 
-    def _look(self) -> News:
+    def _reconnect(self) -> Database:
+        self._renewed = -math.inf
+        database = self._connect()
+        assert isinstance(database, SharedDatabase)
+        try:
+            database.expect_word_within(self.usual_lease)
+            locked = database.lock()  # First, so that nobody can write after the stamp is read.
+            if (stamp := database.last_stamp()) not in self._stamps:
+                raise Superseded("the stored state is not as this controller left it")
+            if not locked:
+                raise Disconnected("another session holds the lock")
+        except BaseException:
+            database.close()
+            raise
+        database.stamps = (stamp,)
+        return database
+
+    def _look(self, may_lock: bool, evict: bool) -> News:
         database = self._database = self._database or self._connect()
         if isinstance(database, SharedDatabase):
-            return self._look_at_server(database)
+            if evict:
+                database.evict_stuck_holder()
+            return self._look_at_server(database, may_lock)
         if not database.lock():
             raise backends.in_use(database.location)
         return News(True, None, True, schema.present_rows(database), [])
 
-    def _look_at_server(self, database: SharedDatabase) -> News:
-        database.expect_word_within(LONG_LEASE_SECONDS)
-        locked = database.lock()  # First, so that nobody can write after the records are read.
+    def _look_at_server(self, database: SharedDatabase, may_lock: bool) -> News:
+        database.expect_word_within(LEASE_SECONDS)  # In case it hangs as soon as it has the lock.
+        locked = may_lock and database.lock()  # First, so that nobody writes after the reading.
+        lease = LONG_LEASE_SECONDS
+        if locked:
+            stored = schema.checked_format(database)
+            records = database.value("SELECT count(*) FROM state") if stored else 0
+            lease = min(lease, LEASE_SECONDS + records / ITEMS_FOR_A_SECOND)
+        self._renewal(lease)(database)
         leader = None if locked else database.lock_holder()
         with database.snapshot():
             if (rows := database.changed_rows()) is None:
@@ -175,4 +260,6 @@ class Connection:
     def _hang_up(self) -> None:
         if database := self._database:
             self._database = None
+            if isinstance(database, SharedDatabase):
+                self._stamps = database.stamps
             database.close()

@@ -28,6 +28,18 @@ class Disconnected(DatabaseError):
     """The connection to the server has ended, and any lock with it."""
 
 
+class Absent(Disconnected):
+    """No server takes the connection now, but nothing shows that the URL is wrong."""
+
+
+class Overdue(DatabaseError):
+    """The server has not answered a call in time. It may yet carry it out."""
+
+
+class Superseded(Exception):
+    """The stored state is not as this controller left it, so it must not write to it again."""
+
+
 class Forbidden(DatabaseError):
     """The database's user lacks a privilege."""
 
@@ -90,7 +102,17 @@ class Database(ABC):
 
 
 class SharedDatabase(Database):
-    """A database on a server, which standbys follow while the holder of the lock writes."""
+    """A database on a server, which standbys follow while the holder of the lock writes.
+
+    Each commit leaves a stamp of its own. `stamps` has those that this session may have left: that
+    of its last commit, and that of a later one whose answer never came.
+    """
+
+    stamps: tuple[str, ...]
+
+    @abstractmethod
+    def last_stamp(self) -> str:
+        """Read the stamp of the last commit, whoever made it. It is empty if there is none."""
 
     @abstractmethod
     def expect_word_within(self, seconds: float) -> None:
@@ -99,6 +121,10 @@ class SharedDatabase(Database):
     @abstractmethod
     def lock_holder(self) -> str | None:
         """Return the name of the controller that holds the lock, if one does."""
+
+    @abstractmethod
+    def evict_stuck_holder(self) -> None:
+        """End the session that holds the lock, if it has long been waiting for a replica."""
 
     @abstractmethod
     def changed_rows(self) -> Rows | None:
@@ -114,7 +140,7 @@ def reporting_damage(location: Location) -> Iterator[None]:
     """Raise InputError for whatever fails to be read, decoded or fitted together in the block."""
     try:
         yield
-    except Disconnected as error:
+    except (Disconnected, Overdue) as error:
         cure = "check the URL, and that the server is running"
         raise InputError.at(location, None, f"{error}; {cure}") from error
     except Forbidden as error:

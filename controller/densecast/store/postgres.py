@@ -6,9 +6,12 @@ it falls silent. The others follow a table in which a trigger lists the keys tha
 
 from __future__ import annotations
 
+import re
+import secrets
 import socket
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import psycopg
@@ -19,6 +22,7 @@ from densecast.inputs.errors import InputError
 from densecast.inputs.locations import URL_FORM, DatabaseUrl
 from densecast.store import schema
 from densecast.store.database import (
+    Absent,
     DatabaseError,
     Disconnected,
     Forbidden,
@@ -35,8 +39,30 @@ OLDEST_SERVER = 14
 CHANGES_KEPT = 200_000
 """A standby that falls further behind than this reads all the records again."""
 
-_DEFAULTS = {"connect_timeout": "3", "tcp_user_timeout": "10000"}
+STUCK_SECONDS = 5
+"""A commit that has waited this long for a replica is not just slow."""
+
+_DEFAULTS = {
+    "connect_timeout": "3",
+    "tcp_user_timeout": "10000",
+    "keepalives_idle": "3",
+    "keepalives_interval": "1",
+}
+_WRONG_URL = re.compile(
+    "password|authentication|pg_hba|does not exist|no such (database|user)|permission denied"
+    "|not permitted|invalid |certificate|does not support"
+)
+"""The failures to connect that waiting cannot mend. libpq gives them no code, only words."""
+
 _NAME_PREFIX = "densecast "
+_LONGEST_NAME = 63 - len(_NAME_PREFIX)
+"""The server cuts a session's name. The stamp of its commits has the whole of it."""
+
+_HOLDER = (
+    f"pg_locks JOIN pg_stat_activity USING (pid) WHERE locktype = 'advisory' AND granted"
+    f" AND objid = {APPLICATION_ID} AND datname = current_database()"
+)
+_CREATE_STAMP = "CREATE TABLE last_commit AS SELECT '' AS stamp"
 _CREATE = [
     *schema.tables("BIGINT", ", rowid BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY").values(),
     f"CREATE TABLE format AS SELECT {FORMAT_VERSION} AS version",
@@ -56,25 +82,30 @@ _CREATE = [
 class Postgres(SharedDatabase):
     """A session with the server. The tables are in the schema `densecast`.
 
-    `name` is how the other controllers will name this one.
+    `name` is how the other controllers will name this one. A session that is `to_lock` passes over
+    the URL's read-only hosts, since a replica would grant the lock too.
     """
 
-    def __init__(self, url: DatabaseUrl, name: str) -> None:
-        self.location = url
-        settings: dict[str, Any] = {**_DEFAULTS, **_read(url), "client_encoding": "UTF8"}
-        settings["application_name"] = _NAME_PREFIX + name
-        try:
-            self._connection = psycopg.connect(autocommit=True, **settings)
-        except (psycopg.Error, UnicodeError) as error:
-            cause = _first_line(error).rpartition("failed: ")[2].removeprefix("FATAL: ").strip()
-            raise Disconnected(f"cannot connect ({cause})") from error
+    def __init__(self, url: DatabaseUrl, name: str, to_lock: bool) -> None:
+        self.location, self._name = url, name
+        self.stamps: tuple[str, ...] = ()
+        writable = {"target_session_attrs": "read-write"} if to_lock else {}
+        settings: dict[str, Any] = {**_DEFAULTS, **writable, **_read(url)}
+        settings.update(client_encoding="UTF8", application_name=_NAME_PREFIX + name)
+        self._connection = _connect(settings)
         self._cursor = psycopg.ClientCursor(self._connection)
         self._socket = socket.socket(fileno=socket.dup(self._connection.fileno()))
         self._position: int | None = None
-        if self._connection.info.server_version < OLDEST_SERVER * 10_000:
+        try:
+            if self._connection.info.server_version < OLDEST_SERVER * 10_000:
+                raise InputError.at(url, None, f"needs PostgreSQL {OLDEST_SERVER} or later")
+            if to_lock and self._shares_its_session(settings):
+                cause = "leads to a pooler in transaction mode, through which no lock can be held"
+                raise InputError.at(url, None, f"{cause}; connect directly, or in session mode")
+            self._run("SET search_path = densecast")
+        except BaseException:
             self.close()
-            raise InputError.at(url, None, f"needs PostgreSQL {OLDEST_SERVER} or later")
-        self._run("SET search_path = densecast")
+            raise
 
     def format(self) -> int:
         query = "SELECT tablename FROM pg_tables WHERE schemaname = 'densecast'"
@@ -100,27 +131,47 @@ class Postgres(SharedDatabase):
         return bool(self.value(f"SELECT pg_try_advisory_lock({APPLICATION_ID})"))
 
     def prepare(self, key_of_row: KeyOfRow) -> None:
-        if (version := self.format()) and version < FORMAT_VERSION:
-            self.commit([Statement(f"UPDATE format SET version = {FORMAT_VERSION}")])
-        elif not version:
-            # An administrator may have made the schema for a user who is not allowed to.
-            has_schema = self.value("SELECT to_regnamespace('densecast') IS NOT NULL")
-            self.commit(map(Statement, [*["CREATE SCHEMA densecast"] * (not has_schema), *_CREATE]))
+        version, statements = self.format(), []
+        # An administrator may have made the schema for a user who is not allowed to.
+        if self.value("SELECT to_regnamespace('densecast') IS NULL"):
+            statements.append("CREATE SCHEMA densecast")
+        if not version:
+            statements += _CREATE
+        elif version < FORMAT_VERSION:
+            statements.append(f"UPDATE format SET version = {FORMAT_VERSION}")
+        self.stamps = (self.last_stamp(),)
+        if self.stamps == ("",):
+            statements.append(_CREATE_STAMP)
+        if statements:
+            self.commit(map(Statement, statements))
 
     def commit(self, statements: Iterable[Statement]) -> int:
         """Send the whole transaction as one message, so that the server never waits within it."""
-        cursor = self._run(";".join(map(self._with_rows, statements)))
-        changed = max(0, cursor.rowcount)
-        while cursor.nextset():
-            changed += max(0, cursor.rowcount)
-        return changed
+        stamp = f"{secrets.token_hex(8)} {self._name}"
+        stamping = Statement("UPDATE last_commit SET stamp = {rows}", [(stamp,)])
+        self.stamps = (*self.stamps[:1], stamp)
+        cursor = self._run(";".join(map(self._with_rows, [*statements, stamping])))
+        self.stamps, changed = (stamp,), 0
+        while True:
+            count = max(0, cursor.rowcount)
+            if not cursor.nextset():
+                return changed  # Without the last statement, which is the stamp's.
+            changed += count
+
+    def last_stamp(self) -> str:
+        has_table = self.value("SELECT to_regclass('last_commit') IS NOT NULL")
+        return self.value("SELECT stamp FROM last_commit") if has_table else ""
 
     def tidy(self) -> None:
         self._run(f"DELETE FROM changes WHERE id < (SELECT max(id) - {CHANGES_KEPT} FROM changes)")
 
     def next_term(self, least: int) -> int:
-        query = f"SELECT setval('generation', greatest(nextval('generation'), {least}))"
-        return int(self.value(query))
+        """Do not wait for a replica: if the number is lost, the switches still show it."""
+        ((term, _),) = self.query(
+            f"SELECT setval('generation', greatest(nextval('generation'), {least})),"
+            " set_config('synchronous_commit', 'local', true)"
+        )
+        return int(term)
 
     def close(self) -> None:
         self._connection.close()
@@ -133,12 +184,18 @@ class Postgres(SharedDatabase):
         )
 
     def lock_holder(self) -> str | None:
-        rows = self.query(
-            "SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)"
-            f" WHERE locktype = 'advisory' AND objid = {APPLICATION_ID} AND granted"
-            " AND datname = current_database()"
+        if not (rows := self.query(f"SELECT application_name FROM {_HOLDER}")):
+            return None
+        name: str = rows[0][0].removeprefix(_NAME_PREFIX)
+        whole = self.last_stamp().partition(" ")[2] if len(name) == _LONGEST_NAME else ""
+        return whole if whole.startswith(name) else name
+
+    def evict_stuck_holder(self) -> None:
+        """Such a session is not idle, so the server never ends it, even if its client has died."""
+        self._run(
+            f"SELECT pg_terminate_backend(pid) FROM {_HOLDER} AND wait_event = 'SyncRep'"
+            f" AND query_start < now() - interval '{STUCK_SECONDS} s'"
         )
-        return next((name.removeprefix(_NAME_PREFIX) for (name,) in rows), None)
 
     def changed_rows(self) -> Rows | None:
         position, self._position = self._position, None
@@ -159,6 +216,21 @@ class Postgres(SharedDatabase):
     def interrupt(self) -> None:
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
+
+    def _shares_its_session(self, settings: dict[str, Any]) -> bool:
+        """Whether a pooler lends this session to another client, or gives this client another."""
+        query = "SELECT pg_backend_pid()"
+        if (session := self.value(query)) == self._connection.info.backend_pid:
+            return False  # A pooler would have made up the second number.
+        with self._translated(), closing(_connect(settings)) as other:
+            client, deadline = other.pgconn, time.monotonic() + 1
+            client.send_query(query.encode())
+            while client.is_busy() and time.monotonic() < deadline:  # The pool may have no more.
+                time.sleep(0.01)
+                client.consume_input()
+            answer = None if client.is_busy() else client.get_result()
+            is_lent = answer and answer.ntuples and answer.get_value(0, 0) == b"%d" % session
+            return bool(is_lent or self.value(query) != session)
 
     def _with_rows(self, statement: Statement) -> str:
         """Write a statement's rows into it. Binding them as parameters is several times slower."""
@@ -185,6 +257,18 @@ class Postgres(SharedDatabase):
             if isinstance(error, psycopg.errors.InsufficientPrivilege):
                 raise Forbidden(_first_line(error)) from error
             raise DatabaseError(_first_line(error)) from error
+
+
+def _connect(settings: dict[str, Any]) -> psycopg.Connection[tuple[Any, ...]]:
+    try:
+        return psycopg.connect(autocommit=True, **settings)
+    except (psycopg.Error, UnicodeError) as error:
+        # Each host that was tried has a line, which ends with its cause.
+        causes = [line.rpartition("failed: ")[2] for line in str(error).splitlines() or [""]]
+        wrong = [cause for cause in causes if _WRONG_URL.search(cause.partition("- host")[0])]
+        may_come = isinstance(error, psycopg.OperationalError) and not wrong
+        cause = (wrong or causes)[0].removeprefix("FATAL: ").strip()
+        raise (Absent if may_come else Disconnected)(f"cannot connect ({cause})") from error
 
 
 def _read(url: DatabaseUrl) -> dict[str, Any]:

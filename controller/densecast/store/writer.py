@@ -54,9 +54,14 @@ class Writer:
         self._next = Position(segment, event + 1, decision + 1)
         self._segment_start: Position | None = None
 
+    @property
+    def decisions_written(self) -> int:
+        """The number of decisions that have ever been saved."""
+        return self._next.decision - 1
+
     def commit(self, rows: Rows, events: list[str], decisions: list[str], history: int) -> None:
-        """Write one batch in one transaction. After a failure, the next batch starts a segment."""
-        start, self._segment_start = self._segment_start, None
+        """Write one batch in one transaction. After a failure, go on with a new writer."""
+        start = self._segment_start
         segment, event, decision = self._next
         kept = [(key, *row, segment) for key, row in rows.items() if row]
         gone = [(key,) for key, row in rows.items() if not row]

@@ -15,6 +15,7 @@ from densecast.views.controller import Controller, Json
 from densecast.views.words import capitalised, counted
 
 SEVERITIES = {
+    "no_leader": "critical",
     "not_serving": "critical",
     "no_switch": "critical",
     "store_failing": "critical",
@@ -24,6 +25,9 @@ SEVERITIES = {
     "link_down": "critical",
     "source_silent": "critical",
     "viewers_interrupted": "critical",
+    "reload_failed": "warning",
+    "standby_differs": "warning",
+    "standby_lacks_switch": "warning",
     "source_over_rate": "warning",
     "other_traffic_dropped": "warning",
     "channel_unprotected": "warning",
@@ -62,6 +66,8 @@ def alarms(controller: Controller) -> list[Alarm]:
             *_of_members(view),
             *_of_listed_ports(controller),
         ]
+    else:
+        found += _of_standby(controller)
     return sorted(found, key=lambda alarm: (_ORDER[alarm.kind], alarm.since, alarm.subject))
 
 
@@ -80,6 +86,8 @@ def health(controller: Controller) -> Json:
     answer: Json = {"status": "ok"}
     if failure := controller.store_failure:
         answer = {"status": "degraded", "cause": f"the state cannot be written: {failure}"}
+    elif controller.leaderless_since is not None:
+        answer = {"status": "degraded", "cause": "no controller leads"}
     if found := alarms(controller):
         answer |= {"alarms": len(found), "hint": found[0].text}
     return answer
@@ -97,6 +105,27 @@ def _of_controller(controller: Controller) -> Iterator[Alarm]:
     if reason := controller.standby_reason:
         text = f"This controller does not serve, because {reason}."
         yield Alarm("not_serving", "controller", controller.role_since, text)
+    if (failed_at := controller.reload_failed_at) is not None:
+        # The cause is left out, since it may quote a secret and anyone may read the alarms.
+        text = "The last reload failed, so the old settings stay. `densecast check` says why."
+        yield Alarm("reload_failed", "configuration", failed_at, text)
+
+
+def _of_standby(controller: Controller) -> Iterator[Alarm]:
+    """That nobody leads, and what would go wrong if this standby took over."""
+    view, leader, started = controller.view, controller.leader, controller.role_since
+    if (since := controller.leaderless_since) is not None:
+        holder = f", although {leader} holds the lock" if leader else ""
+        text = f"No controller leads{holder}. Joins, leaves and repairs wait."
+        yield Alarm("no_leader", "controller", since, text)
+    if controller.differs_from_leader:
+        text = f"This standby's configuration or version differs from the leader's, at {leader}."
+        yield Alarm("standby_differs", "configuration", started, text)
+    for switch in view.switches if controller.connected else ():
+        if switch not in controller.connected:
+            name = view.name(switch)
+            text = f"{name} is not connected to this standby, which could not take it over."
+            yield Alarm("standby_lacks_switch", name, started, text, (switch,))
 
 
 def _of_connections(controller: Controller) -> Iterator[Alarm]:

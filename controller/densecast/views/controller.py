@@ -31,6 +31,8 @@ class Controller(NamedTuple):
     `verdicts` counts the decisions since the start. On a standby, `leader` says who leads, and
     `standby_reason` why it does not serve, if that is a fault. `connected` has the switches that
     are connected in any role, and `contested` those of them that a rival controller runs.
+    `leaderless_since` is set while a standby sees nobody lead, and `reload_failed_at` until a reload
+    succeeds again.
     """
 
     view: View
@@ -48,6 +50,9 @@ class Controller(NamedTuple):
     standby_reason: Optional[str]
     connected: Collection[int]
     contested: Collection[int]
+    leaderless_since: Optional[float]
+    reload_failed_at: Optional[float]
+    differs_from_leader: bool
 
     @property
     def who_leads(self) -> str:

@@ -26,4 +26,7 @@ def parts_of(service: Service) -> Controller:
         standby_reason=service.standby_reason,
         connected=service.roles.switches,
         contested=service.roles.contested,
+        leaderless_since=service.leaderless_since,
+        reload_failed_at=service.reload_failed_at,
+        differs_from_leader=service.differs_from_leader,
     )

@@ -63,6 +63,11 @@ class Generation(NamedTuple):
         """Whether a switch that holds `id` would refuse this one. Ids wrap around."""
         return (self.id - id) % _IDS >= _IDS // 2
 
+    def is_succeeded_by(self, id: int) -> bool:
+        """Whether `id` is that of a later leader of the same state."""
+        is_later = self.is_behind(id) and self.of(id).term != self.of(self.id).term
+        return is_later and self.shares_state_with(id)
+
     def term_past(self, id: int) -> int:
         """Return a term whose ids are all ahead of `id`, which this one is behind."""
         return self.term + (id - self.id) % _IDS // _IDS_IN_A_TERM + 2

@@ -5,9 +5,8 @@ from __future__ import annotations
 import logging
 import math
 import struct
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from densecast.engine.view import View
 from densecast.openflow.connection import Event, Phase, SwitchConnection
@@ -40,6 +39,9 @@ PATIENCE_STEPS, MOST_PATIENCE_STEPS = 30, 3000
 """How long another's id must stand still, at the quickest pace, before the switch is claimed. The
 wait doubles each time that we lose the switch: a controller of another kind never raises its id."""
 
+LEADERLESS_STEPS = 50
+"""How long the ids must stand still, beyond two beats, before a standby says that nobody leads."""
+
 _HEAR_AS_A_SLAVE = Packed(ofp.OFPT_SET_ASYNC, struct.pack("!6I", 3, 3, 7, 7, 15, 0))
 """OpenFlow's defaults for the messages that nobody asked for, but a slave gets packet-ins too."""
 
@@ -66,14 +68,31 @@ _WITH_ROLES = "slave", "contested", "master"
 _WITHOUT_ROLES = "roleless", "equal"
 
 
+class Succeeded(Exception):
+    """A later leader of the same state has claimed a switch, and the lock is no longer ours."""
+
+
+class Lock(Protocol):
+    """The database's lock, as a leader knows it."""
+
+    @property
+    def holds_lock(self) -> bool:
+        """Whether the lock is still held, as far as can be told without asking."""
+
+    def confirm_lock(self) -> bool:
+        """Ask the database whether the lock is still held."""
+
+    def next_term(self, least: int) -> int | None:
+        """Draw a term from `least` up, or return None if the database cannot give one now."""
+
+
 class Mandate(NamedTuple):
-    """What a leader needs to claim switches. Both functions raise if it no longer leads."""
+    """What a leader needs to claim switches. `state` is the number of its state."""
 
     fabric: Fabric
     view: View
     state: int
-    next_term: Callable[[int], int]
-    confirm: Callable[[], None]
+    lock: Lock
 
 
 @dataclass(eq=False)
@@ -99,6 +118,9 @@ class Roles:
 
     A leader reads a switch's generation id, makes sure that it still leads, and only then claims
     the switch. It leaves alone a switch whose id another controller keeps raising.
+
+    A leader that is not sure of the lock relies on the switches to refuse it once it has a
+    successor. So it begins no new term, and leaves alone the switches that have no roles.
     """
 
     def __init__(self) -> None:
@@ -107,8 +129,8 @@ class Roles:
         self._generation = Generation(0, 0)
         self._to_claim: dict[_Peer, None] = {}
         self._reports = HeldReports()
-        self._steps = self._led_since = 0
-        self._taking_over = False
+        self._steps = self._led_since = self._master_seen = 0
+        self._taking_over = self._successor_seen = False
 
     @property
     def switches(self) -> set[int]:
@@ -120,9 +142,17 @@ class Roles:
         """The switches that this leader leaves to another controller."""
         return {peer.connection.id for peer in self._peers.values() if peer.role == "contested"}
 
-    def lead(self, mandate: Mandate) -> None:
+    @property
+    def sees_a_master(self) -> bool | None:
+        """Whether a standby sees anyone raise the switches' ids. None if no switch can show it."""
+        ids = (peer.generation_id for peer in self._peers.values() if peer.role == "slave")
+        if not (paces := [Generation.of(id).pace for id in ids if id is not None]):
+            return None
+        return self._steps < self._master_seen + LEADERLESS_STEPS + 2 * BEAT_STEPS * max(paces)
+
+    def lead(self, mandate: Mandate, term: int) -> None:
         """Begin a term, and start to claim every switch."""
-        self._generation = Generation(mandate.next_term(1), mandate.state)
+        self._generation, self._successor_seen = Generation(term, mandate.state), False
         self._mandate, self._led_since = mandate, self._steps
         self._taking_over = bool(self._peers)
         for peer in self._peers.values():
@@ -133,10 +163,18 @@ class Roles:
         for peer in self._peers.values():
             if peer.role in ("contested", *_SERVED):
                 self._change(peer, "released")
-        self._mandate = None
+        if self._mandate:
+            self._mandate, self._master_seen = None, self._steps
         self._to_claim.clear()
         for peer in self._peers.values():
             self._begin(peer)
+
+    def fence(self) -> None:
+        """Without the lock, take the switches that have no roles from the fabric until it is back."""
+        if self._mandate and not self._mandate.lock.holds_lock:
+            for peer in [each for each in self._peers.values() if each.role == "equal"]:
+                self._change(peer, "released")
+                self._to_claim[peer] = None
 
     def receive(self, connection: SwitchConnection, event: Event) -> None:
         """Take what is about roles, and hand the fabric the rest."""
@@ -158,6 +196,8 @@ class Roles:
             self._mandate.fabric.receive(connection, event)
 
     def _connected(self, connection: SwitchConnection) -> None:
+        if not self._peers:
+            self._master_seen = self._steps
         peer = self._peers[connection] = _Peer(connection)
         if self._mandate and connection.id in self._mandate.fabric.sessions:
             # A claim would depose our own first connection. Let the fabric choose between them.
@@ -191,14 +231,24 @@ class Roles:
             self._serve(peer)
             return
         peer.due = self._steps + WATCH_STEPS
+        if self._mandate and self._generation.is_succeeded_by(reply.generation_id):
+            self._successor_seen = True
         if self._mandate and self._may_claim(peer, reply.generation_id, self._mandate):
             self._to_claim[peer] = None
         elif reply.role != ofp.OFPCR_ROLE_SLAVE and peer.asked != ofp.OFPCR_ROLE_SLAVE:
             self._withdraw(peer)
             self._ask(peer, ofp.OFPCR_ROLE_SLAVE, reply.generation_id)
         elif not self._mandate:
+            self._watch_master(peer, reply.generation_id)
+
+    def _watch_master(self, peer: _Peer, id: int) -> None:
+        """As a standby, note whether a switch's id has risen, and read it again after a beat."""
+        if peer.generation_id is None:
             peer.connection.send(_HEAR_AS_A_SLAVE)
-            peer.due = math.inf
+        elif id != peer.generation_id:
+            self._master_seen = self._steps
+        peer.generation_id = id
+        peer.due = self._steps + BEAT_STEPS * self._generation.pace
 
     def _error(self, peer: _Peer, reply: ErrorReply) -> None:
         """Take an error that is about roles, and hand the fabric any other."""
@@ -208,7 +258,8 @@ class Roles:
             if self._mandate and peer.asked == ofp.OFPCR_ROLE_MASTER:
                 peer.depositions += 1
                 peer.asked, peer.generation_id = ofp.OFPCR_ROLE_NOCHANGE, None
-                self._contest(peer)
+                if self._mandate.lock.holds_lock:  # Or else it is most likely our successor.
+                    self._contest(peer)
             self._withdraw(peer)
             peer.due = self._steps + 1
         elif is_answer:
@@ -233,27 +284,39 @@ class Roles:
                 self._ask(peer, ofp.OFPCR_ROLE_NOCHANGE)
 
     def claim(self) -> None:
-        """Claim the switches found free, and pass on the reports held for those now served."""
+        """Claim the switches found free, and pass on the reports held for those now served.
+
+        Raises `Succeeded` if this controller is to lead no more.
+        """
         if not (mandate := self._mandate):
             return
-        if self._to_claim:
-            mandate.confirm()
-            peers, self._to_claim = self._to_claim, {}
-            for id in {peer.generation_id for peer in peers}:
-                if id is not None and self._generation.is_behind(id):
-                    term = mandate.next_term(self._generation.term_past(id))
-                    self._generation = Generation(term, mandate.state)
-            for peer in peers:
-                if peer.role in _WITH_ROLES:
-                    self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
-                else:
-                    self._serve(peer)
+        if self._to_claim or self._successor_seen:
+            is_sure = mandate.lock.confirm_lock()
+            if self._successor_seen and not is_sure:
+                raise Succeeded("another controller has taken over")
+            self._successor_seen = False
+            self._claim_free(mandate, is_sure)
         if self._taking_over:
             in_time = self._steps < self._led_since + TAKEOVER_STEPS
             self._taking_over = in_time and not all(map(mandate.view.online, self.switches))
         if not self._taking_over:
             for connection, message in self._reports.release(mandate.view.online):
                 mandate.fabric.receive(connection, message)
+
+    def _claim_free(self, mandate: Mandate, is_sure: bool) -> None:
+        peers, self._to_claim = self._to_claim, {}
+        for peer in peers:
+            id = peer.generation_id
+            if is_sure and id is not None and self._generation.is_behind(id):
+                term = mandate.lock.next_term(self._generation.term_past(id))
+                self._generation = Generation(term, mandate.state) if term else self._generation
+        for peer in peers:
+            if peer.role not in _WITH_ROLES and is_sure:
+                self._serve(peer)
+            elif peer.role not in _WITH_ROLES:
+                self._to_claim[peer] = None
+            elif is_sure or not self._generation.is_behind(peer.generation_id or 0):
+                self._ask(peer, ofp.OFPCR_ROLE_MASTER, self._generation.id)
 
     def _begin(self, peer: _Peer) -> None:
         peer.depositions, peer.generation_id = 0, None

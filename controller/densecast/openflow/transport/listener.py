@@ -6,6 +6,7 @@ import errno
 import logging
 import socket
 import ssl
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -27,17 +28,33 @@ _BROKEN = (errno.EBADF, errno.EINVAL, errno.ENOTSOCK, errno.EFAULT)
 
 
 def listening_socket(endpoint: Endpoint, key: str) -> socket.socket:
-    """Open a listening socket, or raise InputError. `key` is the setting for its address."""
+    """Open a listening socket, or raise InputError. `key` is the setting for its address.
+
+    It waits for an address that the machine does not have yet, as while it boots.
+    """
     family = socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET
     listener = socket.socket(family)
     try:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind(endpoint)
+        _bind_when_possible(listener, endpoint, key)
         listener.listen(BACKLOG)
     except OSError as error:
         listener.close()
         raise InputError(f"cannot listen on {endpoint}: {error.strerror}; change {key}") from error
     return listener
+
+
+def _bind_when_possible(listener: socket.socket, endpoint: Endpoint, key: str) -> None:
+    for attempt in count():
+        try:
+            listener.bind(endpoint)
+            return
+        except OSError as error:
+            if error.errno not in (errno.EADDRNOTAVAIL, socket.EAI_AGAIN):
+                raise
+        if not attempt:
+            log.warning("%s: this machine has no address %s; waiting for it", key, endpoint.host)
+        eventlet.sleep(RETRY_SECONDS)
 
 
 def switch_listeners(endpoint: Endpoint, is_default: bool) -> dict[Endpoint, socket.socket]:

@@ -1,0 +1,56 @@
+"""Writing a line in the log when an alarm starts, and another when it ends."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+
+from densecast.views.alarms import SEVERITIES, Alarm, alarms
+from densecast.views.controller import Controller
+
+log = logging.getLogger("densecast")
+
+FIRST_LOOK_SECONDS = 10.0
+"""The time that switches get to connect after a start. They try again every 8 s at the slowest."""
+
+PARTS_FOR_A_SECOND = 500
+"""Listing the alarms reads every switch and channel, and every link of a protected tree. It is
+done once a second, or once in a second for each so many of those."""
+
+_LEVELS = {"critical": logging.CRITICAL, "warning": logging.WARNING}
+
+
+class AlarmLog:
+    """Compares the alarms of the controller that `parts` gives with those at the last look."""
+
+    def __init__(self, parts: Callable[[], Controller]) -> None:
+        self._parts = parts
+        self._raised: dict[tuple[str, str], Alarm] = {}
+        self._due: float | None = None
+
+    def step(self, now: float) -> None:
+        """Look at the alarms if that is due, and log what has changed."""
+        if self._due is None:
+            self._due = now + FIRST_LOOK_SECONDS
+        if now < self._due:
+            return
+        controller = self._parts()
+        self._due = now + max(1.0, _size(controller) / PARTS_FOR_A_SECOND)
+        before = self._raised
+        self._raised = {(alarm.kind, alarm.subject): alarm for alarm in alarms(controller)}
+        for key, alarm in before.items():
+            if key not in self._raised:
+                log.log(_level(alarm), "alarm %s ended: %s", alarm.kind, alarm.subject)
+        for key, alarm in self._raised.items():
+            if key not in before:
+                log.log(_level(alarm), "alarm %s started: %s", alarm.kind, alarm.text)
+
+
+def _level(alarm: Alarm) -> int:
+    return _LEVELS[SEVERITIES[alarm.kind]]
+
+
+def _size(controller: Controller) -> int:
+    channels = controller.view.ledger.channels
+    protected = sum([len(channel.links) for channel in channels.values() if channel.protect])
+    return len(controller.view.switches) + len(channels) + protected
