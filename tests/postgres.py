@@ -58,6 +58,11 @@ class Server:
         """Stop as in a crash."""
         self._run("pg_ctl", "stop", "-D", self._data, "-m", "immediate")
 
+    def set(self, setting, value):
+        """Change a setting of the running server."""
+        self.sql(f"ALTER SYSTEM SET {setting} = '{value}'")
+        self.sql("SELECT pg_reload_conf()")
+
     def sql(self, statement, database="postgres"):
         """Run a statement as the administrator, and return what it prints."""
         return self._run(

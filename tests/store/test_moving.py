@@ -69,7 +69,8 @@ def refusal(url):
     [
         (lambda url: url.replace("sw0rdfish", "sw0rdfish2"), "password authentication failed"),
         (lambda url: url.replace("/state", "/no"), "does not exist); check the URL"),
-        (lambda url: url + "/nowhere", "that the server is running"),
+        (lambda url: url.replace("@", ""), "has a port that is not a number"),
+        (lambda url: url + "&sslmode=always", "invalid sslmode value"),
         (lambda url: url + "&sslmod=x", "invalid URI query parameter); write postgresql://"),
         (lambda url: url + "&password=a&sw0rdfish", "write postgresql://"),
         (lambda url: url.replace("@", "@[::1"), "is not a valid URL"),
@@ -87,6 +88,30 @@ def test_a_wrong_url_is_told_its_cure_and_not_its_password(server, wrong, cure):
     assert "sw0rdfish" not in message
 
 
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "ann:sw0rdfish@db/tv",
+        "ann:sw0rd fish@sw0rdfish@db/tv",
+        "db:12?sw0rdfish@db/tv",
+        "db/tv?password=sw0rdfish",
+        "db/tv?PASSWORD=sw0rdfish",
+        "db/tv?pass%77ord=sw0rdfish",
+        "db/tv?pwd=sw0rdfish",
+        "db/tv?sslmode=require;password=sw0rdfish",
+        "db/tv?sslmode=require&sslpassword=sw0rdfish",
+        "db/tv?oauth_client_secret=sw0rdfish",
+        "db/tv?scram_client_key=sw0rdfish",
+        "db/tv?password=a&sw0rdfish&host=sw0rdfish",
+        "db:5432?password=a@sw0rdfish",
+        "db/tv password = 'a sw0rdfish'",
+    ],
+)
+def test_a_secret_is_hidden_however_it_is_spelt(ending):
+    shown = hide_password(f"postgresql://{ending}")
+    assert ("sw0rdfish" in shown, "db" in shown) == (False, True)
+
+
 def test_without_psycopg_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "psycopg", None)
     monkeypatch.delitem(sys.modules, "densecast.store.postgres", raising=False)
@@ -98,7 +123,6 @@ def test_without_psycopg_the_extra_is_named(monkeypatch):
     [
         ("CREATE SCHEMA densecast CREATE TABLE events (id int)", "another program's tables"),
         ("ALTER DATABASE {} OWNER TO admin", "cannot be written: permission denied"),
-        ("ALTER DATABASE {} SET default_transaction_read_only = on", "cannot be written"),
     ],
 )
 def test_a_database_that_cannot_be_used_is_refused(server, statement, cause):

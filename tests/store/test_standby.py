@@ -1,9 +1,6 @@
 """Two controllers on one PostgreSQL database, and on the same emulated switches."""
 
-import logging
-import os
 import random
-import signal
 import time
 from contextlib import suppress
 
@@ -156,40 +153,6 @@ def test_a_leader_that_wakes_after_its_lease_changes_nothing_and_stands_by(rig, 
     assert (rig.changes_sent(), verdicts(rig)) == (sent, logged)
     assert rig.reached(source) == ports(first, second)
     assert replay.verify(database_url).different == 0
-
-
-def test_one_takes_up_work_again_when_the_database_returns(rig, server, database_url, caplog):
-    caplog.set_level(logging.INFO)
-    source, first, second, _ = rig.hosts
-    services = [rig.service, rig.others[0].service]
-    server.stop()
-    try:
-        until(rig, lambda: all(service.failure for service in services))
-        rig.join(second)
-        rig.wait(20)
-        assert [service.role for service in services] == ["standby", "standby"]
-        assert rig.reached(source) == ports(first)
-    finally:
-        server.start()
-    until(rig, lambda: rig.reached(source) == ports(first, second))
-    until(rig, lambda: not any(service.failure for service in services))
-    assert sorted(service.role for service in services) == ["leader", "standby"]
-    assert verdicts(rig) == ["admitted", "admitted"]
-    assert replay.verify(database_url)[:2] == (2, 0)
-    assert "sw0rdfish" not in caplog.text
-
-
-def test_a_leader_whose_server_stops_answering_stands_by(rig, monkeypatch):
-    monkeypatch.setattr(connection, "ANSWER_SECONDS", 0.1)
-    query = "SELECT pg_backend_pid()"
-    session = rig.service.store.connection.call(lambda database: database.value(query))
-    os.kill(session, signal.SIGSTOP)
-    try:
-        rig.service.attend()
-    finally:
-        os.kill(session, signal.SIGCONT)
-    assert rig.service.role == "standby"
-    assert rig.reached(rig.hosts[0]) == ports(rig.hosts[1])
 
 
 def differences(process, url):

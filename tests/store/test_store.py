@@ -11,6 +11,7 @@ import pytest
 
 from densecast.config import Config
 from densecast.inputs.errors import InputError
+from densecast.lab.processes import wait_until
 from densecast.service.service import Service
 from densecast.simulation import replay
 from densecast.store.recording import Run, mark_run, marked_run
@@ -127,6 +128,10 @@ def limit_pages(store, pages):
     store.connection.call(lambda database: database.query(f"PRAGMA max_page_count = {pages}"))
 
 
+def wait_for_the_store(rig):
+    wait_until(lambda: rig.wait(0.1) or not rig.service.store.failure, "the store", 10)
+
+
 def test_a_full_disk_does_not_stop_forwarding_and_loses_no_state(rig, caplog):
     caplog.set_level(logging.INFO)
     _, b, c, d = rig.hosts
@@ -138,7 +143,7 @@ def test_a_full_disk_does_not_stop_forwarding_and_loses_no_state(rig, caplog):
     assert rig.reached(d) == ports(b, c)
     assert caplog.text.count("disk is full") == 1
     limit_pages(rig.service.store, 100_000)
-    rig.wait(2.5)
+    wait_for_the_store(rig)
     rig.restart()
     assert rig.reached(d) == ports(b, c)
     assert replay.verify(rig.service.store.path).different == 0
@@ -208,7 +213,7 @@ def test_a_long_failure_keeps_its_start_and_only_the_last_decisions(rig, caplog,
         rig.wait(0.5)
     assert rig.service.failing_since == pytest.approx(began, abs=0.2)
     limit_pages(store, 100_000)
-    type(store).maintain(store)
+    wait_for_the_store(rig)
     assert len(store.decisions(0, None, 1000)) == saved + 4
 
 

@@ -10,7 +10,9 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from densecast.cli.status import alarm_table
+from densecast.service.alarm_log import AlarmLog
 from densecast.views.alarms import SEVERITIES
+from densecast.web.parts import parts_of
 from tests.conftest import REPOSITORY
 from tests.examples import blocks
 from tests.openflow.others import Other
@@ -230,3 +232,35 @@ def test_the_age_of_a_kind_of_alarm_is_that_of_its_oldest(site):
         site.rig.wait(3)
     assert [kind for kind, _ in site.alarms()].count("link_down") == 2
     assert samples(site)["densecast_alarm_age_seconds", "link_down"] == pytest.approx(6, abs=0.3)
+
+
+def test_a_failed_reload_is_an_alarm_until_one_succeeds(site):
+    site.rig.path.write_text("links: {capacity: fast}")
+    site.rig.process.loop.reload()
+    assert site.alarms() == [("reload_failed", "configuration")]
+    site.rig.reload()
+    assert site.alarms() == []
+
+
+def test_each_alarm_is_logged_at_its_severity_as_it_starts_and_ends(site, caplog):
+    rig, alarm_log = site.rig, AlarmLog(lambda: parts_of(site.rig.service))
+
+    def logged_in(seconds):
+        caplog.clear()
+        for _ in range(seconds):
+            rig.wait(1)
+            alarm_log.step(rig.now)
+        lines = [(each.levelname, each.message.partition(":")[0]) for each in caplog.records]
+        return [line for line in lines if line[1].startswith("alarm")]
+
+    rig.restart(without=[2])
+    rig.path.write_text("links: {capacity: fast}")
+    rig.process.loop.reload()
+    assert logged_in(2) == [("WARNING", "alarm reload_failed started")]
+    assert logged_in(10) == [("CRITICAL", "alarm switch_away started")]
+    rig.connect(2)
+    rig.reload()
+    assert sorted(logged_in(3)) == [
+        ("CRITICAL", "alarm switch_away ended"),
+        ("WARNING", "alarm reload_failed ended"),
+    ]

@@ -11,12 +11,18 @@ URL_FORM = "postgresql://USER@HOST:PORT/DATABASE"
 
 _LIKE_A_URL = re.compile(r"(?i)[\w+]+://|postgres(ql)?:|.*\b(host|dbname|password) *=")
 _URL = re.compile(r"postgres(ql)?://([^@/\s]*@)?[^@\s]*")
+_HARMLESS = (
+    "host|hostaddr|port|dbname|user|service|passfile|connect_timeout|target_session_attrs"
+    "|sslmode|sslcert|sslrootcert"
+)
+_SECRET = re.compile(rf"(?s)((?:^|[?&;\s])(?!(?:{_HARMLESS}) *=)[^?&;=/\s]+ *=).*")
+_BAD_PORT = re.compile(r"[^/]*//([^@/]*@)?(\[[^]]*]|[^@/?\[])*:\d*[^\d,/?@][^@/?]*([/?]|$)")
 _STRAY_PERCENT = re.compile(r"%(?![0-9A-Fa-f]{2})|%00")
 
 
 @dataclass(frozen=True, repr=False)
 class DatabaseUrl:
-    """A PostgreSQL URL. It prints without its password, which only `in_full` has."""
+    """A PostgreSQL URL. It prints without its secrets, which only `in_full` has."""
 
     in_full: str
 
@@ -47,14 +53,21 @@ def read_location(value: object) -> Location:
             "is not a valid URL; in a name or a password, write @ as %40, / as %2F, % as %25"
             " and a space as %20"
         )
+    if _BAD_PORT.match(value):  # It is most likely a password whose host was left out.
+        raise ValueError(f"has a port that is not a number; write {URL_FORM}")
     return DatabaseUrl(value)
 
 
 def hide_password(text: str) -> str:
-    """Replace the password in a URL with stars.
+    """Replace the secrets in a URL with stars.
 
-    >>> hide_password("postgresql://ann:s3cret@db/tv?sslmode=require&password=s3cret")
-    'postgresql://ann:***@db/tv?sslmode=require&password=***'
+    A parameter that is not known to be harmless is hidden, with all that follows it: its name may
+    be misspelt or encoded, and its value may hold a stray `&`.
+
+    >>> hide_password("postgresql://ann:s3cret@db/tv?sslmode=require&pass%77ord=s3&cret")
+    'postgresql://ann:***@db/tv?sslmode=require&pass%77ord=***'
     """
-    text = re.sub(r"(://[^:/\s]*):\S*@", r"\1:***@", text)
-    return re.sub(r"(password=)\S*", r"\1***", text)
+    if not is_url(text):
+        return text
+    text = re.sub(r"(?s)(:/+[^:/\s]*):(.*\?.*=.*@.*|.*(?=@))", r"\1:***", text)
+    return _SECRET.sub(r"\1***", text)

@@ -9,7 +9,7 @@ from densecast.inputs.errors import InputError
 from densecast.service.clock import Clock
 from densecast.service.replica import Replica
 from densecast.store.connection import LONG_LEASE_SECONDS, Connection, News
-from densecast.store.database import Absent, reporting_damage
+from densecast.store.database import Disconnected, reporting_damage
 from densecast.store.store import RETRY_STEPS
 from densecast.store.worker import Job
 
@@ -50,7 +50,7 @@ class Standby:
         with reporting_damage(connection.location):
             try:
                 news = connection.wait(connection.look(), LONG_LEASE_SECONDS)
-            except Absent as error:
+            except Disconnected as error:
                 self._take(config, news := News(False, None, True, {}, []))
                 self._fail(f"{connection.location}: {error}; waiting for the server")
                 self._is_starting = True
@@ -77,7 +77,7 @@ class Standby:
                 with reporting_damage(self._connection.location):
                     self._take(config, news := self._connection.wait(look))
             except InputError as error:
-                if self._is_starting and not isinstance(error.__cause__, Absent):
+                if self._is_starting and not isinstance(error.__cause__, Disconnected):
                     raise
                 self._fail(str(error))
                 return None

@@ -57,7 +57,8 @@ def key_of_row(kind: str, text: str) -> str:
 
 def fingerprint(config: Config) -> str:
     """Digest the settings that decide what is served, which controllers on one state share."""
-    shared = [value for key, value in config if key not in ("openflow", "http", "state")]
+    local = "include", "openflow", "http", "state"
+    shared = [value for key, value in config if key not in local]
     return hashlib.sha256(repr([__version__, shared]).encode()).hexdigest()
 
 

@@ -33,7 +33,7 @@ def is_state(place: str | Path) -> bool:
 def connect(location: Location, name: str = "command", to_lock: bool = True) -> Database:
     """Connect to a file or a server. On a server, other controllers see this one by `name`.
 
-    Without `to_lock`, a replica or any pooler will do.
+    Without `to_lock`, a replica will do.
     """
     if isinstance(location, Path):
         return Sqlite(location)

@@ -90,13 +90,12 @@ class Connection:
         return self._database is not None and (in_lease or not self.is_shared)
 
     @property
-    def is_stuck(self) -> bool:
+    def _is_stuck(self) -> bool:
         """Whether a call would be queued behind one that the server may never answer."""
         return bool(self._stuck and not self._stuck.done)
 
     def begin(self, call: Callable[[Database], Result]) -> Job[Result]:
         """Queue a call, which is given the database."""
-
         return self._worker.begin(partial(self._run, call))
 
     def wait(self, job: Job[Result], extra_seconds: float = 0.0) -> Result:
@@ -115,7 +114,7 @@ class Connection:
         return job.result(pause)
 
     def call(self, call: Callable[[Database], Result], extra_seconds: float = 0.0) -> Result:
-        if self.is_stuck:
+        if self._is_stuck:
             raise Overdue(_NO_ANSWER)
         return self.wait(self.begin(call), extra_seconds)
 
@@ -177,7 +176,7 @@ class Connection:
 
     def hang_up(self) -> Job[None]:
         """Begin to give up the lock and the connection. The next `look` makes a new one."""
-        if self.is_stuck:
+        if self._is_stuck:
             self.interrupt()
         return self._worker.begin(self._hang_up)
 

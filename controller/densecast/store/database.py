@@ -25,11 +25,7 @@ class DatabaseError(Exception):
 
 
 class Disconnected(DatabaseError):
-    """The connection to the server has ended, and any lock with it."""
-
-
-class Absent(Disconnected):
-    """No server takes the connection now, but nothing shows that the URL is wrong."""
+    """There is no connection to the server, and so no lock. A later attempt may succeed."""
 
 
 class Overdue(DatabaseError):

@@ -22,7 +22,6 @@ from densecast.inputs.errors import InputError
 from densecast.inputs.locations import URL_FORM, DatabaseUrl
 from densecast.store import schema
 from densecast.store.database import (
-    Absent,
     DatabaseError,
     Disconnected,
     Forbidden,
@@ -50,7 +49,7 @@ _DEFAULTS = {
 }
 _WRONG_URL = re.compile(
     "password|authentication|pg_hba|does not exist|no such (database|user)|permission denied"
-    "|not permitted|invalid |certificate|does not support"
+    "|not permitted|invalid |certificate|does not support|service not known|could not match"
 )
 """The failures to connect that waiting cannot mend. libpq gives them no code, only words."""
 
@@ -86,13 +85,15 @@ class Postgres(SharedDatabase):
     the URL's read-only hosts, since a replica would grant the lock too.
     """
 
+    location: DatabaseUrl
+
     def __init__(self, url: DatabaseUrl, name: str, to_lock: bool) -> None:
         self.location, self._name = url, name
         self.stamps: tuple[str, ...] = ()
         writable = {"target_session_attrs": "read-write"} if to_lock else {}
         settings: dict[str, Any] = {**_DEFAULTS, **writable, **_read(url)}
         settings.update(client_encoding="UTF8", application_name=_NAME_PREFIX + name)
-        self._connection = _connect(settings)
+        self._connection = _connect(url, settings)
         self._cursor = psycopg.ClientCursor(self._connection)
         self._socket = socket.socket(fileno=socket.dup(self._connection.fileno()))
         self._position: int | None = None
@@ -151,12 +152,10 @@ class Postgres(SharedDatabase):
         stamping = Statement("UPDATE last_commit SET stamp = {rows}", [(stamp,)])
         self.stamps = (*self.stamps[:1], stamp)
         cursor = self._run(";".join(map(self._with_rows, [*statements, stamping])))
-        self.stamps, changed = (stamp,), 0
-        while True:
-            count = max(0, cursor.rowcount)
-            if not cursor.nextset():
-                return changed  # Without the last statement, which is the stamp's.
-            changed += count
+        self.stamps, counts = (stamp,), [cursor.rowcount]
+        while cursor.nextset():
+            counts.append(cursor.rowcount)
+        return sum(max(0, count) for count in counts[:-1])  # The last is the stamp's.
 
     def last_stamp(self) -> str:
         has_table = self.value("SELECT to_regclass('last_commit') IS NOT NULL")
@@ -219,10 +218,12 @@ class Postgres(SharedDatabase):
 
     def _shares_its_session(self, settings: dict[str, Any]) -> bool:
         """Whether a pooler lends this session to another client, or gives this client another."""
-        query = "SELECT pg_backend_pid()"
-        if (session := self.value(query)) == self._connection.info.backend_pid:
+        query, info = "SELECT pg_backend_pid()", self._connection.info
+        if (session := self.value(query)) == info.backend_pid:
             return False  # A pooler would have made up the second number.
-        with self._translated(), closing(_connect(settings)) as other:
+        here = {"host": info.host, "hostaddr": info.hostaddr, "port": info.port}
+        settings = {**settings, **here, "target_session_attrs": "any"}
+        with self._translated(), closing(_connect(self.location, settings)) as other:
             client, deadline = other.pgconn, time.monotonic() + 1
             client.send_query(query.encode())
             while client.is_busy() and time.monotonic() < deadline:  # The pool may have no more.
@@ -259,16 +260,19 @@ class Postgres(SharedDatabase):
             raise DatabaseError(_first_line(error)) from error
 
 
-def _connect(settings: dict[str, Any]) -> psycopg.Connection[tuple[Any, ...]]:
+def _connect(url: DatabaseUrl, settings: dict[str, Any]) -> psycopg.Connection[tuple[Any, ...]]:
+    """Open a session. Raises `Disconnected` if waiting may help, and else InputError."""
     try:
         return psycopg.connect(autocommit=True, **settings)
     except (psycopg.Error, UnicodeError) as error:
         # Each host that was tried has a line, which ends with its cause.
-        causes = [line.rpartition("failed: ")[2] for line in str(error).splitlines() or [""]]
-        wrong = [cause for cause in causes if _WRONG_URL.search(cause.partition("- host")[0])]
-        may_come = isinstance(error, psycopg.OperationalError) and not wrong
-        cause = (wrong or causes)[0].removeprefix("FATAL: ").strip()
-        raise (Absent if may_come else Disconnected)(f"cannot connect ({cause})") from error
+        lines = str(error).splitlines() or [""]
+        causes = [line.rpartition("failed: ")[2].removeprefix("FATAL:").strip() for line in lines]
+        wrong = [cause for cause in causes if _WRONG_URL.search(cause)]
+        if isinstance(error, psycopg.OperationalError) and not wrong:
+            raise Disconnected(f"cannot connect ({causes[0]})") from error
+        cause = f"cannot connect ({(wrong or causes)[0]}); check the URL"
+        raise InputError.at(url, None, cause) from error
 
 
 def _read(url: DatabaseUrl) -> dict[str, Any]:

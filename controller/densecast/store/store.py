@@ -117,7 +117,7 @@ class Store:
 
         A failure of those is left to show in the next commit.
         """
-        if (self._written or self.failure) and not self.connection.is_stuck:
+        if (self._written or self.failure) and not self._attempt:
             self._written = False
             if not self._trimming:
                 self._trimming = True

@@ -31,8 +31,8 @@ class Controller(NamedTuple):
     `verdicts` counts the decisions since the start. On a standby, `leader` says who leads, and
     `standby_reason` why it does not serve, if that is a fault. `connected` has the switches that
     are connected in any role, and `contested` those of them that a rival controller runs.
-    `leaderless_since` is set while a standby sees nobody lead, and `reload_failed_at` until a reload
-    succeeds again.
+    `leaderless_since` is set while a standby sees nobody lead, and `reload_failed_at` until a
+    reload succeeds again.
     """
 
     view: View

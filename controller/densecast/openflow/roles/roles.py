@@ -112,6 +112,12 @@ class _Peer:
     generation_id: int | None = None
     unchanged_since: int = 0
 
+    @property
+    def is_unfenced(self) -> bool:
+        """Whether it is served with no claim, so that a successor's claim would not depose it."""
+        is_claimed = self.asked == ofp.OFPCR_ROLE_MASTER and self.generation_id is not None
+        return self.role == "equal" or (self.role == "master" and not is_claimed)
+
 
 class Roles:
     """Stands between the connections and the fabric. Until `lead`, it is a slave on every switch.
@@ -170,9 +176,9 @@ class Roles:
             self._begin(peer)
 
     def fence(self) -> None:
-        """Without the lock, take the switches that have no roles from the fabric until it is back."""
+        """Without the lock, take from the fabric each switch that would not refuse our changes."""
         if self._mandate and not self._mandate.lock.holds_lock:
-            for peer in [each for each in self._peers.values() if each.role == "equal"]:
+            for peer in [each for each in self._peers.values() if each.is_unfenced]:
                 self._change(peer, "released")
                 self._to_claim[peer] = None
 
@@ -228,6 +234,7 @@ class Roles:
         if peer.role not in _WITH_ROLES:
             self._change(peer, "answered")
         if peer.asked == ofp.OFPCR_ROLE_MASTER:
+            peer.generation_id = reply.generation_id
             self._serve(peer)
             return
         peer.due = self._steps + WATCH_STEPS
