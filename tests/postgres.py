@@ -4,8 +4,11 @@ import os
 import shutil
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+
+from densecast.lab.processes import stop, wait_until
 
 _NUMBERS = count(1)
 
@@ -74,6 +77,22 @@ class Server:
         name = f"state{next(_NUMBERS)}"
         self.sql(f"CREATE DATABASE {name} OWNER densecast")
         return f"postgresql://densecast:sw0rdfish@/{name}?host={self.folder}"
+
+    @contextmanager
+    def pooler(self, *settings):
+        """Run PgBouncer in front of the server, and give the URL that leads through it."""
+        (self.folder / "users").write_text('"densecast" "sw0rdfish"')
+        (ini := self.folder / "pooler.ini").write_text(
+            f"[databases]\n*=host={self.folder}\n[pgbouncer]\nunix_socket_dir={self.folder}\n"
+            f"listen_port=6432\nauth_file={self.folder}/users\n" + "\n".join(settings)
+        )
+        process = subprocess.Popen(["pgbouncer", "-q", ini], **self._as_user)
+        try:
+            wait_until((self.folder / ".s.PGSQL.6432").exists, "the pooler")
+            yield f"{self.url}&port=6432"
+        finally:
+            stop(process)
+            (self.folder / ".s.PGSQL.6432").unlink(missing_ok=True)
 
     def _run(self, program, *arguments):
         command = [find_programs() / program, *arguments]

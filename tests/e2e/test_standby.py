@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from benchmarks.live import GROUP, NO_MOVES, first_packet, gaps
+from benchmarks.live import GROUP, NO_MOVES, first_packet, gaps, next_packets, share
 from densecast.lab.controller import ControllerProcess
 from densecast.lab.processes import run, wait_until
 from densecast.simulation import replay
@@ -88,27 +88,29 @@ def test_a_killed_leader_and_then_a_hung_one_are_replaced(start_two, database_ur
     check_books(first, database_url, admitted=3)
 
 
-def test_streams_outlast_the_database_and_one_controller_leads_again(
-    start_two, database_url, server
-):
+def test_the_leader_serves_and_repairs_while_the_database_is_away(start_two, database_url, server):
     lab, second, stream, viewer = start_two(database_url, database_url)
-    both = lab.controller, second
+    first = lab.controller
     server.stop()
     try:
-        wait_until(lambda: roles(*both) == ["standby", "standby"], "the leader to step down")
+        wait_until(lambda: first.summary()["store_failure"], "the alarm")
         newcomer = lab.traffic.join(lab.hosts[2], GROUP)
-        assert (gaps(viewer, stream), newcomer.received(stream)) == (set(), {})
+        print("served without the database in", first_packet(newcomer, stream))
+        assert gaps(viewer, stream) == gaps(newcomer, stream) == set()
+        lab.testbed.set_links(lab.testbed.topology.between(1, 2)[:1], up=False)
+        first.wait_for("the repair", links=3)
+        wait_until(lambda: share(newcomer, stream, next_packets(stream, 25)) == 1, "the stream")
+        lost = gaps(viewer, stream), gaps(newcomer, stream)
+        print("lost to the cut", *map(len, lost), "of", 1 / stream.interval, "a second")
     finally:
         server.start()
-
-    def served():
-        assert roles(*both) != ["leader", "leader"]
-        return newcomer.received(stream)
-
-    wait_until(served, "the join to be served")
-    assert (gaps(viewer, stream), viewer.duplicates) == (set(), 0)
-    check_books(both[roles(*both).index("leader")], database_url, admitted=2)
-    check_log(lab.controller)
+    wait_until(lambda: not first.summary()["store_failure"], "the leader to save")
+    wait_until(lambda: second.summary()["leader"], "the standby to follow")
+    assert roles(first, second) == ["leader", "standby"]
+    assert second.summary()["active"]["admitted"] == 2
+    assert (gaps(viewer, stream), gaps(newcomer, stream)) == lost
+    assert "CRITICAL alarm store_failing started" in first.log.read_text()
+    check_log(first)
 
 
 def test_two_controllers_that_share_no_state_do_not_fight(start_two):

@@ -1,5 +1,6 @@
 """The controller as a process: its signals, its listeners, and its neighbours in a manager."""
 
+import errno
 import resource
 import signal
 import socket
@@ -13,8 +14,10 @@ import pytest
 
 from benchmarks.emulated import free_port
 from densecast.formats.topologies import load_topology
+from densecast.inputs.units import Endpoint
 from densecast.lab.controller import RUN, ControllerProcess
 from densecast.lab.processes import run, wait_until
+from densecast.openflow.transport.listener import listening_socket
 from tests.emulator.network import Network
 from tests.emulator.wires import Wires
 from tests.test_imports import loaded_by
@@ -186,6 +189,20 @@ def test_it_calls_the_switches_that_the_manager_lists(launch):
         for _ in range(2):
             with switch.accept()[0] as call:
                 assert call.recv(2) == b"\4\0"
+
+
+def test_it_waits_for_an_address_that_the_machine_does_not_have_yet(monkeypatch, caplog):
+    bind, lacks = socket.socket.bind, 2 * [OSError(errno.EADDRNOTAVAIL, "no such address")]
+
+    def bind_at_last(self, address):
+        if lacks:
+            raise lacks.pop()
+        bind(self, address)
+
+    monkeypatch.setattr(socket.socket, "bind", bind_at_last)
+    with listening_socket(Endpoint("127.0.0.1", 0), "http.listen") as listener:
+        assert listener.getsockname()[0] == "127.0.0.1"
+    assert caplog.text.count("http.listen: this machine has no address 127.0.0.1") == 1
 
 
 def test_the_controller_loads_no_library_that_only_other_commands_use():

@@ -1,6 +1,8 @@
 """`densecast move-state`, and what a wrong location is told."""
 
+import shutil
 import sys
+from contextlib import closing
 
 import pytest
 
@@ -110,6 +112,16 @@ def test_a_wrong_url_is_told_its_cure_and_not_its_password(server, wrong, cure):
 def test_a_secret_is_hidden_however_it_is_spelt(ending):
     shown = hide_password(f"postgresql://{ending}")
     assert ("sw0rdfish" in shown, "db" in shown) == (False, True)
+
+
+@pytest.mark.skipif(not shutil.which("pgbouncer"), reason="pgbouncer is not installed")
+def test_a_pooler_is_refused_unless_it_keeps_a_session_for_each_client(server, database_url):
+    for in_turn in (0, 1):
+        with server.pooler("pool_mode=transaction", f"server_round_robin={in_turn}") as url:
+            assert "a pooler in transaction mode" in refusal(url)
+    with server.pooler("pool_mode=session") as url:
+        with closing(Service(Config(state=url), None, float)) as service:
+            assert service.role == "leader"
 
 
 def test_without_psycopg_the_extra_is_named(monkeypatch):

@@ -205,15 +205,17 @@ class Service:
     @property
     def _is_leaderless(self) -> bool:
         """Whether this standby sees nobody lead. The switches know that better than the lock."""
-        if not isinstance(self._part, Standby):
+        part = self._part
+        if not isinstance(part, Standby) or not (part.replica or part.failure):
             return False
         is_led = self.roles.sees_a_master
-        return not (self._part.leader if is_led is None else is_led)
+        return not (part.leader if is_led is None else is_led)
 
     def _follow(self, standby: Standby) -> None:
         """Take a standby's step. No fault in it may leave the lock held with nobody serving."""
+        may_evict = self._is_leaderless and bool(self.roles.switches)
         try:
-            if news := standby.step(self._config, self.leaderless_since is not None):
+            if news := standby.step(self._config, may_evict):
                 self._take(standby, news)
         except InputError:
             raise

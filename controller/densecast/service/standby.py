@@ -60,9 +60,10 @@ class Standby:
             connection.wait(check)
         return news
 
-    def step(self, config: Config, is_leaderless: bool) -> News | None:
+    def step(self, config: Config, may_evict: bool) -> News | None:
         """Take in the last look and return its news, if it is done. Then begin the next.
 
+        With `may_evict`, that look ends a session which is stuck with the lock.
         Raises InputError if a server that was waited for has come, and cannot be used.
         """
         self._steps += 1
@@ -83,7 +84,7 @@ class Standby:
                 return None
         if not (news and news.locked) and not (self.failure and self._steps < RETRY_STEPS):
             may_lock = self._looks_to_yield <= 0
-            self._look = self._connection.look(may_lock, evict=may_lock and is_leaderless)
+            self._look = self._connection.look(may_lock, evict=may_lock and may_evict)
         return news
 
     def _take(self, config: Config, news: News) -> None:

@@ -116,11 +116,11 @@ class SharedDatabase(Database):
 
     @abstractmethod
     def lock_holder(self) -> str | None:
-        """Return the name of the controller that holds the lock, if one does."""
+        """Return the name of the controller that holds the lock, unless its session is stuck."""
 
     @abstractmethod
     def evict_stuck_holder(self) -> None:
-        """End the session that holds the lock, if it has long been waiting for a replica."""
+        """End the session that holds the lock, if it is stuck: long waiting for a replica."""
 
     @abstractmethod
     def changed_rows(self) -> Rows | None:

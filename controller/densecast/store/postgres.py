@@ -61,6 +61,7 @@ _HOLDER = (
     f"pg_locks JOIN pg_stat_activity USING (pid) WHERE locktype = 'advisory' AND granted"
     f" AND objid = {APPLICATION_ID} AND datname = current_database()"
 )
+_IS_STUCK = "coalesce(wait_event = 'SyncRep' AND query_start < now() - interval '{} s', false)"
 _CREATE_STAMP = "CREATE TABLE last_commit AS SELECT '' AS stamp"
 _CREATE = [
     *schema.tables("BIGINT", ", rowid BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY").values(),
@@ -183,7 +184,8 @@ class Postgres(SharedDatabase):
         )
 
     def lock_holder(self) -> str | None:
-        if not (rows := self.query(f"SELECT application_name FROM {_HOLDER}")):
+        query = f"SELECT application_name FROM {_HOLDER} AND NOT {_IS_STUCK.format(STUCK_SECONDS)}"
+        if not (rows := self.query(query)):
             return None
         name: str = rows[0][0].removeprefix(_NAME_PREFIX)
         whole = self.last_stamp().partition(" ")[2] if len(name) == _LONGEST_NAME else ""
@@ -191,10 +193,8 @@ class Postgres(SharedDatabase):
 
     def evict_stuck_holder(self) -> None:
         """Such a session is not idle, so the server never ends it, even if its client has died."""
-        self._run(
-            f"SELECT pg_terminate_backend(pid) FROM {_HOLDER} AND wait_event = 'SyncRep'"
-            f" AND query_start < now() - interval '{STUCK_SECONDS} s'"
-        )
+        is_stuck = _IS_STUCK.format(STUCK_SECONDS)
+        self._run(f"SELECT pg_terminate_backend(pid) FROM {_HOLDER} AND {is_stuck}")
 
     def changed_rows(self) -> Rows | None:
         position, self._position = self._position, None
@@ -231,7 +231,8 @@ class Postgres(SharedDatabase):
                 client.consume_input()
             answer = None if client.is_busy() else client.get_result()
             is_lent = answer and answer.ntuples and answer.get_value(0, 0) == b"%d" % session
-            return bool(is_lent or self.value(query) != session)
+            # Twice, since a pool of two that are lent in turn is now back at the first.
+            return bool(is_lent) or any(self.value(query) != session for _ in range(2))
 
     def _with_rows(self, statement: Statement) -> str:
         """Write a statement's rows into it. Binding them as parameters is several times slower."""

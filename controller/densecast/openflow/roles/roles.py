@@ -151,10 +151,11 @@ class Roles:
     @property
     def sees_a_master(self) -> bool | None:
         """Whether a standby sees anyone raise the switches' ids. None if no switch can show it."""
-        ids = (peer.generation_id for peer in self._peers.values() if peer.role == "slave")
-        if not (paces := [Generation.of(id).pace for id in ids if id is not None]):
+        ids = {peer.generation_id or 0 for peer in self._peers.values() if peer.role != "roleless"}
+        if not ids:
             return None
-        return self._steps < self._master_seen + LEADERLESS_STEPS + 2 * BEAT_STEPS * max(paces)
+        pace = max(Generation.of(id).pace for id in ids)
+        return self._steps < self._master_seen + LEADERLESS_STEPS + 2 * BEAT_STEPS * pace
 
     def lead(self, mandate: Mandate, term: int) -> None:
         """Begin a term, and start to claim every switch."""
