@@ -105,9 +105,8 @@ def test_the_leader_serves_and_repairs_while_the_database_is_away(start_two, dat
     finally:
         server.start()
     wait_until(lambda: not first.summary()["store_failure"], "the leader to save")
-    wait_until(lambda: second.summary()["leader"], "the standby to follow")
+    second.wait_for("the standby to follow", requests=2, links=3)
     assert roles(first, second) == ["leader", "standby"]
-    assert second.summary()["active"]["admitted"] == 2
     assert (gaps(viewer, stream), gaps(newcomer, stream)) == lost
     assert "CRITICAL alarm store_failing started" in first.log.read_text()
     check_log(first)

@@ -119,9 +119,11 @@ def test_a_pooler_is_refused_unless_it_keeps_a_session_for_each_client(server, d
     for in_turn in (0, 1):
         with server.pooler("pool_mode=transaction", f"server_round_robin={in_turn}") as url:
             assert "a pooler in transaction mode" in refusal(url)
-    with server.pooler("pool_mode=session") as url:
-        with closing(Service(Config(state=url), None, float)) as service:
-            assert service.role == "leader"
+    with (
+        server.pooler("pool_mode=session") as url,
+        closing(Service(Config(state=url), None, float)) as service,
+    ):
+        assert service.role == "leader"
 
 
 def test_without_psycopg_the_extra_is_named(monkeypatch):

@@ -106,6 +106,7 @@ def test_a_leader_serves_and_repairs_without_its_database_and_saves_later(rig, s
     until(rig, lambda: not rig.service.failure and other.service.leader)
     assert (rig.service.role, differences(rig.process, server.url)) == ("leader", [])
     assert verdicts(rig) == [*2 * ["admitted"], *2 * ["interrupted"], *2 * ["admitted"]]
+    until(rig, lambda: not differences(other, server.url))
     assert replay.verify(server.url).different == 0
     assert "sw0rdfish" not in caplog.text
 
