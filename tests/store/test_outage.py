@@ -140,6 +140,19 @@ def test_a_leader_does_not_save_over_what_another_wrote_meanwhile(rig, ways, ser
     assert differences(old, server.url) == []
 
 
+def test_a_leader_with_no_switch_and_no_lock_shows_as_a_standby_and_keeps_all(alone, ways):
+    rig = alone
+    ways[0].cut(rig.process)
+    rig.join(rig.hosts[2])
+    for switch in rig.switches:
+        rig.disconnect(switch)
+    assert ask(rig.process, "/leader").json == {"role": "standby", "leader": None}
+    assert "not_serving" in alarms(rig.process)
+    ways[0].mend()
+    until(rig, lambda: not rig.service.failure)
+    assert (rig.service.role, verdicts(rig)) == ("leader", ["admitted", "admitted"])
+
+
 def watch_writers(rig):
     """Return a set that gathers the role of each connection by which a table is changed."""
     writers = set()

@@ -81,14 +81,17 @@ class Service:
 
     @property
     def role(self) -> Role:
-        return "leader" if isinstance(self._part, Leader) and not self._is_shut_out else "standby"
+        """The role that is shown. A leader with no switch and no lock may have a successor."""
+        is_cut_off = self.store.failure and not (self.fabric.sessions or self.store.holds_lock)
+        leads = isinstance(self._part, Leader) and not (self._is_shut_out or is_cut_off)
+        return "leader" if leads else "standby"
 
     @property
     def leader(self) -> str | None:
         """The HTTP address of the controller that leads, if it is known."""
         if isinstance(self._part, Standby):
             return self._part.leader
-        return None if self._is_shut_out else self.address
+        return self.address if self.role == "leader" else None
 
     @property
     def standby_reason(self) -> str | None:
