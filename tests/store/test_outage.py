@@ -20,6 +20,7 @@ from densecast.store.connection import Connection
 from densecast.store.database import DatabaseError
 from densecast.web.server import create_app
 from tests.emulator.channel import CHANGES, MASTER, SLAVE
+from tests.orders import block, drain
 from tests.postgres import name_in
 from tests.rig import Datapath, Phase, ports
 from tests.store.test_standby import (
@@ -335,3 +336,18 @@ def test_a_standby_warns_of_other_settings_and_of_a_switch_that_it_lacks(rig, wa
     other.loop.reload()
     other.connect(Datapath(rig.switches[3], rig.switches[3].open_channel()))
     until(rig, lambda: alarms(other) == [])
+
+
+def test_orders_given_without_the_database_are_saved_later_and_outlast_a_takeover(rig, ways):
+    source, first, second, _ = rig.hosts
+    rig.join(second)
+    ways[0].cut(rig.process)
+    ways[1].cut(rig.others[0])
+    drain(rig, "s1", rig.cable(1, 2).number)
+    block(rig, second.address)
+    ways[0].mend()
+    until(rig, lambda: not rig.service.failure)
+    ways[1].mend()
+    kill_the_leader(rig)
+    take_over(rig)
+    assert (rig.reached(source), rig.route(source)) == (ports(first), {(1, 4), (4, 3), (3, 2)})

@@ -1,4 +1,4 @@
-"""The controller without its I/O. Tell it what happened, and when; then `drain` what to do."""
+"""The controller without its I/O. Tell it what happened and when, and take what it has to do."""
 
 from __future__ import annotations
 
@@ -242,7 +242,7 @@ class Engine:
 
     # What comes out
 
-    def drain(self) -> Output:
+    def take_output(self) -> Output:
         """Take all the work that has gathered since the last call."""
         self._apply_port_changes()
         self._membership.send()

@@ -51,7 +51,7 @@ class Leader:
         if state.closed_accounts:
             log.warning("%s", state.closed_accounts)
         self._size_lease()
-        self._save(self._engine.drain())
+        self._save(self._engine.take_output())
         self.scoreboard = Scoreboard(self._engine, config.admission.shadow)
 
     def configure(self, config: Config) -> None:
@@ -62,7 +62,7 @@ class Leader:
     def flush(self) -> None:
         """Save the pending changes, then send their rules to the switches, then log them."""
         while True:
-            output = self._engine.drain()
+            output = self._engine.take_output()
             self._save(output)
             self._store.keep_lock()
             self._roles.fence()

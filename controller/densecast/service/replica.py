@@ -89,7 +89,7 @@ class Replica:
         except (LookupError, ValueError):  # An event that follows a gap in the recording.
             return False
         self._clock.carry_on_from(state.ledger.now)
-        output = state.engine.drain()
+        output = state.engine.take_output()
         output.events += decoded
         ours = encode_rows(state.changes(output))
         missed = (each.key not in ours for each in changes if each.kind in ledger_records.KINDS)

@@ -20,6 +20,8 @@ from densecast.web.parts import parts_of
 from densecast.web.queries import Text, from_body
 from densecast.web.writes import from_query_or_body, writing
 
+_UNSAVED = "The state cannot be saved now. If this controller stops first, give the order again."
+
 
 class DrainedPart(BaseModel, extra="forbid"):
     """A switch by its name or datapath id or, with a `port`, the cable there."""
@@ -44,6 +46,12 @@ class NewAdmission(Section):
 
 
 def add_routes(api: Blueprint, service: Service) -> None:
+    def done(answer: Json) -> Json:
+        """The answer to an order that was carried out, with a warning if it is not saved."""
+        if service.failure:
+            answer["text"].append(_UNSAVED)
+        return answer
+
     @api.get("/drains")
     def drains() -> Json:
         return {"drains": orders.drains(parts_of(service))}
@@ -61,7 +69,7 @@ def add_routes(api: Blueprint, service: Service) -> None:
         answer = orders.forecast(engine.view, part, forecast, is_done)
         if is_refused and not new.dry_run:
             return {**answer, "error": "viewers would be cut off, so nothing was changed"}, 409
-        return answer, 200
+        return done(answer) if is_done else answer, 200
 
     @api.delete("/drains")
     def undrain() -> Json:
@@ -72,7 +80,7 @@ def add_routes(api: Blueprint, service: Service) -> None:
             if part not in engine.view.drained:
                 abort(422, f"{words} is not drained")
             engine.maintenance.set_drain(part, False)
-        return {"text": [f"Streams may use {words} again."]}
+        return done({"text": [f"Streams may use {words} again."]})
 
     @api.get("/blocks")
     def blocks() -> Json:
@@ -84,7 +92,7 @@ def add_routes(api: Blueprint, service: Service) -> None:
             new = from_body(BlockedHost)
             group = None if new.group is None else _group_called(engine.view, new.group)
             ended = engine.viewers.block(new.host, group)
-        return orders.blocked(engine.view, new.host, group, ended)
+        return done(orders.blocked(engine.view, new.host, group, ended))
 
     @api.delete("/blocks")
     def unblock() -> Json:
@@ -92,7 +100,8 @@ def add_routes(api: Blueprint, service: Service) -> None:
             named = from_query_or_body(BlockedHost)
             group = None if named.group is None else _group_called(engine.view, named.group)
             engine.viewers.unblock(named.host, group)
-        return {"text": [f"{named.host} is no longer blocked{f' from {group}' if group else ''}."]}
+        what = f" from {group}" if group else ""
+        return done({"text": [f"{named.host} is no longer blocked{what}."]})
 
     @api.post("/admissions")
     def admit() -> Json:
@@ -100,7 +109,7 @@ def add_routes(api: Blueprint, service: Service) -> None:
             new = from_body(NewAdmission)
             group = _group_called(engine.view, new.group)
             requests, displaced = engine.viewers.admit(new.host, group)
-        return orders.admitted(engine.view, requests, displaced)
+        return done(orders.admitted(engine.view, requests, displaced))
 
 
 def _group_called(view: View, text: str) -> str:
