@@ -185,6 +185,13 @@ def test_a_block_from_one_group_leaves_the_others_and_a_denied_join_is_logged(st
     assert call(rig, "POST", "requests", host="10.0.0.2", group=GROUP, revenue=1).status_code == 403
 
 
+def test_an_order_that_cannot_be_saved_says_so(start):
+    rig = start("linear:2", [1, 2])
+    assert "cannot be saved" not in call(rig, "PUT", "blocks", host="10.0.0.2").text
+    rig.service.store.failure = "database or disk is full"
+    assert "cannot be saved" in call(rig, "DELETE", "blocks", host="10.0.0.2").text
+
+
 def test_a_viewer_that_a_reload_removes_has_not_left(start):
     rig = start("linear:2", [1, 2])
     rig.send(rig.hosts[0])
