@@ -11,14 +11,14 @@ from densecast.engine.output import HostId
 from densecast.engine.settings import Settings
 from densecast.engine.topology.bonds import BondPlan
 from densecast.engine.topology.topology import LiveTopology
-from densecast.engine.traffic.limits import Limit
+from densecast.engine.traffic.limits import FLOODED_SHARE, Limit
 from densecast.engine.traffic.policing import Policer
 from densecast.engine.traffic.traffic import LiveTraffic
 from densecast.engine.vlans import PortVlans
 from densecast.inputs.identifiers import Prefix
 from densecast.ledger.events import ChannelId
 from densecast.ledger.reading import LedgerView
-from densecast.network.links import Port
+from densecast.network.links import LEAST_FLOODED_BPS, Port
 from densecast.network.probes import echo_reply
 
 LEAST_OPEN_BPS = 10**10
@@ -79,6 +79,8 @@ class HostPlan(NamedTuple):
     in_port: int | None
     out_port: int | None
     untagged: bool
+    stamp: int | None
+    """The tag with which unrouted unicast comes for it, if its VLAN has one."""
 
 
 class SwitchLimits(NamedTuple):
@@ -87,6 +89,8 @@ class SwitchLimits(NamedTuple):
     by_port: Mapping[int, Limit]
     discovery_bps: int
     open_bps: int
+    unrouted_bps: int
+    """The most that unicast with no route may take, even where nothing is reserved."""
     sender_bps: int | None = None
     """What one host port may flood, apart from address resolution. None for any rate."""
 
@@ -108,6 +112,8 @@ class SwitchPlan(NamedTuple):
     limits: SwitchLimits
     vlans: tuple[int, ...]
     port_vlans: Mapping[int, PortVlans]
+    stamps: Mapping[int, int]
+    """For each VLAN, the tag with which its unrouted unicast crosses links."""
     discovery_groups: tuple[Prefix, ...]
     clock_groups: tuple[Prefix, ...]
     learns_ipv6: bool
@@ -196,8 +202,9 @@ class Forwarding:
             state = self._ports.state(host.port)
             in_port = host.port.number if state and state.role == "edge" else None
         out_port = self._hosts.routes.next_hops.get(switch, {}).get(id)
-        untagged = out_port is not None and self._untags(Port(switch, out_port), id.vlan)
-        return HostPlan(in_port, out_port, untagged)
+        port = out_port or in_port
+        untagged = port is not None and self._untags(Port(switch, port), id.vlan)
+        return HostPlan(in_port, out_port, untagged, self._settings.vlans.stamps.get(id.vlan))
 
     def hosts_at(self, switch: int) -> set[HostId]:
         """The hosts that are on a switch, or are routed through it."""
@@ -208,12 +215,14 @@ class Forwarding:
     def limits(self, switch: int) -> SwitchLimits:
         states = self._ports.switches.get(switch, {}).values()
         speeds = [state.description.speed_bps for state in states]
-        speeds += [link.capacity_bps for link in self._network.out_of.get(switch, ())]
-        open_bps = 2 * max([LEAST_OPEN_BPS, *speeds])
+        links = self._network.out_of.get(switch, ())
+        open_bps = 2 * max([LEAST_OPEN_BPS, *speeds, *[link.capacity_bps for link in links]])
+        slowest_bps = min([open_bps, *[link.capacity_bps for link in links if not link.faces_host]])
         return SwitchLimits(
             by_port=self._limiter.limits(switch),
             discovery_bps=self._settings.config.discovery.rate,
             open_bps=open_bps,
+            unrouted_bps=max(LEAST_FLOODED_BPS, round(FLOODED_SHARE * slowest_bps)),
             sender_bps=self._limiter.sender_bps,
         )
 
@@ -233,6 +242,7 @@ class Forwarding:
             limits=self.limits(switch),
             vlans=settings.vlans.ids,
             port_vlans={n: vlans for n, vlans in listed.items() if n not in trunks},
+            stamps=settings.vlans.stamps,
             discovery_groups=settings.tariffs.discovery_groups,
             clock_groups=settings.tariffs.clock_groups,
             learns_ipv6=bool(settings.tariffs.ipv6_hosts),

@@ -83,6 +83,10 @@ class Packets:
 
     def _receive(self, port: Port, in_port: Port, role: str, frame: bytes, is_copy: bool) -> None:
         contents = frames.read(frame)
+        if unstamped := self._settings.vlans.unstamped(frame, contents.vlan):
+            if role != "edge":
+                return  # Its first switch has shown it already.
+            frame, contents = unstamped, frames.read(unstamped)
         packet, taken_in = contents.packet, self._settings.vlans.taken_in
         is_membership = packet is not None and wire.is_membership(packet)
         work = STARTING_WORK if self._sources.is_starting_at(port) and not is_membership else 1
@@ -118,7 +122,7 @@ class Packets:
         elif role == "edge":
             host = self._sender(in_port, vlan, frame, contents)
             if host and not is_copy:
-                self._from_host(host, taken_in(frame, vlan), contents)
+                self._from_host(host, taken_in(frame, vlan), contents, bool(unstamped))
 
     def _vlan_of(self, port: Port, contents: Contents) -> int | None:
         """The VLAN that a host's frame is in, or None if the port may not send it."""
@@ -137,7 +141,7 @@ class Packets:
         self._membership.apply_sighting(sighting)
         return sighting.host
 
-    def _from_host(self, host: Host, frame: bytes, contents: Contents) -> None:
+    def _from_host(self, host: Host, frame: bytes, contents: Contents, is_stamped: bool) -> None:
         port, vlan, packet = host.port, host.vlan, contents.packet
         if packet and packet.is_multicast and self._is_channel(packet.destination):
             if contents.doubly_tagged:
@@ -152,7 +156,7 @@ class Packets:
         elif contents.doubly_tagged and frame[0] & 1:
             self._delivery.to_all_hosts(port, vlan, frame)  # The next switch might not flood it.
         elif frame[:6] != probes.CONTROLLER_MAC:
-            self._delivery.forward(port, vlan, frame)
+            self._delivery.forward(port, vlan, frame, is_stamped)
 
     def _pass_on(self, port: Port, vlan: int, frame: bytes) -> None:
         """Deliver IGMP of an unknown type, as RFC 4541 asks. No switch forwards IGMP by itself."""

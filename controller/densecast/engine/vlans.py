@@ -26,8 +26,16 @@ _UNLISTED = PortVlans(untagged=0)
 
 
 class Vlans:
+    """`stamps` has, for each VLAN, the unused id with which its unrouted unicast crosses links.
+
+    That of the untagged segment is 4095, which no VLAN can have.
+    """
+
     def __init__(self, entries: Sequence[Vlan]) -> None:
         self.ids = tuple(sorted(vlan.id for vlan in entries))
+        spare = sorted(set(range(1, 4096)).difference(self.ids), reverse=True)
+        self.stamps = dict(zip((0, *self.ids), spare))
+        self._stamped = dict(zip(self.stamps.values(), self.stamps))
         native: dict[tuple[int, int], int] = {}
         tagged: dict[tuple[int, int], set[int]] = {}
         for vlan in entries:
@@ -62,6 +70,12 @@ class Vlans:
     def untags(self, port: Port, vlan: int) -> bool:
         """Whether a VLAN's frames lose their tag on leaving by a host port."""
         return vlan != 0 and self._membership(port).untagged == vlan
+
+    def unstamped(self, frame: bytes, tag: int) -> bytes | None:
+        """A stamped frame with its VLAN's own tag again. None for any other frame."""
+        if tag not in self._stamped or frame[0] & 1:
+            return None
+        return add_tag(strip_tag(frame), self._stamped[tag])
 
     def taken_in(self, frame: bytes, vlan: int) -> bytes:
         """A host's frame without its tag. With no VLANs configured, tags stay as they came."""

@@ -29,14 +29,18 @@ class Delivery:
         self._settings, self._frames, self._lans = settings, frames, lans
         self._ports, self._hosts, self._throttle = ports, hosts, throttle
 
-    def forward(self, port: Port, vlan: int, frame: bytes) -> None:
-        """Do as a bridge would: flood the frame, or route it and deliver it."""
+    def forward(self, port: Port, vlan: int, frame: bytes, is_stamped: bool = False) -> None:
+        """Do as a bridge would: flood the frame, or route it and deliver it.
+
+        The switches deliver one that `is_stamped` by themselves, to a known host that links lead to.
+        """
         host = self._hosts.by_id.get(HostId(frame[:6].hex(":"), vlan))
         if frame[0] & 1:
             self._flood(port, vlan, frame)
         elif host and self._lans.share(port.switch, host.port.switch):
             self._hosts.route(port.switch, host)
-            self.to_ports(port, vlan, frame, [host.port])
+            if not (is_stamped and host.id in self._hosts.routes.next_hops.get(port.switch, ())):
+                self.to_ports(port, vlan, frame, [host.port])
         else:
             self.to_all_hosts(port, vlan, frame)
 

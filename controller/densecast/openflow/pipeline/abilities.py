@@ -17,6 +17,9 @@ SEVERAL_OUTPUTS, FAILOVER = "several outputs", "fast failover"
 LIMIT_TABLE = frozenset({"metadata", "write-metadata", "write-actions", f"table {tables.LIMIT}"})
 """What it takes to meter unicast in a table of its own."""
 
+STAMPING = frozenset({"vlan_vid", "push", "tag", "pop", f"table {tables.LIMIT}"})
+"""What it takes to carry unicast that has no route."""
+
 BYPASSING = frozenset({FAILOVER, "address", "output to in_port"})
 """What it takes to be an end of a bypass."""
 

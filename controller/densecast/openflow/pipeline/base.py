@@ -11,6 +11,7 @@ from densecast.openflow.pipeline.flooding import flooding_entries
 from densecast.openflow.pipeline.meters import Allowance, MeterName
 from densecast.openflow.pipeline.pipeline import Pipeline, vlan_vid
 from densecast.openflow.pipeline.tables import TAGGED
+from densecast.openflow.pipeline.unrouted import unrouted_entries
 
 BACKSTOP = 5
 """A port's meter passes this many times its limit. The controller, which can tell hosts apart,
@@ -26,7 +27,6 @@ _ALWAYS = (
     tables.UNICAST,
     tables.NEW_SENDER,
     tables.NEW_DESTINATION,
-    tables.OTHER_PUNT,
 )
 
 
@@ -51,10 +51,16 @@ def base_entries(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:
     if pipeline.has_limit_table:
         yield from _link_limits(plan, pipeline)
     yield from flooding_entries(plan, pipeline)
+    if pipeline.carries_stamps:
+        yield from unrouted_entries(plan, pipeline)
+        port_punt, other_punt = tables.PORT_COPY, tables.OTHER_COPY
+    else:
+        port_punt, other_punt = tables.PORT_PUNT, tables.OTHER_PUNT
+    yield from flows(other_punt)
     rate = min(BACKSTOP * plan.packet_ins_per_port, 10**6)
     for port in plan.edges:
         allowance = Allowance(MeterName(meters.PACKET_INS, port), rate, rate)
-        yield from pipeline.metered_flows(tables.PORT_PUNT, allowance, in_port=port)
+        yield from pipeline.metered_flows(port_punt, allowance, in_port=port)
 
 
 def _vlan_admission(plan: SwitchPlan, pipeline: Pipeline) -> Iterator[Entry]:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from densecast.engine.forwarding import HostPlan
 from densecast.engine.output import HostId
-from densecast.openflow.entries import Actions, Effects, Entry
+from densecast.openflow.entries import POP, Actions, Effects, Entry
 from densecast.openflow.pipeline import tables
 from densecast.openflow.pipeline.meters import LINK, SENDER, MeterName
 from densecast.openflow.pipeline.pipeline import Pipeline, vlan_vid
@@ -23,6 +23,15 @@ def host_entries(host: HostId, plan: HostPlan, pipeline: Pipeline) -> Iterator[E
         if pipeline.has_limit_table:
             share = pipeline.allowance(MeterName(SENDER, plan.in_port))
             yield from pipeline.metered_flows(tables.SENDER_LIMIT, share, **sent)
+        if plan.stamp and pipeline.carries_stamps:
+            unstamp = POP if plan.untagged or not host.vlan else ("tag", vid)
+            yield from pipeline.flows(
+                tables.STAMPED_FOR_HOST,
+                (unstamp, *pipeline.copies((plan.in_port,), ()).actions),
+                pipeline.allowance(MeterName(LINK, plan.in_port)),
+                eth_dst=host.mac,
+                vlan_vid=vlan_vid(plan.stamp),
+            )
     if (port := plan.out_port) is None:
         return
     actions = pipeline.copies((port,), (port,) * plan.untagged).actions

@@ -37,6 +37,7 @@ class MeterName(NamedTuple):
 
 
 FLOODED, RESOLUTION, DISCOVERY = map(MeterName, ("flooded", "resolution", "discovery"))
+UNROUTED = MeterName("unrouted")
 EACH_SENDER = MeterName(SENDER)
 
 
@@ -63,6 +64,7 @@ def link_allowances(limits: SwitchLimits, ports: Iterable[int]) -> dict[MeterNam
     rates[EACH_SENDER] = limits.sender_bps or limits.open_bps, SENDER_BURST_BITS
     rates[FLOODED] = rates[RESOLUTION] = flooded_bps, FLOODED_BURST_BITS
     rates[DISCOVERY] = min(flooded_bps, limits.discovery_bps), FLOODED_BURST_BITS
+    rates[UNROUTED] = min(flooded_bps, limits.unrouted_bps), FLOODED_BURST_BITS
     return {
         name: Allowance(name, rate_bps, max(burst_bits, round(BURST_SECONDS * rate_bps)))
         for name, (rate_bps, burst_bits) in rates.items()

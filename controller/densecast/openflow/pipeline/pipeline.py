@@ -24,6 +24,7 @@ from densecast.openflow.pipeline.abilities import (
     BYPASSING,
     FAILOVER,
     LIMIT_TABLE,
+    STAMPING,
     SEVERAL_OUTPUTS,
     Abilities,
 )
@@ -38,7 +39,7 @@ from densecast.openflow.pipeline.meters import (
     Meters,
     link_allowances,
 )
-from densecast.openflow.pipeline.tables import CHANNELS, LIMIT, TAGGED, Rule
+from densecast.openflow.pipeline.tables import CHANNELS, DESTINATIONS, LIMIT, TAGGED, Rule
 from densecast.openflow.wire.errors import Cause
 from densecast.openflow.wire.features import GroupFeatures, MeterFeatures
 from densecast.openflow.wire.matches import match
@@ -82,6 +83,7 @@ class Pipeline:
 
     `allowances` has what the meters of other traffic are to pass. `inherited` has what the switch
     held when it connected, so that a flow which is still wanted keeps its group and its meter.
+    The switch `may_stamp` unrouted unicast while every other can deliver that.
     """
 
     def __init__(self, tables: int, groups: GroupFeatures, meters: MeterFeatures) -> None:
@@ -92,6 +94,7 @@ class Pipeline:
         self.bonds: dict[int, BondPlan] = {}
         self.linked: tuple[int, ...] = ()
         self.inherited: Mapping[Key, Entry] = {}
+        self.may_stamp = True
         self._most_buckets = MOST_COPIES
         self.abilities.declare_tables(tables)
         declared = {"group": groups.copying, FAILOVER: groups.failover, "meter": meters.most}
@@ -106,6 +109,12 @@ class Pipeline:
     def has_limit_table(self) -> bool:
         """Whether unicast is metered in a table of its own, rather than by each host's flow."""
         return self.abilities.can_all(LIMIT_TABLE | {"meter"}, LIMIT)
+
+    @property
+    def carries_stamps(self) -> bool:
+        """Whether the switch can stamp unrouted unicast, pass it on and deliver it."""
+        can_all = self.abilities.can_all
+        return can_all(STAMPING, DESTINATIONS) and can_all(STAMPING, LIMIT)
 
     @property
     def kinds(self) -> list[str]:

@@ -7,7 +7,7 @@ no cookie of ours are recognised by them.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from densecast.network.probes import CONTROLLER_MAC, ECHO_ADDRESS, ETHERTYPE
 from densecast.openflow.entries import CONTROLLER, POP, Actions
@@ -33,6 +33,7 @@ LABEL_PREFIX = 0x07 << 40
 """A frame on a bypass goes to a local group address that starts so. The rest names the bypass."""
 
 _GROUP_ADDRESS = {"eth_dst": ("01:00:00:00:00:00", "01:00:00:00:00:00")}
+_HOST_ADDRESS = {"eth_dst": ("00:00:00:00:00:00", "01:00:00:00:00:00")}
 _NEIGHBOURS = [{**IPV6, "ip_proto": 58, "icmpv6_type": kind} for kind in (135, 136)]
 _RESOLUTION = [{"eth_type": 0x0806}, *_NEIGHBOURS]
 _MULTICAST = [
@@ -184,6 +185,14 @@ KNOWN_SENDER = Rule(
 FROM_LINK = Rule(SENDERS, 1, "a link", by="in_port", goto=DESTINATIONS)
 NEW_SENDER = Rule(SENDERS, 0, "new hosts", goto=PUNT)
 
+STAMPED_ON_TREE = Rule(
+    DESTINATIONS,
+    9,
+    "unrouted unicast on the spanning tree",
+    [_HOST_ADDRESS],
+    by="in_port vlan_vid",
+    goto=LIMIT,
+)
 OFF_FLOODING_TREE = Rule(
     DESTINATIONS, 8, "broadcast off the spanning tree", [_GROUP_ADDRESS], by="in_port"
 )
@@ -225,12 +234,31 @@ HOST = Rule(
 HOST_DIRECT = Rule(
     DESTINATIONS, 3, "a host, without table 5", by="eth_dst vlan_vid", does="meter pop output"
 )
+UNROUTED_ON_LINK = Rule(
+    DESTINATIONS, 2, "other unicast on a link", [_HOST_ADDRESS], "in_port", _TO_CONTROLLER
+)
 FLOOD = Rule(DESTINATIONS, 1, "broadcast", [_GROUP_ADDRESS], by="vlan_vid", does=_COPIES)
+STAMPING = Rule(
+    DESTINATIONS, 1, "unrouted unicast", [_HOST_ADDRESS], by="vlan_vid", does="push tag", goto=PUNT
+)
 NEW_DESTINATION = Rule(DESTINATIONS, 0, "unknown destinations", goto=PUNT)
 
-PORT_PUNT = Rule(PUNT, 1, "a host port", by="in_port", actions=_TO_CONTROLLER, does="meter")
-OTHER_PUNT = Rule(PUNT, 0, "the rest", actions=_TO_CONTROLLER)
+PORT_COPY = Rule(
+    PUNT, 1, "a host port", by="in_port", actions=_TO_CONTROLLER, does="meter", goto=LIMIT
+)
+PORT_PUNT = replace(PORT_COPY, purpose="a host port, without table 5 or VLANs", goto=None)
+OTHER_COPY = Rule(PUNT, 0, "the rest", actions=_TO_CONTROLLER, goto=LIMIT)
+OTHER_PUNT = replace(OTHER_COPY, purpose="the rest, without table 5 or VLANs", goto=None)
 
+# Such a frame's metadata has its class, which must not be taken for a port.
+PUNTED_BROADCAST = Rule(LIMIT, 6, "broadcast from table 4", [_GROUP_ADDRESS])
+STAMPED_FOR_HOST = Rule(
+    LIMIT, 5, "unrouted unicast for a host here", by="eth_dst vlan_vid", does="meter tag pop output"
+)
+STAMPED_RESOLUTION = Rule(
+    LIMIT, 4, "unrouted ARP and neighbour discovery", _RESOLUTION, "vlan_vid", does="output group"
+)
+STAMPED_ONWARD = Rule(LIMIT, 3, "other unrouted unicast", by="vlan_vid", does="meter output group")
 UNMETERED = Rule(LIMIT, 2, "ARP and neighbour discovery", _RESOLUTION)
 LINK_LIMIT = Rule(LIMIT, 1, "unicast that leaves by a link", by="metadata", does="meter")
 NO_LIMIT = Rule(LIMIT, 0, "the rest")

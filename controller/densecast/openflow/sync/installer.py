@@ -43,6 +43,7 @@ class Installer:
         self.failover = Failover(engine, self._trees, self.tables)
         self._stale: dict[int, set[Owner]] = {}
         self._retries = Retries()
+        self._lacking: dict[int, set[Owner]] = {}  # What stamped unicast needs, and does not find.
 
     @property
     def has_work(self) -> bool:
@@ -88,6 +89,7 @@ class Installer:
             self.rebasings += 1
             self._stale.pop(switch, None)
             self._retries.forget(switch)
+            self._note_lacking(switch, set())
             self._trees.lose(switch, _numbers(tables.mirror.owned))
 
     def mark(self, output: Output) -> None:
@@ -170,6 +172,7 @@ class Installer:
             return passing_flows(switch, owner, pipeline) if is_wanted else []
         plan = self._forwarding.plan(switch)
         self._adapt_to_plan(switch, plan)
+        pipeline.may_stamp = not self._lacking
         return list(base_entries(plan, pipeline))
 
     def _hop_entries(self, switch: int, hops: Hops) -> dict[Owner, list[Entry]]:
@@ -252,6 +255,10 @@ class Installer:
 
     def _confirmed(self, switch: int, others: set[Owner], hops: Hops, receipt: Receipt) -> None:
         self.touched.add(switch)
+        lacking = {o for o in receipt.refused if o == BASE or isinstance(o, HostId)}
+        if BASE in others and not self.tables[switch].pipeline.carries_stamps:
+            lacking.add(BASE)
+        self._note_lacking(switch, lacking | (self._lacking.get(switch, set()) - others))
         for owner in others:
             if isinstance(owner, BypassPlan):
                 self.failover.note_passing(switch, owner, receipt)
@@ -278,6 +285,17 @@ class Installer:
         if again:
             self._send(switch, again)
         self._trees.unpark(switch)
+
+    def _note_lacking(self, switch: int, owners: set[Owner]) -> None:
+        """Have no switch stamp unicast while any might lose it. The controller delivers it then."""
+        could_stamp = not self._lacking
+        if owners:
+            self._lacking[switch] = owners
+        else:
+            self._lacking.pop(switch, None)
+        if could_stamp != (not self._lacking):
+            for each in self.tables:
+                self._mark(each, BASE)
 
     def _make_room(self, switch: int, hops: Hops, refused: Iterable[Owner]) -> set[Owner]:
         """Take out flows that matter less, and return the owners that gain.
