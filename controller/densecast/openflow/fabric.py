@@ -11,6 +11,7 @@ from typing import Any, Protocol
 from densecast.engine.engine import Engine
 from densecast.engine.output import Output
 from densecast.network.links import Port
+from densecast.openflow.backlog import Backlog
 from densecast.openflow.connection import SwitchConnection
 from densecast.openflow.counters import ask_for_counters
 from densecast.openflow.pipeline.tables import LEARNING
@@ -60,13 +61,14 @@ class Fabric:
         self.shares_manager = shares_manager
         self.sessions: dict[int, Session] = {}
         self.behind = _Switches(self.sessions, attrgetter("behind"))
-        self.stalled = _Switches(self.sessions, attrgetter("stalled"))
+        self.stalled = _Switches(self.sessions, self._is_stalled)
         self._engine = engine
         self._contenders: dict[int, Session] = {}
         self._newcomers: dict[int, Session] = {}
         self._places = NEWCOMERS_IN_A_STEP
         self.keeper = Keeper(engine)
         self.installer, self.conditions = self.keeper.installer, self.keeper.conditions
+        self._backlog = Backlog(self._read, self.keeper.trust)
         self._unflushed = self.installer.touched
         self._asked: set[int] = set()  # The switches that may owe an answer.
 
@@ -75,7 +77,7 @@ class Fabric:
     @property
     def settled(self) -> bool:
         """Whether every switch has confirmed all that is wanted of it."""
-        return self.installer.settled and not self._newcomers
+        return self.installer.settled and not (self._newcomers or self._backlog.waiting)
 
     def protects(self, port: Port) -> bool | None:
         """Whether a meter holds back a port's other traffic. None unless its switch is in use."""
@@ -104,6 +106,7 @@ class Fabric:
         elif self._of(connection):
             del self.sessions[switch]
             self._newcomers.pop(switch, None)
+            self._backlog.remove(switch)
             self.keeper.drop(switch)
             self._engine.note(switch, "disconnected")
             if switch in self._contenders:
@@ -118,9 +121,10 @@ class Fabric:
             port = Port(switch, message.in_port)
             self._engine.packet(port, message.frame, message.table == LEARNING.table)
         elif isinstance(message, incoming.PortStatus):
-            if switch in self.installer.tables and message.is_removed:
+            is_used = switch in self.installer.tables or switch in self.installer.trusted
+            if is_used and message.is_removed:
                 self._engine.port_removed(Port(switch, message.port.number))
-            elif switch in self.installer.tables:
+            elif is_used:
                 self._engine.port_changed(switch, message.port)
         elif not isinstance(message, incoming.RoleReply):
             self._unflushed.add(switch)
@@ -159,6 +163,8 @@ class Fabric:
         """Send the switches the changes, frames and polls that the engine's output calls for."""
         self.installer.mark(output)
         self.installer.advance()
+        self._backlog.hurry(self.installer.take_needed())
+        self._backlog.advance()
         for switch, ports, data in output.frames:
             session = self.sessions.get(switch)
             if session and not session.connection.congested:
@@ -174,11 +180,12 @@ class Fabric:
                 session.flush()
 
     def _adopt(self, session: Session) -> None:
-        """Make a session the one for its switch. A switch that is known is read at once."""
+        """Make a session the one for its switch. It is read when its turn comes."""
         switch = session.connection.id
         self.sessions[switch] = session
         if switch in self._engine.view.switches:
-            self._read(session)
+            self._backlog.add(session)
+            self._unflushed.add(switch)
         else:
             self._newcomers[switch] = session
             self._take_on_newcomers()
@@ -193,12 +200,17 @@ class Fabric:
         switch = session.connection.id
 
         def surveyed(found: SwitchSurvey) -> None:
+            self._backlog.remove(switch)
             policy = self._engine.view.config.openflow.foreign_entries
             self._engine.note(switch, f"connected from {session.connection.address}")
             self.keeper.take_on(session, found, policy or ("keep" if self.shares_manager else None))
 
         survey(session, self.installer.patience, surveyed)
         self._unflushed.add(switch)
+
+    def _is_stalled(self, session: Session) -> bool:
+        """A switch that is only trusted counts as stalled, since it is not polled."""
+        return session.stalled or session.connection.id in self.installer.trusted
 
     def _upheld(self, switch: int) -> None:
         """Turn away the second connection with an id, now that the first has answered."""

@@ -8,6 +8,7 @@ from itertools import islice
 
 from densecast.engine.engine import Engine
 from densecast.engine.forwarding import BypassPlan, Hop, SwitchPlan
+from densecast.engine.noted import take
 from densecast.engine.output import HostId, Output
 from densecast.network.links import Port
 from densecast.openflow.entries import Entry
@@ -29,11 +30,13 @@ class Installer:
 
     `touched` gathers the switches that have messages to flush. `on_review` is called for a switch
     when it has confirmed a new base, or has refused anything. `rebasings` rises then, and
-    when a switch comes or goes.
+    when a switch comes or goes. `trusted` has the switches that are in use but have not been read,
+    each with the plan that it is assumed to follow.
     """
 
     def __init__(self, engine: Engine, on_review: Callable[[int, Receipt], None]) -> None:
         self.tables: dict[int, Tables] = {}
+        self.trusted: dict[int, SwitchPlan] = {}
         self.touched: set[int] = set()
         self.rebasings = 0
         self._engine = engine
@@ -42,6 +45,7 @@ class Installer:
         self._trees = Trees(engine.forwarding, engine.view.ledger.network.links, self.tables)
         self.failover = Failover(engine, self._trees, self.tables)
         self._stale: dict[int, set[Owner]] = {}
+        self._needed: set[int] = set()
         self._retries = Retries()
         self._lacking: dict[int, set[Owner]] = {}  # What stamped unicast needs, and does not find.
 
@@ -53,7 +57,8 @@ class Installer:
     def settled(self) -> bool:
         """Whether every switch has confirmed all that is wanted of it."""
         unconfirmed = any(tables.mirror.unconfirmed for tables in self.tables.values())
-        return self._trees.settled and not (unconfirmed or self._stale or self._retries.pending)
+        is_due = self._stale or self._retries.pending or self.trusted
+        return self._trees.settled and not (unconfirmed or is_due)
 
     @property
     def patience(self) -> float:
@@ -62,23 +67,32 @@ class Installer:
 
     def wanted_at(self, switch: int) -> dict[Owner, list[Entry]]:
         """All that a switch should hold, by owner: its base, channels by rank, bypasses, hosts."""
-        wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}
-        wanted |= self._hop_entries(switch, self._trees.wanted_at(switch))
-        others = *self._trees.bypasses.through[switch], *self._forwarding.hosts_at(switch)
-        return wanted | {owner: self._entries(switch, owner) for owner in others}
+        return self._all_entries(switch, self._trees.wanted_at(switch))
+
+    def trust(self, switch: int) -> None:
+        """Assume that a switch holds what is wanted now, until its tables have been read."""
+        self._book_inherited()
+        self.trusted[switch] = self._forwarding.plan(switch)
+        self._trees.assume(switch)
+
+    def take_needed(self) -> set[int]:
+        """The trusted switches that a change has come to wait for since the last call."""
+        return take(self._needed) | take(self._trees.needed)
 
     def attach(self, switch: int, tables: Tables) -> None:
         """Take on a switch whose tables have been read, changing only what differs."""
-        if not self.tables:  # The ledger may have bypasses from before this controller led.
-            self._book([bypass.tail for bypass in self._engine.view.ledger.bypasses()])
+        self._book_inherited()
+        self.trusted.pop(switch, None)
         self.failover.confirmed.forget(switch)
         self.tables[switch] = tables
         self.rebasings += 1
-        wanted, hops = self.wanted_at(switch), self._trees.wanted_at(switch)
+        hops = self._trees.first_hops(switch)
+        wanted = self._all_entries(switch, hops)
         tables.pipeline.inherited = {}
         self._await(switch, hops)
         with self._trees.undisturbed():
             self._apply(switch, {**wanted, LEFTOVER: []}, hops)
+        self._trees.unpark(switch)
 
     def detach(self, switch: int) -> None:
         """Stop using a switch, and stop waiting for it. A move that needs it is taken back."""
@@ -91,6 +105,8 @@ class Installer:
             self._retries.forget(switch)
             self._note_lacking(switch, set())
             self._trees.lose(switch, _numbers(tables.mirror.owned))
+        elif self.trusted.pop(switch, None):
+            self._trees.lose(switch, self._trees.first_hops(switch))
 
     def mark(self, output: Output) -> None:
         """Note what has become stale. Limits change at once, so that they precede any graft."""
@@ -150,6 +166,16 @@ class Installer:
     def _mark(self, switch: int, owner: Owner) -> None:
         if switch in self.tables:
             self._stale.setdefault(switch, set()).add(owner)
+        elif plan := self.trusted.get(switch):
+            if isinstance(owner, HostId) or (
+                owner == BASE and plan != self._forwarding.plan(switch)
+            ):
+                self._needed.add(switch)
+
+    def _book_inherited(self) -> None:
+        """Before the first switch, take the bypasses from before this controller led."""
+        if not (self.tables or self.trusted):
+            self._book([bypass.tail for bypass in self._engine.view.ledger.bypasses()])
 
     def _book(self, tails: Iterable[Port]) -> None:
         for tail in tails:
@@ -161,6 +187,12 @@ class Installer:
         free = self._stale[switch] - tables.mirror.unconfirmed
         hosts = islice(free - {BASE}, max(0, tables.session.room))
         return [BASE, *hosts] if BASE in free else list(hosts)
+
+    def _all_entries(self, switch: int, hops: Hops) -> dict[Owner, list[Entry]]:
+        wanted: dict[Owner, list[Entry]] = {BASE: self._entries(switch, BASE)}
+        wanted |= self._hop_entries(switch, hops)
+        others = *self._trees.bypasses.through[switch], *self._forwarding.hosts_at(switch)
+        return wanted | {owner: self._entries(switch, owner) for owner in others}
 
     def _entries(self, switch: int, owner: Owner) -> list[Entry]:
         """What a switch should hold for an owner that is no channel."""

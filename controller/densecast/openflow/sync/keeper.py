@@ -56,13 +56,20 @@ class Keeper:
         self._removed: list[Removed] = []
         self._restored: dict[int, _Restored] = {}
 
+    def trust(self, session: Session) -> None:
+        """Start to use a known switch before it has been read."""
+        switch = session.connection.id
+        self._engine.switch_up(switch, list(session.connection.ports.values()))
+        self.installer.trust(switch)
+
     def take_on(self, session: Session, survey: SwitchSurvey, foreign_entries: str | None) -> None:
         """Start to use a switch that has just been read, if it can be used."""
         switch = session.connection.id
         tables = Tables(session, survey, foreign_entries, self._engine.note, self._removed.extend)
         self._report(switch, tables)
         if self.conditions[switch].usable:
-            self._engine.switch_up(switch, list(session.connection.ports.values()))
+            if switch not in self.installer.trusted:
+                self._engine.switch_up(switch, list(session.connection.ports.values()))
             self._newcomers[switch] = session.changes_sent
             self.audit.add(switch, tables, self._engine.now)
             self.installer.attach(switch, tables)

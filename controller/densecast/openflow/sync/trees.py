@@ -44,7 +44,8 @@ class Trees:
     """Brings each channel's installed hops to the wanted ones, a step at a time.
 
     `_doubted` has the switches at which a channel's wanted hop may have changed, and `_pending`
-    the wanted hops that differ from those `_installed`.
+    the wanted hops that differ from those `_installed`. A switch that has not been read may have
+    `_assumed` hops, which count as installed. It has no room, and is `needed` if a step is for it.
     """
 
     def __init__(
@@ -55,6 +56,8 @@ class Trees:
         self._forwarding = forwarding
         self._tables = tables
         self._installed: dict[int, dict[int, Hop]] = {}
+        self._assumed: dict[int, Hops] = {}
+        self.needed: set[int] = set()
         self._doubted: dict[int, set[int]] = {}
         self._pending: dict[int, Hops] = {}
         self._stale: set[int] = set()
@@ -99,6 +102,19 @@ class Trees:
         numbers = self._by_rank(self._forwarding.channels_at(switch))
         return {number: self._forwarding.hop(number, switch) for number in numbers}
 
+    def assume(self, switch: int) -> None:
+        """Count the hops that are now wanted at a switch as installed, until `first_hops`."""
+        self._assumed[switch] = hops = self.wanted_at(switch)
+        for number, hop in hops.items():
+            self._record(number, switch, hop)
+
+    def first_hops(self, switch: int) -> Hops:
+        """The hops to send a switch that has just been read.
+
+        If some were assumed, it gets those. What has changed since must follow in the usual order.
+        """
+        return self._assumed.pop(switch) if switch in self._assumed else self.wanted_at(switch)
+
     def unwatched(self, switch: int, numbers: Iterable[int]) -> Iterator[int]:
         """Those of some channels whose hop at a switch only drops, and is to stay so."""
         for number in numbers:
@@ -133,7 +149,7 @@ class Trees:
 
     def unpark(self, switch: int) -> None:
         """Wake the dearest channels that wait for room at a switch, as many as it has room for."""
-        if not (parked := self._parked.get(switch)):
+        if not (parked := self._parked.get(switch)) or switch in self._assumed:
             return
         room = self._tables[switch].session.room if switch in self._tables else math.inf
         if room > 0:
@@ -163,6 +179,7 @@ class Trees:
                 continue
             if (full := self._take_room(step, room)) is not None:
                 self._parked.setdefault(full, set()).add(number)
+                self.needed.update(self._pending.get(number, {}).keys() & self._assumed.keys())
                 continue
             self._crossing.pop(number, None)
             self._outdated.pop(number, None)
@@ -180,16 +197,7 @@ class Trees:
 
     def arrived(self, number: int, switch: int, hop: Hop | None, go_on: bool = True) -> None:
         """Note what a switch now holds for a channel, and whether that may take another step."""
-        installed = self._installed.setdefault(number, {})
-        for each, change in ((hop, 1), (installed.get(switch), -1)):
-            if each and (each.backup or each.bypasses):
-                self.bypasses.count(each, change)
-        if hop:
-            installed[switch] = hop
-        else:
-            installed.pop(switch, None)
-            if not installed:
-                del self._installed[number]
+        self._record(number, switch, hop)
         pending = self._pending.get(number, {})
         if switch in pending and pending[switch] == hop:
             del pending[switch]
@@ -216,6 +224,18 @@ class Trees:
         yield
         self._stale, self._doubted = before
 
+    def _record(self, number: int, switch: int, hop: Hop | None) -> None:
+        installed = self._installed.setdefault(number, {})
+        for each, change in ((hop, 1), (installed.get(switch), -1)):
+            if each and (each.backup or each.bypasses):
+                self.bypasses.count(each, change)
+        if hop:
+            installed[switch] = hop
+        else:
+            installed.pop(switch, None)
+            if not installed:
+                del self._installed[number]
+
     def _wake_cut_off(self) -> None:
         """Wake some of the channels that have a dead branch. A split leaves thousands of them."""
         while self._cut_off and self._cleared < MOST_CLEARED:
@@ -226,7 +246,7 @@ class Trees:
         """Deduct a step from the `room` in its switches' windows, or return a switch with none."""
         for switch in step.hops:
             if switch not in room:
-                room[switch] = self._tables[switch].session.room
+                room[switch] = self._tables[switch].session.room if switch in self._tables else 0
             if room[switch] <= 0:
                 return switch
         for switch in step.hops:
@@ -261,7 +281,7 @@ class Trees:
         known, doubted = self._pending.pop(number, {}), self._doubted.pop(number, set())
         pending: Hops = {}
         for switch in sorted(doubted.union(known)):
-            if switch in self._tables:
+            if switch in self._tables or switch in self._assumed:
                 hop = self._forwarding.hop(number, switch) if switch in doubted else known[switch]
                 if hop != installed.get(switch):
                     pending[switch] = hop

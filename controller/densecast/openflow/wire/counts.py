@@ -51,6 +51,12 @@ def flow_counts(table: int, cookie_bits: int) -> StatsRequest[list[FlowCount]]:
     return StatsRequest(ofp.OFPMP_FLOW, _read_flows, some_flows(table, cookie_bits))
 
 
+def number_of_flows(cookie_bits: int) -> StatsRequest[int]:
+    """Ask how many flows have these bits set in their cookies."""
+    selection = some_flows(cookie_bits=cookie_bits)
+    return StatsRequest(ofp.OFPMP_AGGREGATE, _read_number_of_flows, selection)
+
+
 def _count(packets: int, octets: int) -> Count:
     return Count(None if packets == _UNSUPPORTED else packets, _bytes(packets, octets))
 
@@ -92,4 +98,4 @@ def _read_number_of_flows(parts: Parts) -> int:
 
 PORT_COUNTS = StatsRequest(ofp.OFPMP_PORT_STATS, _read_ports, EVERY_ONE)
 METER_DROPS = StatsRequest(ofp.OFPMP_METER, _read_meters, EVERY_ONE)
-NUMBER_OF_FLOWS = StatsRequest(ofp.OFPMP_AGGREGATE, _read_number_of_flows, some_flows())
+NUMBER_OF_FLOWS = number_of_flows(0)
