@@ -55,3 +55,26 @@ def test_a_long_cable_reads_within_a_fifth(start):
 
     with long_cable(lab.testbed, 1, 2, 0.040):
         wait_until(lambda: 32 < delays().get("s1s2", 0) < 48 and delays()["s2s3"] < 5, "delays")
+
+
+def test_known_hosts_that_have_not_talked_can_talk_with_the_controller_killed(start):
+    vlans = [{"id": 10, "untagged": [{"switch": n, "port": 4} for n in (1, 3)]}]
+    lab = start("ring:4", [1, 3, 1, 3], vlans=vlans)
+    taps = {host: Tap(host) for host in lab.hosts}
+    for host in lab.hosts:
+        lab.join(host)
+    lab.controller.process.kill()
+    lab.controller.process.wait()
+    plain, other_plain, on_10, other_on_10 = lab.hosts
+    pairs = (plain, other_plain), (other_on_10, on_10)
+    streams = {
+        receiver: lab.traffic.unicast(sender, receiver, 200_000) for sender, receiver in pairs
+    }
+    stray = lab.traffic.start(TaggedStream(plain, on_10.address, rate_bps=200_000, to=on_10))
+    next_packets(stray, 20)
+    for receiver, stream in streams.items():
+        copies = Counter(number for number, _ in taps[receiver].copies(stream))
+        assert ([copies[n] for n in range(20)], taps[receiver].vlans(stream)) == ([1] * 20, {()})
+    for host, tap in taps.items():
+        others = [stream for receiver, stream in streams.items() if receiver != host]
+        assert not any(map(tap.copies, [stray, *others]))

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from contextlib import suppress
+from unittest.mock import patch
 
 import pytest
 
@@ -11,6 +12,7 @@ from densecast.formats.topology import Cable, Site, Topology
 from densecast.ledger.events import ChannelId
 from densecast.ledger.ledger import Ledger
 from densecast.ledger.request import dearest_first
+from densecast.openflow import backlog
 from densecast.openflow.pipeline import tables
 from densecast.openflow.wire import changes
 from densecast.simulation import replay
@@ -252,6 +254,18 @@ class Run:
             rig.exchange()
         rig.restart()
 
+    def go_on_before_the_tables_are_read(self):
+        """After a restart, no switch is read until a change needs it."""
+        rig = self.rig
+        with patch.object(backlog, "READ_AT_ONCE", 0):
+            rig.restart()
+            acts = [self.join, self.join, self.leave, self.reload, self.fail_or_restore_a_link]
+            for act in self.rng.sample([*acts, self.drain_or_undrain], 3):
+                act()
+                self.finish_moves()
+                self.check_that_admitted_members_and_nobody_else_get_each_stream()
+                self.check_that_the_protected_outlast_each_failure_with_no_controller()
+
     def drain_or_undrain(self):
         rig, rng, maintenance = self.rig, self.rng, self.rig.engine.maintenance
         if drained := sorted(rig.engine.view.drained):
@@ -335,6 +349,22 @@ class Run:
                 (port, tags[port]) for port in admitted
             )
 
+    def check_that_unicast_needs_no_controller_and_stays_in_its_vlan(self):
+        rig, view = self.rig, self.rig.engine.view
+        known = [h for h, vlan in self.vlans.items() if (h.mac.hex(":"), vlan) in view.hosts]
+        pipelines = [each.pipeline for each in rig.service.fabric.installer.tables.values()]
+        is_able = all(pipeline.carries_stamps for pipeline in pipelines)
+        for sender, receiver in zip(known, known[3:]):
+            vlan = self.vlans[sender]
+            due = [
+                (h.port, h.vlan) for h in known if (h.mac, self.vlans[h]) == (receiver.mac, vlan)
+            ]
+            arrivals = rig.network.deliveries(sender, sender.datagram(receiver.address))
+            found = [(port, vlan_of(frame) or 0) for port, frame in arrivals]
+            is_joined = receiver.port in rig.network.receivers(sender, sender.broadcast())
+            is_stamped = is_able and ("vlans" in rig.settings or not vlan)
+            assert found == due or not (found or (is_joined and is_stamped))
+
     def check_that_what_links_carry_is_reserved_and_fits(self):
         network, links, carried_bps = self.rig.network, self.rig.ledger.network.links, Counter()
         for sender, group in self.streams:
@@ -384,6 +414,7 @@ STEPS = {
     Run.reconnect_or_reboot: 2,
     Run.delete_a_switchs_entries: 0.5,
     Run.crash_in_the_middle_of_a_join: 2,
+    Run.go_on_before_the_tables_are_read: 1.5,
     Run.drain_or_undrain: 3,
     Run.block_or_unblock: 2,
     Run.admit: 2,
@@ -416,6 +447,7 @@ def test_no_link_is_overbooked_tables_match_the_ledger_and_earnings_add_up(make_
         check_trees(ledger)
         run.check_that_admitted_members_and_nobody_else_get_each_stream()
         run.check_that_the_protected_outlast_each_failure_with_no_controller()
+        run.check_that_unicast_needs_no_controller_and_stays_in_its_vlan()
         run.check_that_what_links_carry_is_reserved_and_fits()
         run.check_that_tables_hold_what_is_wanted_and_nothing_else()
         assert_restores_alike(run.rig)

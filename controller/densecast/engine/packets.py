@@ -83,10 +83,9 @@ class Packets:
 
     def _receive(self, port: Port, in_port: Port, role: str, frame: bytes, is_copy: bool) -> None:
         contents = frames.read(frame)
+        stamp = None
         if unstamped := self._settings.vlans.unstamped(frame, contents.vlan):
-            if role != "edge":
-                return  # Its first switch has shown it already.
-            frame, contents = unstamped, frames.read(unstamped)
+            stamp, frame, contents = contents.vlan, unstamped, frames.read(unstamped)
         packet, taken_in = contents.packet, self._settings.vlans.taken_in
         is_membership = packet is not None and wire.is_membership(packet)
         work = STARTING_WORK if self._sources.is_starting_at(port) and not is_membership else 1
@@ -103,6 +102,8 @@ class Packets:
         elif role == "trunk":
             if is_membership:
                 self._topology.ports.see_host_on_link(port, frame[6:12].hex(":"))
+            elif stamp and not is_copy:
+                self._delivery.relay(port, contents.vlan, taken_in(frame, contents.vlan), stamp)
             elif not is_copy:
                 self._delivery.forward(port, contents.vlan, taken_in(frame, contents.vlan))
         elif (vlan := self._vlan_of(port, contents)) is None:
@@ -122,7 +123,7 @@ class Packets:
         elif role == "edge":
             host = self._sender(in_port, vlan, frame, contents)
             if host and not is_copy:
-                self._from_host(host, taken_in(frame, vlan), contents, bool(unstamped))
+                self._from_host(host, taken_in(frame, vlan), contents, bool(stamp))
 
     def _vlan_of(self, port: Port, contents: Contents) -> int | None:
         """The VLAN that a host's frame is in, or None if the port may not send it."""

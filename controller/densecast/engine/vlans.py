@@ -23,18 +23,25 @@ class PortVlans(NamedTuple):
 
 
 _UNLISTED = PortVlans(untagged=0)
+_HIGHEST_ID = 4095
+
+
+def _stamps(vlans: set[int]) -> dict[int, int]:
+    """Give each VLAN 4095 less its id or, if that is a VLAN too, a spare id while any is left.
+
+    So a stamp keeps its meaning when other VLANs come and go, even in a switch that is away.
+    """
+    stamps = {vlan: _HIGHEST_ID - vlan for vlan in sorted(vlans) if _HIGHEST_ID - vlan not in vlans}
+    spare = set(range(_HIGHEST_ID)).difference(vlans, stamps.values())
+    return stamps | dict(zip(sorted(vlans - stamps.keys()), sorted(spare, reverse=True)))
 
 
 class Vlans:
-    """`stamps` has, for each VLAN, the unused id with which its unrouted unicast crosses links.
-
-    That of the untagged segment is 4095, which no VLAN can have.
-    """
+    """`stamps` has, for each VLAN, the unused id with which its unrouted unicast crosses links."""
 
     def __init__(self, entries: Sequence[Vlan]) -> None:
         self.ids = tuple(sorted(vlan.id for vlan in entries))
-        spare = sorted(set(range(1, 4096)).difference(self.ids), reverse=True)
-        self.stamps = dict(zip((0, *self.ids), spare))
+        self.stamps = _stamps({0, *self.ids})
         self._stamped = dict(zip(self.stamps.values(), self.stamps))
         native: dict[tuple[int, int], int] = {}
         tagged: dict[tuple[int, int], set[int]] = {}

@@ -9,6 +9,7 @@ from densecast.engine.output import Frame, HostId
 from densecast.engine.settings import Settings
 from densecast.engine.throttle import Throttle
 from densecast.engine.topology.hosts import Hosts
+from densecast.igmp.frames import add_tag
 from densecast.network.cabling import Cabling
 from densecast.network.lans import Lans
 from densecast.network.links import Port
@@ -32,7 +33,7 @@ class Delivery:
     def forward(self, port: Port, vlan: int, frame: bytes, is_stamped: bool = False) -> None:
         """Do as a bridge would: flood the frame, or route it and deliver it.
 
-        The switches deliver one that `is_stamped` by themselves, to a known host that links lead to.
+        The switches deliver one that `is_stamped` by themselves, if links lead to its host.
         """
         host = self._hosts.by_id.get(HostId(frame[:6].hex(":"), vlan))
         if frame[0] & 1:
@@ -43,6 +44,18 @@ class Delivery:
                 self.to_ports(port, vlan, frame, [host.port])
         else:
             self.to_all_hosts(port, vlan, frame)
+
+    def relay(self, port: Port, vlan: int, frame: bytes, stamp: int) -> None:
+        """Deliver a stamped frame or send it on, in place of a switch that has no flows for it."""
+        host = self._hosts.by_id.get(HostId(frame[:6].hex(":"), vlan))
+        tree = [n for n, state in self._ports.switches[port.switch].items() if state.floods]
+        if not (host and port.number in tree):
+            return
+        if host.port.switch == port.switch:
+            self.to_ports(port, vlan, frame, [host.port])
+        else:
+            tree.remove(port.number)
+            self._frames.append(Frame(port.switch, tuple(tree), add_tag(frame, stamp)))
 
     def to_all_hosts(self, port: Port, vlan: int, frame: bytes) -> None:
         """Send a frame straight to every other host port of its LAN, over no link.

@@ -17,7 +17,8 @@ SEVERAL_OUTPUTS, FAILOVER = "several outputs", "fast failover"
 LIMIT_TABLE = frozenset({"metadata", "write-metadata", "write-actions", f"table {tables.LIMIT}"})
 """What it takes to meter unicast in a table of its own."""
 
-STAMPING = frozenset({"vlan_vid", "push", "tag", "pop", f"table {tables.LIMIT}"})
+ROOM = "room"
+STAMPING = frozenset({"vlan_vid", "push", "tag", "pop", f"table {tables.LIMIT}", ROOM})
 """What it takes to carry unicast that has no route."""
 
 BYPASSING = frozenset({FAILOVER, "address", "output to in_port"})
@@ -47,6 +48,7 @@ _CONSEQUENCES = [
     ({"meter"}, "has no meters; its links are unprotected, and its sources not policed"),
     ({"queue"}, "has no queues; links.stream_queue has no effect there"),
     ({"vlan_vid", "push", "tag", "pop"}, "cannot match or change VLAN tags; only untagged works"),
+    ({ROOM}, "has run out of room for hosts' flows; unicast with no route needs the controller"),
     # These matter only to probes and to protected channels, for which `status` says so.
     (BYPASSING, ""),
 ]

@@ -24,8 +24,8 @@ from densecast.openflow.pipeline.abilities import (
     BYPASSING,
     FAILOVER,
     LIMIT_TABLE,
-    STAMPING,
     SEVERAL_OUTPUTS,
+    STAMPING,
     Abilities,
 )
 from densecast.openflow.pipeline.cookies import MARK
@@ -83,7 +83,7 @@ class Pipeline:
 
     `allowances` has what the meters of other traffic are to pass. `inherited` has what the switch
     held when it connected, so that a flow which is still wanted keeps its group and its meter.
-    The switch `may_stamp` unrouted unicast while every other can deliver that.
+    The switch `may_stamp` unrouted unicast unless another would take a stamped frame for any other.
     """
 
     def __init__(self, tables: int, groups: GroupFeatures, meters: MeterFeatures) -> None:
@@ -114,7 +114,7 @@ class Pipeline:
     def carries_stamps(self) -> bool:
         """Whether the switch can stamp unrouted unicast, pass it on and deliver it."""
         can_all = self.abilities.can_all
-        return can_all(STAMPING, DESTINATIONS) and can_all(STAMPING, LIMIT)
+        return self.may_stamp and can_all(STAMPING, DESTINATIONS) and can_all(STAMPING, LIMIT)
 
     @property
     def kinds(self) -> list[str]:

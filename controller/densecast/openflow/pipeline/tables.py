@@ -250,8 +250,13 @@ PORT_PUNT = replace(PORT_COPY, purpose="a host port, without table 5 or VLANs", 
 OTHER_COPY = Rule(PUNT, 0, "the rest", actions=_TO_CONTROLLER, goto=LIMIT)
 OTHER_PUNT = replace(OTHER_COPY, purpose="the rest, without table 5 or VLANs", goto=None)
 
-# Such a frame's metadata has its class, which must not be taken for a port.
-PUNTED_BROADCAST = Rule(LIMIT, 6, "broadcast from table 4", [_GROUP_ADDRESS])
+# Broadcast has its class where a port would be in its metadata. The others may have any tag.
+ONLY_PUNTED = Rule(
+    LIMIT,
+    6,
+    "frames for the controller only",
+    [_GROUP_ADDRESS, *PROBES.matches, *OWN_FRAMES.matches],
+)
 STAMPED_FOR_HOST = Rule(
     LIMIT, 5, "unrouted unicast for a host here", by="eth_dst vlan_vid", does="meter tag pop output"
 )

@@ -17,6 +17,7 @@ from densecast.openflow.pipeline.base import base_entries
 from densecast.openflow.pipeline.bypasses import passing_flows
 from densecast.openflow.pipeline.hops import bypass_end, hop_entries
 from densecast.openflow.pipeline.hosts import host_entries
+from densecast.openflow.pipeline.tables import DESTINATIONS
 from densecast.openflow.sync.failover import Failover
 from densecast.openflow.sync.mirror import BASE, BypassEnd, Owner
 from densecast.openflow.sync.retries import Retries
@@ -47,7 +48,7 @@ class Installer:
         self._stale: dict[int, set[Owner]] = {}
         self._needed: set[int] = set()
         self._retries = Retries()
-        self._lacking: dict[int, set[Owner]] = {}  # What stamped unicast needs, and does not find.
+        self._blind_to_tags: set[int] = set()
 
     @property
     def has_work(self) -> bool:
@@ -85,6 +86,7 @@ class Installer:
         self.trusted.pop(switch, None)
         self.failover.confirmed.forget(switch)
         self.tables[switch] = tables
+        tables.pipeline.may_stamp = not self._blind_to_tags
         self.rebasings += 1
         hops = self._trees.first_hops(switch)
         wanted = self._all_entries(switch, hops)
@@ -103,7 +105,6 @@ class Installer:
             self.rebasings += 1
             self._stale.pop(switch, None)
             self._retries.forget(switch)
-            self._note_lacking(switch, set())
             self._trees.lose(switch, _numbers(tables.mirror.owned))
         elif self.trusted.pop(switch, None):
             self._trees.lose(switch, self._trees.first_hops(switch))
@@ -166,11 +167,10 @@ class Installer:
     def _mark(self, switch: int, owner: Owner) -> None:
         if switch in self.tables:
             self._stale.setdefault(switch, set()).add(owner)
-        elif plan := self.trusted.get(switch):
-            if isinstance(owner, HostId) or (
-                owner == BASE and plan != self._forwarding.plan(switch)
-            ):
-                self._needed.add(switch)
+        elif switch in self.trusted and (
+            owner != BASE or self.trusted[switch] != self._forwarding.plan(switch)
+        ):
+            self._needed.add(switch)
 
     def _book_inherited(self) -> None:
         """Before the first switch, take the bypasses from before this controller led."""
@@ -204,7 +204,6 @@ class Installer:
             return passing_flows(switch, owner, pipeline) if is_wanted else []
         plan = self._forwarding.plan(switch)
         self._adapt_to_plan(switch, plan)
-        pipeline.may_stamp = not self._lacking
         return list(base_entries(plan, pipeline))
 
     def _hop_entries(self, switch: int, hops: Hops) -> dict[Owner, list[Entry]]:
@@ -277,6 +276,7 @@ class Installer:
     def _review(self, switch: int, hops: Hops, receipt: Receipt) -> Receipt:
         """Act on what a batch has shown of the switch itself, which may then be detached."""
         self.rebasings += 1
+        self._allow_stamps(switch)
         self._on_review(switch, receipt)
         if receipt.learned:
             self.renew(switch)
@@ -287,10 +287,6 @@ class Installer:
 
     def _confirmed(self, switch: int, others: set[Owner], hops: Hops, receipt: Receipt) -> None:
         self.touched.add(switch)
-        lacking = {o for o in receipt.refused if o == BASE or isinstance(o, HostId)}
-        if BASE in others and not self.tables[switch].pipeline.carries_stamps:
-            lacking.add(BASE)
-        self._note_lacking(switch, lacking | (self._lacking.get(switch, set()) - others))
         for owner in others:
             if isinstance(owner, BypassPlan):
                 self.failover.note_passing(switch, owner, receipt)
@@ -318,16 +314,14 @@ class Installer:
             self._send(switch, again)
         self._trees.unpark(switch)
 
-    def _note_lacking(self, switch: int, owners: set[Owner]) -> None:
-        """Have no switch stamp unicast while any might lose it. The controller delivers it then."""
-        could_stamp = not self._lacking
-        if owners:
-            self._lacking[switch] = owners
-        else:
-            self._lacking.pop(switch, None)
-        if could_stamp != (not self._lacking):
-            for each in self.tables:
-                self._mark(each, BASE)
+    def _allow_stamps(self, switch: int) -> None:
+        """Have no switch stamp frames if this one cannot match tags, since it would route them."""
+        is_blind = not self.tables[switch].pipeline.abilities.can("vlan_vid", DESTINATIONS)
+        if is_blind != (switch in self._blind_to_tags):
+            self._blind_to_tags ^= {switch}
+            for each, tables in self.tables.items():
+                tables.pipeline.may_stamp = not self._blind_to_tags
+                self.renew(each)
 
     def _make_room(self, switch: int, hops: Hops, refused: Iterable[Owner]) -> set[Owner]:
         """Take out flows that matter less, and return the owners that gain.

@@ -59,8 +59,8 @@ class Keeper:
     def trust(self, session: Session) -> None:
         """Start to use a known switch before it has been read."""
         switch = session.connection.id
+        self.installer.trust(switch)  # First, since what follows from its return is not installed.
         self._engine.switch_up(switch, list(session.connection.ports.values()))
-        self.installer.trust(switch)
 
     def take_on(self, session: Session, survey: SwitchSurvey, foreign_entries: str | None) -> None:
         """Start to use a switch that has just been read, if it can be used."""

@@ -6,9 +6,9 @@ from collections.abc import Callable, Container, Iterable, Mapping, Set
 from typing import NamedTuple
 
 from densecast.openflow.entries import Effects, Entry, Flow, Group, Key, Meter, PartKey, kind_of
-from densecast.openflow.pipeline.abilities import ESSENTIAL
+from densecast.openflow.pipeline.abilities import ESSENTIAL, ROOM
 from densecast.openflow.pipeline.cookies import MARK, is_channels
-from densecast.openflow.pipeline.tables import PUNT
+from densecast.openflow.pipeline.tables import DESTINATIONS, OTHER_PUNT, PUNT
 from densecast.openflow.session import Session
 from densecast.openflow.sync.foreign import Foreign, Removed
 from densecast.openflow.sync.mirror import BASE, Mirror, Owner, Refusal
@@ -159,6 +159,9 @@ class Tables:
             refused.add(owner)
             if error.cause is Cause.FULL:
                 full.add(owner)
+                if flow.key.table >= DESTINATIONS and self.pipeline.carries_stamps:
+                    self.pipeline.abilities.lacking.add(ROOM)  # The stamps' flows make way.
+                    learned = True
             self.note(f"refused a flow for table {flow.key.table} ({error.name})")
         return Receipt(retry=retry, refused=refused - retry, full=full - retry, learned=learned)
 
@@ -198,7 +201,8 @@ class Tables:
         if entry.key in self.mirror.entries:
             return
         if isinstance(entry, Flow) and (is_channels(entry) or owner not in (BASE, LEFTOVER)):
-            entry = Flow(entry.key, MARK, Effects(goto=PUNT))
+            punt = Effects(goto=PUNT) if entry.key.table < PUNT else Effects(OTHER_PUNT.actions)
+            entry = Flow(entry.key, MARK, punt)
             self.mirror.write(STUCK, entry, lambda _: None)
             self.session.barrier()
         self.mirror.adopt(STUCK, [entry])
