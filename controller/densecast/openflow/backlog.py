@@ -2,7 +2,8 @@
 
 Reading a large network's tables takes many seconds. A known switch that has to wait for its turn is
 *trusted* meanwhile, if it holds any flows of ours: the engine uses it, on the assumption that it
-holds what it should. It is read ahead of the others as soon as something has to change in it.
+holds what it should. It is read ahead of the others as soon as something has to change in it, and
+is sent no change until then.
 """
 
 from __future__ import annotations
@@ -55,5 +56,8 @@ class Backlog:
             self.hurry(list(islice(self.waiting, max(0, READ_AT_ONCE - busy))))
 
     def _counted(self, session: Session, flows: int | None) -> None:
-        if flows:
+        switch = session.connection.id
+        if not flows:
+            self.hurry([switch])
+        elif switch in self.waiting or switch in self._reading:
             self._trust(session)

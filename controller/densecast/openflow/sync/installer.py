@@ -176,6 +176,7 @@ class Installer:
         """Before the first switch, take the bypasses from before this controller led."""
         if not (self.tables or self.trusted):
             self._book([bypass.tail for bypass in self._engine.view.ledger.bypasses()])
+            self._trees.bypasses.changed.clear()
 
     def _book(self, tails: Iterable[Port]) -> None:
         for tail in tails:

@@ -219,10 +219,11 @@ class Trees:
 
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
-        """Within this block, a confirmed hop does not start its channel's next step."""
-        before, self._stale, self._doubted = (self._stale, self._doubted), set(), {}
+        """Within this block, a confirmed hop starts no channel's next step."""
+        before = self._stale, self._doubted, self._parked
+        self._stale, self._doubted, self._parked = set(), {}, {}
         yield
-        self._stale, self._doubted = before
+        self._stale, self._doubted, self._parked = before
 
     def _record(self, number: int, switch: int, hop: Hop | None) -> None:
         installed = self._installed.setdefault(number, {})
