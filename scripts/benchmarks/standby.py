@@ -20,6 +20,7 @@ from densecast.lab.controller import ControllerProcess
 from densecast.openflow.pipeline.tables import CHANNELS
 from densecast.report.tables import Table
 from tests.emulator.channel import HELLO, SLAVE
+from tests.emulator.frames import number, packed
 from tests.emulator.hosts import Host
 from tests.emulator.network import Network
 from tests.emulator.wires import Wires
@@ -74,8 +75,11 @@ class StandbyWires(Wires):
 def is_served(running: Emulated, host: Host, group: str) -> bool:
     """Whether the tables deliver a stream. The host's own switch is tried first, being quicker."""
     pipeline = running.network.switches[host.port.switch].pipeline
-    outputs = (pipeline.ports_of(flow) for flow in pipeline.tables[CHANNELS].values())
-    at_its_switch = any(host.port.number in ports for ports in outputs)
+    address = number(packed(group))
+    at_its_switch = any(
+        host.port.number in pipeline.ports_of(flow) and flow.match.fields.get("ipv4_dst") == address
+        for flow in pipeline.tables[CHANNELS].values()
+    )
     return at_its_switch and bool(running.delivery(group)[host.port])
 
 
