@@ -15,7 +15,7 @@ def rig(make_rig, monkeypatch):
     """A ring with a protected stream from s1 to s2, just restarted. No switch's turn comes."""
     channels = [
         {"group": GROUP, "rate": "1Mbit", "protect": True},
-        {"group": OTHER, "rate": "1Mbit"},
+        {"group": "239.0.0.0/8", "rate": "1Mbit"},
     ]
     settings = {"admission": {"policy": "shortest-path"}, "links": {"capacity": "20Mbit"}}
     rig = make_rig("ring:6", [1, 2, 2, 6, 1], channels=channels, **settings)
@@ -57,6 +57,17 @@ def test_a_join_waits_only_for_the_switches_that_it_changes(rig, monkeypatch):
     sent = rig.changes_sent()
     read_the_rest(rig, monkeypatch)
     assert (rig.changes_sent(), rig.refusals()) == (sent, [])
+
+
+def test_a_new_source_reaches_its_viewer_and_an_unpolled_one_does_not_expire(rig):
+    source, viewer, _, far, local = rig.hosts
+    rig.reload(source_timeout=3)
+    rig.join(local, "239.1.0.3")
+    rig.send(far, "239.1.0.3")
+    rig.wait(0.1)
+    assert rig.reached(far, "239.1.0.3") == ports(local)
+    rig.wait(6)
+    assert rig.reached(source) == ports(viewer)
 
 
 def test_nothing_is_called_protected_before_its_switches_are_read(rig, monkeypatch):

@@ -16,7 +16,7 @@ from densecast.openflow.pipeline.cookies import MARK
 from densecast.openflow.session import DRAINED_STEPS, Session
 from densecast.openflow.wire.counts import number_of_flows
 
-READ_AT_ONCE = 8
+READ_AT_ONCE = 4
 """A switch that a change is waiting for is read behind no more than this many that are not."""
 
 _OUR_FLOWS = number_of_flows(MARK)

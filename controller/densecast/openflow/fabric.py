@@ -61,7 +61,7 @@ class Fabric:
         self.shares_manager = shares_manager
         self.sessions: dict[int, Session] = {}
         self.behind = _Switches(self.sessions, attrgetter("behind"))
-        self.stalled = _Switches(self.sessions, self._is_stalled)
+        self.stalled = _Switches(self.sessions, attrgetter("stalled"))
         self._engine = engine
         self._contenders: dict[int, Session] = {}
         self._newcomers: dict[int, Session] = {}
@@ -207,10 +207,6 @@ class Fabric:
 
         survey(session, self.installer.patience, surveyed)
         self._unflushed.add(switch)
-
-    def _is_stalled(self, session: Session) -> bool:
-        """A switch that is only trusted counts as stalled, since it is not polled."""
-        return session.stalled or session.connection.id in self.installer.trusted
 
     def _upheld(self, switch: int) -> None:
         """Turn away the second connection with an id, now that the first has answered."""

@@ -104,8 +104,9 @@ class Trees:
 
     def assume(self, switch: int) -> None:
         """Count the hops that are now wanted at a switch as installed, until `first_hops`."""
-        self._assumed[switch] = hops = self.wanted_at(switch)
-        for number, hop in hops.items():
+        self._assumed[switch] = hops = {}
+        for number in self._forwarding.channels_at(switch):
+            hops[number] = hop = self._forwarding.hop(number, switch)
             self._record(number, switch, hop)
 
     def first_hops(self, switch: int) -> Hops:
@@ -113,7 +114,9 @@ class Trees:
 
         If some were assumed, it gets those. What has changed since must follow in the usual order.
         """
-        return self._assumed.pop(switch) if switch in self._assumed else self.wanted_at(switch)
+        if (hops := self._assumed.pop(switch, None)) is None:
+            return self.wanted_at(switch)
+        return {number: hops[number] for number in self._by_rank(hops)}
 
     def unwatched(self, switch: int, numbers: Iterable[int]) -> Iterator[int]:
         """Those of some channels whose hop at a switch only drops, and is to stay so."""
