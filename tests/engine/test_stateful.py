@@ -259,6 +259,7 @@ class Run:
         rig = self.rig
         with patch.object(backlog, "READ_AT_ONCE", 0):
             rig.restart()
+            rig.wait(0.1)
             acts = [self.join, self.join, self.leave, self.reload, self.fail_or_restore_a_link]
             for act in self.rng.sample([*acts, self.drain_or_undrain], 3):
                 act()

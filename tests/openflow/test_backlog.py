@@ -33,6 +33,7 @@ def rig(make_rig, monkeypatch):
     rig.after_each_message = nobody_is_dark
     monkeypatch.setattr(backlog, "READ_AT_ONCE", 0)
     rig.restart()
+    rig.wait(0.1)
     return rig
 
 
@@ -99,7 +100,7 @@ def test_a_switch_may_go_and_return_before_it_is_read(rig, monkeypatch):
     source, viewer, neighbour, *_ = rig.hosts
     rig.disconnect(2)
     rig.connect(2)
-    rig.settle()
+    rig.wait(0.1)
     rig.join(neighbour)
     read_the_rest(rig, monkeypatch)
     assert rig.reached(source) == ports(viewer, neighbour)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -159,6 +159,10 @@ class Forwarding:
         queue = self._settings.config.links.stream_queue
         hop = Hop(id, in_port, outputs, first, policer, tuple(untagged), queue)
         return self._with_bypasses(hop, switch) if channel.protect or channel.detours else hop
+
+    def numbers(self) -> Iterable[int]:
+        """The numbers of all channels."""
+        return self._sources.by_number.keys()
 
     def switches_of(self, number: int) -> list[int]:
         """The switches at which a channel may have a hop."""

@@ -23,12 +23,13 @@ _OUR_FLOWS = number_of_flows(MARK)
 
 
 class Backlog:
-    """The known switches that have yet to be read. It calls `read` and `trust` for them."""
+    """The known switches that have yet to be read. It calls `read` for each in its turn."""
 
-    def __init__(self, read: Callable[[Session], None], trust: Callable[[Session], None]) -> None:
+    def __init__(self, read: Callable[[Session], None]) -> None:
         self.waiting: dict[int, Session] = {}
         self._reading: dict[int, Session] = {}
-        self._read, self._trust = read, trust
+        self._to_trust: dict[int, Session] = {}
+        self._read = read
 
     def add(self, session: Session) -> None:
         switch = session.connection.id
@@ -39,8 +40,13 @@ class Backlog:
 
     def remove(self, switch: int) -> None:
         """Forget a switch that has been read, or has disconnected."""
-        self.waiting.pop(switch, None)
-        self._reading.pop(switch, None)
+        for sessions in (self.waiting, self._reading, self._to_trust):
+            sessions.pop(switch, None)
+
+    def take_trusted(self) -> dict[int, Session]:
+        """The switches that have been found to hold flows of ours since the last call."""
+        trusted, self._to_trust = self._to_trust, {}
+        return trusted
 
     def hurry(self, switches: Iterable[int]) -> None:
         """Start reading these switches now, if they are waiting."""
@@ -60,4 +66,4 @@ class Backlog:
         if not flows:
             self.hurry([switch])
         elif switch in self.waiting or switch in self._reading:
-            self._trust(session)
+            self._to_trust[switch] = session

@@ -68,7 +68,7 @@ class Fabric:
         self._places = NEWCOMERS_IN_A_STEP
         self.keeper = Keeper(engine)
         self.installer, self.conditions = self.keeper.installer, self.keeper.conditions
-        self._backlog = Backlog(self._read, self.keeper.trust)
+        self._backlog = Backlog(self._read)
         self._unflushed = self.installer.touched
         self._asked: set[int] = set()  # The switches that may owe an answer.
 
@@ -138,6 +138,8 @@ class Fabric:
 
     def check(self) -> None:
         """Retry what was refused, audit the next switches, and drop those that do not answer."""
+        if trusted := self._backlog.take_trusted():
+            self.keeper.trust(trusted)
         self._places = NEWCOMERS_IN_A_STEP
         self._take_on_newcomers()
         suspects = self._engine.view.silent_switches()

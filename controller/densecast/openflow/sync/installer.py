@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Set
 from functools import partial
 from itertools import islice
 
@@ -70,11 +70,11 @@ class Installer:
         """All that a switch should hold, by owner: its base, channels by rank, bypasses, hosts."""
         return self._all_entries(switch, self._trees.wanted_at(switch))
 
-    def trust(self, switch: int) -> None:
-        """Assume that a switch holds what is wanted now, until its tables have been read."""
+    def trust(self, switches: Set[int]) -> None:
+        """Assume that some switches hold what is wanted now, until their tables have been read."""
         self._book_inherited()
-        self.trusted[switch] = self._forwarding.plan(switch)
-        self._trees.assume(switch)
+        self.trusted |= {switch: self._forwarding.plan(switch) for switch in switches}
+        self._trees.assume(switches)
 
     def take_needed(self) -> set[int]:
         """The trusted switches that a change has come to wait for since the last call."""

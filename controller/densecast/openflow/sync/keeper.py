@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from densecast.engine.engine import Engine
@@ -56,11 +57,11 @@ class Keeper:
         self._removed: list[Removed] = []
         self._restored: dict[int, _Restored] = {}
 
-    def trust(self, session: Session) -> None:
-        """Start to use a known switch before it has been read."""
-        switch = session.connection.id
-        self.installer.trust(switch)  # First, since what follows from its return is not installed.
-        self._engine.switch_up(switch, list(session.connection.ports.values()))
+    def trust(self, sessions: Mapping[int, Session]) -> None:
+        """Start to use known switches before they have been read."""
+        self.installer.trust(sessions.keys())  # First, since their return may change the trees.
+        for switch, session in sessions.items():
+            self._engine.switch_up(switch, list(session.connection.ports.values()))
 
     def take_on(self, session: Session, survey: SwitchSurvey, foreign_entries: str | None) -> None:
         """Start to use a switch that has just been read, if it can be used."""

@@ -8,7 +8,7 @@ cross the new branch. Where switches are short of room, the dearest channels go 
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -102,12 +102,16 @@ class Trees:
         numbers = self._by_rank(self._forwarding.channels_at(switch))
         return {number: self._forwarding.hop(number, switch) for number in numbers}
 
-    def assume(self, switch: int) -> None:
-        """Count the hops that are now wanted at a switch as installed, until `first_hops`."""
-        self._assumed[switch] = hops = {}
-        for number in self._forwarding.channels_at(switch):
-            hops[number] = hop = self._forwarding.hop(number, switch)
-            self._record(number, switch, hop)
+    def assume(self, switches: Set[int]) -> None:
+        """Count the hops that are now wanted at some switches as installed, until `first_hops`.
+
+        It goes channel by channel, which is much quicker than switch by switch.
+        """
+        self._assumed |= {switch: {} for switch in switches}
+        for number in self._forwarding.numbers():
+            for switch in filter(switches.__contains__, self._forwarding.switches_of(number)):
+                self._assumed[switch][number] = hop = self._forwarding.hop(number, switch)
+                self._record(number, switch, hop)
 
     def first_hops(self, switch: int) -> Hops:
         """The hops to send a switch that has just been read.
