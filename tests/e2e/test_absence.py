@@ -62,7 +62,8 @@ def test_known_hosts_that_have_not_talked_can_talk_with_the_controller_killed(st
     lab = start("ring:4", [1, 3, 1, 3], vlans=vlans)
     taps = {host: Tap(host) for host in lab.hosts}
     for host in lab.hosts:
-        lab.join(host)
+        lab.traffic.join(host, GROUP)
+    lab.controller.wait_for("the hosts to be known", hosts=4)
     lab.controller.process.kill()
     lab.controller.process.wait()
     plain, other_plain, on_10, other_on_10 = lab.hosts
