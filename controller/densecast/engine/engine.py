@@ -127,8 +127,11 @@ class Engine:
     def switch_up(self, switch: int, ports: list[PortDescription]) -> None:
         self._settings.learn_name(switch, ports)
         self._topology.connect(switch, ports)
-        self._membership.resume(Port(switch, description.number) for description in ports)
         self._apply_port_changes()
+
+    def call_roll(self, switch: int) -> None:
+        """Ask the hosts of a switch that is back what they want, and drop who does not answer."""
+        self._membership.resume(Port(switch, n) for n in self._topology.ports.switches[switch])
 
     def switch_down(self, switch: int) -> None:
         self._topology.disconnect(switch)

@@ -68,7 +68,8 @@ class Queriers:
             mld = config.mld if ip_version == 6 else None
             querier = queriers[vlan, ip_version] = Querier(config.igmp, config.limits, now, mld)
             querier.recheck(None, now)  # Twice, for a switch beyond that is not yet forwarding.
-            self._schedule(port)
+            if not self._clock.is_hidden(port.switch):  # Or else a roll call or a report starts it.
+                self._schedule(port)
         return queriers[vlan, ip_version]
 
     def receive(self, port: Port, vlan: int, message: Message, mac: str | None = None) -> None:
@@ -76,7 +77,7 @@ class Queriers:
         querier, now = self.of(port, vlan, family(message.sender)), self._clock.seen(port.switch)
         due = querier.due
         self._act(port, vlan, querier, querier.receive(message, now, mac))
-        if querier.due < due:
+        if querier.due < due or port not in self._timers:
             self._schedule(port)
 
     def miss_report(self, port: Port) -> None:

@@ -71,6 +71,7 @@ class Keeper:
         if self.conditions[switch].usable:
             if switch not in self.installer.trusted:
                 self._engine.switch_up(switch, list(session.connection.ports.values()))
+            self._engine.call_roll(switch)
             self._newcomers[switch] = session.changes_sent
             self.audit.add(switch, tables, self._engine.now)
             self.installer.attach(switch, tables)
