@@ -27,7 +27,7 @@ def test_a_stream_is_served_and_protected_under_many_limits_at_once(start):
         "no cookies",
         "reads some",
     ):
-        assert sum(" s2 " in line and words in line for line in log.splitlines()) == 1
+        assert sum(" INFO s2 " in line and words in line for line in log.splitlines()) == 1
     assert "someone else" not in log
 
 
