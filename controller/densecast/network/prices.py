@@ -37,6 +37,8 @@ NEARLY_IDLE = 1.1
 MATERIAL = 0.9
 """A price has fallen materially when it is below this share of what it was."""
 
+_TIE_BREAK = 1e-9
+
 
 def finite(price: float) -> float | None:
     """A price that JSON can hold: None stands for infinity."""
@@ -200,3 +202,23 @@ class PromisedWeights(ChannelWeights):
             return math.inf
         utilisation = min(1.0, (link.load_bps + added_bps) / link.capacity_bps)
         return self.rate_bps / 1e6 * self._curve(utilisation, link)
+
+
+class IdleWeights(ChannelWeights):
+    """A channel's weights if no link carried anything. Of equal links, the emptier is lighter."""
+
+    def __init__(self, weights: ChannelWeights) -> None:
+        super().__init__(weights._network, weights._curve, weights._channel, weights.rate_bps)
+        self.barred_until = weights.barred_until
+
+    def arcs_into(self, node: int) -> tuple[Arc, ...]:
+        return self._arcs(node)
+
+    def price(self, link: Link) -> float:
+        if not self.may_use(link):
+            return math.inf
+        return self.rate_bps / 1e6 * (self._curve(0.0, link) + _TIE_BREAK * self.fill(link))
+
+    def fill(self, link: Link) -> float:
+        """The share of a link's capacity that its true load and the stream would take."""
+        return (link.load_bps + self.rate_bps) / link.capacity_bps

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from math import inf
-
 from densecast.ledger.request import Request
 from densecast.ledger.view import BookView
 from densecast.network.links import BUSY, Link
-from densecast.network.prices import CURVES
-
-_TIE_BREAK = 1e-9
-"""Of two branches that weigh the same when idle, the one with less load is taken."""
+from densecast.network.prices import CURVES, IdleWeights
 
 
 def blamed_link(view: BookView, request: Request, is_priced_out: bool) -> Link | None:
@@ -21,23 +16,15 @@ def blamed_link(view: BookView, request: Request, is_priced_out: bool) -> Link |
     fixed and the request could not pay even for the idle branch.
     """
     channel, curve = view.channels[request.channel], CURVES[view.rules.pricing]
-
-    def fill(link: Link) -> float:
-        return (link.load_bps + channel.rate_bps) / link.capacity_bps
-
-    def idle_price(link: Link) -> float:
-        if not channel.weights.may_use(link):
-            return inf
-        return channel.rate_bps / 1e6 * (curve(0.0, link) + _TIE_BREAK * fill(link))
-
-    branch = channel.bounds(channel.tree).branch_to(request.node, idle_price) or []
+    idle = IdleWeights(channel.weights)
+    branch = channel.branch_to(request.node, channel.tree, idle) or []
     links = [view.network.links[e.link] for e in branch if channel.tree.edge_to(e.child) != e]
-    if (fullest := max(links, key=fill, default=None)) is None:
+    if (fullest := max(links, key=idle.fill, default=None)) is None:
         return None
     if not is_priced_out:
-        return fullest if fill(fullest) > 1 else None
+        return fullest if idle.fill(fullest) > 1 else None
     if not view.density.follows_demand:
         (asked,) = view.density.asked_of(channel, [request], view.now)
         if request.revenue < asked * sum([curve(0.0, k) for k in links]) * channel.rate_bps / 1e6:
             return None
-    return fullest if fill(fullest) >= BUSY else None
+    return fullest if idle.fill(fullest) >= BUSY else None
