@@ -96,6 +96,36 @@ def test_with_no_way_round_a_full_table_the_receiver_returns_once_there_is_room(
     assert rig.reached(source) == ports(viewer)
 
 
+def test_a_full_table_at_a_new_source_leaves_no_flows_in_the_other_switches(make_rig):
+    rig = make_rig("linear:2", [1, 2])
+    source, viewer = rig.hosts
+    rig.join(viewer)
+    rig.switches[1].pipeline.room[CHANNELS] = 0
+    flows = rig.switches[2].pipeline.tables[CHANNELS]
+    before = len(flows)
+    rig.send(source)
+    rig.wait(1)
+    assert len(flows) == before
+
+
+def test_in_a_full_table_a_channel_takes_the_room_of_the_one_that_it_displaces(make_rig):
+    urgent = "239.1.0.2"
+    channels = [
+        {"group": GROUP, "rate": "2Mbit"},
+        {"group": urgent, "rate": "2Mbit", "priority": 1},
+    ]
+    rig = make_rig("linear:2", [1, 2], channels=channels, admission={"policy": "greedy"})
+    source, viewer = rig.hosts
+    for group in (GROUP, urgent):
+        rig.send(source, group, 2_000_000)
+    rig.wait(3)
+    rig.join(viewer)
+    pipeline = rig.switches[2].pipeline
+    pipeline.room[CHANNELS] = len(pipeline.tables[CHANNELS])
+    rig.join(viewer, urgent)
+    assert (rig.reached(source), rig.reached(source, urgent)) == (set(), ports(viewer))
+
+
 def test_a_reconnecting_switch_is_read_in_parts_and_only_differences_are_sent(make_rig):
     rig = make_rig("linear:2", [1, 2, 2], every_switch(entries_per_reply=2))
     source, *viewers = rig.hosts

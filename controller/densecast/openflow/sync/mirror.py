@@ -83,14 +83,14 @@ class Mirror:
         self,
         wanted: Mapping[Owner, Iterable[Entry]],
         patience: float,
-        then: Callable[[list[Refusal], list[Owner]], None],
+        then: Callable[[list[Refusal], bool], None],
         break_first: Container[Owner] = (),
     ) -> None:
         """Make each owner's entries these, and call back once the switch has confirmed that.
 
         Old flows go after the new have come, unless their owner is to `break_first`. `then` gets
-        what was refused, and the owners whose old flows went only after that. An owner must have no
-        other batch unconfirmed.
+        what was refused, and whether old flows went only after that. An owner must have no other
+        batch unconfirmed.
         """
         session = self._session
         writes: dict[Key, _Change] = {}
@@ -122,7 +122,7 @@ class Mirror:
             self.unconfirmed.difference_update(wanted)
             if old_parts:  # Deleting one deletes the flows that use it, so it waited until now.
                 self._release(old_parts)
-            then(refusals, [owner for owner, _ in last] if refusals else [])
+            then(refusals, bool(last))
 
         if writes or old_flows:
             self.unconfirmed.update(wanted)

@@ -7,7 +7,6 @@ is confirmed before the next is chosen, from whatever is wanted by then.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from operator import attrgetter
 from typing import NamedTuple
 
 from densecast.engine.forwarding import Hop
@@ -38,14 +37,15 @@ def next_step(installed: Mapping[int, Hop], pending: Hops, upstream: Upstream) -
     changed = {switch: hop for switch, hop in pending.items() if hop}
     new = {switch: hop for switch, hop in changed.items() if switch not in installed}
     turning = to_turn(installed, pending)
-    if any(map(attrgetter("first"), new.values())):
+    feeding = [hop for hop in new.values() if hop.outputs]
+    if any(hop.first for hop in feeding):
         # A new source's flow comes last. Until then the controller delivers its datagrams.
         return Step({switch: hop for switch, hop in new.items() if not hop.first} or dict(new))
 
     if not turning or all(_is_cut_off(switch, installed, upstream) for switch in turning):
         # New switches serve only new members, and those that turn have no stream to lose, so nobody
         # can see the order.
-        gone = {} if new or turning else dict.fromkeys(pending.keys() - changed.keys())
+        gone = {} if feeding or turning else dict.fromkeys(pending.keys() - changed.keys())
         abandons = bool(gone) and any(_is_cut_off(switch, installed, upstream) for switch in gone)
         return Step({**changed, **gone}, revives=bool(turning), abandons=abandons)
 

@@ -114,7 +114,7 @@ class Tables:
     ) -> None:
         """Make each owner's entries these, and call back with what the switch made of that."""
 
-        def confirmed(refusals: list[Refusal], shrunk: list[Owner]) -> None:
+        def confirmed(refusals: list[Refusal], shrunk: bool) -> None:
             then(self._judge(refusals, shrunk) if refusals else ACCEPTED)
 
         self.mirror.apply(wanted, patience, confirmed, break_first)
@@ -136,10 +136,10 @@ class Tables:
         if changed:
             self.session.barrier()
 
-    def _judge(self, refusals: list[Refusal], shrunk: list[Owner]) -> Receipt:
+    def _judge(self, refusals: list[Refusal], shrunk: bool) -> Receipt:
         """Learn what can be learned from a batch's refusals, and say what each owner should do.
 
-        A table that was full has room for an owner that has `shrunk` since.
+        A table that was full may have room, if it has `shrunk` since.
         """
         parts = {r.entry.key: r for r in refusals if not isinstance(r.entry, Flow)}
         retry, flows = {refusal.owner for refusal in parts.values()}, []
@@ -153,7 +153,7 @@ class Tables:
                 flows.append((refusal.entry, refusal))
         learned, refused, full = self._learn(flows), set(), set()
         for flow, (owner, _, _, error) in flows:
-            if owner in shrunk or not self.pipeline.abilities.allows(flow.key, flow.effects):
+            if shrunk or not self.pipeline.abilities.allows(flow.key, flow.effects):
                 retry.add(owner)
                 continue
             refused.add(owner)
