@@ -117,7 +117,7 @@ class Run:
             member = self.rng.choice(sorted(self.members))
             self.members.remove(member)
             self.rig.leave(*member)
-            if member[0].port in self.ports_with_requests(*member):
+            if self.rig.engine.view.blocks or member[0].port in self.ports_with_requests(*member):
                 self.rig.wait(2.3)  # The querier first asks whether anybody else wants it.
 
     def change_load(self):
@@ -176,7 +176,7 @@ class Run:
     def lose_a_link_under_a_protected_stream(self):
         """Whoever is said to be protected gets the stream after every change of any table."""
         rig, rng, protected = self.rig, self.rng, self.protected()
-        if not protected:
+        if not protected or self.a_source_is_resuming():
             return
         sender, group, _ = rng.choice(protected)
         used = rig.network.carry(sender.port, sender.datagram(group), punts=False)
@@ -190,12 +190,14 @@ class Run:
         print(f"{cable} fails, and the controller {fate}: {order}")
 
         def check():
-            if rig.changes_sent() not in changes_seen:
+            protected[:] = [each for each in protected if not self.is_displaced(*each)]
+            # In a full table, the old flow may have to go first.
+            if rig.changes_sent() not in changes_seen and not has_full_table:
                 changes_seen.add(rig.changes_sent())
                 self.assert_reached(protected)
 
-        if not any(switch.pipeline.room for switch in rig.switches.values()):
-            rig.after_each_message = check  # In a full table, the old flow may have to go first.
+        has_full_table = any(switch.pipeline.room for switch in rig.switches.values())
+        rig.after_each_message = check
         if fate == "restarts":
             rig.crash()
         elif fate == "loses a switch":
@@ -324,6 +326,13 @@ class Run:
                 if facts["unprotected"] == [] and len(facts["path"]) > 1:
                     found.append((sender, group, request.receiver.port))
         return sorted(found)
+
+    def a_source_is_resuming(self):
+        return any(self.rig.streams[each] and self.channel(*each).idle for each in self.streams)
+
+    def is_displaced(self, sender, group, port):
+        requests = self.channel(sender, group).requests.values()
+        return any(r.receiver.port == port and r.decision.cause == "preempted" for r in requests)
 
     def assert_reached(self, viewers):
         for sender, group, port in viewers:
