@@ -208,7 +208,8 @@ def test_only_a_switchs_master_changes_it_in_a_history_of_partitions(
         way, process = chance.choice(list(zip(ways, both)))
         way.cut(process) if chance.random() < 0.4 else way.mend()
         if chance.random() < 0.3:
-            rig.switches[switch := chance.randint(1, 4)].generation = None  # As after a restart.
+            switch = chance.randint(1, 4)
+            rig.switches[switch].generation = None  # As after a restart.
             for each in both:
                 reconnect(rig, each, switch)
         if chance.random() < 0.2:

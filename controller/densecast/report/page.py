@@ -52,7 +52,8 @@ def drawn(report: Result) -> Iterator[tuple[str, str, Figure]]:
     look, times = Look(**report.get("look", {})), Counter[str]()
     with _styled(look):
         for title, figure in figures(report, look):
-            times[name := _file_name(title)] += 1
+            name = _file_name(title)
+            times[name] += 1
             yield name + f"-{times[name]}" * (times[name] > 1), title, figure
 
 
