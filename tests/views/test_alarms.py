@@ -18,7 +18,7 @@ from tests.examples import blocks
 from tests.openflow.others import Other
 from tests.openflow.test_lesser import lesser
 from tests.rig import GROUP
-from tests.store.test_store import limit_pages
+from tests.store.test_store import limit_pages, wait_for_the_store
 
 NEWS = f"News ({GROUP}) from 10.0.0.1"
 RULES = REPOSITORY / "monitoring" / "alerts.yaml"
@@ -135,6 +135,7 @@ def test_a_full_disk_is_an_alarm_and_fails_the_health_check(site):
         rig.join(rig.hosts[1])
     assert (site.alarms(), site.ask("/health").status_code) == ([("store_failing", "store")], 503)
     limit_pages(rig.service.store, 100_000)
+    wait_for_the_store(rig)
     rig.wait(3)
     assert (site.alarms(), site.ask("/health").status_code) == ([], 200)
 
