@@ -82,7 +82,10 @@ def test_beside_a_download_which_gets_the_rest(start):
     listener, stream = watched(lab)
     began = time.time()
     with download(*lab.hosts[2:]) as mbps:
-        whole(listener, stream, 500, excused=FIRST_BURST)
+        numbers = next_packets(stream, 525)
+        # TCP's slow start overflows the short queue, for about a tenth of a second.
+        assert share(listener, stream, numbers[:25]) >= 0.4
+        assert share(listener, stream, numbers[25:]) >= 0.99
         print(f"TCP got {mbps(began):.2f} Mbit/s")
         assert mbps(began) >= 2.5
 
