@@ -183,17 +183,24 @@ class ChannelWeights(AimingWeights):
         return tuple(arcs)
 
 
-class PromisedWeights(ChannelWeights):
+class _RepricedWeights(ChannelWeights):
+    """A channel's weights under another `price`, which must stay out of the network's cache."""
+
+    def __init__(self, weights: ChannelWeights) -> None:
+        super().__init__(weights._network, weights._curve, weights._channel, weights.rate_bps)
+        self.barred_until = weights.barred_until
+
+    def arcs_into(self, node: int) -> tuple[Arc, ...]:
+        return self._arcs(node)
+
+
+class PromisedWeights(_RepricedWeights):
     """A channel's weights for keeping a promise, for which other traffic has to give way."""
 
     def __init__(self, weights: ChannelWeights, freed: Container[Link] = ()) -> None:
         """`freed` has the links of a detour that the channel leaves. It may reuse that room."""
-        super().__init__(weights._network, weights._curve, weights._channel, weights.rate_bps)
-        self.barred_until = weights.barred_until
+        super().__init__(weights)
         self._freed = freed
-
-    def arcs_into(self, node: int) -> tuple[Arc, ...]:
-        return self._arcs(node)
 
     def price(self, link: Link) -> float:
         held_bps = self.rate_bps if link in self._freed else link.reservations.get(self._channel, 0)
@@ -204,15 +211,8 @@ class PromisedWeights(ChannelWeights):
         return self.rate_bps / 1e6 * self._curve(utilisation, link)
 
 
-class IdleWeights(ChannelWeights):
+class IdleWeights(_RepricedWeights):
     """A channel's weights if no link carried anything. Of equal links, the emptier is lighter."""
-
-    def __init__(self, weights: ChannelWeights) -> None:
-        super().__init__(weights._network, weights._curve, weights._channel, weights.rate_bps)
-        self.barred_until = weights.barred_until
-
-    def arcs_into(self, node: int) -> tuple[Arc, ...]:
-        return self._arcs(node)
 
     def price(self, link: Link) -> float:
         if not self.may_use(link):
